@@ -1,0 +1,3 @@
+from needlot.cli import main
+
+main()

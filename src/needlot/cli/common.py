@@ -1,0 +1,131 @@
+"""Options and output that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from needlot.display.summary import Summary
+from needlot.display.words import printable
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from needlot.tables import File
+
+
+def option(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
+
+
+AsJson = Annotated[bool, flag("--json", "Print one JSON object.")]
+OutFolder = Annotated[Path | None, option("Folder to write files to. Without it, only print.", "DIR")]
+OutTable = Annotated[
+    Path | None, option("A .csv, .tsv, .xlsx or .parquet file. Without it, print CSV.", "FILE")
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    sheet: Annotated[str | None, option("The sheet of a workbook.", "NAME")] = None
+    encoding: Annotated[str | None, option("A text file's code page, such as cp1250.", "NAME")] = None
+    decimal: Annotated[str | None, option("The decimal mark, where 1,234 is unclear.", "point|comma")] = None
+
+    def file(self, path: str | Path) -> "File":
+        from needlot.tables import File
+
+        return File(path, self.sheet, self.encoding, self.decimal)
+
+
+def command(app: typer.Typer, function: Callable[..., None]) -> None:
+    """Add a command. A parameter that is a dataclass stands for a group of options, one for each field."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(function).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            flat += inspect.signature(groups[parameter.name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        grouped = {
+            name: group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        function(**given, **grouped)
+
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    app.command(function.__name__.rstrip("_"))(run)
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(warnings: "list[str] | tuple[str, ...]") -> None:
+    for warning in dict.fromkeys(warnings):
+        tell(f"Warning: {warning}")
+
+
+def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({**figures, "warnings": list(summary.warnings)}, indent=2, allow_nan=False))
+    else:
+        print(summary.text(), flush=True)
+    warn(list(summary.warnings))
+
+
+def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> None:
+    from needlot.tables.writing import write_files
+
+    write_files(contents, inputs)
+    names = [path.name for path in contents]
+    listed = ", ".join(names) if len(names) < 8 else f"{len(names)} files"
+    tell(f"Wrote {listed} to {next(iter(contents)).parent}")
+
+
+def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:
+    from needlot.tables.writing import csv_bytes, write_table
+
+    if out is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(csv_bytes(frame, for_excel=False))
+        sys.stdout.buffer.flush()
+    else:
+        write_table(frame, out, inputs)
+        tell(f"Wrote {len(frame):,} row{'' if len(frame) == 1 else 's'} to {out}")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar in a terminal, and a line for each step in a log."""
+    if not sys.stderr.isatty():
+        yield lambda step, done, total: tell(f"[{done + 1}/{total}] {step}")
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda step, done, total: bar.update(
+            task, description=escape(step), completed=done, total=total
+        )

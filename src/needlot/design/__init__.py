@@ -1,0 +1,1 @@
+"""From a cohort and its limits to a frontier, a design and a policy."""

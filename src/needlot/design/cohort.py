@@ -1,0 +1,135 @@
+"""The people that a design is fitted to, in order of need."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from needlot.arrays import Flags, Floats, Ints, Values, part
+from needlot.design.people import People
+
+_RANK_BINS, _WIDTH_BINS = 1024, 512
+_SMALL = 4096
+
+
+@dataclass(frozen=True)
+class Cohort:
+    people: People
+    weight: Values  # sums to one
+    size: int | None  # how many people it stands for; unknown when weights are not counts
+
+    @classmethod
+    def sorted(cls, people: People, counts: Floats | None) -> "Cohort":
+        if counts is None and not people.groups and not people.numbers:
+            return cls(People(np.sort(people.need)), 1 / len(people), len(people))
+        order = np.argsort(people.need)
+        if counts is None:
+            return cls(people.take(order), 1 / len(people), len(people))
+        total = float(counts.sum())
+        size = round(total) if (counts == np.round(counts)).all() else None
+        return cls(people.take(order), counts[order] / total, size)
+
+    def __len__(self) -> int:
+        return len(self.people)
+
+    @property
+    def need(self) -> Floats:
+        return self.people.need
+
+    @property
+    def weights(self) -> Floats:
+        return np.broadcast_to(self.weight, len(self))
+
+    def mean(self, values: Values | Flags) -> float:
+        if not isinstance(values, np.ndarray):
+            return float(values)
+        if isinstance(self.weight, np.ndarray):
+            return float((self.weight * values).sum())
+        return float(values.sum()) * self.weight
+
+    @cached_property
+    def _below(self) -> Floats:
+        return np.cumsum(self.weights)
+
+    def position(self, shares: Floats | float) -> Ints:
+        """The first row at which more than `shares` of the cohort has been passed."""
+        passed = np.asarray(shares) + 1e-12
+        at = np.searchsorted(self._below, passed) if np.ndim(self.weight) else passed * len(self)
+        return np.clip(at, 0, len(self) - 1).astype(np.int64)
+
+    def top_threshold(self, share: float) -> float:
+        """The least need at or above NumPy's default 1 - share quantile, with counts as repeated rows."""
+        if self.size is None:
+            return float(self.need[self.position(1 - share)])
+        rank = np.ceil((self.size - 1) * (1 - share) - 1e-9)
+        return float(self.need[self.position((rank + 0.5) / self.size)])
+
+    def neediest(self, places: float) -> Floats:
+        """Chances under allocation by need alone: 1 from the top down, ties sharing what is left."""
+        cutoff = self.need[self.position(1 - places)]
+        first, past = np.searchsorted(self.need, cutoff), np.searchsorted(self.need, cutoff, side="right")
+        served = np.zeros(len(self))
+        served[past:] = 1
+        served[first:past] = np.clip((places - self.mean(served)) / self.weights[first:past].sum(), 0, 1)
+        return served
+
+    def thinned(self, cuts: list[float]) -> "Cohort":
+        """A few thousand weighted points that stand in for the cohort.
+
+        Each bin of need, in each group, becomes the two points that share its first three moments. They lie
+        inside the bin, and each value of `cuts` has a bin to itself, so no threshold is blurred.
+        """
+        if len(self) <= _SMALL:
+            return self
+        strata, size = self.people.strata()
+        for values in self.people.numbers.values():
+            if len(np.unique(values[:: len(self) // _SMALL])) > 64:
+                return self
+            distinct, codes = np.unique(values, return_inverse=True)
+            strata, size = strata * len(distinct) + codes, size * len(distinct)
+        starts = self._bin_starts(cuts)
+        if size * len(starts) > max(4 * len(self), 10**6):
+            return self
+        lengths = np.diff(starts, append=len(self))
+        offset = self.need - np.repeat(self.need[starts], lengths)
+        cell = np.repeat(np.arange(len(starts)) * size, lengths) + strata if size > 1 else starts
+        term, sums = np.array(self.weights), []
+        for _ in range(4):
+            sums.append(np.bincount(cell, term) if size > 1 else np.add.reduceat(term, starts))
+            term *= offset
+        used = np.flatnonzero(sums[0])
+        member = starts
+        if size > 1:
+            member = np.zeros(len(sums[0]), dtype=np.int64)
+            member[cell] = np.arange(len(self))
+        nodes, weights = _two_points(*(total[used] for total in sums))
+        bins = np.tile(used // size, 2)
+        lowest, highest = self.need[starts][bins], self.need[starts + lengths - 1][bins]
+        need = np.clip(lowest + nodes, lowest, highest)
+        order = np.argsort(need, kind="stable")
+        order = order[weights[order] > 0]
+        people = replace(self.people.take(np.tile(member[used], 2)[order]), need=need[order])
+        return Cohort(people, weights[order], self.size)
+
+    def _bin_starts(self, cuts: list[float]) -> Ints:
+        by_rank = self.need[self.position(np.arange(_RANK_BINS) / _RANK_BINS)]
+        by_width = np.linspace(self.need[0], self.need[-1], _WIDTH_BINS, endpoint=False)
+        starts = np.searchsorted(self.need, np.concatenate([by_rank, by_width, cuts]))
+        starts = np.union1d(starts, np.searchsorted(self.need, cuts, side="right"))
+        return starts[starts < len(self)]
+
+    def part(self, rows: slice) -> tuple[People, Values]:
+        return self.people.take(rows), part(self.weight, rows)
+
+
+def _two_points(weight: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
+    """Gauss's two-point rule, from weighted sums of powers."""
+    mean = first / weight
+    variance = second / weight - mean**2
+    varies = variance > 1e-9 * mean**2 + 1e-30
+    variance = np.where(varies, variance, 1.0)
+    lean = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
+    reach = np.sqrt(lean**2 + variance)
+    lower = np.where(varies, (1 + lean / reach) / 2, 1.0)
+    nodes = np.concatenate([mean + varies * (lean - reach), mean + varies * (lean + reach)])
+    return nodes, np.concatenate([weight * lower, weight * (1 - lower)])

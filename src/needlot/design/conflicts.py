@@ -1,0 +1,62 @@
+"""Explain a request that no design can meet: which limits conflict, and how near one can come."""
+
+import math
+from dataclasses import replace
+
+from needlot.design.constraints import Limit
+from needlot.design.optimiser import Optimiser
+from needlot.design.rules import Rules
+from needlot.display import words
+from needlot.errors import InfeasibleError
+
+
+def _needed(optimiser: Optimiser, targeting: float, keep: int) -> list[Limit]:
+    """Drop each limit, past the first `keep`, without which the rest still conflict."""
+    limits = optimiser.limits[:-1]
+    for limit in limits[keep:][::-1]:
+        rest = [other for other in limits if other is not limit]
+        if not optimiser.with_limits(rest).is_feasible(targeting):
+            limits = rest
+    return limits
+
+
+def _context(rules: Rules, limits: list[Limit]) -> str:
+    gamma = f"chances kept within {words.share(rules.gamma)}-{words.share(1 - rules.gamma)}"
+    return words.joined([*(limit.name for limit in limits), *rules.describe_bands(), gamma])
+
+
+def rounded_down(share: float) -> str:
+    """So that asking for the figure shown succeeds."""
+    return f"{math.floor(share * 10_000 + 1e-6) / 100:.2f}%"
+
+
+def out_of_reach(optimiser: Optimiser, targeting: float, measure: str, unit: float) -> InfeasibleError:
+    """`unit` turns targeting into the `measure` that the user asked for."""
+    limits = _needed(optimiser, targeting, keep=1)
+    others = " (that is with every limit)" if len(limits) < len(optimiser.limits) - 1 else ""
+    return InfeasibleError(
+        f"{measure.capitalize()} of {words.share(targeting * unit)} is out of reach: with "
+        f"{_context(optimiser.rules, limits)} the most is {rounded_down(optimiser.reach * unit)}{others}. "
+        f"Lower --{measure} or --gamma, or loosen a limit.",
+        (measure, *(limit.name for limit in limits)),
+    )
+
+
+def conflict(optimiser: Optimiser) -> InfeasibleError:
+    """For limits that conflict whatever the targeting."""
+    *others, last = _needed(optimiser, 0.0, keep=0)
+
+    def feasible(rise: float) -> bool:
+        return optimiser.with_limits([*others, replace(last, bounds=last.bounds + rise)]).is_feasible()
+
+    low, high = 0.0, 1e-3
+    while high < 1e15 and not feasible(high):
+        low, high = high, high * 8
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (low, middle) if feasible(middle) else (middle, high)
+    return InfeasibleError(
+        f"No design has {last.name} with {_context(optimiser.rules, others)}: {last.reachable(high)}. "
+        "Loosen one of these.",
+        tuple(limit.name for limit in (*others, last)),
+    )

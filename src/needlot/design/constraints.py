@@ -1,0 +1,274 @@
+"""Limits on a design. Each is a small frozen value that compiles to rows and remembers its origin."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+
+from needlot.arrays import Floats, Values
+from needlot.design.cohort import Cohort
+from needlot.design.people import People
+from needlot.design.rules import Rules
+from needlot.design.subset import Subset, subset_columns
+from needlot.design.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
+from needlot.display import words
+from needlot.errors import NeedlotError
+from needlot.options import as_choice, as_column, as_names, as_number, as_share, settle
+
+PARITIES = ("utility", "treatment", "recall")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """rows @ (the term's means, each over the mean of `per` in its group) <= bounds."""
+
+    name: str
+    term: Term
+    rows: Floats
+    bounds: Floats
+    # Given how far the bounds must rise for a design to exist, says what can be reached.
+    reachable: Callable[[float], str]
+    per: Callable[[People], Values] | None = None
+    functions: dict[str, UserFunction] = field(default_factory=dict)
+
+
+class Constraint(ABC):
+    def group_columns(self) -> list[str]:
+        return []
+
+    def number_columns(self) -> list[str]:
+        return []
+
+    @abstractmethod
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]: ...
+
+
+@dataclass(frozen=True)
+class Parity(Constraint):
+    """Keep every pair of groups, or of those in `among`, within `tolerance` of each other."""
+
+    group: str
+    on: str = "utility"
+    tolerance: float = 0.01
+    among: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        as_column("--group", self.group)
+        settle(self, on=as_choice("--parity", self.on, PARITIES))
+        settle(self, tolerance=as_share("--tolerance", self.tolerance, zero=True, one=True))
+        settle(self, among=None if self.among is None else tuple(as_names(self.among)))
+
+    def group_columns(self) -> list[str]:
+        return [self.group]
+
+    def codes(self, people: People) -> list[int]:
+        labels = people.groups[self.group]
+        return sorted({labels.code(label, self.group) for label in self.among or labels.names})
+
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        labels, codes = cohort.people.groups[self.group], self.codes(cohort.people)
+        if not 2 <= len(codes) <= 60:
+            raise NeedlotError(
+                f"Parity by {self.group} takes 2 to 60 groups, and has {len(codes)}. "
+                "Choose another column, or list the groups with --among."
+            )
+        need = np.bincount(labels.codes, cohort.need)
+        if self.on == "recall" and (empty := [labels.names[code] for code in codes if need[code] == 0]):
+            raise NeedlotError(f"Group {empty[0]!r} has no need, so no recall. Choose parity on treatment.")
+        unit = np.eye(len(labels.names))
+        rows = np.array([unit[first] - unit[second] for first, second in itertools.permutations(codes, 2)])
+        return [
+            Limit(
+                f"parity on {self.on} by {self.group} within {self.tolerance:g}",
+                ChanceTerm(times_need=self.on != "treatment", by=self.group),
+                rows,
+                np.full(len(rows), self.tolerance),
+                lambda rise: f"the least tolerance that can be met is {self.tolerance + rise:.3g}",
+                lambda people: people.need if self.on == "recall" else 1.0,
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class _Bounded(Constraint):
+    _: KW_ONLY
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def _check_bounds(self, check: Callable[[str, object], float]) -> None:
+        if self.at_most is None and self.at_least is None:
+            raise NeedlotError(f"{type(self).__name__} needs at_most, at_least or both. Give one.")
+        for name in ("at_most", "at_least"):
+            if getattr(self, name) is not None:
+                settle(self, **{name: check(f"The {type(self).__name__.lower()} limit", getattr(self, name))})
+
+    def _sides(self) -> list[tuple[float, float, str]]:
+        sides = ((1.0, self.at_most, "at most"), (-1.0, self.at_least, "at least"))
+        return [(sign, bound, side) for sign, bound, side in sides if bound is not None]
+
+
+@dataclass(frozen=True)
+class Cost(_Bounded):
+    """Bound the sum of a column over the people offered a place, per person who arrives."""
+
+    column: str
+
+    def __post_init__(self) -> None:
+        as_column("A cost's column", self.column)
+        self._check_bounds(as_number)
+
+    def number_columns(self) -> list[str]:
+        return [self.column]
+
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        unit = cohort.mean(np.abs(cohort.people.numbers[self.column])) or 1.0
+
+        def limit(sign: float, bound: float, side: str) -> Limit:
+            return Limit(
+                f"{self.column} of {side} {bound:g} per arrival",
+                ChanceTerm(times_column=self.column),
+                np.array([[sign / unit]]),
+                np.array([sign * bound / unit]),
+                lambda rise: (
+                    f"the nearest that can be reached is {words.number(bound + sign * rise * unit, 4)}"
+                ),
+            )
+
+        return list(itertools.starmap(limit, self._sides()))
+
+
+@dataclass(frozen=True)
+class Quota(_Bounded):
+    """Bound the share of all offers that go to the people with `value` in `column`."""
+
+    column: str
+    value: str
+
+    def __post_init__(self) -> None:
+        as_column("A quota's column", self.column)
+        self._check_bounds(lambda name, bound: as_share(name, bound, zero=True, one=True))
+
+    def group_columns(self) -> list[str]:
+        return [self.column]
+
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        labels = cohort.people.groups[self.column]
+        code = labels.code(self.value, self.column)
+
+        def limit(sign: float, bound: float, side: str) -> Limit:
+            return Limit(
+                f"{side} {words.share(bound)} of places for {self.column} {labels.names[code]}",
+                ChanceTerm(by=self.column),
+                sign * (np.eye(len(labels.names))[[code]] - bound),
+                np.zeros(1),
+                lambda rise: f"the quota is missed by at least {words.number(1000 * rise)} in 1,000 arrivals",
+            )
+
+        return list(itertools.starmap(limit, self._sides()))
+
+
+@dataclass(frozen=True)
+class Precision(Constraint):
+    """Keep the variance of one subgroup's effect within `max_ratio` times a plain lottery's.
+
+    `within` is `top:0.3` or `COLUMN=VALUE`.
+    """
+
+    within: str
+    max_ratio: float
+
+    def __post_init__(self) -> None:
+        subset_columns(self.within)
+        settle(self, max_ratio=as_number("The precision ratio", self.max_ratio, 0, above=True))
+
+    def group_columns(self) -> list[str]:
+        return subset_columns(self.within)
+
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        term = VarianceTerm(within=Subset.find(self.within, cohort))
+
+        def under_lottery(people: People) -> Floats:
+            return term.feature(people, rules.outcome, {}).value(budget * rules.in_lottery(people))
+
+        whom = term.within.description
+        if not under_lottery(cohort.people).any():
+            raise NeedlotError(
+                f"Among {whom}, nobody in the lottery has an uncertain outcome. Drop the limit."
+            )
+        return [
+            Limit(
+                f"variance for {whom} within {self.max_ratio:g} times a plain lottery's",
+                term,
+                np.ones((1, 1)),
+                np.array([self.max_ratio]),
+                lambda rise: (
+                    f"the least ratio that can be reached is {words.number(self.max_ratio + rise, 4)}"
+                ),
+                under_lottery,
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class Custom(Constraint):
+    """Keep the mean of `function(p, columns)` at or below `at_most`. The function must be convex in p.
+
+    It gets the chances, and a dict with the arrays of `columns` (numbers) and `groups` (text).
+    """
+
+    name: str
+    function: UserFunction
+    at_most: float
+    columns: Sequence[str] = ()
+    groups: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        settle(self, at_most=as_number(f"at_most of {self.name!r}", self.at_most), name=str(self.name))
+        settle(self, columns=tuple(as_names(self.columns)), groups=tuple(as_names(self.groups)))
+
+    def group_columns(self) -> list[str]:
+        return list(self.groups)
+
+    def number_columns(self) -> list[str]:
+        return list(self.columns)
+
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        people, functions = cohort.people, {self.name: self.function}
+        probe: dict[str, float | str] = {
+            name: float(f"{cohort.mean(people.numbers[name]):.3g}") for name in self.columns
+        }
+        probe |= {name: people.groups[name].names[0] for name in self.groups}
+        term = FunctionTerm(name=self.name, columns=(*self.columns, *self.groups), probe=probe)
+        term = term.model_copy(update={"probe_values": term.probed(functions)})
+        some = people.take(slice(None, None, len(people) // 5000 + 1))
+        feature = term.feature(some, rules.outcome, functions)
+        grid = np.linspace(rules.gamma, 1 - rules.gamma, 41)
+        values = np.array([feature.value(np.full(len(some), p)) for p in grid])
+        unit = float(np.abs(values[20]).mean() + np.abs(values[10] - values[30]).mean()) or 1.0
+        if (np.diff(values, 2, axis=0) < -1e-9 * np.abs(values).max(axis=0)).any():
+            raise NeedlotError(f"The function of limit {self.name!r} is not convex in p. Give one that is.")
+        return [
+            Limit(
+                f"{self.name} at most {self.at_most:g}",
+                term,
+                np.array([[1 / unit]]),
+                np.array([self.at_most / unit]),
+                lambda rise: (
+                    f"the least that can be reached is {words.number(self.at_most + rise * unit, 4)}"
+                ),
+                functions=functions,
+            )
+        ]
+
+
+def budget_limit(budget: float, fill: bool) -> Limit:
+    signs = np.array([1.0, -1.0] if fill else [1.0])
+    return Limit(
+        f"a budget of {'exactly ' if fill else ''}{words.share(budget)}",
+        ChanceTerm(),
+        signs[:, None],
+        signs * budget,
+        lambda rise: f"the share served misses the budget by at least {words.number(100 * rise)} points",
+    )

@@ -1,0 +1,104 @@
+"""What any set of chances achieves on a cohort."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Floats, Values, part
+from needlot.design.cohort import Cohort
+from needlot.design.rules import Rules
+from needlot.design.settings import Settings
+
+
+@dataclass(frozen=True)
+class Figures:
+    """`neediest_unserved`: of 1,000 arrivals, those whom need alone would serve and this design does not."""
+
+    objective: float
+    treated_share: float
+    utility: float
+    recall: float
+    targeting: float
+    sample_size: int | None
+    sample_size_ratio: float
+    neediest_unserved: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Figures.__dataclass_fields__}
+
+
+class Yardstick:
+    """Measures chances against one cohort, estimand and assumed effect."""
+
+    def __init__(self, cohort: Cohort, rules: Rules, settings: Settings) -> None:
+        self.cohort, self.rules, self.budget = cohort, rules, settings.budget
+        normal = NormalDist()
+        self.z_squared = (normal.inv_cdf(1 - settings.alpha / 2) + normal.inv_cdf(settings.power)) ** 2
+        self.neediest = cohort.neediest(settings.budget)
+        self.best_utility = cohort.mean(self.neediest * cohort.need)
+        self.mean_need = cohort.mean(cohort.need)
+        everyone = rules.focus is None and not rules.has_bands
+        self.covered = slice(None) if everyone else rules.covered(cohort.people)
+        self.share = 1.0 if isinstance(self.covered, slice) else cohort.mean(self.covered)
+        self.within = Cohort(
+            cohort.people.take(self.covered), part(cohort.weight, self.covered) / self.share, None
+        )
+        self.weights = rules.outcome.weights(self.within.people)
+        self.variances = rules.outcome.variances(self.within.people)
+        fall = rules.outcome.fall(self.within.people)
+        self.effect = self.within.mean(fall)
+        self.effect_variance = self.within.mean((fall - self.effect) ** 2)
+
+    def _bound(self, weights: tuple[Values, Values], p: Values) -> float:
+        return self.within.mean(weights[1] / p + weights[0] / (1 - p))
+
+    def variance(self, p: Values) -> float:
+        """The efficiency bound for the covered people."""
+        return self._bound(self.variances, part(p, self.covered)) + self.effect_variance
+
+    def people_for(self, variance: float) -> float | None:
+        """People to enrol, before rounding up, where the assumptions give a number."""
+        if not self.rules.outcome.gives_sample_size or self.effect == 0 or variance == 0:
+            return None
+        return self.z_squared * variance / self.effect**2 / self.share
+
+    @cached_property
+    def lottery_variance(self) -> float:
+        return self.variance(self.budget)
+
+    def size_and_ratio(self, variance: float) -> tuple[int | None, float]:
+        needed, plain = self.people_for(variance), self.people_for(self.lottery_variance)
+        if needed is None or plain is None:
+            return None, variance / self.lottery_variance if self.lottery_variance else 1.0
+        return math.ceil(needed), math.ceil(needed) / math.ceil(plain)
+
+    def measure(self, p: Floats | float) -> Figures:
+        utility = self.cohort.mean(p * self.cohort.need)
+        return Figures(
+            self._bound(self.weights, part(p, self.covered)),
+            self.cohort.mean(p),
+            utility,
+            utility / self.mean_need,
+            utility / self.best_utility,
+            *self.size_and_ratio(self.variance(p)),
+            1000 * self.cohort.mean((1 - p) * self.neediest),
+        )
+
+    def by_group(self, p: Floats, column: str) -> dict[str, dict[str, float]]:
+        """Each group's share of people, mean need, and the three things that parity can be on."""
+        labels, weights, need = self.cohort.people.groups[column], self.cohort.weights, self.cohort.need
+        sums = [np.bincount(labels.codes, weights * values).tolist() for values in (1.0, need, p, p * need)]
+        return {
+            name: {
+                "share": share,
+                "need": needs / share,
+                "treatment": served / share,
+                "utility": met / share,
+                "recall": met / needs if needs else 0.0,
+            }
+            for name, share, needs, served, met in zip(labels.names, *sums, strict=True)
+        }

@@ -1,0 +1,134 @@
+"""From a user's table and settings to a cohort and its rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.cohort import Cohort
+from needlot.design.outcome import Outcome
+from needlot.design.people import People
+from needlot.design.rules import Rules
+from needlot.design.scale import Scale
+from needlot.design.settings import Settings
+from needlot.design.subset import Subset
+from needlot.display import words
+from needlot.errors import NeedlotError
+from needlot.tables import Data, Table, read_table
+from needlot.tables.labels import ABSENT
+
+_DROP = "Fill it in, or leave such rows out with --drop-missing."
+_GROUP = "Fill it in, leave such rows out with --drop-missing, or group them with --missing-group Unknown."
+
+
+@dataclass(frozen=True)
+class Loaded:
+    cohort: Cohort
+    scale: Scale
+    rows: int
+    left_out: int
+    notes: tuple[str, ...]
+
+
+def check_ranges(
+    table: Table, numbers: dict[str, Floats], risk: object, variances: Sequence[str] | None
+) -> None:
+    if isinstance(risk, str) and risk in numbers:
+        rule = "A risk is a probability, from 0 to 1. Write 45% as 0.45 or 45%."
+        table.refuse(risk, (numbers[risk] < 0) | (numbers[risk] > 1), rule)
+    for name in variances or ():
+        table.refuse(name, numbers[name] < 0, "A variance cannot be negative. Correct it.")
+
+
+def load(data: Data, settings: Settings) -> Loaded:
+    score, weight = settings.score.column, settings.weight
+    numeric = list(dict.fromkeys([score, *settings.number_columns, *filter(None, [weight])]))
+    table = read_table(data, [*numeric, *settings.group_columns])
+    numbers = {name: table.numbers(name, None if settings.drop_missing else _DROP) for name in numeric}
+    groups = {
+        name: table.labels(name, settings.missing_group, None if settings.drop_missing else _GROUP)
+        for name in settings.group_columns
+    }
+    keep = np.ones(len(table), dtype=bool)
+    for values in numbers.values():
+        keep &= ~np.isnan(values)
+    for labels in groups.values():
+        keep &= labels.codes != ABSENT
+    left_out, notes = len(table) - int(np.count_nonzero(keep)), list(dict.fromkeys(table.notes))
+    if left_out:
+        notes.append(f"{left_out:,} of {len(table):,} rows have a missing value and were left out.")
+    if weight:
+        table.refuse(weight, numbers[weight] < 0, "A weight cannot be negative. Correct it.")
+    check_ranges(table, numbers, settings.risk, settings.variance.columns)
+    if not (keep & (numbers[weight] > 0) if weight else keep).any():
+        raise NeedlotError(
+            f"Every row of {table.source} has a missing value or no weight. Check the columns."
+        )
+    if left_out:
+        table, numbers = table.take(keep), {name: values[keep] for name, values in numbers.items()}
+        groups = {name: labels.take(keep) for name, labels in groups.items()}
+    # A score that nobody has yet, in a table of counts, still shows how far the scale goes.
+    scale = Scale.fit(settings.score, table, numbers[score])
+    people = People(
+        scale.read(table, numbers[score]), groups, {n: numbers[n] for n in settings.number_columns}
+    )
+    counts = numbers[weight] if weight else None
+    del table, numbers
+    if counts is not None:
+        people, counts = people.take(counts > 0), counts[counts > 0]
+    if not people.need.any():
+        raise NeedlotError(f"Every score in column {score!r} means no need at all. Check the column.")
+    people = People(
+        people.need, {name: labels.compact() for name, labels in people.groups.items()}, people.numbers
+    )
+    return Loaded(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes))
+
+
+def make_rules(settings: Settings, cohort: Cohort, scale: Scale) -> Rules:
+    for flag, at in (("--always-above", settings.always_above), ("--never-below", settings.never_below)):
+        if at is not None and not scale.low <= at <= scale.high:
+            raise NeedlotError(f"{flag} is {at:g}. Give a score, from {scale.low:g} to {scale.high:g}.")
+    rules = Rules(
+        score=scale,
+        gamma=settings.gamma,
+        always_above=settings.always_above,
+        never_below=settings.never_below,
+        focus=None if settings.focus is None else Subset.find(settings.focus, cohort),
+        outcome=make_outcome(settings, cohort, scale),
+    )
+    if rules.has_bands and not rules.covered(cohort.people).any():
+        raise NeedlotError(
+            f"With {words.joined(rules.describe_bands())}, nobody whose effect is wanted is left in the "
+            "lottery. Move --always-above or --never-below."
+        )
+    return rules
+
+
+def make_outcome(settings: Settings, cohort: Cohort, scale: Scale) -> Outcome:
+    effect, risk, variance = settings.effect, settings.risk, settings.variance
+    outcome = Outcome.model_validate(
+        {
+            "model": variance.model,
+            "ratio": variance.ratio,
+            "variance_columns": variance.columns,
+            "risk_is_score": risk is None and effect.outcome_sd is None and scale.kind == "probability",
+            "risk_column": risk if isinstance(risk, str) else None,
+            "base_rate": None if isinstance(risk, str) else risk,
+            "outcome_sd": effect.outcome_sd,
+            "effect_shape": effect.shape,
+            "effect_scale": effect.size,
+            "take_up": effect.take_up,
+        }
+    )
+    if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
+        raise NeedlotError(
+            f"The {variance.model} variance model needs each person's risk of a yes/no outcome. "
+            "Give --risk COLUMN or --base-rate, or use --variance agnostic."
+        )
+    if effect.shape == "u-shaped" and outcome.is_binary:
+        risks = outcome.risk(cohort.people)
+        return outcome.model_copy(
+            update={"effect_scale": effect.size / (cohort.mean(risks * (1 - risks)) or 1)}
+        )
+    return outcome

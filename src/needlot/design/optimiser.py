@@ -1,0 +1,170 @@
+"""One cohort and its limits, compiled for the solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.cohort import Cohort
+from needlot.design.constraints import Limit
+from needlot.design.rules import Rules
+from needlot.design.terms import ChanceTerm
+from needlot.solver.dual import NoSolution, Solution, solve
+from needlot.solver.features import Cost, Variance, totals
+from needlot.solver.program import BLOCK, Program
+
+# Weights of zero are raised to these shares of the largest, one after the other.
+_FLOORS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_PULLS = tuple(10.0**power for power in range(1, 11))
+
+
+@dataclass(frozen=True)
+class Answer:
+    solution: Solution
+    floor: float
+
+
+class Optimiser:
+    """The last limit, and the last row, is always the one on targeting."""
+
+    def __init__(self, cohort: Cohort, rules: Rules, limits: Sequence[Limit], best_utility: float) -> None:
+        self.cohort, self.rules, self.best_utility = cohort, rules, best_utility
+        targeting = np.array([[-1 / best_utility]])
+        self.limits = [*limits, Limit("targeting", ChanceTerm(times_need=True), targeting, np.zeros(1), str)]
+        self.functions = {name: call for limit in limits for name, call in limit.functions.items()}
+        self.features = [
+            limit.term.feature(cohort.people, rules.outcome, self.functions) for limit in self.limits
+        ]
+        low, high = rules.need_limits
+        self.free = slice(
+            int(np.searchsorted(cohort.need, low)), int(np.searchsorted(cohort.need, high, "right"))
+        )
+        self.program = self._compile()
+
+    def with_limits(self, limits: Sequence[Limit]) -> "Optimiser":
+        return Optimiser(self.cohort, self.rules, limits, self.best_utility)
+
+    @cached_property
+    def row_spans(self) -> list[slice]:
+        ends = np.cumsum([len(limit.bounds) for limit in self.limits]).tolist()
+        return [slice(end - len(limit.bounds), end) for limit, end in zip(self.limits, ends, strict=True)]
+
+    @cached_property
+    def divisors(self) -> list[Floats]:
+        found = []
+        for limit, feature in zip(self.limits, self.features, strict=True):
+            sums = np.ones(feature.size)
+            if limit.per is not None:
+                sums = totals(feature, self.cohort.weights * limit.per(self.cohort.people))
+            found.append(np.where(sums > 0, sums, 1.0))
+        return found
+
+    def _compile(self) -> Program:
+        sizes = [feature.size for feature in self.features]
+        rows = np.zeros((self.row_spans[-1].stop, sum(sizes)))
+        settled = np.zeros(sum(sizes))
+        outside = ((slice(0, self.free.start), 0.0), (slice(self.free.stop, len(self.cohort)), 1.0))
+        for at, (limit, feature) in enumerate(zip(self.limits, self.features, strict=True)):
+            span = slice(sum(sizes[:at]), sum(sizes[: at + 1]))
+            rows[self.row_spans[at], span] = limit.rows / self.divisors[at]
+            for band, chance in outside:
+                if len(weights := self.cohort.weights[band]):
+                    piece = feature.take(band)
+                    settled[span] += totals(piece, weights * piece.value(np.full(len(weights), chance)))
+        people, weight = self.cohort.part(self.free)
+        bounds = np.concatenate([limit.bounds for limit in self.limits]) - rows @ settled
+        features = tuple(feature.take(self.free) for feature in self.features)
+        return Program(len(people), weight, Variance(1.0, 1.0), features, self.rules.gamma, rows, bounds)
+
+    @cached_property
+    def floors(self) -> list[float]:
+        base = self.rules.objective(self.cohort.people.take(self.free))
+        largest = float(max(np.max(base.a0), np.max(base.a1))) or 1.0
+        smallest = float(min(np.min(base.a0), np.min(base.a1)))
+        steps = [share * largest for share in _FLOORS[:-1] if share * largest > 10 * smallest]
+        return [*steps, _FLOORS[-1] * largest]
+
+    def _aimed(self, targeting: float, floor: float) -> Program:
+        bounds = self.program.bounds.copy()
+        bounds[-1] -= targeting
+        base = self.rules.objective(self.cohort.people.take(self.free), floor)
+        return replace(self.program, bounds=bounds, base=base)
+
+    def solve(self, targeting: float, near: Answer | None = None) -> Answer:
+        if near is not None:
+            try:
+                return Answer(solve(self._aimed(targeting, near.floor), near.solution.prices), near.floor)
+            except NoSolution as failure:
+                if failure.proven:
+                    raise
+        answer = None
+        for floor in self.floors:
+            try:
+                start = None if answer is None else answer.solution.prices
+                answer = Answer(solve(self._aimed(targeting, floor), start), floor)
+            except NoSolution as failure:
+                # At the frontier's very end prices are so large that rounding outweighs the lowest floors.
+                if failure.proven or answer is None or answer.floor > 101 * self.floors[-1]:
+                    raise
+                break
+        assert answer is not None
+        return answer
+
+    def is_feasible(self, targeting: float = 0.0) -> bool:
+        try:
+            solve(replace(self._aimed(targeting, 1.0), base=self.program.base))
+        except NoSolution:
+            return False
+        return True
+
+    @cached_property
+    def reach_of_budget(self) -> float:
+        """The most targeting under the budget and gamma alone: fill from the top down."""
+        people, weight = self.cohort.part(self.free)
+        gamma, mass = self.rules.gamma, float(self.cohort.weights[self.free].sum())
+        free = Cohort(people, weight / mass, None)
+        top = float(np.clip((self.program.bounds[0] / mass - gamma) / (1 - 2 * gamma), 0, 1))
+        utility = gamma * free.mean(free.need) + (1 - 2 * gamma) * free.mean(free.neediest(top) * free.need)
+        return float(self.program.bounds[-1] + mass * utility / self.best_utility)
+
+    @cached_property
+    def reach(self) -> float:
+        """The most targeting under every limit: put an ever higher price on it."""
+        solution = solve(self.program)
+        if len(self.limits) == 2 and self.limits[0].term == ChanceTerm():
+            return self.reach_of_budget
+        trend = np.zeros(len(solution.prices))
+        for pull in _PULLS:
+            before = solution
+            try:
+                # Prices soon grow in step with the pull, so the last change, ten times over, is a good start.
+                solution = solve(
+                    self.program, np.maximum(before.prices + 10 * trend, 0), pull * self.program.rows[-1]
+                )
+            except NoSolution:
+                if pull <= 1e7:
+                    raise
+                break
+            trend = solution.prices - before.prices
+            if pull >= 1e5 and before.excess[-1] - solution.excess[-1] < 1e-8:
+                break
+        return float(-solution.excess[-1])
+
+    def prices(self, answer: Answer) -> list[Floats]:
+        return [answer.solution.feature_prices[span] for span in self.program.spans]
+
+    def cost(self, answer: Answer, rows: slice) -> Cost:
+        people = self.cohort.people.take(rows)
+        features = [feature.take(rows) for feature in self.features]
+        base = self.rules.objective(people, answer.floor)
+        return Cost.of(base, features, self.prices(answer), len(people), self.rules.gamma)
+
+    def chances(self, answer: Answer) -> Floats:
+        p = np.zeros(len(self.cohort))
+        p[self.free.stop :] = 1
+        for start in range(self.free.start, self.free.stop, BLOCK):
+            rows = slice(start, min(start + BLOCK, self.free.stop))
+            p[rows] = self.cost(answer, rows).chances()
+        return p

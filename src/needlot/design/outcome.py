@@ -1,0 +1,138 @@
+"""What is assumed about the outcome: its risk, the effect on it, and its variances."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from needlot.arrays import Values
+from needlot.design.people import People
+from needlot.design.stored import Stored
+from needlot.errors import NeedlotError
+from needlot.options import as_choice, as_column, as_number, as_share, settle
+
+MODELS = ("agnostic", "baseline", "no-harm", "known")
+SHAPES = ("proportional", "u-shaped", "constant")
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The effect that the study should be able to detect.
+
+    For a yes/no outcome `size` is the share by which risk falls (`proportional`), or the average fall itself
+    (`u-shaped`, `constant`). With `outcome_sd` the outcome is continuous and `size` is in its units.
+    `take_up` is the share of those offered a place who take it.
+    """
+
+    size: float = 0.1
+    shape: str = "proportional"
+    outcome_sd: float | None = None
+    take_up: float = 1.0
+
+    def __post_init__(self) -> None:
+        settle(self, shape=as_choice("--effect-shape", self.shape, SHAPES))
+        settle(self, take_up=as_share("--take-up", self.take_up, one=True))
+        if self.outcome_sd is None:
+            settle(self, size=as_share("--effect", self.size, one=True))
+            return
+        if self.shape == "u-shaped":
+            raise NeedlotError(
+                "A u-shaped effect needs a yes/no outcome. Leave out --outcome-sd or the shape."
+            )
+        size = as_number("--effect", abs(as_number("--effect", self.size)), 0, above=True)
+        settle(self, size=size, outcome_sd=as_number("--outcome-sd", self.outcome_sd, 0, above=True))
+
+
+@dataclass(frozen=True)
+class Variance:
+    """A variance model. `baseline` may take a `ratio`; `known` may take `columns` (without, with an offer)."""
+
+    model: str = "agnostic"
+    ratio: float | None = None
+    columns: tuple[str, str] | None = None
+
+    def __post_init__(self) -> None:
+        settle(self, model=as_choice("--variance", self.model, MODELS))
+        if self.ratio is not None:
+            settle(self, ratio=as_number("--variance-ratio", self.ratio, 0, above=True))
+            if self.model != "baseline":
+                raise NeedlotError("--variance-ratio belongs to the baseline model. Add --variance baseline.")
+        if self.columns is not None:
+            settle(self, columns=tuple(as_column("--variance-columns", name) for name in self.columns))
+            if self.model != "known" or len(self.columns) != 2:
+                raise NeedlotError(
+                    "--variance-columns takes two columns, WITHOUT,WITH, and --variance known."
+                )
+
+
+class Outcome(Stored):
+    model: Literal["agnostic", "baseline", "no-harm", "known"] = "agnostic"
+    ratio: float | None = None
+    variance_columns: tuple[str, str] | None = None
+    risk_is_score: bool = False
+    risk_column: str | None = None
+    base_rate: float | None = None
+    outcome_sd: float | None = None
+    effect_shape: Literal["proportional", "u-shaped", "constant"] = "proportional"
+    effect_scale: float = 0.1
+    take_up: float = 1.0
+
+    @property
+    def is_binary(self) -> bool:
+        return self.risk_is_score or self.risk_column is not None or self.base_rate is not None
+
+    @property
+    def gives_sample_size(self) -> bool:
+        return self.is_binary or self.outcome_sd is not None
+
+    @property
+    def weight_columns(self) -> list[str]:
+        """The columns that a person's chance depends on through the variance model."""
+        if self.variance_columns:
+            return list(self.variance_columns)
+        return [self.risk_column] if self.risk_column and self.model != "agnostic" else []
+
+    def risk(self, people: People) -> Values:
+        if self.risk_column is not None:
+            return people.numbers[self.risk_column]
+        return people.need if self.base_rate is None else self.base_rate
+
+    def fall(self, people: People) -> Values:
+        """How far an offer lowers each person's expected outcome."""
+        if not self.is_binary:
+            return self.take_up * self.effect_scale
+        risk = self.risk(people)
+        if self.effect_shape == "proportional":
+            return self.take_up * self.effect_scale * risk
+        shape = risk * (1 - risk) if self.effect_shape == "u-shaped" else 1.0
+        return self.take_up * _plain(np.minimum(self.effect_scale * shape, risk))
+
+    def variances(self, people: People) -> tuple[Values, Values]:
+        """The variances, without and with an offer, that sample sizes take as true."""
+        if self.variance_columns:
+            return people.numbers[self.variance_columns[0]], people.numbers[self.variance_columns[1]]
+        if self.is_binary:
+            risk = self.risk(people)
+            lowered = risk - self.fall(people)
+            return risk * (1 - risk), lowered * (1 - lowered)
+        if self.outcome_sd is None:
+            return 1.0, 1.0
+        return self.outcome_sd**2, self.outcome_sd**2 + self.take_up * (
+            1 - self.take_up
+        ) * self.effect_scale**2
+
+    def weights(self, people: People) -> tuple[Values, Values]:
+        """The variances that the design is optimised for."""
+        if self.model == "agnostic":
+            return 1.0, 1.0
+        if self.model == "known":
+            return self.variances(people)
+        risk = self.risk(people)
+        without = risk * (1 - risk)
+        if self.model == "no-harm":
+            return without, _plain(np.where(risk <= 0.5, without, 0.25))
+        return without, 0.25 if self.ratio is None else self.ratio * without
+
+
+def _plain(values: np.ndarray) -> Values:
+    return values if np.ndim(values) else float(values)

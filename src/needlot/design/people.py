@@ -1,0 +1,40 @@
+"""The checked columns of some people: a cohort, a stand-in for one, or arrivals."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from needlot.arrays import Flags, Floats, Ints
+from needlot.tables import Labels
+
+
+@dataclass(frozen=True)
+class People:
+    need: Floats
+    groups: dict[str, Labels] = field(default_factory=dict)
+    numbers: dict[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.need)
+
+    def take(self, rows: slice | Ints | Flags) -> "People":
+        return People(
+            self.need[rows],
+            {name: labels.take(rows) for name, labels in self.groups.items()},
+            {name: values[rows] for name, values in self.numbers.items()},
+        )
+
+    def column(self, name: str) -> np.ndarray:
+        if name in self.numbers:
+            return self.numbers[name]
+        return np.array(self.groups[name].names)[self.groups[name].codes]
+
+    def strata(self) -> tuple[Ints, int]:
+        """One code for each combination of groups, and a number above them all."""
+        codes, size = np.zeros(len(self), dtype=np.int64), 1
+        for labels in self.groups.values():
+            codes, size = codes * len(labels.names) + labels.codes, size * len(labels.names)
+            if size > len(self):
+                present, codes = np.unique(codes, return_inverse=True)
+                size = len(present)
+        return codes, size

@@ -1,0 +1,101 @@
+"""The saved form of a policy. Changing what a field means needs a new version and a migration."""
+
+import json
+from typing import Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from needlot.design.rules import Rules
+from needlot.design.stored import Stored
+from needlot.design.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
+from needlot.errors import NeedlotError
+
+VERSION = 1
+
+
+class Price(Stored):
+    limit: str
+    term: Term
+    price: float | dict[str, float]  # by group, where the term is
+
+
+class PlannedParity(Stored):
+    group: str
+    on: Literal["utility", "treatment", "recall"]
+    tolerance: float
+    among: tuple[str, ...]
+
+
+class Plan(Stored):
+    """What the design promised, for monitoring and the analysis plan. No chance depends on it."""
+
+    cohort_size: int | None
+    budget: float
+    treated_share: float
+    targeting: float
+    recall: float
+    sample_size: int | None
+    alpha: float
+    power: float
+    effect: str | None
+    parity: tuple[PlannedParity, ...]
+    need_cuts: tuple[float, ...]
+    need_shares: tuple[float, ...]  # of the cohort, up to and including each cut, then above the last
+
+
+class PolicyFile(Stored):
+    format: Literal["needlot-policy"] = "needlot-policy"
+    version: Literal[1] = 1
+    rules: Rules
+    variance_floor: float = Field(gt=0)
+    groups: dict[str, tuple[str, ...]]
+    missing_group: str | None = None
+    numbers: tuple[str, ...]
+    prices: tuple[Price, ...] = Field(min_length=1)
+    plan: Plan
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        subsets, numbers = [self.rules.focus], list(self.rules.outcome.weight_columns)
+        for entry in self.prices:
+            term = entry.term
+            by = term.by if isinstance(term, ChanceTerm) else None
+            priced = tuple(entry.price) if isinstance(entry.price, dict) else None
+            if (priced and set(priced)) != (by and set(self.groups.get(by, ()))):
+                raise ValueError(f"the prices of {entry.limit!r} do not match its groups")
+            if isinstance(term, VarianceTerm):
+                subsets.append(term.within)
+            elif isinstance(term, FunctionTerm):
+                numbers += [name for name in term.columns if name not in self.groups]
+            elif term.times_column:
+                numbers.append(term.times_column)
+        unlisted = any(
+            part and part.column and part.label not in self.groups.get(part.column, ()) for part in subsets
+        )
+        if unlisted or not set(numbers) <= set(self.numbers):
+            raise ValueError("it uses a column that it does not list")
+        return self
+
+    def text(self) -> str:
+        return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"
+
+    @classmethod
+    def parse(cls, content: str | bytes, source: str) -> "PolicyFile":
+        remedy = "Use the policy.json that `needlot design --out` wrote."
+        try:
+            found = json.loads(content)
+        except (ValueError, RecursionError):
+            found = None
+        if not isinstance(found, dict) or found.get("format") != "needlot-policy":
+            raise NeedlotError(f"{source} is not a needlot policy. {remedy}")
+        if found.get("version") != VERSION:
+            raise NeedlotError(
+                f"{source} has policy format {found.get('version')!r}, and this needlot reads format "
+                f"{VERSION}. Upgrade needlot."
+            )
+        try:
+            return cls.model_validate(found)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"])) or "the whole"
+            raise NeedlotError(f"{source} is damaged at {place}: {first['msg']}. {remedy}") from None

@@ -1,0 +1,129 @@
+"""Declare a problem once, then ask for its frontier or for one design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from needlot.design.constraints import Constraint
+from needlot.design.figures import Figures
+from needlot.design.loading import load
+from needlot.design.results import Design, Frontier
+from needlot.design.scale import Score
+from needlot.design.settings import Settings
+from needlot.design.workings import Workings
+from needlot.display import words
+from needlot.errors import InfeasibleError, NeedlotError
+from needlot.options import as_count, as_share
+from needlot.tables import Data
+
+_READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
+
+
+class Problem:
+    """A cohort, a budget and any further limits.
+
+    `options` are fill, gamma, always_above, never_below, variance, focus, risk, effect, alpha, power,
+    weight, group, drop_missing and missing_group; docs/python.md describes each.
+    """
+
+    def __init__(
+        self,
+        cohort: Data,
+        score: str | Score,
+        budget: float | str,
+        constraints: Sequence[Constraint] = (),
+        **options: Any,
+    ) -> None:
+        settings = Settings.of({"score": score, "budget": budget, "constraints": constraints} | options)
+        self._workings = Workings(load(cohort, settings), settings)
+
+    def __repr__(self) -> str:
+        limits = words.joined([limit.name for limit in self._workings.quick.limits[:-1]])
+        return f"<Problem: {words.people(self.people)}, {limits}>"
+
+    @property
+    def people(self) -> int:
+        """How many people the cohort holds; its rows, where weights are not counts."""
+        return self._workings.loaded.cohort.size or self._workings.loaded.rows
+
+    @property
+    def left_out(self) -> int:
+        """Rows that `drop_missing` removed."""
+        return self._workings.loaded.left_out
+
+    @property
+    def rct(self) -> Figures:
+        """The plain lottery: the same chance for everyone."""
+        return self._workings.lottery
+
+    def replace(self, **changes: Any) -> "Problem":
+        """The same cohort with other options, without reading it again."""
+        old, loaded = self._workings.settings, self._workings.loaded
+        new = Settings.of(vars(old) | changes)
+        people = loaded.cohort.people
+        unread = [name for name in _READ_ONCE if getattr(new, name) != getattr(old, name)]
+        unread += [name for name in new.group_columns if name not in people.groups]
+        unread += [name for name in new.number_columns if name not in old.number_columns]
+        if unread:
+            raise NeedlotError(f"{unread[0]!r} changes what is read from the cohort. Make a new Problem.")
+        problem = object.__new__(Problem)
+        problem._workings = Workings(loaded, new)
+        return problem
+
+    def frontier(self, points: int = 50) -> Frontier:
+        """The best designs, from the plain lottery's targeting to the most that can be reached."""
+        workings, points = self._workings, as_count("--points", points, 2, 1000)
+        start, end = workings.span
+        answers, near = [], None
+        for targeting in np.linspace(start, end, points if end > start else 1).tolist():
+            answers.append(near := workings.sketch(targeting, near))
+        return Frontier(workings, tuple(answers))
+
+    def solve(
+        self,
+        targeting: float | str | None = None,
+        *,
+        recall: float | str | None = None,
+        max_sample: int | None = None,
+    ) -> Design:
+        """The most precise design with at least this targeting (0.9 if nothing is given) or recall,
+        or the design with the most targeting that needs at most `max_sample` people."""
+        workings = self._workings
+        if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
+            raise NeedlotError(
+                "Give only one of --targeting, --recall and --max-sample: each picks the design."
+            )
+        if max_sample is not None:
+            return self._within_sample(as_count("--max-sample", max_sample))
+        if recall is not None:
+            unit = workings.yardstick.best_utility / workings.yardstick.mean_need
+            aim = as_share("--recall", recall, zero=True, one=True) / unit
+            return Design.of(workings, workings.exact(aim, "recall", unit))
+        aim = as_share("--targeting", 0.9 if targeting is None else targeting, zero=True, one=True)
+        return Design.of(workings, workings.exact(aim))
+
+    def _within_sample(self, most: int) -> Design:
+        workings = self._workings
+        if workings.lottery.sample_size is None:
+            raise NeedlotError("--max-sample needs sample sizes. Give --risk, --base-rate or --outcome-sd.")
+        # Sample size need not rise all along the frontier, so look at the whole of it first.
+        frontier = self.frontier(25)
+        sizes = [point.sample_size or 0 for point in frontier]
+        if min(sizes) > most:
+            raise InfeasibleError(
+                f"A sample of {most:,} is too small: the least that any design here needs is {min(sizes):,}. "
+                "Raise --max-sample, or plan for a larger --effect.",
+                ("max_sample",),
+            )
+        last = max(at for at, size in enumerate(sizes) if size <= most)
+        low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
+        near = frontier._answers[last]
+        while high - low > 1e-8:
+            near = workings.sketch(middle := (low + high) / 2, near)
+            low, high = (middle, high) if (workings.measure(near).sample_size or 0) <= most else (low, middle)
+        for retreat in (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+            design = Design.of(workings, workings.exact(low - retreat))
+            if (design.sample_size or 0) <= most:
+                return design
+        raise InfeasibleError(f"A sample of {most:,} is just too small. Raise --max-sample.", ("max_sample",))

@@ -1,0 +1,68 @@
+"""All that fixes a person's chance, other than the prices."""
+
+import numpy as np
+from pydantic import Field
+
+from needlot.arrays import Flags, Values
+from needlot.design.outcome import Outcome
+from needlot.design.people import People
+from needlot.design.scale import Scale
+from needlot.design.stored import Stored
+from needlot.design.subset import Subset
+from needlot.display import words
+from needlot.solver.features import Variance
+
+
+class Rules(Stored):
+    score: Scale
+    gamma: float = Field(gt=0, lt=0.5)
+    always_above: float | None = None
+    never_below: float | None = None
+    focus: Subset | None = None
+    outcome: Outcome
+
+    @property
+    def need_limits(self) -> tuple[float, float]:
+        """People whose need is within these, ends included, are in the lottery."""
+        return (
+            -np.inf if self.never_below is None else self.score.need(self.never_below),
+            np.inf if self.always_above is None else self.score.need(self.always_above),
+        )
+
+    @property
+    def has_bands(self) -> bool:
+        return self.always_above is not None or self.never_below is not None
+
+    def in_lottery(self, people: People) -> Flags:
+        low, high = self.need_limits
+        return (people.need >= low) & (people.need <= high)
+
+    def covered(self, people: People) -> Flags:
+        """The people whose effect is to be estimated."""
+        inside = self.in_lottery(people)
+        return inside if self.focus is None else inside & self.focus.holds(people)
+
+    def objective(self, people: People, floor: float = 0.0) -> Variance:
+        """The weights to minimise. Where they are zero, prices would not fix a chance; `floor` mends that."""
+
+        def adjusted(weight: Values) -> Values:
+            if self.focus is not None:
+                weight = weight * self.focus.holds(people)
+            return np.maximum(weight, floor) if isinstance(weight, np.ndarray) else max(weight, floor)
+
+        without, offered = self.outcome.weights(people)
+        return Variance(adjusted(without), adjusted(offered))
+
+    def describe_bands(self) -> list[str]:
+        more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")
+        bands = ((self.always_above, more, "always"), (self.never_below, less, "never"))
+        return [f"scores {side} {at:g} {when} served" for at, side, when in bands if at is not None]
+
+    def describe_covered(self) -> str:
+        whom = self.focus.description if self.focus else "everyone"
+        if not self.has_bands:
+            return whom
+        ends = (self.never_below, self.always_above)
+        low, high = ends[::-1] if self.score.kind == "reversed" else ends
+        spans = [f"at {word} {at:g}" for word, at in (("least", low), ("most", high)) if at is not None]
+        return f"{whom} with a score of {words.joined(spans)}"

@@ -1,0 +1,7 @@
+"""The base of everything that a policy file holds."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -1,0 +1,119 @@
+"""A design in sentences and tables that a director can read."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.figures import Figures
+from needlot.design.workings import Workings
+from needlot.display import words
+from needlot.display.summary import Grid
+
+_MOST_COLUMNS = 6
+
+
+def describe_effect(workings: Workings, size: float) -> str:
+    effect = workings.settings.effect
+    if effect.outcome_sd is not None:
+        text = f"a change of {size:.3g} in the outcome"
+    elif effect.shape == "proportional":
+        text = f"a {100 * size:.3g}% fall in the bad outcome"
+    else:
+        text = f"a fall of {100 * size:.3g} points in the bad outcome ({effect.shape})"
+    return text + (
+        f" among the {words.share(effect.take_up)} who take up an offer" if effect.take_up < 1 else ""
+    )
+
+
+def headline(workings: Workings, figures: Figures) -> list[str]:
+    settings, plain, rules = workings.settings, workings.lottery, workings.rules
+    reach = (
+        f"With places for {words.share(settings.budget)} of people, this lottery meets "
+        f"{words.percent(figures.targeting)} of the need that serving strictly by need would meet; a plain "
+        f"lottery meets {words.percent(plain.targeting)}. Of each 1,000 arrivals, "
+        f"{figures.neediest_unserved:.0f} of the neediest {1000 * settings.budget:.0f} go unserved, against "
+        f"{plain.neediest_unserved:.0f} in a plain lottery."
+    )
+    if figures.sample_size is None:
+        cost = f"The study needs {figures.sample_size_ratio:.2f} times as many people as a plain lottery."
+    else:
+        cost = (
+            f"To detect {describe_effect(workings, settings.effect.size)} ({words.share(settings.power)} power, "
+            f"{words.share(settings.alpha)} significance), enrol {words.people(figures.sample_size)}: "
+            f"{figures.sample_size_ratio:.2f} times the {words.count(plain.sample_size)} of a plain lottery."
+        )
+    covers = f"The estimate will cover {rules.describe_covered()}"
+    if workings.yardstick.share < 1:
+        covers += f", {words.percent(workings.yardstick.share)} of arrivals"
+    if rules.has_bands:
+        covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
+    return [reach, " ".join(filter(None, [cost, covers + ".", rules.score.describe()]))]
+
+
+def describe_months(months: float, arrivals: float) -> str:
+    whole = math.ceil(months)
+    return f"At {arrivals:,g} arrivals a month, enrolment takes {whole:,} month{'' if whole == 1 else 's'}."
+
+
+def describe_detectable(workings: Workings, sample: int, size: float | None) -> str:
+    if size is None:
+        return f"A sample of {sample:,} is too small to detect any effect with this design."
+    return f"The smallest effect that a sample of {sample:,} can detect is {describe_effect(workings, size)}."
+
+
+def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) -> Grid:
+    return Grid(
+        title,
+        [first, "Served", "Targeting", "Recall", "People to enrol", "Ratio", "Neediest unserved"],
+        [
+            [
+                name,
+                words.percent(figures.treated_share),
+                words.percent(figures.targeting),
+                words.percent(figures.recall),
+                words.count(figures.sample_size),
+                f"{figures.sample_size_ratio:.2f}",
+                f"{figures.neediest_unserved:.0f} per 1,000",
+            ]
+            for name, figures in rows
+        ],
+    )
+
+
+def chances_grid(workings: Workings, p: Floats) -> Grid:
+    """The mean chance in each band of the score, and for each group where the policy looks at groups."""
+    cohort, bands = workings.quick.cohort, workings.bands
+    codes, size = bands.codes(cohort.need), len(bands.names)
+    columns = [("Chance", cohort.weights)]
+    for name in workings.settings.policy_groups[:1]:
+        labels = cohort.people.groups[name]
+        if len(labels.names) <= _MOST_COLUMNS:
+            columns += [
+                (label, cohort.weights * (labels.codes == at)) for at, label in enumerate(labels.names)
+            ]
+    masses = [np.bincount(codes, weights, size) for _, weights in columns]
+    served = [np.bincount(codes, weights * p, size) for _, weights in columns]
+    rows = [
+        [
+            bands.names[band],
+            words.percent(masses[0][band]),
+            *(
+                words.percent(s[band] / m[band]) if m[band] else "-"
+                for s, m in zip(served, masses, strict=True)
+            ),
+        ]
+        for band in np.flatnonzero(masses[0])
+    ]
+    header = [f"Score ({workings.rules.score.column})", "People", *(name for name, _ in columns)]
+    return Grid("Chance of an offer, by score", header, rows)
+
+
+def groups_grid(workings: Workings, p: Floats, column: str) -> Grid:
+    rows = [
+        [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
+        + [f"{own['utility']:.3f}", words.percent(own["recall"])]
+        for name, own in workings.yardstick.by_group(p, column).items()
+    ]
+    return Grid(f"Results by {column}", [column, "People", "Mean need", "Served", "Utility", "Recall"], rows)

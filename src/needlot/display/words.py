@@ -1,0 +1,43 @@
+"""Figures as readers expect to see them."""
+
+import math
+
+
+def percent(share: float, digits: int = 1) -> str:
+    """Never rounds a chance to a certainty: 99.97% is not shown as 100%."""
+    while digits < 6 and 0 < share < 1 and round(100 * share, digits) in (0, 100):
+        digits += 1
+    return f"{round(100 * share, digits) + 0.0:.{digits}f}%"
+
+
+def share(value: float) -> str:
+    """A share that the user chose, with no digits added: 30%, 12.5%."""
+    return f"{100 * value:.10g}%"
+
+
+def count(value: float | None) -> str:
+    return "n/a" if value is None else f"{value:,.0f}"
+
+
+def number(value: float, significant: int = 3) -> str:
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    digits = significant - 1 - math.floor(math.log10(abs(value)))
+    return f"{value:,.{max(0, digits)}f}" if digits < 9 else f"{value:.1e}"
+
+
+def people(value: float) -> str:
+    return "1 person" if round(value) == 1 else f"{value:,.0f} people"
+
+
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def printable(text: str) -> str:
+    """Users' text must not move a terminal's cursor or change its colours."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]

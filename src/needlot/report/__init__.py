@@ -1,0 +1,1 @@
+"""Offline HTML reports. They lay out results, and compute no statistics."""

@@ -1,0 +1,38 @@
+"""The frame, the look and the chart code that every page shares."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from needlot import __version__
+
+
+@cache
+def asset(name: str) -> str:
+    if name == "vega.js":
+        import vl_convert
+
+        return vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    return (files("needlot.report") / "static" / name).read_text(encoding="utf-8")
+
+
+@cache
+def environment(*packages: str) -> jinja2.Environment:
+    loaders = [jinja2.PackageLoader(package) for package in (*packages, "needlot.report")]
+    made = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(loaders),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    made.globals |= {"version": __version__, "inline": lambda name: Markup(asset(name))}
+    return made
+
+
+def render_page(template: str, **context: Any) -> str:
+    return environment().get_template(template).render(context)

@@ -1,0 +1,1 @@
+"""Arrays in, prices out. Nothing here knows a column's name."""

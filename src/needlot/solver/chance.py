@@ -1,0 +1,88 @@
+"""Each person's chance, given the prices: the minimiser of a1/p + a0/(1-p) + price * p."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from needlot.arrays import Floats, Values
+
+_MAX_STEPS = 80
+# Newton's error is the square of its last step, so a step this small leaves only rounding.
+_SETTLED = 1e-8
+_NUDGE = 1e-5
+
+
+def best_chance(a0: Values, a1: Values, price: Floats, gamma: float) -> Floats:
+    """Newton's method in z = 1/p^2, on the side of 1/2 where the answer lies.
+
+    There the condition is concave and nearly linear, so the steps rise to the root without overshooting.
+    Only correctly rounded operations are used and each person stops alone, so that a chance is the same
+    to the last bit on any machine and in any batch. Stored ledgers rely on that.
+    """
+    if len(price) == 1:
+        return np.array([_one_chance(_only(a0), _only(a1), float(price[0]), gamma)])
+    high = price < 4 * (a1 - a0)
+    if isinstance(a0, float) and isinstance(a1, float) and a0 == a1:
+        near: Values = a1
+        far: Values = a0
+    else:
+        near, far = np.where(high, a0, a1), np.where(high, a1, a0)
+    push = np.where(high, -price, price)
+    top = 1 / (gamma * gamma)
+    z = np.full(len(price), 4.0)
+    moving = np.ones(len(price), dtype=bool)
+    for _ in range(_MAX_STEPS):
+        odds = 1 / (np.sqrt(z) - 1)
+        rest = far * odds * odds
+        step = (push + (rest - near) * z) / (near + rest * odds)
+        step *= moving
+        z += step
+        np.minimum(z, top, out=z)
+        moving = (step > _SETTLED * z) & (z < top)
+        if not moving.any():
+            break
+    smaller = np.where(z < top, np.maximum(1 / np.sqrt(z), gamma), gamma)
+    return np.where(high, 1 - smaller, smaller)
+
+
+def _only(values: Values) -> float:
+    return float(values[0]) if isinstance(values, np.ndarray) else values
+
+
+def _one_chance(a0: float, a1: float, price: float, gamma: float) -> float:
+    """The same operations on plain floats, twenty times quicker for a single arrival."""
+    high = price < 4 * (a1 - a0)
+    near, far, push = (a0, a1, -price) if high else (a1, a0, price)
+    top, z = 1 / (gamma * gamma), 4.0
+    for _ in range(_MAX_STEPS):
+        odds = 1 / (math.sqrt(z) - 1)
+        rest = far * odds * odds
+        step = (push + (rest - near) * z) / (near + rest * odds)
+        z = min(z + step, top)
+        if not (step > _SETTLED * z and z < top):
+            break
+    smaller = max(1 / math.sqrt(z), gamma) if z < top else gamma
+    return 1 - smaller if high else smaller
+
+
+def slope(function: Callable[[Floats], Floats], p: Floats, gamma: float) -> Floats:
+    nudge = min(_NUDGE, gamma / 100)
+    return (function(p + nudge) - function(p - nudge)) / (2 * nudge)
+
+
+def bend(function: Callable[[Floats], Floats], p: Floats, gamma: float) -> Floats:
+    nudge = min(_NUDGE, gamma / 100)
+    return np.maximum(function(p + nudge) - 2 * function(p) + function(p - nudge), 0) / nudge**2
+
+
+def best_chance_with(
+    extra: Callable[[Floats], Floats], a0: Values, a1: Values, price: Floats, gamma: float
+) -> Floats:
+    """The same with a further convex cost, of which only values are known: bisection."""
+    low, high = np.full(len(price), gamma), np.full(len(price), 1 - gamma)
+    for _ in range(48):
+        p = (low + high) / 2
+        rising = a0 / (1 - p) ** 2 - a1 / p**2 + price + slope(extra, p, gamma) > 0
+        low, high = np.where(rising, low, p), np.where(rising, p, high)
+    return np.where(low == gamma, low, np.where(high == 1 - gamma, high, (low + high) / 2))

@@ -1,0 +1,87 @@
+"""The optimisation as arrays: minimise a mean variance, subject to rows @ (means of features) <= bounds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from needlot.arrays import Floats, Values, part
+from needlot.solver.features import Cost, Feature, Variance, totals
+
+# Small enough for every temporary array to stay in the processor's cache.
+BLOCK = 8192
+
+
+@dataclass(frozen=True)
+class Response:
+    """What the cohort does at one set of prices."""
+
+    objective: float
+    means: Floats
+    curvature: Floats  # minus the derivative of the means in the features' prices
+    held: Floats  # the same for people held at gamma, as if they were free
+
+
+@dataclass(frozen=True)
+class Program:
+    count: int
+    weight: Values
+    base: Variance
+    features: tuple[Feature, ...]
+    gamma: float
+    rows: Floats
+    bounds: Floats
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        ends = list(accumulate(feature.size for feature in self.features))
+        return [slice(end - feature.size, end) for feature, end in zip(self.features, ends, strict=True)]
+
+    @cached_property
+    def ceiling(self) -> float:
+        """No chances give a higher objective. A dual value above it proves that the limits conflict."""
+        worst = np.broadcast_to(self.weight * (self.base.a0 + self.base.a1), self.count)
+        return float(worst.sum()) / self.gamma
+
+    def respond(self, prices: Floats) -> Response:
+        """One pass over the cohort. `prices` has one entry for each feature's mean."""
+        size = self.rows.shape[1]
+        objective, means = 0.0, np.zeros(size)
+        curvature, held = np.zeros((size, size)), np.zeros((size, size))
+        split = [prices[span] for span in self.spans]
+        for start in range(0, self.count, BLOCK):
+            rows = slice(start, min(start + BLOCK, self.count))
+            base, weight = self.base.take(rows), part(self.weight, rows)
+            features = [feature.take(rows) for feature in self.features]
+            cost = Cost.of(base, features, split, rows.stop - start, self.gamma)
+            p = cost.chances()
+            objective += float((weight * (base.a1 / p + base.a0 / (1 - p))).sum())
+            for feature, span in zip(features, self.spans, strict=True):
+                means[span] += totals(feature, weight * feature.value(p))
+            give = weight * cost.give(p)
+            slopes = [feature.slope(p, self.gamma) for feature in features]
+            at_edge = (p <= self.gamma) | (p >= 1 - self.gamma)
+            if at_edge.any():
+                self._add_products(held, features, slopes, give * at_edge)
+                give = give * ~at_edge
+            self._add_products(curvature, features, slopes, give)
+        return Response(objective, means, curvature, held)
+
+    def _add_products(
+        self, into: Floats, features: list[Feature], slopes: list[Values], give: Floats
+    ) -> None:
+        for i, first in enumerate(features):
+            scaled = give * slopes[i]
+            for j, second in enumerate(features[: i + 1]):
+                product = scaled * slopes[j]
+                if first.codes is None or second.codes is None:
+                    block = totals(second if first.codes is None else first, product)
+                else:
+                    block = np.bincount(
+                        first.codes * second.size + second.codes, product, first.size * second.size
+                    )
+                block = block.reshape(first.size, second.size)
+                into[self.spans[i], self.spans[j]] += block
+                if i != j:
+                    into[self.spans[j], self.spans[i]] += block.T

@@ -1,0 +1,72 @@
+"""What a single cell's text means."""
+
+import datetime
+import decimal
+import numbers
+
+import polars as pl
+
+MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "\\n")
+YES = ("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "t")
+NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "f")
+TOTAL = r"(?i)^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt)( \(.*\))?\W*$"
+# A spreadsheet keeps 15 digits of a number.
+EXACT_BELOW = 1e15
+
+_PADDING = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
+_FORMULA = r"^'*(\s*[=+\-@＝＋－＠]|[\t\r])"
+_PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?$"
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as the text that its owner sees: 7.0 is 7."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float):
+        if value != value:
+            return ""
+        if abs(value) >= EXACT_BELOW:
+            return f"{value:.16E}"
+        return str(int(value)) if value.is_integer() else repr(float(value))
+    if isinstance(value, decimal.Decimal) and value.is_finite() and value == value.to_integral_value():
+        return str(int(value))
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return cell_text(float(str(value)))
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def trimmed(text: pl.Series) -> pl.Series:
+    return text.fill_null("").str.strip_chars(_PADDING)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Any column as trimmed text, with nothing as the empty string."""
+    if column.dtype == pl.String:
+        return trimmed(column)
+    if column.dtype.is_integer() or isinstance(column.dtype, pl.Categorical | pl.Enum):
+        return trimmed(column.cast(pl.String))
+    return trimmed(pl.Series(column.name, [cell_text(value) for value in column], dtype=pl.String))
+
+
+def is_missing(text: pl.Series) -> pl.Series:
+    return text.str.to_lowercase().is_in(MISSING)
+
+
+def defused(text: pl.Series) -> pl.Series:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = (text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN_NUMBER)).fill_null(False)
+    return ("'" + text).zip_with(risky, text).alias(text.name) if risky.any() else text
+
+
+def restored(text: pl.Series) -> pl.Series:
+    """Undo `defused`, so that our own files read back as they were."""
+    marked = text.str.starts_with("'")
+    if not marked.any():
+        return text
+    return text.str.slice(1).zip_with(marked & text.str.contains(_FORMULA), text)

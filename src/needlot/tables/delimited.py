@@ -1,0 +1,114 @@
+"""CSV and TSV files, gzipped or not."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, cast
+
+import polars as pl
+
+from needlot.errors import NeedlotError
+from needlot.tables import cells
+from needlot.tables.encoding import WESTERN, guess_code_page, marked_encoding
+from needlot.tables.grid import HEAD_ROWS, Request, Row, filled, find_header, names_found, read_grid
+from needlot.tables.limits import MAX_BYTES, MAX_LINE, check_limit
+from needlot.tables.names import quoted
+from needlot.tables.numbers import marks_shown
+from needlot.tables.table import Table
+
+_SEPARATORS = ",;\t|"
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+
+
+def read_delimited(path: Path, request: Request, source: str, encoding: str | None) -> Table:
+    with path.open("rb") as stream:
+        zipped = stream.read(2) == b"\x1f\x8b"
+
+    def opener() -> IO[bytes]:
+        return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+
+    with opener() as raw:
+        start = raw.read(4096)
+    known = marked_encoding(start) or _checked(encoding)
+    if known is None and b"\0" in start:
+        raise NeedlotError(f"{source} is not a table that needlot reads. Save it as CSV or Excel.")
+    try:
+        return _read(opener(), known or "utf-8", request, source)
+    except UnicodeError:
+        if known:
+            raise NeedlotError(f"{source} is not valid {known} text. Save it again as CSV UTF-8.") from None
+    guess = guess_code_page(opener)
+    try:
+        table = _read(opener(), guess, request, source)
+    except UnicodeError:
+        raise NeedlotError(f"{source} has an unknown encoding. Give --encoding, or save as UTF-8.") from None
+    table.notes.append(
+        f"{source} is not UTF-8 and was read as {guess}. If text looks wrong, give --encoding."
+    )
+    table.doubtful_encoding = None if guess == WESTERN else guess
+    return table
+
+
+def _checked(encoding: str | None) -> str | None:
+    try:
+        return encoding and io.TextIOWrapper(io.BytesIO(), codecs.lookup(encoding).name).encoding
+    except LookupError:
+        raise NeedlotError(f"{quoted(encoding)} is not an encoding. Try utf-8, cp1252 or cp1250.") from None
+
+
+def _read(raw: IO[bytes], encoding: str, request: Request, source: str) -> Table:
+    with io.TextIOWrapper(raw, encoding, newline="") as stream:
+        lines = chain.from_iterable(_line_blocks(stream, source))
+        head = list(islice(lines, HEAD_ROWS))
+        if head and (declared := _SEP_LINE.fullmatch(head[0].rstrip("\r\n"))):
+            separator, head[0] = declared[1], "\n"
+        else:
+            separator = max(_SEPARATORS, key=lambda choice: _fit(_loosely(head, choice), request))
+        table = read_grid(_records(chain(head, lines), separator, source), request, source)
+    sample = pl.Series(list(chain.from_iterable(_loosely(head, separator))), dtype=pl.String)
+    shown = marks_shown(cells.trimmed(sample))
+    table.usual_mark = shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None
+    return table
+
+
+def _line_blocks(stream: IO[str], source: str) -> Iterator[list[str]]:
+    read = 0
+    while block := stream.read(MAX_LINE):
+        rest = stream.readline(MAX_LINE)
+        read += len(block) + len(rest)
+        check_limit(source, len(rest) + 1, MAX_LINE, "characters on one line")
+        check_limit(source, read, MAX_BYTES, "bytes")
+        # Old Windows programs end a file with Ctrl-Z.
+        yield io.StringIO((block + rest).removesuffix("\x1a"), newline="").readlines()
+
+
+def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        yield from reader
+    except csv.Error as error:
+        raise NeedlotError(
+            f"{source} cannot be read at or before line {reader.line_num} ({error}). "
+            'Look for a quotation mark that is not closed; inside a quoted cell, write one as "".'
+        ) from None
+
+
+def _loosely(lines: list[str], separator: str) -> list[Row]:
+    try:
+        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _fit(head: list[Row], request: Request) -> tuple[int, bool, int, int]:
+    """How well one separator explains the start of the file."""
+    if not head:
+        return 0, False, 0, 0
+    at = find_header(head, request.wanted)
+    agreeing = sum(len(row) == len(head[at]) for row in head[at:])
+    return names_found(head[at], request.wanted), filled(head[at]) > 1, agreeing, filled(head[at])

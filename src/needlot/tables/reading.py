@@ -1,0 +1,90 @@
+"""The one reader behind every command and function."""
+
+import os
+import shutil
+import tempfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from needlot.errors import NeedlotError
+from needlot.tables.delimited import read_delimited
+from needlot.tables.grid import Request
+from needlot.tables.limits import MAX_BYTES, check_limit
+from needlot.tables.names import quoted
+from needlot.tables.table import Table
+from needlot.tables.typed import STATISTICAL, read_frame, read_parquet, read_statistical
+
+# A path, a File, a pandas, Polars or Arrow table, a dict of columns, or a list of dicts.
+Data: TypeAlias = Any
+_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+@dataclass(frozen=True)
+class File:
+    """A path, with answers to what the file itself leaves open. `name` stands for it in messages."""
+
+    path: str | os.PathLike[str]
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in _MARKS:
+            raise NeedlotError(f"--decimal is {quoted(self.decimal)}. It must be point or comma.")
+
+
+def read_table(
+    data: Data, wanted: Sequence[str] = (), *, optional: Sequence[str] = (), everything: bool = False
+) -> Table:
+    """Read the `wanted` columns, those of `optional` that exist, and the rest too if `everything`."""
+    request = Request(wanted, optional, everything)
+    if isinstance(data, Table):
+        request.choose(list(data.columns), data.source)
+        table = data
+    elif isinstance(data, str | os.PathLike | File):
+        table = _read_file(data if isinstance(data, File) else File(data), request)
+    else:
+        table = read_frame(data, request)
+    if not len(table):
+        raise NeedlotError(f"{table.source} has column names but no rows. Give one row per person.")
+    return table
+
+
+def _read_file(file: File, request: Request) -> Table:
+    path = Path(file.path).expanduser()
+    source = file.name or str(file.path)
+    try:
+        if path.is_fifo():
+            # A pipe can be read once, and telling a file's format takes several looks.
+            with tempfile.NamedTemporaryFile() as copy, path.open("rb") as pipe:
+                shutil.copyfileobj(pipe, copy)
+                copy.flush()
+                table = _read_by_content(Path(copy.name), file, request, source)
+        else:
+            table = _read_by_content(path, file, request, source)
+    except FileNotFoundError:
+        raise NeedlotError(f"There is no file {source}. Check its name and folder.") from None
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise NeedlotError(f"{source} cannot be read ({reason}). Give a whole, readable file.") from None
+    table.declared_mark = _MARKS[file.decimal]
+    return table
+
+
+def _read_by_content(path: Path, file: File, request: Request, source: str) -> Table:
+    check_limit(source, path.stat().st_size, MAX_BYTES, "bytes")
+    with path.open("rb") as stream:
+        start = stream.read(4)
+    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        from needlot.tables.workbook import read_workbook
+
+        return read_workbook(path, request, source, file.sheet)
+    if start == b"PAR1":
+        return read_parquet(path, request, source)
+    if path.suffix.lower() in STATISTICAL:
+        return read_statistical(path, request, source)
+    return read_delimited(path, request, source, file.encoding)

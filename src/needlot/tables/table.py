@@ -1,0 +1,206 @@
+"""Columns that were read, and their checked conversion to arrays."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from needlot.arrays import Flags, Floats, Ints
+from needlot.errors import FieldError, NeedlotError
+from needlot.tables import cells
+from needlot.tables.labels import ABSENT, Labels, encode
+from needlot.tables.limits import MAX_GROUPS, MAX_ID_LENGTH
+from needlot.tables.names import find_column, listed, matching, quoted
+from needlot.tables.numbers import EITHER_WAY, parse_numbers
+
+_RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
+_BLOCK = 1_000_000
+
+
+@dataclass
+class Table:
+    source: str
+    columns: dict[str, pl.Series]
+    rows: Ints  # as the user's editor counts them
+    notes: list[str] = field(default_factory=list)
+    declared_mark: str | None = None
+    usual_mark: str | None = "."
+    doubtful_encoding: str | None = None
+    # Stata and SPSS columns show as their value labels; these are the numbers behind them.
+    codes: dict[str, pl.Series] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def has(self, column: str) -> bool:
+        return bool(matching(column, list(self.columns)))
+
+    def name(self, column: str) -> str:
+        if column in self.columns:
+            return column
+        names = list(self.columns)
+        return names[find_column(column, names, self.source)]
+
+    def text(self, column: str) -> pl.Series:
+        return cells.as_text(self.columns[self.name(column)])
+
+    def take(self, keep: Flags) -> "Table":
+        mask = pl.Series(keep)
+        return replace(
+            self,
+            columns={name: column.filter(mask) for name, column in self.columns.items()},
+            codes={name: column.filter(mask) for name, column in self.codes.items()},
+            rows=self.rows[keep],
+        )
+
+    def refuse(self, column: str, bad: Flags | pl.Series, rule: str) -> None:
+        """Raise for the first row at fault, if there is one."""
+        if not bad.any():
+            return
+        found = np.flatnonzero(np.asarray(bad))
+        first, name = int(found[0]), self.name(column)
+        value = cells.as_text(self.columns[name][first : first + 1])[0]
+        others = f" ({len(found):,} rows are like this.)" if len(found) > 1 else ""
+        row = int(self.rows[first])
+        where = f"{self.source}, row {row}, column {quoted(name)}"
+        raise FieldError(f"{where} is {quoted(value) if value else 'empty'}. {rule}{others}", name, rule, row)
+
+    def numbers(self, column: str, if_missing: str | None = "Fill it in, or remove the row.") -> Floats:
+        """Finite numbers. A missing one is an error with the remedy `if_missing`, or NaN if that is None."""
+        name = self.name(column)
+        series = self.codes.get(name, self.columns[name])
+        if series.dtype == pl.Float64:
+            values = series.to_numpy()
+        elif series.dtype.is_numeric() or series.dtype == pl.Boolean:
+            values = series.cast(pl.Float64).to_numpy()
+        else:
+            values = self._parse(name, series if series.dtype == pl.String else cells.as_text(series))
+        if not np.isfinite(values).all():
+            self.refuse(name, np.isinf(values), "A finite number is needed. Correct it.")
+            if if_missing is not None:
+                self.refuse(name, np.isnan(values), f"A number is needed. {if_missing}")
+        return values
+
+    def _parse(self, name: str, text: pl.Series) -> Floats:
+        quick = text.cast(pl.Float64, strict=False)
+        points_are_decimal = (self.declared_mark or self.usual_mark) == "."
+        if points_are_decimal and not quick.has_nulls():
+            return quick.to_numpy()
+        # Only distinct cells that are not plain numbers take the slow road.
+        odd = (quick.is_null() | text.str.contains(EITHER_WAY)).fill_null(True)
+        distinct = pl.concat([text.filter(odd).unique(), text.filter(~odd).head(1000).unique()]).fill_null("")
+        pieces = parse_numbers(cells.trimmed(distinct), self.declared_mark, self.usual_mark)
+        for faulty, rule in (
+            (pieces.invalid, "A number is needed, such as 0.37, 37% or 12. Correct it."),
+            (pieces.ambiguous, "Its mark could part decimals or thousands. Give --decimal point or comma."),
+        ):
+            if faulty.any():
+                self.refuse(name, text.is_in(distinct.filter(faulty).implode()), rule)
+        values = quick.to_numpy(writable=True)
+        for start in range(0, len(text), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            cut = text[block].filter(odd[block]).fill_null("")
+            read = cut.replace_strict(distinct, pieces.values, return_dtype=pl.Float64)
+            values[block][odd[block].to_numpy()] = read.to_numpy()
+        return values
+
+    def binary(self, column: str, if_missing: str | None = "Fill it in, or remove the row.") -> Floats:
+        """1.0 for yes and 0.0 for no; missing values as in `numbers`."""
+        name = self.name(column)
+        values = self.try_binary(name)
+        if values is None:
+            known = self.text(name).str.to_lowercase().is_in([*cells.YES, *cells.NO, *cells.MISSING])
+            self.refuse(name, ~known, "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.")
+        assert values is not None
+        if if_missing is not None:
+            self.refuse(name, np.isnan(values), f"Yes or No is needed. {if_missing}")
+        return values
+
+    def try_binary(self, column: str) -> Floats | None:
+        name = self.name(column)
+        meanings = (
+            dict.fromkeys(cells.YES, 1.0)
+            | dict.fromkeys(cells.NO, 0.0)
+            | dict.fromkeys(cells.MISSING, np.nan)
+        )
+        for series in (self.columns[name], self.codes.get(name)):
+            if series is None:
+                continue
+            if series.dtype.is_numeric() or series.dtype == pl.Boolean:
+                values = series.cast(pl.Float64).to_numpy()
+                if ((values == 0) | (values == 1) | np.isnan(values)).all():
+                    return values
+                continue
+            text = cells.as_text(series).str.to_lowercase()
+            if text.is_in(list(meanings)).all():
+                return text.replace_strict(meanings, return_dtype=pl.Float64).to_numpy()
+        return None
+
+    def labels(self, column: str, missing_as: str | None = None, if_missing: str | None = None) -> Labels:
+        """Groups. A missing one is `missing_as`; else an error with remedy `if_missing`; else ABSENT."""
+        name, text = self.name(column), self.text(column)
+        too_many = NeedlotError(
+            f"Column {quoted(name)} of {self.source} has more than {MAX_GROUPS} different values, the most "
+            "groups that needlot takes. Name a column of groups, or join small groups."
+        )
+        if text.n_unique() > 20 * MAX_GROUPS:
+            raise too_many
+        labels, joined = encode(text, missing_as)
+        if len(labels.names) > MAX_GROUPS:
+            raise too_many
+        for spellings in joined:
+            self.notes.append(f"In column {quoted(name)}, {listed(spellings)} were read as one group.")
+        if if_missing is not None:
+            self.refuse(name, labels.codes == ABSENT, f"That reads as a missing group. {if_missing}")
+        return labels
+
+    def ids(self, column: str, required: bool = True) -> pl.Series:
+        """Ids as text. A missing one is an error, or the empty string if not `required`."""
+        name = self.name(column)
+        text = cells.as_text(self.codes.get(name, self.columns[name]))
+        missing = cells.is_missing(text)
+        if required:
+            self.refuse(name, missing, "An id is needed. Fill it in, or remove the row.")
+        self.refuse(
+            name,
+            text.str.contains(_RUINED_ID),
+            "A spreadsheet has turned this id into a rounded number, and its digits are lost. "
+            "Export the file again with the id column as text.",
+        )
+        self.refuse(
+            name,
+            (text.str.len_chars() > MAX_ID_LENGTH) | text.str.contains(r"[\x00-\x1f\x7f]"),
+            f"An id is one line of at most {MAX_ID_LENGTH} printable characters. Correct it.",
+        )
+        if self.doubtful_encoding:
+            self.refuse(
+                name,
+                text.str.contains(r"[^\x00-\x7f]"),
+                f"The file's encoding was guessed ({self.doubtful_encoding}), which is too unsafe for an id. "
+                "Give --encoding, or save the file as UTF-8.",
+            )
+        return text.set(missing, "") if missing.any() else text
+
+    def with_columns(self, **added: np.ndarray) -> pl.DataFrame:
+        """The table to write out again, with decimal commas as points to match the numbers that we add."""
+        for name in filter(self.has, added):
+            raise NeedlotError(
+                f"{self.source} already has a column {quoted(self.name(name))}, which the output would "
+                "replace. Rename or remove it."
+            )
+        columns = dict(self.columns)
+        if (self.declared_mark or self.usual_mark) == ",":
+            for name, column in columns.items():
+                if column.dtype == pl.String and column.str.contains("[.,]").any():
+                    parsed = parse_numbers(cells.trimmed(column), self.declared_mark, ",")
+                    if parsed.mark == "," and not parsed.invalid.any():
+                        columns[name] = cells.as_text(parsed.values)
+        return pl.DataFrame(columns | added)
+
+    def refuse_total(self, column: str, values: Floats) -> None:
+        """Refuse a last row that has no label but holds the sum of the rows above it."""
+        above = values[:-1]
+        if len(above) >= 5 and values[-1] > 3 * np.nanmax(np.abs(above), initial=0) > 0:
+            is_sum = np.zeros(len(values), dtype=bool)
+            is_sum[-1] = abs(np.nansum(above) - values[-1]) <= 1e-3 * values[-1]
+            self.refuse(column, is_sum, "That is the sum of the rows above, not a person. Remove the row.")
