@@ -22,7 +22,7 @@ def in_new_process(*arguments):
     # Linux counts the parent's peak toward a child's, so a small go-between starts the process.
     go_between = (
         "import resource, subprocess, sys, time; start = time.perf_counter(); "
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     command = [sys.executable, "-c", go_between, sys.executable, *map(os.fspath, arguments)]

@@ -12,6 +12,7 @@ from needlot.arrays import Floats, Values, part
 from needlot.design.cohort import Cohort
 from needlot.design.rules import Rules
 from needlot.design.settings import Settings
+from needlot.solver.program import BLOCK
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,12 @@ class Yardstick:
         self.effect_variance = self.within.mean((fall - self.effect) ** 2)
 
     def _bound(self, weights: tuple[Values, Values], p: Values) -> float:
-        return self.within.mean(weights[1] / p + weights[0] / (1 - p))
+        total, count = 0.0, len(self.within)
+        for start in range(0, count, BLOCK):
+            rows = slice(start, start + BLOCK)
+            a0, a1, chance = (part(values, rows) for values in (*weights, p))
+            total += float((self.within.weights[rows] * (a1 / chance + a0 / (1 - chance))).sum())
+        return total
 
     def variance(self, p: Values) -> float:
         """The efficiency bound for the covered people."""

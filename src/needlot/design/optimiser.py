@@ -25,6 +25,11 @@ class Answer:
     solution: Solution
     floor: float
 
+    def lean(self) -> "Answer":
+        """Without each person's chance, for keeping."""
+        response = replace(self.solution.response, chances=np.empty(0))
+        return Answer(replace(self.solution, response=response), self.floor)
+
 
 class Optimiser:
     """The last limit, and the last row, is always the one on targeting."""
@@ -112,12 +117,16 @@ class Optimiser:
         assert answer is not None
         return answer
 
-    def is_feasible(self, targeting: float = 0.0) -> bool:
+    def failure(self, targeting: float = 0.0) -> NoSolution | None:
+        """Why no chances meet the limits, whatever the variance model; None if some do."""
         try:
             solve(replace(self._aimed(targeting, 1.0), base=self.program.base))
-        except NoSolution:
-            return False
-        return True
+        except NoSolution as failure:
+            return failure
+        return None
+
+    def is_feasible(self, targeting: float = 0.0) -> bool:
+        return self.failure(targeting) is None
 
     @cached_property
     def reach_of_budget(self) -> float:
@@ -160,6 +169,11 @@ class Optimiser:
         features = [feature.take(rows) for feature in self.features]
         base = self.rules.objective(people, answer.floor)
         return Cost.of(base, features, self.prices(answer), len(people), self.rules.gamma)
+
+    def with_bands(self, free: Floats) -> Floats:
+        """Everyone's chances, from those of the people in the lottery."""
+        ends = (self.free.start, len(self.cohort) - self.free.stop)
+        return np.pad(free, ends, constant_values=(0, 1)) if any(ends) else free
 
     def chances(self, answer: Answer) -> Floats:
         p = np.zeros(len(self.cohort))

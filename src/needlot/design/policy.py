@@ -18,7 +18,7 @@ from needlot.errors import NeedlotError
 from needlot.solver.features import Cost
 from needlot.solver.program import BLOCK
 from needlot.tables import Data, Labels, Table, read_table
-from needlot.tables.cells import MISSING
+from needlot.tables.cells import FEW, MISSING
 from needlot.tables.names import fold, listed
 from needlot.tables.writing import PathLike, write_files
 
@@ -102,7 +102,7 @@ class Policy(Shown):
             key = fold(label)
             return codes.get(fold(self._file.missing_group or "") if key in MISSING else key, -1)
 
-        if len(text) < 100:
+        if len(text) < FEW:
             found = np.array([code(label) for label in text.to_list()])
         else:
             found = text.replace_strict({label: code(label) for label in text.unique()}).to_numpy()

@@ -45,12 +45,12 @@ class Design(Shown, Figures):
         }
         prices["targeting"] *= optimiser.best_utility
         return cls(
-            **yardstick.measure(optimiser.chances(answer)).to_dict(),
+            **yardstick.measure(optimiser.with_bands(solution.response.chances)).to_dict(),
             duality_gap=solution.gap / yardstick.share,
             worst_violation=solution.violation,
             prices=prices,
             _workings=workings,
-            _answer=answer,
+            _answer=answer.lean(),
         )
 
     @cached_property

@@ -63,7 +63,8 @@ class Workings:
         try:
             return self.quick.solve(0.0)
         except NoSolution:
-            raise (_unsettled() if self.quick.is_feasible() else conflict(self.quick)) from None
+            failure = self.quick.failure()
+            raise (conflict(self.quick) if failure and failure.proven else _unsettled()) from None
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -80,7 +81,7 @@ class Workings:
     def sketch(self, targeting: float, near: Answer | None = None) -> Answer:
         """A design on the stand-in, for a targeting within `span`."""
         try:
-            return self.quick.solve(targeting - 1e-12, near or self.untargeted)
+            return self.quick.solve(targeting - 1e-12, near or self.untargeted).lean()
         except NoSolution:
             raise _unsettled() from None
 

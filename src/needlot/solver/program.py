@@ -21,6 +21,7 @@ class Response:
     means: Floats
     curvature: Floats  # minus the derivative of the means in the features' prices
     held: Floats  # the same for people held at gamma, as if they were free
+    chances: Floats
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Program:
     def respond(self, prices: Floats) -> Response:
         """One pass over the cohort. `prices` has one entry for each feature's mean."""
         size = self.rows.shape[1]
-        objective, means = 0.0, np.zeros(size)
+        objective, means, chances = 0.0, np.zeros(size), np.empty(self.count)
         curvature, held = np.zeros((size, size)), np.zeros((size, size))
         split = [prices[span] for span in self.spans]
         for start in range(0, self.count, BLOCK):
@@ -55,7 +56,7 @@ class Program:
             base, weight = self.base.take(rows), part(self.weight, rows)
             features = [feature.take(rows) for feature in self.features]
             cost = Cost.of(base, features, split, rows.stop - start, self.gamma)
-            p = cost.chances()
+            p = chances[rows] = cost.chances()
             objective += float((weight * (base.a1 / p + base.a0 / (1 - p))).sum())
             for feature, span in zip(features, self.spans, strict=True):
                 means[span] += totals(feature, weight * feature.value(p))
@@ -66,7 +67,7 @@ class Program:
                 self._add_products(held, features, slopes, give * at_edge)
                 give = give * ~at_edge
             self._add_products(curvature, features, slopes, give)
-        return Response(objective, means, curvature, held)
+        return Response(objective, means, curvature, held, chances)
 
     def _add_products(
         self, into: Floats, features: list[Feature], slopes: list[Values], give: Floats

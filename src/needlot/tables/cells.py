@@ -12,6 +12,8 @@ NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "f")
 TOTAL = r"(?i)^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt)( \(.*\))?\W*$"
 # A spreadsheet keeps 15 digits of a number.
 EXACT_BELOW = 1e15
+# Each Polars text operation has a fixed cost that plain Python beats on this many cells.
+FEW = 100
 
 _PADDING = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 _FORMULA = r"^'*(\s*[=+\-@＝＋－＠]|[\t\r])"
@@ -42,6 +44,8 @@ def cell_text(value: object) -> str:
 
 
 def trimmed(text: pl.Series) -> pl.Series:
+    if len(text) < FEW:
+        return pl.Series(text.name, [(cell or "").strip(_PADDING) for cell in text.to_list()], pl.String)
     return text.fill_null("").str.strip_chars(_PADDING)
 
 

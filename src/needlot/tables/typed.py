@@ -1,5 +1,6 @@
 """Sources whose columns already have types: frames, Parquet, Stata, SAS and SPSS."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,7 @@ def _assemble(names: Sequence[object], column: Callable[[int], Any], request: Re
         check_limit(source, count, MAX_ROWS, "rows")
         lead = column(0)
         last = _series(lead.iloc[-1:] if hasattr(lead, "iloc") else lead[-1:])
-        if cells.as_text(last).str.contains(cells.TOTAL).any():
+        if re.match(cells.TOTAL, cells.cell_text(last[0])):
             table.notes.append(f"{source}: row {count} holds totals, not a person, and was skipped.")
             return table.take(table.rows < count)
     return table
