@@ -14,6 +14,8 @@ from .design.scale import Score as Score
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import NeedlotError as NeedlotError
+from .scoring.fitting import score as score
+from .scoring.result import Scoring as Scoring
 from .tables.reading import File as File
 
 __version__: str

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from needlot.display.summary import Summary
+from needlot.display.summary import Progress, Summary
 from needlot.display.words import printable
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ def argument(metavar: str, help: str) -> Any:
     return typer.Argument(metavar=metavar, help=help)
 
 
+Text = str | None
+Texts = list[str] | None
 AsJson = Annotated[bool, flag("--json", "Print one JSON object.")]
 OutFolder = Annotated[Path | None, option("Folder to write files to. Without it, only print.", "DIR")]
 OutTable = Annotated[
@@ -115,16 +117,16 @@ def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | No
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress() -> Iterator[Progress]:
     """A bar in a terminal, and a line for each step in a log."""
     if not sys.stderr.isatty():
         yield lambda step, done, total: tell(f"[{done + 1}/{total}] {step}")
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=None)
         yield lambda step, done, total: bar.update(
             task, description=escape(step), completed=done, total=total

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from needlot.cli.common import AsJson, OutFolder, Reading, argument, option, show, write_out
-from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions, Text
+from needlot.cli.common import AsJson, OutFolder, Reading, Text, argument, option, show, write_out
+from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from needlot.cli.common import flag, option
+from needlot.cli.common import Text, Texts, flag, option
 from needlot.errors import NeedlotError
 from needlot.options import as_names
 
 if TYPE_CHECKING:
     from needlot.design.constraints import Constraint
-
-Text = str | None
-Texts = list[str] | None
 
 
 @dataclass(frozen=True)

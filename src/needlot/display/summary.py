@@ -1,11 +1,14 @@
 """One source of sentences and rows for every place where a result is shown."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
 
 from needlot.display.words import printable
+
+# Called with the step that starts, how many are done, and how many there are.
+Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)

@@ -181,13 +181,17 @@ class Table:
             )
         return text.set(missing, "") if missing.any() else text
 
+    def refuse_taken(self, column: str, remedy: str) -> None:
+        if self.has(column):
+            raise NeedlotError(
+                f"{self.source} already has a column {quoted(self.name(column))}, which the output would "
+                f"replace. {remedy}"
+            )
+
     def with_columns(self, **added: np.ndarray) -> pl.DataFrame:
         """The table to write out again, with decimal commas as points to match the numbers that we add."""
-        for name in filter(self.has, added):
-            raise NeedlotError(
-                f"{self.source} already has a column {quoted(self.name(name))}, which the output would "
-                "replace. Rename or remove it."
-            )
+        for name in added:
+            self.refuse_taken(name, "Rename or remove it.")
         columns = dict(self.columns)
         if (self.declared_mark or self.usual_mark) == ",":
             for name, column in columns.items():

@@ -1,0 +1,11 @@
+"""Users' scikit-learn models."""
+
+from typing import Any
+
+
+def seeded(model: Any, seed: int) -> Any:
+    """Seed every part that the user left unseeded, so that the same data gives the same answer."""
+    unset = [
+        name for name, value in model.get_params().items() if name.endswith("random_state") and value is None
+    ]
+    return model.set_params(**dict.fromkeys(unset, seed))

@@ -1,0 +1,1 @@
+"""A need score, for agencies that have a history and no score."""

@@ -1,0 +1,131 @@
+"""From a history of outcomes to a risk for each person (the paper's section 4.1)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Floats, Ints
+from needlot.display import words
+from needlot.display.summary import Progress
+from needlot.errors import NeedlotError
+from needlot.options import as_column, as_count, as_names, as_share
+from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
+from needlot.scoring.quality import Quality, giveaways, quantile_bins
+from needlot.scoring.result import Scorer, Scoring
+from needlot.tables import Data, Table, read_table
+from needlot.tables.covariates import Covariates, canonical_order
+from needlot.tables.names import quoted
+
+_LEAST_OF_EACH = 20
+
+
+def score(
+    history: Data,
+    outcome: str,
+    *,
+    id: str | None = None,
+    exclude: str | Sequence[str] = (),
+    group: str | None = None,
+    model: Any = None,
+    holdout: float | str | None = None,
+    seed: int = 0,
+    drop_missing: bool = False,
+    column: str = "risk",
+    progress: Progress | None = None,
+) -> Scoring:
+    """Predict a yes/no `outcome` from every other column, never with a model that saw the person's own.
+
+    Scores are out of fold; with `holdout`, only that share is scored, by models fitted to the rest.
+    """
+    seed = as_count("--seed", seed, 0, 2**32 - 1)
+    unused = [as_column("--outcome", outcome), *as_names(exclude), *filter(None, [id])]
+    table = read_table(history, [*unused, *filter(None, [group])], everything=True)
+    table.refuse_taken(as_column("--column", column), "Name the new score with --column.")
+    events = table.binary(outcome, None if drop_missing else "Fill it in, or give --drop-missing.")
+    covariates = Covariates.learn(
+        table, list(set(table.columns) - set(map(table.name, unused))), skip_ids=True
+    )
+    if not covariates.columns:
+        raise NeedlotError(f"{table.source} has no column that could predict {quoted(outcome)}. Add some.")
+    x, ids = covariates.matrix(table), table.ids(id) if id else None
+    units = None if ids is None else ids.rank("dense").to_numpy()
+    known = canonical_order(*([] if units is None else [units]), *x.T, events)
+    known = known[~np.isnan(events[known])]
+    folds = _folds(known, units, events, None if holdout is None else as_share("--holdout", holdout), seed)
+    train = known[folds[known] != UNSEEN]
+    judged = known if holdout is None else known[folds[known] == UNSEEN]
+    for rows in (train, judged):
+        if (rarer := int(min(events[rows].sum(), (1 - events[rows]).sum()))) < _LEAST_OF_EACH:
+            raise NeedlotError(
+                f"Only {rarer} of {len(rows):,} rows have the rarer answer in {quoted(outcome)}, and a score "
+                f"needs {_LEAST_OF_EACH}. Give a longer history."
+            )
+    if len(np.unique(folds[train])) < FOLDS:
+        raise NeedlotError(f"Column {quoted(id)} has too few different ids. Name the column of people's ids.")
+
+    def step(fold: int) -> None:
+        if progress:
+            progress(f"Fitting model {fold + 1}", fold, FOLDS)
+
+    model = default_forest(len(train)) if model is None else model
+    models = FoldModels.fit(model, x[train], events[train], folds[train], seed, step)
+    fold_of = {} if ids is None else dict(zip(ids.gather(train), folds[train].tolist(), strict=True))
+    risk = models.risk(x, folds)
+    quality = Quality.of(risk[judged], events[judged])
+    tenths = quantile_bins(risk[judged], min(10, len(judged) // 20))
+    kept = np.ones(len(table), dtype=bool) if holdout is None else folds == UNSEEN
+    return Scoring(
+        risk[kept],
+        quality,
+        _by_group(table, group, judged, risk, events),
+        [Quality.of(risk[judged[tenths == at]], events[judged[tenths == at]]) for at in np.unique(tenths)],
+        [*table.notes, *covariates.notes, *_cautions(table, covariates, known, events, quality, group)],
+        table.take(kept),
+        Scorer(covariates, models, id, fold_of),
+        column,
+        "out of fold" if holdout is None else "held out from the fit",
+    )
+
+
+def _folds(known: Ints, units: Ints | None, events: Floats, holdout: float | None, seed: int) -> Ints:
+    """Every row of one id is in one fold, even a row with no outcome."""
+    if units is None:
+        units = np.full(len(events), len(known))
+        units[known] = np.arange(len(known))
+    present, codes = np.unique(units[known], return_inverse=True)
+    place = deal(codes, events[known], np.random.default_rng(seed)) / (1 - (holdout or 0))
+    fold_of_unit = np.full(int(units.max()) + 1, UNSEEN)
+    fold_of_unit[present[codes]] = np.where(place < 1, (place * FOLDS).astype(int), UNSEEN)
+    return fold_of_unit[units]
+
+
+def _by_group(
+    table: Table, group: str | None, rows: Ints, risk: Floats, events: Floats
+) -> dict[str, Quality]:
+    if group is None:
+        return {}
+    labels = table.labels(group, missing_as="(missing)").take(rows).compact()
+    members = {name: rows[labels.codes == code] for code, name in enumerate(labels.names)}
+    return {name: Quality.of(risk[own], events[own]) for name, own in members.items()}
+
+
+def _cautions(
+    table: Table, covariates: Covariates, known: Ints, events: Floats, quality: Quality, group: str | None
+) -> list[str]:
+    found = [
+        f"Column {quoted(name)} alone all but gives the outcome away (AUC {auc:.2f}). If it is not known when a "
+        "person arrives, leave it out with --exclude."
+        for name, auc in giveaways(table, covariates, known, events[known]).items()
+    ]
+    if not found and (quality.auc or 0) > 0.95:
+        found.append("The score is nearly perfect. Check that every column is known when a person arrives.")
+    if (quality.auc or 0) < 0.55:
+        found.append("The score is hardly better than a guess, so it says little about need.")
+    if len(known) < len(table):
+        found.append(
+            f"{words.people(len(table) - len(known))} had no outcome, and were scored but not learnt from."
+        )
+    if group and table.name(group) in covariates.names:
+        found.append(f"The score uses {quoted(table.name(group))}. To keep it out, add it to --exclude.")
+    return found
