@@ -122,6 +122,7 @@ def test_spellings_of_a_group_are_joined_with_a_note(saved):
         (CLEAN.replace("Peña", '"Peña'), "quotation mark"),
         (CLEAN.replace("bad", "risk"), "2 columns named 'risk'"),
         ("id,risk,site,bad\n", "no rows"),
+        (CLEAN.encode() + "8,0.1,Peña,No".encode("cp1252"), "line 5 is not"),
         ("", "is empty"),
         (",".join(map(str, range(6000))), "more than 5,000 columns"),
     ],

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from needlot import __version__
-from needlot.cli import chances, demo, design, score
+from needlot.cli import chances, demo, design, score, study
 from needlot.cli.common import command, tell
 from needlot.errors import NeedlotError
 
@@ -31,7 +31,7 @@ def _needlot(
     """Need-based lotteries: serve the neediest, and still learn whether a programme works."""
 
 
-for _function in (demo.demo, score.score, design.design, chances.chances):
+for _function in (demo.demo, score.score, design.design, chances.chances, study.study):
     command(app, _function)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -101,7 +102,7 @@ def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> Non
     write_files(contents, inputs)
     names = [path.name for path in contents]
     listed = ", ".join(names) if len(names) < 8 else f"{len(names)} files"
-    tell(f"Wrote {listed} to {next(iter(contents)).parent}")
+    tell(f"Wrote {listed} to {os.path.commonpath([path.parent for path in contents]) or '.'}")
 
 
 def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:

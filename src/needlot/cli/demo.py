@@ -1,7 +1,7 @@
 """needlot demo"""
 
 from needlot.cli.common import AsJson, OutFolder, Reading
-from needlot.cli.design import Choice, Questions, design
+from needlot.cli.design import Choice, Questions, Truth, design
 from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
 
 
@@ -19,6 +19,7 @@ def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
         as_json=as_json,
         limits=LimitOptions(group=["race"]),
         study=StudyOptions(),
+        truth=Truth(),
         questions=Questions(),
         reading=Reading(),
     )

@@ -1,11 +1,17 @@
 """needlot design"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from needlot.cli.common import AsJson, OutFolder, Reading, Text, argument, option, show, write_out
 from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
+from needlot.errors import NeedlotError
+from needlot.options import as_choice
+
+if TYPE_CHECKING:
+    from needlot.design.results import Design
+    from needlot.display.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -18,10 +24,22 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Truth:
+    real_recall: Annotated[Text, option("The least share of true bad outcomes that is offered.", "SHARE")] = (
+        None
+    )
+    outcome: Annotated[Text, option("For --real-recall: the yes/no column of true outcomes.", "COL")] = None
+    holdout: Annotated[Path | None, option("The table with --outcome, if not COHORT.", "FILE")] = None
+    confidence: Annotated[Text, option("Reach --real-recall this surely, not on average.", "SHARE")] = None
+
+
+@dataclass(frozen=True)
 class Questions:
     arrivals_per_month: Annotated[float | None, option("Say how many months enrolment takes.", "N")] = None
     sample: Annotated[int | None, option("Say the smallest effect that this many can detect.", "N")] = None
+    error: Annotated[Text, option("Say how large a cohort keeps the limits within this.", "SHARE")] = None
     points: Annotated[int, option("Points on the frontier.", "N")] = 50
+    charts: Annotated[Text, option("Also save each chart of the report.", "png|svg|pdf")] = None
 
 
 def design(
@@ -33,37 +51,77 @@ def design(
     as_json: AsJson = False,
     limits: LimitOptions,
     study: StudyOptions,
+    truth: Truth,
     questions: Questions,
     reading: Reading,
 ) -> None:
     """Choose each person's chance, and see what it costs."""
-    from needlot.design import wording
     from needlot.design.problem import Problem
+
+    if questions.charts and not out:
+        raise NeedlotError("--charts needs a folder to write to. Add --out DIR.")
+    if any(vars(truth).values()) and not (truth.real_recall and truth.outcome):
+        raise NeedlotError(
+            "--real-recall and --outcome go together, and --holdout and --confidence need both."
+        )
+    if truth.real_recall and any(given is not None for given in vars(choice).values()):
+        raise NeedlotError(
+            "--real-recall picks the design. Leave out --targeting, --recall and --max-sample."
+        )
+    problem = Problem(reading.file(path), **cohort.arguments(), **limits.arguments(), **study.arguments())
+    figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
+    answers: list[str] = []
+    if truth.real_recall and truth.outcome:
+        from needlot.compare.real_recall import solve_real_recall
+
+        holdout = reading.file(truth.holdout or path)
+        real = solve_real_recall(problem, holdout, truth.outcome, truth.real_recall, truth.confidence)
+        chosen, figures["real_recall"] = real.design, real.to_dict()
+        answers += map(str, real.summary().parts)
+    else:
+        chosen = problem.solve(**vars(choice))
+    sample = choice.max_sample if questions.sample is None else questions.sample
+    summary, more, files = present(chosen, replace(questions, sample=sample), answers, out, as_json)
+    if files:
+        write_out(files, path, truth.holdout)
+    show(summary, figures | more, as_json)
+
+
+def present(
+    chosen: "Design", questions: Questions, answers: list[str], out: Path | None, as_json: bool
+) -> "tuple[Summary, dict[str, Any], dict[Path, bytes]]":
+    """A design as a summary, as figures, and as the files for `out`."""
+    from needlot.design import wording
+    from needlot.design.results import Frontier
+    from needlot.display.charts import FORMATS, render
     from needlot.display.summary import Summary
     from needlot.tables.writing import csv_bytes
 
-    problem = Problem(reading.file(path), **cohort.arguments(), **limits.arguments(), **study.arguments())
-    chosen = problem.solve(**vars(choice))
-    figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": problem.rct.to_dict()}
-    answers = []
+    figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     if questions.arrivals_per_month is not None:
         figures["design"]["months"] = months = chosen.months(questions.arrivals_per_month)
-        answers.append(wording.describe_months(months, questions.arrivals_per_month))
-    if (sample := choice.max_sample if questions.sample is None else questions.sample) is not None:
-        figures["design"]["detectable_effect"] = size = chosen.detectable_effect(sample)
-        answers.append(wording.describe_detectable(chosen._workings, sample, size))
+        answers = [*answers, wording.describe_months(months, questions.arrivals_per_month)]
+    if questions.sample is not None:
+        figures["design"]["detectable_effect"] = size = chosen.detectable_effect(questions.sample)
+        answers = [*answers, wording.describe_detectable(chosen._workings, questions.sample, size)]
+    parts, files, error = chosen.summary().parts, {}, questions.error or 0.01
+    stability = chosen.stability(error).summary().parts if questions.error else []
     if out or as_json:
-        frontier = problem.frontier(questions.points)
-        figures["frontier"] = [point.to_dict() for point in frontier]
-    if out:
-        from needlot.report.decision import decision_report
+        from needlot.report.decision import Evidence
 
+        evidence = Evidence(chosen, Frontier.of(chosen._workings, questions.points), tuple(answers), error)
+        figures["frontier"] = evidence.frontier_table().to_dicts()
+        figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
+        figures["stability"] = (
+            chosen.stability(error).to_dict() if chosen._workings.quick.cohort.size else None
+        )
+    if out:
         files = {
             out / "policy.json": chosen.policy.to_json().encode(),
-            out / "frontier.csv": csv_bytes(frontier.table()),
-            out / "report.html": decision_report(chosen, frontier).encode(),
+            out / "frontier.csv": csv_bytes(evidence.frontier_table()),
+            out / "report.html": evidence.html().encode(),
         }
-        write_out(files, path)
-    summary = chosen.summary()
-    summary = Summary([*summary.parts[:2], *answers, *summary.parts[2:]], summary.warnings)
-    show(summary, {"people": problem.people, "left_out": problem.left_out} | figures, as_json)
+        if questions.charts:
+            kind = as_choice("--charts", questions.charts, FORMATS)
+            files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
+    return Summary([*parts[:2], *answers, *parts[2:], *stability], chosen.warnings), figures, files

@@ -5,6 +5,7 @@ import numpy as np
 from needlot.arrays import Floats
 from needlot.design.figures import Figures
 from needlot.design.people import People
+from needlot.design.stability import too_small
 from needlot.design.workings import Workings
 from needlot.display import words
 
@@ -38,7 +39,7 @@ def cautions(workings: Workings, figures: Figures, p: Floats) -> list[str]:
             "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the bad "
             "outcome (--risk COLUMN or --base-rate), or --outcome-sd and --effect for a continuous outcome."
         )
-    return found
+    return found + too_small(workings, p)
 
 
 def _largest_fall(people: People, p: Floats) -> float:

@@ -91,7 +91,7 @@ def policy_chart(workings: Workings, rows: charts.Rows) -> Spec:
     return charts.chart(
         "Each person's chance, by score",
         [
-            charts.lines(rows, x, y, point=workings.bands.values is not None),
+            charts.named("curve", charts.lines(rows, x, y, point=workings.bands.values is not None)),
             *charts.rule(cutoff, "Cutoff if strictly by need", x),
         ],
         f"For a person with the usual {', '.join(held)}" if held else "",

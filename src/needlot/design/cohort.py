@@ -118,6 +118,9 @@ class Cohort:
         starts = np.union1d(starts, np.searchsorted(self.need, cuts, side="right"))
         return starts[starts < len(self)]
 
+    def draw(self, size: int, rng: np.random.Generator) -> People:
+        return self.people.take(self.position(rng.random(size)))
+
     def part(self, rows: slice) -> tuple[People, Values]:
         return self.people.take(rows), part(self.weight, rows)
 

@@ -1,5 +1,6 @@
 """From a user's table and settings to a cohort and its rules."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from needlot.design.settings import Settings
 from needlot.design.subset import Subset
 from needlot.display import words
 from needlot.errors import NeedlotError
-from needlot.tables import Data, Table, read_table
+from needlot.tables import Data, File, Table, read_table
 from needlot.tables.labels import ABSENT
 
 _DROP = "Fill it in, or leave such rows out with --drop-missing."
@@ -29,6 +30,7 @@ class Loaded:
     rows: int
     left_out: int
     notes: tuple[str, ...]
+    file: File | None
 
 
 def check_ranges(
@@ -79,10 +81,9 @@ def load(data: Data, settings: Settings) -> Loaded:
         people, counts = people.take(counts > 0), counts[counts > 0]
     if not people.need.any():
         raise NeedlotError(f"Every score in column {score!r} means no need at all. Check the column.")
-    people = People(
-        people.need, {name: labels.compact() for name, labels in people.groups.items()}, people.numbers
-    )
-    return Loaded(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes))
+    people = people.compact()
+    file = File(data) if isinstance(data, str | os.PathLike) else data if isinstance(data, File) else None
+    return Loaded(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes), file)
 
 
 def make_rules(settings: Settings, cohort: Cohort, scale: Scale) -> Rules:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from needlot.arrays import Values
+from needlot.arrays import Flags, Floats, Values
 from needlot.design.people import People
 from needlot.design.stored import Stored
 from needlot.errors import NeedlotError
@@ -120,6 +120,16 @@ class Outcome(Stored):
         return self.outcome_sd**2, self.outcome_sd**2 + self.take_up * (
             1 - self.take_up
         ) * self.effect_scale**2
+
+    def simulate(self, people: People, took: Flags, rng: np.random.Generator) -> Floats:
+        """Outcomes, where those in `took` have the fall of a place taken up. Without a risk, only noise."""
+        fall = took * self.fall(people) / self.take_up
+        if self.is_binary:
+            return (rng.random(len(people)) < self.risk(people) - fall).astype(float)
+        if self.variance_columns:
+            without, offered = self.variances(people)
+            return np.sqrt(np.where(took, offered, without)) * rng.standard_normal(len(people)) - fall
+        return (self.outcome_sd or 1) * rng.standard_normal(len(people)) - fall
 
     def weights(self, people: People) -> tuple[Values, Values]:
         """The variances that the design is optimised for."""

@@ -24,6 +24,12 @@ class People:
             {name: values[rows] for name, values in self.numbers.items()},
         )
 
+    def compact(self) -> "People":
+        """Without the groups that nobody is in."""
+        return People(
+            self.need, {name: labels.compact() for name, labels in self.groups.items()}, self.numbers
+        )
+
     def column(self, name: str) -> np.ndarray:
         if name in self.numbers:
             return self.numbers[name]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from needlot.arrays import Floats
 from needlot.design.loading import check_ranges
 from needlot.design.people import People
 from needlot.design.policy_file import PolicyFile
+from needlot.design.scale import Scale
 from needlot.design.terms import ChanceTerm, Functions, FunctionTerm
 from needlot.display import words
 from needlot.display.summary import Grid, Shown, Summary
@@ -110,6 +112,22 @@ class Policy(Shown):
             rule = f"The policy knows only the groups {listed(known)}. Correct it, or design with this group."
             table.refuse(column, found < 0, rule)
         return Labels(found, known)
+
+    def _recoded(self, people: People, scale: Scale) -> People:
+        """A cohort's people, with their groups numbered as this policy numbers them."""
+        groups = {name: people.groups[name] for name in self._file.groups if name in people.groups}
+        known = scale == self._file.rules.score and set(self._file.numbers) <= set(people.numbers)
+        if not known or len(groups) < len(self._file.groups):
+            raise NeedlotError(
+                f"The policy needs {listed(self.columns)}, with its own range of scores. Make the Problem with the "
+                "same score, range and limits."
+            )
+        for name, labels in groups.items():
+            own = Labels(labels.codes, self._file.groups[name])
+            groups[name] = replace(
+                own, codes=np.array([own.code(label, name) for label in labels.names])[labels.codes]
+            )
+        return People(people.need, groups, people.numbers)
 
     def _chances(self, people: People, shift: float = 0.0) -> Floats:
         """`shift` is added to the price of a place."""

@@ -1,13 +1,18 @@
 """Declare a problem once, then ask for its frontier or for one design."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from needlot.design import profiles
+from needlot.design.cohort import Cohort
 from needlot.design.constraints import Constraint
 from needlot.design.figures import Figures
-from needlot.design.loading import load
+from needlot.design.loading import Loaded, load
+from needlot.design.policy import Policy
 from needlot.design.results import Design, Frontier
 from needlot.design.scale import Score
 from needlot.design.settings import Settings
@@ -16,6 +21,7 @@ from needlot.display import words
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_count, as_share
 from needlot.tables import Data
+from needlot.tables.limits import MAX_ROWS
 
 _READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
 
@@ -57,6 +63,21 @@ class Problem:
         """The plain lottery: the same chance for everyone."""
         return self._workings.lottery
 
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped, joined or guessed in reading the cohort."""
+        return list(self._workings.loaded.notes)
+
+    @property
+    def cutoff(self) -> float:
+        """The score at which the places would run out, were they given strictly by need."""
+        return self._workings.rules.score.score(self._workings.cutoff)
+
+    @property
+    def average_effect(self) -> float | None:
+        """The assumed fall in the outcome among the people covered; None where no outcome is assumed."""
+        return self._workings.yardstick.effect if self._workings.rules.outcome.gives_sample_size else None
+
     def replace(self, **changes: Any) -> "Problem":
         """The same cohort with other options, without reading it again."""
         old, loaded = self._workings.settings, self._workings.loaded
@@ -67,18 +88,39 @@ class Problem:
         unread += [name for name in new.number_columns if name not in old.number_columns]
         if unread:
             raise NeedlotError(f"{unread[0]!r} changes what is read from the cohort. Make a new Problem.")
-        problem = object.__new__(Problem)
-        problem._workings = Workings(loaded, new)
+        return Problem._of(loaded, new)
+
+    @classmethod
+    def _of(cls, loaded: Loaded, settings: Settings) -> "Problem":
+        problem = object.__new__(cls)
+        problem._workings = Workings(loaded, settings)
         return problem
+
+    def resample(self, size: int, seed: int = 0) -> "Problem":
+        """The same problem for `size` people drawn, with replacement, from this cohort."""
+        loaded, size = self._workings.loaded, as_count("size", size, 1, MAX_ROWS)
+        people = loaded.cohort.draw(size, np.random.default_rng(seed)).compact()
+        return Problem._of(
+            replace(loaded, cohort=Cohort.sorted(people, None), rows=size), self._workings.settings
+        )
+
+    def evaluate(self, policy: Policy) -> Figures:
+        """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
+        yardstick = self._workings.full_yardstick
+        p = policy._chances(policy._recoded(yardstick.cohort.people, self._workings.rules.score))
+        if ((p == 0) | (p == 1))[yardstick.covered].any():
+            raise NeedlotError(
+                "The policy always or never serves some people. Give this problem the same bands."
+            )
+        return yardstick.measure(p)
+
+    def distribution(self) -> pl.DataFrame:
+        """The share of people in each round bin of the score."""
+        return profiles.distribution(self._workings)
 
     def frontier(self, points: int = 50) -> Frontier:
         """The best designs, from the plain lottery's targeting to the most that can be reached."""
-        workings, points = self._workings, as_count("--points", points, 2, 1000)
-        start, end = workings.span
-        answers, near = [], None
-        for targeting in np.linspace(start, end, points if end > start else 1).tolist():
-            answers.append(near := workings.sketch(targeting, near))
-        return Frontier(workings, tuple(answers))
+        return Frontier.of(self._workings, points)
 
     def solve(
         self,
@@ -99,9 +141,9 @@ class Problem:
         if recall is not None:
             unit = workings.yardstick.best_utility / workings.yardstick.mean_need
             aim = as_share("--recall", recall, zero=True, one=True) / unit
-            return Design.of(workings, workings.exact(aim, "recall", unit))
+            return Design.of(workings, aim, "recall", unit)
         aim = as_share("--targeting", 0.9 if targeting is None else targeting, zero=True, one=True)
-        return Design.of(workings, workings.exact(aim))
+        return Design.of(workings, aim)
 
     def _within_sample(self, most: int) -> Design:
         workings = self._workings
@@ -123,7 +165,7 @@ class Problem:
             near = workings.sketch(middle := (low + high) / 2, near)
             low, high = (middle, high) if (workings.measure(near).sample_size or 0) <= most else (low, middle)
         for retreat in (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
-            design = Design.of(workings, workings.exact(low - retreat))
+            design = Design.of(workings, low - retreat)
             if (design.sample_size or 0) <= most:
                 return design
         raise InfeasibleError(f"A sample of {most:,} is just too small. Raise --max-sample.", ("max_sample",))

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 import polars as pl
 
 from needlot.arrays import Floats
-from needlot.design import charts, wording
+from needlot.design import charts, profiles, wording
 from needlot.design.cautions import cautions
-from needlot.design.figures import Figures, Yardstick
-from needlot.design.loading import make_outcome
+from needlot.design.figures import Figures
 from needlot.design.optimiser import Answer
 from needlot.design.policy import Policy
 from needlot.design.publishing import make_policy
+from needlot.design.stability import Stability, stability
 from needlot.design.workings import Workings
 from needlot.display import words
 from needlot.display.charts import to_altair
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.errors import NeedlotError
-from needlot.options import as_count, as_number
+from needlot.options import as_count, as_number, as_share
 
 if TYPE_CHECKING:
     import altair
@@ -35,9 +36,12 @@ class Design(Shown, Figures):
     prices: dict[str, float]
     _workings: Workings
     _answer: Answer
+    _aim: float
 
     @classmethod
-    def of(cls, workings: Workings, answer: Answer) -> "Design":
+    def of(cls, workings: Workings, aim: float, measure: str = "targeting", unit: float = 1.0) -> "Design":
+        """`aim` is a targeting; `unit` turns it into the `measure` that the user asked for."""
+        answer = workings.exact(aim, measure, unit)
         yardstick, optimiser, solution = workings.full_yardstick, workings.full, answer.solution
         prices = {
             limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / yardstick.share
@@ -51,6 +55,7 @@ class Design(Shown, Figures):
             prices=prices,
             _workings=workings,
             _answer=answer.lean(),
+            _aim=aim,
         )
 
     @cached_property
@@ -94,14 +99,10 @@ class Design(Shown, Figures):
         """The smallest `effect` that this many people can detect; None if they can detect none."""
         sample, workings = as_count("--sample", sample), self._workings
         self._needs_sample_size("--sample")
-        settings, cohort = workings.settings, workings.quick.cohort
+        settings = workings.settings
 
         def detects(size: float) -> bool:
-            tried = replace(settings, effect=replace(settings.effect, size=size))
-            rules = workings.rules.model_copy(
-                update={"outcome": make_outcome(tried, cohort, workings.rules.score)}
-            )
-            yardstick = Yardstick(cohort, rules, tried)
+            yardstick = workings.yardstick_for(replace(settings.effect, size=size))
             return (yardstick.people_for(yardstick.variance(self._chances)) or 0) <= sample
 
         low, high = 0.0, 1.0 if settings.effect.outcome_sd is None else 1e3 * settings.effect.outcome_sd
@@ -111,6 +112,18 @@ class Design(Shown, Figures):
             middle = (low + high) / 2
             low, high = (low, middle) if detects(middle) else (middle, high)
         return high
+
+    def stability(self, error: float | str = 0.01) -> Stability:
+        """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
+        return stability(self._workings, self._chances, as_share("--error", error))
+
+    def curve(self) -> pl.DataFrame:
+        """The chance along the score; for each group, where the policy looks at groups."""
+        return pl.DataFrame(charts.curve_rows(self._workings, self.policy))
+
+    def precision(self) -> pl.DataFrame:
+        """The variance that a person adds at each score, as a multiple of the average."""
+        return profiles.precision(self._workings, self._chances)
 
     def to_dict(self) -> dict[str, Any]:
         proof = {
@@ -124,9 +137,7 @@ class Design(Shown, Figures):
         workings = self._workings
         parts: list[str | Grid] = [
             *wording.headline(workings, self),
-            wording.figures_grid(
-                "Beside a plain lottery", "", [("This design", self), ("Plain lottery", self.rct)]
-            ),
+            wording.beside_lottery(self, self.rct),
             wording.chances_grid(workings, self._chances),
             *(wording.groups_grid(workings, self._chances, name) for name in workings.settings.group_columns),
         ]
@@ -143,6 +154,14 @@ class Frontier(Shown, Sequence[Figures]):
     def __init__(self, workings: Workings, answers: tuple[Answer, ...]) -> None:
         self._workings, self._answers = workings, answers
         self._points = tuple(map(workings.measure, answers))
+
+    @classmethod
+    def of(cls, workings: Workings, points: int) -> "Frontier":
+        points, (start, end) = as_count("--points", points, 2, 1000), workings.span
+        answers, near = [], None
+        for targeting in np.linspace(start, end, points if end > start else 1).tolist():
+            answers.append(near := workings.sketch(targeting, near))
+        return cls(workings, tuple(answers))
 
     def __len__(self) -> int:
         return len(self._points)

@@ -52,6 +52,42 @@ def headline(workings: Workings, figures: Figures) -> list[str]:
     return [reach, " ".join(filter(None, [cost, covers + ".", rules.score.describe()]))]
 
 
+def in_brief(figures: Figures) -> str:
+    people = f"{words.people(figures.sample_size)} to enrol, " if figures.sample_size else "a sample "
+    return (
+        f"Targeting of {words.percent(figures.targeting)}: {people}{figures.sample_size_ratio:.2f} times a plain "
+        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 arrivals."
+    )
+
+
+def assumptions(workings: Workings) -> list[str]:
+    settings, outcome = workings.settings, workings.rules.outcome
+    limits = words.joined([limit.name for limit in workings.quick.limits[:-1]])
+    found = [
+        "Those who arrive are like the cohort, and the score is taken as their need.",
+        f"The limits are {limits}. In the lottery, no chance is below {words.share(settings.gamma)} or above "
+        f"{words.share(1 - settings.gamma)}.",
+        f"The chances are chosen under the {outcome.model} variance model.",
+    ]
+    if outcome.is_binary:
+        source = (
+            "the score"
+            if outcome.risk_is_score
+            else outcome.risk_column or words.share(outcome.base_rate or 0)
+        )
+        found.append(f"Without the service, a person's risk of the bad outcome is {source}.")
+    if outcome.gives_sample_size:
+        found.append(
+            f"Sample sizes are for {describe_effect(workings, settings.effect.size)}, a planning assumption and no "
+            "finding. They take it that every outcome is recorded, and that people are drawn one by one."
+        )
+    return [*found, "One person's offer does not change another's outcome."]
+
+
+def beside_lottery(figures: Figures, lottery: Figures) -> Grid:
+    return figures_grid("Beside a plain lottery", "", [("This design", figures), ("Plain lottery", lottery)])
+
+
 def describe_months(months: float, arrivals: float) -> str:
     whole = math.ceil(months)
     return f"At {arrivals:,g} arrivals a month, enrolment takes {whole:,} month{'' if whole == 1 else 's'}."

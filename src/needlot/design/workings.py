@@ -1,6 +1,7 @@
 """A problem's cohort, rules and optimisers: what results, comparisons and reports all build on."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from needlot.design.conflicts import conflict, out_of_reach
 from needlot.design.constraints import budget_limit
 from needlot.design.figures import Figures, Yardstick
-from needlot.design.loading import Loaded, make_rules
+from needlot.design.loading import Loaded, make_outcome, make_rules
 from needlot.design.optimiser import Answer, Optimiser
+from needlot.design.outcome import Effect
 from needlot.design.score_bands import ScoreBands
 from needlot.design.settings import Settings
 from needlot.design.terms import VarianceTerm
@@ -53,6 +55,20 @@ class Workings:
             if self.full is self.quick
             else Yardstick(self.full.cohort, self.rules, self.settings)
         )
+
+    def yardstick_for(self, effect: Effect) -> Yardstick:
+        """The stand-in's yardstick under another effect."""
+        settings, cohort = replace(self.settings, effect=effect), self.quick.cohort
+        outcome = make_outcome(settings, cohort, self.rules.score)
+        return Yardstick(cohort, self.rules.model_copy(update={"outcome": outcome}), settings)
+
+    def cohort_size(self, needed_for: str) -> int:
+        if (size := self.loaded.cohort.size) is None:
+            raise NeedlotError(
+                f"{needed_for} cannot be had without the cohort's size, and these weights are not counts. "
+                "Give whole numbers of people as the weights."
+            )
+        return size
 
     @cached_property
     def lottery(self) -> Figures:

@@ -47,6 +47,11 @@ def layer(rows: Rows, mark: Spec, **encoding: Spec) -> Spec:
     return {"data": {"values": list(rows)}, "mark": {"clip": True} | mark, "encoding": encoding}
 
 
+def named(name: str, layer: Spec) -> Spec:
+    """A layer whose rows a page's script can replace."""
+    return layer | {"data": layer["data"] | {"name": name}}
+
+
 def lines(rows: Rows, x: Spec, y: Spec, names: Sequence[str] | None = None, **mark: Any) -> Spec:
     """One line for each value of the rows' `series`."""
     names = names or list(dict.fromkeys(row["series"] for row in rows))

@@ -42,7 +42,7 @@ def read_delimited(path: Path, request: Request, source: str, encoding: str | No
     except UnicodeError:
         if known:
             raise NeedlotError(f"{source} is not valid {known} text. Save it again as CSV UTF-8.") from None
-    guess = guess_code_page(opener)
+    guess = guess_code_page(opener, source)
     try:
         table = _read(opener(), guess, request, source)
     except UnicodeError:

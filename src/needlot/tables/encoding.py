@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Callable
 from typing import IO
 
+from needlot.errors import NeedlotError
+
 WESTERN = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,15 +28,26 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def guess_code_page(opener: Callable[[], IO[bytes]]) -> str:
+def guess_code_page(opener: Callable[[], IO[bytes]], source: str) -> str:
     """The likeliest Windows code page of a file that is not UTF-8."""
     import charset_normalizer
 
-    sample = bytearray()
+    sample, valid, invalid = bytearray(), 0, []
     with opener() as stream:
-        while len(sample) < 100_000 and (line := stream.readline(2**16)):
+        for number, line in enumerate(iter(lambda: stream.readline(2**20), b""), start=1):
             if not line.isascii():
-                sample += line
+                sample += line[: max(0, 100_000 - len(sample))]
+                if "\ufffd" in line.decode(errors="replace"):
+                    invalid.append(number)
+                else:
+                    valid += 1
+                if len(invalid) > 2000:
+                    break
+    if invalid and valid >= len(invalid):
+        raise NeedlotError(
+            f"{source} is UTF-8 text, but line {invalid[0]} is not, so one name could be read in two ways. "
+            "Retype that line's accents, and save it again as CSV UTF-8."
+        )
     # Western text has a few accents among plain letters; other scripts come in runs of high bytes.
     high = [byte > 127 for byte in sample]
     in_runs = sum(all(three) for three in zip(high, high[1:], high[2:], strict=False))

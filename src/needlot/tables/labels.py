@@ -1,5 +1,6 @@
 """A column of groups as codes, with spellings of one label joined."""
 
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -57,5 +58,5 @@ def encode(text: pl.Series, missing_as: str | None = None) -> tuple[Labels, list
     if blank:
         codes |= dict.fromkeys(blank, ABSENT if missing_as is None else keys.index(fold(missing_as)))
     coded = text.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
-    names = tuple(" ".join(labels[0].split()) for labels in sets)
+    names = tuple(unicodedata.normalize("NFC", " ".join(labels[0].split())) for labels in sets)
     return Labels(coded, names), [labels for labels in sets if len(labels) > 1]

@@ -1,0 +1,46 @@
+"""Confidence bands on the frontier, by the multiplier bootstrap."""
+
+import numpy as np
+import polars as pl
+
+from needlot.compare.influence import size_influence
+from needlot.design.charts import size_of
+from needlot.design.results import Frontier
+from needlot.errors import NeedlotError
+from needlot.options import as_count, as_share
+
+# Nearer than this to the most targeting, the frontier is upright and a band has no meaning.
+_END = 1e-4
+
+
+def frontier_bands(
+    frontier: Frontier, level: float | str = 0.95, replicates: int = 10_000, seed: int = 0
+) -> pl.DataFrame:
+    """Where the frontier of the population behind the cohort lies: a row for each point.
+
+    `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
+    `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
+    """
+    workings, level = frontier._workings, as_share("level", level)
+    size, cohort = workings.cohort_size("Bands"), workings.quick.cohort
+    banded = [at for at, point in enumerate(frontier) if point.targeting < workings.span[1] - _END]
+    ends = np.full((4, len(frontier)), np.nan)
+    people = np.array([size_of(point) for point in frontier])
+    if banded:
+        if not workings.yardstick.lottery_variance:
+            raise NeedlotError("Every risk is 0 or 1, so no sample size varies. Give risks between them.")
+        root = np.sqrt(cohort.weights / size)
+        scaled = np.array([size_influence(workings, frontier._answers[at]) * root for at in banded])
+        # Gaussian multipliers give exactly this normal law, so no replicate needs a pass over the rows.
+        sizes, axes = np.linalg.eigh(scaled @ scaled.T)
+        normal = np.random.default_rng(seed).standard_normal(
+            (as_count("replicates", replicates, 100), len(sizes))
+        )
+        draws = np.abs(normal @ (axes * np.sqrt(np.maximum(sizes, 0))).T)
+        errors = np.maximum(np.linalg.norm(scaled, axis=1), 1e-12)
+        alone = np.quantile(draws, level, axis=0)
+        together = np.quantile((draws / errors).max(axis=1), level) * errors
+        ends[:, banded] = people[banded] * np.exp(np.minimum([-alone, alone, -together, together], 50))
+    columns = dict(zip(("low", "high", "uniform_low", "uniform_high"), ends, strict=True))
+    targeting = np.array([point.targeting for point in frontier])
+    return pl.DataFrame({"targeting": targeting, "people": people} | columns, nan_to_null=True)

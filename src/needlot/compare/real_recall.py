@@ -1,0 +1,112 @@
+"""Choose a design by the share of real bad outcomes that it reaches (the paper's section 3.6)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from needlot.arrays import Floats
+from needlot.design.people import People
+from needlot.design.policy import Policy
+from needlot.design.problem import Problem
+from needlot.design.publishing import make_policy
+from needlot.design.results import Design
+from needlot.design.settings import Settings
+from needlot.display import words
+from needlot.display.summary import Shown, Summary
+from needlot.errors import InfeasibleError, NeedlotError
+from needlot.options import as_column, as_share
+from needlot.tables import Data, read_table
+from needlot.tables.cells import is_missing
+
+_LEAST_EVENTS = 20
+
+
+@dataclass(frozen=True, repr=False)
+class RealRecall(Shown):
+    """`lower_bound` holds with the `confidence` asked for; with none it is the estimate itself."""
+
+    design: Design
+    real_recall: float
+    lower_bound: float
+    confidence: float | None
+    events: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "design"}
+
+    def summary(self) -> Summary:
+        text = (
+            f"Of the {words.people(self.events)} who really had the outcome, this design would offer a place to "
+            f"{words.percent(self.real_recall)}; the score alone suggests {words.percent(self.design.recall)}."
+        )
+        if self.confidence:
+            text += (
+                f" With {words.share(self.confidence)} confidence, the share among new people is at least "
+                f"{words.percent(self.lower_bound)}."
+            )
+        return Summary([text])
+
+
+def solve_real_recall(
+    problem: Problem, holdout: Data, outcome: str, recall: float | str, confidence: float | str | None = None
+) -> RealRecall:
+    """The most precise design whose real recall reaches `recall`, on average or with this `confidence`.
+
+    `holdout` has the policy's columns and the true `outcome`, for people whom the score was not fitted to.
+    """
+    workings, aim = problem._workings, as_share("--real-recall", recall)
+    level = None if confidence is None else as_share("--confidence", confidence)
+
+    def policy_at(targeting: float) -> Policy:
+        return make_policy(workings, workings.sketch(targeting), workings.lottery)
+
+    grid = np.linspace(*workings.span, 25).tolist()
+    people, counts = _had_outcome(
+        holdout, as_column("--outcome", outcome), policy_at(grid[0]), workings.settings
+    )
+    events = float(counts.sum())
+    margin = 0.0 if level is None else float(stdtrit(events - 1, level))
+
+    def reached(policy: Policy) -> tuple[float, float]:
+        p = policy._chances(people)
+        mean = float(counts @ p) / events
+        return mean, mean - margin * float(np.sqrt(counts @ (p - mean) ** 2 / (events * (events - 1))))
+
+    bounds = [reached(policy_at(targeting))[1] for targeting in grid]
+    if max(bounds) < aim:
+        sure = f" with {words.share(level)} confidence" if level else ""
+        raise InfeasibleError(
+            f"No design has a real recall of {words.share(aim)}{sure}: the most is {words.percent(max(bounds))}. "
+            "Lower --real-recall, raise --budget, or improve the score.",
+            ("real_recall",),
+        )
+    first = next(at for at, bound in enumerate(bounds) if bound >= aim)
+    low, high = grid[max(first - 1, 0)], grid[first]
+    while high - low > 1e-5:
+        middle = (low + high) / 2
+        low, high = (low, middle) if reached(policy_at(middle))[1] >= aim else (middle, high)
+    # One step further, so that the full cohort's design is not left a hair short.
+    design = problem.solve(min(high + 1e-5, grid[first]))
+    return RealRecall(design, *reached(design.policy), level, round(events))
+
+
+def _had_outcome(holdout: Data, outcome: str, policy: Policy, settings: Settings) -> tuple[People, Floats]:
+    table = read_table(holdout, [*policy.columns, outcome], optional=[*filter(None, [settings.weight])])
+    if settings.drop_missing:
+        needed = [name for name in table.columns if not (settings.missing_group and name in policy._codes)]
+        table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
+    table = table.take(table.binary(outcome, "Fill it in, or give --drop-missing.") == 1)
+    counts = np.ones(len(table))
+    if settings.weight and table.has(settings.weight):
+        counts = table.numbers(settings.weight)
+        table.refuse(
+            settings.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
+        )
+    if counts.sum() < _LEAST_EVENTS:
+        raise NeedlotError(
+            f"Only {counts.sum():g} people in {table.source} had the outcome, and real recall needs "
+            f"{_LEAST_EVENTS}. Give a larger --holdout."
+        )
+    return policy._people(table), counts

@@ -1,0 +1,114 @@
+"""Other ways to give out the same places, measured as the frontier is."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from needlot.compare import heuristics
+from needlot.compare.discontinuity import Discontinuity, discontinuity
+from needlot.design.figures import Figures
+from needlot.design.problem import Problem
+from needlot.design.results import Design
+from needlot.design.workings import Workings
+from needlot.display import words
+from needlot.display.summary import Grid, Shown, Summary
+
+_FAMILIES = {
+    "Tie-breaker": heuristics.tie_breaker,
+    "Scaling": heuristics.scaling,
+    "Softmax": heuristics.softmax,
+}
+_LEAST_CHANCE = 1e-9
+NO_BANDWIDTH = "The score has too few distinct values near the cutoff for a regression discontinuity study."
+
+
+@dataclass(frozen=True, repr=False)
+class Rivals(Shown):
+    """`curves` holds each rule's figures by its setting: the temperature, or the share in the middle band.
+
+    No rival keeps to parity, bands or any limit but the budget.
+    """
+
+    rct: Figures
+    need_based_recall: float
+    discontinuity: Discontinuity | None
+    curves: dict[str, dict[float, Figures]]
+
+    def ratio_at(self, name: str, targeting: float) -> float | None:
+        """A rule's sample, over the plain lottery's, at this targeting; None if it cannot get there."""
+        points = sorted((point.targeting, point.sample_size_ratio) for point in self.curves[name].values())
+        if not points or targeting > points[-1][0] + 1e-5:
+            return None
+        reached, ratios = zip(*points, strict=True)
+        return float(np.exp(np.interp(targeting, reached, np.log(ratios))))
+
+    def table(self) -> pl.DataFrame:
+        by_need = {
+            "treated_share": self.rct.treated_share,
+            "recall": self.need_based_recall,
+            "targeting": 1.0,
+        }
+        rows: list[dict[str, Any]] = [
+            {"design": "Plain lottery", "setting": None} | self.rct.to_dict(),
+            {"design": "Strictly by need"} | by_need,
+        ]
+        if jump := self.discontinuity:
+            sizes = {"sample_size": jump.sample_size, "sample_size_ratio": jump.sample_size_ratio}
+            rows.append({"design": "Regression discontinuity", "setting": jump.bandwidth} | by_need | sizes)
+        for name, curve in self.curves.items():
+            rows += [
+                {"design": name, "setting": setting} | point.to_dict() for setting, point in curve.items()
+            ]
+        return pl.DataFrame(rows, infer_schema_length=None)
+
+    def to_dict(self, targeting: float) -> dict[str, Any]:
+        return {
+            "need_based_recall": self.need_based_recall,
+            "discontinuity": self.discontinuity and asdict(self.discontinuity),
+            "sample_size_ratios": {name: self.ratio_at(name, targeting) for name in self.curves},
+        }
+
+    def summary(self, design: Figures | None = None) -> Summary:
+        def row(
+            name: str, targeting: float, ratio: float | None, otherwise: str = "out of reach"
+        ) -> list[str]:
+            if ratio is None:
+                return [name, words.percent(targeting), otherwise, "-"]
+            size = self.rct.sample_size and ratio * self.rct.sample_size
+            return [name, words.percent(targeting), words.count(size), f"{ratio:,.2f}"]
+
+        aim, jump = design.targeting if design else 0.9, self.discontinuity
+        rows = [
+            row("Plain lottery", self.rct.targeting, 1.0),
+            *([row("This design", aim, design.sample_size_ratio)] if design else []),
+            *(row(name, aim, self.ratio_at(name, aim)) for name in self.curves),
+            row("Strictly by need", 1.0, None, "no estimate"),
+        ]
+        if jump:
+            rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
+            rows.append(row("The same, by the paper's recipe", 1.0, jump.recipe_ratio))
+        note = "Regression discontinuity gives only the effect for people at the cutoff, and can be biased."
+        grid = Grid("Other ways to give out the places", ["", "Targeting", "People to enrol", "Ratio"], rows)
+        return Summary([grid, note if jump else NO_BANDWIDTH])
+
+
+def rivals(problem: Problem | Design) -> Rivals:
+    """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax."""
+    workings = problem._workings
+    yardstick = workings.yardstick
+    curves = {name: _curve(workings, name) for name in _FAMILIES}
+    return Rivals(
+        workings.lottery, yardstick.best_utility / yardstick.mean_need, discontinuity(workings), curves
+    )
+
+
+def _curve(workings: Workings, name: str) -> dict[float, Figures]:
+    yardstick, points = workings.yardstick, {}
+    for setting, p in _FAMILIES[name](yardstick.cohort, workings.settings.budget, workings.rules.gamma):
+        # With no chance at all for someone covered, no sample is large enough.
+        if p[yardstick.covered].min() < _LEAST_CHANCE:
+            break
+        points[setting] = yardstick.measure(p)
+    return points

@@ -1,0 +1,244 @@
+"""One function for each of the paper's figures. Each gives charts with their tables, and what it found."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+import needlot as nl
+from needlot.design.charts import TARGETING, frontier_axes, frontier_row
+from needlot.display import charts, words
+from needlot.display.charts import Spec
+from needlot.report import design_charts
+
+BUDGETS = (0.15, 0.30, 0.45)
+_AIM = 0.9
+_REFITS = 100
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    name: str
+    table: pl.DataFrame
+    chart: Spec
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    question: str
+    value: float | None
+    unit: str = "times"
+
+
+Results = Iterator[Exhibit | Finding]
+
+
+def _at_aim(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
+    with suppress(nl.InfeasibleError, nl.ConvergenceError):
+        return problem.solve(aim)
+    return None
+
+
+def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([table.with_columns(series=pl.lit(name)) for name, table in tables.items()])
+
+
+def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
+    frontier, rivals, design = problem.frontier(), nl.rivals(problem), _at_aim(problem)
+    bands, table = None, frontier.table()
+    with suppress(nl.NeedlotError):
+        bands = nl.frontier_bands(frontier)
+        table = table.hstack(bands.drop("targeting", "people"))
+    chart = design_charts.full_frontier(
+        frontier, rivals, bands, design, (), "Targeting of 90%", f"Frontier, {title}"
+    )
+    yield Exhibit(f"frontier_{name}", table, chart)
+    yield Finding(
+        f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
+    )
+    if name.startswith("budget"):
+        chart = design_charts.full_frontier(frontier, rivals, title=f"Rules of thumb, {title}")
+        yield Exhibit(f"heuristics_{name}", rivals.table(), chart)
+        jump = rivals.discontinuity
+        yield Finding(
+            f"discontinuity_{name}", "  regression discontinuity", jump.sample_size_ratio if jump else None
+        )
+        yield Finding(
+            f"recipe_{name}", "  the same, by the paper's recipe", jump.recipe_ratio if jump else None
+        )
+        for rule in rivals.curves:
+            yield Finding(f"{rule.lower()}_{name}", f"  {rule.lower()}", rivals.ratio_at(rule, _AIM))
+
+
+def _frontiers(name: str, title: str, tables: Mapping[str, Sequence[nl.Figures]]) -> Exhibit:
+    rows = [frontier_row(point, series=series) for series, points in tables.items() for point in points]
+    x, y = frontier_axes([point for points in tables.values() for point in points])
+    table = pl.DataFrame(
+        [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
+    )
+    return Exhibit(name, table, charts.chart(title, [charts.lines(rows, x, y)]))
+
+
+def distribution(problem: nl.Problem, score: str) -> Results:
+    table = problem.distribution()
+    x, y = charts.axis("high", f"Score ({score})"), charts.axis("cumulative", "Share of people below", ".0%")
+    line = charts.lines(_stacked({"": table}).to_dicts(), x, y)
+    yield Exhibit("score_distribution", table, charts.chart("Distribution of the score", [line]))
+
+
+def budgets(problem: nl.Problem, score: str) -> Results:
+    for budget in BUDGETS:
+        yield from _with_rivals(
+            f"budget_{budget:.2f}", f"budget {words.share(budget)}", problem.replace(budget=budget)
+        )
+
+
+def policies(problem: nl.Problem, score: str) -> Results:
+    solved = {f"Targeting {words.share(aim)}": _at_aim(problem, aim) for aim in (0.7, 0.8, 0.9, 0.95)}
+    if not (designs := {name: design for name, design in solved.items() if design}):
+        return
+    curves = _stacked({name: design.curve() for name, design in designs.items()})
+    x = charts.axis("score", f"Score ({score})", zero=False, nice=False)
+    y = charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
+    layers = [
+        charts.lines(curves.to_dicts(), x, y),
+        *charts.rule(round(problem.cutoff, 3), "Cutoff if strictly by need", x),
+    ]
+    yield Exhibit("policy_curves", curves, charts.chart("Each person's chance, by score", layers))
+    precision = _stacked({name: design.precision() for name, design in designs.items()})
+    yield Exhibit("precision_by_need", precision, design_charts.precision_chart(precision, score))
+    worst = precision.filter(series="Targeting 90%")["relative_variance"].to_list()
+    yield Finding("worst_precision", "Largest variance at one score, over the mean", max(worst, default=None))
+
+
+def neediest(problem: nl.Problem, score: str) -> Results:
+    focused, frontier = problem.replace(focus="top:0.3"), problem.frontier(25)
+    general = [focused.evaluate(problem.solve(point.targeting).policy) for point in frontier]
+    curves = {
+        "Designed for everyone's effect": general,
+        "Designed for the neediest 30%": focused.frontier(25),
+    }
+    yield _frontiers("neediest_estimand", "Estimating the effect for the neediest 30%", curves)
+    usual, best = _at_aim(problem), _at_aim(focused)
+    saved = (
+        1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
+        if usual and best
+        else None
+    )
+    yield Finding("focus_saving", "Sample saved by designing for the neediest 30%", saved, "share")
+
+
+def variance_models(problem: nl.Problem, score: str) -> Results:
+    problems = {
+        model: problem.replace(variance=model) for model in ("agnostic", "baseline", "no-harm", "known")
+    }
+    yield _frontiers(
+        "variance_models",
+        "The four variance models",
+        {name: each.frontier() for name, each in problems.items()},
+    )
+    usual = _at_aim(problem)
+    for name in list(problems)[1:]:
+        gain = None
+        with suppress(nl.InfeasibleError):
+            gain = (
+                problems[name].solve(max_sample=usual.sample_size).recall / usual.recall - 1
+                if usual
+                else None
+            )
+        yield Finding(f"gain_{name}", f"Recall gained at the same sample, {name} variances", gain, "share")
+
+
+def effects(problem: nl.Problem, score: str) -> Results:
+    for size in (0.05, 0.15):
+        yield from _with_rivals(
+            f"effect_{size}", f"effect of {words.share(size)}", problem.replace(effect=size)
+        )
+    for shape in ("u-shaped", "constant"):
+        shaped = problem.replace(effect=nl.Effect(0.1, shape))
+        yield from _with_rivals(shape, f"{shape} effect", shaped)
+        yield Finding(
+            f"average_{shape}", "  its average, once capped at the risk", shaped.average_effect, "share"
+        )
+
+
+def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Results:
+    shares = problem.solve(0).groups[group]
+    among = among or sorted(shares, key=lambda name: -shares[name]["share"])[:2]
+    fair = problem.replace(constraints=[nl.Parity(group, "recall", 0.01, among)])
+    shown = [name for name in shares if name.casefold() in {label.casefold() for label in among}]
+    recalls, prices = [], []
+    for point in fair.frontier(15)[:-1]:
+        free, bound = problem.solve(point.targeting), fair.solve(point.targeting)
+        prices.append(
+            {"targeting": point.targeting, "rise": bound.objective / free.objective - 1, "series": ""}
+        )
+        recalls += [
+            {
+                "targeting": point.targeting,
+                "recall": design.groups[group][name]["recall"],
+                "series": f"{name}, {kind}",
+            }
+            for kind, design in (("no parity", free), ("with parity", bound))
+            for name in shown
+        ]
+    x = charts.axis("targeting", TARGETING, ".0%")
+    for name, title, rows, y in (
+        (
+            "parity",
+            "Recall in each group",
+            recalls,
+            charts.axis("recall", "Share of the group's need met", ".0%"),
+        ),
+        (
+            "parity_price",
+            "The price of parity",
+            prices,
+            charts.axis("rise", "Rise in variance", ".1%", zero=True),
+        ),
+    ):
+        yield Exhibit(name, pl.DataFrame(rows), charts.chart(title, [charts.lines(rows, x, y)]))
+    loose, tight = _at_aim(problem), _at_aim(fair)
+    levels = loose and [loose.groups[group][name]["recall"] for name in shown]
+    yield Finding(
+        "recall_gap",
+        f"Gap in recall, {words.joined(shown)}",
+        max(levels) - min(levels) if levels else None,
+        "share",
+    )
+    yield Finding(
+        "parity_price",
+        "Variance added by parity within 0.01",
+        tight.objective / loose.objective - 1 if loose and tight else None,
+        "share",
+    )
+
+
+def out_of_sample(problem: nl.Problem, score: str) -> Results:
+    """Fit to cohorts drawn from this one, and judge on the whole of it."""
+    if (design := _at_aim(problem)) is None:
+        return
+    rows, sizes = [], (250, 500, 1000, 2000, 4000, 8000)
+    for size in sizes:
+        fitted = (_at_aim(problem.resample(size, seed=size + at)) for at in range(_REFITS))
+        met = [problem.evaluate(each.policy) for each in fitted if each]
+        for name, figure in (("Share served", "treated_share"), ("Targeting", "targeting")):
+            misses = [getattr(figures, figure) - getattr(design, figure) for figures in met]
+            rows.append({"cohort": size, "error": float(np.sqrt(np.mean(np.square(misses)))), "series": name})
+    table = pl.DataFrame(rows)
+    errors = table.filter(series="Share served")["error"].to_numpy()
+    guide = [
+        {"cohort": size, "error": errors[0] * (sizes[0] / size) ** 0.5, "series": "Slope of -1/2"}
+        for size in sizes
+    ]
+    x = charts.axis("cohort", "People in the design cohort", ",", type="log", nice=False)
+    y = charts.axis("error", "Typical error on new arrivals", ".1%", type="log", nice=False)
+    x["axis"]["values"] = list(sizes)
+    yield Exhibit(
+        "out_of_sample", table, charts.chart("Error against cohort size", [charts.lines(rows + guide, x, y)])
+    )
+    slope = float(np.polyfit(np.log(sizes), np.log(errors), 1)[0]) if errors.min() > 1e-9 else None
+    yield Finding("error_slope", "Power of cohort size in the budget's error", slope, "number")

@@ -1,0 +1,70 @@
+"""Run every experiment on one cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import needlot as nl
+from needlot.display import words
+from needlot.display.summary import Grid, Progress, Shown, Summary
+from needlot.study import experiments
+from needlot.study.experiments import Exhibit, Finding
+from needlot.tables import Data
+
+_NOT_THE_PAPER = (
+    "These are the experiments of Wilder and Welle (2025), with simulated effects, on another cohort: the "
+    "paper's own data is private. Samples are multiples of a plain lottery's; the budget is 30% unless stated."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Shown):
+    exhibits: list[Exhibit]
+    findings: list[Finding]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {finding.name: finding.value for finding in self.findings}
+
+    def summary(self) -> Summary:
+        formats = {"times": "{:,.2f} times", "share": "{:.2%}", "number": "{:.2f}"}
+        rows = [
+            [each.question, "none" if each.value is None else formats[each.unit].format(each.value)]
+            for each in self.findings
+        ]
+        return Summary([_NOT_THE_PAPER, Grid("Findings", ["", "Measured"], rows)], self.warnings)
+
+
+def run_study(
+    cohort: Data,
+    score: str = "risk",
+    *,
+    group: str | None = None,
+    among: Sequence[str] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Study:
+    """`among` names the groups for parity, else the two largest. `options` are those of `Problem`."""
+    problem = nl.Problem(cohort, score, 0.3, group=group, **options)
+    steps = {
+        "the score's distribution": experiments.distribution(problem, score),
+        "frontiers and rivals": experiments.budgets(problem, score),
+        "policy curves": experiments.policies(problem, score),
+        "the neediest 30%": experiments.neediest(problem, score),
+        "parity": group and experiments.parity(problem, group, among),
+        "variance models": problem.average_effect and experiments.variance_models(problem, score),
+        "other effects": problem.average_effect and experiments.effects(problem, score),
+        "error on new arrivals": experiments.out_of_sample(problem, score),
+    }
+    results: list[Exhibit | Finding] = []
+    for done, (name, step) in enumerate(steps.items()):
+        if progress:
+            progress(words.sentence(name), done, len(steps))
+        results += step or ()
+    warnings = problem.notes + ([] if group else ["Parity was left out. Give --group to include it."])
+    if not problem.average_effect:
+        warnings.append(
+            "Variance models and effects were left out: they need a risk. Give --risk or --base-rate."
+        )
+    exhibits = [result for result in results if isinstance(result, Exhibit)]
+    return Study(exhibits, [result for result in results if isinstance(result, Finding)], warnings)
