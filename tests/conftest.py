@@ -4,6 +4,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import postgres
 import pytest
 from hypothesis import settings
 
@@ -86,3 +87,27 @@ def page():
         yield tab
         browser.close()
     assert faults == []
+
+
+@pytest.fixture(scope="session")
+def new_database():
+    if not postgres.find_programs():
+        lacking("PostgreSQL")
+    with postgres.server() as new:
+        yield new
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path, monkeypatch):
+    """Where a new ledger can be opened."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "settings"))
+    return (
+        str(tmp_path / "ledger.db")
+        if request.param == "sqlite"
+        else request.getfixturevalue("new_database")()
+    )
+
+
+@pytest.fixture(scope="session")
+def policy(demo_problem):
+    return demo_problem.solve(0.9).policy

@@ -1,3 +1,6 @@
+from .analysis.analyze import analyze as analyze
+from .analysis.rehearsal import rehearse as rehearse
+from .analysis.result import Analysis as Analysis
 from .compare.bands import frontier_bands as frontier_bands
 from .compare.real_recall import solve_real_recall as solve_real_recall
 from .compare.rivals import rivals as rivals
@@ -18,7 +21,9 @@ from .design.scale import Score as Score
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import NeedlotError as NeedlotError
+from .lottery.ledger import Ledger as Ledger
 from .report.decision import decision_report as decision_report
+from .report.effect import effect_report as effect_report
 from .scoring.fitting import score as score
 from .scoring.result import Scoring as Scoring
 from .study.run import run_study as run_study

@@ -25,3 +25,15 @@ class InfeasibleError(NeedlotError):
 
 class ConvergenceError(NeedlotError):
     """The solver could not prove an answer, so none is given."""
+
+
+class LookalikeError(FieldError):
+    """A new id that may be a recorded one, written in another way."""
+
+
+class UnknownPersonError(FieldError):
+    """An id that the ledger does not hold."""
+
+
+class StorageError(NeedlotError):
+    """The ledger's database failed, or is not as it was written. The message holds nobody's value."""

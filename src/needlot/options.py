@@ -1,8 +1,10 @@
 """Checks on single options, with the same messages from Python and the command line."""
 
+import difflib
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Any
 
 from needlot.errors import FieldError
 
@@ -62,6 +64,16 @@ def as_names(value: str | Sequence[str] | None) -> list[str]:
     """Several names, given as a list or with commas between them."""
     parts = value.split(",") if isinstance(value, str) else [] if value is None else list(value)
     return [str(part).strip() for part in parts if str(part).strip()]
+
+
+def known_options(settings: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """`options`, if each is a field of the dataclass `settings`."""
+    known = list(settings.__dataclass_fields__)
+    for name in options:
+        if name not in known:
+            close = "".join(f" Did you mean {each!r}?" for each in difflib.get_close_matches(name, known, 1))
+            raise FieldError(f"There is no option {name!r}.{close} Use: {', '.join(known)}.", name)
+    return options
 
 
 def settle(frozen: object, **values: object) -> None:

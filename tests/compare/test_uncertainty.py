@@ -96,8 +96,8 @@ def test_real_recall_holds_on_new_people_as_often_as_promised():
     truth = expit(0.6 * logit(score) - 0.3)
     problem, held = nl.Problem({"score": score}, "score", 0.3), []
     for _ in range(120):
-        rows = rng.integers(0, 400, 1500)
-        holdout = {"score": score[rows], "bad": rng.random(1500) < truth[rows]}
+        rows = rng.integers(0, 400, 6000)
+        holdout = {"score": score[rows], "bad": rng.random(6000) < truth[rows]}
         found = nl.solve_real_recall(problem, holdout, "bad", 0.34, confidence=0.9)
         assert found.lower_bound == pytest.approx(0.34, abs=1e-4)
         held.append(found.design.policy.probability({"score": score}) @ truth / truth.sum() >= 0.34)

@@ -7,13 +7,22 @@ from typing import Annotated
 import typer
 
 from needlot import __version__
-from needlot.cli import chances, demo, design, score, study
+from needlot.cli import analyze, chances, demo, design, lottery, score, study
 from needlot.cli.common import command, tell
 from needlot.errors import NeedlotError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+
+def _group(help: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=help,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+
+
+app = _group()
 
 
 def _show_version(asked: bool) -> None:
@@ -31,8 +40,19 @@ def _needlot(
     """Need-based lotteries: serve the neediest, and still learn whether a programme works."""
 
 
-for _function in (demo.demo, score.score, design.design, chances.chances, study.study):
+for _function in (demo.demo, score.score, design.design, chances.chances, analyze.analyze, study.study):
     command(app, _function)
+app.add_typer(_lottery := _group("Run the lottery, in a ledger."), name="lottery")
+for _step in (
+    lottery.open_,
+    lottery.assign,
+    lottery.status,
+    lottery.note,
+    lottery.amend,
+    lottery.verify,
+    lottery.export,
+):
+    command(_lottery, _step)
 
 
 def main(arguments: list[str] | None = None) -> None:

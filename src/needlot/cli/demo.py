@@ -1,25 +1,36 @@
 """needlot demo"""
 
-from needlot.cli.common import AsJson, OutFolder, Reading
-from needlot.cli.design import Choice, Questions, Truth, design
-from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
+from needlot.cli.common import AsJson, OutFolder, show, write_out
+from needlot.cli.design import Questions, present
 
 
 def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
     """See needlot work on a real cohort."""
+    from needlot.analysis.practice import practice_trial
+    from needlot.analysis.wording import Wording
     from needlot.data import CREDIT, demo_cohort
+    from needlot.design.problem import Problem
+    from needlot.display.summary import Summary
+    from needlot.tables import File
 
-    if not as_json:
-        print(f"Cohort: {CREDIT}.\nNeed is the risk of 4 or more doctor visits next year.\n")
-    design(
-        path=demo_cohort(),
-        cohort=CohortOptions("risk", "0.3"),
-        choice=Choice(),
-        out=out,
-        as_json=as_json,
-        limits=LimitOptions(group=["race"]),
-        study=StudyOptions(),
-        truth=Truth(),
-        questions=Questions(),
-        reading=Reading(),
+    problem = Problem(File(demo_cohort(), name=demo_cohort().name), "risk", 0.3, group="race")
+    design = problem.solve(0.9)
+    summary, figures, files = present(design, Questions(), [], out, as_json)
+    verification, analysis = practice_trial(design, "frequent_visits")
+    if out:
+        from needlot.report.effect import effect_report
+
+        files[out / demo_cohort().name] = demo_cohort().read_bytes()
+        write_out(files | {out / "simulated_trial.html": effect_report(analysis).encode()})
+    about = f"Cohort: {CREDIT}. Need is the risk of 4 or more doctor visits next year."
+    trial = (
+        f"A simulated trial: {analysis.arrivals:,} people were taken at random from the cohort and drawn in a practice "
+        f"ledger, which {'passed' if verification else 'FAILED'} verification. Their outcomes are simulated, with a "
+        f"true effect of {-100 * (problem.average_effect or 0):.1f} points."
     )
+    raw = (
+        f"The raw difference in means is {100 * analysis.raw_difference:+.1f} points: misleading, as the "
+        "needier were served more."
+    )
+    shown = Summary([about]).then(summary, Summary([trial, Wording(analysis).finding()[-2], raw]))
+    show(shown, {"people": problem.people} | figures | {"simulated_trial": analysis.to_dict()}, as_json)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from needlot.cli.common import AsJson, OutFolder, Reading, Text, argument, option, show, write_out
+from needlot.cli.common import AsJson, OutFolder, Reading, Text, argument, option, progress, show, write_out
 from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
 from needlot.errors import NeedlotError
 from needlot.options import as_choice
@@ -38,6 +38,9 @@ class Questions:
     arrivals_per_month: Annotated[float | None, option("Say how many months enrolment takes.", "N")] = None
     sample: Annotated[int | None, option("Say the smallest effect that this many can detect.", "N")] = None
     error: Annotated[Text, option("Say how large a cohort keeps the limits within this.", "SHARE")] = None
+    rehearse: Annotated[
+        int | None, option("Simulate this many trials, of --sample people if given.", "N")
+    ] = None
     points: Annotated[int, option("Points on the frontier.", "N")] = 50
     charts: Annotated[Text, option("Also save each chart of the report.", "png|svg|pdf")] = None
 
@@ -105,7 +108,14 @@ def present(
         figures["design"]["detectable_effect"] = size = chosen.detectable_effect(questions.sample)
         answers = [*answers, wording.describe_detectable(chosen._workings, questions.sample, size)]
     parts, files, error = chosen.summary().parts, {}, questions.error or 0.01
-    stability = chosen.stability(error).summary().parts if questions.error else []
+    extras = [chosen.stability(error).summary()] if questions.error else []
+    if questions.rehearse is not None:
+        from needlot.analysis.rehearsal import rehearse
+
+        with progress() as advance:
+            rehearsal = rehearse(chosen, questions.rehearse, questions.sample, progress=advance)
+        figures["rehearsal"] = rehearsal.to_dict()
+        extras.append(rehearsal.summary())
     if out or as_json:
         from needlot.report.decision import Evidence
 
@@ -124,4 +134,4 @@ def present(
         if questions.charts:
             kind = as_choice("--charts", questions.charts, FORMATS)
             files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
-    return Summary([*parts[:2], *answers, *parts[2:], *stability], chosen.warnings), figures, files
+    return Summary([*parts[:2], *answers, *parts[2:]], chosen.warnings).then(*extras), figures, files

@@ -1,7 +1,5 @@
 """One new person's chance, from their own columns alone."""
 
-import hashlib
-import json
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -78,8 +76,7 @@ class Policy(Shown):
     @cached_property
     def fingerprint(self) -> str:
         """SHA-256 of the policy's JSON with sorted keys and no spaces, so that layout does not count."""
-        content = json.dumps(self._file.model_dump(mode="json"), sort_keys=True, separators=(",", ":"))
-        return hashlib.sha256(content.encode()).hexdigest()
+        return self._file.fingerprint()
 
     @property
     def columns(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The saved form of a policy. Changing what a field means needs a new version and a migration."""
 
+import hashlib
 import json
 from typing import Literal, Self
 
@@ -78,6 +79,10 @@ class PolicyFile(Stored):
 
     def text(self) -> str:
         return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"
+
+    def fingerprint(self) -> str:
+        content = json.dumps(self.model_dump(mode="json"), sort_keys=True, separators=(",", ":"))
+        return hashlib.sha256(content.encode()).hexdigest()
 
     @classmethod
     def parse(cls, content: str | bytes, source: str) -> "PolicyFile":

@@ -9,9 +9,9 @@ from needlot.design.outcome import Effect, Variance
 from needlot.design.scale import Score
 from needlot.design.subset import subset_columns
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_number, as_share, settle
+from needlot.options import as_column, as_number, as_share, known_options, settle
 from needlot.tables.cells import MISSING
-from needlot.tables.names import fold, suggestion
+from needlot.tables.names import fold
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,7 @@ class Settings:
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> "Settings":
-        for name in options:
-            if name not in cls.__dataclass_fields__:
-                known = list(cls.__dataclass_fields__)
-                raise NeedlotError(
-                    f"There is no option {name!r}.{suggestion(name, known)} Use: {', '.join(known)}."
-                )
-        return cls(**options)
+        return cls(**known_options(cls, options))
 
     def __post_init__(self) -> None:
         for name, kind in (("score", Score), ("variance", Variance), ("effect", Effect)):

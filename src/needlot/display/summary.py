@@ -45,6 +45,12 @@ class Summary:
     parts: Sequence[str | Grid]
     warnings: Sequence[str] = ()
 
+    def then(self, *others: "Summary") -> "Summary":
+        every = (self, *others)
+        return Summary(
+            [p for each in every for p in each.parts], [w for each in every for w in each.warnings]
+        )
+
     def text(self) -> str:
         return "\n\n".join(part.text() if isinstance(part, Grid) else wrapped(part) for part in self.parts)
 

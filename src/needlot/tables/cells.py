@@ -3,8 +3,12 @@
 import datetime
 import decimal
 import numbers
+import re
 
+import numpy as np
 import polars as pl
+
+from needlot.arrays import Flags
 
 MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "\\n")
 YES = ("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "t")
@@ -59,7 +63,15 @@ def as_text(column: pl.Series) -> pl.Series:
 
 
 def is_missing(text: pl.Series) -> pl.Series:
+    if len(text) < FEW:
+        return pl.Series([cell.lower() in MISSING for cell in text.to_list()], dtype=pl.Boolean)
     return text.str.to_lowercase().is_in(MISSING)
+
+
+def matches(text: pl.Series, pattern: str) -> Flags:
+    if len(text) < FEW:
+        return np.array([re.search(pattern, cell) is not None for cell in text.to_list()], dtype=bool)
+    return text.str.contains(pattern).to_numpy()
 
 
 def defused(text: pl.Series) -> pl.Series:

@@ -163,19 +163,19 @@ class Table:
             self.refuse(name, missing, "An id is needed. Fill it in, or remove the row.")
         self.refuse(
             name,
-            text.str.contains(_RUINED_ID),
+            cells.matches(text, _RUINED_ID),
             "A spreadsheet has turned this id into a rounded number, and its digits are lost. "
             "Export the file again with the id column as text.",
         )
         self.refuse(
             name,
-            (text.str.len_chars() > MAX_ID_LENGTH) | text.str.contains(r"[\x00-\x1f\x7f]"),
+            cells.matches(text, rf"[\x00-\x1f\x7f]|^.{{{MAX_ID_LENGTH + 1}}}"),
             f"An id is one line of at most {MAX_ID_LENGTH} printable characters. Correct it.",
         )
         if self.doubtful_encoding:
             self.refuse(
                 name,
-                text.str.contains(r"[^\x00-\x7f]"),
+                cells.matches(text, r"[^\x00-\x7f]"),
                 f"The file's encoding was guessed ({self.doubtful_encoding}), which is too unsafe for an id. "
                 "Give --encoding, or save the file as UTF-8.",
             )

@@ -1,0 +1,49 @@
+"""The ledger on both databases, with every commit flushed to disk."""
+
+import itertools
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import in_new_process, report, seconds
+
+import needlot as nl
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+import postgres  # noqa: E402
+from ledgers import arrivals  # noqa: E402
+
+policy = nl.Problem(nl.demo_cohort(), "risk", 0.3, [nl.Parity("race", "recall")]).solve(0.9).policy
+walk_ins = ({"id": f"w{at}", "risk": 0.3, "race": "Black"} for at in itertools.count())
+
+
+def measure(name, location):
+    with nl.Ledger.open(location, policy) as ledger:
+        report(
+            f"{name}: one arrival, empty ledger",
+            1e3 * seconds(lambda: ledger.assign(next(walk_ins)), 300),
+            "ms",
+            below=20,
+        )
+        batch = arrivals(0, 100_000)
+        report(f"{name}: a batch of 100,000", seconds(lambda: ledger.assign(batch)), "s", below=10)
+        _, small = in_new_process("-m", "needlot", "lottery", "verify", location)
+        for start in range(100_000, 1_000_000, 100_000):
+            ledger.assign(arrivals(start, start + 100_000))
+        report(
+            f"{name}: one arrival, ledger of 1,000,000",
+            1e3 * seconds(lambda: ledger.assign(next(walk_ins)), 300),
+            "ms",
+            below=20,
+        )
+        elapsed, large = in_new_process("-m", "needlot", "lottery", "verify", location)
+        report(f"{name}: verify 1,000,000", elapsed, "s")
+        report("  peak memory at 100,000", small, "GB")
+        report("  peak memory at 1,000,000", large, "GB", below=1.1 * small)
+
+
+with tempfile.TemporaryDirectory() as folder, postgres.server() as new_database:
+    os.environ["XDG_CONFIG_HOME"] = folder
+    measure("SQLite", f"{folder}/ledger.db")
+    measure("PostgreSQL", new_database())

@@ -1,0 +1,1 @@
+"""Effect estimates from a trial whose chances were recorded."""

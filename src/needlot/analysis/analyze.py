@@ -1,0 +1,152 @@
+"""Estimate the effect of the offer."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from needlot.analysis import checks, estimands
+from needlot.analysis.inference import Contrast, Scores
+from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
+from needlot.analysis.request import Request
+from needlot.analysis.result import Analysis
+from needlot.analysis.trial import Trial, read_trial
+from needlot.arrays import Floats
+from needlot.display import words
+from needlot.errors import NeedlotError
+from needlot.lottery.location import is_ledger
+from needlot.lottery.results import PRACTICE
+from needlot.options import known_options
+from needlot.tables import Data, File, Labels
+from needlot.tables.names import quoted
+
+SHAKY_BELOW = 5
+_FEW_CLUSTERS = 30
+
+
+def analyze(trial: Data, outcome: str, **options: Any) -> Analysis:
+    """`trial` has each person's chance and offer: a table, or a ledger. docs/analysis.md describes the options."""
+    options, notes, covers = known_options(Request, options), [], None
+    source = trial.path if isinstance(trial, File) else trial
+    if is_ledger(source) or type(source).__name__ == "Ledger":
+        # Imported here, so that analysing a table never loads a database driver.
+        from needlot.analysis.from_ledger import from_ledger
+
+        found = from_ledger(source, options)
+        trial, options, notes, covers = found.table, found.options, found.notes, found.covers
+    request = Request(outcome, **{name: value for name, value in options.items() if value is not None})
+    analysis = _analyze(read_trial(trial, request), request)
+    covers = covers or ("people whose {} is {}".format(*request.focus_parts) if request.focus_parts else None)
+    return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
+
+
+def _analyze(trial: Trial, request: Request) -> Analysis:
+    known, level = ~np.isnan(trial.outcome), request.level
+    draws, outcome = trial.draws.take(known), trial.outcome[known]
+    for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):
+        if not arm.any():
+            raise NeedlotError(
+                f"Nobody in the study who {name} offered a place has an outcome, so there is nothing to compare. "
+                "Check --offered and --outcome, or wait for more people."
+            )
+    if draws.units < FOLDS:
+        raise NeedlotError(
+            f"Only {draws.units} people or clusters have an outcome, and an estimate needs {FOLDS}."
+        )
+    if not np.ptp(outcome):
+        raise NeedlotError(
+            f"Every known outcome in {quoted(request.outcome)} is {outcome[0]:g}, so there is nothing to compare. "
+            "If only events are recorded, give --absent-is-zero."
+        )
+    lead = trial.draws.p if trial.score is None else trial.score
+    rng = np.random.default_rng(request.seed)
+    predictors = Predictors(lead[known], trial.matrix[known], make_folds(draws, rng))
+    everyone = Predictors(lead, trial.matrix, make_folds(trial.draws, rng))
+    scores = predictors.scores(draws, outcome, request.model, request.seed)
+    effect = scores.contrast()
+    without, offered = (scores.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
+    groups = {name: labels.take(known).compact() for name, labels in trial.groups.items()}
+    if len((bands := _thirds(lead[known])).names) > 1:
+        groups.setdefault(f"band of {trial.score_name or 'chance'}", bands)
+    analysis = Analysis(
+        people=len(draws),
+        effect=effect.estimate(level),
+        without_offer=without,
+        with_offer=offered,
+        ratio=estimands.ratio(scores, without.estimate, offered.estimate, level),
+        inverse_weighted=Scores.by_weighting(draws, outcome).contrast().estimate(level),
+        overlap_weighted=estimands.overlap(scores).estimate(level),
+        raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
+        groups={name: estimands.breakdown(scores, labels, level) for name, labels in groups.items()},
+        take_up=None
+        if trial.received is None
+        else estimands.take_up(effect, predictors, trial.received[known], level),
+        bounds=checks.worst_case(trial, everyone, request.outcome_range, level),
+        outside=trial.outside,
+        arms={"not_offered": checks.arm(trial, False), "offered": checks.arm(trial, True)},
+        offer_check=checks.check_offers(trial.draws),
+        balance=checks.balance(trial),
+        clusters=None if draws.cluster is None else draws.units,
+        is_binary=is_binary(outcome),
+        adjusted_for=list(dict.fromkeys([*_lead_name(trial, request), *trial.covariates.names])),
+        warnings=[],
+        _request=request,
+        _scores=scores,
+    )
+    analysis.warnings.extend([*trial.notes, *_cautions(analysis, effect, request)])
+    return analysis
+
+
+def _lead_name(trial: Trial, request: Request) -> list[str]:
+    return [] if request.model is not None and trial.covariates.names else [trial.score_name or "the chance"]
+
+
+def _thirds(lead: Floats) -> Labels:
+    cuts = np.unique([float(f"{cut:.2g}") for cut in np.quantile(lead, [1 / 3, 2 / 3])])
+    names = [
+        f"up to {cuts[0]:g}",
+        *(f"{a:g} to {b:g}" for a, b in zip(cuts, cuts[1:], strict=False)),
+        f"above {cuts[-1]:g}",
+    ]
+    return Labels(np.searchsorted(cuts, lead), tuple(names)).compact()
+
+
+def _cautions(analysis: Analysis, effect: Contrast, request: Request) -> list[str]:
+    found = []
+    controls, treated = analysis.arms.values()
+    if missing := controls.missing + treated.missing:
+        remedy = (
+            "See the worst-case bounds."
+            if analysis.bounds
+            else "For worst-case bounds, give --outcome-range."
+        )
+        found.append(
+            f"The outcome is missing for {words.people(missing)} in the study "
+            f"({words.percent(treated.missing / treated.people)} of those offered, "
+            f"{words.percent(controls.missing / controls.people)} of the rest). They are not in the estimate, "
+            f"which is biased if the offer changed who is missing. {remedy}"
+            + ("" if request.absent_is_zero else " If no record means no event, give --absent-is-zero.")
+        )
+    if analysis.offer_check.p_value < 0.001:
+        found.append(
+            f"The offers do not fit the recorded chances ({analysis.offer_check.offers:,} made, "
+            f"{analysis.offer_check.expected:,.0f} expected; p < 0.001 across bands of chance). The estimate cannot be "
+            "trusted until that is explained: look for overridden draws, lost rows or the wrong column."
+        )
+    for name, arm in (("not offered", controls), ("offered", treated)):
+        if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):
+            found.append(
+                f"Among those {name} a place, half of the weight rests on {words.people(arm.heaviest)}."
+            )
+    if effect.freedom < SHAKY_BELOW or min(controls.effective_people, treated.effective_people) < 10:
+        found.append(
+            "There are too few people for chances this extreme: the interval has been widened, and may still "
+            "cover less often than it says. Enrol more people."
+        )
+    if analysis.clusters and analysis.clusters < _FEW_CLUSTERS:
+        found.append(f"With only {analysis.clusters} clusters, the interval may be too narrow.")
+    if analysis.take_up and analysis.take_up.ci_low is None:
+        found.append(
+            "The offer changed take-up too little to put limits on the effect on those whom it moved."
+        )
+    return found

@@ -1,0 +1,65 @@
+"""A ledger as a trial: its households, focus, level and noted take-up become the analysis's defaults."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from needlot.errors import NeedlotError
+from needlot.lottery.export import read_history
+from needlot.lottery.ledger import Ledger
+from needlot.lottery.results import PRACTICE
+from needlot.tables import Table, read_table
+from needlot.tables.writing import PathLike
+
+
+@dataclass(frozen=True)
+class LedgerTrial:
+    table: Table
+    options: dict[str, Any]
+    notes: list[str]
+    covers: str | None
+
+
+def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTrial:
+    if not isinstance(source, Ledger):
+        with Ledger(source) as ledger:
+            return from_ledger(ledger, options)
+    if options.get("outcomes") is None:
+        raise NeedlotError("A ledger holds no outcomes. Give their table with --outcomes FILE.")
+    history = read_history(source._store)
+    people, policy, notes = history.people, history.terms[-1].policy, []
+    if not len(people):
+        raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
+    defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - policy.plan.alpha}
+    if people["draw"].n_unique() < len(people):
+        defaults["cluster"] = "draw"
+    if 0 in people["in_focus"]:
+        defaults["focus"] = "in_focus=1"
+    if len(history.terms) > 1:
+        notes.append(
+            f"The ledger has {len(history.terms)} policy versions. Each person's own recorded chance is used."
+        )
+    if options.get("received") is None and 1 in people["received"]:
+        unnoted = people.filter(pl.col("take_up_noted") == 0)["offered"].sum()
+        # Overrides alone say nothing of whether the others who were offered a place took it.
+        if 1 in people.filter(offered=1)["received"]:
+            defaults["received"] = "received"
+            notes += [
+                f"{unnoted:,} people with an offer have no note of take-up, and count as not taking part."
+            ] * bool(unnoted)
+    if changed := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
+        notes.append(
+            f"{changed:,} people have an override or a withdrawal. They are analysed as they were drawn."
+        )
+    if options.get("received") and 1 not in people["take_up_noted"]:
+        people = people.drop("received")
+    merged = defaults | {name: value for name, value in options.items() if value is not None}
+    if merged["id"].casefold() not in map(str.casefold, people.columns):
+        people = people.rename({"id": merged["id"]})
+    table = read_table(people, everything=True)
+    table.source = "The ledger's export"
+    covers = (
+        policy.rules.focus.description if policy.rules.focus and merged.get("focus") == "in_focus=1" else None
+    )
+    return LedgerTrial(table, merged, [*[PRACTICE] * source.practice, *notes], covers)

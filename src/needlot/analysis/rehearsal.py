@@ -1,0 +1,104 @@
+"""Simulate whole trials of a design, to see that it keeps its promise."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from needlot.analysis.inference import Draws
+from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
+from needlot.arrays import Flags, Floats
+from needlot.design.outcome import Outcome
+from needlot.design.people import People
+from needlot.design.results import Design
+from needlot.display import words
+from needlot.display.summary import Grid, Progress, Shown, Summary
+from needlot.errors import NeedlotError
+from needlot.options import as_count
+from needlot.tables.limits import MAX_ROWS
+
+
+@dataclass(frozen=True, repr=False)
+class Rehearsal(Shown):
+    """Each `_error` is a simulation's standard error. Trials with an empty arm are `failed`, and in no figure."""
+
+    trials: int
+    people: int
+    failed: int
+    true_effect: float
+    bias: float
+    bias_error: float
+    coverage: float
+    coverage_error: float
+    power: float
+    power_error: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def summary(self) -> Summary:
+        rows = [
+            [
+                f"Bias, for a true effect of {self.true_effect:.3g}",
+                f"{self.bias:.2g}",
+                f"{self.bias_error:.2g}",
+            ],
+            [
+                "Intervals that cover the truth",
+                words.percent(self.coverage),
+                words.percent(self.coverage_error),
+            ],
+            ["Trials that detect the effect", words.percent(self.power), words.percent(self.power_error)],
+        ]
+        title = f"Rehearsal: {self.trials:,} simulated trials of {words.people(self.people)}"
+        warnings = [f"{self.failed:,} simulated trials had nothing to compare."] if self.failed else []
+        return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
+
+
+def simulate_outcomes(outcome: Outcome, people: People, offered: Flags, rng: np.random.Generator) -> Floats:
+    took = offered if outcome.take_up == 1 else offered & (rng.random(len(offered)) < outcome.take_up)
+    return outcome.simulate(people, took, rng)
+
+
+def rehearse(
+    design: Design,
+    trials: int = 1000,
+    people: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Rehearsal:
+    """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
+    workings, trials = design._workings, as_count("--rehearse", trials, 10, 10**6)
+    planned = design._needs_sample_size("A rehearsal")
+    size = as_count("--sample", planned if people is None else people, 2 * FOLDS, MAX_ROWS)
+    cohort, rules, rng = workings.full.cohort, workings.rules, np.random.default_rng(seed)
+    chances, covered = workings.full.chances(design._answer), rules.covered(cohort.people)
+    truth, found = -workings.full_yardstick.effect, []
+    for trial in range(trials):
+        if progress and trial % math.ceil(trials / 5) == 0:
+            progress("Simulating trials", trial, trials)
+        rows = cohort.position(rng.random(size))
+        rows = rows[covered[rows]]
+        draws, arrivals = (
+            Draws(chances[rows], rng.random(len(rows)) < chances[rows]),
+            cohort.people.take(rows),
+        )
+        outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
+        if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
+            lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)
+            scores = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).scores(draws, outcome)
+            effect = scores.contrast().estimate(1 - workings.settings.alpha)
+            found.append(
+                (
+                    effect.estimate - truth,
+                    effect.ci_low <= truth <= effect.ci_high,
+                    effect.ci_low * effect.ci_high > 0,
+                )
+            )
+    if len(found) < 2:
+        raise NeedlotError(f"Trials of {size:,} people hardly ever have two arms to compare. Raise --sample.")
+    means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
+    return Rehearsal(
+        trials, size, trials - len(found), truth, *np.column_stack([means, errors]).ravel().tolist()
+    )

@@ -1,0 +1,189 @@
+"""From a user's tables to the checked arrays of the people in the study."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.analysis.inference import Draws
+from needlot.analysis.joining import NO_ROW, match, refuse_repeats
+from needlot.analysis.request import Request
+from needlot.arrays import Flags, Floats
+from needlot.errors import FieldError, NeedlotError
+from needlot.tables import Data, Labels, Table, read_table
+from needlot.tables.covariates import Covariates, canonical_order
+from needlot.tables.names import fold, quoted
+
+_USUAL_SCORES = ("need", "risk")
+_GROUP = "Fill it in, or group such people with --missing-group Unknown."
+
+
+@dataclass(frozen=True)
+class Outside:
+    """Arrivals who are not in the study."""
+
+    never_offered: int
+    always_offered: int
+    not_in_focus: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    """In an order that the file's own does not affect. A missing outcome is NaN."""
+
+    draws: Draws
+    outcome: Floats
+    has_record: Flags
+    received: Floats | None
+    score: Floats | None
+    score_name: str | None
+    covariates: Covariates
+    matrix: Floats
+    groups: dict[str, Labels]
+    outside: Outside
+    notes: list[str]
+
+
+def read_trial(data: Data, request: Request) -> Trial:
+    table, other = _read(data, request)
+    notes = [*table.notes, *([] if other is None else other.notes)]
+    if request.id:
+        refuse_repeats(table, request.id, ids := table.ids(request.id))
+    rows = np.arange(len(table)) if other is None else match(ids, other, request.id or "", request.loose_ids)
+    p, offered = _chances(table, request), table.binary(request.offered) == 1
+    drawn, inside = (p > 0) & (p < 1), np.ones(len(p), dtype=bool)
+    if against := np.count_nonzero(~drawn & (offered != (p == 1))):
+        notes.append(
+            f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
+        )
+    if request.focus_parts:
+        column, label = request.focus_parts
+        labels = table.labels(column, request.missing_group, _GROUP)
+        inside = labels.codes == labels.code(label, column)
+    outside = Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, drawn & ~inside)))
+    if not (keep := drawn & inside).any():
+        raise NeedlotError(
+            f"Nobody in {table.source} had a chance between 0 and 1, so nobody is in the study."
+        )
+    table, rows, p, offered = table.take(keep), rows[keep], p[keep], offered[keep]
+
+    def fetched(read: Callable[[Table], Floats], from_other: bool) -> Floats:
+        if other is None or not from_other:
+            return read(table)
+        used = np.zeros(len(other) + 1, dtype=bool)
+        used[rows] = True
+        values = np.full(len(used), np.nan)
+        if used[:-1].any():
+            values[:-1][used[:-1]] = read(other.take(used[:-1]))
+        return values[rows]
+
+    outcome = fetched(lambda source: _outcomes(source, request), True)
+    has_record = ~np.isnan(outcome) if other is None else rows != NO_ROW
+    if request.absent_is_zero:
+        outcome = np.where(has_record, outcome, 0.0)
+    received = None
+    if name := request.received:
+        received = fetched(lambda source: source.binary(name, None), not table.has(name))
+        if (unknown := np.isnan(received) & ~np.isnan(outcome)).any():
+            blamed = name if table.has(name) else request.id or ""
+            table.refuse(
+                blamed, unknown, f"Whether this person received the service ({name}) is needed. Fill it in."
+            )
+    score_name, score = _score(table, request)
+    covariates = Covariates.learn(table, request.covariates)
+    matrix, cluster = covariates.matrix(table), _clusters(table, request.cluster)
+    groups = {table.name(name): table.labels(name, request.missing_group, _GROUP) for name in request.by}
+    keys = [cluster, p, score, *matrix.T, offered, outcome, received]
+    # Groups come last and part only ties, so that asking for them does not change the main estimate.
+    order = canonical_order(*(key for key in keys if key is not None), *(g.codes for g in groups.values()))
+    if cluster is not None:
+        alone = order[cluster[order] == 0]
+        cluster[alone] = cluster.max() + 1 + np.arange(len(alone))
+    return Trial(
+        Draws(p, offered, cluster).take(order),
+        outcome[order],
+        has_record[order],
+        None if received is None else received[order],
+        None if score is None else score[order],
+        score_name,
+        covariates,
+        matrix[order],
+        {name: labels.take(order) for name, labels in groups.items()},
+        outside,
+        list(dict.fromkeys([*notes, *table.notes, *covariates.notes])),
+    )
+
+
+def _read(data: Data, request: Request) -> tuple[Table, Table | None]:
+    after = {fold(name) for name in (request.outcome, request.offered, request.received) if name}
+    for name in (*request.covariates, *request.by, request.score or ""):
+        if fold(name) in after:
+            raise NeedlotError(
+                f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group would "
+                "bias the estimate. Name only what was known before."
+            )
+    named = [request.offered, request.probability, request.id, request.cluster, request.score]
+    wanted = [*(name for name in named if isinstance(name, str)), *request.covariates, *request.by]
+    wanted += request.focus_parts[:1]
+    received = [*filter(None, [request.received])]
+    if request.outcomes is None:
+        return read_table(data, [*wanted, request.outcome, *received], optional=_USUAL_SCORES), None
+    if request.id is None:
+        raise NeedlotError("--outcomes is joined to the trial by id. Name that column with --id.")
+    table = read_table(data, wanted, optional=[*_USUAL_SCORES, *received])
+    elsewhere = [name for name in received if not table.has(name)]
+    return table, read_table(request.outcomes, [request.id, request.outcome, *elsewhere])
+
+
+def _chances(table: Table, request: Request) -> Floats:
+    if not isinstance(request.probability, str):
+        return np.full(len(table), request.probability)
+    p = table.numbers(request.probability, "Use the chance recorded at the draw.")
+    rule = "A chance is from 0 to 1. Write 45% as 0.45 or 45%."
+    table.refuse(request.probability, (p < 0) | (p > 1) | ((p > 0) & (p < 1e-12)), rule)
+    return p
+
+
+def _outcomes(table: Table, request: Request) -> Floats:
+    values = table.try_binary(request.outcome)
+    if values is None:
+        if table.text(request.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false)$").any():
+            table.binary(request.outcome, None)
+        values = table.numbers(request.outcome, None)
+        table.refuse_total(request.outcome, values)
+        odd = ~np.isnan(values) & (values != 0) & (values != 1)
+        if request.outcome_range is None and np.isin(values[odd], (-9, -99, -999, -1, 9, 99, 999)).all():
+            rule = "That looks like a code for a missing outcome. Blank it, or give --outcome-range if it is real."
+            table.refuse(request.outcome, odd, rule)
+    if request.outcome_range:
+        low, high = request.outcome_range
+        rule = f"That is outside --outcome-range, {low:g} to {high:g}. Correct one of them."
+        table.refuse(request.outcome, (values < low) | (values > high), rule)
+    return values
+
+
+def _score(table: Table, request: Request) -> tuple[str | None, Floats | None]:
+    if request.score:
+        return table.name(request.score), table.numbers(request.score)
+    for name in _USUAL_SCORES:
+        if table.has(name) and name not in (fold(request.outcome), fold(request.received or "")):
+            with suppress(FieldError):
+                return table.name(name), table.numbers(name)
+    return None, None
+
+
+def _clusters(table: Table, column: str | None) -> np.ndarray | None:
+    """Codes from 1, and 0 for someone with no cluster, as a person with no household is."""
+    if column is None:
+        return None
+    text = table.ids(column, required=False)
+    alone = (text == "").to_numpy()
+    if alone.all():
+        return None
+    if alone.any():
+        table.notes.append(
+            f"{alone.sum():,} people have no {quoted(column)}, and each counts as a cluster of one."
+        )
+    folded = text.replace_strict({label: fold(label) for label in text.unique()})
+    return np.where(alone, 0, folded.rank("dense").to_numpy().astype(np.int64))

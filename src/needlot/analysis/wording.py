@@ -1,0 +1,210 @@
+"""An analysis in sentences, tables and a chart."""
+
+from typing import TYPE_CHECKING
+
+from needlot.analysis.inference import Estimate
+from needlot.display import charts, words
+from needlot.display.summary import Grid
+from needlot.lottery.results import PRACTICE
+
+if TYPE_CHECKING:
+    from needlot.analysis.result import Analysis
+
+Parts = list[str | Grid]
+
+
+def _p(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+class Wording:
+    def __init__(self, analysis: "Analysis") -> None:
+        self.of, self.request = analysis, analysis._request
+        self.outcome = ("simulated " if self.request.simulated else "") + self.request.outcome
+        self.interval = f"{words.share(self.request.level)} interval"
+        self.unit = " points" if analysis.is_binary else ""
+        self.scale = 100 if analysis.is_binary else 1
+        self.digits = len(words.number(self.scale * analysis.effect.std_error, 2).partition(".")[2])
+
+    def amount(self, value: float, sign: str = "+") -> str:
+        return f"{self.scale * value:{sign},.{self.digits}f}"
+
+    def level(self, value: float) -> str:
+        return self.amount(value, "") + ("%" if self.of.is_binary else "")
+
+    def between(self, low: float, high: float) -> str:
+        return f"{self.amount(low)} to {self.amount(high)}"
+
+    def row(self, name: str, estimate: Estimate | None) -> list[str]:
+        if estimate is None:
+            return [name, "too few", "-", "-"]
+        return [
+            name,
+            self.amount(estimate.estimate),
+            self.between(estimate.ci_low, estimate.ci_high),
+            _p(estimate.p_value),
+        ]
+
+    def finding(self) -> Parts:
+        of, effect = self.of, self.of.effect
+        way = "raised" if effect.estimate > 0 else "lowered"
+        verdict = (
+            "Chance alone could explain that."
+            if effect.ci_low <= 0 <= effect.ci_high
+            else "That is unlikely to be chance."
+        )
+        text = (
+            f"The offer {way} {self.outcome} by an estimated {self.amount(abs(effect.estimate), '')}{self.unit}, from "
+            f"{self.level(of.without_offer.estimate)} to {self.level(of.with_offer.estimate)} ({self.interval} for the "
+            f"change: {self.between(effect.ci_low, effect.ci_high)}). {verdict}"
+        )
+        whom = f", among {of.focus}," if of.focus else ""
+        covers = (
+            f"This covers the {words.people(of.people)}{whom} whose offer was left to chance and whose "
+            "outcome is known."
+        )
+        if certain := of.outside.always_offered + of.outside.never_offered:
+            covers += f" It says nothing of the {certain:,} whose chance was 0 or 1."
+        return [*[PRACTICE] * of.practice, text, covers]
+
+    def estimates(self) -> Parts:
+        of = self.of
+        rows = [
+            [name, self.level(mean.estimate), f"{self.level(mean.ci_low)} to {self.level(mean.ci_high)}", ""]
+            for name, mean in (
+                ("Mean without an offer", of.without_offer),
+                ("Mean with an offer", of.with_offer),
+            )
+        ]
+        rows.append(self.row("Effect of the offer (AIPW)", of.effect))
+        if ratio := of.ratio:
+            rows.append(
+                [
+                    "Ratio, with over without",
+                    f"{ratio.estimate:.3f}",
+                    f"{ratio.ci_low:.3f} to {ratio.ci_high:,.3f}",
+                    "",
+                ]
+            )
+        rows.append(self.row("Check: by inverse weighting", of.inverse_weighted))
+        rows.append(self.row("Another question: weighted by p(1-p)", of.overlap_weighted))
+        unit = ", changes in points" if of.is_binary else ""
+        clusters = f" Intervals allow for {of.clusters:,} clusters." if of.clusters else ""
+        parts: Parts = [
+            Grid(f"Estimates for {self.outcome}{unit}", ["", "Estimate", self.interval, "p-value"], rows),
+            f"Adjusted for {words.joined(of.adjusted_for)}.{clusters} The last row is the effect for people "
+            "whose chance was nearest to even, not for everyone.",
+            f"Caution: the raw difference in means is {self.amount(of.raw_difference)}{self.unit}. Where "
+            "chances differ, it compares needier people with less needy ones, and is not the effect.",
+        ]
+        if took := of.take_up:
+            text = (
+                f"Take-up was {words.percent(took.with_offer)} with an offer and "
+                f"{words.percent(took.without_offer)} without."
+            )
+            if took.estimate is not None:
+                ends = (
+                    "no limits"
+                    if took.ci_low is None or took.ci_high is None
+                    else self.between(took.ci_low, took.ci_high)
+                )
+                text += (
+                    " For those whom the offer moved to take part, the effect is "
+                    f"{self.amount(took.estimate)}{self.unit} ({self.interval}: {ends}), if an offer matters "
+                    "only through taking part."
+                )
+            parts.append(text)
+        return parts
+
+    def groups(self) -> Parts:
+        parts: Parts = []
+        for name, split in self.of.groups.items():
+            rows = [
+                [*self.row(label, effect), words.count(split.people[label])]
+                for label, effect in split.effects.items()
+            ]
+            parts.append(
+                Grid(f"Effect by {name}", ["", "Estimate", self.interval, "p-value", "People"], rows)
+            )
+            if split.p_value is not None:
+                verdict = "differ" if split.p_value < 1 - self.request.level else "do not clearly differ"
+                parts.append(f"These effects {verdict} (p-value {_p(split.p_value)}).")
+        return parts
+
+    def people(self) -> Parts:
+        of = self.of
+        rows = [
+            [
+                name,
+                *map(words.count, (arm.people, arm.matched, arm.missing)),
+                words.percent(arm.missing / arm.people),
+            ]
+            + [words.percent(arm.weighted_missing_share), words.count(arm.effective_people)]
+            for name, arm in zip(("Not offered", "Offered"), of.arms.values(), strict=True)
+        ]
+        header = ["", "People", "With a record", "Missing", "Attrition", "Weighted", "Effective people"]
+        text = (
+            f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study, and "
+            f"{words.percent(of.match_rate)} of those have a record of their outcome."
+        )
+        if self.request.absent_is_zero:
+            text += " As declared, no record counts as no event."
+        if bounds := of.bounds:
+            text += (
+                " Whatever the missing outcomes are, the effect is within "
+                f"{self.between(bounds.low, bounds.high)}{self.unit} "
+                f"({self.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
+            )
+        return [text, Grid("Attrition by arm", header, rows)]
+
+    def soundness(self) -> Parts:
+        check = self.of.offer_check
+        rows = [
+            [row.name, words.number(row.without_offer), words.number(row.with_offer), f"{row.gap:+.2f}"]
+            for row in self.of.balance
+        ]
+        return [
+            f"{check.offers:,} offers were made, where the chances lead one to expect {check.expected:,.0f} (test of "
+            f"fit: p-value {_p(check.p_value)}).",
+            Grid("Balance, after weighting", ["", "Not offered", "Offered", "Gap in SDs"], rows),
+        ]
+
+    def chart(self) -> charts.Spec:
+        of = self.of
+        named = [("Effect of the offer", of.effect), ("Check: inverse weighting", of.inverse_weighted)]
+        named += [
+            (f"{words.sentence(name)}: {label}", effect)
+            for name, split in of.groups.items()
+            for label, effect in split.effects.items()
+            if effect
+        ]
+        rows = [
+            {
+                "name": name,
+                "value": self.scale * e.estimate,
+                "low": self.scale * e.ci_low,
+                "high": self.scale * e.ci_high,
+            }
+            for name, e in named
+        ]
+        x = charts.axis(
+            "low", f"Change in {self.outcome}" + (", in points" if of.is_binary else ""), zero=True
+        )
+        y = {"field": "name", "type": "nominal", "sort": None, "title": None, "axis": {"labelLimit": 190}}
+        layers = [
+            charts.layer([{"low": 0}], {"type": "rule", "color": "#777777"}, x=x),
+            charts.layer(
+                rows,
+                {"type": "rule", "strokeWidth": 2.2, "color": charts.COLOURS[0]},
+                x=x,
+                x2={"field": "high"},
+                y=y,
+            ),
+            charts.layer(
+                rows,
+                {"type": "circle", "size": 90, "opacity": 1, "color": "#222222"},
+                x=x | {"field": "value"},
+                y=y,
+            ),
+        ]
+        return charts.chart(f"Estimates with {self.interval}s", layers, height=20 + 30 * len(rows))

@@ -1,0 +1,1 @@
+"""The draw, the ledger that records it, and monitoring."""

@@ -1,0 +1,125 @@
+"""Draw a batch's new people, and chain their entries."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.people import People
+from needlot.design.policy import Policy
+from needlot.display import words
+from needlot.errors import FieldError
+from needlot.lottery.arrivals import Newcomers
+from needlot.lottery.draw import Pivot, uniform
+from needlot.lottery.entries import Chain, Entry
+from needlot.tables.ids import likeness
+
+_FURTHEST_SHIFT = 1e30
+
+
+@dataclass
+class Drawing:
+    chain: Chain
+    new: Newcomers
+    policy: Policy
+    capacity: int | None
+
+    def run(self, slots: int | None) -> None:
+        new, key = self.new, self.chain.key
+        p = self.policy._chances(new.people).tolist()
+        leads = self._leads(p)
+        # The key, and not the file, says who comes first when the last places go.
+        leads.sort(key=lambda at: (uniform(key, new.ids[at], "order"), new.ids[at]))
+        homes = dict(new.homes)
+        for at, basis, chance, offered in self._by_slots(leads, slots) if slots and leads else ():
+            self._remember(homes, self._record(at, basis, chance, offered))
+        for at in () if slots else leads:
+            if self.capacity is not None and self.chain.head.offers >= self.capacity:
+                entry = self._record(at, "closed", 0.0, False)
+            else:
+                entry = self._record(at, "draw", p[at], uniform(key, new.ids[at]) < p[at])
+            self._remember(homes, entry)
+        for at in sorted(set(range(len(p))) - set(leads), key=new.ids.__getitem__):
+            lead = homes[new.households[at] or ""]
+            self._record(at, "household", lead.probability or 0.0, bool(lead.offered), lead.decided_by)
+
+    @staticmethod
+    def _remember(homes: dict[str, Entry], entry: Entry) -> None:
+        if entry.household:
+            homes[entry.household] = entry
+
+    def _leads(self, p: list[float]) -> list[int]:
+        """Those who are drawn: everyone alone, and in each new household the member with the best chance."""
+        new = self.new
+        best: dict[str, int] = {}
+        members = [at for at, home in enumerate(new.households) if home and home not in new.homes]
+        for at in sorted(members, key=lambda at: (-p[at], -new.people.need[at], new.ids[at])):
+            best.setdefault(new.households[at] or "", at)
+        return [*(at for at, home in enumerate(new.households) if home is None), *best.values()]
+
+    def _by_slots(self, leads: list[int], slots: int) -> list[tuple[int, str, float, bool]]:
+        if self.capacity is not None and slots > (left := max(self.capacity - self.chain.head.offers, 0)):
+            raise FieldError(
+                f"--slots is {slots:,}, but the capacity leaves {left:,} places. Lower it.", "slots"
+            )
+        people = self.new.people.take(np.array(leads))
+        shift = shift_for(self.policy, people, slots)
+        p = dict(zip(leads, self.policy._chances(people, shift).tolist(), strict=True))
+        # In order of chance, so that the places are spread over the levels of need as the chances say.
+        leads = sorted(leads, key=p.__getitem__)
+        pivot: Pivot[int] = Pivot()
+        settled = [
+            pair for at in leads for pair in pivot.meet(at, p[at], uniform(self.chain.key, self.new.ids[at]))
+        ]
+        offered = dict(settled + pivot.finish())
+        self.chain.add("slots", {"slots": slots, "draws": len(leads), "shift": shift})
+        return [(at, "slots", p[at], offered[at]) for at in leads]
+
+    def _record(
+        self, at: int, basis: str, chance: float, offered: bool, decided_by: int | None = None
+    ) -> Entry:
+        id, home = self.new.ids[at], self.new.households[at]
+        fields: dict[str, Any] = {"person": id, "person_like": likeness(id), "household": home}
+        return self.chain.add(
+            "person",
+            {"inputs": self.new.inputs[at]},
+            places=int(offered and decided_by is None),
+            household_like=home and likeness(home),
+            basis=basis,
+            decided_by=decided_by or self.chain.head.number + 1,
+            # Adding zero turns -0.0, which SQLite would not give back, into 0.0.
+            need=float(self.new.people.need[at]) + 0.0,
+            probability=chance,
+            offered=int(offered),
+            **fields,
+        )
+
+
+def shift_for(policy: Policy, people: People, slots: int) -> float:
+    """The change in the price of a place at which the chances sum to `slots`."""
+
+    def excess(shift: float) -> float:
+        chances: Floats = policy._chances(people, shift)
+        return float(chances.sum()) - slots
+
+    least, most = slots + excess(_FURTHEST_SHIFT), slots + excess(-_FURTHEST_SHIFT)
+    if not least - 1e-9 <= slots <= most + 1e-9:
+        low, high, gamma = math.ceil(least - 1e-9), math.floor(most + 1e-9), policy._file.rules.gamma
+        can = f"from {low:,} to {high:,} places" if low <= high else "no whole number of places"
+        raise FieldError(
+            f"--slots is {slots:,}, but with chances kept within {words.share(gamma)}-{words.share(1 - gamma)} the "
+            f"{len(people):,} new draws can fill {can}. Change --slots or the batch, or amend to a lower --gamma.",
+            "slots",
+        )
+    reach = 1.0
+    while reach < _FURTHEST_SHIFT and not excess(-reach) + 1e-9 >= 0 >= excess(reach) - 1e-9:
+        reach *= 16
+    below, above = -reach, reach
+    for _ in range(200):
+        middle = (below + above) / 2
+        if abs(over := excess(middle)) < 1e-10 or middle in (below, above):
+            break
+        below, above = (middle, above) if over > 0 else (below, middle)
+    return middle

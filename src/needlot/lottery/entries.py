@@ -1,0 +1,100 @@
+"""The ledger's entries, and the keyed hash that chains them. This is ledger format 1."""
+
+import datetime
+import getpass
+import hmac
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from needlot.design.policy_file import PolicyFile
+from needlot.errors import FieldError
+
+_COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+_LONGEST_TEXT = 2000
+
+
+class Entry(NamedTuple):
+    number: int
+    kind: str  # open, amend, slots, person or note
+    time: str
+    actor: str
+    policy_version: int
+    offers: int  # places given so far, this entry included
+    details: str
+    person: str | None = None
+    person_like: str | None = None
+    household: str | None = None
+    household_like: str | None = None
+    basis: str | None = None  # draw, slots, household or closed
+    decided_by: int | None = None  # the entry whose draw this person has
+    need: float | None = None
+    probability: float | None = None
+    offered: int | None = None
+    digest: str = ""
+
+    def sealed_by(self, key: bytes, previous: str) -> str:
+        fields = [f"{value:.17g}" if isinstance(value, float) else value for value in self[:-1]]
+        return hmac.digest(key, f"chain-v1:{previous}:{_COMPACT.encode(fields)}".encode(), "sha256").hex()
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What an open or amend entry puts in force."""
+
+    version: int
+    policy: PolicyFile
+    capacity: int | None
+    practice: bool
+    time: str
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Terms":
+        details = json.loads(entry.details)
+        policy = PolicyFile.parse(json.dumps(details["policy"]), f"The policy in entry {entry.number}")
+        return cls(entry.policy_version, policy, details["capacity"], details["practice"], entry.time)
+
+
+class Chain:
+    """New entries, each sealed to the one before."""
+
+    def __init__(self, key: bytes, head: Entry | None, actor: str | None) -> None:
+        self.key, self.entries = key, list[Entry]()
+        self.head = head or Entry(0, "", "", "", 0, 0, "")
+        self._time, self._actor = now().strftime("%Y-%m-%dT%H:%M:%SZ"), as_words("--by", actor or _user())
+
+    def add(self, kind: str, details: dict[str, Any], places: int = 0, **fields: Any) -> Entry:
+        head = self.head
+        version = head.policy_version + (kind in ("open", "amend"))
+        entry = Entry(
+            head.number + 1,
+            kind,
+            self._time,
+            self._actor,
+            version,
+            head.offers + places,
+            _COMPACT.encode(details),
+            **fields,
+        )
+        self.head = Entry(*entry[:-1], entry.sealed_by(self.key, head.digest))
+        self.entries.append(self.head)
+        return self.head
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.UTC)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "unknown"
+
+
+def as_words(name: str, text: object) -> str:
+    line = " ".join(text.split()) if isinstance(text, str) else ""
+    if not line or len(line) > _LONGEST_TEXT or any(c < " " or "\ud800" <= c <= "\udfff" for c in line):
+        rule = f"Give 1 to {_LONGEST_TEXT:,} characters of plain text."
+        raise FieldError(f"{name} is empty, too long, or not plain text. {rule}", name.lstrip("-"), rule)
+    return line

@@ -1,0 +1,108 @@
+"""A ledger as one table, with a row for each person."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from needlot.errors import StorageError
+from needlot.lottery.entries import Entry, Terms
+from needlot.lottery.store import Store
+from needlot.tables.cells import cell_text
+from needlot.tables.names import fold
+
+_COLUMNS: dict[str, tuple[str, Any]] = {
+    "id": ("person", pl.String),
+    "probability": ("probability", pl.Float64),
+    "offered": ("offered", pl.Int8),
+    "need": ("need", pl.Float64),
+    "household": ("household", pl.String),
+    "draw": ("decided_by", pl.Int64),
+    "basis": ("basis", pl.String),
+    "policy_version": ("policy_version", pl.Int64),
+    "time": ("time", pl.String),
+    "by": ("actor", pl.String),
+}
+_FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
+
+
+@dataclass(frozen=True)
+class History:
+    terms: list[Terms]
+    people: pl.DataFrame
+
+
+def input_column(name: str) -> str:
+    """The name under which a recorded input is exported."""
+    return f"input_{name}" if fold(name) in (*_COLUMNS, *_FLAGS) else name
+
+
+def read_history(store: Store) -> History:
+    try:
+        return _read(store)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
+        raise StorageError(
+            f"The ledger {store.name} has been altered. Run `needlot lottery verify` on it."
+        ) from None
+
+
+def _read(store: Store) -> History:
+    terms: list[Terms] = []
+    noted: dict[str, dict[str | None, bool]] = {flag: {} for flag in _FLAGS}
+    spellings: dict[str, str] = {}
+    frames = [_frame([], terms, spellings)]
+    for page in store.pages():
+        terms += [Terms.of(entry) for entry in page if entry.kind in ("open", "amend")]
+        frames.append(_frame([entry for entry in page if entry.kind == "person"], terms, spellings))
+        for entry in (entry for entry in page if entry.kind == "note"):
+            details = json.loads(entry.details)
+            noted.get(details["note"], {})[entry.person] = True
+            if details["received"] is not None:
+                noted["received"][entry.person], noted["take_up_noted"][entry.person] = (
+                    details["received"],
+                    True,
+                )
+    people = pl.concat(frames, how="diagonal_relaxed")
+    flags = {
+        flag: pl.col("id").is_in(
+            pl.Series([id for id, yes in noted[flag].items() if yes], dtype=pl.String).implode()
+        )
+        for flag in _FLAGS[1:-1]
+    }
+    people = people.with_columns(**flags, practice=pl.lit(terms[0].practice)).cast({pl.Boolean: pl.Int8})
+    return History(terms, people.select(*_COLUMNS, *_FLAGS, *spellings.values()))
+
+
+def _frame(entries: list[Entry], terms: list[Terms], spellings: dict[str, str]) -> pl.DataFrame:
+    columns = {
+        name: pl.Series([getattr(entry, field) for entry in entries], dtype=kind)
+        for name, (field, kind) in _COLUMNS.items()
+    }
+    inputs = [json.loads(entry.details)["inputs"] for entry in entries]
+    found: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(name for row in inputs for name in row):
+        values = found.setdefault(spellings.setdefault(fold(name), input_column(name)), [None] * len(inputs))
+        values[:] = [row.get(name, value) for row, value in zip(inputs, values, strict=True)]
+    for name, values in found.items():
+        are_numbers = not any(isinstance(value, str) for value in values)
+        columns[name] = (
+            pl.Series(values, dtype=pl.Float64)
+            if are_numbers
+            else pl.Series(map(cell_text, values), dtype=pl.String)
+        )
+    in_focus = [
+        _in_focus(entry, row, terms[entry.policy_version - 1])
+        for entry, row in zip(entries, inputs, strict=True)
+    ]
+    return pl.DataFrame(columns | {"in_focus": pl.Series(in_focus, dtype=pl.Boolean)})
+
+
+def _in_focus(entry: Entry, inputs: dict[str, Any], terms: Terms) -> bool:
+    if (focus := terms.policy.rules.focus) is None:
+        return True
+    return (
+        cell_text(inputs[focus.column]) == focus.label
+        if focus.column
+        else (entry.need or 0) >= (focus.least_need or 0)
+    )

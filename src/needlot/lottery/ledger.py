@@ -1,0 +1,318 @@
+"""A lottery's ledger: one person, one draw."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+import sqlalchemy as sql
+
+from needlot.design.policy import Policy
+from needlot.design.terms import Functions
+from needlot.errors import FieldError, NeedlotError, StorageError, UnknownPersonError
+from needlot.lottery import keys, store
+from needlot.lottery.arrivals import Batch, composed, newcomers, recorded_people
+from needlot.lottery.assigning import Drawing
+from needlot.lottery.draw import SCHEME
+from needlot.lottery.entries import Chain, Entry, Terms, as_words
+from needlot.lottery.export import read_history
+from needlot.lottery.plan import analysis_plan
+from needlot.lottery.results import Answer, Assignment
+from needlot.lottery.status import Status, status
+from needlot.lottery.tokens import Tokens
+from needlot.lottery.verify import Verification, verify
+from needlot.options import as_choice, as_column, as_count, as_names
+from needlot.tables import Data, read_table
+from needlot.tables.ids import likeness
+from needlot.tables.names import quoted
+from needlot.tables.writing import PathLike
+
+NOTES = ("override", "withdrawal", "correction", "take-up")
+
+
+class Ledger:
+    """An existing ledger: a SQLite file, or a postgresql:// URL. `Ledger.open` starts a new one.
+
+    `key` is the key's file, if it is not in its usual place. Reading needs no key; writing and `verify` do.
+    `functions` gives back those of any `Custom` limits.
+    """
+
+    def __init__(
+        self, location: PathLike, key: PathLike | None = None, functions: Functions | None = None
+    ) -> None:
+        self._store, self._functions = store.Store(location), functions
+        self.key_fingerprint = self._store.key_fingerprint()
+        self.key_path = (
+            Path(key).expanduser() if key else keys.usual_path(self._store.file, self.key_fingerprint)
+        )
+        self._in_force: tuple[Terms, Policy] | None = None
+
+    @classmethod
+    def open(
+        cls,
+        location: PathLike,
+        policy: Policy | PathLike,
+        *,
+        capacity: int | None = None,
+        practice: bool = False,
+        key: PathLike | None = None,
+        by: str | None = None,
+    ) -> "Ledger":
+        """Start a lottery, with a new key."""
+        policy = _as_policy(policy)
+        cls._start(location, _terms(policy, capacity, bool(practice)), keys.new_key(), key, by)
+        return cls(location, key, policy._functions)
+
+    @classmethod
+    def _rehearsal(cls, location: PathLike, policy: Policy, secret: bytes) -> "Ledger":
+        """A practice ledger under a key that is no secret, so that a simulation can be repeated."""
+        cls._start(location, _terms(policy, None, True), secret, None, None)
+        return cls(location, None, policy._functions)
+
+    @staticmethod
+    def _start(
+        location: PathLike, terms: dict[str, Any], secret: bytes, key: PathLike | None, by: str | None
+    ) -> None:
+        new = store.Store(location)
+        details = terms | {"key_fingerprint": keys.fingerprint(secret), "scheme": SCHEME}
+        first = Chain(secret, None, by).add("open", details)
+        key_path = Path(key).expanduser() if key else keys.usual_path(new.file, keys.fingerprint(secret))
+        with ExitStack() as undo:
+            undo.callback(new.close)
+            if new.file:
+                keys.create_private(new.file)
+                undo.callback(new.file.unlink)
+            keys.save_key(key_path, secret)
+            undo.callback(key_path.unlink)
+            new.create(keys.fingerprint(secret), first)
+            undo.pop_all()
+        new.close()
+
+    def __repr__(self) -> str:
+        return f"<{'Practice ledger' if self.practice else 'Ledger'} {self._store.name}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the database. The lottery itself stays open."""
+        self._store.close()
+
+    @cached_property
+    def _key(self) -> bytes:
+        return keys.load_key(self.key_path, self.key_fingerprint)
+
+    @cached_property
+    def practice(self) -> bool:
+        return self._all_terms()[0].practice
+
+    @property
+    def policy(self) -> Policy:
+        """The policy in force."""
+        return Policy(self._all_terms()[-1].policy, self._functions)
+
+    @property
+    def tokens(self) -> Tokens:
+        return Tokens(self._store)
+
+    def _all_terms(self) -> list[Terms]:
+        with self._store.reading() as connection:
+            found = sorted(store.fetch(connection, store.ENTRIES.select().where(store.IS_TERMS)))
+        try:
+            if found:
+                return list(map(Terms.of, found))
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise self._damaged()
+
+    def _damaged(self) -> StorageError:
+        return StorageError(
+            f"The ledger {self._store.name} has been altered. Run `needlot lottery verify` on it."
+        )
+
+    def _last_if_sound(self, entries: list[Entry]) -> Entry:
+        """So that nothing is drawn by, or chained to, an entry that the key did not seal."""
+        if not entries or entries[-1].digest != entries[-1].sealed_by(
+            self._key, entries[0].digest if entries[1:] else ""
+        ):
+            raise self._damaged()
+        return entries[-1]
+
+    @contextmanager
+    def _appending(self, by: str | None) -> Iterator[tuple[sql.Connection, Chain, Terms, Policy]]:
+        key = self._key
+        with self._store.writing() as connection:
+            head = self._last_if_sound(store.last_two(connection))
+            if self._in_force is None or self._in_force[0].version != head.policy_version:
+                query = store.ENTRIES.select().where(
+                    store.IS_TERMS, store.ENTRIES.c.policy_version == head.policy_version
+                )
+                numbers = [entry.number - back for entry in store.fetch(connection, query) for back in (0, 1)]
+                terms = Terms.of(self._last_if_sound(store.among(connection, "number", numbers)))
+                self._in_force = terms, Policy(terms.policy, self._functions)
+            chain = Chain(key, head, by)
+            yield connection, chain, *self._in_force
+            store.append(connection, chain.entries)
+
+    def assign(
+        self,
+        people: Data,
+        id: str = "id",
+        *,
+        household: str | None = None,
+        slots: int | None = None,
+        keep: str | Sequence[str] = (),
+        distinct: str | Sequence[str] | None = None,
+        by: str | None = None,
+    ) -> Assignment:
+        """Draw everyone who is new, all or nothing, and give everyone's answer once it is committed.
+
+        `slots` fills exactly that many places among the new. `keep` names further columns to record.
+        `distinct` names ids that only look like others.
+        """
+        slots = None if slots is None else as_count("--slots", slots)
+        named = [as_column("--id", id), *([] if household is None else [as_column("--household", household)])]
+        table = read_table(people, [*named, *as_names(keep)], everything=True)
+        batch = Batch.of(
+            table, id, household, as_names(keep), [distinct] if isinstance(distinct, str) else distinct or ()
+        )
+        with self._appending(by) as (connection, chain, terms, policy):
+            recorded = recorded_people(connection, batch)
+            if new := newcomers(connection, batch, recorded, policy):
+                Drawing(chain, new, policy, terms.capacity).run(slots)
+        fresh = {entry.person: entry for entry in chain.entries}
+        answers = []
+        for person in batch.ids:
+            answers.append(
+                Answer.of(recorded.get(person) or fresh[person], person in recorded, terms.practice)
+            )
+            recorded.setdefault(person, fresh.get(person) or recorded[person])
+        warnings = [*table.notes, *keys.exposure(self.key_path), *_batch_warnings(batch, answers, slots)]
+        return Assignment(answers, terms.practice, warnings, table, tuple(named))
+
+    def lookup(self, id: str) -> Answer:
+        """A recorded person's answer. Nothing is drawn."""
+        with self._store.reading() as connection:
+            entry = _histories(connection, [id])[0][0]
+        return Answer.of(entry, True, self.practice)
+
+    def note(
+        self,
+        id: str | Sequence[str],
+        kind: str,
+        reason: str,
+        *,
+        received: bool | None = None,
+        by: str | None = None,
+    ) -> int:
+        """Add a note for one person or several, and say how many were added. The draw stands.
+
+        `received` says whether they had the service: yes for take-up, and the opposite of the offer for an
+        override, unless given. A note that repeats the person's last one is not added again.
+        """
+        kind, reason = as_choice("--kind", kind, NOTES), as_words("--reason", reason)
+        if received not in (None, True, False):
+            raise FieldError(f"received is {received!r}. Give True or False.", "received")
+        with self._appending(by) as (connection, chain, _, _):
+            for history in _histories(connection, id if isinstance(id, list | tuple) else [id]):
+                first, last = history[0], history[-1]
+                usual = {"take-up": True, "override": not first.offered}.get(kind)
+                details = {
+                    "note": kind,
+                    "reason": reason,
+                    "received": usual if received is None else bool(received),
+                }
+                if json.loads(last.details) != details:
+                    chain.add("note", details, person=first.person, person_like=first.person_like)
+        return len(chain.entries)
+
+    def amend(
+        self,
+        policy: Policy | PathLike | None,
+        reason: str,
+        *,
+        capacity: int | None = None,
+        by: str | None = None,
+    ) -> int:
+        """Start a version with a new policy or capacity, and give its number. Earlier chances stand."""
+        given, reason = None if policy is None else _as_policy(policy), as_words("--reason", reason)
+        with self._appending(by) as (_, chain, terms, current):
+            details = _terms(
+                given or current, terms.capacity if capacity is None else capacity, terms.practice
+            )
+            if details == _terms(current, terms.capacity, terms.practice):
+                raise NeedlotError(
+                    f"That is what version {terms.version} says already. Give a new --policy or --capacity."
+                )
+            if capacity is not None and capacity < chain.head.offers:
+                raise NeedlotError(
+                    f"--capacity is {capacity:,}, but {chain.head.offers:,} places are given. Raise it."
+                )
+            chain.add("amend", details | {"reason": reason})
+        self._functions = {**(self._functions or {}), **(given or current)._functions}
+        return chain.head.policy_version
+
+    def verify(self, head: str | None = None) -> Verification:
+        """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""
+        return verify(self._store, self._key, self._functions, head)
+
+    def status(self, arrivals_per_month: float | None = None) -> Status:
+        return status(read_history(self._store), arrivals_per_month)
+
+    def export(self) -> pl.DataFrame:
+        """The analysis table: one row for each person."""
+        return read_history(self._store).people
+
+    def plan(self) -> str:
+        """The analysis plan, as it stood at opening."""
+        return analysis_plan(self._all_terms()[0], self.key_fingerprint)
+
+
+def _as_policy(policy: Policy | PathLike) -> Policy:
+    return policy if isinstance(policy, Policy) else Policy.load(policy)
+
+
+def _terms(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
+    capacity = None if capacity is None else as_count("--capacity", capacity)
+    return {"policy": json.loads(policy.to_json()), "capacity": capacity, "practice": practice}
+
+
+def _histories(connection: sql.Connection, given: Sequence[object]) -> list[list[Entry]]:
+    """Each person's record, then their notes."""
+    ids = map(composed, read_table({"id": list(given)}, ["id"]).ids("id").to_list())
+    found: dict[str, list[Entry]] = {id: [] for id in ids}
+    alike = store.among(connection, "person_like", map(likeness, found))
+    for entry in alike:
+        found.get(entry.person or "", []).append(entry)
+    for id in (id for id, entries in found.items() if not entries):
+        near = [
+            f" Did you mean {quoted(entry.person)}?" for entry in alike if entry.person_like == likeness(id)
+        ]
+        rule = "Nobody in the ledger has this id." + (
+            " One differs only in case, spacing or zeros." if near else ""
+        )
+        raise UnknownPersonError(
+            f"Nobody in the ledger has the id {quoted(id)}.{''.join(near[:1])} Check it.", "id", rule
+        )
+    return list(found.values())
+
+
+def _batch_warnings(batch: Batch, answers: list[Answer], slots: int | None) -> list[str]:
+    found = []
+    if moved := sum(
+        home not in (None, a.household) for home, a in zip(batch.households, answers, strict=True)
+    ):
+        found.append(
+            f"{moved:,} returning people were first recorded in another household, or in none. Their answers stand."
+        )
+    if slots and len({answer.repeat for answer in answers}) > 1:
+        found.append(
+            f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."
+        )
+    return found

@@ -1,0 +1,85 @@
+"""The answers that a ledger gives."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from needlot.display import words
+from needlot.display.summary import Shown, Summary
+from needlot.lottery.entries import Entry
+from needlot.tables import Table
+from needlot.tables.names import fold
+
+PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
+
+
+class Answer(NamedTuple):
+    """One person's first record. `basis` is draw, slots, household or closed."""
+
+    id: str
+    probability: float
+    offered: bool
+    repeat: bool
+    basis: str
+    household: str | None
+    policy_version: int
+    time: str
+    practice: bool
+
+    @classmethod
+    def of(cls, entry: Entry, repeat: bool, practice: bool) -> "Answer":
+        return cls(
+            entry.person or "",
+            entry.probability or 0.0,
+            bool(entry.offered),
+            repeat,
+            entry.basis or "",
+            entry.household,
+            entry.policy_version,
+            entry.time,
+            practice,
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Assignment(Shown):
+    """`answers` has one for each row of the batch, in its order. All are committed."""
+
+    answers: list[Answer]
+    practice: bool
+    warnings: list[str]
+    _batch: Table
+    _id_columns: tuple[str, ...]
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """The answers, then the batch's other columns."""
+        frame = pl.DataFrame(
+            dict(zip(Answer._fields, map(list, zip(*self.answers, strict=True)), strict=True)),
+            schema_overrides={"household": pl.String},
+        ).cast({pl.Boolean: pl.Int8})
+        taken = {fold(name) for name in (*frame.columns, *self._id_columns)}
+        return frame.hstack(
+            [column for column in self._batch.with_columns() if fold(column.name) not in taken]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        new = [answer for answer in self.answers if not answer.repeat]
+        return {
+            "people": len(self.answers),
+            "new": len(new),
+            "repeats": len(self.answers) - len(new),
+            "offered": sum(answer.offered for answer in new),
+            "after_closing": sum(answer.basis == "closed" for answer in new),
+            "practice": self.practice,
+        }
+
+    def summary(self) -> Summary:
+        counts = self.to_dict()
+        text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
+        if counts["repeats"]:
+            text += f" Repeats, given their first answer: {counts['repeats']:,}."
+        if counts["after_closing"]:
+            text += f" Outside the study, because the capacity is used up: {counts['after_closing']:,}."
+        return Summary([*[PRACTICE] * self.practice, text], self.warnings)

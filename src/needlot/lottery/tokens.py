@@ -1,0 +1,69 @@
+"""Named, revocable credentials for the service. Only their hashes are stored."""
+
+import hashlib
+import re
+import secrets
+from typing import NamedTuple
+
+import sqlalchemy as sql
+
+from needlot.errors import NeedlotError
+from needlot.lottery.entries import now
+from needlot.lottery.store import TOKENS, Store
+from needlot.options import as_choice
+from needlot.tables.names import quoted, suggestion
+
+ROLES = ("intake", "analyst")
+_SHOWN = sql.select(TOKENS.c.name, TOKENS.c.role, TOKENS.c.created, TOKENS.c.revoked)
+_LIVE = _SHOWN.where(TOKENS.c.hash == sql.bindparam("hash"), TOKENS.c.revoked.is_(None))
+
+
+class Holder(NamedTuple):
+    name: str
+    role: str
+    created: str
+    revoked: str | None
+
+
+def _hash(token: str) -> str:
+    # A token has 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+class Tokens:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def create(self, name: str, role: str) -> str:
+        """The new token, which cannot be shown again. A name is never used twice, since entries record it."""
+        role, token = as_choice("--role", role, ROLES), "nl_" + secrets.token_urlsafe(32)
+        if not re.fullmatch(r"\w[\w .@-]{0,79}", name):
+            raise NeedlotError(
+                f"A token's name is {quoted(name)}. Use up to 80 letters, digits, spaces and . @ -"
+            )
+        with self._store.writing() as connection:
+            if connection.execute(_SHOWN.where(TOKENS.c.name == name)).first():
+                raise NeedlotError(f"There is, or was, a token named {quoted(name)}. Choose another name.")
+            connection.execute(
+                TOKENS.insert().values(name=name, role=role, hash=_hash(token), created=str(now().date()))
+            )
+        return token
+
+    def revoke(self, name: str) -> None:
+        if name not in (names := [holder.name for holder in self.holders()]):
+            raise NeedlotError(
+                f"There is no token named {quoted(name)}.{suggestion(name, names)} See `token list`."
+            )
+        with self._store.writing() as connection:
+            live = TOKENS.update().where(TOKENS.c.name == name, TOKENS.c.revoked.is_(None))
+            connection.execute(live.values(revoked=str(now().date())))
+
+    def holders(self) -> list[Holder]:
+        with self._store.reading() as connection:
+            return list(map(Holder._make, connection.execute(_SHOWN.order_by(TOKENS.c.name))))
+
+    def holder(self, token: str) -> Holder | None:
+        """Whose token this is, if it is valid."""
+        with self._store.reading() as connection:
+            row = connection.execute(_LIVE, {"hash": _hash(token)}).first()
+        return Holder._make(row) if row else None

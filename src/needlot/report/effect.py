@@ -1,0 +1,10 @@
+"""The report of what a trial found."""
+
+from needlot.analysis.result import Analysis
+from needlot.analysis.wording import Wording
+from needlot.report.page import render_page
+
+
+def effect_report(analysis: Analysis) -> str:
+    """One offline HTML page with the finding, and the checks behind it."""
+    return render_page("effect.html", analysis=analysis, say=Wording(analysis))

@@ -1,0 +1,105 @@
+import multiprocessing
+import os
+import random
+import resource
+import signal
+import time
+
+import pytest
+from ledgers import arrivals, run_sql
+
+import needlot as nl
+
+CONTEXT = multiprocessing.get_context("forkserver")
+CONTEXT.set_forkserver_preload(["needlot.lottery.ledger", "ledgers"])
+BATCH = 25
+
+
+def assign_overlapping(location, key, worker, together, results):
+    with nl.Ledger(location, key) as ledger:
+        together.wait()
+        starts = random.Random(worker).sample(range(0, 400, 10), 30)
+        results.put(
+            [answer for start in starts for answer in ledger.assign(arrivals(start, start + BATCH)).answers]
+        )
+
+
+def assign_and_announce(location, key, first, batches, pipe):
+    with nl.Ledger(location, key) as ledger:
+        for start in range(first, first + batches * BATCH, BATCH):
+            pipe.send([(a.id, a.offered) for a in ledger.assign(arrivals(start, start + BATCH)).answers])
+
+
+def assign_on_a_full_disk(location, pipe):
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(location) + 50_000,) * 2)
+    try:
+        pipe.send(len(nl.Ledger(location).assign(arrivals(0, 6000)).answers))
+    except nl.NeedlotError as error:
+        pipe.send(str(error))
+
+
+@pytest.fixture(autouse=True)
+def importable(monkeypatch):
+    """Workers find their functions by this module's name."""
+    monkeypatch.syspath_prepend(os.path.dirname(os.path.dirname(os.path.dirname(__file__))))
+
+
+def test_eight_processes_draw_each_person_once(location, policy):
+    ledger = nl.Ledger.open(location, policy, capacity=80)
+    together, results = CONTEXT.Barrier(8), CONTEXT.Queue()
+    for worker in range(8):
+        CONTEXT.Process(
+            target=assign_overlapping,
+            args=(location, ledger.key_path, worker, together, results),
+            daemon=True,
+        ).start()
+    answers = [answer for _ in range(8) for answer in results.get(timeout=120)]
+    table = ledger.export()
+    assert sorted(answer.id for answer in answers if not answer.repeat) == sorted(table["id"])
+    assert {(a.id, a.probability, a.offered) for a in answers} == set(
+        table.select("id", "probability", "offered").rows()
+    )
+    assert table["offered"].sum() == 80 and ledger.verify()
+
+
+def test_killed_fifty_times(location, policy):
+    ledger, rng, announced, recorded = nl.Ledger.open(location, policy), random.Random(0), {}, {}
+    for _ in range(50):
+        ours, theirs = CONTEXT.Pipe(duplex=False)
+        worker = CONTEXT.Process(
+            target=assign_and_announce, args=(location, ledger.key_path, len(announced), 1000, theirs)
+        )
+        worker.start()
+        theirs.close()
+        announced |= ours.recv()
+        time.sleep(rng.uniform(0, 0.03))
+        worker.kill()
+        worker.join()
+        with pytest.raises(EOFError):
+            while True:
+                announced |= ours.recv()
+        recorded = dict(ledger.export().select("id", "offered").rows())
+        assert announced.items() <= recorded.items() and len(recorded) % BATCH == 0
+    rerun = ledger.assign(arrivals(0, len(recorded) + 2 * BATCH))
+    assert announced.items() <= {(a.id, a.offered) for a in rerun.answers}
+    assert ledger.verify().people == len(recorded) + 2 * BATCH
+
+
+def test_a_failed_write_records_nobody(location, policy):
+    ledger = nl.Ledger.open(location, policy)
+    ledger.assign(arrivals(0, 10))
+    if location.startswith("postgresql"):
+        run_sql(location, "alter table needlot_entries add constraint full_disk check (number < 5500)")
+        with pytest.raises(nl.NeedlotError) as failure:
+            ledger.assign(arrivals(0, 6000))
+        message = str(failure.value)
+        run_sql(location, "alter table needlot_entries drop constraint full_disk")
+    else:
+        ours, theirs = CONTEXT.Pipe(duplex=False)
+        CONTEXT.Process(target=assign_on_a_full_disk, args=(location, theirs)).start()
+        theirs.close()
+        message = ours.recv()
+    assert "Nothing is half recorded" in message and "inputs" not in message
+    assert ledger.verify().people == 10
+    assert ledger.assign(arrivals(0, 6000)).to_dict()["new"] == 5990
