@@ -35,8 +35,8 @@ def test_a_million_sequential_ids_match_their_chances_and_keys_are_independent(p
 
 def test_pivotal_sampling_over_every_outcome():
     """Each contest has two results, so the exact chance of each sample can be summed."""
-    p, frequency = [0.1, 0.0, 0.25, 0.6, 1.0, 0.45, 0.7, 0.9], np.zeros(8)
-    contests = [(2, 0.25 / 0.35), (3, 0.6 / 0.95), (5, 0.55 / 0.6), (6, 0.3 / 0.9), (7, 0.1)]
+    p, frequency = [0.125, 0.0, 0.25, 0.5, 1.0, 0.5, 0.75, 0.875], np.zeros(8)
+    contests = [(2, 0.25 / 0.375), (3, 0.5 / 0.875), (5, 0.5 / 0.625), (6, 0.25 / 0.875), (7, 0.125)]
     for wins in itertools.product([True, False], repeat=5):
         u = {at: odds + (-1e-9 if won else 1e-9) for (at, odds), won in zip(contests, wins, strict=True)}
         pivot = Pivot()

@@ -33,8 +33,8 @@ def analysis_plan(terms: Terms, key_fingerprint: str) -> str:
         f"by HMAC-SHA256 (needlot's draw scheme {SCHEME}). Any change of policy is recorded with its reason, "
         "and leaves earlier chances as they were.",
         "Sample size": sample,
-        "Estimator": "Augmented inverse probability weighting with the recorded chances, never re-estimated or clipped; "
-        "the outcome model is a ridge regression on the score, cross-fitted in five folds. Households are "
+        "Estimator": "Augmented inverse probability weighting with the recorded chances, never re-estimated or "
+        "clipped; the outcome model is a ridge regression on the score, cross-fitted in five folds. Households are "
         f"clusters. The interval is at {words.share(1 - plan.alpha)}, with a small-sample correction. Missing "
         "outcomes are reported by arm, with worst-case bounds. Secondary: the effect on those whom the offer "
         "moved, and by band of need.",
