@@ -28,7 +28,13 @@ class ConvergenceError(NeedlotError):
 
 
 class LookalikeError(FieldError):
-    """A new id that may be a recorded one, written in another way."""
+    """A new id that may be the `other`, written in another way."""
+
+    def __init__(
+        self, message: str, field: str = "", rule: str = "", row: int | None = None, other: str = ""
+    ) -> None:
+        super().__init__(message, field, rule, row)
+        self.other = other
 
 
 class UnknownPersonError(FieldError):

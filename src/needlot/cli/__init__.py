@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from needlot import __version__
-from needlot.cli import analyze, chances, demo, design, lottery, score, study
+from needlot.cli import analyze, chances, demo, design, lottery, score, serve, study
 from needlot.cli.common import command, tell
 from needlot.errors import NeedlotError
 
@@ -40,7 +40,15 @@ def _needlot(
     """Need-based lotteries: serve the neediest, and still learn whether a programme works."""
 
 
-for _function in (demo.demo, score.score, design.design, chances.chances, analyze.analyze, study.study):
+for _function in (
+    demo.demo,
+    score.score,
+    design.design,
+    chances.chances,
+    analyze.analyze,
+    study.study,
+    serve.serve,
+):
     command(app, _function)
 app.add_typer(_lottery := _group("Run the lottery, in a ledger."), name="lottery")
 for _step in (
@@ -53,6 +61,9 @@ for _step in (
     lottery.export,
 ):
     command(_lottery, _step)
+app.add_typer(_token := _group("Say who may use a served ledger."), name="token")
+for _action in (serve.create, serve.list_, serve.revoke):
+    command(_token, _action)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -7,6 +7,9 @@ CREDIT = (
 )
 
 
+DEMO_NAME = "rand_cohort.csv"
+
+
 def demo_cohort() -> Path:
     """The path of a real cohort: one row per person, with `risk`, `race` and the outcome `frequent_visits`."""
-    return Path(__file__).with_name("rand_cohort.csv")
+    return Path(__file__).with_name(DEMO_NAME)

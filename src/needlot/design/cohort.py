@@ -8,8 +8,8 @@ import numpy as np
 from needlot.arrays import Flags, Floats, Ints, Values, part
 from needlot.design.people import People
 
-_RANK_BINS, _WIDTH_BINS = 1024, 512
-_SMALL = 4096
+BINS = 1024
+_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
@@ -73,21 +73,21 @@ class Cohort:
         served[first:past] = np.clip((places - self.mean(served)) / self.weights[first:past].sum(), 0, 1)
         return served
 
-    def thinned(self, cuts: list[float]) -> "Cohort":
+    def thinned(self, cuts: list[float], bins: int = BINS) -> "Cohort":
         """A few thousand weighted points that stand in for the cohort.
 
         Each bin of need, in each group, becomes the two points that share its first three moments. They lie
         inside the bin, and each value of `cuts` has a bin to itself, so no threshold is blurred.
         """
-        if len(self) <= _SMALL:
+        if len(self) <= 4 * bins:
             return self
         strata, size = self.people.strata()
         for values in self.people.numbers.values():
-            if len(np.unique(values[:: len(self) // _SMALL])) > 64:
+            if len(np.unique(values[:: max(1, len(self) // _SAMPLE)])) > 64:
                 return self
             distinct, codes = np.unique(values, return_inverse=True)
             strata, size = strata * len(distinct) + codes, size * len(distinct)
-        starts = self._bin_starts(cuts)
+        starts = self._bin_starts(cuts, bins)
         if size * len(starts) > max(4 * len(self), 10**6):
             return self
         lengths = np.diff(starts, append=len(self))
@@ -103,17 +103,17 @@ class Cohort:
             member = np.zeros(len(sums[0]), dtype=np.int64)
             member[cell] = np.arange(len(self))
         nodes, weights = _two_points(*(total[used] for total in sums))
-        bins = np.tile(used // size, 2)
-        lowest, highest = self.need[starts][bins], self.need[starts + lengths - 1][bins]
+        within = np.tile(used // size, 2)
+        lowest, highest = self.need[starts][within], self.need[starts + lengths - 1][within]
         need = np.clip(lowest + nodes, lowest, highest)
         order = np.argsort(need, kind="stable")
         order = order[weights[order] > 0]
         people = replace(self.people.take(np.tile(member[used], 2)[order]), need=need[order])
         return Cohort(people, weights[order], self.size)
 
-    def _bin_starts(self, cuts: list[float]) -> Ints:
-        by_rank = self.need[self.position(np.arange(_RANK_BINS) / _RANK_BINS)]
-        by_width = np.linspace(self.need[0], self.need[-1], _WIDTH_BINS, endpoint=False)
+    def _bin_starts(self, cuts: list[float], bins: int) -> Ints:
+        by_rank = self.need[self.position(np.arange(bins) / bins)]
+        by_width = np.linspace(self.need[0], self.need[-1], bins // 2, endpoint=False)
         starts = np.searchsorted(self.need, np.concatenate([by_rank, by_width, cuts]))
         starts = np.union1d(starts, np.searchsorted(self.need, cuts, side="right"))
         return starts[starts < len(self)]

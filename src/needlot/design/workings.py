@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from needlot.design.cohort import BINS
 from needlot.design.conflicts import conflict, out_of_reach
 from needlot.design.constraints import budget_limit
 from needlot.design.figures import Figures, Yardstick
@@ -26,7 +27,7 @@ _AT_EDGE = 5e-8
 class Workings:
     """`full` is the cohort itself. `quick` is its stand-in, for frontiers and first guesses."""
 
-    def __init__(self, loaded: Loaded, settings: Settings) -> None:
+    def __init__(self, loaded: Loaded, settings: Settings, bins: int = BINS) -> None:
         self.loaded, self.settings, cohort = loaded, settings, loaded.cohort
         self.rules = rules = make_rules(settings, cohort, loaded.scale)
         limits = [budget_limit(settings.budget, settings.fill)]
@@ -43,7 +44,7 @@ class Workings:
         ]
         cuts = [self.cutoff, *self.bands.cuts, *filter(np.isfinite, rules.need_limits)]
         cuts += [subset.least_need for subset in subsets if subset and subset.least_need is not None]
-        self.yardstick = Yardstick(cohort.thinned(cuts), rules, settings)
+        self.yardstick = Yardstick(cohort.thinned(cuts, bins), rules, settings)
         self.quick = Optimiser(self.yardstick.cohort, rules, limits, self.yardstick.best_utility)
         is_exact = self.quick.cohort is cohort
         self.full = self.quick if is_exact else Optimiser(cohort, rules, limits, self.quick.best_utility)

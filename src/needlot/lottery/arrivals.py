@@ -138,6 +138,7 @@ def _refuse_lookalikes(
             column,
             f"{rule}. Write it as it was first recorded, or confirm that it is a different {what}.",
             int(batch.table.rows[at]),
+            other,
         )
 
 

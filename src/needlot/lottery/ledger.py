@@ -115,6 +115,10 @@ class Ledger:
     @property
     def policy(self) -> Policy:
         """The policy in force."""
+        if known := self._in_force:
+            with self._store.reading() as connection:
+                if store.latest_version(connection) == known[0].version:
+                    return known[1]
         return Policy(self._all_terms()[-1].policy, self._functions)
 
     @property
@@ -195,6 +199,14 @@ class Ledger:
             recorded.setdefault(person, fresh.get(person) or recorded[person])
         warnings = [*table.notes, *keys.exposure(self.key_path), *_batch_warnings(batch, answers, slots)]
         return Assignment(answers, terms.practice, warnings, table, tuple(named))
+
+    def _screen(self, one: Batch) -> Answer | dict[str, Any]:
+        """A recorded person's answer, or a new one's inputs as they would be recorded. Nothing is drawn."""
+        policy = self.policy
+        with self._store.reading() as connection:
+            recorded = recorded_people(connection, one)
+            new = newcomers(connection, one, recorded, policy)
+        return new.inputs[0] if new else Answer.of(recorded[one.ids[0]], True, self.practice)
 
     def lookup(self, id: str) -> Answer:
         """A recorded person's answer. Nothing is drawn."""

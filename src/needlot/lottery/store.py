@@ -76,6 +76,7 @@ _APPEND_ONLY = {
     ],
 }
 _LAST_TWO = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(2)
+_LATEST_VERSION = sql.select(ENTRIES.c.policy_version).order_by(ENTRIES.c.number.desc()).limit(1)
 _AMONG = {
     name: ENTRIES.select().where(ENTRIES.c[name].in_(sql.bindparam("values", expanding=True)))
     for name in ("number", "person_like", "household_like")
@@ -201,6 +202,10 @@ def fetch(connection: sql.Connection, query: Any, parameters: dict[str, Any] | N
 
 def last_two(connection: sql.Connection) -> list[Entry]:
     return fetch(connection, _LAST_TWO)[::-1]
+
+
+def latest_version(connection: sql.Connection) -> int | None:
+    return connection.scalar(_LATEST_VERSION)
 
 
 def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[Entry]:

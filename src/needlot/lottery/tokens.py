@@ -15,7 +15,10 @@ from needlot.tables.names import quoted, suggestion
 
 ROLES = ("intake", "analyst")
 _SHOWN = sql.select(TOKENS.c.name, TOKENS.c.role, TOKENS.c.created, TOKENS.c.revoked)
-_LIVE = _SHOWN.where(TOKENS.c.hash == sql.bindparam("hash"), TOKENS.c.revoked.is_(None))
+_LIVE = {
+    column: _SHOWN.where(TOKENS.c[column] == sql.bindparam("value"), TOKENS.c.revoked.is_(None))
+    for column in ("hash", "name")
+}
 
 
 class Holder(NamedTuple):
@@ -64,6 +67,13 @@ class Tokens:
 
     def holder(self, token: str) -> Holder | None:
         """Whose token this is, if it is valid."""
+        return self._live("hash", _hash(token))
+
+    def named(self, name: str) -> Holder | None:
+        """The holder of this name, unless their token is revoked."""
+        return self._live("name", name)
+
+    def _live(self, column: str, value: str) -> Holder | None:
         with self._store.reading() as connection:
-            row = connection.execute(_LIVE, {"hash": _hash(token)}).first()
+            row = connection.execute(_LIVE[column], {"value": value}).first()
         return Holder._make(row) if row else None

@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 import polars as pl
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
 from needlot.tables import cells
 from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
 from needlot.tables.names import choose_columns, fold, quoted
@@ -117,11 +117,12 @@ def _square(block: list[Row], width: int, first_row: int, source: str) -> None:
         return
     for offset, row in enumerate(block):
         if extra := next((cell for cell in row[width:] if cell.strip()), None):
-            raise NeedlotError(
-                f"{source}, row {first_row + offset} has {quoted(extra)} beyond the header's {width} "
-                "columns, so its cells may have shifted. Put quotes around cells that hold the separator, "
-                "or name the extra column."
+            where = f"{source}, row {first_row + offset} has"
+            rule = (
+                f"beyond the header's {width} columns, so its cells may have shifted. Put quotes around cells "
+                "that hold the separator, or name the extra column."
             )
+            raise FieldError(f"{where} {quoted(extra)} {rule}", rule=f"{where} a cell {rule}")
         row[:] = row[:width] + [""] * (width - len(row))
 
 

@@ -1,0 +1,115 @@
+"""Who gets in: a bearer token for the API, and a session made from one for pages."""
+
+import hmac
+import time
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import RedirectResponse, Response
+from fastapi.routing import APIRoute
+
+from needlot.lottery.ledger import Ledger
+from needlot.lottery.tokens import Holder
+from needlot.web.pages import Form, page
+from needlot.web.refusals import Refusal, is_api
+
+SESSION_SECONDS = 12 * 3600
+HOMES = {"intake": "/intake", "analyst": "/status"}
+_NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
+
+
+def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> APIRouter:
+    """Routes for these roles alone. The check comes before the body is read."""
+
+    class Guarded(APIRoute):
+        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+            handle = super().get_route_handler()
+
+            async def guarded(request: Request) -> Response:
+                if request.app.state.ledger is None:
+                    if without_ledger:
+                        return await handle(request)
+                    raise Refusal(404, "This service has no ledger. Start it with: needlot serve LEDGER")
+                holder = request.state.holder = await run_in_threadpool(identify, request)
+                if holder is None:
+                    if is_api(request):
+                        raise Refusal(401, f"{_NO_TOKEN} Send it as: Bearer TOKEN", "Authorization")
+                    if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
+                        return RedirectResponse("/sign-in", 303)
+                    raise Refusal(401, "You are signed out, and nothing was recorded. Sign in again.")
+                if holder.role not in roles:
+                    raise Refusal(
+                        403,
+                        f"That needs an {roles[0]} token, and this is an {holder.role} one.",
+                        "Authorization",
+                    )
+                return await handle(request)
+
+            return guarded
+
+    return APIRouter(route_class=Guarded, **options)
+
+
+def identify(request: Request) -> Holder | None:
+    """Looked up on every request, so that revoking a token takes effect at once."""
+    ledger: Ledger = request.app.state.ledger
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return ledger.tokens.holder(token.strip())
+    if is_api(request):
+        return None
+    claim, _, seal = request.cookies.get(_cookie(ledger), "").rpartition(".")
+    if not hmac.compare_digest(seal.encode(), _seal(ledger, claim).encode()):
+        return None
+    name, ends = claim.split(".")
+    return ledger.tokens.named(bytes.fromhex(name).decode()) if time.time() < int(ends) else None
+
+
+def _cookie(ledger: Ledger) -> str:
+    # Browsers share cookies among ports, and a practice ledger is often served beside the real one.
+    return f"needlot_{ledger.key_fingerprint[:12]}"
+
+
+def _seal(ledger: Ledger, claim: str) -> str:
+    return hmac.digest(ledger._key, f"session-v1:{claim}".encode(), "sha256").hex()
+
+
+async def _ledger(request: Request) -> Ledger:
+    return request.app.state.ledger
+
+
+async def _actor(request: Request) -> str:
+    return f"token:{request.state.holder.name}"
+
+
+Served = Annotated[Ledger, Depends(_ledger)]
+Actor = Annotated[str, Depends(_actor)]
+door = APIRouter(include_in_schema=False)
+
+
+@door.get("/sign-in")
+def sign_in_page(request: Request) -> Response:
+    return page(request, "sign_in.html", error=None)
+
+
+@door.post("/sign-in")
+def sign_in(request: Request, form: Form, ledger: Served) -> Response:
+    holder = ledger.tokens.holder(form.get("token", "").strip())
+    if holder is None:
+        return page(request, "sign_in.html", 401, error=_NO_TOKEN)
+    claim = f"{holder.name.encode().hex()}.{int(time.time()) + SESSION_SECONDS}"
+    response = RedirectResponse(HOMES[holder.role], 303)
+    over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+    response.set_cookie(
+        _cookie(ledger), f"{claim}.{_seal(ledger, claim)}", httponly=True, samesite="strict", secure=over_tls
+    )
+    return response
+
+
+@door.post("/sign-out")
+def sign_out(ledger: Served) -> Response:
+    response = RedirectResponse("/sign-in", 303)
+    response.delete_cookie(_cookie(ledger), httponly=True, samesite="strict")
+    return response

@@ -1,0 +1,106 @@
+"""The API for case-management systems. Ids travel in bodies, never in addresses."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastapi import APIRouter, Depends
+from fastapi.responses import Response
+from fastapi.security import HTTPBearer
+
+from needlot.errors import FieldError
+from needlot.lottery import keys
+from needlot.lottery.status import Status
+from needlot.tables.writing import csv_bytes
+from needlot.web import schemas
+from needlot.web.access import Actor, Served, router_for
+from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
+from needlot.web.pages import download
+
+_FAULTS = {
+    400: "The body or the Host header cannot be used.",
+    401: "The token is missing, unknown or revoked.",
+    403: "The token has another role, or the request came from another site.",
+    404: "Nobody has this id.",
+    409: "A new id differs from another only in case, spacing or leading zeros. Nobody was drawn.",
+    413: "The body is too large.",
+    422: "A field cannot be used. Nobody was drawn.",
+    503: "The ledger's database failed. Send the same request again.",
+}
+
+
+def _router(*roles: str) -> APIRouter:
+    return router_for(
+        *roles,
+        prefix="/api/v1",
+        tags=list(roles),
+        dependencies=[Depends(HTTPBearer(auto_error=False))],
+        responses={status: {"model": schemas.Fault, "description": text} for status, text in _FAULTS.items()},
+        generate_unique_id_function=lambda route: route.name,
+    )
+
+
+intake, analyst, anyone = _router("intake"), _router("analyst"), _router("intake", "analyst")
+
+
+@contextmanager
+def _naming_fields(in_batch: bool) -> Iterator[None]:
+    """Name a faulty cell as the request does."""
+    try:
+        yield
+    except FieldError as error:
+        if error.row is not None:
+            field = {ID: "id", HOUSEHOLD: "household"}.get(error.field, f"inputs.{error.field}")
+            error.field = f"people[{error.row - 1}].{field}" if in_batch else field
+        raise
+
+
+@intake.post("/assignments", response_model=schemas.Answer)
+def assign_one(person: schemas.Person, ledger: Served, by: Actor) -> Any:
+    """Draw a new person, or give a recorded one's first answer. Safe to retry."""
+    with _naming_fields(in_batch=False):
+        return Arrivals(ledger, [person]).assign(by).answers[0]._asdict()
+
+
+@intake.post("/assignments/batch", response_model=schemas.Answers)
+def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
+    """Draw everyone who is new, all or nothing. Safe to retry."""
+    with _naming_fields(in_batch=True):
+        done = Arrivals(ledger, batch.people).assign(by, batch.slots)
+    for_operator = keys.exposure(ledger.key_path)
+    warnings = [text for text in done.warnings if text not in for_operator]
+    return {"answers": [answer._asdict() for answer in done.answers], "warnings": warnings}
+
+
+@intake.post("/lookups", response_model=schemas.Answer)
+def look_up(lookup: schemas.Lookup, ledger: Served) -> Any:
+    """A recorded person's answer. Nothing is drawn."""
+    return ledger.lookup(lookup.id)._asdict()
+
+
+@intake.post("/notes")
+def add_note(note: schemas.Note, ledger: Served, by: Actor) -> schemas.Noted:
+    """Record what happened after a draw, which stands. Safe to retry."""
+    added = ledger.note(note.id, note.kind, note.reason, received=note.received, by=by)
+    return schemas.Noted(added=bool(added), practice=ledger.practice)
+
+
+@anyone.get("/policy")
+def read_policy(ledger: Served) -> schemas.Needs:
+    """The fields that the policy in force needs."""
+    policy = ledger.policy
+    return schemas.Needs(
+        inputs=inputs_of(policy), policy_fingerprint=policy.fingerprint, practice=ledger.practice
+    )
+
+
+@analyst.get("/status", response_model=Status)
+def read_status(ledger: Served) -> Any:
+    """How the lottery is going."""
+    return ledger.status().to_dict()
+
+
+@analyst.get("/export", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def export(ledger: Served) -> Response:
+    """The analysis table, with a row for each person."""
+    return download(csv_bytes(ledger.export()), "trial.csv", "text/csv")

@@ -1,0 +1,64 @@
+"""Put the service together."""
+
+from collections.abc import Collection
+from importlib.resources import files
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse, Response
+from starlette.exceptions import HTTPException
+
+from needlot import __version__
+from needlot.lottery.ledger import Ledger
+from needlot.report.page import asset
+from needlot.web import access, api, explore, intake
+from needlot.web.guards import Guards
+from needlot.web.refusals import respond
+from needlot.web.uploads import Uploads
+
+_SHARED, _OWN = ("vega.js", "charts.js", "page.css"), ("explore.js", "forms.js", "service.css")
+
+
+def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> FastAPI:
+    """`hosts` are the names, besides loopback's, that the service answers to."""
+    app = FastAPI(
+        title="needlot",
+        version=__version__,
+        description="Run a need-based lottery. Each operation's tags are the roles that may use it.",
+        # The usual documentation pages load scripts from outside, and telemetry would send requests there.
+        docs_url=None,
+        redoc_url=None,
+        telemetry={
+            "tracing": False,
+            "metrics": False,
+            "logs": False,
+            "operation_spans": False,
+            "auto_configure": False,
+        },
+        redirect_slashes=False,
+    )
+    for kind in (HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, respond)
+    app.state.ledger, app.state.uploads = ledger, Uploads()
+    app.add_middleware(Guards, hosts=hosts)
+    routers = [api.intake, api.anyone, api.analyst, intake.caseworker, intake.analyst, explore.router]
+    for router in [*routers, access.door] if ledger else routers:
+        app.include_router(router)
+    app.get("/", include_in_schema=False)(_home)
+    app.get("/static/{name}", include_in_schema=False)(_static)
+    return app
+
+
+def _home(request: Request) -> Response:
+    if request.app.state.ledger is None:
+        return RedirectResponse("/explore", 303)
+    holder = access.identify(request)
+    return RedirectResponse(access.HOMES[holder.role] if holder else "/sign-in", 303)
+
+
+def _static(name: str) -> Response:
+    if name not in _SHARED + _OWN:
+        raise HTTPException(404)
+    text = asset(name) if name in _SHARED else (files("needlot.web") / "static" / name).read_text("utf-8")
+    media_type = "text/css" if name.endswith(".css") else "text/javascript"
+    return Response(text, headers={"Cache-Control": "max-age=3600"}, media_type=media_type)

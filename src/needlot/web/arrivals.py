@@ -1,0 +1,66 @@
+"""People sent over HTTP, as the table that a ledger takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from needlot.design.policy import Policy
+from needlot.errors import FieldError
+from needlot.lottery.arrivals import Batch
+from needlot.lottery.ledger import Ledger
+from needlot.lottery.results import Answer, Assignment
+from needlot.tables import Table
+from needlot.tables.cells import cell_text, trimmed
+from needlot.tables.names import matching
+from needlot.web.schemas import Input, Person
+
+# In brackets, so that no column of a policy is likely to share the name.
+ID, HOUSEHOLD = "(id)", "(household)"
+# An absent group is refused even where a blank one has a group of its own: the key may be mistyped.
+_ABSENT = "(not given)"
+
+
+def inputs_of(policy: Policy) -> list[Input]:
+    file = policy._file
+    score = file.rules.score
+    ends = {score.column: {"low": score.low, "high": score.high}}
+    return [
+        Input.model_validate({"name": name, "groups": file.groups.get(name)} | ends.get(name, {}))
+        for name in policy.columns
+    ]
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    ledger: Ledger
+    people: Sequence[Person]
+
+    def assign(self, by: str, slots: int | None = None) -> Assignment:
+        return self.ledger.assign(
+            self._table(), ID, household=HOUSEHOLD, slots=slots, distinct=self._distinct(), by=by
+        )
+
+    def screen(self) -> Answer | dict[str, object]:
+        return self.ledger._screen(Batch.of(self._table(), ID, HOUSEHOLD, (), self._distinct()))
+
+    def _distinct(self) -> list[str]:
+        ids = [getattr(person, field) for person in self.people for field in person.distinct]
+        return trimmed(pl.Series(ids, dtype=pl.String)).to_list()
+
+    def _table(self) -> Table:
+        cells = {ID: [person.id for person in self.people]}
+        cells[HOUSEHOLD] = [person.household or "" for person in self.people]
+        for name in self.ledger.policy.columns:
+            cells[name] = [_cell(person, name, row) for row, person in enumerate(self.people, start=1)]
+        columns = {name: pl.Series(name, values, pl.String) for name, values in cells.items()}
+        return Table("The request", columns, np.arange(1, len(self.people) + 1, dtype=np.int32))
+
+
+def _cell(person: Person, name: str, row: int) -> str:
+    keys = list(person.inputs)
+    found = matching(name, keys)
+    if len(found) > 1:
+        raise FieldError("This field is given in more than one spelling. Give it once.", name, row=row)
+    return cell_text(person.inputs[keys[found[0]]]) if found else _ABSENT

@@ -1,0 +1,107 @@
+"""What every request passes through: its host, origin and size are checked, and one safe line is logged."""
+
+import logging
+import time
+import traceback
+from collections.abc import Collection
+from http import HTTPMethod
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from needlot.errors import FieldError, StorageError
+from needlot.web.limits import most_bytes, too_large
+from needlot.web.refusals import Refusal, is_api, respond
+
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_log = logging.getLogger("needlot")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def host_name(host: str) -> str | None:
+    """The name in a Host header, without its port."""
+    try:
+        parts = urlsplit(f"//{host}")
+    except ValueError:
+        return None
+    return parts.hostname if parts.netloc == host and "@" not in host else None
+
+
+class Guards:
+    def __init__(self, app: ASGIApp, hosts: Collection[str]) -> None:
+        self._app, self._hosts = app, {*LOOPBACK, *hosts}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        request, start, limit = Request(scope), time.perf_counter(), most_bytes(scope["path"])
+        status = received = 0
+
+        async def counted() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > limit:
+                raise Refusal(413, too_large(limit), "body")
+            return message
+
+        async def sealed(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status, headers = message["status"], MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        try:
+            self._check(request, limit)
+            await self._app(scope, counted, sealed)
+        except ClientDisconnect:
+            return None
+        except Exception as error:
+            _log_failure(error)
+            if not status:
+                await respond(request, error)(scope, receive, sealed)
+        # The route's pattern, never the address as sent: a client may put anything in that.
+        route = getattr(scope.get("route"), "path", "-")
+        method = request.method if request.method in HTTPMethod.__members__ else "-"
+        holder = getattr(request.state, "holder", None)
+        elapsed = 1e3 * (time.perf_counter() - start)
+        _log.info("%s %s %d %.0f ms %s", method, route, status, elapsed, holder.name if holder else "-")
+        return None
+
+    def _check(self, request: Request, limit: int) -> None:
+        headers = request.headers
+        if host_name(host := headers.get("host", "")) not in self._hosts:
+            raise Refusal(
+                400, "The service does not answer to that name. Start it with --allow-host NAME.", "Host"
+            )
+        if request.method not in ("GET", "HEAD"):
+            origin, site = headers.get("origin"), headers.get("sec-fetch-site")
+            foreign = origin not in (None, f"http://{host}", f"https://{host}") or site not in (
+                None,
+                "same-origin",
+            )
+            # The API takes no cookie, so a caller that names no origin can only be using its own token.
+            if foreign or not (origin or site or is_api(request)):
+                raise Refusal(403, "That request did not come from the service's own pages.", "Origin")
+        length = headers.get("content-length", "")
+        if length.isdecimal() and int(length[:20]) > limit:
+            raise Refusal(413, too_large(limit), "body")
+
+
+def _log_failure(error: Exception) -> None:
+    if isinstance(error, StorageError):
+        _log.error("%s", error)
+    elif not isinstance(error, Refusal | FieldError):
+        # Where it failed, but not the message, which can quote a person's value.
+        _log.error("%s at\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))

@@ -1,0 +1,100 @@
+"""The pages of a served ledger: a caseworker's intake, and an analyst's status."""
+
+from fastapi import Request
+from fastapi.responses import Response
+
+from needlot.errors import FieldError, LookalikeError
+from needlot.lottery.ledger import Ledger
+from needlot.lottery.results import PRACTICE, Answer
+from needlot.tables.cells import cell_text
+from needlot.web import api, notice
+from needlot.web.access import Actor, Served, router_for
+from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
+from needlot.web.pages import Form, page
+from needlot.web.refusals import without_value
+from needlot.web.schemas import Person
+
+caseworker = router_for("intake", include_in_schema=False)
+analyst = router_for("analyst", include_in_schema=False)
+_LABELS = {ID: "Person's id", "id": "Person's id", HOUSEHOLD: "Household id"}
+
+
+def _arrival(ledger: Ledger, form: dict[str, str]) -> Arrivals:
+    # Not validated here: the ledger's own checks speak better to a caseworker.
+    person = Person.model_construct(
+        id=form.get("id", ""),
+        household=form.get("household"),
+        distinct=[field for field in ("id", "household") if f"distinct-{field}" in form],
+        inputs={
+            name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")
+        },
+    )
+    return Arrivals(ledger, [person])
+
+
+def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: str | None = None) -> Response:
+    return page(request, "intake.html", inputs=inputs_of(ledger.policy), form=form, error=error)
+
+
+def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
+    """An empty form, since an error page holds nobody's values. The page's script keeps what was typed."""
+    text = f"{_LABELS.get(error.field, error.field)}: {without_value(error)}"
+    return _entry_page(request, ledger, {}, error=text)
+
+
+def _answer_page(request: Request, answer: Answer) -> Response:
+    return page(
+        request, "answer.html", answer=answer, day=notice.day(answer), notice=notice.explanation(answer)
+    )
+
+
+@caseworker.get("/intake")
+def entry(request: Request, ledger: Served) -> Response:
+    return _entry_page(request, ledger, {})
+
+
+@caseworker.post("/intake")
+def change(request: Request, ledger: Served, form: Form) -> Response:
+    return _entry_page(request, ledger, form)
+
+
+@caseworker.post("/intake/check")
+def check(request: Request, ledger: Served, form: Form) -> Response:
+    try:
+        found = _arrival(ledger, form).screen()
+    except LookalikeError as error:
+        field = "id" if error.field == ID else "household"
+        return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
+    except FieldError as error:
+        return _fault_page(request, ledger, error)
+    if isinstance(found, Answer):
+        return _answer_page(request, found)
+    return page(
+        request, "confirm.html", form=form, inputs={name: cell_text(value) for name, value in found.items()}
+    )
+
+
+@caseworker.post("/intake/draw")
+def draw(request: Request, ledger: Served, form: Form, by: Actor) -> Response:
+    try:
+        return _answer_page(request, _arrival(ledger, form).assign(by).answers[0])
+    except FieldError as error:
+        return _fault_page(request, ledger, error)
+
+
+@caseworker.post("/intake/look-up")
+def look_up(request: Request, ledger: Served, form: Form) -> Response:
+    try:
+        return _answer_page(request, ledger.lookup(form.get("id", "")))
+    except FieldError as error:
+        return _fault_page(request, ledger, error)
+
+
+@analyst.get("/status")
+def status(request: Request, ledger: Served) -> Response:
+    summary = ledger.status().summary()
+    parts = [part for part in summary.parts if part != PRACTICE]
+    return page(request, "status.html", parts=parts, cautions=summary.warnings)
+
+
+analyst.get("/export")(api.export)

@@ -1,0 +1,26 @@
+"""Render the service's pages, and read their forms."""
+
+from typing import Annotated, Any
+from urllib.parse import parse_qsl
+
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse, Response
+
+from needlot.report.page import environment
+
+
+def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+    ledger = request.app.state.ledger
+    frame = {"holder": getattr(request.state, "holder", None), "practice": bool(ledger and ledger.practice)}
+    return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
+
+
+def download(content: str | bytes, name: str, media_type: str) -> Response:
+    return Response(content, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, media_type)
+
+
+async def _form(request: Request) -> dict[str, str]:
+    return dict(parse_qsl((await request.body()).decode(errors="replace")))
+
+
+Form = Annotated[dict[str, str], Depends(_form)]

@@ -1,0 +1,88 @@
+"""Turn every failure into JSON or a page that names the field and repeats nobody's value."""
+
+import json
+import re
+
+from fastapi import Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import Response
+from starlette.exceptions import HTTPException
+
+from needlot.errors import FieldError, LookalikeError, NeedlotError, StorageError, UnknownPersonError
+from needlot.web.pages import page
+
+_NAMES = {
+    400: "bad_request",
+    401: "unauthorized",
+    403: "forbidden",
+    404: "not_found",
+    405: "method_not_allowed",
+    409: "lookalike_id",
+    413: "too_large",
+    422: "invalid",
+    500: "server_error",
+    503: "unavailable",
+}
+_SAYINGS = {
+    400: "The body could not be read. Send JSON in UTF-8.",
+    404: "Nothing is at this address. Check it.",
+    405: "This address does not take that method.",
+}
+_UNAVAILABLE = (
+    "The ledger could not be used, and nothing is half recorded. Try again: anyone already recorded gets the same "
+    "answer. If it goes on, the service's log gives the cause."
+)
+
+
+class Refusal(HTTPException):
+    def __init__(self, status: int, message: str, field: str | None = None) -> None:
+        super().__init__(status, message, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
+        self.field = field
+
+
+def is_api(request: Request) -> bool:
+    return request.scope["path"].startswith(("/api/", "/openapi.json"))
+
+
+def without_value(error: NeedlotError) -> str:
+    """The error's rule, with each flag as a plain word."""
+    text = error.rule if isinstance(error, FieldError) else str(error)
+    return re.sub(r"(?<!\S)--(?=[a-z])", "", text)
+
+
+def as_refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, HTTPException):
+        refusal = Refusal(error.status_code, _SAYINGS.get(error.status_code, error.detail))
+        refusal.headers = error.headers
+        return refusal
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in first["loc"][1:])
+        if first["type"] == "json_invalid" or not path:
+            return Refusal(422, "Send one JSON object, with Content-Type: application/json.", "body")
+        return Refusal(422, first["msg"].removeprefix("Value error, ").rstrip(".") + ".", path[1:200])
+    if isinstance(error, StorageError):
+        return Refusal(503, _UNAVAILABLE)
+    if isinstance(error, FieldError):
+        status = (
+            409
+            if isinstance(error, LookalikeError)
+            else 404
+            if isinstance(error, UnknownPersonError)
+            else 422
+        )
+        return Refusal(status, without_value(error), error.field)
+    return Refusal(500, "The service failed. It is safe to try again: nobody is ever drawn twice.")
+
+
+def respond(request: Request, error: Exception) -> Response:
+    refusal = as_refusal(error)
+    status = refusal.status_code
+    if is_api(request):
+        body = {"error": _NAMES[status], "message": refusal.detail, "field": refusal.field}
+        return Response(json.dumps(body), status, refusal.headers, "application/json")
+    response = page(request, "refused.html", status, error=refusal.detail)
+    response.headers.update(refusal.headers or {})
+    return response

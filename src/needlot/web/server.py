@@ -1,0 +1,106 @@
+"""Listen, and run the service until it is stopped."""
+
+import ipaddress
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+from uvicorn.supervisors import Multiprocess
+
+from needlot.errors import NeedlotError
+from needlot.lottery import keys
+from needlot.lottery.ledger import Ledger
+from needlot.report.page import asset
+from needlot.tables.names import quoted
+from needlot.web.app import create_app
+from needlot.web.guards import host_name
+
+_LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "loggers": {
+        "needlot": {"handlers": ["stderr"], "level": "INFO"},
+        "uvicorn": {"handlers": ["stderr"], "level": "WARNING"},
+    },
+}
+
+
+@dataclass(frozen=True)
+class Service:
+    """All that a worker needs to make its own app."""
+
+    location: str | None
+    key: Path | None
+    host: str
+    allowed: Sequence[str]
+
+    def check(self) -> list[str]:
+        """Fail now for whatever would fail every request, and give any warnings."""
+        for name in self.allowed:
+            if not host_name(name) or "*" in name:
+                raise NeedlotError(
+                    f"--allow-host is {quoted(name)}. Give one whole name, such as lottery.example.org."
+                )
+        if self.location is None:
+            asset("vega.js")  # takes seconds, which are better spent before the address is announced
+            return []
+        with Ledger(self.location, self.key) as ledger:
+            _ = ledger._key, ledger.policy
+            if all(holder.revoked for holder in ledger.tokens.holders()):
+                raise NeedlotError(
+                    "A ledger is never served without credentials, and this one has no live token. Make one with: "
+                    "needlot token create LEDGER --name NAME --role intake"
+                )
+            return keys.exposure(ledger.key_path)
+
+    def listen(self, port: int) -> socket.socket:
+        try:
+            listener = socket.create_server(
+                (self.host, port), family=socket.AF_INET6 if ":" in self.host else socket.AF_INET
+            )
+        except (OSError, TypeError) as error:
+            reason = (getattr(error, "strerror", None) or str(error)).partition(" (")[0]
+            raise NeedlotError(
+                f"The service cannot listen on {quoted(self.host)}, port {port} ({reason}). "
+                "Choose another --port or --host."
+            ) from None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return listener
+
+    def app(self) -> FastAPI:
+        hosts = [self.host.lower(), *filter(None, map(host_name, self.allowed))]
+        return create_app(None if self.location is None else Ledger(self.location, self.key), hosts)
+
+    def run(self, listener: socket.socket, workers: int) -> None:
+        config = uvicorn.Config(
+            self.app,
+            factory=True,
+            workers=workers,
+            log_config=_LOGGING,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            timeout_graceful_shutdown=30,
+        )
+        with suppress(KeyboardInterrupt):
+            if workers == 1:
+                uvicorn.Server(config).run([listener])
+            else:
+                Multiprocess(config, sockets=[listener]).run()
+
+
+def address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(host).is_unspecified:
+        host = "::1" if ":" in host else "127.0.0.1"
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def is_private(listener: socket.socket) -> bool:
+    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
