@@ -156,10 +156,12 @@ class Frontier(Shown, Sequence[Figures]):
         self._points = tuple(map(workings.measure, answers))
 
     @classmethod
-    def of(cls, workings: Workings, points: int) -> "Frontier":
+    def of(cls, workings: Workings, points: int, crowding: float = 1) -> "Frontier":
+        """`crowding` above 1 sets the points closer toward the steep end."""
         points, (start, end) = as_count("--points", points, 2, 1000), workings.span
         answers, near = [], None
-        for targeting in np.linspace(start, end, points if end > start else 1).tolist():
+        left = np.linspace(1, 0, points if end > start else 1) ** crowding
+        for targeting in (start * left + end * (1 - left)).tolist():
             answers.append(near := workings.sketch(targeting, near))
         return cls(workings, tuple(answers))
 

@@ -26,8 +26,8 @@ def explanation(answer: Answer) -> list[str]:
         ]
     else:
         how = [
-            "So places are given by a lottery. Each person's chance comes from their assessed need, by a rule set "
-            "in advance.",
+            "So places are given by a lottery that favours greater need. Each person's chance is worked out from "
+            "their assessment, by a rule set in advance.",
             f"{whose} chance of an offer was {words.percent(answer.probability, 0)}. A computer made the draw. No "
             "member of staff chose the result, or can run the draw again.",
             "The lottery also lets us learn how much the programme helps.",

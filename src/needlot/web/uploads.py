@@ -52,7 +52,7 @@ class Upload:
 
     def _line(self, settings: Settings) -> Frontier:
         """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""
-        return Frontier.of(Workings(self._cohort(settings), settings, _LINE_BINS), _LINE_POINTS)
+        return Frontier.of(Workings(self._cohort(settings), settings, _LINE_BINS), _LINE_POINTS, crowding=1.7)
 
 
 class Uploads:

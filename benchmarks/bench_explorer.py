@@ -1,0 +1,49 @@
+"""From a moved control to the painted page, in Chromium, on 100,000 rows."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import polars as pl
+from measure import report
+from playwright.sync_api import sync_playwright
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from service import serving  # noqa: E402
+
+MOVE = """async ([id, value]) => {
+  const control = document.getElementById(id), start = performance.now();
+  control.value = value;
+  control.dispatchEvent(new Event("input", { bubbles: true }));
+  do await new Promise(requestAnimationFrame); while (document.getElementById("result").ariaBusy === "true");
+  await new Promise(setTimeout);
+  if (document.querySelectorAll("figure svg").length !== 2) throw new Error("no design was shown");
+  return performance.now() - start;
+}"""
+MOVES = {"targeting": range(71, 90, 2), "budget": range(21, 40, 2), "effect": range(11, 30, 2)}
+
+rng = np.random.default_rng(0)
+site = rng.integers(0, 5, 100_000)
+cohort = pl.DataFrame({"risk": rng.beta(1.2 + site / 5, 4), "site": np.array(list("ABCDE"))[site]})
+
+with (
+    tempfile.TemporaryDirectory() as folder,
+    serving(log=Path(folder, "log")) as service,
+    sync_playwright() as tool,
+):
+    cohort.write_csv(path := Path(folder, "cohort.csv"))
+    page = tool.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    page.goto(service.url)
+    page.set_input_files("#file", path)
+    page.wait_for_selector("#result[aria-busy=false]")
+    page.evaluate(MOVE, ["group", "site"])
+    for parity, name in (("", "No parity"), ("recall", "Parity among 5 groups")):
+        page.evaluate(MOVE, ["parity", parity])
+        for control, values in (MOVES | {"tolerance": range(2, 12)} if parity else MOVES).items():
+            times = [page.evaluate(MOVE, [control, value]) for value in values]
+            report(
+                f"{name}: move {control}, median (slowest {max(times):.0f})", median(times), "ms", below=300
+            )
