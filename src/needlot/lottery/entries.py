@@ -60,6 +60,7 @@ class Chain:
 
     def __init__(self, key: bytes, head: Entry | None, actor: str | None) -> None:
         self.key, self.entries = key, list[Entry]()
+        self.senders: dict[str | None, str] = {}
         self.head = head or Entry(0, "", "", "", 0, 0, "")
         self._time, self._actor = now().strftime("%Y-%m-%dT%H:%M:%SZ"), as_words("--by", actor or _user())
 
@@ -70,7 +71,7 @@ class Chain:
             head.number + 1,
             kind,
             self._time,
-            self._actor,
+            self.senders.get(fields.get("person"), self._actor),
             version,
             head.offers + places,
             _COMPACT.encode(details),

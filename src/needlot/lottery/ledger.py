@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -186,7 +187,15 @@ class Ledger:
         batch = Batch.of(
             table, id, household, as_names(keep), [distinct] if isinstance(distinct, str) else distinct or ()
         )
+        done = self._assign(batch, slots, by)
+        return replace(done, warnings=[*table.notes, *keys.exposure(self.key_path), *done.warnings])
+
+    def _assign(
+        self, batch: Batch, slots: int | None, by: str | None, senders: Sequence[str] = ()
+    ) -> Assignment:
+        """`senders`, one for each row, are recorded in place of `by`."""
         with self._appending(by) as (connection, chain, terms, policy):
+            chain.senders = dict(zip(batch.ids, senders, strict=False))
             recorded = recorded_people(connection, batch)
             if new := newcomers(connection, batch, recorded, policy):
                 Drawing(chain, new, policy, terms.capacity).run(slots)
@@ -197,8 +206,8 @@ class Ledger:
                 Answer.of(recorded.get(person) or fresh[person], person in recorded, terms.practice)
             )
             recorded.setdefault(person, fresh.get(person) or recorded[person])
-        warnings = [*table.notes, *keys.exposure(self.key_path), *_batch_warnings(batch, answers, slots)]
-        return Assignment(answers, terms.practice, warnings, table, tuple(named))
+        named = tuple(filter(None, (batch.id_column, batch.household_column)))
+        return Assignment(answers, terms.practice, _batch_warnings(batch, answers, slots), batch.table, named)
 
     def _screen(self, one: Batch) -> Answer | dict[str, Any]:
         """A recorded person's answer, or a new one's inputs as they would be recorded. Nothing is drawn."""

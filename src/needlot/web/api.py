@@ -1,15 +1,15 @@
 """The API for case-management systems. Ids travel in bodies, never in addresses."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Request
 from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError
-from needlot.lottery import keys
 from needlot.lottery.status import Status
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
@@ -56,20 +56,19 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
 
 
 @intake.post("/assignments", response_model=schemas.Answer)
-def assign_one(person: schemas.Person, ledger: Served, by: Actor) -> Any:
+async def assign_one(person: schemas.Person, request: Request, by: Actor) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
     with _naming_fields(in_batch=False):
-        return Arrivals(ledger, [person]).assign(by).answers[0]._asdict()
+        answer = await asyncio.wrap_future(request.app.state.counter.join(person, by))
+    return answer._asdict()
 
 
 @intake.post("/assignments/batch", response_model=schemas.Answers)
 def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
     """Draw everyone who is new, all or nothing. Safe to retry."""
     with _naming_fields(in_batch=True):
-        done = Arrivals(ledger, batch.people).assign(by, batch.slots)
-    for_operator = keys.exposure(ledger.key_path)
-    warnings = [text for text in done.warnings if text not in for_operator]
-    return {"answers": [answer._asdict() for answer in done.answers], "warnings": warnings}
+        done = Arrivals(ledger, batch.people).assign([by] * len(batch.people), batch.slots)
+    return {"answers": [answer._asdict() for answer in done.answers], "warnings": done.warnings}
 
 
 @intake.post("/lookups", response_model=schemas.Answer)

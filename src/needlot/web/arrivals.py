@@ -37,17 +37,16 @@ class Arrivals:
     ledger: Ledger
     people: Sequence[Person]
 
-    def assign(self, by: str, slots: int | None = None) -> Assignment:
-        return self.ledger.assign(
-            self._table(), ID, household=HOUSEHOLD, slots=slots, distinct=self._distinct(), by=by
-        )
+    def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
+        """`by` says, for each person, who sent them."""
+        return self.ledger._assign(self._batch(), slots, by[0], by)
 
     def screen(self) -> Answer | dict[str, object]:
-        return self.ledger._screen(Batch.of(self._table(), ID, HOUSEHOLD, (), self._distinct()))
+        return self.ledger._screen(self._batch())
 
-    def _distinct(self) -> list[str]:
+    def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]
-        return trimmed(pl.Series(ids, dtype=pl.String)).to_list()
+        return Batch.of(self._table(), ID, HOUSEHOLD, (), trimmed(pl.Series(ids, dtype=pl.String)).to_list())
 
     def _table(self) -> Table:
         cells = {ID: [person.id for person in self.people]}

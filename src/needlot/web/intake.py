@@ -77,7 +77,7 @@ def check(request: Request, ledger: Served, form: Form) -> Response:
 @caseworker.post("/intake/draw")
 def draw(request: Request, ledger: Served, form: Form, by: Actor) -> Response:
     try:
-        return _answer_page(request, _arrival(ledger, form).assign(by).answers[0])
+        return _answer_page(request, _arrival(ledger, form).assign([by]).answers[0])
     except FieldError as error:
         return _fault_page(request, ledger, error)
 

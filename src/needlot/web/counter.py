@@ -1,0 +1,58 @@
+"""Single arrivals who wait at the same moment share one commit, and get the answers they would have had alone."""
+
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
+
+from needlot.errors import FieldError
+from needlot.lottery.ledger import Ledger
+from needlot.lottery.results import Answer
+from needlot.tables.ids import likeness
+from needlot.web.arrivals import Arrivals
+from needlot.web.schemas import Person
+
+
+class _Ticket(NamedTuple):
+    person: Person
+    by: str
+    answer: Future[Answer]
+
+
+class Counter:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._waiting = ledger, deque[_Ticket]()
+        self._clerk = ThreadPoolExecutor(1)
+
+    def join(self, person: Person, by: str) -> Future[Answer]:
+        self._waiting.append(ticket := _Ticket(person, by, Future()))
+        ticket.answer.set_running_or_notify_cancel()
+        self._clerk.submit(self._serve_next)
+        return ticket.answer
+
+    def _serve_next(self) -> None:
+        group: list[_Ticket] = []
+        seen: set[str] = set()
+        while self._waiting:
+            person = self._waiting[0].person
+            # In one batch, people who share an id or a household would bear on each other's answers.
+            names = {likeness(name) for name in (person.id, person.household) if name}
+            if names & seen:
+                break
+            seen |= names
+            group.append(self._waiting.popleft())
+        if group:
+            self._settle(group)
+
+    def _settle(self, group: list[_Ticket]) -> None:
+        try:
+            arrivals = Arrivals(self._ledger, [ticket.person for ticket in group])
+            answers = arrivals.assign([ticket.by for ticket in group]).answers
+        except Exception as error:
+            for ticket in group:
+                if len(group) > 1 and isinstance(error, FieldError):
+                    self._settle([ticket])
+                else:
+                    ticket.answer.set_exception(error)
+        else:
+            for ticket, answer in zip(group, answers, strict=True):
+                ticket.answer.set_result(answer)
