@@ -21,6 +21,9 @@ _WAIT_SECONDS = 120
 _PAGE = 5000
 _LOCK = int.from_bytes(b"needlot", "big")
 
+# A fixed pool: under load, connections beyond it would be opened and closed for each request.
+_ENGINE = {"hide_parameters": True, "pool_size": 8, "max_overflow": 0, "pool_timeout": _WAIT_SECONDS}
+
 _SCHEMA = sql.MetaData()
 _WHOLE = sql.BigInteger().with_variant(sql.Integer, "sqlite")
 ABOUT = sql.Table(
@@ -101,7 +104,7 @@ class Store:
                 url,
                 isolation_level="READ COMMITTED",
                 pool_pre_ping=True,
-                hide_parameters=True,
+                **_ENGINE,
                 connect_args={"client_encoding": "utf8", "connect_timeout": 20},
             )
             settings = [
@@ -118,7 +121,7 @@ class Store:
                     address, _WAIT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
                 ),
                 poolclass=sql.QueuePool,
-                hide_parameters=True,
+                **_ENGINE,
             )
             # A rollback journal, not WAL: every committed draw is then in the one file that gets backed up.
             settings = ["pragma synchronous = extra", "pragma fullfsync = on"]
