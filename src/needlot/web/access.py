@@ -1,12 +1,13 @@
 """Who gets in: a bearer token for the API, and a session made from one for pages."""
 
+import asyncio
 import hmac
 import time
 from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse, Response
 from fastapi.routing import APIRoute
 
@@ -18,6 +19,10 @@ from needlot.web.refusals import Refusal, is_api
 SESSION_SECONDS = 12 * 3600
 HOMES = {"intake": "/intake", "analyst": "/status"}
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
+
+
+# One thread: many would spend longer handing the interpreter round than looking tokens up.
+_DOORKEEPER = ThreadPoolExecutor(1)
 
 
 def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> APIRouter:
@@ -32,7 +37,9 @@ def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> API
                     if without_ledger:
                         return await handle(request)
                     raise Refusal(404, "This service has no ledger. Start it with: needlot serve LEDGER")
-                holder = request.state.holder = await run_in_threadpool(identify, request)
+                holder = request.state.holder = await asyncio.wrap_future(
+                    _DOORKEEPER.submit(identify, request)
+                )
                 if holder is None:
                     if is_api(request):
                         raise Refusal(401, f"{_NO_TOKEN} Send it as: Bearer TOKEN", "Authorization")

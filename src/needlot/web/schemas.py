@@ -29,7 +29,7 @@ class Person(_Request):
     id: Id
     inputs: dict[str, Annotated[Value, PlainValidator(_single, json_schema_input_type=Value)]] = Field(
         description="The fields that GET /api/v1/policy lists. Others are ignored, and not recorded.",
-        examples=[{"risk": 0.42}],
+        examples=[{"risk": 0.42, "race": "Black"}],
     )
     household: Id | None = Field(None, description="Members of a household share one draw.")
     distinct: list[Literal["id", "household"]] = Field(

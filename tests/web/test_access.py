@@ -1,0 +1,166 @@
+import logging
+import re
+import socket
+import time
+
+import pytest
+from fastapi.routing import iter_route_contexts
+from fastapi.testclient import TestClient
+from service import serving
+
+from needlot.web import access
+from needlot.web.app import create_app
+
+OPEN = {"/", "/openapi.json", "/sign-in", "/sign-out", "/static/{name}"}
+ROLES = {
+    r"/intake.*|/api/v1/(assignments.*|lookups|notes)": {"intake"},
+    r"/explore.*|(/api/v1)?/(status|export)": {"analyst"},
+    r"/api/v1/policy": {"intake", "analyst"},
+}
+PERSON = {"id": "SECRET-77", "inputs": {"risk": 0.123456, "race": "Black"}}
+
+
+def signed_in(served, token):
+    client = served.client()
+    assert client.post("/sign-in", data={"token": token}).status_code == 303
+    return client
+
+
+def test_every_route_refuses_a_missing_revoked_or_wrong_token(served):
+    old = {role: served.ledger.tokens.create(f"old {role}", role) for role in served.tokens}
+    strangers = [served.client(), *(signed_in(served, token) for token in old.values())]
+    served.tokens |= {f"old {role}": token for role, token in old.items()} | {"made up": "nl_guess"}
+    strangers += [served.client(name) for name in ("old intake", "old analyst", "made up")]
+    for role in old:
+        served.ledger.tokens.revoke(f"old {role}")
+    sessions = {role: signed_in(served, served.tokens[role]) for role in old}
+    routes = [
+        (method, route.path) for route in iter_route_contexts(served.app.routes) for method in route.methods
+    ]
+    assert {path for _, path in routes} > OPEN | {"/api/v1/notes", "/explore/design", "/intake/draw"}
+    for method, path in (route for route in routes if route[1] not in OPEN):
+        (allowed,) = [roles for pattern, roles in ROLES.items() if re.fullmatch(pattern, path)]
+        assert {client.request(method, path, json=PERSON).status_code for client in strangers} == {401}, path
+        for role in old:
+            by_token, by_cookie = (
+                c.request(method, path).status_code for c in (served.client(role), sessions[role])
+            )
+            assert by_token in ((200, 422) if role in allowed else (403,)), (path, role)
+            assert by_cookie == (401 if path.startswith("/api/") else by_token), (path, role)
+    assert served.ledger.export().is_empty()
+
+
+def test_a_session_cannot_be_forged_or_kept_for_ever(served, monkeypatch):
+    client = signed_in(served, served.tokens["intake"])
+    ((name, value),) = client.cookies.items()
+    assert served.tokens["intake"] not in value
+    forged = value.replace(b"intake".hex(), b"analyst".hex())
+    assert served.client().get("/status", headers={"Cookie": f"{name}={forged}"}).status_code == 401
+    assert client.get("/intake").status_code == 200
+    later = time.time() + access.SESSION_SECONDS + 1
+    monkeypatch.setattr(access.time, "time", lambda: later)
+    assert client.get("/intake", headers={"Accept": "text/html"}).headers["location"] == "/sign-in"
+
+
+def test_the_cookie_is_secure_behind_tls(served):
+    reply = served.client().post(
+        "/sign-in", data={"token": served.tokens["intake"]}, headers={"Origin": "https://127.0.0.1"}
+    )
+    assert {"HttpOnly", "Secure", "SameSite=strict"} <= set(reply.headers["set-cookie"].split("; "))
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Origin": "http://example.org"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:81"},
+        {"Sec-Fetch-Site": "same-site"},
+    ],
+)
+def test_another_site_cannot_draw(served, desk, headers):
+    form = {"id": "1", "input:risk": "0.3", "input:race": "Black"}
+    assert desk.post("/intake/draw", data=form, headers=headers).status_code == 403
+    assert desk.post("/api/v1/assignments", json=PERSON, headers=headers).status_code == 403
+    assert served.ledger.export().is_empty()
+    del desk.headers["Origin"]
+    assert desk.post("/intake/draw", data=form).status_code == 403
+    assert desk.post("/api/v1/assignments", json=PERSON).status_code == 200
+
+
+def test_only_known_hosts_are_answered():
+    client = TestClient(create_app(hosts=["lottery.example.org"]))
+    for host in ("localhost:8000", "[::1]:8000", "Lottery.example.org"):
+        assert client.get("/explore", headers={"Host": host}).status_code == 200
+    for host in ("example.org", "localhost.example.org", "x@localhost", "localhost/x", "[", ""):
+        assert client.get("/explore", headers={"Host": host}).status_code == 400
+
+
+def test_a_large_body_is_refused_with_or_without_its_length(desk):
+    for path in ("/api/v1/assignments", "/intake/check"):
+        assert desk.post(path, content=b" " * 70_000).status_code == 413
+        assert desk.post(path, content=iter([b" " * 7_000] * 10)).status_code == 413
+
+
+def test_a_failure_is_logged_without_its_message(served, desk, caplog, monkeypatch):
+    def fail(id):
+        raise KeyError(id)
+
+    monkeypatch.setattr(served.ledger, "lookup", fail)
+    with caplog.at_level(logging.INFO, "needlot"):
+        reply = desk.post("/api/v1/lookups", json={"id": PERSON["id"]})
+    assert (reply.status_code, reply.json()["error"]) == (500, "server_error")
+    assert "KeyError" in caplog.text
+    assert "SECRET" not in caplog.text + reply.text
+
+
+def test_a_real_service_logs_no_secret_and_refuses_before_the_upload(served, tmp_path):
+    import httpx
+
+    token, log = served.tokens["intake"], tmp_path / "log"
+    with serving(tmp_path / "ledger.db", log=log) as service:
+        client = httpx.Client(
+            base_url=service.url, headers={"Authorization": f"Bearer {token}"}, trust_env=False
+        )
+        assert client.post("/api/v1/assignments", json=PERSON).status_code == 200
+        faults = [
+            client.post("/api/v1/assignments", json=PERSON | {"id": "secret-77"}),
+            client.post(
+                "/api/v1/assignments", json={"id": "SECRET-78", "inputs": {"risk": 123456, "race": "Black"}}
+            ),
+            client.post("/api/v1/assignments", json={"id": ["SECRET-77"]}),
+            client.post("/api/v1/lookups", json={"id": "SECRET-79"}),
+            client.get("/api/v1/assignments/SECRET-77?risk=0.123456"),
+            client.get("/static/SECRET-77"),
+        ]
+        with socket.create_connection(("127.0.0.1", service.port), 20) as line:
+            line.sendall(
+                b"POST /api/v1/notes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
+            )
+            assert line.recv(100).startswith(b"HTTP/1.1 413")
+    assert [reply.status_code for reply in faults] == [409, 422, 422, 404, 404, 404]
+    assert re.search(r"POST /api/v1/assignments 200 \d+ ms intake desk", log.read_text())
+    seen = (log.read_text() + "".join(reply.text for reply in faults)).lower()
+    assert not [
+        text for text in ("secret", "123456", token.lower(), served.ledger._key.hex()) if text in seen
+    ]
+
+
+def test_tokens_from_the_command_line(cli, policy, location):
+    policy.save("policy.json")
+    cli("lottery", "open", location, "--policy", "policy.json")
+    assert "no live token" in cli("serve", location).err
+    token = cli("token", "create", location, "--name", "desk", "--role", "intake").out.strip()
+    assert cli("token", "create", location, "--name", "desk", "--role", "analyst").code == 2
+    assert cli("token", "revoke", location, "--name", "desk").code == 0
+    listed = cli("token", "list", location, "--json")
+    assert [(row["name"], bool(row["revoked"])) for row in listed.json["tokens"]] == [("desk", True)]
+    assert token.startswith("nl_") and token not in listed.out
+
+
+def test_a_busy_port_is_one_message(served, cli, tmp_path):
+    assert served.tokens["intake"].encode() not in (tmp_path / "ledger.db").read_bytes()
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        ran = cli("serve", "ledger.db", "--port", taken.getsockname()[1])
+    assert (ran.code, ran.out) == (2, "")
+    assert "Choose another --port" in ran.err
