@@ -1,5 +1,6 @@
 """The people that a design is fitted to, in order of need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from needlot.design.people import People
 
 BINS = 1024
 _SAMPLE = 4096
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ class Cohort:
         if isinstance(self.weight, np.ndarray):
             return float((self.weight * values).sum())
         return float(values.sum()) * self.weight
+
+    def mean_of(self, values: Callable[[People, slice], Values]) -> float:
+        """The mean of a function of people and their rows, a block at a time so that it stays in the cache."""
+        total = 0.0
+        for start in range(0, len(self), _BLOCK):
+            people, weight = self.part(rows := slice(start, start + _BLOCK))
+            if not isinstance(block := values(people, rows), np.ndarray):
+                return float(block)
+            total += float((weight * block).sum())
+        return total
 
     @cached_property
     def _below(self) -> Floats:
@@ -91,7 +103,8 @@ class Cohort:
         if size * len(starts) > max(4 * len(self), 10**6):
             return self
         lengths = np.diff(starts, append=len(self))
-        offset = self.need - np.repeat(self.need[starts], lengths)
+        offset = np.repeat(-self.need[starts], lengths)
+        offset += self.need
         cell = np.repeat(np.arange(len(starts)) * size, lengths) + strata if size > 1 else starts
         term, sums = np.array(self.weights), []
         for _ in range(4):

@@ -1,6 +1,7 @@
 """What any set of chances achieves on a cohort."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -10,9 +11,9 @@ import numpy as np
 
 from needlot.arrays import Floats, Values, part
 from needlot.design.cohort import Cohort
+from needlot.design.people import People
 from needlot.design.rules import Rules
 from needlot.design.settings import Settings
-from needlot.solver.program import BLOCK
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Yardstick:
         normal = NormalDist()
         self.z_squared = (normal.inv_cdf(1 - settings.alpha / 2) + normal.inv_cdf(settings.power)) ** 2
         self.neediest = cohort.neediest(settings.budget)
-        self.best_utility = cohort.mean(self.neediest * cohort.need)
+        self.best_utility = cohort.mean_of(lambda people, rows: self.neediest[rows] * people.need)
         self.mean_need = cohort.mean(cohort.need)
         everyone = rules.focus is None and not rules.has_bands
         self.covered = slice(None) if everyone else rules.covered(cohort.people)
@@ -48,23 +49,31 @@ class Yardstick:
         self.within = Cohort(
             cohort.people.take(self.covered), part(cohort.weight, self.covered) / self.share, None
         )
-        self.weights = rules.outcome.weights(self.within.people)
-        self.variances = rules.outcome.variances(self.within.people)
-        fall = rules.outcome.fall(self.within.people)
-        self.effect = self.within.mean(fall)
-        self.effect_variance = self.within.mean((fall - self.effect) ** 2)
+        self.effect = self.within.mean_of(lambda people, _: rules.outcome.fall(people))
+        self.effect_variance = self.within.mean_of(
+            lambda people, _: (rules.outcome.fall(people) - self.effect) ** 2
+        )
 
-    def _bound(self, weights: tuple[Values, Values], p: Values) -> float:
-        total, count = 0.0, len(self.within)
-        for start in range(0, count, BLOCK):
-            rows = slice(start, start + BLOCK)
-            a0, a1, chance = (part(values, rows) for values in (*weights, p))
-            total += float((self.within.weights[rows] * (a1 / chance + a0 / (1 - chance))).sum())
-        return total
+    @cached_property
+    def weights(self) -> tuple[Values, Values]:
+        return self.rules.outcome.weights(self.within.people)
+
+    @cached_property
+    def variances(self) -> tuple[Values, Values]:
+        return self.rules.outcome.variances(self.within.people)
+
+    def _bound(self, variances: Callable[[People], tuple[Values, Values]], p: Values) -> float:
+        covered = part(p, self.covered)
+
+        def each(people: People, rows: slice) -> Values:
+            (a0, a1), chance = variances(people), part(covered, rows)
+            return a1 / chance + a0 / (1 - chance)
+
+        return self.within.mean_of(each)
 
     def variance(self, p: Values) -> float:
         """The efficiency bound for the covered people."""
-        return self._bound(self.variances, part(p, self.covered)) + self.effect_variance
+        return self._bound(self.rules.outcome.variances, p) + self.effect_variance
 
     def people_for(self, variance: float) -> float | None:
         """People to enrol, before rounding up, where the assumptions give a number."""
@@ -83,15 +92,15 @@ class Yardstick:
         return math.ceil(needed), math.ceil(needed) / math.ceil(plain)
 
     def measure(self, p: Floats | float) -> Figures:
-        utility = self.cohort.mean(p * self.cohort.need)
+        utility = self.cohort.mean_of(lambda people, rows: part(p, rows) * people.need)
         return Figures(
-            self._bound(self.weights, part(p, self.covered)),
+            self._bound(self.rules.outcome.weights, p),
             self.cohort.mean(p),
             utility,
             utility / self.mean_need,
             utility / self.best_utility,
             *self.size_and_ratio(self.variance(p)),
-            1000 * self.cohort.mean((1 - p) * self.neediest),
+            1000 * self.cohort.mean_of(lambda _, rows: (1 - part(p, rows)) * self.neediest[rows]),
         )
 
     def by_group(self, p: Floats, column: str) -> dict[str, dict[str, float]]:

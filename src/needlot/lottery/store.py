@@ -140,9 +140,14 @@ class Store:
         try:
             with self._engine.connect() as connection:
                 yield connection
-        except (sql.exc.SQLAlchemyError, sqlite3.Error) as error:
+        except (sql.exc.SQLAlchemyError, self._engine.dialect.loaded_dbapi.Error) as error:
             # The first line alone: the later ones can quote a row.
-            reason = str(getattr(error, "orig", None) or type(error).__name__).partition("\n")[0]
+            cause = (
+                getattr(error, "orig", type(error).__name__)
+                if isinstance(error, sql.exc.SQLAlchemyError)
+                else error
+            )
+            reason = str(cause).partition("\n")[0]
             raise StorageError(
                 f"The ledger {self.name} could not be used ({reason}). Nothing is half recorded. Mend that and "
                 "try again: anyone already recorded gets the same answer."
@@ -220,5 +225,12 @@ def among(connection: sql.Connection, column: str, values: Iterable[object]) -> 
 
 
 def append(connection: sql.Connection, entries: Sequence[Entry]) -> None:
+    if connection.dialect.name == "postgresql" and len(entries) > 10:
+        # A statement for each row would take most of a large batch's time.
+        cursor: Any = connection.connection.cursor()
+        with cursor, cursor.copy(f"copy {ENTRIES.name} ({', '.join(Entry._fields)}) from stdin") as copy:
+            for entry in entries:
+                copy.write_row(entry)
+        return
     for start in range(0, len(entries), _PAGE):
         connection.execute(ENTRIES.insert(), [entry._asdict() for entry in entries[start : start + _PAGE]])

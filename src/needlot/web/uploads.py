@@ -18,7 +18,7 @@ from needlot.tables import File, read_table
 from needlot.tables.limits import MAX_GROUPS
 
 _KEPT = 4
-_LINE_POINTS, _LINE_BINS = 20, 64
+_LINE_POINTS, _LINE_BINS = 16, 40
 _LIKE_A_SCORE = re.compile(r"risk|score|need", re.IGNORECASE)
 
 
