@@ -11,7 +11,11 @@ ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))
 from service import serving  # noqa: E402
 
-with tempfile.TemporaryDirectory() as folder, serving(log=Path(folder, "log")) as service, sync_playwright() as tool:
+with (
+    tempfile.TemporaryDirectory() as folder,
+    serving(log=Path(folder, "log")) as service,
+    sync_playwright() as tool,
+):
     browser = tool.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1400, "height": 940})
     page.goto(service.url)

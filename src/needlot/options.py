@@ -4,9 +4,12 @@ import difflib
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from needlot.errors import FieldError
+
+Kind = TypeVar("Kind")
 
 
 def _refuse(name: str, value: object, rule: str) -> FieldError:
@@ -45,6 +48,21 @@ def as_count(name: str, value: object, low: int = 1, high: int = 10**12) -> int:
     if not whole or isinstance(value, bool) or not low <= int(value) <= high:  # type: ignore[call-overload]
         raise _refuse(name, value, f"Give a whole number from {low:,} to {high:,}.")
     return int(value)  # type: ignore[call-overload]
+
+
+def as_range(name: str, ends: Any, example: str) -> tuple[float, float]:
+    with suppress(FieldError, TypeError, ValueError):
+        low, high = (as_number(name, end) for end in ends)
+        if low < high and not isinstance(ends, str):
+            return low, high
+    typed = ":".join(map(str, ends)) if isinstance(ends, list | tuple) else ends
+    raise _refuse(name, typed, f"Give the lowest, then the highest: {example}.")
+
+
+def as_kind(value: object, kind: type[Kind], remedy: str) -> Kind:
+    if not isinstance(value, kind):
+        raise FieldError(f"A {type(value).__name__} was given in place of a {kind.__name__}. Give {remedy}.")
+    return value
 
 
 def as_choice(name: str, value: object, choices: Sequence[str]) -> str:

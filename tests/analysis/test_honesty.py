@@ -114,3 +114,27 @@ def test_the_report_draws_and_holds_no_id(cli, tmp_path, page):
     page.goto((tmp_path / "r" / "report.html").as_uri())
     page.wait_for_selector("body[data-drawn]")
     assert hostile in page.text_content("#estimates svg") and "-Q" not in page.text_content("main")
+
+
+def test_outcomes_that_match_nobody_are_counted():
+    events = OUTCOMES.filter("bad").with_row_index()
+    prefixed = events.with_columns(
+        id=pl.when(pl.col("index") >= 50).then("GA" + pl.col("id")).otherwise("id")
+    )
+    found = joined(prefixed, absent_is_zero=True)
+    assert found.to_dict()["unmatched_outcomes"] == len(events) - 50
+    assert "read as no event" in found.warnings[0]
+
+
+def test_an_export_is_analysed_as_its_ledger_is(tmp_path, demo_problem):
+    people = pl.read_csv(nl.demo_cohort()).with_columns(home=pl.col("id").rank("dense") // 3)
+    with nl.Ledger.open(
+        tmp_path / "ledger.db", demo_problem.replace(focus="top:0.6").solve(0.8).policy
+    ) as ledger:
+        ledger.assign(people, household="home")
+        direct, exported = (
+            nl.analyze(trial, "frequent_visits", outcomes=people, id="id")
+            for trial in (ledger, ledger.export())
+        )
+    assert direct.clusters < direct.people < len(people)
+    assert exported.effect == direct.effect

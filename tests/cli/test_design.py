@@ -54,3 +54,13 @@ def test_bad_input_gives_one_message_and_writes_nothing(cli, tmp_path, flags, me
 def test_help_loads_no_numerics():
     code = "import sys, needlot.cli; print({'numpy', 'polars', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_numbers_may_be_typed_as_they_are_printed(cli):
+    usual = ("design", nl.demo_cohort(), "--score", "risk", "--budget", "0.3")
+    typed, plain = (
+        cli(*usual, "--max-sample", most, "--always-above", above)
+        for most, above in (("20,000", "80%"), (20000, 0.8))
+    )
+    assert (typed.code, typed.out) == (0, plain.out)
+    assert "is no number" in cli(*usual, "--max-sample", "2,5").err

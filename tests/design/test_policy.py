@@ -72,3 +72,17 @@ def test_a_foreign_or_damaged_file_is_refused(policy, tmp_path, change, message)
     (tmp_path / "p.json").write_text(json.dumps(json.loads(policy.to_json()) | change))
     with pytest.raises(nl.NeedlotError, match=message):
         nl.Policy.load(tmp_path / "p.json")
+
+
+def test_a_percentage_is_not_read_as_a_fraction_of_a_point():
+    policy = nl.Problem({"score": list(range(101))}, "score", 0.3).solve(0.8).policy
+    with pytest.raises(nl.NeedlotError, match="without the % sign"):
+        policy.probability({"score": "45%"})
+
+
+@pytest.mark.parametrize(
+    "function", [nl.rehearse, nl.decision_report, nl.frontier_bands, nl.effect_report, nl.rivals]
+)
+def test_the_wrong_object_is_named(function, policy):
+    with pytest.raises(nl.NeedlotError, match="A Policy was given in place of"):
+        function(policy)

@@ -171,4 +171,10 @@ def test_a_ledger_of_format_1_still_replays_and_draws(samples, tmp_path):
         stored = pl.read_csv(samples / "ledger_v1_export.csv", schema=ledger.export().schema)
         assert ledger.export().select(stored.columns).equals(stored)
         assert ledger.tokens.holder("nl_sample").role == "intake"
-        assert ledger.assign(arrivals(0, 200)).to_dict()["new"] == 200 - len(stored) and ledger.verify()
+        assert ledger.assign(arrivals(0, 200)).to_dict()["new"] == 130
+        for alike in ("a7", "123456789"):
+            with pytest.raises(nl.NeedlotError, match="same person"):
+                ledger.assign(arrivals(0, 1).with_columns(id=pl.lit(alike)))
+        joined = ledger.assign(arrivals(200, 201).with_columns(home=pl.lit("F-1")), household="home")
+        assert joined.answers[0].probability == ledger.lookup("A-007").probability
+        assert ledger.verify()

@@ -19,15 +19,26 @@ def test_exploring(page, tmp_path):
         page.wait_for_selector("#result[aria-busy=false]")
         return page.inner_text("#result")
 
+    def pick():
+        with page.expect_file_chooser() as chooser:
+            page.click("#file")
+        chooser.value.set_files(path)
+
     cohort = pl.read_csv(nl.demo_cohort()).select(
         pl.col("race").replace("Black", MARKUP).alias(MARKUP), p="risk"
     )
-    cohort.write_excel(path := tmp_path / "cohört.xlsx")
+    path = tmp_path / "cohört.xlsx"
     with serving(log=tmp_path / "log") as service:
         page.goto(service.url)
         page.click("#demo")
         assert "enrol 20,083 people" in settled()
-        page.set_input_files("#file", path)
+        page.click("summary")
+        page.fill("#base-rate", "40")
+        path.write_text("")
+        pick()
+        assert "is empty" in settled()
+        cohort.write_excel(path)
+        pick()
         assert "Choose the column of need scores" in settled()
         for control, value in (("#score", "p"), ("#group", MARKUP), ("#parity", "recall")):
             page.select_option(control, value)
@@ -116,6 +127,8 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
 )
 def test_a_notice_claims_a_draw_only_where_there_was_one(probability, basis, said):
     home = "H" if basis == "household" else None
-    text = " ".join(explanation(Answer("1", probability, probability > 0, False, basis, home, 1, "", False)))
+    text = " ".join(
+        explanation(Answer("1", probability, probability > 0, False, basis, home, 1, "", False), ["race"])
+    )
     assert said in text
-    assert ("made the draw" in text) == (0 < probability < 1)
+    assert ("made the draw" in text) == ("account of: race" in text) == (0 < probability < 1)

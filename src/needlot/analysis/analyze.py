@@ -35,7 +35,8 @@ def analyze(trial: Data, outcome: str, **options: Any) -> Analysis:
         found = from_ledger(source, options)
         trial, options, notes, covers = found.table, found.options, found.notes, found.covers
     request = Request(outcome, **{name: value for name, value in options.items() if value is not None})
-    analysis = _analyze(read_trial(trial, request), request)
+    read = read_trial(trial, request)
+    analysis = _analyze(read, request := read.request)
     covers = covers or ("people whose {} is {}".format(*request.focus_parts) if request.focus_parts else None)
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
 
@@ -92,6 +93,7 @@ def _analyze(trial: Trial, request: Request) -> Analysis:
         warnings=[],
         _request=request,
         _scores=scores,
+        unmatched_outcomes=trial.unmatched_outcomes,
     )
     analysis.warnings.extend([*trial.notes, *_cautions(analysis, effect, request)])
     return analysis
@@ -131,7 +133,8 @@ def _cautions(analysis: Analysis, effect: Contrast, request: Request) -> list[st
         found.append(
             f"The offers do not fit the recorded chances ({analysis.offer_check.offers:,} made, "
             f"{analysis.offer_check.expected:,.0f} expected; p < 0.001 across bands of chance). The estimate cannot be "
-            "trusted until that is explained: look for overridden draws, lost rows or the wrong column."
+            "trusted until that is explained: look for overridden draws, lost rows or the wrong column. "
+            "If people shared draws, give --cluster."
         )
     for name, arm in (("not offered", controls), ("offered", treated)):
         if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):

@@ -9,7 +9,9 @@ from needlot.errors import NeedlotError
 from needlot.lottery.export import read_history
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import PRACTICE
+from needlot.options import as_names
 from needlot.tables import Table, read_table
+from needlot.tables.names import quoted, suggestion
 from needlot.tables.writing import PathLike
 
 
@@ -46,12 +48,10 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
         if 1 in people.filter(offered=1)["received"]:
             defaults["received"] = "received"
             notes += [
-                f"{unnoted:,} people with an offer have no note of take-up, and count as not taking part."
+                f"People with an offer and no note of take-up count as not taking part: {unnoted:,}."
             ] * bool(unnoted)
     if changed := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
-        notes.append(
-            f"{changed:,} people have an override or a withdrawal. They are analysed as they were drawn."
-        )
+        notes.append(f"People with an override or a withdrawal are analysed as they were drawn: {changed:,}.")
     if options.get("received") and 1 not in people["take_up_noted"]:
         people = people.drop("received")
     merged = defaults | {name: value for name, value in options.items() if value is not None}
@@ -59,6 +59,12 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
         people = people.rename({"id": merged["id"]})
     table = read_table(people, everything=True)
     table.source = "The ledger's export"
+    for name in (*as_names(merged.get("covariates")), *as_names(merged.get("by"))):
+        if not table.has(name):
+            raise NeedlotError(
+                f"The ledger has no column {quoted(name)}.{suggestion(name, people.columns)} It holds the policy's "
+                "inputs and any --keep columns. For others, join them to `lottery export` and analyse that table."
+            )
     covers = (
         policy.rules.focus.description if policy.rules.focus and merged.get("focus") == "in_focus=1" else None
     )

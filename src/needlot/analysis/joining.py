@@ -41,8 +41,9 @@ def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
                 outcomes.refuse(
                     column,
                     np.isin(np.arange(len(theirs)), at.to_numpy()),
-                    f"It matches the trial only once leading zeros, case or spacing are ignored ({listed(pairs)}). "
-                    "Export the ids again as text, or give --loose-ids if they are the same people.",
+                    f"It matches the trial only once leading zeros, case, hyphens or spacing are ignored "
+                    f"({listed(pairs)}). Export the ids again as text, or give --loose-ids if they are the same "
+                    "people.",
                 )
             theirs = theirs.clone().scatter(at, twins.filter(near))
     refuse_repeats(outcomes, column, theirs, among=ids)

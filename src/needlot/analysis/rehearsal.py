@@ -15,7 +15,7 @@ from needlot.design.results import Design
 from needlot.display import words
 from needlot.display.summary import Grid, Progress, Shown, Summary
 from needlot.errors import NeedlotError
-from needlot.options import as_count
+from needlot.options import as_count, as_kind
 from needlot.tables.limits import MAX_ROWS
 
 
@@ -69,6 +69,7 @@ def rehearse(
     progress: Progress | None = None,
 ) -> Rehearsal:
     """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
+    as_kind(design, Design, "what problem.solve() returns")
     workings, trials = design._workings, as_count("--rehearse", trials, 10, 10**6)
     planned = design._needs_sample_size("A rehearsal")
     size = as_count("--sample", planned if people is None else people, 2 * FOLDS, MAX_ROWS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_count, as_names, as_number, as_share, settle
+from needlot.options import as_column, as_count, as_names, as_range, as_share, settle
 from needlot.tables import Data
 
 
@@ -42,12 +42,7 @@ class Request:
         settle(self, covariates=tuple(as_names(self.covariates)), by=tuple(as_names(self.by)))
         settle(self, level=as_share("--level", self.level), seed=as_count("--seed", self.seed, 0, 2**32 - 1))
         if self.outcome_range is not None:
-            ends = tuple(as_number("An end of --outcome-range", end) for end in self.outcome_range)
-            if len(ends) != 2 or ends[0] >= ends[1]:
-                raise NeedlotError(
-                    f"--outcome-range is {self.outcome_range}. Give the lowest, then the highest: 0:365."
-                )
-            settle(self, outcome_range=ends)
+            settle(self, outcome_range=as_range("--outcome-range", self.outcome_range, "0:365"))
         if self.focus not in (None, "everyone") and not all(part.strip() for part in self.focus_parts):
             raise NeedlotError(f"--focus is {self.focus!r}. Write COLUMN=VALUE, or everyone.")
 

@@ -44,6 +44,7 @@ class Analysis(Shown):
     warnings: list[str]
     _request: Request
     _scores: Scores
+    unmatched_outcomes: int = 0
     focus: str | None = None
     practice: bool = False
 

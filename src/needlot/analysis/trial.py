@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.names import fold, quoted
 
 _USUAL_SCORES = ("need", "risk")
+_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus")
 _GROUP = "Fill it in, or group such people with --missing-group Unknown."
 
 
@@ -43,14 +44,24 @@ class Trial:
     groups: dict[str, Labels]
     outside: Outside
     notes: list[str]
+    request: Request  # with what the table itself adds
+    unmatched_outcomes: int
 
 
 def read_trial(data: Data, request: Request) -> Trial:
     table, other = _read(data, request)
+    request = _as_drawn(table, request)
     notes = [*table.notes, *([] if other is None else other.notes)]
     if request.id:
         refuse_repeats(table, request.id, ids := table.ids(request.id))
     rows = np.arange(len(table)) if other is None else match(ids, other, request.id or "", request.loose_ids)
+    strays = 0 if other is None else len(other) - int(np.count_nonzero(rows != NO_ROW))
+    if other is not None and strays:
+        risk = "their events are read as no event" if request.absent_is_zero else "their outcomes are lost"
+        notes.append(
+            f"{strays:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
+            f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
+        )
     p, offered = _chances(table, request), table.binary(request.offered) == 1
     drawn, inside = (p > 0) & (p < 1), np.ones(len(p), dtype=bool)
     if against := np.count_nonzero(~drawn & (offered != (p == 1))):
@@ -112,7 +123,22 @@ def read_trial(data: Data, request: Request) -> Trial:
         {name: labels.take(order) for name, labels in groups.items()},
         outside,
         list(dict.fromkeys([*notes, *table.notes, *covariates.notes])),
+        request,
+        strays,
     )
+
+
+def _as_drawn(table: Table, request: Request) -> Request:
+    """A table that a ledger wrote says who shared a draw, and whose effect the design was for."""
+    if not (table.has("basis") and table.has("policy_version")):
+        return request
+    shared = next(filter(table.has, ("draw", "household")), None)
+    if request.cluster is None and shared and "household" in table.text("basis"):
+        request = replace(request, cluster=shared)
+    if request.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
+        table.notes.append("The design was for the people with in_focus 1. For all, give --focus everyone.")
+        request = replace(request, focus="in_focus=1")
+    return request
 
 
 def _read(data: Data, request: Request) -> tuple[Table, Table | None]:
@@ -126,12 +152,12 @@ def _read(data: Data, request: Request) -> tuple[Table, Table | None]:
     named = [request.offered, request.probability, request.id, request.cluster, request.score]
     wanted = [*(name for name in named if isinstance(name, str)), *request.covariates, *request.by]
     wanted += request.focus_parts[:1]
-    received = [*filter(None, [request.received])]
+    received, optional = [*filter(None, [request.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
     if request.outcomes is None:
-        return read_table(data, [*wanted, request.outcome, *received], optional=_USUAL_SCORES), None
+        return read_table(data, [*wanted, request.outcome, *received], optional=optional), None
     if request.id is None:
         raise NeedlotError("--outcomes is joined to the trial by id. Name that column with --id.")
-    table = read_table(data, wanted, optional=[*_USUAL_SCORES, *received])
+    table = read_table(data, wanted, optional=[*optional, *received])
     elsewhere = [name for name in received if not table.has(name)]
     return table, read_table(request.outcomes, [request.id, request.outcome, *elsewhere])
 

@@ -13,10 +13,6 @@ if TYPE_CHECKING:
 Parts = list[str | Grid]
 
 
-def _p(value: float) -> str:
-    return "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
 class Wording:
     def __init__(self, analysis: "Analysis") -> None:
         self.of, self.request = analysis, analysis._request
@@ -42,7 +38,7 @@ class Wording:
             name,
             self.amount(estimate.estimate),
             self.between(estimate.ci_low, estimate.ci_high),
-            _p(estimate.p_value),
+            words.p_value(estimate.p_value),
         ]
 
     def finding(self) -> Parts:
@@ -128,7 +124,7 @@ class Wording:
             )
             if split.p_value is not None:
                 verdict = "differ" if split.p_value < 1 - self.request.level else "do not clearly differ"
-                parts.append(f"These effects {verdict} (p-value {_p(split.p_value)}).")
+                parts.append(f"These effects {verdict} (p-value {words.p_value(split.p_value)}).")
         return parts
 
     def people(self) -> Parts:
@@ -142,10 +138,10 @@ class Wording:
             + [words.percent(arm.weighted_missing_share), words.count(arm.effective_people)]
             for name, arm in zip(("Not offered", "Offered"), of.arms.values(), strict=True)
         ]
-        header = ["", "People", "With a record", "Missing", "Attrition", "Weighted", "Effective people"]
+        header = ["", "People", "With a record", "No outcome", "Attrition", "Weighted", "Effective people"]
         text = (
             f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study, and "
-            f"{words.percent(of.match_rate)} of those have a record of their outcome."
+            f"{words.percent(of.match_rate)} of those have a record."
         )
         if self.request.absent_is_zero:
             text += " As declared, no record counts as no event."
@@ -165,7 +161,7 @@ class Wording:
         ]
         return [
             f"{check.offers:,} offers were made, where the chances lead one to expect {check.expected:,.0f} (test of "
-            f"fit: p-value {_p(check.p_value)}).",
+            f"fit: p-value {words.p_value(check.p_value)}).",
             Grid("Balance, after weighting", ["", "Not offered", "Offered", "Gap in SDs"], rows),
         ]
 

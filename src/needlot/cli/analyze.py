@@ -19,9 +19,9 @@ class Columns:
         None
     )
     id: Annotated[Text, option("The column of ids.", "COL")] = None
-    loose_ids: Annotated[bool, flag("--loose-ids", "Match ids despite leading zeros, case or spacing.")] = (
-        False
-    )
+    loose_ids: Annotated[
+        bool, flag("--loose-ids", "Match ids despite leading zeros, case, hyphens or spacing.")
+    ] = False
     absent_is_zero: Annotated[bool, flag("--absent-is-zero", "No record means no event.")] = False
     received: Annotated[Text, option("Whether each person really took part.", "COL")] = None
     cluster: Annotated[Text, option("Households or other clusters.", "COL")] = None

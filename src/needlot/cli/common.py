@@ -5,6 +5,7 @@ import functools
 import inspect
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,7 +24,19 @@ if TYPE_CHECKING:
 
 
 def option(help: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar)
+    is_number = metavar in ("N", "K", "SCORE", "SD", "R")
+    return typer.Option(*names, help=help, metavar=metavar, parser=_number if is_number else None)
+
+
+def _number(given: object) -> float:
+    """As needlot itself prints them: 20,000 or 60%."""
+    text = str(given).strip()
+    if re.fullmatch(r"\d+|[1-9]\d{0,2}(,\d{3})+", text) and len(text) < 30:
+        return int(text.replace(",", ""))
+    try:
+        return float(f"{text[:-1]}e-2" if text.endswith("%") else text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is no number. Write it like 20000 or 0.6.") from None
 
 
 def flag(name: str, help: str) -> Any:
@@ -102,7 +115,8 @@ def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> Non
     write_files(contents, inputs)
     names = [path.name for path in contents]
     listed = ", ".join(names) if len(names) < 8 else f"{len(names)} files"
-    tell(f"Wrote {listed} to {os.path.commonpath([path.parent for path in contents]) or '.'}")
+    folder = os.path.commonpath([path.parent for path in contents])
+    tell(f"Wrote {listed}" + (f" to {folder}" if folder else ""))
 
 
 def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:

@@ -7,7 +7,7 @@ from needlot.compare.influence import size_influence
 from needlot.design.charts import size_of
 from needlot.design.results import Frontier
 from needlot.errors import NeedlotError
-from needlot.options import as_count, as_share
+from needlot.options import as_count, as_kind, as_share
 
 # Nearer than this to the most targeting, the frontier is upright and a band has no meaning.
 _END = 1e-4
@@ -21,6 +21,7 @@ def frontier_bands(
     `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
     """
+    as_kind(frontier, Frontier, "what problem.frontier() returns")
     workings, level = frontier._workings, as_share("level", level)
     size, cohort = workings.cohort_size("Bands"), workings.quick.cohort
     banded = [at for at, point in enumerate(frontier) if point.targeting < workings.span[1] - _END]

@@ -16,7 +16,7 @@ from needlot.design.settings import Settings
 from needlot.display import words
 from needlot.display.summary import Shown, Summary
 from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import as_column, as_share
+from needlot.options import as_column, as_kind, as_share
 from needlot.tables import Data, read_table
 from needlot.tables.cells import is_missing
 
@@ -56,6 +56,7 @@ def solve_real_recall(
 
     `holdout` has the policy's columns and the true `outcome`, for people whom the score was not fitted to.
     """
+    as_kind(problem, Problem, "the problem itself")
     workings, aim = problem._workings, as_share("--real-recall", recall)
     level = None if confidence is None else as_share("--confidence", confidence)
 

@@ -14,6 +14,7 @@ from needlot.design.results import Design
 from needlot.design.workings import Workings
 from needlot.display import words
 from needlot.display.summary import Grid, Shown, Summary
+from needlot.options import as_kind
 
 _FAMILIES = {
     "Tie-breaker": heuristics.tie_breaker,
@@ -96,6 +97,8 @@ class Rivals(Shown):
 
 def rivals(problem: Problem | Design) -> Rivals:
     """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax."""
+    if not isinstance(problem, Design):
+        as_kind(problem, Problem, "the problem, or a design")
     workings = problem._workings
     yardstick = workings.yardstick
     curves = {name: _curve(workings, name) for name in _FAMILIES}

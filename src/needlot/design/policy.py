@@ -89,7 +89,9 @@ class Policy(Shown):
 
     def _people(self, table: Table) -> People:
         rules = self._file.rules
-        need = rules.score.read(table, table.numbers(rules.score.column, _REMEDY))
+        scores = table.numbers(rules.score.column, _REMEDY)
+        rules.score.refuse_percentages(table, scores)
+        need = rules.score.read(table, scores)
         numbers = {name: table.numbers(name, _REMEDY) for name in self._file.numbers}
         check_ranges(table, numbers, rules.outcome.risk_column, rules.outcome.variance_columns)
         return People(need, {name: self._labels(table, name) for name in self._file.groups}, numbers)

@@ -19,7 +19,7 @@ from needlot.design.settings import Settings
 from needlot.design.workings import Workings
 from needlot.display import words
 from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import as_count, as_share
+from needlot.options import as_count, as_kind, as_share
 from needlot.tables import Data
 from needlot.tables.limits import MAX_ROWS
 
@@ -106,6 +106,7 @@ class Problem:
 
     def evaluate(self, policy: Policy) -> Figures:
         """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
+        as_kind(policy, Policy, "design.policy")
         yardstick = self._workings.full_yardstick
         p = policy._chances(policy._recoded(yardstick.cohort.people, self._workings.rules.score))
         if ((p == 0) | (p == 1))[yardstick.covered].any():

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Literal, Self, TypeVar
 
 import numpy as np
+import polars as pl
 from pydantic import model_validator
 
 from needlot.arrays import Floats
 from needlot.design.stored import Stored
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_number, settle
+from needlot.options import as_column, as_range, settle
 from needlot.tables import Table
+from needlot.tables.cells import matches
 
 Scores = TypeVar("Scores", float, Floats)
 
@@ -26,10 +28,7 @@ class Score:
     def __post_init__(self) -> None:
         as_column("--score", self.column)
         if self.range is not None:
-            ends = tuple(as_number("An end of --score-range", end) for end in self.range)
-            if len(ends) != 2 or ends[0] >= ends[1]:
-                raise NeedlotError(f"--score-range is {self.range}. Give the lowest, then the highest: 0:17.")
-            settle(self, range=ends)
+            settle(self, range=as_range("--score-range", self.range, "0:17"))
 
 
 class Scale(Stored):
@@ -70,6 +69,14 @@ class Scale(Stored):
                 self.column, (values < self.low) | (values > self.high), rule.format(self.low, self.high)
             )
         return self.need(values)
+
+    def refuse_percentages(self, table: Table, values: Floats) -> None:
+        """On a scale of 0 to 100, 45% would otherwise be 0.45 points, and next to no need."""
+        if self.high >= 10 and table.columns[table.name(self.column)].dtype == pl.String:
+            marked = matches(table.text(self.column), "[%％]")
+            if marked.any() and values[marked].max() <= 1:
+                rule = f"Scores here are points, from {self.low:g} to {self.high:g}. Write it without the % sign."
+                table.refuse(self.column, marked, rule)
 
     def need(self, score: Scores) -> Scores:
         if self.kind == "probability":

@@ -89,10 +89,10 @@ def too_small(workings: Workings, p: Floats) -> list[str]:
         least = min(parity.codes(cohort.people), key=lambda code: counts[code])
         margin = _parity_strays(cohort, parity, p, size, 0.01)[0].margin
         if counts[least] < _SMALL_GROUP or margin > max(parity.tolerance, 0.01):
+            stray = f": on new arrivals a gap may stray by {margin:.3f}" if margin >= 0.001 else ""
             found.append(
                 f"Group {labels.names[least]!r} has {words.people(counts[least])}, too few to hold parity on "
-                f"{parity.on} within {parity.tolerance:g}: on new arrivals a gap may stray by {margin:.3f}. "
-                "Design from more people, or join small groups."
+                f"{parity.on} within {parity.tolerance:g}{stray}. Design from more people, or join small groups."
             )
     return found
 

@@ -5,7 +5,7 @@ import math
 
 def percent(share: float, digits: int = 1) -> str:
     """Never rounds a chance to a certainty: 99.97% is not shown as 100%."""
-    while digits < 6 and 0 < share < 1 and round(100 * share, digits) in (0, 100):
+    while digits < 6 and 1e-8 < share < 1 - 1e-8 and round(100 * share, digits) in (0, 100):
         digits += 1
     return f"{round(100 * share, digits) + 0.0:.{digits}f}%"
 
@@ -41,3 +41,7 @@ def printable(text: str) -> str:
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -50,13 +50,12 @@ class Batch:
 
 @dataclass(frozen=True)
 class Newcomers:
-    """One for each new id, in the order of `people`. `homes` maps a household to the draw that it has already."""
+    """One for each new id, in the order of `people`."""
 
     ids: list[str]
     households: list[str | None]
     inputs: list[dict[str, Any]]
     people: People
-    homes: dict[str, Entry]
 
 
 def composed(id: str) -> str:
@@ -69,13 +68,11 @@ def recorded_people(connection: sql.Connection, batch: Batch) -> dict[str, Entry
         for e in among(connection, "person_like", map(likeness, batch.ids))
         if e.kind == "person"
     }
-    _refuse_lookalikes(batch, batch.id_column, batch.ids, found, "person")
+    refuse_lookalikes(batch, batch.id_column, batch.ids, found, "person")
     return found
 
 
-def newcomers(
-    connection: sql.Connection, batch: Batch, recorded: dict[str, Entry], policy: Policy
-) -> Newcomers | None:
+def newcomers(batch: Batch, recorded: dict[str, Entry], policy: Policy) -> Newcomers | None:
     """Only new people's rows are checked: a returning id gets its first answer whatever its row says."""
     is_new = np.array([id not in recorded for id in batch.ids])
     if not is_new.any():
@@ -100,24 +97,10 @@ def newcomers(
         [batch.households[rows[at]] for at in once],
         [inputs[at] for at in once],
         people.take(np.array(once)),
-        _homes(connection, batch, recorded),
     )
 
 
-def _homes(connection: sql.Connection, batch: Batch, recorded: dict[str, Entry]) -> dict[str, Entry]:
-    if batch.household_column is None:
-        return {}
-    found = among(connection, "household_like", map(likeness, filter(None, batch.households)))
-    homes = {entry.household or "": entry for entry in reversed(found)}
-    _refuse_lookalikes(batch, batch.household_column, batch.households, homes, "household")
-    # Someone who was drawn alone, and returns with a household, brings their draw to it.
-    rows = zip(batch.ids, batch.households, strict=True)
-    for entry, home in sorted((recorded[id], home) for id, home in rows if home and id in recorded):
-        homes.setdefault(home, entry)
-    return homes
-
-
-def _refuse_lookalikes(
+def refuse_lookalikes(
     batch: Batch, column: str, ids: Sequence[str | None], known: Collection[str], what: str
 ) -> None:
     seen = {likeness(id): id for id in known}
@@ -130,7 +113,7 @@ def _refuse_lookalikes(
         ):
             continue
         place = "in the ledger" if other in known else "in this batch"
-        rule = f"It differs from an id {place} only in case, spacing or leading zeros"
+        rule = f"It differs from an id {place} only in case, spacing, hyphens or leading zeros"
         raise LookalikeError(
             f"{batch.table.source}, row {batch.table.rows[at]}, column {quoted(column)} is {quoted(id)}. {rule}: "
             f"{quoted(other)}. Nobody was drawn. If it is the same {what}, write it the same way; if not, name it "

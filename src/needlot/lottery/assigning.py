@@ -25,14 +25,17 @@ class Drawing:
     new: Newcomers
     policy: Policy
     capacity: int | None
+    homes: dict[str, Entry]
+    household_column: str | None
 
-    def run(self, slots: int | None) -> None:
+    def run(self, slots: int | None) -> list[str]:
+        """Record everyone, and give any warnings."""
         new, key = self.new, self.chain.key
         p = self.policy._chances(new.people).tolist()
         leads = self._leads(p)
         # The key, and not the file, says who comes first when the last places go.
         leads.sort(key=lambda at: (uniform(key, new.ids[at], "order"), new.ids[at]))
-        homes = dict(new.homes)
+        homes, overruled = dict(self.homes), 0
         for at, basis, chance, offered in self._by_slots(leads, slots) if slots and leads else ():
             self._remember(homes, self._record(at, basis, chance, offered))
         for at in () if slots else leads:
@@ -44,6 +47,9 @@ class Drawing:
         for at in sorted(set(range(len(p))) - set(leads), key=new.ids.__getitem__):
             lead = homes[new.households[at] or ""]
             self._record(at, "household", lead.probability or 0.0, bool(lead.offered), lead.decided_by)
+            overruled += p[at] in (0, 1) and p[at] != lead.offered
+        warning = "People whom the policy always or never serves, but whose household has the other answer"
+        return [f"{warning}: {overruled:,}. To depart from that, add an override note."] if overruled else []
 
     @staticmethod
     def _remember(homes: dict[str, Entry], entry: Entry) -> None:
@@ -54,7 +60,7 @@ class Drawing:
         """Those who are drawn: everyone alone, and in each new household the member with the best chance."""
         new = self.new
         best: dict[str, int] = {}
-        members = [at for at, home in enumerate(new.households) if home and home not in new.homes]
+        members = [at for at, home in enumerate(new.households) if home and home not in self.homes]
         for at in sorted(members, key=lambda at: (-p[at], -new.people.need[at], new.ids[at])):
             best.setdefault(new.households[at] or "", at)
         return [*(at for at, home in enumerate(new.households) if home is None), *best.values()]
@@ -84,7 +90,7 @@ class Drawing:
         fields: dict[str, Any] = {"person": id, "person_like": likeness(id), "household": home}
         return self.chain.add(
             "person",
-            {"inputs": self.new.inputs[at]},
+            {"inputs": self.new.inputs[at]} | ({"household_column": self.household_column} if home else {}),
             places=int(offered and decided_by is None),
             household_like=home and likeness(home),
             basis=basis,

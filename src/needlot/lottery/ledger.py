@@ -1,6 +1,7 @@
 """A lottery's ledger: one person, one draw."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -20,12 +21,13 @@ from needlot.lottery.assigning import Drawing
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Terms, as_words
 from needlot.lottery.export import read_history
+from needlot.lottery.households import Households
 from needlot.lottery.plan import analysis_plan
 from needlot.lottery.results import Answer, Assignment
 from needlot.lottery.status import Status, status
 from needlot.lottery.tokens import Tokens
 from needlot.lottery.verify import Verification, verify
-from needlot.options import as_choice, as_column, as_count, as_names
+from needlot.options import as_choice, as_column, as_count, as_kind, as_names
 from needlot.tables import Data, read_table
 from needlot.tables.ids import likeness
 from needlot.tables.names import quoted
@@ -197,8 +199,10 @@ class Ledger:
         with self._appending(by) as (connection, chain, terms, policy):
             chain.senders = dict(zip(batch.ids, senders, strict=False))
             recorded = recorded_people(connection, batch)
-            if new := newcomers(connection, batch, recorded, policy):
-                Drawing(chain, new, policy, terms.capacity).run(slots)
+            new, homes = newcomers(batch, recorded, policy), Households.of(connection, batch, recorded)
+            homes.record(chain, batch.household_column)
+            drawing = new and Drawing(chain, new, policy, terms.capacity, homes.draws, batch.household_column)
+            warnings = [*homes.warnings, *(drawing.run(slots) if drawing else [])]
         fresh = {entry.person: entry for entry in chain.entries}
         answers = []
         for person in batch.ids:
@@ -207,15 +211,9 @@ class Ledger:
             )
             recorded.setdefault(person, fresh.get(person) or recorded[person])
         named = tuple(filter(None, (batch.id_column, batch.household_column)))
-        return Assignment(answers, terms.practice, _batch_warnings(batch, answers, slots), batch.table, named)
-
-    def _screen(self, one: Batch) -> Answer | dict[str, Any]:
-        """A recorded person's answer, or a new one's inputs as they would be recorded. Nothing is drawn."""
-        policy = self.policy
-        with self._store.reading() as connection:
-            recorded = recorded_people(connection, one)
-            new = newcomers(connection, one, recorded, policy)
-        return new.inputs[0] if new else Answer.of(recorded[one.ids[0]], True, self.practice)
+        return Assignment(
+            answers, terms.practice, warnings + _about_repeats(batch, answers, slots), batch.table, named
+        )
 
     def lookup(self, id: str) -> Answer:
         """A recorded person's answer. Nothing is drawn."""
@@ -296,7 +294,9 @@ class Ledger:
 
 
 def _as_policy(policy: Policy | PathLike) -> Policy:
-    return policy if isinstance(policy, Policy) else Policy.load(policy)
+    if isinstance(policy, str | os.PathLike):
+        return Policy.load(policy)
+    return as_kind(policy, Policy, "design.policy, or a saved policy's path")
 
 
 def _terms(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
@@ -316,7 +316,7 @@ def _histories(connection: sql.Connection, given: Sequence[object]) -> list[list
             f" Did you mean {quoted(entry.person)}?" for entry in alike if entry.person_like == likeness(id)
         ]
         rule = "Nobody in the ledger has this id." + (
-            " One differs only in case, spacing or zeros." if near else ""
+            " One differs only in case, spacing, hyphens or leading zeros." if near else ""
         )
         raise UnknownPersonError(
             f"Nobody in the ledger has the id {quoted(id)}.{''.join(near[:1])} Check it.", "id", rule
@@ -324,14 +324,10 @@ def _histories(connection: sql.Connection, given: Sequence[object]) -> list[list
     return list(found.values())
 
 
-def _batch_warnings(batch: Batch, answers: list[Answer], slots: int | None) -> list[str]:
+def _about_repeats(batch: Batch, answers: list[Answer], slots: int | None) -> list[str]:
     found = []
-    if moved := sum(
-        home not in (None, a.household) for home, a in zip(batch.households, answers, strict=True)
-    ):
-        found.append(
-            f"{moved:,} returning people were first recorded in another household, or in none. Their answers stand."
-        )
+    if batch.keep and any(answer.repeat for answer in answers):
+        found.append("--keep records columns for new people alone. A returning person's record stands.")
     if slots and len({answer.repeat for answer in answers}) > 1:
         found.append(
             f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."

@@ -71,6 +71,7 @@ class Assignment(Shown):
             "new": len(new),
             "repeats": len(self.answers) - len(new),
             "offered": sum(answer.offered for answer in new),
+            "places": sum(answer.offered and answer.basis != "household" for answer in new),
             "after_closing": sum(answer.basis == "closed" for answer in new),
             "practice": self.practice,
         }
@@ -78,6 +79,8 @@ class Assignment(Shown):
     def summary(self) -> Summary:
         counts = self.to_dict()
         text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
+        if counts["places"] != counts["offered"]:
+            text += f" A household takes one place, so the places used are {counts['places']:,}."
         if counts["repeats"]:
             text += f" Repeats, given their first answer: {counts['repeats']:,}."
         if counts["after_closing"]:

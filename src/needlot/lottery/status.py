@@ -72,10 +72,10 @@ class Status(Shown):
         return asdict(self)
 
     def summary(self) -> Summary:
-        state = "closed: its capacity is used up" if self.closed else "open"
+        state = "closed (its capacity is used up)" if self.closed else "open"
         text = (
             f"The lottery is {state}, under policy version {self.policy_version}. It has "
-            f"{words.people(self.people)} and {self.draws:,} draws"
+            f"{words.people(self.people)} and {self.draws:,} draw{'s' * (self.draws != 1)}"
         )
         text += f"; {self.after_closing:,} came after it closed." if self.after_closing else "."
         places = f"Places used: {self.offers:,}" + (
@@ -98,8 +98,8 @@ class Status(Shown):
         drift = f"Drift of the scores is judged from {_LEAST_DRAWS} draws on."
         if self.drift:
             drift = (
-                f"Drift: {words.percent(self.drift.shift)} of arrivals would have to change band of need to match the "
-                f"design cohort (p-value {self.drift.p_value:.3f})."
+                f"Drift: {self.drift.shift:.1%} of arrivals would have to change band of need to match the "
+                f"design cohort (p-value {words.p_value(self.drift.p_value)})."
             )
         noted = [f"{count:,} {kind}" for kind, count in self.notes.items() if count]
         return Summary(
@@ -162,6 +162,10 @@ def status(history: History, arrivals_per_month: float | None) -> Status:
                 f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}"
             )
     refit, closed = bool(warnings), terms.capacity is not None and offers >= terms.capacity
+    if refit and "household" in people["basis"]:
+        warnings.append(
+            "A household is one draw, at its neediest member's chance. So refit on one row for each household."
+        )
     if terms.capacity is not None and plan.sample_size:
         reach = len(draws) + (terms.capacity - offers) / plan.treated_share
         if reach < 0.95 * plan.sample_size:

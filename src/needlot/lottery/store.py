@@ -14,7 +14,7 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.entries import Entry
-from needlot.lottery.location import is_url
+from needlot.lottery.location import is_ledger, is_url
 
 FORMAT = 1
 _WAIT_SECONDS = 120
@@ -80,6 +80,9 @@ _APPEND_ONLY = {
 }
 _LAST_TWO = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(2)
 _LATEST_VERSION = sql.select(ENTRIES.c.policy_version).order_by(ENTRIES.c.number.desc()).limit(1)
+_IN_A_HOUSEHOLD = (
+    ENTRIES.select().where(ENTRIES.c.household_like.is_not(None)).order_by(ENTRIES.c.household_like).limit(1)
+)
 _AMONG = {
     name: ENTRIES.select().where(ENTRIES.c[name].in_(sql.bindparam("values", expanding=True)))
     for name in ("number", "person_like", "household_like")
@@ -177,7 +180,9 @@ class Store:
         absent = NeedlotError(
             f"There is no ledger at {self.name}. Check the name, or make one with `lottery open`."
         )
-        if self.file and not self.file.is_file():
+        if self.file and not (
+            self.file.is_file() and (is_ledger(self.file) or not os.access(self.file, os.R_OK))
+        ):
             raise absent
         with self.reading() as connection:
             about = (
@@ -214,6 +219,10 @@ def last_two(connection: sql.Connection) -> list[Entry]:
 
 def latest_version(connection: sql.Connection) -> int | None:
     return connection.scalar(_LATEST_VERSION)
+
+
+def any_in_a_household(connection: sql.Connection) -> Entry | None:
+    return next(iter(fetch(connection, _IN_A_HOUSEHOLD)), None)
 
 
 def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[Entry]:

@@ -20,6 +20,7 @@ from needlot.design.score_bands import round_step
 from needlot.display import words
 from needlot.display.charts import Spec
 from needlot.display.summary import Summary
+from needlot.options import as_kind
 from needlot.report import design_charts
 from needlot.report.page import render_page
 
@@ -110,4 +111,5 @@ class Evidence:
 
 def decision_report(design: Design, points: int = 50) -> str:
     """One offline HTML page with all the evidence for this design."""
+    as_kind(design, Design, "what problem.solve() returns")
     return Evidence(design, Frontier.of(design._workings, points)).html()

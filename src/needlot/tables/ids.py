@@ -5,17 +5,23 @@ import re
 from needlot.tables.names import fold
 
 _LEADING_ZEROS = re.compile(r"(?<![0-9])0+(?=[0-9])")
+_DASH = re.compile("[\\u2010-\\u2015\\u2212]")
+# Between digits a hyphen counts: 1-12 and 11-2 are two people.
+_IDLE_HYPHEN = re.compile(r"(?<=[^\W\d_])-(?=[0-9])|(?<=[0-9])-(?=[^\W\d_])")
+_SOCIAL_SECURITY = re.compile(r"[0-9]{3}-[0-9]{2}-[0-9]{4}")
 _AS_NUMBER = re.compile(r"'?([0-9]+|[0-9]{1,3}(?:,[0-9]{3})+)(?:[.,]0{1,2})?")
 
 
 def likeness(id: str) -> str:
-    """The id without case, spacing, the leading zeros of any number in it, or what a spreadsheet adds to a number.
+    """The id without case, spacing, idle hyphens, leading zeros, or what a spreadsheet adds to a number.
 
     Ledgers store this. A change here needs a new ledger format.
     """
     if id.isascii() and id.isdigit():
         return id.lstrip("0") or "0"
-    text = fold(id)
+    text = _IDLE_HYPHEN.sub("", _DASH.sub("-", fold(id)))
+    if _SOCIAL_SECURITY.fullmatch(text):
+        text = text.replace("-", "")
     if number := _AS_NUMBER.fullmatch(text):
         text = number[1].replace(",", "")
     return _LEADING_ZEROS.sub("", text)

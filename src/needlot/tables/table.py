@@ -14,6 +14,8 @@ from needlot.tables.names import find_column, listed, matching, quoted
 from needlot.tables.numbers import EITHER_WAY, parse_numbers
 
 _RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
+_STAND_IN = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"
+_EXACT_AS_SINGLE = 2**24
 _BLOCK = 1_000_000
 
 
@@ -28,6 +30,7 @@ class Table:
     doubtful_encoding: str | None = None
     # Stata and SPSS columns show as their value labels; these are the numbers behind them.
     codes: dict[str, pl.Series] = field(default_factory=dict)
+    single_precision: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -74,14 +77,18 @@ class Table:
         elif series.dtype.is_numeric() or series.dtype == pl.Boolean:
             values = series.cast(pl.Float64).to_numpy()
         else:
-            values = self._parse(name, series if series.dtype == pl.String else cells.as_text(series))
+            values = self._parse(
+                name,
+                series if series.dtype == pl.String else cells.as_text(series),
+                "." if if_missing else ", or blank it if it is unknown.",
+            )
         if not np.isfinite(values).all():
             self.refuse(name, np.isinf(values), "A finite number is needed. Correct it.")
             if if_missing is not None:
                 self.refuse(name, np.isnan(values), f"A number is needed. {if_missing}")
         return values
 
-    def _parse(self, name: str, text: pl.Series) -> Floats:
+    def _parse(self, name: str, text: pl.Series, remedy: str) -> Floats:
         quick = text.cast(pl.Float64, strict=False)
         points_are_decimal = (self.declared_mark or self.usual_mark) == "."
         if points_are_decimal and not quick.has_nulls():
@@ -91,7 +98,7 @@ class Table:
         distinct = pl.concat([text.filter(odd).unique(), text.filter(~odd).head(1000).unique()]).fill_null("")
         pieces = parse_numbers(cells.trimmed(distinct), self.declared_mark, self.usual_mark)
         for faulty, rule in (
-            (pieces.invalid, "A number is needed, such as 0.37, 37% or 12. Correct it."),
+            (pieces.invalid, "A number is needed, such as 0.37 or 12. Correct it" + remedy),
             (pieces.ambiguous, "Its mark could part decimals or thousands. Give --decimal point or comma."),
         ):
             if faulty.any():
@@ -172,6 +179,19 @@ class Table:
             cells.matches(text, rf"[\x00-\x1f\x7f]|^.{{{MAX_ID_LENGTH + 1}}}"),
             f"An id is one line of at most {MAX_ID_LENGTH} printable characters. Correct it.",
         )
+        self.refuse(
+            name,
+            cells.matches(text, _STAND_IN),
+            "That stands for no id, and would make strangers one. "
+            + ("Give the real id." if required else "Leave it blank."),
+        )
+        if name in self.single_precision:
+            self.refuse(
+                name,
+                np.abs(self.numbers(name, None)) >= _EXACT_AS_SINGLE,
+                "The column is stored as a float, which keeps only 7 digits of an id. Export the ids again from "
+                "their source, as text or as a long.",
+            )
         if self.doubtful_encoding:
             self.refuse(
                 name,

@@ -35,12 +35,16 @@ def _series(values: Any) -> pl.Series:
 
 def _assemble(names: Sequence[object], column: Callable[[int], Any], request: Request, source: str) -> Table:
     chosen = request.choose([str(name).strip() for name in names], source)
-    columns = {name: _series(column(at)) for name, at in chosen.items()}
+    given = {name: column(at) for name, at in chosen.items()}
+    columns = {name: _series(values) for name, values in given.items()}
+    single = tuple(
+        name for name, values in given.items() if str(getattr(values, "dtype", "")).lower() == "float32"
+    )
     lengths = {len(series) for series in columns.values()}
     if len(lengths) > 1:
         raise NeedlotError(f"The columns of {source} differ in length. Give each one value per person.")
     count = lengths.pop() if lengths else 0
-    table = Table(source, columns, np.arange(1, count + 1, dtype=np.int32))
+    table = Table(source, columns, np.arange(1, count + 1, dtype=np.int32), single_precision=single)
     if count > 2:
         check_limit(source, count, MAX_ROWS, "rows")
         lead = column(0)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request
 from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
-from needlot.errors import FieldError
+from needlot.errors import FieldError, LookalikeError
 from needlot.lottery.status import Status
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
@@ -22,7 +22,7 @@ _FAULTS = {
     401: "The token is missing, unknown or revoked.",
     403: "The token has another role, or the request came from another site.",
     404: "Nobody has this id.",
-    409: "A new id differs from another only in case, spacing or leading zeros. Nobody was drawn.",
+    409: "A new id differs from another only in case, spacing, hyphens or leading zeros. Nobody was drawn.",
     413: "The body is too large.",
     422: "A field cannot be used. Nobody was drawn.",
     503: "The ledger's database failed. Send the same request again.",
@@ -51,6 +51,8 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
     except FieldError as error:
         if error.row is not None:
             field = {ID: "id", HOUSEHOLD: "household"}.get(error.field, f"inputs.{error.field}")
+            if isinstance(error, LookalikeError):
+                error.rule += f' To confirm, add "distinct": ["{field}"].'
             error.field = f"people[{error.row - 1}].{field}" if in_batch else field
         raise
 

@@ -1,6 +1,7 @@
 """People sent over HTTP, as the table that a ledger takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from needlot.design.policy import Policy
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.results import Answer, Assignment
+from needlot.lottery.results import Assignment
+from needlot.lottery.screening import Screening, screen
 from needlot.tables import Table
 from needlot.tables.cells import cell_text, trimmed
 from needlot.tables.names import matching
@@ -39,10 +41,22 @@ class Arrivals:
 
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
         """`by` says, for each person, who sent them."""
-        return self.ledger._assign(self._batch(), slots, by[0], by)
+        with self._naming_absent_fields():
+            return self.ledger._assign(self._batch(), slots, by[0], by)
 
-    def screen(self) -> Answer | dict[str, object]:
-        return self.ledger._screen(self._batch())
+    def screen(self) -> Screening:
+        with self._naming_absent_fields():
+            return screen(self.ledger, self._batch())
+
+    @contextmanager
+    def _naming_absent_fields(self) -> Iterator[None]:
+        try:
+            yield
+        except FieldError as error:
+            is_input = error.field not in (ID, HOUSEHOLD)
+            if error.row and is_input and not matching(error.field, list(self.people[error.row - 1].inputs)):
+                error.rule = "The policy needs this field, and it was not sent. Add it."
+            raise
 
     def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]

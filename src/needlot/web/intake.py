@@ -6,6 +6,7 @@ from fastapi.responses import Response
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import PRACTICE, Answer
+from needlot.lottery.screening import groups_used, notes_on
 from needlot.tables.cells import cell_text
 from needlot.web import api, notice
 from needlot.web.access import Actor, Served, router_for
@@ -16,7 +17,7 @@ from needlot.web.schemas import Person
 
 caseworker = router_for("intake", include_in_schema=False)
 analyst = router_for("analyst", include_in_schema=False)
-_LABELS = {ID: "Person's id", "id": "Person's id", HOUSEHOLD: "Household id"}
+_LABELS = {ID: "Person's id", "id": "Recorded id", HOUSEHOLD: "Household id"}
 
 
 def _arrival(ledger: Ledger, form: dict[str, str]) -> Arrivals:
@@ -43,8 +44,15 @@ def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response
 
 
 def _answer_page(request: Request, answer: Answer) -> Response:
+    ledger = request.app.state.ledger
+    text = notice.explanation(answer, groups_used(ledger, answer))
     return page(
-        request, "answer.html", answer=answer, day=notice.day(answer), notice=notice.explanation(answer)
+        request,
+        "answer.html",
+        answer=answer,
+        day=notice.day(answer),
+        notice=text,
+        notes=notes_on(ledger, answer),
     )
 
 
@@ -67,10 +75,14 @@ def check(request: Request, ledger: Served, form: Form) -> Response:
         return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
     except FieldError as error:
         return _fault_page(request, ledger, error)
-    if isinstance(found, Answer):
-        return _answer_page(request, found)
+    if found.answer and not found.brings_a_draw:
+        return _answer_page(request, found.answer)
     return page(
-        request, "confirm.html", form=form, inputs={name: cell_text(value) for name, value in found.items()}
+        request,
+        "confirm.html",
+        form=form,
+        found=found,
+        inputs={name: cell_text(value) for name, value in found.inputs.items()},
     )
 
 

@@ -11,7 +11,7 @@ def day(answer: Answer) -> str:
     return f"{moment.day} {moment:%B %Y at %H:%M} UTC"
 
 
-def explanation(answer: Answer) -> list[str]:
+def explanation(answer: Answer, groups: list[str]) -> list[str]:
     """Only what holds for every policy: a chance need not rise with need under all of them."""
     scarce = "There are fewer places than people who need them."
     whose = "Your household's" if answer.household else "Your"
@@ -27,7 +27,8 @@ def explanation(answer: Answer) -> list[str]:
     else:
         how = [
             "So places are given by a lottery that favours greater need. Each person's chance is worked out from "
-            "their assessment, by a rule set in advance.",
+            "their assessment, by a rule set in advance."
+            + (f" The rule also takes account of: {words.joined(groups)}." if groups else ""),
             f"{whose} chance of an offer was {words.percent(answer.probability, 0)}. A computer made the draw. No "
             "member of staff chose the result, or can run the draw again.",
             "The lottery also lets us learn how much the programme helps.",

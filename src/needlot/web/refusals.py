@@ -45,8 +45,9 @@ def is_api(request: Request) -> bool:
 
 
 def without_value(error: NeedlotError) -> str:
-    """The error's rule, with each flag as a plain word."""
+    """The error's rule, without the remedies that suit only a file or the command line."""
     text = error.rule if isinstance(error, FieldError) else str(error)
+    text = re.sub(r", or (remove the row|design with [^.]*)", "", text)
     return re.sub(r"(?<!\S)--(?=[a-z])", "", text)
 
 

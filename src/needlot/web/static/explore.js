@@ -33,6 +33,8 @@ async function show(reply) {
   byId("shows").style.minHeight = `${byId("shows").offsetHeight}px`;
   for (const id of ["says", "shows"]) byId(id).replaceChildren(...next.getElementById(id).childNodes);
   byId("saves").hidden = !worked(reply);
+  const fault = byId("says").querySelector(".error")?.textContent ?? "";
+  byId("more").open ||= [...byId("more").querySelectorAll("label")].some((label) => fault.includes(`“${label.textContent.trim()}”`));
   await needlot.drawAll(byId("shows"));
   byId("shows").style.minHeight = "";
 }
@@ -51,17 +53,32 @@ async function update(about) {
     const reply = await ask("columns", about);
     if (!worked(reply)) return show(reply);
     const found = await reply.json();
+    if (about !== cohort) return;
     offer("score", found.columns, found.score);
     offer("group", found.groups);
     offer("weight", found.columns);
-    byId("read").textContent = `${found.rows.toLocaleString("en")} rows`;
+    byId("read").textContent = `${about.file?.name ?? "Demo"}: ${found.rows.toLocaleString("en")} rows`;
     about.listed = true;
   }
   await show(await ask("design", about));
 }
 
+const further = [...byId("more").querySelectorAll("input, select")];
+const usual = (control) => control.defaultValue ?? "";
+const isSet = (control) => (control.type === "checkbox" ? control.checked : control.value !== usual(control));
+
+function choose(file) {
+  // What suited one file would silently misread another. A corrected copy keeps its options.
+  if (cohort && cohort.file?.name !== file?.name) {
+    for (const control of further) Object.assign(control, control.type === "checkbox" ? { checked: false } : { value: usual(control) });
+  }
+  cohort = { file };
+}
+
 async function refresh() {
   changes += 1;
+  const set = further.filter(isSet).length;
+  byId("set").textContent = set ? `(${set} set)` : "";
   if (!cohort || working) return;
   working = true;
   byId("result").ariaBusy = "true";
@@ -74,7 +91,7 @@ async function refresh() {
 }
 
 controls.addEventListener("input", ({ target }) => {
-  if (target === picker) cohort = picker.files.length ? { file: picker.files[0] } : cohort;
+  if (target === picker && picker.files.length) choose(picker.files[0]);
   else if (target.closest("#reading")) return;
   else if (target.dataset.for) byId(target.dataset.for).value = target.value;
   else if (target.type === "number") target.previousElementSibling.value = target.value;
@@ -87,9 +104,11 @@ byId("reading").addEventListener("change", () => {
 controls.addEventListener("submit", (event) => event.preventDefault());
 byId("demo").addEventListener("click", () => {
   picker.value = "";
-  cohort = {};
+  choose();
   refresh();
 });
+// Otherwise picking a corrected file of the same name would count as no change.
+picker.addEventListener("click", () => { picker.value = ""; });
 
 byId("saves").addEventListener("click", async ({ target }) => {
   const name = target.dataset.download;

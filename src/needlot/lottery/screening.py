@@ -1,0 +1,51 @@
+"""What a caseworker should know before a draw, and beside an old one. Nothing here draws or writes."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from needlot.lottery import store
+from needlot.lottery.arrivals import Batch, newcomers, recorded_people
+from needlot.lottery.households import Households
+from needlot.lottery.ledger import NOTES, Ledger
+from needlot.lottery.results import Answer
+from needlot.tables.ids import likeness
+
+
+@dataclass(frozen=True)
+class Screening:
+    """A recorded person has an `answer`; a new one has `inputs`, as they would be recorded."""
+
+    answer: Answer | None
+    inputs: dict[str, Any]
+    shares_a_draw: bool
+    brings_a_draw: bool
+    closed: bool
+
+
+def screen(ledger: Ledger, one: Batch) -> Screening:
+    policy, capacity = ledger.policy, ledger._all_terms()[-1].capacity
+    with ledger._store.reading() as connection:
+        recorded = recorded_people(connection, one)
+        new, homes = newcomers(one, recorded, policy), Households.of(connection, one, recorded)
+        offers = store.last_two(connection)[-1].offers
+    return Screening(
+        None if new else Answer.of(recorded[one.ids[0]], True, ledger.practice),
+        new.inputs[0] if new else {},
+        one.households[0] in homes.draws,
+        bool(homes.brought),
+        capacity is not None and offers >= capacity,
+    )
+
+
+def notes_on(ledger: Ledger, answer: Answer) -> list[str]:
+    """The kind and date of each note."""
+    with ledger._store.reading() as connection:
+        entries = store.among(connection, "person_like", [likeness(answer.id)])
+    found = [(json.loads(e.details).get("note"), e.time[:10]) for e in entries if e.person == answer.id]
+    return [f"{kind} ({date})" for kind, date in found if kind in NOTES]
+
+
+def groups_used(ledger: Ledger, answer: Answer) -> list[str]:
+    """The columns of groups that the answer's policy looked at."""
+    return list(ledger._all_terms()[answer.policy_version - 1].policy.groups)
