@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -101,3 +103,22 @@ def test_the_command_feeds_design_and_spares_its_input(cli):
 def test_real_history(shared):
     quality = nl.score(shared / "reentry.csv.gz", "Recidivism_Arrest_Year1", id="ID").quality
     assert quality.auc >= 0.68 and 0.9 < quality.calibration_slope < 1.1
+
+
+def test_a_footer_is_not_scored_in_silence(cli):
+    history = pl.read_csv(nl.demo_cohort()).select("id", "age", "doctor_visits", "frequent_visits").head(400)
+    history.write_csv("history.csv")
+    Path("new.csv").write_text("id,age,doctor_visits\n1,40,2\n2,,5\nSource: county records\n")
+    ran = cli(
+        "score",
+        "history.csv",
+        "--outcome",
+        "frequent_visits",
+        "--id",
+        "id",
+        "--apply",
+        "new.csv",
+        "--out",
+        "o.csv",
+    )
+    assert "nothing to predict from: 1, the first being row 4" in ran.err

@@ -12,6 +12,7 @@ from needlot.display.summary import Grid, Shown, Summary
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality
 from needlot.tables import Data, Table, read_table
+from needlot.tables.cells import is_missing
 from needlot.tables.covariates import Covariates, TextColumn
 from needlot.tables.names import quoted
 
@@ -35,6 +36,12 @@ class Scorer:
     def surprises(self, table: Table, history: Table) -> list[str]:
         """Ways in which a later table is unlike the history, or too like it."""
         found = []
+        blank = np.all([is_missing(table.text(name)).to_numpy() for name in self.covariates.names], axis=0)
+        if blank.any():
+            found.append(
+                f"Rows of {table.source} with nothing to predict from: {blank.sum():,}, the first being row "
+                f"{table.rows[blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
+            )
         for column in self.covariates.columns:
             if isinstance(column, TextColumn):
                 now, then = (1 - np.any(column.encode(each), axis=0).mean() for each in (table, history))
