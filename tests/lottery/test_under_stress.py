@@ -3,12 +3,15 @@ import os
 import random
 import resource
 import signal
+import subprocess
+import sys
 import time
 
 import pytest
 from ledgers import arrivals, run_sql
 
 import needlot as nl
+from needlot.lottery.location import is_ledger
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["needlot.lottery.ledger", "ledgers"])
@@ -103,3 +106,24 @@ def test_a_failed_write_records_nobody(location, policy):
     assert "Nothing is half recorded" in message and "inputs" not in message
     assert ledger.verify().people == 10
     assert ledger.assign(arrivals(0, 6000)).to_dict()["new"] == 5990
+
+
+def test_looking_at_a_ledger_keeps_another_thread_s_write_lock(tmp_path, policy):
+    """Closing any handle on a file drops all of the process's locks on it, unless SQLite does the closing."""
+    path = tmp_path / "ledger.db"
+    intruder = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('begin immediate')"
+    with nl.Ledger.open(path, policy) as ledger, ledger._store.writing():
+        nl.Ledger(path).close()
+        assert is_ledger(path)
+        with pytest.raises(nl.NeedlotError, match="never overwritten"):
+            policy.save(path)
+        tried = subprocess.run([sys.executable, "-c", intruder, path], capture_output=True, text=True)
+    assert "database is locked" in tried.stderr
+
+
+@pytest.mark.parametrize("content", [b"", b"x", b"id,risk\n1,0.3\n" * 500], ids=len)
+def test_another_file_is_no_ledger(tmp_path, content):
+    (path := tmp_path / "people.csv").write_bytes(content)
+    with pytest.raises(nl.NeedlotError, match="There is no ledger at"):
+        nl.Ledger(path)
+    assert (is_ledger(path), path.read_bytes(), len(list(tmp_path.iterdir()))) == (False, content, 1)

@@ -1,9 +1,11 @@
-"""Tell a ledger from a table, without loading a database driver."""
+"""Tell a ledger from a table, without loading SQLAlchemy."""
 
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
+
+from needlot.tables.sqlite_file import is_sqlite
 
 
 def is_url(location: object) -> bool:
@@ -14,6 +16,5 @@ def is_ledger(location: object) -> bool:
     if isinstance(location, str | os.PathLike) and not is_url(location):
         with suppress(OSError, ValueError):
             if (path := Path(location).expanduser()).is_file():
-                with path.open("rb") as stream:
-                    return stream.read(15) == b"SQLite format 3"
+                return is_sqlite(path)
     return is_url(location)

@@ -13,6 +13,7 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.tables import cells
+from needlot.tables.sqlite_file import is_sqlite
 
 PathLike = str | os.PathLike[str]
 _EXCEL_ROWS = 1_048_575
@@ -34,11 +35,13 @@ def check_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
         raise NeedlotError(f"{path} is not an ordinary file. Give a file's name.")
     if any(source and os.path.exists(source) and path.samefile(source) for source in inputs):
         raise NeedlotError(f"{path} is an input, and needlot never overwrites one. Choose another --out.")
+    if is_sqlite(path) or _starts_with(path, (b"SQLite format 3", b"needlot-key")):
+        raise NeedlotError(f"{path} is a ledger or a key, which is never overwritten. Choose another name.")
+
+
+def _starts_with(path: Path, marks: tuple[bytes, ...]) -> bool:
     with path.open("rb") as stream:
-        if stream.read(16).startswith((b"SQLite format 3", b"needlot-key")):
-            raise NeedlotError(
-                f"{path} is a ledger or a key, which is never overwritten. Choose another name."
-            )
+        return stream.read(16).startswith(marks)
 
 
 def write_files(contents: Mapping[Path, bytes], inputs: Iterable[PathLike | None] = ()) -> None:

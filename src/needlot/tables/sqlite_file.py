@@ -1,0 +1,20 @@
+"""Tell a SQLite file from any other."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+
+def is_sqlite(path: Path) -> bool:
+    """SQLite does the looking: closing a handle of our own would drop the locks that other threads hold."""
+    try:
+        # Immutable, so that it waits for no writer and touches no journal.
+        connection = sqlite3.connect(path.absolute().as_uri() + "?immutable=1&mode=ro", uri=True)
+    except sqlite3.OperationalError:
+        return False
+    with closing(connection):
+        try:
+            return connection.execute("pragma page_count").fetchone()[0] > 0
+        except sqlite3.DatabaseError as error:
+            # A damaged database, or one caught in mid-write, is still one.
+            return error.sqlite_errorcode != sqlite3.SQLITE_NOTADB
