@@ -26,13 +26,13 @@ class Running:
 
 
 @contextmanager
-def serving(*arguments, log, port=0, env=None):
+def serving(*arguments, log, port=0):
     """`log` is the file that takes standard error."""
     command = [sys.executable, "-m", "needlot", "serve", *map(str, arguments), "--port", str(port)]
     with (
         open(log, "a") as errors,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=errors, text=True, env=env, process_group=0
+            command, stdout=subprocess.PIPE, stderr=errors, text=True, process_group=0
         ) as process,
     ):
         try:

@@ -1,4 +1,4 @@
-"""Names for the array types that pass between layers."""
+"""The array types that pass between layers, and helpers that several layers need."""
 
 from typing import Any, TypeAlias
 
@@ -15,3 +15,7 @@ Values: TypeAlias = Floats | float
 
 def part(values: Values, rows: slice | Ints | Flags) -> Values:
     return values[rows] if isinstance(values, np.ndarray) else values
+
+
+def quantile_bins(values: Floats, count: int) -> Ints:
+    return np.searchsorted(np.unique(np.quantile(values, np.arange(1, count) / count)), values)

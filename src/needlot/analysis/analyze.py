@@ -35,13 +35,14 @@ def analyze(trial: Data, outcome: str, **options: Any) -> Analysis:
         found = from_ledger(source, options)
         trial, options, notes, covers = found.table, found.options, found.notes, found.covers
     request = Request(outcome, **{name: value for name, value in options.items() if value is not None})
-    read = read_trial(trial, request)
-    analysis = _analyze(read, request := read.request)
-    covers = covers or ("people whose {} is {}".format(*request.focus_parts) if request.focus_parts else None)
+    analysis = _analyze(read_trial(trial, request))
+    focus = analysis._request.focus_parts
+    covers = covers or ("people whose {} is {}".format(*focus) if focus else None)
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
 
 
-def _analyze(trial: Trial, request: Request) -> Analysis:
+def _analyze(trial: Trial) -> Analysis:
+    request = trial.request
     known, level = ~np.isnan(trial.outcome), request.level
     draws, outcome = trial.draws.take(known), trial.outcome[known]
     for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from needlot.analysis.inference import Draws
 from needlot.analysis.outcome_model import Predictors, is_binary
 from needlot.analysis.trial import Trial
-from needlot.arrays import Floats
+from needlot.arrays import Floats, quantile_bins
 from needlot.tables.covariates import NumberColumn
 
 _LEAST_SHOWN = 10
@@ -53,7 +53,7 @@ def check_offers(draws: Draws) -> OfferCheck:
     once = draws
     if draws.cluster is not None and draws.shared:
         once = draws.take(np.unique(draws.cluster, return_index=True)[1])
-    bands = np.searchsorted(np.unique(np.quantile(once.p, [0.2, 0.4, 0.6, 0.8])), once.p)
+    bands = quantile_bins(once.p, 5)
     gaps, variances = np.bincount(bands, once.offered - once.p), np.bincount(bands, once.p * (1 - once.p))
     used = variances > 0
     # Half an offer is allowed for, so that one offer where a tenth was expected raises no alarm.

@@ -1,4 +1,4 @@
-"""A ledger as a trial: its households, focus, level and noted take-up become the analysis's defaults."""
+"""A ledger as a trial: its focus, level and noted take-up become the analysis's defaults."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,8 +34,6 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
     defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - policy.plan.alpha}
-    if people["draw"].n_unique() < len(people):
-        defaults["cluster"] = "draw"
     if 0 in people["in_focus"]:
         defaults["focus"] = "in_focus=1"
     if len(history.terms) > 1:

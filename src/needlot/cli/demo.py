@@ -8,19 +8,19 @@ def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
     """See needlot work on a real cohort."""
     from needlot.analysis.practice import practice_trial
     from needlot.analysis.wording import Wording
-    from needlot.data import CREDIT, demo_cohort
+    from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem
     from needlot.display.summary import Summary
     from needlot.tables import File
 
-    problem = Problem(File(demo_cohort(), name=demo_cohort().name), "risk", 0.3, group="race")
+    problem = Problem(File(demo_cohort(), name=DEMO_NAME), "risk", 0.3, group="race")
     design = problem.solve(0.9)
     summary, figures, files = present(design, Questions(), [], out, as_json)
     verification, analysis = practice_trial(design, "frequent_visits")
     if out:
         from needlot.report.effect import effect_report
 
-        files[out / demo_cohort().name] = demo_cohort().read_bytes()
+        files[out / DEMO_NAME] = demo_cohort().read_bytes()
         write_out(files | {out / "simulated_trial.html": effect_report(analysis).encode()})
     about = f"Cohort: {CREDIT}. Need is the risk of 4 or more doctor visits next year."
     trial = (

@@ -122,9 +122,7 @@ def present(
         evidence = Evidence(chosen, Frontier.of(chosen._workings, questions.points), tuple(answers), error)
         figures["frontier"] = evidence.frontier_table().to_dicts()
         figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
-        figures["stability"] = (
-            chosen.stability(error).to_dict() if chosen._workings.quick.cohort.size else None
-        )
+        figures["stability"] = evidence.stability and evidence.stability.to_dict()
     if out:
         files = {
             out / "policy.json": chosen.policy.to_json().encode(),

@@ -58,10 +58,6 @@ class Yardstick:
     def weights(self) -> tuple[Values, Values]:
         return self.rules.outcome.weights(self.within.people)
 
-    @cached_property
-    def variances(self) -> tuple[Values, Values]:
-        return self.rules.outcome.variances(self.within.people)
-
     def _bound(self, variances: Callable[[People], tuple[Values, Values]], p: Values) -> float:
         covered = part(p, self.covered)
 

@@ -23,7 +23,7 @@ from needlot.options import as_count, as_kind, as_share
 from needlot.tables import Data
 from needlot.tables.limits import MAX_ROWS
 
-_READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
+READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
 
 
 class Problem:
@@ -83,7 +83,7 @@ class Problem:
         old, loaded = self._workings.settings, self._workings.loaded
         new = Settings.of(vars(old) | changes)
         people = loaded.cohort.people
-        unread = [name for name in _READ_ONCE if getattr(new, name) != getattr(old, name)]
+        unread = [name for name in READ_ONCE if getattr(new, name) != getattr(old, name)]
         unread += [name for name in new.group_columns if name not in people.groups]
         unread += [name for name in new.number_columns if name not in old.number_columns]
         if unread:

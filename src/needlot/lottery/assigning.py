@@ -13,7 +13,8 @@ from needlot.display import words
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Newcomers
 from needlot.lottery.draw import Pivot, uniform
-from needlot.lottery.entries import Chain, Entry
+from needlot.lottery.entries import Chain, Entry, Terms
+from needlot.lottery.households import Households
 from needlot.tables.ids import likeness
 
 _FURTHEST_SHIFT = 1e30
@@ -24,9 +25,8 @@ class Drawing:
     chain: Chain
     new: Newcomers
     policy: Policy
-    capacity: int | None
-    homes: dict[str, Entry]
-    household_column: str | None
+    terms: Terms
+    households: Households
 
     def run(self, slots: int | None) -> list[str]:
         """Record everyone, and give any warnings."""
@@ -35,15 +35,11 @@ class Drawing:
         leads = self._leads(p)
         # The key, and not the file, says who comes first when the last places go.
         leads.sort(key=lambda at: (uniform(key, new.ids[at], "order"), new.ids[at]))
-        homes, overruled = dict(self.homes), 0
-        for at, basis, chance, offered in self._by_slots(leads, slots) if slots and leads else ():
-            self._remember(homes, self._record(at, basis, chance, offered))
-        for at in () if slots else leads:
-            if self.capacity is not None and self.chain.head.offers >= self.capacity:
-                entry = self._record(at, "closed", 0.0, False)
-            else:
-                entry = self._record(at, "draw", p[at], uniform(key, new.ids[at]) < p[at])
-            self._remember(homes, entry)
+        entries = (
+            self._by_slots(leads, slots) if slots and leads else [self._alone(at, p[at]) for at in leads]
+        )
+        homes = self.households.draws | {entry.household: entry for entry in entries if entry.household}
+        overruled = 0
         for at in sorted(set(range(len(p))) - set(leads), key=new.ids.__getitem__):
             lead = homes[new.households[at] or ""]
             self._record(at, "household", lead.probability or 0.0, bool(lead.offered), lead.decided_by)
@@ -51,22 +47,23 @@ class Drawing:
         warning = "People whom the policy always or never serves, but whose household has the other answer"
         return [f"{warning}: {overruled:,}. To depart from that, add an override note."] if overruled else []
 
-    @staticmethod
-    def _remember(homes: dict[str, Entry], entry: Entry) -> None:
-        if entry.household:
-            homes[entry.household] = entry
+    def _alone(self, at: int, chance: float) -> Entry:
+        if self.terms.is_full(self.chain.head.offers):
+            return self._record(at, "closed", 0.0, False)
+        return self._record(at, "draw", chance, uniform(self.chain.key, self.new.ids[at]) < chance)
 
     def _leads(self, p: list[float]) -> list[int]:
         """Those who are drawn: everyone alone, and in each new household the member with the best chance."""
         new = self.new
         best: dict[str, int] = {}
-        members = [at for at, home in enumerate(new.households) if home and home not in self.homes]
+        members = [at for at, home in enumerate(new.households) if home and home not in self.households.draws]
         for at in sorted(members, key=lambda at: (-p[at], -new.people.need[at], new.ids[at])):
             best.setdefault(new.households[at] or "", at)
         return [*(at for at, home in enumerate(new.households) if home is None), *best.values()]
 
-    def _by_slots(self, leads: list[int], slots: int) -> list[tuple[int, str, float, bool]]:
-        if self.capacity is not None and slots > (left := max(self.capacity - self.chain.head.offers, 0)):
+    def _by_slots(self, leads: list[int], slots: int) -> list[Entry]:
+        capacity = self.terms.capacity
+        if capacity is not None and slots > (left := max(capacity - self.chain.head.offers, 0)):
             raise FieldError(
                 f"--slots is {slots:,}, but the capacity leaves {left:,} places. Lower it.", "slots"
             )
@@ -81,7 +78,7 @@ class Drawing:
         ]
         offered = dict(settled + pivot.finish())
         self.chain.add("slots", {"slots": slots, "draws": len(leads), "shift": shift})
-        return [(at, "slots", p[at], offered[at]) for at in leads]
+        return [self._record(at, "slots", p[at], offered[at]) for at in leads]
 
     def _record(
         self, at: int, basis: str, chance: float, offered: bool, decided_by: int | None = None
@@ -90,7 +87,7 @@ class Drawing:
         fields: dict[str, Any] = {"person": id, "person_like": likeness(id), "household": home}
         return self.chain.add(
             "person",
-            {"inputs": self.new.inputs[at]} | ({"household_column": self.household_column} if home else {}),
+            {"inputs": self.new.inputs[at]} | ({"household_column": self.households.column} if home else {}),
             places=int(offered and decided_by is None),
             household_like=home and likeness(home),
             basis=basis,

@@ -54,6 +54,9 @@ class Terms:
         policy = PolicyFile.parse(json.dumps(details["policy"]), f"The policy in entry {entry.number}")
         return cls(entry.policy_version, policy, details["capacity"], details["practice"], entry.time)
 
+    def is_full(self, offers: int) -> bool:
+        return self.capacity is not None and offers >= self.capacity
+
 
 class Chain:
     """New entries, each sealed to the one before."""

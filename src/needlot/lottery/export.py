@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from needlot.errors import StorageError
 from needlot.lottery.entries import Entry, Terms
 from needlot.lottery.store import Store
 from needlot.tables.cells import cell_text
@@ -42,9 +41,7 @@ def read_history(store: Store) -> History:
     try:
         return _read(store)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError):
-        raise StorageError(
-            f"The ledger {store.name} has been altered. Run `needlot lottery verify` on it."
-        ) from None
+        raise store.altered() from None
 
 
 def _read(store: Store) -> History:

@@ -21,6 +21,7 @@ MOST_MEMBERS = 25
 class Households:
     """`draws` maps a household to the draw that it has. `brought` names those that get it from a returning person."""
 
+    column: str | None
     draws: dict[str, Entry]
     brought: list[str]
     warnings: list[str]
@@ -29,7 +30,7 @@ class Households:
     def of(cls, connection: sql.Connection, batch: Batch, recorded: dict[str, Entry]) -> "Households":
         anyone_new = any(id not in recorded for id in batch.ids)
         if batch.household_column is None:
-            return cls({}, [], _if_forgotten(connection, batch) if anyone_new else [])
+            return cls(None, {}, [], _if_forgotten(connection, batch) if anyone_new else [])
         _refuse_crowds(batch, batch.household_column)
         found = store.among(connection, "household_like", map(likeness, filter(None, batch.households)))
         draws = {entry.household or "": entry for entry in reversed(found)}
@@ -44,9 +45,11 @@ class Households:
                 brought.append(home)
         moved = sum(entry.household != home for entry, home in returning)
         warning = f"Returning people who were first recorded in another household, or in none: {moved:,}."
-        return cls(draws, brought, [f"{warning} Their answers stand."] if moved else [])
+        return cls(
+            batch.household_column, draws, brought, [f"{warning} Their answers stand."] if moved else []
+        )
 
-    def record(self, chain: Chain, column: str | None) -> None:
+    def record(self, chain: Chain) -> None:
         """So that members who come in a later batch find the draw too."""
         shared = ("person", "person_like", "decided_by", "probability", "offered")
         for home in self.brought:
@@ -56,7 +59,7 @@ class Households:
                     "note": "household",
                     "reason": "Returned in it",
                     "received": None,
-                    "household_column": column,
+                    "household_column": self.column,
                 },
                 household=home,
                 household_like=likeness(home),

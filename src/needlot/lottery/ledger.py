@@ -14,7 +14,7 @@ import sqlalchemy as sql
 
 from needlot.design.policy import Policy
 from needlot.design.terms import Functions
-from needlot.errors import FieldError, NeedlotError, StorageError, UnknownPersonError
+from needlot.errors import FieldError, NeedlotError, UnknownPersonError
 from needlot.lottery import keys, store
 from needlot.lottery.arrivals import Batch, composed, newcomers, recorded_people
 from needlot.lottery.assigning import Drawing
@@ -136,19 +136,14 @@ class Ledger:
                 return list(map(Terms.of, found))
         except (ValueError, KeyError, TypeError):
             pass
-        raise self._damaged()
-
-    def _damaged(self) -> StorageError:
-        return StorageError(
-            f"The ledger {self._store.name} has been altered. Run `needlot lottery verify` on it."
-        )
+        raise self._store.altered()
 
     def _last_if_sound(self, entries: list[Entry]) -> Entry:
         """So that nothing is drawn by, or chained to, an entry that the key did not seal."""
         if not entries or entries[-1].digest != entries[-1].sealed_by(
             self._key, entries[0].digest if entries[1:] else ""
         ):
-            raise self._damaged()
+            raise self._store.altered()
         return entries[-1]
 
     @contextmanager
@@ -200,16 +195,13 @@ class Ledger:
             chain.senders = dict(zip(batch.ids, senders, strict=False))
             recorded = recorded_people(connection, batch)
             new, homes = newcomers(batch, recorded, policy), Households.of(connection, batch, recorded)
-            homes.record(chain, batch.household_column)
-            drawing = new and Drawing(chain, new, policy, terms.capacity, homes.draws, batch.household_column)
-            warnings = [*homes.warnings, *(drawing.run(slots) if drawing else [])]
-        fresh = {entry.person: entry for entry in chain.entries}
-        answers = []
+            homes.record(chain)
+            warnings = homes.warnings + (Drawing(chain, new, policy, terms, homes).run(slots) if new else [])
+        entries = {entry.person or "": entry for entry in chain.entries} | recorded
+        answers, seen = [], set(recorded)
         for person in batch.ids:
-            answers.append(
-                Answer.of(recorded.get(person) or fresh[person], person in recorded, terms.practice)
-            )
-            recorded.setdefault(person, fresh.get(person) or recorded[person])
+            answers.append(Answer.of(entries[person], person in seen, terms.practice))
+            seen.add(person)
         named = tuple(filter(None, (batch.id_column, batch.household_column)))
         return Assignment(
             answers, terms.practice, warnings + _about_repeats(batch, answers, slots), batch.table, named
@@ -218,7 +210,7 @@ class Ledger:
     def lookup(self, id: str) -> Answer:
         """A recorded person's answer. Nothing is drawn."""
         with self._store.reading() as connection:
-            entry = _histories(connection, [id])[0][0]
+            entry = histories(connection, [id])[0][0]
         return Answer.of(entry, True, self.practice)
 
     def note(
@@ -239,7 +231,7 @@ class Ledger:
         if received not in (None, True, False):
             raise FieldError(f"received is {received!r}. Give True or False.", "received")
         with self._appending(by) as (connection, chain, _, _):
-            for history in _histories(connection, id if isinstance(id, list | tuple) else [id]):
+            for history in histories(connection, id if isinstance(id, list | tuple) else [id]):
                 first, last = history[0], history[-1]
                 usual = {"take-up": True, "override": not first.offered}.get(kind)
                 details = {
@@ -304,7 +296,7 @@ def _terms(policy: Policy, capacity: int | None, practice: bool) -> dict[str, An
     return {"policy": json.loads(policy.to_json()), "capacity": capacity, "practice": practice}
 
 
-def _histories(connection: sql.Connection, given: Sequence[object]) -> list[list[Entry]]:
+def histories(connection: sql.Connection, given: Sequence[object]) -> list[list[Entry]]:
     """Each person's record, then their notes."""
     ids = map(composed, read_table({"id": list(given)}, ["id"]).ids("id").to_list())
     found: dict[str, list[Entry]] = {id: [] for id in ids}

@@ -7,9 +7,8 @@ from typing import Any
 from needlot.lottery import store
 from needlot.lottery.arrivals import Batch, newcomers, recorded_people
 from needlot.lottery.households import Households
-from needlot.lottery.ledger import NOTES, Ledger
+from needlot.lottery.ledger import NOTES, Ledger, histories
 from needlot.lottery.results import Answer
-from needlot.tables.ids import likeness
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Screening:
 
 
 def screen(ledger: Ledger, one: Batch) -> Screening:
-    policy, capacity = ledger.policy, ledger._all_terms()[-1].capacity
+    policy, terms = ledger.policy, ledger._all_terms()[-1]
     with ledger._store.reading() as connection:
         recorded = recorded_people(connection, one)
         new, homes = newcomers(one, recorded, policy), Households.of(connection, one, recorded)
@@ -34,15 +33,15 @@ def screen(ledger: Ledger, one: Batch) -> Screening:
         new.inputs[0] if new else {},
         one.households[0] in homes.draws,
         bool(homes.brought),
-        capacity is not None and offers >= capacity,
+        terms.is_full(offers),
     )
 
 
 def notes_on(ledger: Ledger, answer: Answer) -> list[str]:
     """The kind and date of each note."""
     with ledger._store.reading() as connection:
-        entries = store.among(connection, "person_like", [likeness(answer.id)])
-    found = [(json.loads(e.details).get("note"), e.time[:10]) for e in entries if e.person == answer.id]
+        (history,) = histories(connection, [answer.id])
+    found = [(json.loads(note.details)["note"], note.time[:10]) for note in history[1:]]
     return [f"{kind} ({date})" for kind, date in found if kind in NOTES]
 
 

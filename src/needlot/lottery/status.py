@@ -161,7 +161,7 @@ def status(history: History, arrivals_per_month: float | None) -> Status:
             warnings.append(
                 f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}"
             )
-    refit, closed = bool(warnings), terms.capacity is not None and offers >= terms.capacity
+    refit, closed = bool(warnings), terms.is_full(offers)
     if refit and "household" in people["basis"]:
         warnings.append(
             "A household is one draw, at its neediest member's chance. So refit on one row for each household."

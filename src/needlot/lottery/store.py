@@ -135,6 +135,9 @@ class Store:
                 connection.execute(setting)
             connection.commit()
 
+    def altered(self) -> StorageError:
+        return StorageError(f"The ledger {self.name} has been altered. Run `needlot lottery verify` on it.")
+
     def close(self) -> None:
         self._engine.dispose()
 

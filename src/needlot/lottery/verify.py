@@ -111,7 +111,6 @@ class _Replay:
             leads = {entry.number: entry for entry in among(connection, "number", numbers)}
         slack = _SLACK_WITH_FUNCTIONS if self.policy._functions else 0.0
         for entry, chance, need in zip(entries, chances, people.need.tolist(), strict=True):
-            is_full = self.terms.capacity is not None and self.offers >= self.terms.capacity
             settled = [(entry, uniform(self.key, entry.person or "") < (entry.probability or 0))]
             if entry.basis == "household":
                 if (lead := leads.get(entry.decided_by or 0)) is None or lead.number >= entry.number:
@@ -119,7 +118,7 @@ class _Replay:
                 chance, settled = lead.probability, [(entry, bool(lead.offered))]
             elif entry.basis == "slots":
                 settled = self._by_slots(entry)
-            elif is_full:
+            elif self.terms.is_full(self.offers):
                 chance = 0.0
             self.people += 1
             self.offers += bool(entry.offered) and entry.basis != "household"

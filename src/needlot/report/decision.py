@@ -17,6 +17,7 @@ from needlot.design.optimiser import Answer
 from needlot.design.publishing import make_policy
 from needlot.design.results import Design, Frontier
 from needlot.design.score_bands import round_step
+from needlot.design.stability import Stability
 from needlot.display import words
 from needlot.display.charts import Spec
 from needlot.display.summary import Summary
@@ -43,6 +44,10 @@ class Evidence:
         workings = self.design._workings
         is_sample = workings.quick.cohort.size and workings.yardstick.lottery_variance
         return frontier_bands(self.frontier) if is_sample else None
+
+    @cached_property
+    def stability(self) -> Stability | None:
+        return self.design.stability(self.error) if self.design._workings.quick.cohort.size else None
 
     @cached_property
     def charts(self) -> dict[str, Spec]:
@@ -77,7 +82,7 @@ class Evidence:
             rivals=self.rivals.summary(design),
             groups=[*groups, *filter(None, [what_if.price_of_parity(design)])],
             sensitivity=what_if.sensitivity(design),
-            stability=design.stability(self.error) if workings.quick.cohort.size else None,
+            stability=self.stability,
             assumptions=wording.assumptions(workings),
             number=words.number,
         )

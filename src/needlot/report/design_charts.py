@@ -1,4 +1,4 @@
-"""Charts of the evidence for a design, shared by the report, the study and the explorer."""
+"""Charts of the evidence for a design, shared by the report and the study."""
 
 from collections.abc import Sequence
 

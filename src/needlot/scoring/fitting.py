@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from needlot.arrays import Floats, Ints
+from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.display import words
 from needlot.display.summary import Progress
 from needlot.errors import NeedlotError
 from needlot.options import as_column, as_count, as_names, as_share
 from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
-from needlot.scoring.quality import Quality, giveaways, quantile_bins
+from needlot.scoring.quality import Quality, giveaways
 from needlot.scoring.result import Scorer, Scoring
 from needlot.tables import Data, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order

@@ -7,7 +7,7 @@ from scipy.special import logit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from needlot.arrays import Floats, Ints
+from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.tables import Table
 from needlot.tables.covariates import Covariates
 
@@ -48,10 +48,6 @@ def logistic_line(risk: Floats, outcome: Floats) -> tuple[float, float]:
         log_odds(risk)[:, None], outcome
     )
     return float(fitted.coef_[0, 0]), float(fitted.intercept_[0])
-
-
-def quantile_bins(values: Floats, count: int) -> Ints:
-    return np.searchsorted(np.unique(np.quantile(values, np.arange(1, count) / count)), values)
 
 
 def giveaways(table: Table, covariates: Covariates, rows: Ints, outcome: Floats) -> dict[str, float]:

@@ -89,7 +89,7 @@ def distribution(problem: nl.Problem, score: str) -> Results:
     yield Exhibit("score_distribution", table, charts.chart("Distribution of the score", [line]))
 
 
-def budgets(problem: nl.Problem, score: str) -> Results:
+def budgets(problem: nl.Problem) -> Results:
     for budget in BUDGETS:
         yield from _with_rivals(
             f"budget_{budget:.2f}", f"budget {words.share(budget)}", problem.replace(budget=budget)
@@ -114,7 +114,7 @@ def policies(problem: nl.Problem, score: str) -> Results:
     yield Finding("worst_precision", "Largest variance at one score, over the mean", max(worst, default=None))
 
 
-def neediest(problem: nl.Problem, score: str) -> Results:
+def neediest(problem: nl.Problem) -> Results:
     focused, frontier = problem.replace(focus="top:0.3"), problem.frontier(25)
     general = [focused.evaluate(problem.solve(point.targeting).policy) for point in frontier]
     curves = {
@@ -131,7 +131,7 @@ def neediest(problem: nl.Problem, score: str) -> Results:
     yield Finding("focus_saving", "Sample saved by designing for the neediest 30%", saved, "share")
 
 
-def variance_models(problem: nl.Problem, score: str) -> Results:
+def variance_models(problem: nl.Problem) -> Results:
     problems = {
         model: problem.replace(variance=model) for model in ("agnostic", "baseline", "no-harm", "known")
     }
@@ -152,7 +152,7 @@ def variance_models(problem: nl.Problem, score: str) -> Results:
         yield Finding(f"gain_{name}", f"Recall gained at the same sample, {name} variances", gain, "share")
 
 
-def effects(problem: nl.Problem, score: str) -> Results:
+def effects(problem: nl.Problem) -> Results:
     for size in (0.05, 0.15):
         yield from _with_rivals(
             f"effect_{size}", f"effect of {words.share(size)}", problem.replace(effect=size)
@@ -217,7 +217,7 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
     )
 
 
-def out_of_sample(problem: nl.Problem, score: str) -> Results:
+def out_of_sample(problem: nl.Problem) -> Results:
     """Fit to cohorts drawn from this one, and judge on the whole of it."""
     if (design := _at_aim(problem)) is None:
         return

@@ -48,13 +48,13 @@ def run_study(
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
     steps = {
         "the score's distribution": experiments.distribution(problem, score),
-        "frontiers and rivals": experiments.budgets(problem, score),
+        "frontiers and rivals": experiments.budgets(problem),
         "policy curves": experiments.policies(problem, score),
-        "the neediest 30%": experiments.neediest(problem, score),
+        "the neediest 30%": experiments.neediest(problem),
         "parity": group and experiments.parity(problem, group, among),
-        "variance models": problem.average_effect and experiments.variance_models(problem, score),
-        "other effects": problem.average_effect and experiments.effects(problem, score),
-        "error on new arrivals": experiments.out_of_sample(problem, score),
+        "variance models": problem.average_effect and experiments.variance_models(problem),
+        "other effects": problem.average_effect and experiments.effects(problem),
+        "error on new arrivals": experiments.out_of_sample(problem),
     }
     results: list[Exhibit | Finding] = []
     for done, (name, step) in enumerate(steps.items()):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from needlot.design.constraints import Parity
@@ -60,6 +61,7 @@ class Choices:
     def targeting(self) -> float:
         return as_share("--targeting", self.share("targeting", "90"), zero=True, one=True)
 
+    @cached_property
     def settings(self) -> Settings:
         score, group, parity, span = map(self.text, ("score", "group", "parity", "score-range"))
         if score is None:

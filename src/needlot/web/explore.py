@@ -76,11 +76,11 @@ def _explained(request: Request, error: NeedlotError, **drawn: Any) -> Response:
 
 
 def _solve(upload: Upload, choices: Choices) -> Design:
-    return upload.problem(choices.settings()).solve(choices.targeting)
+    return upload.problem(choices.settings).solve(choices.targeting)
 
 
 def _command(upload: Upload, choices: Choices) -> str:
-    return design_command(choices.settings(), upload.file, choices.targeting)
+    return design_command(choices.settings, upload.file, choices.targeting)
 
 
 @_step("columns")
@@ -91,13 +91,12 @@ def columns(_: Request, upload: Upload, __: Choices) -> Response:
 
 @_step("design")
 def design(request: Request, upload: Upload, choices: Choices) -> Response:
-    settings = choices.settings()
     try:
         chosen = _solve(upload, choices)
     except InfeasibleError as error:
         if "targeting" not in error.limits:
             raise
-        line = upload.line(settings)
+        line = upload.line(choices.settings)
         return _explained(request, error, frontier=charts.frontier_chart(line, line.rct))
     workings, summary = chosen._workings, chosen.summary()
     return page(
@@ -106,7 +105,7 @@ def design(request: Request, upload: Upload, choices: Choices) -> Response:
         lead=[part for part in summary.parts if isinstance(part, str)],
         grids=[part for part in summary.parts if not isinstance(part, str)],
         cautions=list(map(in_page_words, summary.warnings)),
-        frontier=charts.frontier_chart(upload.line(settings), chosen.rct, chosen),
+        frontier=charts.frontier_chart(upload.line(choices.settings), chosen.rct, chosen),
         curve=charts.policy_chart(workings, charts.curve_rows(workings, chosen.policy)),
         command=_command(upload, choices),
     )

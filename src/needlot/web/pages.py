@@ -6,12 +6,16 @@ from urllib.parse import parse_qsl
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, Response
 
+from needlot.lottery.results import PRACTICE
 from needlot.report.page import environment
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
     ledger = request.app.state.ledger
-    frame = {"holder": getattr(request.state, "holder", None), "practice": bool(ledger and ledger.practice)}
+    frame = {
+        "holder": getattr(request.state, "holder", None),
+        "practice": PRACTICE if ledger and ledger.practice else None,
+    }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
 
 

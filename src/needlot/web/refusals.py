@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from starlette.exceptions import HTTPException
 
-from needlot.errors import FieldError, LookalikeError, NeedlotError, StorageError, UnknownPersonError
+from needlot.errors import FieldError, LookalikeError, StorageError, UnknownPersonError
 from needlot.web.pages import page
 
 _NAMES = {
@@ -44,10 +44,9 @@ def is_api(request: Request) -> bool:
     return request.scope["path"].startswith(("/api/", "/openapi.json"))
 
 
-def without_value(error: NeedlotError) -> str:
+def without_value(error: FieldError) -> str:
     """The error's rule, without the remedies that suit only a file or the command line."""
-    text = error.rule if isinstance(error, FieldError) else str(error)
-    text = re.sub(r", or (remove the row|design with [^.]*)", "", text)
+    text = re.sub(r", or (remove the row|design with [^.]*)", "", error.rule)
     return re.sub(r"(?<!\S)--(?=[a-z])", "", text)
 
 
@@ -67,13 +66,7 @@ def as_refusal(error: Exception) -> Refusal:
     if isinstance(error, StorageError):
         return Refusal(503, _UNAVAILABLE)
     if isinstance(error, FieldError):
-        status = (
-            409
-            if isinstance(error, LookalikeError)
-            else 404
-            if isinstance(error, UnknownPersonError)
-            else 422
-        )
+        status = {LookalikeError: 409, UnknownPersonError: 404}.get(type(error), 422)
         return Refusal(status, without_value(error), error.field)
     return Refusal(500, "The service failed. It is safe to try again: nobody is ever drawn twice.")
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from needlot.design.loading import Loaded, load
-from needlot.design.problem import Problem
+from needlot.design.problem import READ_ONCE, Problem
 from needlot.design.results import Frontier
 from needlot.design.settings import Settings
 from needlot.design.workings import Workings
@@ -44,7 +44,7 @@ class Upload:
         return replace(load(replace(self.table, notes=list(self.table.notes)), settings), file=self.file)
 
     def _cohort(self, settings: Settings) -> Loaded:
-        read = ("score", "weight", "group", "drop_missing", "missing_group")
+        read = (*READ_ONCE, "group")
         return self._loaded(Settings.of({name: getattr(settings, name) for name in read} | {"budget": 0.5}))
 
     def _problem(self, settings: Settings) -> Problem:
