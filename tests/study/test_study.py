@@ -10,3 +10,8 @@ def test_the_study_writes_each_chart_with_its_table(cli, tmp_path):
         assert found[f"ratio_budget_{budget}"] < min(
             found[f"{rule}_budget_{budget}"] for rule in ("scaling", "softmax")
         )
+
+
+def test_two_sources_of_risk_are_refused(cli):
+    ran = cli("study", "--risk", "risk", "--base-rate", "0.3")
+    assert ran.code == 2 and "both give the risk" in ran.err

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from needlot.cli.common import Text, Texts, flag, option
 from needlot.errors import NeedlotError
-from needlot.options import as_names
+from needlot.options import as_names, as_share
 
 if TYPE_CHECKING:
     from needlot.design.constraints import Constraint
@@ -122,22 +122,26 @@ class StudyOptions:
 
     def arguments(self) -> dict[str, Any]:
         from needlot.design.outcome import Effect, Variance
-        from needlot.options import as_share
 
-        if self.risk and self.base_rate:
-            raise NeedlotError("--risk and --base-rate both give the risk. Give one.")
+        risk = given_risk(self.risk, self.base_rate)
         if self.outcome_sd is not None and self.effect is None:
             raise NeedlotError("--outcome-sd needs the effect in the outcome's own units. Add --effect.")
         given: Any = (self.effect or 0.1, self.effect_shape, self.outcome_sd, self.take_up)
         columns: Any = tuple(as_names(self.variance_columns)) or None
         return {
             "focus": self.focus,
-            "risk": as_share("--base-rate", self.base_rate) if self.base_rate else self.risk,
+            "risk": risk,
             "effect": Effect(*given),
             "alpha": self.alpha,
             "power": self.power,
             "variance": Variance(self.variance, self.variance_ratio, columns),
         }
+
+
+def given_risk(column: str | None, base_rate: str | None) -> str | float | None:
+    if column and base_rate:
+        raise NeedlotError("--risk and --base-rate both give the risk. Give one.")
+    return as_share("--base-rate", base_rate) if base_rate else column
 
 
 def _halves(name: str, text: str, mark: str, example: str) -> tuple[str, Any]:

@@ -15,8 +15,9 @@ from needlot.cli.common import (
     show,
     write_out,
 )
+from needlot.cli.problem_options import given_risk
 from needlot.errors import NeedlotError
-from needlot.options import as_choice, as_names, as_share
+from needlot.options import as_choice, as_names
 
 
 def study(
@@ -47,7 +48,7 @@ def study(
     if len(set(names)) < len(names):
         raise NeedlotError("Two cohorts have one name, so their charts would share a folder. Rename one.")
     options: dict[str, Any] = {"weight": weight, "drop_missing": drop_missing, "missing_group": missing_group}
-    options |= {"risk": as_share("--base-rate", base_rate) if base_rate else risk, "among": as_names(among)}
+    options |= {"risk": given_risk(risk, base_rate), "among": as_names(among)}
     parts: list[str | Grid] = []
     files, found, warnings = {}, {}, list[str]()
     for name, path in zip(names, paths, strict=True):
