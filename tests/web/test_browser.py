@@ -132,3 +132,15 @@ def test_a_notice_claims_a_draw_only_where_there_was_one(probability, basis, sai
     )
     assert said in text
     assert ("made the draw" in text) == ("account of: race" in text) == (0 < probability < 1)
+
+
+def test_a_file_picked_before_the_scripts_arrive_is_read(page, tmp_path):
+    held = []
+    page.route("**/static/vega.js*", lambda route: held.append(route))
+    with serving(log=tmp_path / "log") as service:
+        with page.expect_request("**/static/vega.js*"):
+            page.goto(service.url, wait_until="commit")
+        page.set_input_files("#file", nl.demo_cohort())
+        expect(page.locator("#demo")).to_be_disabled()
+        held[0].continue_()
+        expect(page.locator("#says")).to_contain_text("enrol 20,083 people", timeout=20_000)

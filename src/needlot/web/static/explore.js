@@ -126,3 +126,10 @@ byId("saves").addEventListener("click", async ({ target }) => {
     target.ariaDisabled = "false";
   }
 });
+
+// The chart code can take seconds to arrive, and the page is in use before that.
+byId("demo").disabled = false;
+if (picker.files.length) {
+  choose(picker.files[0]);
+  refresh();
+}
