@@ -61,7 +61,7 @@ def test_bands_and_stray_intervals_cover_at_their_rates(population):
         design = sample.solve(0.9)
         met, cohort = population.evaluate(design.policy), population._workings.full.cohort
         p, need, codes = (
-            design.policy._chances(cohort.people),
+            design.policy.allocator.chances(cohort.people),
             cohort.need,
             cohort.people.groups["group"].codes,
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from needlot import words
 from needlot.analysis import checks, estimands
 from needlot.analysis.inference import Contrast, Scores
 from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
@@ -12,7 +13,6 @@ from needlot.analysis.request import Request
 from needlot.analysis.result import Analysis
 from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
-from needlot.display import words
 from needlot.errors import NeedlotError
 from needlot.lottery.location import is_ledger
 from needlot.lottery.results import PRACTICE

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from needlot import words
 from needlot.analysis.inference import Draws
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
 from needlot.arrays import Flags, Floats
-from needlot.design.outcome import Outcome
-from needlot.design.people import People
 from needlot.design.results import Design
-from needlot.display import words
 from needlot.display.summary import Grid, Progress, Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.options import as_count, as_kind
+from needlot.policy.outcome import Outcome
+from needlot.policy.people import People
 from needlot.tables.limits import MAX_ROWS
 
 

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from needlot import words
 from needlot.analysis.inference import Estimate
-from needlot.display import charts, words
+from needlot.display import charts
 from needlot.display.summary import Grid
 from needlot.lottery.results import PRACTICE
 

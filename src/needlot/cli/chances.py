@@ -14,7 +14,7 @@ def chances(
     reading: Reading,
 ) -> None:
     """Give each person in a file their chance. Nothing is drawn."""
-    from needlot.design.policy import Policy
+    from needlot.policy.policy import Policy
     from needlot.tables import read_table
 
     loaded = Policy.load(policy)

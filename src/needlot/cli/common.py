@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from needlot.display.summary import Progress, Summary
-from needlot.display.words import printable
+from needlot.words import printable
 
 if TYPE_CHECKING:
     import polars as pl

@@ -22,7 +22,7 @@ class CohortOptions:
     missing_group: Annotated[Text, option("Put people with no group in this one.", "LABEL")] = None
 
     def arguments(self) -> dict[str, Any]:
-        from needlot.design.scale import Score
+        from needlot.design.score import Score
 
         ends: Any = self.score_range and tuple(self.score_range.replace(",", ":").split(":"))
         plain = ("budget", "weight", "drop_missing", "missing_group")
@@ -121,7 +121,7 @@ class StudyOptions:
     variance_columns: Annotated[Text, option("known: variances without and with an offer.", "COL,COL")] = None
 
     def arguments(self) -> dict[str, Any]:
-        from needlot.design.outcome import Effect, Variance
+        from needlot.design.assumptions import Effect, Variance
 
         risk = given_risk(self.risk, self.base_rate)
         if self.outcome_sd is not None and self.effect is None:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from needlot import words
 from needlot.arrays import Floats
-from needlot.design.people import People
-from needlot.design.policy import Policy
 from needlot.design.problem import Problem
 from needlot.design.publishing import make_policy
 from needlot.design.results import Design
 from needlot.design.settings import Settings
-from needlot.display import words
 from needlot.display.summary import Shown, Summary
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_column, as_kind, as_share
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
 from needlot.tables import Data, read_table
 from needlot.tables.cells import is_missing
 
@@ -71,7 +71,7 @@ def solve_real_recall(
     margin = 0.0 if level is None else float(stdtrit(events - 1, level))
 
     def reached(policy: Policy) -> tuple[float, float]:
-        p = policy._chances(people)
+        p = policy.allocator.chances(people)
         mean = float(counts @ p) / events
         return mean, mean - margin * float(np.sqrt(counts @ (p - mean) ** 2 / (events * (events - 1))))
 
@@ -96,7 +96,9 @@ def solve_real_recall(
 def _had_outcome(holdout: Data, outcome: str, policy: Policy, settings: Settings) -> tuple[People, Floats]:
     table = read_table(holdout, [*policy.columns, outcome], optional=[*filter(None, [settings.weight])])
     if settings.drop_missing:
-        needed = [name for name in table.columns if not (settings.missing_group and name in policy._codes)]
+        needed = [
+            name for name in table.columns if not (settings.missing_group and name in policy.file.groups)
+        ]
         table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
     table = table.take(table.binary(outcome, "Fill it in, or give --drop-missing.") == 1)
     counts = np.ones(len(table))
@@ -110,4 +112,4 @@ def _had_outcome(holdout: Data, outcome: str, policy: Policy, settings: Settings
             f"Only {counts.sum():g} people in {table.source} had the outcome, and real recall needs "
             f"{_LEAST_EVENTS}. Give a larger --holdout."
         )
-    return policy._people(table), counts
+    return policy.allocator.people(table), counts

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot import words
 from needlot.compare import heuristics
 from needlot.compare.discontinuity import Discontinuity, discontinuity
 from needlot.design.figures import Figures
 from needlot.design.problem import Problem
 from needlot.design.results import Design
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.options import as_kind
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from needlot import words
+from needlot.design.assumptions import SHAPES
 from needlot.design.constraints import PARITIES, Parity
-from needlot.design.outcome import SHAPES
 from needlot.design.results import Design
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.display.summary import Grid
 from needlot.errors import NeedlotError
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats
 from needlot.design.figures import Figures
-from needlot.design.people import People
 from needlot.design.stability import too_small
 from needlot.design.workings import Workings
-from needlot.display import words
+from needlot.policy.people import People
 
 
 def cautions(workings: Workings, figures: Figures, p: Floats) -> list[str]:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from needlot.design.figures import Figures
-from needlot.design.people import People
-from needlot.design.policy import Policy
 from needlot.design.workings import Workings
 from needlot.display import charts
 from needlot.display.charts import Spec
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
 from needlot.tables import Labels
 
 OURS = "Best design at each targeting"
@@ -76,7 +76,7 @@ def curve_rows(workings: Workings, policy: Policy) -> list[dict[str, Any]]:
             name: Labels(np.full(len(need), code if name == by else sizes[name].argmax()), labels.names)
             for name, labels in cohort.people.groups.items()
         }
-        chances = policy._chances(People(need, groups, numbers)).round(4).tolist()
+        chances = policy.allocator.chances(People(need, groups, numbers)).round(4).tolist()
         scores = workings.rules.score.score(need).round(6).tolist()
         series = groups[by].names[code] if by else "Chance"
         rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints, Values, part
-from needlot.design.people import People
+from needlot.policy.people import People
 
 BINS = 1024
 _SAMPLE = 4096

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
+from needlot import words
 from needlot.design.constraints import Limit
 from needlot.design.optimiser import Optimiser
-from needlot.design.rules import Rules
-from needlot.display import words
 from needlot.errors import InfeasibleError
+from needlot.policy.rules import Rules
 
 
 def _needed(optimiser: Optimiser, targeting: float, keep: int) -> list[Limit]:

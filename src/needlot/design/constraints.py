@@ -7,15 +7,15 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
-from needlot.design.people import People
-from needlot.design.rules import Rules
-from needlot.design.subset import Subset, subset_columns
-from needlot.design.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
-from needlot.display import words
+from needlot.design.focus import find_subset, subset_columns
 from needlot.errors import NeedlotError
 from needlot.options import as_choice, as_column, as_names, as_number, as_share, settle
+from needlot.policy.people import People
+from needlot.policy.rules import Rules
+from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
 
 PARITIES = ("utility", "treatment", "recall")
 
@@ -187,7 +187,7 @@ class Precision(Constraint):
         return subset_columns(self.within)
 
     def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
-        term = VarianceTerm(within=Subset.find(self.within, cohort))
+        term = VarianceTerm(within=find_subset(self.within, cohort))
 
         def under_lottery(people: People) -> Floats:
             return term.feature(people, rules.outcome, {}).value(budget * rules.in_lottery(people))

@@ -11,9 +11,9 @@ import numpy as np
 
 from needlot.arrays import Floats, Values, part
 from needlot.design.cohort import Cohort
-from needlot.design.people import People
-from needlot.design.rules import Rules
 from needlot.design.settings import Settings
+from needlot.policy.people import People
+from needlot.policy.rules import Rules
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,22 @@
 """From a user's table and settings to a cohort and its rules."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.arrays import Floats
+from needlot import words
 from needlot.design.cohort import Cohort
-from needlot.design.outcome import Outcome
-from needlot.design.people import People
-from needlot.design.rules import Rules
-from needlot.design.scale import Scale
+from needlot.design.focus import find_subset
+from needlot.design.score import fit_scale
 from needlot.design.settings import Settings
-from needlot.design.subset import Subset
-from needlot.display import words
 from needlot.errors import NeedlotError
-from needlot.tables import Data, File, Table, read_table
+from needlot.policy.allocator import check_ranges
+from needlot.policy.outcome import Outcome
+from needlot.policy.people import People
+from needlot.policy.rules import Rules
+from needlot.policy.scale import Scale
+from needlot.tables import Data, File, read_table
 from needlot.tables.labels import ABSENT
 
 _DROP = "Fill it in, or leave such rows out with --drop-missing."
@@ -31,16 +31,6 @@ class Loaded:
     left_out: int
     notes: tuple[str, ...]
     file: File | None
-
-
-def check_ranges(
-    table: Table, numbers: dict[str, Floats], risk: object, variances: Sequence[str] | None
-) -> None:
-    if isinstance(risk, str) and risk in numbers:
-        rule = "A risk is a probability, from 0 to 1. Write 45% as 0.45 or 45%."
-        table.refuse(risk, (numbers[risk] < 0) | (numbers[risk] > 1), rule)
-    for name in variances or ():
-        table.refuse(name, numbers[name] < 0, "A variance cannot be negative. Correct it.")
 
 
 def load(data: Data, settings: Settings) -> Loaded:
@@ -71,7 +61,7 @@ def load(data: Data, settings: Settings) -> Loaded:
         table, numbers = table.take(keep), {name: values[keep] for name, values in numbers.items()}
         groups = {name: labels.take(keep) for name, labels in groups.items()}
     # A score that nobody has yet, in a table of counts, still shows how far the scale goes.
-    scale = Scale.fit(settings.score, table, numbers[score])
+    scale = fit_scale(settings.score, table, numbers[score])
     people = People(
         scale.read(table, numbers[score]), groups, {n: numbers[n] for n in settings.number_columns}
     )
@@ -95,7 +85,7 @@ def make_rules(settings: Settings, cohort: Cohort, scale: Scale) -> Rules:
         gamma=settings.gamma,
         always_above=settings.always_above,
         never_below=settings.never_below,
-        focus=None if settings.focus is None else Subset.find(settings.focus, cohort),
+        focus=None if settings.focus is None else find_subset(settings.focus, cohort),
         outcome=make_outcome(settings, cohort, scale),
     )
     if rules.has_bands and not rules.covered(cohort.people).any():

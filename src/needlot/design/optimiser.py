@@ -9,8 +9,8 @@ import numpy as np
 from needlot.arrays import Floats
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Limit
-from needlot.design.rules import Rules
-from needlot.design.terms import ChanceTerm
+from needlot.policy.rules import Rules
+from needlot.policy.terms import ChanceTerm
 from needlot.solver.dual import NoSolution, Solution, solve
 from needlot.solver.features import Cost, Variance, totals
 from needlot.solver.program import BLOCK, Program

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot import words
 from needlot.design import profiles
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Constraint
 from needlot.design.figures import Figures
 from needlot.design.loading import Loaded, load
-from needlot.design.policy import Policy
 from needlot.design.results import Design, Frontier
-from needlot.design.scale import Score
+from needlot.design.score import Score
 from needlot.design.settings import Settings
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_count, as_kind, as_share
+from needlot.policy.policy import Policy
 from needlot.tables import Data
 from needlot.tables.limits import MAX_ROWS
 
@@ -108,7 +108,9 @@ class Problem:
         """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
         as_kind(policy, Policy, "design.policy")
         yardstick = self._workings.full_yardstick
-        p = policy._chances(policy._recoded(yardstick.cohort.people, self._workings.rules.score))
+        p = policy.allocator.chances(
+            policy.allocator.recoded(yardstick.cohort.people, self._workings.rules.score)
+        )
         if ((p == 0) | (p == 1))[yardstick.covered].any():
             raise NeedlotError(
                 "The policy always or never serves some people. Give this problem the same bands."

@@ -5,11 +5,11 @@ import numpy as np
 from needlot.design.constraints import Parity
 from needlot.design.figures import Figures
 from needlot.design.optimiser import Answer
-from needlot.design.policy import Policy
-from needlot.design.policy_file import Plan, PlannedParity, PolicyFile, Price
-from needlot.design.terms import ChanceTerm
 from needlot.design.wording import describe_effect
 from needlot.design.workings import Workings
+from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
+from needlot.policy.policy import Policy
+from needlot.policy.terms import ChanceTerm
 
 
 def make_policy(workings: Workings, answer: Answer, figures: Figures) -> Policy:

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 import polars as pl
 
+from needlot import words
 from needlot.arrays import Floats
 from needlot.design import charts, profiles, wording
 from needlot.design.cautions import cautions
 from needlot.design.figures import Figures
 from needlot.design.optimiser import Answer
-from needlot.design.policy import Policy
 from needlot.design.publishing import make_policy
 from needlot.design.stability import Stability, stability
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.display.charts import to_altair
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.options import as_count, as_number, as_share
+from needlot.policy.policy import Policy
 
 if TYPE_CHECKING:
     import altair

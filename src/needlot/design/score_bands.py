@@ -7,7 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats, Ints
 from needlot.design.cohort import Cohort
-from needlot.design.rules import Rules
+from needlot.policy.rules import Rules
 
 _FEW = 21
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint
-from needlot.design.outcome import Effect, Variance
-from needlot.design.scale import Score
-from needlot.design.subset import subset_columns
+from needlot.design.focus import subset_columns
+from needlot.design.score import Score
 from needlot.errors import NeedlotError
 from needlot.options import as_column, as_number, as_share, known_options, settle
 from needlot.tables.cells import MISSING

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Parity
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.display.summary import Grid, Shown, Summary
 
 _Z = NormalDist().inv_cdf(0.975)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats
 from needlot.design.figures import Figures
 from needlot.design.workings import Workings
-from needlot.display import words
 from needlot.display.summary import Grid
 
 _MOST_COLUMNS = 6

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from needlot.design.assumptions import Effect
 from needlot.design.cohort import BINS
 from needlot.design.conflicts import conflict, out_of_reach
 from needlot.design.constraints import budget_limit
 from needlot.design.figures import Figures, Yardstick
 from needlot.design.loading import Loaded, make_outcome, make_rules
 from needlot.design.optimiser import Answer, Optimiser
-from needlot.design.outcome import Effect
 from needlot.design.score_bands import ScoreBands
 from needlot.design.settings import Settings
-from needlot.design.terms import VarianceTerm
 from needlot.errors import ConvergenceError, NeedlotError
+from needlot.policy.terms import VarianceTerm
 from needlot.solver.dual import NoSolution
 
 # How far short of the most targeting the frontier stops, so that its end also exists on the full cohort.

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from needlot.display.words import printable
 from needlot.errors import NeedlotError
+from needlot.words import printable
 
 if TYPE_CHECKING:
     import altair

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
 
-from needlot.display.words import printable
+from needlot.words import printable
 
 # Called with the step that starts, how many are done, and how many there are.
 Progress = Callable[[str, int, int], None]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sql
 
-from needlot.design.people import People
-from needlot.design.policy import Policy
 from needlot.errors import LookalikeError
 from needlot.lottery.entries import Entry
 from needlot.lottery.store import among
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import as_text
 from needlot.tables.ids import likeness
@@ -78,7 +78,7 @@ def newcomers(batch: Batch, recorded: dict[str, Entry], policy: Policy) -> Newco
     if not is_new.any():
         return None
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
-    people = policy._people(table)
+    people = policy.allocator.people(table)
     inputs = _inputs(table, people, policy, batch.keep)
     first: dict[str, int] = {}
     differs = np.zeros(len(rows), dtype=bool)
@@ -127,7 +127,7 @@ def refuse_lookalikes(
 
 def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
     """What the policy read, as it understood it; then the columns kept for the analysis, as text."""
-    score = policy._file.rules.score.column
+    score = policy.file.rules.score.column
     columns = {name: people.column(name).tolist() for name in (*people.groups, *people.numbers)}
     columns = {score: table.numbers(score).tolist()} | {
         name: values for name, values in columns.items() if name != score

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats
-from needlot.design.people import People
-from needlot.design.policy import Policy
-from needlot.display import words
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Newcomers
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Chain, Entry, Terms
 from needlot.lottery.households import Households
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
 from needlot.tables.ids import likeness
 
 _FURTHEST_SHIFT = 1e30
@@ -31,7 +31,7 @@ class Drawing:
     def run(self, slots: int | None) -> list[str]:
         """Record everyone, and give any warnings."""
         new, key = self.new, self.chain.key
-        p = self.policy._chances(new.people).tolist()
+        p = self.policy.allocator.chances(new.people).tolist()
         leads = self._leads(p)
         # The key, and not the file, says who comes first when the last places go.
         leads.sort(key=lambda at: (uniform(key, new.ids[at], "order"), new.ids[at]))
@@ -69,7 +69,7 @@ class Drawing:
             )
         people = self.new.people.take(np.array(leads))
         shift = shift_for(self.policy, people, slots)
-        p = dict(zip(leads, self.policy._chances(people, shift).tolist(), strict=True))
+        p = dict(zip(leads, self.policy.allocator.chances(people, shift).tolist(), strict=True))
         # In order of chance, so that the places are spread over the levels of need as the chances say.
         leads = sorted(leads, key=p.__getitem__)
         pivot: Pivot[int] = Pivot()
@@ -104,12 +104,12 @@ def shift_for(policy: Policy, people: People, slots: int) -> float:
     """The change in the price of a place at which the chances sum to `slots`."""
 
     def excess(shift: float) -> float:
-        chances: Floats = policy._chances(people, shift)
+        chances: Floats = policy.allocator.chances(people, shift)
         return float(chances.sum()) - slots
 
     least, most = slots + excess(_FURTHEST_SHIFT), slots + excess(-_FURTHEST_SHIFT)
     if not least - 1e-9 <= slots <= most + 1e-9:
-        low, high, gamma = math.ceil(least - 1e-9), math.floor(most + 1e-9), policy._file.rules.gamma
+        low, high, gamma = math.ceil(least - 1e-9), math.floor(most + 1e-9), policy.file.rules.gamma
         can = f"from {low:,} to {high:,} places" if low <= high else "no whole number of places"
         raise FieldError(
             f"--slots is {slots:,}, but with chances kept within {words.share(gamma)}-{words.share(1 - gamma)} the "

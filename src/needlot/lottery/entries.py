@@ -7,8 +7,8 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from needlot.design.policy_file import PolicyFile
 from needlot.errors import FieldError
+from needlot.policy.file import PolicyFile
 
 _COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
 _LONGEST_TEXT = 2000

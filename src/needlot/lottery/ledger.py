@@ -12,8 +12,6 @@ from typing import Any, Self
 import polars as pl
 import sqlalchemy as sql
 
-from needlot.design.policy import Policy
-from needlot.design.terms import Functions
 from needlot.errors import FieldError, NeedlotError, UnknownPersonError
 from needlot.lottery import keys, store
 from needlot.lottery.arrivals import Batch, composed, newcomers, recorded_people
@@ -28,6 +26,8 @@ from needlot.lottery.status import Status, status
 from needlot.lottery.tokens import Tokens
 from needlot.lottery.verify import Verification, verify
 from needlot.options import as_choice, as_column, as_count, as_kind, as_names
+from needlot.policy.policy import Policy
+from needlot.policy.terms import Functions
 from needlot.tables import Data, read_table
 from needlot.tables.ids import likeness
 from needlot.tables.names import quoted
@@ -67,13 +67,13 @@ class Ledger:
         """Start a lottery, with a new key."""
         policy = _as_policy(policy)
         cls._start(location, _terms(policy, capacity, bool(practice)), keys.new_key(), key, by)
-        return cls(location, key, policy._functions)
+        return cls(location, key, policy.allocator.functions)
 
     @classmethod
     def _rehearsal(cls, location: PathLike, policy: Policy, secret: bytes) -> "Ledger":
         """A practice ledger under a key that is no secret, so that a simulation can be repeated."""
         cls._start(location, _terms(policy, None, True), secret, None, None)
-        return cls(location, None, policy._functions)
+        return cls(location, None, policy.allocator.functions)
 
     @staticmethod
     def _start(
@@ -266,7 +266,7 @@ class Ledger:
                     f"--capacity is {capacity:,}, but {chain.head.offers:,} places are given. Raise it."
                 )
             chain.add("amend", details | {"reason": reason})
-        self._functions = {**(self._functions or {}), **(given or current)._functions}
+        self._functions = {**(self._functions or {}), **(given or current).allocator.functions}
         return chain.head.policy_version
 
     def verify(self, head: str | None = None) -> Verification:

@@ -1,7 +1,6 @@
 """The analysis plan, fit to register before the first draw."""
 
-from needlot import __version__
-from needlot.display import words
+from needlot import __version__, words
 from needlot.display.summary import wrapped
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Terms

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from needlot.display import words
+from needlot import words
 from needlot.display.summary import Shown, Summary
 from needlot.lottery.entries import Entry
 from needlot.tables import Table

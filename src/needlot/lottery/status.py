@@ -9,15 +9,13 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc
 
-from needlot.design.cohort import Cohort
-from needlot.design.people import People
-from needlot.design.policy_file import Plan, PlannedParity
-from needlot.display import words
+from needlot import words
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.lottery.entries import Terms, now
 from needlot.lottery.export import History, input_column
 from needlot.lottery.results import PRACTICE
 from needlot.options import as_number
+from needlot.policy.file import Plan, PlannedParity
 from needlot.tables.names import matching
 
 _Z = 1.96
@@ -212,18 +210,15 @@ def _budget(draws: pl.DataFrame, terms: Terms) -> tuple[float, float]:
 
 def _targeting(draws: pl.DataFrame, plan: Plan) -> Gauge:
     """Each against serving strictly by need with as many places."""
-    ordered = draws.sort("need")
+    ordered = draws.sort("need", descending=True)
+    need = ordered["need"].to_numpy()
 
     def reached(column: str) -> float | None:
-        if not ordered[column].sum() or not ordered["need"].sum():
+        served = ordered[column].to_numpy()
+        if not served.any() or not need.any():
             return None
-        served, cohort = (
-            ordered[column].to_numpy(),
-            Cohort(People(ordered["need"].to_numpy()), 1 / len(ordered), None),
-        )
-        return cohort.mean(served * cohort.need) / cohort.mean(
-            cohort.neediest(cohort.mean(served)) * cohort.need
-        )
+        by_need = np.clip(served.sum(dtype=float) - np.arange(len(need)), 0, 1)
+        return float(served @ need / (by_need @ need))
 
     return Gauge("Targeting", plan.targeting, reached("probability"), reached("offered"))
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from needlot.design.policy import Policy
-from needlot.design.terms import Functions
 from needlot.display.summary import Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Entry, Terms
 from needlot.lottery.results import PRACTICE
 from needlot.lottery.store import ENTRIES, IS_PERSON, Store, among
+from needlot.policy.policy import Policy
+from needlot.policy.terms import Functions
 from needlot.tables import read_table
 from needlot.tables.names import quoted
 
@@ -100,16 +100,16 @@ class _Replay:
 
     def _check_people(self, entries: list[Entry], shift: float) -> None:
         inputs = [json.loads(entry.details)["inputs"] for entry in entries]
-        people = self.policy._people(
+        people = self.policy.allocator.people(
             read_table(
                 {name: [row[name] for row in inputs] for name in self.policy.columns}, self.policy.columns
             )
         )
-        chances = self.policy._chances(people, shift).tolist()
+        chances = self.policy.allocator.chances(people, shift).tolist()
         with self.store.reading() as connection:
             numbers = (entry.decided_by for entry in entries if entry.basis == "household")
             leads = {entry.number: entry for entry in among(connection, "number", numbers)}
-        slack = _SLACK_WITH_FUNCTIONS if self.policy._functions else 0.0
+        slack = _SLACK_WITH_FUNCTIONS if self.policy.allocator.functions else 0.0
         for entry, chance, need in zip(entries, chances, people.need.tolist(), strict=True):
             settled = [(entry, uniform(self.key, entry.person or "") < (entry.probability or 0))]
             if entry.basis == "household":

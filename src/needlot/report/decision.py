@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from needlot import words
 from needlot.compare import what_if
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
@@ -18,7 +19,6 @@ from needlot.design.publishing import make_policy
 from needlot.design.results import Design, Frontier
 from needlot.design.score_bands import round_step
 from needlot.design.stability import Stability
-from needlot.display import words
 from needlot.display.charts import Spec
 from needlot.display.summary import Summary
 from needlot.options import as_kind

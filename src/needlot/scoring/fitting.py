@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from needlot import words
 from needlot.arrays import Floats, Ints, quantile_bins
-from needlot.display import words
 from needlot.display.summary import Progress
 from needlot.errors import NeedlotError
 from needlot.options import as_column, as_count, as_names, as_share

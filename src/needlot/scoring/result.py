@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from needlot import words
 from needlot.arrays import Floats
-from needlot.display import charts, words
+from needlot.display import charts
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 import needlot as nl
+from needlot import words
 from needlot.design.charts import TARGETING, frontier_axes, frontier_row
-from needlot.display import charts, words
+from needlot.display import charts
 from needlot.display.charts import Spec
 from needlot.report import design_charts
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import needlot as nl
-from needlot.display import words
+from needlot import words
 from needlot.display.summary import Grid, Progress, Shown, Summary
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding

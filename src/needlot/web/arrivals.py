@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from needlot.design.policy import Policy
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
 from needlot.lottery.screening import Screening, screen
+from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import cell_text, trimmed
 from needlot.tables.names import matching
@@ -25,7 +25,7 @@ _ABSENT = "(not given)"
 
 
 def inputs_of(policy: Policy) -> list[Input]:
-    file = policy._file
+    file = policy.file
     score = file.rules.score
     ends = {score.column: {"low": score.low, "high": score.high}}
     return [

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from needlot.design.constraints import Parity
-from needlot.design.scale import Score
+from needlot.design.score import Score
 from needlot.design.settings import Settings
 from needlot.errors import NeedlotError
 from needlot.options import as_share

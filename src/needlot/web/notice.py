@@ -2,7 +2,7 @@
 
 import datetime
 
-from needlot.display import words
+from needlot import words
 from needlot.lottery.results import Answer
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import Field
 
+from needlot import words
 from needlot.arrays import Flags, Values
-from needlot.design.outcome import Outcome
-from needlot.design.people import People
-from needlot.design.scale import Scale
-from needlot.design.stored import Stored
-from needlot.design.subset import Subset
-from needlot.display import words
+from needlot.policy.outcome import Outcome
+from needlot.policy.people import People
+from needlot.policy.scale import Scale
+from needlot.policy.stored import Stored
+from needlot.policy.subset import Subset
 from needlot.solver.features import Variance
 
 

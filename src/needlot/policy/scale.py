@@ -1,34 +1,16 @@
 """From an agency's score to need, between 0 and 1."""
 
-from dataclasses import dataclass
 from typing import Literal, Self, TypeVar
 
-import numpy as np
 import polars as pl
 from pydantic import model_validator
 
 from needlot.arrays import Floats
-from needlot.design.stored import Stored
-from needlot.errors import NeedlotError
-from needlot.options import as_column, as_range, settle
+from needlot.policy.stored import Stored
 from needlot.tables import Table
 from needlot.tables.cells import matches
 
-Scores = TypeVar("Scores", float, Floats)
-
-
-@dataclass(frozen=True)
-class Score:
-    """A score column, with its possible `range` and its direction where these need saying."""
-
-    column: str
-    range: tuple[float, float] | None = None
-    low_is_needy: bool = False
-
-    def __post_init__(self) -> None:
-        as_column("--score", self.column)
-        if self.range is not None:
-            settle(self, range=as_range("--score-range", self.range, "0:17"))
+OneOrMany = TypeVar("OneOrMany", float, Floats)
 
 
 class Scale(Stored):
@@ -42,22 +24,6 @@ class Scale(Stored):
         if self.low >= self.high or (self.kind in ("probability", "points") and self.low < 0):
             raise ValueError("the score's range is not a range")
         return self
-
-    @classmethod
-    def fit(cls, score: Score, table: Table, values: Floats) -> "Scale":
-        column = table.name(score.column)
-        low, high = score.range or (float(values.min()), float(values.max()))
-        if score.range is None:
-            _refuse_strays(table, column, values, low, high)
-            if low >= 0 and high <= 1:
-                low, high = 0.0, 1.0
-            elif low >= 0 and not score.low_is_needy:
-                low = 0.0
-            elif low == high:
-                raise NeedlotError(f"Every score is {low:g}, which gives no range. Give --score-range.")
-        if score.low_is_needy or low < 0:
-            return cls(column=column, kind="reversed" if score.low_is_needy else "range", low=low, high=high)
-        return cls(column=column, kind="probability" if high == 1 else "points", low=low, high=high)
 
     def read(self, table: Table, values: Floats) -> Floats:
         if values.min() < self.low or values.max() > self.high:
@@ -78,14 +44,14 @@ class Scale(Stored):
                 rule = f"Scores here are points, from {self.low:g} to {self.high:g}. Write it without the % sign."
                 table.refuse(self.column, marked, rule)
 
-    def need(self, score: Scores) -> Scores:
+    def need(self, score: OneOrMany) -> OneOrMany:
         if self.kind == "probability":
             return score
         if self.kind == "points":
             return score / self.high
         return (self.high - score if self.kind == "reversed" else score - self.low) / (self.high - self.low)
 
-    def score(self, need: Scores) -> Scores:
+    def score(self, need: OneOrMany) -> OneOrMany:
         if self.kind in ("probability", "points"):
             return need * self.high
         width = self.high - self.low
@@ -99,26 +65,4 @@ class Scale(Stored):
         least, most = (self.high, self.low) if self.kind == "reversed" else (self.low, self.high)
         return (
             f"The score {self.column} is mapped from its range: {least:g} is no need and {most:g} the most."
-        )
-
-
-def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: float) -> None:
-    """One 45 or -99 among probabilities would otherwise rescale everyone's need in silence."""
-    if low >= 0 and high <= 1:
-        return
-    table.refuse_total(column, values)
-    outside = (values < 0) | (values > 1)
-    if np.count_nonzero((values > 0) & (values < 1)) > 4 * np.count_nonzero(outside):
-        table.refuse(
-            column,
-            outside,
-            "Most scores here are probabilities, from 0 to 1. Correct it (45% is 0.45), "
-            "or give --score-range if the scale is really wider.",
-        )
-    codes = np.isin(values, (-9999, -999, -99, 99, 999, 9999))
-    if codes.any() and not codes.all():
-        table.refuse(
-            column,
-            codes & (np.abs(values) > 3 * np.abs(values[~codes]).max()),
-            "That looks like a code for a missing score. Blank it, or give --score-range if it is real.",
         )

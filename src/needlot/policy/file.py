@@ -6,10 +6,10 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from needlot.design.rules import Rules
-from needlot.design.stored import Stored
-from needlot.design.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
 from needlot.errors import NeedlotError
+from needlot.policy.rules import Rules
+from needlot.policy.stored import Stored
+from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
 
 VERSION = 1
 
@@ -76,6 +76,10 @@ class PolicyFile(Stored):
         if unlisted or not set(numbers) <= set(self.numbers):
             raise ValueError("it uses a column that it does not list")
         return self
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([self.rules.score.column, *self.groups, *self.numbers]))
 
     def text(self) -> str:
         return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from needlot.arrays import Floats, Values
-from needlot.design.outcome import Outcome
-from needlot.design.people import People
-from needlot.design.stored import Stored
-from needlot.design.subset import Subset
 from needlot.errors import NeedlotError
+from needlot.policy.outcome import Outcome
+from needlot.policy.people import People
+from needlot.policy.stored import Stored
+from needlot.policy.subset import Subset
 from needlot.solver.features import Convex, Linear, Variance
 
 UserFunction: TypeAlias = Callable[[Floats, dict[str, np.ndarray]], Any]

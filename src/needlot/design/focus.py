@@ -1,0 +1,32 @@
+"""From `top:0.3` or `COLUMN=VALUE` to that part of a cohort."""
+
+from needlot import words
+from needlot.design.cohort import Cohort
+from needlot.errors import NeedlotError
+from needlot.options import as_share
+from needlot.policy.subset import Subset
+
+
+def _parse(text: object) -> float | tuple[str, str]:
+    if isinstance(text, str):
+        if text.strip().lower().startswith("top:"):
+            return as_share("The share after top:", text.strip()[4:], one=True)
+        column, equals, label = text.partition("=")
+        if equals and column.strip() and label.strip():
+            return column.strip(), label.strip()
+    raise NeedlotError(f"{text!r} does not name a part of the cohort. Write top:0.3, or COLUMN=VALUE.")
+
+
+def subset_columns(text: str | None) -> list[str]:
+    parsed = None if text is None else _parse(text)
+    return [parsed[0]] if isinstance(parsed, tuple) else []
+
+
+def find_subset(text: str, cohort: Cohort) -> Subset:
+    parsed = _parse(text)
+    if isinstance(parsed, float):
+        least_need = cohort.top_threshold(parsed)
+        return Subset(description=f"the neediest {words.share(parsed)}", least_need=least_need)
+    column, labels = parsed[0], cohort.people.groups[parsed[0]]
+    label = labels.names[labels.code(parsed[1], column)]
+    return Subset(description=f"people whose {column} is {label}", column=column, label=label)

@@ -1,0 +1,63 @@
+"""The score that a user names, and the scale that a cohort gives it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.errors import NeedlotError
+from needlot.options import as_column, as_range, settle
+from needlot.policy.scale import Scale
+from needlot.tables import Table
+
+
+@dataclass(frozen=True)
+class Score:
+    """A score column, with its possible `range` and its direction where these need saying."""
+
+    column: str
+    range: tuple[float, float] | None = None
+    low_is_needy: bool = False
+
+    def __post_init__(self) -> None:
+        as_column("--score", self.column)
+        if self.range is not None:
+            settle(self, range=as_range("--score-range", self.range, "0:17"))
+
+
+def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
+    column = table.name(score.column)
+    low, high = score.range or (float(values.min()), float(values.max()))
+    if score.range is None:
+        _refuse_strays(table, column, values, low, high)
+        if low >= 0 and high <= 1:
+            low, high = 0.0, 1.0
+        elif low >= 0 and not score.low_is_needy:
+            low = 0.0
+        elif low == high:
+            raise NeedlotError(f"Every score is {low:g}, which gives no range. Give --score-range.")
+    if score.low_is_needy or low < 0:
+        return Scale(column=column, kind="reversed" if score.low_is_needy else "range", low=low, high=high)
+    return Scale(column=column, kind="probability" if high == 1 else "points", low=low, high=high)
+
+
+def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: float) -> None:
+    """One 45 or -99 among probabilities would otherwise rescale everyone's need in silence."""
+    if low >= 0 and high <= 1:
+        return
+    table.refuse_total(column, values)
+    outside = (values < 0) | (values > 1)
+    if np.count_nonzero((values > 0) & (values < 1)) > 4 * np.count_nonzero(outside):
+        table.refuse(
+            column,
+            outside,
+            "Most scores here are probabilities, from 0 to 1. Correct it (45% is 0.45), "
+            "or give --score-range if the scale is really wider.",
+        )
+    codes = np.isin(values, (-9999, -999, -99, 99, 999, 9999))
+    if codes.any() and not codes.all():
+        table.refuse(
+            column,
+            codes & (np.abs(values) > 3 * np.abs(values[~codes]).max()),
+            "That looks like a code for a missing score. Blank it, or give --score-range if it is real.",
+        )

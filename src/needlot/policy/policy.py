@@ -1,0 +1,67 @@
+"""A policy, as users hold it."""
+
+from functools import cached_property
+from pathlib import Path
+
+from needlot import words
+from needlot.arrays import Floats
+from needlot.display.summary import Grid, Shown, Summary
+from needlot.errors import NeedlotError
+from needlot.policy.allocator import Allocator
+from needlot.policy.file import PolicyFile
+from needlot.policy.terms import Functions
+from needlot.tables import Data, read_table
+from needlot.tables.writing import PathLike, write_files
+
+_MAX_BYTES = 2**24
+
+
+class Policy(Shown):
+    """Made by `Problem.solve`, or by `Policy.load`."""
+
+    def __init__(self, file: PolicyFile, functions: Functions | None = None) -> None:
+        self.file, self.allocator = file, Allocator(file, functions)
+
+    @classmethod
+    def load(cls, path: PathLike, functions: Functions | None = None) -> "Policy":
+        """Read a saved policy. `functions` gives back, by name, those of any `Custom` limits."""
+        try:
+            with Path(path).expanduser().open("rb") as stream:
+                content = stream.read(_MAX_BYTES)
+        except OSError as error:
+            raise NeedlotError(
+                f"The policy {path} cannot be read ({error.strerror}). Check its name."
+            ) from None
+        return cls(PolicyFile.parse(content, str(path)), functions)
+
+    def save(self, path: PathLike) -> None:
+        write_files({Path(path): self.to_json().encode()})
+
+    def to_json(self) -> str:
+        return self.file.text()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of the policy's JSON with sorted keys and no spaces, so that layout does not count."""
+        return self.file.fingerprint()
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that an arrival must have."""
+        return self.file.columns
+
+    def probability(self, people: Data) -> Floats:
+        """Each person's chance of an offer. `people` is a table, a path, or one person as a dict."""
+        return self.allocator.chances(self.allocator.people(read_table(people, self.columns)))
+
+    def summary(self) -> Summary:
+        plan, rules = self.file.plan, self.file.rules
+        rows = [
+            ["Columns needed", ", ".join(self.columns)],
+            ["Budget", words.share(plan.budget)],
+            ["Targeting", words.percent(plan.targeting)],
+            ["The estimate covers", rules.describe_covered()],
+            ["People to enrol", words.count(plan.sample_size)],
+            ["Fingerprint", self.fingerprint],
+        ]
+        return Summary([Grid("Policy", ["", ""], rows)])
