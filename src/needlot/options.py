@@ -94,7 +94,7 @@ def known_options(settings: Any, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def settle(frozen: object, **values: object) -> None:
+def set_checked(frozen: object, **values: object) -> None:
     """Store checked values on a frozen dataclass while it is being made."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)

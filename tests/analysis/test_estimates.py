@@ -9,7 +9,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import needlot as nl
-from needlot.analysis.inference import Draws, Scores
+from needlot.analysis.inference import Draws, Fit
 
 
 def trial(size=2000, seed=0):
@@ -45,8 +45,8 @@ def test_unbiased_over_every_assignment_of_six_people():
     effect, mean = np.array([0.1, -1, 2, 0.3, -3, 1]), 0.0
     predictors = Predictors(p, np.empty((6, 0)), np.arange(6) % 5)
     for offered in map(np.array, itertools.product([False, True], repeat=6)):
-        scores = predictors.scores(Draws(p, offered), without + offered * effect)
-        mean += np.where(offered, p, 1 - p).prod() * scores.contrast().value
+        fit = predictors.fit(Draws(p, offered), without + offered * effect)
+        mean += np.where(offered, p, 1 - p).prod() * fit.contrast().value
     assert mean == pytest.approx(effect.mean(), abs=1e-9)
 
 
@@ -62,7 +62,7 @@ def test_weighting_and_clusters_agree_with_statsmodels():
     )
     assert ours.estimate == pytest.approx(theirs.params[1], abs=1e-12)
     assert ours.std_error == pytest.approx(theirs.bse[1], rel=0.06)
-    assert Scores.by_weighting(draws, outcome).contrast().value == pytest.approx(ours.estimate)
+    assert Fit.by_weighting(draws, outcome).contrast().value == pytest.approx(ours.estimate)
 
 
 @pytest.mark.parametrize("model", [None, RandomForestClassifier(10, min_samples_leaf=30)])

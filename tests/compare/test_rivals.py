@@ -43,7 +43,7 @@ def test_a_score_with_few_values_has_no_bandwidth():
 
 
 def test_normalise_and_clip_by_hand():
-    cohort = nl.Problem({"u": [0.1, 0.1, 0.2, 1.0]}, "u", 0.5)._workings.full.cohort
+    cohort = nl.Problem({"u": [0.1, 0.1, 0.2, 1.0]}, "u", 0.5).formulation.full.cohort
     p = heuristics.normalised_and_clipped(np.log(cohort.need), cohort, 0.5, 0.99)
     assert p == pytest.approx([1.01 / 4, 1.01 / 4, 1.01 / 2, 0.99])
 
@@ -52,12 +52,12 @@ def test_normalise_and_clip_by_hand():
 def test_no_rival_within_the_limits_beats_the_optimum(seed, budget, digits, step):
     rng = np.random.default_rng(seed)
     problem = nl.Problem({"u": rng.beta(*rng.uniform(0.7, 4, 2), 150).round(digits)}, "u", budget)
-    cohort, compared = problem._workings.full.cohort, 0
+    cohort, compared = problem.formulation.full.cohort, 0
     for family in (heuristics.scaling, heuristics.softmax, heuristics.tie_breaker):
         p = list(family(cohort, budget, 0.01))[step][1]
         if p.min() >= 0.01 - 1e-12:
             assert p.mean() == pytest.approx(budget)
-            targeting = (p * cohort.need).mean() / problem._workings.yardstick.best_utility
+            targeting = (p * cohort.need).mean() / problem.formulation.diagnostics.best_utility
             assert problem.solve(targeting - 1e-9).objective <= np.mean(1 / p + 1 / (1 - p)) * (1 + 1e-6)
             compared += 1
     assume(compared)

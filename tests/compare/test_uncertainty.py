@@ -27,18 +27,20 @@ def test_influence_matches_solving_again_with_one_weight_changed(options):
     cohort = POPULATION.sort("risk")
 
     def solved(weights):
-        workings = nl.Problem(cohort.with_columns(w=weights), "risk", 0.301, weight="w", **options)._workings
-        answer, yardstick = workings.sketch(0.82), workings.yardstick
+        formulation = nl.Problem(
+            cohort.with_columns(w=weights), "risk", 0.301, weight="w", **options
+        ).formulation
+        optimum, diagnostics = formulation.approximate(0.82), formulation.diagnostics
         return (
-            workings,
-            answer,
-            np.log(yardstick.people_for(yardstick.variance(workings.quick.chances(answer)))),
+            formulation,
+            optimum,
+            np.log(diagnostics.people_for(diagnostics.variance(formulation.stand_in.chances(optimum)))),
         )
 
-    workings, answer, before = solved(np.ones(400))
+    formulation, optimum, before = solved(np.ones(400))
     for row in (3, 150, 290, 398):
         change = (solved(1 + 1e-3 * (np.arange(400) == row))[2] - before) * 400 / 1e-3
-        assert size_influence(workings, answer)[row] == pytest.approx(change, rel=2e-3, abs=2e-3)
+        assert size_influence(formulation, optimum)[row] == pytest.approx(change, rel=2e-3, abs=2e-3)
 
 
 @pytest.fixture(scope="module")
@@ -54,12 +56,12 @@ def test_bands_and_stray_intervals_cover_at_their_rates(population):
     alone, together, strays = [], [], []
     for seed in range(trials):
         sample = population.resample(1500, seed)
-        frontier = Frontier(sample._workings, tuple(map(sample._workings.sketch, aims)))
+        frontier = Frontier(sample.formulation, tuple(map(sample.formulation.approximate, aims)))
         bands = nl.frontier_bands(frontier, replicates=2000, seed=seed)
         alone.append((bands["low"].to_numpy() <= truth) & (truth <= bands["high"].to_numpy()))
         together.append(((bands["uniform_low"] <= truth) & (bands["uniform_high"] >= truth)).all())
         design = sample.solve(0.9)
-        met, cohort = population.evaluate(design.policy), population._workings.full.cohort
+        met, cohort = population.evaluate(design.policy), population.formulation.full.cohort
         p, need, codes = (
             design.policy.allocator.chances(cohort.people),
             cohort.need,

@@ -53,7 +53,7 @@ def test_the_command_carries_every_option(cli):
         power=0.9,
         variance=nl.Variance("baseline", 0.8),
     )
-    command = design_command(problem._workings.settings, nl.File(nl.demo_cohort()), 0.7)
+    command = design_command(problem.formulation.options, nl.File(nl.demo_cohort()), 0.7)
     assert cli(*shlex.split(command)[1:]).code == 0
     assert nl.Policy.load("design/policy.json").fingerprint == problem.solve(0.7).policy.fingerprint
 

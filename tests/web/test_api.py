@@ -13,7 +13,7 @@ from service import serving
 
 import needlot as nl
 from needlot.errors import FieldError
-from needlot.web.counter import Counter
+from needlot.web.group_commit import GroupCommit
 from needlot.web.schemas import Person
 
 
@@ -107,9 +107,9 @@ def test_those_who_share_a_commit_get_what_they_would_alone(served, fair_policy,
         person("3", 0.9),
     ]
     queue += [person("bad", 45), person("03"), *batch(20, 30)]
-    counter, held = Counter(served.ledger), threading.Event()
-    counter._clerk.submit(held.wait)
-    together = [counter.join(Person(**one), f"desk {at}") for at, one in enumerate(queue)]
+    group_commit, held = GroupCommit(served.ledger), threading.Event()
+    group_commit._writer.submit(held.wait)
+    together = [group_commit.join(Person(**one), f"desk {at}") for at, one in enumerate(queue)]
     held.set()
     with nl.Ledger._rehearsal(tmp_path / "alone.db", fair_policy, served.ledger._key) as alone:
         for at, (one, answer) in enumerate(zip(queue, together, strict=True)):

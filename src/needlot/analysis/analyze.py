@@ -7,9 +7,9 @@ import numpy as np
 
 from needlot import words
 from needlot.analysis import checks, estimands
-from needlot.analysis.inference import Contrast, Scores
+from needlot.analysis.inference import Contrast, Fit
+from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
-from needlot.analysis.request import Request
 from needlot.analysis.result import Analysis
 from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
@@ -24,26 +24,26 @@ SHAKY_BELOW = 5
 _FEW_CLUSTERS = 30
 
 
-def analyze(trial: Data, outcome: str, **options: Any) -> Analysis:
+def analyze(trial: Data, outcome: str, **given: Any) -> Analysis:
     """`trial` has each person's chance and offer: a table, or a ledger. docs/analysis.md describes the options."""
-    options, notes, covers = known_options(Request, options), [], None
+    given, notes, covers = known_options(AnalysisOptions, given), [], None
     source = trial.path if isinstance(trial, File) else trial
     if is_ledger(source) or type(source).__name__ == "Ledger":
         # Imported here, so that analysing a table never loads a database driver.
         from needlot.analysis.from_ledger import from_ledger
 
-        found = from_ledger(source, options)
-        trial, options, notes, covers = found.table, found.options, found.notes, found.covers
-    request = Request(outcome, **{name: value for name, value in options.items() if value is not None})
-    analysis = _analyze(read_trial(trial, request))
-    focus = analysis._request.focus_parts
+        found = from_ledger(source, given)
+        trial, given, notes, covers = found.table, found.options, found.notes, found.covers
+    options = AnalysisOptions(outcome, **{name: value for name, value in given.items() if value is not None})
+    analysis = _analyze(read_trial(trial, options))
+    focus = analysis.options.focus_parts
     covers = covers or ("people whose {} is {}".format(*focus) if focus else None)
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
 
 
 def _analyze(trial: Trial) -> Analysis:
-    request = trial.request
-    known, level = ~np.isnan(trial.outcome), request.level
+    options = trial.options
+    known, level = ~np.isnan(trial.outcome), options.level
     draws, outcome = trial.draws.take(known), trial.outcome[known]
     for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):
         if not arm.any():
@@ -57,16 +57,16 @@ def _analyze(trial: Trial) -> Analysis:
         )
     if not np.ptp(outcome):
         raise NeedlotError(
-            f"Every known outcome in {quoted(request.outcome)} is {outcome[0]:g}, so there is nothing to compare. "
+            f"Every known outcome in {quoted(options.outcome)} is {outcome[0]:g}, so there is nothing to compare. "
             "If only events are recorded, give --absent-is-zero."
         )
     lead = trial.draws.p if trial.score is None else trial.score
-    rng = np.random.default_rng(request.seed)
+    rng = np.random.default_rng(options.seed)
     predictors = Predictors(lead[known], trial.matrix[known], make_folds(draws, rng))
     everyone = Predictors(lead, trial.matrix, make_folds(trial.draws, rng))
-    scores = predictors.scores(draws, outcome, request.model, request.seed)
-    effect = scores.contrast()
-    without, offered = (scores.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
+    fit = predictors.fit(draws, outcome, options.model, options.seed)
+    effect = fit.contrast()
+    without, offered = (fit.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
     groups = {name: labels.take(known).compact() for name, labels in trial.groups.items()}
     if len((bands := _thirds(lead[known])).names) > 1:
         groups.setdefault(f"band of {trial.score_name or 'chance'}", bands)
@@ -75,33 +75,33 @@ def _analyze(trial: Trial) -> Analysis:
         effect=effect.estimate(level),
         without_offer=without,
         with_offer=offered,
-        ratio=estimands.ratio(scores, without.estimate, offered.estimate, level),
-        inverse_weighted=Scores.by_weighting(draws, outcome).contrast().estimate(level),
-        overlap_weighted=estimands.overlap(scores).estimate(level),
+        ratio=estimands.ratio(fit, without.estimate, offered.estimate, level),
+        inverse_weighted=Fit.by_weighting(draws, outcome).contrast().estimate(level),
+        overlap_weighted=estimands.overlap(fit).estimate(level),
         raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
-        groups={name: estimands.breakdown(scores, labels, level) for name, labels in groups.items()},
+        groups={name: estimands.breakdown(fit, labels, level) for name, labels in groups.items()},
         take_up=None
         if trial.received is None
         else estimands.take_up(effect, predictors, trial.received[known], level),
-        bounds=checks.worst_case(trial, everyone, request.outcome_range, level),
+        bounds=checks.worst_case(trial, everyone, options.outcome_range, level),
         outside=trial.outside,
         arms={"not_offered": checks.arm(trial, False), "offered": checks.arm(trial, True)},
         offer_check=checks.check_offers(trial.draws),
         balance=checks.balance(trial),
         clusters=None if draws.cluster is None else draws.units,
         is_binary=is_binary(outcome),
-        adjusted_for=list(dict.fromkeys([*_lead_name(trial, request), *trial.covariates.names])),
+        adjusted_for=list(dict.fromkeys([*_lead_name(trial, options), *trial.covariates.names])),
         warnings=[],
-        _request=request,
-        _scores=scores,
+        options=options,
+        _fit=fit,
         unmatched_outcomes=trial.unmatched_outcomes,
     )
-    analysis.warnings.extend([*trial.notes, *_cautions(analysis, effect, request)])
+    analysis.warnings.extend([*trial.notes, *_cautions(analysis, effect, options)])
     return analysis
 
 
-def _lead_name(trial: Trial, request: Request) -> list[str]:
-    return [] if request.model is not None and trial.covariates.names else [trial.score_name or "the chance"]
+def _lead_name(trial: Trial, options: AnalysisOptions) -> list[str]:
+    return [] if options.model is not None and trial.covariates.names else [trial.score_name or "the chance"]
 
 
 def _thirds(lead: Floats) -> Labels:
@@ -114,7 +114,7 @@ def _thirds(lead: Floats) -> Labels:
     return Labels(np.searchsorted(cuts, lead), tuple(names)).compact()
 
 
-def _cautions(analysis: Analysis, effect: Contrast, request: Request) -> list[str]:
+def _cautions(analysis: Analysis, effect: Contrast, options: AnalysisOptions) -> list[str]:
     found = []
     controls, treated = analysis.arms.values()
     if missing := controls.missing + treated.missing:
@@ -128,7 +128,7 @@ def _cautions(analysis: Analysis, effect: Contrast, request: Request) -> list[st
             f"({words.percent(treated.missing / treated.people)} of those offered, "
             f"{words.percent(controls.missing / controls.people)} of the rest). They are not in the estimate, "
             f"which is biased if the offer changed who is missing. {remedy}"
-            + ("" if request.absent_is_zero else " If no record means no event, give --absent-is-zero.")
+            + ("" if options.absent_is_zero else " If no record means no event, give --absent-is-zero.")
         )
     if analysis.offer_check.p_value < 0.001:
         found.append(

@@ -116,5 +116,5 @@ def worst_case(
     filled = (
         np.where(missing, np.where(trial.draws.offered, *way), trial.outcome) for way in (ends, ends[::-1])
     )
-    low, high = (predictors.scores(trial.draws, outcome).contrast().estimate(level) for outcome in filled)
+    low, high = (predictors.fit(trial.draws, outcome).contrast().estimate(level) for outcome in filled)
     return Bounds(low.estimate, high.estimate, low.ci_low, high.ci_high)

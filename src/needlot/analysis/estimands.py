@@ -6,28 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from needlot.analysis.inference import Contrast, Estimate, Scores
+from needlot.analysis.inference import Contrast, Estimate, Fit
 from needlot.analysis.outcome_model import Predictors
 from needlot.tables import Labels
 
 _LEAST_IN_ARM = 5
 
 
-def ratio(scores: Scores, without: float, offered: float, level: float) -> Estimate | None:
+def ratio(fit: Fit, without: float, offered: float, level: float) -> Estimate | None:
     """With an offer over without; its interval is made on the logarithm."""
-    arms = (scores.outcome[arm].any() for arm in (scores.draws.offered, ~scores.draws.offered))
+    arms = (fit.outcome[arm].any() for arm in (fit.draws.offered, ~fit.draws.offered))
     if min(without, offered) <= 0 or not all(arms):
         return None
     value = offered / without
-    log = replace(scores.contrast(-1 / without, 1 / offered), value=math.log(value)).estimate(level)
+    log = replace(fit.contrast(-1 / without, 1 / offered), value=math.log(value)).estimate(level)
     return Estimate(
         value, value * log.std_error, math.exp(log.ci_low), math.exp(min(log.ci_high, 50)), log.p_value
     )
 
 
-def overlap(scores: Scores) -> Contrast:
-    weight = scores.draws.p * (1 - scores.draws.p)
-    return scores.contrast(weight=weight / weight.mean())
+def overlap(fit: Fit) -> Contrast:
+    weight = fit.draws.p * (1 - fit.draws.p)
+    return fit.contrast(weight=weight / weight.mean())
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,15 @@ class Breakdown:
     p_value: float | None
 
 
-def breakdown(scores: Scores, labels: Labels, level: float) -> Breakdown:
+def breakdown(fit: Fit, labels: Labels, level: float) -> Breakdown:
     people, found, totals = {}, {}, []
     for code, name in enumerate(labels.names):
-        part = scores.take(rows := labels.codes == code)
+        part = fit.take(rows := labels.codes == code)
         people[name] = len(part.outcome)
         arms = (part.draws.take(arm).units for arm in (part.draws.offered, ~part.draws.offered))
         if min(arms) >= _LEAST_IN_ARM and np.ptp(part.outcome):
             found[name] = contrast = part.contrast()
-            if (cluster := scores.draws.cluster) is not None:
+            if (cluster := fit.draws.cluster) is not None:
                 totals.append(
                     np.bincount(cluster[rows], contrast.influence, cluster.max() + 1) / people[name]
                 )
@@ -60,7 +60,7 @@ def breakdown(scores: Scores, labels: Labels, level: float) -> Breakdown:
         gaps = steps @ [contrast.value for contrast in found.values()]
         wald = gaps @ np.linalg.lstsq(steps @ covariance @ steps.T, gaps)[0]
         p_value = float(
-            fdtrc(len(gaps), max(scores.draws.units - len(found), 1), max(float(wald), 0) / len(gaps))
+            fdtrc(len(gaps), max(fit.draws.units - len(found), 1), max(float(wald), 0) / len(gaps))
         )
     effects = {name: found[name].estimate(level) if name in found else None for name in people}
     return Breakdown(people, effects, p_value)
@@ -82,12 +82,12 @@ class TakeUp:
 def take_up(effect: Contrast, predictors: Predictors, received: np.ndarray, level: float) -> TakeUp:
     """The interval is Anderson and Rubin's: every effect that a test of the offer would not reject."""
     draws = effect.draws
-    scores = predictors.scores(draws, received)
-    for arm, predictions in ((~draws.offered, scores.without), (draws.offered, scores.offered)):
+    fit = predictors.fit(draws, received)
+    for arm, predictions in ((~draws.offered, fit.without), (draws.offered, fit.offered)):
         if not np.ptp(received[arm]):
             predictions[:] = received[arm][0]
-    moved = scores.contrast()
-    arms = (scores.contrast(1, 0).value, scores.contrast(0, 1).value, moved.estimate(level))
+    moved = fit.contrast()
+    arms = (fit.contrast(1, 0).value, fit.contrast(0, 1).value, moved.estimate(level))
     if abs(moved.value) < 1e-12:
         return TakeUp(*arms, None, None, None, None)
     value = effect.value / moved.value

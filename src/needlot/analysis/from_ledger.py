@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from needlot.errors import NeedlotError
-from needlot.lottery.export import read_history
+from needlot.lottery.export import read_record
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import PRACTICE
 from needlot.options import as_names
@@ -29,16 +29,16 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
             return from_ledger(ledger, options)
     if options.get("outcomes") is None:
         raise NeedlotError("A ledger holds no outcomes. Give their table with --outcomes FILE.")
-    history = read_history(source._store)
-    people, policy, notes = history.people, history.terms[-1].policy, []
+    record = read_record(source._store)
+    people, policy, notes = record.people, record.versions[-1].policy, []
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
     defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - policy.plan.alpha}
     if 0 in people["in_focus"]:
         defaults["focus"] = "in_focus=1"
-    if len(history.terms) > 1:
+    if len(record.versions) > 1:
         notes.append(
-            f"The ledger has {len(history.terms)} policy versions. Each person's own recorded chance is used."
+            f"The ledger has {len(record.versions)} policy versions. Each person's own recorded chance is used."
         )
     if options.get("received") is None and 1 in people["received"]:
         unnoted = people.filter(pl.col("take_up_noted") == 0)["offered"].sum()

@@ -89,7 +89,7 @@ class Contrast:
 
 
 @dataclass(frozen=True)
-class Scores:
+class Fit:
     """Outcomes with their predictions, without and with an offer."""
 
     draws: Draws
@@ -98,13 +98,13 @@ class Scores:
     offered: Floats
 
     @classmethod
-    def by_weighting(cls, draws: Draws, outcome: Floats) -> "Scores":
+    def by_weighting(cls, draws: Draws, outcome: Floats) -> "Fit":
         """Normalised inverse weighting is AIPW whose predictions are the arms' weighted means."""
         means = (np.average(outcome, weights=draws.weight * arm) for arm in (~draws.offered, draws.offered))
         return cls(draws, outcome, *(np.full(len(draws), mean) for mean in means))
 
-    def take(self, rows: Flags) -> "Scores":
-        return Scores(self.draws.take(rows), self.outcome[rows], self.without[rows], self.offered[rows])
+    def take(self, rows: Flags) -> "Fit":
+        return Fit(self.draws.take(rows), self.outcome[rows], self.without[rows], self.offered[rows])
 
     def contrast(self, on_without: float = -1.0, on_offered: float = 1.0, weight: Values = 1.0) -> Contrast:
         """The `weight`ed mean of on_without * outcome without + on_offered * outcome with an offer."""

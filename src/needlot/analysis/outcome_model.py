@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.inference import Draws, Scores
+from needlot.analysis.inference import Draws, Fit
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.estimators import seeded
@@ -34,13 +34,13 @@ class Predictors:
     covariates: Floats
     folds: Ints
 
-    def scores(self, draws: Draws, outcome: Floats, model: Any = None, seed: int = 0) -> Scores:
+    def fit(self, draws: Draws, outcome: Floats, model: Any = None, seed: int = 0) -> Fit:
         found = (
             self._ridge(draws.offered, outcome)
             if model is None
             else self._own(draws.offered, outcome, model, seed)
         )
-        return Scores(draws, outcome, *found)
+        return Fit(draws, outcome, *found)
 
     def _ridge(self, offered: Flags, outcome: Floats) -> Floats:
         """One ridge regression for both arms, in which bends and differences between the arms must be earned.

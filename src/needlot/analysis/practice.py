@@ -14,10 +14,10 @@ from needlot.lottery.verify import Verification
 
 
 def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis]:
-    workings, rng = design._workings, np.random.default_rng(0)
+    formulation, rng = design.formulation, np.random.default_rng(0)
     people, scale = (
-        workings.full.cohort.draw(design._needs_sample_size("A practice trial"), rng),
-        workings.rules.score,
+        formulation.full.cohort.draw(design._needs_sample_size("A practice trial"), rng),
+        formulation.rules.score,
     )
     ids = [f"P{at:06}" for at in range(len(people))]
     columns = {"id": ids, scale.column: scale.score(people.need)}
@@ -29,7 +29,7 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
         offered = np.array(
             [answer.offered for answer in ledger.assign(columns, keep=list(people.groups)).answers]
         )
-        outcomes = {"id": ids, outcome: simulate_outcomes(workings.rules.outcome, people, offered, rng)}
+        outcomes = {"id": ids, outcome: simulate_outcomes(formulation.rules.outcome, people, offered, rng)}
         return ledger.verify(), analyze(
             ledger, outcome, outcomes=outcomes, by=list(people.groups), simulated=True
         )

@@ -70,12 +70,12 @@ def rehearse(
 ) -> Rehearsal:
     """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
     as_kind(design, Design, "what problem.solve() returns")
-    workings, trials = design._workings, as_count("--rehearse", trials, 10, 10**6)
+    formulation, trials = design.formulation, as_count("--rehearse", trials, 10, 10**6)
     planned = design._needs_sample_size("A rehearsal")
     size = as_count("--sample", planned if people is None else people, 2 * FOLDS, MAX_ROWS)
-    cohort, rules, rng = workings.full.cohort, workings.rules, np.random.default_rng(seed)
-    chances, covered = workings.full.chances(design._answer), rules.covered(cohort.people)
-    truth, found = -workings.full_yardstick.effect, []
+    cohort, rules, rng = formulation.full.cohort, formulation.rules, np.random.default_rng(seed)
+    chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
+    truth, found = -formulation.full_diagnostics.effect, []
     for trial in range(trials):
         if progress and trial % math.ceil(trials / 5) == 0:
             progress("Simulating trials", trial, trials)
@@ -88,8 +88,8 @@ def rehearse(
         outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
         if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
             lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)
-            scores = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).scores(draws, outcome)
-            effect = scores.contrast().estimate(1 - workings.settings.alpha)
+            fit = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).fit(draws, outcome)
+            effect = fit.contrast().estimate(1 - formulation.options.alpha)
             found.append(
                 (
                     effect.estimate - truth,

@@ -7,8 +7,8 @@ import polars as pl
 
 from needlot.analysis.checks import Arm, Balance, Bounds, OfferCheck
 from needlot.analysis.estimands import Breakdown, TakeUp
-from needlot.analysis.inference import Estimate, Scores
-from needlot.analysis.request import Request
+from needlot.analysis.inference import Estimate, Fit
+from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.trial import Outside
 from needlot.display.summary import Shown, Summary
 
@@ -42,8 +42,8 @@ class Analysis(Shown):
     is_binary: bool
     adjusted_for: list[str]
     warnings: list[str]
-    _request: Request
-    _scores: Scores
+    options: AnalysisOptions
+    _fit: Fit
     unmatched_outcomes: int = 0
     focus: str | None = None
     practice: bool = False
@@ -63,27 +63,29 @@ class Analysis(Shown):
 
     def predictions(self) -> pl.DataFrame:
         """All that another implementation needs to check the estimate. The rows are not in the trial's order."""
-        scores = self._scores
+        fit = self._fit
         return pl.DataFrame(
             {
-                "probability": scores.draws.p,
-                "offered": scores.draws.offered.astype(int),
-                "outcome": scores.outcome,
-                "without_offer": scores.without,
-                "with_offer": scores.offered,
+                "probability": fit.draws.p,
+                "offered": fit.draws.offered.astype(int),
+                "outcome": fit.outcome,
+                "without_offer": fit.without,
+                "with_offer": fit.offered,
             }
         )
 
     def to_dict(self) -> dict[str, Any]:
         shown = {
-            field.name: _plain(getattr(self, field.name)) for field in fields(self) if field.name[0] != "_"
+            field.name: _plain(getattr(self, field.name))
+            for field in fields(self)
+            if field.name not in ("options", "_fit")
         }
-        request = self._request
+        options = self.options
         return shown | {
             "arrivals": self.arrivals,
             "match_rate": self.match_rate,
-            "level": request.level,
-            "simulated": request.simulated,
+            "level": options.level,
+            "simulated": options.simulated,
         }
 
     def summary(self) -> Summary:

@@ -8,7 +8,7 @@ import numpy as np
 
 from needlot.analysis.inference import Draws
 from needlot.analysis.joining import NO_ROW, match, refuse_repeats
-from needlot.analysis.request import Request
+from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import FieldError, NeedlotError
 from needlot.tables import Data, Labels, Table, read_table
@@ -44,33 +44,33 @@ class Trial:
     groups: dict[str, Labels]
     outside: Outside
     notes: list[str]
-    request: Request  # with what the table itself adds
+    options: AnalysisOptions  # with what the table itself adds
     unmatched_outcomes: int
 
 
-def read_trial(data: Data, request: Request) -> Trial:
-    table, other = _read(data, request)
-    request = _as_drawn(table, request)
+def read_trial(data: Data, options: AnalysisOptions) -> Trial:
+    table, other = _read(data, options)
+    options = _as_drawn(table, options)
     notes = [*table.notes, *([] if other is None else other.notes)]
-    if request.id:
-        refuse_repeats(table, request.id, ids := table.ids(request.id))
-    rows = np.arange(len(table)) if other is None else match(ids, other, request.id or "", request.loose_ids)
+    if options.id:
+        refuse_repeats(table, options.id, ids := table.ids(options.id))
+    rows = np.arange(len(table)) if other is None else match(ids, other, options.id or "", options.loose_ids)
     strays = 0 if other is None else len(other) - int(np.count_nonzero(rows != NO_ROW))
     if other is not None and strays:
-        risk = "their events are read as no event" if request.absent_is_zero else "their outcomes are lost"
+        risk = "their events are read as no event" if options.absent_is_zero else "their outcomes are lost"
         notes.append(
             f"{strays:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
             f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
         )
-    p, offered = _chances(table, request), table.binary(request.offered) == 1
+    p, offered = _chances(table, options), table.binary(options.offered) == 1
     drawn, inside = (p > 0) & (p < 1), np.ones(len(p), dtype=bool)
     if against := np.count_nonzero(~drawn & (offered != (p == 1))):
         notes.append(
             f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
         )
-    if request.focus_parts:
-        column, label = request.focus_parts
-        labels = table.labels(column, request.missing_group, _GROUP)
+    if options.focus_parts:
+        column, label = options.focus_parts
+        labels = table.labels(column, options.missing_group, _GROUP)
         inside = labels.codes == labels.code(label, column)
     outside = Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, drawn & ~inside)))
     if not (keep := drawn & inside).any():
@@ -89,22 +89,22 @@ def read_trial(data: Data, request: Request) -> Trial:
             values[:-1][used[:-1]] = read(other.take(used[:-1]))
         return values[rows]
 
-    outcome = fetched(lambda source: _outcomes(source, request), True)
+    outcome = fetched(lambda source: _outcomes(source, options), True)
     has_record = ~np.isnan(outcome) if other is None else rows != NO_ROW
-    if request.absent_is_zero:
+    if options.absent_is_zero:
         outcome = np.where(has_record, outcome, 0.0)
     received = None
-    if name := request.received:
+    if name := options.received:
         received = fetched(lambda source: source.binary(name, None), not table.has(name))
         if (unknown := np.isnan(received) & ~np.isnan(outcome)).any():
-            blamed = name if table.has(name) else request.id or ""
+            blamed = name if table.has(name) else options.id or ""
             table.refuse(
                 blamed, unknown, f"Whether this person received the service ({name}) is needed. Fill it in."
             )
-    score_name, score = _score(table, request)
-    covariates = Covariates.learn(table, request.covariates)
-    matrix, cluster = covariates.matrix(table), _clusters(table, request.cluster)
-    groups = {table.name(name): table.labels(name, request.missing_group, _GROUP) for name in request.by}
+    score_name, score = _score(table, options)
+    covariates = Covariates.learn(table, options.covariates)
+    matrix, cluster = covariates.matrix(table), _clusters(table, options.cluster)
+    groups = {table.name(name): table.labels(name, options.missing_group, _GROUP) for name in options.by}
     keys = [cluster, p, score, *matrix.T, offered, outcome, received]
     # Groups come last and part only ties, so that asking for them does not change the main estimate.
     order = canonical_order(*(key for key in keys if key is not None), *(g.codes for g in groups.values()))
@@ -123,77 +123,77 @@ def read_trial(data: Data, request: Request) -> Trial:
         {name: labels.take(order) for name, labels in groups.items()},
         outside,
         list(dict.fromkeys([*notes, *table.notes, *covariates.notes])),
-        request,
+        options,
         strays,
     )
 
 
-def _as_drawn(table: Table, request: Request) -> Request:
+def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
     """A table that a ledger wrote says who shared a draw, and whose effect the design was for."""
     if not (table.has("basis") and table.has("policy_version")):
-        return request
+        return options
     shared = next(filter(table.has, ("draw", "household")), None)
-    if request.cluster is None and shared and "household" in table.text("basis"):
-        request = replace(request, cluster=shared)
-    if request.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
+    if options.cluster is None and shared and "household" in table.text("basis"):
+        options = replace(options, cluster=shared)
+    if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
         table.notes.append("The design was for the people with in_focus 1. For all, give --focus everyone.")
-        request = replace(request, focus="in_focus=1")
-    return request
+        options = replace(options, focus="in_focus=1")
+    return options
 
 
-def _read(data: Data, request: Request) -> tuple[Table, Table | None]:
-    after = {fold(name) for name in (request.outcome, request.offered, request.received) if name}
-    for name in (*request.covariates, *request.by, request.score or ""):
+def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
+    after = {fold(name) for name in (options.outcome, options.offered, options.received) if name}
+    for name in (*options.covariates, *options.by, options.score or ""):
         if fold(name) in after:
             raise NeedlotError(
                 f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group would "
                 "bias the estimate. Name only what was known before."
             )
-    named = [request.offered, request.probability, request.id, request.cluster, request.score]
-    wanted = [*(name for name in named if isinstance(name, str)), *request.covariates, *request.by]
-    wanted += request.focus_parts[:1]
-    received, optional = [*filter(None, [request.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
-    if request.outcomes is None:
-        return read_table(data, [*wanted, request.outcome, *received], optional=optional), None
-    if request.id is None:
+    named = [options.offered, options.probability, options.id, options.cluster, options.score]
+    wanted = [*(name for name in named if isinstance(name, str)), *options.covariates, *options.by]
+    wanted += options.focus_parts[:1]
+    received, optional = [*filter(None, [options.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
+    if options.outcomes is None:
+        return read_table(data, [*wanted, options.outcome, *received], optional=optional), None
+    if options.id is None:
         raise NeedlotError("--outcomes is joined to the trial by id. Name that column with --id.")
     table = read_table(data, wanted, optional=[*optional, *received])
     elsewhere = [name for name in received if not table.has(name)]
-    return table, read_table(request.outcomes, [request.id, request.outcome, *elsewhere])
+    return table, read_table(options.outcomes, [options.id, options.outcome, *elsewhere])
 
 
-def _chances(table: Table, request: Request) -> Floats:
-    if not isinstance(request.probability, str):
-        return np.full(len(table), request.probability)
-    p = table.numbers(request.probability, "Use the chance recorded at the draw.")
+def _chances(table: Table, options: AnalysisOptions) -> Floats:
+    if not isinstance(options.probability, str):
+        return np.full(len(table), options.probability)
+    p = table.numbers(options.probability, "Use the chance recorded at the draw.")
     rule = "A chance is from 0 to 1. Write 45% as 0.45 or 45%."
-    table.refuse(request.probability, (p < 0) | (p > 1) | ((p > 0) & (p < 1e-12)), rule)
+    table.refuse(options.probability, (p < 0) | (p > 1) | ((p > 0) & (p < 1e-12)), rule)
     return p
 
 
-def _outcomes(table: Table, request: Request) -> Floats:
-    values = table.try_binary(request.outcome)
+def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
+    values = table.try_binary(options.outcome)
     if values is None:
-        if table.text(request.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false)$").any():
-            table.binary(request.outcome, None)
-        values = table.numbers(request.outcome, None)
-        table.refuse_total(request.outcome, values)
+        if table.text(options.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false)$").any():
+            table.binary(options.outcome, None)
+        values = table.numbers(options.outcome, None)
+        table.refuse_total(options.outcome, values)
         odd = ~np.isnan(values) & (values != 0) & (values != 1)
-        if request.outcome_range is None and np.isin(values[odd], (-9, -99, -999, -1, 9, 99, 999)).all():
+        if options.outcome_range is None and np.isin(values[odd], (-9, -99, -999, -1, 9, 99, 999)).all():
             rule = "That looks like a code for a missing outcome. Blank it, or give --outcome-range if it is real."
-            table.refuse(request.outcome, odd, rule)
-    if request.outcome_range:
-        low, high = request.outcome_range
+            table.refuse(options.outcome, odd, rule)
+    if options.outcome_range:
+        low, high = options.outcome_range
         rule = f"That is outside --outcome-range, {low:g} to {high:g}. Correct one of them."
-        table.refuse(request.outcome, (values < low) | (values > high), rule)
+        table.refuse(options.outcome, (values < low) | (values > high), rule)
     return values
 
 
-def _score(table: Table, request: Request) -> tuple[str | None, Floats | None]:
-    if request.score:
-        return table.name(request.score), table.numbers(request.score)
+def _score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | None]:
+    if options.score:
+        return table.name(options.score), table.numbers(options.score)
     for name in _USUAL_SCORES:
-        if table.has(name) and name not in (fold(request.outcome), fold(request.received or "")):
+        if table.has(name) and name not in (fold(options.outcome), fold(options.received or "")):
             with suppress(FieldError):
                 return table.name(name), table.numbers(name)
     return None, None

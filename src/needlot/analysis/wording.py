@@ -16,9 +16,9 @@ Parts = list[str | Grid]
 
 class Wording:
     def __init__(self, analysis: "Analysis") -> None:
-        self.of, self.request = analysis, analysis._request
-        self.outcome = ("simulated " if self.request.simulated else "") + self.request.outcome
-        self.interval = f"{words.share(self.request.level)} interval"
+        self.of, self.options = analysis, analysis.options
+        self.outcome = ("simulated " if self.options.simulated else "") + self.options.outcome
+        self.interval = f"{words.share(self.options.level)} interval"
         self.unit = " points" if analysis.is_binary else ""
         self.scale = 100 if analysis.is_binary else 1
         self.digits = len(words.number(self.scale * analysis.effect.std_error, 2).partition(".")[2])
@@ -124,7 +124,7 @@ class Wording:
                 Grid(f"Effect by {name}", ["", "Estimate", self.interval, "p-value", "People"], rows)
             )
             if split.p_value is not None:
-                verdict = "differ" if split.p_value < 1 - self.request.level else "do not clearly differ"
+                verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
                 parts.append(f"These effects {verdict} (p-value {words.p_value(split.p_value)}).")
         return parts
 
@@ -144,7 +144,7 @@ class Wording:
             f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study, and "
             f"{words.percent(of.match_rate)} of those have a record."
         )
-        if self.request.absent_is_zero:
+        if self.options.absent_is_zero:
             text += " As declared, no record counts as no event."
         if bounds := of.bounds:
             text += (

@@ -106,7 +106,7 @@ def present(
         answers = [*answers, wording.describe_months(months, questions.arrivals_per_month)]
     if questions.sample is not None:
         figures["design"]["detectable_effect"] = size = chosen.detectable_effect(questions.sample)
-        answers = [*answers, wording.describe_detectable(chosen._workings, questions.sample, size)]
+        answers = [*answers, wording.describe_detectable(chosen.formulation, questions.sample, size)]
     parts, files, error = chosen.summary().parts, {}, questions.error or 0.01
     extras = [chosen.stability(error).summary()] if questions.error else []
     if questions.rehearse is not None:
@@ -119,7 +119,7 @@ def present(
     if out or as_json:
         from needlot.report.decision import Evidence
 
-        evidence = Evidence(chosen, Frontier.of(chosen._workings, questions.points), tuple(answers), error)
+        evidence = Evidence(chosen, Frontier.of(chosen.formulation, questions.points), tuple(answers), error)
         figures["frontier"] = evidence.frontier_table().to_dicts()
         figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
         figures["stability"] = evidence.stability and evidence.stability.to_dict()

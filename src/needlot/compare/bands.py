@@ -22,16 +22,16 @@ def frontier_bands(
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
     """
     as_kind(frontier, Frontier, "what problem.frontier() returns")
-    workings, level = frontier._workings, as_share("level", level)
-    size, cohort = workings.cohort_size("Bands"), workings.quick.cohort
-    banded = [at for at, point in enumerate(frontier) if point.targeting < workings.span[1] - _END]
+    formulation, level = frontier.formulation, as_share("level", level)
+    size, cohort = formulation.cohort_size("Bands"), formulation.stand_in.cohort
+    banded = [at for at, point in enumerate(frontier) if point.targeting < formulation.span[1] - _END]
     ends = np.full((4, len(frontier)), np.nan)
     people = np.array([size_of(point) for point in frontier])
     if banded:
-        if not workings.yardstick.lottery_variance:
+        if not formulation.diagnostics.lottery_variance:
             raise NeedlotError("Every risk is 0 or 1, so no sample size varies. Give risks between them.")
         root = np.sqrt(cohort.weights / size)
-        scaled = np.array([size_influence(workings, frontier._answers[at]) * root for at in banded])
+        scaled = np.array([size_influence(formulation, frontier.optima[at]) * root for at in banded])
         # Gaussian multipliers give exactly this normal law, so no replicate needs a pass over the rows.
         sizes, axes = np.linalg.eigh(scaled @ scaled.T)
         normal = np.random.default_rng(seed).standard_normal(

@@ -7,7 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.compare.local_linear import design_effect, ik_bandwidth, jump_weights
-from needlot.design.workings import Workings
+from needlot.design.formulation import Formulation
 
 _SIMULATIONS = 15
 _LEAST_DISTINCT = 30
@@ -27,12 +27,12 @@ class Discontinuity:
     recipe_ratio: float
 
 
-def discontinuity(workings: Workings, seed: int = 0) -> Discontinuity | None:
+def discontinuity(formulation: Formulation, seed: int = 0) -> Discontinuity | None:
     """None where the score has too few distinct values near the cutoff to give a bandwidth."""
-    yardstick, outcome = workings.yardstick, workings.rules.outcome
-    cohort = yardstick.cohort
-    x = cohort.need - workings.cutoff
-    if len(np.unique(x)) < _LEAST_DISTINCT or (bandwidth := _bandwidth(workings, seed)) is None:
+    diagnostics, outcome = formulation.diagnostics, formulation.rules.outcome
+    cohort = diagnostics.cohort
+    x = cohort.need - formulation.cutoff
+    if len(np.unique(x)) < _LEAST_DISTINCT or (bandwidth := _bandwidth(formulation, seed)) is None:
         return None
     inside = np.abs(x) < bandwidth
     if min(len(np.unique(x[inside & side])) for side in (x < 0, x >= 0)) < 4:
@@ -41,19 +41,19 @@ def discontinuity(workings: Workings, seed: int = 0) -> Discontinuity | None:
     weights = jump_weights(x, cohort.weights, bandwidth)
     variance = cohort.mean(weights**2 * np.where(x >= 0, offered, without))
     # Ours counts only the people covered; this variance is already for each person enrolled.
-    like_ours = variance * yardstick.share
+    like_ours = variance * diagnostics.share
     effect, share = design_effect(x, cohort.weights), cohort.mean(inside)
     return Discontinuity(
-        bandwidth, share, variance, *yardstick.size_and_ratio(like_ours), effect, effect / share
+        bandwidth, share, variance, *diagnostics.size_and_ratio(like_ours), effect, effect / share
     )
 
 
-def _bandwidth(workings: Workings, seed: int) -> float | None:
+def _bandwidth(formulation: Formulation, seed: int) -> float | None:
     """The median over simulated outcomes, since one alone is noisy."""
-    cohort, outcome, rng = workings.full.cohort, workings.rules.outcome, np.random.default_rng(seed)
+    cohort, outcome, rng = formulation.full.cohort, formulation.rules.outcome, np.random.default_rng(seed)
     count = min(cohort.size or _PEOPLE_IF_UNKNOWN, _MOST_PEOPLE)
     people = cohort.people.take(cohort.position((np.arange(count) + 0.5) / count))
-    x: Floats = people.need - workings.cutoff
+    x: Floats = people.need - formulation.cutoff
     found = [ik_bandwidth(x, outcome.simulate(people, x >= 0, rng)) for _ in range(_SIMULATIONS)]
     widths = [width for width in found if width and math.isfinite(width)]
     return float(np.median(widths)) if len(widths) > _SIMULATIONS / 2 else None

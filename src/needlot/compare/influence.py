@@ -3,36 +3,36 @@
 import numpy as np
 
 from needlot.arrays import Floats, Values
-from needlot.design.optimiser import Answer
-from needlot.design.workings import Workings
-from needlot.solver.features import Variance, spread, totals
+from needlot.design.formulation import Formulation
+from needlot.design.optimiser import Optimum
+from needlot.solver.features import VarianceBound, spread, totals
 
 
-def size_influence(workings: Workings, answer: Answer) -> Floats:
+def size_influence(formulation: Formulation, optimum: Optimum) -> Floats:
     """For each point of the stand-in, on the logarithm of the sample size (or of its ratio, where it has none)."""
-    yardstick, cohort = workings.yardstick, workings.quick.cohort
-    p = workings.quick.chances(answer)
-    inside = workings.rules.covered(cohort.people) / yardstick.share
-    truth = Variance(*workings.rules.outcome.variances(cohort.people))
-    deviation = workings.rules.outcome.fall(cohort.people) - yardstick.effect
+    diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
+    p = formulation.stand_in.chances(optimum)
+    inside = formulation.rules.covered(cohort.people) / diagnostics.share
+    truth = VarianceBound(*formulation.rules.outcome.variances(cohort.people))
+    deviation = formulation.rules.outcome.fall(cohort.people) - diagnostics.effect
 
     def on_variance(chances: Floats) -> Floats:
-        return inside * ((truth.value(chances) + deviation**2) / yardstick.variance(chances) - 1)
+        return inside * ((truth.value(chances) + deviation**2) / diagnostics.variance(chances) - 1)
 
-    slope = inside * truth.slope(p, workings.rules.gamma) / yardstick.variance(p)
-    influence = on_variance(p) + _through_prices(workings, answer, p, slope)
-    if workings.lottery.sample_size is None:
-        return influence - on_variance(np.full(len(p), workings.settings.budget))
-    return influence - 2 * inside * deviation / yardstick.effect - (inside - 1)
+    slope = inside * truth.slope(p, formulation.rules.gamma) / diagnostics.variance(p)
+    influence = on_variance(p) + _through_prices(formulation, optimum, p, slope)
+    if formulation.lottery.sample_size is None:
+        return influence - on_variance(np.full(len(p), formulation.options.budget))
+    return influence - 2 * inside * deviation / diagnostics.effect - (inside - 1)
 
 
-def _through_prices(workings: Workings, answer: Answer, p: Floats, slope: Floats) -> Floats:
+def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope: Floats) -> Floats:
     """The person shifts the limits that bind; the prices move to restore them; the chances follow."""
-    optimiser, solution = workings.quick, answer.solution
-    cohort, program, gamma = optimiser.cohort, optimiser.program, workings.rules.gamma
+    optimiser, solution = formulation.stand_in, optimum.solution
+    cohort, program, gamma = optimiser.cohort, optimiser.program, formulation.rules.gamma
     movable = (p > gamma) & (p < 1 - gamma)
-    give = optimiser.cost(answer, slice(None)).give(np.where(movable, p, 0.5)) * movable
-    moved = -cohort.weights * give * slope
+    sensitivity = optimiser.lagrangian(optimum, slice(None)).sensitivity(np.where(movable, p, 0.5)) * movable
+    moved = -cohort.weights * sensitivity * slope
     gradient = np.concatenate(
         [totals(f, moved * f.slope(np.clip(p, gamma, 1 - gamma), gamma)) for f in optimiser.features]
     )
@@ -48,7 +48,7 @@ def _through_prices(workings: Workings, answer: Answer, p: Floats, slope: Floats
         influence += spread(feature, by_mean[span]) * values
         per: Values = 0.0 if limit.per is None else limit.per(cohort.people)
         if limit is optimiser.limits[-1]:
-            per, divisor = np.maximum(cohort.need - workings.cutoff, 0), np.array([optimiser.best_utility])
+            per, divisor = np.maximum(cohort.need - formulation.cutoff, 0), np.array([optimiser.best_utility])
         means = totals(feature, cohort.weights * values)
         through_divisor = by_mean[span] * means + by_price[span] * solution.feature_prices[span]
         influence -= spread(feature, through_divisor / divisor) * per

@@ -8,10 +8,10 @@ from scipy.special import stdtrit
 
 from needlot import words
 from needlot.arrays import Floats
+from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
-from needlot.design.publishing import make_policy
 from needlot.design.results import Design
-from needlot.design.settings import Settings
+from needlot.design.to_policy import make_policy
 from needlot.display.summary import Shown, Summary
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_column, as_kind, as_share
@@ -57,15 +57,15 @@ def solve_real_recall(
     `holdout` has the policy's columns and the true `outcome`, for people whom the score was not fitted to.
     """
     as_kind(problem, Problem, "the problem itself")
-    workings, aim = problem._workings, as_share("--real-recall", recall)
+    formulation, aim = problem.formulation, as_share("--real-recall", recall)
     level = None if confidence is None else as_share("--confidence", confidence)
 
     def policy_at(targeting: float) -> Policy:
-        return make_policy(workings, workings.sketch(targeting), workings.lottery)
+        return make_policy(formulation, formulation.approximate(targeting), formulation.lottery)
 
-    grid = np.linspace(*workings.span, 25).tolist()
+    grid = np.linspace(*formulation.span, 25).tolist()
     people, counts = _had_outcome(
-        holdout, as_column("--outcome", outcome), policy_at(grid[0]), workings.settings
+        holdout, as_column("--outcome", outcome), policy_at(grid[0]), formulation.options
     )
     events = float(counts.sum())
     margin = 0.0 if level is None else float(stdtrit(events - 1, level))
@@ -93,19 +93,21 @@ def solve_real_recall(
     return RealRecall(design, *reached(design.policy), level, round(events))
 
 
-def _had_outcome(holdout: Data, outcome: str, policy: Policy, settings: Settings) -> tuple[People, Floats]:
-    table = read_table(holdout, [*policy.columns, outcome], optional=[*filter(None, [settings.weight])])
-    if settings.drop_missing:
+def _had_outcome(
+    holdout: Data, outcome: str, policy: Policy, options: DesignOptions
+) -> tuple[People, Floats]:
+    table = read_table(holdout, [*policy.columns, outcome], optional=[*filter(None, [options.weight])])
+    if options.drop_missing:
         needed = [
-            name for name in table.columns if not (settings.missing_group and name in policy.file.groups)
+            name for name in table.columns if not (options.missing_group and name in policy.file.groups)
         ]
         table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
     table = table.take(table.binary(outcome, "Fill it in, or give --drop-missing.") == 1)
     counts = np.ones(len(table))
-    if settings.weight and table.has(settings.weight):
-        counts = table.numbers(settings.weight)
+    if options.weight and table.has(options.weight):
+        counts = table.numbers(options.weight)
         table.refuse(
-            settings.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
+            options.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
         )
     if counts.sum() < _LEAST_EVENTS:
         raise NeedlotError(

@@ -10,9 +10,9 @@ from needlot import words
 from needlot.compare import heuristics
 from needlot.compare.discontinuity import Discontinuity, discontinuity
 from needlot.design.figures import Figures
+from needlot.design.formulation import Formulation
 from needlot.design.problem import Problem
 from needlot.design.results import Design
-from needlot.design.workings import Workings
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.options import as_kind
 
@@ -99,19 +99,24 @@ def rivals(problem: Problem | Design) -> Rivals:
     """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax."""
     if not isinstance(problem, Design):
         as_kind(problem, Problem, "the problem, or a design")
-    workings = problem._workings
-    yardstick = workings.yardstick
-    curves = {name: _curve(workings, name) for name in _FAMILIES}
+    formulation = problem.formulation
+    diagnostics = formulation.diagnostics
+    curves = {name: _curve(formulation, name) for name in _FAMILIES}
     return Rivals(
-        workings.lottery, yardstick.best_utility / yardstick.mean_need, discontinuity(workings), curves
+        formulation.lottery,
+        diagnostics.best_utility / diagnostics.mean_need,
+        discontinuity(formulation),
+        curves,
     )
 
 
-def _curve(workings: Workings, name: str) -> dict[float, Figures]:
-    yardstick, points = workings.yardstick, {}
-    for setting, p in _FAMILIES[name](yardstick.cohort, workings.settings.budget, workings.rules.gamma):
+def _curve(formulation: Formulation, name: str) -> dict[float, Figures]:
+    diagnostics, points = formulation.diagnostics, {}
+    for setting, p in _FAMILIES[name](
+        diagnostics.cohort, formulation.options.budget, formulation.rules.gamma
+    ):
         # With no chance at all for someone covered, no sample is large enough.
-        if p[yardstick.covered].min() < _LEAST_CHANCE:
+        if p[diagnostics.covered].min() < _LEAST_CHANCE:
             break
-        points[setting] = yardstick.measure(p)
+        points[setting] = diagnostics.measure(p)
     return points

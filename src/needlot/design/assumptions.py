@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from needlot.errors import NeedlotError
-from needlot.options import as_choice, as_column, as_number, as_share, settle
+from needlot.options import as_choice, as_column, as_number, as_share, set_checked
 
 MODELS = ("agnostic", "baseline", "no-harm", "known")
 SHAPES = ("proportional", "u-shaped", "constant")
@@ -24,17 +24,17 @@ class Effect:
     take_up: float = 1.0
 
     def __post_init__(self) -> None:
-        settle(self, shape=as_choice("--effect-shape", self.shape, SHAPES))
-        settle(self, take_up=as_share("--take-up", self.take_up, one=True))
+        set_checked(self, shape=as_choice("--effect-shape", self.shape, SHAPES))
+        set_checked(self, take_up=as_share("--take-up", self.take_up, one=True))
         if self.outcome_sd is None:
-            settle(self, size=as_share("--effect", self.size, one=True))
+            set_checked(self, size=as_share("--effect", self.size, one=True))
             return
         if self.shape == "u-shaped":
             raise NeedlotError(
                 "A u-shaped effect needs a yes/no outcome. Leave out --outcome-sd or the shape."
             )
         size = as_number("--effect", abs(as_number("--effect", self.size)), 0, above=True)
-        settle(self, size=size, outcome_sd=as_number("--outcome-sd", self.outcome_sd, 0, above=True))
+        set_checked(self, size=size, outcome_sd=as_number("--outcome-sd", self.outcome_sd, 0, above=True))
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Variance:
     columns: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, model=as_choice("--variance", self.model, MODELS))
+        set_checked(self, model=as_choice("--variance", self.model, MODELS))
         if self.ratio is not None:
-            settle(self, ratio=as_number("--variance-ratio", self.ratio, 0, above=True))
+            set_checked(self, ratio=as_number("--variance-ratio", self.ratio, 0, above=True))
             if self.model != "baseline":
                 raise NeedlotError("--variance-ratio belongs to the baseline model. Add --variance baseline.")
         if self.columns is not None:
-            settle(self, columns=tuple(as_column("--variance-columns", name) for name in self.columns))
+            set_checked(self, columns=tuple(as_column("--variance-columns", name) for name in self.columns))
             if self.model != "known" or len(self.columns) != 2:
                 raise NeedlotError(
                     "--variance-columns takes two columns, WITHOUT,WITH, and --variance known."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from needlot.design.figures import Figures
-from needlot.design.workings import Workings
+from needlot.design.formulation import Formulation
 from needlot.display import charts
 from needlot.display.charts import Spec
 from needlot.policy.people import People
@@ -54,22 +54,24 @@ def frontier_chart(points: Sequence[Figures], lottery: Figures, chosen: Figures 
     )
 
 
-def score_axis(workings: Workings) -> Spec:
-    return charts.axis("score", f"Score ({workings.rules.score.column})", zero=False, nice=False)
+def score_axis(formulation: Formulation) -> Spec:
+    return charts.axis("score", f"Score ({formulation.rules.score.column})", zero=False, nice=False)
 
 
-def curve_rows(workings: Workings, policy: Policy) -> list[dict[str, Any]]:
+def curve_rows(formulation: Formulation, policy: Policy) -> list[dict[str, Any]]:
     """Chances of made-up people along the score. Other columns are held at their usual values."""
-    cohort, need = workings.quick.cohort, workings.bands.values
+    cohort, need = formulation.stand_in.cohort, formulation.bands.values
     if need is None:
         low, high = np.floor(cohort.need[0] * 20) / 20, np.ceil(cohort.need[-1] * 20) / 20
-        steps = [at + side for at in workings.rules.need_limits if low < at < high for side in (-1e-9, 1e-9)]
+        steps = [
+            at + side for at in formulation.rules.need_limits if low < at < high for side in (-1e-9, 1e-9)
+        ]
         need = np.union1d(np.linspace(low, high, 101), steps)
     numbers = {
         name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
     }
     sizes = {name: np.bincount(labels.codes, cohort.weights) for name, labels in cohort.people.groups.items()}
-    by = next(iter(workings.settings.policy_groups), None)
+    by = next(iter(formulation.options.policy_groups), None)
     rows = []
     for code in sorted(np.argsort(-sizes[by])[:_MOST_CURVES].tolist()) if by else [0]:
         groups = {
@@ -77,21 +79,21 @@ def curve_rows(workings: Workings, policy: Policy) -> list[dict[str, Any]]:
             for name, labels in cohort.people.groups.items()
         }
         chances = policy.allocator.chances(People(need, groups, numbers)).round(4).tolist()
-        scores = workings.rules.score.score(need).round(6).tolist()
+        scores = formulation.rules.score.score(need).round(6).tolist()
         series = groups[by].names[code] if by else "Chance"
         rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
     return rows
 
 
-def policy_chart(workings: Workings, rows: charts.Rows) -> Spec:
-    x, y = score_axis(workings), charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
-    settings = workings.settings
-    held = [*settings.policy_groups[1:], *settings.number_columns]
-    cutoff = round(workings.rules.score.score(workings.cutoff), 3)
+def policy_chart(formulation: Formulation, rows: charts.Rows) -> Spec:
+    x, y = score_axis(formulation), charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
+    options = formulation.options
+    held = [*options.policy_groups[1:], *options.number_columns]
+    cutoff = round(formulation.rules.score.score(formulation.cutoff), 3)
     return charts.chart(
         "Each person's chance, by score",
         [
-            charts.named("curve", charts.lines(rows, x, y, point=workings.bands.values is not None)),
+            charts.named("curve", charts.lines(rows, x, y, point=formulation.bands.values is not None)),
             *charts.rule(cutoff, "Cutoff if strictly by need", x),
         ],
         f"For a person with the usual {', '.join(held)}" if held else "",

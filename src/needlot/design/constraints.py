@@ -12,7 +12,7 @@ from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
 from needlot.design.focus import find_subset, subset_columns
 from needlot.errors import NeedlotError
-from needlot.options import as_choice, as_column, as_names, as_number, as_share, settle
+from needlot.options import as_choice, as_column, as_names, as_number, as_share, set_checked
 from needlot.policy.people import People
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
@@ -56,9 +56,9 @@ class Parity(Constraint):
 
     def __post_init__(self) -> None:
         as_column("--group", self.group)
-        settle(self, on=as_choice("--parity", self.on, PARITIES))
-        settle(self, tolerance=as_share("--tolerance", self.tolerance, zero=True, one=True))
-        settle(self, among=None if self.among is None else tuple(as_names(self.among)))
+        set_checked(self, on=as_choice("--parity", self.on, PARITIES))
+        set_checked(self, tolerance=as_share("--tolerance", self.tolerance, zero=True, one=True))
+        set_checked(self, among=None if self.among is None else tuple(as_names(self.among)))
 
     def group_columns(self) -> list[str]:
         return [self.group]
@@ -102,7 +102,9 @@ class _Bounded(Constraint):
             raise NeedlotError(f"{type(self).__name__} needs at_most, at_least or both. Give one.")
         for name in ("at_most", "at_least"):
             if getattr(self, name) is not None:
-                settle(self, **{name: check(f"The {type(self).__name__.lower()} limit", getattr(self, name))})
+                set_checked(
+                    self, **{name: check(f"The {type(self).__name__.lower()} limit", getattr(self, name))}
+                )
 
     def _sides(self) -> list[tuple[float, float, str]]:
         sides = ((1.0, self.at_most, "at most"), (-1.0, self.at_least, "at least"))
@@ -181,7 +183,7 @@ class Precision(Constraint):
 
     def __post_init__(self) -> None:
         subset_columns(self.within)
-        settle(self, max_ratio=as_number("The precision ratio", self.max_ratio, 0, above=True))
+        set_checked(self, max_ratio=as_number("The precision ratio", self.max_ratio, 0, above=True))
 
     def group_columns(self) -> list[str]:
         return subset_columns(self.within)
@@ -225,8 +227,8 @@ class Custom(Constraint):
     groups: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        settle(self, at_most=as_number(f"at_most of {self.name!r}", self.at_most), name=str(self.name))
-        settle(self, columns=tuple(as_names(self.columns)), groups=tuple(as_names(self.groups)))
+        set_checked(self, at_most=as_number(f"at_most of {self.name!r}", self.at_most), name=str(self.name))
+        set_checked(self, columns=tuple(as_names(self.columns)), groups=tuple(as_names(self.groups)))
 
     def group_columns(self) -> list[str]:
         return list(self.groups)

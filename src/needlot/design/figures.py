@@ -11,7 +11,7 @@ import numpy as np
 
 from needlot.arrays import Floats, Values, part
 from needlot.design.cohort import Cohort
-from needlot.design.settings import Settings
+from needlot.design.options import DesignOptions
 from needlot.policy.people import People
 from needlot.policy.rules import Rules
 
@@ -33,14 +33,14 @@ class Figures:
         return {name: getattr(self, name) for name in Figures.__dataclass_fields__}
 
 
-class Yardstick:
+class Diagnostics:
     """Measures chances against one cohort, estimand and assumed effect."""
 
-    def __init__(self, cohort: Cohort, rules: Rules, settings: Settings) -> None:
-        self.cohort, self.rules, self.budget = cohort, rules, settings.budget
+    def __init__(self, cohort: Cohort, rules: Rules, options: DesignOptions) -> None:
+        self.cohort, self.rules, self.budget = cohort, rules, options.budget
         normal = NormalDist()
-        self.z_squared = (normal.inv_cdf(1 - settings.alpha / 2) + normal.inv_cdf(settings.power)) ** 2
-        self.neediest = cohort.neediest(settings.budget)
+        self.z_squared = (normal.inv_cdf(1 - options.alpha / 2) + normal.inv_cdf(options.power)) ** 2
+        self.neediest = cohort.neediest(options.budget)
         self.best_utility = cohort.mean_of(lambda people, rows: self.neediest[rows] * people.need)
         self.mean_need = cohort.mean(cohort.need)
         everyone = rules.focus is None and not rules.has_bands

@@ -1,4 +1,4 @@
-"""From a user's table and settings to a cohort and its rules."""
+"""From a user's table and options to a cohort and its rules."""
 
 import os
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 from needlot import words
 from needlot.design.cohort import Cohort
 from needlot.design.focus import find_subset
+from needlot.design.options import DesignOptions
 from needlot.design.score import fit_scale
-from needlot.design.settings import Settings
 from needlot.errors import NeedlotError
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
@@ -24,7 +24,7 @@ _GROUP = "Fill it in, leave such rows out with --drop-missing, or group them wit
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedCohort:
     cohort: Cohort
     scale: Scale
     rows: int
@@ -33,14 +33,14 @@ class Loaded:
     file: File | None
 
 
-def load(data: Data, settings: Settings) -> Loaded:
-    score, weight = settings.score.column, settings.weight
-    numeric = list(dict.fromkeys([score, *settings.number_columns, *filter(None, [weight])]))
-    table = read_table(data, [*numeric, *settings.group_columns])
-    numbers = {name: table.numbers(name, None if settings.drop_missing else _DROP) for name in numeric}
+def load(data: Data, options: DesignOptions) -> LoadedCohort:
+    score, weight = options.score.column, options.weight
+    numeric = list(dict.fromkeys([score, *options.number_columns, *filter(None, [weight])]))
+    table = read_table(data, [*numeric, *options.group_columns])
+    numbers = {name: table.numbers(name, None if options.drop_missing else _DROP) for name in numeric}
     groups = {
-        name: table.labels(name, settings.missing_group, None if settings.drop_missing else _GROUP)
-        for name in settings.group_columns
+        name: table.labels(name, options.missing_group, None if options.drop_missing else _GROUP)
+        for name in options.group_columns
     }
     keep = np.ones(len(table), dtype=bool)
     for values in numbers.values():
@@ -52,7 +52,7 @@ def load(data: Data, settings: Settings) -> Loaded:
         notes.append(f"{left_out:,} of {len(table):,} rows have a missing value and were left out.")
     if weight:
         table.refuse(weight, numbers[weight] < 0, "A weight cannot be negative. Correct it.")
-    check_ranges(table, numbers, settings.risk, settings.variance.columns)
+    check_ranges(table, numbers, options.risk, options.variance.columns)
     if not (keep & (numbers[weight] > 0) if weight else keep).any():
         raise NeedlotError(
             f"Every row of {table.source} has a missing value or no weight. Check the columns."
@@ -61,9 +61,9 @@ def load(data: Data, settings: Settings) -> Loaded:
         table, numbers = table.take(keep), {name: values[keep] for name, values in numbers.items()}
         groups = {name: labels.take(keep) for name, labels in groups.items()}
     # A score that nobody has yet, in a table of counts, still shows how far the scale goes.
-    scale = fit_scale(settings.score, table, numbers[score])
+    scale = fit_scale(options.score, table, numbers[score])
     people = People(
-        scale.read(table, numbers[score]), groups, {n: numbers[n] for n in settings.number_columns}
+        scale.read(table, numbers[score]), groups, {n: numbers[n] for n in options.number_columns}
     )
     counts = numbers[weight] if weight else None
     del table, numbers
@@ -73,20 +73,20 @@ def load(data: Data, settings: Settings) -> Loaded:
         raise NeedlotError(f"Every score in column {score!r} means no need at all. Check the column.")
     people = people.compact()
     file = File(data) if isinstance(data, str | os.PathLike) else data if isinstance(data, File) else None
-    return Loaded(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes), file)
+    return LoadedCohort(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes), file)
 
 
-def make_rules(settings: Settings, cohort: Cohort, scale: Scale) -> Rules:
-    for flag, at in (("--always-above", settings.always_above), ("--never-below", settings.never_below)):
+def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
+    for flag, at in (("--always-above", options.always_above), ("--never-below", options.never_below)):
         if at is not None and not scale.low <= at <= scale.high:
             raise NeedlotError(f"{flag} is {at:g}. Give a score, from {scale.low:g} to {scale.high:g}.")
     rules = Rules(
         score=scale,
-        gamma=settings.gamma,
-        always_above=settings.always_above,
-        never_below=settings.never_below,
-        focus=None if settings.focus is None else find_subset(settings.focus, cohort),
-        outcome=make_outcome(settings, cohort, scale),
+        gamma=options.gamma,
+        always_above=options.always_above,
+        never_below=options.never_below,
+        focus=None if options.focus is None else find_subset(options.focus, cohort),
+        outcome=make_outcome(options, cohort, scale),
     )
     if rules.has_bands and not rules.covered(cohort.people).any():
         raise NeedlotError(
@@ -96,8 +96,8 @@ def make_rules(settings: Settings, cohort: Cohort, scale: Scale) -> Rules:
     return rules
 
 
-def make_outcome(settings: Settings, cohort: Cohort, scale: Scale) -> Outcome:
-    effect, risk, variance = settings.effect, settings.risk, settings.variance
+def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcome:
+    effect, risk, variance = options.effect, options.risk, options.variance
     outcome = Outcome.model_validate(
         {
             "model": variance.model,

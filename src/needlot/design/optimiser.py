@@ -12,7 +12,7 @@ from needlot.design.constraints import Limit
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm
 from needlot.solver.dual import NoSolution, Solution, solve
-from needlot.solver.features import Cost, Variance, totals
+from needlot.solver.features import Lagrangian, VarianceBound, totals
 from needlot.solver.program import BLOCK, Program
 
 # Weights of zero are raised to these shares of the largest, one after the other.
@@ -21,14 +21,14 @@ _PULLS = tuple(10.0**power for power in range(1, 11))
 
 
 @dataclass(frozen=True)
-class Answer:
+class Optimum:
     solution: Solution
     floor: float
 
-    def lean(self) -> "Answer":
+    def lean(self) -> "Optimum":
         """Without each person's chance, for keeping."""
         response = replace(self.solution.response, chances=np.empty(0))
-        return Answer(replace(self.solution, response=response), self.floor)
+        return Optimum(replace(self.solution, response=response), self.floor)
 
 
 class Optimiser:
@@ -81,7 +81,7 @@ class Optimiser:
         people, weight = self.cohort.part(self.free)
         bounds = np.concatenate([limit.bounds for limit in self.limits]) - rows @ settled
         features = tuple(feature.take(self.free) for feature in self.features)
-        return Program(len(people), weight, Variance(1.0, 1.0), features, self.rules.gamma, rows, bounds)
+        return Program(len(people), weight, VarianceBound(1.0, 1.0), features, self.rules.gamma, rows, bounds)
 
     @cached_property
     def floors(self) -> list[float]:
@@ -97,25 +97,25 @@ class Optimiser:
         base = self.rules.objective(self.cohort.people.take(self.free), floor)
         return replace(self.program, bounds=bounds, base=base)
 
-    def solve(self, targeting: float, near: Answer | None = None) -> Answer:
+    def solve(self, targeting: float, near: Optimum | None = None) -> Optimum:
         if near is not None:
             try:
-                return Answer(solve(self._aimed(targeting, near.floor), near.solution.prices), near.floor)
+                return Optimum(solve(self._aimed(targeting, near.floor), near.solution.prices), near.floor)
             except NoSolution as failure:
                 if failure.proven:
                     raise
-        answer = None
+        optimum = None
         for floor in self.floors:
             try:
-                start = None if answer is None else answer.solution.prices
-                answer = Answer(solve(self._aimed(targeting, floor), start), floor)
+                start = None if optimum is None else optimum.solution.prices
+                optimum = Optimum(solve(self._aimed(targeting, floor), start), floor)
             except NoSolution as failure:
                 # At the frontier's very end prices are so large that rounding outweighs the lowest floors.
-                if failure.proven or answer is None or answer.floor > 101 * self.floors[-1]:
+                if failure.proven or optimum is None or optimum.floor > 101 * self.floors[-1]:
                     raise
                 break
-        assert answer is not None
-        return answer
+        assert optimum is not None
+        return optimum
 
     def failure(self, targeting: float = 0.0) -> NoSolution | None:
         """Why no chances meet the limits, whatever the variance model; None if some do."""
@@ -161,24 +161,24 @@ class Optimiser:
                 break
         return float(-solution.excess[-1])
 
-    def prices(self, answer: Answer) -> list[Floats]:
-        return [answer.solution.feature_prices[span] for span in self.program.spans]
+    def prices(self, optimum: Optimum) -> list[Floats]:
+        return [optimum.solution.feature_prices[span] for span in self.program.spans]
 
-    def cost(self, answer: Answer, rows: slice) -> Cost:
+    def lagrangian(self, optimum: Optimum, rows: slice) -> Lagrangian:
         people = self.cohort.people.take(rows)
         features = [feature.take(rows) for feature in self.features]
-        base = self.rules.objective(people, answer.floor)
-        return Cost.of(base, features, self.prices(answer), len(people), self.rules.gamma)
+        base = self.rules.objective(people, optimum.floor)
+        return Lagrangian.of(base, features, self.prices(optimum), len(people), self.rules.gamma)
 
     def with_bands(self, free: Floats) -> Floats:
         """Everyone's chances, from those of the people in the lottery."""
         ends = (self.free.start, len(self.cohort) - self.free.stop)
         return np.pad(free, ends, constant_values=(0, 1)) if any(ends) else free
 
-    def chances(self, answer: Answer) -> Floats:
+    def chances(self, optimum: Optimum) -> Floats:
         p = np.zeros(len(self.cohort))
         p[self.free.stop :] = 1
         for start in range(self.free.start, self.free.stop, BLOCK):
             rows = slice(start, min(start + BLOCK, self.free.stop))
-            p[rows] = self.cost(answer, rows).chances()
+            p[rows] = self.lagrangian(optimum, rows).chances()
         return p

@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 
 from needlot import words
-from needlot.design import profiles
+from needlot.design import by_score
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Constraint
 from needlot.design.figures import Figures
-from needlot.design.loading import Loaded, load
+from needlot.design.formulation import Formulation
+from needlot.design.loading import LoadedCohort, load
+from needlot.design.options import DesignOptions
 from needlot.design.results import Design, Frontier
 from needlot.design.score import Score
-from needlot.design.settings import Settings
-from needlot.design.workings import Workings
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_count, as_kind, as_share
 from needlot.policy.policy import Policy
@@ -39,49 +39,51 @@ class Problem:
         score: str | Score,
         budget: float | str,
         constraints: Sequence[Constraint] = (),
-        **options: Any,
+        **more: Any,
     ) -> None:
-        settings = Settings.of({"score": score, "budget": budget, "constraints": constraints} | options)
-        self._workings = Workings(load(cohort, settings), settings)
+        options = DesignOptions.of({"score": score, "budget": budget, "constraints": constraints} | more)
+        self.formulation = Formulation(load(cohort, options), options)
 
     def __repr__(self) -> str:
-        limits = words.joined([limit.name for limit in self._workings.quick.limits[:-1]])
+        limits = words.joined([limit.name for limit in self.formulation.stand_in.limits[:-1]])
         return f"<Problem: {words.people(self.people)}, {limits}>"
 
     @property
     def people(self) -> int:
         """How many people the cohort holds; its rows, where weights are not counts."""
-        return self._workings.loaded.cohort.size or self._workings.loaded.rows
+        return self.formulation.loaded.cohort.size or self.formulation.loaded.rows
 
     @property
     def left_out(self) -> int:
         """Rows that `drop_missing` removed."""
-        return self._workings.loaded.left_out
+        return self.formulation.loaded.left_out
 
     @property
     def rct(self) -> Figures:
         """The plain lottery: the same chance for everyone."""
-        return self._workings.lottery
+        return self.formulation.lottery
 
     @property
     def notes(self) -> list[str]:
         """What was skipped, joined or guessed in reading the cohort."""
-        return list(self._workings.loaded.notes)
+        return list(self.formulation.loaded.notes)
 
     @property
     def cutoff(self) -> float:
         """The score at which the places would run out, were they given strictly by need."""
-        return self._workings.rules.score.score(self._workings.cutoff)
+        return self.formulation.rules.score.score(self.formulation.cutoff)
 
     @property
     def average_effect(self) -> float | None:
         """The assumed fall in the outcome among the people covered; None where no outcome is assumed."""
-        return self._workings.yardstick.effect if self._workings.rules.outcome.gives_sample_size else None
+        return (
+            self.formulation.diagnostics.effect if self.formulation.rules.outcome.gives_sample_size else None
+        )
 
     def replace(self, **changes: Any) -> "Problem":
         """The same cohort with other options, without reading it again."""
-        old, loaded = self._workings.settings, self._workings.loaded
-        new = Settings.of(vars(old) | changes)
+        old, loaded = self.formulation.options, self.formulation.loaded
+        new = DesignOptions.of(vars(old) | changes)
         people = loaded.cohort.people
         unread = [name for name in READ_ONCE if getattr(new, name) != getattr(old, name)]
         unread += [name for name in new.group_columns if name not in people.groups]
@@ -91,39 +93,39 @@ class Problem:
         return Problem._of(loaded, new)
 
     @classmethod
-    def _of(cls, loaded: Loaded, settings: Settings) -> "Problem":
+    def _of(cls, loaded: LoadedCohort, options: DesignOptions) -> "Problem":
         problem = object.__new__(cls)
-        problem._workings = Workings(loaded, settings)
+        problem.formulation = Formulation(loaded, options)
         return problem
 
     def resample(self, size: int, seed: int = 0) -> "Problem":
         """The same problem for `size` people drawn, with replacement, from this cohort."""
-        loaded, size = self._workings.loaded, as_count("size", size, 1, MAX_ROWS)
+        loaded, size = self.formulation.loaded, as_count("size", size, 1, MAX_ROWS)
         people = loaded.cohort.draw(size, np.random.default_rng(seed)).compact()
         return Problem._of(
-            replace(loaded, cohort=Cohort.sorted(people, None), rows=size), self._workings.settings
+            replace(loaded, cohort=Cohort.sorted(people, None), rows=size), self.formulation.options
         )
 
     def evaluate(self, policy: Policy) -> Figures:
         """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
         as_kind(policy, Policy, "design.policy")
-        yardstick = self._workings.full_yardstick
+        diagnostics = self.formulation.full_diagnostics
         p = policy.allocator.chances(
-            policy.allocator.recoded(yardstick.cohort.people, self._workings.rules.score)
+            policy.allocator.recoded(diagnostics.cohort.people, self.formulation.rules.score)
         )
-        if ((p == 0) | (p == 1))[yardstick.covered].any():
+        if ((p == 0) | (p == 1))[diagnostics.covered].any():
             raise NeedlotError(
                 "The policy always or never serves some people. Give this problem the same bands."
             )
-        return yardstick.measure(p)
+        return diagnostics.measure(p)
 
     def distribution(self) -> pl.DataFrame:
         """The share of people in each round bin of the score."""
-        return profiles.distribution(self._workings)
+        return by_score.distribution(self.formulation)
 
     def frontier(self, points: int = 50) -> Frontier:
         """The best designs, from the plain lottery's targeting to the most that can be reached."""
-        return Frontier.of(self._workings, points)
+        return Frontier.of(self.formulation, points)
 
     def solve(
         self,
@@ -134,7 +136,7 @@ class Problem:
     ) -> Design:
         """The most precise design with at least this targeting (0.9 if nothing is given) or recall,
         or the design with the most targeting that needs at most `max_sample` people."""
-        workings = self._workings
+        formulation = self.formulation
         if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
             raise NeedlotError(
                 "Give only one of --targeting, --recall and --max-sample: each picks the design."
@@ -142,15 +144,15 @@ class Problem:
         if max_sample is not None:
             return self._within_sample(as_count("--max-sample", max_sample))
         if recall is not None:
-            unit = workings.yardstick.best_utility / workings.yardstick.mean_need
+            unit = formulation.diagnostics.best_utility / formulation.diagnostics.mean_need
             aim = as_share("--recall", recall, zero=True, one=True) / unit
-            return Design.of(workings, aim, "recall", unit)
+            return Design.of(formulation, aim, "recall", unit)
         aim = as_share("--targeting", 0.9 if targeting is None else targeting, zero=True, one=True)
-        return Design.of(workings, aim)
+        return Design.of(formulation, aim)
 
     def _within_sample(self, most: int) -> Design:
-        workings = self._workings
-        if workings.lottery.sample_size is None:
+        formulation = self.formulation
+        if formulation.lottery.sample_size is None:
             raise NeedlotError("--max-sample needs sample sizes. Give --risk, --base-rate or --outcome-sd.")
         # Sample size need not rise all along the frontier, so look at the whole of it first.
         frontier = self.frontier(25)
@@ -163,12 +165,14 @@ class Problem:
             )
         last = max(at for at, size in enumerate(sizes) if size <= most)
         low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
-        near = frontier._answers[last]
+        near = frontier.optima[last]
         while high - low > 1e-8:
-            near = workings.sketch(middle := (low + high) / 2, near)
-            low, high = (middle, high) if (workings.measure(near).sample_size or 0) <= most else (low, middle)
+            near = formulation.approximate(middle := (low + high) / 2, near)
+            low, high = (
+                (middle, high) if (formulation.measure(near).sample_size or 0) <= most else (low, middle)
+            )
         for retreat in (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
-            design = Design.of(workings, low - retreat)
+            design = Design.of(formulation, low - retreat)
             if (design.sample_size or 0) <= most:
                 return design
         raise InfeasibleError(f"A sample of {most:,} is just too small. Raise --max-sample.", ("max_sample",))

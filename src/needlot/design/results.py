@@ -10,13 +10,13 @@ import polars as pl
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.design import charts, profiles, wording
+from needlot.design import by_score, charts, wording
 from needlot.design.cautions import cautions
 from needlot.design.figures import Figures
-from needlot.design.optimiser import Answer
-from needlot.design.publishing import make_policy
+from needlot.design.formulation import Formulation
+from needlot.design.optimiser import Optimum
 from needlot.design.stability import Stability, stability
-from needlot.design.workings import Workings
+from needlot.design.to_policy import make_policy
 from needlot.display.charts import to_altair
 from needlot.display.summary import Grid, Shown, Summary
 from needlot.errors import NeedlotError
@@ -34,56 +34,58 @@ class Design(Shown, Figures):
     duality_gap: float
     worst_violation: float
     prices: dict[str, float]
-    _workings: Workings
-    _answer: Answer
+    formulation: Formulation
+    optimum: Optimum
     _aim: float
 
     @classmethod
-    def of(cls, workings: Workings, aim: float, measure: str = "targeting", unit: float = 1.0) -> "Design":
+    def of(
+        cls, formulation: Formulation, aim: float, measure: str = "targeting", unit: float = 1.0
+    ) -> "Design":
         """`aim` is a targeting; `unit` turns it into the `measure` that the user asked for."""
-        answer = workings.exact(aim, measure, unit)
-        yardstick, optimiser, solution = workings.full_yardstick, workings.full, answer.solution
+        optimum = formulation.exact(aim, measure, unit)
+        diagnostics, optimiser, solution = formulation.full_diagnostics, formulation.full, optimum.solution
         prices = {
-            limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / yardstick.share
+            limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / diagnostics.share
             for limit, span in zip(optimiser.limits, optimiser.row_spans, strict=True)
         }
         prices["targeting"] *= optimiser.best_utility
         return cls(
-            **yardstick.measure(optimiser.with_bands(solution.response.chances)).to_dict(),
-            duality_gap=solution.gap / yardstick.share,
+            **diagnostics.measure(optimiser.with_bands(solution.response.chances)).to_dict(),
+            duality_gap=solution.gap / diagnostics.share,
             worst_violation=solution.violation,
             prices=prices,
-            _workings=workings,
-            _answer=answer.lean(),
+            formulation=formulation,
+            optimum=optimum.lean(),
             _aim=aim,
         )
 
     @cached_property
     def policy(self) -> Policy:
-        return make_policy(self._workings, self._answer, self)
+        return make_policy(self.formulation, self.optimum, self)
 
     @property
     def rct(self) -> Figures:
-        return self._workings.lottery
+        return self.formulation.lottery
 
     @property
     def covers(self) -> str:
         """Whom the estimate will cover, in words."""
-        return self._workings.rules.describe_covered()
+        return self.formulation.rules.describe_covered()
 
     @cached_property
     def _chances(self) -> Floats:
-        return self._workings.quick.chances(self._answer)
+        return self.formulation.stand_in.chances(self.optimum)
 
     @cached_property
     def warnings(self) -> list[str]:
-        return cautions(self._workings, self, self._chances)
+        return cautions(self.formulation, self, self._chances)
 
     @property
     def groups(self) -> dict[str, dict[str, dict[str, float]]]:
         """Figures for each group, by column."""
-        columns = self._workings.settings.group_columns
-        return {column: self._workings.yardstick.by_group(self._chances, column) for column in columns}
+        columns = self.formulation.options.group_columns
+        return {column: self.formulation.diagnostics.by_group(self._chances, column) for column in columns}
 
     def _needs_sample_size(self, what: str) -> int:
         if self.sample_size is None:
@@ -97,15 +99,15 @@ class Design(Shown, Figures):
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that this many people can detect; None if they can detect none."""
-        sample, workings = as_count("--sample", sample), self._workings
+        sample, formulation = as_count("--sample", sample), self.formulation
         self._needs_sample_size("--sample")
-        settings = workings.settings
+        options = formulation.options
 
         def detects(size: float) -> bool:
-            yardstick = workings.yardstick_for(replace(settings.effect, size=size))
-            return (yardstick.people_for(yardstick.variance(self._chances)) or 0) <= sample
+            diagnostics = formulation.diagnostics_for(replace(options.effect, size=size))
+            return (diagnostics.people_for(diagnostics.variance(self._chances)) or 0) <= sample
 
-        low, high = 0.0, 1.0 if settings.effect.outcome_sd is None else 1e3 * settings.effect.outcome_sd
+        low, high = 0.0, 1.0 if options.effect.outcome_sd is None else 1e3 * options.effect.outcome_sd
         if not detects(high):
             return None
         while high - low > 1e-6 * high:
@@ -115,15 +117,15 @@ class Design(Shown, Figures):
 
     def stability(self, error: float | str = 0.01) -> Stability:
         """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
-        return stability(self._workings, self._chances, as_share("--error", error))
+        return stability(self.formulation, self._chances, as_share("--error", error))
 
     def curve(self) -> pl.DataFrame:
         """The chance along the score; for each group, where the policy looks at groups."""
-        return pl.DataFrame(charts.curve_rows(self._workings, self.policy))
+        return pl.DataFrame(charts.curve_rows(self.formulation, self.policy))
 
     def precision(self) -> pl.DataFrame:
         """The variance that a person adds at each score, as a multiple of the average."""
-        return profiles.precision(self._workings, self._chances)
+        return by_score.precision(self.formulation, self._chances)
 
     def to_dict(self) -> dict[str, Any]:
         proof = {
@@ -134,36 +136,41 @@ class Design(Shown, Figures):
         return super().to_dict() | proof | {"covers": self.covers, "groups": self.groups}
 
     def summary(self) -> Summary:
-        workings = self._workings
+        formulation = self.formulation
         parts: list[str | Grid] = [
-            *wording.headline(workings, self),
+            *wording.headline(formulation, self),
             wording.beside_lottery(self, self.rct),
-            wording.chances_grid(workings, self._chances),
-            *(wording.groups_grid(workings, self._chances, name) for name in workings.settings.group_columns),
+            wording.chances_grid(formulation, self._chances),
+            *(
+                wording.groups_grid(formulation, self._chances, name)
+                for name in formulation.options.group_columns
+            ),
         ]
         return Summary(parts, self.warnings)
 
     def chart(self) -> "altair.LayerChart":
         """The chance at each score. Its `save` writes PNG, SVG or PDF."""
-        return to_altair(charts.policy_chart(self._workings, charts.curve_rows(self._workings, self.policy)))
+        return to_altair(
+            charts.policy_chart(self.formulation, charts.curve_rows(self.formulation, self.policy))
+        )
 
 
 class Frontier(Shown, Sequence[Figures]):
     """The figures of the best design at each level of targeting."""
 
-    def __init__(self, workings: Workings, answers: tuple[Answer, ...]) -> None:
-        self._workings, self._answers = workings, answers
-        self._points = tuple(map(workings.measure, answers))
+    def __init__(self, formulation: Formulation, optima: tuple[Optimum, ...]) -> None:
+        self.formulation, self.optima = formulation, optima
+        self._points = tuple(map(formulation.measure, optima))
 
     @classmethod
-    def of(cls, workings: Workings, points: int, crowding: float = 1) -> "Frontier":
+    def of(cls, formulation: Formulation, points: int, crowding: float = 1) -> "Frontier":
         """`crowding` above 1 sets the points closer toward the steep end."""
-        points, (start, end) = as_count("--points", points, 2, 1000), workings.span
-        answers, near = [], None
+        points, (start, end) = as_count("--points", points, 2, 1000), formulation.span
+        optima, near = [], None
         left = np.linspace(1, 0, points if end > start else 1) ** crowding
         for targeting in (start * left + end * (1 - left)).tolist():
-            answers.append(near := workings.sketch(targeting, near))
-        return cls(workings, tuple(answers))
+            optima.append(near := formulation.approximate(targeting, near))
+        return cls(formulation, tuple(optima))
 
     def __len__(self) -> int:
         return len(self._points)
@@ -177,7 +184,7 @@ class Frontier(Shown, Sequence[Figures]):
 
     @property
     def rct(self) -> Figures:
-        return self._workings.lottery
+        return self.formulation.lottery
 
     def table(self) -> pl.DataFrame:
         return pl.DataFrame([point.to_dict() for point in self], schema_overrides={"sample_size": pl.Int64})

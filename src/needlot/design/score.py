@@ -6,7 +6,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_range, settle
+from needlot.options import as_column, as_range, set_checked
 from needlot.policy.scale import Scale
 from needlot.tables import Table
 
@@ -22,7 +22,7 @@ class Score:
     def __post_init__(self) -> None:
         as_column("--score", self.column)
         if self.range is not None:
-            settle(self, range=as_range("--score-range", self.range, "0:17"))
+            set_checked(self, range=as_range("--score-range", self.range, "0:17"))
 
 
 def fit_scale(score: Score, table: Table, values: Floats) -> Scale:

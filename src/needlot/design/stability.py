@@ -12,7 +12,7 @@ from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Parity
-from needlot.design.workings import Workings
+from needlot.design.formulation import Formulation
 from needlot.display.summary import Grid, Shown, Summary
 
 _Z = NormalDist().inv_cdf(0.975)
@@ -63,27 +63,29 @@ class Stability(Shown):
         return Summary([Grid(f"On new arrivals (95% confidence; cohort of {self.people:,})", header, rows)])
 
 
-def stability(workings: Workings, p: Floats, error: float) -> Stability:
-    size = workings.cohort_size("Stability")
-    strays = _main_strays(workings, p, size, error)
-    for parity in _parities(workings):
-        strays += _parity_strays(workings.quick.cohort, parity, p, size, error)
-    largest = max(float(np.max(weight)) for weight in workings.yardstick.weights)
-    return Stability(size, error, strays, small_ball(workings.quick.cohort, largest, workings.rules.gamma))
+def stability(formulation: Formulation, p: Floats, error: float) -> Stability:
+    size = formulation.cohort_size("Stability")
+    strays = _main_strays(formulation, p, size, error)
+    for parity in _parities(formulation):
+        strays += _parity_strays(formulation.stand_in.cohort, parity, p, size, error)
+    largest = max(float(np.max(weight)) for weight in formulation.diagnostics.weights)
+    return Stability(
+        size, error, strays, small_ball(formulation.stand_in.cohort, largest, formulation.rules.gamma)
+    )
 
 
-def too_small(workings: Workings, p: Floats) -> list[str]:
-    cohort, budget, found = workings.quick.cohort, workings.settings.budget, []
+def too_small(formulation: Formulation, p: Floats) -> list[str]:
+    cohort, budget, found = formulation.stand_in.cohort, formulation.options.budget, []
     if (size := cohort.size) is None:
         return []
-    served, targeting = _main_strays(workings, p, size, 0.01)
+    served, targeting = _main_strays(formulation, p, size, 0.01)
     if size < _SMALL_GROUP or served.margin > 0.1 * budget or targeting.margin > 0.05:
         found.append(
             f"A cohort of {size:,} is small: on new arrivals the share served may stray by "
             f"{100 * served.margin:.1f} points and targeting by {100 * targeting.margin:.1f}, or more if it is "
             "very small. Design from more people."
         )
-    for parity in _parities(workings):
+    for parity in _parities(formulation):
         labels = cohort.people.groups[parity.group]
         counts = np.bincount(labels.codes, cohort.weights) * size
         least = min(parity.codes(cohort.people), key=lambda code: counts[code])
@@ -97,18 +99,18 @@ def too_small(workings: Workings, p: Floats) -> list[str]:
     return found
 
 
-def _parities(workings: Workings) -> list[Parity]:
-    return [limit for limit in dict.fromkeys(workings.settings.constraints) if isinstance(limit, Parity)]
+def _parities(formulation: Formulation) -> list[Parity]:
+    return [limit for limit in dict.fromkeys(formulation.options.constraints) if isinstance(limit, Parity)]
 
 
 def _stray(name: str, planned: float, variance: float, size: int, error: float) -> Stray:
     return Stray(name, planned, _Z * math.sqrt(variance / size), math.ceil(variance * (_Z / error) ** 2))
 
 
-def _main_strays(workings: Workings, p: Floats, size: int, error: float) -> list[Stray]:
-    cohort, best = workings.quick.cohort, workings.yardstick.best_utility
+def _main_strays(formulation: Formulation, p: Floats, size: int, error: float) -> list[Stray]:
+    cohort, best = formulation.stand_in.cohort, formulation.diagnostics.best_utility
     targeting = cohort.mean(p * cohort.need) / best
-    on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - workings.cutoff, 0)) / best
+    on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - formulation.cutoff, 0)) / best
     return [
         _stray(name, planned, cohort.mean((influence - cohort.mean(influence)) ** 2), size, error)
         for name, planned, influence in (

@@ -8,14 +8,14 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats
 from needlot.design.figures import Figures
-from needlot.design.workings import Workings
+from needlot.design.formulation import Formulation
 from needlot.display.summary import Grid
 
 _MOST_COLUMNS = 6
 
 
-def describe_effect(workings: Workings, size: float) -> str:
-    effect = workings.settings.effect
+def describe_effect(formulation: Formulation, size: float) -> str:
+    effect = formulation.options.effect
     if effect.outcome_sd is not None:
         text = f"a change of {size:.3g} in the outcome"
     elif effect.shape == "proportional":
@@ -27,26 +27,26 @@ def describe_effect(workings: Workings, size: float) -> str:
     )
 
 
-def headline(workings: Workings, figures: Figures) -> list[str]:
-    settings, plain, rules = workings.settings, workings.lottery, workings.rules
+def headline(formulation: Formulation, figures: Figures) -> list[str]:
+    options, plain, rules = formulation.options, formulation.lottery, formulation.rules
     reach = (
-        f"With places for {words.share(settings.budget)} of people, this lottery meets "
+        f"With places for {words.share(options.budget)} of people, this lottery meets "
         f"{words.percent(figures.targeting)} of the need that serving strictly by need would meet; a plain "
         f"lottery meets {words.percent(plain.targeting)}. Of each 1,000 arrivals, "
-        f"{figures.neediest_unserved:.0f} of the neediest {1000 * settings.budget:.0f} go unserved, against "
+        f"{figures.neediest_unserved:.0f} of the neediest {1000 * options.budget:.0f} go unserved, against "
         f"{plain.neediest_unserved:.0f} in a plain lottery."
     )
     if figures.sample_size is None:
         cost = f"The study needs {figures.sample_size_ratio:.2f} times as many people as a plain lottery."
     else:
         cost = (
-            f"To detect {describe_effect(workings, settings.effect.size)} ({words.share(settings.power)} power, "
-            f"{words.share(settings.alpha)} significance), enrol {words.people(figures.sample_size)}: "
+            f"To detect {describe_effect(formulation, options.effect.size)} ({words.share(options.power)} power, "
+            f"{words.share(options.alpha)} significance), enrol {words.people(figures.sample_size)}: "
             f"{figures.sample_size_ratio:.2f} times the {words.count(plain.sample_size)} of a plain lottery."
         )
     covers = f"The estimate will cover {rules.describe_covered()}"
-    if workings.yardstick.share < 1:
-        covers += f", {words.percent(workings.yardstick.share)} of arrivals"
+    if formulation.diagnostics.share < 1:
+        covers += f", {words.percent(formulation.diagnostics.share)} of arrivals"
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
     return [reach, " ".join(filter(None, [cost, covers + ".", rules.score.describe()]))]
@@ -60,13 +60,13 @@ def in_brief(figures: Figures) -> str:
     )
 
 
-def assumptions(workings: Workings) -> list[str]:
-    settings, outcome = workings.settings, workings.rules.outcome
-    limits = words.joined([limit.name for limit in workings.quick.limits[:-1]])
+def assumptions(formulation: Formulation) -> list[str]:
+    options, outcome = formulation.options, formulation.rules.outcome
+    limits = words.joined([limit.name for limit in formulation.stand_in.limits[:-1]])
     found = [
         "Those who arrive are like the cohort, and the score is taken as their need.",
-        f"The limits are {limits}. In the lottery, no chance is below {words.share(settings.gamma)} or above "
-        f"{words.share(1 - settings.gamma)}.",
+        f"The limits are {limits}. In the lottery, no chance is below {words.share(options.gamma)} or above "
+        f"{words.share(1 - options.gamma)}.",
         f"The chances are chosen under the {outcome.model} variance model.",
     ]
     if outcome.is_binary:
@@ -78,7 +78,7 @@ def assumptions(workings: Workings) -> list[str]:
         found.append(f"Without the service, a person's risk of the bad outcome is {source}.")
     if outcome.gives_sample_size:
         found.append(
-            f"Sample sizes are for {describe_effect(workings, settings.effect.size)}, a planning assumption and no "
+            f"Sample sizes are for {describe_effect(formulation, options.effect.size)}, a planning assumption and no "
             "finding. They take it that every outcome is recorded, and that people are drawn one by one."
         )
     return [*found, "One person's offer does not change another's outcome."]
@@ -93,10 +93,12 @@ def describe_months(months: float, arrivals: float) -> str:
     return f"At {arrivals:,g} arrivals a month, enrolment takes {whole:,} month{'' if whole == 1 else 's'}."
 
 
-def describe_detectable(workings: Workings, sample: int, size: float | None) -> str:
+def describe_detectable(formulation: Formulation, sample: int, size: float | None) -> str:
     if size is None:
         return f"A sample of {sample:,} is too small to detect any effect with this design."
-    return f"The smallest effect that a sample of {sample:,} can detect is {describe_effect(workings, size)}."
+    return (
+        f"The smallest effect that a sample of {sample:,} can detect is {describe_effect(formulation, size)}."
+    )
 
 
 def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) -> Grid:
@@ -118,12 +120,12 @@ def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) ->
     )
 
 
-def chances_grid(workings: Workings, p: Floats) -> Grid:
+def chances_grid(formulation: Formulation, p: Floats) -> Grid:
     """The mean chance in each band of the score, and for each group where the policy looks at groups."""
-    cohort, bands = workings.quick.cohort, workings.bands
+    cohort, bands = formulation.stand_in.cohort, formulation.bands
     codes, size = bands.codes(cohort.need), len(bands.names)
     columns = [("Chance", cohort.weights)]
-    for name in workings.settings.policy_groups[:1]:
+    for name in formulation.options.policy_groups[:1]:
         labels = cohort.people.groups[name]
         if len(labels.names) <= _MOST_COLUMNS:
             columns += [
@@ -142,14 +144,14 @@ def chances_grid(workings: Workings, p: Floats) -> Grid:
         ]
         for band in np.flatnonzero(masses[0])
     ]
-    header = [f"Score ({workings.rules.score.column})", "People", *(name for name, _ in columns)]
+    header = [f"Score ({formulation.rules.score.column})", "People", *(name for name, _ in columns)]
     return Grid("Chance of an offer, by score", header, rows)
 
 
-def groups_grid(workings: Workings, p: Floats, column: str) -> Grid:
+def groups_grid(formulation: Formulation, p: Floats, column: str) -> Grid:
     rows = [
         [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
         + [f"{own['utility']:.3f}", words.percent(own["recall"])]
-        for name, own in workings.yardstick.by_group(p, column).items()
+        for name, own in formulation.diagnostics.by_group(p, column).items()
     ]
     return Grid(f"Results by {column}", [column, "People", "Mean need", "Served", "Utility", "Recall"], rows)

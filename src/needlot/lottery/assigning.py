@@ -11,7 +11,7 @@ from needlot.arrays import Floats
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Newcomers
 from needlot.lottery.draw import Pivot, uniform
-from needlot.lottery.entries import Chain, Entry, Terms
+from needlot.lottery.entries import Chain, Entry, Version
 from needlot.lottery.households import Households
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
@@ -25,7 +25,7 @@ class Drawing:
     chain: Chain
     new: Newcomers
     policy: Policy
-    terms: Terms
+    version: Version
     households: Households
 
     def run(self, slots: int | None) -> list[str]:
@@ -48,7 +48,7 @@ class Drawing:
         return [f"{warning}: {overruled:,}. To depart from that, add an override note."] if overruled else []
 
     def _alone(self, at: int, chance: float) -> Entry:
-        if self.terms.is_full(self.chain.head.offers):
+        if self.version.is_full(self.chain.head.offers):
             return self._record(at, "closed", 0.0, False)
         return self._record(at, "draw", chance, uniform(self.chain.key, self.new.ids[at]) < chance)
 
@@ -62,7 +62,7 @@ class Drawing:
         return [*(at for at, home in enumerate(new.households) if home is None), *best.values()]
 
     def _by_slots(self, leads: list[int], slots: int) -> list[Entry]:
-        capacity = self.terms.capacity
+        capacity = self.version.capacity
         if capacity is not None and slots > (left := max(capacity - self.chain.head.offers, 0)):
             raise FieldError(
                 f"--slots is {slots:,}, but the capacity leaves {left:,} places. Lower it.", "slots"

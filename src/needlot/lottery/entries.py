@@ -39,17 +39,17 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Terms:
+class Version:
     """What an open or amend entry puts in force."""
 
-    version: int
+    number: int
     policy: PolicyFile
     capacity: int | None
     practice: bool
     time: str
 
     @classmethod
-    def of(cls, entry: Entry) -> "Terms":
+    def of(cls, entry: Entry) -> "Version":
         details = json.loads(entry.details)
         policy = PolicyFile.parse(json.dumps(details["policy"]), f"The policy in entry {entry.number}")
         return cls(entry.policy_version, policy, details["capacity"], details["practice"], entry.time)

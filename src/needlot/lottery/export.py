@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from needlot.lottery.entries import Entry, Terms
+from needlot.lottery.entries import Entry, Version
 from needlot.lottery.store import Store
 from needlot.tables.cells import cell_text
 from needlot.tables.names import fold
@@ -27,8 +27,8 @@ _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "co
 
 
 @dataclass(frozen=True)
-class History:
-    terms: list[Terms]
+class Record:
+    versions: list[Version]
     people: pl.DataFrame
 
 
@@ -37,21 +37,21 @@ def input_column(name: str) -> str:
     return f"input_{name}" if fold(name) in (*_COLUMNS, *_FLAGS) else name
 
 
-def read_history(store: Store) -> History:
+def read_record(store: Store) -> Record:
     try:
         return _read(store)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError):
         raise store.altered() from None
 
 
-def _read(store: Store) -> History:
-    terms: list[Terms] = []
+def _read(store: Store) -> Record:
+    versions: list[Version] = []
     noted: dict[str, dict[str | None, bool]] = {flag: {} for flag in _FLAGS}
     spellings: dict[str, str] = {}
-    frames = [_frame([], terms, spellings)]
+    frames = [_frame([], versions, spellings)]
     for page in store.pages():
-        terms += [Terms.of(entry) for entry in page if entry.kind in ("open", "amend")]
-        frames.append(_frame([entry for entry in page if entry.kind == "person"], terms, spellings))
+        versions += [Version.of(entry) for entry in page if entry.kind in ("open", "amend")]
+        frames.append(_frame([entry for entry in page if entry.kind == "person"], versions, spellings))
         for entry in (entry for entry in page if entry.kind == "note"):
             details = json.loads(entry.details)
             noted.get(details["note"], {})[entry.person] = True
@@ -67,11 +67,11 @@ def _read(store: Store) -> History:
         )
         for flag in _FLAGS[1:-1]
     }
-    people = people.with_columns(**flags, practice=pl.lit(terms[0].practice)).cast({pl.Boolean: pl.Int8})
-    return History(terms, people.select(*_COLUMNS, *_FLAGS, *spellings.values()))
+    people = people.with_columns(**flags, practice=pl.lit(versions[0].practice)).cast({pl.Boolean: pl.Int8})
+    return Record(versions, people.select(*_COLUMNS, *_FLAGS, *spellings.values()))
 
 
-def _frame(entries: list[Entry], terms: list[Terms], spellings: dict[str, str]) -> pl.DataFrame:
+def _frame(entries: list[Entry], versions: list[Version], spellings: dict[str, str]) -> pl.DataFrame:
     columns = {
         name: pl.Series([getattr(entry, field) for entry in entries], dtype=kind)
         for name, (field, kind) in _COLUMNS.items()
@@ -89,14 +89,14 @@ def _frame(entries: list[Entry], terms: list[Terms], spellings: dict[str, str]) 
             else pl.Series(map(cell_text, values), dtype=pl.String)
         )
     in_focus = [
-        _in_focus(entry, row, terms[entry.policy_version - 1])
+        _in_focus(entry, row, versions[entry.policy_version - 1])
         for entry, row in zip(entries, inputs, strict=True)
     ]
     return pl.DataFrame(columns | {"in_focus": pl.Series(in_focus, dtype=pl.Boolean)})
 
 
-def _in_focus(entry: Entry, inputs: dict[str, Any], terms: Terms) -> bool:
-    if (focus := terms.policy.rules.focus) is None:
+def _in_focus(entry: Entry, inputs: dict[str, Any], version: Version) -> bool:
+    if (focus := version.policy.rules.focus) is None:
         return True
     return (
         cell_text(inputs[focus.column]) == focus.label

@@ -17,8 +17,8 @@ from needlot.lottery import keys, store
 from needlot.lottery.arrivals import Batch, composed, newcomers, recorded_people
 from needlot.lottery.assigning import Drawing
 from needlot.lottery.draw import SCHEME
-from needlot.lottery.entries import Chain, Entry, Terms, as_words
-from needlot.lottery.export import read_history
+from needlot.lottery.entries import Chain, Entry, Version, as_words
+from needlot.lottery.export import read_record
 from needlot.lottery.households import Households
 from needlot.lottery.plan import analysis_plan
 from needlot.lottery.results import Answer, Assignment
@@ -51,7 +51,7 @@ class Ledger:
         self.key_path = (
             Path(key).expanduser() if key else keys.usual_path(self._store.file, self.key_fingerprint)
         )
-        self._in_force: tuple[Terms, Policy] | None = None
+        self._in_force: tuple[Version, Policy] | None = None
 
     @classmethod
     def open(
@@ -66,21 +66,21 @@ class Ledger:
     ) -> "Ledger":
         """Start a lottery, with a new key."""
         policy = _as_policy(policy)
-        cls._start(location, _terms(policy, capacity, bool(practice)), keys.new_key(), key, by)
+        cls._start(location, _version_details(policy, capacity, bool(practice)), keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
 
     @classmethod
     def _rehearsal(cls, location: PathLike, policy: Policy, secret: bytes) -> "Ledger":
         """A practice ledger under a key that is no secret, so that a simulation can be repeated."""
-        cls._start(location, _terms(policy, None, True), secret, None, None)
+        cls._start(location, _version_details(policy, None, True), secret, None, None)
         return cls(location, None, policy.allocator.functions)
 
     @staticmethod
     def _start(
-        location: PathLike, terms: dict[str, Any], secret: bytes, key: PathLike | None, by: str | None
+        location: PathLike, details: dict[str, Any], secret: bytes, key: PathLike | None, by: str | None
     ) -> None:
         new = store.Store(location)
-        details = terms | {"key_fingerprint": keys.fingerprint(secret), "scheme": SCHEME}
+        details = details | {"key_fingerprint": keys.fingerprint(secret), "scheme": SCHEME}
         first = Chain(secret, None, by).add("open", details)
         key_path = Path(key).expanduser() if key else keys.usual_path(new.file, keys.fingerprint(secret))
         with ExitStack() as undo:
@@ -113,27 +113,27 @@ class Ledger:
 
     @cached_property
     def practice(self) -> bool:
-        return self._all_terms()[0].practice
+        return self._versions()[0].practice
 
     @property
     def policy(self) -> Policy:
         """The policy in force."""
         if known := self._in_force:
             with self._store.reading() as connection:
-                if store.latest_version(connection) == known[0].version:
+                if store.latest_version(connection) == known[0].number:
                     return known[1]
-        return Policy(self._all_terms()[-1].policy, self._functions)
+        return Policy(self._versions()[-1].policy, self._functions)
 
     @property
     def tokens(self) -> Tokens:
         return Tokens(self._store)
 
-    def _all_terms(self) -> list[Terms]:
+    def _versions(self) -> list[Version]:
         with self._store.reading() as connection:
-            found = sorted(store.fetch(connection, store.ENTRIES.select().where(store.IS_TERMS)))
+            found = sorted(store.fetch(connection, store.ENTRIES.select().where(store.IS_VERSION)))
         try:
             if found:
-                return list(map(Terms.of, found))
+                return list(map(Version.of, found))
         except (ValueError, KeyError, TypeError):
             pass
         raise self._store.altered()
@@ -147,17 +147,17 @@ class Ledger:
         return entries[-1]
 
     @contextmanager
-    def _appending(self, by: str | None) -> Iterator[tuple[sql.Connection, Chain, Terms, Policy]]:
+    def _appending(self, by: str | None) -> Iterator[tuple[sql.Connection, Chain, Version, Policy]]:
         key = self._key
         with self._store.writing() as connection:
             head = self._last_if_sound(store.last_two(connection))
-            if self._in_force is None or self._in_force[0].version != head.policy_version:
+            if self._in_force is None or self._in_force[0].number != head.policy_version:
                 query = store.ENTRIES.select().where(
-                    store.IS_TERMS, store.ENTRIES.c.policy_version == head.policy_version
+                    store.IS_VERSION, store.ENTRIES.c.policy_version == head.policy_version
                 )
                 numbers = [entry.number - back for entry in store.fetch(connection, query) for back in (0, 1)]
-                terms = Terms.of(self._last_if_sound(store.among(connection, "number", numbers)))
-                self._in_force = terms, Policy(terms.policy, self._functions)
+                version = Version.of(self._last_if_sound(store.among(connection, "number", numbers)))
+                self._in_force = version, Policy(version.policy, self._functions)
             chain = Chain(key, head, by)
             yield connection, chain, *self._in_force
             store.append(connection, chain.entries)
@@ -191,20 +191,22 @@ class Ledger:
         self, batch: Batch, slots: int | None, by: str | None, senders: Sequence[str] = ()
     ) -> Assignment:
         """`senders`, one for each row, are recorded in place of `by`."""
-        with self._appending(by) as (connection, chain, terms, policy):
+        with self._appending(by) as (connection, chain, version, policy):
             chain.senders = dict(zip(batch.ids, senders, strict=False))
             recorded = recorded_people(connection, batch)
             new, homes = newcomers(batch, recorded, policy), Households.of(connection, batch, recorded)
             homes.record(chain)
-            warnings = homes.warnings + (Drawing(chain, new, policy, terms, homes).run(slots) if new else [])
+            warnings = homes.warnings + (
+                Drawing(chain, new, policy, version, homes).run(slots) if new else []
+            )
         entries = {entry.person or "": entry for entry in chain.entries} | recorded
         answers, seen = [], set(recorded)
         for person in batch.ids:
-            answers.append(Answer.of(entries[person], person in seen, terms.practice))
+            answers.append(Answer.of(entries[person], person in seen, version.practice))
             seen.add(person)
         named = tuple(filter(None, (batch.id_column, batch.household_column)))
         return Assignment(
-            answers, terms.practice, warnings + _about_repeats(batch, answers, slots), batch.table, named
+            answers, version.practice, warnings + _about_repeats(batch, answers, slots), batch.table, named
         )
 
     def lookup(self, id: str) -> Answer:
@@ -253,13 +255,13 @@ class Ledger:
     ) -> int:
         """Start a version with a new policy or capacity, and give its number. Earlier chances stand."""
         given, reason = None if policy is None else _as_policy(policy), as_words("--reason", reason)
-        with self._appending(by) as (_, chain, terms, current):
-            details = _terms(
-                given or current, terms.capacity if capacity is None else capacity, terms.practice
+        with self._appending(by) as (_, chain, version, current):
+            details = _version_details(
+                given or current, version.capacity if capacity is None else capacity, version.practice
             )
-            if details == _terms(current, terms.capacity, terms.practice):
+            if details == _version_details(current, version.capacity, version.practice):
                 raise NeedlotError(
-                    f"That is what version {terms.version} says already. Give a new --policy or --capacity."
+                    f"That is what version {version.number} says already. Give a new --policy or --capacity."
                 )
             if capacity is not None and capacity < chain.head.offers:
                 raise NeedlotError(
@@ -274,15 +276,15 @@ class Ledger:
         return verify(self._store, self._key, self._functions, head)
 
     def status(self, arrivals_per_month: float | None = None) -> Status:
-        return status(read_history(self._store), arrivals_per_month)
+        return status(read_record(self._store), arrivals_per_month)
 
     def export(self) -> pl.DataFrame:
         """The analysis table: one row for each person."""
-        return read_history(self._store).people
+        return read_record(self._store).people
 
     def plan(self) -> str:
         """The analysis plan, as it stood at opening."""
-        return analysis_plan(self._all_terms()[0], self.key_fingerprint)
+        return analysis_plan(self._versions()[0], self.key_fingerprint)
 
 
 def _as_policy(policy: Policy | PathLike) -> Policy:
@@ -291,7 +293,7 @@ def _as_policy(policy: Policy | PathLike) -> Policy:
     return as_kind(policy, Policy, "design.policy, or a saved policy's path")
 
 
-def _terms(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
+def _version_details(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
     capacity = None if capacity is None else as_count("--capacity", capacity)
     return {"policy": json.loads(policy.to_json()), "capacity": capacity, "practice": practice}
 

@@ -3,12 +3,12 @@
 from needlot import __version__, words
 from needlot.display.summary import wrapped
 from needlot.lottery.draw import SCHEME
-from needlot.lottery.entries import Terms
+from needlot.lottery.entries import Version
 from needlot.lottery.results import PRACTICE
 
 
-def analysis_plan(terms: Terms, key_fingerprint: str) -> str:
-    policy = terms.policy
+def analysis_plan(version: Version, key_fingerprint: str) -> str:
+    policy = version.policy
     plan, rules = policy.plan, policy.rules
     limits = words.joined([*(entry.limit for entry in policy.prices[:-1]), *rules.describe_bands()])
     sample = "The design gave no sample size. State one, or a closing date, before registering."
@@ -17,9 +17,9 @@ def analysis_plan(terms: Terms, key_fingerprint: str) -> str:
             f"{words.people(plan.sample_size)}, to detect {plan.effect} with {words.share(plan.power)} power in a "
             f"two-sided test at {words.share(plan.alpha)}."
         )
-    if terms.capacity:
+    if version.capacity:
         sample += (
-            f" The lottery closes after {terms.capacity:,} offers; later arrivals are outside the study."
+            f" The lottery closes after {version.capacity:,} offers; later arrivals are outside the study."
         )
     sections = {
         "Estimand": f"The average effect of being offered a place. It covers {rules.describe_covered()}, "
@@ -39,8 +39,8 @@ def analysis_plan(terms: Terms, key_fingerprint: str) -> str:
         "moved, and by band of need.",
     }
     lines = [
-        *[PRACTICE] * terms.practice,
-        f"ANALYSIS PLAN\nLottery opened {terms.time}; needlot {__version__}",
+        *[PRACTICE] * version.practice,
+        f"ANALYSIS PLAN\nLottery opened {version.time}; needlot {__version__}",
     ]
     lines += [f"{title}\n{wrapped(text)}" for title, text in sections.items()]
     lines.append(f"Fingerprints (SHA-256)\nPolicy: {policy.fingerprint()}\nKey:    {key_fingerprint}")

@@ -23,7 +23,7 @@ class Screening:
 
 
 def screen(ledger: Ledger, one: Batch) -> Screening:
-    policy, terms = ledger.policy, ledger._all_terms()[-1]
+    policy, version = ledger.policy, ledger._versions()[-1]
     with ledger._store.reading() as connection:
         recorded = recorded_people(connection, one)
         new, homes = newcomers(one, recorded, policy), Households.of(connection, one, recorded)
@@ -33,7 +33,7 @@ def screen(ledger: Ledger, one: Batch) -> Screening:
         new.inputs[0] if new else {},
         one.households[0] in homes.draws,
         bool(homes.brought),
-        terms.is_full(offers),
+        version.is_full(offers),
     )
 
 
@@ -47,4 +47,4 @@ def notes_on(ledger: Ledger, answer: Answer) -> list[str]:
 
 def groups_used(ledger: Ledger, answer: Answer) -> list[str]:
     """The columns of groups that the answer's policy looked at."""
-    return list(ledger._all_terms()[answer.policy_version - 1].policy.groups)
+    return list(ledger._versions()[answer.policy_version - 1].policy.groups)

@@ -11,8 +11,8 @@ from scipy.special import chdtrc
 
 from needlot import words
 from needlot.display.summary import Grid, Shown, Summary
-from needlot.lottery.entries import Terms, now
-from needlot.lottery.export import History, input_column
+from needlot.lottery.entries import Version, now
+from needlot.lottery.export import Record, input_column
 from needlot.lottery.results import PRACTICE
 from needlot.options import as_number
 from needlot.policy.file import Plan, PlannedParity
@@ -133,15 +133,15 @@ class Status(Shown):
         )
 
 
-def status(history: History, arrivals_per_month: float | None) -> Status:
-    terms, people = history.terms[-1], history.people
-    plan, draws = terms.policy.plan, people.filter(pl.col("basis").is_in(["draw", "slots"]))
-    current, offers = draws.filter(policy_version=terms.version), int(draws["offered"].sum())
+def status(record: Record, arrivals_per_month: float | None) -> Status:
+    version, people = record.versions[-1], record.people
+    plan, draws = version.policy.plan, people.filter(pl.col("basis").is_in(["draw", "slots"]))
+    current, offers = draws.filter(policy_version=version.number), int(draws["offered"].sum())
     expected, variance = np.sum(
-        [_budget(draws.filter(policy_version=each.version), each) for each in history.terms], axis=0
+        [_budget(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
     ).tolist()
     margin, drift, warnings = _Z * math.sqrt(variance), _drift(current, plan), []
-    planned, spread = _budget(current, terms)
+    planned, spread = _budget(current, version)
     if (
         len(current) >= _LEAST_DRAWS
         and abs(over := int(current["offered"].sum()) - planned) > _ALARM_Z * math.sqrt(spread) + 0.5
@@ -159,20 +159,20 @@ def status(history: History, arrivals_per_month: float | None) -> Status:
             warnings.append(
                 f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}"
             )
-    refit, closed = bool(warnings), terms.is_full(offers)
+    refit, closed = bool(warnings), version.is_full(offers)
     if refit and "household" in people["basis"]:
         warnings.append(
             "A household is one draw, at its neediest member's chance. So refit on one row for each household."
         )
-    if terms.capacity is not None and plan.sample_size:
-        reach = len(draws) + (terms.capacity - offers) / plan.treated_share
+    if version.capacity is not None and plan.sample_size:
+        reach = len(draws) + (version.capacity - offers) / plan.treated_share
         if reach < 0.95 * plan.sample_size:
             warnings.append(
                 f"The capacity allows about {reach:,.0f} draws, short of the planned sample of {plan.sample_size:,}."
             )
     return Status(
-        practice=terms.practice,
-        policy_version=terms.version,
+        practice=version.practice,
+        policy_version=version.number,
         people=len(people),
         draws=len(draws),
         after_closing=int((people["basis"] == "closed").sum()),
@@ -180,7 +180,7 @@ def status(history: History, arrivals_per_month: float | None) -> Status:
         budget_offers=expected,
         offers_low=max(expected - margin, 0.0),
         offers_high=min(expected + margin, float(len(draws))),
-        capacity=terms.capacity,
+        capacity=version.capacity,
         closed=closed,
         gauges=gauges,
         drift=drift,
@@ -199,9 +199,9 @@ def _inflation(count: int, plan: Plan) -> float:
     return 1 + count / plan.cohort_size if plan.cohort_size else 1.0
 
 
-def _budget(draws: pl.DataFrame, terms: Terms) -> tuple[float, float]:
+def _budget(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
     """The offers that the plan expects, and their variance over arrivals and draws. Slots are fixed."""
-    plan, single = terms.policy.plan, draws.filter(basis="draw")
+    plan, single = version.policy.plan, draws.filter(basis="draw")
     share, count = plan.treated_share, len(single)
     between = float(np.var(single["probability"].to_numpy())) if count else 0.0
     variance = count * (share * (1 - share) + between * (_inflation(count, plan) - 1))

@@ -54,12 +54,12 @@ TOKENS = sql.Table(
     sql.Column("revoked", sql.Text),
 )
 # Written out, because a partial index serves only a query that holds the same literal.
-IS_PERSON, IS_TERMS = sql.text("kind = 'person'"), sql.text("kind in ('open', 'amend')")
+IS_PERSON, IS_VERSION = sql.text("kind = 'person'"), sql.text("kind in ('open', 'amend')")
 for _name, _column, _where, _unique in (
     ("one_draw_each", "person", IS_PERSON, True),
     ("alike", "person_like", sql.text("person_like is not null"), False),
     ("households", "household_like", sql.text("household_like is not null"), False),
-    ("terms", "policy_version", IS_TERMS, True),
+    ("terms", "policy_version", IS_VERSION, True),
 ):
     sql.Index(
         f"needlot_{_name}", ENTRIES.c[_column], unique=_unique, sqlite_where=_where, postgresql_where=_where

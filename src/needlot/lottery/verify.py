@@ -12,7 +12,7 @@ import sqlalchemy as sql
 from needlot.display.summary import Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.lottery.draw import Pivot, uniform
-from needlot.lottery.entries import Entry, Terms
+from needlot.lottery.entries import Entry, Version
 from needlot.lottery.results import PRACTICE
 from needlot.lottery.store import ENTRIES, IS_PERSON, Store, among
 from needlot.policy.policy import Policy
@@ -91,8 +91,11 @@ class _Replay:
             if kind == "person":
                 self._check_people(alike, self.shift if by_slots else 0.0)
             elif kind in ("open", "amend"):
-                self.terms = Terms.of(alike[-1])
-                self.policy, self.practice = Policy(self.terms.policy, self.functions), self.terms.practice
+                self.version = Version.of(alike[-1])
+                self.policy, self.practice = (
+                    Policy(self.version.policy, self.functions),
+                    self.version.practice,
+                )
             elif kind == "slots":
                 details = json.loads(alike[-1].details)
                 self.slots_to_come, self.shift, self.pivot = details["draws"], details["shift"], Pivot()
@@ -118,7 +121,7 @@ class _Replay:
                 chance, settled = lead.probability, [(entry, bool(lead.offered))]
             elif entry.basis == "slots":
                 settled = self._by_slots(entry)
-            elif self.terms.is_full(self.offers):
+            elif self.version.is_full(self.offers):
                 chance = 0.0
             self.people += 1
             self.offers += bool(entry.offered) and entry.basis != "household"

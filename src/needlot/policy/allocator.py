@@ -11,7 +11,7 @@ from needlot.policy.file import PolicyFile
 from needlot.policy.people import People
 from needlot.policy.scale import Scale
 from needlot.policy.terms import ChanceTerm, Functions, FunctionTerm
-from needlot.solver.features import Cost
+from needlot.solver.features import Lagrangian
 from needlot.solver.program import BLOCK
 from needlot.tables import Labels, Table
 from needlot.tables.cells import FEW, MISSING
@@ -98,7 +98,7 @@ class Allocator:
         rules = self.file.rules
         features = [entry.term.feature(people, rules.outcome, self.functions) for entry in self.file.prices]
         base = rules.objective(people, self.file.variance_floor)
-        p = Cost.of(base, features, self._prices, len(people), rules.gamma).chances(shift)
+        p = Lagrangian.of(base, features, self._prices, len(people), rules.gamma).chances(shift)
         if rules.has_bands:
             low, high = rules.need_limits
             p[people.need < low], p[people.need > high] = 0.0, 1.0

@@ -10,7 +10,7 @@ from needlot.policy.people import People
 from needlot.policy.scale import Scale
 from needlot.policy.stored import Stored
 from needlot.policy.subset import Subset
-from needlot.solver.features import Variance
+from needlot.solver.features import VarianceBound
 
 
 class Rules(Stored):
@@ -42,7 +42,7 @@ class Rules(Stored):
         inside = self.in_lottery(people)
         return inside if self.focus is None else inside & self.focus.holds(people)
 
-    def objective(self, people: People, floor: float = 0.0) -> Variance:
+    def objective(self, people: People, floor: float = 0.0) -> VarianceBound:
         """The weights to minimise. Where they are zero, prices would not fix a chance; `floor` mends that."""
 
         def adjusted(weight: Values) -> Values:
@@ -51,7 +51,7 @@ class Rules(Stored):
             return np.maximum(weight, floor) if isinstance(weight, np.ndarray) else max(weight, floor)
 
         without, offered = self.outcome.weights(people)
-        return Variance(adjusted(without), adjusted(offered))
+        return VarianceBound(adjusted(without), adjusted(offered))
 
     def describe_bands(self) -> list[str]:
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")

@@ -12,7 +12,7 @@ from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
 from needlot.policy.stored import Stored
 from needlot.policy.subset import Subset
-from needlot.solver.features import Convex, Linear, Variance
+from needlot.solver.features import Convex, Linear, VarianceBound
 
 UserFunction: TypeAlias = Callable[[Floats, dict[str, np.ndarray]], Any]
 Functions: TypeAlias = Mapping[str, UserFunction]
@@ -41,10 +41,10 @@ class VarianceTerm(Stored):
     kind: Literal["variance"] = "variance"
     within: Subset
 
-    def feature(self, people: People, outcome: Outcome, functions: Functions) -> Variance:
+    def feature(self, people: People, outcome: Outcome, functions: Functions) -> VarianceBound:
         inside = self.within.holds(people).astype(float)
         without, offered = outcome.weights(people)
-        return Variance(without * inside, offered * inside)
+        return VarianceBound(without * inside, offered * inside)
 
 
 class FunctionTerm(Stored):

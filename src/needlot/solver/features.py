@@ -29,7 +29,7 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Variance:
+class VarianceBound:
     """a1/p + a0/(1-p). People with a chance of 0 or 1 are in no estimate and count nothing."""
 
     a0: Values
@@ -37,8 +37,8 @@ class Variance:
     codes: None = None
     size: int = 1
 
-    def take(self, rows: slice) -> "Variance":
-        return Variance(part(self.a0, rows), part(self.a1, rows))
+    def take(self, rows: slice) -> "VarianceBound":
+        return VarianceBound(part(self.a0, rows), part(self.a1, rows))
 
     def value(self, p: Floats) -> Floats:
         return self.a1 / np.where(p > 0, p, np.inf) + self.a0 / np.where(p < 1, 1 - p, np.inf)
@@ -66,7 +66,7 @@ class Convex:
         return slope(self.value, p, gamma)
 
 
-Feature: TypeAlias = Linear | Variance | Convex
+Feature: TypeAlias = Linear | VarianceBound | Convex
 
 
 def totals(feature: Feature, values: Floats) -> Floats:
@@ -82,7 +82,7 @@ def spread(feature: Feature, prices: Floats) -> Values:
 
 
 @dataclass(frozen=True)
-class Cost:
+class Lagrangian:
     """What one unit of chance costs each person once every limit has its price."""
 
     a0: Values
@@ -93,13 +93,18 @@ class Cost:
 
     @classmethod
     def of(
-        cls, base: Variance, features: Sequence[Feature], prices: Sequence[Floats], count: int, gamma: float
-    ) -> "Cost":
+        cls,
+        base: VarianceBound,
+        features: Sequence[Feature],
+        prices: Sequence[Floats],
+        count: int,
+        gamma: float,
+    ) -> "Lagrangian":
         a0, a1, price, convex = base.a0, base.a1, np.zeros(count), []
         for feature, own in zip(features, prices, strict=True):
             if isinstance(feature, Linear):
                 price += spread(feature, own) * feature.times
-            elif isinstance(feature, Variance):
+            elif isinstance(feature, VarianceBound):
                 a0, a1 = a0 + float(own[0]) * feature.a0, a1 + float(own[0]) * feature.a1
             elif own[0] > 0:
                 convex.append((float(own[0]), feature))
@@ -114,7 +119,7 @@ class Cost:
             return best_chance_with(self._extra, self.a0, self.a1, price, self.gamma)
         return best_chance(self.a0, self.a1, price, self.gamma)
 
-    def give(self, p: Floats) -> Floats:
+    def sensitivity(self, p: Floats) -> Floats:
         """How far each chance falls per unit of price, were it not held at gamma."""
         q = 1 - p
         curvature = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))

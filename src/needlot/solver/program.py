@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from needlot.arrays import Floats, Values, part
-from needlot.solver.features import Cost, Feature, Variance, totals
+from needlot.solver.features import Feature, Lagrangian, VarianceBound, totals
 
 # Small enough for every temporary array to stay in the processor's cache.
 BLOCK = 8192
@@ -28,7 +28,7 @@ class Response:
 class Program:
     count: int
     weight: Values
-    base: Variance
+    base: VarianceBound
     features: tuple[Feature, ...]
     gamma: float
     rows: Floats
@@ -55,25 +55,25 @@ class Program:
             rows = slice(start, min(start + BLOCK, self.count))
             base, weight = self.base.take(rows), part(self.weight, rows)
             features = [feature.take(rows) for feature in self.features]
-            cost = Cost.of(base, features, split, rows.stop - start, self.gamma)
-            p = chances[rows] = cost.chances()
+            lagrangian = Lagrangian.of(base, features, split, rows.stop - start, self.gamma)
+            p = chances[rows] = lagrangian.chances()
             objective += float((weight * (base.a1 / p + base.a0 / (1 - p))).sum())
             for feature, span in zip(features, self.spans, strict=True):
                 means[span] += totals(feature, weight * feature.value(p))
-            give = weight * cost.give(p)
+            sensitivity = weight * lagrangian.sensitivity(p)
             slopes = [feature.slope(p, self.gamma) for feature in features]
             at_edge = (p <= self.gamma) | (p >= 1 - self.gamma)
             if at_edge.any():
-                self._add_products(held, features, slopes, give * at_edge)
-                give = give * ~at_edge
-            self._add_products(curvature, features, slopes, give)
+                self._add_products(held, features, slopes, sensitivity * at_edge)
+                sensitivity = sensitivity * ~at_edge
+            self._add_products(curvature, features, slopes, sensitivity)
         return Response(objective, means, curvature, held, chances)
 
     def _add_products(
-        self, into: Floats, features: list[Feature], slopes: list[Values], give: Floats
+        self, into: Floats, features: list[Feature], slopes: list[Values], sensitivity: Floats
     ) -> None:
         for i, first in enumerate(features):
-            scaled = give * slopes[i]
+            scaled = sensitivity * slopes[i]
             for j, second in enumerate(features[: i + 1]):
                 product = scaled * slopes[j]
                 if first.codes is None or second.codes is None:

@@ -15,7 +15,7 @@ import polars as pl
 from needlot.errors import NeedlotError
 from needlot.tables import cells
 from needlot.tables.encoding import WESTERN, guess_code_page, marked_encoding
-from needlot.tables.grid import HEAD_ROWS, Request, Row, filled, find_header, names_found, read_grid
+from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, find_header, names_found, read_grid
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, check_limit
 from needlot.tables.names import quoted
 from needlot.tables.numbers import marks_shown
@@ -25,7 +25,7 @@ _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 
-def read_delimited(path: Path, request: Request, source: str, encoding: str | None) -> Table:
+def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: str | None) -> Table:
     with path.open("rb") as stream:
         zipped = stream.read(2) == b"\x1f\x8b"
 
@@ -61,7 +61,7 @@ def _checked(encoding: str | None) -> str | None:
         raise NeedlotError(f"{quoted(encoding)} is not an encoding. Try utf-8, cp1252 or cp1250.") from None
 
 
-def _read(raw: IO[bytes], encoding: str, request: Request, source: str) -> Table:
+def _read(raw: IO[bytes], encoding: str, request: ColumnRequest, source: str) -> Table:
     with io.TextIOWrapper(raw, encoding, newline="") as stream:
         lines = chain.from_iterable(_line_blocks(stream, source))
         head = list(islice(lines, HEAD_ROWS))
@@ -105,7 +105,7 @@ def _loosely(lines: list[str], separator: str) -> list[Row]:
         return []
 
 
-def _fit(head: list[Row], request: Request) -> tuple[int, bool, int, int]:
+def _fit(head: list[Row], request: ColumnRequest) -> tuple[int, bool, int, int]:
     """How well one separator explains the start of the file."""
     if not head:
         return 0, False, 0, 0

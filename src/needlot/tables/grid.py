@@ -24,7 +24,7 @@ Row = list[str]
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """Which columns a caller needs."""
 
     wanted: Sequence[str] = ()
@@ -68,7 +68,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def read_grid(records: Iterator[Row], request: Request, source: str) -> Table:
+def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Table:
     head = list(islice(records, HEAD_ROWS))
     if not any(map(filled, head)):
         raise NeedlotError(f"{source} is empty. It needs a row of column names, then one row per person.")

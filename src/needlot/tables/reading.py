@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from needlot.errors import NeedlotError
 from needlot.tables.delimited import read_delimited
-from needlot.tables.grid import Request
+from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
 from needlot.tables.names import quoted
 from needlot.tables.table import Table
@@ -41,7 +41,7 @@ def read_table(
     data: Data, wanted: Sequence[str] = (), *, optional: Sequence[str] = (), everything: bool = False
 ) -> Table:
     """Read the `wanted` columns, those of `optional` that exist, and the rest too if `everything`."""
-    request = Request(wanted, optional, everything)
+    request = ColumnRequest(wanted, optional, everything)
     if isinstance(data, Table):
         request.choose(list(data.columns), data.source)
         table = data
@@ -54,7 +54,7 @@ def read_table(
     return table
 
 
-def _read_file(file: File, request: Request) -> Table:
+def _read_file(file: File, request: ColumnRequest) -> Table:
     path = Path(file.path).expanduser()
     source = file.name or str(file.path)
     try:
@@ -75,7 +75,7 @@ def _read_file(file: File, request: Request) -> Table:
     return table
 
 
-def _read_by_content(path: Path, file: File, request: Request, source: str) -> Table:
+def _read_by_content(path: Path, file: File, request: ColumnRequest, source: str) -> Table:
     check_limit(source, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as stream:
         start = stream.read(4)

@@ -10,7 +10,7 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.tables import cells
-from needlot.tables.grid import Request
+from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.table import Table
 
@@ -33,7 +33,9 @@ def _series(values: Any) -> pl.Series:
     return values.cast(pl.String).cast(pl.Float64) if values.dtype == pl.Float32 else values
 
 
-def _assemble(names: Sequence[object], column: Callable[[int], Any], request: Request, source: str) -> Table:
+def _assemble(
+    names: Sequence[object], column: Callable[[int], Any], request: ColumnRequest, source: str
+) -> Table:
     chosen = request.choose([str(name).strip() for name in names], source)
     given = {name: column(at) for name, at in chosen.items()}
     columns = {name: _series(values) for name, values in given.items()}
@@ -55,7 +57,7 @@ def _assemble(names: Sequence[object], column: Callable[[int], Any], request: Re
     return table
 
 
-def read_frame(data: Any, request: Request, source: str = "The table") -> Table:
+def read_frame(data: Any, request: ColumnRequest, source: str = "The table") -> Table:
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         data = {key: [row.get(key) for row in data] for key in dict.fromkeys(k for row in data for k in row)}
     if isinstance(data, Mapping):
@@ -77,7 +79,7 @@ def read_frame(data: Any, request: Request, source: str = "The table") -> Table:
     )
 
 
-def read_parquet(path: Path, request: Request, source: str) -> Table:
+def read_parquet(path: Path, request: ColumnRequest, source: str) -> Table:
     try:
         frame = pl.scan_parquet(path.resolve(), glob=False)
         check_limit(source, frame.select(pl.len()).collect().item(), MAX_ROWS, "rows")
@@ -86,7 +88,7 @@ def read_parquet(path: Path, request: Request, source: str) -> Table:
         raise NeedlotError(f"{source} is a damaged Parquet file. Export it again.") from None
 
 
-def read_statistical(path: Path, request: Request, source: str) -> Table:
+def read_statistical(path: Path, request: ColumnRequest, source: str) -> Table:
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{STATISTICAL[path.suffix.lower()]}")

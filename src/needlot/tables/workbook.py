@@ -9,13 +9,13 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from needlot.errors import NeedlotError
 from needlot.tables.cells import cell_text
-from needlot.tables.grid import HEAD_ROWS, Request, Row, filled, names_found, read_grid
+from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, names_found, read_grid
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
 from needlot.tables.names import listed, matching, quoted, suggestion
 from needlot.tables.table import Table
 
 
-def read_workbook(path: Path, request: Request, source: str, sheet: str | None) -> Table:
+def read_workbook(path: Path, request: ColumnRequest, source: str, sheet: str | None) -> Table:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
@@ -38,7 +38,7 @@ def _rows(book: CalamineWorkbook, name: str) -> Iterator[Row]:
         yield list(map(cell_text, row))
 
 
-def _choose_sheet(book: CalamineWorkbook, request: Request, source: str, sheet: str | None) -> str:
+def _choose_sheet(book: CalamineWorkbook, request: ColumnRequest, source: str, sheet: str | None) -> str:
     names = book.sheet_names
     if sheet is not None:
         if found := matching(sheet, names):

@@ -61,7 +61,7 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
 async def assign_one(person: schemas.Person, request: Request, by: Actor) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
     with _naming_fields(in_batch=False):
-        answer = await asyncio.wrap_future(request.app.state.counter.join(person, by))
+        answer = await asyncio.wrap_future(request.app.state.group_commit.join(person, by))
     return answer._asdict()
 
 

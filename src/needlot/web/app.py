@@ -12,7 +12,7 @@ from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.page import asset
 from needlot.web import access, api, explore, intake
-from needlot.web.counter import Counter
+from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
 from needlot.web.refusals import respond
 from needlot.web.uploads import Uploads
@@ -41,7 +41,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
     for kind in (HTTPException, RequestValidationError):
         app.add_exception_handler(kind, respond)
     app.state.ledger, app.state.uploads = ledger, Uploads()
-    app.state.counter = ledger and Counter(ledger)
+    app.state.group_commit = ledger and GroupCommit(ledger)
     app.add_middleware(Guards, hosts=hosts)
     routers = [api.intake, api.anyone, api.analyst, intake.caseworker, intake.analyst, explore.router]
     for router in [*routers, access.door] if ledger else routers:

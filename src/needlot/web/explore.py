@@ -16,13 +16,13 @@ from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.report.decision import decision_report
 from needlot.tables import File
 from needlot.web.access import router_for
-from needlot.web.choices import LABELS, Choices, in_page_words
+from needlot.web.controls import LABELS, Controls, in_page_words
 from needlot.web.limits import MAX_UPLOAD, too_large
 from needlot.web.pages import download, page
 from needlot.web.uploads import Upload, Uploads
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
-Step = Callable[[Request, Upload, Choices], Response]
+Step = Callable[[Request, Upload, Controls], Response]
 
 
 @router.get("/explore")
@@ -48,18 +48,18 @@ def _step(name: str) -> Callable[[Step], Step]:
 
 
 def _run(step: Step, request: Request, content: bytes) -> Response:
-    choices = Choices(dict(parse_qsl(request.headers.get("needlot-choices", ""), keep_blank_values=True)))
+    controls = Controls(dict(parse_qsl(request.headers.get("needlot-choices", ""), keep_blank_values=True)))
     uploads: Uploads = request.app.state.uploads
-    handle, name = request.headers.get("needlot-cohort", ""), choices.text("file")
+    handle, name = request.headers.get("needlot-cohort", ""), controls.text("file")
     try:
-        file = File(name, *map(choices.text, ("sheet", "encoding", "decimal"))) if name else File(DEMO_NAME)
+        file = File(name, *map(controls.text, ("sheet", "encoding", "decimal"))) if name else File(DEMO_NAME)
         if name and handle and not content:
             if (upload := uploads.find(handle, file)) is None:
                 return Response(status_code=204)
         else:
             handle, upload = uploads.add(content if name else demo_cohort().read_bytes(), file)
         with upload.turn:
-            response = step(request, upload, choices)
+            response = step(request, upload, controls)
     except NeedlotError as error:
         response = _explained(request, error)
     response.headers["Needlot-Cohort"] = handle
@@ -75,52 +75,52 @@ def _explained(request: Request, error: NeedlotError, **drawn: Any) -> Response:
     return response
 
 
-def _solve(upload: Upload, choices: Choices) -> Design:
-    return upload.problem(choices.settings).solve(choices.targeting)
+def _solve(upload: Upload, controls: Controls) -> Design:
+    return upload.problem(controls.options).solve(controls.targeting)
 
 
-def _command(upload: Upload, choices: Choices) -> str:
-    return design_command(choices.settings, upload.file, choices.targeting)
+def _command(upload: Upload, controls: Controls) -> str:
+    return design_command(controls.options, upload.file, controls.targeting)
 
 
 @_step("columns")
-def columns(_: Request, upload: Upload, __: Choices) -> Response:
+def columns(_: Request, upload: Upload, __: Controls) -> Response:
     lists = {"columns": upload.columns, "groups": upload.groups}
     return JSONResponse(lists | {"score": upload.likely_score, "rows": len(upload.table)})
 
 
 @_step("design")
-def design(request: Request, upload: Upload, choices: Choices) -> Response:
+def design(request: Request, upload: Upload, controls: Controls) -> Response:
     try:
-        chosen = _solve(upload, choices)
+        chosen = _solve(upload, controls)
     except InfeasibleError as error:
         if "targeting" not in error.limits:
             raise
-        line = upload.line(choices.settings)
+        line = upload.line(controls.options)
         return _explained(request, error, frontier=charts.frontier_chart(line, line.rct))
-    workings, summary = chosen._workings, chosen.summary()
+    formulation, summary = chosen.formulation, chosen.summary()
     return page(
         request,
         "design.html",
         lead=[part for part in summary.parts if isinstance(part, str)],
         grids=[part for part in summary.parts if not isinstance(part, str)],
         cautions=list(map(in_page_words, summary.warnings)),
-        frontier=charts.frontier_chart(upload.line(choices.settings), chosen.rct, chosen),
-        curve=charts.policy_chart(workings, charts.curve_rows(workings, chosen.policy)),
-        command=_command(upload, choices),
+        frontier=charts.frontier_chart(upload.line(controls.options), chosen.rct, chosen),
+        curve=charts.policy_chart(formulation, charts.curve_rows(formulation, chosen.policy)),
+        command=_command(upload, controls),
     )
 
 
 @_step("policy.json")
-def policy(_: Request, upload: Upload, choices: Choices) -> Response:
-    return download(_solve(upload, choices).policy.to_json(), "policy.json", "application/json")
+def policy(_: Request, upload: Upload, controls: Controls) -> Response:
+    return download(_solve(upload, controls).policy.to_json(), "policy.json", "application/json")
 
 
 @_step("report.html")
-def report(_: Request, upload: Upload, choices: Choices) -> Response:
-    return download(decision_report(_solve(upload, choices)), "report.html", "text/html")
+def report(_: Request, upload: Upload, controls: Controls) -> Response:
+    return download(decision_report(_solve(upload, controls)), "report.html", "text/html")
 
 
 @_step("command.txt")
-def command(_: Request, upload: Upload, choices: Choices) -> Response:
-    return download(_command(upload, choices) + "\n", "command.txt", "text/plain")
+def command(_: Request, upload: Upload, controls: Controls) -> Response:
+    return download(_command(upload, controls) + "\n", "command.txt", "text/plain")

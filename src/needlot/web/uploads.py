@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from needlot.design.loading import Loaded, load
+from needlot.design.formulation import Formulation
+from needlot.design.loading import LoadedCohort, load
+from needlot.design.options import DesignOptions
 from needlot.design.problem import READ_ONCE, Problem
 from needlot.design.results import Frontier
-from needlot.design.settings import Settings
-from needlot.design.workings import Workings
 from needlot.tables import File, read_table
 from needlot.tables.limits import MAX_GROUPS
 
@@ -40,19 +40,23 @@ class Upload:
         self._loaded, self.problem = lru_cache(2)(self._load), lru_cache(2)(self._problem)
         self.line = lru_cache(8)(self._line)
 
-    def _load(self, settings: Settings) -> Loaded:
-        return replace(load(replace(self.table, notes=list(self.table.notes)), settings), file=self.file)
+    def _load(self, options: DesignOptions) -> LoadedCohort:
+        return replace(load(replace(self.table, notes=list(self.table.notes)), options), file=self.file)
 
-    def _cohort(self, settings: Settings) -> Loaded:
+    def _cohort(self, options: DesignOptions) -> LoadedCohort:
         read = (*READ_ONCE, "group")
-        return self._loaded(Settings.of({name: getattr(settings, name) for name in read} | {"budget": 0.5}))
+        return self._loaded(
+            DesignOptions.of({name: getattr(options, name) for name in read} | {"budget": 0.5})
+        )
 
-    def _problem(self, settings: Settings) -> Problem:
-        return Problem._of(self._cohort(settings), settings)
+    def _problem(self, options: DesignOptions) -> Problem:
+        return Problem._of(self._cohort(options), options)
 
-    def _line(self, settings: Settings) -> Frontier:
+    def _line(self, options: DesignOptions) -> Frontier:
         """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""
-        return Frontier.of(Workings(self._cohort(settings), settings, _LINE_BINS), _LINE_POINTS, crowding=1.7)
+        return Frontier.of(
+            Formulation(self._cohort(options), options, _LINE_BINS), _LINE_POINTS, crowding=1.7
+        )
 
 
 class Uploads:

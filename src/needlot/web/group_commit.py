@@ -12,25 +12,25 @@ from needlot.web.arrivals import Arrivals
 from needlot.web.schemas import Person
 
 
-class _Ticket(NamedTuple):
+class _Caller(NamedTuple):
     person: Person
     by: str
     answer: Future[Answer]
 
 
-class Counter:
+class GroupCommit:
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._waiting = ledger, deque[_Ticket]()
-        self._clerk = ThreadPoolExecutor(1)
+        self._ledger, self._waiting = ledger, deque[_Caller]()
+        self._writer = ThreadPoolExecutor(1)
 
     def join(self, person: Person, by: str) -> Future[Answer]:
-        self._waiting.append(ticket := _Ticket(person, by, Future()))
-        ticket.answer.set_running_or_notify_cancel()
-        self._clerk.submit(self._serve_next)
-        return ticket.answer
+        self._waiting.append(caller := _Caller(person, by, Future()))
+        caller.answer.set_running_or_notify_cancel()
+        self._writer.submit(self._serve_next)
+        return caller.answer
 
     def _serve_next(self) -> None:
-        group: list[_Ticket] = []
+        group: list[_Caller] = []
         seen: set[str] = set()
         while self._waiting:
             person = self._waiting[0].person
@@ -41,18 +41,18 @@ class Counter:
             seen |= names
             group.append(self._waiting.popleft())
         if group:
-            self._settle(group)
+            self._commit(group)
 
-    def _settle(self, group: list[_Ticket]) -> None:
+    def _commit(self, group: list[_Caller]) -> None:
         try:
-            arrivals = Arrivals(self._ledger, [ticket.person for ticket in group])
-            answers = arrivals.assign([ticket.by for ticket in group]).answers
+            arrivals = Arrivals(self._ledger, [caller.person for caller in group])
+            answers = arrivals.assign([caller.by for caller in group]).answers
         except Exception as error:
-            for ticket in group:
+            for caller in group:
                 if len(group) > 1 and isinstance(error, FieldError):
-                    self._settle([ticket])
+                    self._commit([caller])
                 else:
-                    ticket.answer.set_exception(error)
+                    caller.answer.set_exception(error)
         else:
-            for ticket, answer in zip(group, answers, strict=True):
-                ticket.answer.set_result(answer)
+            for caller, answer in zip(group, answers, strict=True):
+                caller.answer.set_result(answer)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_count, as_names, as_range, as_share, settle
+from needlot.options import as_column, as_count, as_names, as_range, as_share, set_checked
 from needlot.tables import Data
 
 
 @dataclass(frozen=True)
-class Request:
+class AnalysisOptions:
     outcome: str
     offered: str = "offered"
     probability: str | float = "probability"
@@ -38,11 +38,13 @@ class Request:
             if getattr(self, name) is not None:
                 as_column(f"--{name}", getattr(self, name))
         if not isinstance(self.probability, str) or self.probability.strip("0123456789.% ") == "":
-            settle(self, probability=as_share("--probability", self.probability))
-        settle(self, covariates=tuple(as_names(self.covariates)), by=tuple(as_names(self.by)))
-        settle(self, level=as_share("--level", self.level), seed=as_count("--seed", self.seed, 0, 2**32 - 1))
+            set_checked(self, probability=as_share("--probability", self.probability))
+        set_checked(self, covariates=tuple(as_names(self.covariates)), by=tuple(as_names(self.by)))
+        set_checked(
+            self, level=as_share("--level", self.level), seed=as_count("--seed", self.seed, 0, 2**32 - 1)
+        )
         if self.outcome_range is not None:
-            settle(self, outcome_range=as_range("--outcome-range", self.outcome_range, "0:365"))
+            set_checked(self, outcome_range=as_range("--outcome-range", self.outcome_range, "0:365"))
         if self.focus not in (None, "everyone") and not all(part.strip() for part in self.focus_parts):
             raise NeedlotError(f"--focus is {self.focus!r}. Write COLUMN=VALUE, or everyone.")
 

@@ -9,13 +9,13 @@ from needlot.design.constraints import Constraint
 from needlot.design.focus import subset_columns
 from needlot.design.score import Score
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_number, as_share, known_options, settle
+from needlot.options import as_column, as_number, as_share, known_options, set_checked
 from needlot.tables.cells import MISSING
 from needlot.tables.names import fold
 
 
 @dataclass(frozen=True)
-class Settings:
+class DesignOptions:
     score: Score
     budget: float
     constraints: Sequence[Constraint] = ()
@@ -35,23 +35,23 @@ class Settings:
     missing_group: str | None = None
 
     @classmethod
-    def of(cls, options: dict[str, Any]) -> "Settings":
-        return cls(**known_options(cls, options))
+    def of(cls, given: dict[str, Any]) -> "DesignOptions":
+        return cls(**known_options(cls, given))
 
     def __post_init__(self) -> None:
         for name, kind in (("score", Score), ("variance", Variance), ("effect", Effect)):
             if not isinstance(getattr(self, name), kind):
-                settle(self, **{name: kind(getattr(self, name))})
+                set_checked(self, **{name: kind(getattr(self, name))})
         for name in ("budget", "gamma", "alpha", "power"):
-            settle(self, **{name: as_share(f"--{name}", getattr(self, name))})
+            set_checked(self, **{name: as_share(f"--{name}", getattr(self, name))})
         for name in ("always_above", "never_below"):
             if getattr(self, name) is not None:
-                settle(self, **{name: as_number("--" + name.replace("_", "-"), getattr(self, name))})
+                set_checked(self, **{name: as_number("--" + name.replace("_", "-"), getattr(self, name))})
         for name in ("weight", "group"):
             if getattr(self, name) is not None:
                 as_column(f"--{name}", getattr(self, name))
         given = [self.constraints] if isinstance(self.constraints, Constraint) else self.constraints or ()
-        settle(self, constraints=tuple(given))
+        set_checked(self, constraints=tuple(given))
         if not all(isinstance(constraint, Constraint) for constraint in self.constraints):
             raise NeedlotError("Each constraint must be a Parity, Cost, Quota, Precision or Custom. Wrap it.")
         if not 1e-6 <= self.gamma < 0.5:
@@ -63,7 +63,7 @@ class Settings:
                 f"--power is {self.power:g}. It must exceed --alpha, {self.alpha:g}; 0.8 is usual."
             )
         if self.risk is not None and not isinstance(self.risk, str):
-            settle(self, risk=as_share("--base-rate", self.risk))
+            set_checked(self, risk=as_share("--base-rate", self.risk))
         if self.risk is not None and self.effect.outcome_sd is not None:
             raise NeedlotError("A risk is for a yes/no outcome, --outcome-sd for a continuous one. Give one.")
         if self.missing_group is not None and fold(self.missing_group) in MISSING:

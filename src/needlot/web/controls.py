@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from needlot.design.constraints import Parity
+from needlot.design.options import DesignOptions
 from needlot.design.score import Score
-from needlot.design.settings import Settings
 from needlot.errors import NeedlotError
 from needlot.options import as_share
 
@@ -43,7 +43,7 @@ def in_page_words(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Choices:
+class Controls:
     """The controls' values by name, as typed. Shares are typed as percentages."""
 
     typed: dict[str, str]
@@ -62,7 +62,7 @@ class Choices:
         return as_share("--targeting", self.share("targeting", "90"), zero=True, one=True)
 
     @cached_property
-    def settings(self) -> Settings:
+    def options(self) -> DesignOptions:
         score, group, parity, span = map(self.text, ("score", "group", "parity", "score-range"))
         if score is None:
             raise NeedlotError("Choose the column of need scores, under --score.")
@@ -70,7 +70,7 @@ class Choices:
             raise NeedlotError("Parity is between groups. Choose their column, under --group.")
         ends: Any = span and tuple(span.split(":"))
         rate = self.share("base-rate")
-        return Settings(
+        return DesignOptions(
             score=Score(score, ends, "low-is-needy" in self.typed),
             budget=self.share("budget", "30"),
             constraints=[Parity(group, parity, self.share("tolerance", "1"))] if group and parity else [],
