@@ -2,6 +2,8 @@
 
 import math
 
+PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
+
 
 def percent(share: float, digits: int = 1) -> str:
     """Never rounds a chance to a certainty: 99.97% is not shown as 100%."""

@@ -5,7 +5,7 @@ from service import serving
 
 import needlot as nl
 from needlot.lottery.results import Answer
-from needlot.web.notice import explanation
+from needlot.report.notice import explanation
 
 MARKUP = '<img src=x onerror="throw 1">'
 

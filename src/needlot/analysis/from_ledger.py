@@ -8,11 +8,11 @@ import polars as pl
 from needlot.errors import NeedlotError
 from needlot.lottery.export import read_record
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.results import PRACTICE
 from needlot.options import as_names
 from needlot.tables import Table, read_table
 from needlot.tables.names import quoted, suggestion
 from needlot.tables.writing import PathLike
+from needlot.words import PRACTICE
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from needlot.lottery.verify import Verification
 def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis]:
     formulation, rng = design.formulation, np.random.default_rng(0)
     people, scale = (
-        formulation.full.cohort.draw(design._needs_sample_size("A practice trial"), rng),
+        formulation.full.cohort.draw(design.require_sample_size("A practice trial"), rng),
         formulation.rules.score,
     )
     ids = [f"P{at:06}" for at in range(len(people))]

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from needlot import words
 from needlot.analysis.inference import Draws
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
-from needlot.display.summary import Grid, Progress, Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.options import as_count, as_kind
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
+from needlot.shown import Progress, Shown, report
 from needlot.tables.limits import MAX_ROWS
 
 
@@ -37,23 +36,8 @@ class Rehearsal(Shown):
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def summary(self) -> Summary:
-        rows = [
-            [
-                f"Bias, for a true effect of {self.true_effect:.3g}",
-                f"{self.bias:.2g}",
-                f"{self.bias_error:.2g}",
-            ],
-            [
-                "Intervals that cover the truth",
-                words.percent(self.coverage),
-                words.percent(self.coverage_error),
-            ],
-            ["Trials that detect the effect", words.percent(self.power), words.percent(self.power_error)],
-        ]
-        title = f"Rehearsal: {self.trials:,} simulated trials of {words.people(self.people)}"
-        warnings = [f"{self.failed:,} simulated trials had nothing to compare."] if self.failed else []
-        return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
+    def summary(self) -> "report.Summary":
+        return report.rehearsal_summary(self)
 
 
 def simulate_outcomes(outcome: Outcome, people: People, offered: Flags, rng: np.random.Generator) -> Floats:
@@ -71,7 +55,7 @@ def rehearse(
     """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
     as_kind(design, Design, "what problem.solve() returns")
     formulation, trials = design.formulation, as_count("--rehearse", trials, 10, 10**6)
-    planned = design._needs_sample_size("A rehearsal")
+    planned = design.require_sample_size("A rehearsal")
     size = as_count("--sample", planned if people is None else people, 2 * FOLDS, MAX_ROWS)
     cohort, rules, rng = formulation.full.cohort, formulation.rules, np.random.default_rng(seed)
     chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)

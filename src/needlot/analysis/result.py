@@ -1,7 +1,7 @@
 """An analysis, as users hold it."""
 
 from dataclasses import asdict, dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -10,10 +10,7 @@ from needlot.analysis.estimands import Breakdown, TakeUp
 from needlot.analysis.inference import Estimate, Fit
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.trial import Outside
-from needlot.display.summary import Shown, Summary
-
-if TYPE_CHECKING:
-    import altair
+from needlot.shown import Shown, report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,20 +85,12 @@ class Analysis(Shown):
             "simulated": options.simulated,
         }
 
-    def summary(self) -> Summary:
-        from needlot.analysis.wording import Wording
+    def summary(self) -> "report.Summary":
+        return report.analysis_summary(self)
 
-        say = Wording(self)
-        return Summary(
-            [*say.finding(), *say.estimates(), *say.groups(), *say.people(), *say.soundness()], self.warnings
-        )
-
-    def chart(self) -> "altair.LayerChart":
+    def chart(self) -> "report.Chart":
         """The estimates, with their intervals."""
-        from needlot.analysis.wording import Wording
-        from needlot.display.charts import to_altair
-
-        return to_altair(Wording(self).chart())
+        return report.to_altair(report.estimates_chart(self))
 
 
 def _plain(value: Any) -> Any:

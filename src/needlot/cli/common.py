@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from needlot.display.summary import Progress, Summary
+from needlot.report.summary import Summary
+from needlot.shown import Progress
 from needlot.words import printable
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from needlot.cli.design import Questions, present
 def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
     """See needlot work on a real cohort."""
     from needlot.analysis.practice import practice_trial
-    from needlot.analysis.wording import Wording
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem
-    from needlot.display.summary import Summary
+    from needlot.report.analysis_text import AnalysisText
+    from needlot.report.summary import Summary
     from needlot.tables import File
 
     problem = Problem(File(demo_cohort(), name=DEMO_NAME), "risk", 0.3, group="race")
@@ -32,5 +32,5 @@ def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
         f"The raw difference in means is {100 * analysis.raw_difference:+.1f} points: misleading, as the "
         "needier were served more."
     )
-    shown = Summary([about]).then(summary, Summary([trial, Wording(analysis).finding()[-2], raw]))
+    shown = Summary([about]).then(summary, Summary([trial, AnalysisText(analysis).finding()[-2], raw]))
     show(shown, {"people": problem.people} | figures | {"simulated_trial": analysis.to_dict()}, as_json)

@@ -11,7 +11,7 @@ from needlot.options import as_choice
 
 if TYPE_CHECKING:
     from needlot.design.results import Design
-    from needlot.display.summary import Summary
+    from needlot.report.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -94,19 +94,19 @@ def present(
     chosen: "Design", questions: Questions, answers: list[str], out: Path | None, as_json: bool
 ) -> "tuple[Summary, dict[str, Any], dict[Path, bytes]]":
     """A design as a summary, as figures, and as the files for `out`."""
-    from needlot.design import wording
     from needlot.design.results import Frontier
-    from needlot.display.charts import FORMATS, render
-    from needlot.display.summary import Summary
+    from needlot.report import design_text
+    from needlot.report.charts import FORMATS, render
+    from needlot.report.summary import Summary
     from needlot.tables.writing import csv_bytes
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     if questions.arrivals_per_month is not None:
         figures["design"]["months"] = months = chosen.months(questions.arrivals_per_month)
-        answers = [*answers, wording.describe_months(months, questions.arrivals_per_month)]
+        answers = [*answers, design_text.describe_months(months, questions.arrivals_per_month)]
     if questions.sample is not None:
         figures["design"]["detectable_effect"] = size = chosen.detectable_effect(questions.sample)
-        answers = [*answers, wording.describe_detectable(chosen.formulation, questions.sample, size)]
+        answers = [*answers, design_text.describe_detectable(chosen, questions.sample, size)]
     parts, files, error = chosen.summary().parts, {}, questions.error or 0.01
     extras = [chosen.stability(error).summary()] if questions.error else []
     if questions.rehearse is not None:

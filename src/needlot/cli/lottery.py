@@ -21,9 +21,9 @@ from needlot.cli.common import (
     warn,
     write_out,
 )
-from needlot.display.summary import Summary
 from needlot.errors import NeedlotError
 from needlot.options import as_choice
+from needlot.report.summary import Summary
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
@@ -47,7 +47,7 @@ def connect(location: str, key: Path | None = None) -> "Ledger":
 
 
 def _done(ledger: "Ledger", *lines: str) -> Summary:
-    from needlot.lottery.results import PRACTICE
+    from needlot.words import PRACTICE
 
     return Summary([*[PRACTICE] * ledger.practice, *lines])
 

@@ -25,7 +25,7 @@ def score(
     reading: Reading,
 ) -> None:
     """Build a need score from a history of outcomes."""
-    from needlot.display.summary import Summary
+    from needlot.report.summary import Summary
     from needlot.scoring import fitting
     from needlot.tables import read_table
     from needlot.tables.writing import check_table_target
@@ -49,5 +49,5 @@ def score(
         )
     emit_table(scoring.apply(people) if people else scoring.table, out, history, apply)
     summary = scoring.summary()
-    more = [*people.notes, *scoring._scorer.surprises(people, scoring._scored)] if people else []
+    more = scoring.surprises(people) if people else []
     show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), as_json)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from needlot.cli.common import AsJson, Text, Texts, argument, option, show, tell, warn
 from needlot.cli.lottery import Key, Location, connect
-from needlot.display.summary import Grid, Summary
 from needlot.options import as_count
+from needlot.report.summary import Grid, Summary
 
 Name = Annotated[str, option("Whose token it is. Entries record this.", "NAME", "--name")]
 

@@ -38,8 +38,8 @@ def study(
 ) -> None:
     """Rerun every experiment of the paper."""
     from needlot.data import demo_cohort
-    from needlot.display.charts import FORMATS, render
-    from needlot.display.summary import Grid, Summary
+    from needlot.report.charts import FORMATS, render
+    from needlot.report.summary import Grid, Summary
     from needlot.study.run import run_study
     from needlot.tables.writing import csv_bytes
 

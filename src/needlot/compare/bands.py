@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from needlot.compare.influence import size_influence
-from needlot.design.charts import size_of
 from needlot.design.results import Frontier
 from needlot.errors import NeedlotError
 from needlot.options import as_count, as_kind, as_share
@@ -26,7 +25,7 @@ def frontier_bands(
     size, cohort = formulation.cohort_size("Bands"), formulation.stand_in.cohort
     banded = [at for at, point in enumerate(frontier) if point.targeting < formulation.span[1] - _END]
     ends = np.full((4, len(frontier)), np.nan)
-    people = np.array([size_of(point) for point in frontier])
+    people = np.array([point.size_or_ratio for point in frontier])
     if banded:
         if not formulation.diagnostics.lottery_variance:
             raise NeedlotError("Every risk is 0 or 1, so no sample size varies. Give risks between them.")

@@ -12,11 +12,11 @@ from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
 from needlot.design.results import Design
 from needlot.design.to_policy import make_policy
-from needlot.display.summary import Shown, Summary
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import as_column, as_kind, as_share
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
+from needlot.shown import Shown, report
 from needlot.tables import Data, read_table
 from needlot.tables.cells import is_missing
 
@@ -36,17 +36,8 @@ class RealRecall(Shown):
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "design"}
 
-    def summary(self) -> Summary:
-        text = (
-            f"Of the {words.people(self.events)} who really had the outcome, this design would offer a place to "
-            f"{words.percent(self.real_recall)}; the score alone suggests {words.percent(self.design.recall)}."
-        )
-        if self.confidence:
-            text += (
-                f" With {words.share(self.confidence)} confidence, the share among new people is at least "
-                f"{words.percent(self.lower_bound)}."
-            )
-        return Summary([text])
+    def summary(self) -> "report.Summary":
+        return report.real_recall_summary(self)
 
 
 def solve_real_recall(

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from needlot import words
 from needlot.compare import heuristics
 from needlot.compare.discontinuity import Discontinuity, discontinuity
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.problem import Problem
 from needlot.design.results import Design
-from needlot.display.summary import Grid, Shown, Summary
 from needlot.options import as_kind
+from needlot.shown import Shown, report
 
 _FAMILIES = {
     "Tie-breaker": heuristics.tie_breaker,
@@ -22,7 +21,6 @@ _FAMILIES = {
     "Softmax": heuristics.softmax,
 }
 _LEAST_CHANCE = 1e-9
-NO_BANDWIDTH = "The score has too few distinct values near the cutoff for a regression discontinuity study."
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,28 +69,8 @@ class Rivals(Shown):
             "sample_size_ratios": {name: self.ratio_at(name, targeting) for name in self.curves},
         }
 
-    def summary(self, design: Figures | None = None) -> Summary:
-        def row(
-            name: str, targeting: float, ratio: float | None, otherwise: str = "out of reach"
-        ) -> list[str]:
-            if ratio is None:
-                return [name, words.percent(targeting), otherwise, "-"]
-            size = self.rct.sample_size and ratio * self.rct.sample_size
-            return [name, words.percent(targeting), words.count(size), f"{ratio:,.2f}"]
-
-        aim, jump = design.targeting if design else 0.9, self.discontinuity
-        rows = [
-            row("Plain lottery", self.rct.targeting, 1.0),
-            *([row("This design", aim, design.sample_size_ratio)] if design else []),
-            *(row(name, aim, self.ratio_at(name, aim)) for name in self.curves),
-            row("Strictly by need", 1.0, None, "no estimate"),
-        ]
-        if jump:
-            rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
-            rows.append(row("The same, by the paper's recipe", 1.0, jump.recipe_ratio))
-        note = "Regression discontinuity gives only the effect for people at the cutoff, and can be biased."
-        grid = Grid("Other ways to give out the places", ["", "Targeting", "People to enrol", "Ratio"], rows)
-        return Summary([grid, note if jump else NO_BANDWIDTH])
+    def summary(self, design: Figures | None = None) -> "report.Summary":
+        return report.rivals_summary(self, design)
 
 
 def rivals(problem: Problem | Design) -> Rivals:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from needlot import words
 from needlot.errors import NeedlotError
 from needlot.options import as_choice, as_column, as_number, as_share, set_checked
 
@@ -35,6 +36,18 @@ class Effect:
             )
         size = as_number("--effect", abs(as_number("--effect", self.size)), 0, above=True)
         set_checked(self, size=size, outcome_sd=as_number("--outcome-sd", self.outcome_sd, 0, above=True))
+
+    def describe(self) -> str:
+        """The effect in words, as a policy's plan records it."""
+        if self.outcome_sd is not None:
+            text = f"a change of {self.size:.3g} in the outcome"
+        elif self.shape == "proportional":
+            text = f"a {100 * self.size:.3g}% fall in the bad outcome"
+        else:
+            text = f"a fall of {100 * self.size:.3g} points in the bad outcome ({self.shape})"
+        if self.take_up < 1:
+            text += f" among the {words.share(self.take_up)} who take up an offer"
+        return text
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,19 @@
-"""A cohort and its precision along the score, in round bins that hold no one person's value."""
+"""A cohort, its chances and its precision along the score, in round bins that hold no one person's value."""
+
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from needlot.arrays import Floats, Ints
+from needlot.arrays import Flags, Floats, Ints
 from needlot.design.formulation import Formulation
 from needlot.design.score_bands import round_step
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
 from needlot.solver.features import VarianceBound
+from needlot.tables import Labels
+
+_MOST_CURVES = 8
 
 
 def _bins(formulation: Formulation) -> tuple[Ints, Floats, float]:
@@ -39,3 +46,47 @@ def precision(formulation: Formulation, p: Floats) -> pl.DataFrame:
     mass, total = (np.bincount(codes, values, len(bins)) for values in (weights, added))
     relative = total[mass > 0] / mass[mass > 0] / (added.sum() / weights.sum() or 1)
     return pl.DataFrame({"score": bins["score"].filter(mass > 0), "relative_variance": relative})
+
+
+def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any]]:
+    """Chances of made-up people along the score. Other columns are held at their usual values."""
+    cohort, need = formulation.stand_in.cohort, formulation.bands.values
+    if need is None:
+        low, high = np.floor(cohort.need[0] * 20) / 20, np.ceil(cohort.need[-1] * 20) / 20
+        steps = [
+            at + side for at in formulation.rules.need_limits if low < at < high for side in (-1e-9, 1e-9)
+        ]
+        need = np.union1d(np.linspace(low, high, 101), steps)
+    numbers = {
+        name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
+    }
+    sizes = {name: np.bincount(labels.codes, cohort.weights) for name, labels in cohort.people.groups.items()}
+    by = next(iter(formulation.options.policy_groups), None)
+    rows = []
+    for code in sorted(np.argsort(-sizes[by])[:_MOST_CURVES].tolist()) if by else [0]:
+        groups = {
+            name: Labels(np.full(len(need), code if name == by else sizes[name].argmax()), labels.names)
+            for name, labels in cohort.people.groups.items()
+        }
+        chances = policy.allocator.chances(People(need, groups, numbers)).round(4).tolist()
+        scores = formulation.rules.score.score(need).round(6).tolist()
+        series = groups[by].names[code] if by else "Chance"
+        rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
+    return rows
+
+
+def chance_by_band(formulation: Formulation, p: Floats, among: Flags | bool = True) -> tuple[Floats, Floats]:
+    """The share of people in each band of the score, and their mean chance (NaN where it has nobody)."""
+    cohort, bands = formulation.stand_in.cohort, formulation.bands
+    codes, weights = bands.codes(cohort.need), cohort.weights * among
+    shares, served = (np.bincount(codes, values, len(bands.names)) for values in (weights, weights * p))
+    return shares, served / np.where(shares > 0, shares, np.nan)
+
+
+def largest_fall(people: People, p: Floats) -> float:
+    """How far the chance ever falls, within a group, as need rises."""
+    strata, _ = people.strata()
+    # Among equal needs the lowest chance comes first, so that ties never count as a fall.
+    order = np.lexsort((p, people.need, strata))
+    lifted = p[order] + 2 * strata[order]
+    return float((np.maximum.accumulate(lifted) - lifted).max())

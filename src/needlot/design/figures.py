@@ -29,6 +29,11 @@ class Figures:
     sample_size_ratio: float
     neediest_unserved: float
 
+    @property
+    def size_or_ratio(self) -> float:
+        """The sample size; where there is none, its ratio to a plain lottery's."""
+        return self.sample_size or self.sample_size_ratio
+
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Figures.__dataclass_fields__}
 

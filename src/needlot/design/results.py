@@ -3,28 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 import polars as pl
 
-from needlot import words
 from needlot.arrays import Floats
-from needlot.design import by_score, charts, wording
-from needlot.design.cautions import cautions
+from needlot.design import by_score
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.optimiser import Optimum
 from needlot.design.stability import Stability, stability
 from needlot.design.to_policy import make_policy
-from needlot.display.charts import to_altair
-from needlot.display.summary import Grid, Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.options import as_count, as_number, as_share
 from needlot.policy.policy import Policy
-
-if TYPE_CHECKING:
-    import altair
+from needlot.shown import Shown, report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,7 +30,7 @@ class Design(Shown, Figures):
     prices: dict[str, float]
     formulation: Formulation
     optimum: Optimum
-    _aim: float
+    aim: float
 
     @classmethod
     def of(
@@ -57,7 +51,7 @@ class Design(Shown, Figures):
             prices=prices,
             formulation=formulation,
             optimum=optimum.lean(),
-            _aim=aim,
+            aim=aim,
         )
 
     @cached_property
@@ -71,23 +65,25 @@ class Design(Shown, Figures):
     @property
     def covers(self) -> str:
         """Whom the estimate will cover, in words."""
-        return self.formulation.rules.describe_covered()
+        return report.describe_covered(self.formulation.rules)
 
     @cached_property
-    def _chances(self) -> Floats:
+    def stand_in_chances(self) -> Floats:
         return self.formulation.stand_in.chances(self.optimum)
 
     @cached_property
     def warnings(self) -> list[str]:
-        return cautions(self.formulation, self, self._chances)
+        return report.design_warnings(self)
 
     @property
     def groups(self) -> dict[str, dict[str, dict[str, float]]]:
         """Figures for each group, by column."""
         columns = self.formulation.options.group_columns
-        return {column: self.formulation.diagnostics.by_group(self._chances, column) for column in columns}
+        return {
+            column: self.formulation.diagnostics.by_group(self.stand_in_chances, column) for column in columns
+        }
 
-    def _needs_sample_size(self, what: str) -> int:
+    def require_sample_size(self, what: str) -> int:
         if self.sample_size is None:
             raise NeedlotError(f"{what} needs a sample size. Give --risk, --base-rate or --outcome-sd.")
         return self.sample_size
@@ -95,17 +91,17 @@ class Design(Shown, Figures):
     def months(self, arrivals_per_month: float) -> float:
         """How long enrolment takes."""
         arrivals = as_number("--arrivals-per-month", arrivals_per_month, 0, above=True)
-        return self._needs_sample_size("--arrivals-per-month") / arrivals
+        return self.require_sample_size("--arrivals-per-month") / arrivals
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that this many people can detect; None if they can detect none."""
         sample, formulation = as_count("--sample", sample), self.formulation
-        self._needs_sample_size("--sample")
+        self.require_sample_size("--sample")
         options = formulation.options
 
         def detects(size: float) -> bool:
             diagnostics = formulation.diagnostics_for(replace(options.effect, size=size))
-            return (diagnostics.people_for(diagnostics.variance(self._chances)) or 0) <= sample
+            return (diagnostics.people_for(diagnostics.variance(self.stand_in_chances)) or 0) <= sample
 
         low, high = 0.0, 1.0 if options.effect.outcome_sd is None else 1e3 * options.effect.outcome_sd
         if not detects(high):
@@ -117,15 +113,15 @@ class Design(Shown, Figures):
 
     def stability(self, error: float | str = 0.01) -> Stability:
         """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
-        return stability(self.formulation, self._chances, as_share("--error", error))
+        return stability(self.formulation, self.stand_in_chances, as_share("--error", error))
 
     def curve(self) -> pl.DataFrame:
         """The chance along the score; for each group, where the policy looks at groups."""
-        return pl.DataFrame(charts.curve_rows(self.formulation, self.policy))
+        return pl.DataFrame(by_score.chance_curve(self.formulation, self.policy))
 
     def precision(self) -> pl.DataFrame:
         """The variance that a person adds at each score, as a multiple of the average."""
-        return by_score.precision(self.formulation, self._chances)
+        return by_score.precision(self.formulation, self.stand_in_chances)
 
     def to_dict(self) -> dict[str, Any]:
         proof = {
@@ -135,24 +131,12 @@ class Design(Shown, Figures):
         }
         return super().to_dict() | proof | {"covers": self.covers, "groups": self.groups}
 
-    def summary(self) -> Summary:
-        formulation = self.formulation
-        parts: list[str | Grid] = [
-            *wording.headline(formulation, self),
-            wording.beside_lottery(self, self.rct),
-            wording.chances_grid(formulation, self._chances),
-            *(
-                wording.groups_grid(formulation, self._chances, name)
-                for name in formulation.options.group_columns
-            ),
-        ]
-        return Summary(parts, self.warnings)
+    def summary(self) -> "report.Summary":
+        return report.design_summary(self)
 
-    def chart(self) -> "altair.LayerChart":
+    def chart(self) -> "report.Chart":
         """The chance at each score. Its `save` writes PNG, SVG or PDF."""
-        return to_altair(
-            charts.policy_chart(self.formulation, charts.curve_rows(self.formulation, self.policy))
-        )
+        return report.to_altair(report.chance_chart(self))
 
 
 class Frontier(Shown, Sequence[Figures]):
@@ -189,11 +173,9 @@ class Frontier(Shown, Sequence[Figures]):
     def table(self) -> pl.DataFrame:
         return pl.DataFrame([point.to_dict() for point in self], schema_overrides={"sample_size": pl.Int64})
 
-    def summary(self) -> Summary:
-        shown = sorted({*range(0, len(self), max(1, len(self) // 10)), len(self) - 1})
-        rows = [("Plain lottery", self.rct), *((str(at), self[at]) for at in shown)]
-        return Summary([wording.figures_grid(f"Frontier of {words.count(len(self))} designs", "Point", rows)])
+    def summary(self) -> "report.Summary":
+        return report.frontier_summary(self)
 
-    def chart(self, design: Design | None = None) -> "altair.LayerChart":
+    def chart(self, design: Design | None = None) -> "report.Chart":
         """People to enrol against targeting, with `design` marked."""
-        return to_altair(charts.frontier_chart(self, self.rct, design))
+        return report.to_altair(report.frontier_chart(self, design))

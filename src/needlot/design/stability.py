@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Parity
 from needlot.design.formulation import Formulation
-from needlot.display.summary import Grid, Shown, Summary
+from needlot.shown import Shown, report
 
 _Z = NormalDist().inv_cdf(0.975)
 _MOST_PAIRS = 6
 _SMALL_GROUP = 100
+_USUAL_ERROR = 0.01
+# An agency would notice its places being off by a tenth, or its targeting by five points.
+_LOOSE_BUDGET, _LOOSE_TARGETING = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,16 @@ class Stray:
     planned: float
     margin: float
     cohort_needed: int
+
+
+@dataclass(frozen=True)
+class SmallGroup:
+    """The smallest group under a parity whose gaps may stray by `margin`, which is too far."""
+
+    parity: Parity
+    name: str
+    people: float
+    margin: float
 
 
 @dataclass(frozen=True)
@@ -54,13 +66,8 @@ class Stability(Shown):
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"cohort_needed": self.cohort_needed}
 
-    def summary(self) -> Summary:
-        rows = [
-            [s.name, words.percent(s.planned), f"{100 * s.margin:.1f} points", words.count(s.cohort_needed)]
-            for s in self.strays
-        ]
-        header = ["", "Planned", "May stray by", f"Cohort for {words.share(self.error)} error"]
-        return Summary([Grid(f"On new arrivals (95% confidence; cohort of {self.people:,})", header, rows)])
+    def summary(self) -> "report.Summary":
+        return report.stability_summary(self)
 
 
 def stability(formulation: Formulation, p: Floats, error: float) -> Stability:
@@ -74,28 +81,28 @@ def stability(formulation: Formulation, p: Floats, error: float) -> Stability:
     )
 
 
-def too_small(formulation: Formulation, p: Floats) -> list[str]:
-    cohort, budget, found = formulation.stand_in.cohort, formulation.options.budget, []
+def if_cohort_is_small(formulation: Formulation, p: Floats) -> list[Stray]:
+    """How far the share served and targeting may stray, if that is far; else nothing."""
+    if (size := formulation.stand_in.cohort.size) is None:
+        return []
+    served, targeting = _main_strays(formulation, p, size, _USUAL_ERROR)
+    is_loose = (
+        served.margin > _LOOSE_BUDGET * formulation.options.budget or targeting.margin > _LOOSE_TARGETING
+    )
+    return [served, targeting] if size < _SMALL_GROUP or is_loose else []
+
+
+def small_groups(formulation: Formulation, p: Floats) -> list[SmallGroup]:
+    cohort, found = formulation.stand_in.cohort, []
     if (size := cohort.size) is None:
         return []
-    served, targeting = _main_strays(formulation, p, size, 0.01)
-    if size < _SMALL_GROUP or served.margin > 0.1 * budget or targeting.margin > 0.05:
-        found.append(
-            f"A cohort of {size:,} is small: on new arrivals the share served may stray by "
-            f"{100 * served.margin:.1f} points and targeting by {100 * targeting.margin:.1f}, or more if it is "
-            "very small. Design from more people."
-        )
     for parity in _parities(formulation):
         labels = cohort.people.groups[parity.group]
         counts = np.bincount(labels.codes, cohort.weights) * size
         least = min(parity.codes(cohort.people), key=lambda code: counts[code])
-        margin = _parity_strays(cohort, parity, p, size, 0.01)[0].margin
-        if counts[least] < _SMALL_GROUP or margin > max(parity.tolerance, 0.01):
-            stray = f": on new arrivals a gap may stray by {margin:.3f}" if margin >= 0.001 else ""
-            found.append(
-                f"Group {labels.names[least]!r} has {words.people(counts[least])}, too few to hold parity on "
-                f"{parity.on} within {parity.tolerance:g}{stray}. Design from more people, or join small groups."
-            )
+        margin = _parity_strays(cohort, parity, p, size, _USUAL_ERROR)[0].margin
+        if counts[least] < _SMALL_GROUP or margin > max(parity.tolerance, _USUAL_ERROR):
+            found.append(SmallGroup(parity, labels.names[least], counts[least], margin))
     return found
 
 

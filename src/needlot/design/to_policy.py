@@ -6,7 +6,6 @@ from needlot.design.constraints import Parity
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.optimiser import Optimum
-from needlot.design.wording import describe_effect
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
@@ -48,7 +47,7 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
         sample_size=figures.sample_size,
         alpha=options.alpha,
         power=options.power,
-        effect=describe_effect(formulation, options.effect.size) if figures.sample_size else None,
+        effect=options.effect.describe() if figures.sample_size else None,
         parity=tuple(
             PlannedParity.model_validate(
                 vars(parity)

@@ -20,7 +20,6 @@ from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Version, as_words
 from needlot.lottery.export import read_record
 from needlot.lottery.households import Households
-from needlot.lottery.plan import analysis_plan
 from needlot.lottery.results import Answer, Assignment
 from needlot.lottery.status import Status, status
 from needlot.lottery.tokens import Tokens
@@ -28,6 +27,7 @@ from needlot.lottery.verify import Verification, verify
 from needlot.options import as_choice, as_column, as_count, as_kind, as_names
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
+from needlot.shown import report
 from needlot.tables import Data, read_table
 from needlot.tables.ids import likeness
 from needlot.tables.names import quoted
@@ -284,7 +284,7 @@ class Ledger:
 
     def plan(self) -> str:
         """The analysis plan, as it stood at opening."""
-        return analysis_plan(self._versions()[0], self.key_fingerprint)
+        return report.analysis_plan(self._versions()[0], self.key_fingerprint)
 
 
 def _as_policy(policy: Policy | PathLike) -> Policy:

@@ -5,13 +5,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from needlot import words
-from needlot.display.summary import Shown, Summary
 from needlot.lottery.entries import Entry
+from needlot.shown import Shown, report
 from needlot.tables import Table
 from needlot.tables.names import fold
-
-PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
 
 
 class Answer(NamedTuple):
@@ -76,13 +73,5 @@ class Assignment(Shown):
             "practice": self.practice,
         }
 
-    def summary(self) -> Summary:
-        counts = self.to_dict()
-        text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
-        if counts["places"] != counts["offered"]:
-            text += f" A household takes one place, so the places used are {counts['places']:,}."
-        if counts["repeats"]:
-            text += f" Repeats, given their first answer: {counts['repeats']:,}."
-        if counts["after_closing"]:
-            text += f" Outside the study, because the capacity is used up: {counts['after_closing']:,}."
-        return Summary([*[PRACTICE] * self.practice, text], self.warnings)
+    def summary(self) -> "report.Summary":
+        return report.assignment_summary(self)

@@ -9,20 +9,19 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc
 
-from needlot import words
-from needlot.display.summary import Grid, Shown, Summary
 from needlot.lottery.entries import Version, now
 from needlot.lottery.export import Record, input_column
-from needlot.lottery.results import PRACTICE
 from needlot.options import as_number
 from needlot.policy.file import Plan, PlannedParity
+from needlot.shown import Shown, report
 from needlot.tables.names import matching
 
 _Z = 1.96
 # Status is looked at again and again, so advice waits for more than a 95% range would ask.
 _ALARM_Z, _ALARM_P, _ALARM_SHIFT = 3.0, 0.002, 0.05
-_LEAST_DRAWS = 50
-_REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."
+LEAST_DRAWS = 50
+# A sample this near to the planned one loses about two points of power.
+_NEAR_ENOUGH = 0.95
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,21 @@ class Drift:
 
     shift: float
     p_value: float
+
+
+@dataclass(frozen=True)
+class Alarms:
+    """What has left the plan by more than chance explains."""
+
+    excess_places: float
+    drifted: bool
+    broken_parities: list[PlannedParity]
+    has_households: bool
+    draws_allowed: float | None
+
+    @property
+    def refit(self) -> bool:
+        return bool(self.excess_places or self.drifted or self.broken_parities)
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,68 +83,8 @@ class Status(Shown):
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def summary(self) -> Summary:
-        state = "closed (its capacity is used up)" if self.closed else "open"
-        text = (
-            f"The lottery is {state}, under policy version {self.policy_version}. It has "
-            f"{words.people(self.people)} and {self.draws:,} draw{'s' * (self.draws != 1)}"
-        )
-        text += f"; {self.after_closing:,} came after it closed." if self.after_closing else "."
-        places = f"Places used: {self.offers:,}" + (
-            f" of a capacity of {self.capacity:,}" if self.capacity else ""
-        )
-        places += (
-            f". The budget plans {self.budget_offers:,.0f} by now, and chance explains {self.offers_low:,.0f} to "
-            f"{self.offers_high:,.0f}."
-        )
-        rows = [
-            [
-                gauge.name,
-                *(
-                    "n/a" if x is None else words.percent(x)
-                    for x in (gauge.planned, gauge.by_chances, gauge.achieved)
-                ),
-            ]
-            for gauge in self.gauges
-        ]
-        drift = f"Drift of the scores is judged from {_LEAST_DRAWS} draws on."
-        if self.drift:
-            drift = (
-                f"Drift: {self.drift.shift:.1%} of arrivals would have to change band of need to match the "
-                f"design cohort (p-value {words.p_value(self.drift.p_value)})."
-            )
-        noted = [f"{count:,} {kind}" for kind, count in self.notes.items() if count]
-        return Summary(
-            [
-                *[PRACTICE] * self.practice,
-                text,
-                places,
-                Grid("Under the policy in force", ["", "Planned", "By the chances", "As drawn"], rows),
-                drift,
-                self._progress(),
-                *([f"People with notes: {', '.join(noted)}."] if noted else []),
-                "It is time to refit and amend: see the warnings."
-                if self.refit
-                else "There is no sign that a refit is needed.",
-            ],
-            self.warnings,
-        )
-
-    def _progress(self) -> str:
-        if self.planned_sample is None:
-            return "The design set no sample size."
-        text = (
-            f"Progress: {self.draws:,} of the planned {self.planned_sample:,} "
-            f"({words.percent(self.draws / self.planned_sample)})."
-        )
-        if self.projected_date:
-            return f"{text} At this pace the sample is complete on {self.projected_date}."
-        waiting = self.draws < self.planned_sample and not self.closed
-        return (
-            f"{text} A date can be projected once people have arrived on more than one day."
-            if waiting
-            else text
-        )
+    def summary(self) -> "report.Summary":
+        return report.status_summary(self)
 
 
 def status(record: Record, arrivals_per_month: float | None) -> Status:
@@ -140,36 +94,17 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
     expected, variance = np.sum(
         [_budget(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
     ).tolist()
-    margin, drift, warnings = _Z * math.sqrt(variance), _drift(current, plan), []
-    planned, spread = _budget(current, version)
-    if (
-        len(current) >= _LEAST_DRAWS
-        and abs(over := int(current["offered"].sum()) - planned) > _ALARM_Z * math.sqrt(spread) + 0.5
-    ):
-        warnings.append(
-            f"Places are going {'faster' if over > 0 else 'slower'} than chance explains. {_REFIT}"
-        )
-    if drift and drift.p_value < _ALARM_P and drift.shift > _ALARM_SHIFT:
-        warnings.append(f"Arrivals' scores have drifted from the design cohort's. {_REFIT}")
-    gauges = [_targeting(current, plan)]
-    for parity in plan.parity:
-        gauge, is_broken = _parity(current, parity)
-        gauges.append(gauge)
-        if is_broken:
-            warnings.append(
-                f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}"
-            )
-    refit, closed = bool(warnings), version.is_full(offers)
-    if refit and "household" in people["basis"]:
-        warnings.append(
-            "A household is one draw, at its neediest member's chance. So refit on one row for each household."
-        )
-    if version.capacity is not None and plan.sample_size:
-        reach = len(draws) + (version.capacity - offers) / plan.treated_share
-        if reach < 0.95 * plan.sample_size:
-            warnings.append(
-                f"The capacity allows about {reach:,.0f} draws, short of the planned sample of {plan.sample_size:,}."
-            )
+    margin, drift = _Z * math.sqrt(variance), _drift(current, plan)
+    parities = {parity: _parity(current, parity) for parity in plan.parity}
+    gauges = [_targeting(current, plan), *(gauge for gauge, _ in parities.values())]
+    alarms = Alarms(
+        excess_places=_excess_places(current, version),
+        drifted=drift is not None and drift.p_value < _ALARM_P and drift.shift > _ALARM_SHIFT,
+        broken_parities=[parity for parity, (_, is_broken) in parities.items() if is_broken],
+        has_households="household" in people["basis"],
+        draws_allowed=_draws_allowed(len(draws), offers, version),
+    )
+    closed = version.is_full(offers)
     return Status(
         practice=version.practice,
         policy_version=version.number,
@@ -189,9 +124,25 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
         notes={
             kind: int(people[kind].sum()) for kind in ("override", "withdrawal", "correction", "received")
         },
-        refit=refit,
-        warnings=warnings,
+        refit=alarms.refit,
+        warnings=report.status_warnings(alarms, plan),
     )
+
+
+def _excess_places(draws: pl.DataFrame, version: Version) -> float:
+    """Offers beyond the plan's, where chance cannot explain them; else 0."""
+    planned, variance = _budget(draws, version)
+    over = int(draws["offered"].sum()) - planned
+    return over if len(draws) >= LEAST_DRAWS and abs(over) > _ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
+
+
+def _draws_allowed(draws: int, offers: int, version: Version) -> float | None:
+    """The draws that the capacity allows, where that is well short of the planned sample."""
+    plan = version.policy.plan
+    if version.capacity is None or not plan.sample_size:
+        return None
+    reach = draws + (version.capacity - offers) / plan.treated_share
+    return reach if reach < _NEAR_ENOUGH * plan.sample_size else None
 
 
 def _inflation(count: int, plan: Plan) -> float:
@@ -252,14 +203,14 @@ def _parity(draws: pl.DataFrame, parity: PlannedParity) -> tuple[Gauge, bool]:
     )
     if len(groups) < 2:
         return Gauge(name, parity.tolerance, None, None), False
-    levels, variances = groups.filter(pl.col("size") >= _LEAST_DRAWS).select("level", "variance").to_numpy().T
+    levels, variances = groups.filter(pl.col("size") >= LEAST_DRAWS).select("level", "variance").to_numpy().T
     beyond = np.subtract.outer(levels, levels) - _ALARM_Z * np.sqrt(np.add.outer(variances, variances))
     gaps = (float(np.ptp(groups[column].to_numpy())) for column in ("level", "drawn"))
     return Gauge(name, parity.tolerance, *gaps), bool((beyond > parity.tolerance + 1e-9).any())
 
 
 def _drift(draws: pl.DataFrame, plan: Plan) -> Drift | None:
-    if (count := len(draws)) < _LEAST_DRAWS:
+    if (count := len(draws)) < LEAST_DRAWS:
         return None
     planned = np.array(plan.need_shares)
     seen = (

@@ -9,14 +9,13 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from needlot.display.summary import Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Entry, Version
-from needlot.lottery.results import PRACTICE
 from needlot.lottery.store import ENTRIES, IS_PERSON, Store, among
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
+from needlot.shown import Shown, report
 from needlot.tables import read_table
 from needlot.tables.names import quoted
 
@@ -42,18 +41,8 @@ class Verification(Shown):
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def summary(self) -> Summary:
-        lines = [
-            f"FAILED at entry {self.first_bad_entry}: {self.problem}. Keep this copy, and compare it with a backup."
-        ]
-        if self.ok:
-            lines = [
-                f"Verified {self.entries:,} entries: the chances and draws of all {self.people:,} people "
-                "replay. Publish the head, and give it back with --head to show that nothing was cut off "
-                "since.",
-                f"Head: {self.head}",
-            ]
-        return Summary([*[PRACTICE] * self.practice, *lines])
+    def summary(self) -> "report.Summary":
+        return report.verification_summary(self)
 
 
 class _Fault(Exception):

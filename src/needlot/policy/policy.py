@@ -3,13 +3,12 @@
 from functools import cached_property
 from pathlib import Path
 
-from needlot import words
 from needlot.arrays import Floats
-from needlot.display.summary import Grid, Shown, Summary
 from needlot.errors import NeedlotError
 from needlot.policy.allocator import Allocator
 from needlot.policy.file import PolicyFile
 from needlot.policy.terms import Functions
+from needlot.shown import Shown, report
 from needlot.tables import Data, read_table
 from needlot.tables.writing import PathLike, write_files
 
@@ -54,14 +53,5 @@ class Policy(Shown):
         """Each person's chance of an offer. `people` is a table, a path, or one person as a dict."""
         return self.allocator.chances(self.allocator.people(read_table(people, self.columns)))
 
-    def summary(self) -> Summary:
-        plan, rules = self.file.plan, self.file.rules
-        rows = [
-            ["Columns needed", ", ".join(self.columns)],
-            ["Budget", words.share(plan.budget)],
-            ["Targeting", words.percent(plan.targeting)],
-            ["The estimate covers", rules.describe_covered()],
-            ["People to enrol", words.count(plan.sample_size)],
-            ["Fingerprint", self.fingerprint],
-        ]
-        return Summary([Grid("Policy", ["", ""], rows)])
+    def summary(self) -> "report.Summary":
+        return report.policy_summary(self)

@@ -3,7 +3,6 @@
 import numpy as np
 from pydantic import Field
 
-from needlot import words
 from needlot.arrays import Flags, Values
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
@@ -57,12 +56,3 @@ class Rules(Stored):
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")
         bands = ((self.always_above, more, "always"), (self.never_below, less, "never"))
         return [f"scores {side} {at:g} {when} served" for at, side, when in bands if at is not None]
-
-    def describe_covered(self) -> str:
-        whom = self.focus.description if self.focus else "everyone"
-        if not self.has_bands:
-            return whom
-        ends = (self.never_below, self.always_above)
-        low, high = ends[::-1] if self.score.kind == "reversed" else ends
-        spans = [f"at {word} {at:g}" for word, at in (("least", low), ("most", high)) if at is not None]
-        return f"{whom} with a score of {words.joined(spans)}"

@@ -56,13 +56,3 @@ class Scale(Stored):
             return need * self.high
         width = self.high - self.low
         return self.high - need * width if self.kind == "reversed" else self.low + need * width
-
-    def describe(self) -> str | None:
-        if self.kind == "probability":
-            return None
-        if self.kind == "points":
-            return f"Need is the score {self.column} divided by {self.high:g}."
-        least, most = (self.high, self.low) if self.kind == "reversed" else (self.low, self.high)
-        return (
-            f"The score {self.column} is mapped from its range: {least:g} is no need and {most:g} the most."
-        )

@@ -8,22 +8,21 @@ from typing import Any
 import polars as pl
 
 from needlot import words
-from needlot.compare import what_if
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
-from needlot.design import by_score, charts, wording
-from needlot.design.command import design_command
+from needlot.design import by_score
 from needlot.design.figures import Figures
 from needlot.design.optimiser import Optimum
 from needlot.design.results import Design, Frontier
 from needlot.design.score_bands import round_step
 from needlot.design.stability import Stability
 from needlot.design.to_policy import make_policy
-from needlot.display.charts import Spec
-from needlot.display.summary import Summary
 from needlot.options import as_kind
-from needlot.report import design_charts
+from needlot.report import design_charts, design_text, evidence_text
+from needlot.report.charts import Spec
+from needlot.report.command import design_command
 from needlot.report.page import render_page
+from needlot.report.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,10 @@ class Evidence:
         design, formulation = self.design, self.design.formulation
         score = formulation.rules.score.column
         return {
-            "frontier": design_charts.full_frontier(self.frontier, self.rivals, self.bands, design),
-            "policy": charts.policy_chart(formulation, charts.curve_rows(formulation, design.policy)),
+            "frontier": design_charts.frontier_chart(
+                self.frontier, design, rivals=self.rivals, bands=self.bands
+            ),
+            "policy": design_charts.chance_chart(design),
             "need": design_charts.need_chart(by_score.distribution(formulation), score),
             "precision": design_charts.precision_chart(design.precision(), score),
         }
@@ -69,22 +70,22 @@ class Evidence:
         stops = self._stops()
         start = next(at for at, stop in enumerate(stops) if stop["chosen"])
         groups = [
-            wording.groups_grid(formulation, design._chances, name)
+            design_text.groups_grid(formulation, design.stand_in_chances, name)
             for name in formulation.options.group_columns
         ]
         return render_page(
             "decision.html",
             design=design,
-            lead=[*wording.headline(formulation, design), *self.answers],
-            beside=wording.beside_lottery(design, design.rct),
+            lead=[*design_text.headline(formulation, design), *self.answers],
+            beside=design_text.beside_lottery(design, design.rct),
             charts=self.charts,
             stops=stops,
             start=start,
             rivals=self.rivals.summary(design),
-            groups=[*groups, *filter(None, [what_if.price_of_parity(design)])],
-            sensitivity=what_if.sensitivity(design),
+            groups=[*groups, *filter(None, [evidence_text.parity_grid(design)])],
+            sensitivity=evidence_text.sensitivity_grid(design),
             stability=self.stability,
-            assumptions=wording.assumptions(formulation),
+            assumptions=design_text.assumptions(formulation),
             number=words.number,
         )
 
@@ -95,7 +96,7 @@ class Evidence:
         step = round_step(max((end - start) / 60, 1e-4))
         aims = {round(step * at, 6) for at in range(math.ceil(start / step), math.ceil(end / step))}
         aims |= {math.floor(end * 1e4) / 1e4}
-        stops, near = [self._stop(design._aim, design.optimum, design) | {"chosen": True}], None
+        stops, near = [self._stop(design.aim, design.optimum, design) | {"chosen": True}], None
         for aim in sorted(aim for aim in aims if aim >= start and abs(aim - design.targeting) > 1e-5):
             near = formulation.approximate(aim, near)
             stops.append(self._stop(aim, near, formulation.measure(near)))
@@ -103,12 +104,12 @@ class Evidence:
 
     def _stop(self, aim: float, optimum: Optimum, figures: Figures) -> dict[str, Any]:
         formulation = self.design.formulation
-        curve = charts.curve_rows(formulation, make_policy(formulation, optimum, figures))
-        chances = wording.chances_grid(formulation, formulation.stand_in.chances(optimum))
+        curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
+        chances = design_text.chances_grid(formulation, formulation.stand_in.chances(optimum))
         return {
             "chosen": False,
-            "mark": charts.frontier_row(figures),
-            "says": wording.in_brief(figures),
+            "mark": design_charts.frontier_row(figures),
+            "says": design_text.in_brief(figures),
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),
             "command": design_command(formulation.options, formulation.loaded.file, aim),

@@ -1,46 +1,67 @@
 """Charts of the evidence for a design, shared by the report and the study."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from needlot.compare.rivals import Rivals
-from needlot.design.charts import OURS, frontier_axes, frontier_row
+from needlot.design import by_score
 from needlot.design.figures import Figures
-from needlot.display import charts
-from needlot.display.charts import Spec
+from needlot.design.results import Design, Frontier
+from needlot.report import charts
+from needlot.report.charts import Spec
+
+OURS = "Best design at each targeting"
+TARGETING = "Targeting: need met, as a share of serving strictly by need"
 
 
-def full_frontier(
-    points: Sequence[Figures],
-    rivals: Rivals,
-    bands: pl.DataFrame | None = None,
+def frontier_row(figures: Figures, **more: Any) -> dict[str, Any]:
+    return {"targeting": round(figures.targeting, 5), "people": round(figures.size_or_ratio, 4)} | more
+
+
+def frontier_axes(points: Sequence[Figures]) -> tuple[Spec, Spec]:
+    sizes = [point.size_or_ratio for point in points]
+    title = (
+        "People to enrol" if points[0].sample_size else "People to enrol, as a multiple of a plain lottery"
+    )
+    least = min(point.targeting for point in points)
+    x = charts.axis("targeting", TARGETING, ".0%", domain=[least - 0.02, 1.005], nice=False)
+    domain = [0.8 * min(sizes), 1.25 * max(sizes)]
+    y = charts.axis("people", title, ",~r", type="log", domain=domain, nice=False)
+    powers = range(int(np.floor(np.log10(domain[0]))), int(np.log10(domain[1])) + 1)
+    steps = (1, 2, 5) if domain[1] > 8 * domain[0] else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    y["axis"] = {"format": ",~r", "values": [step * 10.0**power for power in powers for step in steps]}
+    return x, y
+
+
+def frontier_chart(
+    frontier: Frontier,
     chosen: Figures | None = None,
+    *,
+    rivals: Rivals | None = None,
+    bands: pl.DataFrame | None = None,
     rules: Sequence[str] | None = None,
     label: str = "This design",
     title: str = "What more targeting costs in people to enrol",
 ) -> Spec:
     """`rules` names the rival curves to draw; all of them unless given."""
-    x, y = frontier_axes([*points, rivals.rct])
-    curves = {OURS: points} | {
-        name: list(rivals.curves[name].values()) for name in (rivals.curves if rules is None else rules)
-    }
-    rows = [frontier_row(point, series=name) for name, curve in curves.items() for point in curve]
+    x, y = frontier_axes([*frontier, frontier.rct])
+    curves = {OURS: list(frontier)}
     marks = [frontier_row(chosen, point=label)] if chosen else []
-    marks.append(frontier_row(rivals.rct, point="Plain lottery"))
-    if jump := rivals.discontinuity:
+    marks.append(frontier_row(frontier.rct, point="Plain lottery"))
+    if rivals:
+        curves |= {
+            name: list(rivals.curves[name].values()) for name in (rivals.curves if rules is None else rules)
+        }
+    if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
         marks.append({"targeting": 1, "people": people, "point": "Regression discontinuity"})
-        y["scale"]["domain"] = [
-            min(y["scale"]["domain"][0], 0.8 * people),
-            max(y["scale"]["domain"][1], 1.2 * people),
-        ]
-    shaded = []
-    for low, high in (("uniform_low", "uniform_high"), ("low", "high")) if bands is not None else ():
-        assert bands is not None
-        ends = bands.drop_nulls().select("targeting", people=low, top=high).to_dicts()
-        area = {"type": "area", "color": charts.COLOURS[0], "opacity": 0.18}
-        shaded.append(charts.layer(ends, area, x=x, y=y, y2={"field": "top"}))
+        low, high = y["scale"]["domain"]
+        y["scale"]["domain"] = [min(low, 0.8 * people), max(high, 1.2 * people)]
+    rows = [frontier_row(point, series=name) for name, curve in curves.items() for point in curve]
+    shaded = [] if bands is None else _shading(bands, x, y)
     return charts.chart(
         title,
         [
@@ -51,6 +72,40 @@ def full_frontier(
         ],
         "Shading: 95% bands, at each point (darker) and at all points together" if shaded else "",
     )
+
+
+def _shading(bands: pl.DataFrame, x: Spec, y: Spec) -> list[Spec]:
+    area, layers = {"type": "area", "color": charts.COLOURS[0], "opacity": 0.18}, []
+    for low, high in (("uniform_low", "uniform_high"), ("low", "high")):
+        ends = bands.drop_nulls().select("targeting", people=low, top=high).to_dicts()
+        layers.append(charts.layer(ends, area, x=x, y=y, y2={"field": "top"}))
+    return layers
+
+
+def chance_chart(design: Design) -> Spec:
+    formulation = design.formulation
+    scale, options = formulation.rules.score, formulation.options
+    held = [*options.policy_groups[1:], *options.number_columns]
+    return curves_chart(
+        by_score.chance_curve(formulation, design.policy),
+        scale.column,
+        scale.score(formulation.cutoff),
+        f"For a person with the usual {', '.join(held)}" if held else "",
+        points=formulation.bands.values is not None,
+    )
+
+
+def curves_chart(
+    rows: charts.Rows, score: str, cutoff: float, subtitle: str = "", points: bool = False
+) -> Spec:
+    """The chance along the score, with one line for each of the rows' `series`."""
+    x = charts.axis("score", f"Score ({score})", zero=False, nice=False)
+    y = charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
+    layers = [
+        charts.named("curve", charts.lines(rows, x, y, point=points)),
+        *charts.rule(round(cutoff, 3), "Cutoff if strictly by need", x),
+    ]
+    return charts.chart("Each person's chance, by score", layers, subtitle)
 
 
 def need_chart(distribution: pl.DataFrame, score: str) -> Spec:

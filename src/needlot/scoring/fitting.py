@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from needlot import words
 from needlot.arrays import Floats, Ints, quantile_bins
-from needlot.display.summary import Progress
 from needlot.errors import NeedlotError
 from needlot.options import as_column, as_count, as_names, as_share
 from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
 from needlot.scoring.quality import Quality, giveaways
 from needlot.scoring.result import Scorer, Scoring
+from needlot.shown import Progress, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.names import quoted
@@ -75,16 +74,22 @@ def score(
     quality = Quality.of(risk[judged], events[judged])
     tenths = quantile_bins(risk[judged], min(10, len(judged) // 20))
     kept = np.ones(len(table), dtype=bool) if holdout is None else folds == UNSEEN
+    warnings = report.scoring_warnings(
+        quality,
+        giveaways(table, covariates, known, events[known]),
+        without_outcome=len(table) - len(known),
+        group_used=table.name(group) if group and table.name(group) in covariates.names else None,
+    )
     return Scoring(
         risk[kept],
         quality,
         _by_group(table, group, judged, risk, events),
         [Quality.of(risk[judged[tenths == at]], events[judged[tenths == at]]) for at in np.unique(tenths)],
-        [*table.notes, *covariates.notes, *_cautions(table, covariates, known, events, quality, group)],
+        [*table.notes, *covariates.notes, *warnings],
         table.take(kept),
         Scorer(covariates, models, id, fold_of),
         column,
-        "out of fold" if holdout is None else "held out from the fit",
+        holdout is not None,
     )
 
 
@@ -108,24 +113,3 @@ def _by_group(
     labels = table.labels(group, missing_as="(missing)").take(rows).compact()
     members = {name: rows[labels.codes == code] for code, name in enumerate(labels.names)}
     return {name: Quality.of(risk[own], events[own]) for name, own in members.items()}
-
-
-def _cautions(
-    table: Table, covariates: Covariates, known: Ints, events: Floats, quality: Quality, group: str | None
-) -> list[str]:
-    found = [
-        f"Column {quoted(name)} alone all but gives the outcome away (AUC {auc:.2f}). If it is not known when a "
-        "person arrives, leave it out with --exclude."
-        for name, auc in giveaways(table, covariates, known, events[known]).items()
-    ]
-    if not found and (quality.auc or 0) > 0.95:
-        found.append("The score is nearly perfect. Check that every column is known when a person arrives.")
-    if (quality.auc or 0) < 0.55:
-        found.append("The score is hardly better than a guess, so it says little about need.")
-    if len(known) < len(table):
-        found.append(
-            f"{words.people(len(table) - len(known))} had no outcome, and were scored but not learnt from."
-        )
-    if group and table.name(group) in covariates.names:
-        found.append(f"The score uses {quoted(table.name(group))}. To keep it out, add it to --exclude.")
-    return found

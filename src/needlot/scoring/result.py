@@ -1,24 +1,20 @@
 """A fitted score, as users hold it."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.display import charts
-from needlot.display.summary import Grid, Shown, Summary
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality
+from needlot.shown import Shown, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.cells import is_missing
 from needlot.tables.covariates import Covariates, TextColumn
 from needlot.tables.names import quoted
-
-if TYPE_CHECKING:
-    import altair
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ class Scoring(Shown):
     _scored: Table
     _scorer: Scorer
     _column: str
-    _method: str
+    held_out: bool
 
     @property
     def table(self) -> pl.DataFrame:
@@ -90,6 +86,11 @@ class Scoring(Shown):
         table = read_table(people, self.covariates, everything=True)
         return table.with_columns(**{self._column: self._scorer.risk(table)})
 
+    def surprises(self, people: Data) -> list[str]:
+        """Warnings about a table for `apply`: ways in which it is unlike the history, or too like it."""
+        table = read_table(people, self.covariates, everything=True)
+        return [*table.notes, *self._scorer.surprises(table, self._scored)]
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self.quality) | {
             "groups": {name: asdict(quality) for name, quality in self.groups.items()},
@@ -97,34 +98,9 @@ class Scoring(Shown):
             "covariates": self.covariates,
         }
 
-    def summary(self) -> Summary:
-        def row(name: str, of: Quality) -> list[str]:
-            return [name, words.count(of.people), words.percent(of.mean_risk), words.percent(of.outcome_rate)]
+    def summary(self) -> "report.Summary":
+        return report.scoring_summary(self)
 
-        header = ["People", "Mean risk", "Had the outcome"]
-        overall = [
-            row(name, of)
-            + ["n/a" if x is None else f"{x:.3f}" for x in (of.auc, of.brier, of.calibration_slope)]
-            for name, of in (("Everyone", self.quality), *self.groups.items())
-        ]
-        tenths = [row(str(at), of) for at, of in enumerate(self.calibration, start=1)]
-        return Summary(
-            [
-                f"Scored {words.people(len(self.risk))} {self._method}, from {len(self.covariates)} columns. An "
-                "AUC of 0.5 is a guess and 1 is perfect; a calibration slope near 1 means that the scores can "
-                "be read as probabilities.",
-                Grid("How good the score is", ["", *header, "AUC", "Brier", "Slope"], overall),
-                Grid("Calibration, from the lowest scores to the highest", ["Band", *header], tenths),
-            ],
-            self.warnings,
-        )
-
-    def chart(self) -> "altair.LayerChart":
+    def chart(self) -> "report.Chart":
         """How often the outcome came about, against the score."""
-        rows = [
-            {"risk": band.mean_risk, "rate": rate, "series": series}
-            for band in self.calibration
-            for series, rate in (("Observed", band.outcome_rate), ("Perfect calibration", band.mean_risk))
-        ]
-        x, y = charts.axis("risk", "Mean risk", ".0%"), charts.axis("rate", "Had the outcome", ".0%")
-        return charts.to_altair(charts.chart("Calibration", [charts.lines(rows, x, y)]))
+        return report.to_altair(report.calibration_chart(self))

@@ -9,10 +9,9 @@ import polars as pl
 
 import needlot as nl
 from needlot import words
-from needlot.design.charts import TARGETING, frontier_axes, frontier_row
-from needlot.display import charts
-from needlot.display.charts import Spec
-from needlot.report import design_charts
+from needlot.report import charts, design_charts
+from needlot.report.charts import Spec
+from needlot.report.design_charts import TARGETING, frontier_axes, frontier_row
 
 BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
@@ -53,15 +52,21 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
     with suppress(nl.NeedlotError):
         bands = nl.frontier_bands(frontier)
         table = table.hstack(bands.drop("targeting", "people"))
-    chart = design_charts.full_frontier(
-        frontier, rivals, bands, design, (), "Targeting of 90%", f"Frontier, {title}"
+    chart = design_charts.frontier_chart(
+        frontier,
+        design,
+        rivals=rivals,
+        bands=bands,
+        rules=(),
+        label="Targeting of 90%",
+        title=f"Frontier, {title}",
     )
     yield Exhibit(f"frontier_{name}", table, chart)
     yield Finding(
         f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
     )
     if name.startswith("budget"):
-        chart = design_charts.full_frontier(frontier, rivals, title=f"Rules of thumb, {title}")
+        chart = design_charts.frontier_chart(frontier, rivals=rivals, title=f"Rules of thumb, {title}")
         yield Exhibit(f"heuristics_{name}", rivals.table(), chart)
         jump = rivals.discontinuity
         yield Finding(
@@ -102,13 +107,9 @@ def policies(problem: nl.Problem, score: str) -> Results:
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
     curves = _stacked({name: design.curve() for name, design in designs.items()})
-    x = charts.axis("score", f"Score ({score})", zero=False, nice=False)
-    y = charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
-    layers = [
-        charts.lines(curves.to_dicts(), x, y),
-        *charts.rule(round(problem.cutoff, 3), "Cutoff if strictly by need", x),
-    ]
-    yield Exhibit("policy_curves", curves, charts.chart("Each person's chance, by score", layers))
+    yield Exhibit(
+        "policy_curves", curves, design_charts.curves_chart(curves.to_dicts(), score, problem.cutoff)
+    )
     precision = _stacked({name: design.precision() for name, design in designs.items()})
     yield Exhibit("precision_by_need", precision, design_charts.precision_chart(precision, score))
     worst = precision.filter(series="Targeting 90%")["relative_variance"].to_list()

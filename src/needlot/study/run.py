@@ -6,7 +6,8 @@ from typing import Any
 
 import needlot as nl
 from needlot import words
-from needlot.display.summary import Grid, Progress, Shown, Summary
+from needlot.report.summary import Grid, Summary
+from needlot.shown import Progress, Shown
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
 from needlot.tables import Data

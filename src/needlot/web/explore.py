@@ -9,11 +9,11 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, Response
 
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
-from needlot.design import charts
-from needlot.design.command import design_command
 from needlot.design.results import Design
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
+from needlot.report.command import design_command
 from needlot.report.decision import decision_report
+from needlot.report.design_charts import chance_chart, frontier_chart
 from needlot.tables import File
 from needlot.web.access import router_for
 from needlot.web.controls import LABELS, Controls, in_page_words
@@ -97,16 +97,16 @@ def design(request: Request, upload: Upload, controls: Controls) -> Response:
         if "targeting" not in error.limits:
             raise
         line = upload.line(controls.options)
-        return _explained(request, error, frontier=charts.frontier_chart(line, line.rct))
-    formulation, summary = chosen.formulation, chosen.summary()
+        return _explained(request, error, frontier=frontier_chart(line))
+    summary = chosen.summary()
     return page(
         request,
         "design.html",
         lead=[part for part in summary.parts if isinstance(part, str)],
         grids=[part for part in summary.parts if not isinstance(part, str)],
         cautions=list(map(in_page_words, summary.warnings)),
-        frontier=charts.frontier_chart(upload.line(controls.options), chosen.rct, chosen),
-        curve=charts.policy_chart(formulation, charts.curve_rows(formulation, chosen.policy)),
+        frontier=frontier_chart(upload.line(controls.options), chosen),
+        curve=chance_chart(chosen),
         command=_command(upload, controls),
     )
 

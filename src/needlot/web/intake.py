@@ -5,15 +5,17 @@ from fastapi.responses import Response
 
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.results import PRACTICE, Answer
+from needlot.lottery.results import Answer
 from needlot.lottery.screening import groups_used, notes_on
+from needlot.report import notice
 from needlot.tables.cells import cell_text
-from needlot.web import api, notice
+from needlot.web import api
 from needlot.web.access import Actor, Served, router_for
 from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
 from needlot.web.pages import Form, page
 from needlot.web.refusals import without_value
 from needlot.web.schemas import Person
+from needlot.words import PRACTICE
 
 caseworker = router_for("intake", include_in_schema=False)
 analyst = router_for("analyst", include_in_schema=False)

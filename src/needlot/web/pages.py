@@ -6,8 +6,8 @@ from urllib.parse import parse_qsl
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, Response
 
-from needlot.lottery.results import PRACTICE
 from needlot.report.page import environment
+from needlot.words import PRACTICE
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:

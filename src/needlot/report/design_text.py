@@ -2,29 +2,40 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from needlot import words
 from needlot.arrays import Floats
+from needlot.design import by_score
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
-from needlot.display.summary import Grid
+from needlot.design.results import Design, Frontier
+from needlot.report.policy_text import describe_covered, describe_scale
+from needlot.report.summary import Grid, Summary
 
 _MOST_COLUMNS = 6
 
 
-def describe_effect(formulation: Formulation, size: float) -> str:
-    effect = formulation.options.effect
-    if effect.outcome_sd is not None:
-        text = f"a change of {size:.3g} in the outcome"
-    elif effect.shape == "proportional":
-        text = f"a {100 * size:.3g}% fall in the bad outcome"
-    else:
-        text = f"a fall of {100 * size:.3g} points in the bad outcome ({effect.shape})"
-    return text + (
-        f" among the {words.share(effect.take_up)} who take up an offer" if effect.take_up < 1 else ""
-    )
+def design_summary(design: Design) -> Summary:
+    formulation = design.formulation
+    parts: list[str | Grid] = [
+        *headline(formulation, design),
+        beside_lottery(design, design.rct),
+        chances_grid(formulation, design.stand_in_chances),
+        *(
+            groups_grid(formulation, design.stand_in_chances, name)
+            for name in formulation.options.group_columns
+        ),
+    ]
+    return Summary(parts, design.warnings)
+
+
+def frontier_summary(frontier: Frontier) -> Summary:
+    shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
+    rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
+    return Summary([figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows)])
 
 
 def headline(formulation: Formulation, figures: Figures) -> list[str]:
@@ -40,16 +51,16 @@ def headline(formulation: Formulation, figures: Figures) -> list[str]:
         cost = f"The study needs {figures.sample_size_ratio:.2f} times as many people as a plain lottery."
     else:
         cost = (
-            f"To detect {describe_effect(formulation, options.effect.size)} ({words.share(options.power)} power, "
+            f"To detect {options.effect.describe()} ({words.share(options.power)} power, "
             f"{words.share(options.alpha)} significance), enrol {words.people(figures.sample_size)}: "
             f"{figures.sample_size_ratio:.2f} times the {words.count(plain.sample_size)} of a plain lottery."
         )
-    covers = f"The estimate will cover {rules.describe_covered()}"
+    covers = f"The estimate will cover {describe_covered(rules)}"
     if formulation.diagnostics.share < 1:
         covers += f", {words.percent(formulation.diagnostics.share)} of arrivals"
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
-    return [reach, " ".join(filter(None, [cost, covers + ".", rules.score.describe()]))]
+    return [reach, " ".join(filter(None, [cost, covers + ".", describe_scale(rules.score)]))]
 
 
 def in_brief(figures: Figures) -> str:
@@ -78,7 +89,7 @@ def assumptions(formulation: Formulation) -> list[str]:
         found.append(f"Without the service, a person's risk of the bad outcome is {source}.")
     if outcome.gives_sample_size:
         found.append(
-            f"Sample sizes are for {describe_effect(formulation, options.effect.size)}, a planning assumption and no "
+            f"Sample sizes are for {options.effect.describe()}, a planning assumption and no "
             "finding. They take it that every outcome is recorded, and that people are drawn one by one."
         )
     return [*found, "One person's offer does not change another's outcome."]
@@ -93,12 +104,11 @@ def describe_months(months: float, arrivals: float) -> str:
     return f"At {arrivals:,g} arrivals a month, enrolment takes {whole:,} month{'' if whole == 1 else 's'}."
 
 
-def describe_detectable(formulation: Formulation, sample: int, size: float | None) -> str:
+def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     if size is None:
         return f"A sample of {sample:,} is too small to detect any effect with this design."
-    return (
-        f"The smallest effect that a sample of {sample:,} can detect is {describe_effect(formulation, size)}."
-    )
+    effect = replace(design.formulation.options.effect, size=size)
+    return f"The smallest effect that a sample of {sample:,} can detect is {effect.describe()}."
 
 
 def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) -> Grid:
@@ -122,27 +132,21 @@ def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) ->
 
 def chances_grid(formulation: Formulation, p: Floats) -> Grid:
     """The mean chance in each band of the score, and for each group where the policy looks at groups."""
-    cohort, bands = formulation.stand_in.cohort, formulation.bands
-    codes, size = bands.codes(cohort.need), len(bands.names)
-    columns = [("Chance", cohort.weights)]
+    cohort = formulation.stand_in.cohort
+    shares, everyone = by_score.chance_by_band(formulation, p)
+    columns = [("Chance", everyone)]
     for name in formulation.options.policy_groups[:1]:
         labels = cohort.people.groups[name]
         if len(labels.names) <= _MOST_COLUMNS:
-            columns += [
-                (label, cohort.weights * (labels.codes == at)) for at, label in enumerate(labels.names)
-            ]
-    masses = [np.bincount(codes, weights, size) for _, weights in columns]
-    served = [np.bincount(codes, weights * p, size) for _, weights in columns]
+            for code, label in enumerate(labels.names):
+                columns.append((label, by_score.chance_by_band(formulation, p, labels.codes == code)[1]))
     rows = [
         [
-            bands.names[band],
-            words.percent(masses[0][band]),
-            *(
-                words.percent(s[band] / m[band]) if m[band] else "-"
-                for s, m in zip(served, masses, strict=True)
-            ),
+            formulation.bands.names[band],
+            words.percent(shares[band]),
+            *("-" if np.isnan(chances[band]) else words.percent(chances[band]) for _, chances in columns),
         ]
-        for band in np.flatnonzero(masses[0])
+        for band in np.flatnonzero(shares)
     ]
     header = [f"Score ({formulation.rules.score.column})", "People", *(name for name, _ in columns)]
     return Grid("Chance of an offer, by score", header, rows)

@@ -1,10 +1,11 @@
 """The analysis plan, fit to register before the first draw."""
 
 from needlot import __version__, words
-from needlot.display.summary import wrapped
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Version
-from needlot.lottery.results import PRACTICE
+from needlot.report.policy_text import describe_covered
+from needlot.report.summary import wrapped
+from needlot.words import PRACTICE
 
 
 def analysis_plan(version: Version, key_fingerprint: str) -> str:
@@ -22,7 +23,7 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
             f" The lottery closes after {version.capacity:,} offers; later arrivals are outside the study."
         )
     sections = {
-        "Estimand": f"The average effect of being offered a place. It covers {rules.describe_covered()}, "
+        "Estimand": f"The average effect of being offered a place. It covers {describe_covered(rules)}, "
         "of those who arrive while the lottery is open. "
         "People are analysed as drawn, whatever overrides or withdrawals follow.",
         "Outcome": "[Name the primary outcome, its source, its follow-up period and any covariates here.]",

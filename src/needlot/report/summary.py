@@ -1,14 +1,11 @@
 """One source of sentences and rows for every place where a result is shown."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
 from needlot.words import printable
-
-# Called with the step that starts, how many are done, and how many there are.
-Progress = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,9 @@ class Summary:
     def text(self) -> str:
         return "\n\n".join(part.text() if isinstance(part, Grid) else wrapped(part) for part in self.parts)
 
+    def __str__(self) -> str:
+        return "\n\n".join([self.text(), *(wrapped(f"Warning: {text}") for text in self.warnings)])
+
     def __html__(self) -> str:
         parts = [
             part.__html__() if isinstance(part, Grid) else f"<p>{escape(part)}</p>" for part in self.parts
@@ -64,17 +64,3 @@ class Summary:
 
 def wrapped(text: str) -> str:
     return textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False)
-
-
-class Shown:
-    """A result that prints as its summary, and shows as one in a notebook."""
-
-    def summary(self) -> Summary:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        summary = self.summary()
-        return "\n\n".join([summary.text(), *(wrapped(f"Warning: {text}") for text in summary.warnings)])
-
-    def _repr_html_(self) -> str:
-        return self.summary().__html__()

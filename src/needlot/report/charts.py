@@ -9,6 +9,7 @@ from needlot.words import printable
 if TYPE_CHECKING:
     import altair
 
+Chart: TypeAlias = "altair.LayerChart"
 Spec: TypeAlias = dict[str, Any]
 Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
@@ -93,7 +94,7 @@ def chart(title: str, layers: Sequence[Spec], subtitle: str = "", height: int = 
     }
 
 
-def to_altair(spec: Spec) -> "altair.LayerChart":
+def to_altair(spec: Spec) -> Chart:
     import altair
 
     return altair.LayerChart.from_dict(spec)

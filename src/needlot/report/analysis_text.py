@@ -1,21 +1,27 @@
 """An analysis in sentences, tables and a chart."""
 
-from typing import TYPE_CHECKING
-
 from needlot import words
 from needlot.analysis.inference import Estimate
-from needlot.display import charts
-from needlot.display.summary import Grid
-from needlot.lottery.results import PRACTICE
-
-if TYPE_CHECKING:
-    from needlot.analysis.result import Analysis
+from needlot.analysis.result import Analysis
+from needlot.report import charts
+from needlot.report.summary import Grid, Summary
+from needlot.words import PRACTICE
 
 Parts = list[str | Grid]
 
 
-class Wording:
-    def __init__(self, analysis: "Analysis") -> None:
+def analysis_summary(analysis: Analysis) -> Summary:
+    say = AnalysisText(analysis)
+    parts = [*say.finding(), *say.estimates(), *say.groups(), *say.people(), *say.soundness()]
+    return Summary(parts, analysis.warnings)
+
+
+def estimates_chart(analysis: Analysis) -> charts.Spec:
+    return AnalysisText(analysis).chart()
+
+
+class AnalysisText:
+    def __init__(self, analysis: Analysis) -> None:
         self.of, self.options = analysis, analysis.options
         self.outcome = ("simulated " if self.options.simulated else "") + self.options.outcome
         self.interval = f"{words.share(self.options.level)} interval"

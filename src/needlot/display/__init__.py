@@ -1,1 +1,0 @@
-"""Words, tables and charts that a terminal, a notebook and a page can all show."""

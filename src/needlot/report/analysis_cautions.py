@@ -1,0 +1,54 @@
+"""What a user should hear about an estimate before trusting it."""
+
+from needlot import words
+from needlot.analysis.result import Analysis
+
+_SHAKY_BELOW = 5
+_FEW_CLUSTERS = 30
+
+
+def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
+    """`freedom` is how many well-measured draws the effect's observed variance is worth."""
+    found = []
+    controls, treated = analysis.arms.values()
+    if missing := controls.missing + treated.missing:
+        remedy = (
+            "See the worst-case bounds."
+            if analysis.bounds
+            else "For worst-case bounds, give --outcome-range."
+        )
+        found.append(
+            f"The outcome is missing for {words.people(missing)} in the study "
+            f"({words.percent(treated.missing / treated.people)} of those offered, "
+            f"{words.percent(controls.missing / controls.people)} of the rest). They are not in the estimate, "
+            f"which is biased if the offer changed who is missing. {remedy}"
+            + (
+                ""
+                if analysis.options.absent_is_zero
+                else " If no record means no event, give --absent-is-zero."
+            )
+        )
+    if analysis.offer_check.p_value < 0.001:
+        found.append(
+            f"The offers do not fit the recorded chances ({analysis.offer_check.offers:,} made, "
+            f"{analysis.offer_check.expected:,.0f} expected; p < 0.001 across bands of chance). The estimate cannot be "
+            "trusted until that is explained: look for overridden draws, lost rows or the wrong column. "
+            "If people shared draws, give --cluster."
+        )
+    for name, arm in (("not offered", controls), ("offered", treated)):
+        if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):
+            found.append(
+                f"Among those {name} a place, half of the weight rests on {words.people(arm.heaviest)}."
+            )
+    if freedom < _SHAKY_BELOW or min(controls.effective_people, treated.effective_people) < 10:
+        found.append(
+            "There are too few people for chances this extreme: the interval has been widened, and may still "
+            "cover less often than it says. Enrol more people."
+        )
+    if analysis.clusters and analysis.clusters < _FEW_CLUSTERS:
+        found.append(f"With only {analysis.clusters} clusters, the interval may be too narrow.")
+    if analysis.take_up and analysis.take_up.ci_low is None:
+        found.append(
+            "The offer changed take-up too little to put limits on the effect on those whom it moved."
+        )
+    return found

@@ -1,0 +1,113 @@
+"""The evidence for a design, in sentences and tables."""
+
+from needlot import words
+from needlot.analysis.rehearsal import Rehearsal
+from needlot.compare.real_recall import RealRecall
+from needlot.compare.rivals import Rivals
+from needlot.compare.what_if import other_effects, other_parities
+from needlot.design.constraints import PARITIES
+from needlot.design.figures import Figures
+from needlot.design.results import Design
+from needlot.design.stability import Stability
+from needlot.report.summary import Grid, Summary
+
+_SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
+_NO_BANDWIDTH = "The score has too few distinct values near the cutoff for a regression discontinuity study."
+
+
+def stability_summary(stability: Stability) -> Summary:
+    rows = [
+        [s.name, words.percent(s.planned), f"{100 * s.margin:.1f} points", words.count(s.cohort_needed)]
+        for s in stability.strays
+    ]
+    header = ["", "Planned", "May stray by", f"Cohort for {words.share(stability.error)} error"]
+    return Summary([Grid(f"On new arrivals (95% confidence; cohort of {stability.people:,})", header, rows)])
+
+
+def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
+    def row(name: str, targeting: float, ratio: float | None, otherwise: str = "out of reach") -> list[str]:
+        if ratio is None:
+            return [name, words.percent(targeting), otherwise, "-"]
+        size = rivals.rct.sample_size and ratio * rivals.rct.sample_size
+        return [name, words.percent(targeting), words.count(size), f"{ratio:,.2f}"]
+
+    aim, jump = design.targeting if design else 0.9, rivals.discontinuity
+    rows = [
+        row("Plain lottery", rivals.rct.targeting, 1.0),
+        *([row("This design", aim, design.sample_size_ratio)] if design else []),
+        *(row(name, aim, rivals.ratio_at(name, aim)) for name in rivals.curves),
+        row("Strictly by need", 1.0, None, "no estimate"),
+    ]
+    if jump:
+        rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
+        rows.append(row("The same, by the paper's recipe", 1.0, jump.recipe_ratio))
+    note = "Regression discontinuity gives only the effect for people at the cutoff, and can be biased."
+    grid = Grid("Other ways to give out the places", ["", "Targeting", "People to enrol", "Ratio"], rows)
+    return Summary([grid, note if jump else _NO_BANDWIDTH])
+
+
+def real_recall_summary(found: RealRecall) -> Summary:
+    text = (
+        f"Of the {words.people(found.events)} who really had the outcome, this design would offer a place to "
+        f"{words.percent(found.real_recall)}; the score alone suggests {words.percent(found.design.recall)}."
+    )
+    if found.confidence:
+        text += (
+            f" With {words.share(found.confidence)} confidence, the share among new people is at least "
+            f"{words.percent(found.lower_bound)}."
+        )
+    return Summary([text])
+
+
+def rehearsal_summary(rehearsal: Rehearsal) -> Summary:
+    rows = [
+        [
+            f"Bias, for a true effect of {rehearsal.true_effect:.3g}",
+            f"{rehearsal.bias:.2g}",
+            f"{rehearsal.bias_error:.2g}",
+        ],
+        [
+            "Intervals that cover the truth",
+            words.percent(rehearsal.coverage),
+            words.percent(rehearsal.coverage_error),
+        ],
+        [
+            "Trials that detect the effect",
+            words.percent(rehearsal.power),
+            words.percent(rehearsal.power_error),
+        ],
+    ]
+    title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {words.people(rehearsal.people)}"
+    warnings = [f"{rehearsal.failed:,} simulated trials had nothing to compare."] if rehearsal.failed else []
+    return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
+
+
+def sensitivity_grid(design: Design) -> Grid | None:
+    is_binary, rows = design.formulation.rules.outcome.is_binary, []
+    for effect in other_effects(design):
+        name = f"{effect.shape}, {_SIZES[effect.times]}" if is_binary else _SIZES[effect.times]
+        fall = f"{100 * effect.average:.1f} points" if is_binary else words.number(effect.average)
+        rows.append(
+            [words.sentence(name), fall, words.count(effect.sample_size), f"{effect.sample_size_ratio:.2f}"]
+        )
+    header = ["Effect", "Average", "People to enrol", "Ratio"]
+    return Grid("If the effect is not as planned", header, rows) if rows else None
+
+
+def parity_grid(design: Design) -> Grid | None:
+    found, rows, base = other_parities(design), [], 0.0
+    for other in found:
+        name = "No parity"
+        if other.parities:
+            first = other.parities[0]
+            is_own = first in design.formulation.options.constraints
+            name = "This design's parity" if is_own else f"Parity on {first.on}, within {first.tolerance:g}"
+        if other.figures is None:
+            rows.append([name, "out of reach", *["-"] * 4])
+            continue
+        base = base or other.figures.objective
+        rise = f"{other.figures.objective / base - 1:+.1%}" if base else "-"
+        gaps = [f"{gap:.3f}" for gap in other.gaps.values()]
+        rows.append([name, words.count(other.figures.sample_size), rise, *gaps])
+    header = ["", "People to enrol", "Variance", *(f"Widest gap in {on}" for on in PARITIES)]
+    return Grid(f"The price of parity by {found[0].column}", header, rows) if found else None
