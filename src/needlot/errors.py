@@ -2,7 +2,20 @@
 
 
 class NeedlotError(Exception):
-    """Input or a request that cannot be used. The message gives the value, the rule and the remedy."""
+    """Input or a request that cannot be used. The message gives the value, the rule and the remedy.
+
+    Every other error of needlot's is a kind of this one.
+    """
+
+    @property
+    def message(self) -> str:
+        """The text, in which options are spelt as in Python."""
+        return self.args[0] if self.args else ""
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the options that the message mentions, such as `max_sample`."""
+        return getattr(self.message, "options", ())
 
 
 class FieldError(NeedlotError):

@@ -1,6 +1,12 @@
 """Users' scikit-learn models."""
 
-from typing import Any
+from typing import Any, Protocol
+
+
+class Estimator(Protocol):
+    """An unfitted scikit-learn model."""
+
+    def get_params(self, deep: bool = True) -> Any: ...
 
 
 def seeded(model: Any, seed: int) -> Any:

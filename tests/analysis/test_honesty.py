@@ -37,7 +37,7 @@ def test_missing_outcomes_are_counted_and_bounded():
 def test_no_record_means_no_event_only_when_declared():
     events = OUTCOMES.filter("bad")
     assert joined(events, absent_is_zero=True).effect == joined(OUTCOMES).effect
-    with pytest.raises(nl.NeedlotError, match="--absent-is-zero"):
+    with pytest.raises(nl.NeedlotError, match="absent_is_zero=True"):
         joined(events)
 
 

@@ -40,7 +40,7 @@ def test_a_points_score_alone_gives_a_ratio_and_says_what_would_give_a_size():
     design = nl.Problem(POINTS, "points", 0.3).solve(0.9)
     assert design.sample_size is None
     assert design.sample_size_ratio == pytest.approx(design.objective * 0.21)
-    assert any("--base-rate" in warning for warning in design.warnings)
+    assert any("risk=RATE" in warning for warning in design.warnings)
     assert nl.Problem(POINTS, "points", 0.3, risk=0.4).solve(0.9).sample_size > 0
 
 
@@ -102,7 +102,7 @@ def test_max_sample_takes_the_most_targeting_that_fits(demo_problem):
 
 
 def test_empty_places_are_reported_and_can_be_filled(demo_problem):
-    assert any("--fill" in text for text in demo_problem.replace(budget=0.7).solve(0.7).warnings)
+    assert any("fill=True" in text for text in demo_problem.replace(budget=0.7).solve(0.7).warnings)
     assert demo_problem.replace(budget=0.7, fill=True).solve(0.7).treated_share == pytest.approx(0.7)
 
 

@@ -7,7 +7,7 @@ from conftest import ROOT
 from ledgers import arrivals
 from scipy.stats import chi2
 
-import needlot as nl
+from needlot.analysis.practice import seeded_ledger
 from needlot.lottery.draw import Pivot, uniform
 
 KEYS = bytes(range(32)), bytes(range(1, 33))
@@ -52,7 +52,7 @@ def test_pivotal_sampling_over_every_outcome():
 def test_slots_fill_exactly_and_each_frequency_is_the_recorded_chance(policy, tmp_path):
     people, offers = arrivals(0, 30), []
     for at in range(400):
-        with nl.Ledger._rehearsal(tmp_path / f"{at}.db", policy, at.to_bytes(32)) as ledger:
+        with seeded_ledger(tmp_path / f"{at}.db", policy, at.to_bytes(32)) as ledger:
             table = ledger.assign(people, slots=7).table
         offers.append(table["offered"].to_numpy())
     p = table["probability"].to_numpy()

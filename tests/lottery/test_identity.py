@@ -67,7 +67,7 @@ def test_a_draw_follows_a_person_into_a_household_across_batches(location, polic
 
 def test_forgetting_the_household_column(ledger):
     ledger.assign({"id": "a", "risk": 0.3, "home": "F1"}, household="home")
-    with pytest.raises(nl.NeedlotError, match="Name it with --household"):
+    with pytest.raises(nl.NeedlotError, match="Name it with household="):
         ledger.assign({"id": "b", "risk": 0.3, "Home": "F1"})
     assert "one by one" in ledger.assign({"id": "c", "risk": 0.3}).warnings[0]
 

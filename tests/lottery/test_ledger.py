@@ -9,6 +9,7 @@ import pytest
 from ledgers import COHORT, arrivals
 
 import needlot as nl
+from needlot.analysis.practice import seeded_ledger
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def test_one_id_twice_in_a_batch(ledger):
 def test_row_order_changes_nothing(policy, tmp_path, options):
     people, exports = arrivals(0, 300).with_columns(home=pl.int_range(300) // 2), []
     for name, rows in (("a", people), ("b", people.reverse())):
-        with nl.Ledger._rehearsal(tmp_path / name, policy, bytes(32)) as ledger:
+        with seeded_ledger(tmp_path / name, policy, bytes(32)) as ledger:
             ledger.amend(None, "Fewer places", capacity=40)
             ledger.assign(rows, household="home", **options)
             exports.append(ledger.export().drop("time"))
@@ -126,7 +127,7 @@ def test_notes_and_amendments_reach_the_analysis(ledger, demo_problem):
 
 
 def test_status_tells_drift_from_chance(policy, tmp_path, monkeypatch):
-    ledger = nl.Ledger._rehearsal(tmp_path / "l.db", policy, bytes(32))
+    ledger = seeded_ledger(tmp_path / "l.db", policy, bytes(32))
     assert ledger.status().draws == 0
     for day, batch in enumerate((arrivals(0, 1000), arrivals(1000, 1100))):
         for module in ("entries", "status"):

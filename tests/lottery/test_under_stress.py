@@ -112,7 +112,7 @@ def test_looking_at_a_ledger_keeps_another_thread_s_write_lock(tmp_path, policy)
     """Closing any handle on a file drops all of the process's locks on it, unless SQLite does the closing."""
     path = tmp_path / "ledger.db"
     intruder = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('begin immediate')"
-    with nl.Ledger.open(path, policy) as ledger, ledger._store.writing():
+    with nl.Ledger.open(path, policy) as ledger, ledger.journal.store.writing():
         nl.Ledger(path).close()
         assert is_ledger(path)
         with pytest.raises(nl.NeedlotError, match="never overwritten"):

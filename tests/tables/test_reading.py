@@ -84,7 +84,7 @@ def test_a_workbook_s_sheets_numbers_and_rows(tmp_path):
         for row in ([], ["Intake"], ["id", "risk"], [7, 0.5], [8.0, name]):
             sheet.append(row)
     book.save(path := tmp_path / "people.xlsx")
-    with pytest.raises(nl.NeedlotError, match="'May', 'June'. Choose one with --sheet"):
+    with pytest.raises(nl.NeedlotError, match=r"'May', 'June'. Choose one with File\(sheet="):
         read_table(path, ["id"])
     table = read_table(nl.File(path, sheet="june"), ["id", "risk"])
     assert table.ids("id").to_list() == ["7", "8"]
@@ -99,7 +99,7 @@ def test_missing_numbers_and_thousands(saved):
 
 def test_a_mark_that_could_be_either_is_asked_about(saved):
     path = saved("id;x\n1;1,234\n2;2,500\n")
-    with pytest.raises(nl.NeedlotError, match="row 2, column 'x' is '1,234'.*--decimal"):
+    with pytest.raises(nl.NeedlotError, match=r"row 2, column 'x' is '1,234'.*File\(decimal="):
         read_table(path, ["x"]).numbers("x")
     assert read_table(nl.File(path, decimal="comma"), ["x"]).numbers("x").tolist() == [1.234, 2.5]
 

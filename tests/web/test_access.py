@@ -142,7 +142,7 @@ def test_a_real_service_logs_no_secret_and_refuses_before_the_upload(served, tmp
     assert re.search(r"POST /api/v1/assignments 200 \d+ ms intake desk", log.read_text())
     seen = (log.read_text() + "".join(reply.text for reply in faults)).lower()
     assert not [
-        text for text in ("secret", "123456", token.lower(), served.ledger._key.hex()) if text in seen
+        text for text in ("secret", "123456", token.lower(), served.ledger.journal.key.hex()) if text in seen
     ]
 
 

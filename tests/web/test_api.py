@@ -12,6 +12,7 @@ from ledgers import arrivals
 from service import serving
 
 import needlot as nl
+from needlot.analysis.practice import seeded_ledger
 from needlot.errors import FieldError
 from needlot.web.group_commit import GroupCommit
 from needlot.web.schemas import Person
@@ -108,10 +109,10 @@ def test_those_who_share_a_commit_get_what_they_would_alone(served, fair_policy,
     ]
     queue += [person("bad", 45), person("03"), *batch(20, 30)]
     group_commit, held = GroupCommit(served.ledger), threading.Event()
-    group_commit._writer.submit(held.wait)
+    group_commit.writer.submit(held.wait)
     together = [group_commit.join(Person(**one), f"desk {at}") for at, one in enumerate(queue)]
     held.set()
-    with nl.Ledger._rehearsal(tmp_path / "alone.db", fair_policy, served.ledger._key) as alone:
+    with seeded_ledger(tmp_path / "alone.db", fair_policy, served.ledger.journal.key) as alone:
         for at, (one, answer) in enumerate(zip(queue, together, strict=True)):
             row = one["inputs"] | {"id": one["id"], "home": one.get("household")}
             try:

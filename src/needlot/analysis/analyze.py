@@ -1,7 +1,8 @@
 """Estimate the effect of the offer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,28 +14,77 @@ from needlot.analysis.result import Analysis
 from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
+from needlot.estimators import Estimator
 from needlot.lottery.location import is_ledger
-from needlot.options import known_options
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import analysis as opt
+from needlot.options.arguments import known_keywords
 from needlot.shown import report
 from needlot.tables import Data, File, Labels
-from needlot.tables.names import quoted
 from needlot.words import PRACTICE
 
+if TYPE_CHECKING:
+    from needlot.lottery.ledger import Ledger
 
-def analyze(trial: Data, outcome: str, **given: Any) -> Analysis:
-    """`trial` has each person's chance and offer: a table, or a ledger. docs/analysis.md describes the options."""
-    given, notes, covers = known_options(AnalysisOptions, given), [], None
-    source = trial.path if isinstance(trial, File) else trial
-    if is_ledger(source) or type(source).__name__ == "Ledger":
+
+@known_keywords
+def analyze(
+    trial: "Data | Ledger",
+    outcome: str,
+    *,
+    offered: str = opt.OFFERED.default,
+    probability: str | float = opt.PROBABILITY.default,
+    covariates: str | Sequence[str] = (),
+    score: str | None = None,
+    outcomes: Data | None = None,
+    id: str | None = None,
+    loose_ids: bool = opt.LOOSE_IDS.default,
+    absent_is_zero: bool = opt.ABSENT_IS_ZERO.default,
+    outcome_range: tuple[float, float] | None = None,
+    received: str | None = None,
+    cluster: str | None = None,
+    by: str | Sequence[str] = (),
+    missing_group: str | None = None,
+    focus: str | None = None,
+    model: Estimator | None = None,
+    level: float | str | None = None,
+    seed: int = opt.SEED.default,
+    simulated: bool = opt.SIMULATED.default,
+) -> Analysis:
+    given: dict[str, Any] = {
+        "outcome": outcome,
+        "offered": offered,
+        "probability": probability,
+        "covariates": covariates,
+        "score": score,
+        "outcomes": outcomes,
+        "id": id,
+        "loose_ids": loose_ids,
+        "absent_is_zero": absent_is_zero,
+        "outcome_range": outcome_range,
+        "received": received,
+        "cluster": cluster,
+        "by": by,
+        "missing_group": missing_group,
+        "focus": focus,
+        "model": model,
+        "level": level,
+        "seed": seed,
+        "simulated": simulated,
+    }
+    table: Any = trial
+    notes, covers = list[str](), None
+    source = trial.path if isinstance(trial, File) else table
+    if is_ledger(source):
         # Imported here, so that analysing a table never loads a database driver.
         from needlot.analysis.from_ledger import from_ledger
 
         found = from_ledger(source, given)
-        trial, given, notes, covers = found.table, found.options, found.notes, found.covers
-    options = AnalysisOptions(outcome, **{name: value for name, value in given.items() if value is not None})
-    analysis = _analyze(read_trial(trial, options))
-    focus = analysis.options.focus_parts
-    covers = covers or ("people whose {} is {}".format(*focus) if focus else None)
+        table, given, notes, covers = found.table, found.options, found.notes, found.covers
+    analysis = _analyze(read_trial(table, AnalysisOptions(**given)))
+    if not covers and (parts := analysis.options.focus_parts):
+        covers = "people whose {} is {}".format(*parts)
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
 
 
@@ -45,8 +95,13 @@ def _analyze(trial: Trial) -> Analysis:
     for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):
         if not arm.any():
             raise NeedlotError(
-                f"Nobody in the study who {name} offered a place has an outcome, so there is nothing to compare. "
-                "Check --offered and --outcome, or wait for more people."
+                Message(
+                    "Nobody in the study who {} offered a place has an outcome, so there is nothing to compare. "
+                    "Check {} and {}, or wait for more people.",
+                    name,
+                    opt.OFFERED,
+                    opt.OUTCOME,
+                )
             )
     if draws.units < FOLDS:
         raise NeedlotError(
@@ -54,8 +109,13 @@ def _analyze(trial: Trial) -> Analysis:
         )
     if not np.ptp(outcome):
         raise NeedlotError(
-            f"Every known outcome in {quoted(options.outcome)} is {outcome[0]:g}, so there is nothing to compare. "
-            "If only events are recorded, give --absent-is-zero."
+            Message(
+                "Every known outcome in {} is {:g}, so there is nothing to compare. If only events are "
+                "recorded, give {}.",
+                quoted(options.outcome),
+                outcome[0],
+                opt.ABSENT_IS_ZERO,
+            )
         )
     lead = trial.draws.p if trial.score is None else trial.score
     rng = np.random.default_rng(options.seed)

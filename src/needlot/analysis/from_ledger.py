@@ -8,9 +8,10 @@ import polars as pl
 from needlot.errors import NeedlotError
 from needlot.lottery.export import read_record
 from needlot.lottery.ledger import Ledger
-from needlot.options import as_names
+from needlot.names import quoted, suggestion
+from needlot.options import Message
+from needlot.options import analysis as opt
 from needlot.tables import Table, read_table
-from needlot.tables.names import quoted, suggestion
 from needlot.tables.writing import PathLike
 from needlot.words import PRACTICE
 
@@ -28,8 +29,8 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
         with Ledger(source) as ledger:
             return from_ledger(ledger, options)
     if options.get("outcomes") is None:
-        raise NeedlotError("A ledger holds no outcomes. Give their table with --outcomes FILE.")
-    record = read_record(source._store)
+        raise NeedlotError(Message("A ledger holds no outcomes. Give their table with {}.", opt.OUTCOMES))
+    record = read_record(source.journal.store)
     people, policy, notes = record.people, record.versions[-1].policy, []
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
@@ -52,16 +53,16 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
         notes.append(f"People with an override or a withdrawal are analysed as they were drawn: {changed:,}.")
     if options.get("received") and 1 not in people["take_up_noted"]:
         people = people.drop("received")
-    merged = defaults | {name: value for name, value in options.items() if value is not None}
+    merged = options | defaults | {name: value for name, value in options.items() if value is not None}
     if merged["id"].casefold() not in map(str.casefold, people.columns):
         people = people.rename({"id": merged["id"]})
     table = read_table(people, everything=True)
     table.source = "The ledger's export"
-    for name in (*as_names(merged.get("covariates")), *as_names(merged.get("by"))):
+    for name in (*opt.COVARIATES.check(merged["covariates"]), *opt.BY.check(merged["by"])):
         if not table.has(name):
             raise NeedlotError(
                 f"The ledger has no column {quoted(name)}.{suggestion(name, people.columns)} It holds the policy's "
-                "inputs and any --keep columns. For others, join them to `lottery export` and analyse that table."
+                "inputs and the columns that were kept. For others, join them to its export and analyse that."
             )
     covers = (
         policy.rules.focus.description if policy.rules.focus and merged.get("focus") == "in_focus=1" else None

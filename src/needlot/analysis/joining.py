@@ -5,9 +5,11 @@ import polars as pl
 
 from needlot.arrays import Ints
 from needlot.errors import NeedlotError
+from needlot.names import listed
+from needlot.options import Message
+from needlot.options import analysis as opt
 from needlot.tables import Table
 from needlot.tables.ids import likeness
-from needlot.tables.names import listed
 
 NO_ROW = -1
 
@@ -41,9 +43,12 @@ def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
                 outcomes.refuse(
                     column,
                     np.isin(np.arange(len(theirs)), at.to_numpy()),
-                    f"It matches the trial only once leading zeros, case, hyphens or spacing are ignored "
-                    f"({listed(pairs)}). Export the ids again as text, or give --loose-ids if they are the same "
-                    "people.",
+                    Message(
+                        "It matches the trial only once leading zeros, case, hyphens or spacing are ignored ({}). "
+                        "Export the ids again as text, or give {} if they are the same people.",
+                        listed(pairs),
+                        opt.LOOSE_IDS,
+                    ),
                 )
             theirs = theirs.clone().scatter(at, twins.filter(near))
     refuse_repeats(outcomes, column, theirs, among=ids)
@@ -51,6 +56,8 @@ def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
     rows = pl.DataFrame({"id": ids}).join(index, on="id", how="left", maintain_order="left")["row"]
     if rows.null_count() == len(rows):
         raise NeedlotError(
-            f"No id in {outcomes.source} is in the trial. Check that --id names the right column."
+            Message(
+                "No id in {} is in the trial. Check that {} names the right column.", outcomes.source, opt.ID
+            )
         )
     return rows.cast(pl.Int64).fill_null(NO_ROW).to_numpy()

@@ -9,8 +9,11 @@ from needlot.analysis.analyze import analyze
 from needlot.analysis.rehearsal import simulate_outcomes
 from needlot.analysis.result import Analysis
 from needlot.design.results import Design
+from needlot.lottery.journal import start, version_details
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.verify import Verification
+from needlot.policy.policy import Policy
+from needlot.tables.writing import PathLike
 
 
 def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis]:
@@ -24,7 +27,7 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
     columns |= {name: people.column(name) for name in (*people.groups, *people.numbers)}
     with (
         tempfile.TemporaryDirectory() as folder,
-        Ledger._rehearsal(Path(folder, "practice.db"), design.policy, bytes(32)) as ledger,
+        seeded_ledger(Path(folder, "practice.db"), design.policy) as ledger,
     ):
         offered = np.array(
             [answer.offered for answer in ledger.assign(columns, keep=list(people.groups)).answers]
@@ -33,3 +36,9 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
         return ledger.verify(), analyze(
             ledger, outcome, outcomes=outcomes, by=list(people.groups), simulated=True
         )
+
+
+def seeded_ledger(location: PathLike, policy: Policy, secret: bytes = bytes(32)) -> Ledger:
+    """A practice ledger under a key that is no secret, so that a simulation can be repeated."""
+    start(location, version_details(policy, None, practice=True), secret)
+    return Ledger(location, None, policy.allocator.functions)

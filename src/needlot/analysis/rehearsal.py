@@ -1,7 +1,7 @@
 """Simulate whole trials of a design, to see that it keeps its promise."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,16 @@ from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
-from needlot.options import as_count, as_kind
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance
+from needlot.options.kinds import Count
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
 from needlot.shown import Progress, Shown, report
 from needlot.tables.limits import MAX_ROWS
+
+_PEOPLE = replace(opt.SAMPLE, kind=Count(2 * FOLDS, MAX_ROWS), python="people=")
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,10 +58,10 @@ def rehearse(
     progress: Progress | None = None,
 ) -> Rehearsal:
     """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
-    as_kind(design, Design, "what problem.solve() returns")
-    formulation, trials = design.formulation, as_count("--rehearse", trials, 10, 10**6)
+    as_instance(design, Design, "what problem.solve() returns")
+    formulation, trials = design.formulation, opt.REHEARSE.check(trials)
     planned = design.require_sample_size("A rehearsal")
-    size = as_count("--sample", planned if people is None else people, 2 * FOLDS, MAX_ROWS)
+    size = _PEOPLE.check(planned if people is None else people)
     cohort, rules, rng = formulation.full.cohort, formulation.rules, np.random.default_rng(seed)
     chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
     truth, found = -formulation.full_diagnostics.effect, []
@@ -82,7 +87,9 @@ def rehearse(
                 )
             )
     if len(found) < 2:
-        raise NeedlotError(f"Trials of {size:,} people hardly ever have two arms to compare. Raise --sample.")
+        raise NeedlotError(
+            Message("Trials of {:,} people hardly ever have two arms to compare. Raise {}.", size, _PEOPLE)
+        )
     means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
     return Rehearsal(
         trials, size, trials - len(found), truth, *np.column_stack([means, errors]).ravel().tolist()

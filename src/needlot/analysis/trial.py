@@ -11,13 +11,15 @@ from needlot.analysis.joining import NO_ROW, match, refuse_repeats
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import FieldError, NeedlotError
+from needlot.names import fold, quoted
+from needlot.options import Message
+from needlot.options import analysis as opt
 from needlot.tables import Data, Labels, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
-from needlot.tables.names import fold, quoted
 
 _USUAL_SCORES = ("need", "risk")
 _FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus")
-_GROUP = "Fill it in, or group such people with --missing-group Unknown."
+_GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,9 @@ def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
     if options.cluster is None and shared and "household" in table.text("basis"):
         options = replace(options, cluster=shared)
     if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
-        table.notes.append("The design was for the people with in_focus 1. For all, give --focus everyone.")
+        table.notes.append(
+            Message("The design was for the people with in_focus 1. For all, set {} to everyone.", opt.FOCUS)
+        )
         options = replace(options, focus="in_focus=1")
     return options
 
@@ -156,7 +160,9 @@ def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     if options.outcomes is None:
         return read_table(data, [*wanted, options.outcome, *received], optional=optional), None
     if options.id is None:
-        raise NeedlotError("--outcomes is joined to the trial by id. Name that column with --id.")
+        raise NeedlotError(
+            Message("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
+        )
     table = read_table(data, wanted, optional=[*optional, *received])
     elsewhere = [name for name in received if not table.has(name)]
     return table, read_table(options.outcomes, [options.id, options.outcome, *elsewhere])
@@ -180,11 +186,14 @@ def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
         table.refuse_total(options.outcome, values)
         odd = ~np.isnan(values) & (values != 0) & (values != 1)
         if options.outcome_range is None and np.isin(values[odd], (-9, -99, -999, -1, 9, 99, 999)).all():
-            rule = "That looks like a code for a missing outcome. Blank it, or give --outcome-range if it is real."
+            rule = Message(
+                "That looks like a code for a missing outcome. Blank it, or give {} if it is real.",
+                opt.OUTCOME_RANGE,
+            )
             table.refuse(options.outcome, odd, rule)
     if options.outcome_range:
         low, high = options.outcome_range
-        rule = f"That is outside --outcome-range, {low:g} to {high:g}. Correct one of them."
+        rule = Message("That is outside {}, {:g} to {:g}. Correct one of them.", opt.OUTCOME_RANGE, low, high)
         table.refuse(options.outcome, (values < low) | (values > high), rule)
     return values
 

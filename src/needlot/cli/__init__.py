@@ -8,7 +8,7 @@ import typer
 
 from needlot import __version__
 from needlot.cli import analyze, chances, demo, design, lottery, score, serve, study
-from needlot.cli.common import command, tell
+from needlot.cli.output import tell
 from needlot.errors import NeedlotError
 
 
@@ -40,7 +40,7 @@ def _needlot(
     """Need-based lotteries: serve the neediest, and still learn whether a programme works."""
 
 
-for _function in (
+for _command in (
     demo.demo,
     score.score,
     design.design,
@@ -49,21 +49,13 @@ for _function in (
     study.study,
     serve.serve,
 ):
-    command(app, _function)
+    _command.add_to(app)
 app.add_typer(_lottery := _group("Run the lottery, in a ledger."), name="lottery")
-for _step in (
-    lottery.open_,
-    lottery.assign,
-    lottery.status,
-    lottery.note,
-    lottery.amend,
-    lottery.verify,
-    lottery.export,
-):
-    command(_lottery, _step)
+for _command in lottery.COMMANDS:
+    _command.add_to(_lottery)
 app.add_typer(_token := _group("Say who may use a served ledger."), name="token")
-for _action in (serve.create, serve.list_, serve.revoke):
-    command(_token, _action)
+for _command in (serve.create, serve.list_, serve.revoke):
+    _command.add_to(_token)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -73,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="needlot")
     except NeedlotError as error:
-        tell(f"Error: {error}")
+        tell("Error: " + error.message)
         sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

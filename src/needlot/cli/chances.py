@@ -1,23 +1,27 @@
 """needlot chances"""
 
-from pathlib import Path
-from typing import Annotated
+from needlot.cli.command import command
+from needlot.cli.common import OUT_TABLE, READING, file, file_argument
+from needlot.cli.output import emit_table, warn
+from needlot.options import Given
 
-from needlot.cli.common import OutTable, Reading, argument, emit_table, warn
+POLICY = file_argument("POLICY", "A policy.json.")
+PEOPLE = file_argument("PEOPLE", "A table with the policy's columns.")
 
 
-def chances(
-    *,
-    policy: Annotated[Path, argument("POLICY", "A policy.json.")],
-    people: Annotated[Path, argument("PEOPLE", "A table with the policy's columns.")],
-    out: OutTable = None,
-    reading: Reading,
-) -> None:
+@command(
+    POLICY,
+    PEOPLE,
+    sections={"Usual options": (OUT_TABLE,), **READING},
+    example="needlot chances design/policy.json people.csv --out chances.xlsx",
+)
+def chances(given: Given) -> None:
     """Give each person in a file their chance. Nothing is drawn."""
     from needlot.policy.policy import Policy
     from needlot.tables import read_table
 
-    loaded = Policy.load(policy)
-    table = read_table(reading.file(people), loaded.columns, everything=True)
-    emit_table(table.with_columns(probability=loaded.probability(table)), out, policy, people)
+    policy = Policy.load(given[POLICY])
+    table = read_table(file(given[PEOPLE], given), policy.columns, everything=True)
+    with_chances = table.with_columns(probability=policy.probability(table))
+    emit_table(with_chances, given.get(OUT_TABLE), given[POLICY], given[PEOPLE])
     warn(table.notes)

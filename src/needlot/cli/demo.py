@@ -1,10 +1,14 @@
 """needlot demo"""
 
-from needlot.cli.common import AsJson, OutFolder, show, write_out
-from needlot.cli.design import Questions, present
+from needlot.cli.command import command
+from needlot.cli.common import JSON, OUT_FOLDER
+from needlot.cli.design import present
+from needlot.cli.output import show, write_out
+from needlot.options import Given
 
 
-def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
+@command(sections={"Usual options": (OUT_FOLDER, JSON)}, example="needlot demo --out needlot-demo")
+def demo(given: Given) -> None:
     """See needlot work on a real cohort."""
     from needlot.analysis.practice import practice_trial
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
@@ -15,9 +19,9 @@ def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
 
     problem = Problem(File(demo_cohort(), name=DEMO_NAME), "risk", 0.3, group="race")
     design = problem.solve(0.9)
-    summary, figures, files = present(design, Questions(), [], out, as_json)
+    summary, figures, files = present(design, given, [])
     verification, analysis = practice_trial(design, "frequent_visits")
-    if out:
+    if out := given.get(OUT_FOLDER):
         from needlot.report.effect import effect_report
 
         files[out / DEMO_NAME] = demo_cohort().read_bytes()
@@ -33,4 +37,4 @@ def demo(*, out: OutFolder = None, as_json: AsJson = False) -> None:
         "needier were served more."
     )
     shown = Summary([about]).then(summary, Summary([trial, AnalysisText(analysis).finding()[-2], raw]))
-    show(shown, {"people": problem.people} | figures | {"simulated_trial": analysis.to_dict()}, as_json)
+    show(shown, {"people": problem.people} | figures | {"simulated_trial": analysis.to_dict()}, given[JSON])

@@ -1,125 +1,130 @@
 """needlot design"""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from needlot.cli.common import AsJson, OutFolder, Reading, Text, argument, option, progress, show, write_out
-from needlot.cli.problem_options import CohortOptions, LimitOptions, StudyOptions
+from needlot.cli.command import command
+from needlot.cli.common import JSON, OUT_FOLDER, READING, file, file_argument
+from needlot.cli.output import progress, show, write_out
 from needlot.errors import NeedlotError
-from needlot.options import as_choice
+from needlot.options import Given, Message, Option
+from needlot.options import design as opt
+from needlot.report.summary import Summary
 
 if TYPE_CHECKING:
     from needlot.design.results import Design
-    from needlot.report.summary import Summary
+
+COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
+CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
+_AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
+_TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
 
 
-@dataclass(frozen=True)
-class Choice:
-    targeting: Annotated[
-        Text, option("The least targeting; 0.9 if nothing else picks the design.", "SHARE")
-    ] = None
-    recall: Annotated[Text, option("The least share of all need that is met.", "SHARE")] = None
-    max_sample: Annotated[int | None, option("The most people that can be enrolled.", "N")] = None
-
-
-@dataclass(frozen=True)
-class Truth:
-    real_recall: Annotated[Text, option("The least share of true bad outcomes that is offered.", "SHARE")] = (
-        None
-    )
-    outcome: Annotated[Text, option("For --real-recall: the yes/no column of true outcomes.", "COL")] = None
-    holdout: Annotated[Path | None, option("The table with --outcome, if not COHORT.", "FILE")] = None
-    confidence: Annotated[Text, option("Reach --real-recall this surely, not on average.", "SHARE")] = None
-
-
-@dataclass(frozen=True)
-class Questions:
-    arrivals_per_month: Annotated[float | None, option("Say how many months enrolment takes.", "N")] = None
-    sample: Annotated[int | None, option("Say the smallest effect that this many can detect.", "N")] = None
-    error: Annotated[Text, option("Say how large a cohort keeps the limits within this.", "SHARE")] = None
-    rehearse: Annotated[
-        int | None, option("Simulate this many trials, of --sample people if given.", "N")
-    ] = None
-    points: Annotated[int, option("Points on the frontier.", "N")] = 50
-    charts: Annotated[Text, option("Also save each chart of the report.", "png|svg|pdf")] = None
-
-
-def design(
-    *,
-    path: Annotated[Path, argument("COHORT", "A table of people like those who will arrive.")],
-    cohort: CohortOptions,
-    choice: Choice,
-    out: OutFolder = None,
-    as_json: AsJson = False,
-    limits: LimitOptions,
-    study: StudyOptions,
-    truth: Truth,
-    questions: Questions,
-    reading: Reading,
-) -> None:
+@command(
+    COHORT,
+    sections={
+        "Usual options": (opt.SCORE, opt.BUDGET, *_AIMS, OUT_FOLDER, JSON),
+        "The cohort": (opt.SCORE_RANGE, opt.LOW_IS_NEEDY, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP),
+        "Fairness between groups": (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG),
+        "Other limits": (
+            opt.FILL,
+            opt.GAMMA,
+            opt.ALWAYS_ABOVE,
+            opt.NEVER_BELOW,
+            opt.MAX_COST,
+            opt.MIN_PLACES,
+            opt.MAX_PLACES,
+            opt.PRECISION,
+        ),
+        "The effect to detect": (
+            opt.EFFECT,
+            opt.FOCUS,
+            opt.RISK,
+            opt.BASE_RATE,
+            opt.TAKE_UP,
+            opt.EFFECT_SHAPE,
+            opt.OUTCOME_SD,
+        ),
+        "The test": (opt.ALPHA, opt.POWER, opt.VARIANCE, opt.VARIANCE_RATIO, opt.VARIANCE_COLUMNS),
+        "Aim at true outcomes": _TRUTH,
+        "Further questions": (
+            opt.ARRIVALS_PER_MONTH,
+            opt.SAMPLE,
+            opt.ERROR,
+            opt.REHEARSE,
+            opt.POINTS,
+            CHARTS,
+        ),
+        **READING,
+    },
+    example="needlot design cohort.csv --score risk --budget 30% --targeting 90% --out design",
+)
+def design(given: Given) -> None:
     """Choose each person's chance, and see what it costs."""
+    from needlot.design.from_given import problem_arguments
     from needlot.design.problem import Problem
 
-    if questions.charts and not out:
-        raise NeedlotError("--charts needs a folder to write to. Add --out DIR.")
-    if any(vars(truth).values()) and not (truth.real_recall and truth.outcome):
-        raise NeedlotError(
-            "--real-recall and --outcome go together, and --holdout and --confidence need both."
-        )
-    if truth.real_recall and any(given is not None for given in vars(choice).values()):
-        raise NeedlotError(
-            "--real-recall picks the design. Leave out --targeting, --recall and --max-sample."
-        )
-    problem = Problem(reading.file(path), **cohort.arguments(), **limits.arguments(), **study.arguments())
+    _refuse_mixtures(given)
+    problem = Problem(file(given[COHORT], given), **problem_arguments(given))
     figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
     answers: list[str] = []
-    if truth.real_recall and truth.outcome:
+    if opt.REAL_RECALL in given:
         from needlot.compare.real_recall import solve_real_recall
 
-        holdout = reading.file(truth.holdout or path)
-        real = solve_real_recall(problem, holdout, truth.outcome, truth.real_recall, truth.confidence)
+        holdout = file(given.get(opt.HOLDOUT) or given[COHORT], given)
+        real = solve_real_recall(
+            problem, holdout, given[opt.OUTCOME], given[opt.REAL_RECALL], given.get(opt.CONFIDENCE)
+        )
         chosen, figures["real_recall"] = real.design, real.to_dict()
         answers += map(str, real.summary().parts)
     else:
-        chosen = problem.solve(**vars(choice))
-    sample = choice.max_sample if questions.sample is None else questions.sample
-    summary, more, files = present(chosen, replace(questions, sample=sample), answers, out, as_json)
+        chosen = problem.solve(**given.keywords(_AIMS))
+    summary, more, files = present(chosen, given, answers)
     if files:
-        write_out(files, path, truth.holdout)
-    show(summary, figures | more, as_json)
+        write_out(files, given[COHORT], given.get(opt.HOLDOUT))
+    show(summary, figures | more, given[JSON])
+
+
+def _refuse_mixtures(given: Given) -> None:
+    if CHARTS in given and OUT_FOLDER not in given:
+        raise NeedlotError(Message("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER))
+    if given.keywords(_TRUTH) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
+        raise NeedlotError(Message("{} and {} go together, and {} and {} need both.", *_TRUTH))
+    if opt.REAL_RECALL in given and given.keywords(_AIMS):
+        raise NeedlotError(Message("{} picks the design. Leave out {}, {} and {}.", opt.REAL_RECALL, *_AIMS))
 
 
 def present(
-    chosen: "Design", questions: Questions, answers: list[str], out: Path | None, as_json: bool
-) -> "tuple[Summary, dict[str, Any], dict[Path, bytes]]":
-    """A design as a summary, as figures, and as the files for `out`."""
+    chosen: "Design", given: Given, answers: list[str]
+) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
+    """A design as a summary, as figures, and as the files to write."""
     from needlot.design.results import Frontier
     from needlot.report import design_text
-    from needlot.report.charts import FORMATS, render
-    from needlot.report.summary import Summary
+    from needlot.report.charts import render
     from needlot.tables.writing import csv_bytes
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
-    if questions.arrivals_per_month is not None:
-        figures["design"]["months"] = months = chosen.months(questions.arrivals_per_month)
-        answers = [*answers, design_text.describe_months(months, questions.arrivals_per_month)]
-    if questions.sample is not None:
-        figures["design"]["detectable_effect"] = size = chosen.detectable_effect(questions.sample)
-        answers = [*answers, design_text.describe_detectable(chosen, questions.sample, size)]
-    parts, files, error = chosen.summary().parts, {}, questions.error or 0.01
-    extras = [chosen.stability(error).summary()] if questions.error else []
-    if questions.rehearse is not None:
+    out, sample = given.get(OUT_FOLDER), given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
+    if pace := given.get(opt.ARRIVALS_PER_MONTH):
+        figures["design"]["months"] = months = chosen.months(pace)
+        answers = [*answers, design_text.describe_months(months, pace)]
+    if sample:
+        figures["design"]["detectable_effect"] = size = chosen.detectable_effect(sample)
+        answers = [*answers, design_text.describe_detectable(chosen, sample, size)]
+    parts, files = chosen.summary().parts, {}
+    extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
+    if trials := given.get(opt.REHEARSE):
         from needlot.analysis.rehearsal import rehearse
 
         with progress() as advance:
-            rehearsal = rehearse(chosen, questions.rehearse, questions.sample, progress=advance)
+            rehearsal = rehearse(chosen, trials, sample, progress=advance)
         figures["rehearsal"] = rehearsal.to_dict()
         extras.append(rehearsal.summary())
-    if out or as_json:
+    if out or given[JSON]:
         from needlot.report.decision import Evidence
 
-        evidence = Evidence(chosen, Frontier.of(chosen.formulation, questions.points), tuple(answers), error)
+        frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
+        evidence = Evidence(chosen, frontier, tuple(answers), given[opt.ERROR])
         figures["frontier"] = evidence.frontier_table().to_dicts()
         figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
         figures["stability"] = evidence.stability and evidence.stability.to_dict()
@@ -129,7 +134,6 @@ def present(
             out / "frontier.csv": csv_bytes(evidence.frontier_table()),
             out / "report.html": evidence.html().encode(),
         }
-        if questions.charts:
-            kind = as_choice("--charts", questions.charts, FORMATS)
+        if kind := given.get(CHARTS):
             files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
     return Summary([*parts[:2], *answers, *parts[2:]], chosen.warnings).then(*extras), figures, files

@@ -1,82 +1,64 @@
 """needlot lottery"""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from needlot.cli.common import (
-    AsJson,
-    OutTable,
-    Reading,
-    Text,
-    Texts,
-    argument,
-    emit_table,
-    flag,
-    option,
-    show,
-    tell,
-    warn,
-    write_out,
-)
+from needlot.cli.command import command
+from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
+from needlot.cli.output import emit_table, show, tell, warn, write_out
 from needlot.errors import NeedlotError
-from needlot.options import as_choice
+from needlot.options import Given, Option
+from needlot.options import lottery as opt
+from needlot.options.kinds import FileName, Text
 from needlot.report.summary import Summary
+from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
 
-Location = Annotated[str, argument("LEDGER", "A ledger's file, or a postgresql:// URL.")]
-Key = Annotated[
-    Path | None,
-    typer.Option(
-        help="The key's file, if not in its usual place.", metavar="FILE", envvar="NEEDLOT_KEY_FILE"
-    ),
-]
-By = Annotated[Text, option("Who is doing this; else the login name.", "NAME")]
-Capacity = Annotated[int | None, option("Close the lottery after this many offers.", "N")]
-Reason = Annotated[str, option("Why, for the record.", "TEXT")]
+LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql:// URL.", required=True)
+PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns.")
+FIRST_POLICY = replace(opt.POLICY, required=True)
+PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
+WHOSE = Option(
+    "id", Text("ID"), "The person's id; or, with a table of people, its column of ids.", required=True
+)
+MANY = Option("people", FileName(), "Add the note for everyone in this table.")
+_WHO = {"Who and with which key": (opt.BY, opt.KEY)}
 
 
-def connect(location: str, key: Path | None = None) -> "Ledger":
+def connect(given: Given) -> "Ledger":
     from needlot.lottery.ledger import Ledger
 
-    return Ledger(location, key)
+    return Ledger(given[LEDGER], given.get(opt.KEY))
 
 
 def _done(ledger: "Ledger", *lines: str) -> Summary:
-    from needlot.words import PRACTICE
-
-    return Summary([*[PRACTICE] * ledger.practice, *lines])
+    return Summary([PRACTICE, *lines] if ledger.practice else lines)
 
 
-def open_(
-    *,
-    location: Location,
-    policy: Annotated[Path, option("The policy.json of the chosen design.", "POLICY", "--policy")],
-    capacity: Capacity = None,
-    practice: Annotated[bool, flag("--practice", "Mark everything as practice.")] = False,
-    plan: Annotated[
-        Path | None, option("Where the analysis plan goes; else beside the ledger.", "FILE")
-    ] = None,
-    key: Key = None,
-    by: By = None,
-    as_json: AsJson = False,
-) -> None:
+@command(
+    LEDGER,
+    sections={"Usual options": (FIRST_POLICY, opt.CAPACITY, opt.PRACTICE, PLAN, JSON), **_WHO},
+    example="needlot lottery open lottery.db --policy design/policy.json",
+)
+def open_(given: Given) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.location import is_url
     from needlot.tables.writing import check_target
 
+    location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
     check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), [policy])
-    with Ledger.open(location, policy, capacity=capacity, practice=practice, key=key, by=by) as ledger:
-        plan = plan or Path(
-            f"needlot-{ledger.key_fingerprint[:8]}.plan.txt" if is_url(location) else f"{location}.plan.txt"
-        )
+    with Ledger.open(
+        location, policy, **given.keywords((opt.CAPACITY, opt.PRACTICE, opt.KEY, opt.BY))
+    ) as ledger:
+        stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
+        plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
-        prints = {"key_fingerprint": ledger.key_fingerprint, "policy_fingerprint": ledger.policy.fingerprint}
         summary = _done(
             ledger,
             f"The lottery is open. Its key is {ledger.key_path}: keep it secret and back it up, since nothing can be "
@@ -84,46 +66,43 @@ def open_(
             f"Key fingerprint:    {ledger.key_fingerprint}",
             f"Policy fingerprint: {ledger.policy.fingerprint}",
         )
-        show(
-            summary,
-            prints | {"key_file": str(ledger.key_path), "plan": str(plan), "practice": practice},
-            as_json,
-        )
+        figures = {
+            "key_fingerprint": ledger.key_fingerprint,
+            "policy_fingerprint": ledger.policy.fingerprint,
+            "key_file": str(ledger.key_path),
+            "plan": str(plan),
+            "practice": ledger.practice,
+        }
+        show(summary, figures, given[JSON])
 
 
-@dataclass(frozen=True)
-class BatchOptions:
-    id: Annotated[str, option("The column of ids.", "COL", "--id")]
-    household: Annotated[Text, option("Households share one draw and one place.", "COL")] = None
-    slots: Annotated[int | None, option("Fill exactly this many places among the new.", "K")] = None
-    keep: Annotated[str, option("Also record these columns, for the analysis.", "COL,COL")] = ""
-    distinct: Annotated[Texts, option("An id that only looks like another. Repeatable.", "ID")] = None
-
-
-def assign(
-    *,
-    location: Location,
-    people: Annotated[Path, argument("PEOPLE", "A table with ids and the policy's columns.")],
-    batch: BatchOptions,
-    out: OutTable = None,
-    key: Key = None,
-    by: By = None,
-    as_json: AsJson = False,
-    reading: Reading,
-) -> None:
+@command(
+    LEDGER,
+    PEOPLE,
+    sections={
+        "Usual options": (opt.ID, OUT_TABLE, opt.HOUSEHOLD, JSON),
+        "The batch": (opt.SLOTS, opt.KEEP, opt.DISTINCT),
+        **_WHO,
+        **READING,
+    },
+    example="needlot lottery assign lottery.db arrivals.csv --id client_id --out answers.xlsx",
+)
+def assign(given: Given) -> None:
     """Draw new people, and give everyone's answer."""
     from needlot.tables.writing import check_table_target
 
+    people, out, as_json = given[PEOPLE], given.get(OUT_TABLE), given[JSON]
     if out:
         check_table_target(out, [people])
-    with connect(location, key) as ledger:
-        done = ledger.assign(reading.file(people), **vars(batch), by=by)
+    options = given.keywords((opt.ID, opt.HOUSEHOLD, opt.SLOTS, opt.KEEP, opt.DISTINCT, opt.BY))
+    with connect(given) as ledger:
+        done = ledger.assign(file(people, given), **options)
     if out or not as_json:
         try:
             emit_table(done.table, out, people)
         except NeedlotError as error:
             raise NeedlotError(
-                f"{error} The draws are recorded: run the command again for the same answers."
+                error.message + " The draws are recorded: run the command again for the same answers."
             ) from None
     if out or as_json:
         answers = {} if out else {"answers": [answer._asdict() for answer in done.answers]}
@@ -134,91 +113,77 @@ def assign(
         warn(done.warnings)
 
 
-def status(
-    *,
-    location: Location,
-    arrivals_per_month: Annotated[float | None, option("Project the date at this pace.", "N")] = None,
-    key: Key = None,
-    as_json: AsJson = False,
-) -> None:
+@command(
+    LEDGER,
+    sections={"Usual options": (opt.ARRIVALS_PER_MONTH, JSON, opt.KEY)},
+    example="needlot lottery status lottery.db",
+)
+def status(given: Given) -> None:
     """Show how the lottery is going. Needs no key."""
-    with connect(location, key) as ledger:
-        found = ledger.status(arrivals_per_month)
-    show(found.summary(), found.to_dict(), as_json)
+    with connect(given) as ledger:
+        found = ledger.status(given.get(opt.ARRIVALS_PER_MONTH))
+    show(found.summary(), found.to_dict(), given[JSON])
 
 
-def verify(
-    *,
-    location: Location,
-    head: Annotated[Text, option("A head that an earlier verify printed.", "HEAD", "--head")] = None,
-    key: Key = None,
-    as_json: AsJson = False,
-) -> None:
+@command(
+    LEDGER, sections={"Usual options": (opt.HEAD, JSON, opt.KEY)}, example="needlot lottery verify lottery.db"
+)
+def verify(given: Given) -> None:
     """Replay every entry. Exits 1 if one is wrong."""
-    with connect(location, key) as ledger:
-        found = ledger.verify(head)
-    show(found.summary(), found.to_dict(), as_json)
+    with connect(given) as ledger:
+        found = ledger.verify(given.get(opt.HEAD))
+    show(found.summary(), found.to_dict(), given[JSON])
     if not found.ok:
         raise typer.Exit(1)
 
 
-def amend(
-    *,
-    location: Location,
-    reason: Reason,
-    policy: Annotated[Path | None, option("The new policy.json.", "POLICY", "--policy")] = None,
-    capacity: Capacity = None,
-    key: Key = None,
-    by: By = None,
-    as_json: AsJson = False,
-) -> None:
+@command(
+    LEDGER,
+    sections={"Usual options": (opt.REASON, opt.POLICY, opt.CAPACITY, JSON), **_WHO},
+    example='needlot lottery amend lottery.db --capacity 200 --reason "A new building opened"',
+)
+def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
-    with connect(location, key) as ledger:
-        version, fingerprint = (
-            ledger.amend(policy, reason, capacity=capacity, by=by),
-            ledger.policy.fingerprint,
-        )
+    with connect(given) as ledger:
+        version = ledger.amend(given.get(opt.POLICY), **given.keywords((opt.REASON, opt.CAPACITY, opt.BY)))
+        fingerprint = ledger.policy.fingerprint
         summary = _done(
             ledger, f"Policy version {version} is in force.", f"Policy fingerprint: {fingerprint}"
         )
-        show(
-            summary,
-            {"policy_version": version, "policy_fingerprint": fingerprint, "practice": ledger.practice},
-            as_json,
-        )
+        figures = {"policy_version": version, "policy_fingerprint": fingerprint, "practice": ledger.practice}
+        show(summary, figures, given[JSON])
 
 
-def note(
-    *,
-    location: Location,
-    id: Annotated[str, option("The person's id; with --people, the column of ids.", "ID", "--id")],
-    kind: Annotated[str, option("What happened.", "override|withdrawal|correction|take-up")],
-    reason: Reason,
-    received: Annotated[Text, option("Whether they had the service.", "yes|no")] = None,
-    people: Annotated[Path | None, option("Add the note for everyone in this table.", "FILE")] = None,
-    key: Key = None,
-    by: By = None,
-    as_json: AsJson = False,
-    reading: Reading,
-) -> None:
+@command(
+    LEDGER,
+    sections={"Usual options": (WHOSE, opt.KIND, opt.REASON, opt.RECEIVED, MANY, JSON), **_WHO, **READING},
+    example='needlot lottery note lottery.db --id A-1042 --kind take-up --reason "Moved in"',
+)
+def note(given: Given) -> None:
     """Record what happened after a draw. The draw stands."""
     from needlot.tables import read_table
 
-    ids = read_table(reading.file(people), [id]).ids(id).to_list() if people else [id]
-    had = None if received is None else as_choice("--received", received, ("yes", "no")) == "yes"
-    with connect(location, key) as ledger:
-        added = ledger.note(ids, kind, reason, received=had, by=by)
+    id, people = given[WHOSE], given.get(MANY)
+    ids = read_table(file(people, given), [id]).ids(id).to_list() if people else [id]
+    received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
+    with connect(given) as ledger:
+        added = ledger.note(ids, received=received, **given.keywords((opt.KIND, opt.REASON, opt.BY)))
         same = f" Already recorded: {len(set(ids)) - added:,}." if added < len(set(ids)) else ""
-        show(
-            _done(ledger, f"Notes added: {added:,}.{same}"),
-            {"added": added, "practice": ledger.practice},
-            as_json,
-        )
+        figures = {"added": added, "practice": ledger.practice}
+        show(_done(ledger, f"Notes added: {added:,}.{same}"), figures, given[JSON])
 
 
-def export(*, location: Location, out: OutTable = None, key: Key = None) -> None:
+@command(
+    LEDGER,
+    sections={"Usual options": (OUT_TABLE, opt.KEY)},
+    example="needlot lottery export lottery.db --out trial.csv",
+)
+def export(given: Given) -> None:
     """Write the analysis table. Needs no key."""
-    with connect(location, key) as ledger:
-        emit_table(ledger.export(), out)
-        for line in _done(ledger).parts:
-            tell(str(line))
+    with connect(given) as ledger:
+        emit_table(ledger.export(), given.get(OUT_TABLE))
+        if ledger.practice:
+            tell(PRACTICE)
+
+
+COMMANDS = (open_, assign, status, note, amend, verify, export)

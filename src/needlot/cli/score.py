@@ -1,53 +1,43 @@
 """needlot score"""
 
-from pathlib import Path
-from typing import Annotated
+from needlot.cli.command import command
+from needlot.cli.common import JSON, READING, file, file_argument
+from needlot.cli.output import emit_table, progress, show
+from needlot.options import Given, Message, Option
+from needlot.options import scoring as opt
+from needlot.options.kinds import FileName
+from needlot.report.summary import Summary
 
-from needlot.cli.common import AsJson, Reading, Text, argument, emit_table, flag, option, progress, show
+HISTORY = file_argument("HISTORY", "Past people, with the outcome that each had.")
+OUT = Option(
+    "out", FileName(), "The table with scores added: the history, or else the second table.", required=True
+)
+APPLY = Option("apply", FileName("PEOPLE"), "A second table to score.")
 
 
-def score(
-    *,
-    history: Annotated[Path, argument("HISTORY", "Past people, with the outcome that each had.")],
-    outcome: Annotated[str, option("The yes/no column of the bad outcome.", "COL")],
-    out: Annotated[Path, option("The history with scores added; with --apply, PEOPLE instead.", "FILE")],
-    id: Annotated[Text, option("The column of ids. One id's rows stay in one fold.", "COL")] = None,
-    exclude: Annotated[Text, option("Columns not to predict from.", "COL,COL")] = None,
-    apply: Annotated[Path | None, option("A second table to score.", "PEOPLE")] = None,
-    group: Annotated[Text, option("Also judge the score within these groups.", "COL")] = None,
-    holdout: Annotated[
-        Text, option("Score only this share, with models fitted to the rest.", "SHARE")
-    ] = None,
-    seed: Annotated[int, option("Fixes the folds and the forest.", "N")] = 0,
-    column: Annotated[str, option("The new column's name.", "NAME")] = "risk",
-    drop_missing: Annotated[bool, flag("--drop-missing", "Do not learn from rows with no outcome.")] = False,
-    as_json: AsJson = False,
-    reading: Reading,
-) -> None:
+@command(
+    HISTORY,
+    sections={
+        "Usual options": (opt.OUTCOME, OUT, opt.ID, opt.EXCLUDE, APPLY, JSON),
+        "Further options": (opt.GROUP, opt.HOLDOUT, opt.DROP_MISSING, opt.COLUMN, opt.SEED),
+        **READING,
+    },
+    example="needlot score history.csv --outcome returned --id client_id --out scored.csv",
+)
+def score(given: Given) -> None:
     """Build a need score from a history of outcomes."""
-    from needlot.report.summary import Summary
     from needlot.scoring import fitting
     from needlot.tables import read_table
     from needlot.tables.writing import check_table_target
 
-    check_table_target(out, (history, apply))
-    people = apply and read_table(reading.file(apply), everything=True)
+    history, apply = given[HISTORY], given.get(APPLY)
+    check_table_target(given[OUT], (history, apply))
+    people = apply and read_table(file(apply, given), everything=True)
     if people:
-        people.refuse_taken(column, "Name the new score with --column.")
+        people.refuse_taken(given[opt.COLUMN], Message("Name the new score with {}.", opt.COLUMN))
     with progress() as advance:
-        scoring = fitting.score(
-            reading.file(history),
-            outcome,
-            id=id,
-            exclude=exclude or (),
-            group=group,
-            holdout=holdout,
-            seed=seed,
-            drop_missing=drop_missing,
-            column=column,
-            progress=advance,
-        )
-    emit_table(scoring.apply(people) if people else scoring.table, out, history, apply)
+        scoring = fitting.score(file(history, given), **given.keywords(opt.PLAIN), progress=advance)
+    emit_table(scoring.apply(people) if people else scoring.table, given[OUT], history, apply)
     summary = scoring.summary()
     more = scoring.surprises(people) if people else []
-    show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), as_json)
+    show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), given[JSON])

@@ -6,7 +6,8 @@ import polars as pl
 from needlot.compare.influence import size_influence
 from needlot.design.results import Frontier
 from needlot.errors import NeedlotError
-from needlot.options import as_count, as_kind, as_share
+from needlot.options.arguments import as_instance
+from needlot.options.kinds import Count, Share
 
 # Nearer than this to the most targeting, the frontier is upright and a band has no meaning.
 _END = 1e-4
@@ -20,8 +21,8 @@ def frontier_bands(
     `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
     """
-    as_kind(frontier, Frontier, "what problem.frontier() returns")
-    formulation, level = frontier.formulation, as_share("level", level)
+    as_instance(frontier, Frontier, "what problem.frontier() returns")
+    formulation, level = frontier.formulation, Share().check("level=", level)
     size, cohort = formulation.cohort_size("Bands"), formulation.stand_in.cohort
     banded = [at for at, point in enumerate(frontier) if point.targeting < formulation.span[1] - _END]
     ends = np.full((4, len(frontier)), np.nan)
@@ -34,7 +35,7 @@ def frontier_bands(
         # Gaussian multipliers give exactly this normal law, so no replicate needs a pass over the rows.
         sizes, axes = np.linalg.eigh(scaled @ scaled.T)
         normal = np.random.default_rng(seed).standard_normal(
-            (as_count("replicates", replicates, 100), len(sizes))
+            (Count(100).check("replicates=", replicates), len(sizes))
         )
         draws = np.abs(normal @ (axes * np.sqrt(np.maximum(sizes, 0))).T)
         errors = np.maximum(np.linalg.norm(scaled, axis=1), 1e-12)

@@ -13,7 +13,9 @@ from needlot.design.problem import Problem
 from needlot.design.results import Design
 from needlot.design.to_policy import make_policy
 from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import as_column, as_kind, as_share
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
@@ -47,16 +49,16 @@ def solve_real_recall(
 
     `holdout` has the policy's columns and the true `outcome`, for people whom the score was not fitted to.
     """
-    as_kind(problem, Problem, "the problem itself")
-    formulation, aim = problem.formulation, as_share("--real-recall", recall)
-    level = None if confidence is None else as_share("--confidence", confidence)
+    as_instance(problem, Problem, "the problem itself")
+    formulation, aim = problem.formulation, opt.REAL_RECALL.check(recall)
+    level = opt.CONFIDENCE.optional(confidence)
 
     def policy_at(targeting: float) -> Policy:
         return make_policy(formulation, formulation.approximate(targeting), formulation.lottery)
 
     grid = np.linspace(*formulation.span, 25).tolist()
     people, counts = _had_outcome(
-        holdout, as_column("--outcome", outcome), policy_at(grid[0]), formulation.options
+        holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), formulation.options
     )
     events = float(counts.sum())
     margin = 0.0 if level is None else float(stdtrit(events - 1, level))
@@ -70,8 +72,14 @@ def solve_real_recall(
     if max(bounds) < aim:
         sure = f" with {words.share(level)} confidence" if level else ""
         raise InfeasibleError(
-            f"No design has a real recall of {words.share(aim)}{sure}: the most is {words.percent(max(bounds))}. "
-            "Lower --real-recall, raise --budget, or improve the score.",
+            Message(
+                "No design has a real recall of {}{}: the most is {}. Lower {}, raise {}, or improve the score.",
+                words.share(aim),
+                sure,
+                words.percent(max(bounds)),
+                opt.REAL_RECALL,
+                opt.BUDGET,
+            ),
             ("real_recall",),
         )
     first = next(at for at, bound in enumerate(bounds) if bound >= aim)
@@ -93,7 +101,7 @@ def _had_outcome(
             name for name in table.columns if not (options.missing_group and name in policy.file.groups)
         ]
         table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
-    table = table.take(table.binary(outcome, "Fill it in, or give --drop-missing.") == 1)
+    table = table.take(table.binary(outcome, Message("Fill it in, or give {}.", opt.DROP_MISSING)) == 1)
     counts = np.ones(len(table))
     if options.weight and table.has(options.weight):
         counts = table.numbers(options.weight)
@@ -102,7 +110,12 @@ def _had_outcome(
         )
     if counts.sum() < _LEAST_EVENTS:
         raise NeedlotError(
-            f"Only {counts.sum():g} people in {table.source} had the outcome, and real recall needs "
-            f"{_LEAST_EVENTS}. Give a larger --holdout."
+            Message(
+                "Only {:g} people in {} had the outcome, and real recall needs {}. Give a larger {}.",
+                counts.sum(),
+                table.source,
+                _LEAST_EVENTS,
+                opt.HOLDOUT,
+            )
         )
     return policy.allocator.people(table), counts

@@ -12,7 +12,7 @@ from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.problem import Problem
 from needlot.design.results import Design
-from needlot.options import as_kind
+from needlot.options.arguments import as_instance
 from needlot.shown import Shown, report
 
 _FAMILIES = {
@@ -76,7 +76,7 @@ class Rivals(Shown):
 def rivals(problem: Problem | Design) -> Rivals:
     """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax."""
     if not isinstance(problem, Design):
-        as_kind(problem, Problem, "the problem, or a design")
+        as_instance(problem, Problem, "the problem, or a design")
     formulation = problem.formulation
     diagnostics = formulation.diagnostics
     curves = {name: _curve(formulation, name) for name in _FAMILIES}

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from needlot.design.assumptions import SHAPES
-from needlot.design.constraints import PARITIES, Parity
+from needlot.design.constraints import Parity
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
+from needlot.options.design import PARITIES, SHAPES
 
 _MOST_GROUPS = 8
 # So that the design's own targeting, which is met only to the solver's accuracy, can be met again.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from needlot import words
 from needlot.errors import NeedlotError
-from needlot.options import as_choice, as_column, as_number, as_share, set_checked
-
-MODELS = ("agnostic", "baseline", "no-harm", "known")
-SHAPES = ("proportional", "u-shaped", "constant")
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import set_checked
+from needlot.options.kinds import POSITIVE, Number, Share
 
 
 @dataclass(frozen=True)
@@ -19,23 +19,25 @@ class Effect:
     `take_up` is the share of those offered a place who take it.
     """
 
-    size: float = 0.1
-    shape: str = "proportional"
+    size: float = opt.EFFECT.default
+    shape: str = opt.EFFECT_SHAPE.default
     outcome_sd: float | None = None
-    take_up: float = 1.0
+    take_up: float = opt.TAKE_UP.default
 
     def __post_init__(self) -> None:
-        set_checked(self, shape=as_choice("--effect-shape", self.shape, SHAPES))
-        set_checked(self, take_up=as_share("--take-up", self.take_up, one=True))
+        set_checked(self, shape=opt.EFFECT_SHAPE.check(self.shape))
+        set_checked(self, take_up=opt.TAKE_UP.check(self.take_up))
         if self.outcome_sd is None:
-            set_checked(self, size=as_share("--effect", self.size, one=True))
+            set_checked(self, size=Share(one=True).check(opt.EFFECT, opt.EFFECT.check(self.size)))
             return
         if self.shape == "u-shaped":
             raise NeedlotError(
-                "A u-shaped effect needs a yes/no outcome. Leave out --outcome-sd or the shape."
+                Message(
+                    "A u-shaped effect needs a yes/no outcome. Leave out {} or the shape.", opt.OUTCOME_SD
+                )
             )
-        size = as_number("--effect", abs(as_number("--effect", self.size)), 0, above=True)
-        set_checked(self, size=size, outcome_sd=as_number("--outcome-sd", self.outcome_sd, 0, above=True))
+        size = POSITIVE.check(opt.EFFECT, abs(Number().check(opt.EFFECT, self.size)))
+        set_checked(self, size=size, outcome_sd=opt.OUTCOME_SD.check(self.outcome_sd))
 
     def describe(self) -> str:
         """The effect in words, as a policy's plan records it."""
@@ -54,19 +56,29 @@ class Effect:
 class Variance:
     """A variance model. `baseline` may take a `ratio`; `known` may take `columns` (without, with an offer)."""
 
-    model: str = "agnostic"
+    model: str = opt.VARIANCE.default
     ratio: float | None = None
     columns: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
-        set_checked(self, model=as_choice("--variance", self.model, MODELS))
+        set_checked(self, model=opt.VARIANCE.check(self.model))
         if self.ratio is not None:
-            set_checked(self, ratio=as_number("--variance-ratio", self.ratio, 0, above=True))
+            set_checked(self, ratio=opt.VARIANCE_RATIO.check(self.ratio))
             if self.model != "baseline":
-                raise NeedlotError("--variance-ratio belongs to the baseline model. Add --variance baseline.")
+                raise NeedlotError(
+                    Message(
+                        "{} belongs to the baseline model. Set {} to baseline.",
+                        opt.VARIANCE_RATIO,
+                        opt.VARIANCE,
+                    )
+                )
         if self.columns is not None:
-            set_checked(self, columns=tuple(as_column("--variance-columns", name) for name in self.columns))
+            set_checked(self, columns=opt.VARIANCE_COLUMNS.check(self.columns))
             if self.model != "known" or len(self.columns) != 2:
                 raise NeedlotError(
-                    "--variance-columns takes two columns, WITHOUT,WITH, and --variance known."
+                    Message(
+                        "{} takes two columns, without and with an offer. Give both, and set {} to known.",
+                        opt.VARIANCE_COLUMNS,
+                        opt.VARIANCE,
+                    )
                 )

@@ -7,6 +7,8 @@ from needlot import words
 from needlot.design.constraints import Limit
 from needlot.design.optimiser import Optimiser
 from needlot.errors import InfeasibleError
+from needlot.options import Message, Option
+from needlot.options import design as opt
 from needlot.policy.rules import Rules
 
 
@@ -30,15 +32,17 @@ def rounded_down(share: float) -> str:
     return f"{math.floor(share * 10_000 + 1e-6) / 100:.2f}%"
 
 
-def out_of_reach(optimiser: Optimiser, targeting: float, measure: str, unit: float) -> InfeasibleError:
+def out_of_reach(
+    optimiser: Optimiser, targeting: float, measure: Option[float], unit: float
+) -> InfeasibleError:
     """`unit` turns targeting into the `measure` that the user asked for."""
     limits = _needed(optimiser, targeting, keep=1)
     others = " (that is with every limit)" if len(limits) < len(optimiser.limits) - 1 else ""
     return InfeasibleError(
-        f"{measure.capitalize()} of {words.share(targeting * unit)} is out of reach: with "
+        f"{measure.name.capitalize()} of {words.share(targeting * unit)} is out of reach: with "
         f"{_context(optimiser.rules, limits)} the most is {rounded_down(optimiser.reach * unit)}{others}. "
-        f"Lower --{measure} or --gamma, or loosen a limit.",
-        (measure, *(limit.name for limit in limits)),
+        + Message("Lower {} or {}, or loosen a limit.", measure, opt.GAMMA),
+        (measure.name, *(limit.name for limit in limits)),
     )
 
 

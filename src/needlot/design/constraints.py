@@ -12,12 +12,13 @@ from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
 from needlot.design.focus import find_subset, subset_columns
 from needlot.errors import NeedlotError
-from needlot.options import as_choice, as_column, as_names, as_number, as_share, set_checked
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import set_checked
+from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Number
 from needlot.policy.people import People
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
-
-PARITIES = ("utility", "treatment", "recall")
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,14 @@ class Parity(Constraint):
 
     group: str
     on: str = "utility"
-    tolerance: float = 0.01
+    tolerance: float = opt.TOLERANCE.default
     among: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        as_column("--group", self.group)
-        set_checked(self, on=as_choice("--parity", self.on, PARITIES))
-        set_checked(self, tolerance=as_share("--tolerance", self.tolerance, zero=True, one=True))
-        set_checked(self, among=None if self.among is None else tuple(as_names(self.among)))
+        opt.GROUP.check(self.group)
+        set_checked(self, on=opt.PARITY.check(self.on))
+        set_checked(self, tolerance=opt.TOLERANCE.check(self.tolerance))
+        set_checked(self, among=None if self.among is None else opt.AMONG.check(self.among))
 
     def group_columns(self) -> list[str]:
         return [self.group]
@@ -71,8 +72,13 @@ class Parity(Constraint):
         labels, codes = cohort.people.groups[self.group], self.codes(cohort.people)
         if not 2 <= len(codes) <= 60:
             raise NeedlotError(
-                f"Parity by {self.group} takes 2 to 60 groups, and has {len(codes)}. "
-                "Choose another column, or list the groups with --among."
+                Message(
+                    "Parity by {} takes 2 to 60 groups, and has {}. Choose another column, or list the groups with "
+                    "{}.",
+                    self.group,
+                    len(codes),
+                    opt.AMONG,
+                )
             )
         need = np.bincount(labels.codes, cohort.need)
         if self.on == "recall" and (empty := [labels.names[code] for code in codes if need[code] == 0]):
@@ -97,13 +103,14 @@ class _Bounded(Constraint):
     at_most: float | None = None
     at_least: float | None = None
 
-    def _check_bounds(self, check: Callable[[str, object], float]) -> None:
+    def _check_bounds(self, kind: Kind[float]) -> None:
         if self.at_most is None and self.at_least is None:
             raise NeedlotError(f"{type(self).__name__} needs at_most, at_least or both. Give one.")
         for name in ("at_most", "at_least"):
             if getattr(self, name) is not None:
                 set_checked(
-                    self, **{name: check(f"The {type(self).__name__.lower()} limit", getattr(self, name))}
+                    self,
+                    **{name: kind.check(f"The {type(self).__name__.lower()} limit", getattr(self, name))},
                 )
 
     def _sides(self) -> list[tuple[float, float, str]]:
@@ -118,8 +125,8 @@ class Cost(_Bounded):
     column: str
 
     def __post_init__(self) -> None:
-        as_column("A cost's column", self.column)
-        self._check_bounds(as_number)
+        Column().check("A cost's column", self.column)
+        self._check_bounds(Number())
 
     def number_columns(self) -> list[str]:
         return [self.column]
@@ -149,8 +156,8 @@ class Quota(_Bounded):
     value: str
 
     def __post_init__(self) -> None:
-        as_column("A quota's column", self.column)
-        self._check_bounds(lambda name, bound: as_share(name, bound, zero=True, one=True))
+        Column().check("A quota's column", self.column)
+        self._check_bounds(ANY_SHARE)
 
     def group_columns(self) -> list[str]:
         return [self.column]
@@ -183,7 +190,7 @@ class Precision(Constraint):
 
     def __post_init__(self) -> None:
         subset_columns(self.within)
-        set_checked(self, max_ratio=as_number("The precision ratio", self.max_ratio, 0, above=True))
+        set_checked(self, max_ratio=POSITIVE.check("The precision ratio", self.max_ratio))
 
     def group_columns(self) -> list[str]:
         return subset_columns(self.within)
@@ -227,8 +234,14 @@ class Custom(Constraint):
     groups: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        set_checked(self, at_most=as_number(f"at_most of {self.name!r}", self.at_most), name=str(self.name))
-        set_checked(self, columns=tuple(as_names(self.columns)), groups=tuple(as_names(self.groups)))
+        set_checked(
+            self, at_most=Number().check(f"at_most of {self.name!r}", self.at_most), name=str(self.name)
+        )
+        set_checked(
+            self,
+            columns=Names().check("columns=", self.columns),
+            groups=Names().check("groups=", self.groups),
+        )
 
     def group_columns(self) -> list[str]:
         return list(self.groups)

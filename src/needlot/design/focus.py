@@ -3,14 +3,14 @@
 from needlot import words
 from needlot.design.cohort import Cohort
 from needlot.errors import NeedlotError
-from needlot.options import as_share
+from needlot.options.kinds import Share
 from needlot.policy.subset import Subset
 
 
 def _parse(text: object) -> float | tuple[str, str]:
     if isinstance(text, str):
         if text.strip().lower().startswith("top:"):
-            return as_share("The share after top:", text.strip()[4:], one=True)
+            return Share(one=True).check("The share after top:", text.strip()[4:])
         column, equals, label = text.partition("=")
         if equals and column.strip() and label.strip():
             return column.strip(), label.strip()

@@ -16,6 +16,8 @@ from needlot.design.optimiser import Optimiser, Optimum
 from needlot.design.options import DesignOptions
 from needlot.design.score_bands import ScoreBands
 from needlot.errors import ConvergenceError, NeedlotError
+from needlot.options import Message, Option
+from needlot.options import design as opt
 from needlot.policy.terms import VarianceTerm
 from needlot.solver.dual import NoSolution
 
@@ -107,7 +109,7 @@ class Formulation:
     def measure(self, optimum: Optimum) -> Figures:
         return self.diagnostics.measure(self.stand_in.chances(optimum))
 
-    def exact(self, targeting: float, measure: str = "targeting", unit: float = 1.0) -> Optimum:
+    def exact(self, targeting: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0) -> Optimum:
         """A design on the full cohort, or an error that says why there is none."""
         guess = None
         if targeting <= self.stand_in.reach_of_budget + _SHORT_OF_END:
@@ -131,6 +133,9 @@ class Formulation:
 
 def _unsettled() -> ConvergenceError:
     return ConvergenceError(
-        "The solver could not prove a design best, so none is given. This happens at the very edge of what "
-        "the limits allow: lower the targeting a little, loosen a limit, or raise --gamma."
+        Message(
+            "The solver could not prove a design best, so none is given. This happens at the very edge of "
+            "what the limits allow: lower the targeting a little, loosen a limit, or raise {}.",
+            opt.GAMMA,
+        )
     )

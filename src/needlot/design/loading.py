@@ -11,6 +11,8 @@ from needlot.design.focus import find_subset
 from needlot.design.options import DesignOptions
 from needlot.design.score import fit_scale
 from needlot.errors import NeedlotError
+from needlot.options import Message
+from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
@@ -19,8 +21,10 @@ from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
 from needlot.tables.labels import ABSENT
 
-_DROP = "Fill it in, or leave such rows out with --drop-missing."
-_GROUP = "Fill it in, leave such rows out with --drop-missing, or group them with --missing-group Unknown."
+_DROP = Message("Fill it in, or leave such rows out with {}.", opt.DROP_MISSING)
+_GROUP = Message(
+    "Fill it in, leave such rows out with {}, or group them with {}.", opt.DROP_MISSING, opt.MISSING_GROUP
+)
 
 
 @dataclass(frozen=True)
@@ -77,9 +81,11 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
 
 
 def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
-    for flag, at in (("--always-above", options.always_above), ("--never-below", options.never_below)):
+    for option, at in ((opt.ALWAYS_ABOVE, options.always_above), (opt.NEVER_BELOW, options.never_below)):
         if at is not None and not scale.low <= at <= scale.high:
-            raise NeedlotError(f"{flag} is {at:g}. Give a score, from {scale.low:g} to {scale.high:g}.")
+            raise NeedlotError(
+                Message("{} is {:g}. Give a score, from {:g} to {:g}.", option, at, scale.low, scale.high)
+            )
     rules = Rules(
         score=scale,
         gamma=options.gamma,
@@ -90,8 +96,12 @@ def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
     )
     if rules.has_bands and not rules.covered(cohort.people).any():
         raise NeedlotError(
-            f"With {words.joined(rules.describe_bands())}, nobody whose effect is wanted is left in the "
-            "lottery. Move --always-above or --never-below."
+            Message(
+                "With {}, nobody whose effect is wanted is left in the lottery. Move {} or {}.",
+                words.joined(rules.describe_bands()),
+                opt.ALWAYS_ABOVE,
+                opt.NEVER_BELOW,
+            )
         )
     return rules
 
@@ -114,8 +124,14 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
     )
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
         raise NeedlotError(
-            f"The {variance.model} variance model needs each person's risk of a yes/no outcome. "
-            "Give --risk COLUMN or --base-rate, or use --variance agnostic."
+            Message(
+                "The {} variance model needs each person's risk of a yes/no outcome. Give {} or {}, or set {} "
+                "to agnostic.",
+                variance.model,
+                opt.RISK,
+                opt.BASE_RATE,
+                opt.VARIANCE,
+            )
         )
     if effect.shape == "u-shaped" and outcome.is_binary:
         risks = outcome.risk(cohort.people)

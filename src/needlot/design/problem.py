@@ -9,6 +9,7 @@ import polars as pl
 
 from needlot import words
 from needlot.design import by_score
+from needlot.design.assumptions import Effect, Variance
 from needlot.design.cohort import Cohort
 from needlot.design.constraints import Constraint
 from needlot.design.figures import Figures
@@ -18,7 +19,10 @@ from needlot.design.options import DesignOptions
 from needlot.design.results import Design, Frontier
 from needlot.design.score import Score
 from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import as_count, as_kind, as_share
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance, known_keywords
+from needlot.options.kinds import Count
 from needlot.policy.policy import Policy
 from needlot.tables import Data
 from needlot.tables.limits import MAX_ROWS
@@ -33,15 +37,48 @@ class Problem:
     weight, group, drop_missing and missing_group; docs/python.md describes each.
     """
 
+    @known_keywords
     def __init__(
         self,
         cohort: Data,
         score: str | Score,
         budget: float | str,
-        constraints: Sequence[Constraint] = (),
-        **more: Any,
+        constraints: Constraint | Sequence[Constraint] = (),
+        *,
+        fill: bool = opt.FILL.default,
+        gamma: float | str = opt.GAMMA.default,
+        always_above: float | None = None,
+        never_below: float | None = None,
+        variance: str | Variance = opt.VARIANCE.default,
+        focus: str | None = None,
+        risk: str | float | None = None,
+        effect: float | str | Effect = opt.EFFECT.default,
+        alpha: float | str = opt.ALPHA.default,
+        power: float | str = opt.POWER.default,
+        weight: str | None = None,
+        group: str | None = None,
+        drop_missing: bool = opt.DROP_MISSING.default,
+        missing_group: str | None = None,
     ) -> None:
-        options = DesignOptions.of({"score": score, "budget": budget, "constraints": constraints} | more)
+        options = DesignOptions.of(
+            score=score,
+            budget=budget,
+            constraints=constraints,
+            fill=fill,
+            gamma=gamma,
+            always_above=always_above,
+            never_below=never_below,
+            variance=variance,
+            focus=focus,
+            risk=risk,
+            effect=effect,
+            alpha=alpha,
+            power=power,
+            weight=weight,
+            group=group,
+            drop_missing=drop_missing,
+            missing_group=missing_group,
+        )
         self.formulation = Formulation(load(cohort, options), options)
 
     def __repr__(self) -> str:
@@ -83,32 +120,33 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """The same cohort with other options, without reading it again."""
         old, loaded = self.formulation.options, self.formulation.loaded
-        new = DesignOptions.of(vars(old) | changes)
+        new = DesignOptions.of(**vars(old) | changes)
         people = loaded.cohort.people
         unread = [name for name in READ_ONCE if getattr(new, name) != getattr(old, name)]
         unread += [name for name in new.group_columns if name not in people.groups]
         unread += [name for name in new.number_columns if name not in old.number_columns]
         if unread:
             raise NeedlotError(f"{unread[0]!r} changes what is read from the cohort. Make a new Problem.")
-        return Problem._of(loaded, new)
+        return Problem.of(loaded, new)
 
     @classmethod
-    def _of(cls, loaded: LoadedCohort, options: DesignOptions) -> "Problem":
+    def of(cls, loaded: LoadedCohort, options: DesignOptions) -> "Problem":
+        """For needlot's own use: a problem on a cohort that is read already."""
         problem = object.__new__(cls)
         problem.formulation = Formulation(loaded, options)
         return problem
 
     def resample(self, size: int, seed: int = 0) -> "Problem":
         """The same problem for `size` people drawn, with replacement, from this cohort."""
-        loaded, size = self.formulation.loaded, as_count("size", size, 1, MAX_ROWS)
+        loaded, size = self.formulation.loaded, Count(1, MAX_ROWS).check("size=", size)
         people = loaded.cohort.draw(size, np.random.default_rng(seed)).compact()
-        return Problem._of(
+        return Problem.of(
             replace(loaded, cohort=Cohort.sorted(people, None), rows=size), self.formulation.options
         )
 
     def evaluate(self, policy: Policy) -> Figures:
         """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
-        as_kind(policy, Policy, "design.policy")
+        as_instance(policy, Policy, "design.policy")
         diagnostics = self.formulation.full_diagnostics
         p = policy.allocator.chances(
             policy.allocator.recoded(diagnostics.cohort.people, self.formulation.rules.score)
@@ -123,7 +161,7 @@ class Problem:
         """The share of people in each round bin of the score."""
         return by_score.distribution(self.formulation)
 
-    def frontier(self, points: int = 50) -> Frontier:
+    def frontier(self, points: int = opt.POINTS.default) -> Frontier:
         """The best designs, from the plain lottery's targeting to the most that can be reached."""
         return Frontier.of(self.formulation, points)
 
@@ -139,28 +177,47 @@ class Problem:
         formulation = self.formulation
         if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
             raise NeedlotError(
-                "Give only one of --targeting, --recall and --max-sample: each picks the design."
+                Message(
+                    "Give only one of {}, {} and {}: each picks the design.",
+                    opt.TARGETING,
+                    opt.RECALL,
+                    opt.MAX_SAMPLE,
+                )
             )
         if max_sample is not None:
-            return self._within_sample(as_count("--max-sample", max_sample))
+            return self._within_sample(opt.MAX_SAMPLE.check(max_sample))
         if recall is not None:
             unit = formulation.diagnostics.best_utility / formulation.diagnostics.mean_need
-            aim = as_share("--recall", recall, zero=True, one=True) / unit
-            return Design.of(formulation, aim, "recall", unit)
-        aim = as_share("--targeting", 0.9 if targeting is None else targeting, zero=True, one=True)
+            aim = opt.RECALL.check(recall) / unit
+            return Design.of(formulation, aim, opt.RECALL, unit)
+        aim = opt.TARGETING.check(targeting)
         return Design.of(formulation, aim)
 
     def _within_sample(self, most: int) -> Design:
         formulation = self.formulation
         if formulation.lottery.sample_size is None:
-            raise NeedlotError("--max-sample needs sample sizes. Give --risk, --base-rate or --outcome-sd.")
+            raise NeedlotError(
+                Message(
+                    "{} needs sample sizes. Give {}, {} or {}.",
+                    opt.MAX_SAMPLE,
+                    opt.RISK,
+                    opt.BASE_RATE,
+                    opt.OUTCOME_SD,
+                )
+            )
         # Sample size need not rise all along the frontier, so look at the whole of it first.
         frontier = self.frontier(25)
         sizes = [point.sample_size or 0 for point in frontier]
         if min(sizes) > most:
             raise InfeasibleError(
-                f"A sample of {most:,} is too small: the least that any design here needs is {min(sizes):,}. "
-                "Raise --max-sample, or plan for a larger --effect.",
+                Message(
+                    "A sample of {:,} is too small: the least that any design here needs is {:,}. Raise {}, or plan"
+                    " for a larger {}.",
+                    most,
+                    min(sizes),
+                    opt.MAX_SAMPLE,
+                    opt.EFFECT,
+                ),
                 ("max_sample",),
             )
         last = max(at for at, size in enumerate(sizes) if size <= most)
@@ -175,4 +232,6 @@ class Problem:
             design = Design.of(formulation, low - retreat)
             if (design.sample_size or 0) <= most:
                 return design
-        raise InfeasibleError(f"A sample of {most:,} is just too small. Raise --max-sample.", ("max_sample",))
+        raise InfeasibleError(
+            Message("A sample of {:,} is just too small. Raise {}.", most, opt.MAX_SAMPLE), ("max_sample",)
+        )

@@ -16,7 +16,8 @@ from needlot.design.optimiser import Optimum
 from needlot.design.stability import Stability, stability
 from needlot.design.to_policy import make_policy
 from needlot.errors import NeedlotError
-from needlot.options import as_count, as_number, as_share
+from needlot.options import Message, Option
+from needlot.options import design as opt
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 
@@ -34,7 +35,7 @@ class Design(Shown, Figures):
 
     @classmethod
     def of(
-        cls, formulation: Formulation, aim: float, measure: str = "targeting", unit: float = 1.0
+        cls, formulation: Formulation, aim: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0
     ) -> "Design":
         """`aim` is a targeting; `unit` turns it into the `measure` that the user asked for."""
         optimum = formulation.exact(aim, measure, unit)
@@ -83,20 +84,28 @@ class Design(Shown, Figures):
             column: self.formulation.diagnostics.by_group(self.stand_in_chances, column) for column in columns
         }
 
-    def require_sample_size(self, what: str) -> int:
+    def require_sample_size(self, what: Option[Any] | str) -> int:
         if self.sample_size is None:
-            raise NeedlotError(f"{what} needs a sample size. Give --risk, --base-rate or --outcome-sd.")
+            raise NeedlotError(
+                Message(
+                    "{} needs a sample size. Give {}, {} or {}.",
+                    what,
+                    opt.RISK,
+                    opt.BASE_RATE,
+                    opt.OUTCOME_SD,
+                )
+            )
         return self.sample_size
 
     def months(self, arrivals_per_month: float) -> float:
         """How long enrolment takes."""
-        arrivals = as_number("--arrivals-per-month", arrivals_per_month, 0, above=True)
-        return self.require_sample_size("--arrivals-per-month") / arrivals
+        arrivals = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month)
+        return self.require_sample_size(opt.ARRIVALS_PER_MONTH) / arrivals
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that this many people can detect; None if they can detect none."""
-        sample, formulation = as_count("--sample", sample), self.formulation
-        self.require_sample_size("--sample")
+        sample, formulation = opt.SAMPLE.check(sample), self.formulation
+        self.require_sample_size(opt.SAMPLE)
         options = formulation.options
 
         def detects(size: float) -> bool:
@@ -111,9 +120,9 @@ class Design(Shown, Figures):
             low, high = (low, middle) if detects(middle) else (middle, high)
         return high
 
-    def stability(self, error: float | str = 0.01) -> Stability:
+    def stability(self, error: float | str = opt.ERROR.default) -> Stability:
         """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
-        return stability(self.formulation, self.stand_in_chances, as_share("--error", error))
+        return stability(self.formulation, self.stand_in_chances, opt.ERROR.check(error))
 
     def curve(self) -> pl.DataFrame:
         """The chance along the score; for each group, where the policy looks at groups."""
@@ -149,7 +158,7 @@ class Frontier(Shown, Sequence[Figures]):
     @classmethod
     def of(cls, formulation: Formulation, points: int, crowding: float = 1) -> "Frontier":
         """`crowding` above 1 sets the points closer toward the steep end."""
-        points, (start, end) = as_count("--points", points, 2, 1000), formulation.span
+        points, (start, end) = opt.POINTS.check(points), formulation.span
         optima, near = [], None
         left = np.linspace(1, 0, points if end > start else 1) ** crowding
         for targeting in (start * left + end * (1 - left)).tolist():

@@ -6,7 +6,9 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_range, set_checked
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import set_checked
 from needlot.policy.scale import Scale
 from needlot.tables import Table
 
@@ -20,9 +22,9 @@ class Score:
     low_is_needy: bool = False
 
     def __post_init__(self) -> None:
-        as_column("--score", self.column)
+        opt.SCORE.check(self.column)
         if self.range is not None:
-            set_checked(self, range=as_range("--score-range", self.range, "0:17"))
+            set_checked(self, range=opt.SCORE_RANGE.check(self.range))
 
 
 def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
@@ -35,7 +37,9 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
         elif low >= 0 and not score.low_is_needy:
             low = 0.0
         elif low == high:
-            raise NeedlotError(f"Every score is {low:g}, which gives no range. Give --score-range.")
+            raise NeedlotError(
+                Message("Every score is {:g}, which gives no range. Give {}.", low, opt.SCORE_RANGE)
+            )
     if score.low_is_needy or low < 0:
         return Scale(column=column, kind="reversed" if score.low_is_needy else "range", low=low, high=high)
     return Scale(column=column, kind="probability" if high == 1 else "points", low=low, high=high)
@@ -51,13 +55,19 @@ def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: 
         table.refuse(
             column,
             outside,
-            "Most scores here are probabilities, from 0 to 1. Correct it (45% is 0.45), "
-            "or give --score-range if the scale is really wider.",
+            Message(
+                "Most scores here are probabilities, from 0 to 1. Correct it (45% is 0.45), or give {} if the "
+                "scale is really wider.",
+                opt.SCORE_RANGE,
+            ),
         )
     codes = np.isin(values, (-9999, -999, -99, 99, 999, 9999))
     if codes.any() and not codes.all():
         table.refuse(
             column,
             codes & (np.abs(values) > 3 * np.abs(values[~codes]).max()),
-            "That looks like a code for a missing score. Blank it, or give --score-range if it is real.",
+            Message(
+                "That looks like a code for a missing score. Blank it, or give {} if it is real.",
+                opt.SCORE_RANGE,
+            ),
         )

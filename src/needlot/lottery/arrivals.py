@@ -11,12 +11,14 @@ import sqlalchemy as sql
 from needlot.errors import LookalikeError
 from needlot.lottery.entries import Entry
 from needlot.lottery.store import among
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import as_text
 from needlot.tables.ids import likeness
-from needlot.tables.names import quoted
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,18 @@ def refuse_lookalikes(
         place = "in the ledger" if other in known else "in this batch"
         rule = f"It differs from an id {place} only in case, spacing, hyphens or leading zeros"
         raise LookalikeError(
-            f"{batch.table.source}, row {batch.table.rows[at]}, column {quoted(column)} is {quoted(id)}. {rule}: "
-            f"{quoted(other)}. Nobody was drawn. If it is the same {what}, write it the same way; if not, name it "
-            "with --distinct.",
+            Message(
+                "{}, row {}, column {} is {}. {}: {}. Nobody was drawn. If it is the same {}, write it the same"
+                " way; if not, name it with {}.",
+                batch.table.source,
+                batch.table.rows[at],
+                quoted(column),
+                quoted(id),
+                rule,
+                quoted(other),
+                what,
+                opt.DISTINCT,
+            ),
             column,
             f"{rule}. Write it as it was first recorded, or confirm that it is a different {what}.",
             int(batch.table.rows[at]),

@@ -1,6 +1,7 @@
 """Draw a batch's new people, and chain their entries."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +10,55 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats
 from needlot.errors import FieldError
-from needlot.lottery.arrivals import Newcomers
+from needlot.lottery.arrivals import Batch, Newcomers, newcomers, recorded_people
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Chain, Entry, Version
 from needlot.lottery.households import Households
+from needlot.lottery.journal import Journal
+from needlot.lottery.results import Answer, Assignment
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables.ids import likeness
 
 _FURTHEST_SHIFT = 1e30
+
+
+def assign(
+    journal: Journal, batch: Batch, slots: int | None, by: str | None, senders: Sequence[str] = ()
+) -> Assignment:
+    """`senders`, one for each row, are recorded in place of `by`."""
+    with journal.appending(by) as turn:
+        chain, practice = turn.chain, turn.version.practice
+        chain.senders = dict(zip(batch.ids, senders, strict=False))
+        recorded = recorded_people(turn.connection, batch)
+        new = newcomers(batch, recorded, turn.policy)
+        homes = Households.of(turn.connection, batch, recorded)
+        homes.record(chain)
+        warnings = list(homes.warnings)
+        if new:
+            warnings += Drawing(chain, new, turn.policy, turn.version, homes).run(slots)
+    entries = {entry.person or "": entry for entry in chain.entries} | recorded
+    answers, seen = [], set(recorded)
+    for person in batch.ids:
+        answers.append(Answer.of(entries[person], person in seen, practice))
+        seen.add(person)
+    named = tuple(filter(None, (batch.id_column, batch.household_column)))
+    return Assignment(answers, practice, warnings + _about_repeats(batch, answers, slots), batch.table, named)
+
+
+def _about_repeats(batch: Batch, answers: list[Answer], slots: int | None) -> list[str]:
+    found: list[str] = []
+    if batch.keep and any(answer.repeat for answer in answers):
+        found.append(
+            Message("{} records columns for new people alone. A returning person's record stands.", opt.KEEP)
+        )
+    if slots and len({answer.repeat for answer in answers}) > 1:
+        found.append(
+            f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."
+        )
+    return found
 
 
 @dataclass
@@ -65,7 +106,8 @@ class Drawing:
         capacity = self.version.capacity
         if capacity is not None and slots > (left := max(capacity - self.chain.head.offers, 0)):
             raise FieldError(
-                f"--slots is {slots:,}, but the capacity leaves {left:,} places. Lower it.", "slots"
+                Message("{} is {:,}, but the capacity leaves {:,} places. Lower it.", opt.SLOTS, slots, left),
+                "slots",
             )
         people = self.new.people.take(np.array(leads))
         shift = shift_for(self.policy, people, slots)
@@ -112,8 +154,17 @@ def shift_for(policy: Policy, people: People, slots: int) -> float:
         low, high, gamma = math.ceil(least - 1e-9), math.floor(most + 1e-9), policy.file.rules.gamma
         can = f"from {low:,} to {high:,} places" if low <= high else "no whole number of places"
         raise FieldError(
-            f"--slots is {slots:,}, but with chances kept within {words.share(gamma)}-{words.share(1 - gamma)} the "
-            f"{len(people):,} new draws can fill {can}. Change --slots or the batch, or amend to a lower --gamma.",
+            Message(
+                "{} is {:,}, but with chances kept within {}-{} the {:,} new draws can fill {}. Change {} or "
+                "the batch, or amend to a lower gamma.",
+                opt.SLOTS,
+                slots,
+                words.share(gamma),
+                words.share(1 - gamma),
+                len(people),
+                can,
+                opt.SLOTS,
+            ),
             "slots",
         )
     reach = 1.0

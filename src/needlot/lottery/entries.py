@@ -7,11 +7,10 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from needlot.errors import FieldError
+from needlot.options import lottery as opt
 from needlot.policy.file import PolicyFile
 
 _COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
-_LONGEST_TEXT = 2000
 
 
 class Entry(NamedTuple):
@@ -65,7 +64,7 @@ class Chain:
         self.key, self.entries = key, list[Entry]()
         self.senders: dict[str | None, str] = {}
         self.head = head or Entry(0, "", "", "", 0, 0, "")
-        self._time, self._actor = now().strftime("%Y-%m-%dT%H:%M:%SZ"), as_words("--by", actor or _user())
+        self._time, self._actor = now().strftime("%Y-%m-%dT%H:%M:%SZ"), opt.BY.check(actor or _user())
 
     def add(self, kind: str, details: dict[str, Any], places: int = 0, **fields: Any) -> Entry:
         head = self.head
@@ -94,11 +93,3 @@ def _user() -> str:
         return getpass.getuser()
     except (OSError, KeyError):
         return "unknown"
-
-
-def as_words(name: str, text: object) -> str:
-    line = " ".join(text.split()) if isinstance(text, str) else ""
-    if not line or len(line) > _LONGEST_TEXT or any(c < " " or "\ud800" <= c <= "\udfff" for c in line):
-        rule = f"Give 1 to {_LONGEST_TEXT:,} characters of plain text."
-        raise FieldError(f"{name} is empty, too long, or not plain text. {rule}", name.lstrip("-"), rule)
-    return line

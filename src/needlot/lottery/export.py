@@ -8,8 +8,8 @@ import polars as pl
 
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.store import Store
+from needlot.names import fold
 from needlot.tables.cells import cell_text
-from needlot.tables.names import fold
 
 _COLUMNS: dict[str, tuple[str, Any]] = {
     "id": ("person", pl.String),

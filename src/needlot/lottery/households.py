@@ -11,8 +11,10 @@ from needlot.errors import FieldError
 from needlot.lottery import store
 from needlot.lottery.arrivals import Batch, refuse_lookalikes
 from needlot.lottery.entries import Chain, Entry
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.tables.ids import likeness
-from needlot.tables.names import quoted
 
 MOST_MEMBERS = 25
 
@@ -83,10 +85,18 @@ def _if_forgotten(connection: sql.Connection, batch: Batch) -> list[str]:
     column = json.loads(entry.details).get("household_column")
     if column and batch.table.has(column) and (batch.table.text(column) != "").any():
         raise FieldError(
-            f"{batch.table.source} has the column {quoted(column)}, by which this ledger draws households. Without "
-            "it a household could be drawn twice, so nobody was drawn. Name it with --household.",
+            Message(
+                "{} has the column {}, by which this ledger draws households. Without it a household could be "
+                "drawn twice, so nobody was drawn. Name it with {}.",
+                batch.table.source,
+                quoted(column),
+                opt.HOUSEHOLD,
+            ),
             "household",
         )
     return [
-        "This ledger draws households together, but no --household was given, so these were drawn one by one."
+        Message(
+            "This ledger draws households together, but no {} was given, so these were drawn one by one.",
+            opt.HOUSEHOLD,
+        )
     ]

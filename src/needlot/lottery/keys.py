@@ -7,6 +7,8 @@ import secrets
 from pathlib import Path
 
 from needlot.errors import NeedlotError
+from needlot.options import Message
+from needlot.options import lottery as opt
 
 _LINE = re.compile(rb"needlot-key-v1 ([0-9a-f]{64})")
 
@@ -54,14 +56,16 @@ def save_key(path: Path, key: bytes) -> None:
 
 
 def load_key(path: Path, expected: str) -> bytes:
-    remedy = "Restore the lottery's own key, or say where it is with --key. No new key can stand in for it."
+    remedy = Message(
+        "Restore the lottery's own key, or say where it is with {}. No new key can stand in for it.", opt.KEY
+    )
     try:
         with path.open("rb") as stream:
             found = _LINE.search(stream.read(200))
     except OSError as error:
-        raise NeedlotError(f"The key {path} cannot be read ({error.strerror}). {remedy}") from None
+        raise NeedlotError(f"The key {path} cannot be read ({error.strerror}). " + remedy) from None
     if not found or fingerprint(key := bytes.fromhex(found[1].decode())) != expected:
-        raise NeedlotError(f"{path} is not this ledger's key, whose fingerprint is {expected}. {remedy}")
+        raise NeedlotError(f"{path} is not this ledger's key, whose fingerprint is {expected}. " + remedy)
     return key
 
 

@@ -8,6 +8,10 @@ from pathlib import Path
 from needlot.tables.sqlite_file import is_sqlite
 
 
+class OpenLedger:
+    """The base of `Ledger`, by which one is known before its module is loaded."""
+
+
 def is_url(location: object) -> bool:
     return isinstance(location, str) and re.match(r"[A-Za-z][\w+]+://", location) is not None
 
@@ -17,4 +21,4 @@ def is_ledger(location: object) -> bool:
         with suppress(OSError, ValueError):
             if (path := Path(location).expanduser()).is_file():
                 return is_sqlite(path)
-    return is_url(location)
+    return is_url(location) or isinstance(location, OpenLedger)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from needlot.lottery.entries import Entry
+from needlot.names import fold
 from needlot.shown import Shown, report
 from needlot.tables import Table
-from needlot.tables.names import fold
 
 
 class Answer(NamedTuple):

@@ -7,8 +7,10 @@ from typing import Any
 from needlot.lottery import store
 from needlot.lottery.arrivals import Batch, newcomers, recorded_people
 from needlot.lottery.households import Households
-from needlot.lottery.ledger import NOTES, Ledger, histories
+from needlot.lottery.journal import Journal
+from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
+from needlot.options.lottery import NOTES
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,14 @@ class Screening:
     closed: bool
 
 
-def screen(ledger: Ledger, one: Batch) -> Screening:
-    policy, version = ledger.policy, ledger._versions()[-1]
-    with ledger._store.reading() as connection:
+def screen(journal: Journal, one: Batch) -> Screening:
+    policy, version = journal.policy, journal.versions()[-1]
+    with journal.store.reading() as connection:
         recorded = recorded_people(connection, one)
         new, homes = newcomers(one, recorded, policy), Households.of(connection, one, recorded)
         offers = store.last_two(connection)[-1].offers
     return Screening(
-        None if new else Answer.of(recorded[one.ids[0]], True, ledger.practice),
+        None if new else Answer.of(recorded[one.ids[0]], True, journal.practice),
         new.inputs[0] if new else {},
         one.households[0] in homes.draws,
         bool(homes.brought),
@@ -37,14 +39,14 @@ def screen(ledger: Ledger, one: Batch) -> Screening:
     )
 
 
-def notes_on(ledger: Ledger, answer: Answer) -> list[str]:
+def notes_on(journal: Journal, answer: Answer) -> list[str]:
     """The kind and date of each note."""
-    with ledger._store.reading() as connection:
+    with journal.store.reading() as connection:
         (history,) = histories(connection, [answer.id])
     found = [(json.loads(note.details)["note"], note.time[:10]) for note in history[1:]]
     return [f"{kind} ({date})" for kind, date in found if kind in NOTES]
 
 
-def groups_used(ledger: Ledger, answer: Answer) -> list[str]:
+def groups_used(journal: Journal, answer: Answer) -> list[str]:
     """The columns of groups that the answer's policy looked at."""
-    return list(ledger._versions()[answer.policy_version - 1].policy.groups)
+    return list(journal.versions()[answer.policy_version - 1].policy.groups)

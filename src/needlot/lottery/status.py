@@ -11,10 +11,10 @@ from scipy.special import chdtrc
 
 from needlot.lottery.entries import Version, now
 from needlot.lottery.export import Record, input_column
-from needlot.options import as_number
+from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Shown, report
-from needlot.tables.names import matching
+from needlot.tables.headers import matching
 
 _Z = 1.96
 # Status is looked at again and again, so advice waits for more than a 95% range would ask.
@@ -230,7 +230,7 @@ def _projected(times: pl.Series, sample: int | None, arrivals_per_month: float |
     """The first day's people are often a waiting list, so the pace is taken from the rest."""
     today, per_day = now().date(), 0.0
     if arrivals_per_month is not None:
-        per_day = as_number("--arrivals-per-month", arrivals_per_month, 0, above=True) * 12 / 365.25
+        per_day = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month) * 12 / 365.25
     elif len(times):
         days = times.str.slice(0, 10)
         per_day = int((days > days[0]).sum()) / max((today - datetime.date.fromisoformat(days[0])).days, 1)

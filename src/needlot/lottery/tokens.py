@@ -10,10 +10,9 @@ import sqlalchemy as sql
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
 from needlot.lottery.store import TOKENS, Store
-from needlot.options import as_choice
-from needlot.tables.names import quoted, suggestion
+from needlot.names import quoted, suggestion
+from needlot.options import lottery as opt
 
-ROLES = ("intake", "analyst")
 _SHOWN = sql.select(TOKENS.c.name, TOKENS.c.role, TOKENS.c.created, TOKENS.c.revoked)
 _LIVE = {
     column: _SHOWN.where(TOKENS.c[column] == sql.bindparam("value"), TOKENS.c.revoked.is_(None))
@@ -39,7 +38,7 @@ class Tokens:
 
     def create(self, name: str, role: str) -> str:
         """The new token, which cannot be shown again. A name is never used twice, since entries record it."""
-        role, token = as_choice("--role", role, ROLES), "nl_" + secrets.token_urlsafe(32)
+        role, token = opt.ROLE.check(role), "nl_" + secrets.token_urlsafe(32)
         if not re.fullmatch(r"\w[\w .@-]{0,79}", name):
             raise NeedlotError(
                 f"A token's name is {quoted(name)}. Use up to 80 letters, digits, spaces and . @ -"

@@ -13,11 +13,13 @@ from needlot.errors import NeedlotError
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.store import ENTRIES, IS_PERSON, Store, among
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.shown import Shown, report
 from needlot.tables import read_table
-from needlot.tables.names import quoted
 
 # Users' own functions may round differently on another machine. needlot's arithmetic does not.
 _SLACK_WITH_FUNCTIONS = 1e-7
@@ -150,7 +152,9 @@ class _Replay:
 def verify(store: Store, key: bytes, functions: Functions | None, head: str | None) -> Verification:
     given = None if head is None else re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())
     if head is not None and not given:
-        raise NeedlotError(f"--head is {quoted(head)}. Give it whole, as `verify` printed it: NUMBER:DIGEST.")
+        raise NeedlotError(
+            Message("{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head))
+        )
     replay, seen = _Replay(store, key, functions), False
     try:
         for page in store.pages():

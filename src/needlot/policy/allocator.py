@@ -7,6 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
+from needlot.names import fold, listed
 from needlot.policy.file import PolicyFile
 from needlot.policy.people import People
 from needlot.policy.scale import Scale
@@ -15,7 +16,6 @@ from needlot.solver.features import Lagrangian
 from needlot.solver.program import BLOCK
 from needlot.tables import Labels, Table
 from needlot.tables.cells import FEW, MISSING
-from needlot.tables.names import fold, listed
 
 _REMEDY = "Fill it in: nobody gets a chance without it."
 
@@ -70,8 +70,8 @@ class Allocator:
         else:
             found = text.replace_strict({label: code(label) for label in text.unique()}).to_numpy()
         if found.min() < 0:
-            rule = f"The policy knows only the groups {listed(known)}. Correct it, or design with this group."
-            table.refuse(column, found < 0, rule)
+            rule = f"The policy knows only the groups {listed(known)}. Correct it."
+            table.refuse(column, found < 0, rule, "Or design with this group.")
         return Labels(found, known)
 
     def recoded(self, people: People, scale: Scale) -> People:

@@ -90,7 +90,7 @@ class PolicyFile(Stored):
 
     @classmethod
     def parse(cls, content: str | bytes, source: str) -> "PolicyFile":
-        remedy = "Use the policy.json that `needlot design --out` wrote."
+        remedy = "Use the policy.json that a design wrote."
         try:
             found = json.loads(content)
         except (ValueError, RecursionError):

@@ -6,6 +6,8 @@ import polars as pl
 from pydantic import model_validator
 
 from needlot.arrays import Floats
+from needlot.options import Message
+from needlot.options import design as opt
 from needlot.policy.stored import Stored
 from needlot.tables import Table
 from needlot.tables.cells import matches
@@ -27,13 +29,13 @@ class Scale(Stored):
 
     def read(self, table: Table, values: Floats) -> Floats:
         if values.min() < self.low or values.max() > self.high:
+            outside, ends = (values < self.low) | (values > self.high), f"from {self.low:g} to {self.high:g}"
             if self.kind == "probability":
-                rule = "Scores here are probabilities, from {:g} to {:g}. Write 45% as 0.45 or 45%."
-            else:
-                rule = "Scores here run from {:g} to {:g}. Correct it, or design with a wider --score-range."
-            table.refuse(
-                self.column, (values < self.low) | (values > self.high), rule.format(self.low, self.high)
-            )
+                table.refuse(
+                    self.column, outside, f"Scores here are probabilities, {ends}. Write 45% as 0.45 or 45%."
+                )
+            wider = Message("Or design with a wider {}.", opt.SCORE_RANGE)
+            table.refuse(self.column, outside, f"Scores here run {ends}. Correct it.", wider)
         return self.need(values)
 
     def refuse_percentages(self, table: Table, values: Floats) -> None:

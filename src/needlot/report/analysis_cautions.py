@@ -2,6 +2,8 @@
 
 from needlot import words
 from needlot.analysis.result import Analysis
+from needlot.options import Message
+from needlot.options import analysis as opt
 
 _SHAKY_BELOW = 5
 _FEW_CLUSTERS = 30
@@ -15,7 +17,7 @@ def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
         remedy = (
             "See the worst-case bounds."
             if analysis.bounds
-            else "For worst-case bounds, give --outcome-range."
+            else Message("For worst-case bounds, give {}.", opt.OUTCOME_RANGE)
         )
         found.append(
             f"The outcome is missing for {words.people(missing)} in the study "
@@ -25,15 +27,19 @@ def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
             + (
                 ""
                 if analysis.options.absent_is_zero
-                else " If no record means no event, give --absent-is-zero."
+                else Message(" If no record means no event, give {}.", opt.ABSENT_IS_ZERO)
             )
         )
     if analysis.offer_check.p_value < 0.001:
         found.append(
-            f"The offers do not fit the recorded chances ({analysis.offer_check.offers:,} made, "
-            f"{analysis.offer_check.expected:,.0f} expected; p < 0.001 across bands of chance). The estimate cannot be "
-            "trusted until that is explained: look for overridden draws, lost rows or the wrong column. "
-            "If people shared draws, give --cluster."
+            Message(
+                "The offers do not fit the recorded chances ({:,} made, {:,.0f} expected; p < 0.001 across "
+                "bands of chance). The estimate cannot be trusted until that is explained: look for overridden "
+                "draws, lost rows or the wrong column. If people shared draws, give {}.",
+                analysis.offer_check.offers,
+                analysis.offer_check.expected,
+                opt.CLUSTER,
+            )
         )
     for name, arm in (("not offered", controls), ("offered", treated)):
         if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):

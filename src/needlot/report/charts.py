@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from needlot.errors import NeedlotError
+from needlot.options.design import CHART_FORMAT
 from needlot.words import printable
 
 if TYPE_CHECKING:
@@ -17,7 +18,6 @@ Rows: TypeAlias = Sequence[Mapping[str, Any]]
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
 DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [4, 4], [12, 4], [1, 4], [5, 2, 1, 2]]
 SHAPES = ["circle", "diamond", "triangle-up", "square", "cross", "triangle-down"]
-FORMATS = ("png", "svg", "pdf")
 
 _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
@@ -103,7 +103,7 @@ def to_altair(spec: Spec) -> Chart:
 def render(spec: Spec, format: str) -> bytes:
     import vl_convert
 
-    if format not in FORMATS:
+    if format not in CHART_FORMAT.choices:
         raise NeedlotError(f"Charts cannot be saved as {format!r}. Choose png, svg or pdf.")
     if format == "svg":
         return vl_convert.vegalite_to_svg(spec).encode()

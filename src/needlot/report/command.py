@@ -1,88 +1,79 @@
 """The command that would make a design again."""
 
 import shlex
-from collections.abc import Sequence
+from typing import Any
 
 from needlot.design.constraints import Cost, Parity, Precision, Quota
 from needlot.design.options import DesignOptions
+from needlot.options import Option, reading
+from needlot.options import design as opt
+from needlot.options.kinds import Number
 from needlot.tables import File
 
-Flag = tuple[str, object]
+Setting = tuple[Option[Any], Any]
+_number = Number().write
 
 
 def design_command(options: DesignOptions, cohort: File | None, targeting: float) -> str:
     """A shell command; or a line of Python, where a limit has no flag."""
-    limits = _limit_flags(options)
+    limits = _limits(options)
     if limits is None:
         return f'problem.solve(targeting={targeting!r}).policy.save("policy.json")'
     name = "COHORT" if cohort is None else cohort.name or str(cohort.path)
-    reading = [(option, getattr(cohort, option, None)) for option in ("sheet", "encoding", "decimal")]
-    flags = [("score", options.score.column), ("budget", options.budget), ("targeting", targeting)]
-    words = ["needlot", "design", f"./{name}" if name.startswith("-") else name]
-    for flag, value in (*flags, *limits, *_changed(options), *reading, ("out", "design")):
-        if value is not None and value is not False:
-            words += [f"--{flag}"] if value is True else [f"--{flag}", _text(value)]
-    return shlex.join(words)
-
-
-def _text(value: object) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _flags(options: DesignOptions) -> dict[str, object]:
-    effect, variance, score = options.effect, options.variance, options.score
-    plain = [
-        "fill",
-        "gamma",
-        "always_above",
-        "never_below",
-        "focus",
-        "alpha",
-        "power",
-        "weight",
-        "drop_missing",
-        "missing_group",
+    settings: list[Setting] = [
+        (opt.SCORE, options.score.column),
+        (opt.BUDGET, options.budget),
+        (opt.TARGETING, targeting),
     ]
-    return {name.replace("_", "-"): getattr(options, name) for name in plain} | {
-        "score-range": score.range and ":".join(map(_text, score.range)),
-        "low-is-needy": score.low_is_needy,
-        "risk" if isinstance(options.risk, str) else "base-rate": options.risk,
-        "effect": effect.size if effect.outcome_sd is None else _text(effect.size),
-        "effect-shape": effect.shape,
-        "outcome-sd": effect.outcome_sd,
-        "take-up": effect.take_up,
-        "variance": variance.model,
-        "variance-ratio": variance.ratio,
-        "variance-columns": variance.columns and ",".join(variance.columns),
+    settings += limits + _changed(options)
+    settings += [(option, getattr(cohort, option.name, None)) for option in reading.ALL]
+    words = ["needlot", "design", f"./{name}" if name.startswith("-") else name]
+    for option, value in settings:
+        if value is not None:
+            words += [option.flag] if value is True else [option.flag, option.kind.write(value)]
+    return shlex.join([*words, "--out", "design"])
+
+
+def _changed(options: DesignOptions) -> list[Setting]:
+    effect, variance, score = options.effect, options.variance, options.score
+    values: dict[Option[Any], Any] = {
+        option: getattr(options, option.name) for option in opt.PLAIN if not option.required
     }
+    values |= {
+        opt.SCORE_RANGE: score.range,
+        opt.LOW_IS_NEEDY: bool(score.low_is_needy),
+        opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE: options.risk,
+        opt.EFFECT: effect.size,
+        opt.EFFECT_SHAPE: effect.shape,
+        opt.OUTCOME_SD: effect.outcome_sd,
+        opt.TAKE_UP: effect.take_up,
+        opt.VARIANCE: variance.model,
+        opt.VARIANCE_RATIO: variance.ratio,
+        opt.VARIANCE_COLUMNS: variance.columns,
+    }
+    # In a continuous outcome's own units, the effect has no default.
+    always = () if effect.outcome_sd is None else (opt.EFFECT,)
+    return [
+        (option, value) for option, value in values.items() if value != option.default or option in always
+    ]
 
 
-def _changed(options: DesignOptions) -> list[Flag]:
-    usual = _flags(DesignOptions.of({"score": "score", "budget": 0.5}))
-    return [(flag, value) for flag, value in _flags(options).items() if value != usual.get(flag)]
-
-
-def _limit_flags(options: DesignOptions) -> Sequence[Flag] | None:
+def _limits(options: DesignOptions) -> list[Setting] | None:
     parities = [limit for limit in options.constraints if isinstance(limit, Parity)]
-    flags: list[Flag] = [] if parities else [("group", options.group)]
+    settings: list[Setting] = [] if parities else [(opt.GROUP, options.group)]
     for limit in options.constraints:
         if isinstance(limit, Parity) and not any("," in name for name in limit.among or ()):
-            among = ",".join(limit.among or ()) if any(parity.among for parity in parities) else None
-            flags += [
-                ("group", limit.group),
-                ("parity", limit.on),
-                ("tolerance", limit.tolerance),
-                ("among", among),
-            ]
-        elif isinstance(limit, Cost) and limit.at_least is None:
-            flags.append(("max-cost", f"{limit.column}:{_text(limit.at_most)}"))
+            settings += [(opt.GROUP, limit.group), (opt.PARITY, limit.on), (opt.TOLERANCE, limit.tolerance)]
+            if any(parity.among for parity in parities):
+                settings.append((opt.AMONG, limit.among or ()))
+        elif isinstance(limit, Cost) and limit.at_least is None and limit.at_most is not None:
+            settings.append((opt.MAX_COST, f"{limit.column}:{_number(limit.at_most)}"))
         elif isinstance(limit, Quota):
-            for flag, bound in (("min-places", limit.at_least), ("max-places", limit.at_most)):
-                flags.append(
-                    (flag, None if bound is None else f"{limit.column}={limit.value}:{_text(bound)}")
-                )
+            for option, bound in ((opt.MIN_PLACES, limit.at_least), (opt.MAX_PLACES, limit.at_most)):
+                if bound is not None:
+                    settings.append((option, f"{limit.column}={limit.value}:{_number(bound)}"))
         elif isinstance(limit, Precision):
-            flags.append(("precision", f"{limit.within}:{_text(limit.max_ratio)}"))
+            settings.append((opt.PRECISION, f"{limit.within}:{_number(limit.max_ratio)}"))
         else:
             return None
-    return flags
+    return settings

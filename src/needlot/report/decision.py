@@ -17,7 +17,8 @@ from needlot.design.results import Design, Frontier
 from needlot.design.score_bands import round_step
 from needlot.design.stability import Stability
 from needlot.design.to_policy import make_policy
-from needlot.options import as_kind
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance
 from needlot.report import design_charts, design_text, evidence_text
 from needlot.report.charts import Spec
 from needlot.report.command import design_command
@@ -32,7 +33,7 @@ class Evidence:
     design: Design
     frontier: Frontier
     answers: tuple[str, ...] = ()
-    error: float | str = 0.01
+    error: float | str = opt.ERROR.default
 
     @cached_property
     def rivals(self) -> Rivals:
@@ -116,7 +117,7 @@ class Evidence:
         }
 
 
-def decision_report(design: Design, points: int = 50) -> str:
+def decision_report(design: Design, points: int = opt.POINTS.default) -> str:
     """One offline HTML page with all the evidence for this design."""
-    as_kind(design, Design, "what problem.solve() returns")
+    as_instance(design, Design, "what problem.solve() returns")
     return Evidence(design, Frontier.of(design.formulation, points)).html()

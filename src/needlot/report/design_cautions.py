@@ -6,6 +6,8 @@ from needlot.design.by_score import largest_fall
 from needlot.design.formulation import Formulation
 from needlot.design.results import Design
 from needlot.design.stability import if_cohort_is_small, small_groups
+from needlot.options import Message
+from needlot.options import design as opt
 
 
 def design_warnings(design: Design) -> list[str]:
@@ -14,13 +16,23 @@ def design_warnings(design: Design) -> list[str]:
     found = list(formulation.loaded.notes)
     if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
         found.append(
-            f"The score's range was taken from the cohort, {scale.low:g} to {scale.high:g}, and an arrival "
-            "outside it will be refused. If the scale is wider, give --score-range."
+            Message(
+                "The score's range was taken from the cohort, {:g} to {:g}, and an arrival outside it will be "
+                "refused. If the scale is wider, give {}.",
+                scale.low,
+                scale.high,
+                opt.SCORE_RANGE,
+            )
         )
     if design.treated_share < options.budget - 1e-6:
         found.append(
-            f"This design offers places to {words.percent(design.treated_share)} of people, though the budget "
-            f"allows {words.share(options.budget)}, so places stay empty. Add --fill to use them all."
+            Message(
+                "This design offers places to {} of people, though the budget allows {}, so places stay empty. "
+                "Give {} to use them all.",
+                words.percent(design.treated_share),
+                words.share(options.budget),
+                opt.FILL,
+            )
         )
     if options.policy_groups:
         found.append(
@@ -34,8 +46,14 @@ def design_warnings(design: Design) -> list[str]:
         )
     if design.sample_size is None:
         found.append(
-            "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the bad "
-            "outcome (--risk COLUMN or --base-rate), or --outcome-sd and --effect for a continuous outcome."
+            Message(
+                "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the "
+                "bad outcome ({} or {}), or {} and {} for a continuous outcome.",
+                opt.RISK,
+                opt.BASE_RATE,
+                opt.OUTCOME_SD,
+                opt.EFFECT,
+            )
         )
     return found + _too_few(formulation, p)
 

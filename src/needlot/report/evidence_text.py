@@ -5,10 +5,10 @@ from needlot.analysis.rehearsal import Rehearsal
 from needlot.compare.real_recall import RealRecall
 from needlot.compare.rivals import Rivals
 from needlot.compare.what_if import other_effects, other_parities
-from needlot.design.constraints import PARITIES
 from needlot.design.figures import Figures
 from needlot.design.results import Design
 from needlot.design.stability import Stability
+from needlot.options.design import PARITIES
 from needlot.report.summary import Grid, Summary
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}

@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from needlot import __version__
+from needlot.options.message import as_flag, spelled
 
 
 @cache
@@ -30,6 +31,8 @@ def environment(*packages: str) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    # A report outlives the program that wrote it, and gives its own command: so it names options as flags.
+    made.filters["with_flags"] = lambda text: spelled(text, as_flag)
     made.globals |= {"version": __version__, "inline": lambda name: Markup(asset(name))}
     return made
 

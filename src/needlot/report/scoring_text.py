@@ -1,11 +1,13 @@
 """How good a score is, in sentences, tables and a chart."""
 
 from needlot import words
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import scoring as opt
 from needlot.report import charts
 from needlot.report.summary import Grid, Summary
 from needlot.scoring.quality import Quality
 from needlot.scoring.result import Scoring
-from needlot.tables.names import quoted
 
 # No score of real need has an AUC outside these.
 _GUESS, _NEARLY_PERFECT = 0.55, 0.95
@@ -37,9 +39,14 @@ def scoring_summary(scoring: Scoring) -> Summary:
 def scoring_warnings(
     quality: Quality, giveaways: dict[str, float], without_outcome: int, group_used: str | None
 ) -> list[str]:
-    found = [
-        f"Column {quoted(name)} alone all but gives the outcome away (AUC {auc:.2f}). If it is not known when a "
-        "person arrives, leave it out with --exclude."
+    found: list[str] = [
+        Message(
+            "Column {} alone all but gives the outcome away (AUC {:.2f}). If it is not known when a person "
+            "arrives, leave it out with {}.",
+            quoted(name),
+            auc,
+            opt.EXCLUDE,
+        )
         for name, auc in giveaways.items()
     ]
     if not found and (quality.auc or 0) > _NEARLY_PERFECT:
@@ -49,7 +56,9 @@ def scoring_warnings(
     if without_outcome:
         found.append(f"{words.people(without_outcome)} had no outcome, and were scored but not learnt from.")
     if group_used:
-        found.append(f"The score uses {quoted(group_used)}. To keep it out, add it to --exclude.")
+        found.append(
+            Message("The score uses {}. To keep it out, add it to {}.", quoted(group_used), opt.EXCLUDE)
+        )
     return found
 
 

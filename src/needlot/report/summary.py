@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from needlot.options.message import Spelling, spelled
 from needlot.words import printable
 
 
@@ -47,6 +48,11 @@ class Summary:
         return Summary(
             [p for each in every for p in each.parts], [w for each in every for w in each.warnings]
         )
+
+    def spelled(self, spelling: Spelling) -> "Summary":
+        """With each option named as a shell or a page names it."""
+        parts = [part if isinstance(part, Grid) else spelled(part, spelling) for part in self.parts]
+        return Summary(parts, [spelled(text, spelling) for text in self.warnings])
 
     def text(self) -> str:
         return "\n\n".join(part.text() if isinstance(part, Grid) else wrapped(part) for part in self.parts)

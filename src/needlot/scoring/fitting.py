@@ -1,24 +1,27 @@
 """From a history of outcomes to a risk for each person (the paper's section 4.1)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.errors import NeedlotError
-from needlot.options import as_column, as_count, as_names, as_share
+from needlot.estimators import Estimator
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import scoring as opt
+from needlot.options.arguments import known_keywords
 from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
 from needlot.scoring.quality import Quality, giveaways
 from needlot.scoring.result import Scorer, Scoring
 from needlot.shown import Progress, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
-from needlot.tables.names import quoted
 
 _LEAST_OF_EACH = 20
 
 
+@known_keywords
 def score(
     history: Data,
     outcome: str,
@@ -26,22 +29,24 @@ def score(
     id: str | None = None,
     exclude: str | Sequence[str] = (),
     group: str | None = None,
-    model: Any = None,
+    model: Estimator | None = None,
     holdout: float | str | None = None,
-    seed: int = 0,
+    seed: int = opt.SEED.default,
     drop_missing: bool = False,
-    column: str = "risk",
+    column: str = opt.COLUMN.default,
     progress: Progress | None = None,
 ) -> Scoring:
     """Predict a yes/no `outcome` from every other column, never with a model that saw the person's own.
 
     Scores are out of fold; with `holdout`, only that share is scored, by models fitted to the rest.
     """
-    seed = as_count("--seed", seed, 0, 2**32 - 1)
-    unused = [as_column("--outcome", outcome), *as_names(exclude), *filter(None, [id])]
+    seed = opt.SEED.check(seed)
+    unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id])]
     table = read_table(history, [*unused, *filter(None, [group])], everything=True)
-    table.refuse_taken(as_column("--column", column), "Name the new score with --column.")
-    events = table.binary(outcome, None if drop_missing else "Fill it in, or give --drop-missing.")
+    table.refuse_taken(opt.COLUMN.check(column), Message("Name the new score with {}.", opt.COLUMN))
+    events = table.binary(
+        outcome, None if drop_missing else Message("Fill it in, or give {}.", opt.DROP_MISSING)
+    )
     covariates = Covariates.learn(
         table, list(set(table.columns) - set(map(table.name, unused))), skip_ids=True
     )
@@ -51,7 +56,7 @@ def score(
     units = None if ids is None else ids.rank("dense").to_numpy()
     known = canonical_order(*([] if units is None else [units]), *x.T, events)
     known = known[~np.isnan(events[known])]
-    folds = _folds(known, units, events, None if holdout is None else as_share("--holdout", holdout), seed)
+    folds = _folds(known, units, events, opt.HOLDOUT.optional(holdout), seed)
     train = known[folds[known] != UNSEEN]
     judged = known if holdout is None else known[folds[known] == UNSEEN]
     for rows in (train, judged):

@@ -8,13 +8,15 @@ import polars as pl
 
 from needlot import words
 from needlot.arrays import Floats
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import scoring as opt
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality
 from needlot.shown import Shown, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.cells import is_missing
 from needlot.tables.covariates import Covariates, TextColumn
-from needlot.tables.names import quoted
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,12 @@ class Scorer:
             )
             if len(known) > 0.9 * len(history) and len(rows & known) > 0.25 * len(table):
                 found.append(
-                    f"Many rows of {table.source} are also in the history, so their scores have seen their "
-                    "outcomes. Give --id, and they are scored by a model that has not."
+                    Message(
+                        "Many rows of {} are also in the history, so their scores have seen their outcomes. Give {}, "
+                        "and they are scored by a model that has not.",
+                        table.source,
+                        opt.ID,
+                    )
                 )
         return found
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import needlot as nl
 from needlot import words
+from needlot.options import Message
+from needlot.options import design as opt
 from needlot.report.summary import Grid, Summary
 from needlot.shown import Progress, Shown
 from needlot.study import experiments
@@ -62,10 +64,16 @@ def run_study(
         if progress:
             progress(words.sentence(name), done, len(steps))
         results += step or ()
-    warnings = problem.notes + ([] if group else ["Parity was left out. Give --group to include it."])
+    warnings = problem.notes + (
+        [] if group else [Message("Parity was left out. Give {} to include it.", opt.GROUP)]
+    )
     if not problem.average_effect:
         warnings.append(
-            "Variance models and effects were left out: they need a risk. Give --risk or --base-rate."
+            Message(
+                "Variance models and effects were left out: they need a risk. Give {} or {}.",
+                opt.RISK,
+                opt.BASE_RATE,
+            )
         )
     exhibits = [result for result in results if isinstance(result, Exhibit)]
     return Study(exhibits, [result for result in results if isinstance(result, Finding)], warnings)

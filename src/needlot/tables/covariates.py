@@ -9,8 +9,8 @@ import polars as pl
 
 from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError
+from needlot.names import fold, quoted
 from needlot.tables.cells import MISSING, is_missing
-from needlot.tables.names import fold, quoted
 from needlot.tables.numbers import parse_numbers
 from needlot.tables.table import Table
 

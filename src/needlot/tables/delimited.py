@@ -13,11 +13,13 @@ from typing import IO, cast
 import polars as pl
 
 from needlot.errors import NeedlotError
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import reading as opt
 from needlot.tables import cells
 from needlot.tables.encoding import WESTERN, guess_code_page, marked_encoding
 from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, find_header, names_found, read_grid
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, check_limit
-from needlot.tables.names import quoted
 from needlot.tables.numbers import marks_shown
 from needlot.tables.table import Table
 
@@ -46,9 +48,13 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
     try:
         table = _read(opener(), guess, request, source)
     except UnicodeError:
-        raise NeedlotError(f"{source} has an unknown encoding. Give --encoding, or save as UTF-8.") from None
+        raise NeedlotError(
+            Message("{} has an unknown encoding. Give {}, or save as UTF-8.", source, opt.ENCODING)
+        ) from None
     table.notes.append(
-        f"{source} is not UTF-8 and was read as {guess}. If text looks wrong, give --encoding."
+        Message(
+            "{} is not UTF-8 and was read as {}. If text looks wrong, give {}.", source, guess, opt.ENCODING
+        )
     )
     table.doubtful_encoding = None if guess == WESTERN else guess
     return table

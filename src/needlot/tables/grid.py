@@ -13,9 +13,10 @@ import numpy as np
 import polars as pl
 
 from needlot.errors import FieldError, NeedlotError
+from needlot.names import fold, quoted
 from needlot.tables import cells
+from needlot.tables.headers import choose_columns
 from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from needlot.tables.names import choose_columns, fold, quoted
 from needlot.tables.table import Table
 
 HEAD_ROWS = 200

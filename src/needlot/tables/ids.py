@@ -2,7 +2,7 @@
 
 import re
 
-from needlot.tables.names import fold
+from needlot.names import fold
 
 _LEADING_ZEROS = re.compile(r"(?<![0-9])0+(?=[0-9])")
 _DASH = re.compile("[\\u2010-\\u2015\\u2212]")

@@ -4,22 +4,21 @@ import os
 import shutil
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from needlot.errors import NeedlotError
+from needlot.options import reading as opt
+from needlot.options.arguments import check_fields
 from needlot.tables.delimited import read_delimited
 from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
-from needlot.tables.names import quoted
 from needlot.tables.table import Table
 from needlot.tables.typed import STATISTICAL, read_frame, read_parquet, read_statistical
 
-# A path, a File, a pandas, Polars or Arrow table, a dict of columns, or a list of dicts.
-Data: TypeAlias = Any
-_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
+_MARKS = {None: None, "point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,20 @@ class File:
     name: str | None = None
 
     def __post_init__(self) -> None:
-        if self.decimal not in _MARKS:
-            raise NeedlotError(f"--decimal is {quoted(self.decimal)}. It must be point or comma.")
+        check_fields(self, [opt.DECIMAL])
+
+
+class Frame(Protocol):
+    """A pandas, Polars or Arrow table."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+# A path, a File, a frame, a dict of columns (or of one person's values), or a list of dicts.
+Data: TypeAlias = (
+    str | os.PathLike[str] | File | Table | Frame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+)
 
 
 def read_table(

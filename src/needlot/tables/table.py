@@ -7,10 +7,13 @@ import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import FieldError, NeedlotError
+from needlot.names import listed, quoted
+from needlot.options import Message
+from needlot.options import reading as opt
 from needlot.tables import cells
+from needlot.tables.headers import find_column, matching
 from needlot.tables.labels import ABSENT, Labels, encode
 from needlot.tables.limits import MAX_GROUPS, MAX_ID_LENGTH
-from needlot.tables.names import find_column, listed, matching, quoted
 from needlot.tables.numbers import EITHER_WAY, parse_numbers
 
 _RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
@@ -56,8 +59,8 @@ class Table:
             rows=self.rows[keep],
         )
 
-    def refuse(self, column: str, bad: Flags | pl.Series, rule: str) -> None:
-        """Raise for the first row at fault, if there is one."""
+    def refuse(self, column: str, bad: Flags | pl.Series, rule: str, further: str = "") -> None:
+        """Raise for the first row at fault, if there is one. `further` is a remedy for a file's owner alone."""
         if not bad.any():
             return
         found = np.flatnonzero(np.asarray(bad))
@@ -66,9 +69,17 @@ class Table:
         others = f" ({len(found):,} rows are like this.)" if len(found) > 1 else ""
         row = int(self.rows[first])
         where = f"{self.source}, row {row}, column {quoted(name)}"
-        raise FieldError(f"{where} is {quoted(value) if value else 'empty'}. {rule}{others}", name, rule, row)
+        raise FieldError(
+            f"{where} is {quoted(value) if value else 'empty'}. "
+            + rule
+            + (further and " " + further)
+            + others,
+            name,
+            rule,
+            row,
+        )
 
-    def numbers(self, column: str, if_missing: str | None = "Fill it in, or remove the row.") -> Floats:
+    def numbers(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
         """Finite numbers. A missing one is an error with the remedy `if_missing`, or NaN if that is None."""
         name = self.name(column)
         series = self.codes.get(name, self.columns[name])
@@ -85,7 +96,7 @@ class Table:
         if not np.isfinite(values).all():
             self.refuse(name, np.isinf(values), "A finite number is needed. Correct it.")
             if if_missing is not None:
-                self.refuse(name, np.isnan(values), f"A number is needed. {if_missing}")
+                self.refuse(name, np.isnan(values), "A number is needed. " + if_missing)
         return values
 
     def _parse(self, name: str, text: pl.Series, remedy: str) -> Floats:
@@ -99,7 +110,10 @@ class Table:
         pieces = parse_numbers(cells.trimmed(distinct), self.declared_mark, self.usual_mark)
         for faulty, rule in (
             (pieces.invalid, "A number is needed, such as 0.37 or 12. Correct it" + remedy),
-            (pieces.ambiguous, "Its mark could part decimals or thousands. Give --decimal point or comma."),
+            (
+                pieces.ambiguous,
+                Message("Its mark could part decimals or thousands. Set {} to point or comma.", opt.DECIMAL),
+            ),
         ):
             if faulty.any():
                 self.refuse(name, text.is_in(distinct.filter(faulty).implode()), rule)
@@ -111,7 +125,7 @@ class Table:
             values[block][odd[block].to_numpy()] = read.to_numpy()
         return values
 
-    def binary(self, column: str, if_missing: str | None = "Fill it in, or remove the row.") -> Floats:
+    def binary(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
         """1.0 for yes and 0.0 for no; missing values as in `numbers`."""
         name = self.name(column)
         values = self.try_binary(name)
@@ -120,7 +134,7 @@ class Table:
             self.refuse(name, ~known, "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.")
         assert values is not None
         if if_missing is not None:
-            self.refuse(name, np.isnan(values), f"Yes or No is needed. {if_missing}")
+            self.refuse(name, np.isnan(values), "Yes or No is needed. " + if_missing)
         return values
 
     def try_binary(self, column: str) -> Floats | None:
@@ -158,7 +172,7 @@ class Table:
         for spellings in joined:
             self.notes.append(f"In column {quoted(name)}, {listed(spellings)} were read as one group.")
         if if_missing is not None:
-            self.refuse(name, labels.codes == ABSENT, f"That reads as a missing group. {if_missing}")
+            self.refuse(name, labels.codes == ABSENT, "That reads as a missing group. " + if_missing)
         return labels
 
     def ids(self, column: str, required: bool = True) -> pl.Series:
@@ -167,7 +181,7 @@ class Table:
         text = cells.as_text(self.codes.get(name, self.columns[name]))
         missing = cells.is_missing(text)
         if required:
-            self.refuse(name, missing, "An id is needed. Fill it in, or remove the row.")
+            self.refuse(name, missing, "An id is needed. Fill it in.", "Or remove the row.")
         self.refuse(
             name,
             cells.matches(text, _RUINED_ID),
@@ -196,8 +210,12 @@ class Table:
             self.refuse(
                 name,
                 cells.matches(text, r"[^\x00-\x7f]"),
-                f"The file's encoding was guessed ({self.doubtful_encoding}), which is too unsafe for an id. "
-                "Give --encoding, or save the file as UTF-8.",
+                Message(
+                    "The file's encoding was guessed ({}), which is too unsafe for an id. Give {}, or save the file"
+                    " as UTF-8.",
+                    self.doubtful_encoding,
+                    opt.ENCODING,
+                ),
             )
         return text.set(missing, "") if missing.any() else text
 
@@ -205,7 +223,7 @@ class Table:
         if self.has(column):
             raise NeedlotError(
                 f"{self.source} already has a column {quoted(self.name(column))}, which the output would "
-                f"replace. {remedy}"
+                "replace. " + remedy
             )
 
     def with_columns(self, **added: np.ndarray) -> pl.DataFrame:

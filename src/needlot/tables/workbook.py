@@ -8,10 +8,13 @@ from pathlib import Path
 from python_calamine import CalamineError, CalamineWorkbook
 
 from needlot.errors import NeedlotError
+from needlot.names import listed, quoted, suggestion
+from needlot.options import Message
+from needlot.options import reading as opt
 from needlot.tables.cells import cell_text
 from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, names_found, read_grid
+from needlot.tables.headers import matching
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
-from needlot.tables.names import listed, matching, quoted, suggestion
 from needlot.tables.table import Table
 
 
@@ -56,5 +59,7 @@ def _choose_sheet(book: CalamineWorkbook, request: ColumnRequest, source: str, s
     merits = {name: merit(name) for name in names}
     best = [name for name in names if merits[name] == max(merits.values())]
     if len(best) > 1:
-        raise NeedlotError(f"{source} has several sheets: {listed(best)}. Choose one with --sheet.")
+        raise NeedlotError(
+            Message("{} has several sheets: {}. Choose one with {}.", source, listed(best), opt.SHEET)
+        )
     return best[0]

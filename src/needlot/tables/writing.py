@@ -34,7 +34,7 @@ def check_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
     if not path.is_file():
         raise NeedlotError(f"{path} is not an ordinary file. Give a file's name.")
     if any(source and os.path.exists(source) and path.samefile(source) for source in inputs):
-        raise NeedlotError(f"{path} is an input, and needlot never overwrites one. Choose another --out.")
+        raise NeedlotError(f"{path} is an input, and needlot never overwrites one. Choose another name.")
     if is_sqlite(path) or _starts_with(path, (b"SQLite format 3", b"needlot-key")):
         raise NeedlotError(f"{path} is a ledger or a key, which is never overwritten. Choose another name.")
 

@@ -80,7 +80,7 @@ def _cookie(ledger: Ledger) -> str:
 
 
 def _seal(ledger: Ledger, claim: str) -> str:
-    return hmac.digest(ledger._key, f"session-v1:{claim}".encode(), "sha256").hex()
+    return hmac.digest(ledger.journal.key, f"session-v1:{claim}".encode(), "sha256").hex()
 
 
 async def _ledger(request: Request) -> Ledger:

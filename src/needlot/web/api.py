@@ -11,6 +11,7 @@ from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery.status import Status
+from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
 from needlot.web.access import Actor, Served, router_for
@@ -70,7 +71,10 @@ def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
     """Draw everyone who is new, all or nothing. Safe to retry."""
     with _naming_fields(in_batch=True):
         done = Arrivals(ledger, batch.people).assign([by] * len(batch.people), batch.slots)
-    return {"answers": [answer._asdict() for answer in done.answers], "warnings": done.warnings}
+    return {
+        "answers": [answer._asdict() for answer in done.answers],
+        "warnings": [spelled(text, as_field) for text in done.warnings],
+    }
 
 
 @intake.post("/lookups", response_model=schemas.Answer)

@@ -9,13 +9,14 @@ import polars as pl
 
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Batch
+from needlot.lottery.assigning import assign
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
 from needlot.lottery.screening import Screening, screen
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import cell_text, trimmed
-from needlot.tables.names import matching
+from needlot.tables.headers import matching
 from needlot.web.schemas import Input, Person
 
 # In brackets, so that no column of a policy is likely to share the name.
@@ -42,11 +43,11 @@ class Arrivals:
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
         """`by` says, for each person, who sent them."""
         with self._naming_absent_fields():
-            return self.ledger._assign(self._batch(), slots, by[0], by)
+            return assign(self.ledger.journal, self._batch(), slots, by[0], by)
 
     def screen(self) -> Screening:
         with self._naming_absent_fields():
-            return screen(self.ledger, self._batch())
+            return screen(self.ledger.journal, self._batch())
 
     @contextmanager
     def _naming_absent_fields(self) -> Iterator[None]:

@@ -1,85 +1,101 @@
 """The explorer's controls, and the problem that they describe."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from needlot.design.constraints import Parity
+from needlot.design.from_given import problem_arguments
 from needlot.design.options import DesignOptions
-from needlot.design.score import Score
 from needlot.errors import NeedlotError
-from needlot.options import as_share
+from needlot.options import Given, Message, Option, reading
+from needlot.options import design as opt
+from needlot.options.kinds import Share, Switch
+from needlot.options.message import OptionName
 
-LABELS = {
-    "score": "Score",
-    "group": "Group",
-    "budget": "Budget",
-    "targeting": "Targeting",
-    "parity": "Parity",
-    "tolerance": "Gap allowed",
-    "effect": "Effect size",
-    "gamma": "Least chance (%)",
-    "base-rate": "Base rate (%)",
-    "weight": "Counts",
-    "score-range": "Score range",
-    "low-is-needy": "A low score means high need",
-    "fill": "Use every place",
-    "drop-missing": "Leave out rows with a missing value",
-    "missing-group": "Group for those with none",
-    "sheet": "Sheet",
-    "encoding": "Encoding",
-    "decimal": "Decimal mark",
-}
+# A budget has no default, but a slider must start somewhere.
+_FIRST_BUDGET = 0.3
+_OF_A_DESIGN: tuple[Option[Any], ...] = (
+    opt.SCORE,
+    opt.BUDGET,
+    opt.TARGETING,
+    opt.EFFECT,
+    opt.GROUP,
+    opt.PARITY,
+    opt.TOLERANCE,
+    opt.GAMMA,
+    opt.BASE_RATE,
+    opt.SCORE_RANGE,
+    opt.LOW_IS_NEEDY,
+    opt.FILL,
+    opt.DROP_MISSING,
+    opt.MISSING_GROUP,
+    opt.WEIGHT,
+)
 
 
-def in_page_words(text: str) -> str:
-    """A message with each flag as the label of its control."""
+@dataclass(frozen=True)
+class Control:
+    """An option on the page. A share is typed there as a percentage."""
 
-    def label(flag: re.Match[str]) -> str:
-        return f"\u201c{LABELS[flag[1]]}\u201d" if flag[1] in LABELS else f"{flag[0]} (on the command line)"
+    option: Option[Any]
 
-    return re.sub(r"(?<![\w'\"-])--([a-z]+(?:-[a-z]+)*)(?: COLUMN)?", label, text)
+    @property
+    def id(self) -> str:
+        return self.option.name.replace("_", "-")
+
+    @property
+    def is_percentage(self) -> bool:
+        return isinstance(self.option.kind, Share)
+
+    @property
+    def start(self) -> str:
+        value = _FIRST_BUDGET if self.option is opt.BUDGET else self.option.default
+        return f"{100 * value:g}" if self.is_percentage and value is not None else ""
+
+    def value(self, typed: dict[str, str]) -> Any:
+        if isinstance(self.option.kind, Switch):
+            return self.id in typed
+        if not (text := typed.get(self.id, self.start)):
+            if self.start:
+                raise NeedlotError(
+                    Message("{} is empty. Give a percentage, such as {}.", self.option, self.start)
+                )
+            return None
+        value = text.removesuffix("%") + "%" if self.is_percentage else text
+        return [value] if self.option.repeatable else value
+
+
+CONTROLS = {option.name: Control(option) for option in (*_OF_A_DESIGN, *reading.ALL)}
+
+
+def as_label(option: OptionName) -> str:
+    return (
+        f"\u201c{option.label}\u201d" if option.name in CONTROLS else f"{option.flag} (on the command line)"
+    )
 
 
 @dataclass(frozen=True)
 class Controls:
-    """The controls' values by name, as typed. Shares are typed as percentages."""
+    """The controls' values by id, as typed."""
 
     typed: dict[str, str]
 
-    def text(self, name: str) -> str | None:
-        return self.typed.get(name) or None
+    def _given(self, options: tuple[Option[Any], ...]) -> Given:
+        return Given({option: Control(option).value(self.typed) for option in options})
 
-    def share(self, name: str, usual: str | None = None) -> Any:
-        text = self.typed.get(name, usual)
-        if not text and usual:
-            raise NeedlotError(f"--{name} is empty. Give a percentage, such as {usual}.")
-        return text.removesuffix("%") + "%" if text else None
+    @property
+    def reading(self) -> dict[str, Any]:
+        return self._given(reading.ALL).keywords(reading.ALL)
 
     @property
     def targeting(self) -> float:
-        return as_share("--targeting", self.share("targeting", "90"), zero=True, one=True)
+        return self._given((opt.TARGETING,))[opt.TARGETING]
 
     @cached_property
     def options(self) -> DesignOptions:
-        score, group, parity, span = map(self.text, ("score", "group", "parity", "score-range"))
-        if score is None:
-            raise NeedlotError("Choose the column of need scores, under --score.")
-        if parity and not group:
-            raise NeedlotError("Parity is between groups. Choose their column, under --group.")
-        ends: Any = span and tuple(span.split(":"))
-        rate = self.share("base-rate")
-        return DesignOptions(
-            score=Score(score, ends, "low-is-needy" in self.typed),
-            budget=self.share("budget", "30"),
-            constraints=[Parity(group, parity, self.share("tolerance", "1"))] if group and parity else [],
-            fill="fill" in self.typed,
-            gamma=self.share("gamma", "1"),
-            risk=rate and as_share("--base-rate", rate),
-            effect=self.share("effect", "10"),
-            weight=self.text("weight"),
-            group=group,
-            drop_missing="drop-missing" in self.typed,
-            missing_group=self.text("missing-group"),
-        )
+        if not self.typed.get("score"):
+            raise NeedlotError(Message("Choose the column of need scores, under {}.", opt.SCORE))
+        # The gap's slider always has a value, which counts only under parity.
+        unused = () if self.typed.get("parity") else (opt.TOLERANCE,)
+        given = self._given(tuple(option for option in _OF_A_DESIGN if option not in unused))
+        return DesignOptions.of(**problem_arguments(given))

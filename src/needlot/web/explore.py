@@ -11,12 +11,13 @@ from fastapi.responses import JSONResponse, Response
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
 from needlot.design.results import Design
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
+from needlot.options import spelled
 from needlot.report.command import design_command
 from needlot.report.decision import decision_report
 from needlot.report.design_charts import chance_chart, frontier_chart
 from needlot.tables import File
 from needlot.web.access import router_for
-from needlot.web.controls import LABELS, Controls, in_page_words
+from needlot.web.controls import CONTROLS, Controls, as_label
 from needlot.web.limits import MAX_UPLOAD, too_large
 from needlot.web.pages import download, page
 from needlot.web.uploads import Upload, Uploads
@@ -28,7 +29,7 @@ Step = Callable[[Request, Upload, Controls], Response]
 @router.get("/explore")
 def explorer(request: Request) -> Response:
     limit = {"bytes": MAX_UPLOAD, "message": too_large(MAX_UPLOAD)}
-    return page(request, "explore.html", labels=LABELS, limit=limit, credit=CREDIT, demo_name=DEMO_NAME)
+    return page(request, "explore.html", controls=CONTROLS, limit=limit, credit=CREDIT, demo_name=DEMO_NAME)
 
 
 def _step(name: str) -> Callable[[Step], Step]:
@@ -50,9 +51,9 @@ def _step(name: str) -> Callable[[Step], Step]:
 def _run(step: Step, request: Request, content: bytes) -> Response:
     controls = Controls(dict(parse_qsl(request.headers.get("needlot-choices", ""), keep_blank_values=True)))
     uploads: Uploads = request.app.state.uploads
-    handle, name = request.headers.get("needlot-cohort", ""), controls.text("file")
+    handle, name = request.headers.get("needlot-cohort", ""), controls.typed.get("file")
     try:
-        file = File(name, *map(controls.text, ("sheet", "encoding", "decimal"))) if name else File(DEMO_NAME)
+        file = File(name, **controls.reading) if name else File(DEMO_NAME)
         if name and handle and not content:
             if (upload := uploads.find(handle, file)) is None:
                 return Response(status_code=204)
@@ -67,10 +68,12 @@ def _run(step: Step, request: Request, content: bytes) -> Response:
 
 
 def _explained(request: Request, error: NeedlotError, **drawn: Any) -> Response:
-    text = str(error)
+    text = error.message
     if isinstance(error, FieldError):
-        text = f"Row {error.row}, column \u201c{error.field}\u201d: {error.rule}" if error.row else error.rule
-    response = page(request, "impossible.html", error=in_page_words(text), charts=drawn)
+        text = (
+            f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule if error.row else error.rule
+        )
+    response = page(request, "impossible.html", error=spelled(text, as_label), charts=drawn)
     response.headers["Needlot-Explained"] = "yes"
     return response
 
@@ -98,13 +101,13 @@ def design(request: Request, upload: Upload, controls: Controls) -> Response:
             raise
         line = upload.line(controls.options)
         return _explained(request, error, frontier=frontier_chart(line))
-    summary = chosen.summary()
+    summary = chosen.summary().spelled(as_label)
     return page(
         request,
         "design.html",
         lead=[part for part in summary.parts if isinstance(part, str)],
         grids=[part for part in summary.parts if not isinstance(part, str)],
-        cautions=list(map(in_page_words, summary.warnings)),
+        cautions=summary.warnings,
         frontier=frontier_chart(upload.line(controls.options), chosen),
         curve=chance_chart(chosen),
         command=_command(upload, controls),

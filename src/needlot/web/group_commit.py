@@ -21,12 +21,12 @@ class _Caller(NamedTuple):
 class GroupCommit:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._waiting = ledger, deque[_Caller]()
-        self._writer = ThreadPoolExecutor(1)
+        self.writer = ThreadPoolExecutor(1)
 
     def join(self, person: Person, by: str) -> Future[Answer]:
         self._waiting.append(caller := _Caller(person, by, Future()))
         caller.answer.set_running_or_notify_cancel()
-        self._writer.submit(self._serve_next)
+        self.writer.submit(self._serve_next)
         return caller.answer
 
     def _serve_next(self) -> None:

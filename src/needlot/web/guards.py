@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from needlot.errors import FieldError, StorageError
+from needlot.options import lottery as opt
 from needlot.web.limits import most_bytes, too_large
 from needlot.web.refusals import Refusal, is_api, respond
 
@@ -83,7 +84,7 @@ class Guards:
         headers = request.headers
         if host_name(host := headers.get("host", "")) not in self._hosts:
             raise Refusal(
-                400, "The service does not answer to that name. Start it with --allow-host NAME.", "Host"
+                400, f"The service does not answer to that name. Start it with {opt.ALLOW_HOST.flag}.", "Host"
             )
         if request.method not in ("GET", "HEAD"):
             origin, site = headers.get("origin"), headers.get("sec-fetch-site")

@@ -47,14 +47,14 @@ def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response
 
 def _answer_page(request: Request, answer: Answer) -> Response:
     ledger = request.app.state.ledger
-    text = notice.explanation(answer, groups_used(ledger, answer))
+    text = notice.explanation(answer, groups_used(ledger.journal, answer))
     return page(
         request,
         "answer.html",
         answer=answer,
         day=notice.day(answer),
         notice=text,
-        notes=notes_on(ledger, answer),
+        notes=notes_on(ledger.journal, answer),
     )
 
 

@@ -1,7 +1,6 @@
 """Turn every failure into JSON or a page that names the field and repeats nobody's value."""
 
 import json
-import re
 
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
@@ -9,6 +8,7 @@ from fastapi.responses import Response
 from starlette.exceptions import HTTPException
 
 from needlot.errors import FieldError, LookalikeError, StorageError, UnknownPersonError
+from needlot.options.message import as_field, spelled
 from needlot.web.pages import page
 
 _NAMES = {
@@ -45,9 +45,8 @@ def is_api(request: Request) -> bool:
 
 
 def without_value(error: FieldError) -> str:
-    """The error's rule, without the remedies that suit only a file or the command line."""
-    text = re.sub(r", or (remove the row|design with [^.]*)", "", error.rule)
-    return re.sub(r"(?<!\S)--(?=[a-z])", "", text)
+    """The error's rule, with each option named as a request names it."""
+    return spelled(error.rule, as_field)
 
 
 def as_refusal(error: Exception) -> Refusal:

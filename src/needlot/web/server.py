@@ -14,8 +14,10 @@ from uvicorn.supervisors import Multiprocess
 from needlot.errors import NeedlotError
 from needlot.lottery import keys
 from needlot.lottery.ledger import Ledger
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.report.page import asset
-from needlot.tables.names import quoted
 from needlot.web.app import create_app
 from needlot.web.guards import host_name
 
@@ -45,17 +47,21 @@ class Service:
         for name in self.allowed:
             if not host_name(name) or "*" in name:
                 raise NeedlotError(
-                    f"--allow-host is {quoted(name)}. Give one whole name, such as lottery.example.org."
+                    Message(
+                        "{} is {}. Give one whole name, such as lottery.example.org.",
+                        opt.ALLOW_HOST,
+                        quoted(name),
+                    )
                 )
         if self.location is None:
             asset("vega.js")  # takes seconds, which are better spent before the address is announced
             return []
         with Ledger(self.location, self.key) as ledger:
-            _ = ledger._key, ledger.policy
+            _ = ledger.journal.key, ledger.policy
             if all(holder.revoked for holder in ledger.tokens.holders()):
                 raise NeedlotError(
-                    "A ledger is never served without credentials, and this one has no live token. Make one with: "
-                    "needlot token create LEDGER --name NAME --role intake"
+                    "A ledger is never served without credentials, and this one has no live token. Make one with "
+                    "`needlot token create`."
                 )
             return keys.exposure(ledger.key_path)
 
@@ -67,8 +73,14 @@ class Service:
         except (OSError, TypeError) as error:
             reason = (getattr(error, "strerror", None) or str(error)).partition(" (")[0]
             raise NeedlotError(
-                f"The service cannot listen on {quoted(self.host)}, port {port} ({reason}). "
-                "Choose another --port or --host."
+                Message(
+                    "The service cannot listen on {}, port {} ({}). Choose another {} or {}.",
+                    quoted(self.host),
+                    port,
+                    reason,
+                    opt.PORT,
+                    opt.HOST,
+                )
             ) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return listener

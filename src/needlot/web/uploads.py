@@ -45,12 +45,10 @@ class Upload:
 
     def _cohort(self, options: DesignOptions) -> LoadedCohort:
         read = (*READ_ONCE, "group")
-        return self._loaded(
-            DesignOptions.of({name: getattr(options, name) for name in read} | {"budget": 0.5})
-        )
+        return self._loaded(DesignOptions.of(budget=0.5, **{name: getattr(options, name) for name in read}))
 
     def _problem(self, options: DesignOptions) -> Problem:
-        return Problem._of(self._cohort(options), options)
+        return Problem.of(self._cohort(options), options)
 
     def _line(self, options: DesignOptions) -> Frontier:
         """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""

@@ -34,7 +34,7 @@ async function show(reply) {
   for (const id of ["says", "shows"]) byId(id).replaceChildren(...next.getElementById(id).childNodes);
   byId("saves").hidden = !worked(reply);
   const fault = byId("says").querySelector(".error")?.textContent ?? "";
-  byId("more").open ||= [...byId("more").querySelectorAll("label")].some((label) => fault.includes(`“${label.textContent.trim()}”`));
+  byId("more").open ||= [...byId("more").querySelectorAll("label")].some((label) => fault.includes(`“${label.textContent.replace("(%)", "").trim()}”`));
   await needlot.drawAll(byId("shows"));
   byId("shows").style.minHeight = "";
 }

@@ -1,38 +1,9 @@
-"""Match the names and labels that people type to those in their data."""
+"""Find the columns that people name among those of their table."""
 
-import difflib
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from needlot.errors import FieldError
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff\u00ad\u200e\u200f"))
-
-
-def fold(text: str) -> str:
-    """The text without its case, spacing or invisible marks."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
-    return "".join(text.casefold().split())
-
-
-def quoted(value: object) -> str:
-    """A user's value, short and printable, for a message."""
-    text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(names: Iterable[object], most: int = 12) -> str:
-    shown = [quoted(name) for name in names]
-    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
-
-
-def suggestion(name: str, choices: Sequence[str]) -> str:
-    by_key = {fold(choice): choice for choice in choices}
-    close = difflib.get_close_matches(fold(name), by_key, n=1, cutoff=0.6)
-    close = close or [key for key in by_key if fold(name) and fold(name) in key][:1]
-    return f" Did you mean {quoted(by_key[close[0]])}?" if close else ""
+from needlot.names import fold, listed, quoted, suggestion
 
 
 def matching(name: str, columns: Sequence[str]) -> list[int]:

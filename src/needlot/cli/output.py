@@ -1,0 +1,81 @@
+"""What commands print and write."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from needlot.options.message import as_flag, spelled
+from needlot.report.summary import Summary
+from needlot.shown import Progress
+from needlot.words import printable
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def tell(text: str) -> None:
+    print(printable(spelled(text, as_flag)), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        tell("Warning: " + warning)
+
+
+def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(_with_flags({**figures, "warnings": summary.warnings}), indent=2, allow_nan=False))
+    else:
+        print(summary.spelled(as_flag).text(), flush=True)
+    warn(summary.warnings)
+
+
+def _with_flags(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _with_flags(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_with_flags, value))
+    return spelled(value, as_flag) if isinstance(value, str) else value
+
+
+def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> None:
+    from needlot.tables.writing import write_files
+
+    write_files(contents, inputs)
+    names = [path.name for path in contents]
+    listed = ", ".join(names) if len(names) < 8 else f"{len(names)} files"
+    folder = os.path.commonpath([path.parent for path in contents])
+    tell(f"Wrote {listed}" + (f" to {folder}" if folder else ""))
+
+
+def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:
+    from needlot.tables.writing import csv_bytes, write_table
+
+    if out is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(csv_bytes(frame, for_excel=False))
+        sys.stdout.buffer.flush()
+    else:
+        write_table(frame, out, inputs)
+        tell(f"Wrote {len(frame):,} row{'' if len(frame) == 1 else 's'} to {out}")
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A bar in a terminal, and a line for each step in a log."""
+    if not sys.stderr.isatty():
+        yield lambda step, done, total: tell(f"[{done + 1}/{total}] {step}")
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda step, done, total: bar.update(
+            task, description=escape(step), completed=done, total=total
+        )

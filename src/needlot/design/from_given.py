@@ -1,0 +1,84 @@
+"""The options that a shell or a page gave, as a problem's arguments."""
+
+from typing import Any
+
+from needlot.design.assumptions import Effect, Variance
+from needlot.design.constraints import Constraint, Cost, Parity, Precision, Quota
+from needlot.design.score import Score
+from needlot.errors import NeedlotError
+from needlot.options import Given, Message, Option
+from needlot.options import design as opt
+
+
+def problem_arguments(given: Given) -> dict[str, Any]:
+    if opt.OUTCOME_SD in given and opt.EFFECT not in given:
+        raise NeedlotError(
+            Message("{} needs the effect in the outcome's own units. Give {}.", opt.OUTCOME_SD, opt.EFFECT)
+        )
+    columns: Any = given.get(opt.VARIANCE_COLUMNS) or None
+    return given.keywords(opt.PLAIN) | {
+        "score": Score(given[opt.SCORE], given.get(opt.SCORE_RANGE), given[opt.LOW_IS_NEEDY]),
+        "group": next(iter(given.each(opt.GROUP)), None),
+        "constraints": [*_parities(given), *_other_limits(given)],
+        "risk": given_risk(given),
+        "effect": Effect(
+            given[opt.EFFECT], given[opt.EFFECT_SHAPE], given.get(opt.OUTCOME_SD), given[opt.TAKE_UP]
+        ),
+        "variance": Variance(given[opt.VARIANCE], given.get(opt.VARIANCE_RATIO), columns),
+    }
+
+
+def given_risk(given: Given) -> str | float | None:
+    if opt.RISK in given and opt.BASE_RATE in given:
+        raise NeedlotError(Message("{} and {} both give the risk. Give one.", opt.RISK, opt.BASE_RATE))
+    return given.get(opt.RISK) or given.get(opt.BASE_RATE)
+
+
+def _parities(given: Given) -> list[Constraint]:
+    parts: tuple[Option[Any], ...] = (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG)
+    if opt.PARITY not in given:
+        if opt.TOLERANCE in given or opt.AMONG in given or len(given.each(opt.GROUP)) > 1:
+            raise NeedlotError(
+                Message(
+                    "{}, {} and a second {} belong to parity. Add {}.",
+                    opt.TOLERANCE,
+                    opt.AMONG,
+                    opt.GROUP,
+                    opt.PARITY,
+                )
+            )
+        return []
+    if opt.GROUP not in given:
+        raise NeedlotError(Message("Parity is between groups. Give their column, under {}.", opt.GROUP))
+    lists = [given.each(option) or [option.default] for option in parts]
+    count = max(map(len, lists))
+    if any(len(values) not in (1, count) for values in lists):
+        raise NeedlotError(Message("Give each of {}, {}, {} and {} once, or {} times.", *parts, count))
+    rows = zip(*(values * (count // len(values)) for values in lists), strict=True)
+    return [Parity(group, on, tolerance, among or None) for group, on, tolerance, among in rows]
+
+
+def _other_limits(given: Given) -> list[Constraint]:
+    limits: list[Constraint] = []
+    for text in given.each(opt.MAX_COST):
+        column, amount = _halves(opt.MAX_COST, text, ":", "cost:120")
+        limits.append(Cost(column, at_most=amount))
+    for option, side in ((opt.MIN_PLACES, "at_least"), (opt.MAX_PLACES, "at_most")):
+        for text in given.each(option):
+            whom, share = _halves(option, text, ":", "site=North:25%")
+            column, label = _halves(option, whom, "=", "site=North:25%")
+            limits.append(Quota(column, label, **{side: share}))
+    for text in given.each(opt.PRECISION):
+        limits.append(Precision(*_halves(opt.PRECISION, text, ":", "site=North:1.5")))
+    return limits
+
+
+def _halves(option: Option[str], text: str, mark: str, example: str) -> tuple[str, Any]:
+    first, found, second = text.partition(mark) if mark == "=" else text.rpartition(mark)
+    if not (found and first.strip() and second.strip()):
+        raise NeedlotError(
+            Message(
+                "{} has {!r}, with no {!r} between two parts. Write it like {}.", option, text, mark, example
+            )
+        )
+    return first.strip(), second.strip()

@@ -1,0 +1,119 @@
+"""The chain of sealed entries behind a ledger: its key, the version in force, and the one way to add to it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sql
+
+from needlot.lottery import keys, store
+from needlot.lottery.draw import SCHEME
+from needlot.lottery.entries import Chain, Entry, Version
+from needlot.options import lottery as opt
+from needlot.policy.policy import Policy
+from needlot.policy.terms import Functions
+from needlot.tables.writing import PathLike
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One writer's turn. What it adds to `chain` is committed whole, or not at all."""
+
+    connection: sql.Connection
+    chain: Chain
+    version: Version
+    policy: Policy
+
+
+class Journal:
+    def __init__(self, location: PathLike, key: PathLike | None, functions: Functions | None) -> None:
+        self.store, self.functions = store.Store(location), functions
+        self.key_fingerprint = self.store.key_fingerprint()
+        self.key_path = _key_path(key, self.store, self.key_fingerprint)
+        self._in_force: tuple[Version, Policy] | None = None
+
+    @cached_property
+    def key(self) -> bytes:
+        return keys.load_key(self.key_path, self.key_fingerprint)
+
+    @cached_property
+    def practice(self) -> bool:
+        return self.versions()[0].practice
+
+    @property
+    def policy(self) -> Policy:
+        if known := self._in_force:
+            with self.store.reading() as connection:
+                if store.latest_version(connection) == known[0].number:
+                    return known[1]
+        return Policy(self.versions()[-1].policy, self.functions)
+
+    def versions(self) -> list[Version]:
+        with self.store.reading() as connection:
+            found = sorted(store.fetch(connection, store.ENTRIES.select().where(store.IS_VERSION)))
+        try:
+            if found:
+                return list(map(Version.of, found))
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise self.store.altered()
+
+    @contextmanager
+    def appending(self, by: str | None) -> Iterator[Turn]:
+        key = self.key
+        with self.store.writing() as connection:
+            head = self._last_if_sound(store.last_two(connection))
+            if self._in_force is None or self._in_force[0].number != head.policy_version:
+                query = store.ENTRIES.select().where(
+                    store.IS_VERSION, store.ENTRIES.c.policy_version == head.policy_version
+                )
+                numbers = [entry.number - back for entry in store.fetch(connection, query) for back in (0, 1)]
+                version = Version.of(self._last_if_sound(store.among(connection, "number", numbers)))
+                self._in_force = version, Policy(version.policy, self.functions)
+            turn = Turn(connection, Chain(key, head, by), *self._in_force)
+            yield turn
+            store.append(connection, turn.chain.entries)
+
+    def _last_if_sound(self, entries: list[Entry]) -> Entry:
+        """So that nothing is drawn by, or chained to, an entry that the key did not seal."""
+        previous = entries[0].digest if len(entries) > 1 else ""
+        if not entries or entries[-1].digest != entries[-1].sealed_by(self.key, previous):
+            raise self.store.altered()
+        return entries[-1]
+
+
+def version_details(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
+    """What an open or amend entry records."""
+    capacity = opt.CAPACITY.optional(capacity)
+    return {"policy": json.loads(policy.to_json()), "capacity": capacity, "practice": practice}
+
+
+def start(
+    location: PathLike,
+    details: dict[str, Any],
+    secret: bytes,
+    key: PathLike | None = None,
+    by: str | None = None,
+) -> None:
+    """Make a ledger and its key's file: both, or neither."""
+    new, fingerprint = store.Store(location), keys.fingerprint(secret)
+    first = Chain(secret, None, by).add("open", details | {"key_fingerprint": fingerprint, "scheme": SCHEME})
+    key_path = _key_path(key, new, fingerprint)
+    with ExitStack() as undo:
+        undo.callback(new.close)
+        if new.file:
+            keys.create_private(new.file)
+            undo.callback(new.file.unlink)
+        keys.save_key(key_path, secret)
+        undo.callback(key_path.unlink)
+        new.create(fingerprint, first)
+        undo.pop_all()
+    new.close()
+
+
+def _key_path(given: PathLike | None, where: store.Store, fingerprint: str) -> Path:
+    return Path(given).expanduser() if given else keys.usual_path(where.file, fingerprint)

@@ -1,0 +1,246 @@
+"""The types of options. Each reads a Python value or typed text, and writes its value back as text."""
+
+import math
+import numbers
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from needlot.errors import FieldError
+from needlot.names import quoted
+from needlot.options.message import Message, OptionName
+
+Value = TypeVar("Value")
+_WHOLE = re.compile(r"\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}")
+_LONGEST_REMARK = 2000
+
+
+class _Broken(Exception):
+    """The rule that a value breaks."""
+
+
+class Kind(ABC, Generic[Value]):
+    metavar: str  # stands for the value in --help
+
+    @abstractmethod
+    def read(self, value: Any) -> Value: ...
+
+    def write(self, value: Value) -> str:
+        return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+    def check(self, subject: OptionName | str, value: object) -> Value:
+        """The value as this type, or an error that names `subject`."""
+        try:
+            return self.read(value)
+        except _Broken as broken:
+            raise FieldError(
+                Message("{} is {}. {}", subject, _shown(value), str(broken)),
+                subject.name if isinstance(subject, OptionName) else "",
+                Message("{}: {}", subject, str(broken)),
+            ) from None
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, str):
+        return quoted(value) if value else "empty"
+    # A table given in the wrong place must not be printed: it holds people's rows.
+    is_small = isinstance(value, numbers.Number | None) or (
+        isinstance(value, tuple | list) and len(value) < 4
+    )
+    return repr(value) if is_small else f"a {type(value).__name__}"
+
+
+def _number(value: Any, rule: str) -> float:
+    """As needlot itself prints them, too: 20,000 or 60%."""
+    if isinstance(value, str):
+        text = value.strip()
+        if _WHOLE.fullmatch(text):
+            return float(text.replace(",", ""))
+        # Moving the exponent makes 37% the very same float as 0.37.
+        value = f"{text[:-1].strip()}e-2" if text.endswith("%") else text
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise _Broken(rule) from None
+    if not math.isfinite(number) or isinstance(value, bool):
+        raise _Broken(rule)
+    return number
+
+
+@dataclass(frozen=True)
+class Number(Kind[float]):
+    low: float = -math.inf
+    above: bool = False  # whether `low` itself is refused
+    metavar: str = "N"
+
+    def read(self, value: Any) -> float:
+        number = _number(value, "That is no number. Write it like 20000 or 0.6.")
+        if number < self.low or (self.above and number == self.low):
+            raise _Broken(f"Give a number {'above' if self.above else 'of at least'} {self.low:g}.")
+        return number
+
+
+POSITIVE = Number(0, above=True)
+
+
+@dataclass(frozen=True)
+class Count(Kind[int]):
+    low: int = 1
+    high: int = 10**12
+    metavar: str = "N"
+
+    def read(self, value: Any) -> int:
+        rule = f"Give a whole number from {self.low:,} to {self.high:,}."
+        number = _number(value, f"That is no number. {rule}")
+        if not number.is_integer() or not self.low <= number <= self.high:
+            raise _Broken(rule)
+        return int(number)
+
+
+@dataclass(frozen=True)
+class Share(Kind[float]):
+    """0.3 or "30%". `zero` and `one` say whether those ends are allowed."""
+
+    zero: bool = False
+    one: bool = False
+    metavar: str = "SHARE"
+
+    def read(self, value: Any) -> float:
+        number = _number(value, "Give a share, such as 0.3 or 30%.")
+        if 1 < number <= 100 and not _is_percentage(value):
+            raise _Broken(f"A share is written {number / 100:g} or {number:g}%.")
+        if not (0 < number < 1 or (self.zero and number == 0) or (self.one and number == 1)):
+            low, high = "at least" if self.zero else "above", "at most" if self.one else "below"
+            raise _Broken(f"Give a share that is {low} 0% and {high} 100%.")
+        return number
+
+
+ANY_SHARE = Share(zero=True, one=True)
+
+
+class ShareOrAmount(Share):
+    """A share if it has a % sign. Any other number is left for its user to judge."""
+
+    def read(self, value: Any) -> float:
+        return super().read(value) if _is_percentage(value) else Number().read(value)
+
+
+def _is_percentage(value: object) -> bool:
+    return isinstance(value, str) and value.strip().endswith("%")
+
+
+@dataclass(frozen=True)
+class Range(Kind[tuple[float, float]]):
+    example: str
+    metavar: str = "LOW:HIGH"
+
+    def read(self, value: Any) -> tuple[float, float]:
+        rule = f"Give the lowest, then the highest: {self.example}."
+        if isinstance(value, str):
+            value = value.split(":" if ":" in value else ",")
+        ends = [_number(end, rule) for end in value] if isinstance(value, Iterable) else []
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise _Broken(rule)
+        return ends[0], ends[1]
+
+    def write(self, value: tuple[float, float]) -> str:
+        return ":".join(map(Number().write, value))
+
+
+@dataclass(frozen=True)
+class Choice(Kind[str]):
+    """`about` has a page's further words for each choice, and `aliases` other spellings."""
+
+    choices: tuple[str, ...]
+    about: Mapping[str, str] = field(default_factory=dict)
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def metavar(self) -> str:  # type: ignore[override]
+        return "|".join(self.choices)
+
+    def read(self, value: Any) -> str:
+        text = str(value).strip().lower().replace("_", "-")
+        if (choice := self.aliases.get(text, text)) not in self.choices:
+            raise _Broken(f"Choose one of: {', '.join(self.choices)}.")
+        return choice
+
+
+@dataclass(frozen=True)
+class Switch(Kind[bool]):
+    metavar: str = ""
+
+    def read(self, value: Any) -> bool:
+        return bool(value)
+
+
+@dataclass(frozen=True)
+class Text(Kind[str]):
+    metavar: str = "TEXT"
+
+    def read(self, value: Any) -> str:
+        if not isinstance(value, str):
+            raise _Broken("Give text.")
+        return value
+
+
+@dataclass(frozen=True)
+class Remark(Kind[str]):
+    """One line of plain text, fit to be sealed in a ledger."""
+
+    metavar: str = "TEXT"
+
+    def read(self, value: Any) -> str:
+        line = " ".join(value.split()) if isinstance(value, str) else ""
+        if not line or len(line) > _LONGEST_REMARK or any(c < " " or "\ud800" <= c <= "\udfff" for c in line):
+            raise _Broken(f"Give 1 to {_LONGEST_REMARK:,} characters of plain text.")
+        return line
+
+
+@dataclass(frozen=True)
+class Column(Kind[str]):
+    metavar: str = "COL"
+
+    def read(self, value: Any) -> str:
+        if not isinstance(value, str) or not value.strip():
+            raise _Broken("Give the name of a column, as text.")
+        return value
+
+
+@dataclass(frozen=True)
+class ColumnOrShare(Kind[str | float]):
+    metavar: str = "COL|SHARE"
+
+    def read(self, value: Any) -> str | float:
+        is_name = isinstance(value, str) and value.strip("0123456789.% ")
+        return value if is_name else Share().read(value)
+
+
+@dataclass(frozen=True)
+class Names(Kind[tuple[str, ...]]):
+    """Several names, given as a list or with commas between them."""
+
+    metavar: str = "COL,COL"
+
+    def read(self, value: Any) -> tuple[str, ...]:
+        parts = value.split(",") if isinstance(value, str) else () if value is None else value
+        if not isinstance(parts, Iterable):
+            raise _Broken("Give a name, or a list of names.")
+        return tuple(str(part).strip() for part in parts if str(part).strip())
+
+    def write(self, value: tuple[str, ...]) -> str:
+        return ",".join(value)
+
+
+@dataclass(frozen=True)
+class FileName(Kind[Path]):
+    metavar: str = "FILE"
+
+    def read(self, value: Any) -> Path:
+        if not isinstance(value, str | os.PathLike):
+            raise _Broken("Give a file's name.")
+        return Path(value)
