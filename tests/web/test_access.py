@@ -115,11 +115,11 @@ def test_a_failure_is_logged_without_its_message(served, desk, caplog, monkeypat
 
 
 def test_a_real_service_logs_no_secret_and_refuses_before_the_upload(served, tmp_path):
-    import httpx
+    import httpx2
 
     token, log = served.tokens["intake"], tmp_path / "log"
     with serving(tmp_path / "ledger.db", log=log) as service:
-        client = httpx.Client(
+        client = httpx2.Client(
             base_url=service.url, headers={"Authorization": f"Bearer {token}"}, trust_env=False
         )
         assert client.post("/api/v1/assignments", json=PERSON).status_code == 200

@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import httpx
+import httpx2
 import polars as pl
 import pytest
 from ledgers import arrivals
@@ -135,7 +135,7 @@ def test_two_workers_draw_each_person_once(location, policy, tmp_path):
         ):
 
             def send_all(_):
-                with httpx.Client(
+                with httpx2.Client(
                     base_url=service.url, headers=headers, timeout=60, trust_env=False
                 ) as client:
                     return [client.post("/api/v1/assignments", json=one).json() for one in batch(0, 30)]
