@@ -23,7 +23,8 @@ def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
             f"The outcome is missing for {words.people(missing)} in the study "
             f"({words.percent(treated.missing / treated.people)} of those offered, "
             f"{words.percent(controls.missing / controls.people)} of the rest). They are not in the estimate, "
-            f"which is biased if the offer changed who is missing. {remedy}"
+            "which is biased if the offer changed who is missing. "
+            + remedy
             + (
                 ""
                 if analysis.options.absent_is_zero

@@ -4,6 +4,8 @@ from needlot import words
 from needlot.lottery.results import Assignment
 from needlot.lottery.status import LEAST_DRAWS, Alarms, Status
 from needlot.lottery.verify import Verification
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.policy.file import Plan
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
@@ -29,9 +31,10 @@ def verification_summary(checked: Verification) -> Summary:
     ]
     if checked.ok:
         lines = [
-            f"Verified {checked.entries:,} entries: the chances and draws of all {checked.people:,} people "
-            "replay. Publish the head, and give it back with --head to show that nothing was cut off "
-            "since.",
+            f"Verified {checked.entries:,} entries: the chances and draws of all {checked.people:,} people replay. "
+            + Message(
+                "Publish the head, and give it back with {} to show that nothing was cut off since.", opt.HEAD
+            ),
             f"Head: {checked.head}",
         ]
     return Summary([*[PRACTICE] * checked.practice, *lines])
