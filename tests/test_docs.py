@@ -44,7 +44,7 @@ def test_the_manual_has_every_option_and_no_other():
     )
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("path", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(path):
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", path.read_text()):
         target = path.parent / name if name else path
