@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.compare.local_linear import design_effect, ik_bandwidth, jump_weights
+from needlot.compare.local_linear import LEAST_SCORES, design_effect, ik_bandwidth, jump_weights
 from needlot.design.formulation import Formulation
 
+# Enough to steady the median bandwidth, and few enough to be quick.
 _SIMULATIONS = 15
+# The bandwidth's theory is for a continuous score. A coarser one than this is taken to have none.
 _LEAST_DISTINCT = 30
+# The simulated study is the cohort's size, capped for speed. Weights that are not counts give no size.
 _MOST_PEOPLE, _PEOPLE_IF_UNKNOWN = 50_000, 10_000
 
 
@@ -28,14 +31,17 @@ class Discontinuity:
 
 
 def discontinuity(formulation: Formulation, seed: int = 0) -> Discontinuity | None:
-    """None where the score has too few distinct values near the cutoff to give a bandwidth."""
+    """The variance in formula (jump) of docs/method.md, and the sample that it needs.
+
+    None where the score has too few distinct values near the cutoff to give a bandwidth.
+    """
     diagnostics, outcome = formulation.diagnostics, formulation.rules.outcome
     cohort = diagnostics.cohort
     x = cohort.need - formulation.cutoff
     if len(np.unique(x)) < _LEAST_DISTINCT or (bandwidth := _bandwidth(formulation, seed)) is None:
         return None
     inside = np.abs(x) < bandwidth
-    if min(len(np.unique(x[inside & side])) for side in (x < 0, x >= 0)) < 4:
+    if min(len(np.unique(x[inside & side])) for side in (x < 0, x >= 0)) < LEAST_SCORES:
         return None
     without, offered = outcome.variances(cohort.people)
     weights = jump_weights(x, cohort.weights, bandwidth)

@@ -7,9 +7,15 @@ from needlot.design.formulation import Formulation
 from needlot.design.optimiser import Optimum
 from needlot.solver.features import VarianceBound, spread, totals
 
+# Parity's rows are collinear. Singular values below this share of the largest are taken for rounding.
+_COLLINEAR = 1e-11
+
 
 def size_influence(formulation: Formulation, optimum: Optimum) -> Floats:
-    """For each point of the stand-in, on the logarithm of the sample size (or of its ratio, where it has none)."""
+    """Formula (influence) of docs/method.md, for each point of the stand-in.
+
+    It is on the logarithm of the sample size, or of its ratio where there is no size.
+    """
     diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
     p = formulation.stand_in.chances(optimum)
     inside = formulation.rules.covered(cohort.people) / diagnostics.share
@@ -31,6 +37,7 @@ def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope
     optimiser, solution = formulation.stand_in, optimum.solution
     cohort, program, gamma = optimiser.cohort, optimiser.program, formulation.rules.gamma
     movable = (p > gamma) & (p < 1 - gamma)
+    # 0.5 only keeps the arithmetic finite for people who cannot move.
     sensitivity = optimiser.lagrangian(optimum, slice(None)).sensitivity(np.where(movable, p, 0.5)) * movable
     moved = -cohort.weights * sensitivity * slope
     gradient = np.concatenate(
@@ -38,7 +45,8 @@ def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope
     )
     binding, curvature = program.rows[solution.prices > 0], solution.response.curvature
     # What a change in each feature's mean does once the prices have answered it, and a change in its price.
-    by_mean = binding.T @ np.linalg.lstsq(binding @ curvature @ binding.T, binding @ gradient, rcond=1e-11)[0]
+    by_row = np.linalg.lstsq(binding @ curvature @ binding.T, binding @ gradient, rcond=_COLLINEAR)[0]
+    by_mean = binding.T @ by_row
     by_price = gradient - curvature @ by_mean
     influence = np.zeros(len(p))
     for limit, feature, span, divisor in zip(

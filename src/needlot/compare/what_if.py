@@ -9,7 +9,10 @@ from needlot.design.results import Design
 from needlot.errors import NeedlotError
 from needlot.options.design import PARITIES, SHAPES
 
+# Parities that nobody asked for are tried only up to this many groups: their rows grow with each pair.
 _MOST_GROUPS = 8
+# The planned effect, with half of it taken off and added.
+_EFFECT_MULTIPLES = (0.5, 1, 1.5)
 # So that the design's own targeting, which is met only to the solver's accuracy, can be met again.
 _SLACK = 1e-7
 
@@ -41,7 +44,7 @@ def other_effects(design: Design) -> list[OtherEffect]:
     found = []
     for shape in SHAPES if outcome.is_binary else (effect.shape,):
         size = average / (mean_risk if shape == "proportional" else 1)
-        for times in (0.5, 1, 1.5):
+        for times in _EFFECT_MULTIPLES:
             if outcome.is_binary and size * times > 1:
                 continue
             diagnostics = formulation.diagnostics_for(replace(effect, shape=shape, size=size * times))

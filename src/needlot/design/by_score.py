@@ -7,23 +7,34 @@ import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.design.formulation import Formulation
-from needlot.design.score_bands import round_step
+from needlot.design.score_bands import SCORE_DECIMALS, SCORE_ROUNDING, round_step
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.solver.features import VarianceBound
 from needlot.tables import Labels
 
+# As many lines and bars as a chart can show clearly, and enough points for a smooth line.
 _MOST_CURVES = 8
+_MOST_BINS = 50
+_CURVE_POINTS = 101
+# Where everyone has one score, its bar still needs a width.
+_LONE_ROUND_WIDTH, _LONE_WIDTH = 0.1, 0.01
+# The curve's ends are rounded outwards to 1/20 of need, so that they are nobody's own.
+_ENDS_PER_UNIT = 20
+# A point this near each side of a band's edge draws the jump upright.
+_BESIDE_EDGE = 1e-9
+# Finer than a chart shows, and coarse enough to drop rounding error.
+_BIN_DECIMALS, _CURVE_SCORE_DECIMALS, _CHANCE_DECIMALS = 9, 6, 4
 
 
 def _bins(formulation: Formulation) -> tuple[Ints, Floats, float]:
     """Each point's bin, the bins' middles, and their width."""
     scores = formulation.rules.score.score(formulation.full.cohort.need)
     if formulation.bands.values is not None:
-        middles, codes = np.unique(scores.round(2), return_inverse=True)
-        return codes, middles, float(np.diff(middles).min()) if len(middles) > 1 else 0.1
-    step = round_step(float(np.ptp(scores)) / 50 or 0.01)
-    codes = np.floor(scores / step + 1e-9).astype(np.int32)
+        middles, codes = np.unique(scores.round(SCORE_DECIMALS), return_inverse=True)
+        return codes, middles, float(np.diff(middles).min()) if len(middles) > 1 else _LONE_ROUND_WIDTH
+    step = round_step(float(np.ptp(scores)) / _MOST_BINS or _LONE_WIDTH)
+    codes = np.floor(scores / step + SCORE_ROUNDING).astype(np.int32)
     return codes - codes.min(), (np.arange(codes.min(), codes.max() + 1) + 0.5) * step, step
 
 
@@ -32,7 +43,7 @@ def distribution(formulation: Formulation) -> pl.DataFrame:
     shares = np.bincount(codes, formulation.full.cohort.weights)
     ends = {"low": middles - width / 2, "high": middles + width / 2}
     return pl.DataFrame({"score": middles, **ends, "share": shares, "cumulative": np.cumsum(shares)}).select(
-        pl.all().round(9)
+        pl.all().round(_BIN_DECIMALS)
     )
 
 
@@ -40,7 +51,9 @@ def precision(formulation: Formulation, p: Floats) -> pl.DataFrame:
     """The variance that a person adds at each score, over its mean for everyone in the lottery."""
     cohort, scale = formulation.stand_in.cohort, formulation.rules.score
     bins = distribution(formulation)
-    codes = np.maximum(np.searchsorted(bins["low"].to_numpy() - 1e-9, scale.score(cohort.need)) - 1, 0)
+    codes = np.maximum(
+        np.searchsorted(bins["low"].to_numpy() - SCORE_ROUNDING, scale.score(cohort.need)) - 1, 0
+    )
     weights = cohort.weights * formulation.rules.in_lottery(cohort.people)
     added = weights * VarianceBound(*formulation.rules.outcome.variances(cohort.people)).value(p)
     mass, total = (np.bincount(codes, values, len(bins)) for values in (weights, added))
@@ -52,11 +65,11 @@ def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any
     """Chances of made-up people along the score. Other columns are held at their usual values."""
     cohort, need = formulation.stand_in.cohort, formulation.bands.values
     if need is None:
-        low, high = np.floor(cohort.need[0] * 20) / 20, np.ceil(cohort.need[-1] * 20) / 20
-        steps = [
-            at + side for at in formulation.rules.need_limits if low < at < high for side in (-1e-9, 1e-9)
-        ]
-        need = np.union1d(np.linspace(low, high, 101), steps)
+        low = np.floor(cohort.need[0] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
+        high = np.ceil(cohort.need[-1] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
+        edges = [at for at in formulation.rules.need_limits if low < at < high]
+        steps = [at + side for at in edges for side in (-_BESIDE_EDGE, _BESIDE_EDGE)]
+        need = np.union1d(np.linspace(low, high, _CURVE_POINTS), steps)
     numbers = {
         name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
     }
@@ -68,8 +81,8 @@ def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any
             name: Labels(np.full(len(need), code if name == by else sizes[name].argmax()), labels.names)
             for name, labels in cohort.people.groups.items()
         }
-        chances = policy.allocator.chances(People(need, groups, numbers)).round(4).tolist()
-        scores = formulation.rules.score.score(need).round(6).tolist()
+        chances = policy.allocator.chances(People(need, groups, numbers)).round(_CHANCE_DECIMALS).tolist()
+        scores = formulation.rules.score.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
         series = groups[by].names[code] if by else "Chance"
         rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
     return rows
@@ -88,5 +101,6 @@ def largest_fall(people: People, p: Floats) -> float:
     strata, _ = people.strata()
     # Among equal needs the lowest chance comes first, so that ties never count as a fall.
     order = np.lexsort((p, people.need, strata))
+    # Each group is lifted clear of the one before, so that one running maximum serves them all.
     lifted = p[order] + 2 * strata[order]
     return float((np.maximum.accumulate(lifted) - lifted).max())

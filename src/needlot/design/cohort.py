@@ -9,9 +9,21 @@ import numpy as np
 from needlot.arrays import Flags, Floats, Ints, Values, part
 from needlot.policy.people import People
 
+# The stand-in's bins of equal weight. Half as many again are of equal width, for the thin tails.
 BINS = 1024
+# With up to three points for each of BINS, a stand-in saves little on a cohort this small.
+_ROWS_PER_BIN = 4
+# A column with more values than this, in about _SAMPLE rows, splits the bins too finely for a stand-in.
+_MOST_VALUES = 64
 _SAMPLE = 4096
+# The table of bins by groups may outgrow the cohort only this far, to bound its memory.
+_CELLS_PER_ROW, _CELLS_ALWAYS_ALLOWED = 4, 10**6
+# Rows at a time, so that temporary arrays stay in the processor's cache.
 _BLOCK = 16_384
+# Rounding must not move a share that ends exactly on a row, or a whole rank, to the next row.
+_SHARE_ROUNDING, _RANK_ROUNDING = 1e-12, 1e-9
+# A bin's variance below this, relative and absolute, is rounding: the bin is one point.
+_VARIANCE_ROUNDING, _LEAST_VARIANCE = 1e-9, 1e-30
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,7 @@ class Cohort:
 
     def position(self, shares: Floats | float) -> Ints:
         """The first row at which more than `shares` of the cohort has been passed."""
-        passed = np.asarray(shares) + 1e-12
+        passed = np.asarray(shares) + _SHARE_ROUNDING
         at = np.searchsorted(self._below, passed) if np.ndim(self.weight) else passed * len(self)
         return np.clip(at, 0, len(self) - 1).astype(np.int64)
 
@@ -73,7 +85,7 @@ class Cohort:
         """The least need at or above NumPy's default 1 - share quantile, with counts as repeated rows."""
         if self.size is None:
             return float(self.need[self.position(1 - share)])
-        rank = np.ceil((self.size - 1) * (1 - share) - 1e-9)
+        rank = np.ceil((self.size - 1) * (1 - share) - _RANK_ROUNDING)
         return float(self.need[self.position((rank + 0.5) / self.size)])
 
     def neediest(self, places: float) -> Floats:
@@ -91,23 +103,23 @@ class Cohort:
         Each bin of need, in each group, becomes the two points that share its first three moments. They lie
         inside the bin, and each value of `cuts` has a bin to itself, so no threshold is blurred.
         """
-        if len(self) <= 4 * bins:
+        if len(self) <= _ROWS_PER_BIN * bins:
             return self
         strata, size = self.people.strata()
         for values in self.people.numbers.values():
-            if len(np.unique(values[:: max(1, len(self) // _SAMPLE)])) > 64:
+            if len(np.unique(values[:: max(1, len(self) // _SAMPLE)])) > _MOST_VALUES:
                 return self
             distinct, codes = np.unique(values, return_inverse=True)
             strata, size = strata * len(distinct) + codes, size * len(distinct)
         starts = self._bin_starts(cuts, bins)
-        if size * len(starts) > max(4 * len(self), 10**6):
+        if size * len(starts) > max(_CELLS_PER_ROW * len(self), _CELLS_ALWAYS_ALLOWED):
             return self
         lengths = np.diff(starts, append=len(self))
         offset = np.repeat(-self.need[starts], lengths)
         offset += self.need
         cell = np.repeat(np.arange(len(starts)) * size, lengths) + strata if size > 1 else starts
         term, sums = np.array(self.weights), []
-        for _ in range(4):
+        for _ in range(4):  # powers 0 to 3
             sums.append(np.bincount(cell, term) if size > 1 else np.add.reduceat(term, starts))
             term *= offset
         used = np.flatnonzero(sums[0])
@@ -139,10 +151,10 @@ class Cohort:
 
 
 def _two_points(weight: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """Gauss's two-point rule, from weighted sums of powers."""
+    """Gauss's two-point rule, formula (two-points) of docs/method.md, from weighted sums of powers."""
     mean = first / weight
     variance = second / weight - mean**2
-    varies = variance > 1e-9 * mean**2 + 1e-30
+    varies = variance > _VARIANCE_ROUNDING * mean**2 + _LEAST_VARIANCE
     variance = np.where(varies, variance, 1.0)
     lean = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
     reach = np.sqrt(lean**2 + variance)

@@ -11,11 +11,18 @@ from needlot.options import Message, Option
 from needlot.options import design as opt
 from needlot.policy.rules import Rules
 
+# In hundredths of a per cent: keeps a round figure that is stored just below itself from losing a digit.
+_ROUNDING = 1e-6
+# A bound is loosened by growing amounts, since its units are unknown. The last is a backstop.
+_FIRST_RISE, _RISE_GROWTH, _LARGEST_RISE = 1e-3, 8, 1e15
+# Each costs a solve. These narrow the bracket 65,536 times, which is enough for a message.
+_BISECTIONS = 16
+
 
 def _needed(optimiser: Optimiser, targeting: float, keep: int) -> list[Limit]:
     """Drop each limit, past the first `keep`, without which the rest still conflict."""
     limits = optimiser.limits[:-1]
-    for limit in limits[keep:][::-1]:
+    for limit in reversed(limits[keep:]):
         rest = [other for other in limits if other is not limit]
         if not optimiser.with_limits(rest).is_feasible(targeting):
             limits = rest
@@ -29,7 +36,7 @@ def _context(rules: Rules, limits: list[Limit]) -> str:
 
 def rounded_down(share: float) -> str:
     """So that asking for the figure shown succeeds."""
-    return f"{math.floor(share * 10_000 + 1e-6) / 100:.2f}%"
+    return f"{math.floor(share * 10_000 + _ROUNDING) / 100:.2f}%"
 
 
 def out_of_reach(
@@ -53,12 +60,15 @@ def conflict(optimiser: Optimiser) -> InfeasibleError:
     def feasible(rise: float) -> bool:
         return optimiser.with_limits([*others, replace(last, bounds=last.bounds + rise)]).is_feasible()
 
-    low, high = 0.0, 1e-3
-    while high < 1e15 and not feasible(high):
-        low, high = high, high * 8
-    for _ in range(16):
+    low, high = 0.0, _FIRST_RISE
+    while high < _LARGEST_RISE and not feasible(high):
+        low, high = high, high * _RISE_GROWTH
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (low, middle) if feasible(middle) else (middle, high)
+        if feasible(middle):
+            high = middle
+        else:
+            low = middle
     return InfeasibleError(
         f"No design has {last.name} with {_context(optimiser.rules, others)}: {last.reachable(high)}. "
         "Loosen one of these.",

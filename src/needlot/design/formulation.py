@@ -23,7 +23,14 @@ from needlot.solver.dual import NoSolution
 
 # How far short of the most targeting the frontier stops, so that its end also exists on the full cohort.
 _SHORT_OF_END = 1e-6
+# The most targeting is known only to the solver's accuracy (2e-8), so a request this far past it is met.
 _AT_EDGE = 5e-8
+# A request exactly on a bound can look impossible through rounding alone.
+_ROUNDING = 1e-12
+# Ever larger steps back from the most targeting, where prices grow without bound.
+_RETREATS = (_ROUNDING, 1e-9, _AT_EDGE / 2)
+# This far past the stand-in's end, a request is refused without solving on the full cohort.
+_CLEARLY_PAST_END = 100 * _SHORT_OF_END
 
 
 class Formulation:
@@ -102,7 +109,7 @@ class Formulation:
     def approximate(self, targeting: float, near: Optimum | None = None) -> Optimum:
         """A design on the stand-in, for a targeting within `span`."""
         try:
-            return self.stand_in.solve(targeting - 1e-12, near or self.untargeted).lean()
+            return self.stand_in.solve(targeting - _ROUNDING, near or self.untargeted).lean()
         except NoSolution:
             raise _unsettled() from None
 
@@ -110,22 +117,22 @@ class Formulation:
         return self.diagnostics.measure(self.stand_in.chances(optimum))
 
     def exact(self, targeting: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0) -> Optimum:
-        """A design on the full cohort, or an error that says why there is none."""
+        """Formula (design) of docs/method.md on the full cohort, or an error that says why there is none."""
         guess = None
         if targeting <= self.stand_in.reach_of_budget + _SHORT_OF_END:
             with suppress(NoSolution):
-                guess = self.stand_in.solve(min(targeting, self.stand_in.reach_of_budget - 1e-12))
+                guess = self.stand_in.solve(min(targeting, self.stand_in.reach_of_budget - _ROUNDING))
             if guess and self.full is self.stand_in and targeting <= self.stand_in.reach_of_budget + _AT_EDGE:
                 return guess
             with suppress(NoSolution):
                 if guess:
                     return self.full.solve(targeting, guess)
-        if targeting > self.span[1] + 100 * _SHORT_OF_END:
+        if targeting > self.span[1] + _CLEARLY_PAST_END:
             raise out_of_reach(self.stand_in, targeting, measure, unit)
         with suppress(NoSolution):
             if targeting > self.full.reach + _AT_EDGE:
                 raise out_of_reach(self.full, targeting, measure, unit)
-            for retreat in (1e-12, 1e-9, _AT_EDGE / 2):
+            for retreat in _RETREATS:
                 with suppress(NoSolution):
                     return self.full.solve(min(targeting, self.full.reach) - retreat, guess)
         raise _unsettled()

@@ -17,7 +17,19 @@ from needlot.solver.program import BLOCK, Program
 
 # Weights of zero are raised to these shares of the largest, one after the other.
 _FLOORS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-_PULLS = tuple(10.0**power for power in range(1, 11))
+# A floor within this factor of the smallest weight changes too little to be worth a solve of its own.
+_FLOOR_MATTERS = 10
+# Where the lowest floors fail, one up to 100 times the last will do. The extra 1 allows for rounding.
+_FLOOR_FALLBACK = 101
+
+# Prices on targeting that lead to its most. Each solve starts from the one before.
+_PULL_GROWTH = 10.0
+_PULLS = tuple(_PULL_GROWTH**power for power in range(1, 11))
+# Beyond this pull rounding may defeat the solver, and the last answer stands.
+_LAST_REQUIRED_PULL = 1e7
+# Stop once targeting gains less than the solver's accuracy, but not while the pull may be too weak to move it.
+_REACH_SETTLED = 1e-8
+_FIRST_TRUSTED_PULL = 1e5
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,7 @@ class Optimiser:
     def _compile(self) -> Program:
         sizes = [feature.size for feature in self.features]
         rows = np.zeros((self.row_spans[-1].stop, sum(sizes)))
+        # What the people who are always or never served add to each mean.
         settled = np.zeros(sum(sizes))
         outside = ((slice(0, self.free.start), 0.0), (slice(self.free.stop, len(self.cohort)), 1.0))
         for at, (limit, feature) in enumerate(zip(self.limits, self.features, strict=True)):
@@ -88,7 +101,7 @@ class Optimiser:
         base = self.rules.objective(self.cohort.people.take(self.free))
         largest = float(max(np.max(base.a0), np.max(base.a1))) or 1.0
         smallest = float(min(np.min(base.a0), np.min(base.a1)))
-        steps = [share * largest for share in _FLOORS[:-1] if share * largest > 10 * smallest]
+        steps = [share * largest for share in _FLOORS[:-1] if share * largest > _FLOOR_MATTERS * smallest]
         return [*steps, _FLOORS[-1] * largest]
 
     def _aimed(self, targeting: float, floor: float) -> Program:
@@ -98,6 +111,7 @@ class Optimiser:
         return replace(self.program, bounds=bounds, base=base)
 
     def solve(self, targeting: float, near: Optimum | None = None) -> Optimum:
+        """Formula (design) of docs/method.md, from `near` if that works, or else down through the floors."""
         if near is not None:
             try:
                 return Optimum(solve(self._aimed(targeting, near.floor), near.solution.prices), near.floor)
@@ -111,7 +125,7 @@ class Optimiser:
                 optimum = Optimum(solve(self._aimed(targeting, floor), start), floor)
             except NoSolution as failure:
                 # At the frontier's very end prices are so large that rounding outweighs the lowest floors.
-                if failure.proven or optimum is None or optimum.floor > 101 * self.floors[-1]:
+                if failure.proven or optimum is None or optimum.floor > _FLOOR_FALLBACK * self.floors[-1]:
                     raise
                 break
         assert optimum is not None
@@ -130,7 +144,7 @@ class Optimiser:
 
     @cached_property
     def reach_of_budget(self) -> float:
-        """The most targeting under the budget and gamma alone: fill from the top down."""
+        """The most targeting under the budget and gamma alone: formula (reach) of docs/method.md."""
         people, weight = self.cohort.part(self.free)
         gamma, mass = self.rules.gamma, float(self.cohort.weights[self.free].sum())
         free = Cohort(people, weight / mass, None)
@@ -150,14 +164,17 @@ class Optimiser:
             try:
                 # Prices soon grow in step with the pull, so the last change, ten times over, is a good start.
                 solution = solve(
-                    self.program, np.maximum(before.prices + 10 * trend, 0), pull * self.program.rows[-1]
+                    self.program,
+                    np.maximum(before.prices + _PULL_GROWTH * trend, 0),
+                    pull * self.program.rows[-1],
                 )
             except NoSolution:
-                if pull <= 1e7:
+                if pull <= _LAST_REQUIRED_PULL:
                     raise
                 break
             trend = solution.prices - before.prices
-            if pull >= 1e5 and before.excess[-1] - solution.excess[-1] < 1e-8:
+            gain = before.excess[-1] - solution.excess[-1]
+            if pull >= _FIRST_TRUSTED_PULL and gain < _REACH_SETTLED:
                 break
         return float(-solution.excess[-1])
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,20 @@ from needlot.arrays import Floats, Ints
 from needlot.design.cohort import Cohort
 from needlot.policy.rules import Rules
 
+# A score with this few values (0 to 20, say), each round to SCORE_DECIMALS, gets a band for each.
 _FEW = 21
+SCORE_DECIMALS = 2
+# Turning a score into need and back leaves an error below this.
+SCORE_ROUNDING = 1e-9
+# A look at about this many rows rules out most scores without a pass over them all.
+_SAMPLE = 2000
+# Up to about a dozen bands fit a table. They span these quantiles, so that outliers do not stretch them.
+_MOST_BANDS = 12
+_SPAN = (0.01, 0.99)
+# Where those quantiles are equal, the score's whole range is cut instead.
+_BANDS_OF_RANGE = 10
+# So that 3 * 0.1 is the edge 0.3.
+_EDGE_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -23,22 +37,27 @@ class ScoreBands:
     @classmethod
     def of(cls, cohort: Cohort, rules: Rules) -> "ScoreBands":
         scale = rules.score
-        if len(np.unique(cohort.need[:: len(cohort) // 2000 + 1])) <= _FEW:
+        if len(np.unique(cohort.need[:: len(cohort) // _SAMPLE + 1])) <= _FEW:
             values = np.unique(cohort.need)
             scores = scale.score(values)
-            if len(values) <= _FEW and np.allclose(scores, scores.round(2), rtol=0, atol=1e-9):
-                return cls(values[1:], tuple(f"{score:g}" for score in scores.round(2)), values)
-        low, high = sorted(scale.score(cohort.need[cohort.position(np.array([0.01, 0.99]))]))
-        step = round_step((high - low) / 12 or (scale.high - scale.low) / 10)
-        edges = [round(step * at, 12) for at in range(math.floor(low / step) + 1, math.ceil(high / step))]
+            if len(values) <= _FEW and np.allclose(
+                scores, scores.round(SCORE_DECIMALS), rtol=0, atol=SCORE_ROUNDING
+            ):
+                return cls(values[1:], tuple(f"{score:g}" for score in scores.round(SCORE_DECIMALS)), values)
+        low, high = sorted(scale.score(cohort.need[cohort.position(np.array(_SPAN))]))
+        step = round_step((high - low) / _MOST_BANDS or (scale.high - scale.low) / _BANDS_OF_RANGE)
+        edges = [
+            round(step * at, _EDGE_DECIMALS)
+            for at in range(math.floor(low / step) + 1, math.ceil(high / step))
+        ]
         edges = sorted({*edges, *(at for at in (rules.always_above, rules.never_below) if at is not None)})
         ends = [scale.low, *edges, scale.high]
         if scale.kind == "reversed":
             ends.reverse()
         cuts = scale.need(np.array(ends[1:-1]))
-        # The score named by --always-above is itself still in the lottery.
-        cuts = np.where(cuts == rules.need_limits[1], np.nextafter(cuts, 2), cuts)
-        return cls(cuts, tuple(f"{a:g} to {b:g}" for a, b in zip(ends, ends[1:], strict=False)), None)
+        # The score of `always_above` is itself still in the lottery.
+        cuts = np.where(cuts == rules.need_limits[1], np.nextafter(cuts, np.inf), cuts)
+        return cls(cuts, tuple(f"{a:g} to {b:g}" for a, b in pairwise(ends)), None)
 
     def codes(self, need: Floats) -> Ints:
         return np.searchsorted(self.cuts, need, side="right")

@@ -1,5 +1,7 @@
 """Turn the solver's prices into a policy that stands without the cohort."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from needlot.design.constraints import Parity
@@ -9,6 +11,13 @@ from needlot.design.optimiser import Optimum
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
+
+# Deciles are rounded up to 1/200 of need, so that the file holds nobody's own score.
+_CUTS_PER_UNIT = 200
+# Keeps a decile that is round already from going up a step.
+_ROUNDING = 1e-9
+# Enough to compare arrivals with, and short in the file.
+_SHARE_DECIMALS = 6
 
 
 def make_policy(formulation: Formulation, optimum: Optimum, figures: Figures) -> Policy:
@@ -35,8 +44,7 @@ def make_policy(formulation: Formulation, optimum: Optimum, figures: Figures) ->
 def _plan(formulation: Formulation, figures: Figures) -> Plan:
     options, cohort = formulation.options, formulation.full.cohort
     deciles = cohort.need[cohort.position(np.arange(1, 10) / 10)]
-    # Rounded, so that the file holds nobody's own score.
-    cuts = np.unique(np.ceil(deciles * 200 - 1e-9) / 200)
+    cuts = np.unique(np.ceil(deciles * _CUTS_PER_UNIT - _ROUNDING) / _CUTS_PER_UNIT)
     ends = [0, *np.searchsorted(cohort.need, cuts, side="right").tolist(), len(cohort)]
     return Plan(
         cohort_size=cohort.size,
@@ -62,6 +70,6 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
         ),
         need_cuts=tuple(cuts.tolist()),
         need_shares=tuple(
-            round(float(cohort.weights[a:b].sum()), 6) for a, b in zip(ends, ends[1:], strict=False)
+            round(float(cohort.weights[a:b].sum()), _SHARE_DECIMALS) for a, b in pairwise(ends)
         ),
     )

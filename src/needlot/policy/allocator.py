@@ -18,6 +18,8 @@ from needlot.tables import Labels, Table
 from needlot.tables.cells import FEW, MISSING
 
 _REMEDY = "Fill it in: nobody gets a chance without it."
+# The same function may differ in its last digits on another machine.
+_SAME_FUNCTION = 1e-9
 
 
 class Allocator:
@@ -44,7 +46,7 @@ class Allocator:
             raise NeedlotError(
                 f"This policy uses your function {term.name!r}, which no file can hold. {remedy}"
             )
-        if not np.allclose(term.probed(self.functions), term.probe_values, rtol=1e-9, atol=0):
+        if not np.allclose(term.probed(self.functions), term.probe_values, rtol=_SAME_FUNCTION, atol=0):
             raise NeedlotError(
                 f"The function {term.name!r} is not the one this policy was made with. {remedy}"
             )
@@ -91,7 +93,7 @@ class Allocator:
         return People(people.need, groups, people.numbers)
 
     def chances(self, people: People, shift: float = 0.0) -> Floats:
-        """`shift` is added to the price of a place."""
+        """Formula (chance) of docs/method.md, at the stored prices. `shift` is added to the price of a place."""
         if len(people) > BLOCK:
             blocks = (people.take(slice(start, start + BLOCK)) for start in range(0, len(people), BLOCK))
             return np.concatenate([self.chances(block, shift) for block in blocks])
@@ -101,7 +103,8 @@ class Allocator:
         p = Lagrangian.of(base, features, self._prices, len(people), rules.gamma).chances(shift)
         if rules.has_bands:
             low, high = rules.need_limits
-            p[people.need < low], p[people.need > high] = 0.0, 1.0
+            p[people.need < low] = 0.0
+            p[people.need > high] = 1.0
         return p
 
 

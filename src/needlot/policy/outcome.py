@@ -8,6 +8,9 @@ from needlot.arrays import Flags, Floats, Values
 from needlot.policy.people import People
 from needlot.policy.stored import Stored
 
+# The variance of a yes-or-no outcome is greatest at a risk of one half.
+_WORST_RISK, _WORST_VARIANCE = 0.5, 0.25
+
 
 class Outcome(Stored):
     model: Literal["agnostic", "baseline", "no-harm", "known"] = "agnostic"
@@ -52,7 +55,7 @@ class Outcome(Stored):
         return self.take_up * _plain(np.minimum(self.effect_scale * shape, risk))
 
     def variances(self, people: People) -> tuple[Values, Values]:
-        """The variances, without and with an offer, that sample sizes take as true."""
+        """The variances, without and with an offer, that formula (sample-size) of docs/method.md takes as true."""
         if self.variance_columns:
             return people.numbers[self.variance_columns[0]], people.numbers[self.variance_columns[1]]
         if self.is_binary:
@@ -61,9 +64,8 @@ class Outcome(Stored):
             return risk * (1 - risk), lowered * (1 - lowered)
         if self.outcome_sd is None:
             return 1.0, 1.0
-        return self.outcome_sd**2, self.outcome_sd**2 + self.take_up * (
-            1 - self.take_up
-        ) * self.effect_scale**2
+        from_take_up = self.take_up * (1 - self.take_up) * self.effect_scale**2
+        return self.outcome_sd**2, self.outcome_sd**2 + from_take_up
 
     def simulate(self, people: People, took: Flags, rng: np.random.Generator) -> Floats:
         """Outcomes, where those in `took` have the fall of a place taken up. Without a risk, only noise."""
@@ -76,7 +78,7 @@ class Outcome(Stored):
         return (self.outcome_sd or 1) * rng.standard_normal(len(people)) - fall
 
     def weights(self, people: People) -> tuple[Values, Values]:
-        """The variances that the design is optimised for."""
+        """The variances that the design is optimised for: a0 and a1 under "Variance models" in docs/method.md."""
         if self.model == "agnostic":
             return 1.0, 1.0
         if self.model == "known":
@@ -84,8 +86,8 @@ class Outcome(Stored):
         risk = self.risk(people)
         without = risk * (1 - risk)
         if self.model == "no-harm":
-            return without, _plain(np.where(risk <= 0.5, without, 0.25))
-        return without, 0.25 if self.ratio is None else self.ratio * without
+            return without, _plain(np.where(risk <= _WORST_RISK, without, _WORST_VARIANCE))
+        return without, _WORST_VARIANCE if self.ratio is None else self.ratio * without
 
 
 def _plain(values: np.ndarray) -> Values:

@@ -17,6 +17,9 @@ from needlot.solver.features import Convex, Linear, VarianceBound
 UserFunction: TypeAlias = Callable[[Floats, dict[str, np.ndarray]], Any]
 Functions: TypeAlias = Mapping[str, UserFunction]
 
+# A user's function is recognised by its values at these chances. Stored policies hold them: never change these.
+_PROBE_CHANCES = (0.2, 0.5, 0.9)
+
 
 class ChanceTerm(Stored):
     """The chance, times need or a column if so stated, and apart for each group of `by` if that is."""
@@ -60,8 +63,8 @@ class FunctionTerm(Stored):
         return Convex(self._checked(functions), {name: people.column(name) for name in self.columns})
 
     def probed(self, functions: Functions) -> tuple[float, ...]:
-        columns = {name: np.full(3, value) for name, value in self.probe.items()}
-        return tuple(self._checked(functions)(np.array([0.2, 0.5, 0.9]), columns).tolist())
+        columns = {name: np.full(len(_PROBE_CHANCES), value) for name, value in self.probe.items()}
+        return tuple(self._checked(functions)(np.array(_PROBE_CHANCES), columns).tolist())
 
     def _checked(self, functions: Functions) -> Callable[[Floats, dict[str, np.ndarray]], Floats]:
         def call(p: Floats, columns: dict[str, np.ndarray]) -> Floats:

@@ -7,21 +7,31 @@ import numpy as np
 
 from needlot.arrays import Floats, Values
 
+# A backstop: each person stops at _SETTLED long before it.
 _MAX_STEPS = 80
 # Newton's error is the square of its last step, so a step this small leaves only rounding.
 _SETTLED = 1e-8
+# A central difference is most accurate with a step near the cube root of the rounding error.
 _NUDGE = 1e-5
+# The step is also kept this many times below gamma, so that a function is never asked outside (0, 1).
+_NUDGES_IN_GAMMA = 100
+# The steps start from p = 1/2.
+_Z_AT_HALF = 4.0
+# Narrows [gamma, 1 - gamma] to under 4e-15. Stored chances depend on this count.
+_BISECTIONS = 48
 
 
 def best_chance(a0: Values, a1: Values, price: Floats, gamma: float) -> Floats:
-    """Newton's method in z = 1/p^2, on the side of 1/2 where the answer lies.
+    """Formula (chance) of docs/method.md, by Newton's method on (chance-root).
 
+    It works in z = 1/p^2, on the side of 1/2 where the answer lies.
     There the condition is concave and nearly linear, so the steps rise to the root without overshooting.
     Only correctly rounded operations are used and each person stops alone, so that a chance is the same
     to the last bit on any machine and in any batch. Stored ledgers rely on that.
     """
     if len(price) == 1:
         return np.array([_one_chance(_only(a0), _only(a1), float(price[0]), gamma)])
+    # The cost is still falling at p = 1/2, so the chance is above it.
     high = price < 4 * (a1 - a0)
     if isinstance(a0, float) and isinstance(a1, float) and a0 == a1:
         near: Values = a1
@@ -30,7 +40,7 @@ def best_chance(a0: Values, a1: Values, price: Floats, gamma: float) -> Floats:
         near, far = np.where(high, a0, a1), np.where(high, a1, a0)
     push = np.where(high, -price, price)
     top = 1 / (gamma * gamma)
-    z = np.full(len(price), 4.0)
+    z = np.full(len(price), _Z_AT_HALF)
     moving = np.ones(len(price), dtype=bool)
     for _ in range(_MAX_STEPS):
         odds = 1 / (np.sqrt(z) - 1)
@@ -54,7 +64,7 @@ def _one_chance(a0: float, a1: float, price: float, gamma: float) -> float:
     """The same operations on plain floats, twenty times quicker for a single arrival."""
     high = price < 4 * (a1 - a0)
     near, far, push = (a0, a1, -price) if high else (a1, a0, price)
-    top, z = 1 / (gamma * gamma), 4.0
+    top, z = 1 / (gamma * gamma), _Z_AT_HALF
     for _ in range(_MAX_STEPS):
         odds = 1 / (math.sqrt(z) - 1)
         rest = far * odds * odds
@@ -67,22 +77,26 @@ def _one_chance(a0: float, a1: float, price: float, gamma: float) -> float:
 
 
 def slope(function: Callable[[Floats], Floats], p: Floats, gamma: float) -> Floats:
-    nudge = min(_NUDGE, gamma / 100)
+    """The first derivative, by a central difference."""
+    nudge = min(_NUDGE, gamma / _NUDGES_IN_GAMMA)
     return (function(p + nudge) - function(p - nudge)) / (2 * nudge)
 
 
 def bend(function: Callable[[Floats], Floats], p: Floats, gamma: float) -> Floats:
-    nudge = min(_NUDGE, gamma / 100)
+    """The second derivative, by a central difference. For a convex function only rounding is below zero."""
+    nudge = min(_NUDGE, gamma / _NUDGES_IN_GAMMA)
     return np.maximum(function(p + nudge) - 2 * function(p) + function(p - nudge), 0) / nudge**2
 
 
 def best_chance_with(
     extra: Callable[[Floats], Floats], a0: Values, a1: Values, price: Floats, gamma: float
 ) -> Floats:
-    """The same with a further convex cost, of which only values are known: bisection."""
+    """Formula (chance) of docs/method.md with a convex cost of which only values are known: bisection."""
     low, high = np.full(len(price), gamma), np.full(len(price), 1 - gamma)
-    for _ in range(48):
+    for _ in range(_BISECTIONS):
         p = (low + high) / 2
         rising = a0 / (1 - p) ** 2 - a1 / p**2 + price + slope(extra, p, gamma) > 0
         low, high = np.where(rising, low, p), np.where(rising, p, high)
-    return np.where(low == gamma, low, np.where(high == 1 - gamma, high, (low + high) / 2))
+    # An end that never moved is the answer itself.
+    p = np.where(high == 1 - gamma, high, (low + high) / 2)
+    return np.where(low == gamma, low, p)

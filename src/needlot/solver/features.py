@@ -1,4 +1,4 @@
-"""The per-person quantities whose means the limits are about."""
+"""The per-person quantities whose means the limits are about. Formulas are those of docs/method.md."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -114,13 +114,16 @@ class Lagrangian:
         return np.sum([price * feature.value(p) for price, feature in self.convex], axis=0)
 
     def chances(self, shift: float = 0.0) -> Floats:
+        """Formula (chance) of docs/method.md. `shift` is added to the price of a place."""
         price = self.price + shift if shift else self.price
         if self.convex:
             return best_chance_with(self._extra, self.a0, self.a1, price, self.gamma)
         return best_chance(self.a0, self.a1, price, self.gamma)
 
     def sensitivity(self, p: Floats) -> Floats:
-        """How far each chance falls per unit of price, were it not held at gamma."""
+        """How far each chance falls per unit of price, were it not held at gamma: s in formula (curvature)."""
         q = 1 - p
         curvature = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))
-        return 1 / (curvature + bend(self._extra, p, self.gamma) if self.convex else curvature)
+        if self.convex:
+            curvature = curvature + bend(self._extra, p, self.gamma)
+        return 1 / curvature

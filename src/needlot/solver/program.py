@@ -26,6 +26,8 @@ class Response:
 
 @dataclass(frozen=True)
 class Program:
+    """Formula (design) of docs/method.md."""
+
     count: int
     weight: Values
     base: VarianceBound
@@ -46,7 +48,10 @@ class Program:
         return float(worst.sum()) / self.gamma
 
     def respond(self, prices: Floats) -> Response:
-        """One pass over the cohort. `prices` has one entry for each feature's mean."""
+        """One pass over the cohort, for the means in formulas (dual) and (curvature) of docs/method.md.
+
+        `prices` has one entry for each feature's mean.
+        """
         size = self.rows.shape[1]
         objective, means, chances = 0.0, np.zeros(size), np.empty(self.count)
         curvature, held = np.zeros((size, size)), np.zeros((size, size))
@@ -72,6 +77,7 @@ class Program:
     def _add_products(
         self, into: Floats, features: list[Feature], slopes: list[Values], sensitivity: Floats
     ) -> None:
+        """Add the sums of formula (curvature), for each pair of features."""
         for i, first in enumerate(features):
             scaled = sensitivity * slopes[i]
             for j, second in enumerate(features[: i + 1]):
