@@ -52,6 +52,38 @@ def analyze(
     seed: int = opt.SEED.default,
     simulated: bool = opt.SIMULATED.default,
 ) -> Analysis:
+    """Estimate the effect of an offer, from the chances that the lottery recorded.
+
+    Args:
+        trial: A `Ledger` or its location, or a table with a row for each person.
+        outcome: The column of the outcome: yes/no, or a number.
+        offered: The column that says whether each person was offered a place.
+        probability: The column of recorded chances, or one chance for everyone.
+        covariates: Columns known before the draw. They add precision.
+        score: The column of scores; else one named need or risk; else the chance is used.
+        outcomes: A separate table of outcomes, joined by `id`.
+        id: The column of ids.
+        loose_ids: Match ids despite leading zeros, case, hyphens or spacing.
+        absent_is_zero: No record in `outcomes` means no event, as in a file of arrests.
+        outcome_range: A continuous outcome's limits, for worst-case bounds where some are missing.
+        received: The column that says whether each person really took part.
+        cluster: The column of households or other clusters.
+        by: Columns of groups, in each of which the effect is also given.
+        missing_group: The label for people with no group, such as "Unknown".
+        focus: Whose effect is wanted: "COLUMN=VALUE", or "everyone" to set aside a ledger's focus.
+        model: A scikit-learn model of the outcome, in place of needlot's own.
+        level: The intervals' confidence. If not given, that of a ledger's plan; else 95%.
+        seed: Fixes the folds.
+        simulated: Label the outcomes as simulated.
+
+    Example:
+        >>> import needlot as nl
+        >>> offered = [0, 1] * 100
+        >>> days = [10 + row % 5 - 3 * offer for row, offer in enumerate(offered)]
+        >>> result = nl.analyze({"offered": offered, "days": days}, "days", probability=0.5, simulated=True)
+        >>> result.effect.ci_low < -3 < result.effect.ci_high
+        True
+    """
     given: dict[str, Any] = {
         "outcome": outcome,
         "offered": offered,

@@ -15,7 +15,10 @@ _PRIOR_FREEDOM = 50
 
 @dataclass(frozen=True)
 class Estimate:
-    """`std_error` is the usual one. The interval and p-value also carry the small-sample correction."""
+    """An `estimate`, its interval from `ci_low` to `ci_high`, and its two-sided `p_value`.
+
+    `std_error` is the usual one. The interval and p-value also carry the small-sample correction.
+    """
 
     estimate: float
     std_error: float

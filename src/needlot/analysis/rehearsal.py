@@ -25,7 +25,16 @@ _PEOPLE = replace(opt.SAMPLE, kind=Count(2 * FOLDS, MAX_ROWS), python="people=")
 
 @dataclass(frozen=True, repr=False)
 class Rehearsal(Shown):
-    """Each `_error` is a simulation's standard error. Trials with an empty arm are `failed`, and in no figure."""
+    """What simulated trials showed. From `rehearse`. Each `_error` is the simulation's standard error.
+
+    Attributes:
+        trials, people: How many trials were simulated, and how many people arrived in each.
+        failed: Trials with nothing to compare, such as an empty arm. They are in no figure.
+        true_effect: The effect that was simulated.
+        bias: The mean estimate less the true effect.
+        coverage: The share of intervals that held the true effect.
+        power: The share of intervals that left out zero.
+    """
 
     trials: int
     people: int
@@ -39,6 +48,7 @@ class Rehearsal(Shown):
     power_error: float
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure by name, ready for JSON."""
         return asdict(self)
 
     def summary(self) -> "report.Summary":
@@ -57,7 +67,21 @@ def rehearse(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Rehearsal:
-    """People arrive from the cohort, are drawn, have simulated outcomes, and are analysed as `analyze` would."""
+    """Simulate whole trials: people arrive from the cohort, are drawn, and are analysed as `analyze` would.
+
+    Args:
+        design: What `Problem.solve` returns. It needs a sample size.
+        trials: How many trials to simulate.
+        people: The arrivals in each; the design's sample size if not given.
+        seed: Fixes the simulation.
+        progress: Called with the step that starts, how many are done, and how many there are.
+
+    Example:
+        >>> import needlot as nl
+        >>> design = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve(0.8)
+        >>> nl.rehearse(design, trials=10, people=500).true_effect < 0
+        True
+    """
     as_instance(design, Design, "what problem.solve() returns")
     formulation, trials = design.formulation, opt.REHEARSE.check(trials)
     planned = design.require_sample_size("A rehearsal")

@@ -15,9 +15,31 @@ from needlot.shown import Shown, report
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Shown):
-    """`effect` is the mean outcome with an offer less that without, among the `people` analysed.
+    """What a trial found. From `analyze`.
 
-    `overlap_weighted` answers another question, and `raw_difference` is no estimate at all.
+    Attributes:
+        people: How many were analysed: those in the study whose outcome is known.
+        effect: The mean outcome with an offer less that without.
+        without_offer, with_offer: Those two means.
+        ratio: The mean with an offer over that without, where it can be given.
+        inverse_weighted: The effect by weighting alone, as a check.
+        overlap_weighted: The effect weighted toward even chances, which answers another question.
+        raw_difference: The unweighted difference in means. It is no estimate at all.
+        groups: The effect in each group, by column.
+        take_up: The effect of taking part, where that was recorded.
+        bounds: The worst cases, where outcomes are missing and their range is known.
+        outside: The arrivals who are not in the study.
+        arms: Counts and weights, under "offered" and "not_offered".
+        offer_check: Whether the offers agree with the chances.
+        balance: How alike the arms were before the draw.
+        clusters: How many clusters were analysed, if there are any.
+        is_binary: Whether the outcome is yes/no.
+        adjusted_for: What the outcome model used.
+        warnings: What to know before relying on the estimate.
+        options: For needlot's own use.
+        unmatched_outcomes: Rows of `outcomes` that matched nobody.
+        focus: Whom the estimate covers, in words, if not everyone.
+        practice: Whether the ledger was for practice.
     """
 
     people: int
@@ -47,10 +69,12 @@ class Analysis(Shown):
 
     @property
     def in_study(self) -> int:
+        """How many people are in the study, whether or not their outcome is known."""
         return sum(arm.people for arm in self.arms.values())
 
     @property
     def arrivals(self) -> int:
+        """How many people arrived, in the study or outside it."""
         return self.in_study + sum(vars(self.outside).values())
 
     @property
@@ -72,6 +96,7 @@ class Analysis(Shown):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure by name, ready for JSON."""
         shown = {
             field.name: _plain(getattr(self, field.name))
             for field in fields(self)

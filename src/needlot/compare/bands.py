@@ -11,6 +11,10 @@ from needlot.options.kinds import Count, Share
 
 # Nearer than this to the most targeting, the frontier is upright and a band has no meaning.
 _END = 1e-4
+# A point that does not vary is divided by this, not by zero.
+_LEAST_ERROR = 1e-12
+# A band wider than this on the log scale says nothing more, and could overflow.
+_MOST_LOG_WIDTH = 50
 
 
 def frontier_bands(
@@ -20,6 +24,17 @@ def frontier_bands(
 
     `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
+
+    Args:
+        frontier: What `Problem.frontier` returns.
+        level: The bands' confidence.
+        replicates: How many bootstrap draws to make.
+        seed: Fixes those draws.
+
+    Example:
+        >>> import needlot as nl
+        >>> nl.frontier_bands(nl.Problem(nl.demo_cohort(), "risk", 0.3).frontier(5)).columns
+        ['targeting', 'people', 'low', 'high', 'uniform_low', 'uniform_high']
     """
     as_instance(frontier, Frontier, "what problem.frontier() returns")
     formulation, level = frontier.formulation, Share().check("level=", level)
@@ -38,10 +53,12 @@ def frontier_bands(
             (Count(100).check("replicates=", replicates), len(sizes))
         )
         draws = np.abs(normal @ (axes * np.sqrt(np.maximum(sizes, 0))).T)
-        errors = np.maximum(np.linalg.norm(scaled, axis=1), 1e-12)
+        errors = np.maximum(np.linalg.norm(scaled, axis=1), _LEAST_ERROR)
         alone = np.quantile(draws, level, axis=0)
         together = np.quantile((draws / errors).max(axis=1), level) * errors
-        ends[:, banded] = people[banded] * np.exp(np.minimum([-alone, alone, -together, together], 50))
+        ends[:, banded] = people[banded] * np.exp(
+            np.minimum([-alone, alone, -together, together], _MOST_LOG_WIDTH)
+        )
     columns = dict(zip(("low", "high", "uniform_low", "uniform_high"), ends, strict=True))
     targeting = np.array([point.targeting for point in frontier])
     return pl.DataFrame({"targeting": targeting, "people": people} | columns, nan_to_null=True)

@@ -23,11 +23,16 @@ from needlot.tables import Data, read_table
 from needlot.tables.cells import is_missing
 
 _LEAST_EVENTS = 20
+# The search stops at this width, far below the sampling error of any real recall.
+_TARGETING_STEP = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
 class RealRecall(Shown):
-    """`lower_bound` holds with the `confidence` asked for; with none it is the estimate itself."""
+    """A `design`, and its `real_recall` among the `events` (people who had the outcome) of the holdout.
+
+    `lower_bound` holds with the `confidence` asked for; with none it is the estimate itself.
+    """
 
     design: Design
     real_recall: float
@@ -36,6 +41,7 @@ class RealRecall(Shown):
     events: int
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure but the design's own, ready for JSON."""
         return {name: value for name, value in vars(self).items() if name != "design"}
 
     def summary(self) -> "report.Summary":
@@ -45,9 +51,21 @@ class RealRecall(Shown):
 def solve_real_recall(
     problem: Problem, holdout: Data, outcome: str, recall: float | str, confidence: float | str | None = None
 ) -> RealRecall:
-    """The most precise design whose real recall reaches `recall`, on average or with this `confidence`.
+    """The most precise design that offers a place to enough of those who really had the bad outcome.
 
-    `holdout` has the policy's columns and the true `outcome`, for people whom the score was not fitted to.
+    Args:
+        problem: The `Problem` to solve.
+        holdout: A table with the policy's columns, of people whom the score was not fitted to.
+        outcome: Its yes/no column of true outcomes.
+        recall: The least share of those with the outcome that is offered a place.
+        confidence: Reach that recall this surely, not on average.
+
+    Example:
+        >>> import needlot as nl
+        >>> problem = nl.Problem(nl.demo_cohort(), "risk", 0.3)
+        >>> found = nl.solve_real_recall(problem, nl.demo_cohort(), "frequent_visits", recall="50%")
+        >>> round(found.real_recall, 2)
+        0.5
     """
     as_instance(problem, Problem, "the problem itself")
     formulation, aim = problem.formulation, opt.REAL_RECALL.check(recall)
@@ -84,11 +102,11 @@ def solve_real_recall(
         )
     first = next(at for at, bound in enumerate(bounds) if bound >= aim)
     low, high = grid[max(first - 1, 0)], grid[first]
-    while high - low > 1e-5:
+    while high - low > _TARGETING_STEP:
         middle = (low + high) / 2
         low, high = (low, middle) if reached(policy_at(middle))[1] >= aim else (middle, high)
     # One step further, so that the full cohort's design is not left a hair short.
-    design = problem.solve(min(high + 1e-5, grid[first]))
+    design = problem.solve(min(high + _TARGETING_STEP, grid[first]))
     return RealRecall(design, *reached(design.policy), level, round(events))
 
 

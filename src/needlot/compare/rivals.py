@@ -20,14 +20,22 @@ _FAMILIES = {
     "Scaling": heuristics.scaling,
     "Softmax": heuristics.softmax,
 }
+# A chance below this is none at all: no real sample would hold such an offer.
 _LEAST_CHANCE = 1e-9
+# A rule that falls short of a targeting by less than can be shown is taken to reach it.
+_NEAR_ENOUGH = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
 class Rivals(Shown):
-    """`curves` holds each rule's figures by its setting: the temperature, or the share in the middle band.
+    """Other ways to give out the places. From `rivals`. None keeps to any limit but the budget.
 
-    No rival keeps to parity, bands or any limit but the budget.
+    Attributes:
+        rct: The plain lottery.
+        need_based_recall: The share of all need that serving strictly by need would meet.
+        discontinuity: A regression discontinuity at the cutoff, where the score allows one.
+        curves: Under "Tie-breaker", "Scaling" and "Softmax", the figures by the rule's setting: the
+            share in the middle band, or the temperature.
     """
 
     rct: Figures
@@ -38,12 +46,13 @@ class Rivals(Shown):
     def ratio_at(self, name: str, targeting: float) -> float | None:
         """A rule's sample, over the plain lottery's, at this targeting; None if it cannot get there."""
         points = sorted((point.targeting, point.sample_size_ratio) for point in self.curves[name].values())
-        if not points or targeting > points[-1][0] + 1e-5:
+        if not points or targeting > points[-1][0] + _NEAR_ENOUGH:
             return None
         reached, ratios = zip(*points, strict=True)
         return float(np.exp(np.interp(targeting, reached, np.log(ratios))))
 
     def table(self) -> pl.DataFrame:
+        """A row for each rival at each of its settings."""
         by_need = {
             "treated_share": self.rct.treated_share,
             "recall": self.need_based_recall,
@@ -63,6 +72,7 @@ class Rivals(Shown):
         return pl.DataFrame(rows, infer_schema_length=None)
 
     def to_dict(self, targeting: float) -> dict[str, Any]:
+        """The rivals' samples at this `targeting`, over the plain lottery's, ready for JSON."""
         return {
             "need_based_recall": self.need_based_recall,
             "discontinuity": self.discontinuity and asdict(self.discontinuity),
@@ -74,7 +84,17 @@ class Rivals(Shown):
 
 
 def rivals(problem: Problem | Design) -> Rivals:
-    """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax."""
+    """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax.
+
+    Args:
+        problem: A `Problem`, or one of its designs.
+
+    Example:
+        >>> import needlot as nl
+        >>> others = nl.rivals(nl.Problem(nl.demo_cohort(), "risk", 0.3))
+        >>> others.ratio_at("Tie-breaker", targeting=0.9) > 1
+        True
+    """
     if not isinstance(problem, Design):
         as_instance(problem, Problem, "the problem, or a design")
     formulation = problem.formulation

@@ -1,6 +1,7 @@
 """What a user assumes of the study: the effect, and the outcome's variances."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from needlot import words
 from needlot.errors import NeedlotError
@@ -14,15 +15,33 @@ from needlot.options.kinds import POSITIVE, Number, Share
 class Effect:
     """The effect that the study should be able to detect.
 
-    For a yes/no outcome `size` is the share by which risk falls (`proportional`), or the average fall itself
-    (`u-shaped`, `constant`). With `outcome_sd` the outcome is continuous and `size` is in its units.
-    `take_up` is the share of those offered a place who take it.
+    Args:
+        size: For a yes/no outcome, the share by which risk falls ("proportional"), or the average fall
+            itself (the other shapes). With `outcome_sd`, a change in the outcome's units.
+        shape: Who gains most: "proportional" (to risk), "u-shaped" or "constant".
+        outcome_sd: The standard deviation of a continuous outcome.
+        take_up: The share of those offered a place who take it.
+
+    Example:
+        >>> import needlot as nl
+        >>> nl.Effect("20%", take_up="80%").describe()
+        'a 20% fall in the bad outcome among the 80% who take up an offer'
     """
 
     size: float = opt.EFFECT.default
     shape: str = opt.EFFECT_SHAPE.default
     outcome_sd: float | None = None
     take_up: float = opt.TAKE_UP.default
+
+    if TYPE_CHECKING:
+        # A share may be given as "30%", and is a number once checked.
+        def __init__(
+            self,
+            size: float | str = ...,
+            shape: str = ...,
+            outcome_sd: float | None = ...,
+            take_up: float | str = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         set_checked(self, shape=opt.EFFECT_SHAPE.check(self.shape))
@@ -54,7 +73,17 @@ class Effect:
 
 @dataclass(frozen=True)
 class Variance:
-    """A variance model. `baseline` may take a `ratio`; `known` may take `columns` (without, with an offer)."""
+    """What is known of the outcome's variances. docs/method.md defines the models.
+
+    Args:
+        model: "agnostic", "baseline", "no-harm" or "known".
+        ratio: For "baseline", the variance with an offer over that without.
+        columns: For "known", the columns of each person's variance without and with an offer.
+
+    Example:
+        >>> import needlot as nl
+        >>> problem = nl.Problem(nl.demo_cohort(), "risk", 0.3, variance=nl.Variance("baseline", ratio=0.9))
+    """
 
     model: str = opt.VARIANCE.default
     ratio: float | None = None

@@ -4,6 +4,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Numb
 from needlot.policy.people import People
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
+
+# A straight line's second differences may round below zero, by far less than this share of its values.
+_CONVEXITY_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,24 +40,50 @@ class Limit:
 
 
 class Constraint(ABC):
+    """The type of every limit that `Problem` takes. For a limit of your own, use `Custom`."""
+
     def group_columns(self) -> list[str]:
+        """For needlot's own use: the columns of labels that this limit reads."""
         return []
 
     def number_columns(self) -> list[str]:
+        """For needlot's own use: the columns of numbers that this limit reads."""
         return []
 
     @abstractmethod
-    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]: ...
+    def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
+        """For needlot's own use: this limit as rows for the solver."""
 
 
 @dataclass(frozen=True)
 class Parity(Constraint):
-    """Keep every pair of groups, or of those in `among`, within `tolerance` of each other."""
+    """Keep groups alike. A person's chance then depends on their group, which can be unlawful.
+
+    Args:
+        group: The column of groups.
+        on: "utility" (need met per head), "treatment" (share served) or "recall" (share of need met).
+        tolerance: The gap allowed between any two groups.
+        among: The groups that need parity, if not all of them.
+
+    Example:
+        >>> import needlot as nl
+        >>> parity = nl.Parity("race", on="treatment", tolerance="2%")
+        >>> design = nl.Problem(nl.demo_cohort(), "risk", 0.3, [parity]).solve(0.8)
+        >>> served = [group["treatment"] for group in design.groups["race"].values()]
+        >>> round(max(served) - min(served), 2)
+        0.02
+    """
 
     group: str
     on: str = "utility"
     tolerance: float = opt.TOLERANCE.default
     among: Sequence[str] | None = None
+
+    if TYPE_CHECKING:
+        # A share may be given as "30%", and is a number once checked.
+        def __init__(
+            self, group: str, on: str = ..., tolerance: float | str = ..., among: Sequence[str] | None = ...
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         opt.GROUP.check(self.group)
@@ -65,6 +95,7 @@ class Parity(Constraint):
         return [self.group]
 
     def codes(self, people: People) -> list[int]:
+        """For needlot's own use: the codes of the groups that need parity."""
         labels = people.groups[self.group]
         return sorted({labels.code(label, self.group) for label in self.among or labels.names})
 
@@ -120,7 +151,18 @@ class _Bounded(Constraint):
 
 @dataclass(frozen=True)
 class Cost(_Bounded):
-    """Bound the sum of a column over the people offered a place, per person who arrives."""
+    """Bound the sum of a column over the people offered a place, per person who arrives.
+
+    Args:
+        column: What a place costs for each person.
+        at_most: The most spent per arrival.
+        at_least: The least spent per arrival. Give either bound, or both.
+
+    Example:
+        >>> import needlot as nl
+        >>> cohort = {"risk": [0.1, 0.3, 0.5, 0.7], "rent": [400, 500, 900, 800]}
+        >>> design = nl.Problem(cohort, "risk", 0.5, [nl.Cost("rent", at_most=330)]).solve(0.7)
+    """
 
     column: str
 
@@ -150,10 +192,33 @@ class Cost(_Bounded):
 
 @dataclass(frozen=True)
 class Quota(_Bounded):
-    """Bound the share of all offers that go to the people with `value` in `column`."""
+    """Bound the share of all offers that go to one group.
+
+    Args:
+        column: The column of groups.
+        value: The group's label.
+        at_most: Its largest share of the offers.
+        at_least: Its least share of the offers. Give either bound, or both.
+
+    Example:
+        >>> import needlot as nl
+        >>> quota = nl.Quota("race", "Black", at_least="20%")
+        >>> design = nl.Problem(nl.demo_cohort(), "risk", 0.3, [quota]).solve(0.8)
+    """
 
     column: str
     value: str
+
+    if TYPE_CHECKING:
+        # A share may be given as "30%", and is a number once checked.
+        def __init__(
+            self,
+            column: str,
+            value: str,
+            *,
+            at_most: float | str | None = ...,
+            at_least: float | str | None = ...,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         Column().check("A quota's column", self.column)
@@ -180,9 +245,15 @@ class Quota(_Bounded):
 
 @dataclass(frozen=True)
 class Precision(Constraint):
-    """Keep the variance of one subgroup's effect within `max_ratio` times a plain lottery's.
+    """Keep one subgroup's effect measurable.
 
-    `within` is `top:0.3` or `COLUMN=VALUE`.
+    Args:
+        within: The subgroup: "top:0.3" (the neediest 30%) or "COLUMN=VALUE".
+        max_ratio: The most that the variance of its effect may be, as a multiple of a plain lottery's.
+
+    Example:
+        >>> import needlot as nl
+        >>> design = nl.Problem(nl.demo_cohort(), "risk", 0.3, [nl.Precision("race=Black", 1.5)]).solve(0.7)
     """
 
     within: str
@@ -222,9 +293,20 @@ class Precision(Constraint):
 
 @dataclass(frozen=True)
 class Custom(Constraint):
-    """Keep the mean of `function(p, columns)` at or below `at_most`. The function must be convex in p.
+    """Bound the mean of a function of your own. No file can hold it, so give it again to `Policy.load`.
 
-    It gets the chances, and a dict with the arrays of `columns` (numbers) and `groups` (text).
+    Args:
+        name: The limit's name, in messages and in `functions=`.
+        function: Called with an array of chances and a dict of columns; gives a number for each person.
+            It must be convex in the chance.
+        at_most: The most that its mean may be.
+        columns: The columns of numbers that the function gets.
+        groups: The columns of text that the function gets.
+
+    Example:
+        >>> import needlot as nl
+        >>> spread = nl.Custom("spread", lambda p, columns: p**2, at_most=0.3)
+        >>> design = nl.Problem({"risk": [0.1, 0.3, 0.5, 0.7]}, "risk", 0.5, [spread]).solve(0.8)
     """
 
     name: str
@@ -262,7 +344,7 @@ class Custom(Constraint):
         grid = np.linspace(rules.gamma, 1 - rules.gamma, 41)
         values = np.array([feature.value(np.full(len(some), p)) for p in grid])
         unit = float(np.abs(values[20]).mean() + np.abs(values[10] - values[30]).mean()) or 1.0
-        if (np.diff(values, 2, axis=0) < -1e-9 * np.abs(values).max(axis=0)).any():
+        if (np.diff(values, 2, axis=0) < -_CONVEXITY_ROUNDING * np.abs(values).max(axis=0)).any():
             raise NeedlotError(f"The function of limit {self.name!r} is not convex in p. Give one that is.")
         return [
             Limit(

@@ -18,7 +18,18 @@ from needlot.policy.rules import Rules
 
 @dataclass(frozen=True)
 class Figures:
-    """`neediest_unserved`: of 1,000 arrivals, those whom need alone would serve and this design does not."""
+    """What a set of chances achieves on a cohort.
+
+    Attributes:
+        objective: The variance that a design minimises, under the problem's variance model.
+        treated_share: The share of people offered a place.
+        utility: The need that is met, per arrival.
+        recall: The share of all need that is met.
+        targeting: Need met, as a share of what serving strictly by need would meet.
+        sample_size: Arrivals needed to detect the assumed effect; None where no risk or outcome is assumed.
+        sample_size_ratio: That sample over a plain lottery's.
+        neediest_unserved: Of 1,000 arrivals, those whom need alone would serve and this design does not.
+    """
 
     objective: float
     treated_share: float
@@ -35,6 +46,7 @@ class Figures:
         return self.sample_size or self.sample_size_ratio
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures by name, ready for JSON."""
         return {name: getattr(self, name) for name in Figures.__dataclass_fields__}
 
 

@@ -28,13 +28,43 @@ from needlot.tables import Data
 from needlot.tables.limits import MAX_ROWS
 
 READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
+# The search for a sample's targeting stops here, far below any difference that is shown.
+_TARGETING_RESOLUTION = 1e-8
+# The search is on the stand-in, so the full cohort may need a little less targeting to stay within the sample.
+_RETREATS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
 class Problem:
-    """A cohort, a budget and any further limits.
+    """A cohort, a budget and any further limits. Ask it for one design, or for the frontier of them all.
 
-    `options` are fill, gamma, always_above, never_below, variance, focus, risk, effect, alpha, power,
-    weight, group, drop_missing and missing_group; docs/python.md describes each.
+    A share may be written 0.3 or "30%".
+
+    Args:
+        cohort: People like those who will arrive: a path, a `File`, a frame, or a dict of columns.
+        score: The column of need scores, or a `Score` that also gives its range or direction.
+        budget: Places, as a share of the people who arrive.
+        constraints: Further limits: any of `Parity`, `Cost`, `Quota`, `Precision` and `Custom`.
+        fill: Use every place, not at most the budget.
+        gamma: No chance in the lottery is nearer than this to never or always.
+        always_above: Always serve those needier than this score. The estimate leaves them out.
+        never_below: Never serve those less needy than this score. The estimate leaves them out.
+        variance: What is known of the outcome's variances: "agnostic", "baseline", "no-harm", "known",
+            or a `Variance`.
+        focus: Whose effect is wanted, if not everyone's: "top:0.3" or "COLUMN=VALUE".
+        risk: Where the score is no probability, a column of risks of the bad outcome, or one base rate.
+        effect: The share by which the bad outcome is assumed to fall, or an `Effect`.
+        alpha: The test's significance level.
+        power: The chance of detecting the effect.
+        weight: A column of counts or weights, where a row stands for several people.
+        group: A column of groups to give figures for. By itself it limits nothing.
+        drop_missing: Leave out, and count, rows with a missing value.
+        missing_group: The label for people with no group, such as "Unknown".
+
+    Example:
+        >>> import needlot as nl
+        >>> problem = nl.Problem(nl.demo_cohort(), score="risk", budget="30%")
+        >>> round(problem.rct.treated_share, 2)
+        0.3
     """
 
     @known_keywords
@@ -118,7 +148,11 @@ class Problem:
         )
 
     def replace(self, **changes: Any) -> "Problem":
-        """The same cohort with other options, without reading it again."""
+        """The same cohort with other options, without reading it again.
+
+        Args:
+            changes: Options of `Problem`, such as `budget=0.4`. One that needs another column is refused.
+        """
         old, loaded = self.formulation.options, self.formulation.loaded
         new = DesignOptions.of(**vars(old) | changes)
         people = loaded.cohort.people
@@ -162,7 +196,17 @@ class Problem:
         return by_score.distribution(self.formulation)
 
     def frontier(self, points: int = opt.POINTS.default) -> Frontier:
-        """The best designs, from the plain lottery's targeting to the most that can be reached."""
+        """The best designs, from the plain lottery's targeting to the most that can be reached.
+
+        Args:
+            points: How many designs, evenly spaced in targeting.
+
+        Example:
+            >>> import needlot as nl
+            >>> frontier = nl.Problem(nl.demo_cohort(), "risk", 0.3).frontier(points=5)
+            >>> frontier[0].sample_size < frontier[-1].sample_size
+            True
+        """
         return Frontier.of(self.formulation, points)
 
     def solve(
@@ -172,8 +216,24 @@ class Problem:
         recall: float | str | None = None,
         max_sample: int | None = None,
     ) -> Design:
-        """The most precise design with at least this targeting (0.9 if nothing is given) or recall,
-        or the design with the most targeting that needs at most `max_sample` people."""
+        """Choose one design. Give at most one of the arguments.
+
+        Args:
+            targeting: The most precise design that meets at least this share of the need that serving
+                strictly by need would meet. It is 0.9 if nothing is given.
+            recall: The most precise design that meets at least this share of all need.
+            max_sample: The design with the most targeting that needs at most this many people.
+
+        Raises:
+            InfeasibleError: No design meets the limits. The message says what can be reached.
+            ConvergenceError: No answer could be proved.
+
+        Example:
+            >>> import needlot as nl
+            >>> design = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve(targeting="80%")
+            >>> round(design.targeting, 2)
+            0.8
+        """
         formulation = self.formulation
         if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
             raise NeedlotError(
@@ -223,12 +283,12 @@ class Problem:
         last = max(at for at, size in enumerate(sizes) if size <= most)
         low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
         near = frontier.optima[last]
-        while high - low > 1e-8:
+        while high - low > _TARGETING_RESOLUTION:
             near = formulation.approximate(middle := (low + high) / 2, near)
             low, high = (
                 (middle, high) if (formulation.measure(near).sample_size or 0) <= most else (low, middle)
             )
-        for retreat in (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
+        for retreat in _RETREATS:
             design = Design.of(formulation, low - retreat)
             if (design.sample_size or 0) <= most:
                 return design

@@ -21,10 +21,22 @@ from needlot.options import design as opt
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 
+# The search for a detectable effect starts from this many standard deviations: more than any real effect.
+_MOST_DEVIATIONS = 1e3
+# It stops at this relative width, well past the digits that are shown.
+_EFFECT_RESOLUTION = 1e-6
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design(Shown, Figures):
-    """The most precise chances that meet the limits, with the proof that they are."""
+    """The most precise chances that meet the limits, with the proof that they are. It has all of `Figures`.
+
+    Attributes:
+        duality_gap: No design within the limits has an `objective` lower by more than this.
+        worst_violation: The most by which any limit is exceeded.
+        prices: By limit, how fast the `objective` would fall if that limit were eased.
+        formulation, optimum, aim: For needlot's own use.
+    """
 
     duality_gap: float
     worst_violation: float
@@ -37,7 +49,7 @@ class Design(Shown, Figures):
     def of(
         cls, formulation: Formulation, aim: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0
     ) -> "Design":
-        """`aim` is a targeting; `unit` turns it into the `measure` that the user asked for."""
+        """For needlot's own use. `aim` is a targeting; `unit` turns it into the `measure` asked for."""
         optimum = formulation.exact(aim, measure, unit)
         diagnostics, optimiser, solution = formulation.full_diagnostics, formulation.full, optimum.solution
         prices = {
@@ -57,10 +69,12 @@ class Design(Shown, Figures):
 
     @cached_property
     def policy(self) -> Policy:
+        """The rule that gives each arrival their chance. Save it, or open a `Ledger` with it."""
         return make_policy(self.formulation, self.optimum, self)
 
     @property
     def rct(self) -> Figures:
+        """The plain lottery's figures, to compare with."""
         return self.formulation.lottery
 
     @property
@@ -70,21 +84,24 @@ class Design(Shown, Figures):
 
     @cached_property
     def stand_in_chances(self) -> Floats:
+        """For needlot's own use: the chances on the cohort's condensed stand-in."""
         return self.formulation.stand_in.chances(self.optimum)
 
     @cached_property
     def warnings(self) -> list[str]:
+        """What to know before relying on this design."""
         return report.design_warnings(self)
 
     @property
     def groups(self) -> dict[str, dict[str, dict[str, float]]]:
-        """Figures for each group, by column."""
+        """By column and then group: its `share` of people, mean `need`, `treatment`, `utility` and `recall`."""
         columns = self.formulation.options.group_columns
         return {
             column: self.formulation.diagnostics.by_group(self.stand_in_chances, column) for column in columns
         }
 
     def require_sample_size(self, what: Option[Any] | str) -> int:
+        """For needlot's own use: the sample size, or an error that says that `what` needs one."""
         if self.sample_size is None:
             raise NeedlotError(
                 Message(
@@ -98,12 +115,12 @@ class Design(Shown, Figures):
         return self.sample_size
 
     def months(self, arrivals_per_month: float) -> float:
-        """How long enrolment takes."""
+        """How many months enrolment takes, if `arrivals_per_month` people arrive."""
         arrivals = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month)
         return self.require_sample_size(opt.ARRIVALS_PER_MONTH) / arrivals
 
     def detectable_effect(self, sample: int) -> float | None:
-        """The smallest `effect` that this many people can detect; None if they can detect none."""
+        """The smallest `effect` that `sample` people can detect; None if they can detect none."""
         sample, formulation = opt.SAMPLE.check(sample), self.formulation
         self.require_sample_size(opt.SAMPLE)
         options = formulation.options
@@ -112,10 +129,13 @@ class Design(Shown, Figures):
             diagnostics = formulation.diagnostics_for(replace(options.effect, size=size))
             return (diagnostics.people_for(diagnostics.variance(self.stand_in_chances)) or 0) <= sample
 
-        low, high = 0.0, 1.0 if options.effect.outcome_sd is None else 1e3 * options.effect.outcome_sd
+        low, high = (
+            0.0,
+            1.0 if options.effect.outcome_sd is None else _MOST_DEVIATIONS * options.effect.outcome_sd,
+        )
         if not detects(high):
             return None
-        while high - low > 1e-6 * high:
+        while high - low > _EFFECT_RESOLUTION * high:
             middle = (low + high) / 2
             low, high = (low, middle) if detects(middle) else (middle, high)
         return high
@@ -133,6 +153,7 @@ class Design(Shown, Figures):
         return by_score.precision(self.formulation, self.stand_in_chances)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures, the proof, whom the estimate covers and the groups' figures, ready for JSON."""
         proof = {
             "duality_gap": self.duality_gap,
             "worst_violation": self.worst_violation,
@@ -149,7 +170,11 @@ class Design(Shown, Figures):
 
 
 class Frontier(Shown, Sequence[Figures]):
-    """The figures of the best design at each level of targeting."""
+    """The `Figures` of the best design at each level of targeting, least first. From `Problem.frontier`.
+
+    Attributes:
+        formulation, optima: For needlot's own use.
+    """
 
     def __init__(self, formulation: Formulation, optima: tuple[Optimum, ...]) -> None:
         self.formulation, self.optima = formulation, optima
@@ -157,7 +182,7 @@ class Frontier(Shown, Sequence[Figures]):
 
     @classmethod
     def of(cls, formulation: Formulation, points: int, crowding: float = 1) -> "Frontier":
-        """`crowding` above 1 sets the points closer toward the steep end."""
+        """For needlot's own use. `crowding` above 1 sets the points closer toward the steep end."""
         points, (start, end) = opt.POINTS.check(points), formulation.span
         optima, near = [], None
         left = np.linspace(1, 0, points if end > start else 1) ** crowding
@@ -177,9 +202,11 @@ class Frontier(Shown, Sequence[Figures]):
 
     @property
     def rct(self) -> Figures:
+        """The plain lottery's figures, to compare with."""
         return self.formulation.lottery
 
     def table(self) -> pl.DataFrame:
+        """A row for each point, and a column for each of its `Figures`."""
         return pl.DataFrame([point.to_dict() for point in self], schema_overrides={"sample_size": pl.Int64})
 
     def summary(self) -> "report.Summary":

@@ -15,7 +15,17 @@ from needlot.tables import Table
 
 @dataclass(frozen=True)
 class Score:
-    """A score column, with its possible `range` and its direction where these need saying."""
+    """A score column, with its possible range and its direction where these need saying.
+
+    Args:
+        column: The column of need scores.
+        range: The lowest and highest possible score. An arrival outside it is refused.
+        low_is_needy: A low score means high need.
+
+    Example:
+        >>> import needlot as nl
+        >>> problem = nl.Problem({"points": [2, 5, 9, 14]}, nl.Score("points", range=(0, 17)), 0.5)
+    """
 
     column: str
     range: tuple[float, float] | None = None

@@ -20,6 +20,10 @@ _SMALL_GROUP = 100
 _USUAL_ERROR = 0.01
 # An agency would notice its places being off by a tenth, or its targeting by five points.
 _LOOSE_BUDGET, _LOOSE_TARGETING = 0.1, 0.05
+# A group with no need has a level of 0, not 0 / 0.
+_LEAST_DIVISOR = 1e-300
+# A running sum of weights that equals a share may round to just below it.
+_SUM_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,15 @@ class SmallBall:
 
 @dataclass(frozen=True, repr=False)
 class Stability(Shown):
+    """How far a design may stray on new arrivals. From `Design.stability`.
+
+    Attributes:
+        people: The cohort's size.
+        error: The margin that was asked for.
+        strays: The margin of the share served, of targeting, and of the least certain gaps under parity.
+        small_ball: The constants of the paper's guarantee.
+    """
+
     people: int
     error: float
     strays: list[Stray]
@@ -64,6 +77,7 @@ class Stability(Shown):
         return max(stray.cohort_needed for stray in self.strays)
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure by name, ready for JSON."""
         return asdict(self) | {"cohort_needed": self.cohort_needed}
 
     def summary(self) -> "report.Summary":
@@ -132,7 +146,7 @@ def _parity_strays(cohort: Cohort, parity: Parity, p: Floats, size: int, error: 
     labels = cohort.people.groups[parity.group]
     met = p if parity.on == "treatment" else p * cohort.need
     per: Values = cohort.need if parity.on == "recall" else 1.0
-    divisors = np.maximum(np.bincount(labels.codes, cohort.weights * per), 1e-300)
+    divisors = np.maximum(np.bincount(labels.codes, cohort.weights * per), _LEAST_DIVISOR)
     levels = np.bincount(labels.codes, cohort.weights * met) / divisors
     squares = cohort.weights * ((met - levels[labels.codes] * per) / divisors[labels.codes]) ** 2
     variances = np.bincount(labels.codes, squares)
@@ -157,7 +171,7 @@ def small_ball(cohort: Cohort, largest_weight: float, gamma: float) -> SmallBall
     """
     before, best = np.cumsum(cohort.weights) - cohort.weights, (0.0, 0.5)
     for beta in (np.arange(1, 20) / 20).tolist():
-        fits = before < beta - 1e-12
+        fits = before < beta - _SUM_ROUNDING
         low, high = cohort.need[fits], cohort.need[cohort.position(before[fits] + 1 - beta)]
         alpha = float(((high - low) / 2 / np.sqrt(1 + ((high + low) / 2) ** 2)).min())
         best = max(best, (alpha, beta), key=lambda pair: pair[0] ** 2 * pair[1])

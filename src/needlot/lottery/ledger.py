@@ -30,10 +30,25 @@ from needlot.tables.writing import PathLike
 
 
 class Ledger(OpenLedger):
-    """An existing ledger: a SQLite file, or a postgresql:// URL. `Ledger.open` starts a new one.
+    """A lottery's record: one person, one draw. This returns to a ledger; `Ledger.open` starts a new one.
 
-    `key` is the key's file, if it is not in its usual place. Reading needs no key; writing and `verify` do.
-    `functions` gives back those of any `Custom` limits.
+    Args:
+        location: A SQLite file, or a postgresql:// URL.
+        key: The key's file, if it is not in its usual place. Reading needs no key; writing and `verify` do.
+        functions: The functions of any `Custom` limits, by name.
+
+    Attributes:
+        key_fingerprint, key_path: What identifies the key, and where its file is.
+        journal: For needlot's own use.
+
+    Example:
+        >>> import needlot as nl
+        >>> policy = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve().policy
+        >>> with nl.Ledger.open("practice.db", policy, practice=True) as ledger:
+        ...     first = ledger.assign({"id": "A1", "risk": 0.4}).answers[0]
+        >>> with nl.Ledger("practice.db") as ledger:
+        ...     ledger.lookup("A1").offered == first.offered, ledger.verify().ok
+        (True, True)
     """
 
     def __init__(
@@ -53,7 +68,16 @@ class Ledger(OpenLedger):
         key: PathLike | None = None,
         by: str | None = None,
     ) -> "Ledger":
-        """Start a lottery, with a new key."""
+        """Start a lottery, with a new key. `Ledger` has an example.
+
+        Args:
+            location: A new SQLite file, or a postgresql:// URL.
+            policy: A design's policy, or the path of a saved one.
+            capacity: Close the lottery after this many offers.
+            practice: Mark the ledger, and all its answers, as practice.
+            key: Where to write the key, if not in its usual place.
+            by: Who is doing this, for the record.
+        """
         policy = _as_policy(policy)
         start(location, version_details(policy, capacity, bool(practice)), keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
@@ -73,6 +97,7 @@ class Ledger(OpenLedger):
 
     @property
     def practice(self) -> bool:
+        """Whether this ledger is for practice only."""
         return self.journal.practice
 
     @property
@@ -82,6 +107,7 @@ class Ledger(OpenLedger):
 
     @property
     def tokens(self) -> Tokens:
+        """The credentials with which people and systems use this ledger's service."""
         return Tokens(self.journal.store)
 
     def assign(
@@ -97,8 +123,14 @@ class Ledger(OpenLedger):
     ) -> Assignment:
         """Draw everyone who is new, all or nothing, and give everyone's answer once it is committed.
 
-        `slots` fills exactly that many places among the new. `keep` names further columns to record.
-        `distinct` names ids that only look like others.
+        Args:
+            people: A table, a path, or one person as a dict, with ids and the policy's columns.
+            id: The column of ids. A person who is already recorded gets their first answer again.
+            household: The column of households, whose members share one draw.
+            slots: Fill exactly this many places among the new.
+            keep: Further columns to record.
+            distinct: Ids that only look like others, and are different people.
+            by: Who is doing this, for the record.
         """
         slots = opt.SLOTS.optional(slots)
         named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
@@ -114,7 +146,7 @@ class Ledger(OpenLedger):
         return replace(done, warnings=[*table.notes, *keys.exposure(self.key_path), *done.warnings])
 
     def lookup(self, id: str) -> Answer:
-        """A recorded person's answer. Nothing is drawn."""
+        """The answer of the person with this `id`, or an `UnknownPersonError`. Nothing is drawn."""
         with self.journal.store.reading() as connection:
             entry = histories(connection, [id])[0][0]
         return Answer.of(entry, True, self.practice)
@@ -128,10 +160,15 @@ class Ledger(OpenLedger):
         received: bool | None = None,
         by: str | None = None,
     ) -> int:
-        """Add a note for one person or several, and say how many were added. The draw stands.
+        """Add a note, and say how many were added. The draw stands, and a repeated note is not added again.
 
-        `received` says whether they had the service: yes for take-up, and the opposite of the offer for an
-        override, unless given. A note that repeats the person's last one is not added again.
+        Args:
+            id: One person's id, or a list of them.
+            kind: "override", "withdrawal", "correction" or "take-up".
+            reason: Why, for the record.
+            received: Whether they had the service. If not given, yes for take-up, and the opposite of the
+                offer for an override.
+            by: Who is doing this, for the record.
         """
         kind, reason = opt.KIND.check(kind), opt.REASON.check(reason)
         if received not in (None, True, False):
@@ -148,7 +185,14 @@ class Ledger(OpenLedger):
         capacity: int | None = None,
         by: str | None = None,
     ) -> int:
-        """Start a version with a new policy or capacity, and give its number. Earlier chances stand."""
+        """Start a version with a new policy or capacity, and give its number. Earlier chances stand.
+
+        Args:
+            policy: The new policy or its path; None keeps the one in force.
+            reason: Why, for the record.
+            capacity: The new limit on all offers, those made already included.
+            by: Who is doing this, for the record.
+        """
         given, reason = None if policy is None else _as_policy(policy), opt.REASON.check(reason)
         with self.journal.appending(by) as turn:
             chain, version, current = turn.chain, turn.version, turn.policy
@@ -182,6 +226,7 @@ class Ledger(OpenLedger):
         return verify(self.journal.store, self.journal.key, self.journal.functions, head)
 
     def status(self, arrivals_per_month: float | None = None) -> Status:
+        """Is the lottery going as designed? `arrivals_per_month` sets the pace for the projected date."""
         return status(read_record(self.journal.store), arrivals_per_month)
 
     def export(self) -> pl.DataFrame:

@@ -12,7 +12,17 @@ from needlot.tables import Table
 
 
 class Answer(NamedTuple):
-    """One person's first record. `basis` is draw, slots, household or closed."""
+    """One person's first record.
+
+    Attributes:
+        id, household: The person, and their household if one was given.
+        probability: The chance that they had.
+        offered: Whether they are offered a place.
+        repeat: Whether they were recorded already, so that nothing was drawn now.
+        basis: How it was decided: "draw", "slots", "household" or "closed".
+        policy_version, time: Under which version of the policy, and when.
+        practice: Whether the ledger is for practice.
+    """
 
     id: str
     probability: float
@@ -26,6 +36,7 @@ class Answer(NamedTuple):
 
     @classmethod
     def of(cls, entry: Entry, repeat: bool, practice: bool) -> "Answer":
+        """For needlot's own use: the answer that a ledger's entry holds."""
         return cls(
             entry.person or "",
             entry.probability or 0.0,
@@ -62,6 +73,7 @@ class Assignment(Shown):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """The batch's counts, ready for JSON. It holds nobody's id."""
         new = [answer for answer in self.answers if not answer.repeat]
         return {
             "people": len(self.answers),

@@ -59,7 +59,17 @@ class Alarms:
 
 @dataclass(frozen=True, repr=False)
 class Status(Shown):
-    """Places and the sample count draws: a household is one. Gauges and drift are for the version in force."""
+    """How a lottery is going. From `Ledger.status`. Places and the sample count draws: a household is one.
+
+    Attributes:
+        people, draws, offers: How many are recorded.
+        after_closing: People who arrived after the lottery had `closed`, at its `capacity`.
+        budget_offers: The offers expected so far, with a 95% range from `offers_low` to `offers_high`.
+        gauges, drift: Targeting, parity and the arrivals' need beside the plan, for the version in force.
+        planned_sample, projected_date: The sample that the design needs, and when it may be reached.
+        notes: How many notes there are of each kind.
+        refit: Whether a new design is advised. `warnings` says why.
+    """
 
     practice: bool
     policy_version: int
@@ -81,6 +91,7 @@ class Status(Shown):
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """Every figure by name, ready for JSON."""
         return asdict(self)
 
     def summary(self) -> "report.Summary":

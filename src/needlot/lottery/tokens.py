@@ -21,6 +21,8 @@ _LIVE = {
 
 
 class Holder(NamedTuple):
+    """A token's `name` and `role`, and the dates on which it was `created` and, if it was, `revoked`."""
+
     name: str
     role: str
     created: str
@@ -33,6 +35,8 @@ def _hash(token: str) -> str:
 
 
 class Tokens:
+    """Named credentials for the service, with the role "intake" or "analyst". From `Ledger.tokens`."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
 
@@ -52,6 +56,7 @@ class Tokens:
         return token
 
     def revoke(self, name: str) -> None:
+        """End the token with this `name`, for good."""
         if name not in (names := [holder.name for holder in self.holders()]):
             raise NeedlotError(
                 f"There is no token named {quoted(name)}.{suggestion(name, names)} See `token list`."
@@ -61,6 +66,7 @@ class Tokens:
             connection.execute(live.values(revoked=str(now().date())))
 
     def holders(self) -> list[Holder]:
+        """Everyone who has, or had, a token, in order of name."""
         with self._store.reading() as connection:
             return list(map(Holder._make, connection.execute(_SHOWN.order_by(TOKENS.c.name))))
 

@@ -27,7 +27,10 @@ _SLACK_WITH_FUNCTIONS = 1e-7
 
 @dataclass(frozen=True, repr=False)
 class Verification(Shown):
-    """`head` is the number and digest of the last entry. `first_bad_entry` is None when all is well."""
+    """What `Ledger.verify` found. It is true when `ok`; else `first_bad_entry` and `problem` say why not.
+
+    `head` is the number and digest of the last entry. Keep it elsewhere, and give it to a later `verify`.
+    """
 
     ok: bool
     entries: int
@@ -41,6 +44,7 @@ class Verification(Shown):
         return self.ok
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field by name, ready for JSON."""
         return asdict(self)
 
     def summary(self) -> "report.Summary":

@@ -16,14 +16,25 @@ _MAX_BYTES = 2**24
 
 
 class Policy(Shown):
-    """Made by `Problem.solve`, or by `Policy.load`."""
+    """The rule that gives each arrival their chance. Get one from `Design.policy`, or from `Policy.load`.
+
+    Attributes:
+        file, allocator: For needlot's own use, as are the constructor's `file` and `functions`.
+
+    Example:
+        >>> import needlot as nl
+        >>> nl.Problem(nl.demo_cohort(), "risk", 0.3).solve().policy.save("policy.json")
+        >>> low, high = nl.Policy.load("policy.json").probability({"risk": [0.1, 0.8]})
+        >>> bool(low < high)
+        True
+    """
 
     def __init__(self, file: PolicyFile, functions: Functions | None = None) -> None:
         self.file, self.allocator = file, Allocator(file, functions)
 
     @classmethod
     def load(cls, path: PathLike, functions: Functions | None = None) -> "Policy":
-        """Read a saved policy. `functions` gives back, by name, those of any `Custom` limits."""
+        """Read the policy saved at `path`. `functions` gives back, by name, those of any `Custom` limits."""
         try:
             with Path(path).expanduser().open("rb") as stream:
                 content = stream.read(_MAX_BYTES)
@@ -34,9 +45,11 @@ class Policy(Shown):
         return cls(PolicyFile.parse(content, str(path)), functions)
 
     def save(self, path: PathLike) -> None:
+        """Write the policy to `path`, as JSON."""
         write_files({Path(path): self.to_json().encode()})
 
     def to_json(self) -> str:
+        """The text that `save` writes."""
         return self.file.text()
 
     @cached_property

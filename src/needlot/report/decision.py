@@ -118,6 +118,17 @@ class Evidence:
 
 
 def decision_report(design: Design, points: int = opt.POINTS.default) -> str:
-    """One offline HTML page with all the evidence for this design."""
+    """The text of one offline HTML page, with all the evidence for a design.
+
+    Args:
+        design: What `Problem.solve` returns.
+        points: How many points the page's frontier has.
+
+    Example:
+        >>> import needlot as nl
+        >>> design = nl.Problem({"risk": [0.1, 0.3, 0.5, 0.7] * 50}, "risk", 0.3).solve()
+        >>> "</html>" in nl.decision_report(design, points=5)
+        True
+    """
     as_instance(design, Design, "what problem.solve() returns")
     return Evidence(design, Frontier.of(design.formulation, points)).html()

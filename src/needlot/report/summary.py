@@ -11,11 +11,14 @@ from needlot.words import printable
 
 @dataclass(frozen=True)
 class Grid:
+    """A summary's table: a `title`, a `header` and `rows`, all of text."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
     def text(self) -> str:
+        """The table as plain text, in aligned columns."""
         lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
         widths = [max(len(line[at]) for line in lines) for at in range(len(self.header))]
         lines.insert(1, ["-" * width for width in widths])
@@ -40,10 +43,13 @@ class Grid:
 
 @dataclass(frozen=True)
 class Summary:
+    """A result in sentences and tables (`parts`), with its `warnings`. `str` gives it all as text."""
+
     parts: Sequence[str | Grid]
     warnings: Sequence[str] = ()
 
     def then(self, *others: "Summary") -> "Summary":
+        """This summary, followed by the `others`."""
         every = (self, *others)
         return Summary(
             [p for each in every for p in each.parts], [w for each in every for w in each.warnings]
@@ -55,6 +61,7 @@ class Summary:
         return Summary(parts, [spelled(text, spelling) for text in self.warnings])
 
     def text(self) -> str:
+        """The sentences and tables as plain text, without the warnings."""
         return "\n\n".join(part.text() if isinstance(part, Grid) else wrapped(part) for part in self.parts)
 
     def __str__(self) -> str:

@@ -36,9 +36,28 @@ def score(
     column: str = opt.COLUMN.default,
     progress: Progress | None = None,
 ) -> Scoring:
-    """Predict a yes/no `outcome` from every other column, never with a model that saw the person's own.
+    """Predict a yes/no outcome from every other column, never with a model that saw the person's own.
 
-    Scores are out of fold; with `holdout`, only that share is scored, by models fitted to the rest.
+    Args:
+        history: Past people and their outcomes: a path, a `File`, a frame, or a dict of columns.
+        outcome: The yes/no column of the bad outcome.
+        id: The column of ids. One id's rows stay in one fold.
+        exclude: Columns not to predict from, such as any that were not known on arrival.
+        group: Also judge the score within this column's groups.
+        model: A scikit-learn classifier, in place of the random forest.
+        holdout: Score only this share, with models fitted to the rest. Else all are scored, out of fold.
+        seed: Fixes the folds and the forest.
+        drop_missing: Do not learn from rows with no outcome.
+        column: The new column's name.
+        progress: Called with the step that starts, how many are done, and how many there are.
+
+    Example:
+        >>> import needlot as nl
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> history = {"stays": [0, 0, 1, 1, 2, 2] * 30, "returned": [0, 0, 0, 1, 1, 1] * 30}
+        >>> scoring = nl.score(history, "returned", model=LogisticRegression())
+        >>> scoring.apply({"stays": [0, 2]})["risk"].round().to_list()
+        [0.0, 1.0]
     """
     seed = opt.SEED.check(seed)
     unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id])]

@@ -16,7 +16,14 @@ _GIVES_AWAY = 0.9
 
 @dataclass(frozen=True)
 class Quality:
-    """`auc` and `calibration_slope` are None where there are too few of either outcome."""
+    """How well a score foretells the outcome among some `people`.
+
+    Attributes:
+        mean_risk, outcome_rate: The mean score, and the share who had the outcome.
+        brier: The mean squared error.
+        auc: The chance that someone with the outcome scores above someone without.
+        calibration_slope: Near 1 if the risks are right. It and `auc` are None if either outcome is too rare.
+    """
 
     people: int
     mean_risk: float
@@ -27,6 +34,7 @@ class Quality:
 
     @classmethod
     def of(cls, risk: Floats, outcome: Floats) -> "Quality":
+        """For needlot's own use: judge risks against outcomes."""
         enough = min(outcome.sum(), (1 - outcome).sum()) >= 5
         return cls(
             len(risk),

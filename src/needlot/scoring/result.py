@@ -67,7 +67,14 @@ class Scorer:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scoring(Shown):
-    """`risk` holds the scores of `table`: the history, or its held-out share."""
+    """A fitted score. From `score`.
+
+    Attributes:
+        risk: The scores of the rows of `table`.
+        quality: How good the score is; `groups` has the same by group, and `calibration` by tenth of it.
+        warnings: What to know before relying on it.
+        held_out: Whether only a held-out share was scored.
+    """
 
     risk: Floats
     quality: Quality
@@ -81,10 +88,12 @@ class Scoring(Shown):
 
     @property
     def table(self) -> pl.DataFrame:
+        """The history, or its held-out share, with the score added."""
         return self._scored.with_columns(**{self._column: self.risk})
 
     @property
     def covariates(self) -> list[str]:
+        """The columns that the score is predicted from."""
         return self._scorer.covariates.names
 
     def apply(self, people: Data) -> pl.DataFrame:
@@ -98,6 +107,7 @@ class Scoring(Shown):
         return [*table.notes, *self._scorer.surprises(table, self._scored)]
 
     def to_dict(self) -> dict[str, Any]:
+        """The score's quality and covariates, ready for JSON."""
         return asdict(self.quality) | {
             "groups": {name: asdict(quality) for name, quality in self.groups.items()},
             "calibration": [asdict(quality) for quality in self.calibration],

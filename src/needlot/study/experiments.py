@@ -20,6 +20,8 @@ _REFITS = 100
 
 @dataclass(frozen=True)
 class Exhibit:
+    """One figure of a study: its `name`, its data in `table`, and its `chart` as a Vega-Lite specification."""
+
     name: str
     table: pl.DataFrame
     chart: Spec
@@ -27,6 +29,8 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Finding:
+    """The `value` that answers one `question` of a study. `unit` is "times", "share" or "number"."""
+
     name: str
     question: str
     value: float | None

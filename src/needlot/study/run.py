@@ -22,11 +22,14 @@ _NOT_THE_PAPER = (
 
 @dataclass(frozen=True, repr=False)
 class Study(Shown):
+    """The paper's experiments on one cohort: `exhibits`, `findings` and `warnings`. From `run_study`."""
+
     exhibits: list[Exhibit]
     findings: list[Finding]
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """Each finding's value by its name, ready for JSON."""
         return {finding.name: finding.value for finding in self.findings}
 
     def summary(self) -> Summary:
@@ -47,7 +50,22 @@ def run_study(
     progress: Progress | None = None,
     **options: Any,
 ) -> Study:
-    """`among` names the groups for parity, else the two largest. `options` are those of `Problem`."""
+    """Rerun the experiments of Wilder and Welle (2025) on a cohort, with simulated effects.
+
+    Args:
+        cohort: A path, a `File`, a frame, or a dict of columns.
+        score: The column of need scores.
+        group: The column of groups. Without it, parity is left out.
+        among: The groups for parity; else the two largest.
+        progress: Called with the step that starts, how many are done, and how many there are.
+        options: Further options of `Problem`.
+
+    Example:
+        >>> import needlot as nl
+        >>> study = nl.run_study({"points": [1, 2, 3, 5, 8, 13] * 50}, "points")
+        >>> study.exhibits[0].table.is_empty()
+        False
+    """
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
     steps = {
         "the score's distribution": experiments.distribution(problem, score),

@@ -23,7 +23,20 @@ _MARKS = {None: None, "point": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class File:
-    """A path, with answers to what the file itself leaves open. `name` stands for it in messages."""
+    """A path, with answers to what the file itself leaves open. Give one wherever a table is taken.
+
+    Args:
+        path: Where the file is.
+        sheet: The sheet of a workbook that has several.
+        encoding: The file's code page, such as "cp1250", if text looks wrong.
+        decimal: The decimal mark, "point" or "comma", where 1,234 is unclear.
+        name: What messages call the file, in place of its path.
+
+    Example:
+        >>> import needlot as nl
+        >>> nl.Problem(nl.File(nl.demo_cohort(), decimal="point"), "risk", 0.3).left_out
+        0
+    """
 
     path: str | os.PathLike[str]
     sheet: str | None = None
