@@ -9,6 +9,7 @@ import pytest
 
 import needlot as nl
 from needlot.tables import read_table
+from needlot.tables.id_column import read_ids
 
 ROWS = [
     ["id", "risk", "site", "bad"],
@@ -25,7 +26,12 @@ def understood(data):
     table = read_table(data, ROWS[0])
     sites = table.labels("site", if_missing="")
     named = [sites.names[code] for code in sites.codes]
-    return table.ids("id").to_list(), table.numbers("risk").tolist(), named, table.binary("bad").tolist()
+    return (
+        read_ids(table, "id").to_list(),
+        table.numbers("risk").tolist(),
+        named,
+        table.binary("bad").tolist(),
+    )
 
 
 @pytest.fixture
@@ -87,7 +93,7 @@ def test_a_workbook_s_sheets_numbers_and_rows(tmp_path):
     with pytest.raises(nl.NeedlotError, match=r"'May', 'June'. Choose one with File\(sheet="):
         read_table(path, ["id"])
     table = read_table(nl.File(path, sheet="june"), ["id", "risk"])
-    assert table.ids("id").to_list() == ["7", "8"]
+    assert read_ids(table, "id").to_list() == ["7", "8"]
     with pytest.raises(nl.NeedlotError, match="row 5, column 'risk' is 'June'"):
         table.numbers("risk")
 

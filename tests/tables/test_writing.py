@@ -6,6 +6,7 @@ import pytest
 
 import needlot as nl
 from needlot.tables import read_table
+from needlot.tables.id_column import read_ids
 from needlot.tables.writing import write_files, write_table
 
 IDS = ["=1+1", "@SUM(A1)", "-2+3", "+cmd", "'=kept", "007", "123456789012345678", "Zoë", 'a,"b"', "-5"]
@@ -15,7 +16,7 @@ FRAME = pl.DataFrame({"ID": IDS, "=name": range(len(IDS))})
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "csv.gz", "xlsx", "parquet"])
 def test_our_own_files_read_back_the_same(tmp_path, suffix):
     write_table(FRAME, path := tmp_path / f"out.{suffix}")
-    assert read_table(path, ["id", "=name"]).ids("id").to_list() == IDS
+    assert read_ids(read_table(path, ["id", "=name"]), "id").to_list() == IDS
 
 
 def test_no_cell_is_a_formula(tmp_path):

@@ -9,6 +9,7 @@ from needlot.names import listed
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Table
+from needlot.tables.id_column import read_ids
 from needlot.tables.ids import likeness
 
 NO_ROW = -1
@@ -29,7 +30,7 @@ def refuse_repeats(table: Table, column: str, ids: pl.Series, among: pl.Series |
 
 def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
     """For each of the trial's `ids`, its row of `outcomes`, or NO_ROW."""
-    theirs = outcomes.ids(column)
+    theirs = read_ids(outcomes, column)
     spare, lost = ~theirs.is_in(ids.implode()), ids.filter(~ids.is_in(theirs.implode()))
     if spare.any() and len(lost):
         ours = dict(zip(_alike(lost), lost, strict=True))

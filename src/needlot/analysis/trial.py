@@ -16,6 +16,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Data, Labels, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
+from needlot.tables.id_column import read_ids
 
 _USUAL_SCORES = ("need", "risk")
 _FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus")
@@ -55,7 +56,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
     options = _as_drawn(table, options)
     notes = [*table.notes, *([] if other is None else other.notes)]
     if options.id:
-        refuse_repeats(table, options.id, ids := table.ids(options.id))
+        refuse_repeats(table, options.id, ids := read_ids(table, options.id))
     rows = np.arange(len(table)) if other is None else match(ids, other, options.id or "", options.loose_ids)
     strays = 0 if other is None else len(other) - int(np.count_nonzero(rows != NO_ROW))
     if other is not None and strays:
@@ -212,7 +213,7 @@ def _clusters(table: Table, column: str | None) -> np.ndarray | None:
     """Codes from 1, and 0 for someone with no cluster, as a person with no household is."""
     if column is None:
         return None
-    text = table.ids(column, required=False)
+    text = read_ids(table, column, required=False)
     alone = (text == "").to_numpy()
     if alone.all():
         return None

@@ -63,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="needlot")
+        app(arguments, prog_name="needlot", windows_expand_args=False)
     except NeedlotError as error:
         tell("Error: " + error.message)
         sys.exit(2)

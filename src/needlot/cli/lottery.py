@@ -162,9 +162,10 @@ def amend(given: Given) -> None:
 def note(given: Given) -> None:
     """Record what happened after a draw. The draw stands."""
     from needlot.tables import read_table
+    from needlot.tables.id_column import read_ids
 
     id, people = given[WHOSE], given.get(MANY)
-    ids = read_table(file(people, given), [id]).ids(id).to_list() if people else [id]
+    ids = read_ids(read_table(file(people, given), [id]), id).to_list() if people else [id]
     received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
     with connect(given) as ledger:
         added = ledger.note(ids, received=received, **given.keywords((opt.KIND, opt.REASON, opt.BY)))

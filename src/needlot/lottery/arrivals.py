@@ -18,6 +18,7 @@ from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import as_text
+from needlot.tables.id_column import read_ids
 from needlot.tables.ids import likeness
 
 
@@ -37,8 +38,8 @@ class Batch:
     def of(
         cls, table: Table, id: str, household: str | None, keep: Sequence[str], distinct: Sequence[str]
     ) -> "Batch":
-        homes = table.ids(household, required=False).to_list() if household else [""] * len(table)
-        ids = list(map(composed, table.ids(id).to_list()))
+        homes = read_ids(table, household, required=False).to_list() if household else [""] * len(table)
+        ids = list(map(composed, read_ids(table, id).to_list()))
         return cls(
             table,
             id,

@@ -12,6 +12,7 @@ from needlot.lottery.entries import Entry
 from needlot.lottery.journal import Turn
 from needlot.names import quoted
 from needlot.tables import read_table
+from needlot.tables.id_column import read_ids
 from needlot.tables.ids import likeness
 
 
@@ -26,7 +27,7 @@ def add_notes(turn: Turn, ids: Sequence[object], kind: str, reason: str, receive
 
 def histories(connection: sql.Connection, given: Sequence[object]) -> list[list[Entry]]:
     """Each person's record, then their notes."""
-    ids = map(composed, read_table({"id": list(given)}, ["id"]).ids("id").to_list())
+    ids = map(composed, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list())
     found: dict[str, list[Entry]] = {id: [] for id in ids}
     alike = store.among(connection, "person_like", map(likeness, found))
     for entry in alike:

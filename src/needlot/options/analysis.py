@@ -1,17 +1,7 @@
 """The options of an analysis."""
 
 from needlot.options.design import MISSING_GROUP as MISSING_GROUP
-from needlot.options.kinds import (
-    Column,
-    ColumnOrShare,
-    Count,
-    FileName,
-    Names,
-    Range,
-    Share,
-    Switch,
-    Text,
-)
+from needlot.options.kinds import Column, ColumnOrShare, Count, FileName, Names, Range, Share, Switch, Text
 from needlot.options.option import Option
 
 OUTCOME = Option("outcome", Column(), "The outcome: yes/no, or a number.", required=True)

@@ -237,6 +237,35 @@ class Names(Kind[tuple[str, ...]]):
 
 
 @dataclass(frozen=True)
+class ColumnValues(Kind[tuple[str, tuple[str, ...]]]):
+    """A column and some of its values, typed as COL=A,B."""
+
+    example: str
+    metavar: str = "COL=VALUES"
+
+    def read(self, value: Any) -> tuple[str, tuple[str, ...]]:
+        column, values = value.rpartition("=")[::2] if isinstance(value, str) else value
+        values = Names().read([values] if isinstance(values, numbers.Number) else values)
+        if not (isinstance(column, str) and column.strip() and values):
+            raise _Broken(f"Give a column and its values, such as {self.example}.")
+        return column.strip(), values
+
+    def write(self, value: tuple[str, tuple[str, ...]]) -> str:
+        return f"{value[0]}={','.join(value[1])}"
+
+
+@dataclass(frozen=True)
+class RowNumbers(Kind[tuple[int, ...]]):
+    metavar: str = "N,N"
+
+    def read(self, value: Any) -> tuple[int, ...]:
+        return tuple(map(Count().read, Names().read([value] if isinstance(value, int) else value)))
+
+    def write(self, value: tuple[int, ...]) -> str:
+        return ",".join(map(str, value))
+
+
+@dataclass(frozen=True)
 class FileName(Kind[Path]):
     metavar: str = "FILE"
 

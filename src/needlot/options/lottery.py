@@ -1,16 +1,6 @@
 """The options of a ledger, and of its service."""
 
-from needlot.options.kinds import (
-    POSITIVE,
-    Choice,
-    Column,
-    Count,
-    FileName,
-    Names,
-    Remark,
-    Switch,
-    Text,
-)
+from needlot.options.kinds import POSITIVE, Choice, Column, Count, FileName, Names, Remark, Switch, Text
 from needlot.options.option import Option
 
 NOTES = ("override", "withdrawal", "correction", "take-up")

@@ -26,6 +26,14 @@ class Option(OptionName, Generic[Value]):
     def optional(self, value: object) -> Value | None:
         return None if value is None and self.default is None and not self.required else self.check(value)
 
+    def each(self, values: object) -> tuple[Value, ...]:
+        """A repeatable option's values, from one, a list, or a mapping of pairs."""
+        if isinstance(values, Mapping):
+            values = list(values.items())
+        return tuple(
+            map(self.check, values if isinstance(values, list | tuple) else [values] if values else [])
+        )
+
 
 class Given:
     """What a user gave in a shell or on a page, checked. A repeatable option has a list."""

@@ -1,9 +1,6 @@
 """What a file itself can leave open."""
 
-from needlot.options.kinds import (
-    Choice,
-    Text,
-)
+from needlot.options.kinds import Choice, ColumnValues, RowNumbers, Text
 from needlot.options.option import Option
 
 SHEET = Option(
@@ -23,5 +20,34 @@ DECIMAL = Option(
     label="Decimal mark",
     python="File(decimal=)",
 )
+MISSING = Option(
+    "missing",
+    ColumnValues("age=98,99", "COL=CODES"),
+    "Codes that mean unknown in a column, such as age=98,99; or age=none if every value is real.",
+    repeatable=True,
+    label="Codes for unknown",
+)
+YES = Option(
+    "yes",
+    ColumnValues("returned=1", "COL=VALUE"),
+    "The value that means yes in a column, such as returned=1.",
+    repeatable=True,
+    label="Value that means yes",
+    python="File(yes=)",
+)
+HIDDEN = Option(
+    "hidden",
+    Choice(("skip", "read")),
+    "What to do with a workbook's hidden rows.",
+    label="Hidden rows",
+    python="File(hidden=)",
+)
+REAL_ROWS = Option(
+    "real_rows",
+    RowNumbers(),
+    "Rows that look like totals or headings, but are people.",
+    label="Rows that are people",
+    python="File(real_rows=)",
+)
 
-ALL = (SHEET, ENCODING, DECIMAL)
+ALL = (SHEET, ENCODING, DECIMAL, MISSING, YES, HIDDEN, REAL_ROWS)

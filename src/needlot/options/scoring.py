@@ -1,12 +1,6 @@
 """The options of a need score."""
 
-from needlot.options.kinds import (
-    Column,
-    Count,
-    Names,
-    Share,
-    Switch,
-)
+from needlot.options.kinds import Column, Count, Names, Share, Switch
 from needlot.options.option import Option
 
 OUTCOME = Option("outcome", Column(), "The yes/no column of the bad outcome.", required=True)

@@ -26,7 +26,9 @@ def design_command(options: DesignOptions, cohort: File | None, targeting: float
         (opt.TARGETING, targeting),
     ]
     settings += limits + _changed(options)
-    settings += [(option, getattr(cohort, option.name, None)) for option in reading.ALL]
+    for option in reading.ALL if cohort else ():
+        given = getattr(cohort, option.name)
+        settings += [(option, value) for value in (given if option.repeatable else [given])]
     words = ["needlot", "design", f"./{name}" if name.startswith("-") else name]
     for option, value in settings:
         if value is not None:

@@ -17,6 +17,7 @@ from needlot.scoring.result import Scorer, Scoring
 from needlot.shown import Progress, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
+from needlot.tables.id_column import read_ids
 
 _LEAST_OF_EACH = 20
 
@@ -71,7 +72,7 @@ def score(
     )
     if not covariates.columns:
         raise NeedlotError(f"{table.source} has no column that could predict {quoted(outcome)}. Add some.")
-    x, ids = covariates.matrix(table), table.ids(id) if id else None
+    x, ids = covariates.matrix(table), read_ids(table, id) if id else None
     units = None if ids is None else ids.rank("dense").to_numpy()
     known = canonical_order(*([] if units is None else [units]), *x.T, events)
     known = known[~np.isnan(events[known])]

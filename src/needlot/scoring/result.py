@@ -17,6 +17,7 @@ from needlot.shown import Shown, report
 from needlot.tables import Data, Table, read_table
 from needlot.tables.cells import is_missing
 from needlot.tables.covariates import Covariates, TextColumn
+from needlot.tables.id_column import read_ids
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,11 @@ class Scorer:
     def risk(self, table: Table) -> Floats:
         folds = np.full(len(table), UNSEEN)
         if self.id and table.has(self.id):
-            folds = table.ids(self.id, required=False).replace_strict(self.fold_of, default=UNSEEN).to_numpy()
+            folds = (
+                read_ids(table, self.id, required=False)
+                .replace_strict(self.fold_of, default=UNSEEN)
+                .to_numpy()
+            )
         return self.models.risk(self.covariates.matrix(table), folds)
 
     def surprises(self, table: Table, history: Table) -> list[str]:

@@ -11,6 +11,9 @@ import polars as pl
 from needlot.arrays import Flags
 
 MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "\\n")
+# What a workbook shows in place of a value. The last stands for a formula that was never calculated.
+UNCALCULATED = "#UNCALCULATED!"
+ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", UNCALCULATED)
 YES = ("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "t")
 NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "f")
 TOTAL = r"(?i)^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt)( \(.*\))?\W*$"

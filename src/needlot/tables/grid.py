@@ -31,6 +31,7 @@ class ColumnRequest:
     wanted: Sequence[str] = ()
     optional: Sequence[str] = ()
     everything: bool = False
+    real_rows: Sequence[int] = ()
 
     def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
         check_limit(source, len(header), MAX_COLUMNS, "columns")

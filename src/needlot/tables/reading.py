@@ -5,20 +5,23 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from needlot.errors import NeedlotError
 from needlot.options import reading as opt
-from needlot.options.arguments import check_fields
+from needlot.options.arguments import check_fields, set_checked
 from needlot.tables.delimited import read_delimited
+from needlot.tables.frames import read_frame
 from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
 from needlot.tables.table import Table
-from needlot.tables.typed import STATISTICAL, read_frame, read_parquet, read_statistical
+from needlot.tables.typed import STATISTICAL, read_parquet, read_statistical
 
 _MARKS = {None: None, "point": ".", "comma": ","}
+# Values by column: a mapping, or text as in a shell, such as "age=98,99".
+ByColumn: TypeAlias = Mapping[str, Any] | str | Sequence[Any]
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,10 @@ class File:
         encoding: The file's code page, such as "cp1250", if text looks wrong.
         decimal: The decimal mark, "point" or "comma", where 1,234 is unclear.
         name: What messages call the file, in place of its path.
+        missing: Codes that mean unknown, by column: `{"age": [98, 99]}`. `{"age": "none"}` says that all are real.
+        yes: The value that means yes, by column: `{"returned": 1}`.
+        hidden: "skip" or "read", for a workbook's hidden rows.
+        real_rows: The numbers of rows that look like totals or headings, but are people.
 
     Example:
         >>> import needlot as nl
@@ -43,9 +50,15 @@ class File:
     encoding: str | None = None
     decimal: str | None = None
     name: str | None = None
+    _: KW_ONLY
+    missing: ByColumn = ()
+    yes: ByColumn = ()
+    hidden: str | None = None
+    real_rows: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        check_fields(self, [opt.DECIMAL])
+        check_fields(self, [opt.DECIMAL, opt.HIDDEN, opt.REAL_ROWS])
+        set_checked(self, missing=opt.MISSING.each(self.missing), yes=opt.YES.each(self.yes))
 
 
 class Frame(Protocol):
@@ -80,6 +93,7 @@ def read_table(
 
 def _read_file(file: File, request: ColumnRequest) -> Table:
     path = Path(file.path).expanduser()
+    request = replace(request, real_rows=file.real_rows or ())
     source = file.name or str(file.path)
     try:
         if path.is_fifo():
@@ -106,7 +120,7 @@ def _read_by_content(path: Path, file: File, request: ColumnRequest, source: str
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         from needlot.tables.workbook import read_workbook
 
-        return read_workbook(path, request, source, file.sheet)
+        return read_workbook(path, request, source, file.sheet, file.hidden)
     if start == b"PAR1":
         return read_parquet(path, request, source)
     if path.suffix.lower() in STATISTICAL:

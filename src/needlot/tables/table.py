@@ -13,12 +13,9 @@ from needlot.options import reading as opt
 from needlot.tables import cells
 from needlot.tables.headers import find_column, matching
 from needlot.tables.labels import ABSENT, Labels, encode
-from needlot.tables.limits import MAX_GROUPS, MAX_ID_LENGTH
+from needlot.tables.limits import MAX_GROUPS
 from needlot.tables.numbers import EITHER_WAY, parse_numbers
 
-_RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
-_STAND_IN = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"
-_EXACT_AS_SINGLE = 2**24
 _BLOCK = 1_000_000
 
 
@@ -34,6 +31,7 @@ class Table:
     # Stata and SPSS columns show as their value labels; these are the numbers behind them.
     codes: dict[str, pl.Series] = field(default_factory=dict)
     single_precision: tuple[str, ...] = ()
+    doubts: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -49,6 +47,11 @@ class Table:
 
     def text(self, column: str) -> pl.Series:
         return cells.as_text(self.columns[self.name(column)])
+
+    def doubt(self, text: str) -> None:
+        """Note a guess about the file, with its remedy. A design goes on; a draw, which is for ever, does not."""
+        self.notes.append(text)
+        self.doubts.append(text)
 
     def take(self, keep: Flags) -> "Table":
         mask = pl.Series(keep)
@@ -174,50 +177,6 @@ class Table:
         if if_missing is not None:
             self.refuse(name, labels.codes == ABSENT, "That reads as a missing group. " + if_missing)
         return labels
-
-    def ids(self, column: str, required: bool = True) -> pl.Series:
-        """Ids as text. A missing one is an error, or the empty string if not `required`."""
-        name = self.name(column)
-        text = cells.as_text(self.codes.get(name, self.columns[name]))
-        missing = cells.is_missing(text)
-        if required:
-            self.refuse(name, missing, "An id is needed. Fill it in.", "Or remove the row.")
-        self.refuse(
-            name,
-            cells.matches(text, _RUINED_ID),
-            "A spreadsheet has turned this id into a rounded number, and its digits are lost. "
-            "Export the file again with the id column as text.",
-        )
-        self.refuse(
-            name,
-            cells.matches(text, rf"[\x00-\x1f\x7f]|^.{{{MAX_ID_LENGTH + 1}}}"),
-            f"An id is one line of at most {MAX_ID_LENGTH} printable characters. Correct it.",
-        )
-        self.refuse(
-            name,
-            cells.matches(text, _STAND_IN),
-            "That stands for no id, and would make strangers one. "
-            + ("Give the real id." if required else "Leave it blank."),
-        )
-        if name in self.single_precision:
-            self.refuse(
-                name,
-                np.abs(self.numbers(name, None)) >= _EXACT_AS_SINGLE,
-                "The column is stored as a float, which keeps only 7 digits of an id. Export the ids again from "
-                "their source, as text or as a long.",
-            )
-        if self.doubtful_encoding:
-            self.refuse(
-                name,
-                cells.matches(text, r"[^\x00-\x7f]"),
-                Message(
-                    "The file's encoding was guessed ({}), which is too unsafe for an id. Give {}, or save the file"
-                    " as UTF-8.",
-                    self.doubtful_encoding,
-                    opt.ENCODING,
-                ),
-            )
-        return text.set(missing, "") if missing.any() else text
 
     def refuse_taken(self, column: str, remedy: str) -> None:
         if self.has(column):

@@ -18,7 +18,9 @@ from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
 from needlot.tables.table import Table
 
 
-def read_workbook(path: Path, request: ColumnRequest, source: str, sheet: str | None) -> Table:
+def read_workbook(
+    path: Path, request: ColumnRequest, source: str, sheet: str | None, hidden: str | None
+) -> Table:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
