@@ -46,3 +46,28 @@ def test_an_input_is_not_overwritten_by_another_name(tmp_path):
     (link := tmp_path / "link.csv").symlink_to(source)
     with pytest.raises(nl.NeedlotError, match="is an input"):
         write_table(FRAME, link, [source])
+
+
+@pytest.mark.parametrize(
+    "ids", [["20240115.123456789", "20240115.123456788"], ["0.00001", "0.1"], ["-0", "0"]]
+)
+def test_ids_that_excel_would_change_as_numbers_stay_text(tmp_path, ids):
+    write_table(pl.DataFrame({"id": ids, "risk": ["0.5", "12"]}), path := tmp_path / "out.xlsx")
+    assert list(openpyxl.load_workbook(path).active.values)[1:] == [(ids[0], 0.5), (ids[1], 12)]
+
+
+def test_text_is_never_cut_to_fit_a_cell(tmp_path):
+    write_table(pl.DataFrame({"note": ["x" * 32_767]}), path := tmp_path / "out.xlsx")
+    with pytest.raises(nl.NeedlotError, match="Row 3, column 'note' has more than the 32,767"):
+        write_table(pl.DataFrame({"note": ["a", "x" * 32_768]}), path)
+    assert len(openpyxl.load_workbook(path).active["A2"].value) == 32_767
+
+
+def test_a_failed_write_leaves_no_new_folder(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("os.fsync", refuse)
+    with pytest.raises(nl.NeedlotError, match="nothing was changed"):
+        write_files({tmp_path / "a" / "b" / "c": b"new"})
+    assert list(tmp_path.iterdir()) == []

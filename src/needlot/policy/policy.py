@@ -10,7 +10,7 @@ from needlot.policy.file import PolicyFile
 from needlot.policy.terms import Functions
 from needlot.shown import Shown, report
 from needlot.tables import Data, read_table
-from needlot.tables.writing import PathLike, write_files
+from needlot.tables.writing import PathLike, at_home, write_files
 
 _MAX_BYTES = 2**24
 
@@ -36,7 +36,7 @@ class Policy(Shown):
     def load(cls, path: PathLike, functions: Functions | None = None) -> "Policy":
         """Read the policy saved at `path`. `functions` gives back, by name, those of any `Custom` limits."""
         try:
-            with Path(path).expanduser().open("rb") as stream:
+            with at_home(path).open("rb") as stream:
                 content = stream.read(_MAX_BYTES)
         except OSError as error:
             raise NeedlotError(

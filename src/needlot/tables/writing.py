@@ -5,35 +5,64 @@ import gzip
 import io
 import os
 import secrets
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from needlot.errors import NeedlotError
+from needlot.names import quoted
 from needlot.tables import cells
 from needlot.tables.sqlite_file import is_sqlite
 
 PathLike = str | os.PathLike[str]
-_EXCEL_ROWS = 1_048_575
+_EXCEL_ROWS, _EXCEL_CHARACTERS, _EXCEL_DIGITS = 1_048_575, 32_767, 15
 _SAFE_AS_NUMBER = r"^(-?(0|[1-9]\d{0,10})(\.\d*[1-9])?)?$"
 _UNWRITABLE = (".xls", ".ods", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
 
 
+def at_home(path: PathLike) -> Path:
+    """The path with a leading ~ as the user's folder. A name such as ~old.csv is left as it is."""
+    given = Path(path)
+    # Windows would make a user's folder of any name after the ~.
+    is_a_name = sys.platform == "win32" and given.parts[:1] != ("~",)
+    return given if is_a_name else Path(os.path.expanduser(given))
+
+
 def check_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse, before any work is done, a path that cannot or must not be written."""
-    path = Path(target)
+    path = at_home(target)
+    try:
+        _check_target(path, [at_home(source) for source in inputs if source])
+    except OSError as error:
+        raise _not_written(path, error) from None
+
+
+def _not_written(path: Path, error: OSError) -> NeedlotError:
+    return NeedlotError(
+        f"{path} could not be written ({error.strerror}), so nothing was changed. Close it in other programs, "
+        "free some space, or choose another place."
+    )
+
+
+def _check_target(path: Path, inputs: list[Path]) -> None:
     if path.is_dir():
         raise NeedlotError(f"{path} is a folder. Give a file's name.")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
+    if folder is None:
+        raise NeedlotError(
+            f"{path} cannot be written: its drive is not there. Connect it, or choose another."
+        )
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise NeedlotError(f"{path} cannot be written: {folder} is not a writable folder. Choose another.")
     if not path.exists():
         return
     if not path.is_file():
         raise NeedlotError(f"{path} is not an ordinary file. Give a file's name.")
-    if any(source and os.path.exists(source) and path.samefile(source) for source in inputs):
+    if any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise NeedlotError(f"{path} is an input, and needlot never overwrites one. Choose another name.")
     if is_sqlite(path) or _starts_with(path, (b"SQLite format 3", b"needlot-key")):
         raise NeedlotError(f"{path} is a ledger or a key, which is never overwritten. Choose another name.")
@@ -45,32 +74,51 @@ def _starts_with(path: Path, marks: tuple[bytes, ...]) -> bool:
 
 
 def write_files(contents: Mapping[Path, bytes], inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write every file beside its place first, then move them all in."""
-    inputs = list(inputs)
+    """Write every file, or change none: a new policy must never stand beside an old report."""
+    inputs, contents = list(inputs), {at_home(path): content for path, content in contents.items()}
     for path in contents:
         check_target(path, inputs)
-    drafts: dict[Path, Path] = {}
+    drafts = {path: _spare_name(path) for path in contents}
     try:
-        for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".needlot-{secrets.token_hex(6)}.part")
-            with drafts[path].open("xb") as stream:
+        with ExitStack() as undo:
+            for path, draft in drafts.items():
+                for folder in reversed([parent for parent in path.absolute().parents if not parent.exists()]):
+                    folder.mkdir(exist_ok=True)
+                    undo.callback(_quietly, folder.rmdir)
+                undo.callback(_quietly, draft.unlink)
+                _write_draft(draft, path, contents[path])
+            set_aside = []
+            # Windows will not move a file that Excel has open, so that fails here, where it can be undone.
+            for path in drafts if len(drafts) > 1 else ():
                 if path.exists():
-                    drafts[path].chmod(path.stat().st_mode)
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
+                    set_aside.append(path.replace(_spare_name(path)))
+                    undo.callback(_quietly, partial(set_aside[-1].replace, path))
+            for path, draft in drafts.items():
+                draft.replace(path)
+                undo.callback(_quietly, path.unlink)
+            undo.pop_all()
     except OSError as error:
-        raise NeedlotError(
-            f"{path} could not be written ({error.strerror}). Close it in other programs, free some space, "
-            "or choose another place."
-        ) from None
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
+        raise _not_written(path, error) from None
+    for old in set_aside:
+        _quietly(old.unlink)
+
+
+def _spare_name(path: Path) -> Path:
+    return path.with_name(f".needlot-{secrets.token_hex(6)}.part")
+
+
+def _write_draft(draft: Path, path: Path, content: bytes) -> None:
+    with draft.open("xb") as stream:
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _quietly(step: Callable[[], object]) -> None:
+    with suppress(OSError):
+        step()
 
 
 def check_table_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -84,6 +132,10 @@ def check_table_target(target: PathLike, inputs: Iterable[PathLike | None] = ())
 def write_table(frame: pl.DataFrame, target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Write a table in the format that its name ends with."""
     check_table_target(target)
+    write_files({Path(target): table_bytes(frame, target)}, inputs)
+
+
+def table_bytes(frame: pl.DataFrame, target: PathLike) -> bytes:
     name = Path(target).name.lower()
     if name.endswith(".parquet"):
         buffer = io.BytesIO()
@@ -94,7 +146,7 @@ def write_table(frame: pl.DataFrame, target: PathLike, inputs: Iterable[PathLike
     else:
         content = csv_bytes(frame, "\t" if name.removesuffix(".gz").endswith(".tsv") else ",")
         content = gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content
-    write_files({Path(target): content}, inputs)
+    return content
 
 
 def _safe_text(frame: pl.DataFrame) -> pl.DataFrame:
@@ -131,12 +183,32 @@ def _workbook(frame: pl.DataFrame) -> bytes:
         sheet.freeze_panes(1, 0)
         for at, column in enumerate(_safe_text(frame)):
             sheet.write_string(0, at, column.name)
-            if column.dtype == pl.String and column.str.contains(_SAFE_AS_NUMBER).all():
-                column = column.cast(pl.Float64)
-            elif column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e11).any():
-                column = column.cast(pl.String)
+            column = _as_excel_keeps_it(column)
             write = sheet.write_number if column.dtype.is_numeric() else sheet.write_string
             for row, value in enumerate(column, start=1):
                 if value is not None and value == value:
                     write(row, at, value)
     return buffer.getvalue()
+
+
+def _as_excel_keeps_it(column: pl.Series) -> pl.Series:
+    """Numbers only where they read back as the same text, since the column may hold ids."""
+    if column.dtype.is_decimal() or (
+        column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e11).any()
+    ):
+        column = column.cast(pl.String)
+    if column.dtype != pl.String:
+        return column
+    if (too_long := column.str.len_chars() > _EXCEL_CHARACTERS).any():
+        raise NeedlotError(
+            f"Row {too_long.arg_true()[0] + 2}, column {quoted(column.name)} has more than the "
+            f"{_EXCEL_CHARACTERS:,} characters that fit a cell in Excel. Write a .csv instead."
+        )
+    if (
+        column.str.contains(_SAFE_AS_NUMBER).all()
+        and (column.str.count_matches(r"\d") <= _EXCEL_DIGITS).all()
+    ):
+        numbers = column.cast(pl.Float64)
+        if (cells.as_text(numbers) == column.fill_null("")).all():
+            return numbers
+    return column
