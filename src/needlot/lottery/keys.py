@@ -4,6 +4,10 @@ import hashlib
 import os
 import re
 import secrets
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from needlot.errors import NeedlotError
@@ -35,13 +39,17 @@ def create_private(path: Path, content: bytes = b"") -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
             try:
+                if _on_windows():
+                    _keep_to_owner(path)
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
             except OSError:
+                with suppress(OSError):
+                    stream.close()  # Windows does not remove an open file
                 path.unlink()
                 raise
-        if os.name == "posix":
+        if not _on_windows():
             folder = os.open(path.parent, os.O_RDONLY)
             os.fsync(folder)
             os.close(folder)
@@ -70,6 +78,40 @@ def load_key(path: Path, expected: str) -> bytes:
 
 
 def exposure(path: Path) -> list[str]:
-    if os.name == "posix" and path.exists() and path.stat().st_mode & 0o077:
+    if not path.exists():
+        return []
+    if not _on_windows() and path.stat().st_mode & 0o077:
         return [f"Other users can read the key {path}, and so foresee draws. Run: chmod 600 on it."]
+    if _on_windows() and _inherits_access(path):
+        return [
+            f"Whoever can read its folder can read the key {path}, and so foresee draws. "
+            'Run: icacls KEY_FILE /inheritance:r /grant:r "%USERNAME%":F'
+        ]
     return []
+
+
+def _on_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def _keep_to_owner(path: Path) -> None:
+    """Windows ignores a file's mode, and gives it the permissions of its folder. `exposure` reports a failure."""
+    if user := re.search(r"S-1-[\d-]+", _windows_tool("whoami", "/user", "/nh")):
+        _windows_tool("icacls", str(path.absolute()), "/inheritance:r", "/grant:r", f"*{user[0]}:F")
+
+
+@cache
+def _inherits_access(path: Path) -> bool:
+    # In every language, (I) marks an inherited permission and (F) full control.
+    listing = _windows_tool("icacls", str(path.absolute()))
+    return "(I)" in listing or "(F)" not in listing
+
+
+def _windows_tool(name: str, *arguments: str) -> str:
+    # By its full path, since Windows looks in the current folder first.
+    program = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", f"{name}.exe")
+    try:
+        done = subprocess.run([program, *arguments], capture_output=True, timeout=30, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return done.stdout.decode("ascii", "replace")
