@@ -1,6 +1,5 @@
 """The command that would make a design again."""
 
-import shlex
 from typing import Any
 
 from needlot.design.constraints import Cost, Parity, Precision, Quota
@@ -8,6 +7,7 @@ from needlot.design.options import DesignOptions
 from needlot.options import Option, reading
 from needlot.options import design as opt
 from needlot.options.kinds import Number
+from needlot.report.quoting import shell_line
 from needlot.tables import File
 
 Setting = tuple[Option[Any], Any]
@@ -33,7 +33,7 @@ def design_command(options: DesignOptions, cohort: File | None, targeting: float
     for option, value in settings:
         if value is not None:
             words += [option.flag] if value is True else [option.flag, option.kind.write(value)]
-    return shlex.join([*words, "--out", "design"])
+    return shell_line([*words, "--out", "design"])
 
 
 def _changed(options: DesignOptions) -> list[Setting]:
