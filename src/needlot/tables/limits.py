@@ -4,6 +4,7 @@ from needlot.errors import NeedlotError
 
 MAX_BYTES = 8 * 2**30
 MAX_WORKBOOK_BYTES = 2**30
+MAX_WORKBOOK_CELLS = 100_000_000
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 5_000
 MAX_LINE = 2**20

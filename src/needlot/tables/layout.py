@@ -1,0 +1,109 @@
+"""What a sheet shows that its bare values do not: merged cells, hidden rows, and text in place of a value."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from needlot.tables import cells
+from needlot.tables.grid import HEAD_ROWS, Row, filled, find_header
+
+PADDED_FORMAT = re.compile(r"(0{2,40})(;.*)?")
+
+
+class Merge(NamedTuple):
+    """Rows and columns count from 0, and include both ends."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass
+class Layout:
+    hidden: list[range] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    texts: dict[tuple[int, int], str] = field(default_factory=dict)
+
+
+def error_text(shown: str) -> str:
+    """An error cell as text that no command can take for a value."""
+    return shown if shown in cells.ERRORS or shown.lower() in cells.MISSING[1:] else "#VALUE!"
+
+
+def lay_out(rows: list[Row], layout: Layout, wanted: Sequence[str]) -> None:
+    """Change `rows`, which start at cell A1 and are equally long, to what the user sees."""
+    if layout.texts:
+        height, width = (max(places) + 1 for places in zip(*layout.texts, strict=True))
+        width = max(width, len(rows[0]) if rows else 0)
+        rows += [[] for _ in range(height - len(rows))]
+        for row in rows:
+            row += [""] * (width - len(row))
+        for (at, column), text in layout.texts.items():
+            rows[at][column] = text
+    merges = [
+        Merge(top, left, min(bottom, len(rows) - 1), min(right, len(rows[0]) - 1))
+        for top, left, bottom, right in layout.merges
+        if top <= bottom and left <= right and top < len(rows) and left < len(rows[0])
+    ]
+    if merges:
+        _fill_down(rows, merges)
+        _join_headings(rows, [merge for merge in merges if merge.top < HEAD_ROWS], wanted)
+
+
+def _fill_down(rows: list[Row], merges: list[Merge]) -> None:
+    # A merge can cover old values, which nobody sees.
+    for top, left, bottom, right in merges:
+        value = rows[top][left]
+        for row in rows[top : bottom + 1]:
+            row[left : right + 1] = [""] * (right + 1 - left)
+        rows[top][left] = value
+    for top, left, bottom, _ in merges:
+        for row in rows[top + 1 : bottom + 1]:
+            # A row with nothing of its own is the lower half of a tall row, and no second person.
+            if any(row):
+                row[left] = rows[top][left]
+
+
+def _join_headings(rows: list[Row], merges: list[Merge], wanted: Sequence[str]) -> None:
+    """Make one row of names from a header that takes several."""
+    first = last = find_header(rows[:HEAD_ROWS], wanted)
+    while first > 0 and _continues(rows, merges, first - 1):
+        first -= 1
+    while last + 1 < len(rows) and _continues(rows, merges, last):
+        last += 1
+    band = [list(row) for row in rows[first : last + 1]]
+    if first == last:
+        _name_last_columns(rows[first], [merge for merge in merges if merge.top == first])
+        return
+    for top, left, _, right in merges:
+        if first <= top < last:
+            band[top - first][left : right + 1] = [rows[top][left]] * (right + 1 - left)
+    stacks = [list(dict.fromkeys(filter(str.strip, column))) or [""] for column in zip(*band, strict=True)]
+    uses = Counter(stack[-1] for stack in stacks)
+    rows[first:last] = [[""] * len(stacks) for _ in range(first, last)]
+    rows[last] = [stack[-1] if uses[stack[-1]] == 1 else " ".join(stack) for stack in stacks]
+
+
+def _continues(rows: list[Row], merges: list[Merge], at: int) -> bool:
+    """Whether row `at` and the next are parts of one header."""
+    upper, lower = rows[at], rows[at + 1]
+    if filled(upper) < 2 or not filled(lower):
+        return False
+    if any(merge.top <= at < merge.bottom and upper[merge.left] for merge in merges):
+        return True
+    groups = [merge for merge in merges if merge.bottom == at and merge.right > merge.left]
+    grouped = {column for merge in groups for column in range(merge.left, merge.right + 1)}
+    alone = [column for column, name in enumerate(upper) if name and column not in grouped]
+    if not grouped or not all(any(map(str.isalpha, lower[column])) for column in grouped):
+        return False
+    return bool(alone) and not any(lower[column] for column in alone)
+
+
+def _name_last_columns(header: Row, merges: list[Merge]) -> None:
+    """Cells under the right-hand part of a last, merged name have not strayed beyond the header."""
+    for _, left, _, right in merges:
+        if header[left] and filled(header) > 1 and not any(header[left + 1 :]):
+            header[left + 1 : right + 1] = [f"column_{at + 1}" for at in range(left + 1, right + 1)]
