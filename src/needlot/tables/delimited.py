@@ -10,6 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
 import polars as pl
 
 from needlot.errors import NeedlotError
@@ -17,14 +18,20 @@ from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables import cells
-from needlot.tables.encoding import WESTERN, guess_code_page, marked_encoding
+from needlot.tables.encoding import guess_code_page, marked_encoding
 from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, find_header, names_found, read_grid
-from needlot.tables.limits import MAX_BYTES, MAX_LINE, check_limit
+from needlot.tables.limits import MAX_BYTES, MAX_LINE, MAX_ROWS, check_limit
 from needlot.tables.numbers import marks_shown
 from needlot.tables.table import Table
 
 _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_MARKUP = re.compile(
+    r"\s*(<(\?xml|!doctype|!--|(html|head|body|meta|style|table|div|workbook)[\s>])|MIME-Version:)",
+    re.IGNORECASE,
+)
+# Gzip packs no tighter than this, and reads no further ahead than that.
+_BEST_PACKING, _READ_AHEAD = 1032, 2**18
 
 
 def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: str | None) -> Table:
@@ -39,6 +46,15 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
     known = marked_encoding(start) or _checked(encoding)
     if known is None and b"\0" in start:
         raise NeedlotError(f"{source} is not a table that needlot reads. Save it as CSV or Excel.")
+    if _MARKUP.match(start.decode(known or "utf-8", errors="ignore")):
+        raise NeedlotError(
+            f"{source} is a web page or XML, whatever its name says: some systems export these as .xls. "
+            "Open it in Excel or LibreOffice, and save it as .xlsx. Check that ids keep their leading zeros."
+        )
+    if b"\0" not in start:
+        _refuse_too_many_rows(path, zipped, source)
+    # The limit is the whole process's, so it is never lowered.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     try:
         return _read(opener(), known or "utf-8", request, source)
     except UnicodeError:
@@ -56,15 +72,40 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
             "{} is not UTF-8 and was read as {}. If text looks wrong, give {}.", source, guess, opt.ENCODING
         )
     )
-    table.doubtful_encoding = None if guess == WESTERN else guess
+    table.doubtful_encoding = guess
     return table
 
 
+def _refuse_too_many_rows(path: Path, zipped: bool, source: str) -> None:
+    """Count line ends, far faster than reading rows, for as long as the file looks set to pass the limit."""
+    size = path.stat().st_size
+    if size * (_BEST_PACKING if zipped else 1) <= MAX_ROWS:
+        return
+    feeds, returns, in_quotes = 0, 0, False
+    with path.open("rb") as raw, gzip.open(raw) if zipped else raw as stream:
+        while block := stream.read(2**20):
+            codes = np.frombuffer(block, np.uint8)
+            if in_quotes or b'"' in block:
+                inside = np.logical_xor.accumulate(codes == ord('"')) ^ in_quotes
+                codes, in_quotes = codes * ~inside, bool(inside[-1])
+            feeds += int(np.count_nonzero(codes == ord("\n")))
+            returns += int(np.count_nonzero(codes == ord("\r")))
+            rows = max(feeds, returns) - 1
+            check_limit(source, rows, MAX_ROWS, "rows")
+            if rows * size / max(1, raw.tell() - _READ_AHEAD) < MAX_ROWS / 2:
+                return
+
+
 def _checked(encoding: str | None) -> str | None:
+    if not encoding:
+        return None
     try:
-        return encoding and io.TextIOWrapper(io.BytesIO(), codecs.lookup(encoding).name).encoding
-    except LookupError:
-        raise NeedlotError(f"{quoted(encoding)} is not an encoding. Try utf-8, cp1252 or cp1250.") from None
+        b"text".decode(encoding, errors="ignore")
+    except (LookupError, ValueError):
+        raise NeedlotError(
+            f"{quoted(encoding)} is not an encoding. Try utf-8, cp1252, cp1250 or mac-roman."
+        ) from None
+    return codecs.lookup(encoding).name
 
 
 def _read(raw: IO[bytes], encoding: str, request: ColumnRequest, source: str) -> Table:
@@ -98,6 +139,11 @@ def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]
     try:
         yield from reader
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise NeedlotError(
+                f"{source} has a cell of more than {csv.field_size_limit():,} characters, at or before line "
+                f"{reader.line_num}. Shorten it, or look for a quotation mark that is not closed."
+            ) from None
         raise NeedlotError(
             f"{source} cannot be read at or before line {reader.line_num} ({error}). "
             'Look for a quotation mark that is not closed; inside a quoted cell, write one as "".'
