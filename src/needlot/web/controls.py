@@ -9,7 +9,7 @@ from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option, reading
 from needlot.options import design as opt
-from needlot.options.kinds import Share, Switch
+from needlot.options.kinds import ColumnValues, Share, Switch
 from needlot.options.message import OptionName
 
 # A budget has no default, but a slider must start somewhere.
@@ -48,6 +48,11 @@ class Control:
         return isinstance(self.option.kind, Share)
 
     @property
+    def takes_several(self) -> bool:
+        """Whether its one box holds several columns' values, with semicolons between them."""
+        return self.option.repeatable and isinstance(self.option.kind, ColumnValues)
+
+    @property
     def start(self) -> str:
         value = _FIRST_BUDGET if self.option is opt.BUDGET else self.option.default
         return f"{100 * value:g}" if self.is_percentage and value is not None else ""
@@ -62,6 +67,8 @@ class Control:
                 )
             return None
         value = text.removesuffix("%") + "%" if self.is_percentage else text
+        if self.takes_several:
+            return [part.strip() for part in value.split(";") if part.strip()]
         return [value] if self.option.repeatable else value
 
 

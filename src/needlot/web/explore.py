@@ -53,7 +53,7 @@ def _run(step: Step, request: Request, content: bytes) -> Response:
     uploads: Uploads = request.app.state.uploads
     handle, name = request.headers.get("needlot-cohort", ""), controls.typed.get("file")
     try:
-        file = File(name, **controls.reading) if name else File(DEMO_NAME)
+        file = File(name or DEMO_NAME, **controls.reading)
         if name and handle and not content:
             if (upload := uploads.find(handle, file)) is None:
                 return Response(status_code=204)

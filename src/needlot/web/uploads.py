@@ -41,7 +41,8 @@ class Upload:
         self.line = lru_cache(8)(self._line)
 
     def _load(self, options: DesignOptions) -> LoadedCohort:
-        return replace(load(replace(self.table, notes=list(self.table.notes)), options), file=self.file)
+        fresh = replace(self.table, notes=list(self.table.notes), doubts=list(self.table.doubts))
+        return replace(load(fresh, options), file=self.file)
 
     def _cohort(self, options: DesignOptions) -> LoadedCohort:
         read = (*READ_ONCE, "group")
