@@ -76,7 +76,7 @@ def measure(name, location, folder, workers):
         lost = sum(recorded.get(a["id"]) != [a["probability"], a["offered"], a["time"]] for a in load.answers)
         drawn = [answer["id"] for answer in load.answers if not answer["repeat"]]
         doubled = len(drawn) - len(set(drawn)) + len(people) - len(recorded)
-        report(f"{name}: new arrivals a second, restart included", PEOPLE / elapsed, "", above=200)
+        report(f"{name}: new arrivals a second, restart included", PEOPLE / elapsed, "", above=300)
         report("  wait, 99th percentile", 1e3 * np.quantile(load.waits, 0.99), "ms")
         report("  requests retried after the kill", len(set(load.retried)), "", above=1)
         report("  acknowledged answers lost or changed", lost, "", below=1)

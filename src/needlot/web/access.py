@@ -1,10 +1,8 @@
 """Who gets in: a bearer token for the API, and a session made from one for pages."""
 
-import asyncio
 import hmac
 import time
 from collections.abc import Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
@@ -12,17 +10,14 @@ from fastapi.responses import RedirectResponse, Response
 from fastapi.routing import APIRoute
 
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.tokens import Holder
+from needlot.lottery.tokens import Holder, Tokens
+from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.pages import Form, page
 from needlot.web.refusals import Refusal, is_api
 
 SESSION_SECONDS = 12 * 3600
 HOMES = {"intake": "/intake", "analyst": "/status"}
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
-
-
-# One thread: many would spend longer handing the interpreter round than looking tokens up.
-_DOORKEEPER = ThreadPoolExecutor(1)
 
 
 def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> APIRouter:
@@ -32,14 +27,18 @@ def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> API
         def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
             handle = super().get_route_handler()
 
+            async def admit(request: Request) -> Response:
+                if without_ledger:
+                    # From here on it waits for no ledger, and a large upload or design may take its time.
+                    request.state.timer.reschedule(None)
+                return await handle(request)
+
             async def guarded(request: Request) -> Response:
                 if request.app.state.ledger is None:
                     if without_ledger:
-                        return await handle(request)
+                        return await admit(request)
                     raise Refusal(404, "This service has no ledger. Start it with: needlot serve LEDGER")
-                holder = request.state.holder = await asyncio.wrap_future(
-                    _DOORKEEPER.submit(identify, request)
-                )
+                holder = request.state.holder = await identify(request)
                 if holder is None:
                     if is_api(request):
                         raise Refusal(401, f"{_NO_TOKEN} Send it as: Bearer TOKEN", "Authorization")
@@ -52,26 +51,29 @@ def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> API
                         f"That needs an {roles[0]} token, and this is an {holder.role} one.",
                         "Authorization",
                     )
-                return await handle(request)
+                return await admit(request)
 
             return guarded
 
     return APIRouter(route_class=Guarded, **options)
 
 
-def identify(request: Request) -> Holder | None:
+async def identify(request: Request) -> Holder | None:
     """Looked up on every request, so that revoking a token takes effect at once."""
     ledger: Ledger = request.app.state.ledger
+    doorkeeper: Doorkeeper = request.app.state.doorkeeper
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
-        return ledger.tokens.holder(token.strip())
+        return await doorkeeper.ask(Tokens.holder, token.strip())
     if is_api(request):
         return None
     claim, _, seal = request.cookies.get(_cookie(ledger), "").rpartition(".")
     if not hmac.compare_digest(seal.encode(), _seal(ledger, claim).encode()):
         return None
     name, ends = claim.split(".")
-    return ledger.tokens.named(bytes.fromhex(name).decode()) if time.time() < int(ends) else None
+    if time.time() >= int(ends):
+        return None
+    return await doorkeeper.ask(Tokens.named, bytes.fromhex(name).decode())
 
 
 def _cookie(ledger: Ledger) -> str:
@@ -87,12 +89,12 @@ async def _ledger(request: Request) -> Ledger:
     return request.app.state.ledger
 
 
-async def _actor(request: Request) -> str:
+async def actor(request: Request) -> str:
     return f"token:{request.state.holder.name}"
 
 
 Served = Annotated[Ledger, Depends(_ledger)]
-Actor = Annotated[str, Depends(_actor)]
+Actor = Annotated[str, Depends(actor)]
 door = APIRouter(include_in_schema=False)
 
 

@@ -14,7 +14,7 @@ from needlot.lottery.status import Status
 from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
-from needlot.web.access import Actor, Served, router_for
+from needlot.web.access import Actor, Served, actor, router_for
 from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
 from needlot.web.pages import download
 
@@ -30,18 +30,19 @@ _FAULTS = {
 }
 
 
-def _router(*roles: str) -> APIRouter:
+def _router(*roles: str, names_scheme: bool = True) -> APIRouter:
     return router_for(
         *roles,
         prefix="/api/v1",
         tags=list(roles),
-        dependencies=[Depends(HTTPBearer(auto_error=False))],
+        dependencies=[Depends(HTTPBearer(auto_error=False))] if names_scheme else [],
         responses={status: {"model": schemas.Fault, "description": text} for status, text in _FAULTS.items()},
         generate_unique_id_function=lambda route: route.name,
     )
 
 
 intake, analyst, anyone = _router("intake"), _router("analyst"), _router("intake", "analyst")
+busiest = _router("intake", names_scheme=False)
 
 
 @contextmanager
@@ -58,11 +59,12 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
         raise
 
 
-@intake.post("/assignments", response_model=schemas.Answer)
-async def assign_one(person: schemas.Person, request: Request, by: Actor) -> Any:
+# Most requests come here, so it spares itself the cost of dependencies, and names its scheme by hand.
+@busiest.post("/assignments", response_model=schemas.Answer, openapi_extra={"security": [{"HTTPBearer": []}]})
+async def assign_one(person: schemas.Person, request: Request) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
     with _naming_fields(in_batch=False):
-        answer = await asyncio.wrap_future(request.app.state.group_commit.join(person, by))
+        answer = await asyncio.wrap_future(request.app.state.group_commit.join(person, await actor(request)))
     return answer._asdict()
 
 

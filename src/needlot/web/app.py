@@ -12,6 +12,7 @@ from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.page import asset
 from needlot.web import access, api, explore, intake
+from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
 from needlot.web.refusals import respond
@@ -42,8 +43,19 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         app.add_exception_handler(kind, respond)
     app.state.ledger, app.state.uploads = ledger, Uploads()
     app.state.group_commit = ledger and GroupCommit(ledger)
+    app.state.doorkeeper = ledger and Doorkeeper(ledger.tokens)
+    # Read now, since an error page must not need the database.
+    app.state.practice = ledger is not None and ledger.practice
     app.add_middleware(Guards, hosts=hosts)
-    routers = [api.intake, api.anyone, api.analyst, intake.caseworker, intake.analyst, explore.router]
+    routers = [
+        api.busiest,
+        api.intake,
+        api.anyone,
+        api.analyst,
+        intake.caseworker,
+        intake.analyst,
+        explore.router,
+    ]
     for router in [*routers, access.door] if ledger else routers:
         app.include_router(router)
     app.get("/", include_in_schema=False)(_home)
@@ -51,10 +63,10 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
     return app
 
 
-def _home(request: Request) -> Response:
+async def _home(request: Request) -> Response:
     if request.app.state.ledger is None:
         return RedirectResponse("/explore", 303)
-    holder = access.identify(request)
+    holder = await access.identify(request)
     return RedirectResponse(access.HOMES[holder.role] if holder else "/sign-in", 303)
 
 

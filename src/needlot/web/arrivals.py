@@ -17,6 +17,7 @@ from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import cell_text, trimmed
 from needlot.tables.headers import matching
+from needlot.web.patience import punctual
 from needlot.web.schemas import Input, Person
 
 # In brackets, so that no column of a policy is likely to share the name.
@@ -43,7 +44,7 @@ class Arrivals:
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
         """`by` says, for each person, who sent them."""
         with self._naming_absent_fields():
-            return assign(self.ledger.journal, self._batch(), slots, by[0], by)
+            return assign(punctual(self.ledger.journal), self._batch(), slots, by[0], by)
 
     def screen(self) -> Screening:
         with self._naming_absent_fields():
@@ -61,7 +62,8 @@ class Arrivals:
 
     def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]
-        return Batch.of(self._table(), ID, HOUSEHOLD, (), trimmed(pl.Series(ids, dtype=pl.String)).to_list())
+        distinct = trimmed(pl.Series(ids, dtype=pl.String)).to_list() if ids else []
+        return Batch.of(self._table(), ID, HOUSEHOLD, (), distinct)
 
     def _table(self) -> Table:
         cells = {ID: [person.id for person in self.people]}

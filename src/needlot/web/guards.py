@@ -7,13 +7,13 @@ from collections.abc import Collection
 from http import HTTPMethod
 from urllib.parse import urlsplit
 
-from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from needlot.errors import FieldError, StorageError
 from needlot.options import lottery as opt
 from needlot.web.limits import most_bytes, too_large
+from needlot.web.patience import bounded
 from needlot.web.refusals import Refusal, is_api, respond
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -26,6 +26,12 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_ENCODED = [(name.lower().encode(), value.encode()) for name, value in _HEADERS.items()]
+
+
+def _missing_headers(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
+    present = dict(headers)
+    return [header for header in _ENCODED if header[0] not in present]
 
 
 def host_name(host: str) -> str | None:
@@ -58,14 +64,20 @@ class Guards:
         async def sealed(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, headers = message["status"], MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
-                    headers.setdefault(name, value)
+                status = message["status"]
+                message["headers"] = [*message["headers"], *_missing_headers(message["headers"])]
             await send(message)
+
+        async def replying(message: Message) -> None:
+            if not status:
+                # A slow download is no wait for the ledger.
+                request.state.timer.reschedule(None)
+            await sealed(message)
 
         try:
             self._check(request, limit)
-            await self._app(scope, counted, sealed)
+            async with bounded() as request.state.timer:
+                await self._app(scope, counted, replying)
         except ClientDisconnect:
             return None
         except Exception as error:

@@ -11,10 +11,9 @@ from needlot.words import PRACTICE
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    ledger = request.app.state.ledger
     frame = {
         "holder": getattr(request.state, "holder", None),
-        "practice": PRACTICE if ledger and ledger.practice else None,
+        "practice": PRACTICE if request.app.state.practice else None,
     }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
 

@@ -1,6 +1,8 @@
 """Listen, and run the service until it is stopped."""
 
+import gc
 import ipaddress
+import logging
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,6 +33,21 @@ _LOGGING = {
         "uvicorn": {"handlers": ["stderr"], "level": "WARNING"},
     },
 }
+# A worker says nothing until it has loaded its libraries, which on a slow machine takes minutes.
+_SILENT_WORKER_SECONDS = 300
+
+
+class _Supervisor(Multiprocess):
+    def keep_subprocess_alive(self) -> None:
+        before = list(self.processes)
+        super().keep_subprocess_alive()
+        for worker in before:
+            if worker not in self.processes:
+                logging.getLogger("needlot").error(
+                    "Worker %s died or stopped answering (exit code %s). Another is starting.",
+                    worker.pid,
+                    worker.exitcode,
+                )
 
 
 @dataclass(frozen=True)
@@ -87,7 +104,10 @@ class Service:
 
     def app(self) -> FastAPI:
         hosts = [self.host.lower(), *filter(None, map(host_name, self.allowed))]
-        return create_app(None if self.location is None else Ledger(self.location, self.key), hosts)
+        app = create_app(None if self.location is None else Ledger(self.location, self.key), hosts)
+        # The libraries stay loaded for good, so the collector need not search them again and again.
+        gc.freeze()
+        return app
 
     def run(self, listener: socket.socket, workers: int) -> None:
         config = uvicorn.Config(
@@ -99,12 +119,13 @@ class Service:
             server_header=False,
             ws="none",
             timeout_graceful_shutdown=30,
+            timeout_worker_healthcheck=_SILENT_WORKER_SECONDS,
         )
         with suppress(KeyboardInterrupt):
             if workers == 1:
                 uvicorn.Server(config).run([listener])
             else:
-                Multiprocess(config, sockets=[listener]).run()
+                _Supervisor(config, sockets=[listener]).run()
 
 
 def address(listener: socket.socket) -> str:
