@@ -43,6 +43,7 @@ from .errors import UnknownPersonError as UnknownPersonError
 from .lottery.ledger import Ledger as Ledger
 from .lottery.results import Answer as Answer
 from .lottery.results import Assignment as Assignment
+from .lottery.results import BatchCheck as BatchCheck
 from .lottery.status import Drift as Drift
 from .lottery.status import Gauge as Gauge
 from .lottery.status import Status as Status

@@ -8,8 +8,7 @@ import typer
 
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
-from needlot.cli.output import emit_table, show, tell, warn, write_out
-from needlot.errors import NeedlotError
+from needlot.cli.output import emit_table, show, tell, write_out
 from needlot.options import Given, Option
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Text
@@ -42,7 +41,10 @@ def _done(ledger: "Ledger", *lines: str) -> Summary:
 
 @command(
     LEDGER,
-    sections={"Usual options": (FIRST_POLICY, opt.CAPACITY, opt.PRACTICE, PLAN, JSON), **_WHO},
+    sections={
+        "Usual options": (FIRST_POLICY, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, PLAN, JSON),
+        **_WHO,
+    },
     example="needlot lottery open lottery.db --policy design/policy.json",
 )
 def open_(given: Given) -> None:
@@ -54,7 +56,7 @@ def open_(given: Given) -> None:
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
     check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), [policy])
     with Ledger.open(
-        location, policy, **given.keywords((opt.CAPACITY, opt.PRACTICE, opt.KEY, opt.BY))
+        location, policy, **given.keywords((opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.KEY, opt.BY))
     ) as ledger:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
@@ -80,7 +82,7 @@ def open_(given: Given) -> None:
     LEDGER,
     PEOPLE,
     sections={
-        "Usual options": (opt.ID, OUT_TABLE, opt.HOUSEHOLD, JSON),
+        "Usual options": (opt.ID, OUT_TABLE, opt.HOUSEHOLD, opt.CHECK, JSON),
         "The batch": (opt.SLOTS, opt.KEEP, opt.DISTINCT),
         **_WHO,
         **READING,
@@ -89,28 +91,24 @@ def open_(given: Given) -> None:
 )
 def assign(given: Given) -> None:
     """Draw new people, and give everyone's answer."""
+    from needlot.cli.answers import give_answers, rehearse_answers
+    from needlot.lottery.ledger import read_batch
     from needlot.tables.writing import check_table_target
 
     people, out, as_json = given[PEOPLE], given.get(OUT_TABLE), given[JSON]
     if out:
         check_table_target(out, [people])
-    options = given.keywords((opt.ID, opt.HOUSEHOLD, opt.SLOTS, opt.KEEP, opt.DISTINCT, opt.BY))
+    reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.KEEP, opt.DISTINCT))
+    options = reading | given.keywords((opt.SLOTS, opt.BY))
     with connect(given) as ledger:
-        done = ledger.assign(file(people, given), **options)
-    if out or not as_json:
-        try:
-            emit_table(done.table, out, people)
-        except NeedlotError as error:
-            raise NeedlotError(
-                error.message + " The draws are recorded: run the command again for the same answers."
-            ) from None
-    if out or as_json:
-        answers = {} if out else {"answers": [answer._asdict() for answer in done.answers]}
-        show(done.summary(), done.to_dict() | answers, as_json)
-    else:
-        for line in done.summary().parts:
-            tell(str(line))
-        warn(done.warnings)
+        batch = read_batch(file(people, given), **reading)
+        if out or not as_json:
+            rehearse_answers(batch, out)
+        if given[opt.CHECK]:
+            found = ledger.check(batch.table, **options)
+            show(found.summary(), found.to_dict(), as_json)
+        else:
+            give_answers(ledger.assign(batch.table, **options), out, people, as_json)
 
 
 @command(
@@ -139,13 +137,15 @@ def verify(given: Given) -> None:
 
 @command(
     LEDGER,
-    sections={"Usual options": (opt.REASON, opt.POLICY, opt.CAPACITY, JSON), **_WHO},
+    sections={"Usual options": (opt.REASON, opt.POLICY, opt.CAPACITY, opt.CASE_MATTERS, JSON), **_WHO},
     example='needlot lottery amend lottery.db --capacity 200 --reason "A new building opened"',
 )
 def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
     with connect(given) as ledger:
-        version = ledger.amend(given.get(opt.POLICY), **given.keywords((opt.REASON, opt.CAPACITY, opt.BY)))
+        version = ledger.amend(
+            given.get(opt.POLICY), **given.keywords((opt.REASON, opt.CAPACITY, opt.CASE_MATTERS, opt.BY))
+        )
         fingerprint = ledger.policy.fingerprint
         summary = _done(
             ledger, f"Policy version {version} is in force.", f"Policy fingerprint: {fingerprint}"
@@ -161,11 +161,15 @@ def amend(given: Given) -> None:
 )
 def note(given: Given) -> None:
     """Record what happened after a draw. The draw stands."""
+    from needlot.lottery.arrivals import refuse_doubts
     from needlot.tables import read_table
     from needlot.tables.id_column import read_ids
 
     id, people = given[WHOSE], given.get(MANY)
-    ids = read_ids(read_table(file(people, given), [id]), id).to_list() if people else [id]
+    ids = [id]
+    if people:
+        refuse_doubts(table := read_table(file(people, given), [id]))
+        ids = read_ids(table, id, for_ever=True).to_list()
     received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
     with connect(given) as ledger:
         added = ledger.note(ids, received=received, **given.keywords((opt.KIND, opt.REASON, opt.BY)))

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sql
 
-from needlot.errors import LookalikeError
-from needlot.lottery.entries import Entry
-from needlot.lottery.store import among
-from needlot.names import quoted
-from needlot.options import Message
-from needlot.options import lottery as opt
+from needlot.errors import NeedlotError
+from needlot.lottery.entries import Entry, Version
+from needlot.lottery.id_index import IdIndex
+from needlot.lottery.kept import kept_text
+from needlot.lottery.lookalikes import Matches, match
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import as_text
 from needlot.tables.id_column import read_ids
-from needlot.tables.ids import likeness
+from needlot.tables.ids import unwrapped
 
 
 @dataclass(frozen=True)
@@ -38,17 +37,39 @@ class Batch:
     def of(
         cls, table: Table, id: str, household: str | None, keep: Sequence[str], distinct: Sequence[str]
     ) -> "Batch":
-        homes = read_ids(table, household, required=False).to_list() if household else [""] * len(table)
-        ids = list(map(composed, read_ids(table, id).to_list()))
+        refuse_doubts(table)
+        homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
+        ids = list(map(composed, read_ids(table, id, for_ever=True).to_list()))
         return cls(
             table,
             id,
             household,
             keep,
-            set(map(composed, distinct)),
+            {composed(unwrapped(str(each))) for each in distinct},
             ids,
             [composed(home) or None for home in homes],
         )
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.id_column, self.household_column)))
+
+    @property
+    def labelled(self) -> list[str]:
+        """Whose ids are value labels: "person", "household", both or neither."""
+        columns = {"person": self.id_column, "household": self.household_column}
+        return [what for what, name in columns.items() if name and self.table.name(name) in self.table.codes]
+
+    def matches(self, connection: sql.Connection, what: str, version: Version) -> Matches:
+        """The ids of `what`, "person" or "household", beside the ledger's and each other."""
+        column, ids = (
+            (self.id_column, self.ids) if what == "person" else (self.household_column, self.households)
+        )
+        codes = {}
+        if column and what in self.labelled:
+            behind = as_text(self.table.codes[self.table.name(column)])
+            codes = {id: code for id, code in zip(ids, behind, strict=True) if id and id != code}
+        return match(IdIndex(connection, what), filter(None, ids), self.distinct, version.case_matters, codes)
 
 
 @dataclass(frozen=True)
@@ -65,24 +86,32 @@ def composed(id: str) -> str:
     return id if id.isascii() else unicodedata.normalize("NFC", id)
 
 
-def recorded_people(connection: sql.Connection, batch: Batch) -> dict[str, Entry]:
-    found = {
-        e.person or "": e
-        for e in among(connection, "person_like", map(likeness, batch.ids))
-        if e.kind == "person"
-    }
-    refuse_lookalikes(batch, batch.id_column, batch.ids, found, "person")
-    return found
+def refuse_doubts(table: Table) -> None:
+    if table.doubts:
+        message = table.doubts[0]
+        for doubt in table.doubts[1:]:
+            message += " " + doubt
+        raise NeedlotError(
+            message + " A ledger's entries cannot be undone, so nothing was recorded on a guess."
+        )
 
 
-def newcomers(batch: Batch, recorded: dict[str, Entry], policy: Policy) -> Newcomers | None:
+def recorded_people(connection: sql.Connection, batch: Batch, version: Version) -> dict[str, Entry]:
+    found = batch.matches(connection, "person", version)
+    found.refuse(batch.table, batch.id_column, batch.ids)
+    return found.known
+
+
+def newcomers(
+    batch: Batch, recorded: dict[str, Entry], policy: Policy, keep: Sequence[str]
+) -> Newcomers | None:
     """Only new people's rows are checked: a returning id gets its first answer whatever its row says."""
     is_new = np.array([id not in recorded for id in batch.ids])
     if not is_new.any():
         return None
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
     people = policy.allocator.people(table)
-    inputs = _inputs(table, people, policy, batch.keep)
+    inputs = _inputs(table, people, policy, keep)
     first: dict[str, int] = {}
     differs = np.zeros(len(rows), dtype=bool)
     for at, row in enumerate(rows):
@@ -103,40 +132,6 @@ def newcomers(batch: Batch, recorded: dict[str, Entry], policy: Policy) -> Newco
     )
 
 
-def refuse_lookalikes(
-    batch: Batch, column: str, ids: Sequence[str | None], known: Collection[str], what: str
-) -> None:
-    seen = {likeness(id): id for id in known}
-    for at, id in enumerate(ids):
-        if (
-            id is None
-            or id in known
-            or id in batch.distinct
-            or (other := seen.setdefault(likeness(id), id)) == id
-        ):
-            continue
-        place = "in the ledger" if other in known else "in this batch"
-        rule = f"It differs from an id {place} only in case, spacing, hyphens or leading zeros"
-        raise LookalikeError(
-            Message(
-                "{}, row {}, column {} is {}. {}: {}. Nobody was drawn. If it is the same {}, write it the same"
-                " way; if not, name it with {}.",
-                batch.table.source,
-                batch.table.rows[at],
-                quoted(column),
-                quoted(id),
-                rule,
-                quoted(other),
-                what,
-                opt.DISTINCT,
-            ),
-            column,
-            f"{rule}. Write it as it was first recorded, or confirm that it is a different {what}.",
-            int(batch.table.rows[at]),
-            other,
-        )
-
-
 def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
     """What the policy read, as it understood it; then the columns kept for the analysis, as text."""
     score = policy.file.rules.score.column
@@ -144,7 +139,5 @@ def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -
     columns = {score: table.numbers(score).tolist()} | {
         name: values for name, values in columns.items() if name != score
     }
-    if extra := [name for name in keep if table.name(name) not in map(table.name, columns)]:
-        tidy = table.with_columns()
-        columns |= {name: as_text(tidy[table.name(name)]).to_list() for name in extra}
+    columns |= kept_text(table, [name for name in keep if table.name(name) not in map(table.name, columns)])
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

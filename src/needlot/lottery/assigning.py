@@ -10,12 +10,14 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats
 from needlot.errors import FieldError
-from needlot.lottery.arrivals import Batch, Newcomers, newcomers, recorded_people
+from needlot.lottery.arrivals import Batch, Newcomers
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.entries import Chain, Entry, Version
 from needlot.lottery.households import Households
-from needlot.lottery.journal import Journal
-from needlot.lottery.results import Answer, Assignment
+from needlot.lottery.intake import Intake
+from needlot.lottery.journal import Journal, Turn
+from needlot.lottery.results import Answer, Assignment, BatchCheck
+from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.policy.people import People
@@ -32,29 +34,72 @@ def assign(
     with journal.appending(by) as turn:
         chain, practice = turn.chain, turn.version.practice
         chain.senders = dict(zip(batch.ids, senders, strict=False))
-        recorded = recorded_people(turn.connection, batch)
-        new = newcomers(batch, recorded, turn.policy)
-        homes = Households.of(turn.connection, batch, recorded)
-        homes.record(chain)
-        warnings = list(homes.warnings)
-        if new:
-            warnings += Drawing(chain, new, turn.policy, turn.version, homes).run(slots)
-    entries = {entry.person or "": entry for entry in chain.entries} | recorded
-    answers, seen = [], set(recorded)
-    for person in batch.ids:
-        answers.append(Answer.of(entries[person], person in seen, practice))
-        seen.add(person)
-    named = tuple(filter(None, (batch.id_column, batch.household_column)))
-    return Assignment(answers, practice, warnings + _about_repeats(batch, answers, slots), batch.table, named)
+        intake = Intake.of(turn.connection, batch, turn.version, turn.policy)
+        # The service's callers cannot send a kept column, so they are not told that it is absent.
+        warnings = _warnings(intake, slots, about_absent=not senders) + _draw(chain, intake, turn, slots)
+        entries = {entry.person or "": entry for entry in chain.entries} | intake.recorded
+        answers, seen = [], set(intake.recorded)
+        for person in batch.ids:
+            answers.append(Answer.of(entries[person], person in seen, practice))
+            seen.add(person)
+    return Assignment(answers, practice, warnings, batch.table, batch.id_columns)
 
 
-def _about_repeats(batch: Batch, answers: list[Answer], slots: int | None) -> list[str]:
-    found: list[str] = []
-    if batch.keep and any(answer.repeat for answer in answers):
+def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> BatchCheck:
+    """Go through all that `assign` does, but on a chain that has no key and is thrown away."""
+    with journal.appending(by) as turn:
+        intake = Intake.of(turn.connection, batch, turn.version, turn.policy)
+    _draw(Chain(b"", turn.chain.head, by), intake, turn, slots)
+    new, column = intake.new, turn.policy.file.rules.score.column
+    scores = [inputs[column] for inputs in new.inputs] if new else []
+    homes, rows = set(filter(None, batch.households)), batch.table.rows
+    return BatchCheck(
+        people=len(batch.ids),
+        new=len(scores),
+        repeats=len(batch.ids) - len(scores),
+        households=len(homes),
+        new_households=len(homes - set(intake.households.draws)),
+        first_row=int(rows[0]),
+        last_row=int(rows[-1]),
+        skipped_rows=int(rows[-1] - rows[0]) + 1 - len(rows),
+        lowest_score=min(scores, default=None),
+        highest_score=max(scores, default=None),
+        kept=intake.kept,
+        practice=turn.version.practice,
+        warnings=_warnings(intake, slots, about_absent=True),
+    )
+
+
+def _draw(chain: Chain, intake: Intake, turn: Turn, slots: int | None) -> list[str]:
+    intake.households.record(chain)
+    if not intake.new:
+        return []
+    marks = {"absent": intake.absent, "labelled": intake.batch.labelled}
+    marks = {name: values for name, values in marks.items() if values}
+    return Drawing(chain, intake.new, turn.policy, turn.version, intake.households, marks).run(slots)
+
+
+def _warnings(intake: Intake, slots: int | None, about_absent: bool) -> list[str]:
+    batch, new, found = intake.batch, intake.new, list(intake.households.warnings)
+    any_repeat = not new or len(new.ids) < len(batch.ids)
+    if batch.keep and any_repeat:
         found.append(
             Message("{} records columns for new people alone. A returning person's record stands.", opt.KEEP)
         )
-    if slots and len({answer.repeat for answer in answers}) > 1:
+    if intake.absent and about_absent:
+        found.append(
+            f"Earlier batches kept {listed(intake.absent)} for the analysis. This one lacks that, so its new people "
+            "have blanks there."
+        )
+    if slots and (not new or all(home in intake.households.draws for home in new.households)):
+        found.append(
+            Message(
+                "{} is {:,}, but nobody in this batch needs a new draw, so it fills no places.",
+                opt.SLOTS,
+                slots,
+            )
+        )
+    elif slots and any_repeat:
         found.append(
             f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."
         )
@@ -68,6 +113,7 @@ class Drawing:
     policy: Policy
     version: Version
     households: Households
+    marks: dict[str, list[str]]  # further details for each person's entry
 
     def run(self, slots: int | None) -> list[str]:
         """Record everyone, and give any warnings."""
@@ -125,11 +171,13 @@ class Drawing:
     def _record(
         self, at: int, basis: str, chance: float, offered: bool, decided_by: int | None = None
     ) -> Entry:
-        id, home = self.new.ids[at], self.new.households[at]
+        id, home = self.new.ids[at], self.households.as_recorded(self.new.households[at])
         fields: dict[str, Any] = {"person": id, "person_like": likeness(id), "household": home}
         return self.chain.add(
             "person",
-            {"inputs": self.new.inputs[at]} | ({"household_column": self.households.column} if home else {}),
+            {"inputs": self.new.inputs[at]}
+            | ({"household_column": self.households.column} if home else {})
+            | self.marks,
             places=int(offered and decided_by is None),
             household_like=home and likeness(home),
             basis=basis,

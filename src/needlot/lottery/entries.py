@@ -46,12 +46,20 @@ class Version:
     capacity: int | None
     practice: bool
     time: str
+    case_matters: bool = False
 
     @classmethod
     def of(cls, entry: Entry) -> "Version":
         details = json.loads(entry.details)
         policy = PolicyFile.parse(json.dumps(details["policy"]), f"The policy in entry {entry.number}")
-        return cls(entry.policy_version, policy, details["capacity"], details["practice"], entry.time)
+        return cls(
+            entry.policy_version,
+            policy,
+            details["capacity"],
+            details["practice"],
+            entry.time,
+            details.get("case_matters", False),
+        )
 
     def is_full(self, offers: int) -> bool:
         return self.capacity is not None and offers >= self.capacity

@@ -9,12 +9,12 @@ import sqlalchemy as sql
 
 from needlot.errors import FieldError
 from needlot.lottery import store
-from needlot.lottery.arrivals import Batch, refuse_lookalikes
-from needlot.lottery.entries import Chain, Entry
+from needlot.lottery.arrivals import Batch
+from needlot.lottery.entries import Chain, Entry, Version
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids import likeness
+from needlot.tables.ids import likeness, unwrapped
 
 MOST_MEMBERS = 25
 
@@ -29,27 +29,33 @@ class Households:
     warnings: list[str]
 
     @classmethod
-    def of(cls, connection: sql.Connection, batch: Batch, recorded: dict[str, Entry]) -> "Households":
+    def of(
+        cls, connection: sql.Connection, batch: Batch, recorded: dict[str, Entry], version: Version
+    ) -> "Households":
         anyone_new = any(id not in recorded for id in batch.ids)
         if batch.household_column is None:
             return cls(None, {}, [], _if_forgotten(connection, batch) if anyone_new else [])
         _refuse_crowds(batch, batch.household_column)
-        found = store.among(connection, "household_like", map(likeness, filter(None, batch.households)))
-        draws = {entry.household or "": entry for entry in reversed(found)}
+        found = batch.matches(connection, "household", version)
         if anyone_new:
-            refuse_lookalikes(batch, batch.household_column, batch.households, draws, "household")
-        taken, brought = {entry.household_like for entry in found}, []
+            found.refuse(batch.table, batch.household_column, batch.households)
+        draws, brought = dict(found.known), []
         rows = zip(batch.ids, batch.households, strict=True)
         returning = sorted((recorded[id], home) for id, home in rows if home and id in recorded)
         for entry, home in returning:
-            if home not in draws and (likeness(home) not in taken or home in batch.distinct):
+            if home not in draws and not (home in found.clashes and found.clashes[home].in_ledger):
                 draws[home] = entry
                 brought.append(home)
-        moved = sum(entry.household != home for entry, home in returning)
+        moved = sum(unwrapped(entry.household or "") != home for entry, home in returning)
         warning = f"Returning people who were first recorded in another household, or in none: {moved:,}."
         return cls(
             batch.household_column, draws, brought, [f"{warning} Their answers stand."] if moved else []
         )
+
+    def as_recorded(self, home: str | None) -> str | None:
+        """An older ledger may hold 07 as ="07". Later members join it under that spelling."""
+        first = self.draws[home].household if home in self.draws else None
+        return first if first and unwrapped(first) == home else home
 
     def record(self, chain: Chain) -> None:
         """So that members who come in a later batch find the draw too."""

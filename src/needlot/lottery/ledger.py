@@ -3,19 +3,20 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import polars as pl
 
 from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import keys
 from needlot.lottery.arrivals import Batch
-from needlot.lottery.assigning import assign
+from needlot.lottery.assigning import assign, check
+from needlot.lottery.backup import backup
 from needlot.lottery.export import read_record
 from needlot.lottery.journal import Journal, start, version_details
 from needlot.lottery.location import OpenLedger
 from needlot.lottery.notes import add_notes, histories
-from needlot.lottery.results import Answer, Assignment
+from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.status import Status, status
 from needlot.lottery.tokens import Tokens
 from needlot.lottery.verify import Verification, verify
@@ -25,7 +26,7 @@ from needlot.options.arguments import as_instance
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.shown import report
-from needlot.tables import Data, read_table
+from needlot.tables import ByColumn, Data, declaring, read_table
 from needlot.tables.writing import PathLike
 
 
@@ -65,6 +66,7 @@ class Ledger(OpenLedger):
         *,
         capacity: int | None = None,
         practice: bool = False,
+        case_matters: bool = False,
         key: PathLike | None = None,
         by: str | None = None,
     ) -> "Ledger":
@@ -75,11 +77,12 @@ class Ledger(OpenLedger):
             policy: A design's policy, or the path of a saved one.
             capacity: Close the lottery after this many offers.
             practice: Mark the ledger, and all its answers, as practice.
+            case_matters: Ids that differ only in capitals are different people, as Salesforce's are.
             key: Where to write the key, if not in its usual place.
             by: Who is doing this, for the record.
         """
         policy = _as_policy(policy)
-        start(location, version_details(policy, capacity, bool(practice)), keys.new_key(), key, by)
+        start(location, _details(policy, capacity, bool(practice), case_matters), keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
 
     def __repr__(self) -> str:
@@ -119,6 +122,7 @@ class Ledger(OpenLedger):
         slots: int | None = None,
         keep: str | Sequence[str] = (),
         distinct: str | Sequence[str] | None = None,
+        missing: ByColumn | None = None,
         by: str | None = None,
     ) -> Assignment:
         """Draw everyone who is new, all or nothing, and give everyone's answer once it is committed.
@@ -128,22 +132,36 @@ class Ledger(OpenLedger):
             id: The column of ids. A person who is already recorded gets their first answer again.
             household: The column of households, whose members share one draw.
             slots: Fill exactly this many places among the new.
-            keep: Further columns to record.
+            keep: Further columns to record, in this batch and in every later one that has them.
             distinct: Ids that only look like others, and are different people.
+            missing: Codes that mean unknown, by column: `{"age": [98, 99]}`.
             by: Who is doing this, for the record.
         """
-        slots = opt.SLOTS.optional(slots)
-        named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
-        table = read_table(people, [*named, *opt.KEEP.check(keep)], everything=True)
-        batch = Batch.of(
-            table,
-            id,
-            household,
-            opt.KEEP.check(keep),
-            [distinct] if isinstance(distinct, str) else distinct or (),
-        )
+        slots, batch = opt.SLOTS.optional(slots), read_batch(people, id, household, keep, distinct, missing)
+        warnings = [*keys.exposure(self.key_path)]
         done = assign(self.journal, batch, slots, by)
-        return replace(done, warnings=[*table.notes, *keys.exposure(self.key_path), *done.warnings])
+        return replace(done, warnings=[*batch.table.notes, *warnings, *done.warnings])
+
+    def check(
+        self,
+        people: Data,
+        id: str = "id",
+        *,
+        household: str | None = None,
+        slots: int | None = None,
+        keep: str | Sequence[str] = (),
+        distinct: str | Sequence[str] | None = None,
+        missing: ByColumn | None = None,
+        by: str | None = None,
+    ) -> BatchCheck:
+        """Say what `assign` would read, and refuse what it would refuse. Nobody is drawn, and nothing is written.
+
+        Args:
+            people, id, household, slots, keep, distinct, missing, by: As for `assign`.
+        """
+        slots, batch = opt.SLOTS.optional(slots), read_batch(people, id, household, keep, distinct, missing)
+        found = check(self.journal, batch, slots, by)
+        return replace(found, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *found.warnings])
 
     def lookup(self, id: str) -> Answer:
         """The answer of the person with this `id`, or an `UnknownPersonError`. Nothing is drawn."""
@@ -183,6 +201,7 @@ class Ledger(OpenLedger):
         reason: str,
         *,
         capacity: int | None = None,
+        case_matters: bool = False,
         by: str | None = None,
     ) -> int:
         """Start a version with a new policy or capacity, and give its number. Earlier chances stand.
@@ -191,15 +210,19 @@ class Ledger(OpenLedger):
             policy: The new policy or its path; None keeps the one in force.
             reason: Why, for the record.
             capacity: The new limit on all offers, those made already included.
+            case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.
             by: Who is doing this, for the record.
         """
         given, reason = None if policy is None else _as_policy(policy), opt.REASON.check(reason)
         with self.journal.appending(by) as turn:
             chain, version, current = turn.chain, turn.version, turn.policy
-            details = version_details(
-                given or current, version.capacity if capacity is None else capacity, version.practice
+            details = _details(
+                given or current,
+                version.capacity if capacity is None else capacity,
+                version.practice,
+                case_matters or version.case_matters,
             )
-            if details == version_details(current, version.capacity, version.practice):
+            if details == _details(current, version.capacity, version.practice, version.case_matters):
                 raise NeedlotError(
                     Message(
                         "That is what version {} says already. Give a new {} or {}.",
@@ -225,6 +248,14 @@ class Ledger(OpenLedger):
         """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""
         return verify(self.journal.store, self.journal.key, self.journal.functions, head)
 
+    def backup(self, out: PathLike) -> Verification:
+        """Copy the ledger, while draws go on, and verify the copy. If that fails, no copy is left.
+
+        Args:
+            out: A new SQLite file, or the postgresql:// URL of a database with no ledger. The key is not copied.
+        """
+        return backup(self.journal, out)
+
     def status(self, arrivals_per_month: float | None = None) -> Status:
         """Is the lottery going as designed? `arrivals_per_month` sets the pace for the projected date."""
         return status(read_record(self.journal.store), arrivals_per_month)
@@ -236,6 +267,24 @@ class Ledger(OpenLedger):
     def plan(self) -> str:
         """The analysis plan, as it stood at opening."""
         return report.analysis_plan(self.journal.versions()[0], self.key_fingerprint)
+
+
+def read_batch(
+    people: Data,
+    id: str,
+    household: str | None = None,
+    keep: str | Sequence[str] = (),
+    distinct: str | Sequence[str] | None = None,
+    missing: ByColumn | None = None,
+) -> Batch:
+    named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
+    kept = opt.KEEP.check(keep)
+    table = read_table(declaring(people, missing), [*named, *kept], everything=True)
+    return Batch.of(table, id, household, kept, [distinct] if isinstance(distinct, str) else distinct or ())
+
+
+def _details(policy: Policy, capacity: int | None, practice: bool, case_matters: bool) -> dict[str, Any]:
+    return version_details(policy, capacity, practice) | ({"case_matters": True} if case_matters else {})
 
 
 def _as_policy(policy: Policy | PathLike) -> Policy:

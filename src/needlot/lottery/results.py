@@ -1,6 +1,6 @@
 """The answers that a ledger gives."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -9,6 +9,7 @@ from needlot.lottery.entries import Entry
 from needlot.names import fold
 from needlot.shown import Shown, report
 from needlot.tables import Table
+from needlot.tables.ids import unwrapped
 
 
 class Answer(NamedTuple):
@@ -38,12 +39,12 @@ class Answer(NamedTuple):
     def of(cls, entry: Entry, repeat: bool, practice: bool) -> "Answer":
         """For needlot's own use: the answer that a ledger's entry holds."""
         return cls(
-            entry.person or "",
+            unwrapped(entry.person or ""),
             entry.probability or 0.0,
             bool(entry.offered),
             repeat,
             entry.basis or "",
-            entry.household,
+            entry.household and unwrapped(entry.household),
             entry.policy_version,
             entry.time,
             practice,
@@ -87,3 +88,40 @@ class Assignment(Shown):
 
     def summary(self) -> "report.Summary":
         return report.assignment_summary(self)
+
+
+@dataclass(frozen=True, repr=False)
+class BatchCheck(Shown):
+    """What `Ledger.check` read in a batch that `assign` would accept. It holds no draw, and nobody's id.
+
+    Attributes:
+        people, new, repeats: The rows of people; those who would be recorded; and the rest.
+        households, new_households: The households named, and those of them that have no draw yet.
+        first_row, last_row: Where the people start and end, as the file's editor counts rows.
+        skipped_rows: Rows between those two that were not read as people. `warnings` names any others.
+        lowest_score, highest_score: Among the new people; None if there are none.
+        kept: The further columns that would be recorded.
+        practice: Whether the ledger is for practice.
+        warnings: What the file and the batch gave cause to say.
+    """
+
+    people: int
+    new: int
+    repeats: int
+    households: int
+    new_households: int
+    first_row: int
+    last_row: int
+    skipped_rows: int
+    lowest_score: float | None
+    highest_score: float | None
+    kept: list[str]
+    practice: bool
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field by name, ready for JSON."""
+        return asdict(self)
+
+    def summary(self) -> "report.Summary":
+        return report.check_summary(self)

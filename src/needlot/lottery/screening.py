@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from needlot.lottery import store
-from needlot.lottery.arrivals import Batch, newcomers, recorded_people
-from needlot.lottery.households import Households
+from needlot.lottery.arrivals import Batch
+from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal
 from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
@@ -27,8 +27,8 @@ class Screening:
 def screen(journal: Journal, one: Batch) -> Screening:
     policy, version = journal.policy, journal.versions()[-1]
     with journal.store.reading() as connection:
-        recorded = recorded_people(connection, one)
-        new, homes = newcomers(one, recorded, policy), Households.of(connection, one, recorded)
+        intake = Intake.of(connection, one, version, policy)
+        recorded, new, homes = intake.recorded, intake.new, intake.households
         offers = store.last_two(connection)[-1].offers
     return Screening(
         None if new else Answer.of(recorded[one.ids[0]], True, journal.practice),

@@ -13,6 +13,7 @@ from .evidence_text import rehearsal_summary as rehearsal_summary
 from .evidence_text import rivals_summary as rivals_summary
 from .evidence_text import stability_summary as stability_summary
 from .lottery_text import assignment_summary as assignment_summary
+from .lottery_text import check_summary as check_summary
 from .lottery_text import status_summary as status_summary
 from .lottery_text import status_warnings as status_warnings
 from .lottery_text import verification_summary as verification_summary

@@ -1,9 +1,10 @@
 """What a ledger has to say: a batch's answers, its status and its verification."""
 
 from needlot import words
-from needlot.lottery.results import Assignment
+from needlot.lottery.results import Assignment, BatchCheck
 from needlot.lottery.status import LEAST_DRAWS, Alarms, Status
 from needlot.lottery.verify import Verification
+from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan
@@ -23,6 +24,23 @@ def assignment_summary(assignment: Assignment) -> Summary:
     if counts["after_closing"]:
         text += f" Outside the study, because the capacity is used up: {counts['after_closing']:,}."
     return Summary([*[PRACTICE] * assignment.practice, text], assignment.warnings)
+
+
+def check_summary(found: BatchCheck) -> Summary:
+    lines = [
+        f"Read {words.people(found.people)}, in rows {found.first_row:,} to {found.last_row:,}. "
+        f"New: {found.new:,}. Repeats: {found.repeats:,}. Rows skipped among them: {found.skipped_rows:,}."
+    ]
+    if found.households:
+        lines.append(
+            f"Households: {found.households:,}. Of those, with no draw yet: {found.new_households:,}."
+        )
+    if found.new:
+        lines.append(f"The new people's scores run from {found.lowest_score:g} to {found.highest_score:g}.")
+    if found.kept:
+        lines.append(f"Also to be recorded: {listed(found.kept)}.")
+    lines.append("Nothing stands in the way of this batch. Nobody was drawn, and nothing was written.")
+    return Summary([*[PRACTICE] * found.practice, *lines], found.warnings)
 
 
 def verification_summary(checked: Verification) -> Summary:

@@ -1,23 +1,41 @@
 """A column of ids, and what makes one unusable."""
 
+import re
+
 import numpy as np
 import polars as pl
 
 from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables import cells
+from needlot.tables.ids import WRAPPED
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.tables.table import Table
 
 _RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
 _STAND_IN = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"
+_ERROR = f"(?i)^({'|'.join(re.sub('[?]', '[?]', error) for error in cells.ERRORS)})$"
+# Elsewhere these two mean unknown. A failed look-up of a household would draw its members one by one.
+_ANY_ERROR = _ERROR + "|^#(N/A|NULL!)$"
+_USUAL_GUESSES = ("cp1252", "utf-8")
 _EXACT_AS_SINGLE = 2**24
 
 
-def read_ids(table: Table, column: str, required: bool = True) -> pl.Series:
-    """Ids as text. A missing one is an error, or the empty string if not `required`."""
+def read_ids(table: Table, column: str, required: bool = True, *, for_ever: bool = False) -> pl.Series:
+    """Ids as their user sees them. A missing one is an error, or the empty string if not `required`.
+
+    Ids that go into a ledger are `for_ever`, and no guess is good enough for them.
+    """
     name = table.name(column)
-    text = cells.as_text(table.codes.get(name, table.columns[name]))
+    text = cells.as_text(table.columns[name])
+    if cells.matches(text, WRAPPED).any():
+        text = cells.trimmed(text.str.replace(WRAPPED, "${1}"))
+    table.refuse(
+        name,
+        cells.matches(text, _ANY_ERROR if for_ever else _ERROR),
+        "That is a spreadsheet's error, or a formula that was never calculated, and no id. Correct it in the "
+        "spreadsheet, and save the file again.",
+    )
     missing = cells.is_missing(text)
     if required:
         table.refuse(name, missing, "An id is needed. Fill it in.", "Or remove the row.")
@@ -38,14 +56,14 @@ def read_ids(table: Table, column: str, required: bool = True) -> pl.Series:
         "That stands for no id, and would make strangers one. "
         + ("Give the real id." if required else "Leave it blank."),
     )
-    if name in table.single_precision:
+    if name in table.single_precision and name not in table.codes:
         table.refuse(
             name,
             np.abs(table.numbers(name, None)) >= _EXACT_AS_SINGLE,
             "The column is stored as a float, which keeps only 7 digits of an id. Export the ids again from "
             "their source, as text or as a long.",
         )
-    if table.doubtful_encoding:
+    if table.doubtful_encoding and (for_ever or table.doubtful_encoding not in _USUAL_GUESSES):
         table.refuse(
             name,
             cells.matches(text, r"[^\x00-\x7f]"),

@@ -1,6 +1,7 @@
 """Ids that may be one person's, written in two ways."""
 
 import re
+from collections.abc import Iterable
 
 from needlot.names import fold
 
@@ -10,6 +11,12 @@ _DASH = re.compile("[\\u2010-\\u2015\\u2212]")
 _IDLE_HYPHEN = re.compile(r"(?<=[^\W\d_])-(?=[0-9])|(?<=[0-9])-(?=[^\W\d_])")
 _SOCIAL_SECURITY = re.compile(r"[0-9]{3}-[0-9]{2}-[0-9]{4}")
 _AS_NUMBER = re.compile(r"'?([0-9]+|[0-9]{1,3}(?:,[0-9]{3})+)(?:[.,]0{1,2})?")
+# How an export stops a spreadsheet from dropping leading zeros. The user sees what is between the quotes.
+WRAPPED = r'^="([^"]*)"$'
+
+
+def unwrapped(id: str) -> str:
+    return re.sub(WRAPPED, r"\1", id).strip() if id.startswith('="') else id
 
 
 def likeness(id: str) -> str:
@@ -25,3 +32,7 @@ def likeness(id: str) -> str:
     if number := _AS_NUMBER.fullmatch(text):
         text = number[1].replace(",", "")
     return _LEADING_ZEROS.sub("", text)
+
+
+def likenesses(ids: Iterable[str]) -> dict[str, str]:
+    return {id: likeness(id) for id in ids}
