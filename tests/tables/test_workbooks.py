@@ -190,6 +190,14 @@ def test_rows_are_counted_before_they_are_read(path, monkeypatch, pack):
     monkeypatch.setattr(delimited, "MAX_ROWS", 10)
     path.write_bytes(pack(b"id,note\r\n" + b'a,"two\r\nlines"\r\n' * 10))
     assert len(read_table(path, ["id"])) == 10
-    path.write_bytes(pack(b"id,note\n" + b"a,b\n" * 11))
+    path.write_bytes(pack(b"id,note\n" + b'a,"two\nlines"\n' * 11))
     with pytest.raises(NeedlotError, match="more than 10 rows"):
+        read(path)
+
+
+def test_an_xls_cell_beyond_the_last_column_is_damage(path):
+    sound = (Path(__file__).parent / "samples/dressed.xls").read_bytes()
+    first_cell = b"\xfd\x00\x0a\x00"
+    path.write_bytes(sound.replace(first_cell + bytes(4), first_cell + b"\xff" * 4))
+    with pytest.raises(NeedlotError, match="beyond the last column"):
         read(path)

@@ -84,16 +84,28 @@ def _refuse_too_many_rows(path: Path, zipped: bool, source: str) -> None:
     feeds, returns, in_quotes = 0, 0, False
     with path.open("rb") as raw, gzip.open(raw) if zipped else raw as stream:
         while block := stream.read(2**20):
-            codes = np.frombuffer(block, np.uint8)
-            if in_quotes or b'"' in block:
-                inside = np.logical_xor.accumulate(codes == ord('"')) ^ in_quotes
-                codes, in_quotes = codes * ~inside, bool(inside[-1])
-            feeds += int(np.count_nonzero(codes == ord("\n")))
-            returns += int(np.count_nonzero(codes == ord("\r")))
+            codes = np.frombuffer(block + bytes(-len(block) % 64), np.uint8)
+            inside = _quoted_bits(_bits(codes, '"'), in_quotes)
+            in_quotes = bool(inside[-1] >> 63)
+            feeds += int(np.bitwise_count(_bits(codes, "\n") & ~inside).sum())
+            returns += int(np.bitwise_count(_bits(codes, "\r") & ~inside).sum())
             rows = max(feeds, returns) - 1
             check_limit(source, rows, MAX_ROWS, "rows")
             if rows * size / max(1, raw.tell() - _READ_AHEAD) < MAX_ROWS / 2:
                 return
+
+
+def _bits(codes: np.ndarray, character: str) -> np.ndarray:
+    """Where `character` is, 64 bytes to a word."""
+    return np.packbits(codes == ord(character), bitorder="little").view("<u8")
+
+
+def _quoted_bits(quotes: np.ndarray, in_quotes: bool) -> np.ndarray:
+    """The bytes after an odd number of quotation marks: a running parity within words, then across them."""
+    for shift in (1, 2, 4, 8, 16, 32):
+        quotes = quotes ^ (quotes << shift)
+    odd = (quotes >> 63).astype(bool)
+    return np.where(np.logical_xor.accumulate(odd) ^ odd ^ in_quotes, ~quotes, quotes)
 
 
 def _checked(encoding: str | None) -> str | None:

@@ -9,6 +9,7 @@ from needlot.tables.layout import PADDED_FORMAT, Layout
 _BEGIN, _END, _SHEET, _FORMAT, _STYLE, _ROW = 0x809, 0x0A, 0x85, 0x41E, 0xE0, 0x208
 _FORMULA, _ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+_EXTENT, _OTHER_CELLS = 0x200, (0xFD, 0x204, 0xD6)
 _NO_SECTOR = 0xFFFFFFFA
 
 
@@ -35,6 +36,7 @@ def layouts(data: bytes) -> dict[str, Layout]:
 def _layout(stream: bytes, start: int, padded: dict[int, int]) -> Layout:
     layout = Layout()
     for kind, body in _records(stream, start):
+        _check_bounds(kind, body)
         if kind == _ROW and body[12] & 0x20:
             row = int.from_bytes(body[:2], "little")
             layout.hidden.append(range(row, row + 1))
@@ -52,6 +54,16 @@ def _layout(stream: bytes, start: int, padded: dict[int, int]) -> Layout:
                 if style in padded and number.is_integer() and 0 <= number < cells.EXACT_BELOW:
                     layout.texts[row, column] = str(int(number)).zfill(padded[style])
     return layout
+
+
+def _check_bounds(kind: int, body: bytes) -> None:
+    """Calamine sets memory aside for whatever size is claimed, and ends the process if there is too little."""
+    if kind == _EXTENT and len(body) == 14:
+        top, bottom, left, right = struct.unpack_from("<IIHH", body)
+        if bottom > 2**16 or right > 2**9 or (bottom and right and (top > bottom or left > right)):
+            raise ValueError("a sheet's size is impossible")
+    elif kind in (_FORMULA, _ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS, *_OTHER_CELLS) and body[3]:
+        raise ValueError("a cell lies beyond the last column")
 
 
 def _place(body: bytes) -> tuple[int, int]:

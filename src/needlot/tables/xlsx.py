@@ -75,10 +75,14 @@ def _without_prefix(xml: bytes) -> bytes:
 
 def _check_extent(xml: bytes, source: str) -> None:
     """Calamine holds the whole rectangle, and ends the process if one stray cell makes that too large."""
+    # Most sheets are plainly small enough, by the lengths of their cells' names.
+    for letters, digits in ((1, 6), (2, 5)):
+        if not re.search(rb""" r=["'](?:[A-Za-z]{%d}|[A-Za-z]+\d{%d})""" % (letters + 1, digits + 1), xml):
+            return
     places = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
     width = 0
-    for letters in {place[0].upper() for place in places}:
-        width = max(width, sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1])))
+    for name in {place[0].upper() for place in places}:
+        width = max(width, sum((letter - 64) * 26**power for power, letter in enumerate(name[::-1])))
     height = max((int(place[1]) for place in places), default=0)
     check_limit(source, width * height, MAX_WORKBOOK_CELLS, "cells between A1 and a sheet's furthest cell")
 
