@@ -126,7 +126,7 @@ def test_spellings_of_a_group_are_joined_with_a_note(saved):
         (CLEAN.replace("risk", "riks"), "Did you mean 'riks'"),
         (CLEAN.replace("0.37", "0,37"), "row 2 has 'Yes' beyond"),
         (CLEAN.replace("Peña", '"Peña'), "quotation mark"),
-        (CLEAN.replace("bad", "risk"), "2 columns named 'risk'"),
+        ("id,risk,site,bad,risk\n1,0.1,North,No,0.2\n", "2 columns named 'risk'"),
         ("id,risk,site,bad\n", "no rows"),
         (CLEAN.encode() + "8,0.1,Peña,No".encode("cp1252"), "line 5 is not"),
         ("", "is empty"),

@@ -1,23 +1,82 @@
 """Tables that are in memory already: pandas, Polars, Arrow, and plain Python."""
 
-import re
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from needlot.arrays import Flags
 from needlot.errors import NeedlotError
 from needlot.tables import cells
 from needlot.tables.grid import ColumnRequest
+from needlot.tables.headers import without_twins
 from needlot.tables.limits import MAX_ROWS, check_limit
+from needlot.tables.row_signs import LABEL
+from needlot.tables.row_verdicts import BOTTOM, SAMPLE_ROWS, TOP, Verdict
+from needlot.tables.sieve import Sieve, sifted
 from needlot.tables.table import Table
+
+_IN_MEMORY = "The table"
+# Beyond this many rows, people with ids are searched by those and the first column alone.
+_MANY = 50_000
+# The days, counted from 1970, that Python's dates can hold.
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
+_IN_A_DAY = {"D": 1, "ms": 86_400_000, "us": 86_400_000_000}
+
+
+def _text(value: object) -> str:
+    """A cell's text, where 16 bytes that are not text are a UUID."""
+    if isinstance(value, bytes) and len(value) == 16:
+        text = value.decode(errors="replace")
+        if "\ufffd" in text or not text.isprintable():
+            return str(uuid.UUID(bytes=value))
+    return cells.cell_text(value)
+
+
+def _within_the_calendar(values: pl.Series) -> pl.Series:
+    """Dates as they are, or as text if any is outside the years 1 to 9999."""
+    unit, zone = getattr(values.dtype, "time_unit", "D"), getattr(values.dtype, "time_zone", None)
+    if unit not in _IN_A_DAY:
+        return values
+    ticks, margin = values.to_physical(), int(zone is not None)
+    outside = ~(ticks // _IN_A_DAY[unit]).is_between(_FIRST_DAY + margin, _LAST_DAY - margin).fill_null(True)
+    if not outside.any():
+        return values
+    text = np.full(len(values), "", dtype=object)
+    text[~outside.to_numpy()] = list(map(cells.cell_text, values.filter(~outside)))
+    far = ticks.filter(outside).cast(pl.Int64).to_numpy().astype(f"datetime64[{unit}]")
+    text[outside.to_numpy()] = np.datetime_as_string(far, unit="auto").tolist()
+    return pl.Series(values.name, text.tolist(), dtype=pl.String)
+
+
+def _is_far(moments: Any) -> bool:
+    """Whether pandas could not show some of these times in their zone."""
+    years = moments.dt.tz_convert(None).dt.year
+    return bool(((years <= 1) | (years >= 9999)).any())
+
+
+def _readable(values: pl.Series) -> pl.Series:
+    dtype = values.dtype
+    if isinstance(dtype, getattr(pl, "BaseExtension", ())):
+        return _readable(values.ext.storage())
+    if isinstance(dtype, pl.Binary | pl.Object):
+        return pl.Series(values.name, list(map(_text, values)), dtype=pl.String)
+    if isinstance(dtype, pl.Date | pl.Datetime):
+        return _within_the_calendar(values)
+    # By way of its digits, single-precision 0.35 becomes 0.35 and not 0.3499999940.
+    return values.cast(pl.String).cast(pl.Float64) if isinstance(dtype, pl.Float32) else values
 
 
 def _series(values: Any) -> pl.Series:
     if not isinstance(values, pl.Series):
         if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "fiub":
             values = pl.Series(np.atleast_1d(np.asarray(values)))
+        elif hasattr(getattr(values, "dtype", None), "pyarrow_dtype") and values.dtype.kind == "M":
+            values = pl.Series(values.array.__arrow_array__())
+        elif getattr(getattr(values, "dtype", None), "tz", None) and _is_far(values):
+            return _series(values.dt.tz_convert(None))
         elif hasattr(values, "isna"):  # pandas, whose nothing has many spellings
             return _series(values.astype(object).where(~values.isna(), None).tolist())
         else:
@@ -25,15 +84,72 @@ def _series(values: Any) -> pl.Series:
             items = list(values) if many else [values]
             if all(type(item) is float for item in items):
                 return pl.Series(items, dtype=pl.Float64)
-            return pl.Series(list(map(cells.cell_text, items)), dtype=pl.String)
-    # By way of its digits, single-precision 0.35 becomes 0.35 and not 0.3499999940.
-    return values.cast(pl.String).cast(pl.Float64) if values.dtype == pl.Float32 else values
+            return pl.Series(list(map(_text, items)), dtype=pl.String)
+    return _readable(values)
+
+
+def _cells_at(values: Any, places: Sequence[int]) -> list[str]:
+    part: Any
+    if isinstance(values, pl.Series):
+        part = values.gather(list(places))
+    else:
+        part = values.iloc[list(places)] if hasattr(values, "iloc") else [values[place] for place in places]
+    column = _series(part)
+    if column.dtype.is_nested() or column.dtype == pl.Duration:
+        return ["" if empty else "value" for empty in column.is_null()]
+    return list(map(cells.cell_text, column))
+
+
+def _odd(sieve: Sieve, at: int, values: Any) -> Flags | bool:
+    if isinstance(values, pl.Series):
+        if isinstance(values.dtype, pl.String | pl.Categorical | pl.Enum):
+            return sieve.odd_cells(at, values.cast(pl.String))
+        return values.is_null().to_numpy() if at == sieve.key else False
+    if not hasattr(values, "iloc"):
+        return False
+    if values.dtype.kind not in "OU":
+        return np.asarray(values.isna()) if at == sieve.key else False
+    text = [cell if isinstance(cell, str) else "0" for cell in values.tolist()]
+    missing = np.asarray(values.isna()) & (at in (sieve.key, sieve.lead))
+    return np.asarray(sieve.odd_cells(at, pl.Series(text, dtype=pl.String, strict=False)) | missing)
+
+
+def _verdicts(header: list[str], column: Callable[[int], Any], table: Table) -> dict[int, Verdict]:
+    """Judge whole rows, holding one column at a time."""
+    count, positions = len(table), range(len(header))
+
+    def rows_at(places: Sequence[int]) -> list[list[str]]:
+        return list(map(list, zip(*(_cells_at(column(at), places) for at in positions), strict=True)))
+
+    sieve = Sieve(header, rows_at(range(min(count, SAMPLE_ROWS))))
+    odd = np.zeros(count, dtype=bool)
+    odd[:TOP] = odd[-BOTTOM:] = True
+    for at in {sieve.key or 0, sieve.lead} if sieve.coded and count > _MANY else positions:
+        odd |= _odd(sieve, at, column(at))
+    places = np.flatnonzero(odd).tolist()
+    rows = [sieve.first_rows[place] for place in places] if count <= SAMPLE_ROWS else rows_at(places)
+    for place, row in zip(places, rows, strict=True):
+        sieve.show(place, row)
+    return sieve.judge(table.rows, lambda at: _series(column(at)))
+
+
+def _ends_in_a_label(header: list[str], column: Callable[[int], Any], count: int) -> bool:
+    columns = [column(at) for at in range(len(header))]
+    if not all(isinstance(values, list | tuple) and len(values) == count for values in columns):
+        return False
+    return isinstance(columns[0][-1], str) and LABEL.search(columns[0][-1]) is not None
 
 
 def _assemble(
-    names: Sequence[object], column: Callable[[int], Any], request: ColumnRequest, source: str
+    names: Sequence[object],
+    column: Callable[[int], Any],
+    request: ColumnRequest,
+    source: str,
+    plain: bool = False,
 ) -> Table:
-    chosen = request.choose([str(name).strip() for name in names], source)
+    """`plain` is for Python's own dicts, which are people as a program sent them, and never lose a row."""
+    header = [str(name).strip() for name in names]
+    chosen = request.choose(header, source)
     given = {name: column(at) for name, at in chosen.items()}
     columns = {name: _series(values) for name, values in given.items()}
     single = tuple(
@@ -44,22 +160,24 @@ def _assemble(
         raise NeedlotError(f"The columns of {source} differ in length. Give each one value per person.")
     count = lengths.pop() if lengths else 0
     table = Table(source, columns, np.arange(1, count + 1, dtype=np.int32), single_precision=single)
-    if count > 2:
-        check_limit(source, count, MAX_ROWS, "rows")
-        lead = column(0)
-        last = _series(lead.iloc[-1:] if hasattr(lead, "iloc") else lead[-1:])
-        if re.match(cells.TOTAL, cells.cell_text(last[0])):
-            table.notes.append(f"{source}: row {count} holds totals, not a person, and was skipped.")
-            return table.take(table.rows < count)
+    check_limit(source, count, MAX_ROWS, "rows")
+    real_rows = None if source == _IN_MEMORY else request.real_rows
+    if count and not plain:
+        table = sifted(table, _verdicts(header, column, table), real_rows)
+    elif count > 2 and _ends_in_a_label(header, column, count):
+        found = _verdicts(header, column, table)
+        sure = [place for place, verdict in found.items() if verdict == Verdict.NO_PERSON]
+        table = sifted(table, dict.fromkeys(sure, Verdict.UNSURE), real_rows)
+    table.columns = without_twins(table.columns, chosen, header, request.used, source)
     return table
 
 
-def read_frame(data: Any, request: ColumnRequest, source: str = "The table") -> Table:
+def read_frame(data: Any, request: ColumnRequest, source: str = _IN_MEMORY) -> Table:
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         data = {key: [row.get(key) for row in data] for key in dict.fromkeys(k for row in data for k in row)}
     if isinstance(data, Mapping):
         keys = list(data)
-        return _assemble(keys, lambda at: data[keys[at]], request, source)
+        return _assemble(keys, lambda at: data[keys[at]], request, source, plain=True)
     if hasattr(data, "iloc") and hasattr(data, "columns"):
         if any(name is not None and name not in data.columns for name in data.index.names):
             data = data.reset_index()

@@ -1,22 +1,24 @@
 """Find the table in a sheet of text cells: its header, its people, and what is neither."""
 
 import gc
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
+from needlot.arrays import Flags
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
 from needlot.tables import cells
-from needlot.tables.headers import choose_columns
+from needlot.tables.headers import choose_columns, without_twins
 from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from needlot.tables.row_verdicts import BOTTOM, SAMPLE_ROWS, TOP
+from needlot.tables.sieve import Sieve, sifted
 from needlot.tables.table import Table
 
 HEAD_ROWS = 200
@@ -36,6 +38,10 @@ class ColumnRequest:
     def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
         check_limit(source, len(header), MAX_COLUMNS, "columns")
         return choose_columns(header, self.wanted, self.optional, self.everything, source)
+
+    @property
+    def used(self) -> list[str]:
+        return [*self.wanted, *self.optional]
 
 
 def filled(row: Row) -> int:
@@ -81,32 +87,48 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     chosen = request.choose(header, source)
     table = Table(source, {}, np.empty(0, dtype=np.int32))
     pieces: dict[str, list[pl.Series]] = {name: [pl.Series(name, [], pl.String)] for name in chosen}
-    numbers, next_row, left_out = [table.rows], at + 2, list[int]()
+    numbers, next_row, count = [table.rows], at + 2, 0
     body = chain(head[at + 1 :], records)
+    sieve, first_block, last_rows = None, list[Row](), list[Row]()
     with _collector_paused():
         while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(header)))):
             check_limit(source, next_row + len(block) - at - 2, MAX_ROWS, "rows")
             _square(block, len(header), next_row, source)
-            columns = {name: _column(block, position) for name, position in chosen.items()}
-            keep = np.ones(len(block), dtype=bool)
-            for suspect in _suspects(block, header):
-                if not filled(block[suspect]):
-                    keep[suspect] = False
-                elif _is_not_a_person(block[suspect], header):
-                    keep[suspect] = False
-                    left_out.append(next_row + suspect)
-            for name, column in columns.items():
-                pieces[name].append(cells.restored(column if keep.all() else column.filter(keep)))
-            numbers.append((next_row + np.flatnonzero(keep)).astype(np.int32))
+            rows = np.arange(next_row, next_row + len(block), dtype=np.int32)
             next_row += len(block)
+            sieve = sieve or Sieve(header, islice(filter(filled, block), SAMPLE_ROWS))
+            columns = {position: _column(block, position) for position in chosen.values()}
+            odd = _odd(sieve, block, columns, thorough=not count)
+            if blank := [
+                offset for offset in np.flatnonzero(odd).tolist() if not "".join(block[offset]).strip()
+            ]:
+                keep = np.ones(len(block), dtype=bool)
+                keep[blank] = False
+                block, rows, odd = list(compress(block, keep.tolist())), rows[keep], odd[keep]
+                columns = {position: column.filter(keep) for position, column in columns.items()}
+            odd[: max(0, TOP - count)] = True
+            for offset in np.flatnonzero(odd).tolist():
+                sieve.show(count + offset, block[offset])
+            for name, position in chosen.items():
+                pieces[name].append(cells.restored(columns[position]))
+            numbers.append(rows)
+            first_block, last_rows = [] if count else block, (last_rows + block[-BOTTOM:])[-BOTTOM:]
+            count += len(block)
     table.rows = np.concatenate(numbers)
-    for name, position in chosen.items():
-        column = pl.concat(pieces.pop(name)).alias(name)
+    whole = {position: pl.concat(pieces.pop(name)).alias(name) for name, position in chosen.items()}
+
+    def whole_column(position: int) -> pl.Series | None:
+        # Of a long file, only the chosen columns are kept.
+        return _column(first_block, position) if first_block else whole.get(position)
+
+    for position, column in whole.items():
         if header[position] or (cells.trimmed(column) != "").any():
-            table.columns[name] = column
-    if left_out:
-        shown = ", ".join(map(str, left_out[:10])) + (" and more" if len(left_out) > 10 else "")
-        table.notes.append(f"{source}: row {shown} holds totals or headings, not a person, and was skipped.")
+            table.columns[column.name] = column
+    if sieve is not None:
+        for index, row in enumerate(last_rows, count - len(last_rows)):
+            sieve.show(index, row)
+        table = sifted(table, sieve.judge(table.rows, whole_column), request.real_rows)
+    table.columns = without_twins(table.columns, chosen, header, request.used, source)
     return table
 
 
@@ -128,14 +150,10 @@ def _square(block: list[Row], width: int, first_row: int, source: str) -> None:
         row[:] = row[:width] + [""] * (width - len(row))
 
 
-def _suspects(block: list[Row], header: Row) -> list[int]:
-    """Rows worth a closer look, found from the first named column alone."""
-    position = next(at for at, name in enumerate(header) if name)
-    lead = cells.trimmed(_column(block, position))
-    odd = (lead == "") | (lead == header[position]) | lead.str.contains(cells.TOTAL)
-    return sorted({*odd.arg_true().to_list(), *range(max(0, len(block) - 3), len(block))})
-
-
-def _is_not_a_person(row: Row, header: Row) -> bool:
-    texts = [cell.strip() for cell in row if cell.strip()]
-    return bool(re.match(cells.TOTAL, texts[0])) or texts == [name for name in header if name]
+def _odd(sieve: Sieve, block: list[Row], columns: dict[int, pl.Series], thorough: bool) -> Flags:
+    """Rows worth a closer look. Where people have ids, a long file is searched by those and its first column."""
+    odd = sieve.odd_rows(block) if thorough or not sieve.coded else np.zeros(len(block), dtype=bool)
+    if sieve.coded and sieve.key is not None:
+        for at in {sieve.key, sieve.lead}:
+            odd = odd | sieve.odd_cells(at, columns[at] if at in columns else _column(block, at))
+    return odd.copy()
