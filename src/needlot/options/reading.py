@@ -1,5 +1,8 @@
 """What a file itself can leave open."""
 
+import re
+from collections.abc import Sequence
+
 from needlot.options.kinds import Choice, ColumnValues, RowNumbers, Text
 from needlot.options.option import Option
 
@@ -51,3 +54,9 @@ REAL_ROWS = Option(
 )
 
 ALL = (SHEET, ENCODING, DECIMAL, MISSING, YES, HIDDEN, REAL_ROWS)
+
+
+def as_typed(column: str, values: Sequence[str]) -> str:
+    """COL=A,B as it is typed in a shell."""
+    text = f"{column}={','.join(values)}"
+    return text if re.fullmatch(r"[\w=,.-]+", text) else f'"{text}"'

@@ -8,14 +8,51 @@ import re
 import numpy as np
 import polars as pl
 
-from needlot.arrays import Flags
+from needlot.arrays import Flags, Floats
 
 MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "\\n")
 # What a workbook shows in place of a value. The last stands for a formula that was never calculated.
 UNCALCULATED = "#UNCALCULATED!"
 ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", UNCALCULATED)
-YES = ("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "t")
-NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "f")
+YES = (
+    *(
+        "1",
+        "1.0",
+        "1,0",
+        "1.00",
+        "1,00",
+        "yes",
+        "y",
+        "true",
+        "t",
+        "checked",
+        "ticked",
+        "selected",
+        "on",
+        "✓",
+        "✔",
+        "☑",
+    ),
+    *("ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai", "verdadero"),
+)
+NO = (
+    *(
+        "0",
+        "0.0",
+        "0,0",
+        "0.00",
+        "0,00",
+        "no",
+        "n",
+        "false",
+        "f",
+        "unchecked",
+        "unticked",
+        "unselected",
+        "off",
+    ),
+    *("not checked", "not selected", "✗", "✘", "☐", "nein", "nee", "non", "não", "falsch", "faux", "falso"),
+)
 TOTAL = r"(?i)^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt)( \(.*\))?\W*$"
 # A spreadsheet keeps 15 digits of a number.
 EXACT_BELOW = 1e15
@@ -24,6 +61,7 @@ FEW = 100
 
 _PADDING = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 _FORMULA = r"^'*(\s*[=+\-@＝＋－＠]|[\t\r])"
+_DRESSED_ANSWER = re.compile(r"(?:[(\[]?\d[\s.,:=)\]-]+)?(yes|no)(?: ?\((?:\d|hud)\))?")
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?$"
 
 
@@ -50,6 +88,14 @@ def cell_text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def yes_or_no(cell: str) -> float | None:
+    """1.0, 0.0, NaN if missing, or None for anything else. "2. No" and "Yes (HUD)" go by their word."""
+    key = cell.lower()
+    if dressed := _DRESSED_ANSWER.fullmatch(key):
+        key = dressed[1]
+    return 1.0 if key in YES else 0.0 if key in NO else np.nan if key in MISSING else None
+
+
 def trimmed(text: pl.Series) -> pl.Series:
     if len(text) < FEW:
         return pl.Series(text.name, [(cell or "").strip(_PADDING) for cell in text.to_list()], pl.String)
@@ -62,7 +108,22 @@ def as_text(column: pl.Series) -> pl.Series:
         return trimmed(column)
     if column.dtype.is_integer() or isinstance(column.dtype, pl.Categorical | pl.Enum):
         return trimmed(column.cast(pl.String))
+    if isinstance(column.dtype, pl.Date | pl.Datetime) and not column.dt.year().is_between(1, 9999).all():
+        return trimmed(column.cast(pl.String))  # Python has no such date
     return trimmed(pl.Series(column.name, [cell_text(value) for value in column], dtype=pl.String))
+
+
+def answers(series: pl.Series) -> Floats | None:
+    """A column as `yes_or_no` reads it, or None if any cell is something else."""
+    if series.dtype.is_numeric() or series.dtype == pl.Boolean:
+        values = series.cast(pl.Float64).to_numpy()
+        return values if ((values == 0) | (values == 1) | np.isnan(values)).all() else None
+    text, meanings = as_text(series), {}
+    for cell in text.unique():
+        if (meaning := yes_or_no(cell)) is None:
+            return None
+        meanings[cell] = meaning
+    return text.replace_strict(meanings, return_dtype=pl.Float64).cast(pl.Float64).to_numpy()
 
 
 def is_missing(text: pl.Series) -> pl.Series:

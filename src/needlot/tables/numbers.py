@@ -9,6 +9,7 @@ from needlot.tables.cells import is_missing
 _POWER = r"([eE][+-]?\d+)?"
 _WITH_POINT = rf"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+(\.\d*)?){_POWER}$"
 _WITH_COMMA = rf"^[+-]?(\d+,?\d*|,\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+(,\d*)?){_POWER}$"
+_ACCOUNTING_ZERO = r"^\s*([$€£¥]\s*[-–—]|[-–—]\s*[$€£¥])\s*$"
 EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -25,8 +26,9 @@ def _bare(text: pl.Series) -> pl.Series:
         text.str.normalize("NFKC")
         .str.replace_many(["\u2212", "\u2019"], ["-", "'"])
         .str.replace(r"^'", "")
+        .str.replace(_ACCOUNTING_ZERO, "0")
         .str.replace_all(r"\s*[$€£¥%]\s*", "")
-        .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace(r"^\(\s*(.*?)\s*\)$", "-${1}")
         .str.replace(r"^([\d.,]+)-$", "-${1}")
     )
 

@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeAlias
 from needlot.errors import NeedlotError
 from needlot.options import reading as opt
 from needlot.options.arguments import check_fields, set_checked
+from needlot.tables.declared import Pairs, declare
 from needlot.tables.delimited import read_delimited
 from needlot.tables.frames import read_frame
 from needlot.tables.grid import ColumnRequest
@@ -68,17 +69,49 @@ class Frame(Protocol):
     def columns(self) -> Any: ...
 
 
+@dataclass(frozen=True)
+class Declared:
+    """A table in memory, with the codes for unknown that a `File` would carry."""
+
+    data: "Data"
+    missing: Pairs
+
+
 # A path, a File, a frame, a dict of columns (or of one person's values), or a list of dicts.
 Data: TypeAlias = (
-    str | os.PathLike[str] | File | Table | Frame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+    str | os.PathLike[str] | File | Declared | Table | Frame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 )
+
+
+def declaring(data: Data, missing: ByColumn | None) -> Data:
+    """The same data, with these codes for unknown besides any that it carries."""
+    codes = opt.MISSING.each(missing)
+    if codes and isinstance(data, str | os.PathLike | File):
+        file = data if isinstance(data, File) else File(data)
+        return replace(file, missing=(*opt.MISSING.each(file.missing), *codes))
+    if codes and isinstance(data, Declared):
+        return Declared(data.data, (*data.missing, *codes))
+    return Declared(data, codes) if codes else data
 
 
 def read_table(
     data: Data, wanted: Sequence[str] = (), *, optional: Sequence[str] = (), everything: bool = False
 ) -> Table:
     """Read the `wanted` columns, those of `optional` that exist, and the rest too if `everything`."""
-    request = ColumnRequest(wanted, optional, everything)
+    missing = opt.MISSING.each(data.missing) if isinstance(data, File | Declared) else ()
+    yes = opt.YES.each(data.yes) if isinstance(data, File) else ()
+    if not (missing or yes):
+        return _read(data, ColumnRequest(wanted, optional, everything))
+    # A declared column is read even if it has no use here, to tell it from one that is misspelt.
+    request = ColumnRequest(wanted, [*optional, *(column for column, _ in (*missing, *yes))], everything)
+    table = declare(_read(data.data if isinstance(data, Declared) else data, request), missing, yes)
+    if not everything:
+        asked = {table.name(name) for name in (*wanted, *optional) if table.has(name)}
+        table.columns = {name: column for name, column in table.columns.items() if name in asked}
+    return table
+
+
+def _read(data: Data, request: ColumnRequest) -> Table:
     if isinstance(data, Table):
         request.choose(list(data.columns), data.source)
         table = data
@@ -124,5 +157,5 @@ def _read_by_content(path: Path, file: File, request: ColumnRequest, source: str
     if start == b"PAR1":
         return read_parquet(path, request, source)
     if path.suffix.lower() in STATISTICAL:
-        return read_statistical(path, request, source)
+        return read_statistical(path, request, source, file.encoding)
     return read_delimited(path, request, source, file.encoding)

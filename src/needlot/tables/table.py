@@ -1,5 +1,6 @@
 """Columns that were read, and their checked conversion to arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,16 +8,18 @@ import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import FieldError, NeedlotError
-from needlot.names import listed, quoted
+from needlot.names import fold, listed, quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells
+from needlot.tables import cells, value_labels
 from needlot.tables.headers import find_column, matching
 from needlot.tables.labels import ABSENT, Labels, encode
 from needlot.tables.limits import MAX_GROUPS
 from needlot.tables.numbers import EITHER_WAY, parse_numbers
+from needlot.tables.unknown_codes import find_codes, means_unknown
 
 _BLOCK = 1_000_000
+_DASHES = ("-", "\u2013", "\u2014")
 
 
 @dataclass
@@ -32,6 +35,11 @@ class Table:
     codes: dict[str, pl.Series] = field(default_factory=dict)
     single_precision: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
+    # What the user declared: the values that mean yes, and the columns that hold no code for unknown.
+    yes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    all_real: tuple[str, ...] = ()
+    unmatched: tuple[str, ...] = ()  # a sentence for each declaration whose column is not here
+    as_read: dict[str, pl.Series] = field(default_factory=dict)  # before declared codes were blanked
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,6 +67,7 @@ class Table:
             self,
             columns={name: column.filter(mask) for name, column in self.columns.items()},
             codes={name: column.filter(mask) for name, column in self.codes.items()},
+            as_read={name: column.filter(mask) for name, column in self.as_read.items()},
             rows=self.rows[keep],
         )
 
@@ -69,23 +78,124 @@ class Table:
         found = np.flatnonzero(np.asarray(bad))
         first, name = int(found[0]), self.name(column)
         value = cells.as_text(self.columns[name][first : first + 1])[0]
+        shown = quoted(value) if value else "empty"
+        if (
+            not value
+            and name in self.as_read
+            and (code := cells.as_text(self.as_read[name][first : first + 1])[0])
+        ):
+            shown = f"{quoted(code)}, which was declared missing"
         others = f" ({len(found):,} rows are like this.)" if len(found) > 1 else ""
         row = int(self.rows[first])
         where = f"{self.source}, row {row}, column {quoted(name)}"
         raise FieldError(
-            f"{where} is {quoted(value) if value else 'empty'}. "
-            + rule
-            + (further and " " + further)
-            + others,
+            f"{where} is {shown}. " + rule + (further and " " + further) + others,
             name,
             rule,
             row,
         )
 
+    def refuse_errors(self, column: str) -> None:
+        """Refuse what a workbook shows in place of a value. It is neither missing nor a group."""
+        series = self.columns[self.name(column)]
+        if series.dtype == pl.String and series.str.contains("#", literal=True).any():
+            text = cells.trimmed(series)
+            rule = "That formula was never calculated. Open the workbook in a spreadsheet, and save it again."
+            self.refuse(column, text == cells.UNCALCULATED, rule)
+            self.refuse(
+                column, text.is_in(cells.ERRORS), "That is a formula's error, not a value. Correct it."
+            )
+
+    def holds(self, column: str, values: Sequence[str]) -> pl.Series:
+        """Which rows have one of these values: as text, as a number, or as the code behind a label."""
+        name = self.name(column)
+        series = self.columns[name]
+        wanted = pl.Series(values, dtype=pl.String)
+        numbers = parse_numbers(wanted, ".", ".").values.drop_nulls().implode()
+        if series.dtype.is_numeric():
+            return series.cast(pl.Float64).is_in(numbers).fill_null(False)
+        text = self.text(name)
+        distinct, keys = text.unique(), {fold(value).replace("\u2019", "'") for value in values}
+        same = (
+            parse_numbers(distinct, self.declared_mark, self.usual_mark)
+            .values.is_in(numbers)
+            .fill_null(False)
+        )
+        same |= pl.Series([fold(cell).replace("\u2019", "'") in keys for cell in distinct], dtype=pl.Boolean)
+        found = text.is_in(distinct.filter(same).implode())
+        if (labels := self._value_labels(name)) is not None:
+            if value_labels.spell_other_numbers(labels):
+                return found
+            found |= self.codes[name].cast(pl.Float64).is_in(numbers).fill_null(False)
+        return found
+
+    def _value_labels(self, name: str) -> pl.DataFrame | None:
+        if name in self.codes and self.codes[name].dtype.is_numeric():
+            return value_labels.pairs(self.columns[name], self.codes[name])
+        return None
+
+    def _refuse_unknown(
+        self, name: str, bad: Flags | pl.Series, codes: Sequence[str], could_be_real: bool
+    ) -> None:
+        rule = Message(
+            "That looks like a code for a missing value. Blank it, or declare it with {}.", opt.MISSING
+        )
+        remedy = Message("Here that is {} {}.", opt.MISSING, opt.as_typed(name, codes))
+        if could_be_real:
+            remedy += Message(
+                " If every value is real, give {} {}.", opt.MISSING, opt.as_typed(name, ["none"])
+            )
+        self.refuse(name, bad, rule, remedy)
+
+    def _refuse_unknown_words(self, name: str, among: pl.Series) -> None:
+        if not (words := sorted(filter(means_unknown, among.unique()))):
+            return
+        bad, labels = self.text(name).is_in(words), self._value_labels(name)
+        by_code = labels is not None and not value_labels.spell_other_numbers(labels)
+        codes = cells.as_text(self.codes[name].filter(bad).unique().sort()).to_list() if by_code else words
+        self._refuse_unknown(name, bad, codes[:12], by_code)
+
+    def _behind_labels(self, name: str) -> pl.Series:
+        """What a column with value labels stands for, where a number is needed."""
+        shown, labels = self.columns[name], self._value_labels(name)
+        if labels is None or value_labels.spell_other_numbers(labels):
+            return shown
+        if (answers := cells.answers(shown)) is not None:
+            return pl.Series(answers)
+        if name not in self.all_real:
+            words = labels.filter(pl.col("number").is_null())["label"]
+            self._refuse_unknown_words(name, words)
+            if value_labels.are_alphabetical(labels):
+                self.refuse(
+                    name,
+                    ~cells.is_missing(self.text(name)),
+                    "A number is needed, and the codes behind these labels only put them in alphabetical order. "
+                    "Recode the column.",
+                    Message(
+                        "If the codes are the numbers meant, give {} {}.",
+                        opt.MISSING,
+                        opt.as_typed(name, ["none"]),
+                    ),
+                )
+            guess = Message(
+                "Column {} of {} shows words, and was read as the codes behind them, which may differ from file "
+                "to file. If they are the numbers meant, give {} {}.",
+                quoted(name),
+                self.source,
+                opt.MISSING,
+                opt.as_typed(name, ["none"]),
+            )
+            if value_labels.are_words(labels) and guess not in self.doubts:
+                self.doubt(guess)
+        return self.codes[name].set(cells.is_missing(self.text(name)), None)
+
     def numbers(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
         """Finite numbers. A missing one is an error with the remedy `if_missing`, or NaN if that is None."""
         name = self.name(column)
-        series = self.codes.get(name, self.columns[name])
+        if name in self.yes:
+            series = pl.Series(self._declared_answers(name))
+        else:
+            series = self._behind_labels(name) if name in self.codes else self.columns[name]
         if series.dtype == pl.Float64:
             values = series.to_numpy()
         elif series.dtype.is_numeric() or series.dtype == pl.Boolean:
@@ -102,6 +212,20 @@ class Table:
                 self.refuse(name, np.isnan(values), "A number is needed. " + if_missing)
         return values
 
+    def measured(
+        self, column: str, if_missing: str | None = "Fill it in.", within: tuple[float, float] | None = None
+    ) -> Floats:
+        """`numbers`, refusing what look like codes for unknown. The user declared those `within` real."""
+        name = self.name(column)
+        values = self.numbers(name, None)
+        if name not in self.all_real:
+            codes = [code for code in find_codes(values) if not (within and within[0] <= code <= within[1])]
+            if codes:
+                self._refuse_unknown(name, np.isin(values, codes), list(map(cells.cell_text, codes)), True)
+        if if_missing is not None:
+            self.refuse(name, np.isnan(values), "A number is needed. " + if_missing)
+        return values
+
     def _parse(self, name: str, text: pl.Series, remedy: str) -> Floats:
         quick = text.cast(pl.Float64, strict=False)
         points_are_decimal = (self.declared_mark or self.usual_mark) == "."
@@ -111,6 +235,16 @@ class Table:
         odd = (quick.is_null() | text.str.contains(EITHER_WAY)).fill_null(True)
         distinct = pl.concat([text.filter(odd).unique(), text.filter(~odd).head(1000).unique()]).fill_null("")
         pieces = parse_numbers(cells.trimmed(distinct), self.declared_mark, self.usual_mark)
+        if pieces.invalid.any():
+            self.refuse_errors(name)
+            invalid = cells.trimmed(distinct.filter(pieces.invalid))
+            if all(map(means_unknown, invalid)):
+                self._refuse_unknown_words(name, invalid)
+            if invalid.is_in(_DASHES).all():
+                unsure = Message(
+                    "A dash could be zero or unknown. Write 0, or declare it with {}.", opt.MISSING
+                )
+                self.refuse(name, self.text(name).is_in(_DASHES), "A number is needed. " + unsure)
         for faulty, rule in (
             (pieces.invalid, "A number is needed, such as 0.37 or 12. Correct it" + remedy),
             (
@@ -133,36 +267,89 @@ class Table:
         name = self.name(column)
         values = self.try_binary(name)
         if values is None:
-            known = self.text(name).str.to_lowercase().is_in([*cells.YES, *cells.NO, *cells.MISSING])
-            self.refuse(name, ~known, "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.")
+            self._refuse_other_answers(name)
         assert values is not None
         if if_missing is not None:
             self.refuse(name, np.isnan(values), "Yes or No is needed. " + if_missing)
         return values
 
-    def try_binary(self, column: str) -> Floats | None:
-        name = self.name(column)
-        meanings = (
-            dict.fromkeys(cells.YES, 1.0)
-            | dict.fromkeys(cells.NO, 0.0)
-            | dict.fromkeys(cells.MISSING, np.nan)
+    def _refuse_other_answers(self, name: str) -> None:
+        self.refuse_errors(name)
+        self.refuse_one_and_two(name)
+        text = self.text(name)
+        distinct = text.unique()
+        others = distinct.filter(pl.Series([cells.yes_or_no(cell) is None for cell in distinct]))
+        self._refuse_unknown_words(name, others)
+        if parse_numbers(distinct, self.declared_mark, self.usual_mark).invalid.not_().all():
+            self.measured(name, None)
+        self.refuse(
+            name,
+            text.is_in(others.implode()),
+            "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.",
+            Message(
+                "Or name the value that means yes with {} {}, and any codes for unknown with {}.",
+                opt.YES,
+                opt.as_typed(name, ["VALUE"]),
+                opt.MISSING,
+            ),
         )
-        for series in (self.columns[name], self.codes.get(name)):
-            if series is None:
-                continue
-            if series.dtype.is_numeric() or series.dtype == pl.Boolean:
-                values = series.cast(pl.Float64).to_numpy()
-                if ((values == 0) | (values == 1) | np.isnan(values)).all():
-                    return values
-                continue
-            text = cells.as_text(series).str.to_lowercase()
-            if text.is_in(list(meanings)).all():
-                return text.replace_strict(meanings, return_dtype=pl.Float64).to_numpy()
-        return None
+
+    def refuse_one_and_two(self, column: str) -> None:
+        """Refuse a yes/no column of 1s and 2s, since either could be the yes."""
+        name, text = self.name(column), self.text(column)
+        given = text.filter(~cells.is_missing(text)).unique()
+        if name not in self.yes and set(parse_numbers(given, self.declared_mark, ".").values) == {1, 2}:
+            rule = Message(
+                "The column's values are 1 and 2, and either could mean yes. Say which, with {} {} or {} {}.",
+                opt.YES,
+                opt.as_typed(name, ["1"]),
+                opt.YES,
+                opt.as_typed(name, ["2"]),
+            )
+            self.refuse(name, self.holds(name, ["2"]), rule)
+
+    def try_binary(self, column: str) -> Floats | None:
+        """As `binary`, with NaN for a missing value; or None if the column is not one of yes and no."""
+        name = self.name(column)
+        if name in self.yes:
+            return self._declared_answers(name)
+        values = cells.answers(self.columns[name])
+        if values is None and (labels := self._value_labels(name)) is not None:
+            words = labels["label"]
+            contradicts = any(cells.yes_or_no(word) == 1 - code for word, code, _ in labels.iter_rows())
+            if not (
+                value_labels.spell_other_numbers(labels) or contradicts or any(map(means_unknown, words))
+            ):
+                return cells.answers(self.codes[name].set(cells.is_missing(self.text(name)), None))
+        return values
+
+    def _declared_answers(self, name: str) -> Floats:
+        self.refuse_errors(name)
+        text, is_yes = self.text(name), self.holds(name, self.yes[name])
+        gaps = cells.is_missing(text) & ~is_yes
+        others = text.filter(~is_yes & ~gaps).alias("cell").value_counts().sort("count", "cell")["cell"]
+        if name not in self.all_real and len(others):
+            self._refuse_unknown_words(name, others)
+            self.refuse(
+                name,
+                ~is_yes & ~gaps & ~self.holds(name, [others[-1]]) & (text != others[-1]),
+                "Only one value can be taken to mean no.",
+                Message(
+                    "Besides {}, the column has {}. Declare codes for unknown with {}; or, if all of these mean "
+                    "no, give {} {}.",
+                    listed(self.yes[name]),
+                    listed(others.reverse()),
+                    opt.MISSING,
+                    opt.MISSING,
+                    opt.as_typed(name, ["none"]),
+                ),
+            )
+        return np.where(gaps.to_numpy(), np.nan, is_yes.to_numpy())
 
     def labels(self, column: str, missing_as: str | None = None, if_missing: str | None = None) -> Labels:
         """Groups. A missing one is `missing_as`; else an error with remedy `if_missing`; else ABSENT."""
         name, text = self.name(column), self.text(column)
+        self.refuse_errors(name)
         too_many = NeedlotError(
             f"Column {quoted(name)} of {self.source} has more than {MAX_GROUPS} different values, the most "
             "groups that needlot takes. Name a column of groups, or join small groups."

@@ -1,10 +1,18 @@
 """Files whose columns have types: Parquet, Stata, SAS and SPSS."""
 
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from needlot.errors import NeedlotError
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import reading as opt
 from needlot.tables import cells
 from needlot.tables.frames import read_frame
 from needlot.tables.grid import ColumnRequest
@@ -12,6 +20,16 @@ from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.table import Table
 
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
+# One character for each byte, so that Python can decode them: iconv spells encodings' names in its own way.
+_BYTES = "ISO-8859-1"
+_DATE_FORMATS = {
+    "dta": (r"%-?t?d.*", r"%-?t[cC].*"),
+    "sav": (r"([AEJS]?DATE|MOYR|QYR|WKYR)\d*", r"(DATETIME|YMDHMS)[\d.]*"),
+    "sas7bdat": (
+        r"(DATE|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|MONYY|WORDDAT[EX]|WEEKDAT[EX]|[BE]8601DA)[\d.]*",
+        r"(DATETIME|DATEAMPM|[BE]8601DT)[\d.]*",
+    ),
+}
 
 
 def read_parquet(path: Path, request: ColumnRequest, source: str) -> Table:
@@ -23,24 +41,96 @@ def read_parquet(path: Path, request: ColumnRequest, source: str) -> Table:
         raise NeedlotError(f"{source} is a damaged Parquet file. Export it again.") from None
 
 
-def read_statistical(path: Path, request: ColumnRequest, source: str) -> Table:
+def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: str | None = None) -> Table:
     import pyreadstat
 
-    read = getattr(pyreadstat, f"read_{STATISTICAL[path.suffix.lower()]}")
+    kind = STATISTICAL[path.suffix.lower()]
+    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path), encoding=_BYTES if encoding else None)
     try:
-        _, about = read(str(path), metadataonly=True, output_format="dict")
+        _, about = read(metadataonly=True, output_format="dict")
         check_limit(source, about.number_rows or 0, MAX_ROWS, "rows")
-        needed = [about.column_names[at] for at in request.choose(about.column_names, source).values()]
-        frame, about = read(str(path), usecols=needed, output_format="polars")
+        stated = _stated_encoding(path, kind, about)
+        decode = _decoder(encoding, stated)
+        names = list(map(decode, about.column_names))
+        needed = [about.column_names[at] for at in request.choose(names, source).values()]
+        read = partial(read, usecols=needed, output_format="polars")
+        try:
+            frame, about = read(**_date_formats(kind, about.original_variable_types.values()))
+        except OverflowError:
+            frame, about = read(disable_datetime_conversion=True)  # a date past the year 9999
+        single = [name for name in needed if about.readstat_variable_types[name] == "float"]
+        frame = frame.cast(dict.fromkeys(single, pl.Float32))
+        if encoding:
+            frame = pl.DataFrame([_decoded(column, decode) for column in frame])
+        table = read_frame(frame, request, source)
+        for name, labels in about.variable_value_labels.items():
+            shown = {decode(cells.cell_text(code)): decode(str(label)) for code, label in labels.items()}
+            _show_labels(table, decode(name), shown)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        raise NeedlotError(f"{source} cannot be read ({error}). Export it again, or as CSV.") from None
-    single = [name for name in needed if about.readstat_variable_types[name] == "float"]
-    table = read_frame(frame.cast(dict.fromkeys(single, pl.Float32)), request, source)
-    for name, labels in about.variable_value_labels.items():
-        if name in table.columns:
-            text = cells.as_text(table.columns[name])
-            shown = {cells.cell_text(code): str(label) for code, label in labels.items()} | {"": ""}
-            if text.is_in(list(shown)).all():
-                table.codes[name] = table.columns[name]
-                table.columns[name] = text.replace(shown)
+        reason = "its text is in another encoding" if isinstance(error, UnicodeError) else error
+        raise NeedlotError(
+            Message(
+                "{} cannot be read ({}). Export it again, or as CSV; or give its code page with {}.",
+                source,
+                reason,
+                opt.ENCODING,
+            )
+        ) from None
+    if not (encoding or stated):
+        table.doubtful_encoding = "cp1252" if kind == "dta" else "utf-8"
     return table
+
+
+def _show_labels(table: Table, name: str, labels: dict[str, str]) -> None:
+    if name in table.columns and not table.columns[name].dtype.is_temporal():
+        text = cells.as_text(table.columns[name])
+        labels = {code: label for code, label in labels.items() if code and label.strip()}
+        if labels and text.is_in(list(labels)).any():
+            table.codes[name] = table.columns[name]
+            table.columns[name] = text.replace(labels)
+
+
+def _stated_encoding(path: Path, kind: str, about: Any) -> str | None:
+    if kind != "dta":
+        return str(about.file_encoding) if about.file_encoding and kind != "xport" else None
+    # Stata has written UTF-8 since format 118. Before that, it wrote the machine's code page and did not say which.
+    with path.open("rb") as stream:
+        release = re.search(rb"<release>(\d+)", stream.read(64))
+    return "UTF-8" if release and int(release[1]) >= 118 else None
+
+
+def _decoder(encoding: str | None, stated: str | None) -> Callable[[str], str]:
+    if not encoding:
+        return str
+    try:
+        b"a".decode(encoding, errors="ignore")
+    except (LookupError, ValueError):
+        raise NeedlotError(
+            Message("{} is {}, which is no encoding. Try cp1252 or utf-8.", opt.ENCODING, quoted(encoding))
+        ) from None
+
+    def decode(text: str) -> str:
+        raw = text.encode(_BYTES)
+        if stated == "UTF-8":
+            # The option may be meant for an older file that the same command reads.
+            with suppress(UnicodeError):
+                return raw.decode()
+        return raw.decode(encoding)
+
+    return decode
+
+
+def _decoded(column: pl.Series, decode: Callable[[str], str]) -> pl.Series:
+    if column.dtype == pl.String:
+        column = pl.Series([cell and decode(cell) for cell in column], dtype=pl.String).alias(column.name)
+    return column.alias(decode(column.name))
+
+
+def _date_formats(kind: str, formats: Iterable[str | None]) -> dict[str, list[str]]:
+    """The library knows only the commonest ways to display a date, and gives the others as numbers."""
+    used = set(filter(None, formats))
+    dates, times = _DATE_FORMATS.get(kind, _DATE_FORMATS["sas7bdat"])
+    return {
+        "extra_date_formats": [name for name in used if re.fullmatch(dates, name)],
+        "extra_datetime_formats": [name for name in used if re.fullmatch(times, name)],
+    }

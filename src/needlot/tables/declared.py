@@ -1,0 +1,55 @@
+"""Apply what a user declared about a table's columns: codes for unknown, and the value that means yes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from needlot.names import fold, quoted, suggestion
+from needlot.options import Message
+from needlot.options import reading as opt
+from needlot.tables.table import Table
+
+Pairs = Sequence[tuple[str, tuple[str, ...]]]
+
+
+def declare(table: Table, missing: Pairs, yes: Pairs) -> Table:
+    """A copy of the table, in which the declared codes are missing."""
+    table = replace(
+        table,
+        columns=dict(table.columns),
+        codes=dict(table.codes),
+        as_read=dict(table.as_read),
+        yes=dict(table.yes),
+        notes=list(table.notes),
+        doubts=list(table.doubts),
+    )
+    for option, pairs in ((opt.MISSING, missing), (opt.YES, yes)):
+        for column, values in pairs:
+            if not table.has(column):
+                hint = suggestion(column, list(table.columns))
+                text = Message(
+                    "{} has no column {}, which {} names.{}", table.source, quoted(column), option, hint
+                )
+                table.doubt(text)
+                table.unmatched += (text,)
+            elif option is opt.YES:
+                name = table.name(column)
+                table.yes[name] = (*table.yes.get(name, ()), *values)
+            elif [fold(value) for value in values] == ["none"]:
+                table.all_real += (table.name(column),)
+            else:
+                _blank(table, table.name(column), values)
+    return table
+
+
+def _blank(table: Table, name: str, codes: Sequence[str]) -> None:
+    found = table.holds(name, codes)
+    if not found.any():
+        return
+    table.as_read.setdefault(name, table.columns[name])
+    for columns in (table.columns, table.codes):
+        if name in columns:
+            blank = pl.lit("" if columns[name].dtype == pl.String else None)
+            kept = pl.when(found).then(blank).otherwise(columns[name])
+            columns[name] = pl.select(kept).to_series().alias(name)
