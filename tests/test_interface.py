@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT
 
 import needlot as nl
-from needlot.options import analysis, design, scoring
+from needlot.options import analysis, design, reading, scoring
 
 OWN_USE = "For needlot's own use"
 PUBLIC = {name: getattr(nl, name) for name in nl.__all__ if name != "Data"}  # an alias has no docstring
@@ -135,6 +135,7 @@ def test_signatures_agree_with_the_declared_options(function, declared, python_o
     expected = {each.name: inspect.Parameter.empty if each.required else each.default for each in declared}
     if function is nl.analyze:
         expected["level"] = None  # so that a ledger's plan can supply it
+    expected[reading.MISSING.name] = None
     parameters = inspect.signature(function).parameters
     assert {name: each.default for name, each in parameters.items() if name not in python_only} == expected
 

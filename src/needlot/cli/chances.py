@@ -1,7 +1,7 @@
 """needlot chances"""
 
 from needlot.cli.command import command
-from needlot.cli.common import OUT_TABLE, READING, file, file_argument
+from needlot.cli.common import OUT_TABLE, READING, file, file_argument, refuse_unmatched
 from needlot.cli.output import emit_table, warn
 from needlot.options import Given
 
@@ -22,6 +22,8 @@ def chances(given: Given) -> None:
 
     policy = Policy.load(given[POLICY])
     table = read_table(file(given[PEOPLE], given), policy.columns, everything=True)
+    refuse_unmatched(table.unmatched)
+    policy.allocator.refuse_codes(table)
     with_chances = table.with_columns(probability=policy.probability(table))
     emit_table(with_chances, given.get(OUT_TABLE), given[POLICY], given[PEOPLE])
     warn(table.notes)

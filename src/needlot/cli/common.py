@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from needlot.errors import NeedlotError
 from needlot.options import Given, Option, reading
 from needlot.options.kinds import FileName, Switch
 
@@ -23,3 +24,9 @@ def file(path: str | Path, given: Given) -> "File":
     from needlot.tables import File
 
     return File(path, **given.keywords(reading.ALL))
+
+
+def refuse_unmatched(unmatched: tuple[str, ...]) -> None:
+    """Where a command reads one file, a declaration about a column that it lacks is a mistake."""
+    if unmatched:
+        raise NeedlotError(unmatched[0] + " Correct the name, or leave it out.")

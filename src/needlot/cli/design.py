@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from needlot.cli.command import command
-from needlot.cli.common import JSON, OUT_FOLDER, READING, file, file_argument
+from needlot.cli.common import JSON, OUT_FOLDER, READING, file, file_argument, refuse_unmatched
 from needlot.cli.output import progress, show, write_out
 from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
@@ -66,6 +66,8 @@ def design(given: Given) -> None:
 
     _refuse_mixtures(given)
     problem = Problem(file(given[COHORT], given), **problem_arguments(given))
+    if opt.HOLDOUT not in given:
+        refuse_unmatched(problem.formulation.loaded.unmatched)
     figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
     answers: list[str] = []
     if opt.REAL_RECALL in given:

@@ -11,6 +11,7 @@ from needlot.design.focus import find_subset
 from needlot.design.options import DesignOptions
 from needlot.design.score import fit_scale
 from needlot.errors import NeedlotError
+from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
@@ -20,6 +21,7 @@ from needlot.policy.rules import Rules
 from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
 from needlot.tables.labels import ABSENT
+from needlot.tables.reading import Declared
 
 _DROP = Message("Fill it in, or leave such rows out with {}.", opt.DROP_MISSING)
 _GROUP = Message(
@@ -35,13 +37,17 @@ class LoadedCohort:
     left_out: int
     notes: tuple[str, ...]
     file: File | None
+    unmatched: tuple[str, ...] = ()
 
 
 def load(data: Data, options: DesignOptions) -> LoadedCohort:
     score, weight = options.score.column, options.weight
     numeric = list(dict.fromkeys([score, *options.number_columns, *filter(None, [weight])]))
     table = read_table(data, [*numeric, *options.group_columns])
-    numbers = {name: table.numbers(name, None if options.drop_missing else _DROP) for name in numeric}
+    remedy = None if options.drop_missing else _DROP
+    numbers = {
+        name: table.measured(name, remedy, options.score.range if name == score else None) for name in numeric
+    }
     groups = {
         name: table.labels(name, options.missing_group, None if options.drop_missing else _GROUP)
         for name in options.group_columns
@@ -70,14 +76,22 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         scale.read(table, numbers[score]), groups, {n: numbers[n] for n in options.number_columns}
     )
     counts = numbers[weight] if weight else None
+    unmatched = table.unmatched
     del table, numbers
     if counts is not None:
         people, counts = people.take(counts > 0), counts[counts > 0]
     if not people.need.any():
         raise NeedlotError(f"Every score in column {score!r} means no need at all. Check the column.")
     people = people.compact()
-    file = File(data) if isinstance(data, str | os.PathLike) else data if isinstance(data, File) else None
-    return LoadedCohort(Cohort.sorted(people, counts), scale, len(people), left_out, tuple(notes), file)
+    cohort = Cohort.sorted(people, counts)
+    return LoadedCohort(cohort, scale, len(people), left_out, tuple(notes), _as_file(data), unmatched)
+
+
+def _as_file(data: Data) -> File | None:
+    """What the printed command reads."""
+    if isinstance(data, Declared):
+        return File("COHORT", missing=data.missing)
+    return File(data) if isinstance(data, str | os.PathLike) else data if isinstance(data, File) else None
 
 
 def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
@@ -122,6 +136,7 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "take_up": effect.take_up,
         }
     )
+    _refuse_outcome_as_risk(outcome, cohort, scale)
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
         raise NeedlotError(
             Message(
@@ -139,3 +154,22 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             update={"effect_scale": effect.size / (cohort.mean(risks * (1 - risks)) or 1)}
         )
     return outcome
+
+
+def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort, scale: Scale) -> None:
+    """Risks of only 0 and 1 say that outcomes are certain, so the study would seem to need far too few people."""
+    if not (outcome.risk_column or outcome.risk_is_score):
+        return
+    risks = np.asarray(outcome.risk(cohort.people))
+    if risks.min() == 0 and risks.max() == 1 and ((risks == 0) | (risks == 1)).all():
+        raise NeedlotError(
+            Message(
+                "Column {} {} each person's risk, but holds only 0 and 1, as an outcome does. That would make the "
+                "study look far smaller than it must be. With {}, name a column of probabilities, such as the "
+                "outcome's rate at each score; or give one overall rate with {}.",
+                quoted(outcome.risk_column or scale.column),
+                "is named as" if outcome.risk_column else "would be taken for",
+                opt.RISK,
+                opt.BASE_RATE,
+            )
+        )

@@ -24,7 +24,7 @@ from needlot.options import design as opt
 from needlot.options.arguments import as_instance, known_keywords
 from needlot.options.kinds import Count
 from needlot.policy.policy import Policy
-from needlot.tables import Data
+from needlot.tables import ByColumn, Data, declaring
 from needlot.tables.limits import MAX_ROWS
 
 READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
@@ -59,6 +59,7 @@ class Problem:
         group: A column of groups to give figures for. By itself it limits nothing.
         drop_missing: Leave out, and count, rows with a missing value.
         missing_group: The label for people with no group, such as "Unknown".
+        missing: Codes that mean unknown, by column: `{"points": [98, 99]}`. "none" says that all are real.
 
     Example:
         >>> import needlot as nl
@@ -89,6 +90,7 @@ class Problem:
         group: str | None = None,
         drop_missing: bool = opt.DROP_MISSING.default,
         missing_group: str | None = None,
+        missing: ByColumn | None = None,
     ) -> None:
         options = DesignOptions.of(
             score=score,
@@ -109,7 +111,7 @@ class Problem:
             drop_missing=drop_missing,
             missing_group=missing_group,
         )
-        self.formulation = Formulation(load(cohort, options), options)
+        self.formulation = Formulation(load(declaring(cohort, missing), options), options)
 
     def __repr__(self) -> str:
         limits = words.joined([limit.name for limit in self.formulation.stand_in.limits[:-1]])

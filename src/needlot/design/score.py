@@ -71,13 +71,3 @@ def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: 
                 opt.SCORE_RANGE,
             ),
         )
-    codes = np.isin(values, (-9999, -999, -99, 99, 999, 9999))
-    if codes.any() and not codes.all():
-        table.refuse(
-            column,
-            codes & (np.abs(values) > 3 * np.abs(values[~codes]).max()),
-            Message(
-                "That looks like a code for a missing score. Blank it, or give {} if it is real.",
-                opt.SCORE_RANGE,
-            ),
-        )

@@ -60,6 +60,14 @@ class Allocator:
         check_ranges(table, numbers, rules.outcome.risk_column, rules.outcome.variance_columns)
         return People(need, {name: self._labels(table, name) for name in self.file.groups}, numbers)
 
+    def refuse_codes(self, table: Table) -> None:
+        """Refuse likely codes for unknown in a file. This looks at whole columns, so a replay must not call it."""
+        score = self.file.rules.score
+        table.measured(score.column, None, (score.low, score.high))
+        for name in self.file.numbers:
+            if name != score.column:
+                table.measured(name, None)
+
     def _labels(self, table: Table, column: str) -> Labels:
         known, codes, text = self.file.groups[column], self._codes[column], table.text(column)
 
