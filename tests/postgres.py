@@ -34,11 +34,11 @@ def server():
         run("pg_ctl", "-w", "-l", f"{folder}/log", "-o", f"-k {folder} -c listen_addresses=''", "start")
         names = (f"ledger{at}" for at in itertools.count())
 
-        def new_database():
+        def new_database(settings=""):
             with psycopg.connect(
                 f"postgresql://needlot@/postgres?host={folder}", autocommit=True
             ) as connection:
-                connection.execute(f"create database {(name := next(names))}")
+                connection.execute(f"create database {(name := next(names))} {settings}")
             return f"postgresql://needlot@/{name}?host={folder}"
 
         try:

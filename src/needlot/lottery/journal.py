@@ -1,7 +1,7 @@
 """The chain of sealed entries behind a ledger: its key, the version in force, and the one way to add to it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from needlot.errors import NeedlotError
 from needlot.lottery import keys, store
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Version
@@ -29,12 +30,20 @@ class Turn:
     policy: Policy
 
 
+@dataclass(frozen=True)
+class _InForce:
+    version: Version
+    policy: Policy
+    seal: str
+    checks: int
+
+
 class Journal:
     def __init__(self, location: PathLike, key: PathLike | None, functions: Functions | None) -> None:
         self.store, self.functions = store.Store(location), functions
         self.key_fingerprint = self.store.key_fingerprint()
         self.key_path = _key_path(key, self.store, self.key_fingerprint)
-        self._in_force: tuple[Version, Policy] | None = None
+        self._in_force: _InForce | None = None
 
     @cached_property
     def key(self) -> bytes:
@@ -48,8 +57,8 @@ class Journal:
     def policy(self) -> Policy:
         if known := self._in_force:
             with self.store.reading() as connection:
-                if store.latest_version(connection) == known[0].number:
-                    return known[1]
+                if store.version_seal(connection) == known.seal:
+                    return known.policy
         return Policy(self.versions()[-1].policy, self.functions)
 
     def versions(self) -> list[Version]:
@@ -65,25 +74,48 @@ class Journal:
     @contextmanager
     def appending(self, by: str | None) -> Iterator[Turn]:
         key = self.key
-        with self.store.writing() as connection:
-            head = self._last_if_sound(store.last_two(connection))
-            if self._in_force is None or self._in_force[0].number != head.policy_version:
+        with self.store.extending() as (connection, last, new):
+            head, known = self._last_if_sound(last), self._in_force
+            if not known or (known.version.number, known.checks) != (head.policy_version, self.store.checks):
                 query = store.ENTRIES.select().where(
                     store.IS_VERSION, store.ENTRIES.c.policy_version == head.policy_version
                 )
                 numbers = [entry.number - back for entry in store.fetch(connection, query) for back in (0, 1)]
-                version = Version.of(self._last_if_sound(store.among(connection, "number", numbers)))
-                self._in_force = version, Policy(version.policy, self.functions)
-            turn = Turn(connection, Chain(key, head, by), *self._in_force)
+                entry = self._last_if_sound(store.among(connection, "number", numbers))
+                version = Version.of(entry)
+                policy = Policy(version.policy, self.functions)
+                known = self._in_force = _InForce(version, policy, entry.digest, self.store.checks)
+            turn = Turn(connection, Chain(key, head, by), known.version, known.policy)
             yield turn
-            store.append(connection, turn.chain.entries)
+            new += turn.chain.entries
+
+    def check_seals(self, connection: sql.Connection, entries: Iterable[Entry]) -> None:
+        """Refuse recorded entries that the key did not seal. A reader who has no key cannot tell."""
+        if not (entries := list(entries)):
+            return
+        try:
+            key = self.key
+        except NeedlotError:
+            return
+        digests = {entry.number: entry.digest for entry in entries}
+        before = {entry.number - 1 for entry in entries} - digests.keys()
+        digests |= {entry.number: entry.digest for entry in store.among(connection, "number", before)}
+        if not all(_is_sealed(entry, key, digests.get(entry.number - 1, "")) for entry in entries):
+            raise self.store.altered()
 
     def _last_if_sound(self, entries: list[Entry]) -> Entry:
         """So that nothing is drawn by, or chained to, an entry that the key did not seal."""
         previous = entries[0].digest if len(entries) > 1 else ""
-        if not entries or entries[-1].digest != entries[-1].sealed_by(self.key, previous):
+        if not entries or not _is_sealed(entries[-1], self.key, previous):
             raise self.store.altered()
         return entries[-1]
+
+
+def _is_sealed(entry: Entry, key: bytes, previous: str) -> bool:
+    try:
+        return entry.digest == entry.sealed_by(key, previous)
+    except (TypeError, ValueError):
+        return False
 
 
 def version_details(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:

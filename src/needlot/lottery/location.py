@@ -19,6 +19,6 @@ def is_url(location: object) -> bool:
 def is_ledger(location: object) -> bool:
     if isinstance(location, str | os.PathLike) and not is_url(location):
         with suppress(OSError, ValueError):
-            if (path := Path(location).expanduser()).is_file():
+            if (path := Path(os.path.expanduser(location))).is_file():
                 return is_sqlite(path)
     return is_url(location) or isinstance(location, OpenLedger)

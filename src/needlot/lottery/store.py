@@ -1,85 +1,37 @@
-"""The ledger's tables, in SQLite or PostgreSQL."""
+"""The ledger's tables, in SQLite or PostgreSQL: who may read and write them, and when."""
 
 import os
-import re
-import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
+from needlot.lottery import waiting
+from needlot.lottery.database import CONNECTIONS, DamageError, Database
 from needlot.lottery.entries import Entry
-from needlot.lottery.location import is_ledger, is_url
+from needlot.lottery.location import is_url
+from needlot.lottery.on_sqlite import SQLite
+from needlot.lottery.schema import ABOUT as ABOUT
+from needlot.lottery.schema import ENTRIES as ENTRIES
+from needlot.lottery.schema import FORMAT as FORMAT
+from needlot.lottery.schema import IS_PERSON as IS_PERSON
+from needlot.lottery.schema import IS_VERSION as IS_VERSION
+from needlot.lottery.schema import SCHEMA
+from needlot.lottery.schema import TOKENS as TOKENS
 
-FORMAT = 1
-_WAIT_SECONDS = 120
 _PAGE = 5000
-_LOCK = int.from_bytes(b"needlot", "big")
+# SQLite's limit before 3.32.
+_VARIABLES = 999
 
-# A fixed pool: under load, connections beyond it would be opened and closed for each request.
-_ENGINE = {"hide_parameters": True, "pool_size": 8, "max_overflow": 0, "pool_timeout": _WAIT_SECONDS}
-
-_SCHEMA = sql.MetaData()
-_WHOLE = sql.BigInteger().with_variant(sql.Integer, "sqlite")
-ABOUT = sql.Table(
-    "needlot_ledger",
-    _SCHEMA,
-    sql.Column("format", sql.Integer, primary_key=True, autoincrement=False),
-    sql.Column("key_fingerprint", sql.Text, nullable=False),
-)
-_TYPES: dict[str, Any] = dict.fromkeys(
-    ("number", "policy_version", "offers", "decided_by", "offered"), _WHOLE
-)
-_TYPES |= dict.fromkeys(("need", "probability"), sql.Double)
-ENTRIES = sql.Table(
-    "needlot_entries",
-    _SCHEMA,
-    *(
-        sql.Column(name, _TYPES.get(name, sql.Text), primary_key=name == "number", autoincrement=False)
-        for name in Entry._fields
-    ),
-)
-TOKENS = sql.Table(
-    "needlot_tokens",
-    _SCHEMA,
-    sql.Column("name", sql.Text, primary_key=True),
-    sql.Column("role", sql.Text, nullable=False),
-    sql.Column("hash", sql.Text, nullable=False, unique=True),
-    sql.Column("created", sql.Text, nullable=False),
-    sql.Column("revoked", sql.Text),
-)
-# Written out, because a partial index serves only a query that holds the same literal.
-IS_PERSON, IS_VERSION = sql.text("kind = 'person'"), sql.text("kind in ('open', 'amend')")
-for _name, _column, _where, _unique in (
-    ("one_draw_each", "person", IS_PERSON, True),
-    ("alike", "person_like", sql.text("person_like is not null"), False),
-    ("households", "household_like", sql.text("household_like is not null"), False),
-    ("terms", "policy_version", IS_VERSION, True),
-):
-    sql.Index(
-        f"needlot_{_name}", ENTRIES.c[_column], unique=_unique, sqlite_where=_where, postgresql_where=_where
-    )
-
-_APPEND_ONLY = {
-    "sqlite": [
-        f"create trigger needlot_no_{act} before {act} on needlot_entries "
-        "begin select raise(abort, 'the ledger is append-only'); end"
-        for act in ("update", "delete")
-    ],
-    "postgresql": [
-        "create or replace function needlot_refuse() returns trigger language plpgsql "
-        "as $$ begin raise exception 'the ledger is append-only'; end $$",
-        "create trigger needlot_append_only before update or delete or truncate on needlot_entries "
-        "execute function needlot_refuse()",
-    ],
-}
 _LAST_TWO = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(2)
-_LATEST_VERSION = sql.select(ENTRIES.c.policy_version).order_by(ENTRIES.c.number.desc()).limit(1)
+_VERSION_SEAL = (
+    sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)
+)
 _IN_A_HOUSEHOLD = (
     ENTRIES.select().where(ENTRIES.c.household_like.is_not(None)).order_by(ENTRIES.c.household_like).limit(1)
 )
@@ -89,114 +41,180 @@ _AMONG = {
 }
 
 
+class _Sound(NamedTuple):
+    """How the ledger stood when it was last known to be sound."""
+
+    head: Entry
+    storage: object
+    written: object
+
+
 class Store:
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        self._turn = threading.Lock()
         self.file: Path | None = None
+        self._database: Database
         if is_url(location):
-            self.name = re.sub(r"(?<=://).*@|\?.*", "", str(location), flags=re.DOTALL)
+            # Imported late, so that a ledger in a file needs no PostgreSQL driver.
             try:
-                url = sql.make_url(str(location)).set(drivername="postgresql+psycopg")
-            except (sql.exc.ArgumentError, ValueError):
-                url = None
-            if url is None or not str(location).lower().startswith("postgres"):
+                from needlot.lottery.on_postgres import PostgreSQL
+            except ImportError:
                 raise NeedlotError(
-                    "That is no ledger's address. Give a file, or postgresql://USER@HOST/DATABASE."
-                )
-            self._engine = sql.create_engine(
-                url,
-                isolation_level="READ COMMITTED",
-                pool_pre_ping=True,
-                **_ENGINE,
-                connect_args={"client_encoding": "utf8", "connect_timeout": 20},
-            )
-            settings = [
-                "set synchronous_commit = on",
-                "set extra_float_digits = 3",
-                f"set lock_timeout = '{_WAIT_SECONDS}s'",
-            ]
+                    "A ledger in PostgreSQL needs psycopg and PostgreSQL's client library. Install them, or "
+                    "keep the ledger in a file."
+                ) from None
+            self._database = PostgreSQL(str(location))
         else:
-            self.name, self.file = str(location), Path(location).expanduser()
-            address = self.file.absolute().as_uri() + "?mode=rw"
-            self._engine = sql.create_engine(
-                "sqlite://",
-                creator=lambda: sqlite3.connect(
-                    address, _WAIT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
-                ),
-                poolclass=sql.QueuePool,
-                **_ENGINE,
-            )
-            # A rollback journal, not WAL: every committed draw is then in the one file that gets backed up.
-            settings = ["pragma synchronous = extra", "pragma fullfsync = on"]
-
-        @sql.event.listens_for(self._engine, "connect")
-        def configure(connection: Any, _: Any) -> None:
-            for setting in settings:
-                connection.execute(setting)
-            connection.commit()
+            self._database = in_file = SQLite(location)
+            self.file = in_file.file
+        self.name = self._database.name
+        self._turn, self._connections = threading.Lock(), threading.Semaphore(CONNECTIONS)
+        self._sound: _Sound | None = None
+        # Rises with each full check. What was remembered of the ledger before one may be another file's.
+        self.checks = 0
 
     def altered(self) -> StorageError:
         return StorageError(f"The ledger {self.name} has been altered. Run `needlot lottery verify` on it.")
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._database.engine.dispose()
 
     @contextmanager
     def reading(self) -> Iterator[sql.Connection]:
-        try:
-            with self._engine.connect() as connection:
-                yield connection
-        except (sql.exc.SQLAlchemyError, self._engine.dialect.loaded_dbapi.Error) as error:
-            # The first line alone: the later ones can quote a row.
-            cause = (
-                getattr(error, "orig", type(error).__name__)
-                if isinstance(error, sql.exc.SQLAlchemyError)
-                else error
-            )
-            reason = str(cause).partition("\n")[0]
-            raise StorageError(
-                f"The ledger {self.name} could not be used ({reason}). Nothing is half recorded. Mend that and "
-                "try again: anyone already recorded gets the same answer."
-            ) from None
+        with self._connected(waiting.until()) as connection:
+            yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sql.Connection]:
         """One writer at a time, across threads, processes and machines. It commits on leaving."""
-        with self._turn, self.reading() as connection:
-            connection.exec_driver_sql(
-                "begin immediate" if self.file else f"select pg_advisory_xact_lock({_LOCK})"
-            )
-            yield connection
-            connection.commit()
+        end = waiting.until()
+        with self._holding(self._turn, end), self._connected(end) as connection:
+            with self._database.locked(connection, end):
+                sound, before = self._sound, self._database.stamp(connection)
+                yield connection
+            if sound and sound[1:] == before:
+                self._note_sound(connection, sound.head)
+
+    @contextmanager
+    def extending(self) -> Iterator[tuple[sql.Connection, list[Entry], list[Entry]]]:
+        """`writing`, to a ledger known to be sound. Gives its last two entries, and a list for new ones."""
+        end = waiting.until()
+        with self._holding(self._turn, end):
+            for _ in range(3):
+                if self._sound is None:
+                    self._check(end)
+                with self._connected(end) as connection:
+                    with self._database.locked(connection, end):
+                        last, new = last_two(connection), list[Entry]()
+                        if not self._is_still_sound(connection, last):
+                            self._sound = None
+                            continue
+                        yield connection, last, new
+                        append(connection, new)
+                    if self._sound:
+                        self._note_sound(connection, (new or last)[-1])
+                    return
+        raise self._database.unusable("another program keeps changing it")
+
+    def damage(self) -> str | None:
+        """What is wrong with the database beneath the entries, if anything. It writes nothing.
+
+        That is a missing index or trigger, a malformed file, an index that disagrees with the table, or a
+        second draw. The same check comes before a process's first draw.
+        """
+        try:
+            with self.reading() as connection:
+                missing = self._database.missing(connection)
+            problem = f"it has lost {', '.join(missing)}" if missing else self._database.damage(self.reading)
+        except DamageError as error:
+            problem = error.problem
+        if problem:
+            self.distrust()
+        return problem
+
+    def distrust(self) -> None:
+        """Check the whole ledger again before the next draw."""
+        self._sound = None
+
+    def _check(self, end: float) -> None:
+        """Without the write lock, so that other processes go on drawing."""
+        database = self._database
+        with self._connected(end) as connection:
+            stamp, last = database.stamp(connection), last_two(connection)
+            is_current = database.is_current(connection)
+        with waiting.deadline(end):
+            if problem := self.damage():
+                raise DamageError(self.name, problem)
+        if not last:
+            raise self.altered()
+        self._sound = _Sound(last[-1], *stamp)
+        self.checks += 1
+        if not is_current:
+            self._sound = None
+            with self._connected(end) as connection:
+                with database.locked(connection, end):
+                    database.upgrade(connection)
+                self._sound = _Sound(last[-1], stamp[0], database.stamp(connection)[1])
+
+    def _note_sound(self, connection: sql.Connection, head: Entry) -> None:
+        if sound := self._sound:
+            self._sound = _Sound(head, sound.storage, self._database.stamp(connection)[1])
+
+    def _is_still_sound(self, connection: sql.Connection, last: list[Entry]) -> bool:
+        """Whether all that has happened since is that other writers added to it."""
+        sound, (storage, written) = self._sound, self._database.stamp(connection)
+        if not sound or not last or storage != sound.storage:
+            return False
+        if last[-1] == sound.head:
+            return written == sound.written
+        is_continued = sound.head in last or among(connection, "number", [sound.head.number]) == [sound.head]
+        return is_continued and self._database.is_indexed(connection, sound.head.number, last[-1].number)
+
+    @contextmanager
+    def _holding(self, lock: "threading.Lock | threading.Semaphore", end: float) -> Iterator[None]:
+        if not lock.acquire(timeout=waiting.left(end)):
+            raise self._database.unusable("it was busy for too long")
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def _connected(self, end: float) -> Iterator[sql.Connection]:
+        engine = self._database.engine
+        try:
+            with self._holding(self._connections, end), ExitStack() as stack:
+                with waiting.deadline(end):
+                    connection = stack.enter_context(engine.connect())
+                with self._database.bounded(connection, end):
+                    yield connection
+        except sql.exc.SQLAlchemyError as error:
+            cause = getattr(error, "orig", None) or Exception(type(error).__name__)
+            raise self._database.explain(cause) from None
+        except engine.dialect.loaded_dbapi.Error as error:
+            raise self._database.explain(error) from None
 
     def create(self, key_fingerprint: str, first: Entry) -> None:
         with self.writing() as connection:
-            if sql.inspect(connection).has_table(ENTRIES.name):
+            if self._database.holds_ledger(connection):
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
-            _SCHEMA.create_all(connection)
-            for statement in _APPEND_ONLY[connection.dialect.name]:
-                connection.exec_driver_sql(statement)
+            SCHEMA.create_all(connection)
+            self._database.guard_new(connection)
             connection.execute(ABOUT.insert().values(format=FORMAT, key_fingerprint=key_fingerprint))
             append(connection, [first])
 
     def key_fingerprint(self) -> str:
-        absent = NeedlotError(
-            f"There is no ledger at {self.name}. Check the name, or make one with `lottery open`."
-        )
-        if self.file and not (
-            self.file.is_file() and (is_ledger(self.file) or not os.access(self.file, os.R_OK))
-        ):
-            raise absent
+        self._database.check_place()
         with self.reading() as connection:
             about = (
                 sql.inspect(connection).has_table(ABOUT.name) and connection.execute(ABOUT.select()).first()
             )
         if not about:
-            raise absent
+            raise self._database.absent()
         if about.format != FORMAT:
             raise NeedlotError(
                 f"{self.name} has ledger format {about.format}, not {FORMAT}. Upgrade needlot."
             )
+        self._database.fingerprint = about.key_fingerprint
         return about.key_fingerprint
 
     def pages(self) -> Iterator[list[Entry]]:
@@ -220,8 +238,9 @@ def last_two(connection: sql.Connection) -> list[Entry]:
     return fetch(connection, _LAST_TWO)[::-1]
 
 
-def latest_version(connection: sql.Connection) -> int | None:
-    return connection.scalar(_LATEST_VERSION)
+def version_seal(connection: sql.Connection) -> str | None:
+    """The digest of the entry that began the version in force."""
+    return connection.scalar(_VERSION_SEAL)
 
 
 def any_in_a_household(connection: sql.Connection) -> Entry | None:
@@ -231,18 +250,17 @@ def any_in_a_household(connection: sql.Connection) -> Entry | None:
 def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[Entry]:
     """The entries, in order, that have one of `values` in `column`."""
     found, rest = [], iter(set(values))
-    while chunk := list(islice(rest, _PAGE)):
+    while chunk := list(islice(rest, _VARIABLES)):
         found += fetch(connection, _AMONG[column], {"values": chunk})
     return sorted(found)
 
 
 def append(connection: sql.Connection, entries: Sequence[Entry]) -> None:
-    if connection.dialect.name == "postgresql" and len(entries) > 10:
-        # A statement for each row would take most of a large batch's time.
-        cursor: Any = connection.connection.cursor()
-        with cursor, cursor.copy(f"copy {ENTRIES.name} ({', '.join(Entry._fields)}) from stdin") as copy:
-            for entry in entries:
-                copy.write_row(entry)
-        return
     for start in range(0, len(entries), _PAGE):
-        connection.execute(ENTRIES.insert(), [entry._asdict() for entry in entries[start : start + _PAGE]])
+        page = entries[start : start + _PAGE]
+        if connection.dialect.name == "postgresql" and len(page) > 1:
+            from needlot.lottery.on_postgres import insert_many
+
+            insert_many(connection, page)
+        else:
+            connection.execute(ENTRIES.insert(), [entry._asdict() for entry in page])

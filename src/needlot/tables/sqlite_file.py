@@ -1,15 +1,23 @@
 """Tell a SQLite file from any other."""
 
+import os
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
+
+
+def address(path: PurePath) -> str:
+    """SQLite's URI for an absolute path. It takes no host, so a Windows share's server stays in the path."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else "/" + text), safe="/:")
 
 
 def is_sqlite(path: Path) -> bool:
     """SQLite does the looking: closing a handle of our own would drop the locks that other threads hold."""
     try:
         # Immutable, so that it waits for no writer and touches no journal.
-        connection = sqlite3.connect(path.absolute().as_uri() + "?immutable=1&mode=ro", uri=True)
+        connection = sqlite3.connect(address(path.absolute()) + "?immutable=1&mode=ro", uri=True)
     except sqlite3.OperationalError:
         return False
     with closing(connection):
