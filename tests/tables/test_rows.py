@@ -36,6 +36,8 @@ REPORTS = [
     "surname,id,risk\nTotal,1,0.2\nCount,2,\nMean,3,0.2",
     "id,site,risk\nA1,N,0.2\nA2,S,0.3\nTotal,N,0.4",
     "id,risk\nTotal,0.4",
+    "id,risk\nab,0.2\ncd,0.3\n!North Total,0.5\nef,0.1\n!South Total,0.1",
+    "name,risk\nAnn,0.2\nConfidential,\nBo,0.1",
     "id,risk\nA1,0.2\nMean,0.9\nA2,0.3",
     "name,risk\nAnn Lee,0.2\nMax,0.3\nBo Total,0.4\nCy Wu,",
     "site,risk\nTotal,0.2\nNorth,0.3\nTotal,0.3\nTotal,0.1",

@@ -28,7 +28,7 @@ _FOOTER = (
     r"|updated|refreshed)(?: (?:by|on|at|from|date|time)\b|:| \d)|page \d+(?: ?(?:of|/) ?\d+)?\W*$"
     r"|[\d,]+ (?:rows?|records?|row\(s\))(?:\s|\W*$)|no rows selected|end of (?:report|file|data|list)"
     r"|(?:data )?(?:notes?|sources?|filters?|applied filters|completion time|elapsed|as of|report|records|rows)"
-    r" ?:|confidential(?:\s|:|$)|copyright |internal use|for (?:internal|official) use"
+    r" ?:|confidential[\s:]|copyright |internal use|for (?:internal|official) use"
 )
 FOOTER = re.compile(rf"(?i)^\W*(?:{_FOOTER})|^©")
 RULER = re.compile(r"[-=_*+~|─═—\s]+")

@@ -92,7 +92,8 @@ class Hearing:
         nameless = {index: row for index, row in rest.items() if not self._has_id(index, row)}
         labels = {index: label for index, row in nameless.items() if (label := self._label(row))}
         bare = {index: row for index, row in nameless.items() if index not in labels}
-        self._headings({index: row for index, row in bare.items() if sum(map(bool, row)) == 1})
+        lone = {index: row for index, row in bare.items() if sum(map(bool, row)) == 1}
+        self._headings(lone)
         unlabelled = [
             index for index, row in bare.items() if index not in self.found and self._only_numbers(row)
         ]
@@ -100,6 +101,7 @@ class Hearing:
         self._labelled(labels)
         for index in unlabelled:
             self.found[index] = self._unlabelled(index)
+        self._last_lines(lone)
         for index in rest.keys() - nameless.keys():
             if any(map(signs.CERTAIN.search, rest[index])) and self._gaps(rest[index]):
                 self.found[index] = Verdict.UNSURE
@@ -228,6 +230,14 @@ class Hearing:
             elif at == self.lead and (apart or sentence):
                 self.found[index] = _sure_if(apart and (has_footer or sentence))
 
+    def _last_lines(self, lone: dict[int, Row]) -> None:
+        """Rows of one cell that end the table, below a total or a footer."""
+        start = len(self.rows)
+        while start - 1 in lone and start - 1 not in self.found:
+            start -= 1
+        if len(self.header) > 1 and self.found.get(start - 1) == Verdict.NO_PERSON and start > 2:
+            self.found |= dict.fromkeys(range(start, len(self.rows)), Verdict.UNSURE)
+
     # Totals and summaries.
 
     @cached_property
@@ -317,6 +327,13 @@ class Hearing:
             return _sure_if(summing or phrase or beside_another or label.lower() not in ("min", "max"))
         if size > 1 and summing:
             return _sure_if(size >= _ENOUGH or (phrase and size > 2))
+        if (
+            phrase
+            and summing
+            and not described
+            and (size or (self.key is not None and row[self.key] == label))
+        ):
+            return _sure_if(size or self.coded)
         if self.coded and phrase:
             return _sure_if(gaps or not described)
         if gaps and not described:
