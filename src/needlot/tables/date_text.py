@@ -1,0 +1,53 @@
+"""The ways in which a date is written, taken apart."""
+
+import polars as pl
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {"sept": 9} | {
+    spelt: number for number, name in enumerate(_MONTHS.split(), 1) for spelt in (name, name[:3])
+}
+_HALF_DAY = r"\s*[ap]\.?m\.?"
+_CLOCK = rf"([01]?[0-9]|2[0-4]):[0-5][0-9](:[0-6][0-9]([.,:][0-9]+)?)?({_HALF_DAY})?"
+_ZONE = r"\s*(z|[a-z]{3,5}|[ecmp]t)?\s*([+-][0-9]{1,2}(:?[0-9]{2})?)?( [a-z]{3,5}|\[[a-z_/]+\])?"
+_TIME = rf"(?i-u)((t|[ ,:_]+(at )?){_CLOCK}|,? [01]?[0-9]{_HALF_DAY}|t[0-9]{{6}}){_ZONE}$"
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
+_GAP = r"[-/., ]"
+_DAY = r"(?<day>[0-9]{1,2})(?:st|nd|rd|th)?"
+_YEAR = r"'?(?<year>[0-9]{4}|[0-9]{2})"
+_NAME = r"(?<month>[a-z]{3,9})"
+# Its day and month are taken month first, and marked as a pair that could be swapped.
+_EITHER_ORDER = rf"(?<month>[0-9]{{1,2}})(?<mark>[-/. ]) ?(?<day>[0-9]{{1,2}})[-/. ] ?{_YEAR}"
+WHOLE_DATES = (
+    r"(?<year>[0-9]{4})[-/. ](?<month>[0-9]{1,2}|[a-z]{3,9})[-/. ](?<day>[0-9]{1,2})",
+    _EITHER_ORDER,
+    rf"{_DAY}{_GAP}*(?:of )?{_NAME}{_GAP}*{_YEAR}",
+    rf"{_NAME}{_GAP}*{_DAY}{_GAP}+{_YEAR}",
+)
+DIGITS_ALONE = (r"(?<year>(?:19|20)[0-9]{2})(?<month>[0-9]{2})(?<day>[0-9]{2})",)
+MONTHS_ALONE = (
+    r"(?<year>(?:19|20)[0-9]{2})[-/m](?<month>0?[1-9]|1[0-2])",
+    r"(?<month>[a-z]{3,9}|0?[1-9]|1[0-2])[-/ ](?<year>(?:19|20)[0-9]{2})",
+)
+
+
+def without_time(text: pl.Series) -> pl.Series:
+    """The day is the one that is written, whatever the zone."""
+    return text.str.replace(_TIME, "")
+
+
+def split_dates(text: pl.Series, forms: tuple[str, ...]) -> pl.DataFrame:
+    """Each cell's year, month and day, or nulls. `short` marks a two-digit year, and `mark` an open order."""
+    plain = text.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_WEEKDAY, "")
+    found = [plain.str.extract_groups(f"^'?{form}$").struct.unnest() for form in forms]
+
+    def part(name: str) -> pl.Expr:
+        return pl.coalesce(each[name] for each in found if name in each.columns)
+
+    named = part("month").replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
+    return pl.select(
+        year=part("year").cast(pl.Int64),
+        month=part("month").cast(pl.Int64, strict=False).fill_null(named),
+        day=part("day").cast(pl.Int64).fill_null(1),
+        short=(part("year").str.len_bytes() == 2).fill_null(False),
+        mark=part("mark").fill_null(""),
+    )
