@@ -8,14 +8,14 @@ from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.errors import NeedlotError
 from needlot.estimators import Estimator
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, reading
 from needlot.options import scoring as opt
 from needlot.options.arguments import known_keywords
 from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
 from needlot.scoring.quality import Quality, giveaways
 from needlot.scoring.result import Scorer, Scoring
 from needlot.shown import Progress, report
-from needlot.tables import Data, Table, read_table
+from needlot.tables import ByColumn, Data, Table, declaring, read_table
 from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.id_column import read_ids
 
@@ -35,6 +35,7 @@ def score(
     seed: int = opt.SEED.default,
     drop_missing: bool = False,
     column: str = opt.COLUMN.default,
+    missing: ByColumn | None = None,
     progress: Progress | None = None,
 ) -> Scoring:
     """Predict a yes/no outcome from every other column, never with a model that saw the person's own.
@@ -50,6 +51,7 @@ def score(
         seed: Fixes the folds and the forest.
         drop_missing: Do not learn from rows with no outcome.
         column: The new column's name.
+        missing: Codes that mean unknown, by column, such as `{"age": [98, 99]}`. They hold for `apply` too.
         progress: Called with the step that starts, how many are done, and how many there are.
 
     Example:
@@ -62,7 +64,10 @@ def score(
     """
     seed = opt.SEED.check(seed)
     unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id])]
+    history = declaring(history, missing)
     table = read_table(history, [*unused, *filter(None, [group])], everything=True)
+    if table.unmatched:
+        raise NeedlotError(table.unmatched[0] + " Correct the name, or leave it out.")
     table.refuse_taken(opt.COLUMN.check(column), Message("Name the new score with {}.", opt.COLUMN))
     events = table.binary(
         outcome, None if drop_missing else Message("Fill it in, or give {}.", opt.DROP_MISSING)
@@ -115,6 +120,7 @@ def score(
         Scorer(covariates, models, id, fold_of),
         column,
         holdout is not None,
+        reading.MISSING.each(missing),
     )
 
 

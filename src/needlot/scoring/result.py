@@ -14,7 +14,7 @@ from needlot.options import scoring as opt
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality
 from needlot.shown import Shown, report
-from needlot.tables import Data, Table, read_table
+from needlot.tables import ByColumn, Data, Table, declaring, read_table
 from needlot.tables.cells import is_missing
 from needlot.tables.covariates import Covariates, TextColumn
 from needlot.tables.id_column import read_ids
@@ -90,6 +90,7 @@ class Scoring(Shown):
     _scorer: Scorer
     _column: str
     held_out: bool
+    _missing: ByColumn = ()
 
     @property
     def table(self) -> pl.DataFrame:
@@ -103,13 +104,20 @@ class Scoring(Shown):
 
     def apply(self, people: Data) -> pl.DataFrame:
         """Another table, with its scores added."""
-        table = read_table(people, self.covariates, everything=True)
+        table = self._read(people)
         return table.with_columns(**{self._column: self._scorer.risk(table)})
 
     def surprises(self, people: Data) -> list[str]:
         """Warnings about a table for `apply`: ways in which it is unlike the history, or too like it."""
-        table = read_table(people, self.covariates, everything=True)
-        return [*table.notes, *self._scorer.surprises(table, self._scored)]
+        table = self._read(people)
+        # A declared column, such as the outcome, may well be in the history alone.
+        notes = [note for note in table.notes if note not in table.unmatched]
+        return list(dict.fromkeys([*notes, *self._scorer.surprises(table, self._scored)]))
+
+    def _read(self, people: Data) -> Table:
+        table = read_table(declaring(people, self._missing), self.covariates, everything=True)
+        self._scorer.covariates.check(table)
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """The score's quality and covariates, ready for JSON."""

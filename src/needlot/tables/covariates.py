@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError
 from needlot.names import fold, quoted
 from needlot.tables.cells import MISSING, is_missing
+from needlot.tables.dates import Dates, DateStyle, is_dates, read_rough_dates
 from needlot.tables.numbers import parse_numbers
 from needlot.tables.table import Table
 
@@ -25,12 +26,39 @@ class NumberColumn:
     centre: float
     spread: float
     has_gaps: bool
+    seen: tuple[float, float]  # the least and the greatest
+
+    def read(self, table: Table) -> Floats:
+        values = table.try_binary(self.name) if self.is_binary else None
+        return table.numbers(self.name, None) if values is None else values
+
+    def check(self, table: Table) -> None:
+        if self.is_binary and table.try_binary(self.name) is not None:
+            return
+        table.measured(self.name, None, within=self.seen)
 
     def encode(self, table: Table) -> list[Floats]:
-        values = table.try_binary(self.name) if self.is_binary else None
-        values = table.numbers(self.name, None) if values is None else values
+        values = self.read(table)
         gaps = np.isnan(values)
         return [np.where(gaps, 0, (values - self.centre) / self.spread), *([gaps] if self.has_gaps else [])]
+
+
+@dataclass(frozen=True)
+class DateColumn(NumberColumn):
+    """Dates as years, such as 1977.3, so that every table counts from the same day."""
+
+    style: DateStyle
+
+    def read(self, table: Table) -> Floats:
+        return _years(read_rough_dates(table, self.name, self.style)[0])
+
+    def check(self, table: Table) -> None:
+        order = read_rough_dates(table, self.name, self.style)[1].order
+        if order and self.style.order not in (None, order):
+            table.notes.append(
+                f"Column {quoted(self.name)} of {table.source} was read {order}, and the history's "
+                f"{self.style.order}. Check that both are right."
+            )
 
 
 @dataclass(frozen=True)
@@ -55,7 +83,8 @@ class Covariates:
         columns: list[NumberColumn | TextColumn] = []
         notes: list[str] = []
         for name in sorted({table.name(name) for name in names}, key=fold):
-            column = _learn(table, name, skip_ids, notes)
+            table.refuse_errors(name)
+            column = _learn(_as_shown(table, name), name, skip_ids, notes)
             if column is not None:
                 columns.append(column)
         return cls(tuple(columns), tuple(notes))
@@ -63,6 +92,13 @@ class Covariates:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def check(self, table: Table) -> None:
+        """Refuse in a later table what `learn` would have refused in the history."""
+        for column in self.columns:
+            table.refuse_errors(column.name)
+            if isinstance(column, NumberColumn):
+                column.check(table)
 
     def matrix(self, table: Table) -> Floats:
         parts = [part for column in self.columns for part in column.encode(table)]
@@ -73,6 +109,19 @@ def canonical_order(*columns: np.ndarray) -> Ints:
     """An order of rows that depends on their contents alone, so that a file's order changes nothing."""
     frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
     return frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()
+
+
+def _as_shown(table: Table, name: str) -> Table:
+    """Value labels without their codes, which differ from file to file. Numbers with a few labels stay numbers."""
+    if name not in table.codes or name in table.yes:
+        return table
+    shown = table.text(name).unique()
+    are_numbers = parse_numbers(shown, None, ".").values.is_not_null()
+    return table if 2 * are_numbers.sum() > (~is_missing(shown)).sum() else replace(table, codes={})
+
+
+def _years(days: Dates) -> Floats:
+    return np.where(np.isnat(days), np.nan, 1970 + days.astype(np.int64) / 365.2425)
 
 
 def _keys(table: Table, name: str) -> pl.Series:
@@ -88,27 +137,45 @@ def _as_numbers(table: Table, name: str, notes: list[str]) -> Floats | None:
         text = table.text(name)
         parsed = parse_numbers(text, table.declared_mark, table.usual_mark)
         odd, given = int(parsed.invalid.sum()), int((~is_missing(text)).sum())
-        if not odd or (odd < 0.05 * given and text.n_unique() > _MOST_LABELS):
+        if not odd or name in table.codes or (odd < 0.05 * given and text.n_unique() > _MOST_LABELS):
             raise
         if odd < given / 2:
             notes.append(f"Column {quoted(name)} mixes numbers and words, and was read as labels.")
         return None
 
 
+def _varies(known: Floats, rows: int) -> bool:
+    return len(known) > 0 and (known[0] != known[-1] or len(known) < rows)
+
+
+def _shape(known: Floats, rows: int) -> tuple[float, float, bool, tuple[float, float]]:
+    """The centre, spread, gaps and ends of a column, from its `known` values in order."""
+    ends = float(known[0]), float(known[-1])
+    return float(known[len(known) // 2]), float(known.std()) or 1.0, len(known) < rows, ends
+
+
 def _learn(table: Table, name: str, skip_ids: bool, notes: list[str]) -> NumberColumn | TextColumn | None:
+    if is_dates(table, name):
+        days, style = read_rough_dates(table, name)
+        years = _years(days)
+        known = np.sort(years[~np.isnan(years)])
+        return (
+            DateColumn(name, False, *_shape(known, len(years)), style) if _varies(known, len(years)) else None
+        )
     binary = table.try_binary(name)
     values = _as_numbers(table, name, notes) if binary is None else binary
     looks_like_id = f"Column {quoted(name)} was not used: nearly every row differs, as in an id or free text."
     if values is not None:
         known = np.sort(values[~np.isnan(values)])
-        if not len(known) or (known[0] == known[-1] and len(known) == len(values)):
+        if not _varies(known, len(values)):
             return None
         steps = np.diff(known)
         if skip_ids and (steps >= 1).all() and (_ID_NAME.search(name) or (steps == 1).all()):
             notes.append(looks_like_id)
             return None
-        centre, spread = float(known[len(known) // 2]), float(known.std()) or 1.0
-        return NumberColumn(name, binary is not None, centre, spread, len(known) < len(values))
+        if binary is None:
+            table.measured(name, None)
+        return NumberColumn(name, binary is not None, *_shape(known, len(values)))
     counts = sorted(
         (-count, key) for key, count in _keys(table, name).alias("key").value_counts().iter_rows()
     )
