@@ -21,7 +21,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.options.arguments import known_keywords
 from needlot.shown import report
-from needlot.tables import Data, File, Labels
+from needlot.tables import ByColumn, Data, File, Labels, declaring
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def analyze(
     level: float | str | None = None,
     seed: int = opt.SEED.default,
     simulated: bool = opt.SIMULATED.default,
+    missing: ByColumn | None = None,
 ) -> Analysis:
     """Estimate the effect of an offer, from the chances that the lottery recorded.
 
@@ -75,6 +76,7 @@ def analyze(
         level: The intervals' confidence. If not given, that of a ledger's plan; else 95%.
         seed: Fixes the folds.
         simulated: Label the outcomes as simulated.
+        missing: Codes that mean unknown, by column of either table: `{"returned": [8, 9]}`.
 
     Example:
         >>> import needlot as nl
@@ -90,7 +92,7 @@ def analyze(
         "probability": probability,
         "covariates": covariates,
         "score": score,
-        "outcomes": outcomes,
+        "outcomes": None if outcomes is None else declaring(outcomes, missing),
         "id": id,
         "loose_ids": loose_ids,
         "absent_is_zero": absent_is_zero,
@@ -114,7 +116,7 @@ def analyze(
 
         found = from_ledger(source, given)
         table, given, notes, covers = found.table, found.options, found.notes, found.covers
-    analysis = _analyze(read_trial(table, AnalysisOptions(**given)))
+    analysis = _analyze(read_trial(declaring(table, missing), AnalysisOptions(**given)))
     if not covers and (parts := analysis.options.focus_parts):
         covers = "people whose {} is {}".format(*parts)
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)

@@ -1,6 +1,6 @@
 """From a user's tables to the checked arrays of the people in the study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from needlot.analysis.inference import Draws
 from needlot.analysis.joining import NO_ROW, match, refuse_repeats
+from needlot.analysis.one_chance import unexplained_offers
 from needlot.analysis.options import AnalysisOptions
+from needlot.analysis.repeated_people import refuse_repeated_people
 from needlot.arrays import Flags, Floats
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import Message, reading
 from needlot.options import analysis as opt
 from needlot.tables import Data, Labels, Table, read_table
 from needlot.tables.covariates import Covariates, canonical_order
@@ -53,8 +55,9 @@ class Trial:
 
 def read_trial(data: Data, options: AnalysisOptions) -> Trial:
     table, other = _read(data, options)
+    _refuse_misspelt(table, other)
     options = _as_drawn(table, options)
-    notes = [*table.notes, *([] if other is None else other.notes)]
+    notes = _reading_notes(table, other)
     if options.id:
         refuse_repeats(table, options.id, ids := read_ids(table, options.id))
     rows = np.arange(len(table)) if other is None else match(ids, other, options.id or "", options.loose_ids)
@@ -107,6 +110,9 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
     score_name, score = _score(table, options)
     covariates = Covariates.learn(table, options.covariates)
     matrix, cluster = covariates.matrix(table), _clusters(table, options.cluster)
+    if cluster is None:
+        refuse_repeated_people(table, options, offered, p if score is None else score)
+    notes += unexplained_offers(table, options, Draws(p, offered, cluster), score_name)
     groups = {table.name(name): table.labels(name, options.missing_group, _GROUP) for name in options.by}
     keys = [cluster, p, score, *matrix.T, offered, outcome, received]
     # Groups come last and part only ties, so that asking for them does not change the main estimate.
@@ -125,10 +131,16 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         matrix[order],
         {name: labels.take(order) for name, labels in groups.items()},
         outside,
-        list(dict.fromkeys([*notes, *table.notes, *covariates.notes])),
+        list(dict.fromkeys([*notes, *_reading_notes(table, other), *covariates.notes])),
         options,
         strays,
     )
+
+
+def _reading_notes(table: Table, other: Table | None) -> list[str]:
+    """A declared column need be in only one of the two tables."""
+    tables = [table] if other is None else [table, other]
+    return [note for each in tables for note in each.notes if note not in each.unmatched]
 
 
 def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
@@ -146,6 +158,17 @@ def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
     return options
 
 
+def _refuse_misspelt(table: Table, other: Table | None) -> None:
+    """A declaration that fits neither table would leave its codes in the estimate."""
+
+    def complaint(source: Table, text: str) -> str:
+        return text.removeprefix(source.source).partition(" names.")[0]
+
+    for text in table.unmatched:
+        if other is None or complaint(table, text) in [complaint(other, each) for each in other.unmatched]:
+            raise NeedlotError(text + " Correct the name, or leave it out.")
+
+
 def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     after = {fold(name) for name in (options.outcome, options.offered, options.received) if name}
     for name in (*options.covariates, *options.by, options.score or ""):
@@ -159,14 +182,23 @@ def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     wanted += options.focus_parts[:1]
     received, optional = [*filter(None, [options.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
     if options.outcomes is None:
-        return read_table(data, [*wanted, options.outcome, *received], optional=optional), None
+        return _read_whole(data, [*wanted, options.outcome, *received], optional), None
     if options.id is None:
         raise NeedlotError(
             Message("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
         )
-    table = read_table(data, wanted, optional=[*optional, *received])
+    table = _read_whole(data, wanted, [*optional, *received])
     elsewhere = [name for name in received if not table.has(name)]
     return table, read_table(options.outcomes, [options.id, options.outcome, *elsewhere])
+
+
+def _read_whole(data: Data, wanted: list[str], optional: list[str]) -> Table:
+    """Columns that nobody named can still show repeated people, or offers that no one chance explains."""
+    if isinstance(data, Mapping):
+        # A dict may hold other things beside its columns.
+        with suppress(NeedlotError):
+            return read_table(data, wanted, optional=optional, everything=True)
+    return read_table(data, wanted, optional=optional, everything=not isinstance(data, Mapping))
 
 
 def _chances(table: Table, options: AnalysisOptions) -> Floats:
@@ -181,17 +213,12 @@ def _chances(table: Table, options: AnalysisOptions) -> Floats:
 def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
     values = table.try_binary(options.outcome)
     if values is None:
-        if table.text(options.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false)$").any():
+        if table.text(options.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false|(un)?checked)$").any():
             table.binary(options.outcome, None)
         values = table.numbers(options.outcome, None)
         table.refuse_total(options.outcome, values)
-        odd = ~np.isnan(values) & (values != 0) & (values != 1)
-        if options.outcome_range is None and np.isin(values[odd], (-9, -99, -999, -1, 9, 99, 999)).all():
-            rule = Message(
-                "That looks like a code for a missing outcome. Blank it, or give {} if it is real.",
-                opt.OUTCOME_RANGE,
-            )
-            table.refuse(options.outcome, odd, rule)
+        values = table.measured(options.outcome, None, within=options.outcome_range)
+        _refuse_one_and_two(table, options, values)
     if options.outcome_range:
         low, high = options.outcome_range
         rule = Message("That is outside {}, {:g} to {:g}. Correct one of them.", opt.OUTCOME_RANGE, low, high)
@@ -199,13 +226,31 @@ def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
     return values
 
 
+def _refuse_one_and_two(table: Table, options: AnalysisOptions, values: Floats) -> None:
+    name = table.name(options.outcome)
+    are_amounts = options.outcome_range or name in table.all_real
+    if not are_amounts and np.array_equal(np.unique(values[~np.isnan(values)]), [1, 2]):
+        rule = Message(
+            "The column's values are 1 and 2, and either could mean yes. Say which, as in {} {}; or, if they are "
+            "real amounts, give {} {}.",
+            reading.YES,
+            quoted(f"{name}=1"),
+            reading.MISSING,
+            quoted(f"{name}=none"),
+        )
+        table.refuse(name, values == 2, rule)
+
+
 def _score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | None]:
     if options.score:
-        return table.name(options.score), table.numbers(options.score)
+        return table.name(options.score), table.measured(options.score)
     for name in _USUAL_SCORES:
         if table.has(name) and name not in (fold(options.outcome), fold(options.received or "")):
-            with suppress(FieldError):
-                return table.name(name), table.numbers(name)
+            try:
+                table.numbers(name)
+            except FieldError:
+                continue
+            return table.name(name), table.measured(name)
     return None, None
 
 
