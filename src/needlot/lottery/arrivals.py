@@ -69,7 +69,9 @@ class Batch:
         if column and what in self.labelled:
             behind = as_text(self.table.codes[self.table.name(column)])
             codes = {id: code for id, code in zip(ids, behind, strict=True) if id and id != code}
-        return match(IdIndex(connection, what), filter(None, ids), self.distinct, version.case_matters, codes)
+        return match(
+            IdIndex(connection, what), list(filter(None, ids)), self.distinct, version.case_matters, codes
+        )
 
 
 @dataclass(frozen=True)

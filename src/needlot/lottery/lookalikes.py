@@ -3,7 +3,7 @@
 import json
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ class Matches:
 
 def match(
     index: IdIndex,
-    ids: Iterable[str],
+    ids: list[str],
     distinct: Collection[str],
     case_matters: bool,
     codes: Mapping[str, str],
@@ -84,8 +84,9 @@ def match(
     likes = likenesses(ids)
     known = index.spelt_like(likes)
     new = {id: like for id, like in likes.items() if id not in known and id not in distinct}
+    clashes = _zeroed_into_others(index, ids, known, distinct)
     if not new:
-        return Matches(index.what, known, {})
+        return Matches(index.what, known, clashes)
     odd = [id for id in new if not rewrites.is_ordinary(id)]
     forms = {id: rewrites.rewritten(id) for id in odd}
     rounded = [
@@ -100,7 +101,6 @@ def match(
         known = index.spelt_like(likenesses(near for id in zeroed for near in _around(id))) | known
     forms |= {id: rewrites.rewritten(id) for id in known if not rewrites.is_ordinary(id)}
 
-    clashes: dict[str, Clash] = {}
     order = {id: at for at, id in enumerate([*known, *new])}
     for one, other, how in _pairs(likenesses(known) | new, forms, case_matters):
         earlier, later = sorted((one, other), key=order.__getitem__)
@@ -114,6 +114,23 @@ def match(
         ):
             clashes.setdefault(id, Clash(code, _CODE, True))
     return Matches(index.what, known, dict(sorted(clashes.items(), key=lambda item: order[item[0]])))
+
+
+def _zeroed_into_others(
+    index: IdIndex, ids: list[str], known: Collection[str], distinct: Collection[str]
+) -> dict[str, Clash]:
+    """In a run of long numbers, a zeroed id is someone else's. It shows when several come, and all are zeroed."""
+    long = [id for id in ids if len(id) > rewrites.DIGITS_KEPT and rewrites.LONG_NUMBER.fullmatch(id)]
+    # A household's id is repeated for each of its members.
+    if len(long if index.what == "person" else set(long)) < 2 or not all(map(rewrites.is_zeroed, long)):
+        return {}
+    returning = {id for id in long if id in known and id not in distinct}
+    return {
+        form: Clash(other, how, True)
+        for other in index.spelt_like({}, index.sources({}, returning))
+        for form, how in rewrites.rewritten(other).items()
+        if form in returning
+    }
 
 
 def _pairs(
