@@ -39,11 +39,14 @@ def test_the_first_changed_entry_is_named(ledger, location, cli, statements, ent
     assert ran.code == 1 and f"FAILED at entry {entry}:" in ran.out and word in ran.out
 
 
-def test_a_cut_tail_shows_only_against_the_head(ledger, location):
+def test_a_cut_tail_shows_only_against_the_head(ledger, location, monkeypatch):
     head = ledger.verify().head
     ledger.assign(arrivals(40, 45))
     assert ledger.verify(head)
     tamper(location, "delete from needlot_entries where number > 15")
+    assert "it has lost needlot_" in ledger.verify().problem
+    # Whoever cuts a tail can put the triggers back.
+    monkeypatch.setattr(store.Store, "damage", lambda _: None)
     assert ledger.verify() and "cut off" in ledger.verify(head).problem
 
 
