@@ -1,0 +1,60 @@
+"""needlot lottery verify, and needlot lottery backup"""
+
+import typer
+
+from needlot.cli.command import command
+from needlot.cli.common import JSON
+from needlot.cli.lottery import LEDGER, connect
+from needlot.cli.output import show
+from needlot.errors import StorageError
+from needlot.options import Given, Option
+from needlot.options import lottery as opt
+from needlot.options.kinds import Text
+
+COPY = Option(
+    "out", Text("FILE"), "A new file, or the postgresql:// URL of an empty database.", required=True
+)
+
+
+@command(
+    LEDGER, sections={"Usual options": (opt.HEAD, JSON, opt.KEY)}, example="needlot lottery verify lottery.db"
+)
+def verify(given: Given) -> None:
+    """Replay every entry, and check the database. Exits 1 on a fault."""
+    from needlot.lottery.verify import damaged
+
+    try:
+        with connect(given) as ledger:
+            found = ledger.verify(given.get(opt.HEAD))
+    except StorageError as error:
+        found = damaged(error)
+    show(found.summary(), found.to_dict(), given[JSON])
+    if not found.ok:
+        raise typer.Exit(1)
+
+
+@command(
+    LEDGER,
+    sections={"Usual options": (COPY, JSON, opt.KEY)},
+    example="needlot lottery backup lottery.db --out backups/monday.db",
+)
+def backup(given: Given) -> None:
+    """Make a verified copy while draws go on, or restore one."""
+    from needlot.lottery import backup, keys
+    from needlot.lottery.store import Store
+    from needlot.lottery.verify import damaged
+    from needlot.report.backup_text import backup_summary
+
+    copy, key, key_sought = Store(given[COPY]), None, None
+    try:
+        with connect(given) as ledger:
+            key, key_sought = ledger.key_path, keys.usual_path(copy.file, ledger.key_fingerprint)
+            found = backup.backup(ledger.journal, given[COPY])
+    except StorageError as error:
+        if key:
+            raise
+        found = damaged(error)
+    figures = found.to_dict() | {"out": copy.name if found.ok else None, "key_file": key and str(key)}
+    show(backup_summary(found, copy.name, key, key_sought), figures, given[JSON])
+    if not found.ok:
+        raise typer.Exit(1)
