@@ -12,6 +12,7 @@ from needlot.policy.stored import Stored
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
 
 VERSION = 1
+_PROBES = 3
 
 
 class Price(Stored):
@@ -68,6 +69,8 @@ class PolicyFile(Stored):
                 subsets.append(term.within)
             elif isinstance(term, FunctionTerm):
                 numbers += [name for name in term.columns if name not in self.groups]
+                if len(term.probe_values) != _PROBES:
+                    raise ValueError(f"the function of {entry.limit!r} needs {_PROBES} probe values")
             elif term.times_column:
                 numbers.append(term.times_column)
         unlisted = any(
@@ -93,6 +96,8 @@ class PolicyFile(Stored):
         remedy = "Use the policy.json that a design wrote."
         try:
             found = json.loads(content)
+            # JSON can escape half a character, which no file or ledger could then hold.
+            json.dumps(found, ensure_ascii=False).encode()
         except (ValueError, RecursionError):
             found = None
         if not isinstance(found, dict) or found.get("format") != "needlot-policy":
