@@ -95,9 +95,8 @@ class PostgreSQL(Database):
             usual["target_session_attrs"] = "read-write"
         # Each host has its share of the wait. libpq takes nothing under two seconds.
         seconds = max(2, min(20, int(waiting.left(waiting.until()) / hosts)))
-        driver = _Driver.connect(
-            *arguments, **usual | given | {"client_encoding": "utf8", "connect_timeout": seconds}
-        )
+        fixed: dict[str, Any] = {"client_encoding": "utf8", "connect_timeout": seconds}
+        driver = _Driver.connect(*arguments, **usual | given | fixed)
         try:
             driver.execute(_SETTINGS)
             driver.execute(f"set lock_timeout = {_milliseconds(waiting.WAIT_SECONDS)}")
