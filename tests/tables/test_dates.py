@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from needlot import NeedlotError
-from needlot.tables import read_table
+from needlot.tables import Table, read_table
 from needlot.tables.covariates import Covariates
 from needlot.tables.dates import is_dates, read_dates
 
@@ -83,3 +83,9 @@ def test_an_open_order_in_a_predictor_is_a_note():
     table = table_of(["3/4/2020", "5/6/2021", "never"])
     assert Covariates.learn(table, ["on"]).names == ["on"]
     assert "were read month-first" in " ".join(table.notes)
+
+
+def test_a_time_beyond_any_calendar_is_refused():
+    table = Table("far", {"on": pl.Series([0, 2**60]).cast(pl.Datetime("ms"))}, np.array([1, 2]))
+    with pytest.raises(NeedlotError, match="row 2.*no such day"):
+        read_dates(table, "on")

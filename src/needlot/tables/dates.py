@@ -12,10 +12,12 @@ from needlot.names import quoted
 from needlot.tables import cells
 from needlot.tables.date_text import DIGITS_ALONE, MONTHS_ALONE, WHOLE_DATES, split_dates, without_time
 from needlot.tables.table import Table
+from needlot.options import Message
+from needlot.options import reading as opt
 
 Dates = NDArray[np.datetime64]
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
-SETTLE_ORDER = "Write the dates year first, as in 2027-03-04."
+SETTLE_ORDER = Message("Set {} to day-first or month-first, or write the year first, as in 2027-03-04.", opt.DATES)
 
 _NO_DATE = np.datetime64("NaT", "D")
 _NO_SUCH_DAY = "The calendar has no such day. Correct it."
@@ -116,6 +118,8 @@ def _read(table: Table, name: str, rough: DateStyle | None) -> tuple[Dates, Date
     series = table.columns[name]
     if _is_typed(series):
         counts = (series if series.dtype == pl.Date else series.dt.date()).to_physical()
+        if counts.null_count() > series.null_count():  # too far off for Polars' calendar
+            counts = series.dt.epoch("ms") // 86_400_000
         days = counts.cast(pl.Int64).fill_null(np.iinfo(np.int64).min).to_numpy().astype("datetime64[D]")
         outside = (days < np.datetime64("1000-01-01")) | (days > np.datetime64("9999-12-31"))
         if outside.any():
@@ -165,8 +169,7 @@ def _order(
 ) -> str | None:
     column.refuse(open_order & (np.minimum(first, second) > 12), _NO_SUCH_DAY)
     proof = {DAY_FIRST: open_order & (first > 12), MONTH_FIRST: open_order & (second > 12)}
-    declared: str | None = getattr(column.table, "date_order", None)
-    if declared:
+    if declared := column.table.date_order:
         other = MONTH_FIRST if declared == DAY_FIRST else DAY_FIRST
         column.refuse(proof[other], f"The dates were said to be {declared}, and this is not. " + SETTLE_ORDER)
         return declared
