@@ -215,8 +215,6 @@ def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
     if values is None:
         if table.text(options.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false|(un)?checked)$").any():
             table.binary(options.outcome, None)
-        values = table.numbers(options.outcome, None)
-        table.refuse_total(options.outcome, values)
         values = table.measured(options.outcome, None, within=options.outcome_range)
         _refuse_one_and_two(table, options, values)
     if options.outcome_range:
@@ -231,12 +229,10 @@ def _refuse_one_and_two(table: Table, options: AnalysisOptions, values: Floats) 
     are_amounts = options.outcome_range or name in table.all_real
     if not are_amounts and np.array_equal(np.unique(values[~np.isnan(values)]), [1, 2]):
         rule = Message(
-            "The column's values are 1 and 2, and either could mean yes. Say which, as in {} {}; or, if they are "
-            "real amounts, give {} {}.",
-            reading.YES,
-            quoted(f"{name}=1"),
-            reading.MISSING,
-            quoted(f"{name}=none"),
+            "The column's values are 1 and 2, and either could mean yes. Say which, as in {}; or, if they are "
+            "real amounts, give {}.",
+            reading.YES.set_to(f"{name}=1"),
+            reading.MISSING.set_to(f"{name}=none"),
         )
         table.refuse(name, values == 2, rule)
 
