@@ -125,4 +125,5 @@ def test_a_footer_is_not_scored_in_silence(cli):
         "--out",
         "o.csv",
     )
-    assert "nothing to predict from: 1, the first being row 4" in ran.err
+    assert "row 4 holds totals" in ran.err
+    assert len(pl.read_csv("o.csv")) == 2

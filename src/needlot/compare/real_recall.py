@@ -122,7 +122,7 @@ def _had_outcome(
     table = table.take(table.binary(outcome, Message("Fill it in, or give {}.", opt.DROP_MISSING)) == 1)
     counts = np.ones(len(table))
     if options.weight and table.has(options.weight):
-        counts = table.numbers(options.weight)
+        counts = table.measured(options.weight)
         table.refuse(
             options.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
         )

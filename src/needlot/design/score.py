@@ -59,7 +59,6 @@ def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: 
     """One 45 or -99 among probabilities would otherwise rescale everyone's need in silence."""
     if low >= 0 and high <= 1:
         return
-    table.refuse_total(column, values)
     outside = (values < 0) | (values > 1)
     if np.count_nonzero((values > 0) & (values < 1)) > 4 * np.count_nonzero(outside):
         table.refuse(

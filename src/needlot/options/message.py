@@ -1,5 +1,6 @@
 """Messages that name options as data, so that each surface can spell them in its own way."""
 
+import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -13,14 +14,22 @@ class OptionName:
     _: KW_ONLY
     label: str = ""
     python: str = ""
+    typed: str = ""  # a value that a message suggests
+
+    def set_to(self, typed: str) -> "OptionName":
+        return OptionName(self.name, label=self.label, python=self.python, typed=typed)
 
     @property
     def keyword(self) -> str:
-        return self.python or f"{self.name}="
+        before, equals, after = (self.python or f"{self.name}=").partition("=")
+        return before + equals + (repr(self.typed) if self.typed else "") + after
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        flag = "--" + self.name.replace("_", "-")
+        if not self.typed:
+            return flag
+        return f"{flag} {self.typed}" if re.fullmatch(r"[\w=,.-]+", self.typed) else f'{flag} "{self.typed}"'
 
 
 Spelling = Callable[[OptionName], str]
@@ -73,7 +82,7 @@ def as_flag(option: OptionName) -> str:
 
 
 def as_field(option: OptionName) -> str:
-    return option.name
+    return f"{option.name} {option.typed}".rstrip()
 
 
 def _filled(template: str, values: tuple[object, ...], spelling: Spelling) -> str:

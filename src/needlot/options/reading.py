@@ -1,8 +1,5 @@
 """What a file itself can leave open."""
 
-import re
-from collections.abc import Sequence
-
 from needlot.options.kinds import Choice, ColumnValues, RowNumbers, Text
 from needlot.options.option import Option
 
@@ -52,11 +49,12 @@ REAL_ROWS = Option(
     label="Rows that are people",
     python="File(real_rows=)",
 )
+DATES = Option(
+    "dates",
+    Choice(("day-first", "month-first")),
+    "The order of a date such as 3/4/2027.",
+    label="Order of dates",
+    python="File(dates=)",
+)
 
-ALL = (SHEET, ENCODING, DECIMAL, MISSING, YES, HIDDEN, REAL_ROWS)
-
-
-def as_typed(column: str, values: Sequence[str]) -> str:
-    """COL=A,B as it is typed in a shell."""
-    text = f"{column}={','.join(values)}"
-    return text if re.fullmatch(r"[\w=,.-]+", text) else f'"{text}"'
+ALL = (SHEET, ENCODING, DECIMAL, DATES, MISSING, YES, HIDDEN, REAL_ROWS)

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 
 from needlot.arrays import Flags, Ints
 from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import reading as opt
 from needlot.tables import cells
 from needlot.tables.date_text import DIGITS_ALONE, MONTHS_ALONE, WHOLE_DATES, split_dates, without_time
 from needlot.tables.table import Table
-from needlot.options import Message
-from needlot.options import reading as opt
 
 Dates = NDArray[np.datetime64]
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
-SETTLE_ORDER = Message("Set {} to day-first or month-first, or write the year first, as in 2027-03-04.", opt.DATES)
+SETTLE_ORDER = Message(
+    "Set {} to day-first or month-first, or write the year first, as in 2027-03-04.", opt.DATES
+)
 
 _NO_DATE = np.datetime64("NaT", "D")
 _NO_SUCH_DAY = "The calendar has no such day. Correct it."

@@ -19,6 +19,7 @@ from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
 from needlot.tables.table import Table
 from needlot.tables.typed import STATISTICAL, read_parquet, read_statistical
+from needlot.tables.writing import at_home
 
 _MARKS = {None: None, "point": ".", "comma": ","}
 # Values by column: a mapping, or text as in a shell, such as "age=98,99".
@@ -37,6 +38,7 @@ class File:
         name: What messages call the file, in place of its path.
         missing: Codes that mean unknown, by column: `{"age": [98, 99]}`. `{"age": "none"}` says that all are real.
         yes: The value that means yes, by column: `{"returned": 1}`.
+        dates: "day-first" or "month-first", where 3/4/2027 is unclear.
         hidden: "skip" or "read", for a workbook's hidden rows.
         real_rows: The numbers of rows that look like totals or headings, but are people.
 
@@ -54,11 +56,12 @@ class File:
     _: KW_ONLY
     missing: ByColumn = ()
     yes: ByColumn = ()
+    dates: str | None = None
     hidden: str | None = None
     real_rows: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        check_fields(self, [opt.DECIMAL, opt.HIDDEN, opt.REAL_ROWS])
+        check_fields(self, [opt.DECIMAL, opt.DATES, opt.HIDDEN, opt.REAL_ROWS])
         set_checked(self, missing=opt.MISSING.each(self.missing), yes=opt.YES.each(self.yes))
 
 
@@ -125,7 +128,7 @@ def _read(data: Data, request: ColumnRequest) -> Table:
 
 
 def _read_file(file: File, request: ColumnRequest) -> Table:
-    path = Path(file.path).expanduser()
+    path = at_home(file.path)
     request = replace(request, real_rows=file.real_rows or ())
     source = file.name or str(file.path)
     try:
@@ -142,7 +145,7 @@ def _read_file(file: File, request: ColumnRequest) -> Table:
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
         raise NeedlotError(f"{source} cannot be read ({reason}). Give a whole, readable file.") from None
-    table.declared_mark = _MARKS[file.decimal]
+    table.declared_mark, table.date_order = _MARKS[file.decimal], file.dates
     return table
 
 

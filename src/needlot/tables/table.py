@@ -30,6 +30,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     declared_mark: str | None = None
     usual_mark: str | None = "."
+    date_order: str | None = None
     doubtful_encoding: str | None = None
     # Stata and SPSS columns show as their value labels; these are the numbers behind them.
     codes: dict[str, pl.Series] = field(default_factory=dict)
@@ -140,11 +141,9 @@ class Table:
         rule = Message(
             "That looks like a code for a missing value. Blank it, or declare it with {}.", opt.MISSING
         )
-        remedy = Message("Here that is {} {}.", opt.MISSING, opt.as_typed(name, codes))
+        remedy = Message("Here that is {}.", opt.MISSING.set_to(f"{name}={','.join(codes)}"))
         if could_be_real:
-            remedy += Message(
-                " If every value is real, give {} {}.", opt.MISSING, opt.as_typed(name, ["none"])
-            )
+            remedy += Message(" If every value is real, give {}.", opt.MISSING.set_to(f"{name}=none"))
         self.refuse(name, bad, rule, remedy)
 
     def _refuse_unknown_words(self, name: str, among: pl.Series) -> None:
@@ -172,18 +171,16 @@ class Table:
                     "A number is needed, and the codes behind these labels only put them in alphabetical order. "
                     "Recode the column.",
                     Message(
-                        "If the codes are the numbers meant, give {} {}.",
-                        opt.MISSING,
-                        opt.as_typed(name, ["none"]),
+                        "If the codes are the numbers meant, give {}.",
+                        opt.MISSING.set_to(f"{name}=none"),
                     ),
                 )
             guess = Message(
                 "Column {} of {} shows words, and was read as the codes behind them, which may differ from file "
-                "to file. If they are the numbers meant, give {} {}.",
+                "to file. If they are the numbers meant, give {}.",
                 quoted(name),
                 self.source,
-                opt.MISSING,
-                opt.as_typed(name, ["none"]),
+                opt.MISSING.set_to(f"{name}=none"),
             )
             if value_labels.are_words(labels) and guess not in self.doubts:
                 self.doubt(guess)
@@ -287,9 +284,8 @@ class Table:
             text.is_in(others.implode()),
             "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.",
             Message(
-                "Or name the value that means yes with {} {}, and any codes for unknown with {}.",
-                opt.YES,
-                opt.as_typed(name, ["VALUE"]),
+                "Or name the value that means yes with {}, and any codes for unknown with {}.",
+                opt.YES.set_to(f"{name}=VALUE"),
                 opt.MISSING,
             ),
         )
@@ -300,11 +296,9 @@ class Table:
         given = text.filter(~cells.is_missing(text)).unique()
         if name not in self.yes and set(parse_numbers(given, self.declared_mark, ".").values) == {1, 2}:
             rule = Message(
-                "The column's values are 1 and 2, and either could mean yes. Say which, with {} {} or {} {}.",
-                opt.YES,
-                opt.as_typed(name, ["1"]),
-                opt.YES,
-                opt.as_typed(name, ["2"]),
+                "The column's values are 1 and 2, and either could mean yes. Say which, with {} or {}.",
+                opt.YES.set_to(f"{name}=1"),
+                opt.YES.set_to(f"{name}=2"),
             )
             self.refuse(name, self.holds(name, ["2"]), rule)
 
@@ -336,12 +330,11 @@ class Table:
                 "Only one value can be taken to mean no.",
                 Message(
                     "Besides {}, the column has {}. Declare codes for unknown with {}; or, if all of these mean "
-                    "no, give {} {}.",
+                    "no, give {}.",
                     listed(self.yes[name]),
                     listed(others.reverse()),
                     opt.MISSING,
-                    opt.MISSING,
-                    opt.as_typed(name, ["none"]),
+                    opt.MISSING.set_to(f"{name}=none"),
                 ),
             )
         return np.where(gaps.to_numpy(), np.nan, is_yes.to_numpy())
@@ -384,11 +377,3 @@ class Table:
                     if parsed.mark == "," and not parsed.invalid.any():
                         columns[name] = cells.as_text(parsed.values)
         return pl.DataFrame(columns | added)
-
-    def refuse_total(self, column: str, values: Floats) -> None:
-        """Refuse a last row that has no label but holds the sum of the rows above it."""
-        above = values[:-1]
-        if len(above) >= 5 and values[-1] > 3 * np.nanmax(np.abs(above), initial=0) > 0:
-            is_sum = np.zeros(len(values), dtype=bool)
-            is_sum[-1] = abs(np.nansum(above) - values[-1]) <= 1e-3 * values[-1]
-            self.refuse(column, is_sum, "That is the sum of the rows above, not a person. Remove the row.")

@@ -106,8 +106,12 @@ def _settle_hidden(table: Table, spans: list[range], skip: bool) -> Table:
     which = f"row {numbers}" if count == 1 else f"rows {numbers}"
     found = f"{table.source} has {count:,} of its {len(table):,} rows hidden or filtered out ({which})."
     if not skip:
-        remedy = "{} They were read. Set {} to skip to leave them out, or to read to keep them."
-        table.doubt(Message(remedy, found, opt.HIDDEN))
+        table.doubt(
+            found
+            + Message(
+                " They were read. Set {} to skip to leave them out, or to read to keep them.", opt.HIDDEN
+            )
+        )
         return table
     if hidden.all():
         raise NeedlotError(Message("{} Clear the filter, or set {} to read.", found, opt.HIDDEN))

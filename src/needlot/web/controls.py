@@ -76,9 +76,9 @@ CONTROLS = {option.name: Control(option) for option in (*_OF_A_DESIGN, *reading.
 
 
 def as_label(option: OptionName) -> str:
-    return (
-        f"\u201c{option.label}\u201d" if option.name in CONTROLS else f"{option.flag} (on the command line)"
-    )
+    if option.name not in CONTROLS:
+        return f"{option.flag} (on the command line)"
+    return f"\u201c{option.label}\u201d" + (f" as {option.typed}" if option.typed else "")
 
 
 @dataclass(frozen=True)
