@@ -4,8 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import typer
-
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
 from needlot.cli.output import emit_table, show, tell, write_out
@@ -101,7 +99,7 @@ def assign(given: Given) -> None:
     reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.KEEP, opt.DISTINCT))
     options = reading | given.keywords((opt.SLOTS, opt.BY))
     with connect(given) as ledger:
-        batch = read_batch(file(people, given), **reading)
+        batch = read_batch(ledger.policy, file(people, given), **reading)
         if out or not as_json:
             rehearse_answers(batch, out)
         if given[opt.CHECK]:
@@ -121,18 +119,6 @@ def status(given: Given) -> None:
     with connect(given) as ledger:
         found = ledger.status(given.get(opt.ARRIVALS_PER_MONTH))
     show(found.summary(), found.to_dict(), given[JSON])
-
-
-@command(
-    LEDGER, sections={"Usual options": (opt.HEAD, JSON, opt.KEY)}, example="needlot lottery verify lottery.db"
-)
-def verify(given: Given) -> None:
-    """Replay every entry. Exits 1 if one is wrong."""
-    with connect(given) as ledger:
-        found = ledger.verify(given.get(opt.HEAD))
-    show(found.summary(), found.to_dict(), given[JSON])
-    if not found.ok:
-        raise typer.Exit(1)
 
 
 @command(
@@ -191,4 +177,4 @@ def export(given: Given) -> None:
             tell(PRACTICE)
 
 
-COMMANDS = (open_, assign, status, note, amend, verify, export)
+COMMANDS = (open_, assign, status, note, amend, export)

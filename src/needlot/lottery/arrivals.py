@@ -112,7 +112,10 @@ def newcomers(
     if not is_new.any():
         return None
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
+    if policy.file.numbers or table.codes:  # a plain score has its range to guard it
+        policy.allocator.refuse_codes(table)
     people = policy.allocator.people(table)
+    refuse_doubts(table)
     inputs = _inputs(table, people, policy, keep)
     first: dict[str, int] = {}
     differs = np.zeros(len(rows), dtype=bool)

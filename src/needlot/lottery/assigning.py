@@ -34,7 +34,7 @@ def assign(
     with journal.appending(by) as turn:
         chain, practice = turn.chain, turn.version.practice
         chain.senders = dict(zip(batch.ids, senders, strict=False))
-        intake = Intake.of(turn.connection, batch, turn.version, turn.policy)
+        intake = Intake.of(journal, turn.connection, batch, turn.version, turn.policy)
         # The service's callers cannot send a kept column, so they are not told that it is absent.
         warnings = _warnings(intake, slots, about_absent=not senders) + _draw(chain, intake, turn, slots)
         entries = {entry.person or "": entry for entry in chain.entries} | intake.recorded
@@ -48,7 +48,7 @@ def assign(
 def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> BatchCheck:
     """Go through all that `assign` does, but on a chain that has no key and is thrown away."""
     with journal.appending(by) as turn:
-        intake = Intake.of(turn.connection, batch, turn.version, turn.policy)
+        intake = Intake.of(journal, turn.connection, batch, turn.version, turn.policy)
     _draw(Chain(b"", turn.chain.head, by), intake, turn, slots)
     new, column = intake.new, turn.policy.file.rules.score.column
     scores = [inputs[column] for inputs in new.inputs] if new else []

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
+from typing import Any
 
 import sqlalchemy as sql
 
@@ -103,28 +104,51 @@ class IdIndex:
         return found
 
     def _beyond_ascii(self, start: str) -> list[str]:
-        column = self.column
+        column, ordered = self.column, self._in_byte_order
         size = _BYTES[self.connection.dialect.name].format(column)
         query = (
             f"select {column} from {store.ENTRIES.name} "
-            f"where {column} >= :low and {column} < :high and length({column}) < {size}"
+            f"where {ordered} >= :low and {ordered} < :high and length({column}) < {size}"
         )
-        return list(self.connection.scalars(sql.text(query), {"low": start, "high": start + _LAST}))
+        ends = {"low": self._end(start), "high": self._end(start + _LAST)}
+        return list(self.connection.scalars(sql.text(query), ends))
 
     def _firsts(self, ranges: Iterable[Range]) -> dict[Range, str]:
         """The first likeness in each range that has one."""
         found: dict[Range, str] = {}
         rest: Iterator[Range] = iter(set(ranges))
         while chunk := list(islice(rest, _RANGES_AT_ONCE)):
-            ends = {f"p{at}": end for at, end in enumerate(end for pair in chunk for end in pair)}
-            row = self.connection.execute(_firsts_query(self.column, len(chunk)), ends).one()
+            ends = {f"p{at}": self._end(end) for at, end in enumerate(end for pair in chunk for end in pair)}
+            row = self.connection.execute(
+                _firsts_query(self.column, self._in_byte_order, len(chunk)), ends
+            ).one()
             found |= {pair: first for pair, first in zip(chunk, row, strict=True) if first is not None}
         return found
 
+    @cached_property
+    def _is_utf8(self) -> bool:
+        if self.connection.dialect.name == "sqlite":
+            return True
+        driver: Any = self.connection.connection.driver_connection
+        return driver.info.parameter_status("server_encoding") == "UTF8"
+
+    @property
+    def _in_byte_order(self) -> str:
+        """An older ledger on a server may have another collation or encoding. That is slower, and as right."""
+        if self.connection.dialect.name == "sqlite":
+            return self.column
+        return f'{self.column} collate "C"' if self._is_utf8 else f"convert_to({self.column}, 'UTF8')"
+
+    def _end(self, text: str) -> str | bytes:
+        return text if self._is_utf8 else text.encode()
+
 
 @cache
-def _firsts_query(column: str, count: int) -> sql.TextClause:
-    each = f"(select min({column}) from {store.ENTRIES.name} where {column} >= :p{{}} and {column} < :p{{}})"
+def _firsts_query(column: str, ordered: str, count: int) -> sql.TextClause:
+    each = (
+        f"(select {column} from {store.ENTRIES.name} "
+        f"where {ordered} >= :p{{}} and {ordered} < :p{{}} order by {ordered} limit 1)"
+    )
     return sql.text("select " + ", ".join(each.format(2 * at, 2 * at + 1) for at in range(count)))
 
 

@@ -17,7 +17,7 @@ from needlot.lottery.entries import Chain, Entry, Version
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables.writing import PathLike
+from needlot.tables.writing import PathLike, at_home
 
 
 @dataclass(frozen=True)
@@ -148,4 +148,4 @@ def start(
 
 
 def _key_path(given: PathLike | None, where: store.Store, fingerprint: str) -> Path:
-    return Path(given).expanduser() if given else keys.usual_path(where.file, fingerprint)
+    return at_home(given) if given else keys.usual_path(where.file, fingerprint)

@@ -137,7 +137,10 @@ class Ledger(OpenLedger):
             missing: Codes that mean unknown, by column: `{"age": [98, 99]}`.
             by: Who is doing this, for the record.
         """
-        slots, batch = opt.SLOTS.optional(slots), read_batch(people, id, household, keep, distinct, missing)
+        slots, batch = (
+            opt.SLOTS.optional(slots),
+            read_batch(self.policy, people, id, household, keep, distinct, missing),
+        )
         warnings = [*keys.exposure(self.key_path)]
         done = assign(self.journal, batch, slots, by)
         return replace(done, warnings=[*batch.table.notes, *warnings, *done.warnings])
@@ -159,7 +162,10 @@ class Ledger(OpenLedger):
         Args:
             people, id, household, slots, keep, distinct, missing, by: As for `assign`.
         """
-        slots, batch = opt.SLOTS.optional(slots), read_batch(people, id, household, keep, distinct, missing)
+        slots, batch = (
+            opt.SLOTS.optional(slots),
+            read_batch(self.policy, people, id, household, keep, distinct, missing),
+        )
         found = check(self.journal, batch, slots, by)
         return replace(found, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *found.warnings])
 
@@ -167,6 +173,7 @@ class Ledger(OpenLedger):
         """The answer of the person with this `id`, or an `UnknownPersonError`. Nothing is drawn."""
         with self.journal.store.reading() as connection:
             entry = histories(connection, [id])[0][0]
+            self.journal.check_seals(connection, [entry])
         return Answer.of(entry, True, self.practice)
 
     def note(
@@ -270,6 +277,7 @@ class Ledger(OpenLedger):
 
 
 def read_batch(
+    policy: Policy,
     people: Data,
     id: str,
     household: str | None = None,
@@ -279,7 +287,7 @@ def read_batch(
 ) -> Batch:
     named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
     kept = opt.KEEP.check(keep)
-    table = read_table(declaring(people, missing), [*named, *kept], everything=True)
+    table = read_table(declaring(people, missing), [*named, *kept], optional=policy.columns, everything=True)
     return Batch.of(table, id, household, kept, [distinct] if isinstance(distinct, str) else distinct or ())
 
 

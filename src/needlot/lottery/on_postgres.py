@@ -173,7 +173,7 @@ class PostgreSQL(Database):
         if (encoding := connection.exec_driver_sql("show server_encoding").scalar()) != _ENCODING:
             raise NeedlotError(
                 f"The database {self.name} has the encoding {encoding}, and a ledger needs UTF-8 to hold every "
-                "name. Make one with: createdb --encoding UTF8 --template template0 NAME"
+                "name. Make one with: createdb -E UTF8 -T template0 NAME"
             )
         connection.exec_driver_sql(
             "create or replace function needlot_refuse() returns trigger language plpgsql "

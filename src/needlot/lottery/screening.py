@@ -27,7 +27,7 @@ class Screening:
 def screen(journal: Journal, one: Batch) -> Screening:
     policy, version = journal.policy, journal.versions()[-1]
     with journal.store.reading() as connection:
-        intake = Intake.of(connection, one, version, policy)
+        intake = Intake.of(journal, connection, one, version, policy)
         recorded, new, homes = intake.recorded, intake.new, intake.households
         offers = store.last_two(connection)[-1].offers
     return Screening(
