@@ -11,7 +11,7 @@ from needlot.policy.rules import Rules
 from needlot.policy.stored import Stored
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
 
-VERSION = 1
+VERSIONS = (1, 2)
 _PROBES = 3
 
 
@@ -43,11 +43,17 @@ class Plan(Stored):
     parity: tuple[PlannedParity, ...]
     need_cuts: tuple[float, ...]
     need_shares: tuple[float, ...]  # of the cohort, up to and including each cut, then above the last
+    # As the agency gave them: places and arrivals are for one year.
+    places: float | None = None
+    arrivals: float | None = None
+    years: float | None = None
+
+    since_format_2 = ("places", "arrivals", "years")
 
 
 class PolicyFile(Stored):
     format: Literal["needlot-policy"] = "needlot-policy"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     rules: Rules
     variance_floor: float = Field(gt=0)
     groups: dict[str, tuple[str, ...]]
@@ -58,6 +64,8 @@ class PolicyFile(Stored):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
+        if self.version == 1 and self.needs_format_2:
+            raise ValueError("it has fields that format 1 does not")
         subsets, numbers = [self.rules.focus], list(self.rules.outcome.weight_columns)
         for entry in self.prices:
             term = entry.term
@@ -102,10 +110,10 @@ class PolicyFile(Stored):
             found = None
         if not isinstance(found, dict) or found.get("format") != "needlot-policy":
             raise NeedlotError(f"{source} is not a needlot policy. {remedy}")
-        if found.get("version") != VERSION:
+        if found.get("version") not in VERSIONS:
             raise NeedlotError(
-                f"{source} has policy format {found.get('version')!r}, and this needlot reads format "
-                f"{VERSION}. Upgrade needlot."
+                f"{source} has policy format {found.get('version')!r}, and this needlot reads up to "
+                f"{VERSIONS[-1]}. Upgrade needlot."
             )
         try:
             return cls.model_validate(found)

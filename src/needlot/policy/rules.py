@@ -1,5 +1,7 @@
 """All that fixes a person's chance, other than the prices."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -19,6 +21,9 @@ class Rules(Stored):
     never_below: float | None = None
     focus: Subset | None = None
     outcome: Outcome
+    estimand: Literal["margin"] | None = None  # otherwise the average effect
+
+    since_format_2 = ("estimand",)
 
     @property
     def need_limits(self) -> tuple[float, float]:
