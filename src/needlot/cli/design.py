@@ -23,8 +23,24 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
 @command(
     COHORT,
     sections={
-        "Usual options": (opt.SCORE, opt.BUDGET, *_AIMS, OUT_FOLDER, JSON),
-        "The cohort": (opt.SCORE_RANGE, opt.LOW_IS_NEEDY, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP),
+        "Usual options": (
+            opt.SCORE,
+            opt.PLACES,
+            opt.ARRIVALS,
+            opt.YEARS,
+            opt.BUDGET,
+            *_AIMS,
+            OUT_FOLDER,
+            JSON,
+        ),
+        "The cohort": (
+            opt.SCORE_RANGE,
+            opt.LOW_IS_NEEDY,
+            opt.HOUSEHOLD,
+            opt.WEIGHT,
+            opt.DROP_MISSING,
+            opt.MISSING_GROUP,
+        ),
         "Fairness between groups": (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG),
         "Other limits": (
             opt.FILL,
@@ -39,6 +55,7 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
         "The effect to detect": (
             opt.EFFECT,
             opt.FOCUS,
+            opt.RISK_FROM,
             opt.RISK,
             opt.BASE_RATE,
             opt.TAKE_UP,

@@ -35,6 +35,11 @@ class DesignOptions:
     group: str | None
     drop_missing: bool
     missing_group: str | None
+    risk_from: str | None
+    household: str | None
+    places: float | None
+    arrivals: float | None
+    years: float | None
 
     @classmethod
     def of(cls, **given: Any) -> "DesignOptions":

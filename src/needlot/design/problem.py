@@ -27,7 +27,7 @@ from needlot.policy.policy import Policy
 from needlot.tables import ByColumn, Data, declaring
 from needlot.tables.limits import MAX_ROWS
 
-READ_ONCE = ("score", "weight", "drop_missing", "missing_group")
+READ_ONCE = ("score", "weight", "drop_missing", "missing_group", "risk_from", "household")
 # The search for a sample's targeting stops here, far below any difference that is shown.
 _TARGETING_RESOLUTION = 1e-8
 # The search is on the stand-in, so the full cohort may need a little less targeting to stay within the sample.
@@ -90,6 +90,11 @@ class Problem:
         group: str | None = None,
         drop_missing: bool = opt.DROP_MISSING.default,
         missing_group: str | None = None,
+        risk_from: str | None = None,
+        household: str | None = None,
+        places: float | None = None,
+        arrivals: float | None = None,
+        years: float | None = None,
         missing: ByColumn | None = None,
     ) -> None:
         options = DesignOptions.of(
@@ -110,6 +115,11 @@ class Problem:
             group=group,
             drop_missing=drop_missing,
             missing_group=missing_group,
+            risk_from=risk_from,
+            household=household,
+            places=places,
+            arrivals=arrivals,
+            years=years,
         )
         self.formulation = Formulation(load(declaring(cohort, missing), options), options)
 

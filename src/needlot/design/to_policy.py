@@ -29,14 +29,16 @@ def make_policy(formulation: Formulation, optimum: Optimum, figures: Figures) ->
         by = limit.term.by if isinstance(limit.term, ChanceTerm) else None
         price = dict(zip(groups[by], own.tolist(), strict=True)) if by else float(own[0])
         prices.append(Price(limit=limit.name, term=limit.term, price=price))
+    plan = _plan(formulation, figures)
     file = PolicyFile(
+        version=2 if formulation.rules.needs_format_2 or plan.needs_format_2 else 1,
         rules=formulation.rules,
         variance_floor=optimum.floor,
         groups=groups,
         missing_group=options.missing_group,
         numbers=tuple(dict.fromkeys([*numbers, *formulation.rules.outcome.weight_columns])),
         prices=tuple(prices),
-        plan=_plan(formulation, figures),
+        plan=plan,
     )
     return Policy(file, optimiser.functions)
 
@@ -68,6 +70,9 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
             for parity in options.constraints
             if isinstance(parity, Parity)
         ),
+        places=options.places,
+        arrivals=options.arrivals,
+        years=options.years,
         need_cuts=tuple(cuts.tolist()),
         need_shares=tuple(
             round(float(cohort.weights[a:b].sum()), _SHARE_DECIMALS) for a, b in pairwise(ends)

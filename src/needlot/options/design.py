@@ -55,6 +55,13 @@ MISSING_GROUP = Option(
     label="Group for those with none",
 )
 
+HOUSEHOLD = Option(
+    "household",
+    Column(),
+    "A column of households. Each counts once, at its neediest member.",
+    label="Household",
+)
+
 # The point on the frontier
 TARGETING = Option(
     "targeting", ANY_SHARE, "Need met, beside serving strictly by need.", 0.9, label="Targeting"
@@ -72,6 +79,11 @@ CONFIDENCE = Option("confidence", Share(), "Reach the real recall this surely, n
 BUDGET = Option(
     "budget", Share(), "Places, as a share of the people who arrive.", required=True, label="Budget"
 )
+PLACES = Option("places", POSITIVE, "Places that open in a year.", label="Places a year")
+ARRIVALS = Option(
+    "arrivals", POSITIVE, "People, or households, who arrive in a year.", label="Arrivals a year"
+)
+YEARS = Option("years", POSITIVE, "How many years the lottery will run.", label="Years")
 FILL = Option(
     "fill",
     Switch(),
@@ -125,8 +137,11 @@ PRECISION = Option(
 )
 
 # What the study assumes
-FOCUS = Option("focus", Text("top:0.3|COL=VALUE"), "Whose effect is wanted, if not everyone's.")
+FOCUS = Option("focus", Text("margin|top:0.3|COL=VALUE"), "Whose effect is wanted, if not everyone's.")
 RISK = Option("risk", Column(), "Each person's risk, if the score is no probability.", python="risk=COLUMN")
+RISK_FROM = Option(
+    "risk_from", Column(), "Learn risk from this yes/no column of past outcomes.", label="Past outcome"
+)
 BASE_RATE = Option(
     "base_rate",
     Share(),
@@ -194,4 +209,9 @@ PLAIN = (
     WEIGHT,
     DROP_MISSING,
     MISSING_GROUP,
+    RISK_FROM,
+    HOUSEHOLD,
+    PLACES,
+    ARRIVALS,
+    YEARS,
 )
