@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from needlot.analysis import checks, estimands
-from needlot.analysis.inference import Fit
+from needlot.analysis import checks, estimands, targets
+from needlot.analysis.inference import Draws, Fit
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
 from needlot.analysis.result import Analysis
@@ -26,6 +26,7 @@ from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
+    from needlot.policy.scale import Scale
 
 
 @known_keywords
@@ -71,7 +72,8 @@ def analyze(
         cluster: The column of households or other clusters.
         by: Columns of groups, in each of which the effect is also given.
         missing_group: The label for people with no group, such as "Unknown".
-        focus: Whose effect is wanted: "COLUMN=VALUE", or "everyone" to set aside a ledger's focus.
+        focus: Whose effect is wanted: "margin" (would more places help?), "COLUMN=VALUE", or "everyone".
+            If not given, that for which a ledger's lottery was designed; else everyone.
         model: A scikit-learn model of the outcome, in place of needlot's own.
         level: The intervals' confidence. If not given, that of a ledger's plan; else 95%.
         seed: Fixes the folds.
@@ -108,7 +110,7 @@ def analyze(
         "simulated": simulated,
     }
     table: Any = trial
-    notes, covers = list[str](), None
+    notes, covers, scale = list[str](), None, None
     source = trial.path if isinstance(trial, File) else table
     if is_ledger(source):
         # Imported here, so that analysing a table never loads a database driver.
@@ -116,13 +118,17 @@ def analyze(
 
         found = from_ledger(source, given)
         table, given, notes, covers = found.table, found.options, found.notes, found.covers
-    analysis = _analyze(read_trial(declaring(table, missing), AnalysisOptions(**given)))
+        scale = found.scale
+    analysis = _analyze(read_trial(declaring(table, missing), AnalysisOptions(**given)), scale)
     if not covers and (parts := analysis.options.focus_parts):
         covers = "people whose {} is {}".format(*parts)
+    if analysis.margin:
+        covers = "people at the margin"
     return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
 
 
-def _analyze(trial: Trial) -> Analysis:
+def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
+    """`scale` turns the trial's score, which is then a ledger's need, back into the agency's own."""
     options = trial.options
     known, level = ~np.isnan(trial.outcome), options.level
     draws, outcome = trial.draws.take(known), trial.outcome[known]
@@ -159,8 +165,12 @@ def _analyze(trial: Trial) -> Analysis:
     effect = fit.contrast()
     without, offered = (fit.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
     groups = {name: labels.take(known).compact() for name, labels in trial.groups.items()}
-    if len((bands := _thirds(lead[known])).names) > 1:
+    if len((bands := _thirds(lead[known], draws)).names) > 1:
         groups.setdefault(f"band of {trial.score_name or 'chance'}", bands)
+    margin = None
+    if options.estimand == "margin":
+        name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
+        margin = targets.at_margin(name, score[known], draws)
     analysis = Analysis(
         people=len(draws),
         effect=effect.estimate(level),
@@ -168,7 +178,8 @@ def _analyze(trial: Trial) -> Analysis:
         with_offer=offered,
         ratio=estimands.ratio(fit, without.estimate, offered.estimate, level),
         inverse_weighted=Fit.by_weighting(draws, outcome).contrast().estimate(level),
-        overlap_weighted=estimands.overlap(fit).estimate(level),
+        overlap_weighted=estimands.effect_for("margin", fit).estimate(level),
+        average_effect=estimands.effect_for("average", fit).estimate(level),
         raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
         groups={name: estimands.breakdown(fit, labels, level) for name, labels in groups.items()},
         take_up=None
@@ -186,6 +197,7 @@ def _analyze(trial: Trial) -> Analysis:
         options=options,
         _fit=fit,
         unmatched_outcomes=trial.unmatched_outcomes,
+        margin=margin,
     )
     analysis.warnings.extend([*trial.notes, *report.analysis_warnings(analysis, effect.freedom)])
     return analysis
@@ -195,8 +207,8 @@ def _lead_name(trial: Trial, options: AnalysisOptions) -> list[str]:
     return [] if options.model is not None and trial.covariates.names else [trial.score_name or "the chance"]
 
 
-def _thirds(lead: Floats) -> Labels:
-    cuts = np.unique([float(f"{cut:.2g}") for cut in np.quantile(lead, [1 / 3, 2 / 3])])
+def _thirds(lead: Floats, draws: Draws) -> Labels:
+    cuts = np.unique([float(f"{cut:.2g}") for cut in targets.quantiles(lead, draws, [1 / 3, 2 / 3])])
     names = [
         f"up to {cuts[0]:g}",
         *(f"{a:g} to {b:g}" for a, b in zip(cuts, cuts[1:], strict=False)),

@@ -1,5 +1,6 @@
 """What the data say about their own soundness."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,10 +75,12 @@ class Balance:
 def balance(trial: Trial) -> list[Balance]:
     known = ~np.isnan(trial.outcome)
     weights = [trial.draws.weight * (known & (trial.draws.offered == offered)) for offered in (False, True)]
+    target = trial.draws.target
 
     def row(name: str, values: Floats, centre: float = 0.0, spread: float = 1.0) -> Balance:
         without, offered = (float(weight @ values / weight.sum()) for weight in weights)
-        gap = (offered - without) / deviation if (deviation := float(values.std())) > 1e-12 else 0.0
+        deviation = math.sqrt(np.average((values - np.average(values, weights=target)) ** 2, weights=target))
+        gap = (offered - without) / deviation if deviation > 1e-12 else 0.0
         return Balance(name, centre + spread * without, centre + spread * offered, gap)
 
     rows = [row("Chance", trial.draws.p)]

@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 
 from needlot.analysis.inference import Contrast, Estimate, Fit
 from needlot.analysis.outcome_model import Predictors
+from needlot.analysis.targets import Estimand, aimed_at
 from needlot.tables import Labels
 
 _LEAST_IN_ARM = 5
@@ -25,9 +26,9 @@ def ratio(fit: Fit, without: float, offered: float, level: float) -> Estimate | 
     )
 
 
-def overlap(fit: Fit) -> Contrast:
-    weight = fit.draws.p * (1 - fit.draws.p)
-    return fit.contrast(weight=weight / weight.mean())
+def effect_for(estimand: Estimand, fit: Fit) -> Contrast:
+    """The effect under any estimand, from the same predictions."""
+    return replace(fit, draws=aimed_at(estimand, fit.draws)).contrast()
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from needlot.lottery.ledger import Ledger
 from needlot.names import quoted, suggestion
 from needlot.options import Message
 from needlot.options import analysis as opt
+from needlot.policy.scale import Scale
 from needlot.tables import Table, read_table
 from needlot.tables.writing import PathLike
 from needlot.words import PRACTICE
@@ -22,6 +23,7 @@ class LedgerTrial:
     options: dict[str, Any]
     notes: list[str]
     covers: str | None
+    scale: Scale | None  # where the analysis's score is need, and every version had this one scale
 
 
 def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTrial:
@@ -35,11 +37,21 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
     defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - policy.plan.alpha}
-    if 0 in people["in_focus"]:
+    if policy.rules.estimand == "margin":
+        defaults["focus"] = "margin"
+    elif 0 in people["in_focus"]:
         defaults["focus"] = "in_focus=1"
     if len(record.versions) > 1:
         notes.append(
             f"The ledger has {len(record.versions)} policy versions. Each person's own recorded chance is used."
+        )
+    if (first := record.versions[0].policy.rules.estimand) != policy.rules.estimand:
+        notes.append(
+            Message(
+                "The ledger's first plan was for {}, and an amendment changed that. For that effect, give {}.",
+                "the effect at the margin" if first else "an average effect",
+                opt.FOCUS.set_to(first or "everyone"),
+            )
         )
     if options.get("received") is None and 1 in people["received"]:
         unnoted = people.filter(pl.col("take_up_noted") == 0)["offered"].sum()
@@ -67,4 +79,6 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
     covers = (
         policy.rules.focus.description if policy.rules.focus and merged.get("focus") == "in_focus=1" else None
     )
-    return LedgerTrial(table, merged, [*[PRACTICE] * source.practice, *notes], covers)
+    one_scale = all(version.policy.rules.score == policy.rules.score for version in record.versions)
+    scale = policy.rules.score if one_scale and options.get("score") is None else None
+    return LedgerTrial(table, merged, [*[PRACTICE] * source.practice, *notes], covers, scale)

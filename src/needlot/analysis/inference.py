@@ -29,21 +29,33 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Draws:
-    """Who was offered a place, with what chance, and in which cluster."""
+    """Who was offered a place, with what chance, and in which cluster.
+
+    `target` is how much each person counts in the estimand, on any scale; None if all count alike.
+    """
 
     p: Floats
     offered: Flags
     cluster: Ints | None = None
+    target: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.p)
 
     def take(self, rows: Flags | Ints) -> "Draws":
-        return Draws(self.p[rows], self.offered[rows], None if self.cluster is None else self.cluster[rows])
+        cluster = None if self.cluster is None else self.cluster[rows]
+        target = None if self.target is None else self.target[rows]
+        return Draws(self.p[rows], self.offered[rows], cluster, target)
+
+    @cached_property
+    def counts_for(self) -> Values:
+        """The `target`, scaled to a mean of one."""
+        return 1.0 if self.target is None else self.target / self.target.mean()
 
     @cached_property
     def weight(self) -> Floats:
-        return 1 / np.where(self.offered, self.p, 1 - self.p)
+        """What makes each arm stand for the people whom the estimand describes."""
+        return self.counts_for / np.where(self.offered, self.p, 1 - self.p)
 
     @cached_property
     def units(self) -> int:
@@ -109,10 +121,10 @@ class Fit:
     def take(self, rows: Flags) -> "Fit":
         return Fit(self.draws.take(rows), self.outcome[rows], self.without[rows], self.offered[rows])
 
-    def contrast(self, on_without: float = -1.0, on_offered: float = 1.0, weight: Values = 1.0) -> Contrast:
-        """The `weight`ed mean of on_without * outcome without + on_offered * outcome with an offer."""
-        draws = self.draws
-        residual = weight * (self.outcome - np.where(draws.offered, self.offered, self.without))
+    def contrast(self, on_without: float = -1.0, on_offered: float = 1.0) -> Contrast:
+        """The estimand's mean of on_without * outcome without + on_offered * outcome with an offer."""
+        draws, weight = self.draws, self.draws.counts_for
+        residual = self.outcome - np.where(draws.offered, self.offered, self.without)
         predicted = weight * (on_without * self.without + on_offered * self.offered)
         score = predicted + np.where(draws.offered, on_offered, on_without) * draws.weight * residual
         value = float(score.mean())
@@ -121,7 +133,8 @@ class Fit:
         # With extreme chances the few heavy draws are often absent, and the observed variance is then too
         # small. The recorded chances say what to expect of it, and how far to trust what was observed.
         rare, rarer = on_offered**2 / draws.p, on_without**2 / (1 - draws.p)
-        expected = float((draws.by_draw(residual * np.sqrt(rare + rarer)) ** 2).sum()) / len(draws) ** 2
+        spread = weight * residual * np.sqrt(rare + rarer)
+        expected = float((draws.by_draw(spread) ** 2).sum()) / len(draws) ** 2
         second, fourth = (
             weight**2 * (rare + rarer),
             weight**4 * (rare**2 / draws.p + rarer**2 / (1 - draws.p)),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from needlot.analysis.targets import Estimand
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import analysis as opt
@@ -35,9 +36,19 @@ class AnalysisOptions:
 
     def __post_init__(self) -> None:
         check_fields(self, opt.PLAIN)
-        if self.focus not in (None, "everyone") and not all(part.strip() for part in self.focus_parts):
-            raise NeedlotError(Message("{} is {!r}. Write COLUMN=VALUE, or everyone.", opt.FOCUS, self.focus))
+        if not all(part.strip() for part in self.focus_parts):
+            raise NeedlotError(
+                Message("{} is {!r}. Write COLUMN=VALUE, margin or everyone.", opt.FOCUS, self.focus)
+            )
+
+    @property
+    def _focus_word(self) -> str:
+        return "everyone" if self.focus is None else self.focus.strip().lower()
+
+    @property
+    def estimand(self) -> Estimand:
+        return "margin" if self._focus_word == "margin" else "average"
 
     @property
     def focus_parts(self) -> tuple[str, ...]:
-        return () if self.focus in (None, "everyone") else str(self.focus).partition("=")[::2]
+        return () if self._focus_word in ("everyone", "margin") else str(self.focus).partition("=")[::2]

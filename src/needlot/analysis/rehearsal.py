@@ -8,6 +8,7 @@ import numpy as np
 
 from needlot.analysis.inference import Draws
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
+from needlot.analysis.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
@@ -30,7 +31,7 @@ class Rehearsal(Shown):
     Attributes:
         trials, people: How many trials were simulated, and how many people arrived in each.
         failed: Trials with nothing to compare, such as an empty arm. They are in no figure.
-        true_effect: The effect that was simulated.
+        true_effect: The effect that was simulated; for a design at the margin, the effect there.
         bias: The mean estimate less the true effect.
         coverage: The share of intervals that held the true effect.
         power: The share of intervals that left out zero.
@@ -88,16 +89,18 @@ def rehearse(
     size = _PEOPLE.check(planned if people is None else people)
     cohort, rules, rng = formulation.full.cohort, formulation.rules, np.random.default_rng(seed)
     chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
-    truth, found = -formulation.full_diagnostics.effect, []
+    estimand: Estimand = rules.estimand or "average"
+    # From what is simulated, not from the design's own figure, which is the thing being checked.
+    counts = target(estimand, chances)
+    weights = cohort.weights * covered * (1.0 if counts is None else counts)
+    truth, found = -float((weights * rules.outcome.fall(cohort.people)).sum() / weights.sum()), []
     for trial in range(trials):
         if progress and trial % math.ceil(trials / 5) == 0:
             progress("Simulating trials", trial, trials)
         rows = cohort.position(rng.random(size))
         rows = rows[covered[rows]]
-        draws, arrivals = (
-            Draws(chances[rows], rng.random(len(rows)) < chances[rows]),
-            cohort.people.take(rows),
-        )
+        draws = aimed_at(estimand, Draws(chances[rows], rng.random(len(rows)) < chances[rows]))
+        arrivals = cohort.people.take(rows)
         outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
         if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
             lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)

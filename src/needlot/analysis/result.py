@@ -9,6 +9,7 @@ from needlot.analysis.checks import Arm, Balance, Bounds, OfferCheck
 from needlot.analysis.estimands import Breakdown, TakeUp
 from needlot.analysis.inference import Estimate, Fit
 from needlot.analysis.options import AnalysisOptions
+from needlot.analysis.targets import AtMargin, Estimand
 from needlot.analysis.trial import Outside
 from needlot.shown import Shown, report
 
@@ -19,11 +20,12 @@ class Analysis(Shown):
 
     Attributes:
         people: How many were analysed: those in the study whose outcome is known.
-        effect: The mean outcome with an offer less that without.
+        effect: The mean outcome with an offer less that without, under the `estimand`.
         without_offer, with_offer: Those two means.
         ratio: The mean with an offer over that without, where it can be given.
         inverse_weighted: The effect by weighting alone, as a check.
-        overlap_weighted: The effect weighted toward even chances, which answers another question.
+        overlap_weighted: The effect at the margin, whatever the `estimand`: each person counts by p(1-p).
+        average_effect: The effect with everyone analysed counting alike, whatever the `estimand`.
         raw_difference: The unweighted difference in means. It is no estimate at all.
         groups: The effect in each group, by column.
         take_up: The effect of taking part, where that was recorded.
@@ -40,6 +42,7 @@ class Analysis(Shown):
         unmatched_outcomes: Rows of `outcomes` that matched nobody.
         focus: Whom the estimate covers, in words, if not everyone.
         practice: Whether the ledger was for practice.
+        margin: Who is at the margin, as a range of scores, if that is the `estimand`.
     """
 
     people: int
@@ -49,6 +52,7 @@ class Analysis(Shown):
     ratio: Estimate | None
     inverse_weighted: Estimate
     overlap_weighted: Estimate
+    average_effect: Estimate
     raw_difference: float
     groups: dict[str, Breakdown]
     take_up: TakeUp | None
@@ -66,6 +70,12 @@ class Analysis(Shown):
     unmatched_outcomes: int = 0
     focus: str | None = None
     practice: bool = False
+    margin: AtMargin | None = None
+
+    @property
+    def estimand(self) -> Estimand:
+        """How people count in `effect`, the means, groups, take-up, bounds and checks: "average" or "margin"."""
+        return self.options.estimand
 
     @property
     def in_study(self) -> int:
@@ -83,7 +93,10 @@ class Analysis(Shown):
         return sum(arm.matched for arm in self.arms.values()) / self.in_study
 
     def predictions(self) -> pl.DataFrame:
-        """All that another implementation needs to check the estimate. The rows are not in the trial's order."""
+        """All that another implementation needs to check the estimate. The rows are not in the trial's order.
+
+        At the margin, each row counts by `probability` times one less `probability`.
+        """
         fit = self._fit
         return pl.DataFrame(
             {
@@ -104,6 +117,7 @@ class Analysis(Shown):
         }
         options = self.options
         return shown | {
+            "estimand": self.estimand,
             "arrivals": self.arrivals,
             "match_rate": self.match_rate,
             "level": options.level,

@@ -11,6 +11,7 @@ from needlot.analysis.joining import NO_ROW, match, refuse_repeats
 from needlot.analysis.one_chance import unexplained_offers
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.repeated_people import refuse_repeated_people
+from needlot.analysis.targets import aimed_at
 from needlot.arrays import Flags, Floats
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
@@ -21,7 +22,7 @@ from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.id_column import read_ids
 
 _USUAL_SCORES = ("need", "risk")
-_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus")
+_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus", "estimand")
 _GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)
 
 
@@ -121,7 +122,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         alone = order[cluster[order] == 0]
         cluster[alone] = cluster.max() + 1 + np.arange(len(alone))
     return Trial(
-        Draws(p, offered, cluster).take(order),
+        aimed_at(options.estimand, Draws(p, offered, cluster).take(order)),
         outcome[order],
         has_record[order],
         None if received is None else received[order],
@@ -150,6 +151,21 @@ def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
     shared = next(filter(table.has, ("draw", "household")), None)
     if options.cluster is None and shared and "household" in table.text("basis"):
         options = replace(options, cluster=shared)
+    for_margin = table.has("estimand") and bool((table.text("estimand") == "margin").all())
+    if for_margin and options.focus is None:
+        options = replace(options, focus="margin")
+    if for_margin != (options.estimand == "margin"):
+        margin, average = "the effect at the margin", "an average effect"
+        planned, given = (margin, average) if for_margin else (average, margin)
+        table.notes.append(
+            Message(
+                "This departs from the plan: the lottery was designed for {}, and this is {}. For the planned "
+                "analysis, leave out {}.",
+                planned,
+                given,
+                opt.FOCUS,
+            )
+        )
     if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
         table.notes.append(
             Message("The design was for the people with in_focus 1. For all, set {} to everyone.", opt.FOCUS)
@@ -245,6 +261,15 @@ def _score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats |
             try:
                 table.numbers(name)
             except FieldError:
+                table.notes.append(
+                    Message(
+                        "The column {} is not used as the score, because some of its cells are empty or are not "
+                        "numbers. The estimate still holds, but may be less precise. To see which cells, name it "
+                        "with {}.",
+                        quoted(table.name(name)),
+                        opt.SCORE,
+                    )
+                )
                 continue
             return table.name(name), table.measured(name)
     return None, None

@@ -27,7 +27,9 @@ OUTCOME_RANGE = Option("outcome_range", Range("0:365"), "The outcome's limits, f
 RECEIVED = Option("received", Column(), "Whether each person really took part.")
 CLUSTER = Option("cluster", Column(), "Households or other clusters.")
 BY = Option("by", Names(), "Give the effect in each of these groups.", ())
-FOCUS = Option("focus", Text("COL=VALUE|everyone"), "Whose effect is wanted.")
+FOCUS = Option(
+    "focus", Text("margin|COL=VALUE|everyone"), "Whose effect is wanted. A ledger has its design's."
+)
 LEVEL = Option("level", Share(), "The intervals' confidence. A ledger has its plan's.", 0.95)
 SEED = Option("seed", Count(0, 2**32 - 1), "Fixes the folds.", 0)
 SIMULATED = Option("simulated", Switch(), "Label the outcomes as simulated.", False)

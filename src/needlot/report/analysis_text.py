@@ -3,6 +3,7 @@
 from needlot import words
 from needlot.analysis.inference import Estimate
 from needlot.analysis.result import Analysis
+from needlot.analysis.targets import AtMargin
 from needlot.report import charts
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
@@ -20,6 +21,10 @@ def estimates_chart(analysis: Analysis) -> charts.Spec:
     return AnalysisText(analysis).chart()
 
 
+def _score(value: float) -> str:
+    return f"{value:,.0f}" if abs(value - round(value)) < 1e-9 else words.number(value)
+
+
 class AnalysisText:
     def __init__(self, analysis: Analysis) -> None:
         self.of, self.options = analysis, analysis.options
@@ -27,6 +32,7 @@ class AnalysisText:
         self.interval = f"{words.share(self.options.level)} interval"
         self.unit = " points" if analysis.is_binary else ""
         self.scale = 100 if analysis.is_binary else 1
+        self.where = " at the margin" if analysis.margin else ""
         self.digits = len(words.number(self.scale * analysis.effect.std_error, 2).partition(".")[2])
 
     def amount(self, value: float, sign: str = "+") -> str:
@@ -56,19 +62,51 @@ class AnalysisText:
             if effect.ci_low <= 0 <= effect.ci_high
             else "That is unlikely to be chance."
         )
+        subject = "At the margin, the offer" if of.margin else "The offer"
         text = (
-            f"The offer {way} {self.outcome} by an estimated {self.amount(abs(effect.estimate), '')}{self.unit}, from "
+            f"{subject} {way} {self.outcome} by an estimated {self.amount(abs(effect.estimate), '')}{self.unit}, from "
             f"{self.level(of.without_offer.estimate)} to {self.level(of.with_offer.estimate)} ({self.interval} for the "
             f"change: {self.between(effect.ci_low, effect.ci_high)}). {verdict}"
         )
-        whom = f", among {of.focus}," if of.focus else ""
-        covers = (
-            f"This covers the {words.people(of.people)}{whom} whose offer was left to chance and whose "
-            "outcome is known."
-        )
+        covers = self.at_margin(of.margin) if of.margin else self.covered()
         if certain := of.outside.always_offered + of.outside.never_offered:
             covers += f" It says nothing of the {certain:,} whose chance was 0 or 1."
         return [*[PRACTICE] * of.practice, text, covers]
+
+    def covered(self) -> str:
+        whom = f", among {self.of.focus}," if self.of.focus else ""
+        return (
+            f"This covers the {words.people(self.of.people)}{whom} whose offer was left to chance and whose "
+            "outcome is known."
+        )
+
+    def at_margin(self, margin: AtMargin) -> str:
+        low, high = (_score(end) if margin.score else words.percent(end) for end in (margin.low, margin.high))
+        span = low if low == high else f"from {low} to {high}"
+        return (
+            'This answers "would more places help?": it is the effect on the people whom a few more offers '
+            "would reach, if everyone's odds were raised alike. It rests on the "
+            f"{words.people(self.of.people)} whose offer was left to chance and whose outcome is known, and "
+            "counts most those whose chance was nearest to even. The "
+            f"{words.people(margin.people)} whose {margin.score or 'chance'} is {span} carry "
+            f"{words.percent(margin.share, 0)} of the weight. The effect for everyone may differ."
+        )
+
+    def other_question(self) -> tuple[str, Estimate, str]:
+        """The estimand that is not the headline: its label, its estimate, and what it means."""
+        if self.of.margin:
+            return (
+                "Another question: for everyone",
+                self.of.average_effect,
+                "The last row counts everyone alike. Every other estimate, the weights and the balance are for "
+                "people at the margin: each person counts by p(1-p), where p was their chance.",
+            )
+        return (
+            "Another question: weighted by p(1-p)",
+            self.of.overlap_weighted,
+            "The last row is the effect at the margin: for people whose chance was nearest to even, not for "
+            "everyone.",
+        )
 
     def estimates(self) -> Parts:
         of = self.of
@@ -79,7 +117,7 @@ class AnalysisText:
                 ("Mean with an offer", of.with_offer),
             )
         ]
-        rows.append(self.row("Effect of the offer (AIPW)", of.effect))
+        rows.append(self.row(f"Effect of the offer{self.where} (AIPW)", of.effect))
         if ratio := of.ratio:
             rows.append(
                 [
@@ -90,19 +128,23 @@ class AnalysisText:
                 ]
             )
         rows.append(self.row("Check: by inverse weighting", of.inverse_weighted))
-        rows.append(self.row("Another question: weighted by p(1-p)", of.overlap_weighted))
+        label, other, meaning = self.other_question()
+        rows.append(self.row(label, other))
         unit = ", changes in points" if of.is_binary else ""
         clusters = f" Intervals allow for {of.clusters:,} clusters." if of.clusters else ""
         parts: Parts = [
-            Grid(f"Estimates for {self.outcome}{unit}", ["", "Estimate", self.interval, "p-value"], rows),
-            f"Adjusted for {words.joined(of.adjusted_for)}.{clusters} The last row is the effect for people "
-            "whose chance was nearest to even, not for everyone.",
+            Grid(
+                f"Estimates for {self.outcome}{self.where}{unit}",
+                ["", "Estimate", self.interval, "p-value"],
+                rows,
+            ),
+            f"Adjusted for {words.joined(of.adjusted_for)}.{clusters} {meaning}",
             f"Caution: the raw difference in means is {self.amount(of.raw_difference)}{self.unit}. Where "
             "chances differ, it compares needier people with less needy ones, and is not the effect.",
         ]
         if took := of.take_up:
             text = (
-                f"Take-up was {words.percent(took.with_offer)} with an offer and "
+                f"Take-up{self.where} was {words.percent(took.with_offer)} with an offer and "
                 f"{words.percent(took.without_offer)} without."
             )
             if took.estimate is not None:
@@ -127,7 +169,11 @@ class AnalysisText:
                 for label, effect in split.effects.items()
             ]
             parts.append(
-                Grid(f"Effect by {name}", ["", "Estimate", self.interval, "p-value", "People"], rows)
+                Grid(
+                    f"Effect{self.where} by {name}",
+                    ["", "Estimate", self.interval, "p-value", "People"],
+                    rows,
+                )
             )
             if split.p_value is not None:
                 verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
@@ -154,7 +200,7 @@ class AnalysisText:
             text += " As declared, no record counts as no event."
         if bounds := of.bounds:
             text += (
-                " Whatever the missing outcomes are, the effect is within "
+                f" Whatever the missing outcomes are, the effect{self.where} is within "
                 f"{self.between(bounds.low, bounds.high)}{self.unit} "
                 f"({self.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
             )
@@ -169,12 +215,15 @@ class AnalysisText:
         return [
             f"{check.offers:,} offers were made, where the chances lead one to expect {check.expected:,.0f} (test of "
             f"fit: p-value {words.p_value(check.p_value)}).",
-            Grid("Balance, after weighting", ["", "Not offered", "Offered", "Gap in SDs"], rows),
+            Grid(f"Balance{self.where}, after weighting", ["", "Not offered", "Offered", "Gap in SDs"], rows),
         ]
 
     def chart(self) -> charts.Spec:
         of = self.of
-        named = [("Effect of the offer", of.effect), ("Check: inverse weighting", of.inverse_weighted)]
+        named = [
+            ("Effect at the margin" if of.margin else "Effect of the offer", of.effect),
+            ("Check: inverse weighting", of.inverse_weighted),
+        ]
         named += [
             (f"{words.sentence(name)}: {label}", effect)
             for name, split in of.groups.items()
@@ -210,4 +259,6 @@ class AnalysisText:
                 y=y,
             ),
         ]
-        return charts.chart(f"Estimates with {self.interval}s", layers, height=20 + 30 * len(rows))
+        return charts.chart(
+            f"Estimates{self.where} with {self.interval}s", layers, height=20 + 30 * len(rows)
+        )

@@ -1,0 +1,53 @@
+"""Whose effect is estimated. An estimand is a weight on each person, and the estimator is the same for all."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from needlot.analysis.inference import Draws
+from needlot.arrays import Floats
+
+Estimand = Literal["average", "margin"]
+
+# The range of scores at the margin holds this much of the weight, with equal shares left at each end.
+_MIDDLE = 0.8
+
+
+def target(estimand: Estimand, p: Floats) -> Floats | None:
+    """How much a person with the chance `p` counts; None if all count alike."""
+    return p * (1 - p) if estimand == "margin" else None
+
+
+def aimed_at(estimand: Estimand, draws: Draws) -> Draws:
+    """The same draws, with each person counting as the estimand has them count."""
+    return replace(draws, target=target(estimand, draws.p))
+
+
+def quantiles(values: Floats, draws: Draws, shares: list[float]) -> Floats:
+    """Of the people whom the estimand describes."""
+    if draws.target is None:
+        return np.quantile(values, shares)
+    order = np.argsort(values)
+    reached = np.cumsum(draws.target[order])
+    return values[order[np.searchsorted(reached, reached[-1] * np.array(shares))]]
+
+
+@dataclass(frozen=True)
+class AtMargin:
+    """People whose `score` is from `low` to `high` carry `share` of the weight, and there are `people` of them.
+
+    `score` is None where the trial has none, and the range is then one of chances.
+    """
+
+    score: str | None
+    low: float
+    high: float
+    share: float
+    people: int
+
+
+def at_margin(name: str | None, score: Floats, draws: Draws) -> AtMargin:
+    low, high = quantiles(score, draws, [(1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2]).tolist()
+    inside = (score >= low) & (score <= high)
+    return AtMargin(name, low, high, float(np.average(inside, weights=draws.target)), int(inside.sum()))
