@@ -58,7 +58,7 @@ def test_exploring(page, tmp_path):
         assert saved["Policy"] == design.policy.to_json()
         assert design.policy.fingerprint in saved["Report"]
         assert saved["Command"].startswith(
-            "needlot design 'cohört.xlsx' --score p --budget 0.31 --targeting 0.85"
+            'needlot design "cohört.xlsx" --score p --budget 0.31 --targeting 0.85'
         )
         page.set_viewport_size({"width": 360, "height": 700})
         assert fits(page)
