@@ -8,6 +8,7 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints, Values, part
 from needlot.policy.people import People
+from needlot.policy.risk_curve import RiskCurve
 
 # The stand-in's bins of equal weight. Half as many again are of equal width, for the thin tails.
 BINS = 1024
@@ -31,6 +32,7 @@ class Cohort:
     people: People
     weight: Values  # sums to one
     size: int | None  # how many people it stands for; unknown when weights are not counts
+    risk_curve: RiskCurve | None = None  # learnt from its past outcomes
 
     @classmethod
     def sorted(cls, people: People, counts: Floats | None) -> "Cohort":
@@ -134,7 +136,7 @@ class Cohort:
         order = np.argsort(need, kind="stable")
         order = order[weights[order] > 0]
         people = replace(self.people.take(np.tile(member[used], 2)[order]), need=need[order])
-        return Cohort(people, weights[order], self.size)
+        return Cohort(people, weights[order], self.size, self.risk_curve)
 
     def _bin_starts(self, cuts: list[float], bins: int) -> Ints:
         by_rank = self.need[self.position(np.arange(bins) / bins)]

@@ -1,14 +1,16 @@
 """From a user's table and options to a cohort and its rules."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from needlot import words
 from needlot.design.cohort import Cohort
 from needlot.design.focus import find_subset
+from needlot.design.households import neediest_members, refuse_unequal_weights
 from needlot.design.options import DesignOptions
+from needlot.design.past_outcomes import learn_risk, refuse_other_risks
 from needlot.design.score import fit_scale
 from needlot.errors import NeedlotError
 from needlot.names import quoted
@@ -17,9 +19,11 @@ from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
+from needlot.policy.risk_curve import RiskCurve
 from needlot.policy.rules import Rules
 from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
+from needlot.tables.id_column import read_ids
 from needlot.tables.labels import ABSENT
 from needlot.tables.reading import Declared
 
@@ -38,12 +42,33 @@ class LoadedCohort:
     notes: tuple[str, ...]
     file: File | None
     unmatched: tuple[str, ...] = ()
+    score_span: tuple[float, float] | None = None  # the lowest and highest score that anyone has
+    by_household: bool = False
+    risk_curve: RiskCurve | None = None
+
+    def __post_init__(self) -> None:
+        # People resampled from the cohort have no outcomes, and keep the curve that it gave.
+        if self.cohort.risk_curve is not self.risk_curve:
+            object.__setattr__(self, "cohort", replace(self.cohort, risk_curve=self.risk_curve))
+
+    @property
+    def unit(self) -> str:
+        """What the design counts, in the plural."""
+        return "households" if self.by_household else "people"
+
+    def counted(self, number: float) -> str:
+        """Such as "1,200 people" or "1 household"."""
+        if not self.by_household:
+            return words.people(number)
+        return "1 household" if round(number) == 1 else f"{number:,.0f} households"
 
 
 def load(data: Data, options: DesignOptions) -> LoadedCohort:
+    refuse_other_risks(options)
     score, weight = options.score.column, options.weight
     numeric = list(dict.fromkeys([score, *options.number_columns, *filter(None, [weight])]))
-    table = read_table(data, [*numeric, *options.group_columns])
+    further = filter(None, [options.risk_from, options.household])
+    table = read_table(data, list(dict.fromkeys([*numeric, *options.group_columns, *further])))
     remedy = None if options.drop_missing else _DROP
     numbers = {
         name: table.measured(name, remedy, options.score.range if name == score else None) for name in numeric
@@ -52,6 +77,8 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         name: table.labels(name, options.missing_group, None if options.drop_missing else _GROUP)
         for name in options.group_columns
     }
+    outcomes = table.binary(options.risk_from, None) if options.risk_from else None
+    homes = read_ids(table, options.household, required=False) if options.household else None
     keep = np.ones(len(table), dtype=bool)
     for values in numbers.values():
         keep &= ~np.isnan(values)
@@ -76,15 +103,44 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         scale.read(table, numbers[score]), groups, {n: numbers[n] for n in options.number_columns}
     )
     counts = numbers[weight] if weight else None
-    unmatched = table.unmatched
-    del table, numbers
+    scores = numbers[score] if counts is None else numbers[score][counts > 0]
+    span = float(scores.min()), float(scores.max())
     if counts is not None:
-        people, counts = people.take(counts > 0), counts[counts > 0]
+        keep[keep] = counts > 0
+        table, people, counts = table.take(counts > 0), people.take(counts > 0), counts[counts > 0]
+    outcomes = None if outcomes is None else outcomes[keep]
+    if homes is not None:
+        homes = homes.filter(keep)
+        if weight and counts is not None:
+            refuse_unequal_weights(table, weight, homes, counts)
+        chosen = neediest_members(homes, people, outcomes)
+        notes.append(
+            f"{len(chosen):,} {'rows' if weight else 'people'} make {np.count_nonzero(chosen):,} households, each "
+            "taken at its neediest member. Places, shares and sample sizes count households."
+        )
+        people = people.take(chosen)
+        counts, outcomes = (None if values is None else values[chosen] for values in (counts, outcomes))
+    unmatched, past = table.unmatched, options.risk_from and table.name(options.risk_from)
+    del table, numbers, scores
     if not people.need.any():
         raise NeedlotError(f"Every score in column {score!r} means no need at all. Check the column.")
     people = people.compact()
-    cohort = Cohort.sorted(people, counts)
-    return LoadedCohort(cohort, scale, len(people), left_out, tuple(notes), _as_file(data), unmatched)
+    curve = None
+    if past and outcomes is not None:
+        curve, remarks = learn_risk(past, scale, people.need, outcomes, counts)
+        notes += remarks
+    return LoadedCohort(
+        Cohort.sorted(people, counts),
+        scale,
+        len(people),
+        left_out,
+        tuple(notes),
+        _as_file(data),
+        unmatched,
+        score_span=span,
+        by_household=homes is not None,
+        risk_curve=curve,
+    )
 
 
 def _as_file(data: Data) -> File | None:
@@ -105,7 +161,8 @@ def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
         gamma=options.gamma,
         always_above=options.always_above,
         never_below=options.never_below,
-        focus=None if options.focus is None else find_subset(options.focus, cohort),
+        focus=None if options.focus in (None, "margin") else find_subset(options.focus or "", cohort),
+        estimand="margin" if options.focus == "margin" else None,
         outcome=make_outcome(options, cohort, scale),
     )
     if rules.has_bands and not rules.covered(cohort.people).any():
@@ -122,12 +179,15 @@ def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
 
 def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcome:
     effect, risk, variance = options.effect, options.risk, options.variance
+    refuse_other_risks(options)
+    is_unstated = risk is None and effect.outcome_sd is None and options.risk_from is None
     outcome = Outcome.model_validate(
         {
             "model": variance.model,
             "ratio": variance.ratio,
             "variance_columns": variance.columns,
-            "risk_is_score": risk is None and effect.outcome_sd is None and scale.kind == "probability",
+            "risk_is_score": is_unstated and scale.kind == "probability",
+            "risk_curve": cohort.risk_curve,
             "risk_column": risk if isinstance(risk, str) else None,
             "base_rate": None if isinstance(risk, str) else risk,
             "outcome_sd": effect.outcome_sd,
@@ -140,9 +200,10 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
         raise NeedlotError(
             Message(
-                "The {} variance model needs each person's risk of a yes/no outcome. Give {} or {}, or set {} "
-                "to agnostic.",
+                "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
+                "{} to agnostic.",
                 variance.model,
+                opt.RISK_FROM,
                 opt.RISK,
                 opt.BASE_RATE,
                 opt.VARIANCE,
@@ -165,10 +226,11 @@ def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort, scale: Scale) -> N
         raise NeedlotError(
             Message(
                 "Column {} {} each person's risk, but holds only 0 and 1, as an outcome does. That would make the "
-                "study look far smaller than it must be. With {}, name a column of probabilities, such as the "
-                "outcome's rate at each score; or give one overall rate with {}.",
+                "study look far smaller than it must be. To learn the risk from past outcomes, name their column "
+                "with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
                 quoted(outcome.risk_column or scale.column),
                 "is named as" if outcome.risk_column else "would be taken for",
+                opt.RISK_FROM,
                 opt.RISK,
                 opt.BASE_RATE,
             )

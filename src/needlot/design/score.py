@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Floats
+from needlot.design.cohort import Cohort
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.options.arguments import set_checked
 from needlot.policy.scale import Scale
 from needlot.tables import Table
+
+# How far a rank may stray from the share of people below it: it may have been ranked among other people.
+_RANK_SLACK = 0.06
+# Quartiles are the coarsest ranks in use, and span three quarters of the scale.
+_FEWEST_RANKS, _LEAST_RANK_SPAN = 4, 0.7
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,19 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
     if score.low_is_needy or low < 0:
         return Scale(column=column, kind="reversed" if score.low_is_needy else "range", low=low, high=high)
     return Scale(column=column, kind="probability" if high == 1 else "points", low=low, high=high)
+
+
+def looks_like_rank(cohort: Cohort) -> bool:
+    """Whether needs are spread evenly from 0 to 1, or are whole tenths up to a certain 1: risks seldom are."""
+    shares = (np.arange(200) + 0.5) / 200
+    need = cohort.need[cohort.position(shares)]
+    levels, first, repeats = np.unique(need, return_index=True, return_counts=True)
+    if len(levels) < _FEWEST_RANKS or np.ptp(levels) < _LEAST_RANK_SPAN:
+        return False
+    if levels[-1] == 1 and np.allclose(10 * levels, np.round(10 * levels)):
+        return True
+    below, up_to = first / len(shares), (first + repeats) / len(shares)
+    return bool(((levels > below - _RANK_SLACK) & (levels < up_to + _RANK_SLACK)).all())
 
 
 def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: float) -> None:

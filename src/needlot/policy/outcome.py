@@ -6,6 +6,7 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Values
 from needlot.policy.people import People
+from needlot.policy.risk_curve import RiskCurve
 from needlot.policy.stored import Stored
 
 # The variance of a yes-or-no outcome is greatest at a risk of one half.
@@ -23,10 +24,14 @@ class Outcome(Stored):
     effect_shape: Literal["proportional", "u-shaped", "constant"] = "proportional"
     effect_scale: float = 0.1
     take_up: float = 1.0
+    risk_curve: RiskCurve | None = None
+
+    since_format_2 = ("risk_curve",)
 
     @property
     def is_binary(self) -> bool:
-        return self.risk_is_score or self.risk_column is not None or self.base_rate is not None
+        sources = (self.risk_column, self.base_rate, self.risk_curve)
+        return self.risk_is_score or any(source is not None for source in sources)
 
     @property
     def gives_sample_size(self) -> bool:
@@ -40,6 +45,8 @@ class Outcome(Stored):
         return [self.risk_column] if self.risk_column and self.model != "agnostic" else []
 
     def risk(self, people: People) -> Values:
+        if self.risk_curve is not None:
+            return self.risk_curve.at(people.need)
         if self.risk_column is not None:
             return people.numbers[self.risk_column]
         return people.need if self.base_rate is None else self.base_rate

@@ -1,13 +1,19 @@
 """What a user should hear about a design before adopting it."""
 
+import numpy as np
+
 from needlot import words
 from needlot.arrays import Floats
 from needlot.design.by_score import largest_fall
 from needlot.design.formulation import Formulation
 from needlot.design.results import Design
+from needlot.design.score import looks_like_rank
 from needlot.design.stability import if_cohort_is_small, small_groups
 from needlot.options import Message
 from needlot.options import design as opt
+from needlot.report.policy_text import describe_span
+
+_NEARER_EVEN = "A design for the margin draws those who are assumed to gain most towards an even chance. "
 
 
 def design_warnings(design: Design) -> list[str]:
@@ -17,8 +23,9 @@ def design_warnings(design: Design) -> list[str]:
     if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
         found.append(
             Message(
-                "The score's range was taken from the cohort, {:g} to {:g}, and an arrival outside it will be "
-                "refused. If the scale is wider, give {}.",
+                "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
+                "will be refused. If the scale is wider, give {}.",
+                describe_span(scale, formulation.loaded.score_span or (scale.low, scale.high)),
                 scale.low,
                 scale.high,
                 opt.SCORE_RANGE,
@@ -40,22 +47,65 @@ def design_warnings(design: Design) -> list[str]:
             "alone. That can be unlawful: take legal advice before you use this design."
         )
     if (drop := largest_fall(formulation.stand_in.cohort.people, p)) > 1e-4:
+        outcome = formulation.rules.outcome
+        fall_varies = np.ptp(outcome.fall(formulation.stand_in.cohort.people)) > 0
         found.append(
             f"The chance falls as need rises, by up to {words.number(100 * drop, 2)} points: some people get a "
-            "higher chance than needier people of their group. Check the table of chances."
+            "higher chance than needier people of their group. "
+            + (_NEARER_EVEN if formulation.rules.estimand == "margin" and fall_varies else "")
+            + "Check the table of chances."
         )
     if design.sample_size is None:
         found.append(
             Message(
                 "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the "
-                "bad outcome ({} or {}), or {} and {} for a continuous outcome.",
+                "bad outcome ({} to learn it from past outcomes, {} or {}), or {} and {} for a continuous outcome.",
+                opt.RISK_FROM,
                 opt.RISK,
                 opt.BASE_RATE,
                 opt.OUTCOME_SD,
                 opt.EFFECT,
             )
         )
-    return found + _too_few(formulation, p)
+    return found + _doubtful_risk(formulation) + _too_few(formulation, p)
+
+
+def _doubtful_risk(formulation: Formulation) -> list[str]:
+    rules = formulation.rules
+    if rules.outcome.risk_is_score and looks_like_rank(formulation.loaded.cohort):
+        return [
+            Message(
+                "The score looks like a rank, such as a percentile or a decile, yet it is taken as the risk of the "
+                "bad outcome. If it is a rank, the sample size can be several times too small: give {} or {}. If "
+                "it really is the risk, say so with {}.",
+                opt.RISK_FROM,
+                opt.BASE_RATE,
+                opt.RISK.set_to(rules.score.column),
+            )
+        ]
+    if rules.outcome.base_rate is None:
+        return []
+    by_need = rules.has_bands or (rules.focus is not None and rules.focus.least_need is not None)
+    if rules.estimand == "margin":
+        fault = (
+            "so the design for the margin takes everyone to gain alike. If risk rises with need, both the "
+            "chances and the sample size would differ"
+        )
+    elif by_need and not rules.covered(formulation.stand_in.cohort.people).all():
+        fault = (
+            "but the estimate covers people chosen by need. Unless that is their own rate, the sample size "
+            "can be far out"
+        )
+    else:
+        return []
+    return [
+        Message(
+            "One base rate gives everyone the same risk, {}. Let the risk vary with {} or {}.",
+            fault,
+            opt.RISK_FROM,
+            opt.RISK,
+        )
+    ]
 
 
 def _too_few(formulation: Formulation, p: Floats) -> list[str]:
@@ -70,7 +120,8 @@ def _too_few(formulation: Formulation, p: Floats) -> list[str]:
     for group in small_groups(formulation, p):
         stray = f": on new arrivals a gap may stray by {group.margin:.3f}" if group.margin >= 0.001 else ""
         found.append(
-            f"Group {group.name!r} has {words.people(group.people)}, too few to hold parity on {group.parity.on} "
-            f"within {group.parity.tolerance:g}{stray}. Design from more people, or join small groups."
+            f"Group {group.name!r} has {formulation.loaded.counted(group.people)}, too few to hold "
+            f"parity on {group.parity.on} within {group.parity.tolerance:g}{stray}. Design from more people, "
+            "or join small groups."
         )
     return found

@@ -1,0 +1,45 @@
+"""One row for each household: that of its neediest member."""
+
+import hashlib
+
+import numpy as np
+import polars as pl
+
+from needlot.arrays import Flags, Floats, Ints
+from needlot.policy.people import People
+from needlot.tables import Table
+
+
+def household_codes(ids: pl.Series) -> Ints:
+    """One code for each household. Someone with a blank id is alone."""
+    codes = ids.rank("dense").to_numpy().astype(np.int64)
+    return np.where((ids == "").to_numpy(), -1 - np.arange(len(ids)), codes)
+
+
+def refuse_unequal_weights(table: Table, column: str, ids: pl.Series, weights: Floats) -> None:
+    _, first, home = np.unique(household_codes(ids), return_index=True, return_inverse=True)
+    table.refuse(
+        column,
+        weights != weights[first][home],
+        "Another member of this household has a different weight, and a household counts once. Give every "
+        "member the household's weight.",
+    )
+
+
+def neediest_members(ids: pl.Series, people: People, outcomes: Floats | None) -> Flags:
+    """Members who tie are put in order of their values, and the household's id picks one.
+
+    So the order of the rows does not matter, and no group, cost or outcome is favoured.
+    """
+    homes = household_codes(ids)
+    values = [*people.numbers.values(), *(labels.codes for labels in people.groups.values())]
+    order = np.lexsort([*([] if outcomes is None else [outcomes]), *values, -people.need, homes])
+    _, starts, sizes = np.unique(homes[order], return_index=True, return_counts=True)
+    need = people.need[order]
+    tied = np.add.reduceat((need == np.repeat(need[starts], sizes)).astype(np.int64), starts)
+    names = ids.gather(order[starts[tied > 1]])
+    lots = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") for name in names]
+    starts[tied > 1] += np.array(lots, dtype=np.int64) % tied[tied > 1]
+    chosen = np.zeros(len(ids), dtype=bool)
+    chosen[order[starts]] = True
+    return chosen

@@ -1,0 +1,172 @@
+"""Learn the risk at each need from a cohort's past yes/no outcomes."""
+
+import math
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.options import DesignOptions
+from needlot.errors import NeedlotError
+from needlot.names import quoted
+from needlot.options import Message, reading
+from needlot.options import design as opt
+from needlot.policy.risk_curve import RiskCurve, locate
+from needlot.policy.scale import Scale
+
+# With fewer of either answer, even the overall rate is unsure by nearly half of itself.
+LEAST_EVENTS = 20
+# Knots sit near these quantiles of need, closer in the tails, where risk bends most.
+_KNOT_SHARES = (0.001, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.999)
+_CELLS_PER_PIECE = 32
+# Penalties on the slope of the log odds, for each standard deviation of need: on its changes, and on itself.
+_BENDING, _STEEPNESS = 2.0, 0.01
+_LEAST_RISK = 1e-4
+# The trend of outcomes with need, in standard errors.
+_CLEAR_TREND, _CERTAIN_TREND = 2.0, 3.0
+
+
+def refuse_other_risks(options: DesignOptions) -> None:
+    if options.risk_from is None:
+        return
+    others = [] if options.risk is None else [opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE]
+    others += [] if options.effect.outcome_sd is None else [opt.OUTCOME_SD]
+    if others:
+        raise NeedlotError(
+            Message(
+                "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
+                opt.RISK_FROM,
+                others[0],
+            )
+        )
+
+
+def learn_risk(
+    column: str, scale: Scale, need: Floats, outcomes: Floats, counts: Floats | None
+) -> tuple[RiskCurve, list[str]]:
+    """The curve, and what the user should hear of it. An unknown outcome is NaN."""
+    known, notes = ~np.isnan(outcomes), []
+    if not known.all():
+        notes.append(
+            f"{np.count_nonzero(~known):,} of {len(known):,} rows have no outcome in column {quoted(column)}. "
+            "They stay in the cohort, and are taken to have the same risk as others with their score."
+        )
+    need, outcomes = need[known], outcomes[known]
+    weight = np.ones(len(need)) if counts is None else _as_people(counts[known])
+    _refuse_uninformative(column, need, outcomes, weight)
+
+    knots = _knots(need, weight)
+    piece, along = locate(knots, need)
+    # Neighbours are pooled, so that the fit costs the same for any size of cohort.
+    cell = piece * (_CELLS_PER_PIECE + 1) + (along * _CELLS_PER_PIECE).astype(np.int64)
+    people, events, places = (np.bincount(cell, weight * term) for term in (1, outcomes, piece + along))
+    people, events, places = people[people > 0], events[people > 0], places[people > 0] / people[people > 0]
+
+    trend = _trend(places, people, events)
+    if trend < -_CERTAIN_TREND:
+        raise NeedlotError(_upside_down(column, scale))
+    if trend < -_CLEAR_TREND:
+        notes.append(_upside_down(column, scale))
+    elif trend < _CLEAR_TREND:
+        notes.append(
+            f"The score {quoted(scale.column)} tells little or nothing about {quoted(column)}: the outcome is not "
+            "clearly commoner among the needier. Targeting by this score may not reach those at most risk."
+        )
+    spread = math.sqrt(np.average((need - np.average(need, weights=weight)) ** 2, weights=weight))
+    risks = _fit(np.diff(knots) / max(spread, np.ptp(knots) / 100), places, people, events)
+    rounded = tuple(float(f"{risk:.4g}") for risk in np.clip(risks, _LEAST_RISK, 1 - _LEAST_RISK))
+    return RiskCurve(learnt_from=column, needs=tuple(knots.tolist()), risks=rounded), notes
+
+
+def _as_people(weights: Floats) -> Floats:
+    """Counts as they are. Other weights are scaled to sum to Kish's effective size."""
+    if (weights == np.round(weights)).all():
+        return weights
+    return weights * float(weights.sum() / (weights**2).sum())
+
+
+def _refuse_uninformative(column: str, need: Floats, outcomes: Floats, weight: Floats) -> None:
+    yes = outcomes == 1
+    events, others = round(weight[yes].sum()), round(weight[~yes].sum())
+    if min(events, others) < LEAST_EVENTS:
+        raise NeedlotError(
+            Message(
+                "Column {} has {:,} with the outcome and {:,} without, and {} needs at least {} of each. Use a "
+                "longer history, or give one overall rate with {}.",
+                quoted(column),
+                events,
+                others,
+                opt.RISK_FROM,
+                LEAST_EVENTS,
+                opt.BASE_RATE,
+            )
+        )
+    if need[yes].min() > need[~yes].max():
+        raise NeedlotError(
+            Message(
+                "Column {} is yes for everyone past one score and for nobody else, as a decision made from the "
+                "score would be. With {}, name what happened to people afterwards.",
+                quoted(column),
+                opt.RISK_FROM,
+            )
+        )
+
+
+def _upside_down(column: str, scale: Scale) -> Message:
+    is_reversed = scale.kind == "reversed"
+    return Message(
+        "The outcome {} is rarer among those with a {} score, who are taken as the neediest, so the score {} is "
+        "probably upside down. {} {}. If yes is the good outcome, name the bad one with {}.",
+        quoted(column),
+        "low" if is_reversed else "high",
+        quoted(scale.column),
+        "If a high score means high need, leave out"
+        if is_reversed
+        else "If a low score means high need, give",
+        opt.LOW_IS_NEEDY,
+        reading.YES.set_to(f"{column}=VALUE"),
+    )
+
+
+def _knots(need: Floats, weight: Floats) -> Floats:
+    """Quantiles, moved to a round grid so that a policy holds nobody's own score."""
+    at = np.quantile(need, _KNOT_SHARES, weights=weight, method="inverted_cdf")
+    width = (at[-3] - at[2]) or (at[-1] - at[0]) or 1.0
+    steps = 10 ** min(6, max(2, math.ceil(-math.log10(width / 8))))
+    knots = np.unique(np.round(at * steps)) / steps
+    return knots if len(knots) > 1 else np.array([0.0, 1.0])
+
+
+def _trend(places: Floats, people: Floats, events: Floats) -> float:
+    """The Cochran-Armitage statistic."""
+    if len(places) == 1:
+        return 0.0
+    centred, rate = places - np.average(places, weights=people), events.sum() / people.sum()
+    return float(centred @ events / math.sqrt(rate * (1 - rate) * (people @ centred**2)))
+
+
+def _fit(widths: Floats, places: Floats, people: Floats, events: Floats) -> Floats:
+    """The risks at the knots, by penalised likelihood. The unknowns are the first log odds and the slopes."""
+    # Imported here, since it is slow to load and most designs never need it.
+    from scipy.optimize import minimize
+    from scipy.special import expit, logit
+
+    knots = len(widths) + 1
+    mix = np.maximum(0, 1 - np.abs(places[:, None] - np.arange(knots)))
+    to_log_odds = np.tri(knots) * np.append(1, widths)
+    slopes = np.eye(knots)[1:]
+    bends = np.diff(slopes, axis=0)
+    penalty = _BENDING * bends.T @ bends + _STEEPNESS * slopes.T @ slopes
+
+    def loss(unknowns: Floats) -> tuple[float, Floats]:
+        risks = expit(to_log_odds @ unknowns)
+        fitted = np.clip(mix @ risks, 1e-12, 1 - 1e-12)
+        fit = events @ np.log(fitted) + (people - events) @ np.log1p(-fitted)
+        pull = mix.T @ ((events - people * fitted) / (fitted * (1 - fitted))) * risks * (1 - risks)
+        gradient = 2 * penalty @ unknowns - to_log_odds.T @ pull
+        return (unknowns @ penalty @ unknowns - fit) / people.sum(), gradient / people.sum()
+
+    start = np.append(logit(events.sum() / people.sum()), np.zeros(knots - 1))
+    bounds = [(None, None)] + [(0, None)] * (knots - 1)
+    settings = {"ftol": 1e-14, "gtol": 1e-10, "maxcor": 30}
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
+    return np.asarray(np.maximum.accumulate(expit(to_log_odds @ best.x)))
