@@ -1,4 +1,4 @@
-"""The ledger's entries, and the keyed hash that chains them. This is ledger format 1."""
+"""The ledger's entries, and the keyed hash that chains them."""
 
 import datetime
 import getpass
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from needlot.options import lottery as opt
 from needlot.policy.file import PolicyFile
 
+VERSION_KINDS = ("open", "amend")
 _COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
 
 
@@ -76,7 +77,7 @@ class Chain:
 
     def add(self, kind: str, details: dict[str, Any], places: int = 0, **fields: Any) -> Entry:
         head = self.head
-        version = head.policy_version + (kind in ("open", "amend"))
+        version = head.policy_version + (kind in VERSION_KINDS)
         entry = Entry(
             head.number + 1,
             kind,

@@ -77,6 +77,8 @@ class Journal:
         with self.store.extending() as (connection, last, new):
             head, known = self._last_if_sound(last), self._in_force
             if not known or (known.version.number, known.checks) != (head.policy_version, self.store.checks):
+                # A later needlot may have amended the ledger since this process opened it.
+                self.store.refuse_unknown(store.declared_format(connection))
                 query = store.ENTRIES.select().where(
                     store.IS_VERSION, store.ENTRIES.c.policy_version == head.policy_version
                 )

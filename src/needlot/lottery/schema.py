@@ -6,7 +6,6 @@ import sqlalchemy as sql
 
 from needlot.lottery.entries import Entry
 
-FORMAT = 1
 # Compared byte by byte: a language's order can change with the operating system, and strand an index.
 IDS = ("person", "person_like", "household", "household_like")
 

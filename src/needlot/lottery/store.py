@@ -14,11 +14,11 @@ from needlot.errors import NeedlotError, StorageError
 from needlot.lottery import waiting
 from needlot.lottery.database import CONNECTIONS, DamageError, Database
 from needlot.lottery.entries import Entry
+from needlot.lottery.formats import FORMATS, format_needed
 from needlot.lottery.location import is_url
 from needlot.lottery.on_sqlite import SQLite
 from needlot.lottery.schema import ABOUT as ABOUT
 from needlot.lottery.schema import ENTRIES as ENTRIES
-from needlot.lottery.schema import FORMAT as FORMAT
 from needlot.lottery.schema import IS_PERSON as IS_PERSON
 from needlot.lottery.schema import IS_VERSION as IS_VERSION
 from needlot.lottery.schema import SCHEMA
@@ -199,7 +199,7 @@ class Store:
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
             SCHEMA.create_all(connection)
             self._database.guard_new(connection)
-            connection.execute(ABOUT.insert().values(format=FORMAT, key_fingerprint=key_fingerprint))
+            connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
             append(connection, [first])
 
     def key_fingerprint(self) -> str:
@@ -210,12 +210,16 @@ class Store:
             )
         if not about:
             raise self._database.absent()
-        if about.format != FORMAT:
-            raise NeedlotError(
-                f"{self.name} has ledger format {about.format}, not {FORMAT}. Upgrade needlot."
-            )
+        self.refuse_unknown(about.format)
         self._database.fingerprint = about.key_fingerprint
         return about.key_fingerprint
+
+    def refuse_unknown(self, format: object) -> None:
+        if format not in FORMATS:
+            raise NeedlotError(
+                f"{self.name} has ledger format {format}, and this needlot reads up to {FORMATS[-1]}. "
+                "Upgrade needlot."
+            )
 
     def pages(self) -> Iterator[list[Entry]]:
         """Every entry in order. Each page is a short read of its own, so that nobody's draw waits for it."""
@@ -255,7 +259,15 @@ def among(connection: sql.Connection, column: str, values: Iterable[object]) -> 
     return sorted(found)
 
 
+def declared_format(connection: sql.Connection) -> int:
+    return connection.scalar(sql.select(ABOUT.c.format)) or 0
+
+
 def append(connection: sql.Connection, entries: Sequence[Entry]) -> None:
+    """Add entries and, in the same commit, raise the ledger's format to what they need."""
+    needed = max(map(format_needed, entries), default=1)
+    if needed > 1 and needed > declared_format(connection):
+        connection.execute(ABOUT.update().values(format=needed))
     for start in range(0, len(entries), _PAGE):
         page = entries[start : start + _PAGE]
         if connection.dialect.name == "postgresql" and len(page) > 1:

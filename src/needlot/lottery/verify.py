@@ -10,8 +10,9 @@ import sqlalchemy as sql
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.database import DamageError
 from needlot.lottery.draws_seen import DrawsSeen
+from needlot.lottery.formats import format_needed
 from needlot.lottery.replay import Fault, Replay
-from needlot.lottery.store import ENTRIES, Store
+from needlot.lottery.store import ENTRIES, Store, declared_format
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
@@ -96,13 +97,19 @@ def _damage_behind(error: StorageError) -> str | None:
 
 def _replay_all(store: Store, replay: Replay, head: re.Match[str] | None) -> None:
     rows, has_head = _rows_in_table(store), False
+    first_needing: dict[int, int] = {}
     for page in store.pages():
         replay.take(page)
+        for entry in page:
+            first_needing.setdefault(format_needed(entry), entry.number)
         has_head = has_head or (head is not None and any(entry.digest == head[2] for entry in page))
     replay.finish()
     last = replay.last.number
     if rows > last:
         raise Fault(last + 1, "the database is damaged: its table holds entries that its index hides")
+    with store.reading() as connection:
+        if (needed := max(first_needing)) > declared_format(connection):
+            raise Fault(first_needing[needed], f"it needs ledger format {needed}, which is not declared")
     if head and not has_head:
         if head[1] and int(head[1]) <= last:
             raise Fault(
