@@ -68,7 +68,12 @@ def _read(store: Store) -> Record:
         for flag in _FLAGS[1:-1]
     }
     people = people.with_columns(**flags, practice=pl.lit(versions[0].practice)).cast({pl.Boolean: pl.Int8})
-    return Record(versions, people.select(*_COLUMNS, *_FLAGS, *spellings.values()))
+    people = people.select(*_COLUMNS, *_FLAGS, *spellings.values())
+    if estimand := versions[-1].policy.rules.estimand:
+        if kept := spellings.get("estimand"):
+            people = people.rename({kept: f"input_{kept}"})
+        people = people.with_columns(estimand=pl.lit(estimand))
+    return Record(versions, people)
 
 
 def _frame(entries: list[Entry], versions: list[Version], spellings: dict[str, str]) -> pl.DataFrame:

@@ -43,6 +43,16 @@ class Drift:
 
 
 @dataclass(frozen=True)
+class Intended:
+    """The agency's own plan: `places` and `arrivals` a year, and the `sample` that they bring in `years`."""
+
+    places: float | None
+    arrivals: float
+    years: float | None
+    sample: int | None
+
+
+@dataclass(frozen=True)
 class Alarms:
     """What has left the plan by more than chance explains."""
 
@@ -51,6 +61,7 @@ class Alarms:
     broken_parities: list[PlannedParity]
     has_households: bool
     draws_allowed: float | None
+    sample_sought: int | None
 
     @property
     def refit(self) -> bool:
@@ -67,6 +78,8 @@ class Status(Shown):
         budget_offers: The offers expected so far, with a 95% range from `offers_low` to `offers_high`.
         gauges, drift: Targeting, parity and the arrivals' need beside the plan, for the version in force.
         planned_sample, projected_date: The sample that the design needs, and when it may be reached.
+        intended: The places, arrivals and years that the agency planned, if its design was given them. With
+            years, `projected_date` is for the sample that those bring.
         notes: How many notes there are of each kind.
         refit: Whether a new design is advised. `warnings` says why.
     """
@@ -89,6 +102,7 @@ class Status(Shown):
     notes: dict[str, int]
     refit: bool
     warnings: list[str]
+    intended: Intended | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
@@ -108,12 +122,15 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
     margin, drift = _Z * math.sqrt(variance), _drift(current, plan)
     parities = {parity: _parity(current, parity) for parity in plan.parity}
     gauges = [_targeting(current, plan), *(gauge for gauge, _ in parities.values())]
+    intended = _intended(plan)
+    sought = (intended and intended.sample) or plan.sample_size
     alarms = Alarms(
         excess_places=_excess_places(current, version),
         drifted=drift is not None and drift.p_value < _ALARM_P and drift.shift > _ALARM_SHIFT,
         broken_parities=[parity for parity, (_, is_broken) in parities.items() if is_broken],
         has_households="household" in people["basis"],
-        draws_allowed=_draws_allowed(len(draws), offers, version),
+        draws_allowed=_draws_allowed(len(draws), offers, version, sought),
+        sample_sought=sought,
     )
     closed = version.is_full(offers)
     return Status(
@@ -131,13 +148,21 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
         gauges=gauges,
         drift=drift,
         planned_sample=plan.sample_size,
-        projected_date=None if closed else _projected(draws["time"], plan.sample_size, arrivals_per_month),
+        projected_date=None if closed else _projected(draws["time"], sought, arrivals_per_month),
         notes={
             kind: int(people[kind].sum()) for kind in ("override", "withdrawal", "correction", "received")
         },
         refit=alarms.refit,
-        warnings=report.status_warnings(alarms, plan),
+        warnings=report.status_warnings(alarms),
+        intended=intended,
     )
+
+
+def _intended(plan: Plan) -> Intended | None:
+    if plan.arrivals is None:
+        return None
+    sample = round(plan.arrivals * plan.years) if plan.years else None
+    return Intended(plan.places, plan.arrivals, plan.years, sample)
 
 
 def _excess_places(draws: pl.DataFrame, version: Version) -> float:
@@ -147,13 +172,13 @@ def _excess_places(draws: pl.DataFrame, version: Version) -> float:
     return over if len(draws) >= LEAST_DRAWS and abs(over) > _ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
 
 
-def _draws_allowed(draws: int, offers: int, version: Version) -> float | None:
+def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None) -> float | None:
     """The draws that the capacity allows, where that is well short of the planned sample."""
     plan = version.policy.plan
-    if version.capacity is None or not plan.sample_size:
+    if version.capacity is None or not sample:
         return None
     reach = draws + (version.capacity - offers) / plan.treated_share
-    return reach if reach < _NEAR_ENOUGH * plan.sample_size else None
+    return reach if reach < _NEAR_ENOUGH * sample else None
 
 
 def _inflation(count: int, plan: Plan) -> float:

@@ -7,7 +7,6 @@ from needlot.lottery.verify import Verification
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.policy.file import Plan
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
 
@@ -97,6 +96,7 @@ def status_summary(status: Status) -> Summary:
             Grid("Under the policy in force", ["", "Planned", "By the chances", "As drawn"], rows),
             drift,
             _progress(status),
+            *_intentions(status),
             *([f"People with notes: {', '.join(noted)}."] if noted else []),
             "It is time to refit and amend: see the warnings."
             if status.refit
@@ -107,21 +107,31 @@ def status_summary(status: Status) -> Summary:
 
 
 def _progress(status: Status) -> str:
-    if status.planned_sample is None:
+    sample = (status.intended and status.intended.sample) or status.planned_sample
+    if sample is None:
         return "The design set no sample size."
-    text = (
-        f"Progress: {status.draws:,} of the planned {status.planned_sample:,} "
-        f"({words.percent(status.draws / status.planned_sample)})."
-    )
+    text = f"Progress: {status.draws:,} of the planned {sample:,} ({words.percent(status.draws / sample)})."
     if status.projected_date:
         return f"{text} At this pace the sample is complete on {status.projected_date}."
-    waiting = status.draws < status.planned_sample and not status.closed
+    waiting = status.draws < sample and not status.closed
     return (
         f"{text} A date can be projected once people have arrived on more than one day." if waiting else text
     )
 
 
-def status_warnings(alarms: Alarms, plan: Plan) -> list[str]:
+def _intentions(status: Status) -> list[str]:
+    if (plan := status.intended) is None:
+        return []
+    text = f"The plan was for {plan.arrivals:,.0f} arrivals"
+    text += f" and {plan.places:,.0f} places a year" if plan.places else " a year"
+    text += f", for {plan.years:g} year{'s' * (plan.years != 1)}." if plan.years else "."
+    if plan.sample and status.planned_sample:
+        text += f" Detecting the assumed effect needs {words.people(status.planned_sample)}"
+        text += ", which is more than that brings." if status.planned_sample > plan.sample else "."
+    return [text]
+
+
+def status_warnings(alarms: Alarms) -> list[str]:
     found = []
     if alarms.excess_places:
         pace = "faster" if alarms.excess_places > 0 else "slower"
@@ -137,6 +147,6 @@ def status_warnings(alarms: Alarms, plan: Plan) -> list[str]:
     if alarms.draws_allowed is not None:
         found.append(
             f"The capacity allows about {alarms.draws_allowed:,.0f} draws, short of the planned sample of "
-            f"{plan.sample_size:,}."
+            f"{alarms.sample_sought:,}."
         )
     return found
