@@ -55,7 +55,11 @@ def precision(formulation: Formulation, p: Floats) -> pl.DataFrame:
         np.searchsorted(bins["low"].to_numpy() - SCORE_ROUNDING, scale.score(cohort.need)) - 1, 0
     )
     weights = cohort.weights * formulation.rules.in_lottery(cohort.people)
-    added = weights * VarianceBound(*formulation.rules.outcome.variances(cohort.people)).value(p)
+    if formulation.rules.estimand is None:
+        added = weights * VarianceBound(*formulation.rules.outcome.variances(cohort.people)).value(p)
+    else:
+        diagnostics = formulation.diagnostics
+        added = weights * diagnostics.added(cohort.people, p, diagnostics.effect_for(p))
     mass, total = (np.bincount(codes, values, len(bins)) for values in (weights, added))
     relative = total[mass > 0] / mass[mass > 0] / (added.sum() / weights.sum() or 1)
     return pl.DataFrame({"score": bins["score"].filter(mass > 0), "relative_variance": relative})
@@ -73,6 +77,8 @@ def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any
     numbers = {
         name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
     }
+    if formulation.rules.score.column in numbers:
+        numbers[formulation.rules.score.column] = formulation.rules.score.score(need)
     sizes = {name: np.bincount(labels.codes, cohort.weights) for name, labels in cohort.people.groups.items()}
     by = next(iter(formulation.options.policy_groups), None)
     rows = []

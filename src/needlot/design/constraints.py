@@ -11,7 +11,7 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.cohort import Cohort
-from needlot.design.focus import find_subset, subset_columns
+from needlot.design.focus import check_subset, find_subset, subset_columns
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
@@ -260,7 +260,7 @@ class Precision(Constraint):
     max_ratio: float
 
     def __post_init__(self) -> None:
-        subset_columns(self.within)
+        check_subset(self.within)
         set_checked(self, max_ratio=POSITIVE.check("The precision ratio", self.max_ratio))
 
     def group_columns(self) -> list[str]:

@@ -21,7 +21,8 @@ class Figures:
     """What a set of chances achieves on a cohort.
 
     Attributes:
-        objective: The variance that a design minimises, under the problem's variance model.
+        objective: The variance that a design minimises, under the problem's variance model. At the margin,
+            one over the mean of p(1-p), with each person counted by their assumed fall.
         treated_share: The share of people offered a place.
         utility: The need that is met, per arrival.
         recall: The share of all need that is met.
@@ -56,7 +57,8 @@ class Diagnostics:
     def __init__(self, cohort: Cohort, rules: Rules, options: DesignOptions) -> None:
         self.cohort, self.rules, self.budget = cohort, rules, options.budget
         normal = NormalDist()
-        self.z_squared = (normal.inv_cdf(1 - options.alpha / 2) + normal.inv_cdf(options.power)) ** 2
+        self.z_critical = normal.inv_cdf(1 - options.alpha / 2)
+        self.z_squared = (self.z_critical + normal.inv_cdf(options.power)) ** 2
         self.neediest = cohort.neediest(options.budget)
         self.best_utility = cohort.mean_of(lambda people, rows: self.neediest[rows] * people.need)
         self.mean_need = cohort.mean(cohort.need)
@@ -84,9 +86,61 @@ class Diagnostics:
 
         return self.within.mean_of(each)
 
+    def _weighted(self, values: Callable[[People], Values], p: Values) -> float:
+        """The mean over the covered people, each counted as the estimand counts them."""
+        covered, weight = part(p, self.covered), self.rules.question.weight
+        total = self.within.mean_of(lambda people, rows: weight(part(covered, rows)) * values(people))
+        return total / self.within.mean_of(lambda _, rows: weight(part(covered, rows)))
+
+    def effect_for(self, p: Values) -> float:
+        """The assumed fall that a study with these chances estimates. `effect` is the plain average."""
+        return self._weighted(self.rules.outcome.fall, p)
+
+    def outcome_rates(self, p: Values) -> tuple[float, float] | None:
+        """The bad outcome's assumed rate without and with an offer, for the estimand; None if not yes/no."""
+        if not self.rules.outcome.is_binary:
+            return None
+        without = self._weighted(self.rules.outcome.risk, p)
+        return without, max(0.0, without - self.effect_for(p))
+
     def variance(self, p: Values) -> float:
-        """The efficiency bound for the covered people."""
-        return self._bound(self.rules.outcome.variances, p) + self.effect_variance
+        """The efficiency bound for the covered people, as `people_for` takes it.
+
+        At the margin the effect itself moves with the chances, so the bound is rescaled to an effect of the
+        size of `effect`. Any two designs' variances are then in the ratio of their samples.
+        """
+        if self.rules.estimand is None:
+            return self._bound(self.rules.outcome.variances, p) + self.effect_variance
+        covered, effect = part(p, self.covered), self.effect_for(p)
+        overlap = self.within.mean_of(lambda _, rows: self.rules.question.weight(part(covered, rows)))
+        added = self.within.mean_of(lambda people, rows: self.added(people, part(covered, rows), effect))
+        return added / overlap**2 * ((self.effect / effect) ** 2 if effect else 1.0)
+
+    def added(self, people: People, p: Values, effect: float) -> Values:
+        """Each person's term in formula (margin-size) of docs/method.md."""
+        outcome, weight = self.rules.outcome, self.rules.question.weight(p)
+        without, offered = outcome.variances(people)
+        return weight * (offered * (1 - p) + without * p + weight * (outcome.fall(people) - effect) ** 2)
+
+    def objective(self, p: Values) -> float:
+        if self.rules.estimand is None:
+            return self._bound(self.rules.outcome.weights, p)
+        covered = part(p, self.covered)
+        overlap = self.within.mean_of(lambda _, rows: self.rules.question.weight(part(covered, rows)))
+        return (self.effect / self.effect_for(p) if self.effect else 1.0) / overlap
+
+    def loss_per_objective(self, objective: float, floor: float) -> float:
+        """How far the solver's loss moves for each unit of `objective`: this converts its gap and prices."""
+        if self.rules.estimand is None:
+            return self.share
+        gain = self.within.mean_of(lambda people, _: self.rules.objective(people, floor).weights[0])
+        return self.share * gain / objective**2
+
+    def power(self, p: Values, sample: float) -> float | None:
+        """The chance that `sample` people show the assumed effect; None where no outcome is assumed."""
+        if (needed := self.people_for(self.variance(p))) is None:
+            return None
+        return NormalDist().cdf(math.sqrt(self.z_squared * sample / needed) - self.z_critical)
 
     def people_for(self, variance: float) -> float | None:
         """People to enrol, before rounding up, where the assumptions give a number."""
@@ -107,7 +161,7 @@ class Diagnostics:
     def measure(self, p: Floats | float) -> Figures:
         utility = self.cohort.mean_of(lambda people, rows: part(p, rows) * people.need)
         return Figures(
-            self._bound(self.rules.outcome.weights, p),
+            self.objective(p),
             self.cohort.mean(p),
             utility,
             utility / self.mean_need,

@@ -6,19 +6,28 @@ from needlot.errors import NeedlotError
 from needlot.options.kinds import Share
 from needlot.policy.subset import Subset
 
+# The focus that names an estimand, and no part of the cohort.
+MARGIN = "margin"
 
-def _parse(text: object) -> float | tuple[str, str]:
+
+def _parse(text: object, remedy: str = "Write top:0.3, or COLUMN=VALUE.") -> float | tuple[str, str]:
     if isinstance(text, str):
         if text.strip().lower().startswith("top:"):
             return Share(one=True).check("The share after top:", text.strip()[4:])
         column, equals, label = text.partition("=")
         if equals and column.strip() and label.strip():
             return column.strip(), label.strip()
-    raise NeedlotError(f"{text!r} does not name a part of the cohort. Write top:0.3, or COLUMN=VALUE.")
+    raise NeedlotError(f"{text!r} does not name a part of the cohort. {remedy}")
+
+
+def check_subset(text: str) -> None:
+    _parse(text)
 
 
 def subset_columns(text: str | None) -> list[str]:
-    parsed = None if text is None else _parse(text)
+    if text is None or text == MARGIN:
+        return []
+    parsed = _parse(text, f"Write top:0.3, COLUMN=VALUE or {MARGIN}.")
     return [parsed[0]] if isinstance(parsed, tuple) else []
 
 

@@ -104,7 +104,16 @@ class Formulation:
             raise _unsettled() from None
         if start < self.lottery.targeting <= end + 2 * _SHORT_OF_END:
             start = min(self.lottery.targeting, end)
+        start = max(start, min(self._least_targeting, end))
         return start, max(start, end)
+
+    @property
+    def _least_targeting(self) -> float:
+        """At the margin, places that must be filled past one half would otherwise go to the least needy."""
+        if self.rules.estimand is None or not self.options.fill:
+            return 0.0
+        chance, targeting = self.stand_in.even
+        return targeting if chance > 1 / 2 else 0.0
 
     def approximate(self, targeting: float, near: Optimum | None = None) -> Optimum:
         """A design on the stand-in, for a targeting within `span`."""
@@ -118,6 +127,8 @@ class Formulation:
 
     def exact(self, targeting: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0) -> Optimum:
         """Formula (design) of docs/method.md on the full cohort, or an error that says why there is none."""
+        if targeting < self._least_targeting:
+            targeting = max(targeting, self.span[0])
         guess = None
         if targeting <= self.stand_in.reach_of_budget + _SHORT_OF_END:
             with suppress(NoSolution):

@@ -99,8 +99,8 @@ class Optimiser:
     @cached_property
     def floors(self) -> list[float]:
         base = self.rules.objective(self.cohort.people.take(self.free))
-        largest = float(max(np.max(base.a0), np.max(base.a1))) or 1.0
-        smallest = float(min(np.min(base.a0), np.min(base.a1)))
+        largest = max(float(np.max(weight)) for weight in base.weights) or 1.0
+        smallest = min(float(np.min(weight)) for weight in base.weights)
         steps = [share * largest for share in _FLOORS[:-1] if share * largest > _FLOOR_MATTERS * smallest]
         return [*steps, _FLOORS[-1] * largest]
 
@@ -141,6 +141,14 @@ class Optimiser:
 
     def is_feasible(self, targeting: float = 0.0) -> bool:
         return self.failure(targeting) is None
+
+    @cached_property
+    def even(self) -> tuple[float, float]:
+        """The one chance for everyone in the lottery that uses every place, and its targeting."""
+        weights = self.cohort.weights[self.free]
+        chance = float(self.program.bounds[0] / weights.sum())
+        utility = chance * float(weights @ self.cohort.need[self.free])
+        return chance, float(self.program.bounds[-1] + utility / self.best_utility)
 
     @cached_property
     def reach_of_budget(self) -> float:

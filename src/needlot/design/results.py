@@ -12,6 +12,7 @@ from needlot.arrays import Floats
 from needlot.design import by_score
 from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
+from needlot.design.margin import Margin, margin_of
 from needlot.design.optimiser import Optimum
 from needlot.design.stability import Stability, stability
 from needlot.design.to_policy import make_policy
@@ -52,14 +53,16 @@ class Design(Shown, Figures):
         """For needlot's own use. `aim` is a targeting; `unit` turns it into the `measure` asked for."""
         optimum = formulation.exact(aim, measure, unit)
         diagnostics, optimiser, solution = formulation.full_diagnostics, formulation.full, optimum.solution
+        figures = diagnostics.measure(optimiser.with_bands(solution.response.chances))
+        per_objective = diagnostics.loss_per_objective(figures.objective, optimum.floor)
         prices = {
-            limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / diagnostics.share
+            limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / per_objective
             for limit, span in zip(optimiser.limits, optimiser.row_spans, strict=True)
         }
         prices["targeting"] *= optimiser.best_utility
         return cls(
-            **diagnostics.measure(optimiser.with_bands(solution.response.chances)).to_dict(),
-            duality_gap=solution.gap / diagnostics.share,
+            **figures.to_dict(),
+            duality_gap=solution.gap / per_objective,
             worst_violation=solution.violation,
             prices=prices,
             formulation=formulation,
@@ -86,6 +89,22 @@ class Design(Shown, Figures):
     def stand_in_chances(self) -> Floats:
         """For needlot's own use: the chances on the cohort's condensed stand-in."""
         return self.formulation.stand_in.chances(self.optimum)
+
+    @property
+    def outcome_rate(self) -> float | None:
+        """The bad outcome's assumed rate without an offer, among those whom the estimate is about.
+
+        None unless the outcome is a yes or a no, with a known risk.
+        """
+        rates = self.formulation.diagnostics.outcome_rates(self.stand_in_chances)
+        return None if rates is None else rates[0]
+
+    @cached_property
+    def margin(self) -> Margin | None:
+        """Under `focus="margin"`, who is at the margin and what this design gives up; otherwise None."""
+        if self.formulation.rules.estimand is None:
+            return None
+        return margin_of(self.formulation, self.stand_in_chances, self.targeting)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -118,6 +137,12 @@ class Design(Shown, Figures):
         """How many months enrolment takes, if `arrivals_per_month` people arrive."""
         arrivals = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month)
         return self.require_sample_size(opt.ARRIVALS_PER_MONTH) / arrivals
+
+    def power(self, sample: int) -> float:
+        """The chance that a study of `sample` people detects the assumed effect."""
+        sample = opt.SAMPLE.check(sample)
+        self.require_sample_size(opt.SAMPLE)
+        return self.formulation.diagnostics.power(self.stand_in_chances, sample) or 0.0
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that `sample` people can detect; None if they can detect none."""
@@ -153,13 +178,20 @@ class Design(Shown, Figures):
         return by_score.precision(self.formulation, self.stand_in_chances)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, the proof, whom the estimate covers and the groups' figures, ready for JSON."""
+        """The figures, the proof, what they assume, the groups' figures and the margin's, ready for JSON."""
         proof = {
             "duality_gap": self.duality_gap,
             "worst_violation": self.worst_violation,
             "prices": self.prices,
         }
-        return super().to_dict() | proof | {"covers": self.covers, "groups": self.groups}
+        about = {
+            "covers": self.covers,
+            "groups": self.groups,
+            "budget": self.formulation.options.budget,
+            "outcome_rate": self.outcome_rate,
+            "margin": self.margin and self.margin.to_dict(),
+        }
+        return super().to_dict() | proof | about
 
     def summary(self) -> "report.Summary":
         return report.design_summary(self)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -90,9 +90,11 @@ def stability(formulation: Formulation, p: Floats, error: float) -> Stability:
     for parity in _parities(formulation):
         strays += _parity_strays(formulation.stand_in.cohort, parity, p, size, error)
     largest = max(float(np.max(weight)) for weight in formulation.diagnostics.weights)
-    return Stability(
-        size, error, strays, small_ball(formulation.stand_in.cohort, largest, formulation.rules.gamma)
-    )
+    ball = small_ball(formulation.stand_in.cohort, largest, formulation.rules.gamma)
+    if formulation.rules.estimand is not None:
+        # The paper proves its bound for its own objective only.
+        ball = replace(ball, price_bound=None)
+    return Stability(size, error, strays, ball)
 
 
 def if_cohort_is_small(formulation: Formulation, p: Floats) -> list[Stray]:

@@ -36,7 +36,7 @@ def make_policy(formulation: Formulation, optimum: Optimum, figures: Figures) ->
         variance_floor=optimum.floor,
         groups=groups,
         missing_group=options.missing_group,
-        numbers=tuple(dict.fromkeys([*numbers, *formulation.rules.outcome.weight_columns])),
+        numbers=tuple(dict.fromkeys([*numbers, *formulation.rules.number_columns])),
         prices=tuple(prices),
         plan=plan,
     )

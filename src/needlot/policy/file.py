@@ -66,7 +66,7 @@ class PolicyFile(Stored):
     def _is_whole(self) -> Self:
         if self.version == 1 and self.needs_format_2:
             raise ValueError("it has fields that format 1 does not")
-        subsets, numbers = [self.rules.focus], list(self.rules.outcome.weight_columns)
+        subsets, numbers = [self.rules.focus], self.rules.number_columns
         for entry in self.prices:
             term = entry.term
             by = term.by if isinstance(term, ChanceTerm) else None

@@ -1,17 +1,18 @@
 """All that fixes a person's chance, other than the prices."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from needlot.arrays import Flags, Values
+from needlot.policy.estimand import AverageEffect, Estimand, MarginEffect
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
 from needlot.policy.scale import Scale
 from needlot.policy.stored import Stored
 from needlot.policy.subset import Subset
-from needlot.solver.features import VarianceBound
+from needlot.solver.features import Objective
 
 
 class Rules(Stored):
@@ -24,6 +25,21 @@ class Rules(Stored):
     estimand: Literal["margin"] | None = None  # otherwise the average effect
 
     since_format_2 = ("estimand",)
+
+    @model_validator(mode="after")
+    def _has_one_question(self) -> Self:
+        if self.estimand and (self.focus or not self.outcome.take_up * self.outcome.effect_scale > 0):
+            raise ValueError("the effect at the margin needs an assumed fall, and takes no other focus")
+        return self
+
+    @property
+    def question(self) -> Estimand:
+        return MarginEffect() if self.estimand == "margin" else AverageEffect()
+
+    @property
+    def number_columns(self) -> list[str]:
+        """The columns of numbers that a chance depends on, whatever the limits."""
+        return [*self.outcome.weight_columns, *self.question.columns(self.outcome)]
 
     @property
     def need_limits(self) -> tuple[float, float]:
@@ -46,7 +62,7 @@ class Rules(Stored):
         inside = self.in_lottery(people)
         return inside if self.focus is None else inside & self.focus.holds(people)
 
-    def objective(self, people: People, floor: float = 0.0) -> VarianceBound:
+    def objective(self, people: People, floor: float = 0.0) -> Objective:
         """The weights to minimise. Where they are zero, prices would not fix a chance; `floor` mends that."""
 
         def adjusted(weight: Values) -> Values:
@@ -54,8 +70,8 @@ class Rules(Stored):
                 weight = weight * self.focus.holds(people)
             return np.maximum(weight, floor) if isinstance(weight, np.ndarray) else max(weight, floor)
 
-        without, offered = self.outcome.weights(people)
-        return VarianceBound(adjusted(without), adjusted(offered))
+        plain = self.question.objective(self.outcome, people)
+        return type(plain)(*map(adjusted, plain.weights))
 
     def describe_bands(self) -> list[str]:
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")

@@ -1,4 +1,4 @@
-"""Each person's chance, given the prices: the minimiser of a1/p + a0/(1-p) + price * p."""
+"""Each person's chance, given the prices: the minimiser of their part of the objective, plus price * p."""
 
 import math
 from collections.abc import Callable
@@ -88,14 +88,17 @@ def bend(function: Callable[[Floats], Floats], p: Floats, gamma: float) -> Float
     return np.maximum(function(p + nudge) - 2 * function(p) + function(p - nudge), 0) / nudge**2
 
 
-def best_chance_with(
-    extra: Callable[[Floats], Floats], a0: Values, a1: Values, price: Floats, gamma: float
-) -> Floats:
-    """Formula (chance) of docs/method.md with a convex cost of which only values are known: bisection."""
-    low, high = np.full(len(price), gamma), np.full(len(price), 1 - gamma)
+def margin_chance(gain: Values, price: Floats, gamma: float) -> Floats:
+    """Formula (margin-chance) of docs/method.md. Stored ledgers rely on this order of operations."""
+    return np.minimum(np.maximum(0.5 - price / (2 * gain), gamma), 1 - gamma)
+
+
+def chance_by_bisection(cost_slope: Callable[[Floats], Floats], count: int, gamma: float) -> Floats:
+    """Formula (chance) of docs/method.md for any convex cost, given its slope."""
+    low, high = np.full(count, gamma), np.full(count, 1 - gamma)
     for _ in range(_BISECTIONS):
         p = (low + high) / 2
-        rising = a0 / (1 - p) ** 2 - a1 / p**2 + price + slope(extra, p, gamma) > 0
+        rising = cost_slope(p) > 0
         low, high = np.where(rising, low, p), np.where(rising, p, high)
     # An end that never moved is the answer itself.
     p = np.where(high == 1 - gamma, high, (low + high) / 2)

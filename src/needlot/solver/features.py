@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from needlot.arrays import Floats, Ints, Values, part
-from needlot.solver.chance import bend, best_chance, best_chance_with, slope
+from needlot.solver.chance import bend, best_chance, chance_by_bisection, margin_chance, slope
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,38 @@ class VarianceBound:
     def slope(self, p: Floats, gamma: float) -> Values:
         return self.a0 / np.where(p < 1, 1 - p, np.inf) ** 2 - self.a1 / np.where(p > 0, p, np.inf) ** 2
 
+    @property
+    def weights(self) -> tuple[Values, ...]:
+        return self.a0, self.a1
+
+    def loss(self, p: Floats) -> Floats:
+        """As an objective, where no chance is 0 or 1."""
+        return self.a1 / p + self.a0 / (1 - p)
+
+    def most_loss(self, weight: Values, count: int, gamma: float) -> float:
+        return float(np.broadcast_to(weight * (self.a0 + self.a1), count).sum()) / gamma
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """The objective at the margin: the more of gain * p(1-p), the better."""
+
+    gain: Values
+
+    def take(self, rows: slice) -> "Overlap":
+        return Overlap(part(self.gain, rows))
+
+    @property
+    def weights(self) -> tuple[Values, ...]:
+        return (self.gain,)
+
+    def loss(self, p: Floats) -> Floats:
+        """Counted down from 1/2, so that it stays clear of zero: the duality gap is measured against it."""
+        return self.gain * (0.5 - p * (1 - p))
+
+    def most_loss(self, weight: Values, count: int, gamma: float) -> float:
+        return float(np.broadcast_to(weight * self.gain, count).sum()) / 2
+
 
 @dataclass(frozen=True)
 class Convex:
@@ -67,6 +99,7 @@ class Convex:
 
 
 Feature: TypeAlias = Linear | VarianceBound | Convex
+Objective: TypeAlias = VarianceBound | Overlap
 
 
 def totals(feature: Feature, values: Floats) -> Floats:
@@ -90,40 +123,67 @@ class Lagrangian:
     price: Floats
     convex: tuple[tuple[float, Convex], ...]
     gamma: float
+    gain: Values | None  # at the margin only
 
     @classmethod
     def of(
         cls,
-        base: VarianceBound,
+        base: Objective,
         features: Sequence[Feature],
         prices: Sequence[Floats],
         count: int,
         gamma: float,
     ) -> "Lagrangian":
-        a0, a1, price, convex = base.a0, base.a1, np.zeros(count), []
+        a0, a1, gain = (0.0, 0.0, base.gain) if isinstance(base, Overlap) else (base.a0, base.a1, None)
+        price, convex = np.zeros(count), []
         for feature, own in zip(features, prices, strict=True):
             if isinstance(feature, Linear):
                 price += spread(feature, own) * feature.times
             elif isinstance(feature, VarianceBound):
-                a0, a1 = a0 + float(own[0]) * feature.a0, a1 + float(own[0]) * feature.a1
+                if gain is None or own[0] > 0:
+                    a0, a1 = a0 + float(own[0]) * feature.a0, a1 + float(own[0]) * feature.a1
             elif own[0] > 0:
                 convex.append((float(own[0]), feature))
-        return cls(a0, a1, price, tuple(convex), gamma)
+        return cls(a0, a1, price, tuple(convex), gamma, gain)
+
+    @property
+    def _has_variance(self) -> bool:
+        """This depends on the prices alone, so a person's chance is found the same way in any batch."""
+        return any(isinstance(a, np.ndarray) or a > 0 for a in (self.a0, self.a1))
 
     def _extra(self, p: Floats) -> Floats:
         return np.sum([price * feature.value(p) for price, feature in self.convex], axis=0)
 
     def chances(self, shift: float = 0.0) -> Floats:
         """Formula (chance) of docs/method.md. `shift` is added to the price of a place."""
-        price = self.price + shift if shift else self.price
-        if self.convex:
-            return best_chance_with(self._extra, self.a0, self.a1, price, self.gamma)
-        return best_chance(self.a0, self.a1, price, self.gamma)
+        price = self._shifted(shift) if shift else self.price
+        if not self.convex:
+            if self.gain is None:
+                return best_chance(self.a0, self.a1, price, self.gamma)
+            if not self._has_variance:
+                return margin_chance(self.gain, price, self.gamma)
+        return chance_by_bisection(lambda p: self._slope(p, price), len(price), self.gamma)
+
+    def _shifted(self, shift: float) -> Floats:
+        # At the margin, a place priced below zero would go first to those who gain least: the least needy.
+        if self.gain is not None and shift < 0:
+            return self.price + shift * self.gain
+        return self.price + shift
+
+    def _slope(self, p: Floats, price: Floats) -> Floats:
+        q = 1 - p
+        total: Floats = self.a0 / (q * q) - self.a1 / (p * p) + price
+        if self.gain is not None:
+            total = total + self.gain * (p - q)
+        return total + slope(self._extra, p, self.gamma) if self.convex else total
 
     def sensitivity(self, p: Floats) -> Floats:
         """How far each chance falls per unit of price, were it not held at gamma: s in formula (curvature)."""
-        q = 1 - p
-        curvature = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))
+        curvature = np.broadcast_to(0.0 if self.gain is None else 2 * self.gain, len(p))
+        if self._has_variance:
+            q = 1 - p
+            of_variance = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))
+            curvature = of_variance if self.gain is None else curvature + of_variance
         if self.convex:
             curvature = curvature + bend(self._extra, p, self.gamma)
         return 1 / curvature

@@ -1,4 +1,4 @@
-"""The optimisation as arrays: minimise a mean variance, subject to rows @ (means of features) <= bounds."""
+"""The optimisation as arrays: minimise a mean loss, subject to rows @ (means of features) <= bounds."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from needlot.arrays import Floats, Values, part
-from needlot.solver.features import Feature, Lagrangian, VarianceBound, totals
+from needlot.solver.features import Feature, Lagrangian, Objective, totals
 
 # Small enough for every temporary array to stay in the processor's cache.
 BLOCK = 8192
@@ -30,7 +30,7 @@ class Program:
 
     count: int
     weight: Values
-    base: VarianceBound
+    base: Objective
     features: tuple[Feature, ...]
     gamma: float
     rows: Floats
@@ -44,8 +44,7 @@ class Program:
     @cached_property
     def ceiling(self) -> float:
         """No chances give a higher objective. A dual value above it proves that the limits conflict."""
-        worst = np.broadcast_to(self.weight * (self.base.a0 + self.base.a1), self.count)
-        return float(worst.sum()) / self.gamma
+        return self.base.most_loss(self.weight, self.count, self.gamma)
 
     def respond(self, prices: Floats) -> Response:
         """One pass over the cohort, for the means in formulas (dual) and (curvature) of docs/method.md.
@@ -62,7 +61,7 @@ class Program:
             features = [feature.take(rows) for feature in self.features]
             lagrangian = Lagrangian.of(base, features, split, rows.stop - start, self.gamma)
             p = chances[rows] = lagrangian.chances()
-            objective += float((weight * (base.a1 / p + base.a0 / (1 - p))).sum())
+            objective += float((weight * base.loss(p)).sum())
             for feature, span in zip(features, self.spans, strict=True):
                 means[span] += totals(feature, weight * feature.value(p))
             sensitivity = weight * lagrangian.sensitivity(p)

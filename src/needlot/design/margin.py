@@ -1,0 +1,110 @@
+"""Who is at the margin, and what designing for them costs."""
+
+import math
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.design.figures import Diagnostics, Figures
+from needlot.design.formulation import Formulation
+from needlot.design.optimiser import Optimiser
+from needlot.design.score_bands import SCORE_ROUNDING, round_step
+from needlot.solver.dual import NoSolution
+
+# The range of scores holds at least this much of the estimate's weight, with equal tails left out.
+CORE = 0.8
+# "The very neediest" are this share of arrivals.
+VERY_NEEDIEST = 0.05
+# The range is rounded outwards to about this many steps of the scale, so that its ends are nobody's own.
+_STEPS = 100
+_SCORE_DECIMALS = 9
+# At the frontier's very end, the stand-in may reach a little less targeting than the cohort does.
+_RETREATS = (1e-12, 1e-6, 1e-4)
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Whom a design for the effect at the margin learns about, and its price. From `Design.margin`.
+
+    Each ratio is a sample size over a plain lottery's.
+
+    Attributes:
+        low_score, high_score: Scores within these carry at least 80% of the estimate's weight.
+        share: The share of arrivals who have such a score and are in the lottery.
+        effect: The assumed fall in the outcome at the margin; None where no outcome is assumed.
+        ratio_if_same_fall: This design's ratio, were the fall the same number of points for everyone.
+        ratio_for_everyone: The ratio for learning everyone's average effect from these chances.
+        top_chance: The mean chance of the neediest 5% of arrivals.
+        paper: The `Figures` of the paper's design, for everyone's effect, with the same targeting and limits.
+            None if it could not be proved, which happens only at the edge of what the limits allow.
+        paper_top_chance: Its mean chance for the neediest 5%.
+    """
+
+    low_score: float
+    high_score: float
+    share: float
+    effect: float | None
+    ratio_if_same_fall: float
+    ratio_for_everyone: float
+    top_chance: float
+    paper: Figures | None
+    paper_top_chance: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures by name, ready for JSON."""
+        return asdict(self)
+
+
+def margin_of(formulation: Formulation, p: Floats, targeting: float) -> Margin:
+    """`p` are the chances on the stand-in."""
+    diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
+    everyone = Diagnostics(
+        cohort, formulation.rules.model_copy(update={"estimand": None}), formulation.options
+    )
+    paper = _paper_chances(formulation, everyone, targeting)
+    top = cohort.neediest(VERY_NEEDIEST) / VERY_NEEDIEST
+    low, high = _core_scores(formulation, p)
+    scores = formulation.rules.score.score(cohort.need).round(_SCORE_DECIMALS)
+    return Margin(
+        low_score=low,
+        high_score=high,
+        share=cohort.mean((scores >= low) & (scores <= high) & formulation.rules.in_lottery(cohort.people)),
+        effect=diagnostics.effect_for(p) if formulation.rules.outcome.gives_sample_size else None,
+        ratio_if_same_fall=_with_same_fall(formulation).measure(p).sample_size_ratio,
+        ratio_for_everyone=everyone.measure(p).sample_size_ratio,
+        top_chance=cohort.mean(top * p),
+        paper=None if paper is None else everyone.measure(paper),
+        paper_top_chance=None if paper is None else cohort.mean(top * paper),
+    )
+
+
+def _paper_chances(formulation: Formulation, everyone: Diagnostics, targeting: float) -> Floats | None:
+    ours = formulation.stand_in
+    optimiser = Optimiser(ours.cohort, everyone.rules, ours.limits[:-1], ours.best_utility)
+    for retreat in _RETREATS:
+        with suppress(NoSolution):
+            return optimiser.chances(optimiser.solve(targeting - retreat))
+    return None
+
+
+def _with_same_fall(formulation: Formulation) -> Diagnostics:
+    diagnostics, effect = formulation.diagnostics, formulation.options.effect
+    if not formulation.rules.outcome.is_binary or not diagnostics.effect:
+        return diagnostics
+    size = min(1.0, diagnostics.effect / effect.take_up)
+    return formulation.diagnostics_for(replace(effect, size=size, shape="constant"))
+
+
+def _core_scores(formulation: Formulation, p: Floats) -> tuple[float, float]:
+    cohort, scale = formulation.stand_in.cohort, formulation.rules.score
+    passed = np.cumsum(cohort.weights * p * (1 - p))
+    tails = np.array([1 - CORE, 1 + CORE]) / 2
+    low, high = sorted(scale.score(cohort.need[np.searchsorted(passed, tails * passed[-1])]).tolist())
+    if formulation.bands.values is None:
+        step = round_step((scale.high - scale.low) / _STEPS)
+        low = max(scale.low, step * math.floor(low / step + SCORE_ROUNDING))
+        high = min(scale.high, step * math.ceil(high / step - SCORE_ROUNDING))
+    return round(low, _SCORE_DECIMALS), round(high, _SCORE_DECIMALS)
