@@ -58,8 +58,9 @@ def learn_risk(
     piece, along = locate(knots, need)
     # Neighbours are pooled, so that the fit costs the same for any size of cohort.
     cell = piece * (_CELLS_PER_PIECE + 1) + (along * _CELLS_PER_PIECE).astype(np.int64)
-    people, events, places = (np.bincount(cell, weight * term) for term in (1, outcomes, piece + along))
-    people, events, places = people[people > 0], events[people > 0], places[people > 0] / people[people > 0]
+    sums = np.array([np.bincount(cell, weight * term) for term in (1, outcomes, piece + along)])
+    people, events, places = sums[:, sums[0] > 0]
+    places = places / people
 
     trend = _trend(places, people, events)
     if trend < -_CERTAIN_TREND:

@@ -77,10 +77,10 @@ def _doubtful_risk(formulation: Formulation) -> list[str]:
             Message(
                 "The score looks like a rank, such as a percentile or a decile, yet it is taken as the risk of the "
                 "bad outcome. If it is a rank, the sample size can be several times too small: give {} or {}. If "
-                "it really is the risk, say so with {}.",
+                "it really is the risk, name its column with {} too.",
                 opt.RISK_FROM,
                 opt.BASE_RATE,
-                opt.RISK.set_to(rules.score.column),
+                opt.RISK,
             )
         ]
     if rules.outcome.base_rate is None:
