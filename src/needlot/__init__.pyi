@@ -26,6 +26,9 @@ from .design.constraints import Parity as Parity
 from .design.constraints import Precision as Precision
 from .design.constraints import Quota as Quota
 from .design.figures import Figures as Figures
+from .design.margin import Margin as Margin
+from .design.planning import Alternative as Alternative
+from .design.planning import Planning as Planning
 from .design.problem import Problem as Problem
 from .design.results import Design as Design
 from .design.results import Frontier as Frontier
@@ -58,6 +61,7 @@ from .report.summary import Summary as Summary
 from .scoring.fitting import score as score
 from .scoring.quality import Quality as Quality
 from .scoring.result import Scoring as Scoring
+from .scoring.scorecard import Scorecard as Scorecard
 from .study.experiments import Exhibit as Exhibit
 from .study.experiments import Finding as Finding
 from .study.run import Study as Study

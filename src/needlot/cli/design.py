@@ -74,7 +74,7 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
         ),
         **READING,
     },
-    example="needlot design cohort.csv --score risk --budget 30% --targeting 90% --out design",
+    example="needlot design cohort.csv --score risk --places 150 --arrivals 1200 --years 3 --out design",
 )
 def design(given: Given) -> None:
     """Choose each person's chance, and see what it costs."""
@@ -105,6 +105,9 @@ def design(given: Given) -> None:
 
 
 def _refuse_mixtures(given: Given) -> None:
+    for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
+        if option in given and settled_by in given:
+            raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
     if CHARTS in given and OUT_FOLDER not in given:
         raise NeedlotError(Message("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER))
     if given.keywords(_TRUTH) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
@@ -117,20 +120,32 @@ def present(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """A design as a summary, as figures, and as the files to write."""
+    from needlot.design.planning import Planning
     from needlot.design.results import Frontier
-    from needlot.report import design_text
+    from needlot.report import design_text, planning_text
     from needlot.report.charts import render
     from needlot.tables.writing import csv_bytes
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
-    out, sample = given.get(OUT_FOLDER), given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
+    options, out = chosen.formulation.options, given.get(OUT_FOLDER)
+    sample = options.sample or given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
     if pace := given.get(opt.ARRIVALS_PER_MONTH):
         figures["design"]["months"] = months = chosen.months(pace)
         answers = [*answers, design_text.describe_months(months, pace)]
-    if sample:
-        figures["design"]["detectable_effect"] = size = chosen.detectable_effect(sample)
-        answers = [*answers, design_text.describe_detectable(chosen, sample, size)]
-    parts, files = chosen.summary().parts, {}
+    if sample and not options.sample:
+        answers = [
+            *answers,
+            design_text.describe_detectable(chosen, sample, chosen.detectable_effect(sample)),
+        ]
+    lead = design_text.headline(chosen.formulation, chosen)
+    parts, files = [*lead, *answers, *chosen.summary().parts[len(lead) :]], {}
+    if options.places or given[JSON]:
+        planning = Planning.of(chosen, sample)
+        planned = planning.to_dict()
+        figures |= planned | {"design": figures["design"] | planned["design"]}
+        if options.places:
+            parts = planning_text.planning_parts(planning, answers)
+            answers = [*planning_text.verdict(planning), *answers]
     extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
     if trials := given.get(opt.REHEARSE):
         from needlot.analysis.rehearsal import rehearse
@@ -155,4 +170,4 @@ def present(
         }
         if kind := given.get(CHARTS):
             files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
-    return Summary([*parts[:2], *answers, *parts[2:]], chosen.warnings).then(*extras), figures, files
+    return Summary(parts, chosen.warnings).then(*extras), figures, files

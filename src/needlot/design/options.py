@@ -1,5 +1,6 @@
 """Everything that a user chooses about a problem, checked once."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -15,9 +16,16 @@ from needlot.options import design as opt
 from needlot.options.arguments import check_fields, refuse_unknown, set_checked
 from needlot.tables.cells import MISSING
 
+_AGENCY = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+_LEAST_SAMPLE, _MOST_SAMPLE = 2, 10**9
+# Take-up times arrivals can round to just above the number of places that it equals.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class DesignOptions:
+    """Where `places` are given, `budget` follows from them. Use `changed` to alter either."""
+
     score: Score
     budget: float
     constraints: Sequence[Constraint]
@@ -46,13 +54,45 @@ class DesignOptions:
         """From `Problem`'s arguments. What is left out, or None, takes its default."""
         names = [field.name for field in fields(cls)]
         refuse_unknown(given, names)
+        if given.get("budget") is not None and any(given.get(each.name) is not None for each in _AGENCY):
+            raise NeedlotError(
+                Message(
+                    "{} stands in place of {}, {} and {}. Give the share or the numbers, not both.",
+                    opt.BUDGET,
+                    *_AGENCY,
+                )
+            )
         return cls(**{name: given.get(name) for name in names})  # type: ignore[arg-type]
+
+    def changed(self, **changes: Any) -> "DesignOptions":
+        """With some of `Problem`'s arguments changed. A new budget keeps the arrivals and years, if any."""
+        given = vars(self) | changes
+        if changes.get("budget") is None:
+            if given["places"] is not None:
+                given["budget"] = None
+        elif self.arrivals is not None and not any(each.name in changes for each in _AGENCY):
+            effect = given["effect"]
+            take_up = effect.take_up if isinstance(effect, Effect) else opt.TAKE_UP.default
+            given |= {"places": opt.BUDGET.check(given["budget"]) * take_up * self.arrivals, "budget": None}
+        return DesignOptions.of(**given)
 
     def __post_init__(self) -> None:
         for name, kind in (("score", Score), ("variance", Variance), ("effect", Effect)):
             if not isinstance(value := getattr(self, name), kind):
                 set_checked(self, **{name: kind(value)})
         check_fields(self, (*opt.PLAIN, opt.GROUP))
+        set_checked(self, budget=self._budget())
+        if self.sample is not None and not _LEAST_SAMPLE <= self.sample <= _MOST_SAMPLE:
+            raise NeedlotError(
+                Message(
+                    "{} times {} is a sample of {:,.10g}. It must be from {} to {:,}: check both numbers.",
+                    opt.ARRIVALS,
+                    opt.YEARS,
+                    self.sample,
+                    _LEAST_SAMPLE,
+                    _MOST_SAMPLE,
+                )
+            )
         given = [self.constraints] if isinstance(self.constraints, Constraint) else self.constraints or ()
         set_checked(self, constraints=tuple(given))
         if not all(isinstance(constraint, Constraint) for constraint in self.constraints):
@@ -86,6 +126,55 @@ class DesignOptions:
                 )
             )
         subset_columns(self.focus)
+
+    def _budget(self) -> float:
+        if self.places is None and self.arrivals is None and self.years is None:
+            if self.budget is None:
+                raise NeedlotError(
+                    Message(
+                        "Say how many can be served. Give {} and {}, both for one year, or a share as {}.",
+                        opt.PLACES,
+                        opt.ARRIVALS,
+                        opt.BUDGET,
+                    )
+                )
+            return self.budget
+        if self.places is None or self.arrivals is None:
+            absent = opt.PLACES if self.places is None else opt.ARRIVALS
+            raise NeedlotError(
+                Message(
+                    "Planning in people needs {} and {}, both for one year. Add {}.", *_AGENCY[:2], absent
+                )
+            )
+        takers = self.effect.take_up * self.arrivals
+        if self.places >= takers * (1 - _ROUNDING):
+            raise NeedlotError(
+                Message(
+                    "{:,.10g} places cover all {:,.10g} who {} in a year, so no lottery is needed. Check that {} "
+                    "and {} are both for one year.",
+                    self.places,
+                    takers,
+                    "arrive" if self.effect.take_up == 1 else "would take up an offer",
+                    *_AGENCY[:2],
+                )
+            )
+        if self.places < 1:
+            raise NeedlotError(
+                Message(
+                    "{} is {:g}. Give a number of places, or a share as {}.",
+                    opt.PLACES,
+                    self.places,
+                    opt.BUDGET,
+                )
+            )
+        return self.places / takers
+
+    @property
+    def sample(self) -> int | None:
+        """All who will arrive while the lottery runs, where the arrivals and years are given."""
+        if self.arrivals is None or self.years is None:
+            return None
+        return round(min(self.arrivals * self.years, sys.float_info.max))
 
     @property
     def policy_groups(self) -> list[str]:

@@ -16,6 +16,7 @@ from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.loading import LoadedCohort, load
 from needlot.design.options import DesignOptions
+from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
 from needlot.design.score import Score
 from needlot.errors import InfeasibleError, NeedlotError
@@ -24,6 +25,7 @@ from needlot.options import design as opt
 from needlot.options.arguments import as_instance, known_keywords
 from needlot.options.kinds import Count
 from needlot.policy.policy import Policy
+from needlot.shown import report
 from needlot.tables import ByColumn, Data, declaring
 from needlot.tables.limits import MAX_ROWS
 
@@ -35,14 +37,14 @@ _RETREATS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
 class Problem:
-    """A cohort, a budget and any further limits. Ask it for one design, or for the frontier of them all.
+    """A cohort, its places and any further limits. Ask it for a plan, one design, or the frontier of them all.
 
     A share may be written 0.3 or "30%".
 
     Args:
         cohort: People like those who will arrive: a path, a `File`, a frame, or a dict of columns.
         score: The column of need scores, or a `Score` that also gives its range or direction.
-        budget: Places, as a share of the people who arrive.
+        budget: Places, as a share of the people who arrive. Or give `places` and `arrivals`.
         constraints: Further limits: any of `Parity`, `Cost`, `Quota`, `Precision` and `Custom`.
         fill: Use every place, not at most the budget.
         gamma: No chance in the lottery is nearer than this to never or always.
@@ -50,7 +52,8 @@ class Problem:
         never_below: Never serve those less needy than this score. The estimate leaves them out.
         variance: What is known of the outcome's variances: "agnostic", "baseline", "no-harm", "known",
             or a `Variance`.
-        focus: Whose effect is wanted, if not everyone's: "top:0.3" or "COLUMN=VALUE".
+        focus: Whose effect is wanted, if not everyone's: "top:0.3", "COLUMN=VALUE", or "margin" for
+            the effect of adding places.
         risk: Where the score is no probability, a column of risks of the bad outcome, or one base rate.
         effect: The share by which the bad outcome is assumed to fall, or an `Effect`.
         alpha: The test's significance level.
@@ -59,6 +62,11 @@ class Problem:
         group: A column of groups to give figures for. By itself it limits nothing.
         drop_missing: Leave out, and count, rows with a missing value.
         missing_group: The label for people with no group, such as "Unknown".
+        risk_from: A yes/no column of the cohort's past outcomes, from which to learn the risk at each score.
+        household: A column of households. Each counts once, at its neediest member.
+        places: Places that open in a year. The budget is then places / (take-up x arrivals).
+        arrivals: People, or households, who arrive in a year.
+        years: How long the lottery will run. The sample is then arrivals x years.
         missing: Codes that mean unknown, by column: `{"points": [98, 99]}`. "none" says that all are real.
 
     Example:
@@ -73,7 +81,7 @@ class Problem:
         self,
         cohort: Data,
         score: str | Score,
-        budget: float | str,
+        budget: float | str | None = None,
         constraints: Constraint | Sequence[Constraint] = (),
         *,
         fill: bool = opt.FILL.default,
@@ -164,9 +172,10 @@ class Problem:
 
         Args:
             changes: Options of `Problem`, such as `budget=0.4`. One that needs another column is refused.
+                A new budget keeps any `arrivals` and `years`, and changes the places.
         """
         old, loaded = self.formulation.options, self.formulation.loaded
-        new = DesignOptions.of(**vars(old) | changes)
+        new = old.changed(**changes)
         people = loaded.cohort.people
         unread = [name for name in READ_ONCE if getattr(new, name) != getattr(old, name)]
         unread += [name for name in new.group_columns if name not in people.groups]
@@ -265,13 +274,40 @@ class Problem:
         aim = opt.TARGETING.check(targeting)
         return Design.of(formulation, aim)
 
+    def plan(self, targeting: float | str | None = None) -> Planning:
+        """The few real choices side by side: a plain lottery, three questions, and less targeting.
+
+        Each keeps this problem's limits. With `places`, `arrivals` and `years`, each says what it could detect.
+
+        Args:
+            targeting: As for `solve`. It is 0.9 if not given.
+
+        Raises:
+            InfeasibleError: This problem's own design is out of reach. Other choices that are, are left out.
+
+        Example:
+            >>> import needlot as nl
+            >>> plan = nl.Problem(nl.demo_cohort(), "risk", places=150, arrivals=1200, years=3).plan()
+            >>> plan.chosen.offers_a_year, plan.chosen.is_enough
+            ((127, 173), False)
+        """
+        return Planning.of(self.solve(targeting))
+
+    def _too_small(self, most: int, least: Figures) -> InfeasibleError:
+        """Refuse a sample, with what it could detect under the design that needs the `least`."""
+        design = Design.of(self.formulation, least.targeting)
+        return InfeasibleError(
+            report.describe_too_small(design, most, least.sample_size or 0), ("max_sample",)
+        )
+
     def _within_sample(self, most: int) -> Design:
         formulation = self.formulation
         if formulation.lottery.sample_size is None:
             raise NeedlotError(
                 Message(
-                    "{} needs sample sizes. Give {}, {} or {}.",
+                    "{} needs sample sizes. Give {}, {}, {} or {}.",
                     opt.MAX_SAMPLE,
+                    opt.RISK_FROM,
                     opt.RISK,
                     opt.BASE_RATE,
                     opt.OUTCOME_SD,
@@ -281,17 +317,7 @@ class Problem:
         frontier = self.frontier(25)
         sizes = [point.sample_size or 0 for point in frontier]
         if min(sizes) > most:
-            raise InfeasibleError(
-                Message(
-                    "A sample of {:,} is too small: the least that any design here needs is {:,}. Raise {}, or plan"
-                    " for a larger {}.",
-                    most,
-                    min(sizes),
-                    opt.MAX_SAMPLE,
-                    opt.EFFECT,
-                ),
-                ("max_sample",),
-            )
+            raise self._too_small(most, frontier[sizes.index(min(sizes))])
         last = max(at for at, size in enumerate(sizes) if size <= most)
         low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
         near = frontier.optima[last]

@@ -76,9 +76,7 @@ HOLDOUT = Option("holdout", FileName(), "The table with the true outcomes, if th
 CONFIDENCE = Option("confidence", Share(), "Reach the real recall this surely, not on average.")
 
 # Limits
-BUDGET = Option(
-    "budget", Share(), "Places, as a share of the people who arrive.", required=True, label="Budget"
-)
+BUDGET = Option("budget", Share(), "Places, as a share of the people who arrive.", label="Budget")
 PLACES = Option("places", POSITIVE, "Places that open in a year.", label="Places a year")
 ARRIVALS = Option(
     "arrivals", POSITIVE, "People, or households, who arrive in a year.", label="Arrivals a year"

@@ -3,6 +3,7 @@ from .analysis_text import analysis_summary as analysis_summary
 from .analysis_text import estimates_chart as estimates_chart
 from .charts import Chart as Chart
 from .charts import to_altair as to_altair
+from .command import design_command as design_command
 from .design_cautions import design_warnings as design_warnings
 from .design_charts import chance_chart as chance_chart
 from .design_charts import frontier_chart as frontier_chart
@@ -18,6 +19,9 @@ from .lottery_text import status_summary as status_summary
 from .lottery_text import status_warnings as status_warnings
 from .lottery_text import verification_summary as verification_summary
 from .plan import analysis_plan as analysis_plan
+from .planning_text import alternative_name as alternative_name
+from .planning_text import describe_too_small as describe_too_small
+from .planning_text import planning_summary as planning_summary
 from .policy_text import describe_covered as describe_covered
 from .policy_text import policy_summary as policy_summary
 from .scoring_text import calibration_chart as calibration_chart

@@ -1,5 +1,6 @@
 """The command that would make a design again."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from needlot.design.constraints import Cost, Parity, Precision, Quota
@@ -11,19 +12,35 @@ from needlot.report.quoting import shell_line
 from needlot.tables import File
 
 Setting = tuple[Option[Any], Any]
+_SIZES = (opt.BUDGET, opt.PLACES, opt.ARRIVALS, opt.YEARS)
 _number = Number().write
 
 
-def design_command(options: DesignOptions, cohort: File | None, targeting: float) -> str:
-    """A shell command; or a line of Python, where a limit has no flag."""
+def design_command(
+    options: DesignOptions,
+    cohort: File | None,
+    targeting: float,
+    sample: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> str:
+    """A shell command; or a line of Python, where a limit has no flag.
+
+    `changes` led from the user's problem to `options`. `sample` is one that was given by itself.
+    """
     limits = _limits(options)
     if limits is None:
-        return f'problem.solve(targeting={targeting!r}).policy.save("policy.json")'
+        changed = ", ".join(f"{name}={value!r}" for name, value in (changes or {}).items())
+        problem = f"problem.replace({changed})" if changed else "problem"
+        return f'{problem}.solve(targeting={targeting!r}).policy.save("policy.json")'
     name = "COHORT" if cohort is None else cohort.name or str(cohort.path)
     settings: list[Setting] = [
         (opt.SCORE, options.score.column),
-        (opt.BUDGET, options.budget),
+        (opt.BUDGET, options.budget if options.places is None else None),
+        (opt.PLACES, options.places),
+        (opt.ARRIVALS, options.arrivals),
+        (opt.YEARS, options.years),
         (opt.TARGETING, targeting),
+        (opt.SAMPLE, sample if options.sample is None else None),
     ]
     settings += limits + _changed(options)
     for option in reading.ALL if cohort else ():
@@ -39,7 +56,7 @@ def design_command(options: DesignOptions, cohort: File | None, targeting: float
 def _changed(options: DesignOptions) -> list[Setting]:
     effect, variance, score = options.effect, options.variance, options.score
     values: dict[Option[Any], Any] = {
-        option: getattr(options, option.name) for option in opt.PLAIN if not option.required
+        option: getattr(options, option.name) for option in opt.PLAIN if option not in _SIZES
     }
     values |= {
         opt.SCORE_RANGE: score.range,

@@ -1,0 +1,258 @@
+"""The few real choices that an agency has, with what each can learn and what it costs."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from needlot.design.formulation import Formulation
+from needlot.design.results import Design
+from needlot.errors import ConvergenceError, NeedlotError
+from needlot.shown import Shown, report
+
+# Less targeting is looked for in twentieths, so that its command has a round figure.
+_STEPS = 20
+# Chances closer than this are the same chance, and targetings the same targeting.
+_SAME = 1e-4
+_Z_95 = NormalDist().inv_cdf(0.975)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """One choice in a `Planning`. A figure is None where it needs a risk or a sample that was not given.
+
+    Attributes:
+        kind: "plain", "everyone", "neediest", "margin", "less_targeting", or "group" for a focus by column.
+        design: The design, with all its figures and its policy.
+        sample: The people who will arrive in all.
+        changes: The options by which its problem differs from the one that was asked.
+    """
+
+    kind: str
+    design: Design = field(repr=False)
+    sample: int | None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def focus(self) -> str | None:
+        """Whose effect it estimates, as `Problem` takes it; None for everyone's."""
+        return self.design.formulation.options.focus
+
+    @property
+    def name(self) -> str:
+        """The choice in a few words."""
+        return report.alternative_name(self)
+
+    @property
+    def command(self) -> str:
+        """The command that makes this design and gives these figures."""
+        formulation = self.design.formulation
+        sample = self.sample if self.design.sample_size else None
+        return report.design_command(
+            formulation.options, formulation.loaded.file, self.design.aim, sample, self.changes
+        )
+
+    @cached_property
+    def detectable_effect(self) -> float | None:
+        """The smallest `effect` that the sample can detect; None too if it can detect none."""
+        return self.design.detectable_effect(self.sample) if self.sample and self.design.sample_size else None
+
+    @cached_property
+    def detectable_rates(self) -> tuple[float, float] | None:
+        """The outcome's rate without an offer and with one, under the smallest detectable effect."""
+        if self.detectable_effect is None:
+            return None
+        formulation = self.design.formulation
+        diagnostics = formulation.diagnostics_for(
+            replace(formulation.options.effect, size=self.detectable_effect)
+        )
+        return diagnostics.outcome_rates(self.design.stand_in_chances)
+
+    @cached_property
+    def power(self) -> float | None:
+        """The chance that the sample detects the assumed effect."""
+        return self.design.power(self.sample) if self.sample and self.design.sample_size else None
+
+    @property
+    def is_enough(self) -> bool | None:
+        """Whether the sample is as large as the assumed effect needs."""
+        needed = self.design.sample_size
+        return needed <= self.sample if needed and self.sample else None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether all who are in the lottery have the same chance."""
+        chances = self.design.stand_in_chances[self.design.formulation.stand_in.free]
+        return bool(np.ptp(chances) < _SAME)
+
+    @property
+    def years_needed(self) -> float | None:
+        """How many years' arrivals the assumed effect needs."""
+        needed, arrivals = self.design.sample_size, self.design.formulation.options.arrivals
+        return needed / arrivals if needed and arrivals else None
+
+    @property
+    def neediest_unserved_a_year(self) -> float | None:
+        """Of a year's arrivals, those whom need alone would serve and this design does not."""
+        arrivals = self.design.formulation.options.arrivals
+        return None if arrivals is None else self.design.neediest_unserved * arrivals / 1000
+
+    @property
+    def offers_a_year(self) -> tuple[int, int] | None:
+        """The fewest and most offers that chance explains, in about 19 years of 20."""
+        arrivals, share = self.design.formulation.options.arrivals, self.design.treated_share
+        if arrivals is None:
+            return None
+        # Who arrives is chance too, so each arrival is offered a place with the mean chance.
+        mean, spread = arrivals * share, _Z_95 * math.sqrt(arrivals * share * (1 - share))
+        return max(0, math.floor(mean - spread)), math.ceil(min(arrivals, mean + spread))
+
+    def figures(self) -> dict[str, Any]:
+        """For needlot's own use: what planning adds to a design's own figures."""
+        return {
+            "budget": self.design.formulation.options.budget,
+            "sample": self.sample,
+            "outcome_rate": self.design.outcome_rate,
+            "detectable_effect": self.detectable_effect,
+            "detectable_rates": self.detectable_rates,
+            "power": self.power,
+            "years_needed": self.years_needed,
+            "offers_a_year": self.offers_a_year,
+            "neediest_unserved_a_year": self.neediest_unserved_a_year,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its name, figures and command, ready for JSON. `neediest_unserved` is of 1,000 arrivals."""
+        design = self.design
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "focus": self.focus,
+            "targeting": design.targeting,
+            "sample_size": design.sample_size,
+            "sample_size_ratio": design.sample_size_ratio,
+            "neediest_unserved": design.neediest_unserved,
+            **self.figures(),
+            "margin": design.margin and design.margin.to_dict(),
+            "command": self.command,
+        }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Planning(Shown):
+    """The few real choices, side by side. From `Problem.plan`.
+
+    Attributes:
+        chosen: The choice that was asked for. It is one of `options`.
+        options: Every choice that the limits allow.
+        impossible: By kind, why each other choice is left out.
+    """
+
+    chosen: Alternative
+    options: tuple[Alternative, ...]
+    impossible: Mapping[str, str]
+
+    @classmethod
+    def of(cls, design: Design, sample: int | None = None) -> "Planning":
+        """For needlot's own use: the choices beside `design`. `sample` stands in for arrivals and years."""
+        formulation = design.formulation
+        options, sample = formulation.options, formulation.options.sample or sample
+        chosen = Alternative(_kind_of(options.focus), design, sample)
+        foci = {"everyone": None, "neediest": f"top:{options.budget:.3g}", "margin": "margin"}
+        found, impossible = [], {}
+
+        def attempt(kind: str, aim: Callable[[], float], **changes: Any) -> None:
+            try:
+                other = (
+                    Formulation(formulation.loaded, options.changed(**changes)) if changes else formulation
+                )
+                found.append(Alternative(kind, Design.of(other, aim()), sample, changes))
+            except NeedlotError as error:
+                impossible[kind] = error.message
+
+        attempt("plain", lambda: 0.0, **_for_plain_lottery(formulation))
+        for kind, focus in (foci | {chosen.kind: options.focus}).items():
+            if kind == chosen.kind:
+                found.append(chosen)
+            else:
+                attempt(kind, lambda: design.aim, focus=focus)
+        attempt("less_targeting", lambda: _less_targeting(chosen))
+        return cls(chosen, tuple(found), impossible)
+
+    @property
+    def best(self) -> Alternative:
+        """The choice that needs the fewest people for the assumed effect, whatever it costs the neediest."""
+        return min((self.chosen, *self.options), key=_effort)
+
+    def relative_sample(self, option: Alternative) -> float:
+        """The sample that `option` needs over that of the first choice, the plain lottery.
+
+        A design's own ratio is to a plain lottery that asks the same question, so those cannot be compared.
+        """
+        return _effort(option) / _effort(self.options[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The chosen `design`, all the `options`, and those that are `impossible`, ready for JSON."""
+        return {
+            "design": self.chosen.design.to_dict() | self.chosen.figures(),
+            "options": [
+                option.to_dict()
+                | {"chosen": option is self.chosen, "relative_sample": self.relative_sample(option)}
+                for option in self.options
+            ],
+            "impossible": dict(self.impossible),
+        }
+
+    def summary(self) -> "report.Summary":
+        return report.planning_summary(self)
+
+
+def _effort(option: Alternative) -> float:
+    """The sample size; where there is none, a number in proportion to it, for one effect that is the same for all."""
+    design = option.design
+    diagnostics = design.formulation.diagnostics
+    return design.sample_size or diagnostics.variance(design.stand_in_chances) / diagnostics.share or 1.0
+
+
+def _kind_of(focus: str | None) -> str:
+    if focus is None:
+        return "everyone"
+    if focus == "margin":
+        return "margin"
+    return "neediest" if focus.strip().lower().startswith("top:") else "group"
+
+
+def _for_plain_lottery(formulation: Formulation) -> dict[str, Any]:
+    """With no targeting, these changes make the most precise design the one with equal chances."""
+    options = formulation.options
+    changes: dict[str, Any] = {} if options.focus is None else {"focus": None}
+    # Variances given in columns also set the sample size, so they stay.
+    if options.variance.model != "agnostic" and not options.variance.columns:
+        changes["variance"] = "agnostic"
+    # Chances would otherwise stop at one half, and leave places empty.
+    if options.budget > 0.5 and not options.fill and not options.constraints:
+        changes["fill"] = True
+    return changes
+
+
+def _less_targeting(chosen: Alternative) -> float:
+    """The most round targeting for which the sample is enough; failing that, half-way to the least."""
+    formulation, aim = chosen.design.formulation, chosen.design.targeting
+    least = formulation.span[0]
+    levels = [step / _STEPS for step in range(_STEPS, 0, -1) if least + _SAME < step / _STEPS < aim - _SAME]
+    if not levels:
+        raise NeedlotError("This design has hardly more targeting than the least that is useful.")
+    if chosen.sample and chosen.is_enough is False:
+        near = None
+        for level in levels:
+            try:
+                near = formulation.approximate(level, near)
+            except ConvergenceError:
+                continue
+            if (formulation.measure(near).sample_size or 0) <= chosen.sample:
+                return level
+    return levels[(len(levels) - 1) // 2]
