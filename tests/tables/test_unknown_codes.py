@@ -100,8 +100,8 @@ def test_a_misspelt_column_is_doubted_and_the_given_table_is_unchanged():
 
 def test_an_outcome_is_not_a_risk():
     cohort = {"decile": column("decile"), "returned": column("binary"), "risk": column("risk")}
-    for score, risk in (("decile", "returned"), ("returned", None)):
-        with pytest.raises(nl.NeedlotError, match="only 0 and 1"):
-            nl.Problem(cohort, score, 0.3, risk=risk)
+    with pytest.raises(nl.NeedlotError, match="only 0 and 1"):
+        nl.Problem(cohort, "decile", 0.3, risk="returned")
+    assert nl.Problem(cohort, "returned", 0.3).rct.sample_size is None
     assert nl.Problem(cohort, "decile", 0.3, risk="risk").rct.sample_size
     assert nl.Problem(cohort, "returned", 0.3, risk=0.4).rct.sample_size

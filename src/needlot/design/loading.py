@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from needlot import words
+from needlot.arrays import Floats
 from needlot.design.cohort import Cohort
 from needlot.design.focus import find_subset
 from needlot.design.households import neediest_members, refuse_unequal_weights
@@ -186,7 +187,7 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "model": variance.model,
             "ratio": variance.ratio,
             "variance_columns": variance.columns,
-            "risk_is_score": is_unstated and scale.kind == "probability",
+            "risk_is_score": is_unstated and scale.kind == "probability" and not _is_yes_or_no(cohort.need),
             "risk_curve": cohort.risk_curve,
             "risk_column": risk if isinstance(risk, str) else None,
             "base_rate": None if isinstance(risk, str) else risk,
@@ -196,7 +197,7 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "take_up": effect.take_up,
         }
     )
-    _refuse_outcome_as_risk(outcome, cohort, scale)
+    _refuse_outcome_as_risk(outcome, cohort)
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
         raise NeedlotError(
             Message(
@@ -217,19 +218,19 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
     return outcome
 
 
-def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort, scale: Scale) -> None:
-    """Risks of only 0 and 1 say that outcomes are certain, so the study would seem to need far too few people."""
-    if not (outcome.risk_column or outcome.risk_is_score):
-        return
-    risks = np.asarray(outcome.risk(cohort.people))
-    if risks.min() == 0 and risks.max() == 1 and ((risks == 0) | (risks == 1)).all():
+def _is_yes_or_no(values: Floats) -> bool:
+    """Such risks would say that outcomes are certain, so the study would seem to need far too few people."""
+    return bool(values.min() == 0 and values.max() == 1 and ((values == 0) | (values == 1)).all())
+
+
+def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort) -> None:
+    if outcome.risk_column and _is_yes_or_no(cohort.people.numbers[outcome.risk_column]):
         raise NeedlotError(
             Message(
-                "Column {} {} each person's risk, but holds only 0 and 1, as an outcome does. That would make the "
+                "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That would make the "
                 "study look far smaller than it must be. To learn the risk from past outcomes, name their column "
                 "with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
-                quoted(outcome.risk_column or scale.column),
-                "is named as" if outcome.risk_column else "would be taken for",
+                quoted(outcome.risk_column),
                 opt.RISK_FROM,
                 opt.RISK,
                 opt.BASE_RATE,
