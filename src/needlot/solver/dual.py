@@ -94,12 +94,15 @@ class _Dual:
         feature_prices = self.program.rows.T @ prices + self.pull
         response = self.program.respond(feature_prices)
         excess = self.program.rows @ response.means - self.program.bounds
-        if not np.isfinite(excess).all() or prices.max() > _RUNAWAY_PRICE:
+        if not np.isfinite(excess).all():
             raise NoSolution(proven=False)
         rounding = _ROUNDING_PER_PRICE * prices.sum()
         value = response.objective + prices @ excess
         if not self.pull.any() and value - rounding > self.ceiling:
             raise NoSolution(proven=True)
+        # A limit that no chance can ease has no curvature, so one step can prove it impossible and run away too.
+        if prices.max() > _RUNAWAY_PRICE:
+            raise NoSolution(proven=False)
         return Solution(prices, feature_prices, response, excess)
 
     def scale(self, point: Solution) -> float:
