@@ -1,6 +1,8 @@
 """The solver beside CVXPY with Clarabel. needlot's times include reading the arrays and sorting them."""
 
+import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
@@ -27,8 +29,28 @@ def with_cvxpy(frame):
     return problem.solve(cp.CLARABEL) / len(u)
 
 
-def with_needlot(frame):
-    return nl.Problem(frame, "risk", 0.3).solve(0.9).objective
+def with_needlot(frame, focus=None):
+    return nl.Problem(frame, "risk", 0.3, focus=focus).solve(0.9).objective
+
+
+def margin_beside_paper(size):
+    frame = cohort(size)
+    jobs = {
+        "one design": lambda focus: with_needlot(frame, focus),
+        "50-point frontier": lambda focus: nl.Problem(frame, "risk", 0.3, focus=focus).frontier(50),
+    }
+    for name, job in jobs.items():
+        # In turns, so that a busy machine slows both alike.
+        runs = [[seconds(partial(job, focus)) for focus in ("margin", None)] for _ in range(9)]
+        margin, paper = np.min(runs, axis=0)
+        report(f"at the margin over the paper's, {name}, {size:,}", margin / paper, "x", below=1)
+
+
+# `bench_design.py SIZE` runs this comparison alone.
+for size in map(int, sys.argv[1:] or (5_000, 100_000, 1_000_000)):
+    margin_beside_paper(size)
+if sys.argv[1:]:
+    sys.exit()
 
 
 small, medium, large = cohort(30_000), cohort(100_000), cohort(1_000_000)

@@ -66,3 +66,19 @@ class Primal:
             warnings.simplefilter("ignore")
             problem.solve(cp.CLARABEL, tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy)
         return problem.value
+
+    def overlap(self, targeting, gain, more=lambda p: [], fixed=None):
+        """The most E[gain p(1-p)]. `fixed` holds the chances that bands set, and NaN for the rest."""
+        fixed = np.full(len(self.u), np.nan) if fixed is None else fixed
+        free = np.flatnonzero(np.isnan(fixed))
+        chances = cp.Variable(len(free))
+        p = np.nan_to_num(fixed) + np.eye(len(self.u))[:, free] @ chances
+        limits = [row @ p <= bound for row, bound in self.rows]
+        limits += [chances >= self.gamma, chances <= 1 - self.gamma]
+        limits += [(self.w * self.u) @ p >= targeting * self.best]
+        goal = (self.w * gain)[free] @ (chances - cp.square(chances))
+        problem = cp.Problem(cp.Maximize(goal), limits + more(p))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem.solve(cp.CLARABEL, tol_feas=1e-10, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+        return problem.value

@@ -88,9 +88,9 @@ class Diagnostics:
 
     def _weighted(self, values: Callable[[People], Values], p: Values) -> float:
         """The mean over the covered people, each counted as the estimand counts them."""
-        covered, weight = part(p, self.covered), self.rules.question.weight
-        total = self.within.mean_of(lambda people, rows: weight(part(covered, rows)) * values(people))
-        return total / self.within.mean_of(lambda _, rows: weight(part(covered, rows)))
+        weight = self.rules.question.weight(part(p, self.covered))
+        total = self.within.mean_of(lambda people, rows: part(weight, rows) * values(people))
+        return total / self.within.mean(weight)
 
     def effect_for(self, p: Values) -> float:
         """The assumed fall that a study with these chances estimates. `effect` is the plain average."""
@@ -111,23 +111,22 @@ class Diagnostics:
         """
         if self.rules.estimand is None:
             return self._bound(self.rules.outcome.variances, p) + self.effect_variance
+        return self._objective_and_variance(p)[1]
+
+    def _objective_and_variance(self, p: Values) -> tuple[float, float]:
+        if self.rules.estimand is None:
+            return self._bound(self.rules.outcome.weights, p), self.variance(p)
         covered, effect = part(p, self.covered), self.effect_for(p)
         overlap = self.within.mean_of(lambda _, rows: self.rules.question.weight(part(covered, rows)))
         added = self.within.mean_of(lambda people, rows: self.added(people, part(covered, rows), effect))
-        return added / overlap**2 * ((self.effect / effect) ** 2 if effect else 1.0)
+        objective = (self.effect / effect if effect else 1.0) / overlap
+        return objective, added * objective**2
 
     def added(self, people: People, p: Values, effect: float) -> Values:
         """Each person's term in formula (margin-size) of docs/method.md."""
         outcome, weight = self.rules.outcome, self.rules.question.weight(p)
         without, offered = outcome.variances(people)
         return weight * (offered * (1 - p) + without * p + weight * (outcome.fall(people) - effect) ** 2)
-
-    def objective(self, p: Values) -> float:
-        if self.rules.estimand is None:
-            return self._bound(self.rules.outcome.weights, p)
-        covered = part(p, self.covered)
-        overlap = self.within.mean_of(lambda _, rows: self.rules.question.weight(part(covered, rows)))
-        return (self.effect / self.effect_for(p) if self.effect else 1.0) / overlap
 
     def loss_per_objective(self, objective: float, floor: float) -> float:
         """How far the solver's loss moves for each unit of `objective`: this converts its gap and prices."""
@@ -160,13 +159,14 @@ class Diagnostics:
 
     def measure(self, p: Floats | float) -> Figures:
         utility = self.cohort.mean_of(lambda people, rows: part(p, rows) * people.need)
+        objective, variance = self._objective_and_variance(p)
         return Figures(
-            self.objective(p),
+            objective,
             self.cohort.mean(p),
             utility,
             utility / self.mean_need,
             utility / self.best_utility,
-            *self.size_and_ratio(self.variance(p)),
+            *self.size_and_ratio(variance),
             1000 * self.cohort.mean_of(lambda _, rows: (1 - part(p, rows)) * self.neediest[rows]),
         )
 

@@ -144,10 +144,14 @@ class Optimiser:
 
     @cached_property
     def even(self) -> tuple[float, float]:
-        """The one chance for everyone in the lottery that uses every place, and its targeting."""
-        weights = self.cohort.weights[self.free]
-        chance = float(self.program.bounds[0] / weights.sum())
-        utility = chance * float(weights @ self.cohort.need[self.free])
+        """The one chance in the lottery that uses every place, and its targeting.
+
+        People with no need and no weight in the objective stay at 1/2, where a free place leaves them.
+        """
+        people, weights = self.cohort.people.take(self.free), self.cohort.weights[self.free]
+        idle = (people.need == 0) & (self.rules.objective(people).weights[0] == 0)
+        chance = float((self.program.bounds[0] - weights[idle].sum() / 2) / (weights[~idle].sum() or 1))
+        utility = chance * float(weights @ people.need)
         return chance, float(self.program.bounds[-1] + utility / self.best_utility)
 
     @cached_property
