@@ -24,6 +24,7 @@ def frontier_bands(
 
     `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
+    Each person's risk is taken as known, even where `risk_from` learnt it from the cohort.
 
     Args:
         frontier: What `Problem.frontier` returns.

@@ -33,8 +33,11 @@ class Discontinuity:
 def discontinuity(formulation: Formulation, seed: int = 0) -> Discontinuity | None:
     """The variance in formula (jump) of docs/method.md, and the sample that it needs.
 
-    None where the score has too few distinct values near the cutoff to give a bandwidth.
+    None where the score has too few distinct values near the cutoff to give a bandwidth. None also for the
+    effect at the margin, which weighs people by p (1 - p): strictly by need, nobody has any such weight.
     """
+    if formulation.rules.estimand == "margin":
+        return None
     diagnostics, outcome = formulation.diagnostics, formulation.rules.outcome
     cohort = diagnostics.cohort
     x = cohort.need - formulation.cutoff

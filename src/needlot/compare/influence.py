@@ -16,6 +16,8 @@ def size_influence(formulation: Formulation, optimum: Optimum) -> Floats:
 
     It is on the logarithm of the sample size, or of its ratio where there is no size.
     """
+    if formulation.rules.estimand == "margin":
+        return _at_margin(formulation, optimum)
     diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
     p = formulation.stand_in.chances(optimum)
     inside = formulation.rules.covered(cohort.people) / diagnostics.share
@@ -30,6 +32,36 @@ def size_influence(formulation: Formulation, optimum: Optimum) -> Floats:
     if formulation.lottery.sample_size is None:
         return influence - on_variance(np.full(len(p), formulation.options.budget))
     return influence - 2 * inside * deviation / diagnostics.effect - (inside - 1)
+
+
+def _at_margin(formulation: Formulation, optimum: Optimum) -> Floats:
+    p = formulation.stand_in.chances(optimum)
+    direct, slope = _margin_at_fixed_chances(formulation, p)
+    influence = direct + _through_prices(formulation, optimum, p, slope)
+    if formulation.lottery.sample_size is None:
+        plain = formulation.options.budget * formulation.rules.in_lottery(formulation.stand_in.cohort.people)
+        return influence - _margin_at_fixed_chances(formulation, plain)[0]
+    return influence
+
+
+def _margin_at_fixed_chances(formulation: Formulation, p: Floats) -> tuple[Floats, Floats]:
+    """Each person's influence on log(E[noise] / E[w fall]²), and its slope in their own chance.
+
+    With w = p (1 - p), people who are always or never served weigh nothing, so bands need no term.
+    """
+    cohort, outcome = formulation.stand_in.cohort, formulation.rules.outcome
+    (without, offered), fall = outcome.variances(cohort.people), outcome.fall(cohort.people)
+    w, w_slope = p * (1 - p), 1 - 2 * p
+    mass, signal = cohort.mean(w), cohort.mean(w * fall)
+    deviation = fall - signal / mass
+    inner = offered * (1 - p) + without * p + w * deviation**2
+    noise = w * inner
+    noise_slope = w_slope * inner + w * (without - offered + w_slope * deviation**2)
+    total = cohort.mean(noise)
+    # A unit of w adds to the signal, and moves the effect about which the deviations are taken.
+    by_weight = -2 * fall / signal - 2 * cohort.mean(w * w * deviation) * deviation / (mass * total)
+    direct = noise / total + by_weight * w
+    return direct - cohort.mean(direct), noise_slope / total + by_weight * w_slope
 
 
 def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope: Floats) -> Floats:

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from needlot import words
 from needlot.arrays import Floats
+from needlot.design.households import neediest_members
 from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
 from needlot.design.results import Design
@@ -21,6 +22,7 @@ from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 from needlot.tables import Data, read_table
 from needlot.tables.cells import is_missing
+from needlot.tables.id_column import read_ids
 
 _LEAST_EVENTS = 20
 # The search stops at this width, far below the sampling error of any real recall.
@@ -55,7 +57,8 @@ def solve_real_recall(
 
     Args:
         problem: The `Problem` to solve.
-        holdout: A table with the policy's columns, of people whom the score was not fitted to.
+        holdout: A table with the policy's columns, of people whom the score was not fitted to. Under
+            `household`, it needs that column too, and each household counts once, at its neediest member.
         outcome: Its yes/no column of true outcomes.
         recall: The least share of those with the outcome that is offered a place.
         confidence: Reach that recall this surely, not on average.
@@ -113,13 +116,23 @@ def solve_real_recall(
 def _had_outcome(
     holdout: Data, outcome: str, policy: Policy, options: DesignOptions
 ) -> tuple[People, Floats]:
-    table = read_table(holdout, [*policy.columns, outcome], optional=[*filter(None, [options.weight])])
+    columns = [*policy.columns, outcome, *filter(None, [options.household])]
+    table = read_table(holdout, list(dict.fromkeys(columns)), optional=[*filter(None, [options.weight])])
     if options.drop_missing:
         needed = [
             name for name in table.columns if not (options.missing_group and name in policy.file.groups)
         ]
+        # Someone with no household is alone, not missing.
+        needed = [
+            name for name in needed if not (options.household and name == table.name(options.household))
+        ]
         table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
-    table = table.take(table.binary(outcome, Message("Fill it in, or give {}.", opt.DROP_MISSING)) == 1)
+    outcomes = table.binary(outcome, Message("Fill it in, or give {}.", opt.DROP_MISSING))
+    counted = outcomes == 1
+    if options.household:
+        homes = read_ids(table, options.household, required=False)
+        counted &= neediest_members(homes, policy.allocator.people(table), outcomes)
+    table = table.take(counted)
     counts = np.ones(len(table))
     if options.weight and table.has(options.weight):
         counts = table.measured(options.weight)
@@ -129,8 +142,9 @@ def _had_outcome(
     if counts.sum() < _LEAST_EVENTS:
         raise NeedlotError(
             Message(
-                "Only {:g} people in {} had the outcome, and real recall needs {}. Give a larger {}.",
+                "Only {:g} {} in {} had the outcome, and real recall needs {}. Give a larger {}.",
                 counts.sum(),
+                "households" if options.household else "people",
                 table.source,
                 _LEAST_EVENTS,
                 opt.HOLDOUT,

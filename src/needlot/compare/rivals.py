@@ -1,6 +1,6 @@
 """Other ways to give out the same places, measured as the frontier is."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,18 +30,24 @@ _NEAR_ENOUGH = 1e-5
 class Rivals(Shown):
     """Other ways to give out the places. From `rivals`. None keeps to any limit but the budget.
 
+    Each rule's sample is for the problem's own estimand. At the margin, that is the effect at the margin which
+    the rule's own chances make.
+
     Attributes:
         rct: The plain lottery.
         need_based_recall: The share of all need that serving strictly by need would meet.
-        discontinuity: A regression discontinuity at the cutoff, where the score allows one.
+        discontinuity: A regression discontinuity at the cutoff, where the score allows one; never at
+            the margin.
         curves: Under "Tie-breaker", "Scaling" and "Softmax", the figures by the rule's setting: the
             share in the middle band, or the temperature.
+        formulation: For needlot's own use.
     """
 
     rct: Figures
     need_based_recall: float
     discontinuity: Discontinuity | None
     curves: dict[str, dict[float, Figures]]
+    formulation: Formulation | None = field(default=None, compare=False)
 
     def ratio_at(self, name: str, targeting: float) -> float | None:
         """A rule's sample, over the plain lottery's, at this targeting; None if it cannot get there."""
@@ -105,6 +111,7 @@ def rivals(problem: Problem | Design) -> Rivals:
         diagnostics.best_utility / diagnostics.mean_need,
         discontinuity(formulation),
         curves,
+        formulation,
     )
 
 
@@ -113,8 +120,11 @@ def _curve(formulation: Formulation, name: str) -> dict[float, Figures]:
     for setting, p in _FAMILIES[name](
         diagnostics.cohort, formulation.options.budget, formulation.rules.gamma
     ):
-        # With no chance at all for someone covered, no sample is large enough.
-        if p[diagnostics.covered].min() < _LEAST_CHANCE:
+        # With no chance at all for someone covered, no sample is large enough. The margin only leaves them out.
+        if formulation.rules.estimand == "margin":
+            points[setting] = diagnostics.measure(np.maximum(p, _LEAST_CHANCE))
+        elif p[diagnostics.covered].min() < _LEAST_CHANCE:
             break
-        points[setting] = diagnostics.measure(p)
+        else:
+            points[setting] = diagnostics.measure(p)
     return points

@@ -19,13 +19,17 @@ _SLACK = 1e-7
 
 @dataclass(frozen=True)
 class OtherEffect:
-    """An effect of `times` the planned size, whose mean fall is `average`."""
+    """An effect of `times` the planned size, whose mean fall for the estimand is `average`.
+
+    `rates` are the outcome's, without an offer and with one, where it is a yes or a no.
+    """
 
     shape: str
     times: float
     average: float
     sample_size: int | None
     sample_size_ratio: float
+    rates: tuple[float, float] | None = None
 
 
 def other_effects(design: Design) -> list[OtherEffect]:
@@ -41,17 +45,18 @@ def other_effects(design: Design) -> list[OtherEffect]:
     # Shapes are compared at the same average effect, since "10%" means something else in each.
     mean_risk = cohort.mean(outcome.risk(cohort.people))
     average = effect.size * (mean_risk if effect.shape == "proportional" else 1)
-    found = []
+    found, p = [], design.stand_in_chances
     for shape in SHAPES if outcome.is_binary else (effect.shape,):
         size = average / (mean_risk if shape == "proportional" else 1)
         for times in _EFFECT_MULTIPLES:
             if outcome.is_binary and size * times > 1:
                 continue
             diagnostics = formulation.diagnostics_for(replace(effect, shape=shape, size=size * times))
-            needed, ratio = diagnostics.size_and_ratio(diagnostics.variance(design.stand_in_chances))
+            needed, ratio = diagnostics.size_and_ratio(diagnostics.variance(p))
             if (shape, times) == (effect.shape, 1):
                 needed, ratio = design.sample_size, design.sample_size_ratio
-            found.append(OtherEffect(shape, times, diagnostics.effect, needed, ratio))
+            fall, rates = diagnostics.effect_for(p), diagnostics.outcome_rates(p)
+            found.append(OtherEffect(shape, times, fall, needed, ratio, rates))
     return found
 
 
@@ -63,6 +68,7 @@ class OtherParity:
     parities: list[Parity]
     figures: Figures | None
     gaps: dict[str, float]
+    rates: tuple[float, float] | None = None
 
 
 def other_parities(design: Design) -> list[OtherParity]:
@@ -86,5 +92,6 @@ def other_parities(design: Design) -> list[OtherParity]:
         gaps = {
             on: max(group[on] for group in groups) - min(group[on] for group in groups) for on in PARITIES
         }
-        found.append(OtherParity(column, parities, tried.diagnostics.measure(p), gaps))
+        figures, rates = tried.diagnostics.measure(p), tried.diagnostics.outcome_rates(p)
+        found.append(OtherParity(column, parities, figures, gaps, rates))
     return found
