@@ -68,7 +68,8 @@ def test_every_figure_is_for_the_people_at_the_margin():
     balance = next(row for row in found.balance if row.name == "risk")
     assert (balance.without_offer, balance.with_offer) == pytest.approx((mean, mean), abs=0.01)
     tails = [np.average(side, weights=weight) for side in (risk < found.margin.low, risk > found.margin.high)]
-    assert tails == pytest.approx([0.1, 0.1], abs=0.001)
+    assert all(0.08 < tail <= 0.1 for tail in tails)
+    assert found.margin.share == pytest.approx(1 - sum(tails))
 
 
 def test_outcomes_missing_far_from_the_margin_matter_little():

@@ -1,5 +1,6 @@
 """Whose effect is estimated. An estimand is a weight on each person, and the estimator is the same for all."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,8 +11,12 @@ from needlot.arrays import Floats
 
 Estimand = Literal["average", "margin"]
 
-# The range of scores at the margin holds this much of the weight, with equal shares left at each end.
+# The range of scores at the margin holds at least this much of the weight, with equal shares left at each end.
 _MIDDLE = 0.8
+# Its ends are rounded outwards, so that they are nobody's own, to at least this many steps of the scores.
+_LEAST_STEPS = 15
+# Points that were turned into need and back are whole again at this many decimals.
+_DECIMALS = 9
 
 
 def target(estimand: Estimand, p: Floats) -> Floats | None:
@@ -48,6 +53,11 @@ class AtMargin:
 
 
 def at_margin(name: str | None, score: Floats, draws: Draws) -> AtMargin:
+    score = score.round(_DECIMALS)
     low, high = quantiles(score, draws, [(1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2]).tolist()
+    if width := float(np.ptp(score)):
+        step = 10.0 ** math.floor(math.log10(width / _LEAST_STEPS))
+        low = round(step * math.floor(round(low / step, _DECIMALS)), _DECIMALS)
+        high = round(step * math.ceil(round(high / step, _DECIMALS)), _DECIMALS)
     inside = (score >= low) & (score <= high)
     return AtMargin(name, low, high, float(np.average(inside, weights=draws.target)), int(inside.sum()))

@@ -21,10 +21,6 @@ def estimates_chart(analysis: Analysis) -> charts.Spec:
     return AnalysisText(analysis).chart()
 
 
-def _score(value: float) -> str:
-    return f"{value:,.0f}" if abs(value - round(value)) < 1e-9 else words.number(value)
-
-
 class AnalysisText:
     def __init__(self, analysis: Analysis) -> None:
         self.of, self.options = analysis, analysis.options
@@ -81,7 +77,9 @@ class AnalysisText:
         )
 
     def at_margin(self, margin: AtMargin) -> str:
-        low, high = (_score(end) if margin.score else words.percent(end) for end in (margin.low, margin.high))
+        low, high = (
+            f"{end:,.10g}" if margin.score else words.share(end) for end in (margin.low, margin.high)
+        )
         span = low if low == high else f"from {low} to {high}"
         return (
             'This answers "would more places help?": it is the effect on the people whom a few more offers '
