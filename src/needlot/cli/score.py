@@ -1,43 +1,127 @@
 """needlot score"""
 
+from needlot import words
 from needlot.cli.command import command
 from needlot.cli.common import JSON, READING, file, file_argument
-from needlot.cli.output import emit_table, progress, show
+from needlot.cli.output import emit_table, progress, show, write_out
+from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
 from needlot.options import scoring as opt
 from needlot.options.kinds import FileName
 from needlot.report.summary import Summary
 
-HISTORY = file_argument("HISTORY", "Past people, with the outcome that each had.")
-OUT = Option(
-    "out", FileName(), "The table with scores added: the history, or else the second table.", required=True
+HISTORY = file_argument(
+    "HISTORY", "Past people, with the outcome that each had; or new people, for a scorecard."
 )
+OUT = Option("out", FileName(), "The table with scores added: the history, or else the second table.")
 APPLY = Option("apply", FileName("PEOPLE"), "A second table to score.")
+SCORECARD = Option("scorecard", FileName(), "A saved scorecard to score with. Nothing is then fitted.")
+_RENAME = Message("Name the new score with {}.", opt.COLUMN)
 
 
 @command(
     HISTORY,
     sections={
-        "Usual options": (opt.OUTCOME, OUT, opt.ID, opt.EXCLUDE, APPLY, JSON),
+        "Usual options": (opt.OUTCOME, OUT, opt.ID, opt.USE, opt.EXCLUDE, APPLY, JSON),
+        "A scorecard, which can be saved": (opt.MODEL, opt.SAVE, SCORECARD, opt.ARRIVED, opt.ON),
         "Further options": (opt.GROUP, opt.HOLDOUT, opt.DROP_MISSING, opt.COLUMN, opt.SEED),
         **READING,
     },
     example="needlot score history.csv --outcome returned --id client_id --out scored.csv",
 )
 def score(given: Given) -> None:
-    """Build a need score from a history of outcomes."""
+    """Build a need score from a history of outcomes, or apply a saved one."""
+    if SCORECARD in given:
+        _with_saved(given)
+    else:
+        _check_fit(given)
+        _fit(given)
+
+
+def _check_fit(given: Given) -> None:
+    fault = None
+    if opt.OUTCOME not in given:
+        fault = Message("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
+    elif opt.SAVE in given and given[opt.MODEL] != "scorecard":
+        fault = Message(
+            "A forest cannot be saved. With {}, give {}.", opt.SAVE, opt.MODEL.set_to("scorecard")
+        )
+    elif OUT not in given and (APPLY in given or opt.SAVE not in given):
+        fault = Message("Give {}, the file to write the scores to.", OUT)
+    elif opt.ON in given:
+        fault = Message("{} is for use with {}. For a history, give {}.", opt.ON, SCORECARD, opt.ARRIVED)
+    elif OUT in given and opt.SAVE in given and given[OUT].resolve() == given[opt.SAVE].resolve():
+        fault = Message("{} and {} name the same file. Give each its own.", OUT, opt.SAVE)
+    if fault:
+        raise NeedlotError(fault)
+
+
+def _fit(given: Given) -> None:
     from needlot.scoring import fitting
     from needlot.tables import read_table
-    from needlot.tables.writing import check_table_target
+    from needlot.tables.writing import check_table_target, check_target, table_bytes
 
-    history, apply = given[HISTORY], given.get(APPLY)
-    check_table_target(given[OUT], (history, apply))
+    history, apply, out, save = given[HISTORY], given.get(APPLY), given.get(OUT), given.get(opt.SAVE)
+    if out:
+        check_table_target(out, (history, apply))
+    if save:
+        check_target(save, (history, apply))
     people = apply and read_table(file(apply, given), everything=True)
     if people:
-        people.refuse_taken(given[opt.COLUMN], Message("Name the new score with {}.", opt.COLUMN))
+        people.refuse_taken(given[opt.COLUMN], _RENAME)
     with progress() as advance:
         scoring = fitting.score(file(history, given), **given.keywords(opt.PLAIN), progress=advance)
-    emit_table(scoring.apply(people) if people else scoring.table, given[OUT], history, apply)
+    files = {save: scoring.scorecard.to_json().encode()} if save else {}
+    if out:
+        scored = scoring.apply(people) if people else scoring.table
+        if files:
+            files[out] = table_bytes(scored, out)
+        else:
+            emit_table(scored, out, history, apply)
+    if files:
+        write_out(files, history, apply)
     summary = scoring.summary()
     more = scoring.surprises(people) if people else []
     show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), given[JSON])
+
+
+def _with_saved(given: Given) -> None:
+    from needlot.scoring.scorecard import Scorecard
+    from needlot.tables import read_table
+    from needlot.tables.dates import read_dates
+    from needlot.tables.writing import check_table_target
+
+    for option in (*opt.PLAIN, opt.SAVE, APPLY):
+        if option in given and option not in (opt.ID, opt.ARRIVED, opt.COLUMN):
+            raise NeedlotError(
+                Message(
+                    "{} is for building a score, and {} is built already. Give only one.", option, SCORECARD
+                )
+            )
+    if OUT not in given:
+        raise NeedlotError(Message("Give {}, the file to write the scores to.", OUT))
+    if opt.ARRIVED in given and opt.ON in given:
+        raise NeedlotError(
+            Message("{} and {} both say when people arrived. Give only one.", opt.ARRIVED, opt.ON)
+        )
+    inputs = given[HISTORY], given[SCORECARD]
+    check_table_target(given[OUT], inputs)
+    card = Scorecard.load(given[SCORECARD])
+    named = [given[option] for option in (opt.ID, opt.ARRIVED) if option in given]
+    people = read_table(file(given[HISTORY], given), [*card.columns, *named], everything=True)
+    column = given.keywords([opt.COLUMN]).get("column", card.column)
+    people.refuse_taken(column, _RENAME)
+    on = read_dates(people, given[opt.ARRIVED]) if opt.ARRIVED in given else given.get(opt.ON)
+    risk, warnings = card.risk(people, on), [*people.unmatched, *card.surprises(people, on)]
+    emit_table(people.with_columns(**{column: risk}), given[OUT], *inputs)
+    said = (
+        f"Scored {words.people(len(risk))} with scorecard {card.fingerprint[:12]}, from "
+        f"{words.joined(card.columns)}. Their mean risk is {words.percent(risk.mean())}."
+    )
+    figures = {
+        "people": len(risk),
+        "mean_risk": float(risk.mean()),
+        "covariates": card.columns,
+        "scorecard": card.fingerprint,
+    }
+    show(Summary([said], warnings), figures, given[JSON])

@@ -1,5 +1,6 @@
 """How good a score is, and which columns are too good to be true."""
 
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from needlot.tables import Table
 from needlot.tables.covariates import Covariates
 
 _GIVES_AWAY = 0.9
+_COLUMNS_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,8 @@ def logistic_line(risk: Floats, outcome: Floats) -> tuple[float, float]:
     return float(fitted.coef_[0, 0]), float(fitted.intercept_[0])
 
 
-def giveaways(table: Table, covariates: Covariates, rows: Ints, outcome: Floats) -> dict[str, float]:
-    """Columns that alone predict the outcome nearly perfectly: learnt on half of `rows`, judged on the rest."""
-    found = {}
-    learn, judge = slice(0, None, 2), slice(1, None, 2)
+def named_cells(table: Table, covariates: Covariates, rows: Ints) -> Iterator[tuple[str, Ints]]:
+    """Each column as a few groups of people."""
     for column in covariates.columns:
         cells: Ints = np.zeros(len(rows), dtype=np.int64)
         for at, part in enumerate(column.encode(table)):
@@ -70,11 +70,33 @@ def giveaways(table: Table, covariates: Covariates, rows: Ints, outcome: Floats)
             else:
                 distinct, codes = np.unique(part[rows], return_inverse=True)
                 cells = codes if len(distinct) <= 40 else quantile_bins(part[rows], 40)
+        yield column.name, cells
+
+
+def giveaways(columns: Iterable[tuple[str, Ints]], outcome: Floats) -> dict[str, float]:
+    """Columns that alone predict the outcome nearly perfectly: learnt on half of the rows, judged on the rest."""
+    found = {}
+    learn, judge = slice(0, None, 2), slice(1, None, 2)
+    for name, cells in columns if np.ptp(outcome[judge]) else ():
         events, people = (np.bincount(cells[learn], counted, 200) for counted in (outcome[learn], None))
         rate = (events + outcome.mean()) / (people + 1)
-        if (
-            np.ptp(outcome[judge])
-            and (auc := roc_auc_score(outcome[judge], rate[cells[judge]])) > _GIVES_AWAY
-        ):
-            found[column.name] = float(auc)
+        # People in one cell tie, so two weighted rows stand for them all.
+        counts = [np.bincount(cells[judge], each, 200) for each in (1 - outcome[judge], outcome[judge])]
+        auc = roc_auc_score(np.repeat([0, 1], 200), np.tile(rate, 2), sample_weight=np.concatenate(counts))
+        if auc > _GIVES_AWAY:
+            found[name] = float(auc)
     return found
+
+
+def influence(widths: Mapping[str, int], x: Floats, risk: Callable[[Floats], Floats]) -> dict[str, float]:
+    """How far a risk moves, on average, when one answer is swapped for another person's. The farthest first.
+
+    The rows of `x` are in random order. Each named column takes up `widths[name]` of its columns.
+    """
+    own, others = risk(x), np.roll(x, 1, axis=0)
+    owner = np.repeat(np.arange(len(widths)), list(widths.values()))
+    moved: list[float] = []
+    for start in range(0, len(widths), _COLUMNS_AT_ONCE):
+        swapped = [np.where(owner == at, others, x) for at in range(len(widths))[start:][:_COLUMNS_AT_ONCE]]
+        moved += np.abs(risk(np.vstack(swapped)).reshape(len(swapped), -1) - own).mean(axis=1).tolist()
+    return dict(sorted(zip(widths, moved, strict=True), key=lambda pair: -pair[1]))

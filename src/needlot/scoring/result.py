@@ -8,11 +8,13 @@ import polars as pl
 
 from needlot import words
 from needlot.arrays import Floats
+from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import scoring as opt
 from needlot.scoring.model import UNSEEN, FoldModels
 from needlot.scoring.quality import Quality
+from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Shown, report
 from needlot.tables import ByColumn, Data, Table, declaring, read_table
 from needlot.tables.cells import is_missing
@@ -26,6 +28,10 @@ class Scorer:
     models: FoldModels
     id: str | None
     fold_of: dict[str, int]
+
+    @property
+    def columns(self) -> list[str]:
+        return self.covariates.names
 
     def risk(self, table: Table) -> Floats:
         folds = np.full(len(table), UNSEEN)
@@ -79,6 +85,8 @@ class Scoring(Shown):
         quality: How good the score is; `groups` has the same by group, and `calibration` by tenth of it.
         warnings: What to know before relying on it.
         held_out: Whether only a held-out share was scored.
+        influence: For each column used, how far a risk moves on average when that answer is swapped for another
+            person's. The column that matters most is first.
     """
 
     risk: Floats
@@ -87,10 +95,25 @@ class Scoring(Shown):
     calibration: list[Quality]  # by tenth of the score
     warnings: list[str]
     _scored: Table
-    _scorer: Scorer
+    _scorer: Scorer | Scorecard
     _column: str
     held_out: bool
+    influence: dict[str, float]
     _missing: ByColumn = ()
+
+    @property
+    def has_scorecard(self) -> bool:
+        """Whether the model is a scorecard."""
+        return isinstance(self._scorer, Scorecard)
+
+    @property
+    def scorecard(self) -> Scorecard:
+        """The scorecard, which can be saved. Any other model has none."""
+        if not isinstance(self._scorer, Scorecard):
+            raise NeedlotError(
+                Message("Only a scorecard can be saved. Give {}.", opt.MODEL.set_to("scorecard"))
+            )
+        return self._scorer
 
     @property
     def table(self) -> pl.DataFrame:
@@ -100,7 +123,7 @@ class Scoring(Shown):
     @property
     def covariates(self) -> list[str]:
         """The columns that the score is predicted from."""
-        return self._scorer.covariates.names
+        return self._scorer.columns
 
     def apply(self, people: Data) -> pl.DataFrame:
         """Another table, with its scores added."""
@@ -110,13 +133,16 @@ class Scoring(Shown):
     def surprises(self, people: Data) -> list[str]:
         """Warnings about a table for `apply`: ways in which it is unlike the history, or too like it."""
         table = self._read(people)
+        if isinstance(self._scorer, Scorecard):
+            return self._scorer.surprises(table)
         # A declared column, such as the outcome, may well be in the history alone.
         notes = [note for note in table.notes if note not in table.unmatched]
         return list(dict.fromkeys([*notes, *self._scorer.surprises(table, self._scored)]))
 
     def _read(self, people: Data) -> Table:
         table = read_table(declaring(people, self._missing), self.covariates, everything=True)
-        self._scorer.covariates.check(table)
+        if isinstance(self._scorer, Scorer):
+            self._scorer.covariates.check(table)
         return table
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,6 +151,8 @@ class Scoring(Shown):
             "groups": {name: asdict(quality) for name, quality in self.groups.items()},
             "calibration": [asdict(quality) for quality in self.calibration],
             "covariates": self.covariates,
+            "influence": self.influence,
+            "scorecard": self.scorecard.fingerprint if self.has_scorecard else None,
         }
 
     def summary(self) -> "report.Summary":

@@ -28,6 +28,10 @@ class NumberColumn:
     has_gaps: bool
     seen: tuple[float, float]  # the least and the greatest
 
+    @property
+    def width(self) -> int:
+        return 1 + self.has_gaps
+
     def read(self, table: Table) -> Floats:
         values = table.try_binary(self.name) if self.is_binary else None
         return table.numbers(self.name, None) if values is None else values
@@ -65,6 +69,10 @@ class DateColumn(NumberColumn):
 class TextColumn:
     name: str
     labels: tuple[str, ...]  # the commonest, folded; the rest share the absence of all of these
+
+    @property
+    def width(self) -> int:
+        return len(self.labels)
 
     def encode(self, table: Table) -> list[Floats]:
         codes = _keys(table, self.name).replace_strict(
@@ -134,10 +142,10 @@ def _as_numbers(table: Table, name: str, notes: list[str]) -> Floats | None:
     try:
         return table.numbers(name, None)
     except FieldError:
-        text = table.text(name)
+        text, counts = table.text(name).alias("cell").value_counts().get_columns()
         parsed = parse_numbers(text, table.declared_mark, table.usual_mark)
-        odd, given = int(parsed.invalid.sum()), int((~is_missing(text)).sum())
-        if not odd or name in table.codes or (odd < 0.05 * given and text.n_unique() > _MOST_LABELS):
+        odd, given = int(counts.filter(parsed.invalid).sum()), int(counts.filter(~is_missing(text)).sum())
+        if not odd or name in table.codes or (odd < 0.05 * given and len(text) > _MOST_LABELS):
             raise
         if odd < given / 2:
             notes.append(f"Column {quoted(name)} mixes numbers and words, and was read as labels.")

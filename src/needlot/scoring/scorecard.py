@@ -1,0 +1,218 @@
+"""Points for each answer, summed and turned into a risk."""
+
+import datetime
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Floats, Ints
+from needlot.errors import FieldError, NeedlotError
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import scoring as opt
+from needlot.scoring.card_file import CardFile, risk_at
+from needlot.scoring.questions import Answer, Question
+from needlot.shown import Shown, report
+from needlot.tables import Data, Table, declaring, read_table
+from needlot.tables.cells import cell_text
+from needlot.tables.dates import Dates, read_dates
+from needlot.tables.writing import at_home, write_files
+
+# One day for everyone, or one for each person.
+Arrival = datetime.date | str | np.datetime64 | Dates | Sequence[datetime.date | str] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Scorecard(Shown):
+    """Points for each answer, which give the same risk on any machine. It prints as a table of points.
+
+    From `score(..., model="scorecard").scorecard`, or `Scorecard.load`. Dates count as days before a person's
+    arrival: the day `on` if it is given (one, or one for each person); else the day in the column that the history
+    had for it, if the table has that too; else today.
+
+    Example:
+        >>> import needlot as nl
+        >>> history = {"stays": [0, 0, 1, 1, 2, 2] * 30, "returned": [0, 0, 0, 1, 1, 1] * 30}
+        >>> card = nl.score(history, "returned", model="scorecard").scorecard
+        >>> card.risk({"stays": [0, 2]}).round().tolist()
+        [0.0, 1.0]
+    """
+
+    _file: CardFile
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Scorecard":
+        """Read a scorecard that was saved."""
+        try:
+            return cls.parse(at_home(path).read_bytes(), str(path))
+        except FileNotFoundError:
+            raise NeedlotError(f"There is no file {path}. Check its name and folder.") from None
+        except OSError as error:
+            raise NeedlotError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from None
+
+    @classmethod
+    def parse(cls, text: str | bytes, source: str = "The scorecard") -> "Scorecard":
+        """Read the text of `to_json`. Messages call it `source`."""
+        return cls(CardFile.parse(text, source))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the scorecard as JSON, which holds nobody's row."""
+        write_files({at_home(path): self.to_json().encode()})
+
+    def to_json(self) -> str:
+        """The text that `save` writes."""
+        return self._file.text()
+
+    @property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the content, whatever its layout."""
+        return self._file.fingerprint()
+
+    @property
+    def column(self) -> str:
+        """The name of the score."""
+        return self._file.column
+
+    @property
+    def outcome(self) -> str:
+        """The name of the outcome whose risk it gives."""
+        return self._file.outcome
+
+    @property
+    def base(self) -> int:
+        """The points that everyone starts with."""
+        return self._file.base
+
+    @property
+    def questions(self) -> tuple[Question, ...]:
+        """Each has a `name`, a `kind` (number, label or date), its known `labels` or its `cuts`, and `points`."""
+        return self._file.questions
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a person's row needs."""
+        return [question.name for question in self.questions]
+
+    def risk(self, people: Data, on: Arrival = None) -> Floats:
+        """Each person's risk, from a table or from a dict of one person's answers."""
+        if (plain := self._plain_answers(people, on)) is not None:
+            return self.risk_of([plain])
+        totals = self.base + sum(
+            np.array(question.cell_points)[question.cells(values)]
+            for question, values in self._read(self._table(people), on)
+        )
+        return risks_at(np.asarray(totals))
+
+    def answers(self, people: Data, on: Arrival = None) -> list[dict[str, Answer]]:
+        """Each person's answers as JSON values, for `risk_of`: a number, a label, days before arrival, or None."""
+        if (plain := self._plain_answers(people, on)) is not None:
+            return [plain]
+        columns = [question.answers(values) for question, values in self._read(self._table(people), on)]
+        names = self.columns
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def risk_of(self, answers: Sequence[Mapping[str, Answer]]) -> Floats:
+        """The risks that `answers` give, whenever and wherever they are replayed."""
+        try:
+            totals = [sum(each.points_for(own[each.name]) for each in self.questions) for own in answers]
+        except KeyError as error:
+            name = error.args[0]
+            raise FieldError(f"The scorecard needs an answer to {quoted(name)}, or None.", name) from None
+        return np.array([risk_at(self.base + total) for total in totals], dtype=float)
+
+    def surprises(self, people: Data, on: Arrival = None) -> list[str]:
+        """Warnings about a table: its blank answers, its labels that the scorecard lacks, and any guess made."""
+        table = self._table(people)
+        blank, unseen = {}, {}
+        all_blank = np.ones(len(table), dtype=bool)
+        for question, values in self._read(table, on):
+            cells, last = question.cells(values), len(question.cell_points) - 1
+            all_blank &= cells == last
+            blank[question.name] = int((cells == last).sum())
+            if question.kind == "label":
+                unseen[question.name] = int((cells == last - 1).sum())
+        found = [note for note in table.notes if note not in table.unmatched]
+        for counts, what, points in (
+            (blank, "Blank answers", "no answer"),
+            (unseen, "Labels that the scorecard does not list", "any other label, so check their spelling"),
+        ):
+            if where := [f"{count:,} in {quoted(name)}" for name, count in counts.items() if count]:
+                found.append(f"{what}: {', '.join(where)}. They got the points for {points}.")
+        if all_blank.any():
+            found.append(
+                f"Rows of {table.source} with nothing to predict from: {all_blank.sum():,}, the first being row "
+                f"{table.rows[all_blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
+            )
+        if self._has_dates and on is None and not self._arrival_column(table):
+            found.append(
+                Message("Dates were counted back from today. For another day of arrival, give {}.", opt.ON)
+            )
+        return list(dict.fromkeys(found))
+
+    def summary(self) -> "report.Summary":
+        return report.scoring_summary(self)
+
+    @property
+    def _has_dates(self) -> bool:
+        return any(question.kind == "date" for question in self.questions)
+
+    def _arrival_column(self, table: Table) -> str | None:
+        name = self._file.arrived
+        return name if name and table.has(name) else None
+
+    def _table(self, people: Data) -> Table:
+        codes = [(question.name, [code]) for question in self.questions for code in question.unknown]
+        table = read_table(people, self.columns, optional=list(filter(None, [self._file.arrived])))
+        return read_table(declaring(table, codes), everything=True) if codes else table
+
+    def _read(self, table: Table, on: Arrival) -> Iterator[tuple[Question, Any]]:
+        column = self._arrival_column(table) if on is None and self._has_dates else None
+        arrivals = read_dates(table, column) if column else _days(on, len(table))
+        return ((question, question.read(table, arrivals)) for question in self.questions)
+
+    def _plain_answers(self, person: Data, on: Arrival) -> dict[str, Answer] | None:
+        """One person whose answers leave no doubt, read without the cost of making a table."""
+        if not isinstance(person, dict) or not all(
+            isinstance(value, str | int | float | datetime.date | None) for value in person.values()
+        ):
+            return None
+        if on is None and self._has_dates and len(person) > len(self.questions):
+            return None  # another column may hold the day of arrival
+        day, answers = _days(on, 1).item(), {}
+        try:
+            for question in self.questions:
+                text = cell_text(person[question.name])
+                answers[question.name] = question.plain_answer(text, day) if text else None
+        except (KeyError, ValueError):
+            return None
+        return answers if any(answer is not None for answer in answers.values()) else None
+
+
+def risks_at(totals: Ints) -> Floats:
+    distinct, places = np.unique(totals, return_inverse=True)
+    return np.array([risk_at(total) for total in distinct.tolist()])[places]
+
+
+def _days(on: Any, people: int) -> Dates:
+    def day(value: Any) -> Any:
+        if isinstance(value, str):
+            return datetime.date.fromisoformat(value.strip())
+        if not isinstance(value, datetime.date | np.datetime64):
+            raise ValueError
+        return value.date() if isinstance(value, datetime.datetime) else value
+
+    given = datetime.date.today() if on is None else on
+    try:
+        if not (isinstance(given, np.ndarray) and given.dtype.kind == "M"):
+            is_one = isinstance(given, str | datetime.date | np.datetime64)
+            given = [day(each) for each in ([given] if is_one else given)]
+        days = np.array(given, dtype="datetime64[D]").ravel()
+        if len(days) not in (1, people) or np.isnat(days).any():
+            raise ValueError
+    except (TypeError, ValueError):
+        shown = quoted(on) if isinstance(on, str) else "not one date, or one for each person"
+        raise FieldError(Message("{} is {}. Write a date like 2027-03-01.", opt.ON, shown), "on") from None
+    return days
