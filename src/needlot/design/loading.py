@@ -227,9 +227,9 @@ def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort) -> None:
     if outcome.risk_column and _is_yes_or_no(cohort.people.numbers[outcome.risk_column]):
         raise NeedlotError(
             Message(
-                "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That would make the "
-                "study look far smaller than it must be. To learn the risk from past outcomes, name their column "
-                "with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
+                "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That "
+                "would make the study look far smaller than it must be. To learn the risk from past outcomes, name "
+                "their column with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
                 quoted(outcome.risk_column),
                 opt.RISK_FROM,
                 opt.RISK,
