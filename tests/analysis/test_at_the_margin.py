@@ -88,8 +88,16 @@ def test_the_words_say_whom_it_covers_and_what_it_answers():
     for text in (" ".join(str(found.summary()).split()), nl.effect_report(found)):
         assert "At the margin, the offer lowered" in text
         assert "would more places help?" in text
-        assert f"points is from {found.margin.low:.0f} to {found.margin.high:.0f}" in text
+        assert f"(points) is from {found.margin.low:.0f} to {found.margin.high:.0f}" in text
         assert "Another question: for everyone" in text
+
+
+def test_a_shaky_side_figure_is_mentioned():
+    small, large = (
+        " ".join(nl.analyze(trial(size), "days", focus="margin").warnings) for size in (150, 3000)
+    )
+    assert "the effect for everyone" in small
+    assert "the effect for everyone" not in large
 
 
 def test_a_score_that_is_passed_over_is_mentioned():

@@ -71,6 +71,15 @@ def test_an_amendment_that_changes_the_question_is_mentioned(tmp_path):
     assert "first plan was for an average effect" in " ".join(found.warnings)
 
 
+def test_the_plan_names_a_sealed_scorecard(tmp_path):
+    history = cohort().select("points", "bad")
+    card = nl.score(history, "bad", model="scorecard").scorecard
+    scored = nl.Problem({"risk": card.risk(history)}, "risk", 0.2).solve(0.9).policy
+    with nl.Ledger.open(tmp_path / "a.db", scored, scorecard=card, practice=True) as ledger:
+        assert f"Scorecard: {card.fingerprint}" in ledger.plan()
+    assert "corecard" not in plan_of(scored, tmp_path / "b.db")
+
+
 def test_the_plan_follows_the_policy(tmp_path):
     county = policy(places=150, arrivals=1200, years=3, risk=0.45, focus="margin")
     margin, usual = (

@@ -162,15 +162,15 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
     predictors = Predictors(lead[known], trial.matrix[known], make_folds(draws, rng))
     everyone = Predictors(lead, trial.matrix, make_folds(trial.draws, rng))
     fit = predictors.fit(draws, outcome, options.model, options.seed)
-    effect = fit.contrast()
+    effect, average = fit.contrast(), estimands.effect_for("average", fit)
     without, offered = (fit.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
     groups = {name: labels.take(known).compact() for name, labels in trial.groups.items()}
     if len((bands := _thirds(lead[known], draws)).names) > 1:
         groups.setdefault(f"band of {trial.score_name or 'chance'}", bands)
     margin = None
     if options.estimand == "margin":
-        name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
-        margin = targets.at_margin(name, score[known], draws)
+        score_name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
+        margin = targets.at_margin(score_name, score[known], draws)
     analysis = Analysis(
         people=len(draws),
         effect=effect.estimate(level),
@@ -179,7 +179,7 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
         ratio=estimands.ratio(fit, without.estimate, offered.estimate, level),
         inverse_weighted=Fit.by_weighting(draws, outcome).contrast().estimate(level),
         overlap_weighted=estimands.effect_for("margin", fit).estimate(level),
-        average_effect=estimands.effect_for("average", fit).estimate(level),
+        average_effect=average.estimate(level),
         raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
         groups={name: estimands.breakdown(fit, labels, level) for name, labels in groups.items()},
         take_up=None
@@ -199,7 +199,9 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
         unmatched_outcomes=trial.unmatched_outcomes,
         margin=margin,
     )
-    analysis.warnings.extend([*trial.notes, *report.analysis_warnings(analysis, effect.freedom)])
+    analysis.warnings.extend(
+        [*trial.notes, *report.analysis_warnings(analysis, effect.freedom, average.freedom)]
+    )
     return analysis
 
 

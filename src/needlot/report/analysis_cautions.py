@@ -9,8 +9,11 @@ _SHAKY_BELOW = 5
 _FEW_CLUSTERS = 30
 
 
-def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
-    """`freedom` is how many well-measured draws the effect's observed variance is worth."""
+def analysis_warnings(analysis: Analysis, freedom: float, average_freedom: float) -> list[str]:
+    """`freedom` is how many well-measured draws the effect's observed variance is worth.
+
+    `average_freedom` is the same for the average effect, which at the margin is a side figure.
+    """
     found = []
     controls, treated = analysis.arms.values()
     if missing := controls.missing + treated.missing:
@@ -51,6 +54,11 @@ def analysis_warnings(analysis: Analysis, freedom: float) -> list[str]:
         found.append(
             "There are too few people for chances this extreme: the interval has been widened, and may still "
             "cover less often than it says. Enrol more people."
+        )
+    elif average_freedom < _SHAKY_BELOW:
+        found.append(
+            "These chances are too extreme to say much about the effect for everyone: its interval may cover "
+            "less often than it says. That does not touch the effect at the margin."
         )
     if analysis.clusters and analysis.clusters < _FEW_CLUSTERS:
         found.append(f"With only {analysis.clusters} clusters, the interval may be too narrow.")

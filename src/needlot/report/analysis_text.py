@@ -80,13 +80,14 @@ class AnalysisText:
         low, high = (
             f"{end:,.10g}" if margin.score else words.share(end) for end in (margin.low, margin.high)
         )
+        measure = f"score ({margin.score})" if margin.score else "chance"
         span = low if low == high else f"from {low} to {high}"
         return (
             'This answers "would more places help?": it is the effect on the people whom a few more offers '
             "would reach, if everyone's odds were raised alike. It rests on the "
             f"{words.people(self.of.people)} whose offer was left to chance and whose outcome is known, and "
             "counts most those whose chance was nearest to even. The "
-            f"{words.people(margin.people)} whose {margin.score or 'chance'} is {span} carry "
+            f"{words.people(margin.people)} whose {measure} is {span} carry "
             f"{words.percent(margin.share, 0)} of the weight. The effect for everyone may differ."
         )
 

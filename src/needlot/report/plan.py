@@ -19,8 +19,10 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
     policy = version.policy
     plan, rules = policy.plan, policy.rules
     limits = words.joined([*(entry.limit for entry in policy.prices[:-1]), *rules.describe_bands()])
-    weighted = " Each person counts by p(1-p), in the secondary estimates too." if rules.estimand else ""
-    for_everyone = "the average effect for everyone in the lottery, " if rules.estimand else ""
+    weighted = " Each person counts by p(1-p)." if rules.estimand else ""
+    for_everyone = (
+        "the unweighted effect for everyone in the lottery; then, at the margin, " if rules.estimand else ""
+    )
     sections = {
         "Estimand": f"{_AT_MARGIN if rules.estimand else _AVERAGE} It covers {describe_covered(rules)}, "
         "of those who arrive while the lottery is open. "
@@ -38,12 +40,22 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         "correction. Missing outcomes are reported by arm, with worst-case bounds. "
         f"Secondary: {for_everyone}the effect on those whom the offer moved, and by band of need.",
     }
+    if version.scorecard:
+        sections["Design"] += (
+            " Each score is computed from the person's answers, by the scorecard sealed in the ledger."
+        )
     lines = [
         *[PRACTICE] * version.practice,
         f"ANALYSIS PLAN\nLottery opened {version.time}; needlot {__version__}",
     ]
     lines += [f"{title}\n{wrapped(text)}" for title, text in sections.items()]
-    lines.append(f"Fingerprints (SHA-256)\nPolicy: {policy.fingerprint()}\nKey:    {key_fingerprint}")
+    prints = {"Policy:": policy.fingerprint(), "Key:": key_fingerprint}
+    if version.scorecard:
+        prints["Scorecard:"] = version.scorecard.fingerprint
+    width = max(map(len, prints))
+    lines.append(
+        "\n".join(["Fingerprints (SHA-256)", *(f"{name:<{width}} {each}" for name, each in prints.items())])
+    )
     return "\n\n".join(lines) + "\n"
 
 
