@@ -9,6 +9,7 @@ from .analysis.inference import Estimate as Estimate
 from .analysis.rehearsal import Rehearsal as Rehearsal
 from .analysis.rehearsal import rehearse as rehearse
 from .analysis.result import Analysis as Analysis
+from .analysis.targets import AtMargin as AtMargin
 from .analysis.trial import Outside as Outside
 from .compare.bands import frontier_bands as frontier_bands
 from .compare.discontinuity import Discontinuity as Discontinuity

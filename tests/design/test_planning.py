@@ -50,6 +50,7 @@ def test_places_and_arrivals_give_the_budget_and_follow_each_change(people):
     assert sizes(county) == (0.125, 3600)
     assert sizes(county.replace(places=300, years=2)) == (0.25, 2400)
     assert sizes(county.replace(effect=nl.Effect(take_up=0.5))) == (0.25, 3600)
+    assert sizes(county.replace(places=6, gamma=0.001)) == (0.005, 3600)
     assert sizes(county.replace(budget="40%")) == (0.4, 3600)
     assert sizes(county.replace(budget=0.4, places=None, arrivals=None, years=None)) == (0.4, None)
     assert sizes(nl.Problem(people, "risk", 0.3).replace(**COUNTY)) == (0.125, 3600)
@@ -65,6 +66,7 @@ def test_places_and_arrivals_give_the_budget_and_follow_each_change(people):
         ({"arrivals": 1200, "years": 3}, "Add places="),
         (COUNTY | {"places": 1200}, "cover all 1,200 who arrive"),
         (COUNTY | {"places": 700, "effect": nl.Effect(take_up=0.5)}, "cover all 600 who would take up"),
+        (COUNTY | {"places": 10}, "Lower gamma="),
         (COUNTY | {"places": 0.3}, "a number of places"),
         (COUNTY | {"years": 1e308}, "check both numbers"),
     ],

@@ -145,7 +145,6 @@ def present(
         figures |= planned | {"design": figures["design"] | planned["design"]}
         if options.places:
             parts = planning_text.planning_parts(planning, answers)
-            answers = [*planning_text.verdict(planning), *answers]
     extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
     if trials := given.get(opt.REHEARSE):
         from needlot.analysis.rehearsal import rehearse

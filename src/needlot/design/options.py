@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from needlot import words
 from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint
 from needlot.design.focus import subset_columns
@@ -165,6 +166,19 @@ class DesignOptions:
                     opt.PLACES,
                     self.places,
                     opt.BUDGET,
+                )
+            )
+        if self.places < self.gamma * takers * (1 - _ROUNDING) and self.never_below is None:
+            raise NeedlotError(
+                Message(
+                    "{:,.10g} places are too few to give each of {:,.10g} arrivals a chance of {}. Lower {} to well "
+                    "under {}, or leave the least needy out with {}.",
+                    self.places,
+                    self.arrivals,
+                    words.share(self.gamma),
+                    opt.GAMMA,
+                    words.percent(self.places / takers, 2),
+                    opt.NEVER_BELOW,
                 )
             )
         return self.places / takers

@@ -48,7 +48,12 @@ def frontier_summary(frontier: Frontier) -> Summary:
     shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
     rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
     parts: list[str | Grid] = [
-        figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows)
+        figures_grid(
+            f"Frontier of {words.count(len(frontier))} designs",
+            "Point",
+            rows,
+            frontier.formulation.loaded.unit,
+        )
     ]
     formulation = frontier.formulation
     if formulation.rules.outcome.gives_sample_size:
@@ -147,15 +152,13 @@ def assumed_rate(formulation: Formulation, p: Values) -> str:
     return describe_assumed(formulation.options.effect, formulation.diagnostics.outcome_rates(p), whom)
 
 
-def in_brief(figures: Figures, formulation: Formulation | None = None, p: Values | None = None) -> str:
-    """One design in a sentence. With its `formulation` and chances, the outcome's assumed rate follows."""
-    count = words.people if formulation is None else formulation.loaded.counted
-    people = f"{count(figures.sample_size)} to enrol, " if figures.sample_size else "a sample "
-    rate = "" if formulation is None or p is None else assumed_rate(formulation, p)
+def in_brief(figures: Figures, unit: str = "people") -> str:
+    """One design in a sentence, which the outcome's assumed rate must follow."""
+    people = f"{words.count(figures.sample_size)} {unit} to enrol, " if figures.sample_size else "a sample "
     return (
         f"Targeting of {words.percent(figures.targeting)}: {people}{figures.sample_size_ratio:.2f} times a plain "
-        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 arrivals. {rate}"
-    ).rstrip()
+        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 arrivals."
+    )
 
 
 def assumptions(formulation: Formulation) -> list[str]:
@@ -179,8 +182,9 @@ def assumptions(formulation: Formulation) -> list[str]:
     return [*found, "One person's offer does not change another's outcome."]
 
 
-def beside_lottery(figures: Figures, lottery: Figures) -> Grid:
-    return figures_grid("Beside a plain lottery", "", [("This design", figures), ("Plain lottery", lottery)])
+def beside_lottery(design: Design, lottery: Figures) -> Grid:
+    rows = [("This design", design), ("Plain lottery", lottery)]
+    return figures_grid("Beside a plain lottery", "", rows, design.formulation.loaded.unit)
 
 
 def describe_months(months: float, arrivals: float) -> str:
@@ -197,10 +201,18 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     return text + (f" Its rate would go {describe_rates(rates)}." if rates else "")
 
 
-def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]]) -> Grid:
+def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]], unit: str = "people") -> Grid:
     return Grid(
         title,
-        [first, "Served", "Targeting", "Recall", "People to enrol", "Ratio", "Neediest unserved"],
+        [
+            first,
+            "Served",
+            "Targeting",
+            "Recall",
+            f"{words.sentence(unit)} to enrol",
+            "Ratio",
+            "Neediest unserved",
+        ],
         [
             [
                 name,
@@ -234,7 +246,11 @@ def chances_grid(formulation: Formulation, p: Floats) -> Grid:
         ]
         for band in np.flatnonzero(shares)
     ]
-    header = [f"Score ({formulation.rules.score.column})", "People", *(name for name, _ in columns)]
+    header = [
+        f"Score ({formulation.rules.score.column})",
+        words.sentence(formulation.loaded.unit),
+        *(name for name, _ in columns),
+    ]
     return Grid("Chance of an offer, by score", header, rows)
 
 
@@ -244,4 +260,8 @@ def groups_grid(formulation: Formulation, p: Floats, column: str) -> Grid:
         + [f"{own['utility']:.3f}", words.percent(own["recall"])]
         for name, own in formulation.diagnostics.by_group(p, column).items()
     ]
-    return Grid(f"Results by {column}", [column, "People", "Mean need", "Served", "Utility", "Recall"], rows)
+    return Grid(
+        f"Results by {column}",
+        [column, words.sentence(formulation.loaded.unit), "Mean need", "Served", "Utility", "Recall"],
+        rows,
+    )

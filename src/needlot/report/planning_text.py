@@ -33,6 +33,8 @@ def alternative_name(option: Alternative) -> str:
         return f"The effect for the neediest {words.percent(option.design.formulation.diagnostics.share, 0)}"
     if option.kind in ("neediest", "group") and rules.focus:
         return f"The effect for {rules.focus.description}"
+    if option.kind == "less_targeting" and (rules.estimand or rules.focus):
+        return f"Less targeting, {'at the margin' if rules.estimand else 'same focus'}"
     return _NAMES[option.kind]
 
 
@@ -62,7 +64,7 @@ def verdict(planning: Planning) -> list[str]:
     within = f"with {loaded.counted(chosen.sample)}"
     if options.years:
         within = f"in {describe_years(options.years)}, {within}"
-    aim = f"{options.effect.describe()} {within}"
+    aim = f"{options.effect.describe()}{',' * (options.effect.take_up < 1)} {within}"
     if chosen.is_enough:
         return [f"This design can detect {aim}."]
     if enough := [_in_sentence(option) for option in planning.options if option.is_enough]:
@@ -117,7 +119,7 @@ def commands_grid(planning: Planning) -> Grid:
 
 def _in_sentence(option: Alternative) -> str:
     name = option.name[0].lower() + option.name[1:]
-    return f"{name} ({words.share(option.design.aim)})" if option.kind == "less_targeting" else name
+    return name.replace("less targeting", f"targeting of {words.share(option.design.aim)}")
 
 
 def _margin_in_brief(design: Design, margin: Margin) -> str:
