@@ -69,9 +69,10 @@ class Diagnostics:
             cohort.people.take(self.covered), part(cohort.weight, self.covered) / self.share, None
         )
         self.effect = self.within.mean_of(lambda people, _: rules.outcome.fall(people))
-        self.effect_variance = self.within.mean_of(
-            lambda people, _: (rules.outcome.fall(people) - self.effect) ** 2
-        )
+
+    @cached_property
+    def effect_variance(self) -> float:
+        return self.within.mean_of(lambda people, _: (self.rules.outcome.fall(people) - self.effect) ** 2)
 
     @cached_property
     def weights(self) -> tuple[Values, Values]:
@@ -86,11 +87,13 @@ class Diagnostics:
 
         return self.within.mean_of(each)
 
+    def _total(self, values: Callable[[People], Values], p: Values) -> float:
+        """The mean over the covered people of `values`, times each one's weight in the estimand."""
+        covered, weight = part(p, self.covered), self.rules.question.weight
+        return self.within.mean_of(lambda people, rows: weight(part(covered, rows)) * values(people))
+
     def _weighted(self, values: Callable[[People], Values], p: Values) -> float:
-        """The mean over the covered people, each counted as the estimand counts them."""
-        weight = self.rules.question.weight(part(p, self.covered))
-        total = self.within.mean_of(lambda people, rows: part(weight, rows) * values(people))
-        return total / self.within.mean(weight)
+        return self._total(values, p) / self._total(lambda _: 1.0, p)
 
     def effect_for(self, p: Values) -> float:
         """The assumed fall that a study with these chances estimates. `effect` is the plain average."""
@@ -116,8 +119,8 @@ class Diagnostics:
     def _objective_and_variance(self, p: Values) -> tuple[float, float]:
         if self.rules.estimand is None:
             return self._bound(self.rules.outcome.weights, p), self.variance(p)
-        covered, effect = part(p, self.covered), self.effect_for(p)
-        overlap = self.within.mean_of(lambda _, rows: self.rules.question.weight(part(covered, rows)))
+        covered, overlap = part(p, self.covered), self._total(lambda _: 1.0, p)
+        effect = self._total(self.rules.outcome.fall, p) / overlap
         added = self.within.mean_of(lambda people, rows: self.added(people, part(covered, rows), effect))
         objective = (self.effect / effect if effect else 1.0) / overlap
         return objective, added * objective**2
@@ -132,7 +135,8 @@ class Diagnostics:
         """How far the solver's loss moves for each unit of `objective`: this converts its gap and prices."""
         if self.rules.estimand is None:
             return self.share
-        gain = self.within.mean_of(lambda people, _: self.rules.objective(people, floor).weights[0])
+        outcome = self.rules.outcome
+        gain = max(self.effect / (outcome.take_up * outcome.effect_scale), floor)
         return self.share * gain / objective**2
 
     def power(self, p: Values, sample: float) -> float | None:

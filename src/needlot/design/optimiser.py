@@ -19,6 +19,8 @@ from needlot.solver.program import BLOCK, Program
 _FLOORS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 # A floor within this factor of the smallest weight changes too little to be worth a solve of its own.
 _FLOOR_MATTERS = 10
+# At the margin, gains above this share of the largest are solved faster with no steps at all.
+_LEAST_UNAIDED_GAIN = 1e-4
 # Where the lowest floors fail, one up to 100 times the last will do. The extra 1 allows for rounding.
 _FLOOR_FALLBACK = 101
 
@@ -101,6 +103,8 @@ class Optimiser:
         base = self.rules.objective(self.cohort.people.take(self.free))
         largest = max(float(np.max(weight)) for weight in base.weights) or 1.0
         smallest = min(float(np.min(weight)) for weight in base.weights)
+        if self.rules.estimand and smallest > _LEAST_UNAIDED_GAIN * largest:
+            return [_FLOORS[-1] * largest]
         steps = [share * largest for share in _FLOORS[:-1] if share * largest > _FLOOR_MATTERS * smallest]
         return [*steps, _FLOORS[-1] * largest]
 

@@ -70,8 +70,7 @@ class Rules(Stored):
                 weight = weight * self.focus.holds(people)
             return np.maximum(weight, floor) if isinstance(weight, np.ndarray) else max(weight, floor)
 
-        plain = self.question.objective(self.outcome, people)
-        return type(plain)(*map(adjusted, plain.weights))
+        return self.question.objective(self.outcome, people).reweighted(adjusted)
 
     def describe_bands(self) -> list[str]:
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")

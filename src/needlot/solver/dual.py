@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Floats
+from needlot.solver.features import Overlap
 from needlot.solver.program import Program, Response
 from needlot.solver.step import newton_step
 
@@ -40,6 +41,8 @@ _ROUNDING = 1e-15
 # tightens after a short one, and stays above zero so that it can grow again.
 _FIRST_DAMPING, _LEAST_DAMPING, _FULL_DAMPING = 1e-3, 1e-14, 1.0
 _EASE, _TIGHTEN = 0.1, 4
+# At the margin, those held at gamma gain least and so are the most sensitive: the usual share would slow a warm start.
+_FIRST_DAMPING_AT_MARGIN = 1e-7
 
 # The line search need only be rough: it accepts a slope between these shares of the first one.
 _OVERSHOOT, _UNDERSHOOT = -0.1, 0.5
@@ -169,7 +172,8 @@ def solve(program: Program, start: Floats | None = None, pull: Floats | None = N
     """
     dual = _Dual(program, pull)
     point = best = dual.at(np.zeros(len(program.bounds)) if start is None else start)
-    damping, stalled = _FIRST_DAMPING, 0
+    is_warm_margin = start is not None and isinstance(program.base, Overlap)
+    damping, stalled = _FIRST_DAMPING_AT_MARGIN if is_warm_margin else _FIRST_DAMPING, 0
     for _ in range(_MAX_STEPS):
         scale = dual.scale(point)
         error, best_error = point.error(_ENOUGH, scale), best.error(_ENOUGH, scale)

@@ -50,6 +50,9 @@ class VarianceBound:
     def weights(self) -> tuple[Values, ...]:
         return self.a0, self.a1
 
+    def reweighted(self, change: Callable[[Values], Values]) -> "VarianceBound":
+        return VarianceBound(change(self.a0), change(self.a1))
+
     def loss(self, p: Floats) -> Floats:
         """As an objective, where no chance is 0 or 1."""
         return self.a1 / p + self.a0 / (1 - p)
@@ -70,6 +73,9 @@ class Overlap:
     @property
     def weights(self) -> tuple[Values, ...]:
         return (self.gain,)
+
+    def reweighted(self, change: Callable[[Values], Values]) -> "Overlap":
+        return Overlap(change(self.gain))
 
     def loss(self, p: Floats) -> Floats:
         """Counted down from 1/2, so that it stays clear of zero: the duality gap is measured against it."""
