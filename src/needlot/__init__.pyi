@@ -50,6 +50,7 @@ from .lottery.results import Assignment as Assignment
 from .lottery.results import BatchCheck as BatchCheck
 from .lottery.status import Drift as Drift
 from .lottery.status import Gauge as Gauge
+from .lottery.status import Intended as Intended
 from .lottery.status import Status as Status
 from .lottery.tokens import Holder as Holder
 from .lottery.tokens import Tokens as Tokens
