@@ -15,13 +15,13 @@ from needlot.tables.writing import csv_bytes, table_bytes
 _FAILURES = (Exception, pl.exceptions.PanicException)
 
 
-def rehearse_answers(batch: Batch, out: Path | None) -> None:
+def rehearse_answers(batch: Batch, out: Path | None, score_column: str | None = None) -> None:
     """Render the table with blank answers, so that what cannot be written is refused before anyone is drawn."""
     blanks = [
         Answer(id, 0.0, False, False, "", home, 0, "", False)
         for id, home in zip(batch.ids, batch.households, strict=True)
     ]
-    frame = Assignment(blanks, False, [], batch.table, batch.id_columns).table
+    frame = Assignment(blanks, False, [], batch.table, batch.id_columns, score_column).table
     try:
         _render(frame, out)
     except NeedlotError as error:

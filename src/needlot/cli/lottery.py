@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
 from needlot.cli.output import emit_table, show, tell, write_out
+from needlot.names import listed, quoted
 from needlot.options import Given, Option
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Text
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
 
 LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql:// URL.", required=True)
-PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns.")
+PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
 FIRST_POLICY = replace(opt.POLICY, required=True)
 PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
 WHOSE = Option(
@@ -37,10 +38,31 @@ def _done(ledger: "Ledger", *lines: str) -> Summary:
     return Summary([PRACTICE, *lines] if ledger.practice else lines)
 
 
+def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
+    """What to say of the scorecard in force, in words and in JSON."""
+    version = ledger.journal.version
+    if (card := version.scorecard) is None:
+        return [], {}
+    lines = [
+        f"Scorecard fingerprint: {card.fingerprint}",
+        f"needlot computes the score {quoted(version.computed_score)}. Arrivals must bring "
+        f"{listed(version.columns, len(version.columns))}.",
+    ]
+    return lines, {"scorecard_fingerprint": card.fingerprint}
+
+
 @command(
     LEDGER,
     sections={
-        "Usual options": (FIRST_POLICY, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, PLAN, JSON),
+        "Usual options": (
+            FIRST_POLICY,
+            opt.SCORECARD,
+            opt.CAPACITY,
+            opt.PRACTICE,
+            opt.CASE_MATTERS,
+            PLAN,
+            JSON,
+        ),
         **_WHO,
     },
     example="needlot lottery open lottery.db --policy design/policy.json",
@@ -52,19 +74,24 @@ def open_(given: Given) -> None:
     from needlot.tables.writing import check_target
 
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
-    check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), [policy])
+    sources = [path for path in (policy, given.get(opt.SCORECARD)) if path]
+    check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), sources)
     with Ledger.open(
-        location, policy, **given.keywords((opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.KEY, opt.BY))
+        location,
+        policy,
+        **given.keywords((opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.KEY, opt.BY)),
     ) as ledger:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
+        sealed, card = _scorecard(ledger)
         summary = _done(
             ledger,
             f"The lottery is open. Its key is {ledger.key_path}: keep it secret and back it up, since nothing can be "
             "drawn or verified without it. Publish the analysis plan and these before the first draw.",
             f"Key fingerprint:    {ledger.key_fingerprint}",
             f"Policy fingerprint: {ledger.policy.fingerprint}",
+            *sealed,
         )
         figures = {
             "key_fingerprint": ledger.key_fingerprint,
@@ -73,7 +100,7 @@ def open_(given: Given) -> None:
             "plan": str(plan),
             "practice": ledger.practice,
         }
-        show(summary, figures, given[JSON])
+        show(summary, figures | card, given[JSON])
 
 
 @command(
@@ -99,9 +126,10 @@ def assign(given: Given) -> None:
     reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.KEEP, opt.DISTINCT))
     options = reading | given.keywords((opt.SLOTS, opt.BY))
     with connect(given) as ledger:
-        batch = read_batch(ledger.policy, file(people, given), **reading)
+        version = ledger.journal.version
+        batch = read_batch(version, file(people, given), **reading)
         if out or not as_json:
-            rehearse_answers(batch, out)
+            rehearse_answers(batch, out, version.computed_score)
         if given[opt.CHECK]:
             found = ledger.check(batch.table, **options)
             show(found.summary(), found.to_dict(), as_json)
@@ -123,21 +151,26 @@ def status(given: Given) -> None:
 
 @command(
     LEDGER,
-    sections={"Usual options": (opt.REASON, opt.POLICY, opt.CAPACITY, opt.CASE_MATTERS, JSON), **_WHO},
+    sections={
+        "Usual options": (opt.REASON, opt.POLICY, opt.SCORECARD, opt.CAPACITY, opt.CASE_MATTERS, JSON),
+        **_WHO,
+    },
     example='needlot lottery amend lottery.db --capacity 200 --reason "A new building opened"',
 )
 def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
     with connect(given) as ledger:
         version = ledger.amend(
-            given.get(opt.POLICY), **given.keywords((opt.REASON, opt.CAPACITY, opt.CASE_MATTERS, opt.BY))
+            given.get(opt.POLICY),
+            **given.keywords((opt.REASON, opt.SCORECARD, opt.CAPACITY, opt.CASE_MATTERS, opt.BY)),
         )
         fingerprint = ledger.policy.fingerprint
+        sealed, card = _scorecard(ledger)
         summary = _done(
-            ledger, f"Policy version {version} is in force.", f"Policy fingerprint: {fingerprint}"
+            ledger, f"Policy version {version} is in force.", f"Policy fingerprint: {fingerprint}", *sealed
         )
         figures = {"policy_version": version, "policy_fingerprint": fingerprint, "practice": ledger.practice}
-        show(summary, figures, given[JSON])
+        show(summary, figures | card, given[JSON])
 
 
 @command(

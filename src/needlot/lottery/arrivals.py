@@ -13,6 +13,7 @@ from needlot.lottery.entries import Entry, Version
 from needlot.lottery.id_index import IdIndex
 from needlot.lottery.kept import kept_text
 from needlot.lottery.lookalikes import Matches, match
+from needlot.lottery.scored import Scored, score_arrivals
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
@@ -82,6 +83,7 @@ class Newcomers:
     households: list[str | None]
     inputs: list[dict[str, Any]]
     people: People
+    scored: Scored | None
 
 
 def composed(id: str) -> str:
@@ -105,13 +107,16 @@ def recorded_people(connection: sql.Connection, batch: Batch, version: Version) 
 
 
 def newcomers(
-    batch: Batch, recorded: dict[str, Entry], policy: Policy, keep: Sequence[str]
+    batch: Batch, recorded: dict[str, Entry], policy: Policy, keep: Sequence[str], version: Version
 ) -> Newcomers | None:
     """Only new people's rows are checked: a returning id gets its first answer whatever its row says."""
     is_new = np.array([id not in recorded for id in batch.ids])
     if not is_new.any():
         return None
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
+    scored = None
+    if version.scorecard is not None:
+        table, scored = score_arrivals(table, version.scorecard, policy.file.rules.score.column)
     if policy.file.numbers or table.codes:  # a plain score has its range to guard it
         policy.allocator.refuse_codes(table)
     people = policy.allocator.people(table)
@@ -119,12 +124,13 @@ def newcomers(
     inputs = _inputs(table, people, policy, keep)
     first: dict[str, int] = {}
     differs = np.zeros(len(rows), dtype=bool)
+
+    def given(at: int) -> tuple[object, ...]:
+        return inputs[at], batch.households[rows[at]], scored and scored.answers[at]
+
     for at, row in enumerate(rows):
         earlier = first.setdefault(batch.ids[row], at)
-        differs[at] = earlier != at and (inputs[at], batch.households[row]) != (
-            inputs[earlier],
-            batch.households[rows[earlier]],
-        )
+        differs[at] = earlier != at and given(at) != given(earlier)
     table.refuse(
         batch.id_column, differs, "An earlier row has the same id and other details. Keep one of them."
     )
@@ -134,6 +140,7 @@ def newcomers(
         [batch.households[rows[at]] for at in once],
         [inputs[at] for at in once],
         people.take(np.array(once)),
+        scored.take(once) if scored else None,
     )
 
 

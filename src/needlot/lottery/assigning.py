@@ -42,7 +42,7 @@ def assign(
         for person in batch.ids:
             answers.append(Answer.of(entries[person], person in seen, practice))
             seen.add(person)
-    return Assignment(answers, practice, warnings, batch.table, batch.id_columns)
+    return Assignment(answers, practice, warnings, batch.table, batch.id_columns, turn.version.computed_score)
 
 
 def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> BatchCheck:
@@ -67,6 +67,8 @@ def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> 
         kept=intake.kept,
         practice=turn.version.practice,
         warnings=_warnings(intake, slots, about_absent=True),
+        blank_answers=new.scored.counts("blank") if new and new.scored else {},
+        unseen_answers=new.scored.counts("unseen") if new and new.scored else {},
     )
 
 
@@ -82,6 +84,8 @@ def _draw(chain: Chain, intake: Intake, turn: Turn, slots: int | None) -> list[s
 def _warnings(intake: Intake, slots: int | None, about_absent: bool) -> list[str]:
     batch, new, found = intake.batch, intake.new, list(intake.households.warnings)
     any_repeat = not new or len(new.ids) < len(batch.ids)
+    if new and new.scored:
+        found += new.scored.warnings()
     if batch.keep and any_repeat:
         found.append(
             Message("{} records columns for new people alone. A returning person's record stands.", opt.KEEP)
@@ -176,6 +180,7 @@ class Drawing:
         return self.chain.add(
             "person",
             {"inputs": self.new.inputs[at]}
+            | (self.new.scored.details(at) if self.new.scored else {})
             | ({"household_column": self.households.column} if home else {})
             | self.marks,
             places=int(offered and decided_by is None),

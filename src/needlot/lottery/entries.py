@@ -7,8 +7,10 @@ import json
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from needlot.names import fold
 from needlot.options import lottery as opt
 from needlot.policy.file import PolicyFile
+from needlot.scoring.scorecard import Scorecard
 
 VERSION_KINDS = ("open", "amend")
 _COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False)
@@ -48,11 +50,16 @@ class Version:
     practice: bool
     time: str
     case_matters: bool = False
+    scorecard: Scorecard | None = None
 
     @classmethod
     def of(cls, entry: Entry) -> "Version":
         details = json.loads(entry.details)
-        policy = PolicyFile.parse(json.dumps(details["policy"]), f"The policy in entry {entry.number}")
+        where, scorecard = f"in entry {entry.number}", None
+        if "scorecard" in details:
+            scorecard = Scorecard.parse(json.dumps(details["scorecard"]), f"The scorecard {where}")
+        stored = details["policy" if scorecard is None else "scored_policy"]
+        policy = PolicyFile.parse(json.dumps(stored), f"The policy {where}")
         return cls(
             entry.policy_version,
             policy,
@@ -60,7 +67,22 @@ class Version:
             details["practice"],
             entry.time,
             details.get("case_matters", False),
+            scorecard,
         )
+
+    @property
+    def columns(self) -> list[str]:
+        """What an arrival must bring. A scorecard's questions stand in for the score."""
+        if self.scorecard is None:
+            return self.policy.columns
+        asked = set(map(fold, self.scorecard.columns))
+        further = [name for name in self.policy.columns[1:] if fold(name) not in asked]
+        return [*self.scorecard.columns, *further]
+
+    @property
+    def computed_score(self) -> str | None:
+        """The score's name, where needlot computes it."""
+        return None if self.scorecard is None else self.policy.rules.score.column
 
     def is_full(self, offers: int) -> bool:
         return self.capacity is not None and offers >= self.capacity

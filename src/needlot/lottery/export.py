@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from needlot.lottery.entries import Entry, Version
+from needlot.lottery.scored import exported
 from needlot.lottery.store import Store
 from needlot.names import fold
 from needlot.tables.cells import cell_text
@@ -81,7 +82,9 @@ def _frame(entries: list[Entry], versions: list[Version], spellings: dict[str, s
         name: pl.Series([getattr(entry, field) for entry in entries], dtype=kind)
         for name, (field, kind) in _COLUMNS.items()
     }
-    inputs = [json.loads(entry.details)["inputs"] for entry in entries]
+    inputs = [
+        exported(json.loads(entry.details), versions[entry.policy_version - 1].scorecard) for entry in entries
+    ]
     found: dict[str, list[Any]] = {}
     for name in dict.fromkeys(name for row in inputs for name in row):
         values = found.setdefault(spellings.setdefault(fold(name), input_column(name)), [None] * len(inputs))

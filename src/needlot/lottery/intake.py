@@ -33,7 +33,7 @@ class Intake:
         wanted = {fold(name): name for name in (*before, *batch.keep)}.values()
         kept = [name for name in wanted if batch.table.has(name)]
         new, households = (
-            newcomers(batch, recorded, policy, kept),
+            newcomers(batch, recorded, policy, kept, version),
             Households.of(connection, batch, recorded, version),
         )
         journal.check_seals(connection, {*recorded.values(), *households.draws.values()})

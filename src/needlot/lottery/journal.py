@@ -14,9 +14,11 @@ from needlot.errors import NeedlotError
 from needlot.lottery import keys, store
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Version
+from needlot.lottery.scored import refuse_misfit
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
+from needlot.scoring.scorecard import Scorecard
 from needlot.tables.writing import PathLike, at_home
 
 
@@ -55,11 +57,20 @@ class Journal:
 
     @property
     def policy(self) -> Policy:
+        known = self._still_in_force()
+        return known.policy if known else Policy(self.versions()[-1].policy, self.functions)
+
+    @property
+    def version(self) -> Version:
+        known = self._still_in_force()
+        return known.version if known else self.versions()[-1]
+
+    def _still_in_force(self) -> _InForce | None:
         if known := self._in_force:
             with self.store.reading() as connection:
                 if store.version_seal(connection) == known.seal:
-                    return known.policy
-        return Policy(self.versions()[-1].policy, self.functions)
+                    return known
+        return None
 
     def versions(self) -> list[Version]:
         with self.store.reading() as connection:
@@ -120,10 +131,18 @@ def _is_sealed(entry: Entry, key: bytes, previous: str) -> bool:
         return False
 
 
-def version_details(policy: Policy, capacity: int | None, practice: bool) -> dict[str, Any]:
+def version_details(
+    policy: Policy, capacity: int | None, practice: bool, scorecard: Scorecard | None = None
+) -> dict[str, Any]:
     """What an open or amend entry records."""
     capacity = opt.CAPACITY.optional(capacity)
-    return {"policy": json.loads(policy.to_json()), "capacity": capacity, "practice": practice}
+    stored, terms = json.loads(policy.to_json()), {"capacity": capacity, "practice": practice}
+    if scorecard is None:
+        return {"policy": stored} | terms
+    refuse_misfit(policy.file, scorecard)
+    # An older needlot that is already running never looks at the format again. Finding no "policy" stops it,
+    # where it would otherwise go on drawing on scores that people typed.
+    return {"scored_policy": stored, "scorecard": json.loads(scorecard.to_json())} | terms
 
 
 def start(

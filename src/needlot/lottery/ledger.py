@@ -12,6 +12,7 @@ from needlot.lottery import keys
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.assigning import assign, check
 from needlot.lottery.backup import backup
+from needlot.lottery.entries import Version
 from needlot.lottery.export import read_record
 from needlot.lottery.journal import Journal, start, version_details
 from needlot.lottery.location import OpenLedger
@@ -25,6 +26,7 @@ from needlot.options import lottery as opt
 from needlot.options.arguments import as_instance
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
+from needlot.scoring.scorecard import Scorecard
 from needlot.shown import report
 from needlot.tables import ByColumn, Data, declaring, read_table
 from needlot.tables.writing import PathLike
@@ -64,6 +66,7 @@ class Ledger(OpenLedger):
         location: PathLike,
         policy: Policy | PathLike,
         *,
+        scorecard: Scorecard | PathLike | None = None,
         capacity: int | None = None,
         practice: bool = False,
         case_matters: bool = False,
@@ -75,6 +78,7 @@ class Ledger(OpenLedger):
         Args:
             location: A new SQLite file, or a postgresql:// URL.
             policy: A design's policy, or the path of a saved one.
+            scorecard: A scorecard, or its path, to seal. Arrivals then bring answers, and needlot scores them.
             capacity: Close the lottery after this many offers.
             practice: Mark the ledger, and all its answers, as practice.
             case_matters: Ids that differ only in capitals are different people, as Salesforce's are.
@@ -82,7 +86,8 @@ class Ledger(OpenLedger):
             by: Who is doing this, for the record.
         """
         policy = _as_policy(policy)
-        start(location, _details(policy, capacity, bool(practice), case_matters), keys.new_key(), key, by)
+        details = _details(policy, _as_scorecard(scorecard), capacity, bool(practice), case_matters)
+        start(location, details, keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
 
     def __repr__(self) -> str:
@@ -109,6 +114,11 @@ class Ledger(OpenLedger):
         return self.journal.policy
 
     @property
+    def scorecard(self) -> Scorecard | None:
+        """The scorecard in force, if one was sealed."""
+        return self.journal.version.scorecard
+
+    @property
     def tokens(self) -> Tokens:
         """The credentials with which people and systems use this ledger's service."""
         return Tokens(self.journal.store)
@@ -128,7 +138,8 @@ class Ledger(OpenLedger):
         """Draw everyone who is new, all or nothing, and give everyone's answer once it is committed.
 
         Args:
-            people: A table, a path, or one person as a dict, with ids and the policy's columns.
+            people: A table, a path, or one person as a dict, with ids and the policy's columns. With a
+                scorecard, its questions take the place of the score.
             id: The column of ids. A person who is already recorded gets their first answer again.
             household: The column of households, whose members share one draw.
             slots: Fill exactly this many places among the new.
@@ -139,7 +150,7 @@ class Ledger(OpenLedger):
         """
         slots, batch = (
             opt.SLOTS.optional(slots),
-            read_batch(self.policy, people, id, household, keep, distinct, missing),
+            read_batch(self.journal.version, people, id, household, keep, distinct, missing),
         )
         warnings = [*keys.exposure(self.key_path)]
         done = assign(self.journal, batch, slots, by)
@@ -164,7 +175,7 @@ class Ledger(OpenLedger):
         """
         slots, batch = (
             opt.SLOTS.optional(slots),
-            read_batch(self.policy, people, id, household, keep, distinct, missing),
+            read_batch(self.journal.version, people, id, household, keep, distinct, missing),
         )
         found = check(self.journal, batch, slots, by)
         return replace(found, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *found.warnings])
@@ -207,34 +218,41 @@ class Ledger(OpenLedger):
         policy: Policy | PathLike | None,
         reason: str,
         *,
+        scorecard: Scorecard | PathLike | None = None,
         capacity: int | None = None,
         case_matters: bool = False,
         by: str | None = None,
     ) -> int:
-        """Start a version with a new policy or capacity, and give its number. Earlier chances stand.
+        """Start a version with a new policy, scorecard or capacity, and give its number. Earlier chances stand.
 
         Args:
             policy: The new policy or its path; None keeps the one in force.
             reason: Why, for the record.
+            scorecard: A scorecard, or its path, to score later arrivals; None keeps any that is in force.
             capacity: The new limit on all offers, those made already included.
             case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.
             by: Who is doing this, for the record.
         """
         given, reason = None if policy is None else _as_policy(policy), opt.REASON.check(reason)
+        card = _as_scorecard(scorecard)
         with self.journal.appending(by) as turn:
             chain, version, current = turn.chain, turn.version, turn.policy
             details = _details(
                 given or current,
+                card or version.scorecard,
                 version.capacity if capacity is None else capacity,
                 version.practice,
                 case_matters or version.case_matters,
             )
-            if details == _details(current, version.capacity, version.practice, version.case_matters):
+            if details == _details(
+                current, version.scorecard, version.capacity, version.practice, version.case_matters
+            ):
                 raise NeedlotError(
                     Message(
-                        "That is what version {} says already. Give a new {} or {}.",
+                        "That is what version {} says already. Give a new {}, {} or {}.",
                         version.number,
                         opt.POLICY,
+                        opt.SCORECARD,
                         opt.CAPACITY,
                     )
                 )
@@ -277,7 +295,7 @@ class Ledger(OpenLedger):
 
 
 def read_batch(
-    policy: Policy,
+    terms: Version | Policy,
     people: Data,
     id: str,
     household: str | None = None,
@@ -287,12 +305,24 @@ def read_batch(
 ) -> Batch:
     named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
     kept = opt.KEEP.check(keep)
-    table = read_table(declaring(people, missing), [*named, *kept], optional=policy.columns, everything=True)
+    table = read_table(declaring(people, missing), [*named, *kept], optional=terms.columns, everything=True)
     return Batch.of(table, id, household, kept, [distinct] if isinstance(distinct, str) else distinct or ())
 
 
-def _details(policy: Policy, capacity: int | None, practice: bool, case_matters: bool) -> dict[str, Any]:
-    return version_details(policy, capacity, practice) | ({"case_matters": True} if case_matters else {})
+def _details(
+    policy: Policy, scorecard: Scorecard | None, capacity: int | None, practice: bool, case_matters: bool
+) -> dict[str, Any]:
+    return version_details(policy, capacity, practice, scorecard) | (
+        {"case_matters": True} if case_matters else {}
+    )
+
+
+def _as_scorecard(scorecard: Scorecard | PathLike | None) -> Scorecard | None:
+    if isinstance(scorecard, str | os.PathLike):
+        return Scorecard.load(scorecard)
+    return (
+        None if scorecard is None else as_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
+    )
 
 
 def _as_policy(policy: Policy | PathLike) -> Policy:

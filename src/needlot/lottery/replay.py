@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from itertools import groupby
+from typing import Any
 
 from needlot.lottery.draw import Pivot, uniform
 from needlot.lottery.draws_seen import Draw, DrawsSeen
@@ -99,14 +100,18 @@ class Replay:
                 raise Fault(entry.number, "it is a second draw for one household")
 
     def _people(self, entries: list[Entry]) -> None:
-        inputs, columns = [json.loads(entry.details)["inputs"] for entry in entries], self.policy.columns
+        details = [json.loads(entry.details) for entry in entries]
+        inputs, columns = [each["inputs"] for each in details], self.policy.columns
+        scores = self._scores(details)
         allocator = self.policy.allocator
         people = allocator.people(
             read_table({name: [row[name] for row in inputs] for name in columns}, columns)
         )
         chances = allocator.chances(people, self.shift if entries[0].basis == "slots" else 0.0).tolist()
         slack = _SLACK_WITH_FUNCTIONS if allocator.functions else 0.0
-        for entry, chance, need in zip(entries, chances, people.need.tolist(), strict=True):
+        for entry, chance, need, score in zip(entries, chances, people.need.tolist(), scores, strict=True):
+            if self.version.scorecard is not None and score != need:
+                raise Fault(entry.number, "its score is not the one that the scorecard gives to its answers")
             if shared := self._only_draw(entry):
                 chance, settled = shared.probability, [(entry, bool(shared.offered))]
             elif entry.basis == "slots":
@@ -124,6 +129,17 @@ class Replay:
             ends_slots = entry.basis == "slots" and not self.slots_to_come
             if entry.offers != self.offers or (ends_slots and self.offers != self.offers_after_slots):
                 raise Fault(entry.number, "the count of places given is wrong")
+
+    def _scores(self, details: list[dict[str, Any]]) -> list[float | None]:
+        """What the scorecard gives each person; None without one, or without an answer to every question."""
+        if (card := self.version.scorecard) is None:
+            return [None] * len(details)
+        asked = set(card.columns)
+        whole = {
+            at: each["answers"] for at, each in enumerate(details) if set(each.get("answers", ())) == asked
+        }
+        risks = dict(zip(whole, card.risk_of(list(whole.values())).tolist(), strict=True)) if whole else {}
+        return [risks.get(at) for at in range(len(details))]
 
     def _only_draw(self, entry: Entry) -> Draw | None:
         """Refuse a second draw, and give the household's draw to someone who shares it."""

@@ -1,6 +1,8 @@
 """The answers that a ledger gives."""
 
-from dataclasses import asdict, dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -35,10 +37,15 @@ class Answer(NamedTuple):
     time: str
     practice: bool
 
+    @property
+    def score(self) -> float | None:
+        """The score that the ledger's scorecard gave them; None if they brought their own."""
+        return None
+
     @classmethod
     def of(cls, entry: Entry, repeat: bool, practice: bool) -> "Answer":
         """For needlot's own use: the answer that a ledger's entry holds."""
-        return cls(
+        answer = cls(
             unwrapped(entry.person or ""),
             entry.probability or 0.0,
             bool(entry.offered),
@@ -49,6 +56,25 @@ class Answer(NamedTuple):
             entry.time,
             practice,
         )
+        # Most entries need not be parsed to tell.
+        if '"answers":' in entry.details and "answers" in (details := json.loads(entry.details)):
+            answer = scored = _ScoredAnswer(*answer)
+            scored.risk, scored.unmatched = entry.need, details.get("unmatched", {})
+        return answer
+
+
+class _ScoredAnswer(Answer):
+    """The score is no field of the tuple, so programs that unpack an answer go on working."""
+
+    risk: float | None = None
+    unmatched: Mapping[str, str] = {}
+
+    @property
+    def score(self) -> float | None:
+        return self.risk
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {"score": self.risk, "unmatched": dict(self.unmatched)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,14 +86,18 @@ class Assignment(Shown):
     warnings: list[str]
     _batch: Table
     _id_columns: tuple[str, ...]
+    _score_column: str | None = None
 
     @property
     def table(self) -> pl.DataFrame:
-        """The answers, then the batch's other columns."""
+        """The answers, then any score that needlot computed, then the batch's other columns."""
         frame = pl.DataFrame(
             dict(zip(Answer._fields, map(list, zip(*self.answers, strict=True)), strict=True)),
             schema_overrides={"household": pl.String},
         ).cast({pl.Boolean: pl.Int8})
+        if name := self._score_column:
+            name = f"input_{name}" if fold(name) in frame.columns else name
+            frame = frame.with_columns(pl.Series(name, [each.score for each in self.answers], pl.Float64))
         taken = {fold(name) for name in (*frame.columns, *self._id_columns)}
         return frame.hstack(
             [column for column in self._batch.with_columns() if fold(column.name) not in taken]
@@ -103,6 +133,8 @@ class BatchCheck(Shown):
         kept: The further columns that would be recorded.
         practice: Whether the ledger is for practice.
         warnings: What the file and the batch gave cause to say.
+        blank_answers, unseen_answers: With a scorecard: by question, how many of the new people left it blank,
+            or gave a label that the scorecard does not list.
     """
 
     people: int
@@ -118,6 +150,8 @@ class BatchCheck(Shown):
     kept: list[str]
     practice: bool
     warnings: list[str]
+    blank_answers: dict[str, int] = field(default_factory=dict)
+    unseen_answers: dict[str, int] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field by name, ready for JSON."""

@@ -10,6 +10,7 @@ from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal
 from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
+from needlot.lottery.scored import exported
 from needlot.options.lottery import NOTES
 
 
@@ -22,6 +23,8 @@ class Screening:
     shares_a_draw: bool
     brings_a_draw: bool
     closed: bool
+    unmatched: dict[str, str]
+    score_column: str | None
 
 
 def screen(journal: Journal, one: Batch) -> Screening:
@@ -30,12 +33,17 @@ def screen(journal: Journal, one: Batch) -> Screening:
         intake = Intake.of(journal, connection, one, version, policy)
         recorded, new, homes = intake.recorded, intake.new, intake.households
         offers = store.last_two(connection)[-1].offers
+    details: dict[str, Any] = {"inputs": new.inputs[0] if new else {}}
+    if new and new.scored:
+        details |= new.scored.details(0)
     return Screening(
         None if new else Answer.of(recorded[one.ids[0]], True, journal.practice),
-        new.inputs[0] if new else {},
+        exported(details, version.scorecard),
         one.households[0] in homes.draws,
         bool(homes.brought),
         version.is_full(offers),
+        details.get("unmatched", {}),
+        version.computed_score,
     )
 
 

@@ -7,6 +7,7 @@ NOTES = ("override", "withdrawal", "correction", "take-up")
 ROLES = ("intake", "analyst")
 
 POLICY = Option("policy", FileName("POLICY"), "The policy.json of the chosen design.")
+SCORECARD = Option("scorecard", FileName(), "Seal this scorecard, and score arrivals from their answers.")
 CAPACITY = Option("capacity", Count(), "Close the lottery after this many offers.")
 PRACTICE = Option("practice", Switch(), "Mark everything as practice.", False)
 CASE_MATTERS = Option("case_matters", Switch(), "Ids that differ in capitals are different people.", False)

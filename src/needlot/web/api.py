@@ -15,7 +15,7 @@ from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
 from needlot.web.access import Actor, Served, actor, router_for
-from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
+from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.pages import download
 
 _FAULTS = {
@@ -60,7 +60,12 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
 
 
 # Most requests come here, so it spares itself the cost of dependencies, and names its scheme by hand.
-@busiest.post("/assignments", response_model=schemas.Answer, openapi_extra={"security": [{"HTTPBearer": []}]})
+@busiest.post(
+    "/assignments",
+    response_model=schemas.Answer,
+    response_model_exclude_unset=True,
+    openapi_extra={"security": [{"HTTPBearer": []}]},
+)
 async def assign_one(person: schemas.Person, request: Request) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
     with _naming_fields(in_batch=False):
@@ -68,7 +73,7 @@ async def assign_one(person: schemas.Person, request: Request) -> Any:
     return answer._asdict()
 
 
-@intake.post("/assignments/batch", response_model=schemas.Answers)
+@intake.post("/assignments/batch", response_model=schemas.Answers, response_model_exclude_unset=True)
 def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
     """Draw everyone who is new, all or nothing. Safe to retry."""
     with _naming_fields(in_batch=True):
@@ -79,7 +84,7 @@ def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
     }
 
 
-@intake.post("/lookups", response_model=schemas.Answer)
+@intake.post("/lookups", response_model=schemas.Answer, response_model_exclude_unset=True)
 def look_up(lookup: schemas.Lookup, ledger: Served) -> Any:
     """A recorded person's answer. Nothing is drawn."""
     return ledger.lookup(lookup.id)._asdict()
@@ -92,13 +97,16 @@ def add_note(note: schemas.Note, ledger: Served, by: Actor) -> schemas.Noted:
     return schemas.Noted(added=bool(added), practice=ledger.practice)
 
 
-@anyone.get("/policy")
+@anyone.get("/policy", response_model_exclude_unset=True)
 def read_policy(ledger: Served) -> schemas.Needs:
     """The fields that the policy in force needs."""
-    policy = ledger.policy
-    return schemas.Needs(
-        inputs=inputs_of(policy), policy_fingerprint=policy.fingerprint, practice=ledger.practice
+    version = ledger.journal.version
+    needs = schemas.Needs(
+        inputs=inputs_of(version), policy_fingerprint=version.policy.fingerprint(), practice=ledger.practice
     )
+    if version.scorecard is not None:
+        needs.questions, needs.scorecard_fingerprint = questions_of(version), version.scorecard.fingerprint
+    return needs
 
 
 @analyst.get("/status", response_model=Status)

@@ -10,30 +10,39 @@ import polars as pl
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.assigning import assign
+from needlot.lottery.entries import Version
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
+from needlot.lottery.scored import NOT_GIVEN
 from needlot.lottery.screening import Screening, screen
-from needlot.policy.policy import Policy
+from needlot.names import fold
 from needlot.tables import Table
 from needlot.tables.cells import cell_text, trimmed
 from needlot.tables.headers import matching
 from needlot.web.patience import punctual
-from needlot.web.schemas import Input, Person
+from needlot.web.schemas import Input, Person, Question
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD = "(id)", "(household)"
-# An absent group is refused even where a blank one has a group of its own: the key may be mistyped.
-_ABSENT = "(not given)"
 
 
-def inputs_of(policy: Policy) -> list[Input]:
-    file = policy.file
-    score = file.rules.score
-    ends = {score.column: {"low": score.low, "high": score.high}}
+def inputs_of(version: Version) -> list[Input]:
+    score = version.policy.rules.score
+    groups = {fold(name): list(labels) for name, labels in version.policy.groups.items()}
     return [
-        Input.model_validate({"name": name, "groups": file.groups.get(name)} | ends.get(name, {}))
-        for name in policy.columns
+        Input(
+            name=name,
+            groups=groups.get(fold(name)),
+            low=score.low if name == score.column else None,
+            high=score.high if name == score.column else None,
+        )
+        for name in version.columns
     ]
+
+
+def questions_of(version: Version) -> list[Question]:
+    questions = () if version.scorecard is None else version.scorecard.questions
+    return [Question(name=each.name, kind=each.kind, labels=list(each.labels)) for each in questions]
 
 
 @dataclass(frozen=True)
@@ -68,15 +77,22 @@ class Arrivals:
     def _table(self) -> Table:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
-        for name in self.ledger.policy.columns:
-            cells[name] = [_cell(person, name, row) for row, person in enumerate(self.people, start=1)]
+        version = self.ledger.journal.version
+        # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
+        if_absent = dict.fromkeys(version.columns, NOT_GIVEN)
+        if version.computed_score:
+            if_absent[version.computed_score] = ""
+        for name, absent in if_absent.items():
+            cells[name] = [
+                _cell(person, name, row, absent) for row, person in enumerate(self.people, start=1)
+            ]
         columns = {name: pl.Series(name, values, pl.String) for name, values in cells.items()}
         return Table("The request", columns, np.arange(1, len(self.people) + 1, dtype=np.int32))
 
 
-def _cell(person: Person, name: str, row: int) -> str:
+def _cell(person: Person, name: str, row: int, absent: str) -> str:
     keys = list(person.inputs)
     found = matching(name, keys)
     if len(found) > 1:
         raise FieldError("This field is given in more than one spelling. Give it once.", name, row=row)
-    return cell_text(person.inputs[keys[found[0]]]) if found else _ABSENT
+    return cell_text(person.inputs[keys[found[0]]]) if found else absent

@@ -11,8 +11,8 @@ from needlot.report import notice
 from needlot.tables.cells import cell_text
 from needlot.web import api
 from needlot.web.access import Actor, Served, router_for
-from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of
-from needlot.web.pages import Form, page
+from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
+from needlot.web.pages import FormWithBlanks, page
 from needlot.web.refusals import without_value
 from needlot.web.schemas import Person
 from needlot.words import PRACTICE
@@ -23,20 +23,25 @@ _LABELS = {ID: "Person's id", "id": "Recorded id", HOUSEHOLD: "Household id"}
 
 
 def _arrival(ledger: Ledger, form: dict[str, str]) -> Arrivals:
+    asked = {question.name for question in questions_of(ledger.journal.version)}
+    typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
     # Not validated here: the ledger's own checks speak better to a caseworker.
     person = Person.model_construct(
         id=form.get("id", ""),
         household=form.get("household"),
-        distinct=[field for field in ("id", "household") if f"distinct-{field}" in form],
-        inputs={
-            name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")
-        },
+        distinct=[field for field in ("id", "household") if form.get(f"distinct-{field}")],
+        # Only a scorecard's question may be left blank.
+        inputs={name: text for name, text in typed.items() if text or name in asked},
     )
     return Arrivals(ledger, [person])
 
 
 def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: str | None = None) -> Response:
-    return page(request, "intake.html", inputs=inputs_of(ledger.policy), form=form, error=error)
+    version = ledger.journal.version
+    questions = {question.name: question for question in questions_of(version)}
+    return page(
+        request, "intake.html", inputs=inputs_of(version), questions=questions, form=form, error=error
+    )
 
 
 def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
@@ -64,12 +69,12 @@ def entry(request: Request, ledger: Served) -> Response:
 
 
 @caseworker.post("/intake")
-def change(request: Request, ledger: Served, form: Form) -> Response:
+def change(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     return _entry_page(request, ledger, form)
 
 
 @caseworker.post("/intake/check")
-def check(request: Request, ledger: Served, form: Form) -> Response:
+def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
         found = _arrival(ledger, form).screen()
     except LookalikeError as error:
@@ -89,7 +94,7 @@ def check(request: Request, ledger: Served, form: Form) -> Response:
 
 
 @caseworker.post("/intake/draw")
-def draw(request: Request, ledger: Served, form: Form, by: Actor) -> Response:
+def draw(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> Response:
     try:
         return _answer_page(request, _arrival(ledger, form).assign([by]).answers[0])
     except FieldError as error:
@@ -97,7 +102,7 @@ def draw(request: Request, ledger: Served, form: Form, by: Actor) -> Response:
 
 
 @caseworker.post("/intake/look-up")
-def look_up(request: Request, ledger: Served, form: Form) -> Response:
+def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
         return _answer_page(request, ledger.lookup(form.get("id", "")))
     except FieldError as error:

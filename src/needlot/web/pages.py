@@ -26,4 +26,9 @@ async def _form(request: Request) -> dict[str, str]:
     return dict(parse_qsl((await request.body()).decode(errors="replace")))
 
 
+async def _form_with_blanks(request: Request) -> dict[str, str]:
+    return dict(parse_qsl((await request.body()).decode(errors="replace"), keep_blank_values=True))
+
+
 Form = Annotated[dict[str, str], Depends(_form)]
+FormWithBlanks = Annotated[dict[str, str], Depends(_form_with_blanks)]

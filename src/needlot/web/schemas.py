@@ -65,6 +65,11 @@ class Answer(BaseModel):
     policy_version: int
     time: str = Field(description="When they were first recorded, in UTC.")
     practice: bool = Field(description="If true, this is no real offer.")
+    score: float | None = Field(None, description="Only with a scorecard: the score that it gave.")
+    unmatched: dict[str, Literal["blank", "unseen"]] | None = Field(
+        None,
+        description="Only with a scorecard: questions left blank, or given a label that it does not list.",
+    )
 
 
 class Answers(BaseModel):
@@ -80,14 +85,26 @@ class Noted(BaseModel):
 class Input(BaseModel):
     name: str
     groups: list[str] | None = Field(
-        None, description="The values allowed, if it is a group; else it is a number."
+        None,
+        description="The values allowed, if it is a group; else it is a number, or one of the questions.",
     )
     low: float | None = None
     high: float | None = None
 
 
+class Question(BaseModel):
+    name: str
+    kind: Literal["number", "label", "date"]
+    labels: list[str] = Field(description="The labels that have points of their own.")
+
+
 class Needs(BaseModel):
-    inputs: list[Input]
+    inputs: list[Input] = Field(description="Every key that a new person's inputs must have.")
+    questions: list[Question] | None = Field(
+        default=None,
+        description="Only with a scorecard: the inputs that it scores. Send null for one not known.",
+    )
+    scorecard_fingerprint: str | None = None
     policy_fingerprint: str
     practice: bool
 
