@@ -97,7 +97,7 @@ def test_sound_ids_are_not_refused(ledger):
 
 
 def test_a_wrapped_id_is_a_repeat_even_where_the_ledger_holds_the_wrapping(ledger):
-    batch = read_batch(people("x") | {"home": ["y"]}, "id", "home")
+    batch = read_batch(ledger.journal.version, people("x") | {"home": ["y"]}, "id", "home")
     old = assign(ledger.journal, replace(batch, ids=['="001"'], households=['="07"']), None, None).answers[0]
     ledger.assign(people("002"))
     again = ledger.assign(people('="001"', "001", '="002"')).answers

@@ -295,7 +295,7 @@ class Ledger(OpenLedger):
 
 
 def read_batch(
-    terms: Version | Policy,
+    version: Version,
     people: Data,
     id: str,
     household: str | None = None,
@@ -305,7 +305,7 @@ def read_batch(
 ) -> Batch:
     named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
     kept = opt.KEEP.check(keep)
-    table = read_table(declaring(people, missing), [*named, *kept], optional=terms.columns, everything=True)
+    table = read_table(declaring(people, missing), [*named, *kept], optional=version.columns, everything=True)
     return Batch.of(table, id, household, kept, [distinct] if isinstance(distinct, str) else distinct or ())
 
 
