@@ -1,11 +1,13 @@
 """The types of options. Each reads a Python value or typed text, and writes its value back as text."""
 
+import datetime
 import math
 import numbers
 import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -13,10 +15,12 @@ from typing import Any, Generic, TypeVar
 from needlot.errors import FieldError
 from needlot.names import quoted
 from needlot.options.message import Message, OptionName
+from needlot.periods import Length
 
 Value = TypeVar("Value")
 _WHOLE = re.compile(r"\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}")
 _LONGEST_REMARK = 2000
+_LONGEST_MONTHS = 600
 
 
 class _Broken(Exception):
@@ -263,6 +267,29 @@ class RowNumbers(Kind[tuple[int, ...]]):
 
     def write(self, value: tuple[int, ...]) -> str:
         return ",".join(map(str, value))
+
+
+@dataclass(frozen=True)
+class Period(Kind[Length]):
+    metavar: str = "LENGTH"
+
+    def read(self, value: Any) -> Length:
+        length = Length.parse(str(value))
+        if length is None or length.months > _LONGEST_MONTHS:
+            raise _Broken("Give a length of time of up to 50 years, such as 90d, 6m or 2y.")
+        return length
+
+
+@dataclass(frozen=True)
+class Day(Kind[datetime.date]):
+    metavar: str = "DATE"
+
+    def read(self, value: Any) -> datetime.date:
+        text = value.strftime("%Y-%m-%d") if isinstance(value, datetime.date) else str(value).strip()
+        if re.fullmatch(r"(19|2[01])\d\d-\d\d-\d\d", text):
+            with suppress(ValueError):
+                return datetime.date.fromisoformat(text)
+        raise _Broken("Give a real day, with the year first, such as 2027-03-01.")
 
 
 @dataclass(frozen=True)
