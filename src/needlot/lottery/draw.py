@@ -13,6 +13,16 @@ def uniform(key: bytes, id: str, purpose: str = "draw") -> float:
     return (int.from_bytes(digest[:7], "big") >> 4) / 2**52
 
 
+def ticket(u: float, p: float) -> float | None:
+    """A place on a waiting list: the lowest goes first. It is below 1 just when `u < p`. No chance, no ticket."""
+    return None if p == 0 else u * (1 - p) / ((1 - u) * p)
+
+
+def rank(order: str, ticket: float) -> float:
+    """What a list is sorted by, before the number of the draw. In date order there are two tiers."""
+    return ticket if order == "ticket" else float(ticket >= 1)
+
+
 class Pivot(Generic[Who]):
     """Ordered pivotal sampling: each has their own chance, and the number chosen is the chances' sum.
 

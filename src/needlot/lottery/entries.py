@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from needlot.names import fold
 from needlot.options import lottery as opt
+from needlot.periods import Length
 from needlot.policy.file import PolicyFile
 from needlot.scoring.scorecard import Scorecard
 
@@ -18,7 +19,7 @@ _COMPACT = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan
 
 class Entry(NamedTuple):
     number: int
-    kind: str  # open, amend, slots, person or note
+    kind: str  # open, amend, slots, person, note, places, offer or correction
     time: str
     actor: str
     policy_version: int
@@ -28,7 +29,7 @@ class Entry(NamedTuple):
     person_like: str | None = None
     household: str | None = None
     household_like: str | None = None
-    basis: str | None = None  # draw, slots, household or closed
+    basis: str | None = None  # draw, slots, ticket, household or closed
     decided_by: int | None = None  # the entry whose draw this person has
     need: float | None = None
     probability: float | None = None
@@ -51,6 +52,10 @@ class Version:
     time: str
     case_matters: bool = False
     scorecard: Scorecard | None = None
+    order: str | None = None  # of a waiting list: ticket or date. A yes/no lottery has none
+    line: str = "whole"  # or yearly: the groups for which a list's analysis draws its line
+    outcome: str | None = None
+    within: Length | None = None
 
     @classmethod
     def of(cls, entry: Entry) -> "Version":
@@ -68,6 +73,10 @@ class Version:
             entry.time,
             details.get("case_matters", False),
             scorecard,
+            details.get("order"),
+            details.get("line", "whole"),
+            details.get("outcome"),
+            Length.parse(details.get("within", "")),
         )
 
     @property
