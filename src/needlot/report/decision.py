@@ -13,15 +13,18 @@ from needlot.compare.rivals import Rivals, rivals
 from needlot.design import by_score
 from needlot.design.figures import Figures
 from needlot.design.optimiser import Optimum
+from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
 from needlot.design.score_bands import round_step
 from needlot.design.stability import Stability
 from needlot.design.to_policy import make_policy
 from needlot.options import design as opt
 from needlot.options.arguments import as_instance
-from needlot.report import design_charts, design_text, evidence_text
+from needlot.report import design_charts, design_text, evidence_text, planning_text
+from needlot.report.assumed_text import assumed_outcome
 from needlot.report.charts import Spec
 from needlot.report.command import design_command
+from needlot.report.margin_text import margin_parts
 from needlot.report.page import render_page
 from needlot.report.summary import Summary
 
@@ -50,6 +53,10 @@ class Evidence:
         return self.design.stability(self.error) if self.design.formulation.stand_in.cohort.size else None
 
     @cached_property
+    def planning(self) -> Planning | None:
+        return Planning.of(self.design) if self.design.formulation.options.arrivals else None
+
+    @cached_property
     def charts(self) -> dict[str, Spec]:
         design, formulation = self.design, self.design.formulation
         score = formulation.rules.score.column
@@ -63,8 +70,12 @@ class Evidence:
         }
 
     def frontier_table(self) -> pl.DataFrame:
-        table = self.frontier.table()
-        return table if self.bands is None else table.hstack(self.bands.drop("targeting", "people"))
+        table, formulation = self.frontier.table(), self.design.formulation
+        if self.bands is not None:
+            table = table.hstack(self.bands.drop("targeting", "people"))
+        chances = map(formulation.stand_in.chances, self.frontier.optima)
+        rates = [found[0] if (found := formulation.diagnostics.outcome_rates(p)) else None for p in chances]
+        return table.with_columns(outcome_rate=pl.Series(rates, dtype=pl.Float64))
 
     def html(self) -> str:
         design, formulation = self.design, self.design.formulation
@@ -74,12 +85,21 @@ class Evidence:
             design_text.groups_grid(formulation, design.stand_in_chances, name)
             for name in formulation.options.group_columns
         ]
+        planning = self.planning
+        verdict = planning_text.verdict(planning) if planning else []
+        margin = margin_parts(design)
+        choices = (
+            [*planning_text.choices(planning), planning_text.commands_grid(planning)] if planning else []
+        )
         return render_page(
             "decision.html",
             design=design,
-            lead=[*design_text.headline(formulation, design), *self.answers],
+            lead=list(dict.fromkeys([*verdict, *design_text.headline(formulation, design), *self.answers])),
             beside=design_text.beside_lottery(design, design.rct),
+            margin=margin,
+            choices=[part for part in choices if part not in margin],
             charts=self.charts,
+            has_bands=self.bands is not None,
             stops=stops,
             start=start,
             rivals=self.rivals.summary(design),
@@ -106,11 +126,12 @@ class Evidence:
     def _stop(self, aim: float, optimum: Optimum, figures: Figures) -> dict[str, Any]:
         formulation = self.design.formulation
         curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
-        chances = design_text.chances_grid(formulation, formulation.stand_in.chances(optimum))
+        p = formulation.stand_in.chances(optimum)
+        chances = design_text.chances_grid(formulation, p)
         return {
             "chosen": False,
             "mark": design_charts.frontier_row(figures),
-            "says": design_text.in_brief(figures),
+            "says": f"{design_text.in_brief(figures)} {assumed_outcome(formulation, p)}".strip(),
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),
             "command": design_command(formulation.options, formulation.loaded.file, aim),

@@ -6,13 +6,21 @@ from needlot.compare.real_recall import RealRecall
 from needlot.compare.rivals import Rivals
 from needlot.compare.what_if import other_effects, other_parities
 from needlot.design.figures import Figures
+from needlot.design.formulation import Formulation
 from needlot.design.results import Design
 from needlot.design.stability import Stability
 from needlot.options.design import PARITIES
+from needlot.report.assumed_text import assumed_outcome, fall_in_rate, to_enrol
 from needlot.report.summary import Grid, Summary
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
+_RATE = "Outcome's rate"
 _NO_BANDWIDTH = "The score has too few distinct values near the cutoff for a regression discontinuity study."
+_AT_MARGIN = (
+    "Each sample is for the effect at that rule's own margin, so each row learns about somewhat different "
+    "people, with a rate of their own. Regression discontinuity is left out: it has no lottery, and so no margin "
+    "in this sense. It gives only the effect at the cutoff, and can be biased."
+)
 
 
 def stability_summary(stability: Stability) -> Summary:
@@ -42,13 +50,56 @@ def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
         rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
         rows.append(row("The same, by the paper's recipe", 1.0, jump.recipe_ratio))
     note = "Regression discontinuity gives only the effect for people at the cutoff, and can be biased."
-    grid = Grid("Other ways to give out the places", ["", "Targeting", "People to enrol", "Ratio"], rows)
-    return Summary([grid, note if jump else _NO_BANDWIDTH])
+    header = ["", "Targeting", to_enrol(rivals.formulation), "Ratio"]
+    grid = Grid("Other ways to give out the places", header, rows)
+    notes = [note if jump else _NO_BANDWIDTH]
+    if formulation := rivals.formulation:
+        if formulation.rules.estimand == "margin":
+            notes = [_AT_MARGIN]
+        elif jump:
+            notes = [f"{note} Its sample is for an effect of the same size as the others'."]
+        if isinstance(design, Design):
+            assumed = assumed_outcome(formulation, design.stand_in_chances)
+        else:
+            assumed = assumed_outcome(formulation, formulation.options.budget, "a plain lottery's")
+        notes = [assumed, *notes, _why_fewer(rivals, formulation, design) if design else ""]
+    return Summary([grid, *filter(None, notes)])
+
+
+def _why_fewer(rivals: Rivals, formulation: Formulation, design: Figures) -> str:
+    """Why a rule with the same targeting can need fewer people than the best design; empty if none does."""
+    ratios = {name: rivals.ratio_at(name, design.targeting) for name in rivals.curves}
+    fewer = [name.lower() for name, ratio in ratios.items() if ratio and ratio < design.sample_size_ratio]
+    if not fewer:
+        return ""
+    rules, reasons = formulation.rules, []
+    limits = [limit.name for limit in formulation.stand_in.limits[1:-1]] + rules.describe_bands()
+    if limits:
+        reasons.append(
+            f"The rules keep only the budget, and this design also keeps to {words.joined(limits)}."
+        )
+    if fewer != ["tie-breaker"]:
+        reasons.append(
+            f"Scaling and softmax may give chances below {words.share(rules.gamma)}; this design may not."
+        )
+    if rules.estimand == "margin":
+        reasons.append(
+            "This design puts the most weight where the effect is largest, without regard to how much the outcome "
+            "varies there, so a rule whose margin has a steadier outcome can need fewer people."
+        )
+    elif rules.outcome.model != "known":
+        reasons.append(
+            "This design is chosen without knowing the outcome's true variances, and a rule may suit them."
+        )
+    verb = "needs" if len(fewer) == 1 else "need"
+    return " ".join([f"Here {words.joined(fewer)} {verb} fewer people than this design.", *reasons])
 
 
 def real_recall_summary(found: RealRecall) -> Summary:
+    loaded = found.design.formulation.loaded
+    whose = "whose neediest member" if loaded.by_household else "who"
     text = (
-        f"Of the {words.people(found.events)} who really had the outcome, this design would offer a place to "
+        f"Of the {loaded.counted(found.events)} {whose} really had the outcome, this design would offer a place to "
         f"{words.percent(found.real_recall)}; the score alone suggests {words.percent(found.design.recall)}."
     )
     if found.confidence:
@@ -82,20 +133,34 @@ def rehearsal_summary(rehearsal: Rehearsal) -> Summary:
     return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
 
 
+def _rate_cell(rates: tuple[float, float] | None) -> list[str]:
+    return [fall_in_rate(rates)] if rates else []
+
+
 def sensitivity_grid(design: Design) -> Grid | None:
     is_binary, rows = design.formulation.rules.outcome.is_binary, []
     for effect in other_effects(design):
         name = f"{effect.shape}, {_SIZES[effect.times]}" if is_binary else _SIZES[effect.times]
         fall = f"{100 * effect.average:.1f} points" if is_binary else words.number(effect.average)
-        rows.append(
-            [words.sentence(name), fall, words.count(effect.sample_size), f"{effect.sample_size_ratio:.2f}"]
-        )
-    header = ["Effect", "Average", "People to enrol", "Ratio"]
+        sizes = [words.count(effect.sample_size), f"{effect.sample_size_ratio:.2f}"]
+        rows.append([words.sentence(name), fall, *sizes, *_rate_cell(effect.rates)])
+    at_margin = design.formulation.rules.estimand == "margin"
+    header = [
+        "Effect",
+        "Fall at the margin" if at_margin else "Average",
+        to_enrol(design.formulation),
+        "Ratio",
+    ]
+    header += [_RATE] if is_binary else []
     return Grid("If the effect is not as planned", header, rows) if rows else None
 
 
 def parity_grid(design: Design) -> Grid | None:
     found, rows, base = other_parities(design), [], 0.0
+    rules = design.formulation.rules
+    at_margin = rules.estimand == "margin"
+    header = ["", to_enrol(design.formulation), "Change in sample" if at_margin else "Variance"]
+    header += [f"Widest gap in {on}" for on in PARITIES] + ([_RATE] if rules.outcome.is_binary else [])
     for other in found:
         name = "No parity"
         if other.parities:
@@ -103,11 +168,12 @@ def parity_grid(design: Design) -> Grid | None:
             is_own = first in design.formulation.options.constraints
             name = "This design's parity" if is_own else f"Parity on {first.on}, within {first.tolerance:g}"
         if other.figures is None:
-            rows.append([name, "out of reach", *["-"] * 4])
+            rows.append([name, "out of reach", *["-"] * (len(header) - 2)])
             continue
-        base = base or other.figures.objective
-        rise = f"{other.figures.objective / base - 1:+.1%}" if base else "-"
+        # Parity moves the margin, and the effect with it, so only samples can be compared.
+        cost = other.figures.sample_size_ratio if at_margin else other.figures.objective
+        base = base or cost
+        rise = f"{cost / base - 1:+.1%}" if base else "-"
         gaps = [f"{gap:.3f}" for gap in other.gaps.values()]
-        rows.append([name, words.count(other.figures.sample_size), rise, *gaps])
-    header = ["", "People to enrol", "Variance", *(f"Widest gap in {on}" for on in PARITIES)]
+        rows.append([name, words.count(other.figures.sample_size), rise, *gaps, *_rate_cell(other.rates)])
     return Grid(f"The price of parity by {found[0].column}", header, rows) if found else None
