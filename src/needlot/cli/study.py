@@ -17,7 +17,7 @@ CHARTS = Option("charts", opt.CHART_FORMAT, "The charts' format.", "png")
 SCORE = replace(opt.SCORE, default="risk", required=False)
 GROUP = replace(opt.GROUP, repeatable=False)
 AMONG = replace(opt.AMONG, help="The groups for parity; else the two largest.", repeatable=False)
-_PLAIN = (AMONG, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP)
+_PLAIN = (opt.RISK_FROM, AMONG, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP)
 
 
 @command(

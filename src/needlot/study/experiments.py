@@ -10,8 +10,9 @@ import polars as pl
 import needlot as nl
 from needlot import words
 from needlot.report import charts, design_charts
+from needlot.report.assumed_text import assumed_outcome
 from needlot.report.charts import Spec
-from needlot.report.design_charts import TARGETING, frontier_axes, frontier_row
+from needlot.report.design_charts import DIGITS, TARGETING, frontier_axes, frontier_row
 
 BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
@@ -29,7 +30,7 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Finding:
-    """The `value` that answers one `question` of a study. `unit` is "times", "share" or "number"."""
+    """The `value` that answers one `question` of a study. `unit` is "times", "share", "count" or "number"."""
 
     name: str
     question: str
@@ -40,10 +41,19 @@ class Finding:
 Results = Iterator[Exhibit | Finding]
 
 
-def _at_aim(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
+def at_aim(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
     with suppress(nl.InfeasibleError, nl.ConvergenceError):
         return problem.solve(aim)
     return None
+
+
+def _rate(problem: nl.Problem) -> float | None:
+    rates = problem.formulation.diagnostics.outcome_rates(problem.formulation.options.budget)
+    return rates[0] if rates else None
+
+
+def _with_rate(table: pl.DataFrame, problem: nl.Problem) -> pl.DataFrame:
+    return table.with_columns(outcome_rate=pl.lit(_rate(problem), pl.Float64))
 
 
 def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
@@ -51,7 +61,7 @@ def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 
 
 def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
-    frontier, rivals, design = problem.frontier(), nl.rivals(problem), _at_aim(problem)
+    frontier, rivals, design = problem.frontier(), nl.rivals(problem), at_aim(problem)
     bands, table = None, frontier.table()
     with suppress(nl.NeedlotError):
         bands = nl.frontier_bands(frontier)
@@ -65,13 +75,13 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
         label="Targeting of 90%",
         title=f"Frontier, {title}",
     )
-    yield Exhibit(f"frontier_{name}", table, chart)
+    yield Exhibit(f"frontier_{name}", _with_rate(table, problem), chart)
     yield Finding(
         f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
     )
     if name.startswith("budget"):
         chart = design_charts.frontier_chart(frontier, rivals=rivals, title=f"Rules of thumb, {title}")
-        yield Exhibit(f"heuristics_{name}", rivals.table(), chart)
+        yield Exhibit(f"heuristics_{name}", _with_rate(rivals.table(), problem), chart)
         jump = rivals.discontinuity
         yield Finding(
             f"discontinuity_{name}", "  regression discontinuity", jump.sample_size_ratio if jump else None
@@ -83,23 +93,36 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
             yield Finding(f"{rule.lower()}_{name}", f"  {rule.lower()}", rivals.ratio_at(rule, _AIM))
 
 
-def _frontiers(name: str, title: str, tables: Mapping[str, Sequence[nl.Figures]]) -> Exhibit:
+def assumed(problem: nl.Problem) -> str:
+    """What the problem's sample sizes assume about the outcome; empty where it has none."""
+    return assumed_outcome(problem.formulation, problem.formulation.options.budget, "a plain lottery's")
+
+
+def _frontiers(
+    name: str, title: str, tables: Mapping[str, Sequence[nl.Figures]], problem: nl.Problem
+) -> Exhibit:
     rows = [frontier_row(point, series=series) for series, points in tables.items() for point in points]
     x, y = frontier_axes([point for points in tables.values() for point in points])
     table = pl.DataFrame(
         [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
     )
-    return Exhibit(name, table, charts.chart(title, [charts.lines(rows, x, y)]))
+    return Exhibit(
+        name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], assumed(problem))
+    )
 
 
 def distribution(problem: nl.Problem, score: str) -> Results:
     table = problem.distribution()
-    x, y = charts.axis("high", f"Score ({score})"), charts.axis("cumulative", "Share of people below", ".0%")
+    x, y = (
+        charts.axis("high", f"Score ({score})", DIGITS),
+        charts.axis("cumulative", "Share of people below", ".0%"),
+    )
     line = charts.lines(_stacked({"": table}).to_dicts(), x, y)
     yield Exhibit("score_distribution", table, charts.chart("Distribution of the score", [line]))
 
 
 def budgets(problem: nl.Problem) -> Results:
+    yield Finding("outcome_rate", "The outcome's assumed rate, without an offer", _rate(problem), "share")
     for budget in BUDGETS:
         yield from _with_rivals(
             f"budget_{budget:.2f}", f"budget {words.share(budget)}", problem.replace(budget=budget)
@@ -107,7 +130,7 @@ def budgets(problem: nl.Problem) -> Results:
 
 
 def policies(problem: nl.Problem, score: str) -> Results:
-    solved = {f"Targeting {words.share(aim)}": _at_aim(problem, aim) for aim in (0.7, 0.8, 0.9, 0.95)}
+    solved = {f"Targeting {words.share(aim)}": at_aim(problem, aim) for aim in (0.7, 0.8, 0.9, 0.95)}
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
     curves = _stacked({name: design.curve() for name, design in designs.items()})
@@ -127,14 +150,17 @@ def neediest(problem: nl.Problem) -> Results:
         "Designed for everyone's effect": general,
         "Designed for the neediest 30%": focused.frontier(25),
     }
-    yield _frontiers("neediest_estimand", "Estimating the effect for the neediest 30%", curves)
-    usual, best = _at_aim(problem), _at_aim(focused)
+    yield _frontiers("neediest_estimand", "Estimating the effect for the neediest 30%", curves, focused)
+    usual, best = at_aim(problem), at_aim(focused)
     saved = (
         1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
         if usual and best
         else None
     )
     yield Finding("focus_saving", "Sample saved by designing for the neediest 30%", saved, "share")
+    yield Finding(
+        "focus_rate", "  the outcome's assumed rate among them", best.outcome_rate if best else None, "share"
+    )
 
 
 def variance_models(problem: nl.Problem) -> Results:
@@ -145,8 +171,9 @@ def variance_models(problem: nl.Problem) -> Results:
         "variance_models",
         "The four variance models",
         {name: each.frontier() for name, each in problems.items()},
+        problem,
     )
-    usual = _at_aim(problem)
+    usual = at_aim(problem)
     for name in list(problems)[1:]:
         gain = None
         with suppress(nl.InfeasibleError):
@@ -207,7 +234,7 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
         ),
     ):
         yield Exhibit(name, pl.DataFrame(rows), charts.chart(title, [charts.lines(rows, x, y)]))
-    loose, tight = _at_aim(problem), _at_aim(fair)
+    loose, tight = at_aim(problem), at_aim(fair)
     levels = loose and [loose.groups[group][name]["recall"] for name in shown]
     yield Finding(
         "recall_gap",
@@ -225,11 +252,11 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
 
 def out_of_sample(problem: nl.Problem) -> Results:
     """Fit to cohorts drawn from this one, and judge on the whole of it."""
-    if (design := _at_aim(problem)) is None:
+    if (design := at_aim(problem)) is None:
         return
     rows, sizes = [], (250, 500, 1000, 2000, 4000, 8000)
     for size in sizes:
-        fitted = (_at_aim(problem.resample(size, seed=size + at)) for at in range(_REFITS))
+        fitted = (at_aim(problem.resample(size, seed=size + at)) for at in range(_REFITS))
         met = [problem.evaluate(each.policy) for each in fitted if each]
         for name, figure in (("Share served", "treated_share"), ("Targeting", "targeting")):
             misses = [getattr(figures, figure) - getattr(design, figure) for figures in met]

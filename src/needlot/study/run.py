@@ -12,33 +12,42 @@ from needlot.report.summary import Grid, Summary
 from needlot.shown import Progress, Shown
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
+from needlot.study.margin import margin
 from needlot.tables import Data
 
 _NOT_THE_PAPER = (
     "These are the experiments of Wilder and Welle (2025), with simulated effects, on another cohort: the "
-    "paper's own data is private. Samples are multiples of a plain lottery's; the budget is 30% unless stated."
+    "paper's own data is private. Samples are multiples of a plain lottery's; the budget is 30% unless stated. "
+    "The effect at the margin goes beyond the paper, and answers another question: what would a few more places do?"
 )
 
 
 @dataclass(frozen=True, repr=False)
 class Study(Shown):
-    """The paper's experiments on one cohort: `exhibits`, `findings` and `warnings`. From `run_study`."""
+    """The paper's experiments on one cohort: `exhibits`, `findings` and `warnings`. From `run_study`.
+
+    `assumed` says in words what the sample sizes assume about the outcome.
+    """
 
     exhibits: list[Exhibit]
     findings: list[Finding]
     warnings: list[str]
+    assumed: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Each finding's value by its name, ready for JSON."""
         return {finding.name: finding.value for finding in self.findings}
 
     def summary(self) -> Summary:
-        formats = {"times": "{:,.2f} times", "share": "{:.2%}", "number": "{:.2f}"}
+        formats = {"times": "{:,.2f} times", "share": "{:.2%}", "count": "{:,.0f}", "number": "{:.2f}"}
         rows = [
             [each.question, "none" if each.value is None else formats[each.unit].format(each.value)]
             for each in self.findings
         ]
-        return Summary([_NOT_THE_PAPER, Grid("Findings", ["", "Measured"], rows)], self.warnings)
+        return Summary(
+            [_NOT_THE_PAPER, *filter(None, [self.assumed]), Grid("Findings", ["", "Measured"], rows)],
+            self.warnings,
+        )
 
 
 def run_study(
@@ -52,13 +61,15 @@ def run_study(
 ) -> Study:
     """Rerun the experiments of Wilder and Welle (2025) on a cohort, with simulated effects.
 
+    One more, on the effect at the margin, goes beyond the paper.
+
     Args:
         cohort: A path, a `File`, a frame, or a dict of columns.
         score: The column of need scores.
         group: The column of groups. Without it, parity is left out.
         among: The groups for parity; else the two largest.
         progress: Called with the step that starts, how many are done, and how many there are.
-        options: Further options of `Problem`.
+        options: Further options of `Problem`, such as `risk_from`.
 
     Example:
         >>> import needlot as nl
@@ -67,6 +78,13 @@ def run_study(
         False
     """
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
+    if problem.formulation.rules.estimand == "margin":
+        raise nl.NeedlotError(
+            Message(
+                "The paper's experiments are not about the margin, which has its own. Leave out {}.",
+                opt.FOCUS,
+            )
+        )
     steps = {
         "the score's distribution": experiments.distribution(problem, score),
         "frontiers and rivals": experiments.budgets(problem),
@@ -76,6 +94,7 @@ def run_study(
         "variance models": problem.average_effect and experiments.variance_models(problem),
         "other effects": problem.average_effect and experiments.effects(problem),
         "error on new arrivals": experiments.out_of_sample(problem),
+        "the effect at the margin": margin(problem),
     }
     results: list[Exhibit | Finding] = []
     for done, (name, step) in enumerate(steps.items()):
@@ -88,10 +107,12 @@ def run_study(
     if not problem.average_effect:
         warnings.append(
             Message(
-                "Variance models and effects were left out: they need a risk. Give {} or {}.",
+                "Variance models and effects were left out: they need a risk. Give {}, {} or {}.",
+                opt.RISK_FROM,
                 opt.RISK,
                 opt.BASE_RATE,
             )
         )
     exhibits = [result for result in results if isinstance(result, Exhibit)]
-    return Study(exhibits, [result for result in results if isinstance(result, Finding)], warnings)
+    findings = [result for result in results if isinstance(result, Finding)]
+    return Study(exhibits, findings, warnings, experiments.assumed(problem))

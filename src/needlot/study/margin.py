@@ -1,0 +1,63 @@
+"""The effect at the margin, beside the paper's design. This experiment is not in the paper."""
+
+import polars as pl
+
+import needlot as nl
+from needlot import words
+from needlot.report import charts
+from needlot.study.experiments import BUDGETS, Exhibit, Finding, Results, at_aim
+
+_SERIES = {
+    "paper_ratio": "The paper's design, for everyone's effect",
+    "margin_ratio": "At the margin",
+    "same_fall_ratio": "At the margin, if the fall is the same for all",
+}
+_SUBTITLE = "At 90% targeting. The margin answers another question: what would a few more places do?"
+
+
+def margin(problem: nl.Problem) -> Results:
+    rows = []
+    for budget in BUDGETS:
+        paper, ours = (at_aim(problem.replace(budget=budget, focus=focus)) for focus in (None, "margin"))
+        price = ours.margin if ours else None
+        row = {
+            "budget": budget,
+            "paper_ratio": paper.sample_size_ratio if paper else None,
+            "margin_ratio": ours.sample_size_ratio if ours else None,
+            "same_fall_ratio": price.ratio_if_same_fall if price else None,
+            "everyone_ratio": price.ratio_for_everyone if price else None,
+            "paper_outcome_rate": paper.outcome_rate if paper else None,
+            "margin_outcome_rate": ours.outcome_rate if ours else None,
+            "paper_unserved": paper.neediest_unserved if paper else None,
+            "margin_unserved": ours.neediest_unserved if ours else None,
+        }
+        rows.append(row)
+        for name, figure, question, unit in (
+            (
+                "margin",
+                "margin_ratio",
+                f"Beyond the paper: at the margin, budget {words.share(budget)}",
+                "times",
+            ),
+            ("margin_rate", "margin_outcome_rate", "  the outcome's assumed rate there", "share"),
+            ("margin_same_fall", "same_fall_ratio", "  if the fall is the same for all", "times"),
+            ("margin_everyone", "everyone_ratio", "  everyone's effect from these chances", "times"),
+            ("margin_unserved", "margin_unserved", "  neediest unserved in 1,000 arrivals", "count"),
+            ("paper_unserved", "paper_unserved", "  the same, in the paper's design", "count"),
+        ):
+            yield Finding(f"{name}_budget_{budget:.2f}", question, row[figure], unit)
+    points = [
+        {"budget": row["budget"], "ratio": row[figure], "series": series}
+        for figure, series in _SERIES.items()
+        for row in rows
+        if row[figure] is not None
+    ]
+    if not points:
+        return
+    x = charts.axis("budget", "Places, as a share of arrivals", ".0%", domain=[0.12, 0.48], nice=False)
+    x["axis"]["values"] = list(BUDGETS)
+    y = charts.axis("ratio", "People to enrol, as a multiple of a plain lottery", ",~f", zero=True)
+    lines = charts.lines(points, x, y)
+    dots = charts.layer(points, {"type": "circle", "color": "#222222", "tooltip": True}, x=x, y=y)
+    chart = charts.chart("Beyond the paper: the effect at the margin", [lines, dots], _SUBTITLE)
+    yield Exhibit("margin", pl.DataFrame(rows), chart)
