@@ -61,7 +61,8 @@ def round_cuts(values: Floats) -> tuple[float, ...]:
     for _ in range(60):
         size = max(FEW, np.minimum(counts, size).sum() / _MOST_BANDS)
     weight, below = np.minimum(counts, size).cumsum(), np.append(0, counts.cumsum())
-    cuts, start = [], 0
+    cuts: list[float] = []
+    start = 0
     while True:
         passed = weight[start - 1] if start else 0
         low, high = np.searchsorted(weight, [passed + 0.75 * size, passed + 1.25 * size])

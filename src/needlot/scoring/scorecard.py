@@ -181,7 +181,8 @@ class Scorecard(Shown):
             return None
         if on is None and self._has_dates and len(person) > len(self.questions):
             return None  # another column may hold the day of arrival
-        day, answers = _days(on, 1).item(), {}
+        day: datetime.date = _days(on, 1).tolist()[0]
+        answers = {}
         try:
             for question in self.questions:
                 text = cell_text(person[question.name])
@@ -204,7 +205,7 @@ def _days(on: Any, people: int) -> Dates:
             raise ValueError
         return value.date() if isinstance(value, datetime.datetime) else value
 
-    given = datetime.date.today() if on is None else on
+    given: Any = datetime.date.today() if on is None else on
     try:
         if not (isinstance(given, np.ndarray) and given.dtype.kind == "M"):
             is_one = isinstance(given, str | datetime.date | np.datetime64)
