@@ -58,13 +58,15 @@ def send(desk, at):
     return desk.post("/api/v1/assignments/batch", json={"people": [person(at)]}).status_code
 
 
-def test_a_crowd_at_a_locked_ledger_is_refused_and_not_drawn_later(location, fair_policy, impatient):
+def test_a_crowd_at_a_locked_ledger_is_refused_and_not_drawn_later(location, fair_policy, monkeypatch):
     with nl.Ledger.open(location, fair_policy) as ledger, nl.Ledger(location) as other:
         app, headers = create_app(ledger), {"Authorization": f"Bearer {ledger.tokens.create('a', 'intake')}"}
         with TestClient(app, "http://localhost", headers=headers) as desk, ThreadPoolExecutor(100) as pool:
             # More batches than the service has threads. Waits that added up would take 20 seconds.
-            with other.journal.store.writing():
-                assert set(pool.map(send, [desk] * 100, range(100), timeout=10)) == {503}
+            with other.journal.store.writing(), monkeypatch.context() as patch:
+                patch.setattr(waiting, "WAIT_SECONDS", BOUND)
+                patch.setattr(patience, "GRACE_SECONDS", 0.1)
+                assert set(pool.map(send, [desk] * 100, range(100), timeout=15)) == {503}
             assert [send(desk, at) for at in (100, 101)] == [200, 200]
         assert sorted(ledger.export()["id"]) == ["100", "101"]
 

@@ -29,7 +29,7 @@ _CONFIG = {
 }
 
 
-def axis(field: str, title: str, format: str = "~g", **scale: Any) -> Spec:
+def axis(field: str, title: str, format: str = ",~f", **scale: Any) -> Spec:
     return {
         "field": field,
         "type": "quantitative",
