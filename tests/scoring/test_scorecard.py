@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 import needlot as nl
 from needlot.scoring.banding import round_cuts
 from needlot.scoring.card_file import risk_at
+from needlot.tables import read_table
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 DAY = datetime.date(2026, 3, 1)
@@ -250,3 +251,11 @@ def test_real_history(shared):
         shared / "reentry.csv.gz", "Recidivism_Arrest_Year1", id="ID", model="scorecard"
     ).quality
     assert quality.auc > 0.684 and 0.9 < quality.calibration_slope < 1.1
+
+
+def test_one_person_has_the_same_risk_however_they_are_given():
+    card = nl.Scorecard.load(SAMPLES / "scorecard_v1.json")
+    for at in range(len(people := pl.read_csv(SAMPLES / "scorecard_v1_risks.csv").head(12))):
+        row = people[at]
+        for one in (row, row.to_dicts(), read_table(row, everything=True)):
+            assert card.risk(one, on=row["arrived"][0]).tolist() == row["risk"].to_list()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError, NeedlotError
@@ -23,6 +24,7 @@ from needlot.tables.writing import at_home, write_files
 
 # One day for everyone, or one for each person.
 Arrival = datetime.date | str | np.datetime64 | Dates | Sequence[datetime.date | str] | None
+_PLAIN = (str, int, float, datetime.date, type(None))
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,6 +127,9 @@ class Scorecard(Shown):
 
     def surprises(self, people: Data, on: Arrival = None) -> list[str]:
         """Warnings about a table: its blank answers, its labels that the scorecard lacks, and any guess made."""
+        plain = self._plain_answers(people, on)
+        if plain and None not in plain.values() and not self._has_dates and not getattr(people, "notes", ()):
+            return []
         table = self._table(people)
         blank, unseen = {}, {}
         all_blank = np.ones(len(table), dtype=bool)
@@ -173,11 +178,10 @@ class Scorecard(Shown):
         arrivals = read_dates(table, column) if column else _days(on, len(table))
         return ((question, question.read(table, arrivals)) for question in self.questions)
 
-    def _plain_answers(self, person: Data, on: Arrival) -> dict[str, Answer] | None:
-        """One person whose answers leave no doubt, read without the cost of making a table."""
-        if not isinstance(person, dict) or not all(
-            isinstance(value, str | int | float | datetime.date | None) for value in person.values()
-        ):
+    def _plain_answers(self, people: Data, on: Arrival) -> dict[str, Answer] | None:
+        """One person whose answers leave no doubt, read without the cost of checking whole columns."""
+        person = _only_person(people)
+        if person is None or not all(isinstance(value, _PLAIN) for value in person.values()):
             return None
         if on is None and self._has_dates and len(person) > len(self.questions):
             return None  # another column may hold the day of arrival
@@ -190,6 +194,19 @@ class Scorecard(Shown):
         except (KeyError, ValueError):
             return None
         return answers if any(answer is not None for answer in answers.values()) else None
+
+
+def _only_person(people: Data) -> dict[str, Any] | None:
+    if isinstance(people, Table) and len(people) == 1:
+        is_as_written = (
+            not (people.codes or people.yes) and (people.declared_mark or people.usual_mark) == "."
+        )
+        return {name: column[0] for name, column in people.columns.items()} if is_as_written else None
+    if isinstance(people, pl.DataFrame) and len(people) == 1 and pl.Float32 not in people.dtypes:
+        return people.row(0, named=True)
+    if isinstance(people, list) and len(people) == 1:
+        people = people[0]
+    return people if isinstance(people, dict) else None
 
 
 def risks_at(totals: Ints) -> Floats:
