@@ -10,6 +10,7 @@ from needlot.analysis import checks, estimands, targets
 from needlot.analysis.inference import Draws, Fit
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
+from needlot.analysis.priority import WaitingList
 from needlot.analysis.result import Analysis
 from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
@@ -44,6 +45,7 @@ def analyze(
     absent_is_zero: bool = opt.ABSENT_IS_ZERO.default,
     outcome_range: tuple[float, float] | None = None,
     received: str | None = None,
+    within: str | None = None,
     cluster: str | None = None,
     by: str | Sequence[str] = (),
     missing_group: str | None = None,
@@ -55,6 +57,8 @@ def analyze(
     missing: ByColumn | None = None,
 ) -> Analysis:
     """Estimate the effect of an offer, from the chances that the lottery recorded.
+
+    On a waiting list, or its export, the effect is that of priority, and `waiting_list` has that of service.
 
     Args:
         trial: A `Ledger` or its location, or a table with a row for each person.
@@ -68,7 +72,8 @@ def analyze(
         loose_ids: Match ids despite leading zeros, case, hyphens or spacing.
         absent_is_zero: No record in `outcomes` means no event, as in a file of arrests.
         outcome_range: A continuous outcome's limits, for worst-case bounds where some are missing.
-        received: The column that says whether each person really took part.
+        received: The column that says whether each person really took part, or for what share of the time.
+        within: A waiting list's horizon from each person's arrival, such as "12m", if not the registered one.
         cluster: The column of households or other clusters.
         by: Columns of groups, in each of which the effect is also given.
         missing_group: The label for people with no group, such as "Unknown".
@@ -100,6 +105,7 @@ def analyze(
         "absent_is_zero": absent_is_zero,
         "outcome_range": outcome_range,
         "received": received,
+        "within": within,
         "cluster": cluster,
         "by": by,
         "missing_group": missing_group,
@@ -132,6 +138,11 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
     options = trial.options
     known, level = ~np.isnan(trial.outcome), options.level
     draws, outcome = trial.draws.take(known), trial.outcome[known]
+    if trial.followed and (draws.offered.all() or not draws.offered.any()):
+        raise NeedlotError(
+            "Nobody on one side of the line has an outcome, so there is nothing to compare. Check the outcomes, "
+            "or wait until more people's horizons have closed."
+        )
     for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):
         if not arm.any():
             raise NeedlotError(
@@ -171,6 +182,11 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
     if options.estimand == "margin":
         score_name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
         margin = targets.at_margin(score_name, score[known], draws)
+    took = (
+        None
+        if trial.received is None
+        else estimands.take_up(effect, predictors, trial.received[known], level)
+    )
     analysis = Analysis(
         people=len(draws),
         effect=effect.estimate(level),
@@ -182,9 +198,7 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
         average_effect=average.estimate(level),
         raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
         groups={name: estimands.breakdown(fit, labels, level) for name, labels in groups.items()},
-        take_up=None
-        if trial.received is None
-        else estimands.take_up(effect, predictors, trial.received[known], level),
+        take_up=None if trial.followed else took,
         bounds=checks.worst_case(trial, everyone, options.outcome_range, level),
         outside=trial.outside,
         arms={"not_offered": checks.arm(trial, False), "offered": checks.arm(trial, True)},
@@ -198,6 +212,7 @@ def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
         _fit=fit,
         unmatched_outcomes=trial.unmatched_outcomes,
         margin=margin,
+        waiting_list=WaitingList.of(trial.followed, took) if trial.followed and took else None,
     )
     analysis.warnings.extend(
         [*trial.notes, *report.analysis_warnings(analysis, effect.freedom, average.freedom)]

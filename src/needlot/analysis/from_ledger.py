@@ -53,7 +53,8 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
                 opt.FOCUS.set_to(first or "everyone"),
             )
         )
-    if options.get("received") is None and 1 in people["received"]:
+    on_a_list = record.versions[0].order is not None
+    if not on_a_list and options.get("received") is None and 1 in people["received"]:
         unnoted = people.filter(pl.col("take_up_noted") == 0)["offered"].sum()
         # Overrides alone say nothing of whether the others who were offered a place took it.
         if 1 in people.filter(offered=1)["received"]:
@@ -61,10 +62,19 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
             notes += [
                 f"People with an offer and no note of take-up count as not taking part: {unnoted:,}."
             ] * bool(unnoted)
-    if changed := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
+    if on_a_list:
+        if served := people.filter(pl.col("override_spells") != "").height:
+            notes.append(
+                f"People served by override keep their ticket, and their service counts: {served:,}."
+            )
+    elif changed := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
         notes.append(f"People with an override or a withdrawal are analysed as they were drawn: {changed:,}.")
-    if options.get("received") and 1 not in people["take_up_noted"]:
-        people = people.drop("received")
+    if people.schema.get("corrected") == pl.Int8 and (corrected := people["corrected"].sum()):
+        notes.append(
+            f"People whose inputs were corrected are analysed by their first chance and draw: {corrected:,}."
+        )
+    if options.get("received") and (on_a_list or 1 not in people["take_up_noted"]):
+        people = people.drop("received", strict=False)
     merged = options | defaults | {name: value for name, value in options.items() if value is not None}
     if merged["id"].casefold() not in map(str.casefold, people.columns):
         people = people.rename({"id": merged["id"]})

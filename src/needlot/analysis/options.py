@@ -9,6 +9,7 @@ from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.options.arguments import check_fields
+from needlot.periods import Length
 from needlot.tables import Data
 
 
@@ -33,6 +34,7 @@ class AnalysisOptions:
     level: float
     seed: int
     simulated: bool
+    within: Length | None = None
 
     def __post_init__(self) -> None:
         check_fields(self, opt.PLAIN)

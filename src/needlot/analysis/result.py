@@ -9,6 +9,7 @@ from needlot.analysis.checks import Arm, Balance, Bounds, OfferCheck
 from needlot.analysis.estimands import Breakdown, TakeUp
 from needlot.analysis.inference import Estimate, Fit
 from needlot.analysis.options import AnalysisOptions
+from needlot.analysis.priority import WaitingList
 from needlot.analysis.targets import AtMargin, Estimand
 from needlot.analysis.trial import Outside
 from needlot.shown import Shown, report
@@ -43,6 +44,8 @@ class Analysis(Shown):
         focus: Whom the estimate covers, in words, if not everyone.
         practice: Whether the ledger was for practice.
         margin: Who is at the margin, as a range of scores, if that is the `estimand`.
+        waiting_list: On a waiting list, the service gained and its effect, in place of `take_up`. `effect` is then
+            that of priority, and "offer" in every other name means being ahead of the line.
     """
 
     people: int
@@ -71,6 +74,7 @@ class Analysis(Shown):
     focus: str | None = None
     practice: bool = False
     margin: AtMargin | None = None
+    waiting_list: WaitingList | None = None
 
     @property
     def estimand(self) -> Estimand:
@@ -85,7 +89,8 @@ class Analysis(Shown):
     @property
     def arrivals(self) -> int:
         """How many people arrived, in the study or outside it."""
-        return self.in_study + sum(vars(self.outside).values())
+        left_out = self.waiting_list.left_out if self.waiting_list else 0
+        return self.in_study + sum(vars(self.outside).values()) + left_out
 
     @property
     def match_rate(self) -> float:

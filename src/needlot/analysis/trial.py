@@ -1,11 +1,12 @@
 """From a user's tables to the checked arrays of the people in the study."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from needlot.analysis import on_a_list
 from needlot.analysis.inference import Draws
 from needlot.analysis.joining import NO_ROW, match, refuse_repeats
 from needlot.analysis.one_chance import unexplained_offers
@@ -22,7 +23,7 @@ from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.id_column import read_ids
 
 _USUAL_SCORES = ("need", "risk")
-_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus", "estimand")
+_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus", "estimand", *on_a_list.READ)
 _GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)
 
 
@@ -52,12 +53,23 @@ class Trial:
     notes: list[str]
     options: AnalysisOptions  # with what the table itself adds
     unmatched_outcomes: int
+    followed: on_a_list.Followed | None  # on a waiting list
 
 
 def read_trial(data: Data, options: AnalysisOptions) -> Trial:
     table, other = _read(data, options)
     _refuse_misspelt(table, other)
     options = _as_drawn(table, options)
+    followed, left_out = None, np.zeros(len(table), dtype=bool)
+    if on_a_list.is_list(table):
+        _refuse_later(options, on_a_list.LATER, options.focus_parts[:1])
+        table, options, followed, left_out = on_a_list.as_trial(table, options)
+    elif options.within:
+        raise NeedlotError(
+            Message(
+                "{} is a waiting list's horizon, and this trial is no waiting list. Leave it out.", opt.WITHIN
+            )
+        )
     notes = _reading_notes(table, other)
     if options.id:
         refuse_repeats(table, options.id, ids := read_ids(table, options.id))
@@ -75,6 +87,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         notes.append(
             f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
         )
+    drawn &= ~left_out
     if options.focus_parts:
         column, label = options.focus_parts
         labels = table.labels(column, options.missing_group, _GROUP)
@@ -102,7 +115,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         outcome = np.where(has_record, outcome, 0.0)
     received = None
     if name := options.received:
-        received = fetched(lambda source: source.binary(name, None), not table.has(name))
+        received = fetched(lambda source: _shares(source, name), not table.has(name))
         if (unknown := np.isnan(received) & ~np.isnan(outcome)).any():
             blamed = name if table.has(name) else options.id or ""
             table.refuse(
@@ -111,9 +124,13 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
     score_name, score = _score(table, options)
     covariates = Covariates.learn(table, options.covariates)
     matrix, cluster = covariates.matrix(table), _clusters(table, options.cluster)
-    if cluster is None:
-        refuse_repeated_people(table, options, offered, p if score is None else score)
-    notes += unexplained_offers(table, options, Draws(p, offered, cluster), score_name)
+    if followed is None:
+        if cluster is None:
+            refuse_repeated_people(table, options, offered, p if score is None else score)
+        notes += unexplained_offers(table, options, Draws(p, offered, cluster), score_name)
+    elif cluster is None and table.has("draw"):
+        rule = "An earlier row has the same draw. Keep one row for each person."
+        table.refuse("draw", ~table.text("draw").is_first_distinct(), rule)
     groups = {table.name(name): table.labels(name, options.missing_group, _GROUP) for name in options.by}
     keys = [cluster, p, score, *matrix.T, offered, outcome, received]
     # Groups come last and part only ties, so that asking for them does not change the main estimate.
@@ -135,6 +152,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         list(dict.fromkeys([*notes, *_reading_notes(table, other), *covariates.notes])),
         options,
         strays,
+        followed,
     )
 
 
@@ -185,18 +203,24 @@ def _refuse_misspelt(table: Table, other: Table | None) -> None:
             raise NeedlotError(text + " Correct the name, or leave it out.")
 
 
-def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
-    after = {fold(name) for name in (options.outcome, options.offered, options.received) if name}
-    for name in (*options.covariates, *options.by, options.score or ""):
+def _refuse_later(options: AnalysisOptions, later: Iterable[str | None], also: Iterable[str] = ()) -> None:
+    after = {fold(name) for name in later if name}
+    for name in (*options.covariates, *options.by, options.score or "", *also):
         if fold(name) in after:
             raise NeedlotError(
                 f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group would "
                 "bias the estimate. Name only what was known before."
             )
-    named = [options.offered, options.probability, options.id, options.cluster, options.score]
+
+
+def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
+    _refuse_later(options, (options.outcome, options.offered, options.received))
+    named = [options.probability, options.id, options.cluster, options.score]
     wanted = [*(name for name in named if isinstance(name, str)), *options.covariates, *options.by]
     wanted += options.focus_parts[:1]
     received, optional = [*filter(None, [options.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
+    # A waiting list has no such column. Any other table is refused when the column is asked for.
+    optional.append(options.offered)
     if options.outcomes is None:
         return _read_whole(data, [*wanted, options.outcome, *received], optional), None
     if options.id is None:
@@ -224,6 +248,16 @@ def _chances(table: Table, options: AnalysisOptions) -> Floats:
     rule = "A chance is from 0 to 1. Write 45% as 0.45 or 45%."
     table.refuse(options.probability, (p < 0) | (p > 1) | ((p > 0) & (p < 1e-12)), rule)
     return p
+
+
+def _shares(table: Table, name: str) -> Floats:
+    """Yes/no, or a share of the time."""
+    if table.try_binary(name) is None:
+        with suppress(FieldError):
+            values = table.numbers(name, None)
+            if not ((values < 0) | (values > 1)).any():
+                return values
+    return table.binary(name, None)
 
 
 def _outcomes(table: Table, options: AnalysisOptions) -> Floats:

@@ -18,13 +18,21 @@ TRIAL = Option(
         "Usual options": (opt.OUTCOME, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
         "Outcomes in another file": (opt.OUTCOMES, opt.ID, opt.ABSENT_IS_ZERO, opt.LOOSE_IDS),
         "The trial's columns": (opt.OFFERED, opt.PROBABILITY, opt.SCORE, opt.RECEIVED, opt.CLUSTER),
-        "The estimate": (opt.FOCUS, opt.LEVEL, opt.OUTCOME_RANGE, opt.MISSING_GROUP, opt.SEED, opt.SIMULATED),
+        "The estimate": (
+            opt.FOCUS,
+            opt.WITHIN,
+            opt.LEVEL,
+            opt.OUTCOME_RANGE,
+            opt.MISSING_GROUP,
+            opt.SEED,
+            opt.SIMULATED,
+        ),
         **READING,
     },
     example="needlot analyze lottery.db --outcomes outcomes.csv --outcome returned --out effect",
 )
 def analyze(given: Given) -> None:
-    """Estimate the effect of the offer."""
+    """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.analysis import analyze as library
 
     trial, outcomes = given[TRIAL], given.get(opt.OUTCOMES)

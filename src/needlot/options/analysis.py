@@ -1,7 +1,18 @@
 """The options of an analysis."""
 
 from needlot.options.design import MISSING_GROUP as MISSING_GROUP
-from needlot.options.kinds import Column, ColumnOrShare, Count, FileName, Names, Range, Share, Switch, Text
+from needlot.options.kinds import (
+    Column,
+    ColumnOrShare,
+    Count,
+    FileName,
+    Names,
+    Period,
+    Range,
+    Share,
+    Switch,
+    Text,
+)
 from needlot.options.option import Option
 
 OUTCOME = Option("outcome", Column(), "The outcome: yes/no, or a number.", required=True)
@@ -24,7 +35,10 @@ ABSENT_IS_ZERO = Option(
     "absent_is_zero", Switch(), "No record means no event.", False, python="absent_is_zero=True"
 )
 OUTCOME_RANGE = Option("outcome_range", Range("0:365"), "The outcome's limits, for worst-case bounds.")
-RECEIVED = Option("received", Column(), "Whether each person really took part.")
+RECEIVED = Option(
+    "received", Column(), "Whether each person really took part, or for what share of the time."
+)
+WITHIN = Option("within", Period(), "A waiting list's horizon from each arrival, if not the registered one.")
 CLUSTER = Option("cluster", Column(), "Households or other clusters.")
 BY = Option("by", Names(), "Give the effect in each of these groups.", ())
 FOCUS = Option(
@@ -46,6 +60,7 @@ PLAIN = (
     ABSENT_IS_ZERO,
     OUTCOME_RANGE,
     RECEIVED,
+    WITHIN,
     CLUSTER,
     BY,
     MISSING_GROUP,

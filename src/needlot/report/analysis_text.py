@@ -2,9 +2,12 @@
 
 from needlot import words
 from needlot.analysis.inference import Estimate
+from needlot.analysis.priority import WaitingList
 from needlot.analysis.result import Analysis
 from needlot.analysis.targets import AtMargin
+from needlot.periods import Length
 from needlot.report import charts
+from needlot.report.analysis_terms import terms
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
 
@@ -25,6 +28,8 @@ class AnalysisText:
     def __init__(self, analysis: Analysis) -> None:
         self.of, self.options = analysis, analysis.options
         self.outcome = ("simulated " if self.options.simulated else "") + self.options.outcome
+        self.term = terms(analysis)
+        self.arms = [words.sentence(name) for name in self.term.arms]
         self.interval = f"{words.share(self.options.level)} interval"
         self.unit = " points" if analysis.is_binary else ""
         self.scale = 100 if analysis.is_binary else 1
@@ -58,7 +63,7 @@ class AnalysisText:
             if effect.ci_low <= 0 <= effect.ci_high
             else "That is unlikely to be chance."
         )
-        subject = "At the margin, the offer" if of.margin else "The offer"
+        subject = f"At the margin, {self.term.cause}" if of.margin else words.sentence(self.term.cause)
         text = (
             f"{subject} {way} {self.outcome} by an estimated {self.amount(abs(effect.estimate), '')}{self.unit}, from "
             f"{self.level(of.without_offer.estimate)} to {self.level(of.with_offer.estimate)} ({self.interval} for the "
@@ -67,13 +72,43 @@ class AnalysisText:
         covers = self.at_margin(of.margin) if of.margin else self.covered()
         if certain := of.outside.always_offered + of.outside.never_offered:
             covers += f" It says nothing of the {certain:,} whose chance was 0 or 1."
-        return [*[PRACTICE] * of.practice, text, covers]
+        service = self.service(of.waiting_list) if of.waiting_list else []
+        return [*[PRACTICE] * of.practice, text, covers, *service]
+
+    def ends(self, low: float | None, high: float | None) -> str:
+        return "no limits" if low is None or high is None else self.between(low, high)
+
+    def service(self, queue: WaitingList) -> Parts:
+        assumed, effect, length = queue.assumptions, queue.service_effect, Length.parse(queue.within or "")
+        ahead, behind = words.percent(queue.service_ahead), words.percent(queue.service_behind)
+        if length:
+            whole = f"a full {length.describe()} of service"
+            had = (
+                f"People ahead of the line were in service for {ahead} of the {length.describe()} from their "
+                f"arrival, and those behind it for {behind}"
+            )
+        else:
+            whole, had = (
+                "service",
+                f"Of people ahead of the line, {ahead} were served, and of those behind it, {behind}",
+            )
+        parts: Parts = [
+            assumed["effect"],
+            f"{had}: the service gained{self.where} is {100 * queue.service_gained:.1f} points. "
+            + assumed["service_gained"],
+        ]
+        if effect.estimate is not None:
+            parts.append(
+                f"For those whom priority moved, the effect of {whole} is {self.amount(effect.estimate)}{self.unit} "
+                f"({self.interval}: {self.ends(effect.ci_low, effect.ci_high)}). {assumed['service_effect']}"
+            )
+        return [*parts, assumed["intervals"]]
 
     def covered(self) -> str:
         whom = f", among {self.of.focus}," if self.of.focus else ""
         return (
-            f"This covers the {words.people(self.of.people)}{whom} whose offer was left to chance and whose "
-            "outcome is known."
+            f"This covers the {words.people(self.of.people)}{whom} whose {self.term.given} was left to chance "
+            "and whose outcome is known."
         )
 
     def at_margin(self, margin: AtMargin) -> str:
@@ -83,27 +118,29 @@ class AnalysisText:
         measure = f"score ({margin.score})" if margin.score else "chance"
         span = low if low == high else f"from {low} to {high}"
         return (
-            'This answers "would more places help?": it is the effect on the people whom a few more offers '
-            "would reach, if everyone's odds were raised alike. It rests on the "
-            f"{words.people(self.of.people)} whose offer was left to chance and whose outcome is known, and "
-            "counts most those whose chance was nearest to even. The "
+            'This answers "would more places help?": it is the effect on the people whom a few more '
+            f"{self.term.more} would reach, if everyone's odds were raised alike. It rests on the "
+            f"{words.people(self.of.people)} whose {self.term.given} was left to chance and whose outcome is "
+            "known, and counts most those whose chance was nearest to even. The "
             f"{words.people(margin.people)} whose {measure} is {span} carry "
             f"{words.percent(margin.share, 0)} of the weight. The effect for everyone may differ."
         )
 
     def other_question(self) -> tuple[str, Estimate, str]:
         """The estimand that is not the headline: its label, its estimate, and what it means."""
+        p = self.term.chance
+        chance = "chance of being ahead of the line" if self.of.waiting_list else "chance"
         if self.of.margin:
             return (
                 "Another question: for everyone",
                 self.of.average_effect,
                 "The last row counts everyone alike. Every other estimate, the weights and the balance are for "
-                "people at the margin: each person counts by p(1-p), where p was their chance.",
+                f"people at the margin: each person counts by {p}(1-{p}), where {p} was their {chance}.",
             )
         return (
-            "Another question: weighted by p(1-p)",
+            f"Another question: weighted by {p}(1-{p})",
             self.of.overlap_weighted,
-            "The last row is the effect at the margin: for people whose chance was nearest to even, not for "
+            f"The last row is the effect at the margin: for people whose {chance} was nearest to even, not for "
             "everyone.",
         )
 
@@ -112,15 +149,15 @@ class AnalysisText:
         rows = [
             [name, self.level(mean.estimate), f"{self.level(mean.ci_low)} to {self.level(mean.ci_high)}", ""]
             for name, mean in (
-                ("Mean without an offer", of.without_offer),
-                ("Mean with an offer", of.with_offer),
+                (f"Mean {self.term.means[0]}", of.without_offer),
+                (f"Mean {self.term.means[1]}", of.with_offer),
             )
         ]
-        rows.append(self.row(f"Effect of the offer{self.where} (AIPW)", of.effect))
+        rows.append(self.row(f"Effect of {self.term.cause}{self.where} (AIPW)", of.effect))
         if ratio := of.ratio:
             rows.append(
                 [
-                    "Ratio, with over without",
+                    f"Ratio, {self.term.ratio}",
                     f"{ratio.estimate:.3f}",
                     f"{ratio.ci_low:.3f} to {ratio.ci_high:,.3f}",
                     "",
@@ -147,11 +184,7 @@ class AnalysisText:
                 f"{words.percent(took.without_offer)} without."
             )
             if took.estimate is not None:
-                ends = (
-                    "no limits"
-                    if took.ci_low is None or took.ci_high is None
-                    else self.between(took.ci_low, took.ci_high)
-                )
+                ends = self.ends(took.ci_low, took.ci_high)
                 text += (
                     " For those whom the offer moved to take part, the effect is "
                     f"{self.amount(took.estimate)}{self.unit} ({self.interval}: {ends}), if an offer matters "
@@ -188,7 +221,7 @@ class AnalysisText:
                 words.percent(arm.missing / arm.people),
             ]
             + [words.percent(arm.weighted_missing_share), words.count(arm.effective_people)]
-            for name, arm in zip(("Not offered", "Offered"), of.arms.values(), strict=True)
+            for name, arm in zip(self.arms, of.arms.values(), strict=True)
         ]
         header = ["", "People", "With a record", "No outcome", "Attrition", "Weighted", "Effective people"]
         text = (
@@ -212,15 +245,15 @@ class AnalysisText:
             for row in self.of.balance
         ]
         return [
-            f"{check.offers:,} offers were made, where the chances lead one to expect {check.expected:,.0f} (test of "
+            f"{check.offers:,} {self.term.count}, where the chances lead one to expect {check.expected:,.0f} (test of "
             f"fit: p-value {words.p_value(check.p_value)}).",
-            Grid(f"Balance{self.where}, after weighting", ["", "Not offered", "Offered", "Gap in SDs"], rows),
+            Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows),
         ]
 
     def chart(self) -> charts.Spec:
         of = self.of
         named = [
-            ("Effect at the margin" if of.margin else "Effect of the offer", of.effect),
+            ("Effect at the margin" if of.margin else f"Effect of {self.term.cause}", of.effect),
             ("Check: inverse weighting", of.inverse_weighted),
         ]
         named += [

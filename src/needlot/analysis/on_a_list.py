@@ -1,0 +1,171 @@
+"""A waiting list's export as a trial: being ahead of the line is the offer, and service is the take-up."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from needlot.analysis.options import AnalysisOptions
+from needlot.arrays import Flags
+from needlot.errors import NeedlotError
+from needlot.lottery.line import COLUMNS, with_line
+from needlot.names import fold, quoted
+from needlot.options import Message
+from needlot.options import analysis as opt
+from needlot.periods import Length
+from needlot.tables import Table
+from needlot.tables.dates import read_dates
+
+_SPELLS = ("service_spells", "override_spells")
+_SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"
+# What is known only from the draw onwards.
+LATER = (
+    *COLUMNS[:3],
+    *_SPELLS,
+    "ticket",
+    "standing",
+    "offer_dates",
+    "offers_answered",
+    "corrected",
+    "received",
+)
+READ = (*LATER, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
+
+
+@dataclass(frozen=True)
+class Followed:
+    """How a list's people were followed. The counts are of people whose place in it was left to chance."""
+
+    within: Length | None
+    horizon_open: int
+    late_members: int
+    provisional: bool
+
+
+def is_list(table: Table) -> bool:
+    if table.has("ahead") and table.has("chance_ahead") and table.has("service"):
+        return True
+    if not table.has("ticket"):
+        return False
+    return table.has("service_spells") or (table.has("basis") and "ticket" in table.text("basis"))
+
+
+def as_trial(table: Table, options: AnalysisOptions) -> tuple[Table, AnalysisOptions, Followed, Flags]:
+    """The table with a line, the options that name it, and the rows that are left out."""
+    _refuse_own_instrument(table, options)
+    registered = _registered(table)
+    within = options.within or registered
+    if registered and within != registered:
+        table.notes.append(
+            Message(
+                "This departs from the plan: the registered horizon is {}. For that, leave out {}.",
+                registered.describe(),
+                opt.WITHIN,
+            )
+        )
+    if table.has("service_spells") and (table.text("service_spells") == "").all():
+        raise NeedlotError(
+            "Nobody on this waiting list is recorded as having accepted a place, so there is no line to be ahead "
+            "of. Record the answers to its offers first."
+        )
+    # The export's own line is kept where it can be: it was found from every row, and some may since have gone.
+    if within != registered or not all(map(table.has, COLUMNS[:4])):
+        lined = with_line(_history(table), within)
+        table = _with(table, {name: lined[name] for name in COLUMNS[:4]})
+    p = table.numbers("probability", "Use the chance recorded at the draw.")
+    q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
+    drawn, lacking = (p > 0) & (p < 1), np.isnan(q + ahead + service)
+    if within is None and drawn.any() and lacking[drawn].all():
+        raise NeedlotError(
+            Message(
+                "People joined this list after its first offer, so each must be followed for the same time from "
+                "their arrival, and no such horizon was registered. Give the time that the outcome covers, as in {}.",
+                opt.WITHIN.set_to("12m"),
+            )
+        )
+    late = drawn & (table.binary("late_member") == 1) if table.has("late_member") else np.zeros_like(drawn)
+    still_open = drawn & ~late & (table.binary("horizon_closed") == 0)
+    rule = "This person's place in the line is missing. Export the ledger again."
+    table.refuse("ahead", drawn & lacking & ~late & ~still_open, rule)
+    followed = Followed(within, int(still_open.sum()), int(late.sum()), bool((still_open & ~lacking).any()))
+    filled = {"chance_ahead": np.where(lacking, p, q), "ahead": np.where(lacking, p == 1, ahead).astype(int)}
+    table = _with(table, {name: pl.Series(name, values) for name, values in filled.items()})
+    table.notes.extend(_notes(table, options, drawn & ~lacking))
+    received = options.received or "service"
+    options = replace(options, offered="ahead", probability="chance_ahead", received=received)
+    return table, options, followed, drawn & lacking
+
+
+def _refuse_own_instrument(table: Table, options: AnalysisOptions) -> None:
+    offered = fold(options.offered)
+    if offered != "ahead" and (offered != opt.OFFERED.default or table.has(offered)):
+        raise NeedlotError(
+            Message(
+                "This is a waiting list, so {} cannot stand for the draw. Whether someone was ever offered a place "
+                "depends on how long they stayed and on who else declined, and comparing by it is biased. Leave "
+                "out {}, and rename any column called offered: needlot then compares those ahead of the line "
+                "with those behind it.",
+                quoted(options.offered),
+                opt.OFFERED,
+            )
+        )
+    if fold(str(options.probability)) not in ("probability", "chance_ahead"):
+        raise NeedlotError(
+            Message(
+                "On a waiting list the chance is that of being ahead of the line, which needlot finds from the "
+                "places filled. Leave out {}.",
+                opt.PROBABILITY,
+            )
+        )
+
+
+def _registered(table: Table) -> Length | None:
+    if not table.has("within"):
+        return None
+    text = table.text("within")
+    length = Length.parse(text[0])
+    rule = "A list has one horizon, such as 12m. Export the ledger again."
+    table.refuse("within", (text != text[0]) | ((text != "") & (length is None)), rule)
+    return length
+
+
+def _history(table: Table) -> pl.DataFrame:
+    """What the line is found from, whichever program last saved the table."""
+    for name in _SPELLS:
+        unreadable = ~table.text(name).str.contains(f"^({_SPELL}(;{_SPELL})*)?$")
+        table.refuse(
+            name, unreadable, "A spell is written as 2027-01-05/2027-05-01. Export the ledger again."
+        )
+    columns = {name: table.text(name) for name in ("draw", "basis", "offer_dates", "order", "line", *_SPELLS)}
+    columns["arrived"] = pl.Series(read_dates(table, "arrived"))
+    if table.has("followed_to"):
+        columns["followed_to"] = pl.Series(read_dates(table, "followed_to"))
+    columns["probability"] = pl.Series(p := table.numbers("probability"))
+    columns["ticket"] = pl.Series(ticket := table.numbers("ticket", None))
+    columns["late_member"] = pl.Series(table.binary("late_member"))
+    columns["offers_answered"] = pl.Series(table.numbers("offers_answered"))
+    lead = (columns["basis"] != "household").to_numpy()
+    table.refuse("ticket", lead & (p > 0) & np.isnan(ticket), "A ticket is needed. Export the ledger again.")
+    return pl.DataFrame(columns)
+
+
+def _with(table: Table, columns: dict[str, pl.Series]) -> Table:
+    named = {table.name(name) if table.has(name) else name: values for name, values in columns.items()}
+    return replace(table, columns=table.columns | {name: each.alias(name) for name, each in named.items()})
+
+
+def _notes(table: Table, options: AnalysisOptions, inside: Flags) -> list[str]:
+    notes: list[str] = []
+    if table.has("standing") and (
+        unanswered := (table.text("standing").to_numpy()[inside] == "offered").sum()
+    ):
+        notes.append(
+            f"People whose offer has no recorded answer count as not served by it: {unanswered:,}. Record the "
+            "answers, since they also move the line."
+        )
+    if options.received and fold(options.received) != "service":
+        notes.append(
+            f"Service is taken from {quoted(options.received)}, and not from the list's own record. It should be the "
+            "share of the horizon spent in service: yes/no can overstate the effect if many are served in the end."
+        )
+    return notes

@@ -1,0 +1,102 @@
+"""A waiting list's figures, from the one estimator: being ahead of the line stands for the offer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.analysis.estimands import TakeUp, take_up
+from needlot.analysis.inference import Draws, Estimate
+from needlot.analysis.on_a_list import Followed
+from needlot.analysis.outcome_model import Predictors, make_folds
+from needlot.analysis.targets import Estimand, aimed_at
+from needlot.arrays import Flags, Floats
+
+# Below this share of the horizon, priority gains too little service for a trial to say much.
+LITTLE_SERVICE = 0.3
+
+_ASSUMPTIONS = {
+    "effect": "Priority means a ticket ahead of the line, which is put where the places really ran out. Its effect is "
+    "that of moving one person from behind the line to ahead of it, in this queue at this supply. It assumes that "
+    "everyone's outcome covers the same time from their arrival, even if they left or declined.",
+    "service_gained": "That rests on the recorded acceptances, overrides and ends of service. It has no interval, "
+    "since the usual one is too narrow in a queue.",
+    "service_effect": "It assumes that a ticket matters only through a person's own service, that priority costs "
+    "nobody service, and that the effect is in proportion to the time served.",
+    "intervals": "The standard errors under a queue rest on simulation, and not on proof.",
+}
+
+
+def estimate_priority(
+    chance: Floats,
+    ahead: Flags,
+    outcome: Floats,
+    service: Floats,
+    lead: Floats,
+    rng: np.random.Generator,
+    level: float = 0.95,
+    estimand: Estimand = "average",
+) -> tuple[Estimate, TakeUp]:
+    """The effect of priority, and that of service, from arrays, as `analyze` finds them. `lead` is the score.
+
+    Both arms must have people. The service gained is the second result's `difference.estimate`.
+    """
+    draws = aimed_at(estimand, Draws(chance, ahead))
+    predictors = Predictors(lead, np.empty((len(draws), 0)), make_folds(draws, rng))
+    effect = predictors.fit(draws, outcome).contrast()
+    return effect.estimate(level), take_up(effect, predictors, service, level)
+
+
+@dataclass(frozen=True)
+class ServiceEffect:
+    """The effect of a whole horizon of service on those whom priority moved. None where there is no such figure."""
+
+    estimate: float | None
+    std_error: float | None
+    ci_low: float | None
+    ci_high: float | None
+
+
+@dataclass(frozen=True)
+class WaitingList:
+    """What an analysis adds for a waiting list.
+
+    Attributes:
+        within: The horizon from each person's arrival, such as "12m". A one-off pool may have none.
+        service_behind, service_ahead: The mean share of the horizon in service; with no horizon, the share served.
+        service_gained: Their difference. It has no interval, since the usual one is too narrow under a queue.
+        service_effect: The effect of service on those moved, with Anderson and Rubin's interval.
+        horizon_open: How many people's horizon has not closed. They are left out, unless `provisional`.
+        provisional: Whether nobody's horizon has closed, so that everyone is analysed as things stand.
+        late_members: How many joined a household after its draw. They are left out.
+        assumptions: What each figure rests on, in words.
+    """
+
+    within: str | None
+    service_behind: float
+    service_ahead: float
+    service_gained: float
+    service_effect: ServiceEffect
+    horizon_open: int
+    provisional: bool
+    late_members: int
+    assumptions: dict[str, str]
+
+    @classmethod
+    def of(cls, followed: Followed, moved: TakeUp) -> "WaitingList":
+        """From how people were followed, and the estimator's figures for their service."""
+        return cls(
+            str(followed.within) if followed.within else None,
+            moved.without_offer,
+            moved.with_offer,
+            moved.difference.estimate,
+            ServiceEffect(moved.estimate, moved.std_error, moved.ci_low, moved.ci_high),
+            followed.horizon_open,
+            followed.provisional,
+            followed.late_members,
+            dict(_ASSUMPTIONS),
+        )
+
+    @property
+    def left_out(self) -> int:
+        """How many people with a ticket left to chance are outside the study."""
+        return self.late_members + (0 if self.provisional else self.horizon_open)
