@@ -1,17 +1,17 @@
 """The chain of sealed entries behind a ledger: its key, the version in force, and the one way to add to it."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
-from needlot.lottery import keys, store
+from needlot.lottery import keys, queue, store
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Version
 from needlot.lottery.scored import refuse_misfit
@@ -30,6 +30,7 @@ class Turn:
     chain: Chain
     version: Version
     policy: Policy
+    check_seals: Callable[[Iterable[Entry]], None]
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Journal:
     @contextmanager
     def appending(self, by: str | None) -> Iterator[Turn]:
         key = self.key
-        with self.store.extending() as (connection, last, new):
+        with self.store.extending(self._keep_list) as (connection, last, new):
             head, known = self._last_if_sound(last), self._in_force
             if not known or (known.version.number, known.checks) != (head.policy_version, self.store.checks):
                 # A later needlot may have amended the ledger since this process opened it.
@@ -98,9 +99,14 @@ class Journal:
                 version = Version.of(entry)
                 policy = Policy(version.policy, self.functions)
                 known = self._in_force = _InForce(version, policy, entry.digest, self.store.checks)
-            turn = Turn(connection, Chain(key, head, by), known.version, known.policy)
+            check_seals = partial(self.check_seals, connection)
+            turn = Turn(connection, Chain(key, head, by), known.version, known.policy, check_seals)
             yield turn
             new += turn.chain.entries
+
+    def _keep_list(self, connection: sql.Connection, entries: list[Entry]) -> None:
+        if self._in_force and (order := self._in_force.version.order):
+            queue.absorb(connection, entries, order)
 
     def check_seals(self, connection: sql.Connection, entries: Iterable[Entry]) -> None:
         """Refuse recorded entries that the key did not seal. A reader who has no key cannot tell."""

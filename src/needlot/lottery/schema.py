@@ -77,3 +77,60 @@ SECOND_DRAWS = {
     )
     for column, draw in (("person", "number"), ("household", "decided_by"))
 }
+
+# What only a waiting list has. All of it follows from the entries, and none of it is sealed.
+LIST_SCHEMA = sql.MetaData()
+_BYTES = _TYPES["person"]
+QUEUE = sql.Table(
+    "needlot_queue",
+    LIST_SCHEMA,
+    sql.Column("draw", _WHOLE, primary_key=True, autoincrement=False),
+    sql.Column("rank", sql.Double, nullable=False),
+    sql.Index("needlot_queue_order", "rank", "draw"),
+)
+PLACES = sql.Table(
+    "needlot_places",
+    LIST_SCHEMA,
+    sql.Column("place", _WHOLE, primary_key=True, autoincrement=False),
+    sql.Column("opened_by", _WHOLE, nullable=False),
+    sql.Column("state", sql.Text, nullable=False),
+    sql.Column("draw", _WHOLE),
+    sql.Column("since", sql.Text, nullable=False),
+    sql.Index("needlot_places_by_state", "state", "place"),
+)
+LABELS = sql.Table(
+    "needlot_labels",
+    LIST_SCHEMA,
+    sql.Column("draw", _WHOLE, primary_key=True, autoincrement=False),
+    sql.Column("member", _BYTES, primary_key=True),
+    sql.Column("name", _BYTES, primary_key=True),
+    sql.Column("value", _BYTES, nullable=False),
+    sql.Column("written", sql.Text, nullable=False),
+    sql.Column("rank", sql.Double),
+    sql.Index("needlot_labels_order", "name", "value", "rank", "draw"),
+)
+TALLY = sql.Table(
+    "needlot_tally",
+    LIST_SCHEMA,
+    sql.Column("id", sql.Integer, primary_key=True, autoincrement=False),
+    sql.Column("waiting", _WHOLE, nullable=False),
+    sql.Column("watched", sql.Text, nullable=False),
+)
+IS_ABOUT_PLACES = "kind in ('places', 'offer')"
+
+
+def details_by_bytes(connection: sql.Connection) -> str:
+    return 'details collate "C"' if connection.dialect.name == "postgresql" else "details"
+
+
+def create_list(connection: sql.Connection) -> None:
+    """Make a waiting list's tables, unless they are there."""
+    if sql.inspect(connection).has_table(TALLY.name):
+        return
+    LIST_SCHEMA.create_all(connection)
+    connection.execute(TALLY.insert().values(id=1, waiting=0, watched="[]"))
+    # An offer's details begin with its place, and an opening's with its reference, so this finds either.
+    connection.exec_driver_sql(
+        f"create index if not exists needlot_by_place on needlot_entries ({details_by_bytes(connection)}) "
+        f"where {IS_ABOUT_PLACES}"
+    )

@@ -1,8 +1,9 @@
 """The ledger's tables, in SQLite or PostgreSQL: who may read and write them, and when."""
 
+import json
 import os
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -21,7 +22,7 @@ from needlot.lottery.schema import ABOUT as ABOUT
 from needlot.lottery.schema import ENTRIES as ENTRIES
 from needlot.lottery.schema import IS_PERSON as IS_PERSON
 from needlot.lottery.schema import IS_VERSION as IS_VERSION
-from needlot.lottery.schema import SCHEMA
+from needlot.lottery.schema import SCHEMA, create_list
 from needlot.lottery.schema import TOKENS as TOKENS
 
 _PAGE = 5000
@@ -95,8 +96,13 @@ class Store:
                 self._note_sound(connection, sound.head)
 
     @contextmanager
-    def extending(self) -> Iterator[tuple[sql.Connection, list[Entry], list[Entry]]]:
-        """`writing`, to a ledger known to be sound. Gives its last two entries, and a list for new ones."""
+    def extending(
+        self, then: Callable[[sql.Connection, list[Entry]], None] | None = None
+    ) -> Iterator[tuple[sql.Connection, list[Entry], list[Entry]]]:
+        """`writing`, to a ledger known to be sound. Gives its last two entries, and a list for new ones.
+
+        `then` is called once they are appended, and before they are committed.
+        """
         end = waiting.until()
         with self._holding(self._turn, end):
             for _ in range(3):
@@ -110,6 +116,8 @@ class Store:
                             continue
                         yield connection, last, new
                         append(connection, new)
+                        if then:
+                            then(connection, new)
                     if self._sound:
                         self._note_sound(connection, (new or last)[-1])
                     return
@@ -200,6 +208,8 @@ class Store:
             SCHEMA.create_all(connection)
             self._database.guard_new(connection)
             connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
+            if _opens_a_list(first):
+                create_list(connection)
             append(connection, [first])
 
     def key_fingerprint(self) -> str:
@@ -232,6 +242,14 @@ class Store:
             if len(page) < _PAGE:
                 return
             query = ordered.where(ENTRIES.c.number > page[-1].number)
+
+
+def _opens_a_list(first: Entry) -> bool:
+    try:
+        return bool(json.loads(first.details).get("order"))
+    except (ValueError, TypeError, AttributeError):
+        # A backup copies a damaged entry too, and leaves it to its verification.
+        return False
 
 
 def fetch(connection: sql.Connection, query: Any, parameters: dict[str, Any] | None = None) -> list[Entry]:

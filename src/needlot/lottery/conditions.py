@@ -1,0 +1,99 @@
+"""Who meets a place's condition. A column's values are indexed from the first time that a place depends on it."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sql
+
+from needlot.lottery import store
+from needlot.lottery.entries import Entry
+from needlot.lottery.schema import ENTRIES, LABELS, QUEUE, TALLY
+from needlot.names import fold
+
+# PostgreSQL indexes no more than about 2,700 bytes of a row.
+LONGEST = 200
+_PAGE, _SUGGESTIONS = 5000, 1000
+_ADD = LABELS.insert().values(
+    rank=sql.select(QUEUE.c.rank).where(QUEUE.c.draw == sql.bindparam("whose")).scalar_subquery()
+)
+_FORGET = LABELS.delete().where(
+    LABELS.c.draw == sql.bindparam("whose"),
+    LABELS.c.member == sql.bindparam("who"),
+    LABELS.c.name == sql.bindparam("column"),
+)
+
+
+class Condition(NamedTuple):
+    """A column and a value, as they are compared."""
+
+    name: str
+    value: str
+
+    @classmethod
+    def of(cls, column: str, value: object) -> "Condition":
+        whole = isinstance(value, float) and value.is_integer()
+        return cls(fold(column), fold(f"{value:.0f}" if whole else str(value)))
+
+    def is_met_by(self, inputs: dict[str, Any]) -> bool:
+        return any(Condition.of(*pair) == self for pair in inputs.items())
+
+
+def condition_of(only: Sequence[str] | None) -> Condition | None:
+    return Condition.of(*only) if only else None
+
+
+def watched(connection: sql.Connection) -> list[str]:
+    """The folded names of the columns on which some place depends."""
+    return list(json.loads(connection.execute(sql.select(TALLY.c.watched)).scalar_one()))
+
+
+def watch(connection: sql.Connection, name: str, through: int) -> None:
+    """Index a column for everyone up to the entry `through`, unless that is done. It reads the whole ledger."""
+    if name in (before := watched(connection)):
+        return
+    connection.execute(TALLY.update().values(watched=json.dumps([*before, name])))
+    for page in _pages(connection, through):
+        describe(connection, page, [name])
+
+
+def describe(connection: sql.Connection, entries: Iterable[Entry], names: list[str]) -> None:
+    """Take in the values that people came with, and those that were corrected."""
+    if not names:
+        return
+    rows: dict[tuple[int | None, str], list[dict[str, Any]]] = {}
+    corrected = set()
+    for entry in (entry for entry in entries if entry.kind in ("person", "correction")):
+        details = json.loads(entry.details)
+        draw, member = key = entry.decided_by, details.get("member", entry.person)
+        if entry.kind == "correction":
+            corrected.add(key)
+        given = {fold(column): value for column, value in details["inputs"].items()}
+        labels = [Condition.of(name, given[name]) for name in names if name in given]
+        rows[key] = [
+            {"whose": draw, "draw": draw, "member": member, "name": name, "value": value}
+            | {"written": str(given[name])}
+            for name, value in labels
+            if len(value) <= LONGEST
+        ]
+    if gone := [{"whose": draw, "who": who, "column": name} for draw, who in corrected for name in names]:
+        connection.execute(_FORGET, gone)
+    if new := [row for each in rows.values() for row in each]:
+        connection.execute(_ADD, new)
+
+
+def is_known(connection: sql.Connection, condition: Condition) -> bool:
+    """Whether anyone, waiting or not, has the value."""
+    same = LABELS.c.name == condition.name, LABELS.c.value == condition.value
+    return connection.execute(sql.select(LABELS.c.draw).where(*same).limit(1)).first() is not None
+
+
+def known_values(connection: sql.Connection, name: str) -> list[str]:
+    each = sql.select(sql.func.min(LABELS.c.written)).where(LABELS.c.name == name).group_by(LABELS.c.value)
+    return list(connection.scalars(each.order_by(LABELS.c.value).limit(_SUGGESTIONS)))
+
+
+def _pages(connection: sql.Connection, through: int) -> Iterator[list[Entry]]:
+    for start in range(1, through + 1, _PAGE):
+        within = ENTRIES.c.number.between(start, min(start + _PAGE - 1, through))
+        yield store.fetch(connection, ENTRIES.select().where(within).order_by(ENTRIES.c.number))
