@@ -6,6 +6,10 @@ from .analysis.checks import OfferCheck as OfferCheck
 from .analysis.estimands import Breakdown as Breakdown
 from .analysis.estimands import TakeUp as TakeUp
 from .analysis.inference import Estimate as Estimate
+from .analysis.priority import ServiceEffect as ServiceEffect
+from .analysis.priority import WaitingList as WaitingList
+from .analysis.queue_plan import WaitingListPlan as WaitingListPlan
+from .analysis.queue_plan import plan_waiting_list as plan_waiting_list
 from .analysis.rehearsal import Rehearsal as Rehearsal
 from .analysis.rehearsal import rehearse as rehearse
 from .analysis.result import Analysis as Analysis
@@ -45,6 +49,8 @@ from .errors import NeedlotError as NeedlotError
 from .errors import StorageError as StorageError
 from .errors import UnknownPersonError as UnknownPersonError
 from .lottery.ledger import Ledger as Ledger
+from .lottery.offering import Offer as Offer
+from .lottery.offering import Offers as Offers
 from .lottery.results import Answer as Answer
 from .lottery.results import Assignment as Assignment
 from .lottery.results import BatchCheck as BatchCheck
@@ -55,6 +61,10 @@ from .lottery.status import Status as Status
 from .lottery.tokens import Holder as Holder
 from .lottery.tokens import Tokens as Tokens
 from .lottery.verify import Verification as Verification
+from .lottery.workload import Departures as Departures
+from .lottery.workload import Month as Month
+from .lottery.workload import Places as Places
+from .lottery.workload import Waits as Waits
 from .policy.policy import Policy as Policy
 from .report.decision import decision_report as decision_report
 from .report.effect import effect_report as effect_report

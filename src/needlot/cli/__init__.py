@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from needlot import __version__
-from needlot.cli import analyze, backup, chances, demo, design, lottery, score, serve, study
+from needlot.cli import analyze, backup, chances, demo, design, lottery, offer, person, score, serve, study
 from needlot.cli.output import tell
 from needlot.errors import NeedlotError
 
@@ -51,7 +51,17 @@ for _command in (
 ):
     _command.add_to(app)
 app.add_typer(_lottery := _group("Run the lottery, in a ledger."), name="lottery")
-for _command in (*lottery.COMMANDS, backup.verify, backup.backup):
+for _command in (
+    lottery.open_,
+    lottery.assign,
+    offer.offer,
+    *person.COMMANDS,
+    lottery.status,
+    lottery.amend,
+    lottery.export,
+    backup.verify,
+    backup.backup,
+):
     _command.add_to(_lottery)
 app.add_typer(_token := _group("Say who may use a served ledger."), name="token")
 for _command in (serve.create, serve.list_, serve.revoke):

@@ -1,5 +1,6 @@
 """needlot lottery"""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ from needlot.names import listed, quoted
 from needlot.options import Given, Option
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Text
-from needlot.report.summary import Summary
+from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
@@ -21,11 +22,9 @@ LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql://
 PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
 FIRST_POLICY = replace(opt.POLICY, required=True)
 PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
-WHOSE = Option(
-    "id", Text("ID"), "The person's id; or, with a table of people, its column of ids.", required=True
-)
-MANY = Option("people", FileName(), "Add the note for everyone in this table.")
-_WHO = {"Who and with which key": (opt.BY, opt.KEY)}
+_LIST = (opt.WAITING_LIST, opt.ORDER, opt.LINE)
+_MEASURED = (opt.OUTCOME, opt.WITHIN)
+WHO = {"Who and with which key": (opt.BY, opt.KEY)}
 
 
 def connect(given: Given) -> "Ledger":
@@ -34,8 +33,8 @@ def connect(given: Given) -> "Ledger":
     return Ledger(given[LEDGER], given.get(opt.KEY))
 
 
-def _done(ledger: "Ledger", *lines: str) -> Summary:
-    return Summary([PRACTICE, *lines] if ledger.practice else lines)
+def marked(ledger: "Ledger", *parts: str | Grid, warnings: Sequence[str] = ()) -> Summary:
+    return Summary([*[PRACTICE] * ledger.practice, *parts], warnings)
 
 
 def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
@@ -63,7 +62,9 @@ def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
             PLAN,
             JSON,
         ),
-        **_WHO,
+        "If places open over time": _LIST,
+        "What will be measured": _MEASURED,
+        **WHO,
     },
     example="needlot lottery open lottery.db --policy design/policy.json",
 )
@@ -71,6 +72,7 @@ def open_(given: Given) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.location import is_url
+    from needlot.report.terms_text import opening_lines
     from needlot.tables.writing import check_target
 
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
@@ -80,18 +82,21 @@ def open_(given: Given) -> None:
         location,
         policy,
         **given.keywords((opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.KEY, opt.BY)),
+        **given.keywords((*_LIST, *_MEASURED)),
     ) as ledger:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
-        sealed, card = _scorecard(ledger)
-        summary = _done(
+        version, (sealed, card) = ledger.journal.version, _scorecard(ledger)
+        summary = marked(
             ledger,
-            f"The lottery is open. Its key is {ledger.key_path}: keep it secret and back it up, since nothing can be "
-            "drawn or verified without it. Publish the analysis plan and these before the first draw.",
+            f"The {'waiting list' if version.order else 'lottery'} is open. Its key is {ledger.key_path}: "
+            "keep it secret and back it up, since nothing can be drawn or verified without it. "
+            "Publish the analysis plan and these before the first draw.",
             f"Key fingerprint:    {ledger.key_fingerprint}",
             f"Policy fingerprint: {ledger.policy.fingerprint}",
             *sealed,
+            *opening_lines(version),
         )
         figures = {
             "key_fingerprint": ledger.key_fingerprint,
@@ -99,6 +104,10 @@ def open_(given: Given) -> None:
             "key_file": str(ledger.key_path),
             "plan": str(plan),
             "practice": ledger.practice,
+            "waiting_list": bool(version.order),
+            "order": version.order,
+            "outcome": version.outcome,
+            "within": version.within and str(version.within),
         }
         show(summary, figures | card, given[JSON])
 
@@ -107,9 +116,9 @@ def open_(given: Given) -> None:
     LEDGER,
     PEOPLE,
     sections={
-        "Usual options": (opt.ID, OUT_TABLE, opt.HOUSEHOLD, opt.CHECK, JSON),
+        "Usual options": (opt.ID, OUT_TABLE, opt.HOUSEHOLD, opt.ARRIVED, opt.CHECK, JSON),
         "The batch": (opt.SLOTS, opt.KEEP, opt.DISTINCT),
-        **_WHO,
+        **WHO,
         **READING,
     },
     example="needlot lottery assign lottery.db arrivals.csv --id client_id --out answers.xlsx",
@@ -123,7 +132,7 @@ def assign(given: Given) -> None:
     people, out, as_json = given[PEOPLE], given.get(OUT_TABLE), given[JSON]
     if out:
         check_table_target(out, [people])
-    reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.KEEP, opt.DISTINCT))
+    reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.ARRIVED, opt.KEEP, opt.DISTINCT))
     options = reading | given.keywords((opt.SLOTS, opt.BY))
     with connect(given) as ledger:
         version = ledger.journal.version
@@ -153,48 +162,28 @@ def status(given: Given) -> None:
     LEDGER,
     sections={
         "Usual options": (opt.REASON, opt.POLICY, opt.SCORECARD, opt.CAPACITY, opt.CASE_MATTERS, JSON),
-        **_WHO,
+        "What will be measured": _MEASURED,
+        **WHO,
     },
     example='needlot lottery amend lottery.db --capacity 200 --reason "A new building opened"',
 )
 def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
+    from needlot.lottery.terms import changes
+    from needlot.report.terms_text import amendment_summary
+
+    options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.BY)
     with connect(given) as ledger:
-        version = ledger.amend(
-            given.get(opt.POLICY),
-            **given.keywords((opt.REASON, opt.SCORECARD, opt.CAPACITY, opt.CASE_MATTERS, opt.BY)),
-        )
-        fingerprint = ledger.policy.fingerprint
+        number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
+        before, after = ledger.journal.versions()[number - 2 : number]
         sealed, card = _scorecard(ledger)
-        summary = _done(
-            ledger, f"Policy version {version} is in force.", f"Policy fingerprint: {fingerprint}", *sealed
-        )
-        figures = {"policy_version": version, "policy_fingerprint": fingerprint, "practice": ledger.practice}
-        show(summary, figures | card, given[JSON])
-
-
-@command(
-    LEDGER,
-    sections={"Usual options": (WHOSE, opt.KIND, opt.REASON, opt.RECEIVED, MANY, JSON), **_WHO, **READING},
-    example='needlot lottery note lottery.db --id A-1042 --kind take-up --reason "Moved in"',
-)
-def note(given: Given) -> None:
-    """Record what happened after a draw. The draw stands."""
-    from needlot.lottery.arrivals import refuse_doubts
-    from needlot.tables import read_table
-    from needlot.tables.id_column import read_ids
-
-    id, people = given[WHOSE], given.get(MANY)
-    ids = [id]
-    if people:
-        refuse_doubts(table := read_table(file(people, given), [id]))
-        ids = read_ids(table, id, for_ever=True).to_list()
-    received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
-    with connect(given) as ledger:
-        added = ledger.note(ids, received=received, **given.keywords((opt.KIND, opt.REASON, opt.BY)))
-        same = f" Already recorded: {len(set(ids)) - added:,}." if added < len(set(ids)) else ""
-        figures = {"added": added, "practice": ledger.practice}
-        show(_done(ledger, f"Notes added: {added:,}.{same}"), figures, given[JSON])
+        figures = {
+            "policy_version": number,
+            "policy_fingerprint": after.policy.fingerprint(),
+            "practice": ledger.practice,
+            "changes": changes(before, after),
+        }
+        show(amendment_summary(before, after).then(Summary(sealed)), figures | card, given[JSON])
 
 
 @command(
@@ -208,6 +197,3 @@ def export(given: Given) -> None:
         emit_table(ledger.export(), given.get(OUT_TABLE))
         if ledger.practice:
             tell(PRACTICE)
-
-
-COMMANDS = (open_, assign, status, note, amend, export)

@@ -1,35 +1,39 @@
 """A lottery's ledger: one person, one draw."""
 
-import os
-from collections.abc import Sequence
+import datetime
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import polars as pl
 
-from needlot.errors import FieldError, NeedlotError
+from needlot.errors import FieldError
 from needlot.lottery import keys
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.assigning import assign, check
 from needlot.lottery.backup import backup
+from needlot.lottery.correcting import correct
 from needlot.lottery.entries import Version
 from needlot.lottery.export import read_record
-from needlot.lottery.journal import Journal, start, version_details
+from needlot.lottery.journal import Journal, start
 from needlot.lottery.location import OpenLedger
-from needlot.lottery.notes import add_notes, histories
+from needlot.lottery.notes import add_notes
+from needlot.lottery.offering import Offer, Offers, awaiting, offer
 from needlot.lottery.results import Answer, Assignment, BatchCheck
+from needlot.lottery.screening import look_up
 from needlot.lottery.status import Status, status
+from needlot.lottery.terms import Terms, amend, as_policy, as_scorecard, list_terms
 from needlot.lottery.tokens import Tokens
 from needlot.lottery.verify import Verification, verify
-from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.options.arguments import as_instance
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import report
 from needlot.tables import ByColumn, Data, declaring, read_table
 from needlot.tables.writing import PathLike
+
+Day = datetime.date | str
 
 
 class Ledger(OpenLedger):
@@ -68,6 +72,11 @@ class Ledger(OpenLedger):
         *,
         scorecard: Scorecard | PathLike | None = None,
         capacity: int | None = None,
+        waiting_list: bool = False,
+        order: str | None = None,
+        line: str | None = None,
+        outcome: str | None = None,
+        within: str | None = None,
         practice: bool = False,
         case_matters: bool = False,
         key: PathLike | None = None,
@@ -79,15 +88,24 @@ class Ledger(OpenLedger):
             location: A new SQLite file, or a postgresql:// URL.
             policy: A design's policy, or the path of a saved one.
             scorecard: A scorecard, or its path, to seal. Arrivals then bring answers, and needlot scores them.
-            capacity: Close the lottery after this many offers.
+            capacity: Close the lottery after this many offers. Later arrivals get no draw.
+            waiting_list: Put arrivals on a list, from which `offer` fills places as they open.
+            order: The list's order: "ticket", or "date" for two tiers that are each served by date.
+            line: Analyse the list as a "whole", or "yearly" by year of arrival.
+            outcome: The outcome that will be measured, in words, for the analysis plan.
+            within: How long each person is followed from arrival, such as "12m".
             practice: Mark the ledger, and all its answers, as practice.
             case_matters: Ids that differ only in capitals are different people, as Salesforce's are.
             key: Where to write the key, if not in its usual place.
             by: Who is doing this, for the record.
         """
-        policy = _as_policy(policy)
-        details = _details(policy, _as_scorecard(scorecard), capacity, bool(practice), case_matters)
-        start(location, details, keys.new_key(), key, by)
+        policy = as_policy(policy)
+        terms = Terms(policy, as_scorecard(scorecard), capacity, bool(practice), case_matters).changed(
+            **list_terms(waiting_list, order, line),
+            outcome=opt.OUTCOME.optional(outcome),
+            within=opt.WITHIN.optional(within),
+        )
+        start(location, terms.details(), keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
 
     def __repr__(self) -> str:
@@ -129,6 +147,7 @@ class Ledger(OpenLedger):
         id: str = "id",
         *,
         household: str | None = None,
+        arrived: str | None = None,
         slots: int | None = None,
         keep: str | Sequence[str] = (),
         distinct: str | Sequence[str] | None = None,
@@ -142,16 +161,15 @@ class Ledger(OpenLedger):
                 scorecard, its questions take the place of the score.
             id: The column of ids. A person who is already recorded gets their first answer again.
             household: The column of households, whose members share one draw.
+            arrived: The column of the days on which people came, if not today.
             slots: Fill exactly this many places among the new.
             keep: Further columns to record, in this batch and in every later one that has them.
             distinct: Ids that only look like others, and are different people.
             missing: Codes that mean unknown, by column: `{"age": [98, 99]}`.
             by: Who is doing this, for the record.
         """
-        slots, batch = (
-            opt.SLOTS.optional(slots),
-            read_batch(self.journal.version, people, id, household, keep, distinct, missing),
-        )
+        slots = opt.SLOTS.optional(slots)
+        batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
         warnings = [*keys.exposure(self.key_path)]
         done = assign(self.journal, batch, slots, by)
         return replace(done, warnings=[*batch.table.notes, *warnings, *done.warnings])
@@ -162,6 +180,7 @@ class Ledger(OpenLedger):
         id: str = "id",
         *,
         household: str | None = None,
+        arrived: str | None = None,
         slots: int | None = None,
         keep: str | Sequence[str] = (),
         distinct: str | Sequence[str] | None = None,
@@ -171,47 +190,103 @@ class Ledger(OpenLedger):
         """Say what `assign` would read, and refuse what it would refuse. Nobody is drawn, and nothing is written.
 
         Args:
-            people, id, household, slots, keep, distinct, missing, by: As for `assign`.
+            people, id, household, arrived, slots, keep, distinct, missing, by: As for `assign`.
         """
-        slots, batch = (
-            opt.SLOTS.optional(slots),
-            read_batch(self.journal.version, people, id, household, keep, distinct, missing),
-        )
+        slots = opt.SLOTS.optional(slots)
+        batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
         found = check(self.journal, batch, slots, by)
         return replace(found, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *found.warnings])
 
     def lookup(self, id: str) -> Answer:
-        """The answer of the person with this `id`, or an `UnknownPersonError`. Nothing is drawn."""
-        with self.journal.store.reading() as connection:
-            entry = histories(connection, [id])[0][0]
-            self.journal.check_seals(connection, [entry])
-        return Answer.of(entry, True, self.practice)
+        """The first answer and the standing now of this `id`, or an `UnknownPersonError`. Nothing is drawn."""
+        return look_up(self.journal, id)
+
+    def offer(
+        self,
+        places: int | None = None,
+        *,
+        only: str | Mapping[str, object] | None = None,
+        date: Day | None = None,
+        reference: str | None = None,
+        by: str | None = None,
+    ) -> Offers:
+        """Offer every free place of a waiting list, each to the first who waits for it. It is all or nothing.
+
+        Args:
+            places: Open this many new places first.
+            only: The new places are only for people with this recorded value: `{"site": "North"}`. With no
+                new places, offer just the free ones that have this condition.
+            date: The day, such as "2027-03-01", if not today.
+            reference: Your name for this step. Repeating it gives the same offers, and opens no more places.
+            by: Who is doing this, for the record.
+
+        Example:
+            >>> import needlot as nl
+            >>> policy = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve().policy
+            >>> with nl.Ledger.open("list.db", policy, waiting_list=True, practice=True) as ledger:
+            ...     joined = ledger.assign({"id": ["A1", "B2", "C3"], "risk": [0.2, 0.4, 0.6]})
+            ...     first = ledger.offer(1).offers[0]
+            ...     added = ledger.note(first.id, "declined")
+            ...     ledger.lookup(first.id).standing, ledger.offer().waiting
+            ('declined', 1)
+        """
+        return offer(self.journal, places, only, date, reference, by)
+
+    def awaiting(self) -> list[Offer]:
+        """A waiting list's offers that have had no reply yet. Nothing is written."""
+        return awaiting(self.journal)
 
     def note(
         self,
         id: str | Sequence[str],
         kind: str,
-        reason: str,
+        reason: str | None = None,
         *,
         received: bool | None = None,
+        date: Day | Sequence[Day] | None = None,
         by: str | None = None,
     ) -> int:
         """Add a note, and say how many were added. The draw stands, and a repeated note is not added again.
 
         Args:
-            id: One person's id, or a list of them.
-            kind: "override", "withdrawal", "correction" or "take-up".
-            reason: Why, for the record.
+            id: One person's id, or a list of them. If one is refused, none is added.
+            kind: A step: "accepted", "declined", "unreachable", "passed", "left", "returned" or "ended". Or
+                "override", "withdrawal", "take-up", or "correction", which only remarks: see `correct`.
+            reason: Why, for the record. Of the steps, only "passed" needs one.
             received: Whether they had the service. If not given, yes for take-up, and the opposite of the
                 offer for an override.
+            date: The day, such as "2027-03-01", if not today; or a list with a day for each id.
             by: Who is doing this, for the record.
         """
-        kind, reason = opt.KIND.check(kind), opt.REASON.check(reason)
+        ids, kind = id if isinstance(id, list | tuple) else [id], opt.KIND.check(kind)
         if received not in (None, True, False):
             raise FieldError(f"received is {received!r}. Give True or False.", "received")
+        reason = None if reason is None else opt.REASON.check(reason)
         with self.journal.appending(by) as turn:
-            add_notes(turn, id if isinstance(id, list | tuple) else [id], kind, reason, received)
+            add_notes(turn, ids, kind, reason, received, date)
         return len(turn.chain.entries)
+
+    def correct(self, id: str, set: Mapping[str, Any], reason: str, *, by: str | None = None) -> Answer:
+        """Put a person's inputs right, and give their answer. Their own number is used again: it is no second draw.
+
+        An offer is never taken back, and the analysis keeps the first chance.
+
+        Args:
+            id: The person's id.
+            set: The right values, by column.
+            reason: Why, for the record.
+            by: Who is doing this, for the record.
+
+        Example:
+            >>> import needlot as nl
+            >>> policy = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve().policy
+            >>> with nl.Ledger.open("list.db", policy, waiting_list=True, practice=True) as ledger:
+            ...     joined = ledger.assign({"id": "A1", "risk": 0.07})
+            ...     ledger.correct("A1", {"risk": 0.7}, "Mistyped").standing
+            'waiting'
+        """
+        values = dict(set if isinstance(set, Mapping) else opt.SET.each(set))
+        return correct(self.journal, {id: values}, opt.REASON.check(reason), by)[0]
 
     def amend(
         self,
@@ -220,6 +295,8 @@ class Ledger(OpenLedger):
         *,
         scorecard: Scorecard | PathLike | None = None,
         capacity: int | None = None,
+        outcome: str | None = None,
+        within: str | None = None,
         case_matters: bool = False,
         by: str | None = None,
     ) -> int:
@@ -230,44 +307,24 @@ class Ledger(OpenLedger):
             reason: Why, for the record.
             scorecard: A scorecard, or its path, to score later arrivals; None keeps any that is in force.
             capacity: The new limit on all offers, those made already included.
+            outcome: A new outcome. The analysis plan still shows the one registered at opening.
+            within: A new length of time for which each person is followed, such as "12m".
             case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.
             by: Who is doing this, for the record.
         """
-        given, reason = None if policy is None else _as_policy(policy), opt.REASON.check(reason)
-        card = _as_scorecard(scorecard)
+        given = {
+            "policy": None if policy is None else as_policy(policy),
+            "scorecard": as_scorecard(scorecard),
+            "capacity": capacity,
+            "outcome": opt.OUTCOME.optional(outcome),
+            "within": opt.WITHIN.optional(within),
+            "case_matters": case_matters or None,
+        }
+        reason = opt.REASON.check(reason)
         with self.journal.appending(by) as turn:
-            chain, version, current = turn.chain, turn.version, turn.policy
-            details = _details(
-                given or current,
-                card or version.scorecard,
-                version.capacity if capacity is None else capacity,
-                version.practice,
-                case_matters or version.case_matters,
-            )
-            if details == _details(
-                current, version.scorecard, version.capacity, version.practice, version.case_matters
-            ):
-                raise NeedlotError(
-                    Message(
-                        "That is what version {} says already. Give a new {}, {} or {}.",
-                        version.number,
-                        opt.POLICY,
-                        opt.SCORECARD,
-                        opt.CAPACITY,
-                    )
-                )
-            if capacity is not None and capacity < chain.head.offers:
-                raise NeedlotError(
-                    Message(
-                        "{} is {:,}, but {:,} places are given. Raise it.",
-                        opt.CAPACITY,
-                        capacity,
-                        chain.head.offers,
-                    )
-                )
-            chain.add("amend", details | {"reason": reason})
-        self.journal.functions = {**(self.journal.functions or {}), **(given or current).allocator.functions}
-        return chain.head.policy_version
+            terms = amend(turn, reason, **given)
+        self.journal.functions = {**(self.journal.functions or {}), **terms.policy.allocator.functions}
+        return turn.chain.head.policy_version
 
     def verify(self, head: str | None = None) -> Verification:
         """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""
@@ -302,30 +359,11 @@ def read_batch(
     keep: str | Sequence[str] = (),
     distinct: str | Sequence[str] | None = None,
     missing: ByColumn | None = None,
+    arrived: str | None = None,
 ) -> Batch:
     named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
+    named += [] if arrived is None else [opt.ARRIVED.check(arrived)]
     kept = opt.KEEP.check(keep)
     table = read_table(declaring(people, missing), [*named, *kept], optional=version.columns, everything=True)
-    return Batch.of(table, id, household, kept, [distinct] if isinstance(distinct, str) else distinct or ())
-
-
-def _details(
-    policy: Policy, scorecard: Scorecard | None, capacity: int | None, practice: bool, case_matters: bool
-) -> dict[str, Any]:
-    return version_details(policy, capacity, practice, scorecard) | (
-        {"case_matters": True} if case_matters else {}
-    )
-
-
-def _as_scorecard(scorecard: Scorecard | PathLike | None) -> Scorecard | None:
-    if isinstance(scorecard, str | os.PathLike):
-        return Scorecard.load(scorecard)
-    return (
-        None if scorecard is None else as_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
-    )
-
-
-def _as_policy(policy: Policy | PathLike) -> Policy:
-    if isinstance(policy, str | os.PathLike):
-        return Policy.load(policy)
-    return as_instance(policy, Policy, "design.policy, or a saved policy's path")
+    apart = [distinct] if isinstance(distinct, str) else distinct or ()
+    return Batch.of(table, id, household, kept, apart, arrived)

@@ -1,26 +1,112 @@
 """The options of a ledger, and of its service."""
 
-from needlot.options.kinds import POSITIVE, Choice, Column, Count, FileName, Names, Remark, Switch, Text
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from needlot.errors import FieldError
+from needlot.options.kinds import (
+    POSITIVE,
+    Choice,
+    Column,
+    Count,
+    Day,
+    FileName,
+    Kind,
+    Names,
+    Period,
+    Remark,
+    Switch,
+    Text,
+)
+from needlot.options.message import Message, OptionName
 from needlot.options.option import Option
 
-NOTES = ("override", "withdrawal", "correction", "take-up")
-ROLES = ("intake", "analyst")
+PLAIN_NOTES = ("override", "withdrawal", "correction", "take-up")
+STEPS = ("accepted", "declined", "unreachable", "passed", "left", "returned", "ended")
+NOTES = (*PLAIN_NOTES, *STEPS)
+NEED_A_REASON = (*PLAIN_NOTES, "passed")
+ROLES = ("intake", "analyst", "manager")
+
+
+@dataclass(frozen=True)
+class _ColumnValue(Kind[tuple[str, str]]):
+    """A column and one value: COL=VALUE, a pair, or a mapping of one. The value may hold commas and = signs."""
+
+    example: str
+    may_be_blank: bool = False
+    metavar: str = "COL=VALUE"
+
+    def read(self, value: Any) -> tuple[str, str]:
+        if isinstance(value, Mapping) and len(value) == 1:
+            [value] = value.items()
+        pair = value.split("=", 1) if isinstance(value, str) else value
+        if not isinstance(pair, list | tuple) or len(pair) != 2 or not isinstance(pair[1], str | int | float):
+            raise ValueError
+        column, text = pair[0], str(pair[1]).strip()
+        if not (isinstance(column, str) and column.strip() and (text or self.may_be_blank)):
+            raise ValueError
+        return column.strip(), text
+
+    def check(self, subject: OptionName | str, value: object) -> tuple[str, str]:
+        try:
+            return self.read(value)
+        except ValueError:
+            raise FieldError(
+                Message("{} needs a column and its value, such as {}.", subject, self.example),
+                subject.name if isinstance(subject, OptionName) else "",
+            ) from None
+
+    def write(self, value: tuple[str, str]) -> str:
+        return "=".join(value)
+
 
 POLICY = Option("policy", FileName("POLICY"), "The policy.json of the chosen design.")
 SCORECARD = Option("scorecard", FileName(), "Seal this scorecard, and score arrivals from their answers.")
-CAPACITY = Option("capacity", Count(), "Close the lottery after this many offers.")
+CAPACITY = Option(
+    "capacity", Count(), "Close the lottery after this many offers. Later arrivals get no draw."
+)
 PRACTICE = Option("practice", Switch(), "Mark everything as practice.", False)
 CASE_MATTERS = Option("case_matters", Switch(), "Ids that differ in capitals are different people.", False)
 KEY = Option("key", FileName(), "The key's file, if not in its usual place.", variable="NEEDLOT_KEY_FILE")
 BY = Option("by", Remark("NAME"), "Who is doing this; else the login name.")
 REASON = Option("reason", Remark(), "Why, for the record.", required=True)
 
+WAITING_LIST = Option(
+    "waiting_list",
+    Switch(),
+    "Put arrivals on a list, and offer places as they open.",
+    False,
+    python="waiting_list=True",
+)
+ORDER = Option(
+    "order", Choice(("ticket", "date")), "The list's order: by ticket, or by date within two tiers.", "ticket"
+)
+LINE = Option(
+    "line", Choice(("whole", "yearly")), "Analyse the list as a whole, or by year of arrival.", "whole"
+)
+OUTCOME = Option("outcome", Remark(), "The outcome that will be measured, for the analysis plan.")
+WITHIN = Option("within", Period(), "How long each person is followed from arrival, such as 12m.")
+
 ID = Option("id", Column(), "The column of ids.", required=True)
 HOUSEHOLD = Option("household", Column(), "Households share one draw and one place.")
+ARRIVED = Option("arrived", Column(), "The column of the days on which people came; else today.")
 SLOTS = Option("slots", Count(metavar="K"), "Fill exactly this many places among the new.")
 KEEP = Option("keep", Names(), "Also record these columns, for the analysis.", ())
 DISTINCT = Option("distinct", Text("ID"), "An id that only looks like another.", repeatable=True)
 CHECK = Option("check", Switch(), "Say what was read, and draw nobody.", False)
+
+PLACES = Option("places", Count(0, 1_000_000, "K"), "Open this many new places first.")
+ONLY = Option(
+    "only", _ColumnValue("site=North"), "The new places are only for people with this recorded value."
+)
+DATE = Option("date", Day(), "The day on which it happened; else today.")
+REFERENCE = Option(
+    "reference", Remark(), "Your name for this step, so that repeating it opens no more places."
+)
+SET = Option(
+    "set", _ColumnValue("risk=0.42", may_be_blank=True), "A column and its right value.", repeatable=True
+)
 
 KIND = Option("kind", Choice(NOTES), "What happened.", required=True)
 RECEIVED = Option("received", Choice(("yes", "no")), "Whether they had the service.")
@@ -29,7 +115,11 @@ ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Project the date at
 
 NAME = Option("name", Text("NAME"), "Whose token it is. Entries record this.", required=True)
 ROLE = Option(
-    "role", Choice(ROLES), "intake draws and looks up; analyst reads status and exports.", required=True
+    "role",
+    Choice(ROLES),
+    "intake draws, looks up and records answers; analyst reads status and exports; "
+    "manager opens places, corrects and overrides.",
+    required=True,
 )
 PORT = Option("port", Count(0, 65535), "The port; 0 takes any free one.", 8000)
 HOST = Option("host", Text("ADDRESS"), "The address to listen on.", "127.0.0.1")

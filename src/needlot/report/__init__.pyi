@@ -15,8 +15,7 @@ from .evidence_text import rivals_summary as rivals_summary
 from .evidence_text import stability_summary as stability_summary
 from .lottery_text import assignment_summary as assignment_summary
 from .lottery_text import check_summary as check_summary
-from .lottery_text import status_summary as status_summary
-from .lottery_text import status_warnings as status_warnings
+from .lottery_text import offers_summary as offers_summary
 from .lottery_text import verification_summary as verification_summary
 from .plan import analysis_plan as analysis_plan
 from .planning_text import alternative_name as alternative_name
@@ -24,7 +23,12 @@ from .planning_text import describe_too_small as describe_too_small
 from .planning_text import planning_summary as planning_summary
 from .policy_text import describe_covered as describe_covered
 from .policy_text import policy_summary as policy_summary
+from .queue_text import waiting_list_plan_summary as waiting_list_plan_summary
+from .queue_text import waiting_list_plan_warnings as waiting_list_plan_warnings
 from .scoring_text import calibration_chart as calibration_chart
 from .scoring_text import scoring_summary as scoring_summary
 from .scoring_text import scoring_warnings as scoring_warnings
+from .status_text import status_actions as status_actions
+from .status_text import status_summary as status_summary
+from .status_text import status_warnings as status_warnings
 from .summary import Summary as Summary

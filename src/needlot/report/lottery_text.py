@@ -1,28 +1,72 @@
-"""What a ledger has to say: a batch's answers, its status and its verification."""
+"""What a ledger has to say: a batch's answers, a list's offers, and its verification."""
+
+from collections import Counter
 
 from needlot import words
+from needlot.lottery.offering import Offers
 from needlot.lottery.results import Assignment, BatchCheck
-from needlot.lottery.status import LEAST_DRAWS, Alarms, Status
+from needlot.lottery.standing import NOT_OFFERED, WAITING
 from needlot.lottery.verify import Verification
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.report.summary import Grid, Summary
+from needlot.report.summary import Summary
 from needlot.words import PRACTICE
-
-_REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."
 
 
 def assignment_summary(assignment: Assignment) -> Summary:
     counts = assignment.to_dict()
-    text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
-    if counts["places"] != counts["offered"]:
-        text += f" A household takes one place, so the places used are {counts['places']:,}."
+    if any(answer.basis == "ticket" or answer.standing == WAITING for answer in assignment.answers):
+        text = _joined(assignment)
+    elif all(answer.basis == "household" and not answer.offered for answer in assignment.answers):
+        # These answers would be the same in either kind of lottery.
+        text = f"Recorded {words.people(counts['new'])}. Each shares their household's standing."
+    else:
+        text = _drawn(counts)
     if counts["repeats"]:
         text += f" Repeats, given their first answer: {counts['repeats']:,}."
     if counts["after_closing"]:
         text += f" Outside the study, because the capacity is used up: {counts['after_closing']:,}."
     return Summary([*[PRACTICE] * assignment.practice, text], assignment.warnings)
+
+
+def _drawn(counts: dict[str, int]) -> str:
+    text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
+    if counts["places"] != counts["offered"]:
+        text += f" A household takes one place, so the places used are {counts['places']:,}."
+    return text
+
+
+def _joined(assignment: Assignment) -> str:
+    new = Counter(answer.standing for answer in assignment.answers if not answer.repeat)
+    waiting, kept_off = new.pop(WAITING, 0), new.pop(NOT_OFFERED, 0)
+    text = f"{words.people(waiting) if waiting else 'Nobody new'} joined the list."
+    if kept_off:
+        text += f" Kept off it, because the policy gives them no chance: {kept_off:,}."
+    if new:
+        text += f" Joined a household that is no longer waiting: {new.total():,}."
+    return text + " Places are given by `needlot lottery offer`." * bool(waiting)
+
+
+def offers_summary(made: Offers) -> Summary:
+    count = len(made.offers)
+    if made.repeat:
+        text = f"This reference was used before, so nothing was done now. Offers that it made: {count:,}."
+    else:
+        text = f"Opened {_places(made.opened)}. " * bool(made.opened)
+        text += f"Offered {_places(count)}." if count else "No offer was made."
+    text += f" Still waiting: {made.waiting:,}."
+    if made.held:
+        text += f" Free places, held for a later `needlot lottery offer`: {made.held:,}."
+    elif not count and not made.repeat:
+        text += Message(" No place is free. To open some, give {}.", opt.PLACES)
+    if count and not made.repeat:
+        text += " Record each reply with `needlot lottery note`."
+    return Summary([*[PRACTICE] * made.practice, text], made.warnings)
+
+
+def _places(count: int) -> str:
+    return f"{count:,} place{'s' * (count != 1)}"
 
 
 def check_summary(found: BatchCheck) -> Summary:
@@ -36,6 +80,8 @@ def check_summary(found: BatchCheck) -> Summary:
         )
     if found.new:
         lines.append(f"The new people's scores run from {found.lowest_score:g} to {found.highest_score:g}.")
+    if found.first_arrival:
+        lines.append(f"They arrived from {found.first_arrival} to {found.last_arrival}.")
     if found.kept:
         lines.append(f"Also to be recorded: {listed(found.kept)}.")
     lines.append("Nothing stands in the way of this batch. Nobody was drawn, and nothing was written.")
@@ -55,98 +101,3 @@ def verification_summary(checked: Verification) -> Summary:
             f"Head: {checked.head}",
         ]
     return Summary([*[PRACTICE] * checked.practice, *lines])
-
-
-def status_summary(status: Status) -> Summary:
-    state = "closed (its capacity is used up)" if status.closed else "open"
-    text = (
-        f"The lottery is {state}, under policy version {status.policy_version}. It has "
-        f"{words.people(status.people)} and {status.draws:,} draw{'s' * (status.draws != 1)}"
-    )
-    text += f"; {status.after_closing:,} came after it closed." if status.after_closing else "."
-    places = f"Places used: {status.offers:,}" + (
-        f" of a capacity of {status.capacity:,}" if status.capacity else ""
-    )
-    places += (
-        f". The budget plans {status.budget_offers:,.0f} by now, and chance explains {status.offers_low:,.0f} to "
-        f"{status.offers_high:,.0f}."
-    )
-    rows = [
-        [
-            gauge.name,
-            *(
-                "n/a" if x is None else words.percent(x)
-                for x in (gauge.planned, gauge.by_chances, gauge.achieved)
-            ),
-        ]
-        for gauge in status.gauges
-    ]
-    drift = f"Drift of the scores is judged from {LEAST_DRAWS} draws on."
-    if status.drift:
-        drift = (
-            f"Drift: {status.drift.shift:.1%} of arrivals would have to change band of need to match the "
-            f"design cohort (p-value {words.p_value(status.drift.p_value)})."
-        )
-    noted = [f"{count:,} {kind}" for kind, count in status.notes.items() if count]
-    return Summary(
-        [
-            *[PRACTICE] * status.practice,
-            text,
-            places,
-            Grid("Under the policy in force", ["", "Planned", "By the chances", "As drawn"], rows),
-            drift,
-            _progress(status),
-            *_intentions(status),
-            *([f"People with notes: {', '.join(noted)}."] if noted else []),
-            "It is time to refit and amend: see the warnings."
-            if status.refit
-            else "There is no sign that a refit is needed.",
-        ],
-        status.warnings,
-    )
-
-
-def _progress(status: Status) -> str:
-    sample = (status.intended and status.intended.sample) or status.planned_sample
-    if sample is None:
-        return "The design set no sample size."
-    text = f"Progress: {status.draws:,} of the planned {sample:,} ({words.percent(status.draws / sample)})."
-    if status.projected_date:
-        return f"{text} At this pace the sample is complete on {status.projected_date}."
-    waiting = status.draws < sample and not status.closed
-    return (
-        f"{text} A date can be projected once people have arrived on more than one day." if waiting else text
-    )
-
-
-def _intentions(status: Status) -> list[str]:
-    if (plan := status.intended) is None:
-        return []
-    text = f"The plan was for {plan.arrivals:,.0f} arrivals"
-    text += f" and {plan.places:,.0f} places a year" if plan.places else " a year"
-    text += f", for {plan.years:g} year{'s' * (plan.years != 1)}." if plan.years else "."
-    if plan.sample and status.planned_sample:
-        text += f" Detecting the assumed effect needs {words.people(status.planned_sample)}"
-        text += ", which is more than that brings." if status.planned_sample > plan.sample else "."
-    return [text]
-
-
-def status_warnings(alarms: Alarms) -> list[str]:
-    found = []
-    if alarms.excess_places:
-        pace = "faster" if alarms.excess_places > 0 else "slower"
-        found.append(f"Places are going {pace} than chance explains. {_REFIT}")
-    if alarms.drifted:
-        found.append(f"Arrivals' scores have drifted from the design cohort's. {_REFIT}")
-    for parity in alarms.broken_parities:
-        found.append(f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}")
-    if alarms.refit and alarms.has_households:
-        found.append(
-            "A household is one draw, at its neediest member's chance. So refit on one row for each household."
-        )
-    if alarms.draws_allowed is not None:
-        found.append(
-            f"The capacity allows about {alarms.draws_allowed:,.0f} draws, short of the planned sample of "
-            f"{alarms.sample_sought:,}."
-        )
-    return found
