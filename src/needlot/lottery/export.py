@@ -1,14 +1,20 @@
-"""A ledger as one table, with a row for each person."""
+"""A ledger as one table, with a row for each person. It holds each one's first chance and first answer."""
 
-import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import polars as pl
 
-from needlot.lottery.entries import Entry, Version
+from needlot.lottery import standing
+from needlot.lottery.entries import VERSION_KINDS, Entry, Version
+from needlot.lottery.history import NEW_STEPS, decoded, list_histories, step_frame
+from needlot.lottery.line import with_line
 from needlot.lottery.scored import exported
-from needlot.lottery.store import Store
+from needlot.lottery.store import Store, among
 from needlot.names import fold
 from needlot.tables.cells import cell_text
 
@@ -25,12 +31,117 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "by": ("actor", pl.String),
 }
 _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
+_OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")
+_LINE_READS = ("draw", "basis", "probability")
+_STEP_KINDS = ("note", "offer", "correction")
 
 
 @dataclass(frozen=True)
 class Record:
+    """A whole ledger. `persons` and `inputs` have a row for each person, and `steps` one for each later step.
+
+    `places` and `corrections` hold those entries' details, in order. `people` is the export.
+    """
+
     versions: list[Version]
-    people: pl.DataFrame
+    persons: pl.DataFrame
+    inputs: pl.DataFrame
+    steps: pl.DataFrame
+    places: list[dict[str, Any]]
+    corrections: list[dict[str, Any]]
+    places_in_use: int
+    yes_no_standings: Callable[[], dict[int, str]]
+
+    @property
+    def is_list(self) -> bool:
+        return self.versions[0].order is not None
+
+    @cached_property
+    def draws(self) -> pl.DataFrame:
+        """The person whose entry made each draw, with the household's history on a list."""
+        leads = self.persons.filter(pl.col("number") == pl.col("draw"))
+        if not self.is_list:
+            return leads
+        return leads.join(list_histories(leads, self.steps), on="draw", maintain_order="left")
+
+    def input(self, name: str) -> pl.Series | None:
+        """Each person's value of a recorded input, as first given."""
+        found = [column for column in self.inputs if fold(column.name) == fold(input_column(name))]
+        return found[0] if found else None
+
+    @cached_property
+    def flags(self) -> pl.DataFrame:
+        """What is noted of each person. A dated step is the whole household's."""
+        step, persons = pl.col("step"), self.persons.select("id", "draw")
+        shared = step.is_in([*NEW_STEPS, *["override"] * self.is_list])
+        said = pl.coalesce("received", pl.when(step.is_in(["accepted", "declined"])).then(step == "accepted"))
+        steps = self.steps.filter(step != "offer").select("number", "step", "draw", "id", received=said)
+        own = steps.filter(shared).drop("id").join(persons, on="draw").drop("draw")
+        own = pl.concat([own, steps.filter(~shared).select(own.columns)]).sort("number")
+        answers = own.drop_nulls("received")
+        # On a list, service once received stays so, whatever a later offer's answer is.
+        last = answers if self.is_list else answers.unique("id", keep="last")
+        who = {"received": last.filter("received"), "take_up_noted": answers}
+        who |= {kind: own.filter(step == kind) for kind in (*_FLAGS[3:-1], "corrected")}
+        return persons.select(
+            **{flag: pl.col("id").is_in(rows["id"].implode()).cast(pl.Int8) for flag, rows in who.items()}
+        )
+
+    @cached_property
+    def people(self) -> pl.DataFrame:
+        first, last = self.versions[0], self.versions[-1]
+        history = self.draws.select("draw", *_OF_A_LIST) if self.is_list else self._standings()
+        whole = self.persons.hstack(self.flags).join(history, on="draw", how="left", maintain_order="left")
+        whole = whole.with_columns(
+            practice=pl.lit(first.practice, pl.Int8), late_member=self._late_members().cast(pl.Int8)
+        )
+        usual = whole.select(name for name in (*_COLUMNS, *_FLAGS) if name != "offered" or not self.is_list)
+        added = self._of_a_list(whole) if self.is_list else whole.select(self._in_use(whole))
+        estimand = last.policy.rules.estimand
+        taken = {*added.columns, *["estimand"] * bool(estimand)}
+        inputs = self.inputs.rename(lambda name: self._apart(name) if fold(name) in taken else name)
+        people = pl.DataFrame([*usual, *inputs, *added])
+        return people.with_columns(pl.repeat(estimand, pl.len()).alias("estimand")) if estimand else people
+
+    def _standings(self) -> pl.DataFrame:
+        changed = self.yes_no_standings() if self.steps["step"].is_in(NEW_STEPS).any() else {}
+        first = pl.when(offered=1).then(pl.lit("offered")).otherwise(pl.lit("not offered"))
+        now = pl.col("draw").replace_strict(changed, default=None, return_dtype=pl.String)
+        return self.draws.select("draw", standing=pl.coalesce(now, first))
+
+    def _apart(self, name: str) -> str:
+        while fold(name := f"input_{name}") in map(fold, self.inputs.columns):
+            pass
+        return name
+
+    def _in_use(self, whole: pl.DataFrame) -> list[str]:
+        """A yes/no ledger that uses nothing new exports what it always did."""
+        used = {
+            "arrived": whole["dated"].any(),
+            "standing": self.steps["step"].is_in(NEW_STEPS).any(),
+            "corrected": bool(self.corrections),
+        }
+        used["late_member"] = any(used.values()) and 1 in whole["late_member"]
+        return [name for name, is_used in used.items() if is_used]
+
+    def _of_a_list(self, whole: pl.DataFrame) -> pl.DataFrame:
+        version = self.versions[-1]
+        constants = {"order": version.order, "line": version.line, "within": version.within}
+        whole = whole.with_columns(
+            **{name: pl.lit(value and str(value), pl.String) for name, value in constants.items()}
+        )
+        added = whole.select("ticket", "arrived", *_OF_A_LIST, "late_member", "corrected", *constants)
+        lined = with_line(added.hstack(whole.select(_LINE_READS)), version.within)
+        return lined.drop(_LINE_READS)
+
+    def _late_members(self) -> pl.Series:
+        """Those who arrived after their household's draw, or were recorded in a later batch."""
+        # Along a run of people's entries, the number less the row stays the same.
+        rows = self.persons.with_columns(run=pl.col("number") - pl.int_range(pl.len()))
+        leads = rows.select("time", "arrived", "run", draw="number")
+        both = rows.join(leads, on="draw", how="left", suffix="_lead", maintain_order="left")
+        late = [pl.col(name) > pl.col(f"{name}_lead") for name in ("time", "arrived", "run")]
+        return both.select(pl.any_horizontal(late)).to_series()
 
 
 def input_column(name: str) -> str:
@@ -41,73 +152,85 @@ def input_column(name: str) -> str:
 def read_record(store: Store) -> Record:
     try:
         return _read(store)
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, pl.exceptions.PolarsError):
         raise store.altered() from None
 
 
 def _read(store: Store) -> Record:
     versions: list[Version] = []
-    noted: dict[str, dict[str | None, bool]] = {flag: {} for flag in _FLAGS}
     spellings: dict[str, str] = {}
-    frames = [_frame([], versions, spellings)]
+    frames, steps = [_frames([], versions, spellings)], [step_frame([])]
+    places, corrections, in_use = [], [], 0
     for page in store.pages():
-        versions += [Version.of(entry) for entry in page if entry.kind in ("open", "amend")]
-        frames.append(_frame([entry for entry in page if entry.kind == "person"], versions, spellings))
-        for entry in (entry for entry in page if entry.kind == "note"):
-            details = json.loads(entry.details)
-            noted.get(details["note"], {})[entry.person] = True
-            if details["received"] is not None:
-                noted["received"][entry.person], noted["take_up_noted"][entry.person] = (
-                    details["received"],
-                    True,
-                )
-    people = pl.concat(frames, how="diagonal_relaxed")
-    flags = {
-        flag: pl.col("id").is_in(
-            pl.Series([id for id, yes in noted[flag].items() if yes], dtype=pl.String).implode()
-        )
-        for flag in _FLAGS[1:-1]
-    }
-    people = people.with_columns(**flags, practice=pl.lit(versions[0].practice)).cast({pl.Boolean: pl.Int8})
-    people = people.select(*_COLUMNS, *_FLAGS, *spellings.values())
-    if estimand := versions[-1].policy.rules.estimand:
-        if kept := spellings.get("estimand"):
-            people = people.rename({kept: f"input_{kept}"})
-        people = people.with_columns(estimand=pl.lit(estimand))
-    return Record(versions, people)
+        in_use = page[-1].offers
+        versions += [Version.of(entry) for entry in page if entry.kind in VERSION_KINDS]
+        if persons := [entry for entry in page if entry.kind == "person"]:
+            frames.append(_frames(persons, versions, spellings))
+        if len(persons) < len(page):
+            steps.append(step_frame([entry for entry in page if entry.kind in _STEP_KINDS]))
+            places += decoded([entry for entry in page if entry.kind == "places"])
+            corrections += decoded([entry for entry in page if entry.kind == "correction"])
+    whole = pl.concat([own for own, _ in frames], rechunk=True)
+    # The ids keep a page's height where it has no inputs.
+    inputs = pl.concat([own for _, own in frames], how="diagonal_relaxed").select(spellings.values())
+    if whole["ticket"].null_count() < len(whole):
+        tickets = whole.select(draw="number", ticket="ticket")
+        whole = whole.drop("ticket").join(tickets, on="draw", how="left", maintain_order="left")
+    later = pl.concat(steps, rechunk=True)
+    standings = partial(_standings, store, whole, later)
+    return Record(versions, whole, inputs, later, places, corrections, in_use, standings)
 
 
-def _frame(entries: list[Entry], versions: list[Version], spellings: dict[str, str]) -> pl.DataFrame:
-    columns = {
-        name: pl.Series([getattr(entry, field) for entry in entries], dtype=kind)
-        for name, (field, kind) in _COLUMNS.items()
-    }
-    inputs = [
-        exported(json.loads(entry.details), versions[entry.policy_version - 1].scorecard) for entry in entries
+def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict[int, str]:
+    """Of the draws that have a later step, as `lookup` gives them. Only the export needs these."""
+    stepped = persons.filter(pl.col("id").is_in(steps["id"].implode()))["draw"].unique().to_list()
+    with store.reading() as connection:
+        found = standing.standings(connection, among(connection, "number", stepped))
+    return {draw: each.name for draw, each in found.items()}
+
+
+def _frames(
+    entries: list[Entry], versions: list[Version], spellings: dict[str, str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One page's people, and their inputs."""
+    fields = {name: itemgetter(at) for at, name in enumerate(Entry._fields)}
+    columns = [
+        pl.Series(name, list(map(fields[field], entries)), kind)
+        for name, (field, kind) in (_COLUMNS | {"number": ("number", pl.Int64)}).items()
     ]
-    found: dict[str, list[Any]] = {}
-    for name in dict.fromkeys(name for row in inputs for name in row):
-        values = found.setdefault(spellings.setdefault(fold(name), input_column(name)), [None] * len(inputs))
-        values[:] = [row.get(name, value) for row, value in zip(inputs, values, strict=True)]
-    for name, values in found.items():
-        are_numbers = not any(isinstance(value, str) for value in values)
-        columns[name] = (
-            pl.Series(values, dtype=pl.Float64)
-            if are_numbers
-            else pl.Series(map(cell_text, values), dtype=pl.String)
-        )
-    in_focus = [
-        _in_focus(entry, row, versions[entry.policy_version - 1])
-        for entry, row in zip(entries, inputs, strict=True)
+    details = decoded(entries)
+    in_force = [versions[entry.policy_version - 1] for entry in entries]
+    inputs = [exported(own, version.scorecard) for own, version in zip(details, in_force, strict=True)]
+    has_focus = any(version.policy.rules.focus for version in versions)
+    in_focus = list(map(_in_focus, entries, inputs, in_force)) if has_focus else [1] * len(entries)
+    columns += [
+        pl.Series("in_focus", in_focus, pl.Int8),
+        pl.Series("ticket", [own.get("ticket") for own in details], pl.Float64),
+        pl.Series("arrived", [own.get("arrived") for own in details], pl.String),
     ]
-    return pl.DataFrame(columns | {"in_focus": pl.Series(in_focus, dtype=pl.Boolean)})
-
-
-def _in_focus(entry: Entry, inputs: dict[str, Any], version: Version) -> bool:
-    if (focus := version.policy.rules.focus) is None:
-        return True
-    return (
-        cell_text(inputs[focus.column]) == focus.label
-        if focus.column
-        else (entry.need or 0) >= (focus.least_need or 0)
+    people = pl.DataFrame(columns).with_columns(
+        dated=pl.col("arrived").is_not_null(), arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10))
     )
+    return people, pl.DataFrame([people["id"], *_input_columns(inputs, spellings)])
+
+
+def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> list[pl.Series]:
+    found: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(chain.from_iterable(inputs)):
+        column = spellings.setdefault(fold(name), input_column(name))
+        before = found.get(column, [None] * len(inputs))
+        found[column] = [row.get(name, value) for row, value in zip(inputs, before, strict=True)]
+    return [
+        pl.Series(name, map(cell_text, values), pl.String)
+        if str in set(map(type, values))
+        else pl.Series(name, values, pl.Float64)
+        for name, values in found.items()
+    ]
+
+
+def _in_focus(entry: Entry, inputs: dict[str, Any], version: Version) -> int:
+    if (focus := version.policy.rules.focus) is None:
+        return 1
+    if focus.column:
+        return int(cell_text(inputs[focus.column]) == focus.label)
+    return int((entry.need or 0) >= (focus.least_need or 0))

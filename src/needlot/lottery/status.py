@@ -2,44 +2,26 @@
 
 import datetime
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtrc
 
+from needlot.lottery import gauges, workload
 from needlot.lottery.entries import Version, now
-from needlot.lottery.export import Record, input_column
+from needlot.lottery.export import Record
+from needlot.lottery.gauges import ALARM_Z, Z, inflation
+from needlot.lottery.gauges import LEAST_DRAWS as LEAST_DRAWS
+from needlot.lottery.gauges import Drift as Drift
+from needlot.lottery.gauges import Gauge as Gauge
+from needlot.lottery.workload import Departures, Month, Places, Waits
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Shown, report
-from needlot.tables.headers import matching
 
-_Z = 1.96
-# Status is looked at again and again, so advice waits for more than a 95% range would ask.
-_ALARM_Z, _ALARM_P, _ALARM_SHIFT = 3.0, 0.002, 0.05
-LEAST_DRAWS = 50
 # A sample this near to the planned one loses about two points of power.
 _NEAR_ENOUGH = 0.95
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """A figure as planned, as the recorded chances imply, and as drawn."""
-
-    name: str
-    planned: float
-    by_chances: float | None
-    achieved: float | None
-
-
-@dataclass(frozen=True)
-class Drift:
-    """`shift` is the share of arrivals who would have to change band of need to match the design cohort."""
-
-    shift: float
-    p_value: float
 
 
 @dataclass(frozen=True)
@@ -73,15 +55,25 @@ class Status(Shown):
     """How a lottery is going. From `Ledger.status`. Places and the sample count draws: a household is one.
 
     Attributes:
-        people, draws, offers: How many are recorded.
+        actions: What needs attention, as sentences. Every figure that is out of its range has one.
+        people, draws, offers: How many are recorded. In a yes/no lottery, `offers` are the draws' first answers.
+        places_in_use: What counts against a capacity, after declines and corrections. On a list, the places
+            that are filled or on offer.
         after_closing: People who arrived after the lottery had `closed`, at its `capacity`.
         budget_offers: The offers expected so far, with a 95% range from `offers_low` to `offers_high`.
+            A waiting list has no such range, since its offers follow its places.
         gauges, drift: Targeting, parity and the arrivals' need beside the plan, for the version in force.
         planned_sample, projected_date: The sample that the design needs, and when it may be reached.
         intended: The places, arrivals and years that the agency planned, if its design was given them. With
             years, `projected_date` is for the sample that those bring.
         notes: How many notes there are of each kind.
         refit: Whether a new design is advised. `warnings` says why.
+        timeline: Draws and places beside the plan, month by month.
+        first_come_targeting: The targeting of giving as many places to the earliest arrivals.
+        departures: Overrides, corrections and passing over, by who recorded them.
+        order, places, standings, waits: On a waiting list: its order, its places, the draws in each standing,
+            and the waits of everyone and then of each band of need.
+        sized_for_yes_or_no: Whether this is a list whose `planned_sample` was worked out for a yes/no lottery.
     """
 
     practice: bool
@@ -91,8 +83,8 @@ class Status(Shown):
     after_closing: int
     offers: int
     budget_offers: float
-    offers_low: float
-    offers_high: float
+    offers_low: float | None
+    offers_high: float | None
     capacity: int | None
     closed: bool
     gauges: list[Gauge]
@@ -103,6 +95,16 @@ class Status(Shown):
     refit: bool
     warnings: list[str]
     intended: Intended | None = None
+    actions: list[str] = field(default_factory=list)
+    places_in_use: int = 0
+    timeline: list[Month] = field(default_factory=list)
+    first_come_targeting: float | None = None
+    departures: list[Departures] = field(default_factory=list)
+    order: str | None = None
+    places: Places | None = None
+    standings: dict[str, int] = field(default_factory=dict)
+    waits: list[Waits] = field(default_factory=list)
+    sized_for_yes_or_no: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
@@ -113,49 +115,90 @@ class Status(Shown):
 
 
 def status(record: Record, arrivals_per_month: float | None) -> Status:
-    version, people = record.versions[-1], record.people
-    plan, draws = version.policy.plan, people.filter(pl.col("basis").is_in(["draw", "slots"]))
-    current, offers = draws.filter(policy_version=version.number), int(draws["offered"].sum())
+    version, people, today = record.versions[-1], record.persons, now().date()
+    served = pl.col("service_spells") != "" if record.is_list else pl.col("offered")
+    draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
+    plan, current = version.policy.plan, draws.filter(policy_version=version.number)
     expected, variance = np.sum(
         [_budget(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
     ).tolist()
-    margin, drift = _Z * math.sqrt(variance), _drift(current, plan)
-    parities = {parity: _parity(current, parity) for parity in plan.parity}
-    gauges = [_targeting(current, plan), *(gauge for gauge, _ in parities.values())]
+    margin, drift = Z * math.sqrt(variance), gauges.drift(current, plan)
+    # Only here is a person's recorded chance both the plan's and their chance of an offer.
+    has_range = bool((current["basis"] == "draw").all())
+    parities = {
+        parity: gauges.parity(current, _of_draws(record, parity.group, current), parity, has_range)
+        for parity in plan.parity
+    }
     intended = _intended(plan)
     sought = (intended and intended.sample) or plan.sample_size
     alarms = Alarms(
-        excess_places=_excess_places(current, version),
-        drifted=drift is not None and drift.p_value < _ALARM_P and drift.shift > _ALARM_SHIFT,
+        excess_places=0.0 if record.is_list else _excess_places(current, version),
+        drifted=drift is not None and drift.calls_for_refit,
         broken_parities=[parity for parity, (_, is_broken) in parities.items() if is_broken],
         has_households="household" in people["basis"],
-        draws_allowed=_draws_allowed(len(draws), offers, version, sought),
+        draws_allowed=_draws_allowed(len(draws), record.places_in_use, version, sought),
         sample_sought=sought,
     )
-    closed = version.is_full(offers)
-    return Status(
+    closed = version.is_full(record.places_in_use)
+    found = Status(
         practice=version.practice,
         policy_version=version.number,
         people=len(people),
         draws=len(draws),
         after_closing=int((people["basis"] == "closed").sum()),
-        offers=offers,
+        offers=int(draws["offered"].sum()),
         budget_offers=expected,
         offers_low=max(expected - margin, 0.0),
         offers_high=min(expected + margin, float(len(draws))),
         capacity=version.capacity,
         closed=closed,
-        gauges=gauges,
+        gauges=[gauges.targeting(current, plan, has_range), *(gauge for gauge, _ in parities.values())],
         drift=drift,
         planned_sample=plan.sample_size,
-        projected_date=None if closed else _projected(draws["time"], sought, arrivals_per_month),
+        projected_date=None if closed else _projected(draws["arrived"], sought, arrivals_per_month),
         notes={
-            kind: int(people[kind].sum()) for kind in ("override", "withdrawal", "correction", "received")
+            kind: int(record.flags[kind].sum())
+            for kind in ("override", "withdrawal", "correction", "received")
         },
         refit=alarms.refit,
         warnings=report.status_warnings(alarms),
         intended=intended,
+        places_in_use=record.places_in_use,
+        timeline=workload.timeline(record, draws, today),
+        first_come_targeting=_first_come(current),
+        departures=workload.departures(record),
     )
+    if record.is_list:
+        found = _of_a_list(found, record, today)
+    return replace(found, actions=report.status_actions(found, alarms))
+
+
+def _of_a_list(found: Status, record: Record, today: datetime.date) -> Status:
+    places = workload.places(record, found.timeline[-1].planned if found.timeline else 0.0, today)
+    return replace(
+        found,
+        offers=record.steps.filter(step="offer").height,
+        offers_low=None,
+        offers_high=None,
+        places_in_use=places.filled + places.awaiting,
+        order=record.versions[0].order,
+        places=places,
+        standings=dict(sorted(record.draws["standing"].value_counts().iter_rows())),
+        waits=workload.waits(record, today),
+        sized_for_yes_or_no=bool(found.planned_sample) and not record.versions[-1].policy.plan.order,
+    )
+
+
+def _of_draws(record: Record, name: str, draws: pl.DataFrame) -> pl.Series | None:
+    values = record.input(name)
+    return None if values is None else values.filter(record.persons["number"].is_in(draws["draw"].implode()))
+
+
+def _first_come(draws: pl.DataFrame) -> float | None:
+    """Those who came on one day share its places evenly, since the record does not say who came first."""
+    days = draws.select("need", size=pl.len().over("arrived"), before=pl.col("arrived").rank("min") - 1)
+    need, size, before = days.cast(pl.Float64).to_numpy().T
+    return gauges.need_reached(need, np.clip((draws["served"].sum() - before) / size, 0, 1))
 
 
 def _intended(plan: Plan) -> Intended | None:
@@ -169,7 +212,7 @@ def _excess_places(draws: pl.DataFrame, version: Version) -> float:
     """Offers beyond the plan's, where chance cannot explain them; else 0."""
     planned, variance = _budget(draws, version)
     over = int(draws["offered"].sum()) - planned
-    return over if len(draws) >= LEAST_DRAWS and abs(over) > _ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
+    return over if len(draws) >= LEAST_DRAWS and abs(over) > ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
 
 
 def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None) -> float | None:
@@ -181,95 +224,24 @@ def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None
     return reach if reach < _NEAR_ENOUGH * sample else None
 
 
-def _inflation(count: int, plan: Plan) -> float:
-    """The design cohort was a sample too."""
-    return 1 + count / plan.cohort_size if plan.cohort_size else 1.0
-
-
 def _budget(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
     """The offers that the plan expects, and their variance over arrivals and draws. Slots are fixed."""
-    plan, single = version.policy.plan, draws.filter(basis="draw")
+    plan, single = version.policy.plan, draws.filter(pl.col("basis") != "slots")
     share, count = plan.treated_share, len(single)
     between = float(np.var(single["probability"].to_numpy())) if count else 0.0
-    variance = count * (share * (1 - share) + between * (_inflation(count, plan) - 1))
+    variance = count * (share * (1 - share) + between * (inflation(count, plan) - 1))
     return count * share + int(draws.filter(basis="slots")["offered"].sum()), variance
 
 
-def _targeting(draws: pl.DataFrame, plan: Plan) -> Gauge:
-    """Each against serving strictly by need with as many places."""
-    ordered = draws.sort("need", descending=True)
-    need = ordered["need"].to_numpy()
-
-    def reached(column: str) -> float | None:
-        served = ordered[column].to_numpy()
-        if not served.any() or not need.any():
-            return None
-        by_need = np.clip(served.sum(dtype=float) - np.arange(len(need)), 0, 1)
-        return float(served @ need / (by_need @ need))
-
-    return Gauge("Targeting", plan.targeting, reached("probability"), reached("offered"))
-
-
-def _parity(draws: pl.DataFrame, parity: PlannedParity) -> tuple[Gauge, bool]:
-    name = f"Widest gap in {parity.on} by {parity.group}"
-    if not (found := matching(input_column(parity.group), draws.columns)):
-        return Gauge(name, parity.tolerance, None, None), False
-    times, per = (
-        pl.lit(1.0) if parity.on == "treatment" else pl.col("need"),
-        pl.col("need") if parity.on == "recall" else pl.lit(1.0),
-    )
-    rows = draws.select(
-        group=pl.nth(found[0]).cast(pl.String),
-        met=times * pl.col("probability"),
-        got=times * pl.col("offered"),
-        per=per,
-    )
-    total = pl.col("per").sum()
-    level = pl.col("met").sum() / total
-    groups = (
-        rows.filter(pl.col("group").is_in(parity.among))
-        .group_by("group")
-        .agg(
-            level=level,
-            drawn=pl.col("got").sum() / total,
-            variance=((pl.col("met") - level * pl.col("per")) ** 2).sum() / total**2,
-            size=pl.len(),
-        )
-        .drop_nans()
-    )
-    if len(groups) < 2:
-        return Gauge(name, parity.tolerance, None, None), False
-    levels, variances = groups.filter(pl.col("size") >= LEAST_DRAWS).select("level", "variance").to_numpy().T
-    beyond = np.subtract.outer(levels, levels) - _ALARM_Z * np.sqrt(np.add.outer(variances, variances))
-    gaps = (float(np.ptp(groups[column].to_numpy())) for column in ("level", "drawn"))
-    return Gauge(name, parity.tolerance, *gaps), bool((beyond > parity.tolerance + 1e-9).any())
-
-
-def _drift(draws: pl.DataFrame, plan: Plan) -> Drift | None:
-    if (count := len(draws)) < LEAST_DRAWS:
-        return None
-    planned = np.array(plan.need_shares)
-    seen = (
-        np.bincount(np.searchsorted(plan.need_cuts, draws["need"].to_numpy()), minlength=len(planned)) / count
-    )
-    # A band that was empty in the cohort is allowed one person, so that one arrival in it is no alarm.
-    statistic = (
-        count * ((seen - planned) ** 2 / np.maximum(planned, 1 / count)).sum() / _inflation(count, plan)
-    )
-    return Drift(
-        float(np.abs(seen - planned).sum() / 2),
-        float(chdtrc(max(np.count_nonzero(planned) - 1, 1), statistic)),
-    )
-
-
-def _projected(times: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
+def _projected(arrived: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
     """The first day's people are often a waiting list, so the pace is taken from the rest."""
     today, per_day = now().date(), 0.0
     if arrivals_per_month is not None:
         per_day = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month) * 12 / 365.25
-    elif len(times):
-        days = times.str.slice(0, 10)
-        per_day = int((days > days[0]).sum()) / max((today - datetime.date.fromisoformat(days[0])).days, 1)
-    if not sample or not per_day or len(times) >= sample:
+    elif len(arrived):
+        days = arrived.str.to_date("%Y-%m-%d").sort()
+        today = max(today, days[-1])
+        per_day = int((days > days[0]).sum()) / max((today - days[0]).days, 1)
+    if not sample or not per_day or len(arrived) >= sample:
         return None
-    return (today + datetime.timedelta(min(math.ceil((sample - len(times)) / per_day), 10**6))).isoformat()
+    return (today + datetime.timedelta(min(math.ceil((sample - len(arrived)) / per_day), 10**6))).isoformat()

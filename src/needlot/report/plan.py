@@ -5,6 +5,7 @@ from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Version
 from needlot.policy.file import Plan
 from needlot.report.policy_text import describe_covered, describe_risk
+from needlot.report.status_text import SIZED_FOR_YES_OR_NO
 from needlot.report.summary import wrapped
 from needlot.words import PRACTICE
 
@@ -13,6 +14,12 @@ _AT_MARGIN = (
     'The effect of being offered a place at the margin, which answers "would more places help?". It is the '
     "average effect weighted by p(1-p), where p is each person's recorded chance (the overlap-weighted effect)."
 )
+_FIRST_CHANCE = "Someone whose inputs are corrected keeps their first chance and first draw in the analysis."
+_ORDERS = {
+    "ticket": "Each free place goes to the lowest ticket waiting, and waiting earns nothing.",
+    "date": "Tickets below 1 form the first tier and the rest the second. Each free place goes to the earliest "
+    "recorded in the first tier that has anyone waiting.",
+}
 
 
 def analysis_plan(version: Version, key_fingerprint: str) -> str:
@@ -26,8 +33,8 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
     sections = {
         "Estimand": f"{_AT_MARGIN if rules.estimand else _AVERAGE} It covers {describe_covered(rules)}, "
         "of those who arrive while the lottery is open. "
-        "People are analysed as drawn, whatever overrides or withdrawals follow.",
-        "Outcome": "[Name the primary outcome, its source, its follow-up period and any covariates here.]",
+        f"People are analysed as drawn, whatever overrides or withdrawals follow. {_FIRST_CHANCE}",
+        "Outcome": _outcome(version),
         "Design": f"A need-based lottery (Wilder and Welle, 2025) on the score {rules.score.column}, with targeting of "
         f"{words.percent(plan.targeting)} under {limits}. Chances in the lottery lie within "
         f"{words.share(rules.gamma)}-{words.share(1 - rules.gamma)}. Each person or household is drawn once, "
@@ -40,6 +47,8 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         "correction. Missing outcomes are reported by arm, with worst-case bounds. "
         f"Secondary: {for_everyone}the effect on those whom the offer moved, and by band of need.",
     }
+    if version.order:
+        sections |= _of_a_list(version, version.order, sections)
     if version.scorecard:
         sections["Design"] += (
             " Each score is computed from the person's answers, by the scorecard sealed in the ledger."
@@ -59,6 +68,52 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
     return "\n\n".join(lines) + "\n"
 
 
+def _outcome(version: Version) -> str:
+    outcome = f"The primary outcome is: {version.outcome.rstrip('.')}." if version.outcome else None
+    within = (
+        version.within and f"Everyone is followed for {version.within.describe()} from their own arrival."
+    )
+    if not outcome and not within:
+        return "[Name the primary outcome, its source, its follow-up period and any covariates here.]"
+    return f"{outcome or '[Name the primary outcome here.]'} {within or '[Name the follow-up period here.]'}"
+
+
+def _of_a_list(version: Version, order: str, usual: dict[str, str]) -> dict[str, str]:
+    """The sections that a waiting list changes or adds."""
+    rules, level = version.policy.rules, words.share(1 - version.policy.plan.alpha)
+    group = "each year's arrivals" if version.line == "yearly" else "the whole list"
+    line = (
+        "A person is ahead of the line if they are in the first tier, so their chance q of that is their recorded "
+        "chance p."
+        if order == "date"
+        else f"The line is put where supply really fell, for {group}. One number is added to the log odds of "
+        "every recorded chance p, so that the chances sum to the places accepted within the follow-up period, divided "
+        "by the share of all offers accepted. This gives q, which is kept between min(p, 0.05) and max(p, 0.95). A "
+        "person is ahead of the line if their random number is below q."
+    )
+    weighted = " Both are taken at the margin: each person counts by q(1-q)." if rules.estimand else ""
+    return {
+        "Estimand": "First, the effect of priority: of one person's being ahead of the line and not behind it, in "
+        "this queue at this supply of places. Second, the effect of service for the whole follow-up period, on those "
+        f"whose service their priority moved.{weighted} They cover {describe_covered(rules)}, of those who join the "
+        "list. People are analysed by their first ticket, whether or not they are offered a place, decline, leave or "
+        f"are served by override. {_FIRST_CHANCE}",
+        "Design": f"{usual['Design']} It is run as a waiting list. A random number U and a chance p give the ticket "
+        f"U(1-p) / ((1-U)p), which is fixed on arrival. {_ORDERS[order]} A place that is freed is offered again.",
+        "Estimator": "Augmented inverse probability weighting, with being ahead of the line as the offer and q as its "
+        "chance; the outcome model is a ridge regression on the score, cross-fitted in five folds. Service is the "
+        "share of the follow-up period spent in service (in a one-off pool with no such period, yes or no). The effect "
+        "of service is the effect of priority on the outcome divided by its effect on service, with Anderson and "
+        f"Rubin's interval. Households are clusters, and intervals are at {level}. Having ever had an offer is not "
+        "random, and is never used as the comparison.",
+        "The line": f"{line} Chances of 0 and 1, and people who join a household after its draw, are left out.",
+        "Assumptions": "Nobody learns a ticket or a position before an offer. Outcomes are collected alike for "
+        "everyone, those who decline or leave included. The effect of service also assumes that a ticket acts only "
+        "through the person's own service, and that priority never lessens anyone's service. People in a queue affect "
+        "each other's waits, so the intervals rest on simulation and not on proof.",
+    }
+
+
 def _sample_size(version: Version) -> str:
     plan, rules = version.policy.plan, version.policy.rules
     found = []
@@ -75,6 +130,12 @@ def _sample_size(version: Version) -> str:
         found.append("The design assumed no outcome, so it does not say what the trial can detect.")
     else:
         found.append("The design gave no sample size. State one, or a closing date, before registering.")
+    if plan.sample_size and plan.order:
+        found.append(
+            "That is the sample for a waiting list, and the effect is that of a full period of service."
+        )
+    elif plan.sample_size and version.order:
+        found.append(SIZED_FOR_YES_OR_NO)
     found += _expected(plan)
     if version.capacity:
         found.append(
