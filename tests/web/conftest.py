@@ -28,7 +28,9 @@ def fair_policy():
 @pytest.fixture
 def served(tmp_path, fair_policy):
     with nl.Ledger.open(tmp_path / "ledger.db", fair_policy) as ledger:
-        tokens = {role: ledger.tokens.create(f"{role} desk", role) for role in ("intake", "analyst")}
+        tokens = {
+            role: ledger.tokens.create(f"{role} desk", role) for role in ("intake", "manager", "analyst")
+        }
         yield Served(ledger, create_app(ledger), tokens)
 
 

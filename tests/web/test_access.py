@@ -13,9 +13,11 @@ from needlot.web.app import create_app
 
 OPEN = {"/", "/openapi.json", "/sign-in", "/sign-out", "/static/{name}"}
 ROLES = {
-    r"/intake.*|/api/v1/(assignments.*|lookups|notes)": {"intake"},
-    r"/explore.*|(/api/v1)?/(status|export)": {"analyst"},
-    r"/api/v1/policy": {"intake", "analyst"},
+    r"/intake.*|/api/v1/(assignments.*|lookups|notes)": {"intake", "manager"},
+    r"/api/v1/(offers|corrections)": {"manager"},
+    r"(/api/v1)?/status": {"manager", "analyst"},
+    r"/explore.*|(/api/v1)?/export": {"analyst"},
+    r"/api/v1/policy": {"intake", "manager", "analyst"},
 }
 PERSON = {"id": "SECRET-77", "inputs": {"risk": 0.123456, "race": "Black"}}
 
@@ -30,7 +32,7 @@ def test_every_route_refuses_a_missing_revoked_or_wrong_token(served):
     old = {role: served.ledger.tokens.create(f"old {role}", role) for role in served.tokens}
     strangers = [served.client(), *(signed_in(served, token) for token in old.values())]
     served.tokens |= {f"old {role}": token for role, token in old.items()} | {"made up": "nl_guess"}
-    strangers += [served.client(name) for name in ("old intake", "old analyst", "made up")]
+    strangers += [served.client(name) for name in ("old intake", "old manager", "old analyst", "made up")]
     for role in old:
         served.ledger.tokens.revoke(f"old {role}")
     sessions = {role: signed_in(served, served.tokens[role]) for role in old}
@@ -48,6 +50,14 @@ def test_every_route_refuses_a_missing_revoked_or_wrong_token(served):
             assert by_token in ((200, 422) if role in allowed else (403,)), (path, role)
             assert by_cookie == (401 if path.startswith("/api/") else by_token), (path, role)
     assert served.ledger.export().is_empty()
+
+
+def test_every_role_lands_on_a_page_whose_links_it_may_follow(served):
+    for token in served.tokens.values():
+        client = signed_in(served, token)
+        home = client.get(client.get("/").headers["location"])
+        links = re.findall(r'<a href="(/\w+)"', home.text)
+        assert {home.status_code} == {client.get(link).status_code for link in links} == {200}
 
 
 def test_a_session_cannot_be_forged_or_kept_for_ever(served, monkeypatch):

@@ -30,7 +30,10 @@ def test_a_retry_gives_the_first_answer(served, desk, fair_policy):
     first = desk.post("/api/v1/assignments", json=person("007")).json()
     assert first["probability"] == fair_policy.probability({"risk": 0.3, "race": "Black"})[0]
     assert (first["id"], first["repeat"]) == ("007", False)
-    assert desk.post("/api/v1/assignments", json=person("007", 0.9)).json() == first | {"repeat": True}
+    assert desk.post("/api/v1/assignments", json=person("007", 0.9)).json() == first | {
+        "repeat": True,
+        "differs": ["risk"],
+    }
     assert desk.post("/api/v1/lookups", json={"id": "007"}).json() == first | {"repeat": True}
     note = {"id": "007", "kind": "take-up", "reason": "Moved in"}
     assert [desk.post("/api/v1/notes", json=note).json()["added"] for _ in range(2)] == [True, False]

@@ -78,9 +78,9 @@ def test_a_silent_database_that_wakes_draws_nobody_who_was_refused(
     extending, left = Store.extending, threading.Event()
 
     @contextmanager
-    def silent(store):
+    def silent(*given):
         try:
-            with extending(store) as turn:
+            with extending(*given) as turn:
                 woken.wait(30)
                 yield turn
         finally:

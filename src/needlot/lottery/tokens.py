@@ -35,7 +35,7 @@ def _hash(token: str) -> str:
 
 
 class Tokens:
-    """Named credentials for the service, with the role "intake" or "analyst". From `Ledger.tokens`."""
+    """Named credentials for the service, with the role "intake", "manager" or "analyst". From `Ledger.tokens`."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -5,15 +5,70 @@ import datetime
 from needlot import words
 from needlot.lottery.results import Answer
 
+_LATER = "Your caseworker will tell you what happens next."
+_OTHER_HELP = "Ask your caseworker what other help there is."
+_WORDS = {
+    "waiting": ("You are on the waiting list.", "Tell your caseworker if the way to reach you changes."),
+    "offered": ("You are offered a place.", _LATER),
+    "accepted": ("You have accepted a place.", _LATER),
+    "declined": ("You were offered a place, and declined it.", _OTHER_HELP),
+    "unreachable": ("We could not reach you, so no place is held for you.", _OTHER_HELP),
+    "served by override": ("You were given a place outside the lottery.", _LATER),
+    "left": ("You have left, so no place is held for you.", _OTHER_HELP),
+    "ended": ("Your time in the programme has ended.", _OTHER_HELP),
+    "not offered": ("You are not offered a place.", _OTHER_HELP),
+}
+_CAN_RETURN = ("declined", "unreachable", "left", "ended")
+_SCARCE = "There are fewer places than people who need them."
+
+
+def verdict(answer: Answer) -> str:
+    """The person's standing now."""
+    return _WORDS[answer.standing][0]
+
+
+def next_step(answer: Answer, order: str | None) -> str:
+    if order and answer.standing in _CAN_RETURN:
+        return "To go back on the waiting list, tell your caseworker."
+    if order and answer.standing == "offered":
+        return "Tell your caseworker whether you accept it."
+    return _WORDS[answer.standing][1]
+
 
 def day(answer: Answer) -> str:
     moment = datetime.datetime.fromisoformat(answer.time)
     return f"{moment.day} {moment:%B %Y at %H:%M} UTC"
 
 
-def explanation(answer: Answer, groups: list[str]) -> list[str]:
+def explanation(answer: Answer, groups: list[str], order: str | None = None) -> list[str]:
+    """`order` is a waiting list's."""
+    if order:
+        return _of_a_list(answer, groups, order)
+    if answer.standing == ("offered" if answer.offered else "not offered"):
+        return [*_of_a_draw(answer, groups), "Asking again gives the same answer."]
+    first = "an offer" if answer.offered else "no offer"
+    return [f"Your first answer was {first}. This is how it was reached.", *_of_a_draw(answer, groups)]
+
+
+def _of_a_list(answer: Answer, groups: list[str], order: str) -> list[str]:
+    """It gives no chance: on a list, the chance of an offer depends on the places that open."""
+    also = f" The rule also takes account of: {words.joined(groups)}." if groups else ""
+    if answer.standing == "not offered":
+        return [
+            f"{_SCARCE} Under a rule set in advance, someone with your score does not join the list.{also}"
+        ]
+    decides = "the order" if order == "ticket" else "who has priority; after that, people go in order of date"
+    return [
+        f"{_SCARCE} So places are offered from a waiting list, as they become free.",
+        f"A rule set in advance, with a lottery that favours greater need, decides {decides}.{also}",
+        "A computer does this once for each person. No member of staff can run it again, and your caseworker "
+        "cannot see where you are on the list. A place is not certain.",
+        *(["The members of a household wait together, for one place."] if answer.household else []),
+    ]
+
+
+def _of_a_draw(answer: Answer, groups: list[str]) -> list[str]:
     """Only what holds for every policy: a chance need not rise with need under all of them."""
-    scarce = "There are fewer places than people who need them."
     whose = "Your household's" if answer.household else "Your"
     if answer.basis == "closed":
         how = ["All the places had been given before your turn came, so no lottery was held for you."]
@@ -34,4 +89,4 @@ def explanation(answer: Answer, groups: list[str]) -> list[str]:
             "The lottery also lets us learn how much the programme helps.",
         ]
     shared = ["The members of a household share one answer."] if answer.household else []
-    return [f"{scarce} {how[0]}", *how[1:], *shared, "Asking again gives the same answer."]
+    return [f"{_SCARCE} {how[0]}", *how[1:], *shared]

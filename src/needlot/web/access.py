@@ -1,8 +1,9 @@
 """Who gets in: a bearer token for the API, and a session made from one for pages."""
 
+import copy
 import hmac
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
@@ -13,11 +14,21 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.tokens import Holder, Tokens
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.pages import Form, page
+from needlot.web.patience import punctual
 from needlot.web.refusals import Refusal, is_api
 
 SESSION_SECONDS = 12 * 3600
-HOMES = {"intake": "/intake", "analyst": "/status"}
+HOMES = {"intake": "/intake", "analyst": "/status", "manager": "/status"}
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
+
+
+def wrong_role(what: str, roles: Sequence[str], holder: Holder) -> Refusal:
+    needed = " or ".join(roles)
+    return Refusal(
+        403,
+        f"{what} needs a token with the role {needed}. This one has the role {holder.role}.",
+        "Authorization",
+    )
 
 
 def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> APIRouter:
@@ -46,11 +57,7 @@ def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> API
                         return RedirectResponse("/sign-in", 303)
                     raise Refusal(401, "You are signed out, and nothing was recorded. Sign in again.")
                 if holder.role not in roles:
-                    raise Refusal(
-                        403,
-                        f"That needs an {roles[0]} token, and this is an {holder.role} one.",
-                        "Authorization",
-                    )
+                    raise wrong_role("That", roles, holder)
                 return await admit(request)
 
             return guarded
@@ -89,11 +96,19 @@ async def _ledger(request: Request) -> Ledger:
     return request.app.state.ledger
 
 
+async def _punctual_ledger(request: Request) -> Ledger:
+    ledger: Ledger = copy.copy(request.app.state.ledger)
+    ledger.journal = punctual(ledger.journal)
+    return ledger
+
+
 async def actor(request: Request) -> str:
     return f"token:{request.state.holder.name}"
 
 
 Served = Annotated[Ledger, Depends(_ledger)]
+# For routes that write: what was refused at its deadline must not be recorded afterwards.
+Written = Annotated[Ledger, Depends(_punctual_ledger)]
 Actor = Annotated[str, Depends(actor)]
 door = APIRouter(include_in_schema=False)
 

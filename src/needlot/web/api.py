@@ -14,8 +14,8 @@ from needlot.lottery.status import Status
 from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas
-from needlot.web.access import Actor, Served, actor, router_for
-from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
+from needlot.web.access import Actor, Served, Written, actor, router_for, wrong_role
+from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.pages import download
 
 _FAULTS = {
@@ -25,12 +25,12 @@ _FAULTS = {
     404: "Nobody has this id.",
     409: "A new id differs from another only in case, spacing, hyphens or leading zeros. Nobody was drawn.",
     413: "The body is too large.",
-    422: "A field cannot be used. Nobody was drawn.",
+    422: "A field cannot be used, or the step is impossible. Nothing was recorded.",
     503: "The ledger's database failed. Send the same request again.",
 }
 
 
-def _router(*roles: str, names_scheme: bool = True) -> APIRouter:
+def api_router(*roles: str, names_scheme: bool = True) -> APIRouter:
     return router_for(
         *roles,
         prefix="/api/v1",
@@ -41,8 +41,11 @@ def _router(*roles: str, names_scheme: bool = True) -> APIRouter:
     )
 
 
-intake, analyst, anyone = _router("intake"), _router("analyst"), _router("intake", "analyst")
-busiest = _router("intake", names_scheme=False)
+intake, busiest = api_router("intake", "manager"), api_router("intake", "manager", names_scheme=False)
+analyst, overseer = api_router("analyst"), api_router("analyst", "manager")
+anyone = api_router("intake", "analyst", "manager")
+# These put someone before or behind their turn.
+_MANAGERS_NOTES = ("passed", "override")
 
 
 @contextmanager
@@ -52,7 +55,9 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
         yield
     except FieldError as error:
         if error.row is not None:
-            field = {ID: "id", HOUSEHOLD: "household"}.get(error.field, f"inputs.{error.field}")
+            field = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}.get(
+                error.field, f"inputs.{error.field}"
+            )
             if isinstance(error, LookalikeError):
                 error.rule += f' To confirm, add "distinct": ["{field}"].'
             error.field = f"people[{error.row - 1}].{field}" if in_batch else field
@@ -86,30 +91,39 @@ def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
 
 @intake.post("/lookups", response_model=schemas.Answer, response_model_exclude_unset=True)
 def look_up(lookup: schemas.Lookup, ledger: Served) -> Any:
-    """A recorded person's answer. Nothing is drawn."""
+    """A recorded person's first answer, and their standing now. Nothing is drawn."""
     return ledger.lookup(lookup.id)._asdict()
 
 
 @intake.post("/notes")
-def add_note(note: schemas.Note, ledger: Served, by: Actor) -> schemas.Noted:
+def add_note(note: schemas.Note, request: Request, ledger: Written, by: Actor) -> schemas.Noted:
     """Record what happened after a draw, which stands. Safe to retry."""
-    added = ledger.note(note.id, note.kind, note.reason, received=note.received, by=by)
+    holder = request.state.holder
+    if note.kind in _MANAGERS_NOTES and holder.role != "manager" and ledger.journal.version.order:
+        raise wrong_role(f"On a waiting list, a note of the kind {note.kind}", ["manager"], holder)
+    added = ledger.note(note.id, note.kind, note.reason, received=note.received, date=note.date, by=by)
     return schemas.Noted(added=bool(added), practice=ledger.practice)
 
 
 @anyone.get("/policy", response_model_exclude_unset=True)
 def read_policy(ledger: Served) -> schemas.Needs:
-    """The fields that the policy in force needs."""
+    """The fields that the policy in force needs, and the terms of a waiting list."""
     version = ledger.journal.version
     needs = schemas.Needs(
         inputs=inputs_of(version), policy_fingerprint=version.policy.fingerprint(), practice=ledger.practice
     )
     if version.scorecard is not None:
         needs.questions, needs.scorecard_fingerprint = questions_of(version), version.scorecard.fingerprint
+    if version.order:
+        needs.waiting_list = schemas.Terms.model_validate({"order": version.order, "line": version.line})
+    if version.outcome:
+        needs.outcome = version.outcome
+    if version.within:
+        needs.within = str(version.within)
     return needs
 
 
-@analyst.get("/status", response_model=Status)
+@overseer.get("/status", response_model=Status)
 def read_status(ledger: Served) -> Any:
     """How the lottery is going."""
     return ledger.status().to_dict()

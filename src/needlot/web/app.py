@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.page import asset
-from needlot.web import access, api, explore, intake
+from needlot.web import access, api, explore, intake, managing
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
@@ -51,8 +51,11 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         api.busiest,
         api.intake,
         api.anyone,
+        api.overseer,
         api.analyst,
+        managing.router,
         intake.caseworker,
+        intake.overseer,
         intake.analyst,
         explore.router,
     ]

@@ -10,7 +10,7 @@ import polars as pl
 from needlot.errors import FieldError
 from needlot.lottery.arrivals import Batch
 from needlot.lottery.assigning import assign
-from needlot.lottery.entries import Version
+from needlot.lottery.entries import Version, now
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
 from needlot.lottery.scored import NOT_GIVEN
@@ -23,7 +23,7 @@ from needlot.web.patience import punctual
 from needlot.web.schemas import Input, Person, Question
 
 # In brackets, so that no column of a policy is likely to share the name.
-ID, HOUSEHOLD = "(id)", "(household)"
+ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"
 
 
 def inputs_of(version: Version) -> list[Input]:
@@ -64,7 +64,7 @@ class Arrivals:
         try:
             yield
         except FieldError as error:
-            is_input = error.field not in (ID, HOUSEHOLD)
+            is_input = error.field not in (ID, HOUSEHOLD, ARRIVED)
             if error.row and is_input and not matching(error.field, list(self.people[error.row - 1].inputs)):
                 error.rule = "The policy needs this field, and it was not sent. Add it."
             raise
@@ -72,11 +72,18 @@ class Arrivals:
     def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]
         distinct = trimmed(pl.Series(ids, dtype=pl.String)).to_list() if ids else []
-        return Batch.of(self._table(), ID, HOUSEHOLD, (), distinct)
+        return Batch.of(self._table(), ID, HOUSEHOLD, (), distinct, ARRIVED if self._is_dated else None)
+
+    @property
+    def _is_dated(self) -> bool:
+        return any(person.arrived for person in self.people)
 
     def _table(self) -> Table:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
+        if self._is_dated:
+            today = str(now().date())
+            cells[ARRIVED] = [person.arrived or today for person in self.people]
         version = self.ledger.journal.version
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
         if_absent = dict.fromkeys(version.columns, NOT_GIVEN)

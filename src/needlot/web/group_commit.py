@@ -52,6 +52,9 @@ class GroupCommit:
         seen: set[str] = set()
         # In one batch, people who share an id or a household would bear on each other's answers.
         while self._waiting and not self._waiting[0].names & seen:
+            # A batch is recorded in order of its dates, which alone they would not be.
+            if group and self._waiting[0].person.arrived != group[0].person.arrived:
+                break
             group.append(self._waiting.popleft())
             seen |= group[-1].names
         self._settle(group)

@@ -1,4 +1,4 @@
-"""The pages of a served ledger: a caseworker's intake, and an analyst's status."""
+"""The pages of a served ledger: a caseworker's intake, and the status."""
 
 from fastapi import Request
 from fastapi.responses import Response
@@ -17,7 +17,8 @@ from needlot.web.refusals import without_value
 from needlot.web.schemas import Person
 from needlot.words import PRACTICE
 
-caseworker = router_for("intake", include_in_schema=False)
+caseworker = router_for("intake", "manager", include_in_schema=False)
+overseer = router_for("analyst", "manager", include_in_schema=False)
 analyst = router_for("analyst", include_in_schema=False)
 _LABELS = {ID: "Person's id", "id": "Recorded id", HOUSEHOLD: "Household id"}
 
@@ -52,13 +53,16 @@ def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response
 
 def _answer_page(request: Request, answer: Answer) -> Response:
     ledger = request.app.state.ledger
-    text = notice.explanation(answer, groups_used(ledger.journal, answer))
+    order = ledger.journal.version.order
     return page(
         request,
         "answer.html",
         answer=answer,
         day=notice.day(answer),
-        notice=text,
+        is_list=bool(order),
+        verdict=notice.verdict(answer),
+        notice=notice.explanation(answer, groups_used(ledger.journal, answer), order),
+        next_step=notice.next_step(answer, order),
         notes=notes_on(ledger.journal, answer),
     )
 
@@ -89,6 +93,7 @@ def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
         "confirm.html",
         form=form,
         found=found,
+        is_list=bool(ledger.journal.version.order),
         inputs={name: cell_text(value) for name, value in found.inputs.items()},
     )
 
@@ -109,7 +114,7 @@ def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
         return _fault_page(request, ledger, error)
 
 
-@analyst.get("/status")
+@overseer.get("/status")
 def status(request: Request, ledger: Served) -> Response:
     summary = ledger.status().summary()
     parts = [part for part in summary.parts if part != PRACTICE]

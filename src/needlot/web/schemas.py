@@ -2,8 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
+from needlot.errors import FieldError
+from needlot.options import lottery as opt
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.web.limits import MAX_PEOPLE
 
@@ -18,7 +20,31 @@ def _single(value: Any) -> Value:
     return value
 
 
+def _day(text: str) -> str:
+    try:
+        return str(opt.DATE.check(text))
+    except FieldError:
+        raise ValueError("Give a real day, with the year first, such as 2027-03-01") from None
+
+
 Id = Annotated[str, Field(max_length=MAX_ID_LENGTH, description="Text, so that 007 stays 007.")]
+
+
+Cell = Annotated[Value, PlainValidator(_single, json_schema_input_type=Value)]
+Day = Annotated[
+    str, AfterValidator(_day), Field(description="A day, with the year first.", examples=["2027-03-01"])
+]
+StandingName = Literal[
+    "waiting",
+    "offered",
+    "accepted",
+    "declined",
+    "unreachable",
+    "served by override",
+    "left",
+    "ended",
+    "not offered",
+]
 
 
 class _Request(BaseModel):
@@ -27,7 +53,7 @@ class _Request(BaseModel):
 
 class Person(_Request):
     id: Id
-    inputs: dict[str, Annotated[Value, PlainValidator(_single, json_schema_input_type=Value)]] = Field(
+    inputs: dict[str, Cell] = Field(
         description="The fields that GET /api/v1/policy lists. Others are ignored, and not recorded.",
         examples=[{"risk": 0.42, "race": "Black"}],
     )
@@ -35,6 +61,7 @@ class Person(_Request):
     distinct: list[Literal["id", "household"]] = Field(
         [], description="After a 409: the fields whose id is new, and only looks like another."
     )
+    arrived: Day | None = Field(None, description="The day on which they came, if it was not today.")
 
 
 class People(_Request):
@@ -50,17 +77,57 @@ class Lookup(_Request):
 
 class Note(_Request):
     id: Id
-    kind: Literal["override", "withdrawal", "correction", "take-up"]
-    reason: str
+    kind: Literal[
+        "accepted",
+        "declined",
+        "unreachable",
+        "passed",
+        "left",
+        "returned",
+        "ended",
+        "override",
+        "withdrawal",
+        "correction",
+        "take-up",
+    ] = Field(description="On a waiting list, passed and override need a manager.")
+    reason: str | None = Field(
+        None, description="Needed for passed, override, withdrawal, correction and take-up."
+    )
     received: bool | None = Field(None, description="Whether they had the service.")
+    date: Day | None = Field(None, description="The day on which it happened, if it was not today.")
+
+
+class Condition(_Request):
+    column: str = Field(description="An input of the policy's, or a column that the ledger keeps.")
+    value: str
+
+
+class Places(_Request):
+    places: int = Field(0, ge=0, le=MAX_PEOPLE, description="How many new places to open.")
+    only: Condition | None = Field(None, description="The new places are only for people who meet this.")
+    date: Day | None = Field(None, description="The day of the offers, if it is not today.")
+    reference: str | None = Field(
+        None, description="Your own name for this request; needed to open places. Sent again, it opens none."
+    )
+
+
+class Correction(_Request):
+    id: Id
+    inputs: dict[str, Cell] = Field(
+        min_length=1,
+        description="The right values. Other inputs stay as they are.",
+        examples=[{"risk": 0.24}],
+    )
+    reason: str
 
 
 class Answer(BaseModel):
     id: str
     probability: float
-    offered: bool
+    offered: bool = Field(description="The first answer; always false on a waiting list. Act on standing.")
+    standing: StandingName = Field(description="Where they stand now.")
     repeat: bool = Field(description="They were recorded before, and this is their first answer.")
-    basis: Literal["draw", "slots", "household", "closed"]
+    basis: Literal["draw", "slots", "ticket", "household", "closed"]
     household: str | None
     policy_version: int
     time: str = Field(description="When they were first recorded, in UTC.")
@@ -69,6 +136,9 @@ class Answer(BaseModel):
     unmatched: dict[str, Literal["blank", "unseen"]] | None = Field(
         None,
         description="Only with a scorecard: questions left blank, or given a label that it does not list.",
+    )
+    differs: list[str] | None = Field(
+        None, description="Only for a returning id: inputs that are not as recorded. The record stands."
     )
 
 
@@ -80,6 +150,36 @@ class Answers(BaseModel):
 class Noted(BaseModel):
     added: bool = Field(description="False if it repeats the person's last note.")
     practice: bool
+
+
+class Offer(BaseModel):
+    id: str = Field(description="The person; for a household, the member who was drawn.")
+    household: str | None
+    place: int = Field(description="Places are numbered in order of opening.")
+    date: str
+
+
+class Offers(BaseModel):
+    offers: list[Offer]
+    practice: bool
+
+
+class Offered(Offers):
+    waiting: int = Field(description="How many people or households still wait.")
+    held: int = Field(description="Free places that nobody waiting can take.")
+    repeat: bool = Field(description="The reference was used before, so these are its offers.")
+    warnings: list[str]
+
+
+class Corrected(BaseModel):
+    changed: list[str] = Field(description="The inputs that were changed; none, if they were right already.")
+    standing: StandingName
+    practice: bool
+
+
+class Terms(BaseModel):
+    order: Literal["ticket", "date"]
+    line: Literal["whole", "yearly"] = Field(description="The groups in which the analysis draws its line.")
 
 
 class Input(BaseModel):
@@ -105,6 +205,9 @@ class Needs(BaseModel):
         description="Only with a scorecard: the inputs that it scores. Send null for one not known.",
     )
     scorecard_fingerprint: str | None = None
+    waiting_list: Terms | None = Field(default=None, description="Only on a waiting list.")
+    outcome: str | None = Field(default=None, description="Only if one was registered.")
+    within: str | None = Field(default=None, description="The outcome's horizon from arrival, such as 12m.")
     policy_fingerprint: str
     practice: bool
 

@@ -1,0 +1,56 @@
+"""The part of the API that is for managers alone: places, offers and corrections."""
+
+from needlot.errors import FieldError
+from needlot.lottery.offering import Offer, awaiting
+from needlot.options.message import as_field, spelled
+from needlot.tables.headers import matching
+from needlot.web import schemas
+from needlot.web.access import Actor, Served, Written
+from needlot.web.api import api_router
+
+router = api_router("manager")
+
+
+def _shown(offer: Offer) -> schemas.Offer:
+    return schemas.Offer(id=offer.id, household=offer.household, place=offer.place, date=offer.date)
+
+
+@router.post("/offers")
+def make_offers(places: schemas.Places, ledger: Written, by: Actor) -> schemas.Offered:
+    """Open any new places on a waiting list, then offer every free place. Safe to retry."""
+    if places.places and places.reference is None:
+        raise FieldError(
+            "Give a reference of your own for these places, so that a request sent twice opens them once.",
+            "reference",
+        )
+    only = {places.only.column: places.only.value} if places.only else None
+    made = ledger.offer(places.places, only=only, date=places.date, reference=places.reference, by=by)
+    return schemas.Offered(
+        offers=list(map(_shown, made.offers)),
+        waiting=made.waiting,
+        held=made.held,
+        repeat=made.repeat,
+        warnings=[spelled(text, as_field) for text in made.warnings],
+        practice=ledger.practice,
+    )
+
+
+@router.get("/offers")
+def read_offers(ledger: Served) -> schemas.Offers:
+    """The offers on a waiting list that await a reply."""
+    return schemas.Offers(offers=list(map(_shown, awaiting(ledger.journal))), practice=ledger.practice)
+
+
+@router.post("/corrections")
+def correct(correction: schemas.Correction, ledger: Written, by: Actor) -> schemas.Corrected:
+    """Put right a person's inputs. They keep their draw, and no offer is taken back. Safe to retry."""
+    try:
+        answer = ledger.correct(correction.id, correction.inputs, correction.reason, by=by)
+    except FieldError as error:
+        if error.field not in ("id", "reason"):
+            sent = matching(error.field, list(correction.inputs))
+            error.field = f"inputs.{error.field}" if sent else "inputs"
+        raise
+    return schemas.Corrected.model_validate(
+        {"changed": answer.differs, "standing": answer.standing, "practice": answer.practice}
+    )
