@@ -1,13 +1,16 @@
 """Simulate whole trials of a design, to see that it keeps its promise."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from needlot.analysis.inference import Draws
+from needlot.analysis.inference import Draws, Estimate
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
+from needlot.analysis.queue_plan import WaitingListPlan
+from needlot.analysis.queue_trials import queue_trials
 from needlot.analysis.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
@@ -31,7 +34,8 @@ class Rehearsal(Shown):
     Attributes:
         trials, people: How many trials were simulated, and how many people arrived in each.
         failed: Trials with nothing to compare, such as an empty arm. They are in no figure.
-        true_effect: The effect that was simulated; for a design at the margin, the effect there.
+        true_effect: The effect that was simulated; for a design at the margin, the effect there. For a
+            waiting list it is the effect of priority, itself found by simulation.
         bias: The mean estimate less the true effect.
         coverage: The share of intervals that held the true effect.
         power: The share of intervals that left out zero.
@@ -62,7 +66,7 @@ def simulate_outcomes(outcome: Outcome, people: People, offered: Flags, rng: np.
 
 
 def rehearse(
-    design: Design,
+    design: Design | WaitingListPlan,
     trials: int = 1000,
     people: int | None = None,
     seed: int = 0,
@@ -71,9 +75,9 @@ def rehearse(
     """Simulate whole trials: people arrive from the cohort, are drawn, and are analysed as `analyze` would.
 
     Args:
-        design: What `Problem.solve` returns. It needs a sample size.
+        design: What `Problem.solve` or `plan_waiting_list` returns. It needs a sample size.
         trials: How many trials to simulate.
-        people: The arrivals in each; the design's sample size if not given.
+        people: The arrivals in each; if not given, a waiting list's sample, or else the sample size.
         seed: Fixes the simulation.
         progress: Called with the step that starts, how many are done, and how many there are.
 
@@ -83,36 +87,24 @@ def rehearse(
         >>> nl.rehearse(design, trials=10, people=500).true_effect < 0
         True
     """
-    as_instance(design, Design, "what problem.solve() returns")
-    formulation, trials = design.formulation, opt.REHEARSE.check(trials)
-    planned = design.require_sample_size("A rehearsal")
-    size = _PEOPLE.check(planned if people is None else people)
-    cohort, rules, rng = formulation.full.cohort, formulation.rules, np.random.default_rng(seed)
-    chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
-    estimand: Estimand = rules.estimand or "average"
-    # From what is simulated, not from the design's own figure, which is the thing being checked.
-    counts = target(estimand, chances)
-    weights = cohort.weights * covered * (1.0 if counts is None else counts)
-    truth, found = -float((weights * rules.outcome.fall(cohort.people)).sum() / weights.sum()), []
-    for trial in range(trials):
-        if progress and trial % math.ceil(trials / 5) == 0:
-            progress("Simulating trials", trial, trials)
-        rows = cohort.position(rng.random(size))
-        rows = rows[covered[rows]]
-        draws = aimed_at(estimand, Draws(chances[rows], rng.random(len(rows)) < chances[rows]))
-        arrivals = cohort.people.take(rows)
-        outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
-        if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
-            lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)
-            fit = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).fit(draws, outcome)
-            effect = fit.contrast().estimate(1 - formulation.options.alpha)
-            found.append(
-                (
-                    effect.estimate - truth,
-                    effect.ci_low <= truth <= effect.ci_high,
-                    effect.ci_low * effect.ci_high > 0,
-                )
-            )
+    chosen = design.design if isinstance(design, WaitingListPlan) else design
+    as_instance(chosen, Design, "what problem.solve() returns")
+    trials, rng = opt.REHEARSE.check(trials), np.random.default_rng(seed)
+    planned = chosen.require_sample_size("A rehearsal")
+    if isinstance(design, WaitingListPlan):
+        size = _PEOPLE.check((design.sample or design.sample_size or planned) if people is None else people)
+        truth, estimates = queue_trials(design.queue(size), _counted(trials, progress), rng)
+    else:
+        size = _PEOPLE.check(planned if people is None else people)
+        truth, estimates = _lottery_trials(design, size, _counted(trials, progress), rng)
+    found = [
+        (
+            effect.estimate - truth,
+            effect.ci_low <= truth <= effect.ci_high,
+            effect.ci_low * effect.ci_high > 0,
+        )
+        for effect in estimates
+    ]
     if len(found) < 2:
         raise NeedlotError(
             Message("Trials of {:,} people hardly ever have two arms to compare. Raise {}.", size, _PEOPLE)
@@ -121,3 +113,34 @@ def rehearse(
     return Rehearsal(
         trials, size, trials - len(found), truth, *np.column_stack([means, errors]).ravel().tolist()
     )
+
+
+def _counted(trials: int, progress: Progress | None) -> Iterator[int]:
+    for trial in range(trials):
+        if progress and trial % math.ceil(trials / 5) == 0:
+            progress("Simulating trials", trial, trials)
+        yield trial
+
+
+def _lottery_trials(
+    design: Design, size: int, trials: Iterable[int], rng: np.random.Generator
+) -> tuple[float, list[Estimate]]:
+    formulation = design.formulation
+    cohort, rules = formulation.full.cohort, formulation.rules
+    chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
+    estimand: Estimand = rules.estimand or "average"
+    # From what is simulated, not from the design's own figure, which is the thing being checked.
+    counts = target(estimand, chances)
+    weights = cohort.weights * covered * (1.0 if counts is None else counts)
+    truth, found = -float((weights * rules.outcome.fall(cohort.people)).sum() / weights.sum()), []
+    for _ in trials:
+        rows = cohort.position(rng.random(size))
+        rows = rows[covered[rows]]
+        draws = aimed_at(estimand, Draws(chances[rows], rng.random(len(rows)) < chances[rows]))
+        arrivals = cohort.people.take(rows)
+        outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
+        if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
+            lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)
+            fit = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).fit(draws, outcome)
+            found.append(fit.contrast().estimate(1 - formulation.options.alpha))
+    return truth, found

@@ -13,6 +13,8 @@ from needlot.report.summary import Summary
 
 if TYPE_CHECKING:
     from needlot.design.results import Design
+    from needlot.policy.policy import Policy
+    from needlot.report.decision import Evidence
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
@@ -33,6 +35,7 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
             OUT_FOLDER,
             JSON,
         ),
+        "A waiting list": (opt.WAITING_LIST, opt.WITHIN, opt.ORDER),
         "The cohort": (
             opt.SCORE_RANGE,
             opt.LOW_IS_NEEDY,
@@ -98,7 +101,7 @@ def design(given: Given) -> None:
         answers += map(str, real.summary().parts)
     else:
         chosen = problem.solve(**given.keywords(_AIMS))
-    summary, more, files = present(chosen, given, answers)
+    summary, more, files = (_present_list if given[opt.WAITING_LIST] else present)(chosen, given, answers)
     if files:
         write_out(files, given[COHORT], given.get(opt.HOLDOUT))
     show(summary, figures | more, given[JSON])
@@ -108,6 +111,21 @@ def _refuse_mixtures(given: Given) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
             raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
+    for option in (opt.WITHIN, opt.ORDER):
+        if option in given and not given[opt.WAITING_LIST]:
+            raise NeedlotError(
+                Message("{} is for a waiting list. Add {}, or leave it out.", option, opt.WAITING_LIST)
+            )
+    if given[opt.WAITING_LIST] and opt.MAX_SAMPLE in given:
+        raise NeedlotError(
+            Message(
+                "{} picks a design by a yes/no lottery's sample, and a waiting list needs more. Give {} or {} in its "
+                "place, and compare the choices.",
+                opt.MAX_SAMPLE,
+                opt.YEARS,
+                opt.SAMPLE,
+            )
+        )
     if CHARTS in given and OUT_FOLDER not in given:
         raise NeedlotError(Message("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER))
     if given.keywords(_TRUTH) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
@@ -123,8 +141,6 @@ def present(
     from needlot.design.planning import Planning
     from needlot.design.results import Frontier
     from needlot.report import design_text, planning_text
-    from needlot.report.charts import render
-    from needlot.tables.writing import csv_bytes
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     options, out = chosen.formulation.options, given.get(OUT_FOLDER)
@@ -162,11 +178,50 @@ def present(
         figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
         figures["stability"] = evidence.stability and evidence.stability.to_dict()
     if out:
-        files = {
-            out / "policy.json": chosen.policy.to_json().encode(),
-            out / "frontier.csv": csv_bytes(evidence.frontier_table()),
-            out / "report.html": evidence.html().encode(),
-        }
-        if kind := given.get(CHARTS):
-            files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
+        files = _files(out, chosen.policy, evidence, given)
     return Summary(parts, chosen.warnings).then(*extras), figures, files
+
+
+def _present_list(
+    chosen: "Design", given: Given, answers: list[str]
+) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
+    """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
+    from needlot.analysis.queue_plan import plan_waiting_list
+    from needlot.report.queue_text import waiting_list_plan_summary
+
+    plan = plan_waiting_list(
+        chosen, **given.keywords((opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH))
+    )
+    answers = ["As a yes/no lottery: " + text for text in answers]
+    summary, figures, files = waiting_list_plan_summary(plan, answers), plan.to_dict(), {}
+    if opt.ERROR in given:
+        stability = chosen.stability(given[opt.ERROR])
+        summary, figures["stability"] = summary.then(stability.summary()), stability.to_dict()
+    if trials := given.get(opt.REHEARSE):
+        from needlot.analysis.rehearsal import rehearse
+
+        with progress() as advance:
+            rehearsal = rehearse(plan, trials, progress=advance)
+        summary, figures["rehearsal"] = summary.then(rehearsal.summary()), rehearsal.to_dict()
+    if out := given.get(OUT_FOLDER):
+        from needlot.design.results import Frontier
+        from needlot.report.decision import Evidence
+
+        frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
+        evidence = Evidence(chosen, frontier, tuple(answers), given[opt.ERROR], plan)
+        files = _files(out, plan.policy, evidence, given)
+    return summary, figures, files
+
+
+def _files(out: Path, policy: "Policy", evidence: "Evidence", given: Given) -> dict[Path, bytes]:
+    from needlot.report.charts import render
+    from needlot.tables.writing import csv_bytes
+
+    files = {
+        out / "policy.json": policy.to_json().encode(),
+        out / "frontier.csv": csv_bytes(evidence.frontier_table()),
+        out / "report.html": evidence.html().encode(),
+    }
+    if kind := given.get(CHARTS):
+        files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
+    return files

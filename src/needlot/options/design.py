@@ -1,5 +1,8 @@
 """The options of a design."""
 
+from dataclasses import replace
+
+from needlot.options import lottery
 from needlot.options.kinds import (
     ANY_SHARE,
     POSITIVE,
@@ -181,6 +184,10 @@ VARIANCE_COLUMNS = Option(
     "known: the variances without and with an offer.",
     python="Variance(columns=)",
 )
+
+# A waiting list
+WAITING_LIST = replace(lottery.WAITING_LIST, help="Plan a waiting list, by simulating its queue.")
+WITHIN, ORDER = lottery.WITHIN, lottery.ORDER
 
 # Further questions
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Say how many months enrolment takes.")

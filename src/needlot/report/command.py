@@ -1,6 +1,6 @@
 """The command that would make a design again."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from needlot.design.constraints import Cost, Parity, Precision, Quota
@@ -22,16 +22,24 @@ def design_command(
     targeting: float,
     sample: int | None = None,
     changes: Mapping[str, Any] | None = None,
+    waiting_list: Sequence[Setting] | None = None,
 ) -> str:
     """A shell command; or a line of Python, where a limit has no flag.
 
     `changes` led from the user's problem to `options`. `sample` is one that was given by itself.
+    `waiting_list` has the settings of a list's plan.
     """
     limits = _limits(options)
     if limits is None:
         changed = ", ".join(f"{name}={value!r}" for name, value in (changes or {}).items())
         problem = f"problem.replace({changed})" if changed else "problem"
-        return f'{problem}.solve(targeting={targeting!r}).policy.save("policy.json")'
+        made = f"{problem}.solve(targeting={targeting!r})"
+        if waiting_list is not None:
+            named = "".join(
+                f", {option.name}={value!r}" for option, value in waiting_list if value is not None
+            )
+            made = f"needlot.plan_waiting_list({made}{named})"
+        return f'{made}.policy.save("policy.json")'
     name = "COHORT" if cohort is None else cohort.name or str(cohort.path)
     settings: list[Setting] = [
         (opt.SCORE, options.score.column),
@@ -42,6 +50,8 @@ def design_command(
         (opt.TARGETING, targeting),
         (opt.SAMPLE, sample if options.sample is None else None),
     ]
+    if waiting_list is not None:
+        settings += [(opt.WAITING_LIST, True), *waiting_list]
     settings += limits + _changed(options)
     for option in reading.ALL if cohort else ():
         given = getattr(cohort, option.name)

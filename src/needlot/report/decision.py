@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from needlot import words
+from needlot.analysis.queue_plan import WaitingListPlan
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
 from needlot.design import by_score
@@ -20,7 +21,7 @@ from needlot.design.stability import Stability
 from needlot.design.to_policy import make_policy
 from needlot.options import design as opt
 from needlot.options.arguments import as_instance
-from needlot.report import design_charts, design_text, evidence_text, planning_text
+from needlot.report import design_charts, design_text, evidence_text, planning_text, queue_text
 from needlot.report.assumed_text import assumed_outcome
 from needlot.report.charts import Spec
 from needlot.report.command import design_command
@@ -31,12 +32,16 @@ from needlot.report.summary import Summary
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that the report shows. `answers` are further sentences for its summary."""
+    """All that the report shows. `answers` are further sentences for its summary.
+
+    With a `waiting_list`, the summary and the commands are the list's, and all else is labelled as a yes/no lottery's.
+    """
 
     design: Design
     frontier: Frontier
     answers: tuple[str, ...] = ()
     error: float | str = opt.ERROR.default
+    waiting_list: WaitingListPlan | None = None
 
     @cached_property
     def rivals(self) -> Rivals:
@@ -75,6 +80,8 @@ class Evidence:
             table = table.hstack(self.bands.drop("targeting", "people"))
         chances = map(formulation.stand_in.chances, self.frontier.optima)
         rates = [found[0] if (found := formulation.diagnostics.outcome_rates(p)) else None for p in chances]
+        if self.waiting_list:
+            table = table.with_columns(lottery=pl.lit("yes/no"))
         return table.with_columns(outcome_rate=pl.Series(rates, dtype=pl.Float64))
 
     def html(self) -> str:
@@ -85,16 +92,21 @@ class Evidence:
             design_text.groups_grid(formulation, design.stand_in_chances, name)
             for name in formulation.options.group_columns
         ]
-        planning = self.planning
+        listed = self.waiting_list
+        planning = None if listed else self.planning
         verdict = planning_text.verdict(planning) if planning else []
         margin = margin_parts(design)
         choices = (
             [*planning_text.choices(planning), planning_text.commands_grid(planning)] if planning else []
         )
+        headline = queue_text.headline(listed) if listed else design_text.headline(formulation, design)
         return render_page(
             "decision.html",
             design=design,
-            lead=list(dict.fromkeys([*verdict, *design_text.headline(formulation, design), *self.answers])),
+            lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),
+            waiting_list=listed and [*queue_text.who_waits(listed), *queue_text.choices(listed)],
+            cautions=(listed or design).warnings,
+            fingerprint=(listed or design).policy.fingerprint,
             beside=design_text.beside_lottery(design, design.rct),
             margin=margin,
             choices=[part for part in choices if part not in margin],
@@ -128,21 +140,25 @@ class Evidence:
         curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
         p = formulation.stand_in.chances(optimum)
         chances = design_text.chances_grid(formulation, p)
+        says = f"{design_text.in_brief(figures)} {assumed_outcome(formulation, p)}".strip()
+        command = design_command(formulation.options, formulation.loaded.file, aim)
+        if self.waiting_list:
+            says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)
         return {
             "chosen": False,
             "mark": design_charts.frontier_row(figures),
-            "says": f"{design_text.in_brief(figures)} {assumed_outcome(formulation, p)}".strip(),
+            "says": says,
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),
-            "command": design_command(formulation.options, formulation.loaded.file, aim),
+            "command": command,
         }
 
 
-def decision_report(design: Design, points: int = opt.POINTS.default) -> str:
+def decision_report(design: Design | WaitingListPlan, points: int = opt.POINTS.default) -> str:
     """The text of one offline HTML page, with all the evidence for a design.
 
     Args:
-        design: What `Problem.solve` returns.
+        design: What `Problem.solve` or `plan_waiting_list` returns.
         points: How many points the page's frontier has.
 
     Example:
@@ -151,5 +167,9 @@ def decision_report(design: Design, points: int = opt.POINTS.default) -> str:
         >>> "</html>" in nl.decision_report(design, points=5)
         True
     """
+    if isinstance(design, WaitingListPlan):
+        return Evidence(
+            design.design, Frontier.of(design.design.formulation, points), waiting_list=design
+        ).html()
     as_instance(design, Design, "what problem.solve() returns")
     return Evidence(design, Frontier.of(design.formulation, points)).html()

@@ -1,0 +1,113 @@
+"""A simulated waiting list, in the ledger's own order.
+
+Times are in months. Answers are instant, and service does not end.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.arrays import Flags, Floats, Ints
+from needlot.lottery.draw import rank, ticket
+from needlot.lottery.line import Line, place_line, service_share
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Arrivals and places for one month. Without `within`, a one-off pool, where only their ratio counts."""
+
+    arrivals: float
+    places: float
+    within: float | None
+
+    def times(self, people: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """When people arrive, and when places open. Both go on until the first `people` have had their horizon."""
+        if self.within is None:
+            return np.zeros(people), np.zeros(round(people * self.places / self.arrivals))
+        enrolled = np.cumsum(rng.exponential(1 / self.arrivals, people))
+        later = enrolled[-1] + np.sort(rng.random(rng.poisson(self.arrivals * self.within))) * self.within
+        end = enrolled[-1] + self.within
+        return np.concatenate([enrolled, later]), np.sort(rng.random(rng.poisson(self.places * end))) * end
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """One row for each draw, in order of arrival. A ticket is NaN for a chance of 0."""
+
+    chance: Floats
+    ticket: Floats
+    arrived: Floats
+    leaves: Floats
+    accepts: Flags
+
+
+def tickets(u: Floats, p: Floats) -> Floats:
+    return np.array(list(map(ticket, u.tolist(), p.tolist())), dtype=float)
+
+
+def ranks(order: str, tickets: Floats) -> Floats:
+    return np.array([own if math.isnan(own) else rank(order, own) for own in tickets.tolist()])
+
+
+def make_offers(ranks: Floats, people: Arrivals, opens: Floats) -> tuple[Ints, Floats]:
+    """Who is offered a place, and when, in the order of the offers. A rank of NaN stays off the list."""
+    listed = np.flatnonzero(~np.isnan(ranks))
+    # Whole numbers make a faster heap than pairs of rank and row.
+    in_order = listed[np.argsort(ranks[listed], kind="stable")]
+    position = np.empty(len(ranks), dtype=np.int64)
+    position[in_order] = np.arange(len(in_order))
+    joining, arrived = position[listed].tolist(), [*people.arrived[listed].tolist(), math.inf]
+    leaves, accepts = people.leaves[in_order].tolist(), people.accepts[in_order].tolist()
+    waiting: list[int] = []
+    offered, times, joined, now = [], [], 0, -math.inf
+    for opened in opens.tolist():
+        now = max(now, opened)
+        while waiting or joined < len(joining):
+            if not waiting:
+                # The place is held for the next to arrive.
+                now = max(now, arrived[joined])
+            while arrived[joined] <= now:
+                heapq.heappush(waiting, joining[joined])
+                joined += 1
+            first = heapq.heappop(waiting)
+            if leaves[first] > now:
+                offered.append(first)
+                times.append(now)
+                if accepts[first]:
+                    break
+    return in_order[np.array(offered, dtype=np.int64)], np.array(times)
+
+
+@dataclass(frozen=True)
+class Served:
+    """One row for each draw. `wait` is infinite without a place, and `placed` is within the horizon."""
+
+    offered: Flags
+    wait: Floats
+    placed: Flags
+    service: Floats
+
+
+def serve(ranks: Floats, people: Arrivals, opens: Floats, within: float | None) -> Served:
+    who, when = make_offers(ranks, people, opens)
+    offered, wait = np.zeros(len(ranks), dtype=bool), np.full(len(ranks), np.inf)
+    offered[who] = True
+    who, when = who[people.accepts[who]], when[people.accepts[who]]
+    wait[who] = when - people.arrived[who]
+    if within is None:
+        return Served(offered, wait, wait == 0, (wait == 0).astype(float))
+    closes = people.arrived + within
+    service = service_share(people.arrived, closes, who, when, np.full(len(who), np.inf))
+    return Served(offered, wait, wait <= within, service)
+
+
+def find_line(people: Arrivals, served: Served, enrolled: int, order: str) -> tuple[Ints, Line]:
+    """The rows that an analysis of the first `enrolled` would use, and their line."""
+    drawn = (people.chance > 0) & (people.chance < 1)
+    answers, rows = people.accepts[drawn & served.offered], np.flatnonzero(drawn[:enrolled])
+    take_up = answers.sum() / max(len(answers), 1)
+    return rows, place_line(
+        people.chance[rows], people.ticket[rows], served.placed[rows], take_up, order=order
+    )
