@@ -2,29 +2,32 @@
 
 import unicodedata
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sql
 
+from needlot.arrays import Flags
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.id_index import IdIndex
 from needlot.lottery.kept import kept_text
 from needlot.lottery.lookalikes import Matches, match
-from needlot.lottery.scored import Scored, score_arrivals
+from needlot.lottery.scored import Scored, score_arrivals, usual_days
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.cells import as_text
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.id_column import read_ids
 from needlot.tables.ids import unwrapped
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A table of arrivals. `households` has None for someone with none."""
+    """A table of arrivals. `households` has None for someone with none. `arrived` names a column of dates."""
 
     table: Table
     id_column: str
@@ -33,10 +36,17 @@ class Batch:
     distinct: Collection[str]
     ids: list[str]
     households: list[str | None]
+    arrived: str | None = None
 
     @classmethod
     def of(
-        cls, table: Table, id: str, household: str | None, keep: Sequence[str], distinct: Sequence[str]
+        cls,
+        table: Table,
+        id: str,
+        household: str | None,
+        keep: Sequence[str],
+        distinct: Sequence[str],
+        arrived: str | None = None,
     ) -> "Batch":
         refuse_doubts(table)
         homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
@@ -49,6 +59,7 @@ class Batch:
             {composed(unwrapped(str(each))) for each in distinct},
             ids,
             [composed(home) or None for home in homes],
+            arrived and table.name(arrived),
         )
 
     @property
@@ -84,6 +95,8 @@ class Newcomers:
     inputs: list[dict[str, Any]]
     people: People
     scored: Scored | None
+    arrived: list[str] | None  # ISO days, if the batch gave them
+    counted_from: list[str] | None  # otherwise, the days from which a scorecard's dates were counted
 
 
 def composed(id: str) -> str:
@@ -114,19 +127,18 @@ def newcomers(
     if not is_new.any():
         return None
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
-    scored = None
+    scored, arrived, usual = None, _arrival_days(batch, is_new), None
     if version.scorecard is not None:
-        table, scored = score_arrivals(table, version.scorecard, policy.file.rules.score.column)
-    if policy.file.numbers or table.codes:  # a plain score has its range to guard it
-        policy.allocator.refuse_codes(table)
-    people = policy.allocator.people(table)
-    refuse_doubts(table)
-    inputs = _inputs(table, people, policy, keep)
+        usual = usual_days(table, version.scorecard) if arrived is None else None
+        on = usual if arrived is None else arrived
+        table, scored = score_arrivals(table, version.scorecard, policy.file.rules.score.column, on)
+    people, inputs = read_inputs(table, policy, keep)
+    days = None if arrived is None else arrived.astype(str).tolist()
     first: dict[str, int] = {}
     differs = np.zeros(len(rows), dtype=bool)
 
     def given(at: int) -> tuple[object, ...]:
-        return inputs[at], batch.households[rows[at]], scored and scored.answers[at]
+        return inputs[at], batch.households[rows[at]], scored and scored.answers[at], days and days[at]
 
     for at, row in enumerate(rows):
         earlier = first.setdefault(batch.ids[row], at)
@@ -141,7 +153,31 @@ def newcomers(
         [inputs[at] for at in once],
         people.take(np.array(once)),
         scored.take(once) if scored else None,
+        days and [days[at] for at in once],
+        None if usual is None else usual[once].astype(str).tolist(),
     )
+
+
+def read_inputs(table: Table, policy: Policy, keep: Sequence[str]) -> tuple[People, list[dict[str, Any]]]:
+    """Check every row, and give what would be recorded of it."""
+    if policy.file.numbers or table.codes:  # a plain score has its range to guard it
+        policy.allocator.refuse_codes(table)
+    people = policy.allocator.people(table)
+    refuse_doubts(table)
+    return people, _inputs(table, people, policy, keep)
+
+
+def _arrival_days(batch: Batch, is_new: Flags) -> Dates | None:
+    if batch.arrived is None:
+        return None
+    if not is_new.all():
+        # A returning row may be what shows whether the day or the month comes first, but it is never refused.
+        with suppress(NeedlotError):
+            days = read_dates(batch.table, batch.arrived, None)[is_new]
+            if not np.isnat(days).any():
+                return days
+    table = batch.table if is_new.all() else batch.table.take(is_new)
+    return read_dates(table, batch.arrived, "Fill in the day on which they came.")
 
 
 def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:

@@ -1,7 +1,8 @@
 """Draw a batch's new people, and chain their entries."""
 
+import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,16 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats
 from needlot.errors import FieldError
+from needlot.lottery import differences
 from needlot.lottery.arrivals import Batch, Newcomers
-from needlot.lottery.draw import Pivot, uniform
-from needlot.lottery.entries import Chain, Entry, Version
+from needlot.lottery.current import Current
+from needlot.lottery.draw import Pivot, ticket, uniform
+from needlot.lottery.entries import Chain, Entry, Version, now
 from needlot.lottery.households import Households
 from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal, Turn
 from needlot.lottery.results import Answer, Assignment, BatchCheck
+from needlot.lottery.standing import NOT_OFFERED, OFFERED, WAITING, start
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
@@ -39,10 +43,20 @@ def assign(
         warnings = _warnings(intake, slots, about_absent=not senders) + _draw(chain, intake, turn, slots)
         entries = {entry.person or "": entry for entry in chain.entries} | intake.recorded
         answers, seen = [], set(intake.recorded)
-        for person in batch.ids:
-            answers.append(Answer.of(entries[person], person in seen, practice))
+        for at, person in enumerate(batch.ids):
+            entry, differs = entries[person], intake.differs.get(at, ())
+            standing = _standing(entry, intake.current, turn.version)
+            answers.append(Answer.of(entry, person in seen, practice, standing, differs))
             seen.add(person)
     return Assignment(answers, practice, warnings, batch.table, batch.id_columns, turn.version.computed_score)
+
+
+def _standing(person: Entry, current: Current, version: Version) -> str:
+    if person.decided_by in current.standings:
+        return current.standing(person)
+    if version.order:
+        return WAITING if person.probability else NOT_OFFERED
+    return OFFERED if person.offered else NOT_OFFERED
 
 
 def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> BatchCheck:
@@ -69,16 +83,33 @@ def check(journal: Journal, batch: Batch, slots: int | None, by: str | None) -> 
         warnings=_warnings(intake, slots, about_absent=True),
         blank_answers=new.scored.counts("blank") if new and new.scored else {},
         unseen_answers=new.scored.counts("unseen") if new and new.scored else {},
+        first_arrival=min(new.arrived) if new and new.arrived else None,
+        last_arrival=max(new.arrived) if new and new.arrived else None,
     )
 
 
 def _draw(chain: Chain, intake: Intake, turn: Turn, slots: int | None) -> list[str]:
+    if slots and turn.version.order:
+        raise FieldError(
+            Message(
+                "This is a waiting list, so {} cannot fill places on arrival. Leave it out, and then open "
+                "places with `needlot lottery offer`.",
+                opt.SLOTS,
+            ),
+            "slots",
+        )
     intake.households.record(chain)
     if not intake.new:
         return []
-    marks = {"absent": intake.absent, "labelled": intake.batch.labelled}
+    marks = {
+        "absent": intake.absent,
+        "labelled": intake.batch.labelled,
+        "arrived_column": intake.arrived_column,
+    }
     marks = {name: values for name, values in marks.items() if values}
-    return Drawing(chain, intake.new, turn.policy, turn.version, intake.households, marks).run(slots)
+    return Drawing(
+        chain, intake.new, turn.policy, turn.version, intake.households, intake.current, marks
+    ).run(slots)
 
 
 def _warnings(intake: Intake, slots: int | None, about_absent: bool) -> list[str]:
@@ -86,6 +117,16 @@ def _warnings(intake: Intake, slots: int | None, about_absent: bool) -> list[str
     any_repeat = not new or len(new.ids) < len(batch.ids)
     if new and new.scored:
         found += new.scored.warnings()
+    found += differences.warning(batch.table, intake.differs)
+    # It is already tomorrow somewhere.
+    latest = (now().date() + datetime.timedelta(1)).isoformat()
+    if new and (ahead := sum(day > latest for day in new.arrived or ())):
+        found.append(f"New people whose day of arrival is in the future: {ahead:,}. Check the dates.")
+    if intake.arrived_column and not batch.arrived and about_absent:
+        found.append(
+            f"Earlier batches gave days of arrival in {listed([intake.arrived_column])}. This one has none, so its "
+            "new people are dated today."
+        )
     if batch.keep and any_repeat:
         found.append(
             Message("{} records columns for new people alone. A returning person's record stands.", opt.KEEP)
@@ -117,7 +158,8 @@ class Drawing:
     policy: Policy
     version: Version
     households: Households
-    marks: dict[str, list[str]]  # further details for each person's entry
+    current: Current
+    marks: Mapping[str, object]  # further details for each person's entry
 
     def run(self, slots: int | None) -> list[str]:
         """Record everyone, and give any warnings."""
@@ -126,6 +168,8 @@ class Drawing:
         leads = self._leads(p)
         # The key, and not the file, says who comes first when the last places go.
         leads.sort(key=lambda at: (uniform(key, new.ids[at], "order"), new.ids[at]))
+        if self.version.order and new.arrived:
+            leads.sort(key=new.arrived.__getitem__)
         entries = (
             self._by_slots(leads, slots) if slots and leads else [self._alone(at, p[at]) for at in leads]
         )
@@ -133,12 +177,22 @@ class Drawing:
         overruled = 0
         for at in sorted(set(range(len(p))) - set(leads), key=new.ids.__getitem__):
             lead = homes[new.households[at] or ""]
-            self._record(at, "household", lead.probability or 0.0, bool(lead.offered), lead.decided_by)
-            overruled += p[at] in (0, 1) and p[at] != lead.offered
-        warning = "People whom the policy always or never serves, but whose household has the other answer"
+            chance = lead.probability or 0.0
+            held = self._first_ticket(lead) if self.version.order else None
+            self._record(at, "household", chance, bool(lead.offered), lead.decided_by, held)
+            overruled += p[at] in (0, 1) and p[at] != (chance if self.version.order else lead.offered)
+        other = "another chance" if self.version.order else "the other answer"
+        warning = f"People whom the policy always or never serves, but whose household has {other}"
         return [f"{warning}: {overruled:,}. To depart from that, add an override note."] if overruled else []
 
+    def _first_ticket(self, shared: Entry) -> float | None:
+        earlier = self.current.histories.get(shared.decided_by or 0)
+        return start(earlier[0] if earlier else shared).ticket
+
     def _alone(self, at: int, chance: float) -> Entry:
+        if self.version.order:
+            held = ticket(uniform(self.chain.key, self.new.ids[at]), chance)
+            return self._record(at, "ticket", chance, False, held=held)
         if self.version.is_full(self.chain.head.offers):
             return self._record(at, "closed", 0.0, False)
         return self._record(at, "draw", chance, uniform(self.chain.key, self.new.ids[at]) < chance)
@@ -173,7 +227,13 @@ class Drawing:
         return [self._record(at, "slots", p[at], offered[at]) for at in leads]
 
     def _record(
-        self, at: int, basis: str, chance: float, offered: bool, decided_by: int | None = None
+        self,
+        at: int,
+        basis: str,
+        chance: float,
+        offered: bool,
+        decided_by: int | None = None,
+        held: float | None = None,
     ) -> Entry:
         id, home = self.new.ids[at], self.households.as_recorded(self.new.households[at])
         fields: dict[str, Any] = {"person": id, "person_like": likeness(id), "household": home}
@@ -182,7 +242,10 @@ class Drawing:
             {"inputs": self.new.inputs[at]}
             | (self.new.scored.details(at) if self.new.scored else {})
             | ({"household_column": self.households.column} if home else {})
-            | self.marks,
+            | ({"ticket": held} if self.version.order else {})
+            | ({"arrived": self.new.arrived[at]} if self.new.arrived else {})
+            | ({"counted_from": self.new.counted_from[at]} if self.new.counted_from else {})
+            | dict(self.marks),
             places=int(offered and decided_by is None),
             household_like=home and likeness(home),
             basis=basis,

@@ -25,6 +25,12 @@ def kept_before(connection: sql.Connection, version: Version) -> list[str]:
     return []
 
 
+def arrived_before(connection: sql.Connection) -> str | None:
+    """The column that last gave days of arrival. Every later person's entry names it."""
+    last = store.fetch(connection, _LAST_PERSON)
+    return json.loads(last[0].details).get("arrived_column") if last else None
+
+
 def kept_text(table: Table, names: list[str]) -> dict[str, list[str]]:
     if not names:
         return {}

@@ -1,7 +1,7 @@
 """The answers that a ledger gives."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,16 +15,18 @@ from needlot.tables.ids import unwrapped
 
 
 class Answer(NamedTuple):
-    """One person's first record.
+    """One person's first record, and where they stand now.
 
     Attributes:
         id, household: The person, and their household if one was given.
         probability: The chance that they had.
-        offered: Whether they are offered a place.
+        offered: Whether the draw offered them a place. On a waiting list it does not: offers come later.
         repeat: Whether they were recorded already, so that nothing was drawn now.
-        basis: How it was decided: "draw", "slots", "household" or "closed".
+        basis: How it was decided: "draw", "slots", "ticket" (a waiting list), "household" or "closed".
         policy_version, time: Under which version of the policy, and when.
         practice: Whether the ledger is for practice.
+        standing: Where they, or their household, stand now: "waiting", "offered", "accepted", "declined",
+            "unreachable", "served by override", "left", "ended" or "not offered".
     """
 
     id: str
@@ -36,14 +38,22 @@ class Answer(NamedTuple):
     policy_version: int
     time: str
     practice: bool
+    standing: str = ""
 
     @property
     def score(self) -> float | None:
         """The score that the ledger's scorecard gave them; None if they brought their own."""
         return None
 
+    @property
+    def differs(self) -> tuple[str, ...]:
+        """The columns in which what was just sent differed from what was recorded for them."""
+        return ()
+
     @classmethod
-    def of(cls, entry: Entry, repeat: bool, practice: bool) -> "Answer":
+    def of(
+        cls, entry: Entry, repeat: bool, practice: bool, standing: str = "", differs: Sequence[str] = ()
+    ) -> "Answer":
         """For needlot's own use: the answer that a ledger's entry holds."""
         answer = cls(
             unwrapped(entry.person or ""),
@@ -55,26 +65,39 @@ class Answer(NamedTuple):
             entry.policy_version,
             entry.time,
             practice,
+            standing,
         )
+        more: dict[str, Any] = {}
         # Most entries need not be parsed to tell.
         if '"answers":' in entry.details and "answers" in (details := json.loads(entry.details)):
-            answer = scored = _ScoredAnswer(*answer)
-            scored.risk, scored.unmatched = entry.need, details.get("unmatched", {})
+            more = {"score": entry.need, "unmatched": details.get("unmatched", {})}
+        if differs:
+            more["differs"] = list(differs)
+        if more:
+            answer = fuller = _FullerAnswer(*answer)
+            fuller.more = more
         return answer
 
 
-class _ScoredAnswer(Answer):
-    """The score is no field of the tuple, so programs that unpack an answer go on working."""
+class _FullerAnswer(Answer):
+    """What only some answers have is no field of the tuple."""
 
-    risk: float | None = None
-    unmatched: Mapping[str, str] = {}
+    more: Mapping[str, Any] = {}
 
     @property
     def score(self) -> float | None:
-        return self.risk
+        return self.more.get("score")
+
+    @property
+    def unmatched(self) -> Mapping[str, str]:
+        return dict(self.more.get("unmatched", {}))
+
+    @property
+    def differs(self) -> tuple[str, ...]:
+        return tuple(self.more.get("differs", ()))
 
     def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | {"score": self.risk, "unmatched": dict(self.unmatched)}
+        return super()._asdict() | dict(self.more)
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,9 +122,13 @@ class Assignment(Shown):
             name = f"input_{name}" if fold(name) in frame.columns else name
             frame = frame.with_columns(pl.Series(name, [each.score for each in self.answers], pl.Float64))
         taken = {fold(name) for name in (*frame.columns, *self._id_columns)}
-        return frame.hstack(
-            [column for column in self._batch.with_columns() if fold(column.name) not in taken]
-        )
+        given = self._batch.with_columns()
+        if not any(fold(name) == "input_standing" for name in given.columns):
+            own = [
+                name for name in given.columns if fold(name) == "standing" and name not in self._id_columns
+            ]
+            given = given.rename({name: f"input_{name}" for name in own})
+        return frame.hstack([column for column in given if fold(column.name) not in taken])
 
     def to_dict(self) -> dict[str, Any]:
         """The batch's counts, ready for JSON. It holds nobody's id."""
@@ -112,6 +139,7 @@ class Assignment(Shown):
             "repeats": len(self.answers) - len(new),
             "offered": sum(answer.offered for answer in new),
             "places": sum(answer.offered and answer.basis != "household" for answer in new),
+            "waiting": sum(answer.standing == "waiting" for answer in new),
             "after_closing": sum(answer.basis == "closed" for answer in new),
             "practice": self.practice,
         }
@@ -135,6 +163,7 @@ class BatchCheck(Shown):
         warnings: What the file and the batch gave cause to say.
         blank_answers, unseen_answers: With a scorecard: by question, how many of the new people left it blank,
             or gave a label that the scorecard does not list.
+        first_arrival, last_arrival: The range of the new people's days of arrival, if a column gave them.
     """
 
     people: int
@@ -152,6 +181,8 @@ class BatchCheck(Shown):
     warnings: list[str]
     blank_answers: dict[str, int] = field(default_factory=dict)
     unseen_answers: dict[str, int] = field(default_factory=dict)
+    first_arrival: str | None = None
+    last_arrival: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Every field by name, ready for JSON."""

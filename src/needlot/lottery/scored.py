@@ -1,5 +1,7 @@
 """Arrivals who bring answers, and are scored by the scorecard that the ledger holds."""
 
+import datetime
+import json
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +15,7 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.policy.file import PolicyFile
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.declared import declare
 
 # The cell for a key that a request left out. No number, group or answer may be this.
@@ -75,14 +78,26 @@ def refuse_misfit(policy: PolicyFile, scorecard: Scorecard) -> None:
         )
 
 
-def score_arrivals(table: Table, scorecard: Scorecard, column: str) -> tuple[Table, Scored]:
-    """The table with the computed score as `column`, and what it was computed from."""
+def score_arrivals(
+    table: Table, scorecard: Scorecard, column: str, on: Dates | None = None
+) -> tuple[Table, Scored]:
+    """The table with the computed score as `column`, and what it was computed from. Dates count back from `on`."""
     _refuse_unasked(table, scorecard)
-    answers = scorecard.answers(table)
+    answers = scorecard.answers(table, on)
     _note_doubts(table, scorecard)
     risk = scorecard.risk_of(answers)
     brought = dict.fromkeys(table.name(name) for name in (column, scorecard.column) if table.has(name))
     ignored = [name for name in brought if _has_same_scores(table, name, risk)]
+
+    def others(by_column: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in by_column.items() if fold(name) != fold(column)}
+
+    columns = others(table.columns) | {column: pl.Series(column, risk)}
+    scored = replace(table, columns=columns, codes=others(table.codes), yes=others(table.yes))
+    return scored, replace(scored_from(scorecard, answers), ignored=ignored)
+
+
+def scored_from(scorecard: Scorecard, answers: list[dict[str, Any]]) -> Scored:
     labels = {each.name: set(each.labels) for each in scorecard.questions if each.kind == "label"}
     unmatched = [
         {
@@ -92,13 +107,17 @@ def score_arrivals(table: Table, scorecard: Scorecard, column: str) -> tuple[Tab
         }
         for own in answers
     ]
+    return Scored(answers, unmatched, [])
 
-    def others(by_column: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in by_column.items() if fold(name) != fold(column)}
 
-    columns = others(table.columns) | {column: pl.Series(column, risk)}
-    scored = replace(table, columns=columns, codes=others(table.codes), yes=others(table.yes))
-    return scored, Scored(answers, unmatched, ignored)
+def usual_days(table: Table, scorecard: Scorecard) -> Dates | None:
+    """The days from which a scorecard counts when none are named: its history's column, or else today."""
+    if all(each.kind != "date" for each in scorecard.questions):
+        return None
+    column = json.loads(scorecard.to_json()).get("arrived")
+    if column and table.has(column):
+        return read_dates(table, column)
+    return np.full(len(table), np.datetime64(datetime.date.today()))
 
 
 def _refuse_unasked(table: Table, scorecard: Scorecard) -> None:

@@ -6,11 +6,13 @@ from typing import Any
 
 from needlot.lottery import store
 from needlot.lottery.arrivals import Batch
+from needlot.lottery.current import Current
 from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal
 from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
 from needlot.lottery.scored import exported
+from needlot.lottery.standing import draw_histories
 from needlot.options.lottery import NOTES
 
 
@@ -25,6 +27,12 @@ class Screening:
     closed: bool
     unmatched: dict[str, str]
     score_column: str | None
+    waiting_list: bool = False
+
+    @property
+    def differs(self) -> tuple[str, ...]:
+        """The columns in which a recorded person's new row disagrees with their record."""
+        return self.answer.differs if self.answer else ()
 
 
 def screen(journal: Journal, one: Batch) -> Screening:
@@ -36,22 +44,43 @@ def screen(journal: Journal, one: Batch) -> Screening:
     details: dict[str, Any] = {"inputs": new.inputs[0] if new else {}}
     if new and new.scored:
         details |= new.scored.details(0)
+    answer = None
+    if entry := recorded.get(one.ids[0]):
+        answer = Answer.of(
+            entry, True, journal.practice, intake.current.standing(entry), intake.differs.get(0, ())
+        )
     return Screening(
-        None if new else Answer.of(recorded[one.ids[0]], True, journal.practice),
+        answer,
         exported(details, version.scorecard),
         one.households[0] in homes.draws,
         bool(homes.brought),
         version.is_full(offers),
         details.get("unmatched", {}),
         version.computed_score,
+        version.order is not None,
     )
+
+
+def look_up(journal: Journal, id: object) -> Answer:
+    """A recorded person's first answer, and their standing now."""
+    with journal.store.reading() as connection:
+        entry = histories(connection, [id])[0][0]
+        standing = Current(journal, connection, [entry]).standing(entry)
+    return Answer.of(entry, True, journal.practice, standing)
 
 
 def notes_on(journal: Journal, answer: Answer) -> list[str]:
     """The kind and date of each note."""
     with journal.store.reading() as connection:
-        (history,) = histories(connection, [answer.id])
-    found = [(json.loads(note.details)["note"], note.time[:10]) for note in history[1:]]
+        person, *own = histories(connection, [answer.id])[0]
+        (shared,) = draw_histories(connection, [person]).values()
+    notes = [(note, json.loads(note.details)) for note in sorted({*own, *shared}) if note.kind == "note"]
+    # A dated step is the whole household's.
+    found = [
+        (details["note"], details.get("date") or note.time[:10])
+        for note, details in notes
+        if note.person == person.person or note.decided_by
+    ]
     return [f"{kind} ({date})" for kind, date in found if kind in NOTES]
 
 
