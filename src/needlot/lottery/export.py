@@ -1,20 +1,20 @@
 """A ledger as one table, with a row for each person. It holds each one's first chance and first answer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 import polars as pl
+import sqlalchemy as sql
 
 from needlot.lottery import standing
 from needlot.lottery.entries import VERSION_KINDS, Entry, Version
 from needlot.lottery.history import NEW_STEPS, decoded, list_histories, step_frame
 from needlot.lottery.line import with_line
 from needlot.lottery.scored import exported
-from needlot.lottery.store import Store, among
+from needlot.lottery.store import ENTRIES, Store, among
 from needlot.names import fold
 from needlot.tables.cells import cell_text
 
@@ -30,6 +30,13 @@ _COLUMNS: dict[str, tuple[str, Any]] = {
     "time": ("time", pl.String),
     "by": ("actor", pl.String),
 }
+_FIELDS = dict(_COLUMNS.values()) | {
+    "number": pl.Int64,
+    "offers": pl.Int64,
+    "kind": pl.String,
+    "details": pl.String,
+}
+_PAGE = 10_000
 _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
 _OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")
 _LINE_READS = ("draw", "basis", "probability")
@@ -156,20 +163,35 @@ def read_record(store: Store) -> Record:
         raise store.altered() from None
 
 
+def _pages(store: Store) -> Iterator[pl.DataFrame]:
+    """Every entry in order. Each page is a short read of its own, so that nobody's draw waits for it."""
+    query = ordered = (
+        sql.select(*(ENTRIES.c[name] for name in _FIELDS)).order_by(ENTRIES.c.number).limit(_PAGE)
+    )
+    while True:
+        # The driver's own rows: wrapping each in an object would take most of the time.
+        with store.reading() as connection, connection.execute(query) as result:
+            rows = result.cursor.fetchall()
+        if rows:
+            page = pl.DataFrame(rows, _FIELDS, orient="row")
+            yield page
+        if len(rows) < _PAGE:
+            return
+        query = ordered.where(ENTRIES.c.number > page["number"][-1])
+
+
 def _read(store: Store) -> Record:
     versions: list[Version] = []
     spellings: dict[str, str] = {}
-    frames, steps = [_frames([], versions, spellings)], [step_frame([])]
-    places, corrections, in_use = [], [], 0
-    for page in store.pages():
-        in_use = page[-1].offers
-        versions += [Version.of(entry) for entry in page if entry.kind in VERSION_KINDS]
-        if persons := [entry for entry in page if entry.kind == "person"]:
-            frames.append(_frames(persons, versions, spellings))
-        if len(persons) < len(page):
-            steps.append(step_frame([entry for entry in page if entry.kind in _STEP_KINDS]))
-            places += decoded([entry for entry in page if entry.kind == "places"])
-            corrections += decoded([entry for entry in page if entry.kind == "correction"])
+    frames, steps, places, corrections, in_use = [], [], [], [], 0
+    for page in _pages(store):
+        terms = page.filter(pl.col("kind").is_in(VERSION_KINDS))
+        versions += [Version.of(Entry(**fields)) for fields in terms.iter_rows(named=True)]
+        frames.append(_frames(page.filter(kind="person"), versions, spellings))
+        steps.append(step_frame(page.filter(pl.col("kind").is_in(_STEP_KINDS))))
+        places += decoded(page.filter(kind="places"))
+        corrections += decoded(page.filter(kind="correction"))
+        in_use = page["offers"][-1]
     whole = pl.concat([own for own, _ in frames], rechunk=True)
     # The ids keep a page's height where it has no inputs.
     inputs = pl.concat([own for _, own in frames], how="diagonal_relaxed").select(spellings.values())
@@ -190,19 +212,15 @@ def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict
 
 
 def _frames(
-    entries: list[Entry], versions: list[Version], spellings: dict[str, str]
+    entries: pl.DataFrame, versions: list[Version], spellings: dict[str, str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """One page's people, and their inputs."""
-    fields = {name: itemgetter(at) for at, name in enumerate(Entry._fields)}
-    columns = [
-        pl.Series(name, list(map(fields[field], entries)), kind)
-        for name, (field, kind) in (_COLUMNS | {"number": ("number", pl.Int64)}).items()
-    ]
+    columns = entries.select("number", **{name: field for name, (field, _) in _COLUMNS.items()}).get_columns()
     details = decoded(entries)
-    in_force = [versions[entry.policy_version - 1] for entry in entries]
+    in_force = [versions[number - 1] for number in entries["policy_version"].to_list()]
     inputs = [exported(own, version.scorecard) for own, version in zip(details, in_force, strict=True)]
     has_focus = any(version.policy.rules.focus for version in versions)
-    in_focus = list(map(_in_focus, entries, inputs, in_force)) if has_focus else [1] * len(entries)
+    in_focus = list(map(_in_focus, entries["need"], inputs, in_force)) if has_focus else [1] * len(entries)
     columns += [
         pl.Series("in_focus", in_focus, pl.Int8),
         pl.Series("ticket", [own.get("ticket") for own in details], pl.Float64),
@@ -228,9 +246,9 @@ def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> l
     ]
 
 
-def _in_focus(entry: Entry, inputs: dict[str, Any], version: Version) -> int:
+def _in_focus(need: float | None, inputs: dict[str, Any], version: Version) -> int:
     if (focus := version.policy.rules.focus) is None:
         return 1
     if focus.column:
         return int(cell_text(inputs[focus.column]) == focus.label)
-    return int((entry.need or 0) >= (focus.least_need or 0))
+    return int((need or 0) >= (focus.least_need or 0))

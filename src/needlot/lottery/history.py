@@ -1,12 +1,9 @@
 """What followed the draws, as tables: every step with its date, and each draw's offers and service."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
-
-from needlot.lottery.entries import Entry
 
 ANSWERS = ("accepted", "declined", "unreachable", "left")
 NEW_STEPS = (*ANSWERS, "passed", "returned", "ended", "offer", "corrected")
@@ -16,39 +13,33 @@ _STANDING_AFTER = {
     "returned": "waiting",
     "override": "served by override",
 }
-_STEP_OF_KIND = {"correction": "corrected"}  # A note of the kind "correction" changes nothing.
 
 
-def decoded(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+def decoded(entries: pl.DataFrame) -> list[dict[str, Any]]:
     """Each entry's details. One call of the parser is several times faster than one for each."""
-    found: list[dict[str, Any]] = json.loads(f"[{','.join([entry.details for entry in entries])}]")
+    found: list[dict[str, Any]] = json.loads(f"[{entries['details'].str.join(',').item()}]")
     if len(found) != len(entries):
         raise ValueError("An entry's details are not one object.")
     return found
 
 
-def step_frame(entries: Sequence[Entry]) -> pl.DataFrame:
-    """A row for each note, offer and correction. `step` is the note's kind, "offer" or "corrected"."""
-    details = decoded(entries)
-    steps = [
-        own["note"] if entry.kind == "note" else _STEP_OF_KIND.get(entry.kind, entry.kind)
-        for entry, own in zip(entries, details, strict=True)
-    ]
-    columns: dict[str, tuple[list[Any], Any]] = {
-        "number": ([entry.number for entry in entries], pl.Int64),
-        "step": (steps, pl.String),
-        "draw": ([entry.decided_by for entry in entries], pl.Int64),
-        "id": ([entry.person for entry in entries], pl.String),
-        "by": ([entry.actor for entry in entries], pl.String),
-        "time": ([entry.time for entry in entries], pl.String),
-        "probability": ([entry.probability for entry in entries], pl.Float64),
-        "offered": ([entry.offered for entry in entries], pl.Int8),
-        "date": ([own.get("date") for own in details], pl.String),
-        "place": ([own.get("place") for own in details], pl.Int64),
-        "received": ([own.get("received") for own in details], pl.Boolean),
-    }
-    frame = pl.DataFrame([pl.Series(name, values, kind) for name, (values, kind) in columns.items()])
-    return frame.with_columns(date=pl.coalesce("date", pl.col("time").str.slice(0, 10))).drop("time")
+def step_frame(entries: pl.DataFrame) -> pl.DataFrame:
+    """A row for each note, offer and correction. `step` is the note's kind, "offer" or "corrected".
+
+    A note of the kind "correction" is only a remark, and keeps that name.
+    """
+    fields = pl.Struct({"note": pl.String, "date": pl.String, "place": pl.Int64, "received": pl.Boolean})
+    return entries.hstack(entries["details"].str.json_decode(fields).struct.unnest()).select(
+        "number",
+        "probability",
+        "place",
+        "received",
+        step=pl.coalesce("note", pl.col("kind").replace("correction", "corrected")),
+        draw="decided_by",
+        id="person",
+        by="actor",
+        date=pl.coalesce("date", pl.col("time").str.slice(0, 10)),
+    )
 
 
 def moves(steps: pl.DataFrame) -> pl.DataFrame:
