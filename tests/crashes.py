@@ -32,3 +32,19 @@ def crash(location, key, start, stop):
     writer.start()
     writer.join()
     assert writer.exitcode == -signal.SIGKILL
+
+
+def offer_each(location, key, references, dies):
+    append = store.append
+
+    def append_and_die(connection, entries):
+        append(connection, entries)
+        if entries and dies == "before the commit":
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    store.append = append_and_die
+    with nl.Ledger(location, key) as ledger:
+        for reference in references:
+            ledger.offer(2, reference=reference)
+            if dies == "before the answer":
+                os.kill(os.getpid(), signal.SIGKILL)

@@ -6,15 +6,18 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
-from needlot.lottery import keys
+from needlot.lottery import keys, queue
 from needlot.lottery.journal import Journal
 from needlot.lottery.location import is_url
+from needlot.lottery.schema import LIST_SCHEMA
 from needlot.lottery.store import TOKENS, Store, append
 from needlot.lottery.verify import Verification, damaged, verify
 from needlot.tables.writing import PathLike
@@ -34,9 +37,9 @@ def backup(journal: Journal, out: PathLike) -> Verification:
             damage = _snapshot(journal, draft)
         except StorageError as error:
             return damaged(error)
-        found = verify(copy, key, journal.functions, None, damage)
+        found = verify(copy, key, journal.functions, None, damage, partial(_rebuild_list, copy))
         if found and is_url(out):
-            _copy_rows(copy, journal.key_fingerprint, out)
+            _copy_rows(copy, journal.key_fingerprint, out, is_sound=True)
             with closing(Store(out)) as restored:
                 if not (loaded := verify(restored, key, journal.functions, found.head)):
                     raise StorageError(
@@ -93,7 +96,7 @@ def _snapshot(journal: Journal, draft: Path) -> str | None:
     if journal.store.file:
         _copy_pages(journal.store, draft)
         return None
-    _copy_rows(journal.store, journal.key_fingerprint, draft)
+    _copy_rows(journal.store, journal.key_fingerprint, draft, is_sound=False)
     return journal.store.damage()
 
 
@@ -115,8 +118,11 @@ def _copy_pages(source: Store, draft: Path) -> None:
             raise _unwritten(error) from None
 
 
-def _copy_rows(source: Store, key_fingerprint: str, location: PathLike) -> None:
-    """Entries are only ever added, so short reads that reach the end give the ledger as some commit left it."""
+def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, is_sound: bool) -> None:
+    """Entries are only ever added, so short reads that reach the end give the ledger as some commit left it.
+
+    A list's working tables are filled only from entries that are known to be sound.
+    """
     pages = source.pages()
     if not (opening := next(pages, [])):
         return
@@ -127,9 +133,10 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike) -> None:
             """The commit that makes the tables fills them too, so that half a ledger is never seen."""
             with super().writing() as connection:
                 yield connection
-                append(connection, opening[1:])
-                for page in pages:
+                for page in chain([opening[1:]], pages):
                     append(connection, page)
+                    if is_sound:
+                        queue.absorb(connection, page)
                 with source.reading() as original:
                     tokens = original.execute(TOKENS.select()).mappings().all()
                 for token in tokens:
@@ -137,6 +144,16 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike) -> None:
 
     with closing(Filled(location)) as target:
         target.create(key_fingerprint, opening[0])
+
+
+def _rebuild_list(copy: Store) -> None:
+    """Make a list's working tables anew, in a draft that nobody else uses."""
+    with copy.writing() as connection:
+        LIST_SCHEMA.drop_all(connection)
+        queue.create(connection)
+    for page in copy.pages():
+        with copy.writing() as connection:
+            queue.absorb(connection, page)
 
 
 def _put_in_place(draft: Path, path: Path) -> None:

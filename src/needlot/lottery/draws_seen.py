@@ -3,31 +3,44 @@
 import hashlib
 import secrets
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import Entry
+from needlot.names import fold
 
 Holder = Literal["person", "household"]
+Label = tuple[str, str]  # a column and a value, folded
 _CHUNK = 900  # SQLite before 3.32 allows 999 variables in a query
+
+
+class Fault(Exception):
+    def __init__(self, number: int, problem: str) -> None:
+        self.number, self.problem = number, problem
+
+
+def label(column: str, value: object) -> Label:
+    is_whole = isinstance(value, float) and value.is_integer()
+    return fold(column), fold(f"{value:.0f}" if is_whole else str(value))
 
 
 class Draw(NamedTuple):
     decided_by: int | None
     probability: float | None
     offered: int | None
+    number: int  # of the entry that this was read from
 
     @classmethod
     def of(cls, entry: Entry) -> "Draw":
-        return cls(entry.decided_by, entry.probability, entry.offered)
+        return cls(entry.decided_by, entry.probability, entry.offered, entry.number)
 
 
 class DrawsSeen:
     """One page's people and households are in memory, and the rest in a temporary file that SQLite removes.
 
-    The file holds no id: only hashes, under a key that is never stored.
+    The file holds no id and no value: only hashes, under a key that is never stored.
     """
 
     def __init__(self) -> None:
@@ -35,10 +48,12 @@ class DrawsSeen:
         self._hashes: dict[tuple[Holder, str], bytes] = {}
         self._known: dict[bytes, Draw] = {}
         self._new: list[bytes] = []
+        self._columns: dict[str, int] = {}
         self._file = sqlite3.connect("")
         self._file.executescript(
             "pragma journal_mode = off; pragma cache_size = -2000; "
-            "create table draws (hash blob primary key, decided_by, probability, offered) without rowid"
+            "create table draws (hash blob primary key, decided_by, probability, offered, number) without rowid; "
+            "create table labels (draw, hash, of_column, primary key (draw, hash)) without rowid"
         )
 
     def close(self) -> None:
@@ -52,7 +67,7 @@ class DrawsSeen:
         wanted = sorted(self._hashes.values())
         with _needing_space():
             rows = ((hash, *self._known[hash]) for hash in sorted(self._new))
-            self._file.executemany("insert into draws values (?, ?, ?, ?)", rows)
+            self._file.executemany("insert into draws values (?, ?, ?, ?, ?)", rows)
             self._file.commit()
             self._known, self._new = {}, []
             for start in range(0, len(wanted), _CHUNK):
@@ -73,7 +88,31 @@ class DrawsSeen:
         self._new.append(hash)
         return True
 
-    def _hash(self, holder: Holder, id: str) -> bytes:
+    def describe(self, draw: int, labels: Iterable[Label], afresh: bool) -> None:
+        """Keep what a later place's condition could ask of a draw. `afresh` forgets what was kept before."""
+        columns = self._columns
+        rows = [(draw, self.hash_of(each), columns.setdefault(each[0], len(columns))) for each in labels]
+        with _needing_space():
+            if afresh:
+                self._file.execute("delete from labels where draw = ?", [draw])
+            self._file.executemany("insert or ignore into labels values (?, ?, ?)", rows)
+
+    def described_as(self, wanted: Label) -> set[int]:
+        hash = self.hash_of(wanted)
+        with _needing_space():
+            return {draw for (draw,) in self._file.execute("select draw from labels where hash = ?", [hash])}
+
+    def labels_in(self, columns: Iterable[str]) -> Iterator[tuple[int, bytes]]:
+        """Each draw, in order, with the hash of each value that it has in these columns."""
+        numbers = ",".join(str(self._columns[name]) for name in columns if name in self._columns)
+        return self._file.execute(
+            f"select draw, hash from labels where of_column in ({numbers}) order by draw"
+        )
+
+    def hash_of(self, value: Label) -> bytes:
+        return self._hash("label", f"{value[0]} {value[1]}")
+
+    def _hash(self, holder: str, id: str) -> bytes:
         return hashlib.blake2b(f"{holder}:{id}".encode(), key=self._key, digest_size=16).digest()
 
 

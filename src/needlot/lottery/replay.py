@@ -2,44 +2,43 @@
 
 import json
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
-from needlot.lottery.draw import Pivot, uniform
-from needlot.lottery.draws_seen import Draw, DrawsSeen
+from needlot.lottery.draw import Pivot, ticket, uniform
+from needlot.lottery.draws_seen import Draw, DrawsSeen, Fault
 from needlot.lottery.entries import Entry, Version
+from needlot.lottery.replay_corrections import Corrections, Earlier, needs_and_chances, scores, slack
+from needlot.lottery.replay_steps import Steps
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables import read_table
 from needlot.tables.ids import likeness
-
-# Users' own functions may round differently on another machine. needlot's arithmetic does not.
-_SLACK_WITH_FUNCTIONS = 1e-7
-
-
-class Fault(Exception):
-    def __init__(self, number: int, problem: str) -> None:
-        self.number, self.problem = number, problem
 
 
 class Replay:
-    """Takes every page in order, and asks the database nothing.
+    """Takes every page in order, and asks only for the `earlier` entries that a correction bears on.
 
     A new kind of entry needs a method that checks a run of such entries, and a line in `_checks`.
     """
 
-    def __init__(self, key: bytes, functions: Functions | None, draws: DrawsSeen) -> None:
+    def __init__(self, key: bytes, functions: Functions | None, draws: DrawsSeen, earlier: Earlier) -> None:
         self.key, self.functions, self.draws = key, functions, draws
         self.last = Entry(0, "", "", "", 0, 0, "")
         self.people = self.offers = self.slots_to_come = self.offers_after_slots = 0
         self.practice, self.shift = False, 0.0
         self.pivot: Pivot[Entry] = Pivot()
+        self.steps = Steps(draws)
+        self.corrections = Corrections(key, self.steps, earlier)
         self._checks: dict[str, Callable[[list[Entry]], None]] = {
             "open": self._versions,
             "amend": self._versions,
             "slots": self._slots,
             "person": self._people,
-            "note": self._notes,
+            "note": partial(self._each, self.steps.note),
+            "places": partial(self._each, self.steps.places),
+            "offer": partial(self._each, self.steps.offer),
+            "correction": partial(self._each, self._correction),
         }
 
     def take(self, page: list[Entry]) -> None:
@@ -74,6 +73,7 @@ class Replay:
     def _check(self, entries: list[Entry]) -> None:
         """`entries` are sealed, so a fault here is the key holder's or the program's."""
         self.draws.turn_to(entries)
+        self.steps.grow_to(self.last.number)
         for (kind, by_slots), run in groupby(entries, lambda entry: (entry.kind, entry.basis == "slots")):
             alike = list(run)
             if bool(self.slots_to_come) != by_slots:
@@ -83,37 +83,46 @@ class Replay:
             self._checks[kind](alike)
 
     def _versions(self, entries: list[Entry]) -> None:
-        self.version = Version.of(entries[-1])
-        self.policy, self.practice = Policy(self.version.policy, self.functions), self.version.practice
+        for entry in entries:
+            self.version = Version.of(entry)
+            self.policy, self.practice = Policy(self.version.policy, self.functions), self.version.practice
+            self.corrections.versions[entry.policy_version] = self.version, self.policy
+            if entry.number == 1:
+                self.steps.order = self.version.order
+                self.steps.grow_to(self.last.number)
+            if self.version.order != self.steps.order:
+                raise Fault(entry.number, "it changes the order in which places are given")
 
     def _slots(self, entries: list[Entry]) -> None:
         details = json.loads(entries[-1].details)
         self.slots_to_come, self.shift, self.pivot = details["draws"], details["shift"], Pivot()
         self.offers_after_slots = self.offers + details["slots"]
+        self.corrections.shifts[entries[-1].number] = self.shift
 
-    def _notes(self, entries: list[Entry]) -> None:
-        """A note with a household ties it to the draw of someone who returned in it."""
-        for entry in (entry for entry in entries if entry.household):
-            if self.draws.get("person", entry.person) != Draw.of(entry):
-                raise Fault(entry.number, "it shares a draw that was not made")
-            if not self.draws.add("household", entry.household, Draw.of(entry)):
-                raise Fault(entry.number, "it is a second draw for one household")
+    def _each(self, step: Callable[[Entry], int], entries: list[Entry]) -> None:
+        for entry in entries:
+            try:
+                self.offers += step(entry)
+            except (KeyError, TypeError):
+                raise Fault(entry.number, "it lacks something that its kind of entry must hold") from None
+            if entry.offers != self.offers:
+                raise Fault(entry.number, "the count of places given is wrong")
+
+    def _correction(self, entry: Entry) -> int:
+        return self.corrections.check(entry, self.version.is_full(self.offers))
 
     def _people(self, entries: list[Entry]) -> None:
         details = [json.loads(entry.details) for entry in entries]
-        inputs, columns = [each["inputs"] for each in details], self.policy.columns
-        scores = self._scores(details)
-        allocator = self.policy.allocator
-        people = allocator.people(
-            read_table({name: [row[name] for row in inputs] for name in columns}, columns)
-        )
-        chances = allocator.chances(people, self.shift if entries[0].basis == "slots" else 0.0).tolist()
-        slack = _SLACK_WITH_FUNCTIONS if allocator.functions else 0.0
-        for entry, chance, need, score in zip(entries, chances, people.need.tolist(), scores, strict=True):
+        shift, leeway = self.shift if entries[0].basis == "slots" else 0.0, slack(self.policy)
+        needs, chances = needs_and_chances(self.policy, [each["inputs"] for each in details], shift)
+        rows = zip(entries, details, chances, needs, scores(self.version, details), strict=True)
+        for entry, recorded, chance, need, score in rows:
             if self.version.scorecard is not None and score != need:
                 raise Fault(entry.number, "its score is not the one that the scorecard gives to its answers")
             if shared := self._only_draw(entry):
                 chance, settled = shared.probability, [(entry, bool(shared.offered))]
+            elif self.steps.order:
+                settled = [(entry, False)]
             elif entry.basis == "slots":
                 settled = self._by_slots(entry)
             else:
@@ -121,7 +130,7 @@ class Replay:
                 settled = [(entry, uniform(self.key, entry.person or "") < (entry.probability or 0))]
             self.people += 1
             self.offers += bool(entry.offered) and not shared
-            if abs(chance - (entry.probability or 0)) > slack or need != entry.need:
+            if abs(chance - (entry.probability or 0)) > leeway or need != entry.need:
                 raise Fault(entry.number, "its chance is not the one that the policy gives")
             for whose, offered in settled:
                 if whose.offered != offered:
@@ -129,29 +138,36 @@ class Replay:
             ends_slots = entry.basis == "slots" and not self.slots_to_come
             if entry.offers != self.offers or (ends_slots and self.offers != self.offers_after_slots):
                 raise Fault(entry.number, "the count of places given is wrong")
+            if self.steps.order:
+                self._ticket(entry, recorded, shared)
+            elif entry.offered and not shared:
+                self.steps.win(entry.number)
 
-    def _scores(self, details: list[dict[str, Any]]) -> list[float | None]:
-        """What the scorecard gives each person; None without one, or without an answer to every question."""
-        if (card := self.version.scorecard) is None:
-            return [None] * len(details)
-        asked = set(card.columns)
-        whole = {
-            at: each["answers"] for at, each in enumerate(details) if set(each.get("answers", ())) == asked
-        }
-        risks = dict(zip(whole, card.risk_of(list(whole.values())).tolist(), strict=True)) if whole else {}
-        return [risks.get(at) for at in range(len(details))]
+    def _ticket(self, entry: Entry, details: dict[str, Any], shared: Draw | None) -> None:
+        draw = entry.decided_by or 0
+        if not shared:
+            due = ticket(uniform(self.key, entry.person or ""), entry.probability or 0.0)
+            if (entry.basis, details.get("ticket", "none")) != ("ticket", due):
+                raise Fault(entry.number, "its ticket is not the one that the draw gives")
+            self.steps.set_ticket(draw, due)
+        elif details.get("ticket") != self.steps.first_ticket(draw):
+            raise Fault(entry.number, "its ticket is not its household's")
+        self.steps.list.describe(draw, [details["inputs"]])
 
     def _only_draw(self, entry: Entry) -> Draw | None:
         """Refuse a second draw, and give the household's draw to someone who shares it."""
-        if not self.draws.add("person", entry.person, Draw.of(entry)):
+        if not self.draws.add("person", entry.person, own := Draw.of(entry)):
             raise Fault(entry.number, "it is a second draw for one person")
         if entry.basis != "household":
-            if not self.draws.add("household", entry.household, Draw.of(entry)):
+            if not self.draws.add("household", entry.household, own):
                 raise Fault(entry.number, "it is a second draw for one household")
+            if entry.decided_by != entry.number:
+                raise Fault(entry.number, "it is drawn on its own, but names another's draw")
             return None
         shared = self.draws.get("household", entry.household)
         if shared is None or shared.decided_by != entry.decided_by:
             raise Fault(entry.number, "it shares a draw that was not made for its household")
+        self.steps.share(entry.decided_by or 0, entry.number)
         return shared
 
     def _by_slots(self, entry: Entry) -> list[tuple[Entry, bool]]:

@@ -1,7 +1,8 @@
 """Check a ledger: every entry by replay, and then the database that holds them."""
 
 import re
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,10 +10,12 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.database import DamageError
-from needlot.lottery.draws_seen import DrawsSeen
+from needlot.lottery.draws_seen import DrawsSeen, Fault
+from needlot.lottery.entries import Entry
 from needlot.lottery.formats import format_needed
-from needlot.lottery.replay import Fault, Replay
-from needlot.lottery.store import ENTRIES, Store, declared_format
+from needlot.lottery.replay import Replay
+from needlot.lottery.replay_tables import table_at_fault
+from needlot.lottery.store import ENTRIES, Store, among, declared_format, fetch
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
@@ -47,21 +50,32 @@ class Verification(Shown):
 
 
 def verify(
-    store: Store, key: bytes, functions: Functions | None, head: str | None, known_damage: str | None = None
+    store: Store,
+    key: bytes,
+    functions: Functions | None,
+    head: str | None,
+    known_damage: str | None = None,
+    mend: Callable[[], None] | None = None,
 ) -> Verification:
-    """`known_damage` was found in the database from which this one was copied."""
+    """`known_damage` was found in the database from which this one was copied.
+
+    `mend` is called if a list's working tables are all that is wrong, and they are then checked again.
+    """
     given = None if head is None else re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())
     if head is not None and not given:
         raise NeedlotError(
             Message("{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head))
         )
     with closing(DrawsSeen()) as draws:
-        replay = Replay(key, functions, draws)
+        rereading = _Rereading(store, key)
+        replay = Replay(key, functions, draws, rereading)
         try:
             _replay_all(store, replay, given)
             if damage := known_damage or store.damage():
                 problem = f"the entries before it replay, but the database is damaged ({damage})"
                 raise Fault(replay.last.number + 1, problem)
+            if replay.steps.order:
+                _check_tables(rereading, replay, mend)
         except Fault as fault:
             store.distrust()
             return _failed(fault, replay)
@@ -116,6 +130,56 @@ def _replay_all(store: Store, replay: Replay, head: re.Match[str] | None) -> Non
                 int(head[1]), "it is not the head that was given, so the ledger was rewritten by then"
             )
         raise Fault(last + 1, "the ledger ends before the head that was given, so its tail was cut off")
+
+
+class _Rereading:
+    """Entries that are read a second time have their seals checked again. None of them is the first."""
+
+    def __init__(self, store: Store, key: bytes) -> None:
+        self._store, self._key = store, key
+        self._held: sql.Connection | None = None
+
+    def __call__(self, numbers: Iterable[int]) -> dict[int, Entry]:
+        wanted = set(numbers)
+        with nullcontext(self._held) if self._held else self._store.reading() as connection:
+            read = among(connection, "number", wanted | {number - 1 for number in wanted})
+        found = {entry.number: entry for entry in read}
+        for number in sorted(wanted):
+            entry, before = found.get(number), found.get(number - 1)
+            if not (entry and before and entry.digest == entry.sealed_by(self._key, before.digest)):
+                raise Fault(number, "it changed while the ledger was being verified")
+        return found
+
+    @contextmanager
+    def at_one_moment(self) -> Iterator[sql.Connection]:
+        """Every read meanwhile goes through this connection: in SQLite, another could wait behind a writer."""
+        with self._store.reading() as connection:
+            connection.rollback()
+            begin = "begin" if self._store.file else "set transaction isolation level repeatable read"
+            connection.exec_driver_sql(begin)
+            self._held = connection
+            try:
+                yield connection
+            finally:
+                self._held = None
+                connection.rollback()
+
+
+def _check_tables(rereading: _Rereading, replay: Replay, mend: Callable[[], None] | None) -> None:
+    """The list may have moved on since the replay, which first catches up."""
+    with rereading.at_one_moment() as connection:
+        later = ENTRIES.select().where(ENTRIES.c.number > replay.last.number).order_by(ENTRIES.c.number)
+        replay.take(fetch(connection, later))
+        table = table_at_fault(connection, replay.steps)
+    if table and mend:
+        mend()
+        _check_tables(rereading, replay, None)
+    elif table:
+        raise Fault(
+            replay.last.number + 1,
+            f"the entries before it replay, but the list's working table {table} does not agree with them "
+            "(a backup makes it anew, so take one and restore it)",
+        )
 
 
 def _rows_in_table(store: Store) -> int:
