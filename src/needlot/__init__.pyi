@@ -10,6 +10,7 @@ from .analysis.priority import ServiceEffect as ServiceEffect
 from .analysis.priority import WaitingList as WaitingList
 from .analysis.queue_plan import WaitingListPlan as WaitingListPlan
 from .analysis.queue_plan import plan_waiting_list as plan_waiting_list
+from .analysis.queue_waits import PlannedWaits as PlannedWaits
 from .analysis.rehearsal import Rehearsal as Rehearsal
 from .analysis.rehearsal import rehearse as rehearse
 from .analysis.result import Analysis as Analysis
