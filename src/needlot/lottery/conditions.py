@@ -8,20 +8,17 @@ import sqlalchemy as sql
 
 from needlot.lottery import store
 from needlot.lottery.entries import Entry
-from needlot.lottery.schema import ENTRIES, LABELS, QUEUE, TALLY
+from needlot.lottery.schema import ENTRIES, LABELS, TALLY
 from needlot.names import fold
 
 # PostgreSQL indexes no more than about 2,700 bytes of a row.
 LONGEST = 200
 _PAGE, _SUGGESTIONS = 5000, 1000
-_ADD = LABELS.insert().values(
-    rank=sql.select(QUEUE.c.rank).where(QUEUE.c.draw == sql.bindparam("whose")).scalar_subquery()
+_ADD = (
+    "insert into needlot_labels (draw, member, name, value, written, rank) "
+    "values (?, ?, ?, ?, ?, (select rank from needlot_queue where draw = ?))"
 )
-_FORGET = LABELS.delete().where(
-    LABELS.c.draw == sql.bindparam("whose"),
-    LABELS.c.member == sql.bindparam("who"),
-    LABELS.c.name == sql.bindparam("column"),
-)
+_FORGET = "delete from needlot_labels where draw = ? and member = ? and name = ?"
 
 
 class Condition(NamedTuple):
@@ -61,25 +58,22 @@ def describe(connection: sql.Connection, entries: Iterable[Entry], names: list[s
     """Take in the values that people came with, and those that were corrected."""
     if not names:
         return
-    rows: dict[tuple[int | None, str], list[dict[str, Any]]] = {}
+    latest: dict[tuple[int | None, str], dict[str, Any]] = {}
     corrected = set()
     for entry in (entry for entry in entries if entry.kind in ("person", "correction")):
         details = json.loads(entry.details)
-        draw, member = key = entry.decided_by, details.get("member", entry.person)
+        who = entry.decided_by, details.get("member", entry.person)
+        latest[who] = details["inputs"]
         if entry.kind == "correction":
-            corrected.add(key)
-        given = {fold(column): value for column, value in details["inputs"].items()}
-        labels = [Condition.of(name, given[name]) for name in names if name in given]
-        rows[key] = [
-            {"whose": draw, "draw": draw, "member": member, "name": name, "value": value}
-            | {"written": str(given[name])}
-            for name, value in labels
-            if len(value) <= LONGEST
-        ]
-    if gone := [{"whose": draw, "who": who, "column": name} for draw, who in corrected for name in names]:
-        connection.execute(_FORGET, gone)
-    if new := [row for each in rows.values() for row in each]:
-        connection.execute(_ADD, new)
+            corrected.add(who)
+    rows = [
+        (draw, member, *label, str(value), draw)
+        for (draw, member), inputs in latest.items()
+        for column, value in inputs.items()
+        if fold(column) in names and len((label := Condition.of(column, value)).value) <= LONGEST
+    ]
+    store.run_many(connection, _FORGET, [(*who, name) for who in corrected for name in names])
+    store.run_many(connection, _ADD, rows)
 
 
 def is_known(connection: sql.Connection, condition: Condition) -> bool:

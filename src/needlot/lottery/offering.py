@@ -3,6 +3,7 @@
 import datetime
 import json
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from needlot.lottery.standing import OFFERED
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.options import Message
 from needlot.options import lottery as opt
+from needlot.options.message import OptionName
 from needlot.shown import Shown, report
 
 _PAGE = 5000
@@ -116,14 +118,8 @@ def offer(
         day.isoformat() if day else None,
         opt.REFERENCE.optional(reference),
     )
-    for option, text in (
-        (opt.REFERENCE, request.reference),
-        *((opt.ONLY, part) for part in request.only or ()),
-    ):
-        if text and max(len(text), len(fold(text))) > LONGEST:
-            raise FieldError(
-                Message("{} is too long. Give at most {} characters.", option, LONGEST), option.name
-            )
+    _refuse_long(opt.REFERENCE, [request.reference or ""])
+    _refuse_long(opt.ONLY, request.only or ())
     with journal.appending(by) as turn:
         if not turn.version.order:
             raise FieldError(
@@ -149,6 +145,11 @@ def awaiting(journal: Journal) -> list[Offer]:
         histories = Sealed(journal, connection).histories(place.draw or 0 for place in places).values()
     last = [([e for e in history if e.kind == "offer"][-1:], history[0]) for history in histories]
     return [Offer.of(found[0], lead) for found, lead in sorted(last) if found]
+
+
+def _refuse_long(option: OptionName, texts: Sequence[str]) -> None:
+    if any(max(len(text), len(fold(text))) > LONGEST for text in texts):
+        raise FieldError(Message("{} is too long. Give at most {} characters.", option, LONGEST), option.name)
 
 
 def _offer(sealed: Sealed, turn: Turn, request: _Request) -> Offers:

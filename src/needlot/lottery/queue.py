@@ -19,9 +19,11 @@ from needlot.lottery.standing import OFFERED, WAITING, Standing, after, draw_his
 FREE, TAKEN = "free", "taken"
 _PAGE = 5000
 _STEPS = ("offer", "note", "correction")
-_LEAVE = QUEUE.delete().where(QUEUE.c.draw == sql.bindparam("whose"))
-_RERANK = LABELS.update().where(LABELS.c.draw == sql.bindparam("whose"))
-_MOVE = PLACES.update().where(PLACES.c.place == sql.bindparam("which"))
+_JOIN = "insert into needlot_queue (draw, rank) values (?, ?)"
+_LEAVE = "delete from needlot_queue where draw = ?"
+_RERANK = "update needlot_labels set rank = ? where draw = ?"
+_OPEN = "insert into needlot_places (place, opened_by, state, since) values (?, ?, ?, ?)"
+_MOVE = "update needlot_places set state = ?, draw = ?, since = ? where place = ?"
 
 
 class Place(NamedTuple):
@@ -72,8 +74,8 @@ def absorb(connection: sql.Connection, entries: Sequence[Entry], order: str | No
     conditions.describe(connection, entries, names)
     for entry in (entry for entry in entries if entry.kind == "places"):
         _open(connection, entry, last)
-    if latest := {place: (now, draw) for _, place, now, draw in sorted(moves, key=lambda move: move[0])}:
-        connection.execute(_MOVE, [_moved(place, *move) for place, move in latest.items()])
+    latest = {place: (now, draw) for _, place, now, draw in sorted(moves, key=lambda move: move[0])}
+    store.run_many(connection, _MOVE, [_moved(place, *move) for place, move in latest.items()])
 
 
 def rank_of(standing: Standing, order: str) -> float | None:
@@ -93,12 +95,12 @@ def _requeue(
     relabel: bool,
 ) -> None:
     changed = {draw: now for draw, now in ranks.items() if now != earlier.get(draw)}
-    gone = [{"whose": draw} for draw in changed if earlier.get(draw) is not None]
-    come = [{"draw": draw, "rank": now} for draw, now in changed.items() if now is not None]
-    labelled = [{"whose": draw, "rank": now} for draw, now in changed.items() if relabel and draw in earlier]
-    for statement, rows in ((_LEAVE, gone), (QUEUE.insert(), come), (_RERANK, labelled)):
-        if rows:
-            connection.execute(statement, rows)
+    gone = [(draw,) for draw in changed if earlier.get(draw) is not None]
+    come = [(draw, now) for draw, now in changed.items() if now is not None]
+    store.run_many(connection, _LEAVE, gone)
+    store.run_many(connection, _JOIN, come)
+    if relabel:
+        store.run_many(connection, _RERANK, [(now, draw) for draw, now in changed.items() if draw in earlier])
     if more := len(come) - len(gone):
         connection.execute(TALLY.update().values(waiting=TALLY.c.waiting + more))
 
@@ -109,15 +111,13 @@ def _open(connection: sql.Connection, entry: Entry, through: int) -> None:
         return
     if condition := conditions.condition_of(details["only"]):
         conditions.watch(connection, condition.name, through)
-    alike = {"opened_by": entry.number, "state": FREE, "since": details["date"]}
-    connection.execute(
-        PLACES.insert(), [{"place": opened + 1 + at} | alike for at in range(details["count"])]
-    )
+    numbers = range(opened + 1, opened + 1 + details["count"])
+    store.run_many(connection, _OPEN, [(place, entry.number, FREE, details["date"]) for place in numbers])
 
 
-def _moved(place: int, now: Standing, draw: int) -> dict[str, Any]:
+def _moved(place: int, now: Standing, draw: int) -> tuple[str, int | None, str, int]:
     state = FREE if now.place is None else OFFERED if now.name == OFFERED else TAKEN
-    return {"which": place, "state": state, "draw": None if state == FREE else draw, "since": now.since}
+    return state, None if state == FREE else draw, now.since, place
 
 
 def count_waiting(connection: sql.Connection) -> int:

@@ -277,6 +277,13 @@ def among(connection: sql.Connection, column: str, values: Iterable[object]) -> 
     return sorted(found)
 
 
+def run_many(connection: sql.Connection, statement: str, rows: list[tuple[Any, ...]]) -> None:
+    """Once for each row, whose values fill the `?` marks. The driver alone does this several times faster."""
+    if rows:
+        mark = "%s" if connection.dialect.name == "postgresql" else "?"
+        connection.exec_driver_sql(statement.replace("?", mark), rows)
+
+
 def declared_format(connection: sql.Connection) -> int:
     return connection.scalar(sql.select(ABOUT.c.format)) or 0
 
