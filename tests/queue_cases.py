@@ -85,7 +85,7 @@ def compared(case, trials, seed=0):
             np.hypot(case.sd * spread / 2**0.5, rounding),
         ),
         "its coverage": share([holds(effect, case.priority) for effect in effects], case.covers),
-        "effect of service": mean(estimates / gained.mean(), case.service),
+        "effect of service": mean(np.array([each.estimate for each in services]), case.service),
         "coverage for service": share([holds(each, case.service) for each in services], case.service_covers),
         "power": share([not holds(effect, 0) for effect in effects], case.power),
     }

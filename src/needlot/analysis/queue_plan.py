@@ -10,7 +10,7 @@ from typing import Any
 from needlot.analysis.queue_runs import PATIENCE, Queue, Run
 from needlot.analysis.queue_sample import Gains
 from needlot.analysis.queue_simulation import Supply
-from needlot.analysis.queue_waits import Waits, first_come, waits_of
+from needlot.analysis.queue_waits import PlannedWaits, first_come, waits_of
 from needlot.design.loading import make_outcome
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design
@@ -175,13 +175,13 @@ class WaitingListPlan(Shown):
         return self._gains.service_gained if self._gains else 0.0
 
     @cached_property
-    def waits(self) -> Waits:
+    def waits(self) -> PlannedWaits:
         """Whom this list serves, and how soon."""
         queue, runs = self._simulated
         return waits_of(queue, runs, [run.served for run in runs])
 
     @cached_property
-    def first_come(self) -> Waits:
+    def first_come(self) -> PlannedWaits:
         """The same for first come, first served, with the same people and places."""
         return waits_of(*self._simulated, first_come(*self._simulated))
 
@@ -325,5 +325,5 @@ def plan_waiting_list(
             )
         )
     return WaitingListPlan(
-        design, horizon and str(horizon), opt.ORDER.check(order), options.sample or sample, pace
+        design, str(horizon) if horizon else None, opt.ORDER.check(order), options.sample or sample, pace
     )

@@ -14,8 +14,8 @@ from needlot.design.results import Design
 
 # The mean time for which people wait before they leave, in months. From 10 upwards it changes a sample little.
 PATIENCE = 10.0
-# About this many people are simulated for a plan, which holds its sample to within a few in a hundred.
-_PEOPLE, _MOST_RUNS = 150_000, 500
+# About this many people are simulated for a plan, which balances its speed against its simulation error.
+_PEOPLE, _MOST_RUNS = 100_000, 500
 # A list that is busier or longer than this behaves much as one of this size does.
 _MOST_A_MONTH, _MOST_ENROLLED = 2000, 100_000
 

@@ -12,7 +12,7 @@ from needlot.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Waits:
+class PlannedWaits:
     """Whom one way of ordering a simulated list serves, and how soon. From a `WaitingListPlan`.
 
     A wait is in months, and is the median among those who got a place. It is None in a pool, or if nobody did.
@@ -41,7 +41,7 @@ def first_come(queue: Queue, runs: Sequence[Run]) -> list[Served]:
     return [serve(np.zeros(len(run.rows)), run.people, run.opens, queue.supply.within) for run in runs]
 
 
-def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> Waits:
+def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> PlannedWaits:
     formulation, rows = queue.design.formulation, np.concatenate([run.rows for run in runs])
     enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
     offered, placed, wait = (
@@ -64,7 +64,7 @@ def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> Wai
         }
         for code in np.unique(band[enrolled]).tolist()
     ]
-    return Waits(
+    return PlannedWaits(
         float(need[offered].sum() / best) if best else None,
         1000 * float((formulation.diagnostics.neediest[rows] * ~offered)[enrolled].mean()),
         float(placed[enrolled].mean()),

@@ -111,10 +111,10 @@ def _refuse_mixtures(given: Given) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
             raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
-    for option in (opt.WITHIN, opt.ORDER):
-        if option in given and not given[opt.WAITING_LIST]:
+    for of_list in (opt.WITHIN, opt.ORDER):
+        if of_list in given and not given[opt.WAITING_LIST]:
             raise NeedlotError(
-                Message("{} is for a waiting list. Add {}, or leave it out.", option, opt.WAITING_LIST)
+                Message("{} is for a waiting list. Add {}, or leave it out.", of_list, opt.WAITING_LIST)
             )
     if given[opt.WAITING_LIST] and opt.MAX_SAMPLE in given:
         raise NeedlotError(

@@ -49,7 +49,7 @@ class Plan(Stored):
     years: float | None = None
     # Only where a waiting list was planned. `sample_size` is then the list's, and `effect` that of full service.
     order: Literal["ticket", "date"] | None = None
-    within: str | None = Field(None, pattern=r"^[1-9][0-9]{0,4}[dmy]$")
+    within: str | None = Field(default=None, pattern=r"^[1-9][0-9]{0,4}[dmy]$")
     outcome_rate: float | None = None  # assumed, without service
 
     since_format_2 = ("places", "arrivals", "years", "order", "within", "outcome_rate")
