@@ -32,3 +32,10 @@ def test_a_code_for_unknown_in_a_cost_draws_nobody(tmp_path):
         with pytest.raises(nl.NeedlotError, match="missing='cost=999'"):
             ledger.assign(people | {"cost": [999, *costs[1:]]})
         assert ledger.assign(people | {"cost": costs}).to_dict()["new"] == 60
+
+
+def test_an_answer_unpacks_as_it_did_before_it_had_a_standing(policy, tmp_path):
+    with nl.Ledger.open(tmp_path / "a.db", policy) as ledger:
+        (answer,) = ledger.assign({"id": "a", "risk": 0.5}).answers
+    _, _, offered, _, _, _, _, _, _ = answer
+    assert answer.standing == answer._asdict()["standing"] == ("offered" if offered else "not offered")

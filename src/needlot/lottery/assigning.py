@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from needlot.lottery.entries import Chain, Entry, Version, now
 from needlot.lottery.households import Households
 from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal, Turn
+from needlot.lottery.kept import arrived_before
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.standing import NOT_OFFERED, OFFERED, WAITING, start
 from needlot.names import listed
@@ -39,6 +40,9 @@ def assign(
         chain, practice = turn.chain, turn.version.practice
         chain.senders = dict(zip(batch.ids, senders, strict=False))
         intake = Intake.of(journal, turn.connection, batch, turn.version, turn.policy)
+        if senders and batch.arrived:
+            # A request's field is no column that a later file could have.
+            intake = replace(intake, arrived_column=arrived_before(turn.connection))
         # The service's callers cannot send a kept column, so they are not told that it is absent.
         warnings = _warnings(intake, slots, about_absent=not senders) + _draw(chain, intake, turn, slots)
         entries = {entry.person or "": entry for entry in chain.entries} | intake.recorded

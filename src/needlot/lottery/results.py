@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -14,7 +15,19 @@ from needlot.tables import Table
 from needlot.tables.ids import unwrapped
 
 
-class Answer(NamedTuple):
+class _FirstRecord(NamedTuple):
+    id: str
+    probability: float
+    offered: bool
+    repeat: bool
+    basis: str
+    household: str | None
+    policy_version: int
+    time: str
+    practice: bool
+
+
+class Answer(_FirstRecord):
     """One person's first record, and where they stand now.
 
     Attributes:
@@ -27,28 +40,20 @@ class Answer(NamedTuple):
         practice: Whether the ledger is for practice.
         standing: Where they, or their household, stand now: "waiting", "offered", "accepted", "declined",
             "unreachable", "served by override", "left", "ended" or "not offered".
+        score: The score that the ledger's scorecard gave them; None if they brought their own.
+        unmatched: The answers that the scorecard had no points of their own for.
+        differs: The columns in which what was just sent differed from what was recorded for them.
     """
 
-    id: str
-    probability: float
-    offered: bool
-    repeat: bool
-    basis: str
-    household: str | None
-    policy_version: int
-    time: str
-    practice: bool
+    # No fields of the tuple, which programs unpack into nine.
     standing: str = ""
+    score: float | None = None
+    unmatched: Mapping[str, str] = MappingProxyType({})
+    differs: tuple[str, ...] = ()
 
-    @property
-    def score(self) -> float | None:
-        """The score that the ledger's scorecard gave them; None if they brought their own."""
-        return None
-
-    @property
-    def differs(self) -> tuple[str, ...]:
-        """The columns in which what was just sent differed from what was recorded for them."""
-        return ()
+    def _asdict(self) -> dict[str, Any]:
+        more = {name: list(value) if name == "differs" else value for name, value in vars(self).items()}
+        return super()._asdict() | more
 
     @classmethod
     def of(
@@ -65,39 +70,14 @@ class Answer(NamedTuple):
             entry.policy_version,
             entry.time,
             practice,
-            standing,
         )
-        more: dict[str, Any] = {}
+        answer.standing = standing
         # Most entries need not be parsed to tell.
         if '"answers":' in entry.details and "answers" in (details := json.loads(entry.details)):
-            more = {"score": entry.need, "unmatched": details.get("unmatched", {})}
+            answer.score, answer.unmatched = entry.need, details.get("unmatched", {})
         if differs:
-            more["differs"] = list(differs)
-        if more:
-            answer = fuller = _FullerAnswer(*answer)
-            fuller.more = more
+            answer.differs = tuple(differs)
         return answer
-
-
-class _FullerAnswer(Answer):
-    """What only some answers have is no field of the tuple."""
-
-    more: Mapping[str, Any] = {}
-
-    @property
-    def score(self) -> float | None:
-        return self.more.get("score")
-
-    @property
-    def unmatched(self) -> Mapping[str, str]:
-        return dict(self.more.get("unmatched", {}))
-
-    @property
-    def differs(self) -> tuple[str, ...]:
-        return tuple(self.more.get("differs", ()))
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | dict(self.more)
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,7 +93,7 @@ class Assignment(Shown):
 
     @property
     def table(self) -> pl.DataFrame:
-        """The answers, then any score that needlot computed, then the batch's other columns."""
+        """The answers, then any score that needlot computed, then the batch's other columns and the standing."""
         frame = pl.DataFrame(
             dict(zip(Answer._fields, map(list, zip(*self.answers, strict=True)), strict=True)),
             schema_overrides={"household": pl.String},
@@ -121,14 +101,15 @@ class Assignment(Shown):
         if name := self._score_column:
             name = f"input_{name}" if fold(name) in frame.columns else name
             frame = frame.with_columns(pl.Series(name, [each.score for each in self.answers], pl.Float64))
-        taken = {fold(name) for name in (*frame.columns, *self._id_columns)}
+        taken = {fold(name) for name in (*frame.columns, *self._id_columns, "standing")}
         given = self._batch.with_columns()
         if not any(fold(name) == "input_standing" for name in given.columns):
             own = [
                 name for name in given.columns if fold(name) == "standing" and name not in self._id_columns
             ]
             given = given.rename({name: f"input_{name}" for name in own})
-        return frame.hstack([column for column in given if fold(column.name) not in taken])
+        standings = pl.Series("standing", [answer.standing for answer in self.answers], pl.String)
+        return frame.hstack([*(column for column in given if fold(column.name) not in taken), standings])
 
     def to_dict(self) -> dict[str, Any]:
         """The batch's counts, ready for JSON. It holds nobody's id."""
