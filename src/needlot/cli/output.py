@@ -28,7 +28,9 @@ def warn(warnings: Iterable[str]) -> None:
 
 def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
-        print(json.dumps(_with_flags({**figures, "warnings": summary.warnings}), indent=2, allow_nan=False))
+        # A status has its warnings among its sentences.
+        warnings = summary.warnings or figures.get("warnings", [])
+        print(json.dumps(_with_flags({**figures, "warnings": warnings}), indent=2, allow_nan=False))
     else:
         print(summary.spelled(as_flag).text(), flush=True)
     warn(summary.warnings)

@@ -171,7 +171,7 @@ def stream_labels(connection: sql.Connection) -> Iterator[tuple[int, str, str, f
     query = sql.select(LABELS.c.draw, LABELS.c.name, LABELS.c.value, LABELS.c.rank).order_by(LABELS.c.draw)
     for low in range(0, last + 1, _PAGE):
         page = query.where(LABELS.c.draw >= low, LABELS.c.draw < low + _PAGE)
-        yield from connection.execute(page).tuples().all()
+        yield from map(tuple, connection.execute(page).all())
 
 
 def _stream(connection: sql.Connection, table: sql.Table, key: sql.Column[Any]) -> Iterator[sql.Row[Any]]:

@@ -90,7 +90,7 @@ class Scorecard(Shown):
 
     @property
     def questions(self) -> tuple[Question, ...]:
-        """Each has a `name`, a `kind` (number, label or date), its known `labels` or its `cuts`, and `points`."""
+        """For needlot's own use. `to_json` has the same questions, cuts, labels and points."""
         return self._file.questions
 
     @property
