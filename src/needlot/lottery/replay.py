@@ -120,7 +120,7 @@ class Replay:
             if self.version.scorecard is not None and score != need:
                 raise Fault(entry.number, "its score is not the one that the scorecard gives to its answers")
             if shared := self._only_draw(entry):
-                chance, settled = shared.probability, [(entry, bool(shared.offered))]
+                chance, settled = shared.probability or 0.0, [(entry, bool(shared.offered))]
             elif self.steps.order:
                 settled = [(entry, False)]
             elif entry.basis == "slots":
