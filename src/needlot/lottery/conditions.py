@@ -13,7 +13,7 @@ from needlot.names import fold
 
 # PostgreSQL indexes no more than about 2,700 bytes of a row.
 LONGEST = 200
-_PAGE, _SUGGESTIONS = 5000, 1000
+_PAGE, _SUGGESTIONS = 5000, 200
 _ADD = (
     "insert into needlot_labels (draw, member, name, value, written, rank) "
     "values (?, ?, ?, ?, ?, (select rank from needlot_queue where draw = ?))"
@@ -83,8 +83,19 @@ def is_known(connection: sql.Connection, condition: Condition) -> bool:
 
 
 def known_values(connection: sql.Connection, name: str) -> list[str]:
-    each = sql.select(sql.func.min(LABELS.c.written)).where(LABELS.c.name == name).group_by(LABELS.c.value)
-    return list(connection.scalars(each.order_by(LABELS.c.value).limit(_SUGGESTIONS)))
+    """Some of a column's values. Stepping through the index from one to the next reads nobody in between."""
+    first = (
+        sql.select(LABELS.c.value, LABELS.c.written)
+        .where(LABELS.c.name == name)
+        .order_by(LABELS.c.value)
+        .limit(1)
+    )
+    found: list[str] = []
+    row = connection.execute(first).first()
+    while row and len(found) < _SUGGESTIONS:
+        found.append(row.written)
+        row = connection.execute(first.where(LABELS.c.value > row.value)).first()
+    return found
 
 
 def _pages(connection: sql.Connection, through: int) -> Iterator[list[Entry]]:

@@ -13,7 +13,7 @@ from needlot.lottery import conditions, store
 from needlot.lottery.conditions import Condition
 from needlot.lottery.draw import rank
 from needlot.lottery.entries import Entry
-from needlot.lottery.schema import ENTRIES, LABELS, PLACES, QUEUE, TALLY, create_list
+from needlot.lottery.schema import LABELS, PLACES, QUEUE, TALLY, create_list
 from needlot.lottery.standing import OFFERED, WAITING, Standing, after, draw_histories, start
 
 FREE, TAKEN = "free", "taken"
@@ -163,15 +163,6 @@ def stream_waiting(connection: sql.Connection) -> Iterator[tuple[int, float]]:
 
 def stream_places(connection: sql.Connection) -> Iterator[Place]:
     return map(Place._make, _stream(connection, PLACES, PLACES.c.place))
-
-
-def stream_labels(connection: sql.Connection) -> Iterator[tuple[int, str, str, float | None]]:
-    """Draw, folded column, folded value and rank, for each member and each of `conditions.watched`; by draw."""
-    last = connection.scalar(sql.select(sql.func.max(ENTRIES.c.number))) or 0
-    query = sql.select(LABELS.c.draw, LABELS.c.name, LABELS.c.value, LABELS.c.rank).order_by(LABELS.c.draw)
-    for low in range(0, last + 1, _PAGE):
-        page = query.where(LABELS.c.draw >= low, LABELS.c.draw < low + _PAGE)
-        yield from map(tuple, connection.execute(page).all())
 
 
 def _stream(connection: sql.Connection, table: sql.Table, key: sql.Column[Any]) -> Iterator[sql.Row[Any]]:
