@@ -63,9 +63,9 @@ def _known_before(table: Table, options: AnalysisOptions, score: str | None) -> 
     usual = {
         name for name, words in spelt.items() if _KNOWN_BEFORE.search(words) and not _LATER.search(words)
     }
-    names = usual - present(options.outcome, options.offered, options.received)
+    names = usual - present(options.outcome, options.offered, options.received, *options.also)
     aside = replace(table, notes=[], doubts=[])
-    for name in sorted(names | present(score, *options.covariates, *options.by)):
+    for name in sorted(names | present(score, options.weight, *options.covariates, *options.by)):
         # A column that the estimate does not use is no reason to refuse, or to add a note.
         with suppress(NeedlotError):
             parts = Covariates.learn(aside, [name]).matrix(aside).T

@@ -1,13 +1,13 @@
 """Whose effect is estimated. An estimand is a weight on each person, and the estimator is the same for all."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
 
 from needlot.analysis.inference import Draws
-from needlot.arrays import Floats
+from needlot.arrays import Flags, Floats, Ints
 
 Estimand = Literal["average", "margin"]
 
@@ -24,9 +24,34 @@ def target(estimand: Estimand, p: Floats) -> Floats | None:
     return p * (1 - p) if estimand == "margin" else None
 
 
+class _MarginDraws(Draws):
+    """Draws whose `target` includes the margin's weight, so that it can be told from a survey's."""
+
+    def take(self, rows: Flags | Ints) -> Draws:
+        return _as(_MarginDraws, super().take(rows))
+
+
+def _as(kind: type[Draws], draws: Draws) -> Draws:
+    return kind(**{field.name: getattr(draws, field.name) for field in fields(draws)})
+
+
+def survey_weights(draws: Draws) -> Floats | None:
+    """What is left of the `target` without the estimand's own weight; None if that is alike for all."""
+    weights = draws.target
+    if weights is not None and isinstance(draws, _MarginDraws):
+        weights = weights / (draws.p * (1 - draws.p))
+    return weights if weights is not None and np.ptp(weights) > 1e-12 * weights.max() else None
+
+
 def aimed_at(estimand: Estimand, draws: Draws) -> Draws:
-    """The same draws, with each person counting as the estimand has them count."""
-    return replace(draws, target=target(estimand, draws.p))
+    """The same draws, with each person counting as the estimand has them count, times any survey weight.
+
+    Draws that were aimed before can be aimed again.
+    """
+    survey, own = survey_weights(draws), target(estimand, draws.p)
+    if own is None:
+        return _as(Draws, replace(draws, target=survey))
+    return _as(_MarginDraws, replace(draws, target=own if survey is None else own * survey))
 
 
 def quantiles(values: Floats, draws: Draws, shares: list[float]) -> Floats:
