@@ -27,10 +27,10 @@ class Arm:
     heaviest: int
 
 
-def arm(trial: Trial, offered: bool) -> Arm:
+def arm(trial: Trial, offered: bool, response: Floats | None = None) -> Arm:
     inside = trial.draws.offered == offered
     weight, missing = trial.draws.weight[inside], np.isnan(trial.outcome[inside])
-    used = np.sort(weight[~missing])[::-1]
+    used = np.sort((weight if response is None else weight * response[inside])[~missing])[::-1]
     return Arm(
         len(weight),
         int(trial.has_record[inside].sum()),
@@ -72,9 +72,10 @@ class Balance:
     gap: float
 
 
-def balance(trial: Trial) -> list[Balance]:
-    known = ~np.isnan(trial.outcome)
-    weights = [trial.draws.weight * (known & (trial.draws.offered == offered)) for offered in (False, True)]
+def balance(trial: Trial, response: Floats | None = None) -> list[Balance]:
+    """Under the weights that the estimate uses, which include those for `response` if outcomes are missing."""
+    weight = trial.draws.weight * (~np.isnan(trial.outcome) if response is None else response)
+    weights = [weight * arm for arm in (~trial.draws.offered, trial.draws.offered)]
     target = trial.draws.target
 
     def row(name: str, values: Floats, centre: float = 0.0, spread: float = 1.0) -> Balance:
