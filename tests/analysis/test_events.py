@@ -1,0 +1,158 @@
+"""Outcomes made from dated events, against a plain loop over dates."""
+
+import calendar
+import dataclasses
+from collections import Counter
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from needlot.analysis.events import measure_events
+from needlot.analysis.inference import Draws
+from needlot.analysis.options import AnalysisOptions
+from needlot.analysis.survival import time_to_event
+from needlot.errors import NeedlotError
+from needlot.options import analysis as opt
+from needlot.tables import File
+
+DAY = timedelta(1)
+
+
+def measured(file, ids=("007", "A-1"), arrivals=None, **given):
+    names = {field.name for field in dataclasses.fields(AnalysisOptions)}
+    options = dict.fromkeys(names) | {each.name: each.default for each in opt.PLAIN}
+    options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2027-03-31"} | given
+    arrivals = np.array(arrivals or ["2027-01-31"] * len(ids), dtype="datetime64[D]")
+    return measure_events(file, pl.Series(ids), arrivals, AnalysisOptions(**options))
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(*rows, header="id,day,cost"):
+        (path := tmp_path / "events.csv").write_text("\n".join([header, *rows]) + "\n")
+        return path
+
+    return write
+
+
+def months_after(day, months):
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+@pytest.mark.parametrize("measure", ["any", "count", "sum:cost", "time"])
+@pytest.mark.parametrize(("within", "months"), [("1m", 1), ("1y", 12), ("90d", 0)])
+def test_every_measure_matches_a_plain_loop(measure, within, months):
+    rng, through = np.random.default_rng(0), date(2028, 3, 30)
+    arrivals = {f"P{at}": date(2026, 12, 1) + at * DAY for at in range(500)}
+    ends = {id: months_after(day, months) if months else day + 90 * DAY for id, day in arrivals.items()}
+    rows = [("stranger", through, 1.0)]
+    for id, day in arrivals.items():
+        edges = (day - DAY, day, day + DAY, day + 9 * DAY, ends[id], ends[id] + DAY, through, through + DAY)
+        rows += [(id, edge, round(rng.uniform(1, 50), 2)) for edge in edges if rng.random() < 0.3]
+    rng.shuffle(rows)
+    frame = pl.DataFrame(rows, ["id", "day", "cost"], orient="row")
+    found = measured(
+        frame, [*arrivals], [*arrivals.values()], measure=measure, within=within, through=through
+    )
+    counts = Counter(on_nobody=1)
+    horizon = max((ends[id] - day).days for id, day in arrivals.items())
+    for at, (id, start) in enumerate(arrivals.items()):
+        own = [(day, cost) for whose, day, cost in rows if whose == id]
+        seen = [(day, cost) for day, cost in own if day <= through]
+        inside = [(day, cost) for day, cost in seen if start < day <= ends[id]]
+        before, is_open = sum(day <= start for day, _ in seen), ends[id] > through
+        counts.update(in_window=len(inside), before_arrival=before, after_through=len(own) - len(seen))
+        counts.update(after_window=sum(day > ends[id] for day, _ in seen), still_open=int(is_open))
+        value = {"count": len(inside), "sum:cost": sum(cost for _, cost in inside)}.get(measure, bool(inside))
+        assert found.outcome[at] == pytest.approx(np.nan if is_open else float(value), nan_ok=True)
+        followed = max((through - start).days, 0) if is_open else horizon
+        assert found.days[at] == ((min(inside)[0] - start).days if inside else followed)
+        assert (found.before[at], found.closed[at], found.happened[at]) == (before, not is_open, bool(inside))
+    assert (dataclasses.asdict(found.counts), found.horizon_days) == (dict(counts), horizon)
+
+
+def test_a_short_calendar_month_is_not_censoring():
+    rng, ids = np.random.default_rng(1), [f"P{at}" for at in range(300)]
+    arrivals = [date(2027, 1, 1) + at % 90 * DAY for at in range(300)]
+    days = [day + int(rng.integers(25, 35)) * DAY for day in arrivals]
+    found = measured({"id": ids, "day": days}, ids, arrivals, measure="time", through="2027-06-01")
+    draws = Draws(rng.uniform(0.2, 0.8, 300), rng.random(300) < 0.5)
+    fit = time_to_event(draws, found.days, found.happened, found.horizon_days, None, 0.95)
+    mean = np.average(found.outcome, weights=draws.weight * draws.offered)
+    assert (fit.censored, fit.risk_with_offer.estimate) == (0, pytest.approx(mean))
+
+
+@pytest.mark.parametrize(
+    ("day", "said"),
+    [("3/2/2027", "could be swapped"), ("2027-02-30", "no such day"), ("", "A date is needed")],
+)
+def test_a_bad_date_names_its_row(written, day, said):
+    with pytest.raises(NeedlotError, match=f"row 3, column .day. .*{said}"):
+        measured(written("007,2027-02-03,5", f"A-1,{day},5"))
+
+
+def test_the_reading_options_apply(written):
+    path = written("007,3/2/2027,5", "A-1,2/3/2027,77")
+    assert measured(File(path, dates="day-first")).outcome.tolist() == [1, 0]
+    assert measured(File(path, dates="month-first")).outcome.tolist() == [0, 1]
+    with pytest.raises(NeedlotError, match="row 3.*declared missing"):
+        measured(File(path, dates="month-first", missing={"cost": 77}), measure="sum:cost")
+
+
+def test_a_blank_amount_matters_only_in_a_window(written):
+    path = written("007,2027-02-03,5", "007,2027-01-31,", "B,2027-02-03,", "007,2027-03-01,")
+    assert measured(path, measure="sum:cost").outcome.tolist() == [5, 0]
+    with pytest.raises(NeedlotError, match="row 5, column .cost. is empty"):
+        measured(path, measure="sum:cost", within="2m")
+
+
+def test_a_file_of_no_use_says_why(written):
+    with pytest.raises(NeedlotError, match="events.csv has column names but no events"):
+        measured(written())
+    with pytest.raises(NeedlotError, match="No id in .*events.csv is in the trial"):
+        measured(written("B,2027-02-03,5"))
+    with pytest.raises(NeedlotError, match="within='12m'"):
+        measured(written("007,2027-02-03,5"), within=None)
+
+
+@pytest.mark.parametrize("spelling", ["7", "7.0", "０７"])
+def test_a_second_spelling_is_noticed_beside_the_exact_id(written, spelling):
+    path = written("007,2027-02-03,5", f"{spelling},2027-02-04,5", "a1,2027-02-04,5", "70,2027-02-04,5")
+    with pytest.raises(NeedlotError, match="row 3.*for 007.*loose_ids"):
+        measured(path)
+    found = measured(path, loose_ids=True, measure="count")
+    assert (found.outcome.tolist(), found.counts.on_nobody) == ([2, 1], 1)
+
+
+def test_an_id_like_two_people_is_never_guessed(written):
+    assert measured(written("07,2027-02-03,5"), ["007", "07"]).outcome.tolist() == [0, 1]
+    with pytest.raises(NeedlotError, match="more than one person"):
+        measured(written("7,2027-02-03,5"), ["007", "07"], loose_ids=True)
+
+
+def test_repeated_rows_are_warned_of_only_where_they_add(written):
+    rows = ["007,2027-02-20,5", "007,2027-02-20,6", "007,2027-01-20,6", "007,2027-01-20,6"]
+    assert measured(written(*rows), measure="count").notes == []
+    path = written(*rows, rows[0])
+    assert measured(path).notes == []
+    (note,) = measured(path, measure="count").notes
+    assert "added to the count: 1, the first being row 6" in note
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "said"),
+    [
+        (0, 300, None),
+        (0, 200, "stop in August 2027"),
+        (90, 300, "start in May 2027"),
+        (0, 304, "not used: 2."),
+    ],
+)
+def test_a_file_that_does_not_fit_its_dates_is_warned_of(written, first, last, said):
+    start = date(2027, 1, 31)
+    path = written(*(f"007,{start + at * DAY},5" for at in range(first, last + 1, 2)))
+    notes = measured(path, within="12m", through=start + 300 * DAY).notes
+    assert [said in note for note in notes] == ([True] if said else [])
