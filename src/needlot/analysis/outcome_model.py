@@ -1,11 +1,13 @@
 """Cross-fitted predictions of the outcome: nobody's prediction has seen their own cluster."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from needlot.analysis.inference import Draws, Fit
+from needlot.analysis.inference import Draws, Fit, even_response
+from needlot.analysis.inference import is_binary as is_binary
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.estimators import seeded
@@ -13,6 +15,9 @@ from needlot.estimators import seeded
 FOLDS = 5
 _BLOCK = 50_000
 _FURTHEST = 6.0
+# A small trial is split again until about this many predictions are made, so that the seed hardly matters.
+_PREDICTIONS = 5000
+_MOST_SPLITS, _MOST_SPLITS_OF_OWN_MODEL = 16, 5
 
 
 def make_folds(draws: Draws, rng: np.random.Generator) -> Ints:
@@ -20,10 +25,6 @@ def make_folds(draws: Draws, rng: np.random.Generator) -> Ints:
         return rng.permutation(len(draws)) % FOLDS
     _, codes = np.unique(draws.cluster, return_inverse=True)
     return (rng.permutation(draws.units) % FOLDS)[codes]
-
-
-def is_binary(outcome: Floats) -> bool:
-    return bool(((outcome == 0) | (outcome == 1)).all())
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,26 @@ class Predictors:
     covariates: Floats
     folds: Ints
 
-    def fit(self, draws: Draws, outcome: Floats, model: Any = None, seed: int = 0) -> Fit:
-        found = (
-            self._ridge(draws.offered, outcome)
-            if model is None
-            else self._own(draws.offered, outcome, model, seed)
+    def fit(
+        self, draws: Draws, outcome: Floats, model: Any = None, seed: int = 0, response: Floats | None = None
+    ) -> Fit:
+        """Learn from the outcomes that are not NaN, and predict for everyone. `response` is as in `Fit`."""
+        most = _MOST_SPLITS if model is None else _MOST_SPLITS_OF_OWN_MODEL
+        splits = [self.folds]
+        if (count := min(_PREDICTIONS // len(draws), most)) > 1:
+            rng = np.random.default_rng(self.folds[:64].tolist())
+            splits += [make_folds(draws, rng) for _ in range(count - 1)]
+        if model is None:
+            without, offered = self._ridge(draws.offered, outcome, splits)
+        else:
+            without, offered = np.mean(
+                [self._own(draws.offered, outcome, model, seed, s) for s in splits], axis=0
+            )
+        return Fit(
+            draws, outcome, without, offered, even_response(draws, outcome) if response is None else response
         )
-        return Fit(draws, outcome, *found)
 
-    def _ridge(self, offered: Flags, outcome: Floats) -> Floats:
+    def _ridge(self, offered: Flags, outcome: Floats, splits: list[Ints]) -> Floats:
         """One ridge regression for both arms, in which bends and differences between the arms must be earned.
 
         Where chances are extreme an arm has few people at one end of the score, and borrows from the other.
@@ -63,47 +75,29 @@ class Predictors:
                 _FURTHEST,
             )
 
-        cells = [
-            (fold, arm, np.flatnonzero((self.folds == fold) & (offered == arm)))
-            for fold in range(FOLDS)
-            for arm in (0, 1)
-        ]
-        blocks = [
-            (fold, arm, rows[at : at + _BLOCK])
-            for fold, arm, rows in cells
-            for at in range(0, len(rows), _BLOCK)
-        ]
-        grams, sums = np.zeros((FOLDS, 2 * size, 2 * size)), np.zeros((FOLDS, 2 * size))
-        for fold, arm, rows in blocks:
-            z, coding = basis(rows), np.array([1, arm - 0.5])
-            grams[fold] += np.kron(np.outer(coding, coding), z @ z.T)
-            sums[fold] += np.kron(coding, z @ outcome[rows])
         strong = 50.0 + 5 * count
-        shared = [0.0, 1.0, *[strong] * len(knots), *[2.0 * count] * count]
+        shared = [1e-12, 1.0, *[strong] * len(knots), *[2.0 * count] * count]
         penalty = np.diag([*shared, 1e-6, *[strong] * (size - 1)])
-        predictions = np.empty((2, len(outcome)))
-        for fold, _, rows in blocks:
-            others = np.arange(FOLDS) != fold
-            common, gap = np.linalg.solve(
-                grams[others].sum(axis=0) + penalty, sums[others].sum(axis=0)
-            ).reshape(2, size)
-            predictions[:, rows] = np.array([common - gap / 2, common + gap / 2]) @ basis(rows)
+        if len(splits) > 1:
+            predictions = _over_splits(basis(np.arange(len(outcome))), offered, outcome, penalty, splits)
+        else:
+            predictions = _in_blocks(basis, offered, outcome, penalty, self.folds)
         return np.clip(predictions, 0, 1) if is_binary(outcome) else predictions
 
-    def _own(self, offered: Flags, outcome: Floats, model: Any, seed: int) -> Floats:
+    def _own(self, offered: Flags, outcome: Floats, model: Any, seed: int, folds: Ints) -> Floats:
         from sklearn.base import clone, is_classifier
 
         x = self.covariates if self.covariates.shape[1] else self.lead[:, None]
-        predictions = np.empty((2, len(outcome)))
+        predictions, known = np.empty((2, len(outcome))), ~np.isnan(outcome)
         try:
             if (classifies := is_classifier(model)) and not is_binary(outcome):
                 raise ValueError("it is a classifier, and the outcome is not yes/no")
-            for fold in np.unique(self.folds):
-                held = self.folds == fold
+            for fold in np.unique(folds):
+                held = folds == fold
                 for arm in (0, 1):
-                    learn = ~held & (offered == arm)
+                    learn = ~held & known & (offered == arm)
                     if len(answers := np.unique(outcome[learn])) < 2:
-                        predictions[arm, held] = answers[0] if len(answers) else outcome[~held].mean()
+                        predictions[arm, held] = answers[0] if len(answers) else outcome[~held & known].mean()
                         continue
                     fitted = seeded(clone(model), seed).fit(x[learn], outcome[learn])
                     predictions[arm, held] = (
@@ -117,3 +111,42 @@ class Predictors:
                 "predict_proba, or leave it out."
             ) from error
         return predictions
+
+
+def _over_splits(z: Floats, offered: Flags, outcome: Floats, penalty: Floats, splits: list[Ints]) -> Floats:
+    """A small trial's predictions, from each person's coefficients averaged over the splits."""
+    x, known, filled = np.vstack([z, z * (offered - 0.5)]), ~np.isnan(outcome), np.nan_to_num(outcome)
+    total = np.zeros(x.T.shape)
+    for folds in splits:
+        learn = x * (known & (folds != np.arange(FOLDS)[:, None]))[:, None, :]
+        total += np.linalg.solve(learn @ x.T + penalty, (learn @ filled)[..., None])[folds, :, 0]
+    common, gap = (total.T.reshape(2, *z.shape) * z).sum(axis=1) / len(splits)
+    return np.array([common - gap / 2, common + gap / 2])
+
+
+def _in_blocks(
+    basis: Callable[[Ints], Floats], offered: Flags, outcome: Floats, penalty: Floats, folds: Ints
+) -> Floats:
+    """A large trial's predictions, from one split, with only a block of people in memory at a time."""
+    cells = [
+        (fold, arm, np.flatnonzero((folds == fold) & (offered == arm)))
+        for fold in range(FOLDS)
+        for arm in (0, 1)
+    ]
+    blocks = [
+        (fold, arm, rows[at : at + _BLOCK]) for fold, arm, rows in cells for at in range(0, len(rows), _BLOCK)
+    ]
+    grams, sums = np.zeros((FOLDS, *penalty.shape)), np.zeros((FOLDS, len(penalty)))
+    for fold, arm, rows in blocks:
+        known = rows[~np.isnan(outcome[rows])]
+        z, coding = basis(known), np.array([1, arm - 0.5])
+        grams[fold] += np.kron(np.outer(coding, coding), z @ z.T)
+        sums[fold] += np.kron(coding, z @ outcome[known])
+    predictions = np.empty((2, len(outcome)))
+    for fold, _, rows in blocks:
+        others = np.arange(FOLDS) != fold
+        common, gap = np.linalg.solve(grams[others].sum(axis=0) + penalty, sums[others].sum(axis=0)).reshape(
+            2, -1
+        )
+        predictions[:, rows] = np.array([common - gap / 2, common + gap / 2]) @ basis(rows)
+    return predictions
