@@ -13,8 +13,6 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 
 _PEOPLE_A_BAND, _MOST_BANDS = 300, 20
-# The end of a curve rests on those still followed, so a band with fewer joins its neighbour.
-_LEAST_AT_HORIZON = 5
 # Curves are shown in steps of a week or more, so that they give away nobody's own day.
 _MOST_STEPS, _SHORTEST_STEP = 12, 7
 
@@ -34,7 +32,7 @@ class TimeToEvent:
 
     Of the `people`, `events` had one, and `censored` had none but were not followed to the horizon. Follow-up is
     taken to be unrelated to risk within each of the `bands` of need. `bands_merged` of them, in the arm with
-    most, had too few people at the horizon and were joined to a neighbour.
+    most, had nobody at the horizon and were joined to a neighbour.
     """
 
     horizon_days: float
@@ -148,18 +146,15 @@ def _grid(horizon: float) -> Floats:
 
 
 def _carried(bands: Ints, reached: Flags, censored: Flags) -> Ints:
-    """Join neighbouring bands, from the neediest down, until each one's curve is known at the horizon."""
-    if not censored.any():
-        return bands
-    at_horizon = np.bincount(bands, reached)
-    joined = np.zeros(len(at_horizon), dtype=int)
-    complete, followed = 0, 0
-    for band in reversed(range(len(joined))):
-        joined[band] = complete
-        followed += at_horizon[band]
-        if followed >= _LEAST_AT_HORIZON:
-            complete, followed = complete + 1, 0
-    return np.minimum(joined, max(complete - 1, 0))[bands]
+    """A band whose curve stops short of the horizon joins the nearest less needy one that does not, if any.
+
+    One person at the horizon will do: asking for more brings back some of the bias that bands remove.
+    """
+    known = (np.bincount(bands, reached) > 0) | (np.bincount(bands, censored) == 0)
+    if not known.all():
+        # A band in which everyone had the event cannot carry another.
+        known = np.bincount(bands, reached) > 0
+    return np.maximum(np.cumsum(known) - 1, 0)[bands]
 
 
 def _split(codes: Ints) -> list[Ints]:
