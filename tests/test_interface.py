@@ -126,8 +126,8 @@ def test_the_package_says_that_it_is_typed():
             [*design.PLAIN, design.SCORE, design.VARIANCE, design.RISK, design.EFFECT, design.GROUP],
             {"cohort", "constraints"},
         ),
-        (nl.analyze, [*analysis.PLAIN, analysis.OUTCOMES], {"trial", "model"}),
-        (nl.score, scoring.PLAIN, {"history", "model", "progress"}),
+        (nl.analyze, [*analysis.PLAIN, analysis.OUTCOMES, analysis.EVENTS], {"trial", "model"}),
+        (nl.score, scoring.PLAIN, {"history", "progress"}),
     ],
     ids=["Problem", "analyze", "score"],
 )
@@ -135,6 +135,8 @@ def test_signatures_agree_with_the_declared_options(function, declared, python_o
     expected = {each.name: inspect.Parameter.empty if each.required else each.default for each in declared}
     if function is nl.analyze:
         expected["level"] = None  # so that a ledger's plan can supply it
+    if function is nl.score:
+        expected["outcome"] = inspect.Parameter.empty  # only the command also applies a saved scorecard
     expected[reading.MISSING.name] = None
     parameters = inspect.signature(function).parameters
     assert {name: each.default for name, each in parameters.items() if name not in python_only} == expected

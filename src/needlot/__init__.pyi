@@ -3,8 +3,10 @@ from .analysis.checks import Arm as Arm
 from .analysis.checks import Balance as Balance
 from .analysis.checks import Bounds as Bounds
 from .analysis.checks import OfferCheck as OfferCheck
+from .analysis.early_look import EarlyLook as EarlyLook
 from .analysis.estimands import Breakdown as Breakdown
 from .analysis.estimands import TakeUp as TakeUp
+from .analysis.events import EventCounts as EventCounts
 from .analysis.inference import Estimate as Estimate
 from .analysis.priority import ServiceEffect as ServiceEffect
 from .analysis.priority import WaitingList as WaitingList
@@ -14,7 +16,12 @@ from .analysis.queue_waits import PlannedWaits as PlannedWaits
 from .analysis.rehearsal import Rehearsal as Rehearsal
 from .analysis.rehearsal import rehearse as rehearse
 from .analysis.result import Analysis as Analysis
+from .analysis.several import Secondary as Secondary
+from .analysis.survival import Curves as Curves
+from .analysis.survival import TimeToEvent as TimeToEvent
 from .analysis.targets import AtMargin as AtMargin
+from .analysis.thin_evidence import ThinEvidence as ThinEvidence
+from .analysis.trial import Capped as Capped
 from .analysis.trial import Outside as Outside
 from .compare.bands import frontier_bands as frontier_bands
 from .compare.discontinuity import Discontinuity as Discontinuity

@@ -1,24 +1,32 @@
 """Estimate the effect of the offer."""
 
-from collections.abc import Sequence
+import datetime
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from needlot.analysis import checks, estimands, targets
-from needlot.analysis.inference import Draws, Fit
+from needlot.analysis.balance import joint_test
+from needlot.analysis.early_look import EarlyLook, Enrolment
+from needlot.analysis.headline import fit_outcome, of_fit, refuse_no_comparison
+from needlot.analysis.inference import Contrast, Draws, Fit, is_binary
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.outcome_model import FOLDS, Predictors, is_binary, make_folds
+from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.priority import WaitingList
+from needlot.analysis.registered import DEPARTS
+from needlot.analysis.response import attrition
 from needlot.analysis.result import Analysis
+from needlot.analysis.several import further_outcomes
+from needlot.analysis.thin_evidence import thin_evidence
+from needlot.analysis.timed import Timed
 from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
-from needlot.errors import NeedlotError
 from needlot.estimators import Estimator
 from needlot.lottery.location import is_ledger
 from needlot.names import quoted
-from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.options.arguments import known_keywords
 from needlot.shown import report
@@ -26,6 +34,7 @@ from needlot.tables import ByColumn, Data, File, Labels, declaring
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
+    from needlot.analysis.from_ledger import LedgerTrial
     from needlot.lottery.ledger import Ledger
     from needlot.policy.scale import Scale
 
@@ -33,8 +42,9 @@ if TYPE_CHECKING:
 @known_keywords
 def analyze(
     trial: "Data | Ledger",
-    outcome: str,
+    outcome: str | None = None,
     *,
+    also: str | Sequence[str] = (),
     offered: str = opt.OFFERED.default,
     probability: str | float = opt.PROBABILITY.default,
     covariates: str | Sequence[str] = (),
@@ -45,7 +55,15 @@ def analyze(
     absent_is_zero: bool = opt.ABSENT_IS_ZERO.default,
     outcome_range: tuple[float, float] | None = None,
     received: str | None = None,
+    events: Data | None = None,
+    date: str | None = None,
     within: str | None = None,
+    through: str | datetime.date | None = None,
+    arrived: str | None = None,
+    measure: str | None = None,
+    strata: str | None = None,
+    weight: str | None = None,
+    cap: float | str | None = None,
     cluster: str | None = None,
     by: str | Sequence[str] = (),
     missing_group: str | None = None,
@@ -62,7 +80,9 @@ def analyze(
 
     Args:
         trial: A `Ledger` or its location, or a table with a row for each person.
-        outcome: The column of the outcome: yes/no, or a number.
+        outcome: The column of the outcome: yes/no, or a number. If not given, the one that a ledger registered.
+            With `events` it is not needed, and is only a name for what they measure.
+        also: Columns of further outcomes. Their p-values are adjusted among themselves, by Holm's method.
         offered: The column that says whether each person was offered a place.
         probability: The column of recorded chances, or one chance for everyone.
         covariates: Columns known before the draw. They add precision.
@@ -73,12 +93,22 @@ def analyze(
         absent_is_zero: No record in `outcomes` means no event, as in a file of arrests.
         outcome_range: A continuous outcome's limits, for worst-case bounds where some are missing.
         received: The column that says whether each person really took part, or for what share of the time.
-        within: A waiting list's horizon from each person's arrival, such as "12m", if not the registered one.
+        events: A table with a row for each dated event, such as a booking, joined by `id`.
+        date: The column of the events' dates.
+        within: How long each person is followed from arrival, such as "12m", if not as registered. It is for
+            `events`, and for a waiting list.
+        through: The last day that `events` covers, such as "2027-03-01". It is required with them.
+        arrived: The column of the days on which people came. A ledger has its own.
+        measure: What to make of each person's events: "any" (the default), "count", "sum:COLUMN", or "time" to
+            the first, which also uses the people whose follow-up is not over.
+        strata: The column of sites, schools or batches within which the lottery was run.
+        weight: The column of survey weights: how many people each row stands for.
+        cap: Lower the largest amounts to this percentile, such as "99.5%".
         cluster: The column of households or other clusters.
         by: Columns of groups, in each of which the effect is also given.
         missing_group: The label for people with no group, such as "Unknown".
-        focus: Whose effect is wanted: "margin" (would more places help?), "COLUMN=VALUE", or "everyone".
-            If not given, that for which a ledger's lottery was designed; else everyone.
+        focus: Whose effect is wanted: "margin" (would more places help?), "top:0.3" (the neediest 30%),
+            "COLUMN=VALUE", or "everyone". If not given, that of a ledger's design; else everyone.
         model: A scikit-learn model of the outcome, in place of needlot's own.
         level: The intervals' confidence. If not given, that of a ledger's plan; else 95%.
         seed: Fixes the folds.
@@ -105,7 +135,16 @@ def analyze(
         "absent_is_zero": absent_is_zero,
         "outcome_range": outcome_range,
         "received": received,
+        "events": None if events is None else declaring(events, missing),
+        "date": date,
         "within": within,
+        "through": through,
+        "arrived": arrived,
+        "measure": measure,
+        "also": also,
+        "strata": strata,
+        "weight": weight,
+        "cap": cap,
         "cluster": cluster,
         "by": by,
         "missing_group": missing_group,
@@ -116,112 +155,127 @@ def analyze(
         "simulated": simulated,
     }
     table: Any = trial
-    notes, covers, scale = list[str](), None, None
+    ledger = None
     source = trial.path if isinstance(trial, File) else table
     if is_ledger(source):
         # Imported here, so that analysing a table never loads a database driver.
         from needlot.analysis.from_ledger import from_ledger
 
-        found = from_ledger(source, given)
-        table, given, notes, covers = found.table, found.options, found.notes, found.covers
-        scale = found.scale
-    analysis = _analyze(read_trial(declaring(table, missing), AnalysisOptions(**given)), scale)
-    if not covers and (parts := analysis.options.focus_parts):
-        covers = "people whose {} is {}".format(*parts)
-    if analysis.margin:
-        covers = "people at the margin"
-    return replace(analysis, warnings=[*notes, *analysis.warnings], focus=covers, practice=PRACTICE in notes)
+        ledger = from_ledger(source, given)
+        table, given = ledger.table, ledger.options
+    return _analyze(read_trial(declaring(table, missing), AnalysisOptions(**given)), ledger)
 
 
-def _analyze(trial: Trial, scale: "Scale | None") -> Analysis:
-    """`scale` turns the trial's score, which is then a ledger's need, back into the agency's own."""
-    options = trial.options
-    known, level = ~np.isnan(trial.outcome), options.level
-    draws, outcome = trial.draws.take(known), trial.outcome[known]
-    if trial.followed and (draws.offered.all() or not draws.offered.any()):
-        raise NeedlotError(
-            "Nobody on one side of the line has an outcome, so there is nothing to compare. Check the outcomes, "
-            "or wait until more people's horizons have closed."
-        )
-    for arm, name in ((draws.offered, "was"), (~draws.offered, "was not")):
-        if not arm.any():
-            raise NeedlotError(
-                Message(
-                    "Nobody in the study who {} offered a place has an outcome, so there is nothing to compare. "
-                    "Check {} and {}, or wait for more people.",
-                    name,
-                    opt.OFFERED,
-                    opt.OUTCOME,
-                )
-            )
-    if draws.units < FOLDS:
-        raise NeedlotError(
-            f"Only {draws.units} people or clusters have an outcome, and an estimate needs {FOLDS}."
-        )
-    if not np.ptp(outcome):
-        raise NeedlotError(
-            Message(
-                "Every known outcome in {} is {:g}, so there is nothing to compare. If only events are "
-                "recorded, give {}.",
-                quoted(options.outcome),
-                outcome[0],
-                opt.ABSENT_IS_ZERO,
-            )
-        )
-    lead = trial.draws.p if trial.score is None else trial.score
-    rng = np.random.default_rng(options.seed)
-    predictors = Predictors(lead[known], trial.matrix[known], make_folds(draws, rng))
-    everyone = Predictors(lead, trial.matrix, make_folds(trial.draws, rng))
-    fit = predictors.fit(draws, outcome, options.model, options.seed)
-    effect, average = fit.contrast(), estimands.effect_for("average", fit)
-    without, offered = (fit.contrast(*arm).estimate(level) for arm in ((1, 0), (0, 1)))
-    groups = {name: labels.take(known).compact() for name, labels in trial.groups.items()}
-    if len((bands := _thirds(lead[known], draws)).names) > 1:
+def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
+    options, draws, level = trial.options, trial.draws, trial.options.level
+    lead = draws.p if trial.score is None else trial.score
+    predictors = Predictors(lead, trial.matrix, make_folds(draws, np.random.default_rng(options.seed)))
+    time, bounds = None, None
+    if trial.times is None:
+        fit = fit_outcome(trial, predictors, trial.outcome, options.outcome)
+        headline, by_group = of_fit(trial, predictors, fit), partial(estimands.breakdown, fit, level=level)
+        bounds = checks.worst_case(trial, predictors, options.outcome_range, level)
+    else:
+        # Everyone counts for as long as they were followed, so to the checks nobody's outcome is missing.
+        trial = replace(trial, outcome=trial.times.happened.astype(float))
+        refuse_no_comparison(trial, draws, trial.outcome, options.outcome)
+        timed, fit = Timed(draws, trial.times, lead, level), Fit.by_weighting(draws, trial.outcome)
+        time = timed.curves()
+        headline, by_group = timed.headline(time, options.estimand), partial(timed.breakdown)
+    known, effect = ~np.isnan(trial.outcome), headline.effect
+    groups = {name: labels.compact() for name, labels in trial.groups.items()}
+    if len((bands := _thirds(lead, draws)).names) > 1:
         groups.setdefault(f"band of {trial.score_name or 'chance'}", bands)
-    margin = None
-    if options.estimand == "margin":
-        score_name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
-        margin = targets.at_margin(score_name, score[known], draws)
-    took = (
-        None
-        if trial.received is None
-        else estimands.take_up(effect, predictors, trial.received[known], level)
-    )
+    took = None if trial.received is None else estimands.take_up(effect, predictors, trial.received, level)
+    also, thin_also = further_outcomes(trial, predictors)
+    margin = _at_margin(trial, lead, ledger.scale if ledger else None)
+    notes = [*ledger.notes, *ledger.departures, *trial.notes] if ledger else trial.notes
     analysis = Analysis(
-        people=len(draws),
+        people=int(known.sum()),
         effect=effect.estimate(level),
-        without_offer=without,
-        with_offer=offered,
-        ratio=estimands.ratio(fit, without.estimate, offered.estimate, level),
-        inverse_weighted=Fit.by_weighting(draws, outcome).contrast().estimate(level),
-        overlap_weighted=estimands.effect_for("margin", fit).estimate(level),
-        average_effect=average.estimate(level),
-        raw_difference=float(outcome[draws.offered].mean() - outcome[~draws.offered].mean()),
-        groups={name: estimands.breakdown(fit, labels, level) for name, labels in groups.items()},
+        without_offer=headline.without,
+        with_offer=headline.offered,
+        ratio=headline.ratio,
+        inverse_weighted=headline.inverse_weighted,
+        overlap_weighted=headline.overlap_weighted,
+        average_effect=headline.average.estimate(level),
+        raw_difference=headline.raw_difference,
+        groups={name: by_group(labels) for name, labels in groups.items()},
         take_up=None if trial.followed else took,
-        bounds=checks.worst_case(trial, everyone, options.outcome_range, level),
+        bounds=bounds,
         outside=trial.outside,
-        arms={"not_offered": checks.arm(trial, False), "offered": checks.arm(trial, True)},
-        offer_check=checks.check_offers(trial.draws),
-        balance=checks.balance(trial),
-        clusters=None if draws.cluster is None else draws.units,
-        is_binary=is_binary(outcome),
-        adjusted_for=list(dict.fromkeys([*_lead_name(trial, options), *trial.covariates.names])),
+        arms={
+            "not_offered": checks.arm(trial, False, fit.response),
+            "offered": checks.arm(trial, True, fit.response),
+        },
+        offer_check=checks.check_offers(draws),
+        balance=checks.balance(trial, fit.response),
+        clusters=None if draws.cluster is None else draws.take(known).units,
+        is_binary=is_binary(trial.outcome),
+        adjusted_for=_adjusted_for(trial),
         warnings=[],
         options=options,
-        _fit=fit,
+        _fit=None if time else fit,
         unmatched_outcomes=trial.unmatched_outcomes,
+        focus="people at the margin" if margin else (ledger and ledger.covers) or trial.covers,
+        practice=PRACTICE in notes,
         margin=margin,
         waiting_list=WaitingList.of(trial.followed, took) if trial.followed and took else None,
+        also=also,
+        early_look=_early_look(trial, effect, ledger.enrolment if ledger else None),
+        complete_cases=headline.complete_cases,
+        attrition=attrition(draws, known, level),
+        balance_p_value=joint_test(trial),
+        late_members=trial.late_members,
+        capped=trial.capped,
+        thin_evidence=thin_evidence(fit),
+        events=trial.events,
+        time=time,
+        departures=[
+            *(ledger.departures if ledger else ()),
+            *(note for note in trial.notes if note.startswith(DEPARTS)),
+        ],
+        strata=None if trial.strata is None else len(trial.strata.compact().names),
+        registered_outcome=ledger.outcome if ledger else None,
+        registered_within=ledger.within if ledger else None,
     )
-    analysis.warnings.extend(
-        [*trial.notes, *report.analysis_warnings(analysis, effect.freedom, average.freedom)]
-    )
+    cautions = report.analysis_warnings(analysis, effect.freedom, headline.average.freedom)
+    analysis.warnings.extend([*notes, *cautions, *_further_cautions(trial, thin_also)])
     return analysis
 
 
-def _lead_name(trial: Trial, options: AnalysisOptions) -> list[str]:
-    return [] if options.model is not None and trial.covariates.names else [trial.score_name or "the chance"]
+def _further_cautions(trial: Trial, thin: list[str]) -> Iterator[str]:
+    for name in thin:
+        yield f"The interval for {quoted(name)} rests on a few events or large values, and may miss too often."
+    if trial.times is not None and (trial.options.covariates or trial.strata or trial.options.model):
+        yield (
+            "The curves are adjusted for need alone. Covariates, strata and a model of your own do not change "
+            "them. The estimate still holds, but may be less precise."
+        )
+
+
+def _early_look(trial: Trial, effect: Contrast, enrolment: Enrolment | None) -> EarlyLook | None:
+    if enrolment is None:
+        return None
+    share = enrolment.share(float(np.mean(~np.isnan(trial.outcome))))
+    return None if share is None else EarlyLook.of(effect, share, trial.options.level)
+
+
+def _at_margin(trial: Trial, lead: Floats, scale: "Scale | None") -> targets.AtMargin | None:
+    """`scale` turns the trial's score, which is then a ledger's need, back into the agency's own."""
+    if trial.options.estimand != "margin":
+        return None
+    name, score = (scale.column, scale.score(lead)) if scale else (trial.score_name, lead)
+    return targets.at_margin(name, score, trial.draws)
+
+
+def _adjusted_for(trial: Trial) -> list[str]:
+    lead, covariates = trial.score_name or "the chance", trial.covariates.names
+    if trial.times is not None:
+        return [lead]
+    if trial.options.model is not None and covariates:
+        return list(covariates)
+    return list(dict.fromkeys([lead, *covariates]))
 
 
 def _thirds(lead: Floats, draws: Draws) -> Labels:

@@ -1,14 +1,17 @@
-"""A ledger as a trial: its focus, level and noted take-up become the analysis's defaults."""
+"""A ledger as a trial: what it registered, its level and its noted take-up become the analysis's defaults."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from needlot.analysis import registered
+from needlot.analysis.early_look import Enrolment
 from needlot.errors import NeedlotError
-from needlot.lottery.export import read_record
+from needlot.lottery.entries import now
+from needlot.lottery.export import Record, read_record
 from needlot.lottery.ledger import Ledger
-from needlot.names import quoted, suggestion
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.policy.scale import Scale
@@ -24,19 +27,32 @@ class LedgerTrial:
     notes: list[str]
     covers: str | None
     scale: Scale | None  # where the analysis's score is need, and every version had this one scale
+    departures: list[str]
+    outcome: str | None  # as registered
+    within: str | None
+    enrolment: Enrolment | None  # where a sample was planned
 
 
 def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTrial:
     if not isinstance(source, Ledger):
         with Ledger(source) as ledger:
             return from_ledger(ledger, options)
-    if options.get("outcomes") is None:
-        raise NeedlotError(Message("A ledger holds no outcomes. Give their table with {}.", opt.OUTCOMES))
+    if options.get("outcomes") is None and options.get("events") is None:
+        raise NeedlotError(
+            Message(
+                "A ledger holds no outcomes. Give their table with {}, or one of dated events with {}.",
+                opt.OUTCOMES,
+                opt.EVENTS,
+            )
+        )
     record = read_record(source.journal.store)
     people, policy, notes = record.people, record.versions[-1].policy, []
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
     defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - policy.plan.alpha}
+    version = record.versions[-1]
+    if version.within and options.get("events") is not None:
+        defaults["within"] = version.within
     if policy.rules.estimand == "margin":
         defaults["focus"] = "margin"
     elif 0 in people["in_focus"]:
@@ -76,19 +92,46 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
     if options.get("received") and (on_a_list or 1 not in people["take_up_noted"]):
         people = people.drop("received", strict=False)
     merged = options | defaults | {name: value for name, value in options.items() if value is not None}
+    merged["id"] = opt.ID.check(merged["id"])
+    column = registered.outcome_column(version.outcome, merged)
+    if merged.get("outcome") is None and merged.get("events") is None:
+        merged["outcome"] = column
+    departures = [
+        *registered.departures(version, column, merged),
+        *registered.amendments(record.versions[people["policy_version"][0] - 1 :]),
+    ]
     if merged["id"].casefold() not in map(str.casefold, people.columns):
         people = people.rename({"id": merged["id"]})
     table = read_table(people, everything=True)
     table.source = "The ledger's export"
-    for name in (*opt.COVARIATES.check(merged["covariates"]), *opt.BY.check(merged["by"])):
-        if not table.has(name):
-            raise NeedlotError(
-                f"The ledger has no column {quoted(name)}.{suggestion(name, people.columns)} It holds the policy's "
-                "inputs and the columns that were kept. For others, join them to its export and analyse that."
-            )
     covers = (
         policy.rules.focus.description if policy.rules.focus and merged.get("focus") == "in_focus=1" else None
     )
     one_scale = all(version.policy.rules.score == policy.rules.score for version in record.versions)
     scale = policy.rules.score if one_scale and options.get("score") is None else None
-    return LedgerTrial(table, merged, [*[PRACTICE] * source.practice, *notes], covers, scale)
+    return LedgerTrial(
+        table,
+        merged,
+        [*[PRACTICE] * source.practice, *notes],
+        covers,
+        scale,
+        departures,
+        version.outcome,
+        str(version.within) if version.within else None,
+        _enrolment(record, merged),
+    )
+
+
+def _enrolment(record: Record, options: dict[str, Any]) -> Enrolment | None:
+    """Against what the agency planned to have, where its design says; else against the sample that is needed."""
+    version, draws = record.versions[-1], record.draws.filter(pl.col("basis") != "closed")
+    plan, due = version.policy.plan, None
+    planned = round(plan.arrivals * plan.years) if plan.arrivals and plan.years else plan.sample_size
+    if not planned or not len(draws):
+        return None
+    through = opt.THROUGH.optional(options.get("through"))
+    if within := opt.WITHIN.optional(options.get("within")) or version.within:
+        ends = within.after(draws["arrived"].str.to_date("%Y-%m-%d").to_numpy())
+        due = int((ends <= np.datetime64(through or now().date())).sum())
+    dated = record.is_list or through is not None
+    return Enrolment(len(draws), planned, version.is_full(record.places_in_use), due, dated)

@@ -1,21 +1,26 @@
 """Everything that a user chooses about an analysis, checked once."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from needlot.analysis.targets import Estimand
 from needlot.errors import NeedlotError
+from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.options.arguments import check_fields
+from needlot.options.arguments import check_fields, set_checked
+from needlot.options.kinds import Share
 from needlot.periods import Length
 from needlot.tables import Data
+
+_MEASURED = {"any": "any event", "count": "number of events", "time": "first event"}
 
 
 @dataclass(frozen=True)
 class AnalysisOptions:
-    outcome: str
+    outcome: str  # a column; with events, only a name for what is made of them
     offered: str
     probability: str | float
     covariates: Sequence[str]
@@ -35,13 +40,86 @@ class AnalysisOptions:
     seed: int
     simulated: bool
     within: Length | None = None
+    events: Data | None = field(default=None, repr=False)
+    date: str | None = None
+    through: datetime.date | None = None
+    arrived: str | None = None
+    measure: str | None = None  # any, count, sum:COL or time; None without events
+    also: Sequence[str] = ()
+    strata: str | None = None
+    weight: str | None = None
+    cap: float | None = None
 
     def __post_init__(self) -> None:
         check_fields(self, opt.PLAIN)
+        if self.events is None:
+            self._check_without_events()
+        else:
+            set_checked(self, measure=self.measure or "any")
+            set_checked(
+                self, outcome=self.outcome or _MEASURED.get(self.measure_kind, f"total {self.summed}")
+            )
+            self._check_with_events()
+        named = [fold(name) for name in (self.outcome, *self.also)]
+        for name in self.also:
+            if named.count(fold(name)) > 1:
+                raise NeedlotError(
+                    Message("The outcome {} is named twice. Take it out of {}.", quoted(name), opt.ALSO)
+                )
         if not all(part.strip() for part in self.focus_parts):
             raise NeedlotError(
-                Message("{} is {!r}. Write COLUMN=VALUE, margin or everyone.", opt.FOCUS, self.focus)
+                Message("{} is {!r}. Write top:0.3, COLUMN=VALUE, margin or everyone.", opt.FOCUS, self.focus)
             )
+
+    def _check_without_events(self) -> None:
+        for option in (opt.DATE, opt.THROUGH, opt.ARRIVED, opt.MEASURE):
+            if getattr(self, option.name) is not None:
+                raise NeedlotError(
+                    Message(
+                        "{} is for dated events. Give their table with {}, or leave it out.",
+                        option,
+                        opt.EVENTS,
+                    )
+                )
+        if not self.outcome:
+            raise NeedlotError(
+                Message(
+                    "Name the outcome's column with {}, or give a table of dated events with {}.",
+                    opt.OUTCOME,
+                    opt.EVENTS,
+                )
+            )
+
+    def _check_with_events(self) -> None:
+        needed = {
+            opt.ID: "the column of ids, which the trial and the events share",
+            opt.DATE: "the column of the events' dates",
+            opt.THROUGH: "the last day that the table covers, since a guess would turn unseen events into none",
+        }
+        for option, what in needed.items():
+            if getattr(self, option.name) is None:
+                raise NeedlotError(Message("{} needs {}: {}.", opt.EVENTS, option, what))
+        if self.measure_kind in ("any", "time"):
+            for amounts in (opt.CAP, opt.OUTCOME_RANGE):
+                if getattr(self, amounts.name) is not None and not (amounts is opt.CAP and self.also):
+                    raise NeedlotError(
+                        Message(
+                            "{} is for amounts, and this outcome is whether or when an event happened. Leave it "
+                            "out, or give {}.",
+                            amounts,
+                            opt.MEASURE.set_to("count"),
+                        )
+                    )
+
+    @property
+    def measure_kind(self) -> str:
+        """One of any, count, sum and time; empty without events."""
+        return (self.measure or "").partition(":")[0]
+
+    @property
+    def summed(self) -> str | None:
+        """The events' column that is added up, if any."""
+        return (self.measure or "").partition(":")[2] or None
 
     @property
     def _focus_word(self) -> str:
@@ -53,4 +131,13 @@ class AnalysisOptions:
 
     @property
     def focus_parts(self) -> tuple[str, ...]:
-        return () if self._focus_word in ("everyone", "margin") else str(self.focus).partition("=")[::2]
+        if self._focus_word in ("everyone", "margin") or self.focus_top:
+            return ()
+        return str(self.focus).partition("=")[::2]
+
+    @property
+    def focus_top(self) -> float | None:
+        """The neediest share, if that is the focus."""
+        if not self._focus_word.startswith("top:"):
+            return None
+        return Share(one=True).check("The share after top:", self._focus_word.removeprefix("top:"))

@@ -1,17 +1,25 @@
 """An analysis, as users hold it."""
 
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 import polars as pl
 
 from needlot.analysis.checks import Arm, Balance, Bounds, OfferCheck
+from needlot.analysis.early_look import EarlyLook
 from needlot.analysis.estimands import Breakdown, TakeUp
+from needlot.analysis.events import EventCounts
 from needlot.analysis.inference import Estimate, Fit
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.priority import WaitingList
-from needlot.analysis.targets import AtMargin, Estimand
-from needlot.analysis.trial import Outside
+from needlot.analysis.several import Secondary
+from needlot.analysis.survival import TimeToEvent
+from needlot.analysis.targets import AtMargin, Estimand, survey_weights
+from needlot.analysis.thin_evidence import ThinEvidence
+from needlot.analysis.trial import Capped, Outside
+from needlot.errors import NeedlotError
+from needlot.options import Message
+from needlot.options import analysis as opt
 from needlot.shown import Shown, report
 
 
@@ -46,6 +54,20 @@ class Analysis(Shown):
         margin: Who is at the margin, as a range of scores, if that is the `estimand`.
         waiting_list: On a waiting list, the service gained and its effect, in place of `take_up`. `effect` is then
             that of priority, and "offer" in every other name means being ahead of the line.
+        also: The effect on each further outcome, by column.
+        early_look: On a ledger short of its planned sample, the interval that holds however often anyone looks.
+        complete_cases: Where outcomes are missing, the effect among those who have one. `effect` then weights them
+            by their modelled chance of having one, to stand for everyone in the study.
+        attrition: The share of outcomes missing with an offer less that without, weighted by the chances.
+        balance_p_value: One test of all the gaps in `balance`, by drawing again with the recorded chances.
+        late_members: How many joined a household after its draw. They are left out.
+        capped: Where the largest amounts were lowered to, and for how many people.
+        thin_evidence: The few events or large values that the interval rests on, where they are too few.
+        events: How many dated events fell in a window, and how many outside.
+        time: The time to the first event. `effect` is then the difference in risk by the horizon.
+        departures: Each way in which this is not the registered analysis. They are in `warnings` too.
+        strata: How many strata were adjusted for.
+        registered_outcome, registered_within: The outcome and the horizon that a ledger registered.
     """
 
     people: int
@@ -69,12 +91,26 @@ class Analysis(Shown):
     adjusted_for: list[str]
     warnings: list[str]
     options: AnalysisOptions
-    _fit: Fit
+    _fit: Fit | None
     unmatched_outcomes: int = 0
     focus: str | None = None
     practice: bool = False
     margin: AtMargin | None = None
     waiting_list: WaitingList | None = None
+    also: dict[str, Secondary] = field(default_factory=dict)
+    early_look: EarlyLook | None = None
+    complete_cases: Estimate | None = None
+    attrition: Estimate | None = None
+    balance_p_value: float | None = None
+    late_members: int = 0
+    capped: Capped | None = None
+    thin_evidence: ThinEvidence | None = None
+    events: EventCounts | None = None
+    time: TimeToEvent | None = None
+    departures: list[str] = field(default_factory=list)
+    strata: int | None = None
+    registered_outcome: str | None = None
+    registered_within: str | None = None
 
     @property
     def estimand(self) -> Estimand:
@@ -100,10 +136,17 @@ class Analysis(Shown):
     def predictions(self) -> pl.DataFrame:
         """All that another implementation needs to check the estimate. The rows are not in the trial's order.
 
-        At the margin, each row counts by `probability` times one less `probability`.
+        At the margin, each row counts by `probability` times one less `probability`. With survey weights it also
+        counts by `weight`. Where outcomes are missing, each residual is multiplied by `response`.
         """
-        fit = self._fit
-        return pl.DataFrame(
+        if (fit := self._fit) is None:
+            raise NeedlotError(
+                Message(
+                    "The time to an event is estimated from curves, with no predictions. For those, give {}.",
+                    opt.MEASURE.set_to("any"),
+                )
+            )
+        frame = pl.DataFrame(
             {
                 "probability": fit.draws.p,
                 "offered": fit.draws.offered.astype(int),
@@ -112,13 +155,17 @@ class Analysis(Shown):
                 "with_offer": fit.offered,
             }
         )
+        further = {"response": fit.response, "weight": survey_weights(fit.draws)}
+        return frame.hstack(
+            [pl.Series(name, each) for name, each in further.items() if each is not None]
+        ).fill_nan(None)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
         shown = {
-            field.name: _plain(getattr(self, field.name))
-            for field in fields(self)
-            if field.name not in ("options", "_fit")
+            each.name: _plain(getattr(self, each.name))
+            for each in fields(self)
+            if each.name not in ("options", "_fit")
         }
         options = self.options
         return shown | {
@@ -138,6 +185,8 @@ class Analysis(Shown):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, TimeToEvent):
+        return value.to_dict()
     if isinstance(value, dict):
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list):

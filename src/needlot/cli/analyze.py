@@ -15,13 +15,22 @@ TRIAL = Option(
 @command(
     TRIAL,
     sections={
-        "Usual options": (opt.OUTCOME, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
+        "Usual options": (opt.OUTCOME, opt.ALSO, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
         "Outcomes in another file": (opt.OUTCOMES, opt.ID, opt.ABSENT_IS_ZERO, opt.LOOSE_IDS),
-        "The trial's columns": (opt.OFFERED, opt.PROBABILITY, opt.SCORE, opt.RECEIVED, opt.CLUSTER),
+        "Dated events": (opt.EVENTS, opt.DATE, opt.WITHIN, opt.THROUGH, opt.ARRIVED, opt.MEASURE),
+        "The trial's columns": (
+            opt.OFFERED,
+            opt.PROBABILITY,
+            opt.SCORE,
+            opt.RECEIVED,
+            opt.CLUSTER,
+            opt.STRATA,
+            opt.WEIGHT,
+        ),
         "The estimate": (
             opt.FOCUS,
-            opt.WITHIN,
             opt.LEVEL,
+            opt.CAP,
             opt.OUTCOME_RANGE,
             opt.MISSING_GROUP,
             opt.SEED,
@@ -35,12 +44,15 @@ def analyze(given: Given) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.analysis import analyze as library
 
-    trial, outcomes = given[TRIAL], given.get(opt.OUTCOMES)
+    trial, outcomes, events = given[TRIAL], given.get(opt.OUTCOMES), given.get(opt.EVENTS)
     analysis = library.analyze(
-        file(trial, given), outcomes=file(outcomes, given) if outcomes else None, **given.keywords(opt.PLAIN)
+        file(trial, given),
+        outcomes=file(outcomes, given) if outcomes else None,
+        events=file(events, given) if events else None,
+        **given.keywords(opt.PLAIN),
     )
     if out := given.get(OUT_FOLDER):
         from needlot.report.effect import effect_report
 
-        write_out({out / "report.html": effect_report(analysis).encode()}, trial, outcomes)
+        write_out({out / "report.html": effect_report(analysis).encode()}, trial, outcomes, events)
     show(analysis.summary(), analysis.to_dict(), given[JSON])

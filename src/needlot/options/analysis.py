@@ -1,11 +1,17 @@
 """The options of an analysis."""
 
+from dataclasses import dataclass
+from typing import Any
+
 from needlot.options.design import MISSING_GROUP as MISSING_GROUP
 from needlot.options.kinds import (
+    Choice,
     Column,
     ColumnOrShare,
     Count,
+    Day,
     FileName,
+    Kind,
     Names,
     Period,
     Range,
@@ -15,7 +21,20 @@ from needlot.options.kinds import (
 )
 from needlot.options.option import Option
 
-OUTCOME = Option("outcome", Column(), "The outcome: yes/no, or a number.", required=True)
+
+@dataclass(frozen=True)
+class _Measure(Kind[str]):
+    metavar: str = "any|count|sum:COL|time"
+
+    def read(self, value: Any) -> str:
+        kind, _, column = str(value).partition(":")
+        if kind.strip().lower() == "sum" and column.strip():
+            return f"sum:{column.strip()}"
+        return Choice(("any", "count", "sum:COL", "time")).read(value)
+
+
+OUTCOME = Option("outcome", Column(), "The outcome: yes/no, or a number. A ledger may have registered it.")
+ALSO = Option("also", Names(), "Further outcomes, with p-values adjusted for their number.", ())
 OFFERED = Option("offered", Column(), "Whether each person was offered a place.", "offered")
 PROBABILITY = Option(
     "probability", ColumnOrShare(), "The recorded chances, or one for everyone.", "probability"
@@ -38,11 +57,19 @@ OUTCOME_RANGE = Option("outcome_range", Range("0:365"), "The outcome's limits, f
 RECEIVED = Option(
     "received", Column(), "Whether each person really took part, or for what share of the time."
 )
-WITHIN = Option("within", Period(), "A waiting list's horizon from each arrival, if not the registered one.")
+EVENTS = Option("events", FileName(), "A table with a row for each dated event, joined by id.")
+DATE = Option("date", Column(), "The column of the events' dates.")
+WITHIN = Option("within", Period(), "How long each person is followed from arrival, if not as registered.")
+THROUGH = Option("through", Day(), "The last day that the table of events covers.")
+ARRIVED = Option("arrived", Column(), "The column of the days on which people came. A ledger has its own.")
+MEASURE = Option("measure", _Measure(), "What to make of each person's events; else whether there was any.")
+STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")
+WEIGHT = Option("weight", Column(), "Survey weights: how many people each row stands for.")
+CAP = Option("cap", Share(), "Lower the largest amounts to this percentile, such as 99.5%.")
 CLUSTER = Option("cluster", Column(), "Households or other clusters.")
 BY = Option("by", Names(), "Give the effect in each of these groups.", ())
 FOCUS = Option(
-    "focus", Text("margin|COL=VALUE|everyone"), "Whose effect is wanted. A ledger has its design's."
+    "focus", Text("margin|top:0.3|COL=VALUE|everyone"), "Whose effect is wanted. A ledger has its design's."
 )
 LEVEL = Option("level", Share(), "The intervals' confidence. A ledger has its plan's.", 0.95)
 SEED = Option("seed", Count(0, 2**32 - 1), "Fixes the folds.", 0)
@@ -51,6 +78,7 @@ SIMULATED = Option("simulated", Switch(), "Label the outcomes as simulated.", Fa
 # Those that `analyze` takes just as they are: all but its tables and its model.
 PLAIN = (
     OUTCOME,
+    ALSO,
     OFFERED,
     PROBABILITY,
     COVARIATES,
@@ -60,7 +88,14 @@ PLAIN = (
     ABSENT_IS_ZERO,
     OUTCOME_RANGE,
     RECEIVED,
+    DATE,
     WITHIN,
+    THROUGH,
+    ARRIVED,
+    MEASURE,
+    STRATA,
+    WEIGHT,
+    CAP,
     CLUSTER,
     BY,
     MISSING_GROUP,
