@@ -127,8 +127,8 @@ class Record:
             "arrived": whole["dated"].any(),
             "standing": self.steps["step"].is_in(NEW_STEPS).any(),
             "corrected": bool(self.corrections),
+            "late_member": 1 in whole["late_member"],
         }
-        used["late_member"] = any(used.values()) and 1 in whole["late_member"]
         return [name for name, is_used in used.items() if is_used]
 
     def _of_a_list(self, whole: pl.DataFrame) -> pl.DataFrame:
@@ -142,12 +142,21 @@ class Record:
         return lined.drop(_LINE_READS)
 
     def _late_members(self) -> pl.Series:
-        """Those who arrived after their household's draw, or were recorded in a later batch."""
-        # Along a run of people's entries, the number less the row stays the same.
-        rows = self.persons.with_columns(run=pl.col("number") - pl.int_range(pl.len()))
-        leads = rows.select("time", "arrived", "run", draw="number")
+        """Those who were recorded in a later batch than their household's draw, or who arrived on a later day.
+
+        No entry names its batch. But a batch has one time, and is an unbroken run of entries: its draws, and then
+        its other members in order of id. Only a batch of the same second that carries on that order is not seen.
+        """
+        member, id = pl.col("basis") == "household", pl.col("id")
+        starts = (
+            (pl.col("time") != pl.col("time").shift())
+            | (pl.col("number").diff() > 1)
+            | (member.shift() & (~member | (id < id.shift())))
+        )
+        rows = self.persons.select("number", "draw", "arrived", batch=starts.fill_null(True).cum_sum())
+        leads = rows.select("arrived", "batch", draw="number")
         both = rows.join(leads, on="draw", how="left", suffix="_lead", maintain_order="left")
-        late = [pl.col(name) > pl.col(f"{name}_lead") for name in ("time", "arrived", "run")]
+        late = [pl.col(name) > pl.col(f"{name}_lead") for name in ("arrived", "batch")]
         return both.select(pl.any_horizontal(late)).to_series()
 
 
