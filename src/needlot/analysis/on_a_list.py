@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags
+from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
-from needlot.lottery.line import COLUMNS, with_line
+from needlot.lottery.line import COLUMNS, chance_ahead, is_ahead, line_shift, with_line
 from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
@@ -88,12 +88,31 @@ def as_trial(table: Table, options: AnalysisOptions) -> tuple[Table, AnalysisOpt
     rule = "This person's place in the line is missing. Export the ledger again."
     table.refuse("ahead", drawn & lacking & ~late & ~still_open, rule)
     followed = Followed(within, int(still_open.sum()), int(late.sum()), bool((still_open & ~lacking).any()))
+    if options.measure_kind == "time":
+        q, ahead = _with_open_horizons(table, p, q, ahead, still_open & lacking)
+        lacking &= ~still_open
+        followed = followed if followed.provisional else replace(followed, horizon_open=0)
     filled = {"chance_ahead": np.where(lacking, p, q), "ahead": np.where(lacking, p == 1, ahead).astype(int)}
     table = _with(table, {name: pl.Series(name, values) for name, values in filled.items()})
     table.notes.extend(_notes(table, options, drawn & ~lacking))
     received = options.received or "service"
     options = replace(options, offered="ahead", probability="chance_ahead", received=received)
     return table, options, followed, drawn & lacking
+
+
+def _with_open_horizons(
+    table: Table, p: Floats, q: Floats, ahead: Floats, rows: Flags
+) -> tuple[Floats, Floats]:
+    """The same line, for people whose horizon is still open: a ticket says which side of it they are on."""
+    lined = ~np.isnan(q)
+    if not (rows.any() and lined.any()):
+        return q, ahead
+    ticket = table.numbers("ticket", None)
+    table.refuse("ticket", rows & np.isnan(ticket), "A ticket is needed. Export the ledger again.")
+    q, ahead = q.copy(), ahead.copy()
+    q[rows] = chance_ahead(p[rows], line_shift(p[lined], float(q[lined].sum())))
+    ahead[rows] = is_ahead(ticket[rows], p[rows], q[rows])
+    return q, ahead
 
 
 def _refuse_own_instrument(table: Table, options: AnalysisOptions) -> None:

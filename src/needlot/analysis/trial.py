@@ -1,30 +1,30 @@
 """From a user's tables to the checked arrays of the people in the study."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import polars as pl
 
-from needlot.analysis import on_a_list
+from needlot.analysis import from_export, on_a_list, strata, trial_columns, trial_files
+from needlot.analysis.amounts import Capped as Capped
+from needlot.analysis.events import EventCounts, EventOutcomes
 from needlot.analysis.inference import Draws
 from needlot.analysis.joining import NO_ROW, match, refuse_repeats
 from needlot.analysis.one_chance import unexplained_offers
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.repeated_people import refuse_repeated_people
+from needlot.analysis.study import Joined, in_focus, with_column, with_records
 from needlot.analysis.targets import aimed_at
+from needlot.analysis.trial_outcomes import from_events, read_outcomes, read_take_up
 from needlot.arrays import Flags, Floats
-from needlot.errors import FieldError, NeedlotError
-from needlot.names import fold, quoted
-from needlot.options import Message, reading
+from needlot.errors import NeedlotError
+from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import Data, Labels, Table, read_table
+from needlot.tables import Data, Labels, Table
 from needlot.tables.covariates import Covariates, canonical_order
 from needlot.tables.id_column import read_ids
 
-_USUAL_SCORES = ("need", "risk")
-_FROM_A_LEDGER = ("basis", "policy_version", "draw", "household", "in_focus", "estimand", *on_a_list.READ)
-_GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)
+_EARLIER = "events before arrival"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,15 @@ class Outside:
     never_offered: int
     always_offered: int
     not_in_focus: int
+
+
+@dataclass(frozen=True)
+class Times:
+    """The days to each person's first event, if it `happened`, or else to the end of their follow-up."""
+
+    days: Floats
+    happened: Flags
+    horizon_days: float
 
 
 @dataclass(frozen=True)
@@ -47,101 +56,83 @@ class Trial:
     score: Floats | None
     score_name: str | None
     covariates: Covariates
-    matrix: Floats
+    matrix: Floats  # the covariates' columns, then any for the strata
     groups: dict[str, Labels]
     outside: Outside
     notes: list[str]
     options: AnalysisOptions  # with what the table itself adds
     unmatched_outcomes: int
     followed: on_a_list.Followed | None  # on a waiting list
+    strata: Labels | None = None
+    weights: Floats | None = None  # survey weights, which are in `draws.target` already
+    also: dict[str, Floats] = field(default_factory=dict)
+    late_members: int = 0
+    capped: Capped | None = None
+    times: Times | None = None
+    events: EventCounts | None = None
+    covers: str | None = None  # the focus, in words
 
 
 def read_trial(data: Data, options: AnalysisOptions) -> Trial:
-    table, other = _read(data, options)
-    _refuse_misspelt(table, other)
-    options = _as_drawn(table, options)
-    followed, left_out = None, np.zeros(len(table), dtype=bool)
-    if on_a_list.is_list(table):
-        _refuse_later(options, on_a_list.LATER, options.focus_parts[:1])
-        table, options, followed, left_out = on_a_list.as_trial(table, options)
-    elif options.within:
-        raise NeedlotError(
-            Message(
-                "{} is a waiting list's horizon, and this trial is no waiting list. Leave it out.", opt.WITHIN
-            )
-        )
-    notes = _reading_notes(table, other)
-    if options.id:
-        refuse_repeats(table, options.id, ids := read_ids(table, options.id))
-    rows = np.arange(len(table)) if other is None else match(ids, other, options.id or "", options.loose_ids)
-    strays = 0 if other is None else len(other) - int(np.count_nonzero(rows != NO_ROW))
-    if other is not None and strays:
-        risk = "their events are read as no event" if options.absent_is_zero else "their outcomes are lost"
-        notes.append(
-            f"{strays:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
-            f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
-        )
-    p, offered = _chances(table, options), table.binary(options.offered) == 1
-    drawn, inside = (p > 0) & (p < 1), np.ones(len(p), dtype=bool)
+    table, other, dated = trial_files.read_files(data, options)
+    table, options, followed, unplaced = _as_drawn(table, options)
+    joined, ids, strays = _join(table, other, options)
+    p, offered = trial_columns.chances(table, options), table.binary(options.offered) == 1
+    drawn = (p > 0) & (p < 1)
     if against := np.count_nonzero(~drawn & (offered != (p == 1))):
-        notes.append(
+        table.notes.append(
             f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
         )
-    drawn &= ~left_out
-    if options.focus_parts:
-        column, label = options.focus_parts
-        labels = table.labels(column, options.missing_group, _GROUP)
-        inside = labels.codes == labels.code(label, column)
-    outside = Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, drawn & ~inside)))
-    if not (keep := drawn & inside).any():
+    late = from_export.late_members(table)
+    study = with_records(joined, options, drawn & ~late & ~unplaced, offered)
+    inside, covers = in_focus(joined, options, study, late)
+    outside = Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, study & ~inside)))
+    if not (keep := study & inside).any():
         raise NeedlotError(
             f"Nobody in {table.source} had a chance between 0 and 1, so nobody is in the study."
         )
-    table, rows, p, offered = table.take(keep), rows[keep], p[keep], offered[keep]
+    events, made = None, {}
+    if ids is not None and dated is not None:
+        options = replace(options, within=followed.within) if followed else options
+        events, made = from_events(table, ids, dated, options)
+        still_open = int((drawn & ~late & inside & ~events.closed).sum())
+        events = replace(events, counts=replace(events.counts, still_open=still_open))
+        made[options.outcome] = events.outcome
+        keep &= _followed_up(events, keep, options)
+    batches = (
+        None
+        if followed or options.model is not None or options.measure_kind == "time"
+        else from_export.batches(table, options)
+    )
 
-    def fetched(read: Callable[[Table], Floats], from_other: bool) -> Floats:
-        if other is None or not from_other:
-            return read(table)
-        used = np.zeros(len(other) + 1, dtype=bool)
-        used[rows] = True
-        values = np.full(len(used), np.nan)
-        if used[:-1].any():
-            values[:-1][used[:-1]] = read(other.take(used[:-1]))
-        return values[rows]
+    joined, p, offered = joined.take(keep), p[keep], offered[keep]
+    table = joined.table
+    outcomes = read_outcomes(joined, options, {name: values[keep] for name, values in made.items()})
+    needed = ~np.isnan(outcomes.main)
+    if followed and options.measure_kind == "time":
+        needed &= table.binary("horizon_closed") == 1
+    received = read_take_up(joined, options, offered, needed)
+    score_name, score = trial_columns.score(table, options)
+    earlier = events.before[keep] if events and options.measure_kind != "time" else None
+    covariates, matrix = _covariates(joined, options, earlier)
+    draws = Draws(p, offered, trial_columns.clusters(table, options.cluster))
+    _check_draws(table, options, draws, score_name, score, followed is not None)
+    groups = dict(_groups(joined, name, options) for name in options.by)
+    layers = _strata(joined, options, batches and batches.take(keep).compact())
+    weights = None
+    if name := options.weight:
+        weights = joined.numbers(lambda source: trial_columns.weights(source, name), joined.borrows(name))
+    days = events.days[keep] if events and options.measure_kind == "time" else None
 
-    outcome = fetched(lambda source: _outcomes(source, options), True)
-    has_record = ~np.isnan(outcome) if other is None else rows != NO_ROW
-    if options.absent_is_zero:
-        outcome = np.where(has_record, outcome, 0.0)
-    received = None
-    if name := options.received:
-        received = fetched(lambda source: _shares(source, name), not table.has(name))
-        if (unknown := np.isnan(received) & ~np.isnan(outcome)).any():
-            blamed = name if table.has(name) else options.id or ""
-            table.refuse(
-                blamed, unknown, f"Whether this person received the service ({name}) is needed. Fill it in."
-            )
-    score_name, score = _score(table, options)
-    covariates = Covariates.learn(table, options.covariates)
-    matrix, cluster = covariates.matrix(table), _clusters(table, options.cluster)
-    if followed is None:
-        if cluster is None:
-            refuse_repeated_people(table, options, offered, p if score is None else score)
-        notes += unexplained_offers(table, options, Draws(p, offered, cluster), score_name)
-    elif cluster is None and table.has("draw"):
-        rule = "An earlier row has the same draw. Keep one row for each person."
-        table.refuse("draw", ~table.text("draw").is_first_distinct(), rule)
-    groups = {table.name(name): table.labels(name, options.missing_group, _GROUP) for name in options.by}
-    keys = [cluster, p, score, *matrix.T, offered, outcome, received]
-    # Groups come last and part only ties, so that asking for them does not change the main estimate.
-    order = canonical_order(*(key for key in keys if key is not None), *(g.codes for g in groups.values()))
-    if cluster is not None:
-        alone = order[cluster[order] == 0]
-        cluster[alone] = cluster.max() + 1 + np.arange(len(alone))
-    return Trial(
-        aimed_at(options.estimand, Draws(p, offered, cluster).take(order)),
-        outcome[order],
-        has_record[order],
+    keys = [draws.cluster, p, score, *matrix.T, offered, outcomes.main, received, weights, days]
+    keys += [layer.codes for layer in layers]
+    # These come last and part only ties, so that asking for them does not change the main estimate.
+    keys += [*outcomes.also.values(), *(labels.codes for labels in groups.values())]
+    order = canonical_order(*(key for key in keys if key is not None))
+    trial = Trial(
+        aimed_at(options.estimand, _with_own_clusters(replace(draws, target=weights).take(order))),
+        outcomes.main[order],
+        outcomes.has_record[order],
         None if received is None else received[order],
         None if score is None else score[order],
         score_name,
@@ -149,177 +140,148 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         matrix[order],
         {name: labels.take(order) for name, labels in groups.items()},
         outside,
-        list(dict.fromkeys([*notes, *_reading_notes(table, other), *covariates.notes])),
+        list(dict.fromkeys([*trial_files.reading_notes(table, other), *covariates.notes])),
         options,
         strays,
         followed,
+        strata=layers[0].take(order) if layers else None,
+        weights=None if weights is None else weights[order],
+        also={name: values[order] for name, values in outcomes.also.items()},
+        late_members=int((drawn & late).sum()),
+        capped=outcomes.capped,
+        times=Times(days[order], events.happened[keep][order], events.horizon_days)
+        if events and days is not None
+        else None,
+        events=None if events is None else events.counts,
+        covers=covers,
     )
+    return _with_strata(trial, [layer.take(order) for layer in layers])
 
 
-def _reading_notes(table: Table, other: Table | None) -> list[str]:
-    """A declared column need be in only one of the two tables."""
-    tables = [table] if other is None else [table, other]
-    return [note for each in tables for note in each.notes if note not in each.unmatched]
-
-
-def _as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
-    """A table that a ledger wrote says who shared a draw, and whose effect the design was for."""
-    if not (table.has("basis") and table.has("policy_version")):
-        return options
-    shared = next(filter(table.has, ("draw", "household")), None)
-    if options.cluster is None and shared and "household" in table.text("basis"):
-        options = replace(options, cluster=shared)
-    for_margin = table.has("estimand") and bool((table.text("estimand") == "margin").all())
-    if for_margin and options.focus is None:
-        options = replace(options, focus="margin")
-    if for_margin != (options.estimand == "margin"):
-        margin, average = "the effect at the margin", "an average effect"
-        planned, given = (margin, average) if for_margin else (average, margin)
-        table.notes.append(
-            Message(
-                "This departs from the plan: the lottery was designed for {}, and this is {}. For the planned "
-                "analysis, leave out {}.",
-                planned,
-                given,
-                opt.FOCUS,
-            )
-        )
-    if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
-        table.notes.append(
-            Message("The design was for the people with in_focus 1. For all, set {} to everyone.", opt.FOCUS)
-        )
-        options = replace(options, focus="in_focus=1")
-    return options
-
-
-def _refuse_misspelt(table: Table, other: Table | None) -> None:
-    """A declaration that fits neither table would leave its codes in the estimate."""
-
-    def complaint(source: Table, text: str) -> str:
-        return text.removeprefix(source.source).partition(" names.")[0]
-
-    for text in table.unmatched:
-        if other is None or complaint(table, text) in [complaint(other, each) for each in other.unmatched]:
-            raise NeedlotError(text + " Correct the name, or leave it out.")
-
-
-def _refuse_later(options: AnalysisOptions, later: Iterable[str | None], also: Iterable[str] = ()) -> None:
-    after = {fold(name) for name in later if name}
-    for name in (*options.covariates, *options.by, options.score or "", *also):
-        if fold(name) in after:
-            raise NeedlotError(
-                f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group would "
-                "bias the estimate. Name only what was known before."
-            )
-
-
-def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
-    _refuse_later(options, (options.outcome, options.offered, options.received))
-    named = [options.probability, options.id, options.cluster, options.score]
-    wanted = [*(name for name in named if isinstance(name, str)), *options.covariates, *options.by]
-    wanted += options.focus_parts[:1]
-    received, optional = [*filter(None, [options.received])], [*_USUAL_SCORES, *_FROM_A_LEDGER]
-    # A waiting list has no such column. Any other table is refused when the column is asked for.
-    optional.append(options.offered)
-    if options.outcomes is None:
-        return _read_whole(data, [*wanted, options.outcome, *received], optional), None
-    if options.id is None:
+def _as_drawn(
+    table: Table, options: AnalysisOptions
+) -> tuple[Table, AnalysisOptions, on_a_list.Followed | None, Flags]:
+    """The table and options as the lottery's kind has them, and who has no place on either side of a line."""
+    options = from_export.as_drawn(table, options)
+    if on_a_list.is_list(table):
+        trial_files.refuse_later(options, on_a_list.LATER, options.focus_parts[:1])
+        return on_a_list.as_trial(table, options)
+    if options.within and options.events is None:
         raise NeedlotError(
-            Message("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
+            Message(
+                "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
+                "out, or give {}.",
+                opt.WITHIN,
+                opt.EVENTS,
+            )
         )
-    table = _read_whole(data, wanted, [*optional, *received])
-    elsewhere = [name for name in received if not table.has(name)]
-    return table, read_table(options.outcomes, [options.id, options.outcome, *elsewhere])
+    return table, options, None, np.zeros(len(table), dtype=bool)
 
 
-def _read_whole(data: Data, wanted: list[str], optional: list[str]) -> Table:
-    """Columns that nobody named can still show repeated people, or offers that no one chance explains."""
-    if isinstance(data, Mapping):
-        # A dict may hold other things beside its columns.
-        with suppress(NeedlotError):
-            return read_table(data, wanted, optional=optional, everything=True)
-    return read_table(data, wanted, optional=optional, everything=not isinstance(data, Mapping))
-
-
-def _chances(table: Table, options: AnalysisOptions) -> Floats:
-    if not isinstance(options.probability, str):
-        return np.full(len(table), options.probability)
-    p = table.numbers(options.probability, "Use the chance recorded at the draw.")
-    rule = "A chance is from 0 to 1. Write 45% as 0.45 or 45%."
-    table.refuse(options.probability, (p < 0) | (p > 1) | ((p > 0) & (p < 1e-12)), rule)
-    return p
-
-
-def _shares(table: Table, name: str) -> Floats:
-    """Yes/no, or a share of the time."""
-    if table.try_binary(name) is None:
-        with suppress(FieldError):
-            values = table.numbers(name, None)
-            if not ((values < 0) | (values > 1)).any():
-                return values
-    return table.binary(name, None)
-
-
-def _outcomes(table: Table, options: AnalysisOptions) -> Floats:
-    values = table.try_binary(options.outcome)
-    if values is None:
-        if table.text(options.outcome).str.contains(r"(?i)^(yes|no|y|n|true|false|(un)?checked)$").any():
-            table.binary(options.outcome, None)
-        values = table.measured(options.outcome, None, within=options.outcome_range)
-        _refuse_one_and_two(table, options, values)
-    if options.outcome_range:
-        low, high = options.outcome_range
-        rule = Message("That is outside {}, {:g} to {:g}. Correct one of them.", opt.OUTCOME_RANGE, low, high)
-        table.refuse(options.outcome, (values < low) | (values > high), rule)
-    return values
-
-
-def _refuse_one_and_two(table: Table, options: AnalysisOptions, values: Floats) -> None:
-    name = table.name(options.outcome)
-    are_amounts = options.outcome_range or name in table.all_real
-    if not are_amounts and np.array_equal(np.unique(values[~np.isnan(values)]), [1, 2]):
-        rule = Message(
-            "The column's values are 1 and 2, and either could mean yes. Say which, as in {}; or, if they are "
-            "real amounts, give {}.",
-            reading.YES.set_to(f"{name}=1"),
-            reading.MISSING.set_to(f"{name}=none"),
-        )
-        table.refuse(name, values == 2, rule)
-
-
-def _score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | None]:
-    if options.score:
-        return table.name(options.score), table.measured(options.score)
-    for name in _USUAL_SCORES:
-        if table.has(name) and name not in (fold(options.outcome), fold(options.received or "")):
-            try:
-                table.numbers(name)
-            except FieldError:
-                table.notes.append(
-                    Message(
-                        "The column {} is not used as the score, because some of its cells are empty or are not "
-                        "numbers. The estimate still holds, but may be less precise. To see which cells, name it "
-                        "with {}.",
-                        quoted(table.name(name)),
-                        opt.SCORE,
-                    )
-                )
-                continue
-            return table.name(name), table.measured(name)
-    return None, None
-
-
-def _clusters(table: Table, column: str | None) -> np.ndarray | None:
-    """Codes from 1, and 0 for someone with no cluster, as a person with no household is."""
-    if column is None:
-        return None
-    text = read_ids(table, column, required=False)
-    alone = (text == "").to_numpy()
-    if alone.all():
-        return None
-    if alone.any():
+def _join(
+    table: Table, other: Table | None, options: AnalysisOptions
+) -> tuple[Joined, pl.Series | None, int]:
+    """The two tables, the trial's ids, and how many rows of the other are nobody's."""
+    ids = None
+    if column := trial_files.id_column(table, options):
+        refuse_repeats(table, column, ids := read_ids(table, column))
+    if other is None or ids is None:
+        return Joined(table, None, np.arange(len(table))), ids, 0
+    rows = match(ids, other, options.id or "", options.loose_ids)
+    if strays := len(other) - int(np.count_nonzero(rows != NO_ROW)):
+        risk = "their events are read as no event" if options.absent_is_zero else "their outcomes are lost"
         table.notes.append(
-            f"{alone.sum():,} people have no {quoted(column)}, and each counts as a cluster of one."
+            f"{strays:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
+            f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
         )
-    folded = text.replace_strict({label: fold(label) for label in text.unique()})
-    return np.where(alone, 0, folded.rank("dense").to_numpy().astype(np.int64))
+    return Joined(table, other, rows), ids, strays
+
+
+def _followed_up(events: EventOutcomes, study: Flags, options: AnalysisOptions) -> Flags:
+    """Someone whose window is open is not yet in the study, unless the measure is time."""
+    if options.measure_kind == "time":
+        return np.ones(len(study), dtype=bool)
+    if not (study & events.closed).any():
+        raise NeedlotError(
+            Message(
+                "Nobody's window had closed by {}, so nobody has an outcome yet. Check {}, or shorten {}.",
+                str(options.through),
+                opt.THROUGH,
+                opt.WITHIN,
+            )
+        )
+    return events.closed
+
+
+def _covariates(
+    joined: Joined, options: AnalysisOptions, earlier: Floats | None
+) -> tuple[Covariates, Floats]:
+    """Those of the trial, then of the table of outcomes, then each person's number of earlier events."""
+    found: list[tuple[Covariates, Floats]] = []
+    for borrowed in (False, True):
+        names = [name for name in options.covariates if joined.borrows(name) == borrowed]
+        if borrowed and not names:
+            continue
+        source, at = joined.source(borrowed)
+        learnt = Covariates.learn(source, names)
+        matrix = learnt.matrix(source)
+        source.notes.extend(strata.mistaken_for_covariates(source, learnt))
+        # Someone with no row is average: a mark for the gap would be a mark for a missing outcome.
+        found.append((learnt, np.vstack([matrix, matrix.mean(axis=0)])[at] if borrowed else matrix))
+    if earlier is not None and np.ptp(earlier):
+        source = with_column(joined.table, _EARLIER, earlier)
+        learnt = Covariates.learn(source, [_EARLIER])
+        found.append((learnt, learnt.matrix(source)))
+    columns = tuple(column for learnt, _ in found for column in learnt.columns)
+    notes = tuple(note for learnt, _ in found for note in learnt.notes)
+    return Covariates(columns, notes), np.hstack([matrix for _, matrix in found])
+
+
+def _check_draws(
+    table: Table,
+    options: AnalysisOptions,
+    draws: Draws,
+    name: str | None,
+    score: Floats | None,
+    is_list: bool,
+) -> None:
+    if not is_list:
+        if draws.cluster is None:
+            refuse_repeated_people(table, options, draws.offered, draws.p if score is None else score)
+        table.notes.extend(unexplained_offers(table, options, draws, name))
+    elif draws.cluster is None and table.has("draw"):
+        rule = "An earlier row has the same draw. Keep one row for each person."
+        table.refuse("draw", ~table.text("draw").is_first_distinct(), rule)
+
+
+def _groups(joined: Joined, name: str, options: AnalysisOptions) -> tuple[str, Labels]:
+    return joined.labels(name, lambda source: trial_columns.groups(source, name, options))
+
+
+def _strata(joined: Joined, options: AnalysisOptions, batches: Labels | None) -> list[Labels]:
+    """Those that the user named, then a ledger's batches."""
+    layers = []
+    if name := options.strata:
+        layers.append(joined.labels(name, lambda source: strata.read_strata(source, name, options))[1])
+    return [*layers, batches] if batches and len(batches.names) > 1 else layers
+
+
+def _with_own_clusters(draws: Draws) -> Draws:
+    """Each person with no cluster is one."""
+    if (cluster := draws.cluster) is None:
+        return draws
+    alone = cluster == 0
+    return replace(draws, cluster=np.where(alone, cluster.max() + np.cumsum(alone), cluster))
+
+
+def _with_strata(trial: Trial, layers: list[Labels]) -> Trial:
+    if not layers:
+        return trial
+    lead = trial.draws.p if trial.score is None else trial.score
+    if trial.options.model is None:
+        outcomes = (trial.outcome, *trial.also.values())
+        added = [strata.others_mean(layer, trial.draws, lead, each) for layer in layers for each in outcomes]
+    else:
+        # With no covariates, such a model is given the score.
+        added = [*([] if trial.covariates.names else [lead]), *strata.indicators(layers[0])]
+    return replace(trial, matrix=np.hstack([trial.matrix, np.array(added, dtype=np.float32).T]))

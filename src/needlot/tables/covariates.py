@@ -69,6 +69,7 @@ class DateColumn(NumberColumn):
 class TextColumn:
     name: str
     labels: tuple[str, ...]  # the commonest, folded; the rest share the absence of all of these
+    others: int = 0  # how many labels those are
 
     @property
     def width(self) -> int:
@@ -190,4 +191,5 @@ def _learn(table: Table, name: str, skip_ids: bool, notes: list[str]) -> NumberC
     if len(counts) > max(_MOST_LABELS, len(table) / 2):
         notes.append(looks_like_id)
         return None
-    return TextColumn(name, tuple(key for _, key in counts[:_MOST_LABELS])) if len(counts) > 1 else None
+    labels = tuple(key for _, key in counts[:_MOST_LABELS])
+    return TextColumn(name, labels, len(counts) - len(labels)) if len(counts) > 1 else None
