@@ -48,3 +48,14 @@ _PRIORITY = Terms(
 
 def terms(analysis: Analysis) -> Terms:
     return _PRIORITY if analysis.waiting_list else _OFFER
+
+
+def outcome_name(analysis: Analysis) -> str:
+    """The outcome, as the object of a sentence."""
+    options = analysis.options
+    simulated = "simulated " if options.simulated else ""
+    if options.events is None or options.within is None:
+        return simulated + options.outcome
+    made = "risk of " if options.measure_kind in ("any", "time") else ""
+    name = "an event" if options.outcome in ("any event", "first event") else options.outcome
+    return f"the {simulated}{made}{name} within {options.within.describe()}"

@@ -1,4 +1,4 @@
-"""An analysis in sentences, tables and a chart."""
+"""An analysis in sentences and tables."""
 
 from needlot import words
 from needlot.analysis.inference import Estimate
@@ -6,77 +6,54 @@ from needlot.analysis.priority import WaitingList
 from needlot.analysis.result import Analysis
 from needlot.analysis.targets import AtMargin
 from needlot.periods import Length
-from needlot.report import charts
-from needlot.report.analysis_terms import terms
+from needlot.report import analysis_finding as finding
+from needlot.report import analysis_outcomes as outcomes
+from needlot.report.analysis_charts import estimates_chart as estimates_chart
+from needlot.report.analysis_figures import Figures, excludes_zero, interval_name
+from needlot.report.analysis_terms import outcome_name, terms
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 Parts = list[str | Grid]
+UNEVEN_BELOW = 0.01  # the joint test's p-value at which the arms are called unlike
 
 
 def analysis_summary(analysis: Analysis) -> Summary:
     say = AnalysisText(analysis)
-    parts = [*say.finding(), *say.estimates(), *say.groups(), *say.people(), *say.soundness()]
-    return Summary(parts, analysis.warnings)
-
-
-def estimates_chart(analysis: Analysis) -> charts.Spec:
-    return AnalysisText(analysis).chart()
+    sections = (
+        say.finding(),
+        say.estimates(),
+        outcomes.time_to_event(analysis),
+        say.groups(),
+        outcomes.further(analysis),
+        outcomes.events(analysis),
+        say.people(),
+        say.soundness(),
+    )
+    return Summary([part for section in sections for part in section], analysis.warnings)
 
 
 class AnalysisText:
     def __init__(self, analysis: Analysis) -> None:
         self.of, self.options = analysis, analysis.options
-        self.outcome = ("simulated " if self.options.simulated else "") + self.options.outcome
-        self.term = terms(analysis)
+        self.outcome, self.interval = outcome_name(analysis), interval_name(analysis)
+        self.term, self.show = terms(analysis), Figures.of(analysis)
         self.arms = [words.sentence(name) for name in self.term.arms]
-        self.interval = f"{words.share(self.options.level)} interval"
-        self.unit = " points" if analysis.is_binary else ""
-        self.scale = 100 if analysis.is_binary else 1
         self.where = " at the margin" if analysis.margin else ""
-        self.digits = len(words.number(self.scale * analysis.effect.std_error, 2).partition(".")[2])
-
-    def amount(self, value: float, sign: str = "+") -> str:
-        return f"{self.scale * value:{sign},.{self.digits}f}"
-
-    def level(self, value: float) -> str:
-        return self.amount(value, "") + ("%" if self.of.is_binary else "")
-
-    def between(self, low: float, high: float) -> str:
-        return f"{self.amount(low)} to {self.amount(high)}"
-
-    def row(self, name: str, estimate: Estimate | None) -> list[str]:
-        if estimate is None:
-            return [name, "too few", "-", "-"]
-        return [
-            name,
-            self.amount(estimate.estimate),
-            self.between(estimate.ci_low, estimate.ci_high),
-            words.p_value(estimate.p_value),
-        ]
 
     def finding(self) -> Parts:
-        of, effect = self.of, self.of.effect
-        way = "raised" if effect.estimate > 0 else "lowered"
-        verdict = (
-            "Chance alone could explain that."
-            if effect.ci_low <= 0 <= effect.ci_high
-            else "That is unlikely to be chance."
-        )
-        subject = f"At the margin, {self.term.cause}" if of.margin else words.sentence(self.term.cause)
-        text = (
-            f"{subject} {way} {self.outcome} by an estimated {self.amount(abs(effect.estimate), '')}{self.unit}, from "
-            f"{self.level(of.without_offer.estimate)} to {self.level(of.with_offer.estimate)} ({self.interval} for the "
-            f"change: {self.between(effect.ci_low, effect.ci_high)}). {verdict}"
-        )
-        covers = self.at_margin(of.margin) if of.margin else self.covered()
+        of = self.of
+        covers = [self.at_margin(of.margin) if of.margin else self.covered()]
         if certain := of.outside.always_offered + of.outside.never_offered:
-            covers += f" It says nothing of the {certain:,} whose chance was 0 or 1."
-        service = self.service(of.waiting_list) if of.waiting_list else []
-        return [*[PRACTICE] * of.practice, text, covers, *service]
-
-    def ends(self, low: float | None, high: float | None) -> str:
-        return "no limits" if low is None or high is None else self.between(low, high)
+            covers.append(f"It says nothing of the {certain:,} whose chance was 0 or 1.")
+        return [
+            *[PRACTICE] * of.practice,
+            finding.headline(of),
+            *finding.early_look(of),
+            *finding.departures(of),
+            " ".join([*covers, *outcomes.capping(of), *finding.registered(of)]),
+            *(self.service(of.waiting_list) if of.waiting_list else []),
+        ]
 
     def service(self, queue: WaitingList) -> Parts:
         assumed, effect, length = queue.assumptions, queue.service_effect, Length.parse(queue.within or "")
@@ -99,17 +76,21 @@ class AnalysisText:
         ]
         if effect.estimate is not None:
             parts.append(
-                f"For those whom priority moved, the effect of {whole} is {self.amount(effect.estimate)}{self.unit} "
-                f"({self.interval}: {self.ends(effect.ci_low, effect.ci_high)}). {assumed['service_effect']}"
+                f"For those whom priority moved, the effect of {whole} is "
+                f"{self.show.amount(effect.estimate)}{self.show.unit} "
+                f"({self.interval}: {self.show.between(effect.ci_low, effect.ci_high)}). "
+                f"{assumed['service_effect']}"
             )
         return [*parts, assumed["intervals"]]
 
     def covered(self) -> str:
         whom = f", among {self.of.focus}," if self.of.focus else ""
-        return (
-            f"This covers the {words.people(self.of.people)}{whom} whose {self.term.given} was left to chance "
-            "and whose outcome is known."
-        )
+        return f"This covers the {words.people(self.of.in_study)}{whom} {self.left_to_chance()}."
+
+    def left_to_chance(self) -> str:
+        of = self.of
+        known = f" ({of.people:,} of them with a known outcome)" if of.people < of.in_study else ""
+        return f"whose {self.term.given} was left to chance{known}"
 
     def at_margin(self, margin: AtMargin) -> str:
         low, high = (
@@ -120,8 +101,8 @@ class AnalysisText:
         return (
             'This answers "would more places help?": it is the effect on the people whom a few more '
             f"{self.term.more} would reach, if everyone's odds were raised alike. It rests on the "
-            f"{words.people(self.of.people)} whose {self.term.given} was left to chance and whose outcome is "
-            "known, and counts most those whose chance was nearest to even. The "
+            f"{words.people(self.of.in_study)} {self.left_to_chance()}, "
+            "and counts most those whose chance was nearest to even. The "
             f"{words.people(margin.people)} whose {measure} is {span} carry "
             f"{words.percent(margin.share, 0)} of the weight. The effect for everyone may differ."
         )
@@ -147,13 +128,23 @@ class AnalysisText:
     def estimates(self) -> Parts:
         of = self.of
         rows = [
-            [name, self.level(mean.estimate), f"{self.level(mean.ci_low)} to {self.level(mean.ci_high)}", ""]
+            [
+                name,
+                self.show.level(mean.estimate),
+                f"{self.show.level(mean.ci_low)} to {self.show.level(mean.ci_high)}",
+                "",
+            ]
             for name, mean in (
                 (f"Mean {self.term.means[0]}", of.without_offer),
                 (f"Mean {self.term.means[1]}", of.with_offer),
             )
         ]
-        rows.append(self.row(f"Effect of {self.term.cause}{self.where} (AIPW)", of.effect))
+        method = "Kaplan-Meier" if of.time else "AIPW"
+        rows.append(self.show.row(f"Effect of {self.term.cause}{self.where} ({method})", of.effect))
+        if look := of.early_look:
+            rows.append(["Wider, for an early look", "", self.show.between(look.ci_low, look.ci_high), ""])
+        if of.complete_cases:
+            rows.append(self.show.row("Complete cases alone", of.complete_cases))
         if ratio := of.ratio:
             rows.append(
                 [
@@ -163,41 +154,65 @@ class AnalysisText:
                     "",
                 ]
             )
-        rows.append(self.row("Check: by inverse weighting", of.inverse_weighted))
+        rows.append(self.show.row("Check: by inverse weighting", of.inverse_weighted))
         label, other, meaning = self.other_question()
-        rows.append(self.row(label, other))
-        unit = ", changes in points" if of.is_binary else ""
-        clusters = f" Intervals allow for {of.clusters:,} clusters." if of.clusters else ""
-        parts: Parts = [
-            Grid(
-                f"Estimates for {self.outcome}{self.where}{unit}",
-                ["", "Estimate", self.interval, "p-value"],
-                rows,
-            ),
-            f"Adjusted for {words.joined(of.adjusted_for)}.{clusters} {meaning}",
-            f"Caution: the raw difference in means is {self.amount(of.raw_difference)}{self.unit}. Where "
-            "chances differ, it compares needier people with less needy ones, and is not the effect.",
+        rows.append(self.show.row(label, other))
+        unit = ", changes in points" if self.show.is_share else ""
+        title = f"Estimates for {self.outcome}{self.where}{unit}"
+        return [
+            Grid(title, ["", "Estimate", self.interval, "p-value"], rows),
+            f"{self.adjustments()} {meaning}",
+            *self.raw_difference(),
+            *self.take_up(),
         ]
-        if took := of.take_up:
-            text = (
-                f"Take-up{self.where} was {words.percent(took.with_offer)} with an offer and "
-                f"{words.percent(took.without_offer)} without."
+
+    def adjustments(self) -> str:
+        of, options = self.of, self.options
+        source = options.strata or "the ledger's batches"
+        strata = [f"{of.strata:,} strata ({source})"] if of.strata else []
+        said = [f"Adjusted for {words.joined(names)}."] if (names := [*of.adjusted_for, *strata]) else []
+        if options.weight:
+            said.append(
+                f"Each person counts by their survey weight ({options.weight}), so the estimates are for the "
+                "population that they stand for. Counts of people are not weighted."
             )
-            if took.estimate is not None:
-                ends = self.ends(took.ci_low, took.ci_high)
-                text += (
-                    " For those whom the offer moved to take part, the effect is "
-                    f"{self.amount(took.estimate)}{self.unit} ({self.interval}: {ends}), if an offer matters "
-                    "only through taking part."
-                )
-            parts.append(text)
-        return parts
+        if of.clusters:
+            said.append(f"Intervals allow for {of.clusters:,} clusters.")
+        return " ".join(said)
+
+    def raw_difference(self) -> Parts:
+        if self.of.raw_difference is None:
+            return []
+        return [
+            f"Caution: the raw difference in means is {self.show.amount(self.of.raw_difference)}{self.show.unit}. Where "
+            "chances differ, it compares needier people with less needy ones, and is not the effect."
+        ]
+
+    def take_up(self) -> Parts:
+        if not (took := self.of.take_up):
+            return []
+        text = (
+            f"Take-up{self.where} was {words.percent(took.with_offer)} with an offer and "
+            f"{words.percent(took.without_offer)} without."
+        )
+        if took.missing:
+            text += (
+                f" It is unknown for {words.people(took.missing)}, so it comes from the rest of their arm."
+            )
+        if took.estimate is not None:
+            text += (
+                " For those whom the offer moved to take part, the effect is "
+                f"{self.show.amount(took.estimate)}{self.show.unit} ({self.interval}: "
+                f"{self.show.between(took.ci_low, took.ci_high)}), if an offer matters "
+                "only through taking part."
+            )
+        return [text]
 
     def groups(self) -> Parts:
         parts: Parts = []
         for name, split in self.of.groups.items():
             rows = [
-                [*self.row(label, effect), words.count(split.people[label])]
+                [*self.show.row(label, effect), words.count(split.people[label])]
                 for label, effect in split.effects.items()
             ]
             parts.append(
@@ -207,7 +222,9 @@ class AnalysisText:
                     rows,
                 )
             )
-            if split.p_value is not None:
+            if split.p_value is not None and self.of.early_look:
+                parts.append("An early look does not settle whether these effects differ.")
+            elif split.p_value is not None:
                 verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
                 parts.append(f"These effects {verdict} (p-value {words.p_value(split.p_value)}).")
         return parts
@@ -218,25 +235,32 @@ class AnalysisText:
             [
                 name,
                 *map(words.count, (arm.people, arm.matched, arm.missing)),
-                words.percent(arm.missing / arm.people),
+                words.percent(arm.weighted_missing_share),
+                words.count(arm.effective_people),
             ]
-            + [words.percent(arm.weighted_missing_share), words.count(arm.effective_people)]
             for name, arm in zip(self.arms, of.arms.values(), strict=True)
         ]
-        header = ["", "People", "With a record", "No outcome", "Attrition", "Weighted", "Effective people"]
-        text = (
-            f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study, and "
-            f"{words.percent(of.match_rate)} of those have a record."
-        )
+        header = ["", "People", "With a record", "No outcome", "Missing, weighted", "Effective people"]
+        text = f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study"
+        text += "." if of.events else f", and {words.percent(of.match_rate)} of those have a record."
         if self.options.absent_is_zero:
             text += " As declared, no record counts as no event."
-        if bounds := of.bounds:
-            text += (
-                f" Whatever the missing outcomes are, the effect{self.where} is within "
-                f"{self.between(bounds.low, bounds.high)}{self.unit} "
-                f"({self.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
-            )
-        return [text, Grid("Attrition by arm", header, rows)]
+        return [" ".join([text, *self.attrition(), *self.bounds()]), Grid("Attrition by arm", header, rows)]
+
+    def attrition(self) -> list[str]:
+        if not (gap := self.of.attrition):
+            return []
+        verdict = "differ" if excludes_zero(gap.ci_low, gap.ci_high) else "do not clearly differ"
+        return [f"The arms {verdict} in how many outcomes are missing: {attrition_gap(self.of, gap)}."]
+
+    def bounds(self) -> list[str]:
+        if not (bounds := self.of.bounds):
+            return []
+        return [
+            f"Whatever the missing outcomes are, the effect{self.where} is within "
+            f"{self.show.between(bounds.low, bounds.high)}{self.show.unit} "
+            f"({self.show.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
+        ]
 
     def soundness(self) -> Parts:
         check = self.of.offer_check
@@ -247,50 +271,23 @@ class AnalysisText:
         return [
             f"{check.offers:,} {self.term.count}, where the chances lead one to expect {check.expected:,.0f} (test of "
             f"fit: p-value {words.p_value(check.p_value)}).",
+            *self.balance(),
             Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows),
         ]
 
-    def chart(self) -> charts.Spec:
-        of = self.of
-        named = [
-            ("Effect at the margin" if of.margin else f"Effect of {self.term.cause}", of.effect),
-            ("Check: inverse weighting", of.inverse_weighted),
+    def balance(self) -> Parts:
+        if (p_value := self.of.balance_p_value) is None:
+            return []
+        verdict = "more than" if p_value < UNEVEN_BELOW else "no more than"
+        return [
+            f"Before the draw, the arms differed by {verdict} a fair lottery would explain (one joint test: p-value "
+            f"{words.p_value(p_value)}). Judge by that test, since single gaps can be large by chance."
         ]
-        named += [
-            (f"{words.sentence(name)}: {label}", effect)
-            for name, split in of.groups.items()
-            for label, effect in split.effects.items()
-            if effect
-        ]
-        rows = [
-            {
-                "name": name,
-                "value": self.scale * e.estimate,
-                "low": self.scale * e.ci_low,
-                "high": self.scale * e.ci_high,
-            }
-            for name, e in named
-        ]
-        x = charts.axis(
-            "low", f"Change in {self.outcome}" + (", in points" if of.is_binary else ""), zero=True
-        )
-        y = {"field": "name", "type": "nominal", "sort": None, "title": None, "axis": {"labelLimit": 190}}
-        layers = [
-            charts.layer([{"low": 0}], {"type": "rule", "color": "#777777"}, x=x),
-            charts.layer(
-                rows,
-                {"type": "rule", "strokeWidth": 2.2, "color": charts.COLOURS[0]},
-                x=x,
-                x2={"field": "high"},
-                y=y,
-            ),
-            charts.layer(
-                rows,
-                {"type": "circle", "size": 90, "opacity": 1, "color": "#222222"},
-                x=x | {"field": "value"},
-                y=y,
-            ),
-        ]
-        return charts.chart(
-            f"Estimates{self.where} with {self.interval}s", layers, height=20 + 30 * len(rows)
-        )
+
+
+def attrition_gap(analysis: Analysis, gap: Estimate) -> str:
+    without, offered = terms(analysis).among
+    return (
+        f"weighted by the chances, the share missing among those {offered} less that among those {without} is "
+        + Figures(True, gap.std_error).with_interval(gap, interval_name(analysis))
+    )

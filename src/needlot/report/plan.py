@@ -1,5 +1,7 @@
 """The analysis plan, fit to register before the first draw."""
 
+from statistics import NormalDist
+
 from needlot import __version__, words
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Version
@@ -15,6 +17,20 @@ _AT_MARGIN = (
     "average effect weighted by p(1-p), where p is each person's recorded chance (the overlap-weighted effect)."
 )
 _FIRST_CHANCE = "Someone whose inputs are corrected keeps their first chance and first draw in the analysis."
+_MODEL = (
+    "the outcome model is a ridge regression on the score, cross-fitted in five folds, and averaged over several "
+    "splits in a small trial."
+)
+_TIME = (
+    "For the time to an event, the risk by the horizon comes from Kaplan-Meier curves, weighted by the chances and "
+    "fitted within bands of need. Any further outcomes have Holm's adjusted p-values."
+)
+_MISSING = (
+    "People whose outcome is known are weighted by one over their chance of that, modelled in each arm from the "
+    "score and any covariates. This assumes that the missing fared like similar people in their own arm. Beside it "
+    "stand the complete cases, the chance-weighted gap in attrition and, for an outcome with known limits, "
+    "worst-case bounds."
+)
 _ORDERS = {
     "ticket": "Each free place goes to the lowest ticket waiting, and waiting earns nothing.",
     "date": "Tickets below 1 form the first tier and the rest the second. Each free place goes to the earliest "
@@ -42,10 +58,11 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         "and leaves earlier chances as they were.",
         "Sample size": _sample_size(version),
         "Estimator": "Augmented inverse probability weighting with the recorded chances, never re-estimated or "
-        f"clipped; the outcome model is a ridge regression on the score, cross-fitted in five folds.{weighted} "
-        f"Households are clusters. The interval is at {words.share(1 - plan.alpha)}, with a small-sample "
-        "correction. Missing outcomes are reported by arm, with worst-case bounds. "
+        f"clipped; {_MODEL}{weighted} Households are clusters, and people who join one after its draw are "
+        f"counted and left out. {_interval(plan)} {_TIME} "
         f"Secondary: {for_everyone}the effect on those whom the offer moved, and by band of need.",
+        "Missing outcomes": _MISSING,
+        "Early looks": _early_looks(plan),
     }
     if version.order:
         sections |= _of_a_list(version, version.order, sections)
@@ -68,6 +85,25 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
     return "\n\n".join(lines) + "\n"
 
 
+def _interval(plan: Plan) -> str:
+    return (
+        f"The interval is at {words.share(1 - plan.alpha)}. It holds every effect that a test would not reject, "
+        "allowing for small samples and for skew, so it need not be symmetric."
+    )
+
+
+def _early_looks(plan: Plan) -> str:
+    final = "The usual interval is for the one final analysis."
+    if not plan.sample_size and not (plan.arrivals and plan.years):
+        return f"{final} No sample was planned, so no earlier look can justify stopping."
+    critical = NormalDist().inv_cdf(1 - plan.alpha / 20)
+    return (
+        f"{final} Before then, with a share t of the planned sample complete, the verdict rests on a wider interval, "
+        f"whose critical value is {critical:.3f} / sqrt(t). It holds however often anyone looks, and only it can "
+        "justify stopping early."
+    )
+
+
 def _outcome(version: Version) -> str:
     outcome = f"The primary outcome is: {version.outcome.rstrip('.')}." if version.outcome else None
     within = (
@@ -80,7 +116,7 @@ def _outcome(version: Version) -> str:
 
 def _of_a_list(version: Version, order: str, usual: dict[str, str]) -> dict[str, str]:
     """The sections that a waiting list changes or adds."""
-    rules, level = version.policy.rules, words.share(1 - version.policy.plan.alpha)
+    rules, plan = version.policy.rules, version.policy.plan
     group = "each year's arrivals" if version.line == "yearly" else "the whole list"
     line = (
         "A person is ahead of the line if they are in the first tier, so their chance q of that is their recorded "
@@ -101,10 +137,10 @@ def _of_a_list(version: Version, order: str, usual: dict[str, str]) -> dict[str,
         "Design": f"{usual['Design']} It is run as a waiting list. A random number U and a chance p give the ticket "
         f"U(1-p) / ((1-U)p), which is fixed on arrival. {_ORDERS[order]} A place that is freed is offered again.",
         "Estimator": "Augmented inverse probability weighting, with being ahead of the line as the offer and q as its "
-        "chance; the outcome model is a ridge regression on the score, cross-fitted in five folds. Service is the "
+        f"chance; {_MODEL} Service is the "
         "share of the follow-up period spent in service (in a one-off pool with no such period, yes or no). The effect "
         "of service is the effect of priority on the outcome divided by its effect on service, with Anderson and "
-        f"Rubin's interval. Households are clusters, and intervals are at {level}. Having ever had an offer is not "
+        f"Rubin's interval. Households are clusters. {_interval(plan)} {_TIME} Having ever had an offer is not "
         "random, and is never used as the comparison.",
         "The line": f"{line} Chances of 0 and 1, and people who join a household after its draw, are left out.",
         "Assumptions": "Nobody learns a ticket or a position before an offer. Outcomes are collected alike for "
