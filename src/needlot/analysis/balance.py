@@ -43,7 +43,8 @@ def p_value(draws: Draws, columns: list[Floats], strata: Ints | None = None, see
         columns = [np.bincount(codes, column) / sizes for column in columns]
         draws, strata = draws.take(first), strata[first]
     p = draws.p
-    excess, variance = draws.offered - p, p * (1 - p)
+    excess: Floats = draws.offered - p
+    variance = p * (1 - p)
     share = variance / np.bincount(strata, variance)[strata]
     varied = [column for column in columns if np.ptp(column) > 1e-12 * np.abs(column).max()]
     if not varied:
