@@ -25,7 +25,7 @@ def design_warnings(design: Design) -> list[str]:
             Message(
                 "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
                 "will be refused. If the scale is wider, give {}.",
-                describe_span(scale, formulation.loaded.score_span or (scale.low, scale.high)),
+                describe_span(formulation.loaded.score_span or (scale.low, scale.high)),
                 scale.low,
                 scale.high,
                 opt.SCORE_RANGE,

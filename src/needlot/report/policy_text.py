@@ -1,5 +1,7 @@
 """A policy and its rules, in words."""
 
+import math
+
 from needlot import words
 from needlot.policy.outcome import Outcome
 from needlot.policy.policy import Policy
@@ -32,12 +34,17 @@ def describe_scale(scale: Scale) -> str | None:
 def describe_need(scale: Scale, span: tuple[float, float] | None = None) -> str:
     """Which end of the score is the neediest. `span` is a loaded cohort's `score_span`."""
     text = f"A {_neediest_end(scale)} score ({scale.column}) is taken to mean high need"
-    return f"{text}; the cohort's scores run {describe_span(scale, span)}." if span else f"{text}."
+    return f"{text}; the cohort's scores run {describe_span(span)}." if span else f"{text}."
 
 
-def describe_span(scale: Scale, span: tuple[float, float]) -> str:
-    digits = 3 if scale.kind == "probability" else 6
-    return f"from {span[0]:.{digits}g} to {span[1]:.{digits}g}"
+def describe_span(span: tuple[float, float]) -> str:
+    """Ends that are not whole are rounded outwards, so that they are nobody's own scores."""
+    step = 10.0 ** (math.floor(math.log10(max(map(abs, span)) or 1)) - 2)
+    low, high = (
+        end if float(end).is_integer() else step * outwards(round(end / step, 6))
+        for end, outwards in zip(span, (math.floor, math.ceil), strict=True)
+    )
+    return f"from {low:.10g} to {high:.10g}"
 
 
 def describe_risk(outcome: Outcome) -> str | None:
