@@ -31,11 +31,11 @@ def test_each_surface_spells_an_option_in_its_own_way(demo_problem, cli):
     with pytest.raises(nl.InfeasibleError) as raised:
         demo_problem.solve(max_sample=100)
     assert raised.value.options == ("max_sample", "effect")
-    assert "Raise max_sample=, or plan for a larger effect=." in str(raised.value)
+    assert "Raise max_sample=, or set effect= to" in str(raised.value)
     ran = cli("design", nl.demo_cohort(), "--score", "risk", "--budget", "30%", "--max-sample", 100)
-    assert "Raise --max-sample, or plan for a larger --effect." in ran.err
+    assert "Raise --max-sample, or set --effect to" in ran.err
     on_a_page = spelled(raised.value.message, as_label)
-    assert "Raise --max-sample (on the command line), or plan for a larger “Effect size”." in on_a_page
+    assert "Raise --max-sample (on the command line), or set “Effect size” to" in on_a_page
 
 
 def test_a_warning_is_spelt_as_flags_in_the_shell_its_json_and_its_report(cli, tmp_path):

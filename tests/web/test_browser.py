@@ -106,7 +106,7 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
         enter(MARKUP.upper(), "0.01")
         title_is("Is this the same person?")
         keys("Tab", "Enter")
-        expect(page.locator(".warning")).to_contain_text("first recorded on")
+        expect(page.locator(".warning").first).to_contain_text("first recorded on")
         assert page.inner_text("dl") == first
 
         page.click("text=Sign out")

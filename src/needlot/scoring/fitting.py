@@ -35,7 +35,7 @@ def score(
     use: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     group: str | None = None,
-    model: str | Estimator | None = None,
+    model: str | Estimator | None = opt.MODEL.default,
     arrived: str | None = None,
     holdout: float | str | None = None,
     seed: int = opt.SEED.default,
