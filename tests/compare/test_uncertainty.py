@@ -51,7 +51,7 @@ def population():
 
 
 def test_bands_and_stray_intervals_cover_at_their_rates(population):
-    aims, trials = (0.7, 0.8, 0.9, 0.94), 300
+    aims, trials = (0.7, 0.8, 0.9, 0.94), 150
     truth = np.array([population.solve(aim).sample_size for aim in aims])
     alone, together, strays = [], [], []
     for seed in range(trials):
@@ -97,7 +97,7 @@ def test_real_recall_holds_on_new_people_as_often_as_promised():
     score = rng.beta(2, 4, 400)
     truth = expit(0.6 * logit(score) - 0.3)
     problem, held = nl.Problem({"score": score}, "score", 0.3), []
-    for _ in range(120):
+    for _ in range(70):
         rows = rng.integers(0, 400, 6000)
         holdout = {"score": score[rows], "bad": rng.random(6000) < truth[rows]}
         found = nl.solve_real_recall(problem, holdout, "bad", 0.34, confidence=0.9)

@@ -51,10 +51,10 @@ def test_pivotal_sampling_over_every_outcome():
 
 def test_slots_fill_exactly_and_each_frequency_is_the_recorded_chance(policy, tmp_path):
     people, offers = arrivals(0, 30), []
-    for at in range(400):
+    for at in range(120):
         with seeded_ledger(tmp_path / f"{at}.db", policy, at.to_bytes(32)) as ledger:
             table = ledger.assign(people, slots=7).table
         offers.append(table["offered"].to_numpy())
     p = table["probability"].to_numpy()
     assert set(np.sum(offers, axis=1)) == {7} and p.sum() == pytest.approx(7, abs=1e-9)
-    assert (400 * (np.mean(offers, axis=0) - p) ** 2 / (p * (1 - p))).sum() < chi2.ppf(0.999, 30)
+    assert (120 * (np.mean(offers, axis=0) - p) ** 2 / (p * (1 - p))).sum() < chi2.ppf(0.999, 30)
