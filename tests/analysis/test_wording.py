@@ -131,3 +131,13 @@ def test_events_are_counted_and_both_curves_are_named():
     assert f"Offered: {100 * timed.with_offer.estimate:.1f}%" in chart
     page = nl.effect_report(timed)
     assert "Days free of it" in page and not any(f"person{at}" in page for at in range(10))
+
+
+def test_late_members_capping_and_strata_are_stated():
+    people = trial().with_columns(site=pl.int_range(SIZE) % 7, stands_for=1 + pl.col("luck"))
+    found = nl.analyze(people, "nights", cap="99%", strata="site", weight="stands_for")
+    assert f"changed it for {found.capped.people} people" in said(found)
+    assert "7 strata (site)" in said(found) and "survey weight (stands_for)" in said(found)
+    late = replace(found, late_members=12)
+    assert "may have brought them: 12." in warned(late)
+    assert "12 joined a household after its draw" in nl.effect_report(late)

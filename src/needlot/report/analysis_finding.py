@@ -13,7 +13,7 @@ UNFIT_BELOW = 0.001  # the p-value at which the draws are taken not to fit their
 def headline(analysis: Analysis) -> str:
     look = analysis.early_look
     said = [
-        look and f"This is an early look, with {_reached(look)} of the planned sample.",
+        f"This is an early look, with {_reached(look)} of the planned sample." if look else None,
         _verdict(analysis),
         _estimate(analysis),
         _complete_cases(analysis),
@@ -74,11 +74,14 @@ def _estimate(analysis: Analysis) -> str:
 def _complete_cases(analysis: Analysis) -> str | None:
     if not (cases := analysis.complete_cases):
         return None
-    interval = ("usual " if analysis.early_look else "") + interval_name(analysis)
-    return (
-        "That allows for missing outcomes. Among the complete cases alone, the change is "
-        f"{Figures.of(analysis).with_interval(cases, interval)}."
+    show = Figures.of(analysis)
+    # At an early look, no interval but the wider one stands in the headline.
+    change = (
+        show.amount(cases.estimate) + show.unit
+        if analysis.early_look
+        else show.with_interval(cases, interval_name(analysis))
     )
+    return f"That allows for missing outcomes. Among the complete cases alone, the change is {change}."
 
 
 def early_look(analysis: Analysis) -> list[str]:

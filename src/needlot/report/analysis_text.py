@@ -184,8 +184,8 @@ class AnalysisText:
         if self.of.raw_difference is None:
             return []
         return [
-            f"Caution: the raw difference in means is {self.show.amount(self.of.raw_difference)}{self.show.unit}. Where "
-            "chances differ, it compares needier people with less needy ones, and is not the effect."
+            f"Caution: the raw difference in means is {self.show.amount(self.of.raw_difference)}{self.show.unit}. "
+            "Where chances differ, it compares needier people with less needy ones, and is not the effect."
         ]
 
     def take_up(self) -> Parts:
