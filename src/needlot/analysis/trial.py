@@ -91,7 +91,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         raise NeedlotError(
             f"Nobody in {table.source} had a chance between 0 and 1, so nobody is in the study."
         )
-    events, made = None, {}
+    events, made = None, dict[str, Floats]()
     if ids is not None and dated is not None:
         options = replace(options, within=followed.within) if followed else options
         events, made = from_events(table, ids, dated, options)
