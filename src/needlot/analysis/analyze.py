@@ -38,6 +38,9 @@ if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
     from needlot.policy.scale import Scale
 
+# Shares of people and of draws differ a little, with households and chances of 0 or 1.
+_NEARLY_ALL = 0.95
+
 
 @known_keywords
 def analyze(
@@ -82,7 +85,8 @@ def analyze(
         trial: A `Ledger` or its location, or a table with a row for each person.
         outcome: The column of the outcome: yes/no, or a number. If not given, the one that a ledger registered.
             With `events` it is not needed, and is only a name for what they measure.
-        also: Columns of further outcomes. Their p-values are adjusted among themselves, by Holm's method.
+        also: Columns of further outcomes; with `events`, also "any", "count" or "sum:COLUMN".
+            Their p-values are adjusted among themselves, by Holm's method.
         offered: The column that says whether each person was offered a place.
         probability: The column of recorded chances, or one chance for everyone.
         covariates: Columns known before the draw. They add precision.
@@ -103,7 +107,7 @@ def analyze(
             the first, which also uses the people whose follow-up is not over.
         strata: The column of sites, schools or batches within which the lottery was run.
         weight: The column of survey weights: how many people each row stands for.
-        cap: Lower the largest amounts to this percentile, such as "99.5%".
+        cap: Lower the largest amounts to this percentile, such as "99.5%", or to this amount, if above 1.
         cluster: The column of households or other clusters.
         by: Columns of groups, in each of which the effect is also given.
         missing_group: The label for people with no group, such as "Unknown".
@@ -171,15 +175,15 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
     lead = draws.p if trial.score is None else trial.score
     predictors = Predictors(lead, trial.matrix, make_folds(draws, np.random.default_rng(options.seed)))
     time, bounds = None, None
-    if trial.times is None:
+    if (times := trial.times) is None:
         fit = fit_outcome(trial, predictors, trial.outcome, options.outcome)
         headline, by_group = of_fit(trial, predictors, fit), partial(estimands.breakdown, fit, level=level)
         bounds = checks.worst_case(trial, predictors, options.outcome_range, level)
     else:
         # Everyone counts for as long as they were followed, so to the checks nobody's outcome is missing.
-        trial = replace(trial, outcome=trial.times.happened.astype(float))
+        trial = replace(trial, outcome=times.happened.astype(float))
         refuse_no_comparison(trial, draws, trial.outcome, options.outcome)
-        timed, fit = Timed(draws, trial.times, lead, level), Fit.by_weighting(draws, trial.outcome)
+        timed, fit = Timed(draws, times, lead, level), Fit.by_weighting(draws, trial.outcome)
         time = timed.curves()
         headline, by_group = timed.headline(time, options.estimand), partial(timed.breakdown)
     known, effect = ~np.isnan(trial.outcome), headline.effect
@@ -190,6 +194,7 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
     also, thin_also = further_outcomes(trial, predictors)
     margin = _at_margin(trial, lead, ledger.scale if ledger else None)
     notes = [*ledger.notes, *ledger.departures, *trial.notes] if ledger else trial.notes
+    enrolment = ledger.enrolment if ledger else None
     analysis = Analysis(
         people=int(known.sum()),
         effect=effect.estimate(level),
@@ -222,7 +227,7 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
         margin=margin,
         waiting_list=WaitingList.of(trial.followed, took) if trial.followed and took else None,
         also=also,
-        early_look=_early_look(trial, effect, ledger.enrolment if ledger else None),
+        early_look=_early_look(trial, effect, enrolment),
         complete_cases=headline.complete_cases,
         attrition=attrition(draws, known, level),
         balance_p_value=joint_test(trial),
@@ -240,11 +245,20 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
         registered_within=ledger.within if ledger else None,
     )
     cautions = report.analysis_warnings(analysis, effect.freedom, headline.average.freedom)
-    analysis.warnings.extend([*notes, *cautions, *_further_cautions(trial, thin_also)])
+    analysis.warnings.extend([*notes, *cautions, *_further_cautions(trial, enrolment, thin_also)])
     return analysis
 
 
-def _further_cautions(trial: Trial, thin: list[str]) -> Iterator[str]:
+def _further_cautions(trial: Trial, enrolment: Enrolment | None, thin: list[str]) -> Iterator[str]:
+    if trial.events and not trial.options.outcome_is_made:
+        yield f"The outcome is made from the events. {quoted(trial.options.outcome)} is only its name, and no column."
+    if enrolment and not enrolment.dated and enrolment.due is not None:
+        known = float(np.mean(~np.isnan(trial.outcome)))
+        if enrolment.due < _NEARLY_ALL * known * enrolment.draws:
+            yield (
+                f"The registered horizon has passed for only {enrolment.due:,} of the {enrolment.draws:,} draws, but "
+                "more than that have an outcome. Leave it empty for people whose horizon is still open."
+            )
     for name in thin:
         yield f"The interval for {quoted(name)} rests on a few events or large values, and may miss too often."
     if trial.times is not None and (trial.options.covariates or trial.strata or trial.options.model):
@@ -257,6 +271,12 @@ def _further_cautions(trial: Trial, thin: list[str]) -> Iterator[str]:
 def _early_look(trial: Trial, effect: Contrast, enrolment: Enrolment | None) -> EarlyLook | None:
     if enrolment is None:
         return None
+    if trial.events and trial.options.arrived:
+        # The ledger's own days of arrival no longer say whose window has closed.
+        closed = len(trial.draws) - (trial.events.still_open if trial.times else 0)
+        enrolment = replace(
+            enrolment, due=round(enrolment.draws * closed / (closed + trial.events.still_open))
+        )
     share = enrolment.share(float(np.mean(~np.isnan(trial.outcome))))
     return None if share is None else EarlyLook.of(effect, share, trial.options.level)
 

@@ -8,7 +8,7 @@ from typing import Any
 from needlot.analysis.targets import Estimand
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import Message, Option
 from needlot.options import analysis as opt
 from needlot.options.arguments import check_fields, set_checked
 from needlot.options.kinds import Share
@@ -55,10 +55,9 @@ class AnalysisOptions:
         if self.events is None:
             self._check_without_events()
         else:
+            self._refuse_two_primaries()
             set_checked(self, measure=self.measure or "any")
-            set_checked(
-                self, outcome=self.outcome or _MEASURED.get(self.measure_kind, f"total {self.summed}")
-            )
+            set_checked(self, outcome=self.outcome or self._made_name)
             self._check_with_events()
         named = [fold(name) for name in (self.outcome, *self.also)]
         for name in self.also:
@@ -90,8 +89,29 @@ class AnalysisOptions:
                 )
             )
 
+    def _refuse_two_primaries(self) -> None:
+        if self.outcomes is not None and self.outcome and not self.outcome_is_made:
+            raise NeedlotError(
+                Message(
+                    "Both {} and {} give the primary outcome. Leave one out, or name {} in {}.",
+                    opt.EVENTS,
+                    opt.OUTCOME,
+                    quoted(self.outcome),
+                    opt.ALSO,
+                )
+            )
+
+    @property
+    def outcome_is_made(self) -> bool:
+        """Whether `outcome` is needlot's own name for what is made of the events."""
+        return self.outcome == self._made_name
+
+    @property
+    def _made_name(self) -> str:
+        return _MEASURED.get(self.measure_kind, f"total {self.summed}")
+
     def _check_with_events(self) -> None:
-        needed = {
+        needed: dict[Option[Any], str] = {
             opt.ID: "the column of ids, which the trial and the events share",
             opt.DATE: "the column of the events' dates",
             opt.THROUGH: "the last day that the table covers, since a guess would turn unseen events into none",

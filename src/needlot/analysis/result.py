@@ -125,8 +125,10 @@ class Analysis(Shown):
     @property
     def arrivals(self) -> int:
         """How many people arrived, in the study or outside it."""
-        left_out = self.waiting_list.left_out if self.waiting_list else 0
-        return self.in_study + sum(vars(self.outside).values()) + left_out
+        on_list = self.waiting_list.left_out - self.late_members if self.waiting_list else 0
+        # A window that is open by a list's own record is open by the events' too.
+        still_open = max(on_list, self.events.still_open if self.events and not self.time else 0)
+        return self.in_study + sum(vars(self.outside).values()) + self.late_members + still_open
 
     @property
     def match_rate(self) -> float:

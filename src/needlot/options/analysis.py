@@ -16,6 +16,7 @@ from needlot.options.kinds import (
     Period,
     Range,
     Share,
+    ShareOrAmount,
     Switch,
     Text,
 )
@@ -31,6 +32,14 @@ class _Measure(Kind[str]):
         if kind.strip().lower() == "sum" and column.strip():
             return f"sum:{column.strip()}"
         return Choice(("any", "count", "sum:COL", "time")).read(value)
+
+
+class _Cap(Share):
+    """A share, or an amount above 1. A number such as 99.5 is most likely a percentile without its sign."""
+
+    def read(self, value: Any) -> float:
+        number = ShareOrAmount().read(value)
+        return super().read(value) if number <= 1 or 90 < number < 100 else number
 
 
 OUTCOME = Option("outcome", Column(), "The outcome: yes/no, or a number. A ledger may have registered it.")
@@ -65,7 +74,11 @@ ARRIVED = Option("arrived", Column(), "The column of the days on which people ca
 MEASURE = Option("measure", _Measure(), "What to make of each person's events; else whether there was any.")
 STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")
 WEIGHT = Option("weight", Column(), "Survey weights: how many people each row stands for.")
-CAP = Option("cap", Share(), "Lower the largest amounts to this percentile, such as 99.5%.")
+CAP = Option(
+    "cap",
+    _Cap(metavar="SHARE|N"),
+    "Lower the largest amounts to this percentile, such as 99.5%, or this amount.",
+)
 CLUSTER = Option("cluster", Column(), "Households or other clusters.")
 BY = Option("by", Names(), "Give the effect in each of these groups.", ())
 FOCUS = Option(
