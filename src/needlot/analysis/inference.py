@@ -16,6 +16,8 @@ _PRIOR_FREEDOM = 50
 _LEAST_VARIANCE = 0.35
 # An arm this skewed has too few events for its lean to be set against the other's.
 _TOO_SKEWED = 0.7
+# Slighter skew hardly changes how often a two-sided interval misses, so an effect's lean fades, to spare power.
+_SLIGHT_SKEW = 0.35
 
 
 def is_binary(outcome: Floats) -> bool:
@@ -145,15 +147,21 @@ class Contrast:
 
 def _leans(arms: list[tuple[float, ArmNoise]], expected: float) -> tuple[float, float]:
     """Each arm, with its multiplier, leans in proportion to its share of the `expected` variance."""
-    below = above = 0.0
+    below = above = most = 0.0
     for on, arm in arms:
         if not arm.variance:
             continue
-        lean = on * arm.lean * (on**2 * arm.variance / expected)
-        offset = 1.0 if len(arms) == 1 else max(0.0, 1 - arm.lean**2 / arm.variance / _TOO_SKEWED**2)
+        lean, skew = (
+            on * arm.lean * (on**2 * arm.variance / expected),
+            abs(arm.lean) / math.sqrt(arm.variance),
+        )
+        if len(arms) == 1:
+            return -lean, lean
+        offset, most = max(0.0, 1 - (skew / _TOO_SKEWED) ** 2), max(most, skew)
         below += max(-lean, -lean * offset)
         above += max(lean, lean * offset)
-    return below, above
+    kept = min(1.0, most / _SLIGHT_SKEW)
+    return kept * below, kept * above
 
 
 def _freedom(draws: Draws, on_without: float, on_offered: float) -> float:
