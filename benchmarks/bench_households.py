@@ -5,7 +5,6 @@ python bench_households.py [--trials 1000] [--households 1500] [--ledgers 5]
 
 import argparse
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +48,6 @@ def through_a_ledger(policy, risk, rng):
         offered = ledger.assign(first, household="home").table["offered"].to_numpy() == 1
         joins, crisis = partners(risk, offered, rng)
         later = {"id": np.char.add(homes[joins], "b"), "risk": risk[joins], "home": homes[joins]}
-        time.sleep(1)  # a ledger keeps time to the second, and no real partner comes sooner
         ledger.assign(later, household="home")
         outcomes = {
             "id": [*first["id"], *later["id"]],

@@ -39,3 +39,10 @@ def test_an_answer_unpacks_as_it_did_before_it_had_a_standing(policy, tmp_path):
         (answer,) = ledger.assign({"id": "a", "risk": 0.5}).answers
     _, _, offered, _, _, _, _, _, _ = answer
     assert answer.standing == answer._asdict()["standing"] == ("offered" if offered else "not offered")
+
+
+def test_a_member_who_comes_a_moment_after_the_draw_is_late(policy, tmp_path):
+    with nl.Ledger.open(tmp_path / "a.db", policy) as ledger:
+        for ids in (["a", "b"], ["c"]):
+            ledger.assign({"id": ids, "risk": [0.5] * len(ids), "home": ["H"] * len(ids)}, household="home")
+        assert ledger.export().sort("id")["late_member"].to_list() == [0, 0, 1]

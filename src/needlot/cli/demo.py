@@ -13,7 +13,7 @@ def demo(given: Given) -> None:
     from needlot.analysis.practice import practice_trial
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem
-    from needlot.report.analysis_text import AnalysisText
+    from needlot.report.analysis_finding import headline
     from needlot.report.summary import Summary
     from needlot.tables import File
 
@@ -36,5 +36,5 @@ def demo(given: Given) -> None:
         f"The raw difference in means is {100 * analysis.raw_difference:+.1f} points: misleading, as the "
         "needier were served more."
     )
-    shown = Summary([about]).then(summary, Summary([trial, AnalysisText(analysis).finding()[-2], raw]))
+    shown = Summary([about]).then(summary, Summary([trial, headline(analysis), raw]))
     show(shown, {"people": problem.people} | figures | {"simulated_trial": analysis.to_dict()}, given[JSON])

@@ -249,6 +249,7 @@ class Drawing:
             | ({"ticket": held} if self.version.order else {})
             | ({"arrived": self.new.arrived[at]} if self.new.arrived else {})
             | ({"counted_from": self.new.counted_from[at]} if self.new.counted_from else {})
+            | ({"late": True} if self.new.households[at] in self.households.draws else {})
             | dict(self.marks),
             places=int(offered and decided_by is None),
             household_like=home and likeness(home),

@@ -144,8 +144,8 @@ class Record:
     def _late_members(self) -> pl.Series:
         """Those who were recorded in a later batch than their household's draw, or who arrived on a later day.
 
-        No entry names its batch. But a batch has one time, and is an unbroken run of entries: its draws, and then
-        its other members in order of id. Only a batch of the same second that carries on that order is not seen.
+        Older ledgers do not mark them. But a batch has one time, and is an unbroken run of entries: its draws, and
+        then its other members in order of id.
         """
         member, id = pl.col("basis") == "household", pl.col("id")
         starts = (
@@ -153,11 +153,13 @@ class Record:
             | (pl.col("number").diff() > 1)
             | (member.shift() & (~member | (id < id.shift())))
         )
-        rows = self.persons.select("number", "draw", "arrived", batch=starts.fill_null(True).cum_sum())
+        rows = self.persons.select(
+            "number", "draw", "arrived", "late", batch=starts.fill_null(True).cum_sum()
+        )
         leads = rows.select("arrived", "batch", draw="number")
         both = rows.join(leads, on="draw", how="left", suffix="_lead", maintain_order="left")
         late = [pl.col(name) > pl.col(f"{name}_lead") for name in ("arrived", "batch")]
-        return both.select(pl.any_horizontal(late)).to_series()
+        return both.select(pl.any_horizontal("late", *late)).to_series()
 
 
 def input_column(name: str) -> str:
@@ -232,6 +234,7 @@ def _frames(
     in_focus = list(map(_in_focus, entries["need"], inputs, in_force)) if has_focus else [1] * len(entries)
     columns += [
         pl.Series("in_focus", in_focus, pl.Int8),
+        pl.Series("late", ["late" in own for own in details], pl.Boolean),
         pl.Series("ticket", [own.get("ticket") for own in details], pl.Float64),
         pl.Series("arrived", [own.get("arrived") for own in details], pl.String),
     ]
