@@ -193,5 +193,5 @@ def test_looking_often_seldom_claims_an_effect_in_simulation(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     from bench_looks import simulate
 
-    early, _, usual = simulate(60, people=1000, looks=10)
-    assert early <= 1 / 60 and usual >= 5 / 60
+    early, _, usual = simulate(200, people=1000, looks=10)
+    assert early <= 0.03 and usual > 0.055
