@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, lapack
 from scipy.optimize import minimize
 from scipy.special import expit, logit
+from threadpoolctl import threadpool_limits
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.scoring.banding import FEW
@@ -40,6 +41,11 @@ class Regression:
 
     def points(self, without: int | None = None) -> tuple[int, list[Ints]]:
         """The base, and each question's points by cell, as learnt from every fold but one."""
+        # The matrices are small, and NumPy's and SciPy's threads would spend their time waiting on each other.
+        with threadpool_limits(1, "blas"):
+            return self._points(without)
+
+    def _points(self, without: int | None) -> tuple[int, list[Ints]]:
         kept: Flags = self.folds != without
         cells, outcome = self.cells.compress(kept, axis=1), self.outcome[kept]
         rate = (outcome.sum() + 0.5) / (len(outcome) + 1)
