@@ -13,7 +13,7 @@ from measure import in_new_process, report
 from scipy.stats import beta
 
 import needlot as nl
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.survival import need_bands, time_to_event
 
 HORIZON, HAZARD_RATIO, TRIAL_SIZE = 12, 0.7, 3000

@@ -11,7 +11,7 @@ import polars as pl
 from measure import report
 
 import needlot as nl
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.targets import aimed_at, target
 from needlot.analysis.thin_evidence import thin_evidence

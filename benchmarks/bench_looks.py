@@ -13,8 +13,8 @@ import polars as pl
 from measure import report
 
 import needlot as nl
+from needlot.analysis.draws import Draws
 from needlot.analysis.early_look import EarlyLook
-from needlot.analysis.inference import Draws
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.targets import aimed_at
 

@@ -11,7 +11,7 @@ from measure import report, seconds
 
 import needlot as nl
 from needlot.analysis.balance import p_value
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.response import response_weights
 from needlot.lottery.draw import Pivot

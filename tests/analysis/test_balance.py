@@ -8,7 +8,7 @@ from scipy.stats import kstest
 
 import needlot as nl
 from needlot.analysis import balance
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 
 SIZE = 120
 

@@ -9,7 +9,8 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import needlot as nl
-from needlot.analysis.inference import Draws, Fit
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Fit
 
 
 def trial(size=2000, seed=0):

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from needlot.analysis.draws import Draws
 from needlot.analysis.events import measure_events
-from needlot.analysis.inference import Draws
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.survival import time_to_event
 from needlot.errors import NeedlotError

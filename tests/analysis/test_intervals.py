@@ -4,7 +4,8 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression
 
 from needlot.analysis import outcome_model
-from needlot.analysis.inference import Contrast, Draws, Fit
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Contrast, Fit
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.thin_evidence import thin_evidence
 

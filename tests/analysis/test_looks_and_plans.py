@@ -10,8 +10,9 @@ from ledgers import arrivals
 from statsmodels.stats.multitest import multipletests
 
 import needlot as nl
+from needlot.analysis.draws import Draws
 from needlot.analysis.early_look import EarlyLook, Enrolment
-from needlot.analysis.inference import Contrast, Draws
+from needlot.analysis.inference import Contrast
 from needlot.analysis.several import holm
 
 RNG = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 import needlot as nl
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.response import attrition, response_weights
 

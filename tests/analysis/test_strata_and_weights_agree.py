@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from lifelines.datasets import load_rossi
 
 import needlot as nl
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.targets import aimed_at
 
 

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.survival import need_bands, time_to_event
 from needlot.errors import NeedlotError
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from needlot.analysis import checks, estimands, targets
 from needlot.analysis.balance import joint_test
+from needlot.analysis.draws import Draws
 from needlot.analysis.early_look import EarlyLook, Enrolment
 from needlot.analysis.headline import fit_outcome, of_fit, refuse_no_comparison
-from needlot.analysis.inference import Contrast, Draws, Fit, is_binary
+from needlot.analysis.inference import Contrast, Fit, is_binary
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.priority import WaitingList

@@ -6,14 +6,12 @@ people in the two arms carries it over to the other.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
+from needlot.analysis.draws import Draws
 from needlot.arrays import Floats
-
-if TYPE_CHECKING:
-    from needlot.analysis.inference import Fit
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,22 @@ class ArmNoise:
     rate: float | None = None
 
 
-def arm_noise(fit: "Fit") -> tuple[ArmNoise, ArmNoise]:
+class Predicted(Protocol):
+    """What is read of a fit."""
+
+    @property
+    def draws(self) -> Draws: ...
+    @property
+    def outcome(self) -> Floats: ...
+    @property
+    def predicted(self) -> Floats: ...
+    @property
+    def response(self) -> Floats | None: ...
+    @property
+    def binary(self) -> bool: ...
+
+
+def arm_noise(fit: Predicted) -> tuple[ArmNoise, ArmNoise]:
     """Without an offer, and with one."""
     draws, size = fit.draws, len(fit.draws)
     weight = draws.counts_for * (np.ones(size) if fit.response is None else fit.response)
@@ -60,7 +73,7 @@ def arm_noise(fit: "Fit") -> tuple[ArmNoise, ArmNoise]:
     return found[0], found[1]
 
 
-def _risks(fit: "Fit", own: Floats, alike: Floats) -> list[Floats]:
+def _risks(fit: Predicted, own: Floats, alike: Floats) -> list[Floats]:
     """Each person's risk in each arm: their own arm's prediction, moved by one odds ratio for the other."""
     offered = fit.draws.offered
     people, events, squares = (
@@ -74,7 +87,7 @@ def _risks(fit: "Fit", own: Floats, alike: Floats) -> list[Floats]:
     return [each / (1 - own + each) for each in moved]
 
 
-def _residuals(fit: "Fit", residual: Floats, alike: Floats) -> list[Floats]:
+def _residuals(fit: Predicted, residual: Floats, alike: Floats) -> list[Floats]:
     """Each person's residual in each arm: their own, stretched by one ratio of spreads for the other."""
     offered = fit.draws.offered
     people, sizes = (np.bincount(offered, alike * each, 2) for each in (1.0, np.abs(residual)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, is_binary
 from needlot.analysis.trial import Trial
 from needlot.arrays import Floats, quantile_bins

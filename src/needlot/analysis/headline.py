@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.analysis import estimands
-from needlot.analysis.inference import Contrast, Draws, Estimate, Fit
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Contrast, Estimate, Fit
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
 from needlot.analysis.response import response_weights
 from needlot.analysis.trial import Trial

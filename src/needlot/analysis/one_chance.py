@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from needlot.analysis.column_names import name_words
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.inference import Draws, Fit, even_response
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Fit, even_response
 from needlot.analysis.inference import is_binary as is_binary
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError

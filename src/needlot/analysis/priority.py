@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from needlot.analysis.draws import Draws
 from needlot.analysis.estimands import TakeUp, take_up
-from needlot.analysis.inference import Draws, Estimate
+from needlot.analysis.inference import Estimate
 from needlot.analysis.on_a_list import Followed
 from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.targets import Estimand, aimed_at

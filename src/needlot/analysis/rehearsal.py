@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.inference import Draws, Estimate
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Estimate
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
 from needlot.analysis.queue_plan import WaitingListPlan
 from needlot.analysis.queue_trials import queue_trials

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from needlot.analysis.inference import Draws, Estimate, Fit
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Estimate, Fit
 from needlot.analysis.outcome_model import Predictors
 from needlot.analysis.targets import survey_weights
 from needlot.arrays import Flags, Floats, Ints

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from needlot.analysis.column_names import name_words
-from needlot.analysis.inference import Draws
+from needlot.analysis.draws import Draws
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.trial_columns import NO_GROUP
 from needlot.arrays import Floats

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from needlot.analysis.inference import Contrast, Draws, Estimate
+from needlot.analysis.draws import Draws
+from needlot.analysis.inference import Contrast, Estimate
 from needlot.arrays import Flags, Floats, Ints, quantile_bins
 from needlot.errors import NeedlotError
 from needlot.options import Message
@@ -33,6 +34,7 @@ class TimeToEvent:
     Of the `people`, `events` had one, and `censored` had none but were not followed to the horizon. Follow-up is
     taken to be unrelated to risk within each of the `bands` of need. `bands_merged` of them, in the arm with
     most, had nobody at the horizon and were joined to a neighbour.
+        risk_contrast, days_free_contrast: For needlot's own use.
     """
 
     horizon_days: float

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from needlot.analysis.draws import Draws
 from needlot.analysis.estimands import Breakdown
 from needlot.analysis.headline import Headline
-from needlot.analysis.inference import Contrast, Draws
+from needlot.analysis.inference import Contrast
 from needlot.analysis.survival import TimeToEvent, need_bands, time_to_event
 from needlot.analysis.targets import Estimand, aimed_at
 from needlot.analysis.trial import Times

@@ -7,8 +7,8 @@ import polars as pl
 
 from needlot.analysis import from_export, on_a_list, strata, trial_columns, trial_files
 from needlot.analysis.amounts import Capped as Capped
+from needlot.analysis.draws import Draws
 from needlot.analysis.events import EventCounts, EventOutcomes
-from needlot.analysis.inference import Draws
 from needlot.analysis.joining import NO_ROW, match, refuse_repeats
 from needlot.analysis.one_chance import unexplained_offers
 from needlot.analysis.options import AnalysisOptions
