@@ -13,7 +13,7 @@ from pathlib import Path
 from measure import report
 
 import needlot as nl
-from needlot.lottery.backup import backup
+from needlot.lottery.audit.backup import backup
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import postgres  # noqa: E402
@@ -23,7 +23,7 @@ WRITERS = 16
 # Polars starts its threads at its first use, and a fork loses them. So the parent only imports.
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["needlot.lottery.ledger", "needlot.lottery.backup", "psycopg", "sqlalchemy.dialects.postgresql"]
+    ["needlot.lottery.ledger", "needlot.lottery.audit.backup", "psycopg", "sqlalchemy.dialects.postgresql"]
 )
 
 

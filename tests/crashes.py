@@ -7,7 +7,7 @@ import signal
 from ledgers import arrivals
 
 import needlot as nl
-from needlot.lottery import store
+from needlot.lottery.storage import store
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["needlot.lottery.ledger", "ledgers"])

@@ -13,7 +13,8 @@ from ledgers import arrivals
 from list_model import KEY, STEPS, Model
 
 import needlot as nl
-from needlot.lottery import keys, store
+from needlot.lottery import keys
+from needlot.lottery.storage import store
 
 SITES = ["North", "South", "East"]
 

@@ -20,7 +20,7 @@ from ledgers import arrivals
 
 import needlot as nl
 from needlot.lottery import journal
-from needlot.lottery.backup import backup
+from needlot.lottery.audit.backup import backup
 
 KEY = bytes(range(32))
 STARTS, SIZES = st.integers(0, 30), st.integers(1, 12)

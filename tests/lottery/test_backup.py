@@ -10,7 +10,8 @@ from crashes import crash
 from ledgers import arrivals, run_sql, tamper
 
 import needlot as nl
-from needlot.lottery import backup, store
+from needlot.lottery.audit import backup
+from needlot.lottery.storage import store
 
 
 @pytest.fixture

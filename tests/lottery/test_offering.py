@@ -9,9 +9,10 @@ from ledgers import run_sql
 
 import needlot as nl
 from needlot.errors import FieldError, StorageError
-from needlot.lottery import keys, queue, store
+from needlot.lottery import keys, queue
 from needlot.lottery.offering import awaiting
 from needlot.lottery.standing import standings
+from needlot.lottery.storage import store
 from needlot.tables import read_table
 
 KEY = bytes(range(32))

@@ -8,7 +8,7 @@ from ledgers import COHORT, arrivals
 
 import needlot as nl
 from needlot.analysis.practice import seeded_ledger
-from needlot.lottery import gauges
+from needlot.lottery.monitoring import gauges
 
 
 @pytest.fixture(autouse=True)

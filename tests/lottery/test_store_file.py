@@ -10,7 +10,7 @@ import pytest
 from ledgers import arrivals, run_sql
 
 import needlot as nl
-from needlot.lottery import on_sqlite, store, waiting
+from needlot.lottery.storage import on_sqlite, store, waiting
 from needlot.tables.sqlite_file import address
 
 

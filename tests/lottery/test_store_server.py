@@ -11,8 +11,8 @@ from ledgers import arrivals, run_sql
 
 import needlot as nl
 from needlot.errors import FieldError
-from needlot.lottery import on_postgres, waiting
-from needlot.lottery.schema import IDS
+from needlot.lottery.storage import on_postgres, waiting
+from needlot.lottery.storage.schema import IDS
 
 AS_RELEASED = "alter table needlot_entries " + ", ".join(f"alter {column} type text" for column in IDS)
 

@@ -7,7 +7,7 @@ import pytest
 from ledgers import arrivals, tamper
 
 import needlot as nl
-from needlot.lottery import store, waiting
+from needlot.lottery.storage import store, waiting
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import pytest
 from ledgers import arrivals, run_sql, tamper
 
 import needlot as nl
-from needlot.lottery import store
 from needlot.lottery.entries import Chain
+from needlot.lottery.storage import store
 
 SET = "update needlot_entries set "
 

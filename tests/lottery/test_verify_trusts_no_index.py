@@ -8,8 +8,8 @@ from crashes import crash
 from ledgers import arrivals, run_sql
 
 import needlot as nl
-from needlot.lottery import store
 from needlot.lottery.entries import Chain
+from needlot.lottery.storage import store
 
 
 def member(id, home):

@@ -13,8 +13,8 @@ from uvicorn.supervisors import multiprocess
 
 import needlot as nl
 from needlot.errors import StorageError
-from needlot.lottery import waiting
-from needlot.lottery.store import Store
+from needlot.lottery.storage import waiting
+from needlot.lottery.storage.store import Store
 from needlot.lottery.tokens import Tokens
 from needlot.web import patience
 from needlot.web.app import create_app

@@ -7,8 +7,8 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 import needlot as nl
-from needlot.lottery import waiting
-from needlot.lottery.store import Store
+from needlot.lottery.storage import waiting
+from needlot.lottery.storage.store import Store
 from needlot.web.app import create_app
 
 API = "/api/v1"

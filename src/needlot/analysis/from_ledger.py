@@ -10,8 +10,8 @@ from needlot.analysis import registered
 from needlot.analysis.early_look import Enrolment
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
-from needlot.lottery.export import Record, read_record
 from needlot.lottery.ledger import Ledger
+from needlot.lottery.monitoring.export import Record, read_record
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.policy.scale import Scale

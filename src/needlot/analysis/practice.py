@@ -9,9 +9,9 @@ from needlot.analysis.analyze import analyze
 from needlot.analysis.rehearsal import simulate_outcomes
 from needlot.analysis.result import Analysis
 from needlot.design.results import Design
+from needlot.lottery.audit.verify import Verification
 from needlot.lottery.journal import start, version_details
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.verify import Verification
 from needlot.policy.policy import Policy
 from needlot.tables.writing import PathLike
 

@@ -10,8 +10,8 @@ import numpy as np
 from needlot.analysis.draws import Draws
 from needlot.analysis.inference import Estimate
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
-from needlot.analysis.queue_plan import WaitingListPlan
-from needlot.analysis.queue_trials import queue_trials
+from needlot.analysis.queues.plan import WaitingListPlan
+from needlot.analysis.queues.trials import queue_trials
 from needlot.analysis.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design

@@ -21,7 +21,7 @@ COPY = Option(
 )
 def verify(given: Given) -> None:
     """Replay every entry, and check the database. Exits 1 on a fault."""
-    from needlot.lottery.verify import damaged
+    from needlot.lottery.audit.verify import damaged
 
     try:
         with connect(given) as ledger:
@@ -40,9 +40,10 @@ def verify(given: Given) -> None:
 )
 def backup(given: Given) -> None:
     """Make a verified copy while draws go on, or restore one."""
-    from needlot.lottery import backup, keys
-    from needlot.lottery.store import Store
-    from needlot.lottery.verify import damaged
+    from needlot.lottery import keys
+    from needlot.lottery.audit import backup
+    from needlot.lottery.audit.verify import damaged
+    from needlot.lottery.storage.store import Store
     from needlot.report.backup_text import backup_summary
 
     copy, key, key_sought = Store(given[COPY]), None, None

@@ -186,7 +186,7 @@ def _present_list(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
-    from needlot.analysis.queue_plan import plan_waiting_list
+    from needlot.analysis.queues.plan import plan_waiting_list
     from needlot.report.queue_text import waiting_list_plan_summary
 
     plan = plan_waiting_list(

@@ -35,7 +35,7 @@ VALUES = Option(
 
 
 def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
-    from needlot.lottery.arrivals import refuse_doubts
+    from needlot.lottery.arriving.arrivals import refuse_doubts
     from needlot.tables import read_table
     from needlot.tables.id_column import read_ids
 

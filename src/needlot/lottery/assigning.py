@@ -11,15 +11,15 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats
 from needlot.errors import FieldError
-from needlot.lottery import differences
-from needlot.lottery.arrivals import Batch, Newcomers
+from needlot.lottery.arriving import differences
+from needlot.lottery.arriving.arrivals import Batch, Newcomers
+from needlot.lottery.arriving.households import Households
+from needlot.lottery.arriving.intake import Intake
+from needlot.lottery.arriving.kept import arrived_before
 from needlot.lottery.current import Current
 from needlot.lottery.draw import Pivot, ticket, uniform
 from needlot.lottery.entries import Chain, Entry, Version, now
-from needlot.lottery.households import Households
-from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal, Turn
-from needlot.lottery.kept import arrived_before
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.standing import NOT_OFFERED, OFFERED, WAITING, start
 from needlot.names import listed

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
-from needlot.lottery import queue, store
+from needlot.lottery import queue
 from needlot.lottery.conditions import Condition, condition_of
-from needlot.lottery.database import DamageError
 from needlot.lottery.entries import Entry
 from needlot.lottery.journal import Journal
-from needlot.lottery.schema import IS_ABOUT_PLACES, details_by_bytes
 from needlot.lottery.standing import Standing, draw_histories, folded
+from needlot.lottery.storage import store
+from needlot.lottery.storage.database import DamageError
+from needlot.lottery.storage.schema import IS_ABOUT_PLACES, details_by_bytes
 from needlot.tables.ids import likeness
 
 _AT_ONCE = 400

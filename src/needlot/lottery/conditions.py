@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
-from needlot.lottery import store
 from needlot.lottery.entries import Entry
-from needlot.lottery.schema import ENTRIES, LABELS, TALLY
+from needlot.lottery.storage import store
+from needlot.lottery.storage.schema import ENTRIES, LABELS, TALLY
 from needlot.names import fold
 
 # PostgreSQL indexes no more than about 2,700 bytes of a row.

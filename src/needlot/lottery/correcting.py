@@ -7,16 +7,16 @@ from typing import Any
 import sqlalchemy as sql
 
 from needlot.errors import FieldError, NeedlotError
-from needlot.lottery import store
+from needlot.lottery.arriving.kept import kept_before
+from needlot.lottery.arriving.rereading import Request, Reread, reread
 from needlot.lottery.current import Current, versions_of
 from needlot.lottery.draw import ticket, uniform
 from needlot.lottery.entries import Entry, now
 from needlot.lottery.journal import Journal, Turn
-from needlot.lottery.kept import kept_before
 from needlot.lottery.notes import histories
-from needlot.lottery.rereading import Request, Reread, reread
 from needlot.lottery.results import Answer
 from needlot.lottery.standing import after
+from needlot.lottery.storage import store
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.tables import read_table

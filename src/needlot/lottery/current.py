@@ -8,10 +8,10 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from needlot.lottery import store
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.journal import Journal
 from needlot.lottery.standing import draw_histories, folded
+from needlot.lottery.storage import store
 
 
 @dataclass(frozen=True)

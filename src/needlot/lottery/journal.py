@@ -11,10 +11,11 @@ from typing import Any
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
-from needlot.lottery import keys, queue, store
+from needlot.lottery import keys, queue
 from needlot.lottery.draw import SCHEME
 from needlot.lottery.entries import Chain, Entry, Version
 from needlot.lottery.scored import refuse_misfit
+from needlot.lottery.storage import store
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions

@@ -9,22 +9,22 @@ import polars as pl
 
 from needlot.errors import FieldError
 from needlot.lottery import keys
-from needlot.lottery.arrivals import Batch
+from needlot.lottery.arriving.arrivals import Batch
 from needlot.lottery.assigning import assign, check
-from needlot.lottery.backup import backup
+from needlot.lottery.audit.backup import backup
+from needlot.lottery.audit.verify import Verification, verify
 from needlot.lottery.correcting import correct
 from needlot.lottery.entries import Version
-from needlot.lottery.export import read_record
 from needlot.lottery.journal import Journal, start
 from needlot.lottery.location import OpenLedger
+from needlot.lottery.monitoring.export import read_record
+from needlot.lottery.monitoring.status import Status, status
 from needlot.lottery.notes import add_notes
 from needlot.lottery.offering import Offer, Offers, awaiting, offer
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.screening import look_up
-from needlot.lottery.status import Status, status
 from needlot.lottery.terms import Terms, amend, as_policy, as_scorecard, list_terms
 from needlot.lottery.tokens import Tokens
-from needlot.lottery.verify import Verification, verify
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions

@@ -9,9 +9,9 @@ import sqlalchemy as sql
 
 from needlot.errors import FieldError, UnknownPersonError
 from needlot.lottery import entries
-from needlot.lottery.arrivals import composed
+from needlot.lottery.arriving.arrivals import composed
+from needlot.lottery.arriving.id_index import IdIndex
 from needlot.lottery.entries import Entry
-from needlot.lottery.id_index import IdIndex
 from needlot.lottery.journal import Turn
 from needlot.lottery.standing import LIST_ONLY, STEPS, Standing, after, draw_histories, folded
 from needlot.names import quoted

@@ -11,11 +11,11 @@ import polars as pl
 
 from needlot.errors import FieldError
 from needlot.lottery import conditions, entries, queue
+from needlot.lottery.arriving.kept import kept_before
 from needlot.lottery.candidates import Candidate, FreePlace, Line, Sealed
 from needlot.lottery.conditions import LONGEST, Condition, condition_of
 from needlot.lottery.entries import Entry
 from needlot.lottery.journal import Journal, Turn
-from needlot.lottery.kept import kept_before
 from needlot.lottery.standing import OFFERED
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.options import Message

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
-from needlot.lottery import conditions, store
+from needlot.lottery import conditions
 from needlot.lottery.conditions import Condition
 from needlot.lottery.draw import rank
 from needlot.lottery.entries import Entry
-from needlot.lottery.schema import LABELS, PLACES, QUEUE, TALLY, create_list
 from needlot.lottery.standing import OFFERED, WAITING, Standing, after, draw_histories, start
+from needlot.lottery.storage import store
+from needlot.lottery.storage.schema import LABELS, PLACES, QUEUE, TALLY, create_list
 
 FREE, TAKEN = "free", "taken"
 _PAGE = 5000

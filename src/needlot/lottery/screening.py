@@ -4,15 +4,15 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from needlot.lottery import store
-from needlot.lottery.arrivals import Batch
+from needlot.lottery.arriving.arrivals import Batch
+from needlot.lottery.arriving.intake import Intake
 from needlot.lottery.current import Current
-from needlot.lottery.intake import Intake
 from needlot.lottery.journal import Journal
 from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
 from needlot.lottery.scored import exported
 from needlot.lottery.standing import draw_histories
+from needlot.lottery.storage import store
 from needlot.options.lottery import NOTES
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
-from needlot.lottery import store
 from needlot.lottery.entries import Entry
+from needlot.lottery.storage import store
 
 WAITING, OFFERED, ACCEPTED, OVERRIDDEN = "waiting", "offered", "accepted", "served by override"
 NOT_OFFERED = "not offered"

@@ -9,7 +9,7 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
-from needlot.lottery.store import TOKENS, Store
+from needlot.lottery.storage.store import TOKENS, Store
 from needlot.names import quoted, suggestion
 from needlot.options import lottery as opt
 

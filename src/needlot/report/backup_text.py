@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from needlot import words
-from needlot.lottery.verify import Verification
+from needlot.lottery.audit.verify import Verification
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.report.summary import Summary

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from needlot import words
-from needlot.analysis.queue_plan import WaitingListPlan
+from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
 from needlot.design import by_score

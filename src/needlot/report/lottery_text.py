@@ -3,10 +3,10 @@
 from collections import Counter
 
 from needlot import words
+from needlot.lottery.audit.verify import Verification
 from needlot.lottery.offering import Offers
 from needlot.lottery.results import Assignment, BatchCheck
 from needlot.lottery.standing import NOT_OFFERED, WAITING
-from needlot.lottery.verify import Verification
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt

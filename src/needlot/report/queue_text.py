@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from needlot import words
 from needlot.analysis.priority import LITTLE_SERVICE
-from needlot.analysis.queue_plan import ROLLING_ALLOWANCE, WaitingListPlan
-from needlot.analysis.queue_runs import PATIENCE
+from needlot.analysis.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
+from needlot.analysis.queues.runs import PATIENCE
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH

@@ -3,9 +3,9 @@
 import math
 
 from needlot import words
-from needlot.lottery.gauges import LEAST_DRAWS, Gauge
-from needlot.lottery.status import Alarms, Status
-from needlot.lottery.workload import OVERDUE_DAYS, Places, Waits
+from needlot.lottery.monitoring.gauges import LEAST_DRAWS, Gauge
+from needlot.lottery.monitoring.status import Alarms, Status
+from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
 from needlot.report.summary import Grid, Summary
 from needlot.words import PRACTICE
 

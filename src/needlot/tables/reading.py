@@ -154,7 +154,7 @@ def _read_by_content(path: Path, file: File, request: ColumnRequest, source: str
     with path.open("rb") as stream:
         start = stream.read(4)
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        from needlot.tables.workbook import read_workbook
+        from needlot.tables.workbooks.workbook import read_workbook
 
         return read_workbook(path, request, source, file.sheet, file.hidden)
     if start == b"PAR1":

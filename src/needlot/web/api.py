@@ -10,7 +10,7 @@ from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError, LookalikeError
-from needlot.lottery.status import Status
+from needlot.lottery.monitoring.status import Status
 from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web import schemas

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from needlot.errors import FieldError
-from needlot.lottery.arrivals import Batch
+from needlot.lottery.arriving.arrivals import Batch
 from needlot.lottery.assigning import assign
 from needlot.lottery.entries import Version, now
 from needlot.lottery.ledger import Ledger

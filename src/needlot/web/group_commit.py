@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sqlalchemy.exc import OperationalError
 
 from needlot.errors import StorageError
-from needlot.lottery import waiting
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
+from needlot.lottery.storage import waiting
 from needlot.tables.ids import likeness
 from needlot.web.arrivals import Arrivals
 from needlot.web.patience import out_of_time

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager, contextmanager
 from typing import Any, cast
 
 from needlot.errors import StorageError
-from needlot.lottery import waiting
 from needlot.lottery.journal import Journal, Turn
+from needlot.lottery.storage import waiting
 
 # Time for a commit that began just inside the bound to report, so that its caller hears the truth.
 GRACE_SECONDS = 0.5

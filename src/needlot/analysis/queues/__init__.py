@@ -1,0 +1,1 @@
+"""Plan a waiting list by simulating it."""

@@ -1,0 +1,329 @@
+"""Plan a waiting list: what it can learn, and whom it serves."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+from needlot.analysis.queues.runs import PATIENCE, Queue, Run
+from needlot.analysis.queues.sample import Gains
+from needlot.analysis.queues.simulation import Supply
+from needlot.analysis.queues.waits import PlannedWaits, first_come, waits_of
+from needlot.design.loading import make_outcome
+from needlot.design.planning import Alternative, Planning
+from needlot.design.results import Design
+from needlot.design.to_policy import for_waiting_list
+from needlot.errors import NeedlotError
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance, known_keywords
+from needlot.periods import Length
+from needlot.policy.outcome import Outcome
+from needlot.policy.policy import Policy
+from needlot.shown import Shown, report
+
+# The formula alone overstates a rolling list's simulated power by a few points.
+ROLLING_ALLOWANCE = 0.1
+# What is simulated where neither a sample nor a risk says how many will be enrolled.
+_USUAL_MONTHS, _USUAL_POOL = 36, 1000
+# The search for a detectable effect starts from this many standard deviations, and stops at this relative width.
+_MOST_DEVIATIONS, _RESOLUTION = 1e3, 1e-4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WaitingListPlan(Shown):
+    """What a waiting list could learn, and whom it would serve, by simulation. From `plan_waiting_list`.
+
+    A figure is None where it needs a risk or a sample that was not given, or where priority gains no service.
+
+    Attributes:
+        design: The design whose chances set the tickets. Its own figures are those of a yes/no lottery.
+        within: How long each person is followed from arrival, such as "12m". A pool may have none.
+        order: "ticket" or "date".
+        sample: The people who will arrive in all.
+        arrivals_per_month: How fast they arrive; None for a one-off pool.
+        choice: For needlot's own use.
+    """
+
+    design: Design
+    within: str | None
+    order: str
+    sample: int | None
+    arrivals_per_month: float | None
+    choice: Alternative | None = field(default=None)
+
+    @property
+    def horizon(self) -> Length | None:
+        """For needlot's own use: `within` as a length."""
+        return opt.WITHIN.optional(self.within)
+
+    def queue(self, size: int) -> Queue:
+        """For needlot's own use: this list, enrolling `size` draws."""
+        options, pace, horizon = self.design.formulation.options, self.arrivals_per_month, self.horizon
+        filled = options.budget * options.effect.take_up
+        supply = Supply(pace, pace * filled, horizon.months) if pace and horizon else Supply(1, filled, None)
+        return Queue(self.design, supply, self.order, size)
+
+    @cached_property
+    def simulated_sample(self) -> int:
+        """How many people the simulated list enrols: the `sample`, or else about as many as are needed."""
+        if self.sample:
+            return self.sample
+        if (guess := self.design.sample_size) is None:
+            return math.ceil(_USUAL_MONTHS * pace) if (pace := self.arrivals_per_month) else _USUAL_POOL
+        return replace(self, sample=guess).sample_size or guess
+
+    @cached_property
+    def _simulated(self) -> tuple[Queue, list[Run]]:
+        queue = self.queue(self.simulated_sample).bounded()
+        return queue, list(queue.runs())
+
+    @cached_property
+    def _gains(self) -> Gains | None:
+        return Gains.of(*self._simulated)
+
+    def _outcome(self, size: float | None = None) -> Outcome:
+        formulation, options = self.design.formulation, self.design.formulation.options
+        if size is None:
+            return formulation.rules.outcome
+        options = replace(options, effect=replace(options.effect, size=size))
+        return make_outcome(options, formulation.stand_in.cohort, formulation.rules.score)
+
+    def _needed(self, size: float | None = None) -> float | None:
+        """People to enrol. Without a risk it is only in proportion to them."""
+        if self._gains is None or (noise := self._gains.noise(self._outcome(size))) is None:
+            return None
+        diagnostics = self.design.formulation.diagnostics
+        allowance = 1 + ROLLING_ALLOWANCE if self.arrivals_per_month else 1
+        return allowance * diagnostics.z_squared * noise / diagnostics.share
+
+    @cached_property
+    def sample_size(self) -> int | None:
+        """The arrivals needed to detect the effect of priority, if service has the assumed effect."""
+        needed = self._needed() if self.design.sample_size else None
+        return math.ceil(needed) if needed else None
+
+    @cached_property
+    def sample_size_ratio(self) -> float | None:
+        """That sample over the one of a plain yes/no lottery that asks the same question."""
+        diagnostics, needed = self.design.formulation.diagnostics, self._needed()
+        plain = diagnostics.z_squared * diagnostics.lottery_variance / diagnostics.share
+        return needed * diagnostics.effect**2 / plain if needed and plain else None
+
+    @property
+    def years_needed(self) -> float | None:
+        """How many years' arrivals the assumed effect needs."""
+        needed, pace = self.sample_size, self.arrivals_per_month
+        return needed / pace / 12 if needed and pace else None
+
+    @property
+    def power(self) -> float | None:
+        """The chance that the `sample` detects the effect of priority, if service has the assumed effect."""
+        if not (self.sample and self.sample_size):
+            return None
+        diagnostics = self.design.formulation.diagnostics
+        signal = math.sqrt(diagnostics.z_squared * self.sample / self.sample_size)
+        return NormalDist().cdf(signal - diagnostics.z_critical)
+
+    @cached_property
+    def detectable_effect(self) -> float | None:
+        """The smallest `effect` of full service that the `sample` can detect; None too if it can detect none."""
+        if not (self.sample_size and (sample := self.sample)):
+            return None
+
+        def detects(size: float) -> bool:
+            return (self._needed(size) or math.inf) <= sample
+
+        deviation = self._outcome().outcome_sd
+        low, high = 0.0, 1.0 if deviation is None else _MOST_DEVIATIONS * deviation
+        if not detects(high):
+            return None
+        while high - low > _RESOLUTION * high:
+            middle = (low + high) / 2
+            low, high = (low, middle) if detects(middle) else (middle, high)
+        return high
+
+    @property
+    def detectable_rates(self) -> tuple[float, float] | None:
+        """The outcome's rate behind the line and ahead of it, under the smallest detectable effect."""
+        size = self.detectable_effect
+        return self._gains.rates(self._outcome(size)) if self._gains and size else None
+
+    @property
+    def rates(self) -> tuple[float, float] | None:
+        """The outcome's rate behind the line and ahead of it, under the assumed effect."""
+        return self._gains.rates(self._outcome()) if self._gains else None
+
+    @property
+    def outcome_rate(self) -> float | None:
+        """The outcome's assumed rate without service, among those whom the estimate is about."""
+        if self._gains and self._outcome().is_binary and self.design.formulation.rules.estimand:
+            # The margin moves with the line.
+            return self._gains.mean(self._outcome().risk(self._gains.people))
+        return self.design.outcome_rate
+
+    @property
+    def priority_effect(self) -> float | None:
+        """The change in the outcome from being ahead of the line, under the assumed effect."""
+        return -self._gains.effect(self._outcome()) if self._gains and self.design.sample_size else None
+
+    @property
+    def service_gained(self) -> float:
+        """The further share of the horizon that someone ahead of the line spends in service."""
+        return self._gains.service_gained if self._gains else 0.0
+
+    @cached_property
+    def waits(self) -> PlannedWaits:
+        """Whom this list serves, and how soon."""
+        queue, runs = self._simulated
+        return waits_of(queue, runs, [run.served for run in runs])
+
+    @cached_property
+    def first_come(self) -> PlannedWaits:
+        """The same for first come, first served, with the same people and places."""
+        return waits_of(*self._simulated, first_come(*self._simulated))
+
+    @cached_property
+    def policy(self) -> Policy:
+        """The design's policy, with this list's sample and horizon in its plan. Open the `Ledger` with this."""
+        return for_waiting_list(
+            self.design.policy, self.sample_size, self.order, self.horizon, self.outcome_rate
+        )
+
+    @cached_property
+    def _planning(self) -> Planning:
+        return Planning.of(self.design, self.sample)
+
+    @cached_property
+    def options(self) -> tuple["WaitingListPlan", ...]:
+        """The choices of `Problem.plan`, each as a waiting list. This plan is one of them."""
+        return tuple(
+            self if choice is self._planning.chosen else replace(self, design=choice.design, choice=choice)
+            for choice in self._planning.options
+        )
+
+    @property
+    def impossible(self) -> Mapping[str, str]:
+        """By kind, why each other choice is left out."""
+        return self._planning.impossible
+
+    @property
+    def name(self) -> str:
+        """The choice in a few words."""
+        return (self.choice or self._planning.chosen).name
+
+    def command_for(self, targeting: float) -> str:
+        """For needlot's own use: the command for this list at any targeting."""
+        formulation, options = self.design.formulation, self.design.formulation.options
+        settings: list[tuple[Any, Any]] = [
+            (opt.WITHIN, self.within),
+            (opt.ORDER, None if self.order == opt.ORDER.default else self.order),
+            (opt.SAMPLE, None if options.sample else self.sample),
+            (opt.ARRIVALS_PER_MONTH, None if options.arrivals else self.arrivals_per_month),
+        ]
+        changes = self.choice.changes if self.choice else None
+        return report.design_command(options, formulation.loaded.file, targeting, None, changes, settings)
+
+    @property
+    def command(self) -> str:
+        """The command that makes this plan and its policy."""
+        return self.command_for(self.design.aim)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What to know before relying on this plan."""
+        return report.waiting_list_plan_warnings(self)
+
+    def figures(self) -> dict[str, Any]:
+        """For needlot's own use: what is given for this plan and for each of its `options`."""
+        options = self.design.formulation.options
+        own = ("sample", "sample_size", "sample_size_ratio", "years_needed", "power", "outcome_rate")
+        detects = ("detectable_effect", "detectable_rates", "service_gained", "command")
+        return {name: getattr(self, name) for name in (*own, *detects)} | {
+            "budget": options.budget,
+            "focus": options.focus,
+            "targeting": self.design.targeting,
+            "targeting_achieved": self.waits.targeting,
+            "neediest_unserved": self.waits.neediest_unserved,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The chosen `design`, its `waiting_list`, all the `options` and those `impossible`, ready for JSON."""
+        of_chances = ("objective", "treated_share", "utility", "recall", "duality_gap", "worst_violation")
+        chances = {name: getattr(self.design, name) for name in (*of_chances, "prices", "covers", "groups")}
+        return {
+            "design": chances | self.figures(),
+            "waiting_list": {
+                "within": self.within,
+                "order": self.order,
+                "arrivals_per_month": self.arrivals_per_month,
+                "patience_months": PATIENCE if self.arrivals_per_month else None,
+                "take_up": self.design.formulation.options.effect.take_up,
+                "simulated_sample": self.simulated_sample,
+                "service_gained": self.service_gained,
+                "priority_effect": self.priority_effect,
+                "rates": self.rates,
+                "waits": self.waits.to_dict(),
+                "first_come": self.first_come.to_dict(),
+            },
+            "options": [
+                {"kind": choice.kind, "name": choice.name, "chosen": plan is self} | plan.figures()
+                for choice, plan in zip(self._planning.options, self.options, strict=True)
+            ],
+            "impossible": dict(self.impossible),
+        }
+
+    def summary(self) -> "report.Summary":
+        return report.waiting_list_plan_summary(self)
+
+
+@known_keywords
+def plan_waiting_list(
+    design: Design,
+    within: str | None = None,
+    *,
+    order: str = opt.ORDER.default,
+    sample: int | None = None,
+    arrivals_per_month: float | None = None,
+) -> WaitingListPlan:
+    """Plan a waiting list, by simulating its queue. The same arguments always give the same plan.
+
+    With a budget alone, it plans a one-off pool: everyone arrives, and all places open, at once.
+
+    Args:
+        design: What `Problem.solve` returns. Its effect is that of service for the whole horizon.
+        within: How long each person is followed from arrival, such as "12m". Only a pool can do without.
+        order: "ticket", or "date" for date order within two tiers.
+        sample: The people who will arrive in all, if the problem has no `years`.
+        arrivals_per_month: How fast they arrive, if the problem has no `arrivals`.
+
+    Example:
+        >>> import needlot as nl
+        >>> problem = nl.Problem(nl.demo_cohort(), "risk", places=360, arrivals=1200, years=3)
+        >>> plan = nl.plan_waiting_list(problem.solve(), within="12m")
+        >>> plan.waits.targeting > plan.first_come.targeting
+        True
+    """
+    options = as_instance(design, Design, "what problem.solve() returns").formulation.options
+    horizon, sample = opt.WITHIN.optional(within), opt.SAMPLE.optional(sample)
+    pace = opt.ARRIVALS_PER_MONTH.optional(arrivals_per_month)
+    if sample and options.years:
+        raise NeedlotError(Message("{} already follows from {}. Leave it out.", opt.SAMPLE, opt.YEARS))
+    if pace and options.arrivals:
+        raise NeedlotError(
+            Message("{} already follows from {}. Leave it out.", opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)
+        )
+    pace = options.arrivals / 12 if options.arrivals else pace
+    if pace and horizon is None:
+        raise NeedlotError(
+            Message(
+                "A waiting list's plan needs to know how long each person is followed from arrival. Add {}, or "
+                "another length.",
+                opt.WITHIN.set_to("12m"),
+            )
+        )
+    return WaitingListPlan(
+        design, str(horizon) if horizon else None, opt.ORDER.check(order), options.sample or sample, pace
+    )

@@ -1,0 +1,94 @@
+"""The sample that a waiting list needs, from the service that simulated lists gave. docs/method.md has the formula."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from needlot.analysis.queues.runs import Queue, Run
+from needlot.arrays import Floats, Values
+from needlot.policy.outcome import Outcome
+from needlot.policy.people import People
+
+# The formula is averaged over about this many people, spread evenly by need.
+_KEPT = 20_000
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Simulated people in the estimate: their chance of being ahead, weight, and mean service in each arm."""
+
+    people: People
+    chance: Floats
+    weight: Floats  # sums to one
+    behind: Floats
+    ahead: Floats
+
+    @classmethod
+    def of(cls, queue: Queue, runs: Sequence[Run]) -> "Gains | None":
+        """None if an arm is always empty."""
+        rows = np.concatenate([run.rows[run.used] for run in runs])
+        service = np.concatenate([run.served.service[run.used] for run in runs])
+        q, ahead = np.concatenate([run.chance for run in runs]), np.concatenate([run.ahead for run in runs])
+        if ahead.all() or not ahead.any():
+            return None
+        need = queue.cohort.need[rows]
+        tenth = np.searchsorted(np.quantile(need, np.arange(1, 10) / 10), need)
+        weight = np.broadcast_to(queue.design.formulation.rules.question.weight(q), len(q))
+
+        def by_tenth(counts: Floats) -> Floats:
+            total, served = np.bincount(tenth, counts), np.bincount(tenth, counts * service)
+            overall = np.full(len(total), served.sum() / total.sum())
+            return np.divide(served, total, out=overall, where=total > 0)
+
+        kept = np.argsort(rows, kind="stable")[:: len(rows) // _KEPT + 1]
+        return cls(
+            queue.cohort.people.take(rows[kept]),
+            q[kept],
+            weight[kept] / weight[kept].sum(),
+            by_tenth(weight * ~ahead / (1 - q))[tenth[kept]],
+            by_tenth(weight * ahead / q)[tenth[kept]],
+        )
+
+    def mean(self, values: Values) -> float:
+        return float((self.weight * values).sum())
+
+    @property
+    def service_gained(self) -> float:
+        return self.mean(self.ahead - self.behind)
+
+    def fall(self, outcome: Outcome, service: Values) -> Values:
+        """How far this much service lowers each person's expected outcome."""
+        return outcome.fall(self.people) / outcome.take_up * service
+
+    def effect(self, outcome: Outcome) -> float:
+        """The fall that priority brings."""
+        return self.mean(self.fall(outcome, self.ahead - self.behind))
+
+    def rates(self, outcome: Outcome) -> tuple[float, float] | None:
+        """The outcome's rate behind the line and ahead of it."""
+        if not outcome.is_binary:
+            return None
+        behind = self.mean(outcome.risk(self.people) - self.fall(outcome, self.behind))
+        return behind, behind - self.effect(outcome)
+
+    def noise(self, outcome: Outcome) -> float | None:
+        """The variance over the square of the effect; None where priority brings no fall."""
+        if (effect := self.effect(outcome)) <= 0:
+            return None
+        each = self._variance(outcome, self.ahead) / self.chance
+        each = each + self._variance(outcome, self.behind) / (1 - self.chance)
+        if outcome.gives_sample_size:
+            each = each + (self.fall(outcome, self.ahead - self.behind) - effect) ** 2
+        return len(self.weight) * self.mean(self.weight * each) / effect**2
+
+    def _variance(self, outcome: Outcome, service: Floats) -> Values:
+        if outcome.variance_columns:
+            without, offered = outcome.variances(self.people)
+            return without + (offered - without) * np.minimum(service / outcome.take_up, 1)
+        if outcome.is_binary:
+            rate = outcome.risk(self.people) - self.fall(outcome, service)
+            return rate * (1 - rate)
+        if outcome.outcome_sd is None:
+            return 1.0
+        return outcome.outcome_sd**2 + outcome.effect_scale**2 * service * (1 - service)

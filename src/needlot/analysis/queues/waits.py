@@ -1,0 +1,73 @@
+"""Who is served by a simulated waiting list, and how soon, beside first come, first served."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from needlot.analysis.queues.runs import Queue, Run
+from needlot.analysis.queues.simulation import Served, serve
+from needlot.arrays import Floats
+
+
+@dataclass(frozen=True)
+class PlannedWaits:
+    """Whom one way of ordering a simulated list serves, and how soon. From a `WaitingListPlan`.
+
+    A wait is in months, and is the median among those who got a place. It is None in a pool, or if nobody did.
+
+    Attributes:
+        targeting: The need of those offered a place, over that of as many of the neediest.
+        neediest_unserved: Of 1,000 arrivals, those whom need alone would serve and who get no offer.
+        served: The share of those enrolled who take up a place within their horizon.
+        median_wait: The wait of all who got a place.
+        by_need: For each band of the `score`, least needy first: its `share` of people, `served` and `median_wait`.
+    """
+
+    targeting: float | None
+    neediest_unserved: float
+    served: float
+    median_wait: float | None
+    by_need: tuple[dict[str, Any], ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures by name, ready for JSON."""
+        return asdict(self)
+
+
+def first_come(queue: Queue, runs: Sequence[Run]) -> list[Served]:
+    """The same people and places, with need counting for nothing."""
+    return [serve(np.zeros(len(run.rows)), run.people, run.opens, queue.supply.within) for run in runs]
+
+
+def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> PlannedWaits:
+    formulation, rows = queue.design.formulation, np.concatenate([run.rows for run in runs])
+    enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
+    offered, placed, wait = (
+        np.concatenate([getattr(each, name) for each in served]) for name in ("offered", "placed", "wait")
+    )
+    need = queue.cohort.need[rows]
+    best, band = np.sort(need)[::-1][: offered.sum()].sum(), formulation.bands.codes(need)
+
+    def median(waits: Floats) -> float | None:
+        ended = waits[np.isfinite(waits)]
+        return float(np.median(ended)) if len(ended) and queue.supply.within else None
+
+    shares = np.bincount(formulation.bands.codes(queue.cohort.need), queue.cohort.weights)
+    by_need = [
+        {
+            "score": formulation.bands.names[code],
+            "share": float(shares[code]),
+            "served": float(placed[enrolled & (band == code)].mean()),
+            "median_wait": median(wait[band == code]),
+        }
+        for code in np.unique(band[enrolled]).tolist()
+    ]
+    return PlannedWaits(
+        float(need[offered].sum() / best) if best else None,
+        1000 * float((formulation.diagnostics.neediest[rows] * ~offered)[enrolled].mean()),
+        float(placed[enrolled].mean()),
+        median(wait),
+        tuple(by_need),
+    )

@@ -1,0 +1,1 @@
+"""Take in a batch: who is new, who returns, and what is recorded."""

@@ -1,0 +1,1 @@
+"""Replay a ledger from its key, and copy it."""

@@ -1,0 +1,179 @@
+"""Copy a ledger while draws go on. The copy is made aside, verified, and only then put in its place."""
+
+import os
+import secrets
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sql
+
+from needlot.errors import NeedlotError, StorageError
+from needlot.lottery import keys, queue
+from needlot.lottery.audit.verify import Verification, damaged, verify
+from needlot.lottery.journal import Journal
+from needlot.lottery.location import is_url
+from needlot.lottery.storage.schema import LIST_SCHEMA
+from needlot.lottery.storage.store import TOKENS, Store, append
+from needlot.tables.writing import PathLike
+
+# SQLite takes a file with a database's name and one of these endings for part of that database.
+_COMPANIONS = ("-journal", "-wal", "-shm")
+
+
+def backup(journal: Journal, out: PathLike) -> Verification:
+    """Copy a ledger and its tokens to a new SQLite file, or into a PostgreSQL database that has no ledger.
+
+    If the verification that is returned has failed, there is no copy.
+    """
+    key = journal.key
+    with _draft_for(out) as draft, closing(Store(draft)) as copy:
+        try:
+            damage = _snapshot(journal, draft)
+        except StorageError as error:
+            return damaged(error)
+        found = verify(copy, key, journal.functions, None, damage, partial(_rebuild_list, copy))
+        if found and is_url(out):
+            _copy_rows(copy, journal.key_fingerprint, out, is_sound=True)
+            with closing(Store(out)) as restored:
+                if not (loaded := verify(restored, key, journal.functions, found.head)):
+                    raise StorageError(
+                        f"The ledger is sound, but its copy in {restored.name} fails at entry "
+                        f"{loaded.first_bad_entry}: {loaded.problem}. Drop that database, and use another."
+                    )
+        elif found:
+            copy.close()
+            _put_in_place(draft, Path(out).expanduser())
+    return found
+
+
+@contextmanager
+def _draft_for(out: PathLike) -> Iterator[Path]:
+    """An empty private file, on the same disk as `out`."""
+    try:
+        if is_url(out):
+            folder = Path(tempfile.gettempdir())
+        else:
+            _refuse_taken(path := Path(out).expanduser())
+            folder = path.parent
+        keys.create_private(draft := folder / f".needlot-{secrets.token_hex(6)}.part")
+        try:
+            yield draft
+        finally:
+            for ending in ("", *_COMPANIONS):
+                with suppress(OSError):
+                    os.unlink(f"{draft}{ending}")
+    except OSError as error:
+        raise _unwritten(error.strerror) from None
+
+
+def _unwritten(cause: object) -> NeedlotError:
+    return NeedlotError(f"The copy could not be written ({cause}). Free some space, or choose another place.")
+
+
+def _refuse_taken(path: Path) -> None:
+    if os.path.lexists(path):
+        raise NeedlotError(f"{path} exists already, and a backup never replaces a file. Choose another name.")
+    if path.name.lower().endswith(_COMPANIONS):
+        raise NeedlotError(
+            f"SQLite would take {path} for a working file, and delete it. Choose another name."
+        )
+    for companion in (f"{path}{ending}" for ending in _COMPANIONS):
+        if os.path.lexists(companion):
+            raise NeedlotError(
+                f"{companion} is left from an earlier ledger of this name, and would corrupt the copy. Move it "
+                "to where that ledger is now, or choose another name."
+            )
+
+
+def _snapshot(journal: Journal, draft: Path) -> str | None:
+    """Fill `draft`, and give any damage in the source that the draft would not show."""
+    if journal.store.file:
+        _copy_pages(journal.store, draft)
+        return None
+    _copy_rows(journal.store, journal.key_fingerprint, draft, is_sound=False)
+    return journal.store.damage()
+
+
+def _copy_pages(source: Store, draft: Path) -> None:
+    """Draws wait for this alone. Damage is copied too, so the slow checks can all be made on the copy."""
+    with source.reading() as connection:
+        live: Any = connection.connection.driver_connection
+        # The lock is taken here, within the ledger's time limit. `backup` would wait for it without end.
+        connection.exec_driver_sql("begin")
+        connection.exec_driver_sql("select count(*) from sqlite_master").all()
+        try:
+            with closing(sqlite3.connect(draft)) as copy:
+                copy.executescript("pragma synchronous = off; pragma journal_mode = off")
+                live.backup(copy)
+                connection.rollback()
+                # Whatever mode another tool left the source in, the copy is one file.
+                copy.execute("pragma journal_mode = delete")
+        except sqlite3.OperationalError as error:
+            raise _unwritten(error) from None
+
+
+def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, is_sound: bool) -> None:
+    """Entries are only ever added, so short reads that reach the end give the ledger as some commit left it.
+
+    A list's working tables are filled only from entries that are known to be sound.
+    """
+    pages = source.pages()
+    if not (opening := next(pages, [])):
+        return
+
+    class Filled(Store):
+        @contextmanager
+        def writing(self) -> Iterator[sql.Connection]:
+            """The commit that makes the tables fills them too, so that half a ledger is never seen."""
+            with super().writing() as connection:
+                yield connection
+                for page in chain([opening[1:]], pages):
+                    append(connection, page)
+                    if is_sound:
+                        queue.absorb(connection, page)
+                with source.reading() as original:
+                    tokens = original.execute(TOKENS.select()).mappings().all()
+                for token in tokens:
+                    connection.execute(TOKENS.insert().values(**token))
+
+    with closing(Filled(location)) as target:
+        target.create(key_fingerprint, opening[0])
+
+
+def _rebuild_list(copy: Store) -> None:
+    """Make a list's working tables anew, in a draft that nobody else uses."""
+    with copy.writing() as connection:
+        LIST_SCHEMA.drop_all(connection)
+        queue.create(connection)
+    for page in copy.pages():
+        with copy.writing() as connection:
+            queue.absorb(connection, page)
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    with draft.open("r+b") as stream:
+        os.fsync(stream.fileno())
+    _refuse_taken(path)
+    try:
+        # Unlike a rename, a link never replaces a file.
+        os.link(draft, path)
+    except OSError:
+        # Some disks and shares have no links. There the name is claimed first.
+        keys.create_private(path)
+        try:
+            draft.replace(path)
+        except OSError:
+            path.unlink()
+            raise
+    if os.name == "posix":
+        folder = os.open(path.parent, os.O_RDONLY)
+        # Nor can every share flush a folder.
+        with suppress(OSError):
+            os.fsync(folder)
+        os.close(folder)

@@ -1,0 +1,1 @@
+"""Read a ledger whole: its export, and how it is going."""

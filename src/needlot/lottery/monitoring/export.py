@@ -1,0 +1,266 @@
+"""A ledger as one table, with a row for each person. It holds each one's first chance and first answer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sql
+
+from needlot.lottery import standing
+from needlot.lottery.entries import VERSION_KINDS, Entry, Version
+from needlot.lottery.line import with_line
+from needlot.lottery.monitoring.history import NEW_STEPS, decoded, list_histories, step_frame
+from needlot.lottery.scored import exported
+from needlot.lottery.storage.store import ENTRIES, Store, among
+from needlot.names import fold
+from needlot.tables.cells import cell_text
+
+_COLUMNS: dict[str, tuple[str, Any]] = {
+    "id": ("person", pl.String),
+    "probability": ("probability", pl.Float64),
+    "offered": ("offered", pl.Int8),
+    "need": ("need", pl.Float64),
+    "household": ("household", pl.String),
+    "draw": ("decided_by", pl.Int64),
+    "basis": ("basis", pl.String),
+    "policy_version": ("policy_version", pl.Int64),
+    "time": ("time", pl.String),
+    "by": ("actor", pl.String),
+}
+_FIELDS = dict(_COLUMNS.values()) | {
+    "number": pl.Int64,
+    "offers": pl.Int64,
+    "kind": pl.String,
+    "details": pl.String,
+}
+_PAGE = 10_000
+_FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
+_OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")
+_LINE_READS = ("draw", "basis", "probability")
+_STEP_KINDS = ("note", "offer", "correction")
+
+
+@dataclass(frozen=True)
+class Record:
+    """A whole ledger. `persons` and `inputs` have a row for each person, and `steps` one for each later step.
+
+    `places` and `corrections` hold those entries' details, in order. `people` is the export.
+    """
+
+    versions: list[Version]
+    persons: pl.DataFrame
+    inputs: pl.DataFrame
+    steps: pl.DataFrame
+    places: list[dict[str, Any]]
+    corrections: list[dict[str, Any]]
+    places_in_use: int
+    yes_no_standings: Callable[[], dict[int, str]]
+
+    @property
+    def is_list(self) -> bool:
+        return self.versions[0].order is not None
+
+    @cached_property
+    def draws(self) -> pl.DataFrame:
+        """The person whose entry made each draw, with the household's history on a list."""
+        leads = self.persons.filter(pl.col("number") == pl.col("draw"))
+        if not self.is_list:
+            return leads
+        return leads.join(list_histories(leads, self.steps), on="draw", maintain_order="left")
+
+    def input(self, name: str) -> pl.Series | None:
+        """Each person's value of a recorded input, as first given."""
+        found = [column for column in self.inputs if fold(column.name) == fold(input_column(name))]
+        return found[0] if found else None
+
+    @cached_property
+    def flags(self) -> pl.DataFrame:
+        """What is noted of each person. A dated step is the whole household's."""
+        step, persons = pl.col("step"), self.persons.select("id", "draw")
+        shared = step.is_in([*NEW_STEPS, *["override"] * self.is_list])
+        said = pl.coalesce("received", pl.when(step.is_in(["accepted", "declined"])).then(step == "accepted"))
+        steps = self.steps.filter(step != "offer").select("number", "step", "draw", "id", received=said)
+        own = steps.filter(shared).drop("id").join(persons, on="draw").drop("draw")
+        own = pl.concat([own, steps.filter(~shared).select(own.columns)]).sort("number")
+        answers = own.drop_nulls("received")
+        # On a list, service once received stays so, whatever a later offer's answer is.
+        last = answers if self.is_list else answers.unique("id", keep="last")
+        who = {"received": last.filter("received"), "take_up_noted": answers}
+        who |= {kind: own.filter(step == kind) for kind in (*_FLAGS[3:-1], "corrected")}
+        return persons.select(
+            **{flag: pl.col("id").is_in(rows["id"].implode()).cast(pl.Int8) for flag, rows in who.items()}
+        )
+
+    @cached_property
+    def people(self) -> pl.DataFrame:
+        first, last = self.versions[0], self.versions[-1]
+        history = self.draws.select("draw", *_OF_A_LIST) if self.is_list else self._standings()
+        whole = self.persons.hstack(self.flags).join(history, on="draw", how="left", maintain_order="left")
+        whole = whole.with_columns(
+            practice=pl.lit(first.practice, pl.Int8), late_member=self._late_members().cast(pl.Int8)
+        )
+        usual = whole.select(name for name in (*_COLUMNS, *_FLAGS) if name != "offered" or not self.is_list)
+        added = self._of_a_list(whole) if self.is_list else whole.select(self._in_use(whole))
+        estimand = last.policy.rules.estimand
+        taken = {*added.columns, *["estimand"] * bool(estimand)}
+        inputs = self.inputs.rename(lambda name: self._apart(name) if fold(name) in taken else name)
+        people = pl.DataFrame([*usual, *inputs, *added])
+        return people.with_columns(pl.repeat(estimand, pl.len()).alias("estimand")) if estimand else people
+
+    def _standings(self) -> pl.DataFrame:
+        changed = self.yes_no_standings() if self.steps["step"].is_in(NEW_STEPS).any() else {}
+        first = pl.when(offered=1).then(pl.lit("offered")).otherwise(pl.lit("not offered"))
+        now = pl.col("draw").replace_strict(changed, default=None, return_dtype=pl.String)
+        return self.draws.select("draw", standing=pl.coalesce(now, first))
+
+    def _apart(self, name: str) -> str:
+        while fold(name := f"input_{name}") in map(fold, self.inputs.columns):
+            pass
+        return name
+
+    def _in_use(self, whole: pl.DataFrame) -> list[str]:
+        """A yes/no ledger that uses nothing new exports what it always did."""
+        used = {
+            "arrived": whole["dated"].any(),
+            "standing": self.steps["step"].is_in(NEW_STEPS).any(),
+            "corrected": bool(self.corrections),
+            "late_member": 1 in whole["late_member"],
+        }
+        return [name for name, is_used in used.items() if is_used]
+
+    def _of_a_list(self, whole: pl.DataFrame) -> pl.DataFrame:
+        version = self.versions[-1]
+        constants = {"order": version.order, "line": version.line, "within": version.within}
+        whole = whole.with_columns(
+            **{name: pl.lit(value and str(value), pl.String) for name, value in constants.items()}
+        )
+        added = whole.select("ticket", "arrived", *_OF_A_LIST, "late_member", "corrected", *constants)
+        lined = with_line(added.hstack(whole.select(_LINE_READS)), version.within)
+        return lined.drop(_LINE_READS)
+
+    def _late_members(self) -> pl.Series:
+        """Those who were recorded in a later batch than their household's draw, or who arrived on a later day.
+
+        Older ledgers do not mark them. But a batch has one time, and is an unbroken run of entries: its draws, and
+        then its other members in order of id.
+        """
+        member, id = pl.col("basis") == "household", pl.col("id")
+        starts = (
+            (pl.col("time") != pl.col("time").shift())
+            | (pl.col("number").diff() > 1)
+            | (member.shift() & (~member | (id < id.shift())))
+        )
+        rows = self.persons.select(
+            "number", "draw", "arrived", "late", batch=starts.fill_null(True).cum_sum()
+        )
+        leads = rows.select("arrived", "batch", draw="number")
+        both = rows.join(leads, on="draw", how="left", suffix="_lead", maintain_order="left")
+        late = [pl.col(name) > pl.col(f"{name}_lead") for name in ("arrived", "batch")]
+        return both.select(pl.any_horizontal("late", *late)).to_series()
+
+
+def input_column(name: str) -> str:
+    """The name under which a recorded input is exported."""
+    return f"input_{name}" if fold(name) in (*_COLUMNS, *_FLAGS) else name
+
+
+def read_record(store: Store) -> Record:
+    try:
+        return _read(store)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, pl.exceptions.PolarsError):
+        raise store.altered() from None
+
+
+def _pages(store: Store) -> Iterator[pl.DataFrame]:
+    """Every entry in order. Each page is a short read of its own, so that nobody's draw waits for it."""
+    query = ordered = (
+        sql.select(*(ENTRIES.c[name] for name in _FIELDS)).order_by(ENTRIES.c.number).limit(_PAGE)
+    )
+    while True:
+        # The driver's own rows: wrapping each in an object would take most of the time.
+        with store.reading() as connection, connection.execute(query) as result:
+            rows = result.cursor.fetchall()
+        if rows:
+            page = pl.DataFrame(rows, _FIELDS, orient="row")
+            yield page
+        if len(rows) < _PAGE:
+            return
+        query = ordered.where(ENTRIES.c.number > page["number"][-1])
+
+
+def _read(store: Store) -> Record:
+    versions: list[Version] = []
+    spellings: dict[str, str] = {}
+    frames, steps, places, corrections, in_use = [], [], [], [], 0
+    for page in _pages(store):
+        terms = page.filter(pl.col("kind").is_in(VERSION_KINDS))
+        versions += [Version.of(Entry(**fields)) for fields in terms.iter_rows(named=True)]
+        frames.append(_frames(page.filter(kind="person"), versions, spellings))
+        steps.append(step_frame(page.filter(pl.col("kind").is_in(_STEP_KINDS))))
+        places += decoded(page.filter(kind="places"))
+        corrections += decoded(page.filter(kind="correction"))
+        in_use = page["offers"][-1]
+    whole = pl.concat([own for own, _ in frames], rechunk=True)
+    # The ids keep a page's height where it has no inputs.
+    inputs = pl.concat([own for _, own in frames], how="diagonal_relaxed").select(spellings.values())
+    if whole["ticket"].null_count() < len(whole):
+        tickets = whole.select(draw="number", ticket="ticket")
+        whole = whole.drop("ticket").join(tickets, on="draw", how="left", maintain_order="left")
+    later = pl.concat(steps, rechunk=True)
+    standings = partial(_standings, store, whole, later)
+    return Record(versions, whole, inputs, later, places, corrections, in_use, standings)
+
+
+def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict[int, str]:
+    """Of the draws that have a later step, as `lookup` gives them. Only the export needs these."""
+    stepped = persons.filter(pl.col("id").is_in(steps["id"].implode()))["draw"].unique().to_list()
+    with store.reading() as connection:
+        found = standing.standings(connection, among(connection, "number", stepped))
+    return {draw: each.name for draw, each in found.items()}
+
+
+def _frames(
+    entries: pl.DataFrame, versions: list[Version], spellings: dict[str, str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """One page's people, and their inputs."""
+    columns = entries.select("number", **{name: field for name, (field, _) in _COLUMNS.items()}).get_columns()
+    details = decoded(entries)
+    in_force = [versions[number - 1] for number in entries["policy_version"].to_list()]
+    inputs = [exported(own, version.scorecard) for own, version in zip(details, in_force, strict=True)]
+    has_focus = any(version.policy.rules.focus for version in versions)
+    in_focus = list(map(_in_focus, entries["need"], inputs, in_force)) if has_focus else [1] * len(entries)
+    columns += [
+        pl.Series("in_focus", in_focus, pl.Int8),
+        pl.Series("late", ["late" in own for own in details], pl.Boolean),
+        pl.Series("ticket", [own.get("ticket") for own in details], pl.Float64),
+        pl.Series("arrived", [own.get("arrived") for own in details], pl.String),
+    ]
+    people = pl.DataFrame(columns).with_columns(
+        dated=pl.col("arrived").is_not_null(), arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10))
+    )
+    return people, pl.DataFrame([people["id"], *_input_columns(inputs, spellings)])
+
+
+def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> list[pl.Series]:
+    found: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(chain.from_iterable(inputs)):
+        column = spellings.setdefault(fold(name), input_column(name))
+        before = found.get(column, [None] * len(inputs))
+        found[column] = [row.get(name, value) for row, value in zip(inputs, before, strict=True)]
+    return [
+        pl.Series(name, map(cell_text, values), pl.String)
+        if str in set(map(type, values))
+        else pl.Series(name, values, pl.Float64)
+        for name, values in found.items()
+    ]
+
+
+def _in_focus(need: float | None, inputs: dict[str, Any], version: Version) -> int:
+    if (focus := version.policy.rules.focus) is None:
+        return 1
+    if focus.column:
+        return int(cell_text(inputs[focus.column]) == focus.label)
+    return int((need or 0) >= (focus.least_need or 0))

@@ -1,0 +1,239 @@
+"""A manager's counts: places, waits, progress by month, and who departed from the lottery. Nobody is named."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from needlot.lottery.monitoring.export import Record
+from needlot.lottery.monitoring.history import moves
+from needlot.names import fold
+from needlot.tables.cells import cell_text
+
+OVERDUE_DAYS = 14
+_MOST_BANDS = 5
+
+
+@dataclass(frozen=True)
+class Places:
+    """A waiting list's places. Each one `opened` is `filled`, `awaiting` a reply, `free` or `held`.
+
+    Someone waiting could take a free place, and nobody could take a held one. Of the offers that await a reply,
+    `median_days` and `longest_days` give the age, and those older than 14 days are `overdue`. `planned` is what the
+    plan would have opened by now: its places a year if it gave them, or else its share of the draws so far.
+    """
+
+    opened: int
+    filled: int
+    awaiting: int
+    free: int
+    held: int
+    median_days: float | None
+    longest_days: float | None
+    overdue: int
+    planned: float
+
+
+@dataclass(frozen=True)
+class Waits:
+    """The draws whose need on arrival is above `low` and up to `high` (None is no limit), and their waits.
+
+    Days count from arrival: until today for those `waiting`, and until they first accepted for those `served`.
+    """
+
+    low: float | None
+    high: float | None
+    draws: int
+    waiting: int
+    median_days: float | None
+    longest_days: float | None
+    served: int
+    served_median_days: float | None
+    served_longest_days: float | None
+
+
+@dataclass(frozen=True)
+class Month:
+    """Running totals at the end of a `month` (2027-01), or today. `places` are a list's opened, or else offers."""
+
+    month: str
+    draws: int
+    places: int
+    planned: float
+
+
+@dataclass(frozen=True)
+class Departures:
+    """What one member of staff recorded. Of the `corrections`, `raised` is how many raised a chance."""
+
+    by: str
+    overrides: int
+    corrections: int
+    raised: int
+    passed_over: int
+
+
+def _day(column: str) -> pl.Expr:
+    return pl.col(column).str.to_date("%Y-%m-%d")
+
+
+def _days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """A typed date may lie in the future, and no wait is negative."""
+    return (end - start).dt.total_days().clip(0).cast(pl.Float64)
+
+
+def timeline(record: Record, draws: pl.DataFrame, today: datetime.date) -> list[Month]:
+    """From the first arrival or place to today. A month in which nothing happened has a row too."""
+    # On a list a declined place is offered again, so the planned offers need fewer places.
+    shares = {
+        each.number: each.policy.plan.treated_share * (each.policy.rules.outcome.take_up if each.order else 1)
+        for each in record.versions
+    }
+    share = pl.col("policy_version").replace_strict(shares, return_dtype=pl.Float64)
+    events = draws.select(
+        day=_day("arrived"),
+        draws=pl.lit(1, pl.Int64),
+        places=pl.col("offered").cast(pl.Int64),
+        planned=pl.when(basis="slots").then("offered").otherwise(share),
+    )
+    opened = [(datetime.date.fromisoformat(each["date"]), 0, each["count"], 0.0) for each in record.places]
+    events = pl.concat([events, pl.DataFrame(opened, events.schema, orient="row")])
+    if events.is_empty():
+        return []
+    days = events["day"].to_numpy()
+    end = max(days.max(), np.datetime64(today))
+    months = np.arange(days.min().astype("datetime64[M]"), end.astype("datetime64[M]") + 1)
+    at = (days.astype("datetime64[M]") - months[0]).astype(int)
+    drawn, places, planned = (
+        np.bincount(at, events[name].to_numpy(), len(months)).cumsum() for name in events.columns[1:]
+    )
+    if record.is_list and (yearly := record.versions[-1].policy.plan.places):
+        elapsed = np.minimum((months + 1).astype("datetime64[D]"), end + 1) - days.min()
+        planned = yearly * elapsed.astype(float) / 365.25
+    return [
+        Month(str(month), int(drawn[row]), int(places[row]), float(planned[row]))
+        for row, month in enumerate(months)
+    ]
+
+
+def places(record: Record, planned: float, today: datetime.date) -> Places:
+    moved = moves(record.steps).with_columns(pl.col("place").forward_fill())
+    taken = moved.filter(pl.col("then").is_null(), pl.col("step").is_in(["offer", "accepted"]))
+    ages = taken.filter(step="offer").select(days=_days(_day("date"), pl.lit(today)))["days"].to_numpy()
+    opened = sum(each["count"] for each in record.places)
+    unused = np.setdiff1d(np.arange(1, opened + 1), taken["place"].to_numpy())
+    free = _could_be_offered(record, unused.tolist(), moved.filter(step="passed"))
+    return Places(
+        opened=opened,
+        filled=len(taken) - len(ages),
+        awaiting=len(ages),
+        free=free,
+        held=len(unused) - free,
+        median_days=float(np.median(ages)) if len(ages) else None,
+        longest_days=float(ages.max()) if len(ages) else None,
+        overdue=int((ages > OVERDUE_DAYS).sum()),
+        planned=planned,
+    )
+
+
+def _could_be_offered(record: Record, unused: list[int], passed: pl.DataFrame) -> int:
+    """How many of these places the next `offer` would give out."""
+    if not unused:
+        return 0
+    waiting = record.draws.filter(standing="waiting")
+    tickets = (
+        record.steps.filter(step="corrected")
+        .select("draw")
+        .with_columns(now=pl.Series([each["ticket"] for each in record.corrections], dtype=pl.Float64))
+    )
+    ticket = pl.coalesce("now", "ticket")
+    in_order = (
+        waiting.join(tickets.unique("draw", keep="last"), on="draw", how="left")
+        .sort(ticket if record.versions[0].order == "ticket" else ticket >= 1, "draw")
+        .get_column("draw")
+    )
+    skipped = set(passed.select("place", "draw").iter_rows())
+    entry_of = np.searchsorted(np.cumsum([each["count"] for each in record.places]), unused)
+    queues: dict[tuple[str, ...], list[int]] = {}
+    given: set[int] = set()
+    for place, at in zip(unused, entry_of.tolist(), strict=True):
+        only = tuple(record.places[at]["only"] or ())
+        if only not in queues:
+            eligible = (
+                in_order.filter(in_order.is_in(_meeting(record, *only).implode())) if only else in_order
+            )
+            queues[only] = eligible.reverse().to_list()
+        queue = queues[only]
+        while queue and queue[-1] in given:
+            queue.pop()
+        for draw in reversed(queue):
+            if draw not in given and (place, draw) not in skipped:
+                given.add(draw)
+                break
+    return len(given)
+
+
+def _meeting(record: Record, column: str, label: str) -> pl.Series:
+    """The draws of which any member has this label, as last corrected."""
+
+    def meets(value: Any) -> bool:
+        return fold(cell_text(value)) == fold(cell_text(label))
+
+    found = pl.repeat(False, len(record.persons), eager=True)
+    if (values := record.input(column)) is not None:
+        found = values.is_in(pl.Series(filter(meets, values.unique()), dtype=values.dtype).implode())
+    now = {
+        each["member"]: any(
+            fold(name) == fold(column) and meets(value) for name, value in each["inputs"].items()
+        )
+        for each in record.corrections
+    }
+    corrected = record.persons["id"].replace_strict(now, default=None, return_dtype=pl.Boolean)
+    return record.persons["draw"].filter(corrected.fill_null(found))
+
+
+def waits(record: Record, today: datetime.date) -> list[Waits]:
+    """Everyone, then each band of need from the highest down. The bands are those of the design cohort."""
+    cuts = sorted(set(record.versions[-1].policy.plan.need_cuts))
+    stride = len(cuts) // _MOST_BANDS + 1
+    edges = [None, *cuts[stride - 1 :: stride], None]
+    accepted = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
+    rows = record.draws.select(
+        "need",
+        waited=pl.when(standing="waiting").then(_days(_day("arrived"), pl.lit(today))),
+        until_served=_days(_day("arrived"), accepted),
+    )
+
+    def band(low: float | None, high: float | None) -> Waits:
+        inside = pl.col("need").is_between(-1 if low is None else low, 2 if high is None else high, "right")
+        figures = [
+            figure.alias(f"{name}{at}")
+            for name in ("waited", "until_served")
+            for at, figure in enumerate((pl.col(name).count(), pl.col(name).median(), pl.col(name).max()))
+        ]
+        return Waits(low, high, *rows.filter(inside).select(pl.len(), *figures).row(0))
+
+    bands = [band(edges[at - 1], edges[at]) for at in range(len(edges) - 1, 0, -1)]
+    return [band(None, None), *(each for each in bands if each.draws and len(edges) > 2)]
+
+
+def departures(record: Record) -> list[Departures]:
+    step = pl.col("step")
+    first = record.persons.select(draw="number", first="probability")
+    before = pl.coalesce(pl.col("probability").shift().over("draw", "step"), "first")
+    counts = (
+        record.steps.filter(step.is_in(["override", "correction", "corrected", "passed"]))
+        .join(first, on="draw", how="left", maintain_order="left")
+        .with_columns(raised=(step == "corrected") & (pl.col("probability") > before))
+        .group_by("by")
+        .agg(
+            overrides=(step == "override").sum(),
+            corrections=step.is_in(["correction", "corrected"]).sum(),
+            raised=pl.col("raised").sum(),
+            passed_over=(step == "passed").sum(),
+        )
+        .sort(-(pl.col("overrides") + pl.col("corrections")).cast(pl.Int64), "by")
+    )
+    return [Departures(*row) for row in counts.iter_rows()]

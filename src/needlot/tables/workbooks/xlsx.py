@@ -1,0 +1,163 @@
+"""What calamine leaves out of an .xlsx file: hidden rows, errors, uncalculated formulas and leading zeros.
+
+Sheets are searched as bytes, since parsing each cell in Python would take several times as long as the reading.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterable
+from xml.etree import ElementTree
+
+from needlot.tables import cells
+from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
+from needlot.tables.workbooks.layout import PADDED_FORMAT, Layout, error_text
+
+_PREFIX = re.compile(rb"<(\w+:)worksheet\b")
+_ROW = re.compile(rb"<row\b([^<>]*)>")
+_HIDDEN = re.compile(rb"""\s(?:hidden=["'](?:1|true)|ht=["']0(?:\.0*)?["'])""")
+_PLACE = re.compile(rb"""\sr=["']([A-Za-z]*)(\d+)""")
+_STYLE = re.compile(rb"""\ss=["'](\d+)""")
+_TYPE = re.compile(rb"""\st=["'](\w+)""")
+_VALUE = re.compile(rb"<v(?:\s[^<>]*)?>([^<]*)</v>")
+_FORMULA = rb"\s*<f\b[^<>]*(?:/>|>[^<]*</f>)"
+_CONTENT = rb"(?:\s*<v\b[^<>]*(?:/>|>[^<]*</v>))?\s*</c>"
+_CELL = re.compile(rb"<c\b([^<>/]*)>(" + _FORMULA + rb")?(" + _CONTENT + rb")")
+_CALCULATED = re.compile(
+    rb"""<c\b[^<>]*?\sr=["']([A-Za-z]+)[^<>]*>""" + _FORMULA + rb"\s*<v>(?!0(?:\.0*)?<)[^<]"
+)
+_NO_RESULT = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:</c>|<v\s*/>|<v></v>)")
+# Calamine overflows on a date as far out as these. No format can show one.
+_VAST = re.compile(rb"<v>(?:-?\d{9}|-\d{6}|-?[\d.]+[eE]\+?\d)")
+_DATE_FORMATS = {*range(14, 23), *range(45, 48)}
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]')
+_LAST_DAY = 2_958_465
+
+
+def prepare(archive: zipfile.ZipFile, source: str) -> tuple[io.BytesIO | None, dict[str, Layout]]:
+    """A copy whose cells hold what they show, if any needs it, and each sheet's layout."""
+    parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+    def tree(part: str) -> ElementTree.Element:
+        return ElementTree.fromstring(archive.read(parts[part]).lstrip() if part in parts else b"<none/>")
+
+    book = tree("xl/workbook.xml")
+    links = {link.get("Id"): link.get("Target", "") for link in tree("xl/_rels/workbook.xml.rels")}
+    padded, dated = _styles(tree("xl/styles.xml"))
+    # Excel and LibreOffice record how they calculated. A library says nothing, or asks them to do it.
+    settings = book.find("{*}calcPr")
+    unsure = settings is None or settings.get("fullCalcOnLoad") in ("1", "true")
+    layouts, changed = {}, {}
+    for sheet in book.iterfind("{*}sheets/{*}sheet"):
+        target = next((links.get(link, "") for key, link in sheet.items() if key.endswith("}id")), "")
+        folder = "/" if target.startswith("xl/") else "/xl"
+        if part := parts.get(posixpath.normpath(posixpath.join(folder, target)).lstrip("/").lower()):
+            xml = _without_prefix(archive.read(part))
+            _check_extent(xml, source)
+            layouts[sheet.get("name", "")] = Layout(hidden=_hidden_rows(xml))
+            if (shown := _as_shown(xml, padded, dated, unsure)) != xml:
+                changed[part] = shown
+    if not changed:
+        return None, layouts
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as out:
+        for part in parts.values():
+            out.writestr(part, changed.get(part) or archive.read(part))
+    copy.seek(0)
+    return copy, layouts
+
+
+def _without_prefix(xml: bytes) -> bytes:
+    if found := _PREFIX.search(xml, 0, 2000):
+        return xml.replace(b"<" + found[1], b"<").replace(b"</" + found[1], b"</")
+    return xml
+
+
+def _check_extent(xml: bytes, source: str) -> None:
+    """Calamine holds the whole rectangle, and ends the process if one stray cell makes that too large."""
+    # Most sheets are plainly small enough, by the lengths of their cells' names.
+    for letters, digits in ((1, 6), (2, 5)):
+        if not re.search(rb""" r=["'](?:[A-Za-z]{%d}|[A-Za-z]+\d{%d})""" % (letters + 1, digits + 1), xml):
+            return
+    places = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
+    width = 0
+    for name in {place[0].upper() for place in places}:
+        width = max(width, sum((letter - 64) * 26**power for power, letter in enumerate(name[::-1])))
+    height = max((int(place[1]) for place in places), default=0)
+    check_limit(source, width * height, MAX_WORKBOOK_CELLS, "cells between A1 and a sheet's furthest cell")
+
+
+def _styles(styles: ElementTree.Element) -> tuple[dict[bytes, int], set[bytes]]:
+    """The styles that pad with zeros, with their widths, and the styles of dates."""
+    codes = {
+        int(each.get("numFmtId", 0)): each.get("formatCode", "")
+        for each in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    padded, dated = {}, set()
+    for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
+        number = int(style.get("numFmtId", 0))
+        code = codes.get(number, "")
+        if zeros := PADDED_FORMAT.fullmatch(code):
+            padded[b"%d" % at] = len(zeros[1])
+        elif re.search("(?i)[dmyhs]", _LITERALS.sub("", code)) if code else number in _DATE_FORMATS:
+            dated.add(b"%d" % at)
+    return padded, dated
+
+
+def _hidden_rows(xml: bytes) -> list[range]:
+    if b"hidden=" not in xml and b'ht="0' not in xml:
+        return []
+    hidden, number = [], 0
+    for attributes in _ROW.findall(xml):
+        place = _PLACE.search(attributes)
+        number = int(place[2]) if place else number + 1
+        if _HIDDEN.search(attributes):
+            hidden.append(range(number - 1, number))
+    return hidden
+
+
+def _uses(xml: bytes, name: bytes, values: Iterable[bytes]) -> bool:
+    return any(name + b"=" + quote + value + quote in xml for value in values for quote in (b'"', b"'"))
+
+
+def _as_shown(xml: bytes, padded: dict[bytes, int], dated: set[bytes], unsure: bool) -> bytes:
+    formulas = b"</f>" in xml
+    if not (
+        _uses(xml, b"t", [b"e"])
+        or _uses(xml, b"s", padded)
+        or (formulas and (unsure or _NO_RESULT.search(xml)))
+        or (dated and _VAST.search(xml))
+    ):
+        return xml
+    # A library stores 0 for every formula, unless it was given the results: then a column has others too.
+    calculated = set(_CALCULATED.findall(xml)) if formulas and unsure else set()
+
+    def text_of(attributes: bytes, formula: bytes | None, content: bytes) -> str | None:
+        value = found[1].strip() if (found := _VALUE.search(content)) else b""
+        kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
+        if formula:
+            # An empty text is a result, as of IF(A1, "", 1).
+            if not value and (kind != b"str" or b"<v" not in content):
+                return cells.UNCALCULATED
+            if unsure and value in (b"0", b"0.0"):
+                place = _PLACE.search(attributes)
+                if not place or place[1] not in calculated:
+                    return cells.UNCALCULATED
+        if kind == b"e":
+            return error_text(value.decode(errors="replace"))
+        style = found[1] if (found := _STYLE.search(attributes)) else b"0"
+        if kind != b"n" or not value or (style not in padded and style not in dated):
+            return None
+        number = float(value)
+        if style in dated:
+            return None if -693_593 < number < _LAST_DAY + 1 else cells.cell_text(number)
+        whole = number.is_integer() and 0 <= number < cells.EXACT_BELOW
+        return str(int(number)).zfill(padded[style]) if whole else None
+
+    def shown(cell: re.Match[bytes]) -> bytes:
+        if (text := text_of(cell[1], cell[2], cell[3])) is None:
+            return cell[0]
+        place = b' r="%b%b"' % found.groups() if (found := _PLACE.search(cell[1])) else b""
+        return b'<c%b t="str"><v>%b</v></c>' % (place, text.encode())
+
+    return _CELL.sub(shown, xml)
