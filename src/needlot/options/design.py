@@ -13,6 +13,7 @@ from needlot.options.kinds import (
     Names,
     Number,
     Range,
+    Remark,
     Share,
     ShareOrAmount,
     Switch,
@@ -220,3 +221,4 @@ PLAIN = (
     ARRIVALS,
     YEARS,
 )
+PROGRAMME = Option("programme", Remark("NAME"), "The programme's name, for the report.", label="Programme")

@@ -11,14 +11,15 @@ from starlette.exceptions import HTTPException
 from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.page import asset
-from needlot.web import access, api, explore, intake, managing
+from needlot.web import access, api, explore, intake, manage, managing, outcomes, status
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
 from needlot.web.refusals import respond
 from needlot.web.uploads import Uploads
 
-_SHARED, _OWN = ("vega.js", "charts.js", "page.css"), ("explore.js", "forms.js", "service.css")
+_SHARED = ("vega.js", "charts.js", "page.css")
+_OWN = tuple(file.name for file in (files("needlot.web") / "static").iterdir())
 
 
 def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> FastAPI:
@@ -54,10 +55,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         api.overseer,
         api.analyst,
         managing.router,
-        intake.caseworker,
-        intake.overseer,
-        intake.analyst,
-        explore.router,
+        *(router for pages in (intake, manage, status, outcomes, explore) for router in pages.ROUTERS),
     ]
     for router in [*routers, access.door] if ledger else routers:
         app.include_router(router)

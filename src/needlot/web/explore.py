@@ -23,6 +23,7 @@ from needlot.web.pages import download, page
 from needlot.web.uploads import Upload, Uploads
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
+ROUTERS = [router]
 Step = Callable[[Request, Upload, Controls], Response]
 
 

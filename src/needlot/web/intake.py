@@ -9,17 +9,14 @@ from needlot.lottery.results import Answer
 from needlot.lottery.screening import groups_used, notes_on
 from needlot.report import notice
 from needlot.tables.cells import cell_text
-from needlot.web import api
 from needlot.web.access import Actor, Served, router_for
 from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.pages import FormWithBlanks, page
 from needlot.web.refusals import without_value
 from needlot.web.schemas import Person
-from needlot.words import PRACTICE
 
 caseworker = router_for("intake", "manager", include_in_schema=False)
-overseer = router_for("analyst", "manager", include_in_schema=False)
-analyst = router_for("analyst", include_in_schema=False)
+ROUTERS = [caseworker]
 _LABELS = {ID: "Person's id", "id": "Recorded id", HOUSEHOLD: "Household id"}
 
 
@@ -112,13 +109,3 @@ def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
         return _answer_page(request, ledger.lookup(form.get("id", "")))
     except FieldError as error:
         return _fault_page(request, ledger, error)
-
-
-@overseer.get("/status")
-def status(request: Request, ledger: Served) -> Response:
-    summary = ledger.status().summary()
-    parts = [part for part in summary.parts if part != PRACTICE]
-    return page(request, "status.html", parts=parts, cautions=summary.warnings)
-
-
-analyst.get("/export")(api.export)

@@ -7,7 +7,7 @@ MAX_PEOPLE = 10_000
 
 
 def most_bytes(path: str) -> int:
-    if path.startswith("/explore/"):
+    if path.startswith(("/explore/", "/manage/upload", "/outcomes/")):
         return MAX_UPLOAD
     return MAX_BATCH if path == "/api/v1/assignments/batch" else MAX_REQUEST
 
