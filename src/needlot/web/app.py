@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.page import asset
-from needlot.web import access, api, explore, intake, manage, managing, outcomes, status
+from needlot.web import access, api, api_manager, explore, intake, manage, outcomes, status
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
@@ -54,7 +54,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         api.anyone,
         api.overseer,
         api.analyst,
-        managing.router,
+        api_manager.router,
         *(router for pages in (intake, manage, status, outcomes, explore) for router in pages.ROUTERS),
     ]
     for router in [*routers, access.door] if ledger else routers:
