@@ -1,5 +1,6 @@
 """The frame, the look and the chart code that every page shares."""
 
+from datetime import date
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -20,6 +21,17 @@ def asset(name: str) -> str:
     return (files("needlot.report") / "static" / name).read_text(encoding="utf-8")
 
 
+def css_string(text: object) -> Markup:
+    """`text` as a quoted CSS string. Only letters, digits and spaces go unescaped, so nothing can end it."""
+    inside = "".join(each if each.isalnum() or each == " " else f"\\{ord(each):06x} " for each in str(text))
+    return Markup(f'"{inside}"')
+
+
+def long_date(day: date | str) -> str:
+    """A date as "3 March 2027". Text is taken to be written already."""
+    return day if isinstance(day, str) else f"{day.day} {day:%B %Y}"
+
+
 @cache
 def environment(*packages: str) -> jinja2.Environment:
     loaders = [jinja2.PackageLoader(package) for package in (*packages, "needlot.report")]
@@ -33,6 +45,7 @@ def environment(*packages: str) -> jinja2.Environment:
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     # A report outlives the program that wrote it, and gives its own command: so it names options as flags.
     made.filters["with_flags"] = lambda text: spelled(text, as_flag)
+    made.filters |= {"css_string": css_string, "long_date": long_date}
     made.globals |= {"version": __version__, "inline": lambda name: Markup(asset(name))}
     return made
 

@@ -8,6 +8,8 @@ from html import escape
 from needlot.options.message import Spelling, spelled
 from needlot.words import printable
 
+_PHONE_LETTERS = 42
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -28,24 +30,63 @@ class Grid:
         return "\n".join([printable(self.title), *(f"  {line}".rstrip() for line in aligned)])
 
     def __html__(self) -> str:
-        head = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in self.header)
+        columns = [[row[at] for row in self.rows if at < len(row)] for at in range(len(self.header))]
+        kinds = [' class="words"' if any(map(_is_prose, column)) else "" for column in columns]
+        labels = [f' data-label="{escape(name)}"' if name else "" for name in self.header]
+        head = "".join(
+            f'<th scope="col"{kind}>{escape(name)}</th>' if name else "<td></td>"
+            for name, kind in zip(self.header, kinds, strict=True)
+        )
         body = "".join(
-            f'<tr><th scope="row">{escape(row[0])}</th>'
-            + "".join(f"<td>{escape(cell)}</td>" for cell in row[1:])
+            f'<tr><th scope="row"{labels[0]}>{escape(row[0])}</th>'
+            + "".join(
+                f"<td{kind}{label}>{escape(cell)}</td>"
+                for cell, kind, label in zip(row[1:], kinds[1:], labels[1:], strict=False)
+            )
             + "</tr>"
             for row in self.rows
         )
         return (
-            f'<div class="grid" tabindex="0"><table><caption>{escape(self.title)}</caption>'
-            f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+            f'<div class="grid{" stacks" * self._too_wide_for_a_phone(columns)}" tabindex="0">'
+            f"<table><caption>{escape(self.title)}</caption>"
+            + (f"<thead><tr>{head}</tr></thead>" if any(self.header) else "")
+            + f"<tbody>{body}</tbody></table></div>"
         )
+
+    def _too_wide_for_a_phone(self, columns: Sequence[Sequence[str]]) -> bool:
+        """Whether the longest word of each column, side by side, would overflow."""
+        longest = (
+            max((len(word) for cell in (name, *column) for word in cell.split()), default=0)
+            for name, column in zip(self.header, columns, strict=True)
+        )
+        return sum(length + 1.5 for length in longest) > _PHONE_LETTERS
+
+
+def _is_prose(cell: str) -> bool:
+    return len(cell) > 30
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command to copy: its `line`, never wrapped or cut, under a `title` that says what it does."""
+
+    line: str
+    title: str = ""
+
+    def text(self) -> str:
+        """The title, then the command on one indented line."""
+        return "\n".join([*filter(None, [wrapped(self.title)]), f"  {printable(self.line)}"])
+
+    def __html__(self) -> str:
+        title = f"<p>{escape(self.title)}</p>" if self.title else ""
+        return f'<div class="command">{title}<pre><code>{escape(self.line)}</code></pre></div>'
 
 
 @dataclass(frozen=True)
 class Summary:
-    """A result in sentences and tables (`parts`), with its `warnings`. `str` gives it all as text."""
+    """A result in sentences, tables and commands (`parts`), with its `warnings`. `str` gives it all as text."""
 
-    parts: Sequence[str | Grid]
+    parts: Sequence[str | Grid | Command]
     warnings: Sequence[str] = ()
 
     def then(self, *others: "Summary") -> "Summary":
@@ -57,19 +98,19 @@ class Summary:
 
     def spelled(self, spelling: Spelling) -> "Summary":
         """With each option named as a shell or a page names it."""
-        parts = [part if isinstance(part, Grid) else spelled(part, spelling) for part in self.parts]
+        parts = [spelled(part, spelling) if isinstance(part, str) else part for part in self.parts]
         return Summary(parts, [spelled(text, spelling) for text in self.warnings])
 
     def text(self) -> str:
         """The sentences and tables as plain text, without the warnings."""
-        return "\n\n".join(part.text() if isinstance(part, Grid) else wrapped(part) for part in self.parts)
+        return "\n\n".join(wrapped(part) if isinstance(part, str) else part.text() for part in self.parts)
 
     def __str__(self) -> str:
         return "\n\n".join([self.text(), *(wrapped(f"Warning: {text}") for text in self.warnings)])
 
     def __html__(self) -> str:
         parts = [
-            part.__html__() if isinstance(part, Grid) else f"<p>{escape(part)}</p>" for part in self.parts
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else part.__html__() for part in self.parts
         ]
         warnings = [f'<p class="warning"><b>Warning:</b> {escape(text)}</p>' for text in self.warnings]
         return "\n".join([*parts, *warnings])
