@@ -74,7 +74,7 @@ def test_any_row_order_gives_the_same_answer(model):
     assert first == second
 
 
-@pytest.mark.parametrize("targeting", [0.8, 0.9, 0.95])
+@pytest.mark.parametrize("targeting", [0.8, 0.9])  # bench_analysis.py has 0.95 too
 def test_trials_of_the_planned_size_keep_the_promise(demo_problem, targeting):
     found = nl.rehearse(demo_problem.solve(targeting), 2000)
     assert abs(found.bias) < 3 * found.bias_error
