@@ -140,7 +140,7 @@ def test_priority_is_never_called_the_offer(rolling):
     found = nl.analyze(rolling.with_columns(nights=pl.when(pl.col("id") > 5).then("nights")), "nights")
     shown = json.loads(json.dumps(found.to_dict()))
     assert shown["take_up"] is None
-    page = re.sub(r"(?s)<script.*?</script>", "", nl.effect_report(found))
+    page = re.sub(r"(?s)<(script|style).*?</\1>", "", nl.effect_report(found))
     for text in (" ".join(str(found.summary()).split()), page):
         assert "offer" not in text.lower()
         assert shown["waiting_list"]["assumptions"]["intervals"] in text

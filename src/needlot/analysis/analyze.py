@@ -81,6 +81,7 @@ def analyze(
     """Estimate the effect of an offer, from the chances that the lottery recorded.
 
     On a waiting list, or its export, the effect is that of priority, and `waiting_list` has that of service.
+    A ledger is replayed too, unless its key is not at hand or it is very large: `ledger` says which.
 
     Args:
         trial: A `Ledger` or its location, or a table with a row for each person.
@@ -244,6 +245,10 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
         strata=None if trial.strata is None else len(trial.strata.compact().names),
         registered_outcome=ledger.outcome if ledger else None,
         registered_within=ledger.within if ledger else None,
+        ledger=ledger.check if ledger else None,
+        still_open=trial.still_open,
+        without_record=trial.without_record,
+        with_event=int(np.nansum(trial.outcome)) if is_binary(trial.outcome) else None,
     )
     cautions = report.analysis_warnings(analysis, effect.freedom, headline.average.freedom)
     analysis.warnings.extend([*notes, *cautions, *_further_cautions(trial, enrolment, thin_also)])

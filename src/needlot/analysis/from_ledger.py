@@ -8,6 +8,7 @@ import polars as pl
 
 from needlot.analysis import registered
 from needlot.analysis.early_look import Enrolment
+from needlot.analysis.ledger_check import LedgerCheck, check_ledger
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
 from needlot.lottery.ledger import Ledger
@@ -31,6 +32,7 @@ class LedgerTrial:
     outcome: str | None  # as registered
     within: str | None
     enrolment: Enrolment | None  # where a sample was planned
+    check: LedgerCheck
 
 
 def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTrial:
@@ -79,13 +81,14 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
                 f"People with an offer and no note of take-up count as not taking part: {unnoted:,}."
             ] * bool(unnoted)
     if on_a_list:
-        if served := people.filter(pl.col("override_spells") != "").height:
+        if changed := people.filter(pl.col("override_spells") != "").height:
             notes.append(
-                f"People served by override keep their ticket, and their service counts: {served:,}."
+                f"People served by override keep their ticket, and their service counts: {changed:,}."
             )
     elif changed := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
         notes.append(f"People with an override or a withdrawal are analysed as they were drawn: {changed:,}.")
-    if people.schema.get("corrected") == pl.Int8 and (corrected := people["corrected"].sum()):
+    corrected = int(people["corrected"].sum()) if people.schema.get("corrected") == pl.Int8 else 0
+    if corrected:
         notes.append(
             f"People whose inputs were corrected are analysed by their first chance and draw: {corrected:,}."
         )
@@ -119,6 +122,7 @@ def from_ledger(source: Ledger | PathLike, options: dict[str, Any]) -> LedgerTri
         version.outcome,
         str(version.within) if version.within else None,
         _enrolment(record, merged),
+        check_ledger(source, len(record.persons) + len(record.steps), changed, corrected),
     )
 
 

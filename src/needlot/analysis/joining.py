@@ -20,12 +20,14 @@ def _alike(ids: pl.Series) -> pl.Series:
 
 
 def refuse_repeats(table: Table, column: str, ids: pl.Series, among: pl.Series | None = None) -> None:
+    """`among` has the trial's ids, where `table` is one of outcomes."""
     repeated = ids.is_duplicated() if among is None else ids.is_duplicated() & ids.is_in(among.implode())
     if repeated.any():
         named = listed(ids.filter(repeated).unique(maintain_order=True), 5)
-        table.refuse(
-            column, repeated, f"These ids have more than one row: {named}. Keep one row for each person."
-        )
+        rule = f"These ids have more than one row: {named}. Keep one row for each person."
+        if among is not None:
+            rule += Message(" If each row is a dated event, give the file as {} instead.", opt.EVENTS)
+        table.refuse(column, repeated, rule)
 
 
 def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:

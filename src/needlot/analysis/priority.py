@@ -70,6 +70,7 @@ class WaitingList:
         provisional: Whether nobody's horizon has closed, so that everyone is analysed as things stand.
         late_members: How many joined a household after its draw. They are left out.
         assumptions: What each figure rests on, in words.
+        service_missing: How many people's service is unknown. Others on their side of the line stand for them.
     """
 
     within: str | None
@@ -81,6 +82,7 @@ class WaitingList:
     provisional: bool
     late_members: int
     assumptions: dict[str, str]
+    service_missing: int = 0
 
     @classmethod
     def of(cls, followed: Followed, moved: TakeUp) -> "WaitingList":
@@ -95,9 +97,5 @@ class WaitingList:
             followed.provisional,
             followed.late_members,
             dict(_ASSUMPTIONS),
+            moved.missing,
         )
-
-    @property
-    def left_out(self) -> int:
-        """How many people with a ticket left to chance are outside the study."""
-        return self.late_members + (0 if self.provisional else self.horizon_open)

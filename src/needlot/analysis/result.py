@@ -10,6 +10,7 @@ from needlot.analysis.early_look import EarlyLook
 from needlot.analysis.estimands import Breakdown, TakeUp
 from needlot.analysis.events import EventCounts
 from needlot.analysis.inference import Estimate, Fit
+from needlot.analysis.ledger_check import LedgerCheck
 from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.priority import WaitingList
 from needlot.analysis.several import Secondary
@@ -31,7 +32,8 @@ class Analysis(Shown):
         people: How many were analysed: those in the study whose outcome is known.
         effect: The mean outcome with an offer less that without, under the `estimand`.
         without_offer, with_offer: Those two means.
-        ratio: The mean with an offer over that without, where it can be given.
+        ratio: The mean with an offer over that without, where it can be given. Its interval is made
+            separately: where the two disagree about no change, that of `effect` rules.
         inverse_weighted: The effect by weighting alone, as a check.
         overlap_weighted: The effect at the margin, whatever the `estimand`: each person counts by p(1-p).
         average_effect: The effect with everyone analysed counting alike, whatever the `estimand`.
@@ -68,6 +70,10 @@ class Analysis(Shown):
         departures: Each way in which this is not the registered analysis. They are in `warnings` too.
         strata: How many strata were adjusted for.
         registered_outcome, registered_within: The outcome and the horizon that a ledger registered.
+        ledger: Whether the ledger replayed, and its overrides and corrections. None for a table.
+        still_open: How many are left out because their window or horizon has not closed.
+        without_record: How many are left out because a column that is needed is only in a record that they lack.
+        with_event: How many of those analysed had a yes/no outcome.
     """
 
     people: int
@@ -111,6 +117,10 @@ class Analysis(Shown):
     strata: int | None = None
     registered_outcome: str | None = None
     registered_within: str | None = None
+    ledger: LedgerCheck | None = None
+    still_open: int = 0
+    without_record: int = 0
+    with_event: int | None = None
 
     @property
     def estimand(self) -> Estimand:
@@ -125,10 +135,8 @@ class Analysis(Shown):
     @property
     def arrivals(self) -> int:
         """How many people arrived, in the study or outside it."""
-        on_list = self.waiting_list.left_out - self.late_members if self.waiting_list else 0
-        # A window that is open by a list's own record is open by the events' too.
-        still_open = max(on_list, self.events.still_open if self.events and not self.time else 0)
-        return self.in_study + sum(vars(self.outside).values()) + self.late_members + still_open
+        left_out = self.late_members + self.still_open + self.without_record
+        return self.in_study + sum(vars(self.outside).values()) + left_out
 
     @property
     def match_rate(self) -> float:

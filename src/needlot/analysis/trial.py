@@ -71,6 +71,8 @@ class Trial:
     times: Times | None = None
     events: EventCounts | None = None
     covers: str | None = None  # the focus, in words
+    still_open: int = 0
+    without_record: int = 0
 
 
 def read_trial(data: Data, options: AnalysisOptions) -> Trial:
@@ -99,6 +101,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         events = replace(events, counts=replace(events.counts, still_open=still_open))
         made[options.outcome] = events.outcome
         keep &= _followed_up(events, keep, options)
+    too_soon = (drawn & ~late & unplaced) | (study & inside & ~keep)
     batches = (
         None
         if followed or options.model is not None or options.measure_kind == "time"
@@ -154,6 +157,8 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         else None,
         events=None if events is None else events.counts,
         covers=covers,
+        still_open=int(too_soon.sum()),
+        without_record=int((drawn & ~late & ~unplaced & ~study).sum()),
     )
     return _with_strata(trial, [layer.take(order) for layer in layers])
 

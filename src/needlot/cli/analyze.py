@@ -1,11 +1,15 @@
 """needlot analyze"""
 
+from contextlib import ExitStack
+from typing import Any
+
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
 from needlot.cli.output import show, write_out
 from needlot.options import Given, Option
 from needlot.options import analysis as opt
 from needlot.options.kinds import Text
+from needlot.options.lottery import KEY
 
 TRIAL = Option(
     "trial", Text("TRIAL"), "A table with each person's chance and offer, or a ledger.", required=True
@@ -16,6 +20,7 @@ TRIAL = Option(
     TRIAL,
     sections={
         "Usual options": (opt.OUTCOME, opt.ALSO, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
+        "The report": (opt.PROGRAMME, opt.BETTER, KEY),
         "Outcomes in another file": (opt.OUTCOMES, opt.ID, opt.ABSENT_IS_ZERO, opt.LOOSE_IDS),
         "Dated events": (opt.EVENTS, opt.DATE, opt.WITHIN, opt.THROUGH, opt.ARRIVED, opt.MEASURE),
         "The trial's columns": (
@@ -43,16 +48,24 @@ TRIAL = Option(
 def analyze(given: Given) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.analysis import analyze as library
+    from needlot.lottery.location import is_ledger
 
     trial, outcomes, events = given[TRIAL], given.get(opt.OUTCOMES), given.get(opt.EVENTS)
-    analysis = library.analyze(
-        file(trial, given),
-        outcomes=file(outcomes, given) if outcomes else None,
-        events=file(events, given) if events else None,
-        **given.keywords(opt.PLAIN),
-    )
+    with ExitStack() as stack:
+        source: Any = file(trial, given)
+        if (key := given.get(KEY)) and is_ledger(trial):
+            from needlot.lottery.ledger import Ledger
+
+            source = stack.enter_context(Ledger(trial, key))
+        analysis = library.analyze(
+            source,
+            outcomes=file(outcomes, given) if outcomes else None,
+            events=file(events, given) if events else None,
+            **given.keywords(opt.PLAIN),
+        )
     if out := given.get(OUT_FOLDER):
         from needlot.report.effect import effect_report
 
-        write_out({out / "report.html": effect_report(analysis).encode()}, trial, outcomes, events)
+        page = effect_report(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER)))
+        write_out({out / "report.html": page.encode()}, trial, outcomes, events)
     show(analysis.summary(), analysis.to_dict(), given[JSON])

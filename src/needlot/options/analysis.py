@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from needlot.options.design import MISSING_GROUP as MISSING_GROUP
+from needlot.options.design import PROGRAMME as PROGRAMME
 from needlot.options.kinds import (
     Choice,
     Column,
@@ -87,6 +88,12 @@ FOCUS = Option(
 LEVEL = Option("level", Share(), "The intervals' confidence. A ledger has its plan's.", 0.95)
 SEED = Option("seed", Count(0, 2**32 - 1), "Fixes the folds.", 0)
 SIMULATED = Option("simulated", Switch(), "Label the outcomes as simulated.", False)
+BETTER = Option(
+    "better",
+    Choice(("lower", "higher")),
+    "Which way is good: lower for arrests, higher for earnings. Else the report does not say.",
+    label="Which way is better",
+)
 
 # Those that `analyze` takes just as they are: all but its tables and its model.
 PLAIN = (

@@ -11,7 +11,11 @@ from needlot.report.analysis_terms import terms
 from needlot.report.analysis_text import UNEVEN_BELOW, attrition_gap
 
 _SHAKY_BELOW = 5
-_FEW_CLUSTERS = 30
+FEW_CLUSTERS = 30
+TOO_FEW = (
+    "There are too few people for chances this extreme: the interval has been widened, and may still "
+    "cover less often than it says. The study needs more people."
+)
 
 
 def analysis_warnings(analysis: Analysis, freedom: float, average_freedom: float) -> list[str]:
@@ -20,6 +24,7 @@ def analysis_warnings(analysis: Analysis, freedom: float, average_freedom: float
     `average_freedom` is the same for the average effect, which at the margin is a side figure.
     """
     return [
+        *_failed_ledger(analysis),
         *(_list_warnings(analysis.waiting_list) if analysis.waiting_list else []),
         *_missing_outcomes(analysis),
         *_uneven_attrition(analysis),
@@ -28,6 +33,15 @@ def analysis_warnings(analysis: Analysis, freedom: float, average_freedom: float
         *_thin_evidence(analysis),
         *_short_follow_up(analysis),
         *_few_people(analysis, freedom, average_freedom),
+    ]
+
+
+def _failed_ledger(analysis: Analysis) -> list[str]:
+    if not (ledger := analysis.ledger) or ledger.replay != "failed":
+        return []
+    return [
+        f"The ledger fails verification at entry {ledger.first_bad_entry:,}, so its chances and draws may not be "
+        "those that were made. Run `verify` to see why, and analyse a backup that passes."
     ]
 
 
@@ -144,16 +158,13 @@ def _few_people(analysis: Analysis, freedom: float, average_freedom: float) -> l
         if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):
             found.append(f"Among those {name}, half of the weight rests on {words.people(arm.heaviest)}.")
     if freedom < _SHAKY_BELOW or min(controls.effective_people, treated.effective_people) < 10:
-        found.append(
-            "There are too few people for chances this extreme: the interval has been widened, and may still "
-            "cover less often than it says. The study needs more people."
-        )
+        found.append(TOO_FEW)
     elif average_freedom < _SHAKY_BELOW:
         found.append(
             "These chances are too extreme to say much about the effect for everyone: its interval may cover "
             "less often than it says. That does not touch the effect at the margin."
         )
-    if analysis.clusters and analysis.clusters < _FEW_CLUSTERS:
+    if analysis.clusters and analysis.clusters < FEW_CLUSTERS:
         found.append(f"With only {analysis.clusters} clusters, the interval may be too narrow.")
     if analysis.take_up and analysis.take_up.ci_low is None:
         found.append(

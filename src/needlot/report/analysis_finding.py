@@ -14,7 +14,7 @@ def headline(analysis: Analysis) -> str:
     look = analysis.early_look
     said = [
         f"This is an early look, with {_reached(look)} of the planned sample." if look else None,
-        _verdict(analysis),
+        verdict(analysis),
         _estimate(analysis),
         _complete_cases(analysis),
     ]
@@ -31,11 +31,23 @@ def _reached(look: EarlyLook) -> str:
     return words.percent(look.share, 0)
 
 
-def _verdict(analysis: Analysis) -> str:
+def is_settled(analysis: Analysis) -> bool:
+    """Whether the verdict names a direction without a doubt."""
+    return excludes_zero(*deciding_interval(analysis)) and not (_fault(analysis) or _doubt(analysis))
+
+
+def _fault(analysis: Analysis) -> str | None:
+    """Why no interval can be trusted."""
+    if analysis.ledger and analysis.ledger.replay == "failed":
+        return "the ledger fails verification"
+    return "the draws do not fit their chances" if analysis.offer_check.p_value < UNFIT_BELOW else None
+
+
+def verdict(analysis: Analysis) -> str:
     cause, outcome = terms(analysis).cause, outcome_name(analysis)
     way = "raised" if analysis.effect.estimate > 0 else "lowered"
-    if analysis.offer_check.p_value < UNFIT_BELOW:
-        said = f"the effect of {cause} on {outcome} is in doubt, because the draws do not fit their chances."
+    if fault := _fault(analysis):
+        said = f"the effect of {cause} on {outcome} is in doubt, because {fault}."
     elif not excludes_zero(*deciding_interval(analysis)):
         yet = " yet" if analysis.early_look else ""
         said = f"the trial does not{yet} show whether {cause} changed {outcome}."

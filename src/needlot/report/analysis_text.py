@@ -23,6 +23,7 @@ def analysis_summary(analysis: Analysis) -> Summary:
     sections = (
         say.finding(),
         say.estimates(),
+        say.take_up(),
         outcomes.time_to_event(analysis),
         say.groups(),
         outcomes.further(analysis),
@@ -74,6 +75,11 @@ class AnalysisText:
             f"{had}: the service gained{self.where} is {100 * queue.service_gained:.1f} points. "
             + assumed["service_gained"],
         ]
+        if queue.service_missing:
+            parts.append(
+                f"Service is unknown for {words.people(queue.service_missing)}, so it comes from the rest on their "
+                "side of the line."
+            )
         if effect.estimate is not None:
             parts.append(
                 f"For those whom priority moved, the effect of {whole} is "
@@ -162,8 +168,8 @@ class AnalysisText:
         return [
             Grid(title, ["", "Estimate", self.interval, "p-value"], rows),
             f"{self.adjustments()} {meaning}",
+            *self.ratio(),
             *self.raw_difference(),
-            *self.take_up(),
         ]
 
     def adjustments(self) -> str:
@@ -179,6 +185,17 @@ class AnalysisText:
         if of.clusters:
             said.append(f"Intervals allow for {of.clusters:,} clusters.")
         return " ".join(said)
+
+    def ratio(self) -> Parts:
+        ratio, effect = self.of.ratio, self.of.effect
+        if not ratio or excludes_zero(ratio.ci_low - 1, ratio.ci_high - 1) == excludes_zero(
+            effect.ci_low, effect.ci_high
+        ):
+            return []
+        return [
+            "The ratio's interval and the effect's disagree about no change, as they can in a close case, since "
+            "each is made on its own scale. The effect's interval rules."
+        ]
 
     def raw_difference(self) -> Parts:
         if self.of.raw_difference is None:
@@ -209,24 +226,27 @@ class AnalysisText:
         return [text]
 
     def groups(self) -> Parts:
+        return [part for name in self.of.groups for part in self.group(name)]
+
+    def group(self, name: str) -> Parts:
         parts: Parts = []
-        for name, split in self.of.groups.items():
-            rows = [
-                [*self.show.row(label, effect), words.count(split.people[label])]
-                for label, effect in split.effects.items()
-            ]
-            parts.append(
-                Grid(
-                    f"Effect{self.where} by {name}",
-                    ["", "Estimate", self.interval, "p-value", "People"],
-                    rows,
-                )
+        split = self.of.groups[name]
+        rows = [
+            [*self.show.row(label, effect), words.count(split.people[label])]
+            for label, effect in split.effects.items()
+        ]
+        parts.append(
+            Grid(
+                f"Effect{self.where} by {name}",
+                ["", "Estimate", self.interval, "p-value", "People"],
+                rows,
             )
-            if split.p_value is not None and self.of.early_look:
-                parts.append("An early look does not settle whether these effects differ.")
-            elif split.p_value is not None:
-                verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
-                parts.append(f"These effects {verdict} (p-value {words.p_value(split.p_value)}).")
+        )
+        if split.p_value is not None and self.of.early_look:
+            parts.append("An early look does not settle whether these effects differ.")
+        elif split.p_value is not None:
+            verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
+            parts.append(f"These effects {verdict} (p-value {words.p_value(split.p_value)}).")
         return parts
 
     def people(self) -> Parts:
@@ -243,6 +263,8 @@ class AnalysisText:
         header = ["", "People", "With a record", "No outcome", "Missing, weighted", "Effective people"]
         text = f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study"
         text += "." if of.events else f", and {words.percent(of.match_rate)} of those have a record."
+        if of.still_open:
+            text += f" It is too soon to count another {of.still_open:,}."
         if self.options.absent_is_zero:
             text += " As declared, no record counts as no event."
         return [" ".join([text, *self.attrition(), *self.bounds()]), Grid("Attrition by arm", header, rows)]

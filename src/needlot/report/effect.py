@@ -1,18 +1,25 @@
 """The report of what a trial found."""
 
+from datetime import date
+
 from needlot.analysis.result import Analysis
+from needlot.options import analysis as opt
 from needlot.options.arguments import as_instance
 from needlot.report import analysis_charts, analysis_outcomes
 from needlot.report.analysis_cautions import late_members
 from needlot.report.analysis_text import AnalysisText
+from needlot.report.effect_sheet import Sheet
 from needlot.report.page import render_page
 
 
-def effect_report(analysis: Analysis) -> str:
-    """The text of one offline HTML page, with a trial's finding and the checks behind it.
+def effect_report(analysis: Analysis, *, programme: str | None = None, better: str | None = None) -> str:
+    """The text of one offline HTML page: a trial's finding on one printed sheet, and then its evidence.
 
     Args:
         analysis: What `analyze` returns.
+        programme: The programme's name, for the heading of each page.
+        better: Which way is good: "lower", as for arrests, or "higher", as for earnings. If not given, the report
+            says which way the outcome moved, and does not call that good or bad.
 
     Example:
         >>> import needlot as nl
@@ -21,9 +28,14 @@ def effect_report(analysis: Analysis) -> str:
         True
     """
     as_instance(analysis, Analysis, "what analyze() returns")
+    better = opt.BETTER.optional(better)
     return render_page(
         "effect.html",
         analysis=analysis,
+        programme=opt.PROGRAMME.optional(programme),
+        today=date.today(),
+        better=better,
+        sheet=Sheet(analysis, better),
         say=AnalysisText(analysis),
         outcomes=analysis_outcomes,
         charts=analysis_charts,
@@ -39,6 +51,7 @@ def _left_out(analysis: Analysis) -> list[tuple[int, str]]:
         (outside.never_offered, "had no chance"),
         (outside.not_in_focus, "are outside the focus"),
         (late, "joined a household after its draw"),
+        (analysis.without_record, "have no record"),
+        (analysis.still_open, "have a horizon still open"),
     ]
-    waiting = analysis.arrivals - analysis.in_study - sum(count for count, _ in reasons)
-    return [each for each in (*reasons, (waiting, "have a horizon still open")) if each[0]]
+    return [each for each in reasons if each[0]]

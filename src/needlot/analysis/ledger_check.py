@@ -1,0 +1,56 @@
+"""Whether the ledger behind an analysis replays, and how often people stepped in."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from needlot.errors import NeedlotError
+
+if TYPE_CHECKING:
+    from needlot.lottery.ledger import Ledger
+
+# A longer replay would keep an analysis waiting for more than a few seconds.
+MOST_REPLAYED = 150_000
+
+Replay = Literal["passed", "failed", "no key", "too large", "not possible"]
+
+
+@dataclass(frozen=True)
+class LedgerCheck:
+    """What a ledger says of its own soundness.
+
+    Attributes:
+        replay: "passed" or "failed", as `Ledger.verify` found; else why it was not run: "no key", "too large", or
+            "not possible", as where the functions of a `Custom` limit were not given.
+        entries: How many entries were replayed, if it passed.
+        first_bad_entry: Where it failed.
+        overridden: How many people had an override or a withdrawal.
+        corrected: How many people's inputs were corrected.
+    """
+
+    replay: Replay
+    entries: int | None
+    first_bad_entry: int | None
+    overridden: int
+    corrected: int
+
+
+def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int) -> LedgerCheck:
+    """Reading needs no key, so a replay that cannot be run never stops an analysis."""
+
+    def unchecked(why: Replay) -> LedgerCheck:
+        return LedgerCheck(why, None, None, overridden, corrected)
+
+    if entries > MOST_REPLAYED:
+        return unchecked("too large")
+    try:
+        _ = ledger.journal.key
+    except NeedlotError:
+        return unchecked("no key")
+    try:
+        found = ledger.verify()
+    except NeedlotError:
+        return unchecked("not possible")
+    if found.ok:
+        return LedgerCheck("passed", found.entries, None, overridden, corrected)
+    # The problem's own words are left to `verify`, since they may name a person.
+    return LedgerCheck("failed", None, found.first_bad_entry, overridden, corrected)
