@@ -9,10 +9,27 @@ from fastapi.responses import HTMLResponse, Response
 from needlot.report.page import environment
 from needlot.words import PRACTICE
 
+_PAGES = {
+    "intake": {"/intake": "Intake"},
+    "manager": {"/manage": "Manage", "/intake": "Intake", "/status": "Status"},
+    "analyst": {"/status": "Status", "/outcomes": "Outcomes", "/explore": "Explore"},
+}
+
+
+def home_of(role: str) -> str:
+    return next(iter(_PAGES[role]))
+
+
+def _navigation(role: str, path: str) -> list[tuple[str, str, bool]]:
+    return [(address, label, f"{path}/".startswith(f"{address}/")) for address, label in _PAGES[role].items()]
+
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+    holder, agency = getattr(request.state, "holder", None), getattr(request.app.state, "agency", None)
     frame = {
-        "holder": getattr(request.state, "holder", None),
+        "holder": holder,
+        "navigation": _navigation(holder.role, request.scope["path"]) if holder else [],
+        "agency_name": agency and agency.name,
         "practice": PRACTICE if request.app.state.practice else None,
     }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
