@@ -2,24 +2,31 @@
 
 import copy
 import hmac
+import logging
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from fastapi import APIRouter, Depends, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse, Response
 from fastapi.routing import APIRoute
 
+from needlot.errors import StorageError
+from needlot.lottery import sessions
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.tokens import Holder, Tokens
 from needlot.web.doorkeeper import Doorkeeper
-from needlot.web.pages import Form, page
+from needlot.web.pages import Form, home_of, page
 from needlot.web.patience import punctual
 from needlot.web.refusals import Refusal, is_api
 
 SESSION_SECONDS = 12 * 3600
-HOMES = {"intake": "/intake", "analyst": "/status", "manager": "/status"}
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
+_HALF_OUT = (
+    "This browser is signed out, but the ledger could not record it, so a copy of your session would still work "
+    f"for up to {SESSION_SECONDS // 3600} hours. Tell whoever runs the service: its log gives the cause."
+)
 
 
 def wrong_role(what: str, roles: Sequence[str], holder: Holder) -> Refusal:
@@ -74,13 +81,25 @@ async def identify(request: Request) -> Holder | None:
         return await doorkeeper.ask(Tokens.holder, token.strip())
     if is_api(request):
         return None
+    if not (claim := _claim(request, ledger)):
+        return None
+    if not await run_in_threadpool(sessions.is_live, ledger.journal.store, claim.session):
+        return None
+    return await doorkeeper.ask(Tokens.named, claim.name)
+
+
+class _Claim(NamedTuple):
+    name: str
+    session: str
+
+
+def _claim(request: Request, ledger: Ledger) -> _Claim | None:
+    """What the cookie says, if this ledger's key sealed it and its time is not up."""
     claim, _, seal = request.cookies.get(_cookie(ledger), "").rpartition(".")
     if not hmac.compare_digest(seal.encode(), _seal(ledger, claim).encode()):
         return None
-    name, ends = claim.split(".")
-    if time.time() >= int(ends):
-        return None
-    return await doorkeeper.ask(Tokens.named, bytes.fromhex(name).decode())
+    name, ends, session = claim.split(".")
+    return _Claim(bytes.fromhex(name).decode(), session) if time.time() < int(ends) else None
 
 
 def _cookie(ledger: Ledger) -> str:
@@ -89,7 +108,7 @@ def _cookie(ledger: Ledger) -> str:
 
 
 def _seal(ledger: Ledger, claim: str) -> str:
-    return hmac.digest(ledger.journal.key, f"session-v1:{claim}".encode(), "sha256").hex()
+    return hmac.digest(ledger.journal.key, f"session-v2:{claim}".encode(), "sha256").hex()
 
 
 async def _ledger(request: Request) -> Ledger:
@@ -123,8 +142,9 @@ def sign_in(request: Request, form: Form, ledger: Served) -> Response:
     holder = ledger.tokens.holder(form.get("token", "").strip())
     if holder is None:
         return page(request, "sign_in.html", 401, error=_NO_TOKEN)
-    claim = f"{holder.name.encode().hex()}.{int(time.time()) + SESSION_SECONDS}"
-    response = RedirectResponse(HOMES[holder.role], 303)
+    session = sessions.new_session(ledger.journal.store)
+    claim = f"{holder.name.encode().hex()}.{int(time.time()) + SESSION_SECONDS}.{session}"
+    response = RedirectResponse(home_of(holder.role), 303)
     over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     response.set_cookie(
         _cookie(ledger), f"{claim}.{_seal(ledger, claim)}", httponly=True, samesite="strict", secure=over_tls
@@ -133,7 +153,13 @@ def sign_in(request: Request, form: Form, ledger: Served) -> Response:
 
 
 @door.post("/sign-out")
-def sign_out(ledger: Served) -> Response:
-    response = RedirectResponse("/sign-in", 303)
+def sign_out(request: Request, ledger: Served) -> Response:
+    response: Response = RedirectResponse("/sign-in", 303)
+    try:
+        if claim := _claim(request, ledger):
+            sessions.end_session(ledger.journal.store, claim.session)
+    except StorageError as error:
+        logging.getLogger("needlot").error("%s", error)
+        response = page(request, "refused.html", 503, error=_HALF_OUT)
     response.delete_cookie(_cookie(ledger), httponly=True, samesite="strict")
     return response

@@ -15,6 +15,7 @@ from needlot.web import access, api, api_manager, explore, intake, manage, outco
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit
 from needlot.web.guards import Guards
+from needlot.web.pages import home_of
 from needlot.web.refusals import respond
 from needlot.web.uploads import Uploads
 
@@ -68,7 +69,7 @@ async def _home(request: Request) -> Response:
     if request.app.state.ledger is None:
         return RedirectResponse("/explore", 303)
     holder = await access.identify(request)
-    return RedirectResponse(access.HOMES[holder.role] if holder else "/sign-in", 303)
+    return RedirectResponse(home_of(holder.role) if holder else "/sign-in", 303)
 
 
 def _static(name: str) -> Response:

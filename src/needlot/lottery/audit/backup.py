@@ -14,7 +14,7 @@ from typing import Any
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
-from needlot.lottery import keys, queue
+from needlot.lottery import keys, queue, sessions
 from needlot.lottery.audit.verify import Verification, damaged, verify
 from needlot.lottery.journal import Journal
 from needlot.lottery.location import is_url
@@ -47,6 +47,8 @@ def backup(journal: Journal, out: PathLike) -> Verification:
                         f"{loaded.first_bad_entry}: {loaded.problem}. Drop that database, and use another."
                     )
         elif found:
+            with copy.writing() as connection:
+                sessions.begin_era(connection)
             copy.close()
             _put_in_place(draft, Path(out).expanduser())
     return found
@@ -141,6 +143,7 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, is_sound
                     tokens = original.execute(TOKENS.select()).mappings().all()
                 for token in tokens:
                     connection.execute(TOKENS.insert().values(**token))
+                sessions.begin_era(connection)
 
     with closing(Filled(location)) as target:
         target.create(key_fingerprint, opening[0])

@@ -39,6 +39,12 @@ TOKENS = sql.Table(
     sql.Column("created", sql.Text, nullable=False),
     sql.Column("revoked", sql.Text),
 )
+SESSIONS = sql.Table(
+    "needlot_sessions",
+    SCHEMA,
+    sql.Column("kind", sql.Text, primary_key=True),
+    sql.Column("value", sql.Text, primary_key=True),
+)
 # Written out, because a partial index serves only a query that holds the same literal.
 IS_PERSON, IS_VERSION = sql.text("kind = 'person'"), sql.text("kind in ('open', 'amend')")
 
