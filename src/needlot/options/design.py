@@ -97,8 +97,18 @@ FILL = Option(
 GAMMA = Option(
     "gamma", Share(), "No chance is nearer than this to never or always.", 0.01, label="Least chance"
 )
-ALWAYS_ABOVE = Option("always_above", Number(metavar="SCORE"), "Always serve those needier than this score.")
-NEVER_BELOW = Option("never_below", Number(metavar="SCORE"), "Never serve those less needy than this score.")
+ALWAYS_ABOVE = Option(
+    "always_above",
+    Number(metavar="SCORE"),
+    "Always serve those needier than this score.",
+    label="Always serve beyond",
+)
+NEVER_BELOW = Option(
+    "never_below",
+    Number(metavar="SCORE"),
+    "Never serve those less needy than this score.",
+    label="Never serve short of",
+)
 GROUP = Option("group", Column(), "A column of groups.", repeatable=True, label="Group")
 PARITY = Option(
     "parity",
@@ -168,7 +178,12 @@ OUTCOME_SD = Option(
     python="Effect(outcome_sd=)",
 )
 TAKE_UP = Option(
-    "take_up", Share(one=True), "The share of offers that are taken up.", 1.0, python="Effect(take_up=)"
+    "take_up",
+    Share(one=True),
+    "The share of offers that are taken up.",
+    1.0,
+    label="Take-up",
+    python="Effect(take_up=)",
 )
 ALPHA = Option("alpha", Share(), "The test's significance level.", 0.05)
 POWER = Option("power", Share(), "The chance of detecting the effect.", 0.8)
@@ -188,7 +203,7 @@ VARIANCE_COLUMNS = Option(
 
 # A waiting list
 WAITING_LIST = replace(lottery.WAITING_LIST, help="Plan a waiting list, by simulating its queue.")
-WITHIN, ORDER = lottery.WITHIN, lottery.ORDER
+WITHIN, ORDER = replace(lottery.WITHIN, label="Horizon"), lottery.ORDER
 
 # Further questions
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Say how many months enrolment takes.")

@@ -11,12 +11,22 @@ from needlot.options import Given, Message, Option, reading
 from needlot.options import design as opt
 from needlot.options.kinds import ColumnValues, Share, Switch
 from needlot.options.message import OptionName
+from needlot.report.explorer_text import CHOICES
 
 # A budget has no default, but a slider must start somewhere.
 _FIRST_BUDGET = 0.3
+# What the page opens with. Unlike a default, none of these is assumed where a request leaves it out.
+_EXAMPLES: dict[Option[Any], str] = {
+    opt.PLACES: "360",
+    opt.ARRIVALS: "1200",
+    opt.YEARS: "3",
+    opt.WITHIN: "12m",
+}
+_IN_PEOPLE = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
 _OF_A_DESIGN: tuple[Option[Any], ...] = (
     opt.SCORE,
     opt.BUDGET,
+    *_IN_PEOPLE,
     opt.TARGETING,
     opt.EFFECT,
     opt.GROUP,
@@ -30,6 +40,11 @@ _OF_A_DESIGN: tuple[Option[Any], ...] = (
     opt.DROP_MISSING,
     opt.MISSING_GROUP,
     opt.WEIGHT,
+    opt.TAKE_UP,
+    opt.RISK_FROM,
+    opt.ALWAYS_ABOVE,
+    opt.NEVER_BELOW,
+    opt.HOUSEHOLD,
 )
 
 
@@ -57,9 +72,13 @@ class Control:
         value = _FIRST_BUDGET if self.option is opt.BUDGET else self.option.default
         return f"{100 * value:g}" if self.is_percentage and value is not None else ""
 
+    @property
+    def opening(self) -> str:
+        return _EXAMPLES.get(self.option, self.start)
+
     def value(self, typed: dict[str, str]) -> Any:
         if isinstance(self.option.kind, Switch):
-            return self.id in typed
+            return bool(typed.get(self.id))
         if not (text := typed.get(self.id, self.start)):
             if self.start:
                 raise NeedlotError(
@@ -72,7 +91,9 @@ class Control:
         return [value] if self.option.repeatable else value
 
 
-CONTROLS = {option.name: Control(option) for option in (*_OF_A_DESIGN, *reading.ALL)}
+CONTROLS = {
+    option.name: Control(option) for option in (*_OF_A_DESIGN, opt.WITHIN, opt.PROGRAMME, *reading.ALL)
+}
 
 
 def as_label(option: OptionName) -> str:
@@ -98,11 +119,28 @@ class Controls:
     def targeting(self) -> float:
         return self._given((opt.TARGETING,))[opt.TARGETING]
 
+    @property
+    def within(self) -> str | None:
+        return self.typed.get(opt.WITHIN.name) or None
+
+    @property
+    def programme(self) -> str | None:
+        return self._given((opt.PROGRAMME,)).get(opt.PROGRAMME)
+
+    @property
+    def choice(self) -> str:
+        kind = self.typed.get("choice") or "everyone"
+        if kind not in CHOICES:
+            raise NeedlotError(f"There is no such choice. Pick one of {', '.join(CHOICES)}.")
+        return kind
+
     @cached_property
     def options(self) -> DesignOptions:
         if not self.typed.get("score"):
             raise NeedlotError(Message("Choose the column of need scores, under {}.", opt.SCORE))
         # The gap's slider always has a value, which counts only under parity.
-        unused = () if self.typed.get("parity") else (opt.TOLERANCE,)
+        unused: list[Option[Any]] = [] if self.typed.get("parity") else [opt.TOLERANCE]
+        if "budget" not in self.typed and any(option.name in self.typed for option in _IN_PEOPLE):
+            unused.append(opt.BUDGET)
         given = self._given(tuple(option for option in _OF_A_DESIGN if option not in unused))
         return DesignOptions.of(**problem_arguments(given))

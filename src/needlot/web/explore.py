@@ -4,19 +4,26 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
 
+from anyio import from_thread
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, Response
 
+from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
-from needlot.design.results import Design
+from needlot.design.planning import Alternative
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
+from needlot.options import design as opt
 from needlot.options import spelled
-from needlot.report.command import design_command
+from needlot.report import explorer_text
+from needlot.report.board import board
+from needlot.report.charts import Spec
 from needlot.report.decision import decision_report
 from needlot.report.design_charts import chance_chart, frontier_chart
+from needlot.report.quoting import shell_line
 from needlot.tables import File
 from needlot.web.access import router_for
+from needlot.web.choices import WAITING_LIST, changes_for, picked, picked_lottery, waiting_list
 from needlot.web.controls import CONTROLS, Controls, as_label
 from needlot.web.limits import MAX_UPLOAD, too_large
 from needlot.web.pages import download, page
@@ -25,31 +32,42 @@ from needlot.web.uploads import Upload, Uploads
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
 ROUTERS = [router]
 Step = Callable[[Request, Upload, Controls], Response]
+# By custom, the status of a request whose sender has gone.
+_DROPPED = 499
 
 
 @router.get("/explore")
 def explorer(request: Request) -> Response:
-    limit = {"bytes": MAX_UPLOAD, "message": too_large(MAX_UPLOAD)}
-    return page(request, "explore.html", controls=CONTROLS, limit=limit, credit=CREDIT, demo_name=DEMO_NAME)
+    return page(
+        request,
+        "explore.html",
+        controls=CONTROLS,
+        limit={"bytes": MAX_UPLOAD, "message": too_large(MAX_UPLOAD)},
+        credit=CREDIT,
+        demo_name=DEMO_NAME,
+        choices=explorer_text.CHOICES,
+        headings=explorer_text.HEADINGS,
+    )
 
 
-def _step(name: str) -> Callable[[Step], Step]:
+def _step(name: str, slow: bool = False) -> Callable[[Step], Step]:
     """A route that works on a cohort. The body is the file, if it is sent; a header holds the controls.
 
     204 asks for the file again, which lets any worker answer and lets old uploads be forgotten.
+    A `slow` step uses the upload's slow lane, and any other its quick one.
     """
 
     def register(step: Step) -> Step:
         @router.post(f"/explore/{name}")
         async def route(request: Request) -> Response:
-            return await run_in_threadpool(_run, step, request, await request.body())
+            return await run_in_threadpool(_run, step, slow, request, await request.body())
 
         return step
 
     return register
 
 
-def _run(step: Step, request: Request, content: bytes) -> Response:
+def _run(step: Step, slow: bool, request: Request, content: bytes) -> Response:
     controls = Controls(dict(parse_qsl(request.headers.get("needlot-choices", ""), keep_blank_values=True)))
     uploads: Uploads = request.app.state.uploads
     handle, name = request.headers.get("needlot-cohort", ""), controls.typed.get("file")
@@ -60,7 +78,9 @@ def _run(step: Step, request: Request, content: bytes) -> Response:
                 return Response(status_code=204)
         else:
             handle, upload = uploads.add(content if name else demo_cohort().read_bytes(), file)
-        with upload.turn:
+        with (upload.slow if slow else upload.quick).turn:
+            if slow and from_thread.run(request.is_disconnected):
+                return Response(status_code=_DROPPED)
             response = step(request, upload, controls)
     except NeedlotError as error:
         response = _explained(request, error)
@@ -68,23 +88,15 @@ def _run(step: Step, request: Request, content: bytes) -> Response:
     return response
 
 
-def _explained(request: Request, error: NeedlotError, **drawn: Any) -> Response:
+def _explained(request: Request, error: NeedlotError, scoring: str | None = None, **drawn: Any) -> Response:
     text = error.message
-    if isinstance(error, FieldError):
-        text = (
-            f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule if error.row else error.rule
-        )
-    response = page(request, "impossible.html", error=spelled(text, as_label), charts=drawn)
+    if isinstance(error, FieldError) and error.row:
+        text = f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule
+    elif isinstance(error, FieldError):
+        text = error.rule
+    response = page(request, "impossible.html", error=spelled(text, as_label), charts=drawn, scoring=scoring)
     response.headers["Needlot-Explained"] = "yes"
     return response
-
-
-def _solve(upload: Upload, controls: Controls) -> Design:
-    return upload.problem(controls.options).solve(controls.targeting)
-
-
-def _command(upload: Upload, controls: Controls) -> str:
-    return design_command(controls.options, upload.file, controls.targeting)
 
 
 @_step("columns")
@@ -95,36 +107,91 @@ def columns(_: Request, upload: Upload, __: Controls) -> Response:
 
 @_step("design")
 def design(request: Request, upload: Upload, controls: Controls) -> Response:
+    """The picked choice alone. Of a waiting list it gives only the chances: `listed` gives the rest."""
     try:
-        chosen = _solve(upload, controls)
+        choice = picked_lottery(upload.quick, controls)
     except InfeasibleError as error:
         if "targeting" not in error.limits:
             raise
-        line = upload.line(controls.options)
-        return _explained(request, error, frontier=frontier_chart(line))
-    summary = chosen.summary().spelled(as_label)
+        options = controls.options.changed(**changes_for(controls.choice, controls.options))
+        return _explained(request, error, frontier=frontier_chart(upload.quick.line(options)))
+    except NeedlotError as error:
+        if controls.typed.get("score"):
+            raise
+        return _explained(request, error, explorer_text.scoring_command(upload.file, upload.likely_outcome))
+    if controls.choice == WAITING_LIST:
+        return page(request, "simulating.html", curve=chance_chart(choice.design))
+    line = upload.quick.line(choice.design.formulation.options)
+    return _shown(request, upload, controls, choice, frontier_chart(line, choice.design))
+
+
+@_step("listed", slow=True)
+def listed(request: Request, upload: Upload, controls: Controls) -> Response:
+    return _shown(request, upload, controls, waiting_list(upload.slow, controls), None)
+
+
+def _shown(
+    request: Request,
+    upload: Upload,
+    controls: Controls,
+    choice: Alternative | WaitingListPlan,
+    frontier: Spec | None,
+) -> Response:
+    result = choice if isinstance(choice, WaitingListPlan) else choice.design
+    summary = choice.design.summary() if isinstance(choice, Alternative) else explorer_text.list_alone(choice)
+    hint = None if choice.design.sample_size else explorer_text.ask_for_outcome(upload.likely_outcome)
     return page(
         request,
         "design.html",
-        lead=[part for part in summary.parts if isinstance(part, str)],
-        grids=[part for part in summary.parts if not isinstance(part, str)],
-        cautions=summary.warnings,
-        frontier=frontier_chart(upload.line(controls.options), chosen),
-        curve=chance_chart(chosen),
-        command=_command(upload, controls),
+        name=choice.name if isinstance(choice, Alternative) else explorer_text.CHOICES[WAITING_LIST][0],
+        board=board(result),
+        hint=hint and spelled(hint, as_label),
+        outcome=upload.likely_outcome,
+        summary=summary.spelled(as_label),
+        frontier=frontier,
+        curve=chance_chart(choice.design),
+        command=_command(choice, controls),
     )
 
 
-@_step("policy.json")
+def _command(choice: Alternative | WaitingListPlan, controls: Controls) -> str:
+    name = controls.programme
+    return choice.command + (f" {shell_line([opt.PROGRAMME.flag, name])}" if name else "")
+
+
+@_step("choices", slow=True)
+def choices(_: Request, upload: Upload, controls: Controls) -> Response:
+    """By kind, the cells of each yes/no lottery, or why there is none."""
+    planning = upload.slow.planning(controls.options, controls.targeting)
+    rows = {
+        option.kind: explorer_text.choice_cells(option, planning.relative_sample(option))
+        for option in planning.options
+    }
+    impossible = {kind: spelled(reason, as_label) for kind, reason in planning.impossible.items()}
+    key = spelled(explorer_text.how_to_read(planning.chosen), as_label)
+    return JSONResponse({"rows": rows | impossible, "key": key})
+
+
+@_step("waiting-list", slow=True)
+def list_row(_: Request, upload: Upload, controls: Controls) -> Response:
+    plan = waiting_list(upload.slow, controls)
+    return JSONResponse({"rows": {WAITING_LIST: explorer_text.choice_cells(plan, plan.sample_size_ratio)}})
+
+
+@_step("policy.json", slow=True)
 def policy(_: Request, upload: Upload, controls: Controls) -> Response:
-    return download(_solve(upload, controls).policy.to_json(), "policy.json", "application/json")
+    choice = picked(upload.slow, controls)
+    made = choice.policy if isinstance(choice, WaitingListPlan) else choice.design.policy
+    return download(made.to_json(), "policy.json", "application/json")
 
 
-@_step("report.html")
+@_step("report.html", slow=True)
 def report(_: Request, upload: Upload, controls: Controls) -> Response:
-    return download(decision_report(_solve(upload, controls)), "report.html", "text/html")
+    choice = picked(upload.slow, controls)
+    result = choice if isinstance(choice, WaitingListPlan) else choice.design
+    return download(decision_report(result, programme=controls.programme), "report.html", "text/html")
 
 
-@_step("command.txt")
+@_step("command.txt", slow=True)
 def command(_: Request, upload: Upload, controls: Controls) -> Response:
-    return download(_command(upload, controls) + "\n", "command.txt", "text/plain")
+    return download(_command(picked(upload.slow, controls), controls) + "\n", "command.txt", "text/plain")

@@ -5,57 +5,120 @@ import re
 import tempfile
 import threading
 from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+from needlot.analysis.queues.plan import WaitingListPlan, plan_waiting_list
 from needlot.design.formulation import Formulation
 from needlot.design.loading import LoadedCohort, load
 from needlot.design.options import DesignOptions
+from needlot.design.planning import Planning
 from needlot.design.problem import READ_ONCE, Problem
 from needlot.design.results import Frontier
-from needlot.tables import File, read_table
+from needlot.errors import FieldError, NeedlotError
+from needlot.names import quoted
+from needlot.tables import File, Table, read_table
 from needlot.tables.limits import MAX_GROUPS
 
 _KEPT = 4
 _LINE_POINTS, _LINE_BINS = 16, 40
 _LIKE_A_SCORE = re.compile(r"risk|score|need", re.IGNORECASE)
+_LIKE_AN_OUTCOME = re.compile(r"outcome|return|recidiv|readmi|evict|reoffen|rearrest", re.IGNORECASE)
 
 
-class Upload:
-    """A table, with what has been worked out from it. Hold `turn` while using it."""
+class Lane:
+    """What has been worked out from a cohort. A solver serves one thread at a time: hold `turn` while using it."""
 
-    def __init__(self, content: bytes, file: File) -> None:
-        self.file, self.turn = file, threading.Lock()
-        # Readers take a path. The copy is gone before the request is answered.
-        with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
-            suffix = Path(file.path).suffix
-            copy = Path(folder, "cohort" + (suffix if re.fullmatch(r"\.\w{1,10}", suffix) else ""))
-            copy.write_bytes(content)
-            self.table = read_table(replace(file, path=copy, name=str(file.path)), everything=True)
-        self.columns = list(self.table.columns)
-        self.groups = [name for name, column in self.table.columns.items() if column.n_unique() <= MAX_GROUPS]
-        alike = [name for name in self.columns if _LIKE_A_SCORE.search(name)]
-        self.likely_score = alike[0] if len(alike) == 1 else None
-        self._loaded, self.problem = lru_cache(2)(self._load), lru_cache(2)(self._problem)
-        self.line = lru_cache(8)(self._line)
-
-    def _load(self, options: DesignOptions) -> LoadedCohort:
-        fresh = replace(self.table, notes=list(self.table.notes), doubts=list(self.table.doubts))
-        return replace(load(fresh, options), file=self.file)
-
-    def _cohort(self, options: DesignOptions) -> LoadedCohort:
-        read = (*READ_ONCE, "group")
-        return self._loaded(DesignOptions.of(budget=0.5, **{name: getattr(options, name) for name in read}))
+    def __init__(self, cohort: Callable[[DesignOptions], LoadedCohort]) -> None:
+        self._cohort, self.turn = cohort, threading.Lock()
+        self.problem, self.line = lru_cache(2)(self._problem), lru_cache(8)(self._line)
+        self.planning, self.waiting_list = lru_cache(1)(self._planning), lru_cache(1)(self._waiting_list)
 
     def _problem(self, options: DesignOptions) -> Problem:
         return Problem.of(self._cohort(options), options)
+
+    def _planning(self, options: DesignOptions, targeting: float) -> Planning:
+        return self.problem(options).plan(targeting)
+
+    def _waiting_list(self, options: DesignOptions, targeting: float, within: str | None) -> WaitingListPlan:
+        return plan_waiting_list(self.problem(options).solve(targeting), within)
 
     def _line(self, options: DesignOptions) -> Frontier:
         """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""
         return Frontier.of(
             Formulation(self._cohort(options), options, _LINE_BINS), _LINE_POINTS, crowding=1.7
         )
+
+
+class Upload:
+    """A table. Work on it goes in two lanes, so that a moved control never waits behind a simulation."""
+
+    def __init__(self, content: bytes, file: File) -> None:
+        self.file = file
+        with _on_disk(content, file) as copy:
+            self.table = read_table(copy, everything=True)
+        self.columns = list(self.table.columns)
+        self.groups = [name for name, column in self.table.columns.items() if column.n_unique() <= MAX_GROUPS]
+        self.yes_or_no = [name for name in self.groups if self._is_yes_or_no(name)]
+        alike = [name for name in self.columns if _LIKE_A_SCORE.search(name) and name not in self.yes_or_no]
+        self.likely_score = alike[0] if len(alike) == 1 else None
+        # Outcomes come after what was known on arrival, in most files as in time.
+        outcomes = [name for name in self.yes_or_no if _LIKE_AN_OUTCOME.search(name)] or self.yes_or_no
+        self.likely_outcome = outcomes[-1] if outcomes else None
+        # Reading every column numbers those whose heading is shared or blank. No command can name these.
+        numbered = {name: match[1] for name in self.columns if (match := re.fullmatch(r"(.+)_\d+", name))}
+        self._stems = {name: stem for name, stem in numbered.items() if stem in (*self.columns, "column")}
+        self._content = content if self._stems else b""
+        self._loaded, self._reading = lru_cache(2)(self._load), threading.Lock()
+        self.quick, self.slow = Lane(self._cohort), Lane(self._cohort)
+
+    def _is_yes_or_no(self, name: str) -> bool:
+        try:
+            values = self._fresh().try_binary(name)
+        except NeedlotError:
+            return False
+        return values is not None and bool((values == 0).any() and (values == 1).any())
+
+    def _fresh(self) -> Table:
+        return replace(self.table, notes=list(self.table.notes), doubts=list(self.table.doubts))
+
+    def _refuse_unnamable(self, name: str) -> None:
+        """Ask the file for this column as the command would."""
+        with _on_disk(self._content, self.file) as copy:
+            try:
+                read_table(copy, [name])
+            except FieldError:
+                stem = self._stems.get(name, name)
+                raise NeedlotError(
+                    f"{self.file.path} has several columns named {quoted(stem)}, and they differ. Rename all but one."
+                    if stem in self.columns
+                    else f"The column shown as {quoted(name)} has no heading in {self.file.path}. Give it one."
+                ) from None
+
+    def _load(self, options: DesignOptions) -> LoadedCohort:
+        used = (options.score.column, options.group, options.weight, options.risk_from, options.household)
+        for name in filter(None, used):
+            if name in self._stems or name in self._stems.values():
+                self._refuse_unnamable(name)
+        return replace(load(self._fresh(), options), file=self.file)
+
+    def _cohort(self, options: DesignOptions) -> LoadedCohort:
+        read = {name: getattr(options, name) for name in (*READ_ONCE, "group")}
+        with self._reading:
+            return self._loaded(DesignOptions.of(budget=0.5, **read))
+
+
+@contextmanager
+def _on_disk(content: bytes, file: File) -> Iterator[File]:
+    """Readers take a path. The copy is gone before the request is answered."""
+    with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
+        suffix = Path(file.path).suffix
+        copy = Path(folder, "cohort" + (suffix if re.fullmatch(r"\.\w{1,10}", suffix) else ""))
+        copy.write_bytes(content)
+        yield replace(file, path=copy, name=str(file.path))
 
 
 class Uploads:

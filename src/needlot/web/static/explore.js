@@ -5,15 +5,20 @@ const controls = byId("controls"), picker = byId("file");
 let cohort = null; // { file, handle, listed }; the demo has no file
 let changes = 0, working = false;
 
-async function ask(step, about = cohort) {
-  const choices = new URLSearchParams(new FormData(controls));
+let following = new AbortController(); // of the slower requests, which a moved control drops
+const compared = new Map(); // by step, the settings that its rows in the table of choices are for
+
+const typed = () => new URLSearchParams(new FormData(controls));
+
+async function ask(step, about = cohort, signal = undefined) {
+  const choices = typed();
   if (about.file) choices.set("file", about.file.name);
   const send = (body) => fetch(`/explore/${step}`, {
-    method: "POST", body, headers: { "Needlot-Choices": choices, "Needlot-Cohort": about.handle ?? "" },
+    method: "POST", body, signal, headers: { "Needlot-Choices": choices, "Needlot-Cohort": about.handle ?? "" },
   });
   let reply = await send(about.handle ? null : about.file);
   if (reply.status === 204) reply = await send(about.file);
-  about.handle = reply.headers.get("Needlot-Cohort");
+  about.handle = reply.headers.get("Needlot-Cohort") ?? about.handle;
   return reply;
 }
 
@@ -25,18 +30,84 @@ function fail(text = "No answer came. Check that the service is running; if the 
   byId("saves").hidden = true;
 }
 
-async function show(reply) {
-  const next = new DOMParser().parseFromString(await reply.text(), "text/html");
+const parsed = async (reply) => new DOMParser().parseFromString(await reply.text(), "text/html");
+
+async function show(reply, signal = undefined) {
+  const next = await parsed(reply);
+  signal?.throwIfAborted();
   if (!reply.ok) return fail(next.querySelector(".error")?.textContent);
   for (const figure of document.querySelectorAll("figure.chart")) figure.drawn?.finalize();
   // Held, so that the page does not jump while the charts are drawn.
   byId("shows").style.minHeight = `${byId("shows").offsetHeight}px`;
+  if (byId("detail")?.open) next.getElementById("detail")?.setAttribute("open", "");
   for (const id of ["says", "shows"]) byId(id).replaceChildren(...next.getElementById(id).childNodes);
   byId("saves").hidden = !worked(reply);
-  const fault = byId("says").querySelector(".error")?.textContent ?? "";
+  const fault = byId("says").querySelector(".error, .hint")?.textContent ?? "";
   byId("more").open ||= [...byId("more").querySelectorAll("label")].some((label) => fault.includes(`“${label.textContent.replace("(%)", "").trim()}”`));
   await needlot.drawAll(byId("shows"));
   byId("shows").style.minHeight = "";
+  return worked(reply);
+}
+
+const WORKING = "Working it out";
+const rows = [...document.querySelectorAll("tr[data-kind]")];
+const stepOf = (row) => (row.dataset.kind === "waiting_list" ? "waiting-list" : "choices");
+
+// A row holds its figures, or one remark across them all.
+function fill(row, cells) {
+  const isRemark = typeof cells === "string";
+  const span = isRemark ? row.closest("table").rows[0].cells.length - 1 : 1;
+  // The first cell stays: moving it would take the keyboard's focus from its button.
+  while (row.cells.length > 1) row.deleteCell(1);
+  row.append(...[cells].flat().map((textContent) => Object.assign(
+    document.createElement("td"), { textContent, colSpan: span, role: "cell", className: isRemark ? "remark" : "" },
+  )));
+}
+
+// All that the table of choices depends on.
+function settings() {
+  const now = typed();
+  for (const name of ["choice", "programme"]) now.delete(name);
+  return now.toString();
+}
+
+function blankStale() {
+  for (const [step, was] of compared) if (was.cohort !== cohort || was.settings !== settings()) compared.delete(step);
+  for (const row of rows) if (!compared.has(stepOf(row))) fill(row, WORKING);
+  byId("key").style.visibility = compared.has("choices") ? "" : "hidden";
+  byId("choices").ariaBusy = "true";
+}
+
+async function compare(step, signal) {
+  if (compared.has(step)) return;
+  const reply = await ask(step, cohort, signal);
+  const found = worked(reply) ? await reply.json() : { rows: {}, fault: (await parsed(reply)).querySelector(".error")?.textContent };
+  signal.throwIfAborted();
+  // The list's own fault goes in its row. One that all the lotteries share is said once, below them.
+  const remark = step === "choices" ? "Not worked out" : found.fault;
+  for (const row of rows) if (stepOf(row) === step) fill(row, found.rows[row.dataset.kind] ?? remark ?? "Not worked out");
+  if (step === "choices") {
+    byId("key").textContent = found.key ?? found.fault ?? "";
+    byId("key").style.visibility = "";
+  }
+  if (reply.ok) compared.set(step, { cohort, settings: settings() });
+}
+
+async function follow(shown, signal) {
+  try {
+    // A pause, so that a slider in motion starts no slow work.
+    await new Promise((resolve) => setTimeout(resolve, 250));
+    signal.throwIfAborted();
+    if (cohort.listed && byId("score").value) {
+      if (shown && typed().get("choice") === "waiting_list") await show(await ask("listed", cohort, signal), signal);
+      for (const step of ["choices", "waiting-list"]) await compare(step, signal);
+    }
+  } catch {
+    if (!signal.aborted && byId("simulating")) fail();
+  }
+  if (signal.aborted) return;
+  for (const row of rows) if (row.cells[1].textContent === WORKING) fill(row, "Not worked out");
+  byId("choices").ariaBusy = "false";
 }
 
 function offer(id, names, likely) {
@@ -46,7 +117,8 @@ function offer(id, names, likely) {
 }
 
 async function update(about) {
-  byId("credit").hidden = Boolean(about.file);
+  byId("credit").hidden = byId("source").hidden = Boolean(about.file);
+  byId("own").hidden = !about.file;
   if (about.file?.size > picker.dataset.most) return fail(picker.dataset.tooLarge);
   if (!about.listed) {
     byId("read").textContent = "";
@@ -56,11 +128,11 @@ async function update(about) {
     if (about !== cohort) return;
     offer("score", found.columns, found.score);
     offer("group", found.groups);
-    offer("weight", found.columns);
+    for (const id of ["weight", "household", "risk-from"]) offer(id, found.columns);
     byId("read").textContent = `${about.file?.name ?? "Demo"}: ${found.rows.toLocaleString("en")} rows`;
     about.listed = true;
   }
-  await show(await ask("design", about));
+  return show(await ask("design", about));
 }
 
 const further = [...byId("more").querySelectorAll("input, select")];
@@ -70,7 +142,10 @@ const isSet = (control) => (control.type === "checkbox" ? control.checked : cont
 function choose(file) {
   // What suited one file would silently misread another. A corrected copy keeps its options.
   if (cohort && cohort.file?.name !== file?.name) {
-    for (const control of further) Object.assign(control, control.type === "checkbox" ? { checked: false } : { value: usual(control) });
+    for (const control of controls.querySelectorAll(".of-file :is(input, select)")) {
+      const isTicked = ["checkbox", "radio"].includes(control.type);
+      Object.assign(control, isTicked ? { checked: control.defaultChecked } : { value: usual(control) });
+    }
   }
   cohort = { file };
 }
@@ -79,26 +154,42 @@ async function refresh() {
   changes += 1;
   const set = further.filter(isSet).length;
   byId("set").textContent = set ? `(${set} set)` : "";
-  if (!cohort || working) return;
+  following.abort();
+  blankStale();
+  if (working) return;
   working = true;
   byId("result").ariaBusy = "true";
+  let shown = false;
   for (let seen = 0; seen !== changes;) {
     seen = changes;
-    await update(cohort).catch(() => fail());
+    shown = await update(cohort).catch(() => fail());
   }
   byId("result").ariaBusy = "false";
   working = false;
+  following = new AbortController();
+  follow(shown, following.signal);
+}
+
+function sizeBy(share) {
+  for (const [id, isUsed] of [["as-share", share], ["in-people", !share]]) byId(id).hidden = byId(id).disabled = !isUsed;
 }
 
 controls.addEventListener("input", ({ target }) => {
   if (target === picker && picker.files.length) choose(picker.files[0]);
   else if (target.closest("#reading")) return;
+  else if (target.id === "by-share") sizeBy(target.checked);
   else if (target.dataset.for) byId(target.dataset.for).value = target.value;
   else if (target.type === "number") target.previousElementSibling.value = target.value;
   refresh();
 });
 byId("reading").addEventListener("change", () => {
   cohort &&= { file: cohort.file };
+  refresh();
+});
+byId("says").addEventListener("click", ({ target }) => {
+  if (!target.dataset.outcome) return;
+  byId("risk-from").value = target.dataset.outcome;
+  byId("result").focus();
   refresh();
 });
 controls.addEventListener("submit", (event) => event.preventDefault());
@@ -129,7 +220,6 @@ byId("saves").addEventListener("click", async ({ target }) => {
 
 // The chart code can take seconds to arrive, and the page is in use before that.
 byId("demo").disabled = false;
-if (picker.files.length) {
-  choose(picker.files[0]);
-  refresh();
-}
+sizeBy(byId("by-share").checked);
+choose(picker.files[0]);
+refresh();
