@@ -16,7 +16,7 @@ def test_the_check_says_when_there_will_be_no_draw_and_records_nothing(served, d
 
 
 def test_a_notice_mentions_later_notes(served, desk):
-    assert "Recorded since" not in desk.post("/intake/draw", data=form("1")).text
+    assert "Withdrawal" not in desk.post("/intake/draw", data=form("1")).text
     served.ledger.note("1", "withdrawal", "A private reason")
     page = desk.post("/intake/look-up", data={"id": "1"}).text
-    assert "Recorded since: withdrawal" in page and "private" not in page
+    assert "Withdrawal recorded" in page and "private" not in page

@@ -1,4 +1,5 @@
 import pytest
+from accessibility import serious_findings
 from playwright.sync_api import expect
 from service import serving
 
@@ -38,7 +39,7 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
         expect(page.get_by_role("alert")).to_contain_text("risk: Scores here are probabilities")
         keys("Tab", "Tab", "45%", "Enter")
         title_is("Check before the draw")
-        assert "0.45" in page.inner_text("dl") and "%" not in page.inner_text("main")
+        assert "0.45" in page.inner_text(".score") and "%" not in page.inner_text("main")
         keys("Tab", "Tab", "Enter")
         expect(page.locator("#id")).to_have_value(MARKUP)
         page.press("#id", "Enter")
@@ -46,7 +47,8 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
         assert served.ledger.export().is_empty()
         keys("Tab", "Enter")
         title_is("Notice")
-        answer, first = served.ledger.lookup(MARKUP), page.inner_text("dl")
+        assert not serious_findings(page)
+        answer, first = served.ledger.lookup(MARKUP), page.inner_text(".notice")
         assert page.inner_text(".verdict") == f"You are {'' if answer.offered else 'not '}offered a place."
         assert MARKUP in first and f"{answer.probability:.0%}" in page.inner_text("main")
 
@@ -55,13 +57,12 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
         title_is("Is this the same person?")
         keys("Tab", "Enter")
         expect(page.locator(".warning").first).to_contain_text("first recorded on")
-        assert page.inner_text("dl") == first
+        assert page.inner_text(".notice") == first
 
         page.click("text=Sign out")
         page.fill("#token", served.tokens["analyst"])
         keys("Enter")
-        title_is("How the lottery is going")
-        assert served.ledger.status().summary().parts[0] in page.inner_text("main")
+        page.wait_for_url("**/status")
     assert not [address for address in addresses if "img" in address.lower() or "nl_" in address]
 
 

@@ -16,7 +16,7 @@ SERVED = replace(LEDGER, help="A ledger to serve. Without one, only explore.", r
 @command(
     SERVED,
     sections={
-        "Usual options": (opt.PORT, opt.KEY),
+        "Usual options": (opt.PORT, opt.NOTICE, opt.KEY),
         "For other machines": (opt.HOST, opt.ALLOW_HOST, opt.WORKERS),
     },
     example="needlot serve lottery.db --port 8000",
@@ -27,6 +27,9 @@ def serve(given: Given) -> None:
 
     service = Service(given.get(SERVED), given.get(opt.KEY), given[opt.HOST], given.each(opt.ALLOW_HOST))
     warn(service.check())
+    if path := given.get(opt.NOTICE):
+        service, guesses = service.with_notice(path)
+        warn(guesses)
     with service.listen(given[opt.PORT]) as listener:
         if not is_private(listener):
             warn(["Other machines can reach this address, and traffic is not encrypted. Put it behind TLS."])

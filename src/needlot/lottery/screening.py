@@ -6,7 +6,7 @@ from typing import Any
 
 from needlot.lottery.arriving.arrivals import Batch
 from needlot.lottery.arriving.intake import Intake
-from needlot.lottery.current import Current
+from needlot.lottery.current import Current, Values
 from needlot.lottery.journal import Journal
 from needlot.lottery.notes import histories
 from needlot.lottery.results import Answer
@@ -18,7 +18,7 @@ from needlot.options.lottery import NOTES
 
 @dataclass(frozen=True)
 class Screening:
-    """A recorded person has an `answer`; a new one has `inputs`, as they would be recorded."""
+    """A recorded person has an `answer`; a new one has `inputs`, as they would be recorded, and `values`, as typed."""
 
     answer: Answer | None
     inputs: dict[str, Any]
@@ -27,7 +27,8 @@ class Screening:
     closed: bool
     unmatched: dict[str, str]
     score_column: str | None
-    waiting_list: bool = False
+    waiting_list: bool
+    values: dict[str, Any]
 
     @property
     def differs(self) -> tuple[str, ...]:
@@ -42,8 +43,11 @@ def screen(journal: Journal, one: Batch) -> Screening:
         recorded, new, homes = intake.recorded, intake.new, intake.households
         offers = store.last_two(connection)[-1].offers
     details: dict[str, Any] = {"inputs": new.inputs[0] if new else {}}
+    values = details["inputs"]
     if new and new.scored:
         details |= new.scored.details(0)
+        (day,) = new.arrived or new.counted_from or [""]
+        values = Values(values, details["answers"], day).as_typed(version)
     answer = None
     if entry := recorded.get(one.ids[0]):
         answer = Answer.of(
@@ -58,6 +62,7 @@ def screen(journal: Journal, one: Batch) -> Screening:
         details.get("unmatched", {}),
         version.computed_score,
         version.order is not None,
+        values,
     )
 
 
@@ -82,8 +87,3 @@ def notes_on(journal: Journal, answer: Answer) -> list[str]:
         if note.person == person.person or note.decided_by
     ]
     return [f"{kind} ({date})" for kind, date in found if kind in NOTES]
-
-
-def groups_used(journal: Journal, answer: Answer) -> list[str]:
-    """The columns of groups that the answer's policy looked at."""
-    return list(journal.versions()[answer.policy_version - 1].policy.groups)

@@ -124,4 +124,5 @@ ROLE = Option(
 PORT = Option("port", Count(0, 65535), "The port; 0 takes any free one.", 8000)
 HOST = Option("host", Text("ADDRESS"), "The address to listen on.", "127.0.0.1")
 ALLOW_HOST = Option("allow_host", Text("NAME"), "A further name to answer to.", repeatable=True)
+NOTICE = Option("notice", FileName(), "A text file with the agency's name, contact and words for notices.")
 WORKERS = Option("workers", Count(1, 64), "How many processes serve.", 1)

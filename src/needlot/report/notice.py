@@ -1,9 +1,18 @@
 """An answer, in words for the person whom it concerns."""
 
-import datetime
+import re
+from dataclasses import dataclass, replace
 
 from needlot import words
+from needlot.lottery.desk import Case
 from needlot.lottery.results import Answer
+from needlot.report.agency import Agency
+from needlot.report.desk_text import day_of
+
+PLACEHOLDERS = ("id", "date", "chance")
+PLACEHOLDER = re.compile(rf"\{{ *({'|'.join(PLACEHOLDERS)}) *\}}", re.IGNORECASE | re.ASCII)
+# Words, then a value, then words, and so on: a page sets each value apart from right-to-left text around it.
+Line = list[str]
 
 _LATER = "Your caseworker will tell you what happens next."
 _OTHER_HELP = "Ask your caseworker what other help there is."
@@ -22,6 +31,41 @@ _CAN_RETURN = ("declined", "unreachable", "left", "ended")
 _SCARCE = "There are fewer places than people who need them."
 
 
+@dataclass(frozen=True)
+class Notice:
+    """All of it is plain text. With `is_own`, it has no word of needlot's."""
+
+    is_own: bool
+    headline: Line
+    paragraphs: list[Line]
+    contact: list[Line]
+    appeal: list[Line]
+    recorded: str
+    since: str
+
+
+def notice_of(case: Case, agency: Agency) -> Notice:
+    answer, order = case.answer, case.version.order
+    own = agency.words.get(answer.standing)
+    clock = agency if own else replace(agency, language="en")
+    since = clock.day(day_of(case.began, agency))
+    values = {"id": answer.id, "date": since, "chance": words.percent(case.chance, 0)}
+
+    def filled(text: str) -> list[Line]:
+        paragraphs = [PLACEHOLDER.split(each) for each in re.split(r"\n{2,}", text) if each]
+        return [
+            [values[bit.lower()] if at % 2 else bit for at, bit in enumerate(each)] for each in paragraphs
+        ]
+
+    if own:
+        headline, *paragraphs = filled(own.replace("\n", "\n\n", 1))
+    else:
+        how = explanation(answer, list(case.version.policy.groups), order)
+        headline, paragraphs = [verdict(answer)], [[text] for text in (next_step(answer, order), *how)]
+    contact, appeal = filled(agency.contact), filled(agency.appeal)
+    return Notice(bool(own), headline, paragraphs, contact, appeal, clock.moment(answer.time), since)
+
+
 def verdict(answer: Answer) -> str:
     """The person's standing now."""
     return _WORDS[answer.standing][0]
@@ -33,11 +77,6 @@ def next_step(answer: Answer, order: str | None) -> str:
     if order and answer.standing == "offered":
         return "Tell your caseworker whether you accept it."
     return _WORDS[answer.standing][1]
-
-
-def day(answer: Answer) -> str:
-    moment = datetime.datetime.fromisoformat(answer.time)
-    return f"{moment.day} {moment:%B %Y at %H:%M} UTC"
 
 
 def explanation(answer: Answer, groups: list[str], order: str | None = None) -> list[str]:
@@ -57,12 +96,13 @@ def _of_a_list(answer: Answer, groups: list[str], order: str) -> list[str]:
         return [
             f"{_SCARCE} Under a rule set in advance, someone with your score does not join the list.{also}"
         ]
+    unsure = " Your caseworker cannot see where you are on the list. A place is not certain."
     decides = "the order" if order == "ticket" else "who has priority; after that, people go in order of date"
     return [
         f"{_SCARCE} So places are offered from a waiting list, as they become free.",
         f"A rule set in advance, with a lottery that favours greater need, decides {decides}.{also}",
-        "A computer does this once for each person. No member of staff can run it again, and your caseworker "
-        "cannot see where you are on the list. A place is not certain.",
+        "A computer does this once for each person, and no member of staff can run it again."
+        + (unsure if answer.standing == "waiting" else ""),
         *(["The members of a household wait together, for one place."] if answer.household else []),
     ]
 

@@ -49,6 +49,7 @@ def questions_of(version: Version) -> list[Question]:
 class Arrivals:
     ledger: Ledger
     people: Sequence[Person]
+    kept: Sequence[str] = ()  # further inputs to record, of those that the ledger keeps
 
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
         """`by` says, for each person, who sent them."""
@@ -86,7 +87,7 @@ class Arrivals:
             cells[ARRIVED] = [person.arrived or today for person in self.people]
         version = self.ledger.journal.version
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
-        if_absent = dict.fromkeys(version.columns, NOT_GIVEN)
+        if_absent = dict.fromkeys(version.columns, NOT_GIVEN) | dict.fromkeys(self.kept, "")
         if version.computed_score:
             if_absent[version.computed_score] = ""
         for name, absent in if_absent.items():

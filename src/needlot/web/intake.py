@@ -1,44 +1,93 @@
-"""The pages of a served ledger: a caseworker's intake, and the status."""
+"""A caseworker's pages: enter a person, find one, and record a reply. Ids travel in forms, never in addresses."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.errors import FieldError, LookalikeError
+from needlot.lottery import desk, entries
+from needlot.lottery.conditions import Condition
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
-from needlot.lottery.screening import groups_used, notes_on
-from needlot.report import notice
+from needlot.options import lottery as opt
+from needlot.report import desk_text
+from needlot.report.agency import Agency
+from needlot.report.notice import notice_of
 from needlot.tables.cells import cell_text
-from needlot.web.access import Actor, Served, router_for
-from needlot.web.arrivals import HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
+from needlot.web.access import Actor, Served, Written, router_for
+from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.pages import FormWithBlanks, page
 from needlot.web.refusals import without_value
 from needlot.web.schemas import Person
 
 caseworker = router_for("intake", "manager", include_in_schema=False)
 ROUTERS = [caseworker]
-_LABELS = {ID: "Person's id", "id": "Recorded id", HOUSEHOLD: "Household id"}
+_LABELS = {
+    ID: "Person's id",
+    "id": "Recorded id",
+    HOUSEHOLD: "Household id",
+    ARRIVED: "Day of arrival",
+    "date": "Day of the reply",
+    "kind": "Reply",
+}
+# What is recorded for an answer that is not on a scorecard's list.
+_ANOTHER = "(another answer)"
+_MOVED_ON = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
 
 
-def _arrival(ledger: Ledger, form: dict[str, str]) -> Arrivals:
+def _agency(request: Request) -> Agency:
+    return getattr(request.app.state, "agency", None) or Agency()
+
+
+def _for_staff(request: Request) -> Agency:
+    """The staff's pages are in English, on the agency's clock."""
+    return replace(_agency(request), language="en", date_format="")
+
+
+def _day(typed: str, field: str, latest: datetime.date) -> datetime.date:
+    """A blank is the latest day that is possible."""
+    try:
+        day = opt.DATE.check(typed) if typed.strip() else latest
+    except FieldError:
+        raise FieldError("Give a real day, with the year first, such as 2027-03-01.", field) from None
+    if day > latest:
+        raise FieldError("That day has not come yet. Correct it, or leave it blank for today.", field)
+    return day
+
+
+def _arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
     asked = {question.name for question in questions_of(ledger.journal.version)}
     typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
+    day = _day(form.get("arrived", ""), ARRIVED, _agency(request).today())
+    # Left to itself, the ledger takes the day in UTC, and a scorecard takes the server's.
+    is_usual = day == entries.now().date() == datetime.date.today()
     # Not validated here: the ledger's own checks speak better to a caseworker.
     person = Person.model_construct(
         id=form.get("id", ""),
         household=form.get("household"),
+        arrived=None if is_usual else day.isoformat(),
         distinct=[field for field in ("id", "household") if form.get(f"distinct-{field}")],
-        # Only a scorecard's question may be left blank.
+        # Of what the policy needs, only a scorecard's question may be left blank.
         inputs={name: text for name, text in typed.items() if text or name in asked},
     )
-    return Arrivals(ledger, [person])
+    return Arrivals(ledger, [person], [name for name in desk.kept_columns(ledger.journal) if name in typed])
 
 
 def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: str | None = None) -> Response:
     version = ledger.journal.version
-    questions = {question.name: question for question in questions_of(version)}
     return page(
-        request, "intake.html", inputs=inputs_of(version), questions=questions, form=form, error=error
+        request,
+        "intake.html",
+        inputs=inputs_of(version),
+        questions={question.name: question for question in questions_of(version)},
+        kept=desk.kept_columns(ledger.journal),
+        another=_ANOTHER,
+        form=form,
+        error=error,
     )
 
 
@@ -48,20 +97,43 @@ def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response
     return _entry_page(request, ledger, {}, error=text)
 
 
-def _answer_page(request: Request, answer: Answer) -> Response:
-    ledger = request.app.state.ledger
-    order = ledger.journal.version.order
+def _beside_the_score(values: Mapping[str, Any], score: str) -> list[tuple[str, str]]:
+    return [(name, cell_text(value)) for name, value in values.items() if name != score]
+
+
+def _case_page(request: Request, case: desk.Case, done: str = "", cautions: Sequence[str] = ()) -> Response:
+    staff, score = _for_staff(request), case.version.policy.rules.score.column
     return page(
         request,
         "answer.html",
-        answer=answer,
-        day=notice.day(answer),
-        is_list=bool(order),
-        verdict=notice.verdict(answer),
-        notice=notice.explanation(answer, groups_used(ledger.journal, answer), order),
-        next_step=notice.next_step(answer, order),
-        notes=notes_on(ledger.journal, answer),
+        case=case,
+        answer=case.answer,
+        agency=_agency(request),
+        notice=notice_of(case, _agency(request)),
+        look=desk_text.look(case.answer.standing),
+        since=staff.day(desk_text.day_of(case.began, staff)),
+        to_do=desk_text.to_do(case),
+        replies={kind: desk_text.REPLIES[kind] for kind in case.replies},
+        placing=desk_text.placing(case.version, case.values[score]),
+        values=_beside_the_score(case.values, score),
+        history=desk_text.history(case, staff),
+        done=done,
+        cautions=cautions,
     )
+
+
+def _answer_page(request: Request, ledger: Ledger, answer: Answer) -> Response:
+    """For someone who was just entered, perhaps not for the first time."""
+    cautions = []
+    if answer.repeat:
+        when = _for_staff(request).moment(answer.time)
+        cautions.append(f"This person was first recorded on {when}. Nothing was drawn now.")
+    if answer.differs:
+        cautions.append(
+            f"What you entered is not as recorded for: {', '.join(answer.differs)}. The record stands until a "
+            "manager corrects it."
+        )
+    return _case_page(request, desk.case_of(ledger.journal, answer.id), cautions=cautions)
 
 
 @caseworker.get("/intake")
@@ -77,35 +149,74 @@ def change(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
 @caseworker.post("/intake/check")
 def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
-        found = _arrival(ledger, form).screen()
+        found = _arrival(request, ledger, form).screen()
     except LookalikeError as error:
         field = "id" if error.field == ID else "household"
         return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
     except FieldError as error:
         return _fault_page(request, ledger, error)
     if found.answer and not found.brings_a_draw:
-        return _answer_page(request, found.answer)
+        return _answer_page(request, ledger, found.answer)
+    version, staff = ledger.journal.version, _for_staff(request)
+    score, today = version.policy.rules.score.column, staff.today()
+    day = _day(form.get("arrived", ""), ARRIVED, today)
+    ago = (today - day).days
     return page(
         request,
         "confirm.html",
         form=form,
         found=found,
-        is_list=bool(ledger.journal.version.order),
-        inputs={name: cell_text(value) for name, value in found.inputs.items()},
+        is_list=bool(version.order),
+        placing=desk_text.placing(version, found.inputs[score]) if found.inputs else None,
+        values=_beside_the_score(found.values, score),
+        arrived=f"{staff.day(day)} ({ {0: 'today', 1: 'yesterday'}.get(ago, f'{ago:,} days ago') })",
+        unknown=_unknown_to_places(ledger, found.inputs) if found.inputs else [],
+        another=_ANOTHER,
     )
+
+
+def _unknown_to_places(ledger: Ledger, inputs: dict[str, Any]) -> list[str]:
+    """The columns on which some places depend, and in which this person's value is blank or new."""
+    return [
+        name
+        for name, known in desk.kept_columns(ledger.journal).items()
+        if known and not any(Condition.of(name, value).is_met_by(inputs) for value in known)
+    ]
 
 
 @caseworker.post("/intake/draw")
 def draw(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> Response:
     try:
-        return _answer_page(request, _arrival(ledger, form).assign([by]).answers[0])
+        answer = _arrival(request, ledger, form).assign([by]).answers[0]
     except FieldError as error:
         return _fault_page(request, ledger, error)
+    return _answer_page(request, ledger, answer)
 
 
 @caseworker.post("/intake/look-up")
 def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
-        return _answer_page(request, ledger.lookup(form.get("id", "")))
+        return _case_page(request, desk.case_of(ledger.journal, form.get("id", "")))
     except FieldError as error:
         return _fault_page(request, ledger, error)
+
+
+@caseworker.post("/intake/reply")
+def reply(request: Request, ledger: Written, form: FormWithBlanks, by: Actor) -> Response:
+    id, kind = form.get("id", ""), form.get("kind", "")
+    try:
+        case = desk.case_of(ledger.journal, id)
+        if kind not in desk.REPLIES:
+            raise FieldError("Choose one of the replies that are listed.", "kind")
+        # What came before may be dated in UTC, where it can be tomorrow already.
+        latest = max(_agency(request).today(), datetime.date.fromisoformat(case.earliest_reply))
+        day = _day(form.get("date", ""), "date", latest)
+        added = desk.reply(ledger.journal, id, kind, day.isoformat(), form.get("mark", ""), by)
+    except FieldError as error:
+        return _fault_page(request, ledger, error)
+    case = desk.case_of(ledger.journal, id)
+    if added:
+        return _case_page(request, case, "The reply is recorded.")
+    if case.events[-1].kind == kind:
+        return _case_page(request, case, "That reply was recorded already, so nothing was added.")
+    return _case_page(request, case, cautions=[_MOVED_ON])

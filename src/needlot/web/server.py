@@ -6,7 +6,7 @@ import logging
 import socket
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import uvicorn
@@ -19,9 +19,11 @@ from needlot.lottery.ledger import Ledger
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
+from needlot.report.agency import Agency
 from needlot.report.page import asset
 from needlot.web.app import create_app
 from needlot.web.guards import host_name
+from needlot.web.notice_file import NoticeFile
 
 _LOGGING = {
     "version": 1,
@@ -58,6 +60,16 @@ class Service:
     key: Path | None
     host: str
     allowed: Sequence[str]
+    agency: Agency = field(default_factory=Agency)
+
+    def with_notice(self, path: Path) -> tuple["Service", list[str]]:
+        """The file is read once, so that every worker has the same words. Any warnings come second."""
+        if self.location is None:
+            raise NeedlotError(Message("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE))
+        file = NoticeFile(path)
+        with Ledger(self.location, self.key) as ledger:
+            agency = file.agency(waiting_list=ledger.journal.version.order is not None)
+        return replace(self, agency=agency), file.warnings
 
     def check(self) -> list[str]:
         """Fail now for whatever would fail every request, and give any warnings."""
@@ -105,6 +117,7 @@ class Service:
     def app(self) -> FastAPI:
         hosts = [self.host.lower(), *filter(None, map(host_name, self.allowed))]
         app = create_app(None if self.location is None else Ledger(self.location, self.key), hosts)
+        app.state.agency = self.agency
         # The libraries stay loaded for good, so the collector need not search them again and again.
         gc.freeze()
         return app

@@ -1,0 +1,203 @@
+"""Read the text file in which an agency gives its notices their name, words and clock."""
+
+import io
+import re
+import zoneinfo
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from needlot.errors import NeedlotError
+from needlot.lottery.standing import NAMES, WAITING
+from needlot.names import quoted, suggestion
+from needlot.report.agency import Agency
+from needlot.report.notice import PLACEHOLDER, PLACEHOLDERS
+from needlot.tables.encoding import guess_code_page, marked_encoding
+from needlot.tables.writing import at_home
+
+_MOST_BYTES = 2**17
+_SETTINGS = ("name", "language", "time zone", "date format")
+_OTHER = "other"
+_PARTS = (*_SETTINGS, "contact", "appeal", *NAMES, _OTHER)
+# An editor adds these unseen when a line runs from right to left.
+_UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069"))
+
+
+@dataclass
+class _Part:
+    line: int
+    lines: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(self.lines).strip()
+
+
+class NoticeFile:
+    """Its layout is checked on reading. `warnings` has what was guessed."""
+
+    def __init__(self, path: Path) -> None:
+        self._source = f"The notice file {path}"
+        self.warnings: list[str] = []
+        self._parts = self._split(self._read(path))
+
+    def agency(self, waiting_list: bool) -> Agency:
+        if "name" not in self._parts:
+            raise NeedlotError(
+                f"{self._source} does not name the agency. Start it with the line 'name: ...'."
+            )
+        words = self._words(waiting_list)
+        if words and "language" not in self._parts:
+            raise NeedlotError(
+                f"{self._source} has words of its own, but does not say their language. Add a line such as "
+                "'language: en' at the top."
+            )
+        return Agency(
+            self._text("name"),
+            self._text("contact"),
+            self._text("appeal"),
+            self._language(),
+            self._zone(),
+            self._date_format(),
+            words,
+        )
+
+    def _fault(self, line: int, what: str) -> NeedlotError:
+        return NeedlotError(f"{self._source}, line {line}: {what}")
+
+    def _text(self, name: str) -> str:
+        return self._parts[name].text if name in self._parts else ""
+
+    def _setting(self, name: str) -> str:
+        return self._text(name).translate(_UNSEEN).strip()
+
+    def _read(self, path: Path) -> str:
+        try:
+            with at_home(path).open("rb") as stream:
+                content = stream.read(_MOST_BYTES + 1)
+        except OSError as error:
+            raise NeedlotError(f"{self._source} cannot be read ({error.strerror}). Check its name.") from None
+        not_text = NeedlotError(f"{self._source} is not a short file of plain text. Save it as UTF-8 text.")
+        if len(content) > _MOST_BYTES or content.startswith((b"PK\x03", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11")):
+            raise not_text
+        marked = marked_encoding(content[:1000])
+        try:
+            text = content.decode(marked or "utf-8")
+        except UnicodeDecodeError:
+            if marked:
+                raise not_text from None
+            page = guess_code_page(lambda: io.BytesIO(content), self._source)
+            text = content.decode(page, errors="replace")
+            self.warnings.append(
+                f"{self._source} is not UTF-8, and was read as {page}. Check the letters on a notice, or save "
+                "the file as UTF-8."
+            )
+        if re.search("[\x00-\x08\x0e-\x1f\ufffd]", text):
+            raise not_text
+        return text
+
+    def _split(self, text: str) -> dict[str, _Part]:
+        """A line 'name: value' above the first heading gives a part, and so does a [heading] with its lines."""
+        parts: dict[str, _Part] = {}
+        section: _Part | None = None
+        for number, line in enumerate(text.splitlines(), start=1):
+            bare = line.translate(_UNSEEN).strip()
+            if bare.split()[:1] == ["#"]:
+                continue
+            before, *after = re.split("[:：]", line, maxsplit=1)
+            if heading := re.fullmatch(r"\[([^\[\]]*)\]", bare):
+                section = self._begin(parts, heading[1], number)
+            elif (lead := re.match(r"\[([^\[\]]*)", bare)) and _key(lead[1]) in _PARTS:
+                raise self._fault(number, f"Put the heading [{_key(lead[1])}] alone on its line.")
+            elif section and after and _key(before) in _SETTINGS[1:] and _key(before) not in parts:
+                raise self._fault(number, f"Move '{_key(before)}:' to the top, above the first heading.")
+            elif section:
+                section.lines.append(line.strip())
+            elif after:
+                self._begin(parts, before, number).lines.append(after[0])
+            elif bare:
+                raise self._fault(
+                    number,
+                    "This is neither a line such as 'name: ...' nor under a heading such as [offered].",
+                )
+        for name, part in parts.items():
+            if not part.text:
+                raise self._fault(part.line, f"'{name}' is empty. Fill it in, or take it out.")
+            self._check_placeholders(name, part)
+        return parts
+
+    def _begin(self, parts: dict[str, _Part], written: str, line: int) -> _Part:
+        name = _key(written)
+        if name not in _PARTS:
+            remedy = suggestion(name, list(_PARTS)) or f" Use one of: {', '.join(_PARTS)}."
+            raise self._fault(line, f"A notice has no part called {quoted(written.strip())}.{remedy}")
+        if name in parts:
+            raise self._fault(line, f"'{name}' was given on line {parts[name].line} too. Keep one of them.")
+        parts[name] = _Part(line)
+        return parts[name]
+
+    def _check_placeholders(self, name: str, part: _Part) -> None:
+        if name in _SETTINGS:
+            return
+        if stray := re.search(r"\{[^{}\n]*\}|[{}]", PLACEHOLDER.sub("", part.text)):
+            known = ", ".join(f"{{{each}}}" for each in PLACEHOLDERS)
+            raise self._fault(
+                part.line, f"'{name}' has {quoted(stray[0])}. Curly brackets are only for: {known}."
+            )
+
+    def _words(self, waiting_list: bool) -> dict[str, str]:
+        for name, part in self._parts.items():
+            if waiting_list and "chance" in map(str.lower, PLACEHOLDER.findall(part.text)):
+                raise self._fault(
+                    part.line,
+                    f"'{name}' has {{chance}}. On a waiting list the chance of an offer depends on the places "
+                    "that open, so no notice can give it. Take it out.",
+                )
+        if not self._parts.keys() & {*NAMES, _OTHER}:
+            return {}
+        possible = [name for name in NAMES if waiting_list or name != WAITING]
+        words = {name: self._text(name) or self._text(_OTHER) for name in possible}
+        # An answer must never read like its opposite, so these cannot share the words of [other].
+        main = [name for name in possible if name in (WAITING, "offered", "not offered")]
+        if lacking := [name for name in possible if not (self._text(name) if name in main else words[name])]:
+            headings = ", ".join(f"[{name}]" for name in lacking)
+            rest = (
+                ""
+                if set(lacking) <= set(main)
+                else " One [other] may stand for all but " + ", ".join(main) + "."
+            )
+            raise NeedlotError(f"{self._source} has no words for {headings}. Add them.{rest}")
+        return words
+
+    def _language(self) -> str:
+        tag = self._setting("language").replace("_", "-") or "en"
+        if not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*", tag):
+            raise self._fault(
+                self._parts["language"].line,
+                f"{quoted(tag)} is not a language's tag. Give one such as en, es, ar or zh-Hant.",
+            )
+        return tag
+
+    def _zone(self) -> zoneinfo.ZoneInfo | None:
+        if not (name := self._setting("time zone")):
+            return None
+        known = {key.lower(): key for key in zoneinfo.available_timezones()}
+        if key := known.get(name.lower().replace(" ", "_")):
+            return zoneinfo.ZoneInfo(key)
+        remedy = suggestion(name, sorted(known.values())) or " Give one such as America/Chicago."
+        if not known:
+            remedy = " This machine has no list of time zones. Install it with: pip install tzdata"
+        raise self._fault(self._parts["time zone"].line, f"{quoted(name)} is not a known time zone.{remedy}")
+
+    def _date_format(self) -> str:
+        layout = re.sub("(?i)dd|mm|yyyy", lambda found: found[0].upper(), self._setting("date format"))
+        if layout and sorted(re.findall("D+|M+|Y+", layout)) != ["DD", "MM", "YYYY"]:
+            raise self._fault(
+                self._parts["date format"].line,
+                f"{quoted(layout)} needs DD, MM and YYYY, once each. Give one such as DD/MM/YYYY.",
+            )
+        return layout
+
+
+def _key(written: str) -> str:
+    name = " ".join(re.sub("[-_]", " ", written.translate(_UNSEEN)).lower().split())
+    return {"timezone": "time zone"}.get(name, name)
