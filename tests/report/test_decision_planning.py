@@ -40,7 +40,7 @@ def test_the_report_shows_the_price_the_choices_and_the_rate(evidence):
     assert f"{design.margin.ratio_for_everyone:.2f} times" in page and "Your choices" in page
     assert f"margin is assumed to fall from {design.outcome_rate:.1%}" in page
     assert page.count("The gain and its price") == 1
-    assert "Households to enrol" in page and "learnt from the cohort's outcomes" in page
+    assert "Households in the study" in page and "learnt from the cohort's outcomes" in page
     point = evidence.frontier_table().row(2, named=True)
     solved = Design.of(design.formulation, point["targeting"])
     assert point["outcome_rate"] == pytest.approx(solved.outcome_rate, abs=1e-4)

@@ -1,5 +1,7 @@
 """What a user should hear about a design before adopting it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from needlot import words
@@ -13,30 +15,31 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.policy_text import describe_span
 
+if TYPE_CHECKING:
+    from needlot.analysis.queues.plan import WaitingListPlan
+
 _NEARER_EVEN = "A design for the margin draws those who are assumed to gain most towards an even chance. "
+
+
+def sort_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
+    """Its warnings in two lists: those that need action, and routine notes."""
+    formulation = (design if isinstance(design, Design) else design.design).formulation
+    routine = [note for note in formulation.loaded.notes if note.endswith("count households.")]
+    routine += _range_taken(formulation)
+    return [text for text in design.warnings if text not in routine], routine
 
 
 def design_warnings(design: Design) -> list[str]:
     formulation, p = design.formulation, design.stand_in_chances
-    options, scale = formulation.options, formulation.rules.score
-    found = list(formulation.loaded.notes)
-    if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
-        found.append(
-            Message(
-                "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
-                "will be refused. If the scale is wider, give {}.",
-                describe_span(formulation.loaded.score_span or (scale.low, scale.high)),
-                scale.low,
-                scale.high,
-                opt.SCORE_RANGE,
-            )
-        )
+    options = formulation.options
+    found = [*formulation.loaded.notes, *_range_taken(formulation)]
     if design.treated_share < options.budget - 1e-6:
         found.append(
             Message(
-                "This design offers places to {} of people, though the budget allows {}, so places stay empty. "
+                "This design offers places to {} of {}, though there are places for {}, so places stay empty. "
                 "Give {} to use them all.",
                 words.percent(design.treated_share),
+                formulation.loaded.unit,
                 words.share(options.budget),
                 opt.FILL,
             )
@@ -68,6 +71,22 @@ def design_warnings(design: Design) -> list[str]:
             )
         )
     return found + _doubtful_risk(formulation) + _too_few(formulation, p)
+
+
+def _range_taken(formulation: Formulation) -> list[str]:
+    options, scale = formulation.options, formulation.rules.score
+    if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
+        return [
+            Message(
+                "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
+                "will be refused. If the scale is wider, give {}.",
+                describe_span(formulation.loaded.score_span or (scale.low, scale.high)),
+                scale.low,
+                scale.high,
+                opt.SCORE_RANGE,
+            )
+        ]
+    return []
 
 
 def _doubtful_risk(formulation: Formulation) -> list[str]:

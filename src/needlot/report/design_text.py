@@ -65,8 +65,11 @@ def frontier_summary(frontier: Frontier) -> Summary:
     return Summary(parts)
 
 
-def headline(formulation: Formulation, design: Design) -> list[str]:
-    """Whom the design serves, what the study needs and can detect, and what the score is taken to mean."""
+def headline(formulation: Formulation, design: Design, beside_choices: bool = False) -> list[str]:
+    """Whom the design serves, what the study needs and can detect, and what the score is taken to mean.
+
+    `beside_choices` leaves out what a planning's verdict and table of choices say.
+    """
     rules, asked = formulation.rules, Alternative("asked", design, formulation.options.sample)
     covers = f"The estimate will cover {describe_covered(rules)}"
     if formulation.diagnostics.share < 1:
@@ -74,7 +77,12 @@ def headline(formulation: Formulation, design: Design) -> list[str]:
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
     study = [_cost(asked), covers + ".", assumed_rate(formulation, design.stand_in_chances)]
-    paragraphs = [_reach(asked), _learns(asked), " ".join(filter(None, study)), _score(formulation)]
+    paragraphs = [
+        _reach(asked),
+        _learns(asked, beside_choices),
+        " ".join(filter(None, study)),
+        _score(formulation),
+    ]
     return [text for text in paragraphs if text]
 
 
@@ -98,21 +106,22 @@ def _reach(asked: Alternative) -> str:
         f"With {options.places:,.10g} places for {loaded.counted(arrivals)} a year, {meets} It makes about "
         f"{design.treated_share * arrivals:,.0f} offers a year{taken}; chance explains {fewest:,} to {most:,}, in 19 "
         f"years of 20. Each year {asked.neediest_unserved_a_year:,.0f} of the {options.budget * arrivals:,.0f} "
-        f"neediest go unserved, against {plain.neediest_unserved * arrivals / 1000:,.0f} in a plain lottery. That is "
-        f"{design.neediest_unserved:.0f} of the {1000 * options.budget:.0f} neediest in each 1,000 arrivals."
+        f"neediest go unserved, against {plain.neediest_unserved * arrivals / 1000:,.0f} in a plain lottery."
     )
 
 
-def _learns(asked: Alternative) -> str:
+def _learns(asked: Alternative, beside_choices: bool) -> str:
     if asked.sample is None or asked.power is None:
         return ""
     options, loaded = asked.design.formulation.options, asked.design.formulation.loaded
     sample = f"In {describe_years(options.years or 0)}, {loaded.counted(asked.sample)} arrive."
     if asked.detectable_effect is None:
-        smallest = "That is too few to detect any effect with this design."
+        smallest = "The sample is too small to detect any effect with this design."
     else:
         effect = describe_effect(options.effect, asked.detectable_effect, asked.detectable_rates)
-        smallest = f"The smallest effect that this design can then detect is {effect}."
+        smallest = f"The smallest effect that this design can detect in that time is {effect}."
+    if beside_choices:
+        return smallest
     return (
         f"{sample} {smallest} Its power, the chance of detecting the effect that is assumed below, is "
         f"{words.percent(asked.power, 0)}."
@@ -129,7 +138,7 @@ def _cost(asked: Alternative) -> str:
     takes = f" That takes {years_needed(asked.years_needed)}." if asked.years_needed else ""
     return (
         f"To detect {options.effect.describe()} ({words.share(options.power)} power, "
-        f"{words.share(options.alpha)} significance), enrol {loaded.counted(design.sample_size)}: "
+        f"{words.share(options.alpha)} significance), the study needs {loaded.counted(design.sample_size)}: "
         f"{design.sample_size_ratio:.2f} times the {words.count(design.rct.sample_size)} of a plain lottery.{takes}"
     )
 
@@ -154,10 +163,13 @@ def assumed_rate(formulation: Formulation, p: Values) -> str:
 
 def in_brief(figures: Figures, unit: str = "people") -> str:
     """One design in a sentence, which the outcome's assumed rate must follow."""
-    people = f"{words.count(figures.sample_size)} {unit} to enrol, " if figures.sample_size else "a sample "
+    people = (
+        f"{words.count(figures.sample_size)} {unit} in the study, " if figures.sample_size else "a sample "
+    )
+    among = "arrivals" if unit == "people" else unit
     return (
         f"Targeting of {words.percent(figures.targeting)}: {people}{figures.sample_size_ratio:.2f} times a plain "
-        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 arrivals."
+        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 {among}."
     )
 
 
@@ -168,16 +180,18 @@ def assumptions(formulation: Formulation) -> list[str]:
         "Those who arrive are like the cohort, and the score is taken as their need.",
         f"The limits are {limits}. In the lottery, no chance is below {words.share(options.gamma)} or above "
         f"{words.share(1 - options.gamma)}.",
-        "The chances are chosen for the effect at the margin, and rest on who is assumed to gain most."
-        if formulation.rules.estimand == "margin"
-        else f"The chances are chosen under the {outcome.model} variance model.",
     ]
+    if formulation.rules.estimand == "margin":
+        found.append(
+            "The chances are chosen for the effect at the margin, and rest on who is assumed to gain most."
+        )
     if risk := describe_risk(outcome):
         found.append(risk)
     if outcome.gives_sample_size:
         found.append(
             f"Sample sizes are for {options.effect.describe()}, a planning assumption and no "
-            "finding. They take it that every outcome is recorded, and that people are drawn one by one."
+            f"finding. They take it that every outcome is recorded, and that "
+            f"{formulation.loaded.unit} are drawn one by one."
         )
     return [*found, "One person's offer does not change another's outcome."]
 
@@ -209,7 +223,7 @@ def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]], un
             "Served",
             "Targeting",
             "Recall",
-            f"{words.sentence(unit)} to enrol",
+            f"{words.sentence(unit)} in the study",
             "Ratio",
             "Neediest unserved",
         ],

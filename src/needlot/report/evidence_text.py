@@ -1,5 +1,7 @@
 """The evidence for a design, in sentences and tables."""
 
+from collections.abc import Callable
+
 from needlot import words
 from needlot.analysis.rehearsal import Rehearsal
 from needlot.compare.real_recall import RealRecall
@@ -9,8 +11,9 @@ from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.results import Design
 from needlot.design.stability import Stability
-from needlot.options.design import PARITIES
-from needlot.report.assumed_text import assumed_outcome, fall_in_rate, to_enrol
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.report.rates_text import assumed_outcome, fall_in_rate, to_enrol
 from needlot.report.summary import Grid, Summary
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
@@ -48,11 +51,21 @@ def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
     ]
     if jump:
         rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
-        rows.append(row("The same, by the paper's recipe", 1.0, jump.recipe_ratio))
-    note = "Regression discontinuity gives only the effect for people at the cutoff, and can be biased."
+    note = (
+        "Regression discontinuity gives only the effect for people at the cutoff, and can be biased. It answers a "
+        "narrower question, so a smaller sample there is no better design."
+    )
     header = ["", "Targeting", to_enrol(rivals.formulation), "Ratio"]
     grid = Grid("Other ways to give out the places", header, rows)
     notes = [note if jump else _NO_BANDWIDTH]
+    recipe = (
+        ""
+        if jump is None
+        else (
+            f"Wilder and Welle's rule of thumb puts regression discontinuity's ratio at {jump.recipe_ratio:,.2f}. The "
+            "table uses the estimate's exact variance, which is what a study would face."
+        )
+    )
     if formulation := rivals.formulation:
         if formulation.rules.estimand == "margin":
             notes = [_AT_MARGIN]
@@ -63,7 +76,7 @@ def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
         else:
             assumed = assumed_outcome(formulation, formulation.options.budget, "a plain lottery's")
         notes = [assumed, *notes, _why_fewer(rivals, formulation, design) if design else ""]
-    return Summary([grid, *filter(None, notes)])
+    return Summary([grid, *filter(None, [*notes, recipe])])
 
 
 def _why_fewer(rivals: Rivals, formulation: Formulation, design: Figures) -> str:
@@ -110,7 +123,7 @@ def real_recall_summary(found: RealRecall) -> Summary:
     return Summary([text])
 
 
-def rehearsal_summary(rehearsal: Rehearsal) -> Summary:
+def rehearsal_summary(rehearsal: Rehearsal, counted: Callable[[float], str] = words.people) -> Summary:
     rows = [
         [
             f"Bias, for a true effect of {rehearsal.true_effect:.3g}",
@@ -128,9 +141,23 @@ def rehearsal_summary(rehearsal: Rehearsal) -> Summary:
             words.percent(rehearsal.power_error),
         ],
     ]
-    title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {words.people(rehearsal.people)}"
+    size = counted(rehearsal.people)
+    title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {size}"
     warnings = [f"{rehearsal.failed:,} simulated trials had nothing to compare."] if rehearsal.failed else []
     return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
+
+
+def how_to_rehearse(design: Design) -> str:
+    if design.sample_size is None:
+        return Message(
+            "There is no rehearsal, since it needs the outcome's risk. Give {} or {}, and add {} 1000.",
+            opt.RISK_FROM,
+            opt.BASE_RATE,
+            opt.REHEARSE,
+        )
+    return Message(
+        "None was run for this report. To run one, add {} 1000 to the design's command.", opt.REHEARSE
+    )
 
 
 def _rate_cell(rates: tuple[float, float] | None) -> list[str]:
@@ -160,7 +187,7 @@ def parity_grid(design: Design) -> Grid | None:
     rules = design.formulation.rules
     at_margin = rules.estimand == "margin"
     header = ["", to_enrol(design.formulation), "Change in sample" if at_margin else "Variance"]
-    header += [f"Widest gap in {on}" for on in PARITIES] + ([_RATE] if rules.outcome.is_binary else [])
+    header += [f"Widest gap in {on}" for on in opt.PARITIES] + ([_RATE] if rules.outcome.is_binary else [])
     for other in found:
         name = "No parity"
         if other.parities:

@@ -3,6 +3,7 @@
 from needlot import words
 from needlot.design.margin import CORE, VERY_NEEDIEST, Margin
 from needlot.design.results import Design
+from needlot.report.rates_text import to_enrol
 from needlot.report.summary import Grid
 
 # Ratios and chances that differ by less than this look the same when printed.
@@ -17,12 +18,16 @@ def margin_parts(design: Design) -> list[str | Grid]:
     return [*parts, *_beside_paper(design, margin)]
 
 
-def _question(margin: Margin) -> str:
+def margin_scores(margin: Margin) -> str:
     low, high = margin.low_score, margin.high_score
-    scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
+    return f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
+
+
+def _question(margin: Margin) -> str:
     return (
         "This design answers another question than the effect for everyone: what would a few more places do? "
-        f"The people at the margin mostly have {scores}. They are {words.percent(margin.share, 0)} of arrivals, "
+        f"Those at the margin mostly have {margin_scores(margin)}. They are "
+        f"{words.percent(margin.share, 0)} of arrivals, "
         f"and carry at least {words.share(CORE)} of the estimate's weight."
     )
 
@@ -58,8 +63,9 @@ def _beside_paper(design: Design, margin: Margin) -> list[str | Grid]:
     if paper is None or paper_top is None:
         return ["No design for everyone's effect could be proved at this targeting, so none is compared."]
     top = f"neediest {words.share(VERY_NEEDIEST)}"
+    among = "households" if design.formulation.loaded.by_household else "arrivals"
     text = (
-        f"Of each 1,000 arrivals, {design.neediest_unserved:.0f} of the neediest go unserved, against "
+        f"Of each 1,000 {among}, {design.neediest_unserved:.0f} of the neediest go unserved, against "
         f"{paper.neediest_unserved:.0f} in the design for everyone's effect."
     )
     if margin.top_chance < paper_top - _VISIBLE:
@@ -81,5 +87,11 @@ def _beside_paper(design: Design, margin: Margin) -> list[str | Grid]:
             ("Everyone", paper, paper.sample_size_ratio, paper_top),
         )
     ]
-    header = ["Designed for", "People to enrol", "Ratio", "Ratio for everyone", "Neediest unserved"]
+    header = [
+        "Designed for",
+        to_enrol(design.formulation),
+        "Ratio",
+        "Ratio for everyone",
+        "Neediest unserved",
+    ]
     return [text, Grid("The gain and its price, at equal targeting", [*header, f"Chance, {top}"], rows)]

@@ -9,9 +9,9 @@ from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report import design_text
-from needlot.report.margin_text import margin_parts
+from needlot.report.margin_text import margin_parts, margin_scores
 from needlot.report.rates_text import describe_effect, describe_years, rounded_up, years_needed
-from needlot.report.summary import Grid, Summary
+from needlot.report.summary import Command, Grid, Summary
 
 _NAMES = {
     "plain": "A plain lottery",
@@ -42,16 +42,16 @@ def planning_summary(planning: Planning) -> Summary:
     return Summary(planning_parts(planning), planning.chosen.design.warnings)
 
 
-def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str | Grid]:
+def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str | Grid | Command]:
     """`answers` are further sentences, which follow the chosen design's own."""
     design = planning.chosen.design
     return [
         *verdict(planning),
-        *design_text.headline(design.formulation, design),
+        *design_text.headline(design.formulation, design, beside_choices=True),
         *answers,
         *choices(planning),
         *design_text.chance_grids(design),
-        commands_grid(planning),
+        *commands(planning),
     ]
 
 
@@ -111,10 +111,11 @@ def choices_grid(planning: Planning) -> Grid:
     )
 
 
-def commands_grid(planning: Planning) -> Grid:
-    # A table's lines are never wrapped, so each command can be copied whole.
-    rows = [[line] for option in planning.options for line in (f"# {option.name}", option.command)]
-    return Grid("To make one of these designs", ["Command"], rows)
+def commands(planning: Planning) -> list[str | Command]:
+    return [
+        "To make one of these designs, run its command.",
+        *(Command(option.command, f"{option.name}:") for option in planning.options),
+    ]
 
 
 def _in_sentence(option: Alternative) -> str:
@@ -124,11 +125,10 @@ def _in_sentence(option: Alternative) -> str:
 
 def _margin_in_brief(design: Design, margin: Margin) -> str:
     """The gain and its price, where the margin is a choice beside the user's own."""
-    low, high = margin.low_score, margin.high_score
-    scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
     text = (
         f"The effect at the margin answers another question: what would more places do? It is mostly about those "
-        f"with {scores}, and needs {design.sample_size_ratio:.2f} times a plain lottery's sample. It has a price. "
+        f"with {margin_scores(margin)}, and needs {design.sample_size_ratio:.2f} times a plain lottery's "
+        "sample. It has a price. "
     )
     if round(margin.ratio_if_same_fall, 2) > round(design.sample_size_ratio, 2):
         text += f"If the fall is the same number of points for all, it needs {margin.ratio_if_same_fall:.2f} times. "
@@ -158,7 +158,7 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
         "Can detect": detects,
         "Power": None if option.power is None else words.percent(option.power, 0),
         "Years": option.years_needed and years_needed(option.years_needed).split()[0] or None,
-        "To enrol": words.count(design.sample_size)
+        "Study needs": words.count(design.sample_size)
         if design.sample_size and not option.years_needed
         else None,
         "Ratio": f"{ratio:.2f}" if design.sample_size is None else None,
@@ -168,7 +168,8 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
 def _how_to_read(planning: Planning) -> str:
     chosen = planning.chosen
     options = chosen.design.formulation.options
-    among = "a year" if options.arrivals else "in each 1,000 arrivals"
+    loaded = chosen.design.formulation.loaded
+    among = "a year" if options.arrivals else f"in each 1,000 {loaded.unit}"
     neediest = options.budget * (options.arrivals or 1000)
     text = f"Unserved: of the {neediest:,.0f} neediest {among}, those with no offer. "
     if chosen.design.sample_size is None:
@@ -180,13 +181,10 @@ def _how_to_read(planning: Planning) -> str:
             opt.BASE_RATE,
         )
     if chosen.detectable_rates:
-        text += (
-            "Can detect: the smallest fall in the outcome's rate, which starts from the rate among the people "
-            "whom that choice is about. "
-        )
+        text += "Can detect: the smallest fall in the outcome's rate, among those whom that choice is about. "
     if chosen.power is not None:
         text += "Power: the chance of detecting the assumed effect. "
-    text += f"{'Years' if options.arrivals else 'To enrol'}: what {options.effect.describe()} needs."
+    text += f"{'Years' if options.arrivals else 'Study needs'}: what {options.effect.describe()} needs."
     if options.arrivals and not options.years:
         return text + Message(" For the effect that you could detect in a set time, add {}.", opt.YEARS)
     return text

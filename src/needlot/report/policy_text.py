@@ -83,7 +83,7 @@ def policy_summary(policy: Policy) -> Summary:
         ["The estimate covers", describe_covered(rules)],
         ["The neediest have", f"a {_neediest_end(rules.score)} score"],
         ["The risk is", _risk_source(rules.outcome)],
-        ["People to enrol", words.count(plan.sample_size)],
+        ["The study needs", words.count(plan.sample_size)],
         ["Fingerprint", policy.fingerprint],
     ]
     return Summary([Grid("Policy", ["", ""], rows)])

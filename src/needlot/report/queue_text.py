@@ -12,7 +12,7 @@ from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH
 from needlot.report.policy_text import describe_need, describe_risk, describe_scale
 from needlot.report.rates_text import describe_years, rounded_up, years_needed
-from needlot.report.summary import Grid, Summary
+from needlot.report.summary import Command, Grid, Summary
 
 
 def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()) -> Summary:
@@ -89,7 +89,7 @@ def _needs(plan: WaitingListPlan) -> str:
         )
     text = (
         f"To detect {_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
-        f"significance), enrol {formulation.loaded.counted(plan.sample_size)}."
+        f"significance), the study needs {formulation.loaded.counted(plan.sample_size)}."
     )
     if plan.years_needed and plan.horizon:
         text += f" That takes {years_needed(plan.years_needed)}, and {plan.horizon.describe()} more to follow the last."
@@ -119,10 +119,11 @@ def _reach(plan: WaitingListPlan) -> str:
     ours, theirs = plan.waits, plan.first_come
     if ours.targeting is None or theirs.targeting is None:
         return ""
+    among = "households" if plan.design.formulation.loaded.by_household else "arrivals"
     text = (
         f"The chances are set for targeting of {words.percent(plan.design.targeting)}. In simulation the "
         f"{_kind(plan)} achieves {words.percent(ours.targeting)}, against {words.percent(theirs.targeting)} for first "
-        f"come, first served. Of each 1,000 arrivals, {ours.neediest_unserved:.0f} of the neediest "
+        f"come, first served. Of each 1,000 {among}, {ours.neediest_unserved:.0f} of the neediest "
         f"{1000 * plan.design.formulation.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
     )
     if ours.median_wait is None:
@@ -177,7 +178,7 @@ def assumed(plan: WaitingListPlan) -> str:
             opt.BUDGET,
         )
     return Message(
-        "The simulation starts from an empty list, {}, and enrols {}. Arrivals and places come at random times. It "
+        "The simulation starts from an empty list, {}, and follows {}. Arrivals and places come at random times. It "
         "assumes that people wait {:g} months on average before they leave, and that {}. Answers are instant, and "
         "service does not end. The sample includes {} more than the formula gives, as a rolling list needs.",
         order,
@@ -188,7 +189,7 @@ def assumed(plan: WaitingListPlan) -> str:
     )
 
 
-def choices(plan: WaitingListPlan) -> list[str | Grid]:
+def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
     cells = [_cells(option) for option in plan.options]
     header = [name for name in cells[0] if any(row[name] for row in cells)]
     rows = [
@@ -209,12 +210,12 @@ def choices(plan: WaitingListPlan) -> list[str | Grid]:
             "assumed to gain most."
         )
     left_out = [Message("One choice is left out. {}", reason) for reason in plan.impossible.values()]
-    commands = [[line] for option in plan.options for line in (f"# {option.name}", option.command)]
     return [
         Grid(f"Your choices, each as a {_kind(plan)} (* is this design)", ["", *header], rows),
         key,
         *left_out,
-        Grid("To make one of these designs", ["Command"], commands),
+        "To make one of these designs, run its command.",
+        *(Command(option.command, f"{option.name}:") for option in plan.options),
     ]
 
 
@@ -230,6 +231,6 @@ def _cells(plan: WaitingListPlan) -> dict[str, str | None]:
         "Rate": None if plan.outcome_rate is None else words.percent(plan.outcome_rate, 0),
         "Detects": detects,
         "Power": None if plan.power is None else words.percent(plan.power, 0),
-        "To enrol": words.count(plan.sample_size) if plan.sample_size else None,
+        "Study needs": words.count(plan.sample_size) if plan.sample_size else None,
         "Ratio": f"{ratio:.2f}" if ratio and not plan.sample_size else None,
     }

@@ -1,10 +1,12 @@
-"""An effect as rates, and a study's length in years."""
+"""An effect as rates, what a sample size assumes of the outcome, and a study's length in years."""
 
 import math
 from dataclasses import replace
 
 from needlot import words
+from needlot.arrays import Values
 from needlot.design.assumptions import Effect
+from needlot.design.formulation import Formulation
 
 Rates = tuple[float, float]
 
@@ -15,9 +17,17 @@ def rounded_up(size: float) -> float:
     return float(f"{math.ceil(size / unit - 1e-9) * unit:.3g}")
 
 
-def describe_rates(rates: Rates) -> str:
+def fall_in_rate(rates: Rates) -> str:
     without, offered = rates
-    return f"from {words.percent(without)} to {words.percent(offered)}"
+    return f"{words.percent(without)} to {words.percent(offered)}"
+
+
+def describe_rates(rates: Rates) -> str:
+    return f"from {fall_in_rate(rates)}"
+
+
+def fall_in_points(rates: Rates) -> str:
+    return f"{words.number(100 * (rates[0] - rates[1]), 2)} points"
 
 
 def describe_effect(effect: Effect, size: float, rates: Rates | None) -> str:
@@ -32,7 +42,7 @@ def _kind_of_fall(effect: Effect, rates: Rates, described: str) -> str:
     if effect.shape != "proportional":
         return described
     relative = described.replace("fall in the bad outcome", "relative fall")
-    return f"{words.number(100 * (rates[0] - rates[1]), 2)} points, or {relative}"
+    return f"{fall_in_points(rates)}, or {relative}"
 
 
 def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str:
@@ -43,7 +53,28 @@ def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str
     return (
         f"This assumes that the outcome's rate{whom} is {words.percent(rates[0])} without an offer and "
         f"{words.percent(rates[1])} with one: {relative}the fall is "
-        f"{words.number(100 * (rates[0] - rates[1]), 2)} points."
+        f"{fall_in_points(rates)}."
+    )
+
+
+def to_enrol(formulation: Formulation | None) -> str:
+    """The heading of a column or axis of sample sizes."""
+    return f"{words.sentence(formulation.loaded.unit) if formulation else 'People'} in the study"
+
+
+def assumed_outcome(formulation: Formulation, p: Values, whose: str = "this design's") -> str:
+    """One sentence; empty where there is no sample size. At the margin, the rate is that under chances `p`."""
+    rules, diagnostics = formulation.rules, formulation.diagnostics
+    if rates := diagnostics.outcome_rates(p):
+        where = f" at {whose} margin" if rules.estimand == "margin" else ""
+        among = f" among {rules.focus.description}" if rules.focus else ""
+        among += " in the lottery" if rules.has_bands and not where else ""
+        return f"The outcome's rate{where}{among} is assumed to fall {describe_rates(rates)}."
+    if rules.outcome.outcome_sd is None:
+        return ""
+    return (
+        f"An offer is assumed to move the outcome by {words.number(diagnostics.effect)}; its standard "
+        f"deviation is {rules.outcome.outcome_sd:,g}."
     )
 
 
