@@ -32,6 +32,7 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
             opt.YEARS,
             opt.BUDGET,
             *_AIMS,
+            opt.PROGRAMME,
             OUT_FOLDER,
             JSON,
         ),
@@ -140,7 +141,7 @@ def present(
     """A design as a summary, as figures, and as the files to write."""
     from needlot.design.planning import Planning
     from needlot.design.results import Frontier
-    from needlot.report import design_text, planning_text
+    from needlot.report import design_text, evidence_text, planning_text
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     options, out = chosen.formulation.options, given.get(OUT_FOLDER)
@@ -162,18 +163,28 @@ def present(
         if options.places:
             parts = planning_text.planning_parts(planning, answers)
     extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
+    rehearsal = None
     if trials := given.get(opt.REHEARSE):
         from needlot.analysis.rehearsal import rehearse
 
         with progress() as advance:
             rehearsal = rehearse(chosen, trials, sample, progress=advance)
         figures["rehearsal"] = rehearsal.to_dict()
-        extras.append(rehearsal.summary())
+        extras.append(evidence_text.rehearsal_summary(rehearsal, chosen.formulation.loaded.counted))
     if out or given[JSON]:
         from needlot.report.decision import Evidence
 
         frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
-        evidence = Evidence(chosen, frontier, tuple(answers), given[opt.ERROR])
+        evidence = Evidence(
+            chosen,
+            frontier,
+            tuple(answers),
+            given[opt.ERROR],
+            programme=given.get(opt.PROGRAMME),
+            rehearsal=rehearsal,
+            sample=sample,
+            arrivals_per_month=pace,
+        )
         figures["frontier"] = evidence.frontier_table().to_dicts()
         figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
         figures["stability"] = evidence.stability and evidence.stability.to_dict()
@@ -187,6 +198,7 @@ def _present_list(
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
     from needlot.analysis.queues.plan import plan_waiting_list
+    from needlot.report.evidence_text import rehearsal_summary
     from needlot.report.queue_text import waiting_list_plan_summary
 
     plan = plan_waiting_list(
@@ -197,18 +209,22 @@ def _present_list(
     if opt.ERROR in given:
         stability = chosen.stability(given[opt.ERROR])
         summary, figures["stability"] = summary.then(stability.summary()), stability.to_dict()
+    rehearsal = None
     if trials := given.get(opt.REHEARSE):
         from needlot.analysis.rehearsal import rehearse
 
         with progress() as advance:
             rehearsal = rehearse(plan, trials, progress=advance)
-        summary, figures["rehearsal"] = summary.then(rehearsal.summary()), rehearsal.to_dict()
+        summary = summary.then(rehearsal_summary(rehearsal, chosen.formulation.loaded.counted))
+        figures["rehearsal"] = rehearsal.to_dict()
     if out := given.get(OUT_FOLDER):
         from needlot.design.results import Frontier
         from needlot.report.decision import Evidence
 
         frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
-        evidence = Evidence(chosen, frontier, tuple(answers), given[opt.ERROR], plan)
+        evidence = Evidence(
+            chosen, frontier, tuple(answers), given[opt.ERROR], plan, given.get(opt.PROGRAMME), rehearsal
+        )
         files = _files(out, plan.policy, evidence, given)
     return summary, figures, files
 

@@ -12,7 +12,15 @@ from needlot.design.planning import Alternative
 from needlot.design.results import Design
 from needlot.report.board_chart import served_chart
 from needlot.report.charts import Spec
-from needlot.report.rates_text import Rates, describe_rates, describe_years, rounded_up, years_needed
+from needlot.report.margin_text import margin_scores
+from needlot.report.rates_text import (
+    Rates,
+    describe_rates,
+    describe_years,
+    fall_in_points,
+    rounded_up,
+    years_needed,
+)
 
 Choice = Alternative | WaitingListPlan
 _ALIKE = {
@@ -133,8 +141,7 @@ class _Page:
         if rates is None:
             return ""
         whom = "a place near the front" if self.listed else "an offer"
-        points = words.number(100 * (rates[0] - rates[1]), 2)
-        return f"That means that {whom} lowers its rate {describe_rates(rates)}, or by {points} points."
+        return f"That means that {whom} lowers its rate {describe_rates(rates)}, or by about {fall_in_points(rates)}."
 
     def answer(self, choices: Sequence[Choice]) -> str:
         this, choice = f"this {self.kind}", self.choice
@@ -147,7 +154,7 @@ class _Page:
             return f"To show whether the programme works, {this} needs {self.counted(self.needed)} in the study{takes}."
         start = f"{words.sentence(self.within)}, {this}"
         if _is_enough(choice):
-            return f"{start} is likely to detect the effect that we expect."
+            return f"{start} is likely to detect the effect that we assume."
         if choice.detectable_effect is None:
             return f"{start} cannot reliably detect any effect, however large."
         nor = (
@@ -155,11 +162,11 @@ class _Page:
             if choices and not any(map(_is_enough, choices))
             else ""
         )
-        return f"{start} cannot reliably detect the effect that we expect{nor}."
+        return f"{start} cannot reliably detect the effect that we assume{nor}."
 
     def certainty(self) -> str:
         if self.ratio is None:
-            return "In simulation, those near the front got no more service than the rest, so there is nothing to compare."
+            return "In simulation, those near the front got no more service than the rest."
         if self.needed is None:
             return (
                 "The score ranks need, but does not say how common the bad outcome is. We need that rate, or past "
@@ -185,7 +192,7 @@ class _Page:
         if not (enough := [choice for choice in choices if _is_enough(choice)]):
             return ""
         number = "One other design" if len(enough) == 1 else f"{len(enough)} other designs"
-        return f"{number} could detect it, by favouring the neediest less or asking a narrower question."
+        return f"{number} could detect it, by favouring the neediest less or asking a different question."
 
     def figures(self) -> list[tuple[str, str]]:
         places = self.options.places or self.neediest * self.options.effect.take_up
@@ -198,7 +205,7 @@ class _Page:
             (words.count(places), f"places {whom}"),
             (
                 f"{self.neediest - self.missed:,} of {self.neediest:,}",
-                f"of the neediest get an offer, against {self.neediest - self.rival_missed:,} with {self.rival}",
+                f"neediest get an offer, against {self.neediest - self.rival_missed:,} with {self.rival}",
             ),
         ]
         if self.needed is None:
@@ -241,7 +248,9 @@ class _Page:
             found.append(f"Those with {' and those with '.join(bands)}.{first}")
         parities = [limit for limit in self.options.constraints if isinstance(limit, Parity)]
         if parities:
-            kept = dict.fromkeys(f"{_ALIKE[each.on]} close by {each.group}" for each in parities)
+            kept = dict.fromkeys(
+                f"{_ALIKE[each.on]} close between the groups of {each.group}" for each in parities
+            )
             found.append(f"We keep {words.joined(list(kept))}.")
         if groups := self.options.policy_groups:
             found.append(
@@ -253,14 +262,17 @@ class _Page:
         offers, take_up = self.design.treated_share * self.among, self.options.effect.take_up
         if self.listed:
             within = f" within {self.horizon}" if self.listed.arrivals_per_month else ""
-            number = self.listed.waits.served * self.among
+            # By chance a simulation can fill a few more places than there are on average.
+            number = min(self.listed.waits.served, self.options.budget * take_up) * self.among
             found = [
-                f"In simulation, about {number:,.0f} of the {self.counted(self.among)} who arrive{' each year' * bool(self.options.arrivals)} get a place{within}."
+                f"{words.sentence(self.each)}, about {number:,.0f} get a place{within}, in our simulation."
             ]
         else:
             found = [f"We make about {offers:,.0f} offers {self.each}."]
+            if isinstance(self.choice, Alternative) and (spread := self.choice.offers_a_year):
+                found.append(f"By chance it may be from {spread[0]:,} to {spread[1]:,}.")
             if take_up < 1:
-                found.append(f"We expect {offers * take_up:,.0f} to be taken up.")
+                found.append(f"We expect {offers * take_up:,.0f} offers to be taken up.")
             if (empty := round((self.options.budget * self.among - offers) * take_up)) > 0:
                 found.append(f"That leaves {empty:,} of the places empty.")
         return [
@@ -304,8 +316,7 @@ class _Page:
         if self.ratio is None:
             return ["Nothing, unless there are more arrivals and places, or more of the offers are taken up."]
         if margin := self.design.margin:
-            low, high = margin.low_score, margin.high_score
-            scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
+            scores = margin_scores(margin)
             found = [
                 f"We learn what a few more places would do. That is mostly about those with {scores}, not everyone."
             ]

@@ -32,7 +32,7 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         bands = [(formulation.bands.names[at], float(chances[at])) for at in np.flatnonzero(shares)]
         get, measure = "get an offer", "Chance of an offer"
     (least, low), (most, high) = bands[0], bands[-1]
-    title = f"{_in_100(high)} {get} at the neediest scores, and {_in_100(low)} at the least needy"
+    title = f"{_in_100(high)} {get} at the greatest need, and {_in_100(low)} at the least"
     says = f"{measure}: {_share(high)} with a score of {most}, and {_share(low)} with a score of {least}."
     if len(bands) == 1:
         title, says = f"{_in_100(high)} {get}", f"{measure}: {_share(high)}."
@@ -58,11 +58,12 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         charts.layer(line, {"type": "rule", "strokeDash": [4, 4], "color": "#222222"}, y=y),
     ]
     if len(rows) <= _MOST_LABELLED:
-        layers.append(
-            charts.layer(rows, {"type": "text", "dy": -7, "clip": False}, x=x, y=y, text={"field": "label"})
-        )
+        label = {"type": "text", "dy": -8, "clip": False}
+        # A white edge keeps a figure legible where the dashed line crosses it.
+        for mark in (label | {"stroke": "white", "strokeWidth": 4}, label):
+            layers.append(charts.layer(rows, mark, x=x, y=y, text={"field": "label"}))
     subtitle = f"{measure}. Dashed line: {rival}, {_share(level)}"
-    chart = charts.chart(words.sentence(title), layers, subtitle, height=170)
+    chart = charts.chart(words.sentence(title), layers, subtitle, height=150)
     return chart, f"{says} With {rival} it is {_share(level)}."
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from needlot import words
 from needlot.analysis.queues.plan import WaitingListPlan
+from needlot.analysis.rehearsal import Rehearsal
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
 from needlot.design import by_score
@@ -22,11 +24,14 @@ from needlot.design.to_policy import make_policy
 from needlot.options import design as opt
 from needlot.options.arguments import as_instance
 from needlot.report import design_charts, design_text, evidence_text, planning_text, queue_text
-from needlot.report.assumed_text import assumed_outcome
+from needlot.report.board import board
+from needlot.report.board_chart import served_chart
 from needlot.report.charts import Spec
 from needlot.report.command import design_command
+from needlot.report.design_cautions import sort_warnings
 from needlot.report.margin_text import margin_parts
 from needlot.report.page import render_page
+from needlot.report.rates_text import assumed_outcome
 from needlot.report.summary import Summary
 
 
@@ -42,6 +47,10 @@ class Evidence:
     answers: tuple[str, ...] = ()
     error: float | str = opt.ERROR.default
     waiting_list: WaitingListPlan | None = None
+    programme: str | None = None
+    rehearsal: Rehearsal | None = None
+    sample: int | None = None
+    arrivals_per_month: float | None = None
 
     @cached_property
     def rivals(self) -> Rivals:
@@ -66,6 +75,7 @@ class Evidence:
         design, formulation = self.design, self.design.formulation
         score = formulation.rules.score.column
         return {
+            "served": served_chart(self.waiting_list or design)[0],
             "frontier": design_charts.frontier_chart(
                 self.frontier, design, rivals=self.rivals, bands=self.bands
             ),
@@ -96,16 +106,33 @@ class Evidence:
         planning = None if listed else self.planning
         verdict = planning_text.verdict(planning) if planning else []
         margin = margin_parts(design)
-        choices = (
-            [*planning_text.choices(planning), planning_text.commands_grid(planning)] if planning else []
+        choices = planning_text.choices(planning) if planning else []
+        headline = (
+            queue_text.headline(listed)
+            if listed
+            else design_text.headline(formulation, design, bool(planning))
         )
-        headline = queue_text.headline(listed) if listed else design_text.headline(formulation, design)
+        cautions, routine = sort_warnings(listed or design)
+        rehearsal = self.rehearsal and evidence_text.rehearsal_summary(
+            self.rehearsal, formulation.loaded.counted
+        )
+        others = listed or planning
         return render_page(
             "decision.html",
+            programme=self.programme,
+            today=date.today(),
             design=design,
+            board=board(
+                listed or design, others.options if others else (), self.sample, self.arrivals_per_month
+            ),
             lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),
             waiting_list=listed and [*queue_text.who_waits(listed), *queue_text.choices(listed)],
-            cautions=(listed or design).warnings,
+            cautions=cautions,
+            routine=routine,
+            rehearsal=rehearsal,
+            no_rehearsal=evidence_text.how_to_rehearse(design),
+            commands=planning and planning_text.commands(planning),
+            frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
             beside=design_text.beside_lottery(design, design.rct),
             margin=margin,
@@ -140,7 +167,7 @@ class Evidence:
         curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
         p = formulation.stand_in.chances(optimum)
         chances = design_text.chances_grid(formulation, p)
-        says = f"{design_text.in_brief(figures)} {assumed_outcome(formulation, p)}".strip()
+        says = f"{design_text.in_brief(figures, formulation.loaded.unit)} {assumed_outcome(formulation, p)}".strip()
         command = design_command(formulation.options, formulation.loaded.file, aim)
         if self.waiting_list:
             says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)
@@ -148,18 +175,30 @@ class Evidence:
             "chosen": False,
             "mark": design_charts.frontier_row(figures),
             "says": says,
+            "titles": {
+                "frontier": design_charts.frontier_finding(self.frontier, figures),
+                "policy": design_charts.chance_finding(curve),
+            },
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),
             "command": command,
         }
 
 
-def decision_report(design: Design | WaitingListPlan, points: int = opt.POINTS.default) -> str:
-    """The text of one offline HTML page, with all the evidence for a design.
+def decision_report(
+    design: Design | WaitingListPlan,
+    points: int = opt.POINTS.default,
+    *,
+    programme: str | None = None,
+    rehearsal: Rehearsal | None = None,
+) -> str:
+    """The text of one offline HTML page, with a first page for a board and then all the evidence for a design.
 
     Args:
         design: What `Problem.solve` or `plan_waiting_list` returns.
         points: How many points the page's frontier has.
+        programme: The programme's name, for the title and each printed page.
+        rehearsal: What `rehearse` returned for this design, to show among the evidence.
 
     Example:
         >>> import needlot as nl
@@ -167,9 +206,10 @@ def decision_report(design: Design | WaitingListPlan, points: int = opt.POINTS.d
         >>> "</html>" in nl.decision_report(design, points=5)
         True
     """
-    if isinstance(design, WaitingListPlan):
-        return Evidence(
-            design.design, Frontier.of(design.design.formulation, points), waiting_list=design
-        ).html()
-    as_instance(design, Design, "what problem.solve() returns")
-    return Evidence(design, Frontier.of(design.formulation, points)).html()
+    listed, chosen = (design, design.design) if isinstance(design, WaitingListPlan) else (None, design)
+    as_instance(chosen, Design, "what problem.solve() returns")
+    if rehearsal is not None:
+        as_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
+    programme = opt.PROGRAMME.optional(programme)
+    frontier = Frontier.of(chosen.formulation, points)
+    return Evidence(chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal).html()

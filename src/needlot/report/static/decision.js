@@ -17,6 +17,7 @@ needlot.ready.then(() => {
     find("moved").hidden = stop.chosen;
     find("command").textContent = stop.command;
     find("chances").innerHTML = stop.table; // escaped when the report was made
+    for (const [name, title] of Object.entries(stop.titles)) needlot.retitle(find(name), title);
     change(frontier, "marks", (at) => (at === 0 ? stop.mark : {}));
     change(find("policy").drawn.view, "curve", (at) => ({ chance: stop.curve[at] }));
   }

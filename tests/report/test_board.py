@@ -1,0 +1,152 @@
+"""The design report's first page, for every kind of design."""
+
+import html
+import re
+import shutil
+import subprocess
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from accessibility import serious_findings
+
+import needlot as nl
+from needlot.report.board import board
+from needlot.report.design_cautions import sort_warnings
+
+# Scores 1 to 10, equally common, so that the figures can be worked by hand.
+SCORES = np.tile(np.arange(1, 11), 60)
+PEOPLE = pl.DataFrame(
+    {
+        "points": SCORES,
+        "risk": 0.1 + SCORES / 20,
+        "home": np.arange(600) // 2,
+        "site": np.random.default_rng(0).choice(["North", "South"], 600),
+    }
+)
+COUNTY = {"places": 240, "arrivals": 1200, "years": 3}
+JARGON = r"budget|enrol|targeting|power|sample|cohort|variance|softmax|duality|small-ball|recipe|\bNone\b|n/a"
+
+
+def solve(targeting=0.9, **options):
+    return nl.Problem(PEOPLE, nl.Score("points", (0, 10)), **options).solve(targeting)
+
+
+def text(page):
+    parts = [page.answer, page.certainty, *map(" ".join, page.figures + page.sections), page.chart_says]
+    assert not re.search(JARGON, " ".join(parts), re.IGNORECASE) and len(page.figures) in (3, 4)
+    return " ".join(parts)
+
+
+def visible(report):
+    return html.unescape(re.sub(r"<(script|style).*?</\1>", "", report, flags=re.DOTALL))
+
+
+def test_the_neediest_are_counted_from_the_policy_s_own_chances():
+    design = solve(**COUNTY, risk=0.4)
+    # The 240 neediest are the 120 who score 9 and the 120 who score 10.
+    reached = round(120 * sum(design.policy.probability({"points": [9, 10]})))
+    said = text(board(design))
+    assert f"Of the 240 neediest, {reached} get an offer. With a plain lottery, 48 would." in said
+    assert f"Each year, {240 - reached} of the 240 neediest get no offer" in said
+    assert "relative fall of 10%" in said and "from 40.0% to 36.0%, or by about 4.0 points" in said
+
+
+@pytest.mark.parametrize(
+    ("options", "answer"),
+    [
+        ({"effect": 0.5}, "In 3 years, this lottery is likely to detect"),
+        ({"effect": 0.02}, "cannot reliably detect the effect that we assume, and nor can any other"),
+        ({"places": 2, "arrivals": 10, "years": 1}, "cannot reliably detect any effect, however large"),
+        ({"years": None}, "people in the study, which takes"),
+        ({"risk": None}, "we cannot yet say how soon"),
+    ],
+)
+def test_the_answer_comes_first(options, answer):
+    problem = nl.Problem(PEOPLE, nl.Score("points", (0, 10)), **COUNTY | {"risk": 0.4} | options)
+    planning = problem.plan()
+    page = board(planning.chosen.design, planning.options)
+    assert answer in page.answer and answer in text(page)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, "200 places for every 1,000 people"),
+        ({"household": "home"}, "Each household gets one draw"),
+        (
+            {"never_below": 3, "always_above": 9},
+            "above 9 are always served and those with scores below 3 are never",
+        ),
+        ({"constraints": [nl.Parity("site")]}, "depend on site too, so we need legal advice"),
+        ({"effect": nl.Effect(0.05, "constant")}, "an average fall of 5 points"),
+        ({"effect": nl.Effect(2, outcome_sd=9), "risk": None}, "a change of 2 in the outcome"),
+        ({"effect": nl.Effect(0.1, take_up=0.5)}, "We expect 100 offers to be taken up"),
+    ],
+)
+def test_each_kind_of_design_is_described(options, expected):
+    said = text(board(solve(**{"budget": 0.2, "risk": "risk"} | options)))
+    assert expected in said and "each year" not in said.lower()
+    assert ("people" in said) != ("household" in options)
+
+
+def test_empty_places_are_owned_up_to():
+    design = solve(0.6, budget=0.8, risk=0.4)
+    empty = round(800 - 1000 * np.mean(design.policy.probability({"points": SCORES})))
+    assert f"leaves {empty} of the places empty" in text(board(design))
+    assert "empty" not in text(board(solve(budget=0.2, risk=0.4)))
+
+
+def test_the_margin_has_its_price():
+    design = solve(**COUNTY, risk="risk", focus="margin")
+    said = text(board(design))
+    assert f"everyone would take {design.margin.ratio_for_everyone:.2f} times" in said
+    assert "what a few more places would do" in said
+
+
+def test_a_waiting_list_has_its_own_figures():
+    plan = nl.plan_waiting_list(solve(places=24, arrivals=120, years=2, risk=0.4), within="6m")
+    said = text(board(plan))
+    assert f"needs {plan.sample_size:,} people" in said and f"{plan.design.sample_size:,}" not in said
+    assert "first come, first served" in said and "6 months after the last arrives" in said
+
+
+def test_only_what_needs_action_is_a_warning():
+    problem = nl.Problem(PEOPLE, "points", 0.2, [nl.Parity("site")], household="home", risk=0.4)
+    action, routine = sort_warnings(problem.solve(0.8))
+    assert len(routine) == 2 and any("legal advice" in each for each in action)
+    assert not set(action) & set(routine)
+
+
+def test_the_report_has_the_name_the_rehearsal_and_its_jargon_last(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("needlot.report.page.asset", lambda name: "")
+    PEOPLE.write_csv("c.csv")
+    flags = ("--score", "risk", "--budget", 0.2, "--sample", 300, "--points", 3, "--out", "d")
+    found = cli("design", "c.csv", *flags, "--programme", "<i>Homes", "--rehearse", 10, "--json").json
+    report = (tmp_path / "d/report.html").read_text()
+    assert "<i>Homes" not in report
+    body, appendix = visible(report).split("Appendix")
+    assert "<i>Homes" in body and str(date.today().year) in body and "With 300 people in the study" in body
+    assert "10 simulated trials of 300 people" in body and f"{found['rehearsal']['coverage']:.1%}" in body
+    for word in ("softmax", "small-ball", "duality gap"):
+        assert word in appendix and word not in body.lower()
+
+
+def test_the_fullest_sheet_prints_as_one_page(page, tmp_path):
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext")
+    options = {"focus": "margin", "household": "home", "never_below": 3, "constraints": [nl.Parity("site")]}
+    design = solve(0.95, **COUNTY, **options, risk="risk", effect=nl.Effect(0.1, take_up=0.8))
+    (tmp_path / "r.html").write_text(nl.decision_report(design, 3, programme="Homes"), encoding="utf-8")
+    page.goto((tmp_path / "r.html").as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert "add --rehearse 1000" in page.inner_text("main")
+    for paper in ("A4", "Letter"):
+        printed = subprocess.run(
+            ["pdftotext", "-l", "2", "-", "-"], input=page.pdf(format=paper), capture_output=True, check=True
+        )
+        first, second = (" ".join(each.split()) for each in printed.stdout.decode().split("\f")[:2])
+        assert "Homes" in first and "a plan, not a finding" in first and "adopt the design" in first
+        assert second.startswith("Before you adopt this design")
+    assert serious_findings(page) == []
