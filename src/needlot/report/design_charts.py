@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from needlot import words
@@ -13,12 +12,13 @@ from needlot.design.figures import Figures
 from needlot.design.formulation import Formulation
 from needlot.design.results import Design, Frontier
 from needlot.report import charts
-from needlot.report.assumed_text import assumed_outcome, to_enrol
 from needlot.report.charts import Spec
+from needlot.report.rates_text import assumed_outcome, to_enrol
 
-OURS = "Best design at each targeting"
-TARGETING = "Targeting: need met, as a share of serving strictly by need"
-_RULES_KEEP_LESS = "The other rules keep only the budget, and may give someone almost no chance."
+OURS = "Best design"
+TARGETING = "Targeting: need met (100% is strictly by need)"
+_RULES_KEEP_LESS = "The other rules keep only to the number of places, and may give someone almost no chance."
+_CUTOFF_LEARNS_LESS = "A strict cutoff (regression discontinuity) shows the effect only at the cutoff."
 # Ticks in plain digits: the general format writes 10 as 1e+1.
 DIGITS = ",~f"
 
@@ -27,20 +27,45 @@ def frontier_row(figures: Figures, **more: Any) -> dict[str, Any]:
     return {"targeting": round(figures.targeting, 5), "people": round(figures.size_or_ratio, 4)} | more
 
 
-def frontier_axes(points: Sequence[Figures], formulation: Formulation | None = None) -> tuple[Spec, Spec]:
-    sizes = [point.size_or_ratio for point in points]
-    title = to_enrol(formulation) + ("" if points[0].sample_size else ", as a multiple of a plain lottery")
+def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tuple[Spec, Spec]:
+    """Axes that hold the `points`, and the samples in `also`. `frontier_measure` names the upright one."""
+    sizes = [*(point.size_or_ratio for point in points), *also]
     least = min(point.targeting for point in points)
     x = charts.axis("targeting", TARGETING, ".0%", domain=[least - 0.02, 1.005], nice=False)
-    return x, _people_axis(title, [0.8 * min(sizes), 1.25 * max(sizes)])
+    x["axis"]["tickMinStep"] = 0.01
+    # Room below for a name under the lowest point, however many powers of ten the axis spans.
+    room = max(1.25, (max(sizes) / min(sizes)) ** 0.11)
+    return x, charts.logarithmic("people", "", min(sizes) / room, max(sizes) * room)
 
 
-def _people_axis(title: str, domain: list[float]) -> Spec:
-    y = charts.axis("people", title, ",~r", type="log", domain=domain, nice=False)
-    powers = range(int(np.floor(np.log10(domain[0]))), int(np.log10(domain[1])) + 1)
-    steps = (1, 2, 5) if domain[1] > 8 * domain[0] else (1, 1.5, 2, 3, 4, 5, 6, 8)
-    y["axis"] = {"format": ",~r", "values": [step * 10.0**power for power in powers for step in steps]}
-    return y
+def frontier_measure(point: Figures, formulation: Formulation | None = None) -> str:
+    relative = "" if point.sample_size else ", as a multiple of a plain lottery"
+    return f"{to_enrol(formulation)}{relative} (logarithmic scale). Lower and further right is better."
+
+
+def _at(figures: Figures) -> str:
+    return f"{words.percent(figures.targeting).replace('.0%', '%')} targeting"
+
+
+def _sample(figures: Figures, unit: str) -> str:
+    size = figures.sample_size
+    return f"{size:,} {unit}" if size else f"{figures.sample_size_ratio:.2f} times a plain lottery's sample"
+
+
+def frontier_finding(frontier: Frontier, chosen: Figures | None = None) -> str:
+    """The frontier's title: what the `chosen` design needs, or else the most targeted one."""
+    point, plain = chosen or frontier[len(frontier) - 1], frontier.rct.sample_size
+    against = f"; a plain lottery needs {plain:,}" if plain else ""
+    return f"At {_at(point)} the study needs {_sample(point, frontier.formulation.loaded.unit)}{against}"
+
+
+def _rivals_finding(rivals: Rivals, names: Sequence[str], chosen: Figures) -> str:
+    ratios = {name: ratio for name in names if (ratio := rivals.ratio_at(name, chosen.targeting))}
+    if not ratios:
+        return f"None of the simpler rules reaches {_at(chosen)}"
+    best = min(ratios, key=lambda name: ratios[name])
+    times = ratios[best] / chosen.sample_size_ratio
+    return f"At {_at(chosen)} the best simpler rule, {best.lower()}, needs {times:.2f} times this design's sample"
 
 
 def frontier_chart(
@@ -51,81 +76,89 @@ def frontier_chart(
     bands: pl.DataFrame | None = None,
     rules: Sequence[str] | None = None,
     label: str = "This design",
-    title: str = "What more targeting costs in people to enrol",
+    title: str = "",
+    setting: str = "",
 ) -> Spec:
-    """`rules` names the rival curves to draw; all of them unless given."""
-    x, y = frontier_axes([*frontier, frontier.rct], frontier.formulation)
+    """The sample at each targeting. `rules` names the rival curves to draw; all of them unless given.
+
+    The title states the finding unless one is given. `setting` is a sentence on what was assumed.
+    """
+    formulation, options = frontier.formulation, frontier.formulation.options
     curves = {OURS: list(frontier)}
     marks = [frontier_row(chosen, point=label)] if chosen else []
     marks.append(frontier_row(frontier.rct, point="Plain lottery"))
     if rivals:
-        curves |= {
-            name: list(rivals.curves[name].values()) for name in (rivals.curves if rules is None else rules)
-        }
+        names = list(rivals.curves if rules is None else rules)
+        curves |= {name: list(rivals.curves[name].values()) for name in names}
+        title = title or (_rivals_finding(rivals, names, chosen) if chosen and names else "")
     if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
-        marks.append({"targeting": 1, "people": people, "point": "Regression discontinuity"})
-        low, high = y["scale"]["domain"]
-        y = _people_axis(y["title"], [min(low, 0.8 * people), max(high, 1.2 * people)])
-    formulation = frontier.formulation
-    available = _available(formulation, y)
+        marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
+    sample = options.sample if formulation.lottery.sample_size else None
+    x, y = frontier_axes(
+        [*frontier, frontier.rct], [*(mark["people"] for mark in marks), *filter(None, [sample])]
+    )
     rows = [frontier_row(point, series=name) for name, curve in curves.items() for point in curve]
     shaded = [] if bands is None else _shading(bands, x, y)
     if isinstance(chosen, Design):
         whose = f"the {words.percent(chosen.targeting)} design's"
         assumed = assumed_outcome(formulation, chosen.stand_in_chances, whose)
     else:
-        assumed = assumed_outcome(formulation, formulation.options.budget, "a plain lottery's")
+        assumed = assumed_outcome(formulation, options.budget, "a plain lottery's")
     notes = [
+        setting,
         "For the effect at each design's own margin." if formulation.rules.estimand == "margin" else "",
         assumed,
         _RULES_KEEP_LESS if len(curves) > 1 else "",
-        "Shading: 95% bands, at each point (darker) and at all points together" if shaded else "",
+        _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
+        "Shading: 95% bands, at each point (darker) and at all points together." if shaded else "",
     ]
-    return _noted(
-        title,
-        [
-            *shaded,
-            *available,
-            charts.lines(rows, x, y),
-            *charts.rule(1.0, "Strictly by need", x, at_top=False),
-            charts.named("marks", charts.landmarks(marks, x, y)),
-        ],
-        notes,
+    layers = [
+        *shaded,
+        *(_available(sample, frontier, x, y) if sample else []),
+        charts.lines(rows, x, y),
+        charts.named("marks", charts.landmarks(marks, x, y, main=label)),
+    ]
+    first, last, unit = frontier[0], frontier[len(frontier) - 1], formulation.loaded.unit
+    says = (
+        f"The study needs {_sample(first, unit)} at {_at(first)}, and {_sample(last, unit)} at {_at(last)}."
     )
+    says += f" The {sample:,} that you can get are enough for designs below the level line." if sample else ""
+    subtitle = _subtitle(frontier_measure(frontier.rct, formulation), notes)
+    return charts.chart(title or frontier_finding(frontier, chosen), layers, subtitle, 280, says)
 
 
-def _noted(title: str, layers: Sequence[Spec], notes: Sequence[str]) -> Spec:
-    """A chart with a line of subtitle for each note that is not empty."""
-    spec = charts.chart(title, layers)
-    if lines := [words.printable(note) for note in notes if note]:
-        spec["title"]["subtitle"] = lines
-    return spec
+def _subtitle(measure: str, notes: Sequence[str]) -> list[str]:
+    """The measure, then the notes that are not empty."""
+    return [words.printable(text) for text in (measure, " ".join(filter(None, notes))) if text]
 
 
-def _available(formulation: Formulation, y: Spec) -> list[Spec]:
-    """A level line at the sample that the agency can get. It widens `y` to hold the line."""
-    options = formulation.options
-    if not (options.sample and options.years and formulation.lottery.sample_size):
-        return []
-    low, high = y["scale"]["domain"]
-    y |= _people_axis(y["title"], [min(low, 0.7 * options.sample), max(high, 1.4 * options.sample)])
-    row = [{"people": options.sample}]
-    years = f"{options.years:g} year{'' if options.years == 1 else 's'}"
-    label = f"You can enrol {options.sample:,} in {years}: enough for designs below this line"
-    text = {"type": "text", "align": "left", "dx": 4, "dy": -8}
+def _available(sample: int, frontier: Frontier, x: Spec, y: Spec) -> list[Spec]:
+    """A level line at the sample that the agency can get, named at the end that the curve is far from."""
+    low, high = x["scale"]["domain"]
+    reach = max((point.targeting for point in frontier if point.size_or_ratio <= sample), default=low)
+    row, right = [{"people": sample}], reach < low + 0.6 * (high - low)
+    text = {"type": "text", "align": "right" if right else "left", "dy": 10 if right else -8, "clip": False}
+    label = {"value": f"You can get {sample:,}"}
     return [
-        charts.layer(row, {"type": "rule", "strokeWidth": 1.5}, y=y),
-        charts.layer(row, text, x={"value": 0}, y=y, text={"value": label}),
+        charts.layer(row, {"type": "rule", "color": charts.INK, "strokeWidth": 1}, y=y),
+        charts.layer(row, text, x={"value": "width" if right else 0}, y=y, text=label),
     ]
 
 
 def _shading(bands: pl.DataFrame, x: Spec, y: Spec) -> list[Spec]:
-    area, layers = {"type": "area", "color": charts.COLOURS[0], "opacity": 0.18}, []
+    area, layers = {"type": "area", "color": charts.ACCENT, "opacity": 0.15}, []
     for low, high in (("uniform_low", "uniform_high"), ("low", "high")):
         ends = bands.drop_nulls().select("targeting", people=low, top=high).to_dicts()
         layers.append(charts.layer(ends, area, x=x, y=y, y2={"field": "top"}))
     return layers
+
+
+def score_axis(field: str, score: str, scores: Sequence[float]) -> Spec:
+    """Where all the `scores` are whole numbers, so are the ticks."""
+    x = charts.axis(field, f"Score ({score})", DIGITS, zero=False, nice=False)
+    is_whole = len(scores) > 0 and all(float(each).is_integer() for each in scores)
+    return charts.whole(x, min(scores), max(scores)) if is_whole else x
 
 
 def chance_chart(design: Design) -> Spec:
@@ -133,22 +166,31 @@ def chance_chart(design: Design) -> Spec:
     scale, options = formulation.rules.score, formulation.options
     held = [*options.policy_groups[1:], *options.number_columns]
     rows = by_score.chance_curve(formulation, design.policy)
-    notes = [f"For a person with the usual {', '.join(held)}" if held else ""]
+    notes = [f"For a person with the usual {', '.join(held)}." if held else ""]
     span = None
     if margin := design.margin:
         span = low, high = margin.low_score, margin.high_score
         scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
-        notes.append(
-            f"Shading: most people at the margin have {scores}, at targeting of {words.percent(design.targeting)}"
-        )
-    return curves_chart(
-        rows,
-        scale.column,
-        scale.score(formulation.cutoff),
-        notes,
-        points=formulation.bands.values is not None,
-        span=span,
-    )
+        notes.append(f"Shading: at {_at(design)}, most people at the margin have {scores}.")
+    cutoff, points = scale.score(formulation.cutoff), formulation.bands.values is not None
+    spec = curves_chart(rows, scale.column, cutoff, notes, points=points, span=span)
+    finding = spec["title"]["text"]
+    spec["title"]["text"] = f"At {_at(design)} {finding[0].lower()}{finding[1:]}"
+    return spec
+
+
+def chance_finding(rows: charts.Rows) -> str:
+    """The title of a chart of chances, whose rows run in order of need."""
+    chances = [row["chance"] for row in rows]
+    least, most = words.percent(min(chances), 0), words.percent(max(chances), 0)
+    if least == most:
+        return f"The chance of an offer is {most} at every score"
+    if len({row["series"] for row in rows}) == 1 and (chances[0], chances[-1]) == (
+        min(chances),
+        max(chances),
+    ):
+        return f"The chance of an offer rises with need, from {least} to {most}"
+    return f"The chance of an offer runs from {least} to {most}"
 
 
 def curves_chart(
@@ -160,38 +202,86 @@ def curves_chart(
     span: tuple[float, float] | None = None,
 ) -> Spec:
     """The chance along the score, with one line for each of the rows' `series`. `span` is shaded."""
-    x = charts.axis("score", f"Score ({score})", DIGITS, zero=False, nice=False)
-    y = charts.axis("chance", "Chance of an offer", ".0%", domain=[0, 1])
+    scores = [row["score"] for row in rows]
+    x = score_axis("score", score, scores)
+    y = charts.axis("chance", "", ".0%", domain=[0, 1])
+    y["axis"]["values"] = [0, 0.25, 0.5, 0.75, 1]
+    # Half of the line is lost if it is clipped at a chance of 0% or 100%.
+    curve = charts.lines(rows, x, y, point=points, order=False, clip=False)
+    # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
     layers = [
-        # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
-        charts.named("curve", charts.lines(rows, x, y, point=points, order=False)),
-        *charts.rule(round(cutoff, 3), "Cutoff if strictly by need", x),
+        charts.named("curve", curve),
+        charts.layer(
+            [{"score": round(cutoff, 3)}], {"type": "rule", "strokeDash": [4, 4], "color": charts.GREY}, x=x
+        ),
     ]
     if span:
         # The outline keeps a span of one score visible.
         shade = {
             "type": "rect",
-            "color": charts.COLOURS[4],
-            "stroke": charts.COLOURS[4],
-            "strokeWidth": 4,
-            "opacity": 0.2,
+            "color": charts.ACCENT,
+            "stroke": charts.ACCENT,
+            "strokeWidth": 6,
+            "opacity": 0.12,
         }
         layers.insert(0, charts.layer([{"score": span[0], "to": span[1]}], shade, x=x, x2={"field": "to"}))
-    return _noted("Each person's chance, by score", layers, notes)
+    side = "left" if scores[0] > scores[-1] else "right"
+    measure = f"Chance of an offer, by score. Need is greatest on the {side}."
+    dashed = f"Upright dashes: the cutoff if places went strictly by need, {round(cutoff, 3):,g}."
+    curves = {
+        name: [row for row in rows if row["series"] == name]
+        for name in dict.fromkeys(r["series"] for r in rows)
+    }
+    says = " ".join(_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items())
+    return charts.chart(chance_finding(rows), layers, _subtitle(measure, [dashed, *notes]), 280, says)
+
+
+def _ends(curve: charts.Rows, name: str) -> str:
+    low, high = (
+        f"{words.percent(row['chance'], 0)} at a score of {row['score']:,g}" for row in (curve[0], curve[-1])
+    )
+    return words.printable(words.sentence(f"{name}the chance is {low}, and {high}."))
+
+
+def middle_half(distribution: pl.DataFrame) -> str:
+    """Where most scores lie, as a title."""
+    rows = distribution.to_dicts()
+    first, last = (next(row for row in rows if row["cumulative"] >= share) for share in (0.25, 0.75))
+    is_whole = all(float(row["score"]).is_integer() and row["high"] - row["low"] == 1 for row in rows)
+    low, high = (first["score"], last["score"]) if is_whole else (first["low"], last["high"])
+    share = words.percent(min(1.0, last["cumulative"] - first["cumulative"] + first["share"]), 0)
+    return f"{share} of people have a score " + (
+        f"of {low:,g}" if low == high else f"from {low:,g} to {high:,g}"
+    )
 
 
 def need_chart(distribution: pl.DataFrame, score: str) -> Spec:
-    x = charts.axis("low", f"Score ({score})", DIGITS, zero=False, nice=False)
-    y = charts.axis("share", "Share of people", ".0%", zero=True)
-    bar = {"type": "bar", "color": charts.COLOURS[0], "stroke": "white", "strokeWidth": 1}
-    bars = charts.layer(distribution.to_dicts(), bar, x=x, x2={"field": "high"}, y=y, y2={"datum": 0})
-    return charts.chart("How need is spread", [bars], height=240)
+    x = score_axis("low", score, distribution["score"].to_list())
+    y = charts.axis("share", "", "~%", zero=True)
+    y["axis"]["tickCount"] = 4
+    rows = distribution.to_dicts()
+    bar = {"type": "bar", "color": charts.ACCENT, "stroke": "white", "strokeWidth": 1}
+    bars = charts.layer(rows, bar, x=x, x2={"field": "high"}, y=y, y2={"datum": 0})
+    top = max(rows, key=lambda row: row["share"])
+    says = (
+        f"The tallest bar, at a score of {top['score']:,g}, holds {words.percent(top['share'], 0)} of people."
+    )
+    return charts.chart(middle_half(distribution), [bars], "Share of people, by score.", 220, says)
 
 
 def precision_chart(precision: pl.DataFrame, score: str) -> Spec:
     """A `series` column, if there is one, gives several lines."""
-    x = charts.axis("score", f"Score ({score})", DIGITS, zero=False, nice=False)
-    y = charts.axis("relative_variance", "Variance, as a multiple of the average", DIGITS, zero=True)
+    x = score_axis("score", score, precision["score"].to_list())
+    y = charts.axis("relative_variance", "", DIGITS, zero=True)
+    y["axis"]["tickCount"] = 4
     rows = [{"series": ""} | row for row in precision.to_dicts()]
-    subtitle = "Lower means that the study learns faster about people with this score"
-    return charts.chart("Precision by level of need", [charts.lines(rows, x, y)], subtitle, height=240)
+    least, most = (pick(rows, key=lambda row: row["relative_variance"]) for pick in (min, max))
+    low, high = (f"{row['relative_variance']:.2f}" for row in (least, most))
+    title = f"People with a score near {most['score']:,g} add the most noise: {high} times the average"
+    if low == high:
+        title = "People add the same noise at every score"
+    subtitle = (
+        "Variance that each person adds to the estimate, as a multiple of the average. Lower is less noise."
+    )
+    says = f"Across the scores, it runs from {low} to {high} times the average."
+    return charts.chart(title, [charts.lines(rows, x, y)], subtitle, 220, says)

@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from needlot import __version__
 from needlot.options.message import as_flag, spelled
+from needlot.report.charts import paragraphs, says
 
 
 @cache
@@ -45,7 +46,7 @@ def environment(*packages: str) -> jinja2.Environment:
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     # A report outlives the program that wrote it, and gives its own command: so it names options as flags.
     made.filters["with_flags"] = lambda text: spelled(text, as_flag)
-    made.filters |= {"css_string": css_string, "long_date": long_date}
+    made.filters |= {"css_string": css_string, "long_date": long_date, "paragraphs": paragraphs, "says": says}
     made.globals |= {"version": __version__, "inline": lambda name: Markup(asset(name))}
     return made
 

@@ -55,9 +55,11 @@ class Grid:
 
     def _too_wide_for_a_phone(self, columns: Sequence[Sequence[str]]) -> bool:
         """Whether the longest word of each column, side by side, would overflow."""
+        # The first heading is often a column's long name, and may break anywhere.
+        header = [name if at else name[:10] for at, name in enumerate(self.header)]
         longest = (
             max((len(word) for cell in (name, *column) for word in cell.split()), default=0)
-            for name, column in zip(self.header, columns, strict=True)
+            for name, column in zip(header, columns, strict=True)
         )
         return sum(length + 1.5 for length in longest) > _PHONE_LETTERS
 

@@ -10,9 +10,9 @@ import polars as pl
 import needlot as nl
 from needlot import words
 from needlot.report import charts, design_charts
-from needlot.report.assumed_text import assumed_outcome
 from needlot.report.charts import Spec
-from needlot.report.design_charts import DIGITS, TARGETING, frontier_axes, frontier_row
+from needlot.report.design_charts import TARGETING, frontier_axes, frontier_measure, frontier_row
+from needlot.report.rates_text import assumed_outcome
 
 BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
@@ -63,6 +63,7 @@ def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
     frontier, rivals, design = problem.frontier(), nl.rivals(problem), at_aim(problem)
     bands, table = None, frontier.table()
+    setting = f"Setting: {title}."
     with suppress(nl.NeedlotError):
         bands = nl.frontier_bands(frontier)
         table = table.hstack(bands.drop("targeting", "people"))
@@ -72,15 +73,14 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
         rivals=rivals,
         bands=bands,
         rules=(),
-        label="Targeting of 90%",
-        title=f"Frontier, {title}",
+        setting=setting,
     )
     yield Exhibit(f"frontier_{name}", _with_rate(table, problem), chart)
     yield Finding(
         f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
     )
     if name.startswith("budget"):
-        chart = design_charts.frontier_chart(frontier, rivals=rivals, title=f"Rules of thumb, {title}")
+        chart = design_charts.frontier_chart(frontier, design, rivals=rivals, setting=setting)
         yield Exhibit(f"heuristics_{name}", _with_rate(rivals.table(), problem), chart)
         jump = rivals.discontinuity
         yield Finding(
@@ -99,38 +99,47 @@ def assumed(problem: nl.Problem) -> str:
 
 
 def _frontiers(
-    name: str, title: str, tables: Mapping[str, Sequence[nl.Figures]], problem: nl.Problem
+    name: str, title: str, about: str, tables: Mapping[str, Sequence[nl.Figures]], problem: nl.Problem
 ) -> Exhibit:
     rows = [frontier_row(point, series=series) for series, points in tables.items() for point in points]
-    x, y = frontier_axes([point for points in tables.values() for point in points])
+    every = [point for points in tables.values() for point in points]
+    x, y = frontier_axes(every)
     table = pl.DataFrame(
         [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
     )
+    subtitle = [frontier_measure(every[0], problem.formulation), f"{about} {assumed(problem)}".strip()]
     return Exhibit(
-        name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], assumed(problem))
+        name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], subtitle)
     )
+
+
+def _change(share: float) -> str:
+    return f"{words.percent(abs(share))} {'more' if share >= 0 else 'less'}"
 
 
 def distribution(problem: nl.Problem, score: str) -> Results:
     table = problem.distribution()
     x, y = (
-        charts.axis("high", f"Score ({score})", DIGITS),
-        charts.axis("cumulative", "Share of people below", ".0%"),
+        design_charts.score_axis("score", score, table["score"].to_list()),
+        charts.axis("cumulative", "", ".0%", domain=[0, 1]),
     )
-    line = charts.lines(_stacked({"": table}).to_dicts(), x, y)
-    yield Exhibit("score_distribution", table, charts.chart("Distribution of the score", [line]))
+    line = charts.lines(_stacked({"": table}).to_dicts(), x, y, interpolate="step", clip=False)
+    measure = "Share of people in each band of the score or a lower one."
+    yield Exhibit(
+        "score_distribution", table, charts.chart(design_charts.middle_half(table), [line], measure)
+    )
 
 
 def budgets(problem: nl.Problem) -> Results:
     yield Finding("outcome_rate", "The outcome's assumed rate, without an offer", _rate(problem), "share")
     for budget in BUDGETS:
         yield from _with_rivals(
-            f"budget_{budget:.2f}", f"budget {words.share(budget)}", problem.replace(budget=budget)
+            f"budget_{budget:.2f}", f"places for {words.share(budget)}", problem.replace(budget=budget)
         )
 
 
 def policies(problem: nl.Problem, score: str) -> Results:
-    solved = {f"Targeting {words.share(aim)}": at_aim(problem, aim) for aim in (0.7, 0.8, 0.9, 0.95)}
+    solved = {f"Targeting {words.share(aim)}": at_aim(problem, aim) for aim in (_AIM, 0.7, 0.8, 0.95)}
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
     curves = _stacked({name: design.curve() for name, design in designs.items()})
@@ -147,16 +156,21 @@ def neediest(problem: nl.Problem) -> Results:
     focused, frontier = problem.replace(focus="top:0.3"), problem.frontier(25)
     general = [focused.evaluate(problem.solve(point.targeting).policy) for point in frontier]
     curves = {
+        "Designed for the neediest 30%": list(focused.frontier(25)),
         "Designed for everyone's effect": general,
-        "Designed for the neediest 30%": focused.frontier(25),
     }
-    yield _frontiers("neediest_estimand", "Estimating the effect for the neediest 30%", curves, focused)
     usual, best = at_aim(problem), at_aim(focused)
     saved = (
         1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
         if usual and best
         else None
     )
+    title = (
+        "90% targeting is out of reach, whoever the design is for"
+        if saved is None
+        else f"At 90% targeting, designing for the neediest takes {_change(-saved)} sample"
+    )
+    yield _frontiers("neediest_estimand", title, "For the effect on the neediest 30%.", curves, focused)
     yield Finding("focus_saving", "Sample saved by designing for the neediest 30%", saved, "share")
     yield Finding(
         "focus_rate", "  the outcome's assumed rate among them", best.outcome_rate if best else None, "share"
@@ -167,13 +181,7 @@ def variance_models(problem: nl.Problem) -> Results:
     problems = {
         model: problem.replace(variance=model) for model in ("agnostic", "baseline", "no-harm", "known")
     }
-    yield _frontiers(
-        "variance_models",
-        "The four variance models",
-        {name: each.frontier() for name, each in problems.items()},
-        problem,
-    )
-    usual = at_aim(problem)
+    usual, gains = at_aim(problem), []
     for name in list(problems)[1:]:
         gain = None
         with suppress(nl.InfeasibleError):
@@ -183,6 +191,15 @@ def variance_models(problem: nl.Problem) -> Results:
                 else None
             )
         yield Finding(f"gain_{name}", f"Recall gained at the same sample, {name} variances", gain, "share")
+        gains += [] if gain is None else [gain]
+    title = (
+        f"With the same sample, knowing the variances meets at best {_change(max(gains))} need"
+        if gains
+        else "The sample that each model of the variances needs"
+    )
+    about = "One line for each model of the outcome's variances; the title compares them at 90% targeting."
+    curves = {words.sentence(name): list(each.frontier()) for name, each in problems.items()}
+    yield _frontiers("variance_models", title, about, curves, problem)
 
 
 def effects(problem: nl.Problem) -> Results:
@@ -219,35 +236,28 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
             for name in shown
         ]
     x = charts.axis("targeting", TARGETING, ".0%")
-    for name, title, rows, y in (
-        (
-            "parity",
-            "Recall in each group",
-            recalls,
-            charts.axis("recall", "Share of the group's need met", ".0%"),
-        ),
-        (
-            "parity_price",
-            "The price of parity",
-            prices,
-            charts.axis("rise", "Rise in variance", ".1%", zero=True),
-        ),
-    ):
-        yield Exhibit(name, pl.DataFrame(rows), charts.chart(title, [charts.lines(rows, x, y)]))
     loose, tight = at_aim(problem), at_aim(fair)
     levels = loose and [loose.groups[group][name]["recall"] for name in shown]
-    yield Finding(
-        "recall_gap",
-        f"Gap in recall, {words.joined(shown)}",
-        max(levels) - min(levels) if levels else None,
-        "share",
+    gap = max(levels) - min(levels) if levels else None
+    price = tight.objective / loose.objective - 1 if loose and tight else None
+    title = (
+        "Need met in each group, with and without parity"
+        if gap is None
+        else f"Without parity, the groups' need met is {100 * gap:.1f} points apart at 90% targeting"
     )
-    yield Finding(
-        "parity_price",
-        "Variance added by parity within 0.01",
-        tight.objective / loose.objective - 1 if loose and tight else None,
-        "share",
+    lines = charts.lines(recalls, x, charts.axis("recall", "", ".0%"))
+    measure = "Share of each group's need that is met (recall). Closer lines are more equal."
+    yield Exhibit("parity", pl.DataFrame(recalls), charts.chart(title, [lines], measure))
+    title = (
+        "Parity and 90% targeting cannot both be had"
+        if price is None
+        else f"At 90% targeting, parity means {_change(price)} variance"
     )
+    lines = charts.lines(prices, x, charts.axis("rise", "", "~%", zero=True))
+    measure = "Rise in the estimate's variance from keeping the groups within 1 point. Lower is better."
+    yield Exhibit("parity_price", pl.DataFrame(prices), charts.chart(title, [lines], measure))
+    yield Finding("recall_gap", f"Gap in recall, {words.joined(shown)}", gap, "share")
+    yield Finding("parity_price", "Variance added by parity within 0.01", price, "share")
 
 
 def out_of_sample(problem: nl.Problem) -> Results:
@@ -268,10 +278,13 @@ def out_of_sample(problem: nl.Problem) -> Results:
         for size in sizes
     ]
     x = charts.axis("cohort", "People in the design cohort", ",", type="log", nice=False)
-    y = charts.axis("error", "Typical error on new arrivals", ".1%", type="log", nice=False)
+    y = charts.axis("error", "", "~%", type="log", nice=False)
     x["axis"]["values"] = list(sizes)
-    yield Exhibit(
-        "out_of_sample", table, charts.chart("Error against cohort size", [charts.lines(rows + guide, x, y)])
+    title = (
+        f"The share served is typically off by {100 * errors[0]:.1f} points with a cohort of {sizes[0]:,}, "
+        f"and {100 * errors[-1]:.1f} with {sizes[-1]:,}"
     )
+    measure = "Typical error on new arrivals (simulated). Both scales are logarithmic. Lower is better."
+    yield Exhibit("out_of_sample", table, charts.chart(title, [charts.lines(rows + guide, x, y)], measure))
     slope = float(np.polyfit(np.log(sizes), np.log(errors), 1)[0]) if errors.min() > 1e-9 else None
     yield Finding("error_slope", "Power of cohort size in the budget's error", slope, "number")

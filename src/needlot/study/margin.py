@@ -8,11 +8,14 @@ from needlot.report import charts
 from needlot.study.experiments import BUDGETS, Exhibit, Finding, Results, at_aim
 
 _SERIES = {
-    "paper_ratio": "The paper's design, for everyone's effect",
     "margin_ratio": "At the margin",
-    "same_fall_ratio": "At the margin, if the fall is the same for all",
+    "paper_ratio": "The paper's design, for everyone's effect",
+    "same_fall_ratio": "At the margin, with the same fall for all",
 }
-_SUBTITLE = "At 90% targeting. The margin answers another question: what would a few more places do?"
+_SUBTITLE = [
+    "People in the study at 90% targeting, as a multiple of a plain lottery. Lower is better.",
+    "Beyond the paper. The margin answers another question: what would a few more places do?",
+]
 
 
 def margin(problem: nl.Problem) -> Results:
@@ -56,8 +59,14 @@ def margin(problem: nl.Problem) -> Results:
         return
     x = charts.axis("budget", "Places, as a share of arrivals", ".0%", domain=[0.12, 0.48], nice=False)
     x["axis"]["values"] = list(BUDGETS)
-    y = charts.axis("ratio", "People to enrol, as a multiple of a plain lottery", ",~f", zero=True)
+    y = charts.axis("ratio", "", ",~f", zero=True)
     lines = charts.lines(points, x, y)
-    dots = charts.layer(points, {"type": "circle", "color": "#222222", "tooltip": True}, x=x, y=y)
-    chart = charts.chart("Beyond the paper: the effect at the margin", [lines, dots], _SUBTITLE)
+    dots = charts.layer(points, {"type": "circle", "color": charts.INK, "tooltip": True}, x=x, y=y)
+    ratios = [row["margin_ratio"] for row in rows if row["margin_ratio"] is not None]
+    title = (
+        f"The effect at the margin takes {min(ratios):.2f} to {max(ratios):.2f} times a plain lottery's sample"
+        if ratios
+        else "No design for the margin reaches 90% targeting"
+    )
+    chart = charts.chart(title, [lines, dots], _SUBTITLE)
     yield Exhibit("margin", pl.DataFrame(rows), chart)
