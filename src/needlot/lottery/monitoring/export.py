@@ -1,6 +1,7 @@
 """A ledger as one table, with a row for each person. It holds each one's first chance and first answer."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
@@ -36,6 +37,7 @@ _FIELDS = dict(_COLUMNS.values()) | {
     "kind": pl.String,
     "details": pl.String,
 }
+_DETAILS = pl.Struct({"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String})
 _PAGE = 10_000
 _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
 _OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")
@@ -52,12 +54,21 @@ class Record:
 
     versions: list[Version]
     persons: pl.DataFrame
-    inputs: pl.DataFrame
     steps: pl.DataFrame
     places: list[dict[str, Any]]
     corrections: list[dict[str, Any]]
     places_in_use: int
     yes_no_standings: Callable[[], dict[int, str]]
+    read_inputs: Callable[[], tuple[pl.DataFrame, pl.Series]]
+
+    @cached_property
+    def _inputs_and_focus(self) -> tuple[pl.DataFrame, pl.Series]:
+        """Parsed when first wanted: it is the slowest part, and most lotteries' status needs none of it."""
+        return self.read_inputs()
+
+    @property
+    def inputs(self) -> pl.DataFrame:
+        return self._inputs_and_focus[0]
 
     @property
     def is_list(self) -> bool:
@@ -100,7 +111,9 @@ class Record:
         history = self.draws.select("draw", *_OF_A_LIST) if self.is_list else self._standings()
         whole = self.persons.hstack(self.flags).join(history, on="draw", how="left", maintain_order="left")
         whole = whole.with_columns(
-            practice=pl.lit(first.practice, pl.Int8), late_member=self._late_members().cast(pl.Int8)
+            in_focus=self._inputs_and_focus[1],
+            practice=pl.lit(first.practice, pl.Int8),
+            late_member=self._late_members().cast(pl.Int8),
         )
         usual = whole.select(name for name in (*_COLUMNS, *_FLAGS) if name != "offered" or not self.is_list)
         added = self._of_a_list(whole) if self.is_list else whole.select(self._in_use(whole))
@@ -168,8 +181,14 @@ def input_column(name: str) -> str:
 
 
 def read_record(store: Store) -> Record:
-    try:
+    with _as_written(store):
         return _read(store)
+
+
+@contextmanager
+def _as_written(store: Store) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, pl.exceptions.PolarsError):
         raise store.altered() from None
 
@@ -184,7 +203,13 @@ def _pages(store: Store) -> Iterator[pl.DataFrame]:
         with store.reading() as connection, connection.execute(query) as result:
             rows = result.cursor.fetchall()
         if rows:
-            page = pl.DataFrame(rows, _FIELDS, orient="row")
+            # Column by column takes half as long as handing Polars the rows.
+            page = pl.DataFrame(
+                [
+                    pl.Series(name, [row[at] for row in rows], kind)
+                    for at, (name, kind) in enumerate(_FIELDS.items())
+                ]
+            )
             yield page
         if len(rows) < _PAGE:
             return
@@ -193,25 +218,24 @@ def _pages(store: Store) -> Iterator[pl.DataFrame]:
 
 def _read(store: Store) -> Record:
     versions: list[Version] = []
-    spellings: dict[str, str] = {}
     frames, steps, places, corrections, in_use = [], [], [], [], 0
     for page in _pages(store):
         terms = page.filter(pl.col("kind").is_in(VERSION_KINDS))
         versions += [Version.of(Entry(**fields)) for fields in terms.iter_rows(named=True)]
-        frames.append(_frames(page.filter(kind="person"), versions, spellings))
+        frames.append(page.filter(kind="person"))
         steps.append(step_frame(page.filter(pl.col("kind").is_in(_STEP_KINDS))))
         places += decoded(page.filter(kind="places"))
         corrections += decoded(page.filter(kind="correction"))
         in_use = page["offers"][-1]
-    whole = pl.concat([own for own, _ in frames], rechunk=True)
-    # The ids keep a page's height where it has no inputs.
-    inputs = pl.concat([own for _, own in frames], how="diagonal_relaxed").select(spellings.values())
+    whole = _persons(pl.concat(frames, rechunk=True))
     if whole["ticket"].null_count() < len(whole):
         tickets = whole.select(draw="number", ticket="ticket")
         whole = whole.drop("ticket").join(tickets, on="draw", how="left", maintain_order="left")
     later = pl.concat(steps, rechunk=True)
     standings = partial(_standings, store, whole, later)
-    return Record(versions, whole, inputs, later, places, corrections, in_use, standings)
+    pages = [frame.select("person", "need", "policy_version", "details") for frame in frames]
+    inputs = partial(_inputs, store, pages, versions)
+    return Record(versions, whole, later, places, corrections, in_use, standings, inputs)
 
 
 def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict[int, str]:
@@ -222,26 +246,31 @@ def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict
     return {draw: each.name for draw, each in found.items()}
 
 
-def _frames(
-    entries: pl.DataFrame, versions: list[Version], spellings: dict[str, str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """One page's people, and their inputs."""
-    columns = entries.select("number", **{name: field for name, (field, _) in _COLUMNS.items()}).get_columns()
-    details = decoded(entries)
-    in_force = [versions[number - 1] for number in entries["policy_version"].to_list()]
-    inputs = [exported(own, version.scorecard) for own, version in zip(details, in_force, strict=True)]
-    has_focus = any(version.policy.rules.focus for version in versions)
-    in_focus = list(map(_in_focus, entries["need"], inputs, in_force)) if has_focus else [1] * len(entries)
-    columns += [
-        pl.Series("in_focus", in_focus, pl.Int8),
-        pl.Series("late", ["late" in own for own in details], pl.Boolean),
-        pl.Series("ticket", [own.get("ticket") for own in details], pl.Float64),
-        pl.Series("arrived", [own.get("arrived") for own in details], pl.String),
-    ]
-    people = pl.DataFrame(columns).with_columns(
-        dated=pl.col("arrived").is_not_null(), arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10))
+def _persons(entries: pl.DataFrame) -> pl.DataFrame:
+    named = entries.select("number", **{name: field for name, (field, _) in _COLUMNS.items()})
+    return named.hstack(entries["details"].str.json_decode(_DETAILS).struct.unnest()).with_columns(
+        late=pl.col("late").is_not_null(),
+        dated=pl.col("arrived").is_not_null(),
+        arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10)),
     )
-    return people, pl.DataFrame([people["id"], *_input_columns(inputs, spellings)])
+
+
+def _inputs(
+    store: Store, pages: list[pl.DataFrame], versions: list[Version]
+) -> tuple[pl.DataFrame, pl.Series]:
+    """Each person's inputs, and whether they are in the focus. A page at a time, to spare memory."""
+    spellings: dict[str, str] = {}
+    frames, in_focus = [], []
+    has_focus = any(version.policy.rules.focus for version in versions)
+    with _as_written(store):
+        for page in pages:
+            in_force = [versions[number - 1] for number in page["policy_version"].to_list()]
+            rows = [exported(own, each.scorecard) for own, each in zip(decoded(page), in_force, strict=True)]
+            in_focus += list(map(_in_focus, page["need"], rows, in_force)) if has_focus else [1] * len(page)
+            # The ids keep a page's height where it has no inputs.
+            frames.append(pl.DataFrame([page["person"].alias("id"), *_input_columns(rows, spellings)]))
+        inputs = pl.concat(frames, how="diagonal_relaxed").select(spellings.values())
+    return inputs, pl.Series(in_focus, dtype=pl.Int8)
 
 
 def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> list[pl.Series]:
