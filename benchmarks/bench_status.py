@@ -1,13 +1,33 @@
-"""How long `status` and `export` take on a waiting list. Usage: bench_status.py [PEOPLE]"""
+"""How long `status`, its page and `export` take on a waiting list. Usage: bench_status.py [PEOPLE]"""
 
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import numpy as np
+from fastapi.testclient import TestClient
 from measure import report, seconds
 
 import needlot as nl
+from needlot.web.app import create_app
+
+
+def time_the_page(ledger, count):
+    """The server's part of a visit. A new arrival before each first visit leaves nothing kept."""
+    headers = {"Authorization": f"Bearer {ledger.tokens.create('benchmark', 'analyst')}"}
+    client = TestClient(create_app(ledger), "http://127.0.0.1", headers=headers)
+
+    def visit():
+        client.get("/status").raise_for_status()
+
+    report("Status page, the service's first visit", seconds(visit), "s", below=max(count / 100_000, 0.5))
+    changed = []
+    for at in range(3):
+        ledger.assign({"id": [f"N{at}"], "risk": [0.5]})
+        changed.append(seconds(visit))
+    report("Status page, after a new arrival", median(changed), "s", below=count / 100_000)
+    report("Status page, ledger unchanged", seconds(visit, 5), "s", below=0.1)
 
 
 def main(count):
@@ -23,6 +43,7 @@ def main(count):
             ledger.note([each.id for each in ledger.offer(count // 5).offers], "accepted")
             report("Status, once a fifth are served", seconds(ledger.status, 3), "s", below=count / 100_000)
             report("Export, once a fifth are served", seconds(ledger.export), "s")
+            time_the_page(ledger, count)
 
 
 if __name__ == "__main__":

@@ -14,25 +14,26 @@ SIZED_FOR_YES_OR_NO = (
     "The planned sample is that of a yes/no lottery. A waiting list usually needs more people, since some who are "
     "behind the line are served too. `needlot design` can plan for a list."
 )
+ALL_IS_WELL = "Nothing needs action, and there is no sign that a refit is needed."
+RUN_OFFER = "Run `needlot lottery offer`."
 _WATCH = "A sound lottery does this about one time in twenty, so look again after more arrivals."
 
 
 def status_summary(status: Status) -> Summary:
     """The warnings are among the actions, so they are not said again."""
-    noted = [f"{count:,} {kind}" for kind, count in status.notes.items() if count]
     return Summary(
         [
             *[PRACTICE] * status.practice,
-            *(status.actions or ["Nothing needs action, and there is no sign that a refit is needed."]),
-            _state(status),
-            *(_of_a_list(status, status.places) if status.places else [_offers(status)]),
-            *_gauges(status),
-            _drift(status),
-            _progress(status),
+            *(status.actions or [ALL_IS_WELL]),
+            state(status),
+            *(_of_a_list(status, status.places) if status.places else [places_used(status)]),
+            *gauge_parts(status),
+            drift_sentence(status),
+            progress(status),
             *[SIZED_FOR_YES_OR_NO] * status.sized_for_yes_or_no,
-            *_intentions(status),
-            *([f"People with notes: {', '.join(noted)}."] if noted else []),
-            *_departures(status),
+            *intentions(status),
+            *noted(status),
+            *departure_grids(status),
         ]
     )
 
@@ -41,7 +42,7 @@ def status_actions(status: Status, alarms: Alarms) -> list[str]:
     """Today's work on a list, then the warnings, then each other figure that is out of its range."""
     found = [*(_list_actions(status.places) if status.places else []), *status_warnings(alarms)]
     advice = "The refit advised above may put this right." if alarms.refit else _WATCH
-    low, high = _explained(status)
+    low, high = explained(status)
     if not low <= status.offers <= high and not alarms.excess_places:
         earlier = " The count includes earlier versions of the policy." * (status.policy_version > 1)
         found.append(
@@ -65,9 +66,7 @@ def status_actions(status: Status, alarms: Alarms) -> list[str]:
 def _list_actions(places: Places) -> list[str]:
     found = []
     if places.free:
-        found.append(
-            f"Free places that someone is waiting for: {places.free:,}. Run `needlot lottery offer`."
-        )
+        found.append(f"Free places that someone is waiting for: {places.free:,}. {RUN_OFFER}")
     if places.overdue:
         found.append(
             f"Offers with no reply after {OVERDUE_DAYS} days: {places.overdue:,}. Note each answer, or that the "
@@ -76,7 +75,12 @@ def _list_actions(places: Places) -> list[str]:
     return found
 
 
-def _state(status: Status) -> str:
+def noted(status: Status) -> list[str]:
+    counts = [f"{count:,} {kind}" for kind, count in status.notes.items() if count]
+    return [f"People with notes: {', '.join(counts)}."] if counts else []
+
+
+def state(status: Status) -> str:
     state = "closed (its capacity is used up)" if status.closed else "open"
     text = (
         f"The {'waiting list' if status.order else 'lottery'} is {state}, under policy version "
@@ -86,15 +90,15 @@ def _state(status: Status) -> str:
     return text + (f"; {status.after_closing:,} came after it closed." if status.after_closing else ".")
 
 
-def _explained(status: Status) -> tuple[int, int]:
+def explained(status: Status) -> tuple[int, int]:
     """The whole numbers of offers within the range, so that rounding never shows a count on its wrong side."""
     if status.offers_low is None or status.offers_high is None:
         return 0, status.offers
     return math.ceil(status.offers_low), math.floor(status.offers_high)
 
 
-def _offers(status: Status) -> str:
-    low, high = _explained(status)
+def places_used(status: Status) -> str:
+    low, high = explained(status)
     text = f"Places used: {status.places_in_use:,}"
     text += f" of a capacity of {status.capacity:,}." if status.capacity else "."
     if status.places_in_use != status.offers:
@@ -102,14 +106,18 @@ def _offers(status: Status) -> str:
     return f"{text} The budget plans {status.budget_offers:,.0f} by now, and chance explains {low:,} to {high:,}."
 
 
-def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
+def places_opened(places: Places) -> str:
     text = (
         f"Places opened: {places.opened:,}, where the plan has {places.planned:,.0f} by now. Filled: "
         f"{places.filled:,}. Awaiting a reply: {places.awaiting:,}"
     )
     if places.awaiting:
         text += f" (days so far: median {_days(places.median_days)}, longest {_days(places.longest_days)})"
-    text += f". Free: {places.free:,}. Held, because nobody waiting can take them: {places.held:,}."
+    return text + f". Free: {places.free:,}. Held, because nobody waiting can take them: {places.held:,}."
+
+
+def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
+    text = places_opened(places)
     if not status.draws:
         return [text]
     header = ["Need", "Draws", "Waiting", "Median wait", "Longest", "Served", "Median wait", "Longest"]
@@ -122,12 +130,16 @@ def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
         ]
         for band in status.waits
     ]
-    standings = ", ".join(f"{count:,} {name}" for name, count in status.standings.items())
     return [
         text,
-        f"Where they stand, with a household as one: {standings}.",
+        standings(status),
         Grid("Days from arrival: so far for those waiting, and to acceptance for those served", header, rows),
     ]
+
+
+def standings(status: Status) -> str:
+    counts = ", ".join(f"{count:,} {name}" for name, count in status.standings.items())
+    return f"Where they stand, with a household as one: {counts}."
 
 
 def _band(band: Waits) -> str:
@@ -148,7 +160,7 @@ def _range(gauge: Gauge) -> str:
     return "not judged" if gauge.low is None else f"{_percent(gauge.low)} to {_percent(gauge.high)}"
 
 
-def _gauges(status: Status) -> list[str | Grid]:
+def gauge_parts(status: Status) -> list[str | Grid]:
     header = [
         "",
         "Planned",
@@ -176,7 +188,7 @@ def _gauges(status: Status) -> list[str | Grid]:
     return found
 
 
-def _drift(status: Status) -> str:
+def drift_sentence(status: Status) -> str:
     if (drift := status.drift) is None:
         return f"Drift of the scores is judged from {LEAST_DRAWS} draws on."
     text = (
@@ -188,7 +200,7 @@ def _drift(status: Status) -> str:
     return f"{text} {'That is too little to matter' if drift.p_value < 0.05 else 'Chance explains that'}."
 
 
-def _departures(status: Status) -> list[Grid]:
+def departure_grids(status: Status) -> list[Grid]:
     header = ["Recorded by", "Overrides", "Corrections", "That raised a chance", "Passed over"]
     header = header if status.order else header[:-1]
     rows = [
@@ -198,7 +210,7 @@ def _departures(status: Status) -> list[Grid]:
     return [Grid("Overrides and corrections", header, [row[: len(header)] for row in rows])] if rows else []
 
 
-def _progress(status: Status) -> str:
+def progress(status: Status) -> str:
     sample = (status.intended and status.intended.sample) or status.planned_sample
     if sample is None:
         return "The design set no sample size."
@@ -211,7 +223,7 @@ def _progress(status: Status) -> str:
     )
 
 
-def _intentions(status: Status) -> list[str]:
+def intentions(status: Status) -> list[str]:
     if (plan := status.intended) is None:
         return []
     text = f"The plan was for {plan.arrivals:,.0f} arrivals"

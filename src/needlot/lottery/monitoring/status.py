@@ -15,7 +15,7 @@ from needlot.lottery.monitoring.gauges import ALARM_Z, Z, inflation
 from needlot.lottery.monitoring.gauges import LEAST_DRAWS as LEAST_DRAWS
 from needlot.lottery.monitoring.gauges import Drift as Drift
 from needlot.lottery.monitoring.gauges import Gauge as Gauge
-from needlot.lottery.monitoring.workload import Departures, Month, Places, Waits
+from needlot.lottery.monitoring.workload import Band, Departures, Month, Places, Waits
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Shown, report
@@ -69,6 +69,7 @@ class Status(Shown):
         notes: How many notes there are of each kind.
         refit: Whether a new design is advised. `warnings` says why.
         timeline: Draws and places beside the plan, month by month.
+        bands: Each band of need's draws and places beside the design cohort, for the version in force.
         first_come_targeting: The targeting of giving as many places to the earliest arrivals.
         departures: Overrides, corrections and passing over, by who recorded them.
         order, places, standings, waits: On a waiting list: its order, its places, the draws in each standing,
@@ -105,6 +106,7 @@ class Status(Shown):
     standings: dict[str, int] = field(default_factory=dict)
     waits: list[Waits] = field(default_factory=list)
     sized_for_yes_or_no: bool = False
+    bands: list[Band] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
@@ -167,6 +169,7 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
         timeline=workload.timeline(record, draws, today),
         first_come_targeting=_first_come(current),
         departures=workload.departures(record),
+        bands=workload.bands(current, plan),
     )
     if record.is_list:
         found = _of_a_list(found, record, today)

@@ -10,6 +10,7 @@ import polars as pl
 from needlot.lottery.monitoring.export import Record
 from needlot.lottery.monitoring.history import moves
 from needlot.names import fold
+from needlot.policy.file import Plan
 from needlot.tables.cells import cell_text
 
 OVERDUE_DAYS = 14
@@ -52,6 +53,20 @@ class Waits:
     served: int
     served_median_days: float | None
     served_longest_days: float | None
+
+
+@dataclass(frozen=True)
+class Band:
+    """The draws under the policy in force whose need is above `low` and up to `high` (None is no limit).
+
+    `planned` is the band's share of the design cohort. `served` were offered a place, or on a list accepted one.
+    """
+
+    low: float | None
+    high: float | None
+    planned: float
+    draws: int
+    served: int
 
 
 @dataclass(frozen=True)
@@ -194,11 +209,29 @@ def _meeting(record: Record, column: str, label: str) -> pl.Series:
     return record.persons["draw"].filter(corrected.fill_null(found))
 
 
+def _edges(plan: Plan) -> list[float | None]:
+    cuts = sorted(set(plan.need_cuts))
+    stride = len(cuts) // _MOST_BANDS + 1
+    return [None, *cuts[stride - 1 :: stride], None]
+
+
+def bands(draws: pl.DataFrame, plan: Plan) -> list[Band]:
+    """From the highest need down, leaving out a band that neither the cohort nor any arrival is in."""
+    edges = _edges(plan)
+    cuts = np.array(edges[1:-1], float)
+    of_draws, of_shares = (np.searchsorted(cuts, v) for v in (draws["need"], [*plan.need_cuts, np.inf]))
+    planned = np.bincount(of_shares, plan.need_shares, len(cuts) + 1)
+    drawn, served = (np.bincount(of_draws, w, len(cuts) + 1) for w in (None, draws["served"].to_numpy()))
+    return [
+        Band(edges[at], edges[at + 1], float(planned[at]), int(drawn[at]), int(served[at]))
+        for at in range(len(cuts), -1, -1)
+        if planned[at] or drawn[at]
+    ]
+
+
 def waits(record: Record, today: datetime.date) -> list[Waits]:
     """Everyone, then each band of need from the highest down. The bands are those of the design cohort."""
-    cuts = sorted(set(record.versions[-1].policy.plan.need_cuts))
-    stride = len(cuts) // _MOST_BANDS + 1
-    edges = [None, *cuts[stride - 1 :: stride], None]
+    edges = _edges(record.versions[-1].policy.plan)
     accepted = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
     rows = record.draws.select(
         "need",
@@ -215,8 +248,8 @@ def waits(record: Record, today: datetime.date) -> list[Waits]:
         ]
         return Waits(low, high, *rows.filter(inside).select(pl.len(), *figures).row(0))
 
-    bands = [band(edges[at - 1], edges[at]) for at in range(len(edges) - 1, 0, -1)]
-    return [band(None, None), *(each for each in bands if each.draws and len(edges) > 2)]
+    found = [band(edges[at - 1], edges[at]) for at in range(len(edges) - 1, 0, -1)]
+    return [band(None, None), *(each for each in found if each.draws and len(edges) > 2)]
 
 
 def departures(record: Record) -> list[Departures]:
