@@ -1,0 +1,122 @@
+"""The outcomes page's controls, the analysis that they ask for, and the command that does the same."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+from urllib.parse import parse_qsl
+
+from needlot.errors import NeedlotError
+from needlot.options import Given, Message, Option, reading
+from needlot.options import analysis as opt
+from needlot.options.kinds import Names
+from needlot.options.message import OptionName
+from needlot.report.quoting import shell_line
+from needlot.web.controls import Control
+
+_LABELS: dict[Option[Any], str] = {
+    opt.OUTCOMES: "A row for each person",
+    opt.EVENTS: "A row for each dated event",
+    opt.ID: "Id",
+    opt.OUTCOME: "Outcome",
+    opt.ABSENT_IS_ZERO: "No record means no event",
+    opt.DATE: "Date of the event",
+    opt.MEASURE: "Measure",
+    opt.WITHIN: "Horizon",
+    opt.THROUGH: "Last day covered",
+    opt.BETTER: opt.BETTER.label,
+    opt.ALSO: "Further outcomes",
+    opt.COVARIATES: "Covariates",
+    opt.BY: "Groups",
+    opt.LOOSE_IDS: "Match ids loosely",
+    opt.SIMULATED: "The outcomes are simulated",
+    opt.RECEIVED: "Who took part",
+    opt.FOCUS: "Whose effect",
+    opt.CAP: "Cap on amounts",
+    opt.OUTCOME_RANGE: "Limits of the outcome",
+    opt.MISSING_GROUP: "Name for no group",
+}
+CONTROLS = {
+    option.name: Control(replace(option, label=_LABELS.get(option, option.label)))
+    for option in (*_LABELS, *reading.ALL)
+}
+_OF_THE_ANALYSIS = [option for option in _LABELS if option in opt.PLAIN]
+_FOR_OUTCOMES = (opt.OUTCOME, opt.ABSENT_IS_ZERO, opt.RECEIVED)
+_FOR_EVENTS = (opt.DATE, opt.MEASURE, opt.THROUGH)
+
+
+def as_label(option: OptionName) -> str:
+    if option.name not in CONTROLS:
+        return f"{option.flag} (on the command line)"
+    return f"\u201c{CONTROLS[option.name].option.label}\u201d" + (
+        f" as {option.typed}" if option.typed else ""
+    )
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The form as it was sent, with the name of the file."""
+
+    query: str
+    is_list: bool
+    programme: str | None
+
+    @cached_property
+    def _pairs(self) -> list[tuple[str, str]]:
+        return parse_qsl(self.query, keep_blank_values=True)
+
+    @property
+    def file_name(self) -> str:
+        return dict(self._pairs).get("file") or "outcomes.csv"
+
+    @property
+    def table(self) -> Option[Any]:
+        """The option that takes the file."""
+        return opt.EVENTS if dict(self._pairs).get("rows") == opt.EVENTS.name else opt.OUTCOMES
+
+    def _given(self, options: list[Option[Any]]) -> dict[str, Any]:
+        typed = {}
+        for option in options:
+            control = Control(option)
+            if isinstance(option.kind, Names):
+                typed[option] = [value for name, value in self._pairs if name == control.id] or None
+            else:
+                typed[option] = control.value(dict(self._pairs)) or None
+        return Given(typed).keywords(options)
+
+    @cached_property
+    def reading(self) -> dict[str, Any]:
+        return self._given(list(reading.ALL))
+
+    @cached_property
+    def analysis(self) -> dict[str, Any]:
+        """A control that the other kind of file uses is hidden, and counts for nothing."""
+        needed: tuple[Option[Any], ...] = (opt.ID, opt.DATE, opt.THROUGH)
+        unused: list[Option[Any]] = list(_FOR_OUTCOMES)
+        if self.table is opt.OUTCOMES:
+            needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self.is_list)]
+        given = self._given([option for option in _OF_THE_ANALYSIS if option not in unused])
+        for option in needed:
+            if option.name not in given:
+                raise NeedlotError(Message("{} is empty. Fill it in.", option))
+        return given
+
+    @cached_property
+    def report(self) -> dict[str, Any]:
+        return self._given([opt.BETTER]) | {opt.PROGRAMME.name: self.programme}
+
+    def command(self, ledger: str) -> str | None:
+        """None where a name in a list has a comma, which a command would read as two names."""
+        words = ["needlot", "analyze", _as_path(ledger), self.table.flag, _as_path(self.file_name)]
+        given = self.analysis | self.reading | self.report
+        for option in (*_OF_THE_ANALYSIS, *reading.ALL, opt.PROGRAMME, opt.BETTER):
+            if (value := given.get(option.name)) is None:
+                continue
+            if isinstance(option.kind, Names) and any("," in name for name in value):
+                return None
+            for each in value if option.repeatable else [value]:
+                words += [option.flag] if each is True else [option.flag, option.kind.write(each)]
+        return shell_line([*words, "--out", "effect"])
+
+
+def _as_path(name: str) -> str:
+    return f"./{name}" if name.startswith("-") else name

@@ -1,0 +1,121 @@
+"use strict";
+// Sends the file with each request, so that the service keeps nothing and any worker can answer.
+const byId = (id) => document.getElementById(id);
+const form = byId("choices"), picker = byId("file"), result = byId("result");
+const welcome = [...result.childNodes];
+let file = null, lists = null, report = null, latest = 0;
+
+// What is on show always belongs to the controls as they stand: a late answer to older ones is dropped.
+function forget() {
+  latest += 1;
+  result.replaceChildren(...welcome);
+  result.ariaBusy = byId("estimate").ariaDisabled = "false";
+  for (const control of form.querySelectorAll("[aria-invalid]")) control.ariaInvalid = null;
+}
+
+function fail(text, ids = []) {
+  result.replaceChildren(Object.assign(document.createElement("p"), { className: "error", textContent: text }));
+  for (const control of ids.map(byId).filter(Boolean)) {
+    if (control.matches("select, input")) control.ariaInvalid = "true";
+    control.closest("details")?.setAttribute("open", "");
+  }
+  result.focus();
+}
+
+async function ask(step) {
+  forget();
+  if (!file) return fail("Pick a file of outcomes first.", ["file"]);
+  if (file.size > picker.dataset.most) return fail(picker.dataset.tooLarge, ["file"]);
+  const mine = latest, choices = new URLSearchParams(new FormData(form));
+  choices.set("file", file.name);
+  result.ariaBusy = byId("estimate").ariaDisabled = "true";
+  let answer;
+  try {
+    const reply = await fetch(`/outcomes/${step}`, { method: "POST", body: file, headers: { "Needlot-Choices": choices } });
+    answer = reply.ok ? await reply.json()
+      : { error: new DOMParser().parseFromString(await reply.text(), "text/html").querySelector(".error").textContent };
+  } catch {
+    answer = { error: "No answer came. Check that the service is running; if the file has changed, pick it again." };
+  }
+  if (mine !== latest) return;
+  result.ariaBusy = byId("estimate").ariaDisabled = "false";
+  return answer.error ? fail(answer.error, answer.controls) : answer;
+}
+
+function offer(id, choices, likely) {
+  const list = byId(id), before = list.value;
+  list.replaceChildren(list.options[0], ...choices.map(([value, label]) => new Option(label, value)));
+  list.value = choices.some(([value]) => value === before) ? before : likely ?? "";
+}
+
+function offerSeveral(id, choices) {
+  const ticked = new FormData(form).getAll(id);
+  byId(id).replaceChildren(...choices.map(([value, text]) => {
+    const label = document.createElement("label");
+    label.append(Object.assign(document.createElement("input"), { type: "checkbox", name: id, value, checked: ticked.includes(value) }), ` ${text}`);
+    return label;
+  }));
+}
+
+function arrange() {
+  const rows = new FormData(form).get("rows");
+  for (const part of form.querySelectorAll("[data-rows]")) part.hidden = part.dataset.rows !== rows;
+  byId("columns").hidden = !lists;
+  if (!lists) return;
+  for (const [id, choices] of Object.entries(lists.one)) offer(id, choices, lists.likely[id]);
+  const used = ["id", rows === "events" ? "date" : "outcome"].map((id) => byId(id).value);
+  for (const [id, choices] of Object.entries(lists.several[rows])) offerSeveral(id, choices.filter(([value]) => !used.includes(value.replace(/^sum:/, ""))));
+}
+
+async function readColumns() {
+  lists = null;
+  byId("read").textContent = "";
+  arrange();
+  const found = await ask("columns");
+  if (!found) return;
+  lists = found;
+  byId("read").textContent = `${file.name}: ${lists.rows.toLocaleString("en")} rows`;
+  arrange();
+}
+
+form.addEventListener("input", ({ target }) => {
+  if (target !== picker && lists) forget();
+});
+form.addEventListener("change", ({ target }) => {
+  if (target === picker && picker.files.length) {
+    // What suited one file would silently misread another. A corrected copy keeps its options.
+    if (file && file.name !== picker.files[0].name) {
+      for (const control of form.querySelectorAll("#reading :is(input, select), #through")) control.value = "";
+      byId("absent-is-zero").checked = byId("simulated").checked = false;
+    }
+    file = picker.files[0];
+    readColumns();
+  } else if (file && target.closest("#reading") && (!lists || target.matches("#sheet, #encoding"))) readColumns();
+  else if (target.matches("[name=rows], #id, #outcome, #date")) arrange();
+});
+// Otherwise picking a corrected file of the same name would count as no change.
+picker.addEventListener("click", () => { picker.value = ""; });
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (byId("estimate").ariaDisabled === "true") return;
+  if (!lists) return readColumns();
+  const found = await ask("effect");
+  if (!found) return;
+  report = found.report;
+  result.replaceChildren(...new DOMParser().parseFromString(found.page, "text/html").body.childNodes);
+  result.focus();
+});
+
+result.addEventListener("click", ({ target }) => {
+  if (target.id !== "report") return;
+  const href = URL.createObjectURL(new Blob([report], { type: "text/html" }));
+  Object.assign(document.createElement("a"), { href, download: "effect.html" }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+});
+
+arrange();
+if (picker.files.length) {
+  file = picker.files[0];
+  readColumns();
+}
