@@ -8,6 +8,7 @@ from .analysis.estimands import Breakdown as Breakdown
 from .analysis.estimands import TakeUp as TakeUp
 from .analysis.events import EventCounts as EventCounts
 from .analysis.inference import Estimate as Estimate
+from .analysis.ledger_check import LedgerCheck as LedgerCheck
 from .analysis.priority import ServiceEffect as ServiceEffect
 from .analysis.priority import WaitingList as WaitingList
 from .analysis.queues.plan import WaitingListPlan as WaitingListPlan
