@@ -125,7 +125,9 @@ def test_a_notice_is_in_the_agencys_words_and_time(listed, tmp_path, monkeypatch
     )
     assert 'lang="es" dir="ltr"' in page
     listed.ledger.note("A", "left")
-    assert "desde el 01/07/2025" in listed.client("intake").post("/intake/look-up", data={"id": "A"}).text
+    assert "desde el 01/07/2025" in notice(
+        listed.client("intake").post("/intake/look-up", data={"id": "A"}).text
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

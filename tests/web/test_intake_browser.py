@@ -37,7 +37,7 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
         keys(served.tokens["intake"], "Enter")
         enter(MARKUP, "45")
         expect(page.get_by_role("alert")).to_contain_text("risk: Scores here are probabilities")
-        keys("Tab", "Tab", "45%", "Enter")
+        keys("Tab", "Tab", "Tab", "45%", "Enter")
         title_is("Check before the draw")
         assert "0.45" in page.inner_text(".score") and "%" not in page.inner_text("main")
         keys("Tab", "Tab", "Enter")
