@@ -1,6 +1,7 @@
 """An analysis's charts. Each is made of totals, and holds nobody's own figure."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from needlot import words
 from needlot.analysis.inference import Estimate
@@ -11,7 +12,7 @@ from needlot.report.analysis_figures import Figures, excludes_zero, interval_nam
 from needlot.report.analysis_finding import deciding_interval, is_settled
 from needlot.report.analysis_terms import outcome_name, terms
 
-_MAIN, _SIDE, _INK = charts.COLOURS[0], "#666666", "#1c2430"
+_MAIN, _SIDE, _INK = charts.ACCENT, charts.GREY, charts.INK
 _ROW = 46  # pixels for an interval, with its name above it
 
 Sides = Sequence[tuple[str, Estimate]]
@@ -30,10 +31,10 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
         return charts.layer([{"low": at}], mark, x=x, y={"value": height}, text={"value": text})
 
     lower, higher = _side_names(better)
-    # The figures stand away from the line of no change, on the estimate's own side of it.
+    # Near the line of no change, the figure stands aside so as not to cross it.
     away = {"align": "left", "dx": 6} if row["value"] > 0 else {"align": "right", "dx": -6}
-    near = abs(row["value"]) < 0.4 * reach
-    figures = f"{show.amount(analysis.effect.estimate)} ({show.between(low, high)})"
+    near = abs(row["value"]) < 0.2 * reach
+    figure = show.amount(analysis.effect.estimate)
     layers = [
         charts.layer([{"low": 0}], {"type": "rule", "color": _INK}, x=x),
         charts.layer(
@@ -47,9 +48,7 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
         ),
         label(0, f"← {lower}", 8, align="right", dx=-8),
         label(0, f"{higher} →", 8, align="left", dx=8),
-        label(
-            0 if near else row["value"], figures, 46, fontSize=13, fontWeight="bold", **(away if near else {})
-        ),
+        label(row["value"], figure, 46, fontSize=13, fontWeight="bold", **(away if near else {})),
     ]
     subtitle = f"{_measure(analysis)}: best estimate and likely range ({_deciding_name(analysis)})"
     return charts.chart(_range_title(analysis, better), layers, subtitle, height=96)
@@ -187,7 +186,7 @@ def _deciding_name(analysis: Analysis) -> str:
     return "wider " * bool(analysis.early_look) + interval_name(analysis)
 
 
-def _change_axis(measure: str, **scale: object) -> charts.Spec:
+def _change_axis(measure: str, **scale: Any) -> charts.Spec:
     x = charts.axis("low", measure, **scale)
     return x | {"axis": x["axis"] | {"grid": False, "tickCount": 5}}
 
