@@ -19,6 +19,7 @@ OURS = "Best design"
 TARGETING = "Targeting: need met (100% is strictly by need)"
 _RULES_KEEP_LESS = "The other rules keep only to the number of places, and may give someone almost no chance."
 _CUTOFF_LEARNS_LESS = "A strict cutoff (regression discontinuity) shows the effect only at the cutoff."
+_SHADING = "Shading, if wide enough to see: 95% bands at each point (darker) and at all points together."
 # Ticks in plain digits: the general format writes 10 as 1e+1.
 DIGITS = ",~f"
 
@@ -111,7 +112,7 @@ def frontier_chart(
         assumed,
         _RULES_KEEP_LESS if len(curves) > 1 else "",
         _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
-        "Shading: 95% bands, at each point (darker) and at all points together." if shaded else "",
+        _SHADING if shaded else "",
     ]
     layers = [
         *shaded,
