@@ -1,4 +1,4 @@
-"""The manual's `sh` and `python` blocks run; its `bash` blocks need a user's own files or a server."""
+"""The manual's `sh` and `python` blocks run in order; its `bash` blocks need a user's files or a server."""
 
 import re
 import shlex
@@ -27,15 +27,17 @@ def flags(command):
 )
 def test_examples_run_and_print_what_is_shown(path, cli):
     text, printed, names = path.read_text(), "", {}
-    for line in "".join(blocks(text, "sh")).replace("\\\n", "").splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        ran = cli(*arguments)
-        assert (program, ran.code) == ("needlot", 0), ran.err
-        printed += ran.out
+    for language, code in blocks(text, "(sh|python)"):
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            ran = cli(*arguments)
+            assert (program, ran.code) == ("needlot", 0), ran.err
+            printed += ran.out
     for shown in blocks(text, "console"):
         assert " ".join(shown.split()) in " ".join(printed.split())
-    for code in blocks(text, "python"):
-        exec(code, names)
 
 
 def test_the_manual_has_every_option_and_no_other():
