@@ -1,4 +1,4 @@
-"""From a moved control to the painted page, in Chromium, on 100,000 rows."""
+"""From a moved control to the painted page, in Chromium, on 100,000 rows (or as many as the argument says)."""
 
 import shutil
 import sys
@@ -20,13 +20,19 @@ MOVE = """async ([id, value]) => {
   control.dispatchEvent(new Event("input", { bubbles: true }));
   do await new Promise(requestAnimationFrame); while (document.getElementById("result").ariaBusy === "true");
   await new Promise(setTimeout);
-  if (document.querySelectorAll("figure svg").length !== 2) throw new Error("no design was shown");
+  if (!document.querySelector("#policy svg")) throw new Error("no design was shown");
   return performance.now() - start;
 }"""
-MOVES = {"targeting": range(71, 90, 2), "budget": range(21, 40, 2), "effect": range(11, 30, 2)}
+MOVES = {
+    "targeting": range(71, 90, 2),
+    "places": range(250, 450, 20),
+    "effect": range(11, 30, 2),
+    "take-up": range(81, 100, 2),
+}
+ROWS = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
 
 rng = np.random.default_rng(0)
-site = rng.integers(0, 5, 100_000)
+site = rng.integers(0, 5, ROWS)
 cohort = pl.DataFrame({"risk": rng.beta(1.2 + site / 5, 4), "site": np.array(list("ABCDE"))[site]})
 
 with (
@@ -38,6 +44,7 @@ with (
     page = tool.chromium.launch(executable_path=shutil.which("chromium")).new_page()
     page.goto(service.url)
     page.set_input_files("#file", path)
+    page.wait_for_selector("#read:has-text('cohort.csv')")
     page.wait_for_selector("#result[aria-busy=false]")
     page.evaluate(MOVE, ["group", "site"])
     for parity, name in (("", "No parity"), ("recall", "Parity among 5 groups")):
@@ -47,3 +54,16 @@ with (
             report(
                 f"{name}: move {control}, median (slowest {max(times):.0f})", median(times), "ms", below=300
             )
+        # The worst moment to move a control is while the service works on the other choices.
+        times = []
+        for value in range(70, 90, 4):
+            with page.expect_request("**/explore/choices"):
+                page.evaluate(MOVE, ["targeting", value])
+            times.append(page.evaluate(MOVE, ["targeting", value + 1]))
+            page.wait_for_selector("#choices[aria-busy=false]")
+        report(f"{name}: move targeting during the slower work, median", median(times), "ms", below=300)
+        for kind in ("plain", "neediest", "margin", "less_targeting", "waiting_list", "everyone"):
+            page.check(f"[name=choice][value={kind}]")
+            page.wait_for_selector("#choices[aria-busy=false]")
+            times = [page.evaluate(MOVE, ["targeting", value]) for value in range(80, 90, 2)]
+            report(f"{name}: move targeting with {kind} picked, median", median(times), "ms", below=300)

@@ -1,4 +1,5 @@
 import polars as pl
+from accessibility import serious_findings
 from playwright.sync_api import expect
 from service import serving
 
@@ -27,16 +28,17 @@ def test_exploring(page, tmp_path):
     path = tmp_path / "cohört.xlsx"
     with serving(log=tmp_path / "log") as service:
         page.goto(service.url)
-        page.click("#demo")
-        assert "enrol 20,083 people" in settled()
-        page.click("summary")
+        assert "These are not your people" in settled()
+        page.check("#by-share")
+        assert "20,083 people" in settled()
+        page.click("#more summary")
         page.fill("#base-rate", "40")
         path.write_text("")
         pick()
         assert "is empty" in settled()
         cohort.write_excel(path)
         pick()
-        assert "Choose the column of need scores" in settled()
+        assert "If your file has no score" in settled() and "not your people" not in settled()
         for control, value in (("#score", "p"), ("#group", MARKUP), ("#parity", "recall")):
             page.select_option(control, value)
         page.fill("#targeting", "99.9")
@@ -45,7 +47,7 @@ def test_exploring(page, tmp_path):
         page.fill("#targeting", "85")
         page.get_by_label("Slide budget").press("ArrowRight")
         design = nl.Problem(path, "p", 0.31, [nl.Parity(MARKUP, "recall")]).solve(0.85)
-        assert f"enrol {design.sample_size:,} people" in settled()
+        assert f"needs {design.sample_size:,} people" in settled()
         assert MARKUP in page.text_content("#policy svg")
         saved = {}
         for name in ("Policy", "Report", "Command"):
@@ -70,4 +72,39 @@ def test_a_file_picked_before_the_scripts_arrive_is_read(page, tmp_path):
         page.set_input_files("#file", nl.demo_cohort())
         expect(page.locator("#demo")).to_be_disabled()
         held[0].continue_()
-        expect(page.locator("#says")).to_contain_text("enrol 20,083 people", timeout=20_000)
+        expect(page.locator("#says")).to_contain_text("In 3 years", timeout=20_000)
+        expect(page.locator("#read")).to_contain_text(nl.demo_cohort().name)
+
+
+def test_choices_follow_the_design_and_are_never_stale(page, tmp_path):
+    def cells(kind):
+        return page.locator(f"[data-kind={kind}] td")
+
+    def plan(places):
+        return nl.Problem(nl.demo_cohort(), "risk", places=places, arrivals=1200, years=3).plan()
+
+    held = []
+    page.set_viewport_size({"width": 375, "height": 700})
+    with serving(log=tmp_path / "log") as service:
+        page.goto(service.url)
+        page.wait_for_selector("#choices[aria-busy=false]")
+        expect(cells("everyone").nth(1)).to_have_text(f"{plan(360).chosen.power:.0%}")
+        assert page.locator("#says").bounding_box()["y"] < page.locator("#targeting").bounding_box()["y"]
+        assert fits(page) and serious_findings(page) == []
+
+        page.route("**/explore/choices", lambda route: held.append(route), times=1)
+        with page.expect_request("**/explore/choices"):
+            page.fill("#places", "200")
+        expect(page.locator("#says dd").first).to_have_text("200")
+        expect(page.locator("#choices td")).to_have_text(["Working it out"] * 6)
+        with page.expect_event("requestfailed"):
+            page.fill("#places", "150")
+        page.wait_for_selector("#choices[aria-busy=false]")
+        chosen = plan(150).chosen
+        expect(cells("everyone").nth(1)).to_have_text(f"{chosen.power:.0%}")
+
+        page.check("[value=waiting_list]")
+        page.wait_for_selector("#choices[aria-busy=false]")
+        listed = nl.plan_waiting_list(chosen.design, "12m")
+        expect(page.locator("#says")).to_contain_text(f"{listed.power:.0%}")
+        assert page.inner_text("#command").endswith("--waiting-list --within 12m --out design")

@@ -1,4 +1,5 @@
 import html
+import re
 import shlex
 import tempfile
 from pathlib import Path
@@ -11,6 +12,7 @@ from fastapi.testclient import TestClient
 
 import needlot as nl
 from needlot.design.options import DesignOptions
+from needlot.report.explorer_text import CHOICES
 from needlot.web.app import create_app
 from needlot.web.uploads import Upload
 
@@ -18,7 +20,8 @@ COHORT = nl.demo_cohort().read_bytes()
 
 
 @pytest.fixture
-def ask():
+def ask(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     client = TestClient(create_app(), "http://localhost", headers={"Origin": "http://localhost"})
 
     def send(step, content=b"", handle="", **choices):
@@ -99,7 +102,109 @@ def test_the_quick_line_lies_on_the_true_frontier(tmp_path):
     site = rng.integers(0, 3, 20_000)
     cohort = pl.DataFrame({"risk": rng.beta(1 + site / 3, 4), "site": site})
     options = {"score": "risk", "budget": 0.3, "group": "site", "constraints": [nl.Parity("site", "recall")]}
-    line = Upload(cohort.write_csv().encode(), nl.File("a.csv")).line(DesignOptions.of(**options))
+    line = Upload(cohort.write_csv().encode(), nl.File("a.csv")).quick.line(DesignOptions.of(**options))
     problem = nl.Problem(cohort, **options)
     for point in line[:-2]:
         assert point.sample_size == pytest.approx(problem.solve(point.targeting).sample_size, rel=0.01)
+
+
+def small_cohort(header="points,returned,home"):
+    rng = np.random.default_rng(0)
+    points = rng.integers(1, 11, 600)
+    returned = rng.random(600) < 0.6 - points / 20
+    rows = [f"{points[at]},{int(returned[at])},{at // 2}" for at in range(600)]
+    return "\n".join([header, *rows, ""]).encode()
+
+
+SMALL = small_cohort()
+COUNTY = {"file": "a.csv", "score": "points", "low_is_needy": "on", "risk_from": "returned", "within": "6m"}
+COUNTY |= {"places": "60", "arrivals": "200", "years": "2", "take_up": "80", "targeting": "85"}
+
+
+def county_problem(**changes):
+    given = {"places": 60, "arrivals": 200, "years": 2, "effect": nl.Effect(0.1, take_up=0.8)} | changes
+    return nl.Problem("a.csv", nl.Score("points", low_is_needy=True), risk_from="returned", **given)
+
+
+@pytest.mark.parametrize("kind", CHOICES)
+def test_each_choice_hands_out_its_own_policy_and_a_command_that_makes_it(ask, cli, kind):
+    Path("a.csv").write_bytes(SMALL)
+    typed = COUNTY | {"household": "home", "always_above": "1.5", "never_below": "9.5", "programme": "A & B"}
+    command, policy = (
+        ask(step, SMALL, choice=kind, **typed | {"targeting": "95"}).text
+        for step in ("command.txt", "policy.json")
+    )
+    plan = county_problem(household="home", always_above=1.5, never_below=9.5).plan(0.95)
+    made = {option.kind: option.design for option in plan.options}
+    made["waiting_list"] = nl.plan_waiting_list(plan.chosen.design, "6m")
+    assert policy == made[kind].policy.to_json()
+    assert cli(*shlex.split(command)[1:], "--points", "2").code == 0
+    assert Path("design/policy.json").read_text() == policy
+    assert "A &amp; B" in Path("design/report.html").read_text()
+
+
+@pytest.mark.parametrize("kind", ["plain", "neediest"])
+def test_a_choice_solved_alone_is_the_plans_where_places_are_many(ask, cli, kind):
+    Path("a.csv").write_bytes(SMALL)
+    wanted = next(option for option in county_problem(places=111).plan(0.95).options if option.kind == kind)
+    typed = COUNTY | {"places": "111", "targeting": "95"}
+    assert ask("command.txt", SMALL, choice=kind, **typed).text.strip() == wanted.command
+
+
+def test_the_report_is_the_picked_choices(ask):
+    typed = COUNTY | {"choice": "waiting_list", "programme": "<b>Home</b>"}
+    Path("policy.json").write_text(ask("policy.json", SMALL, **typed).text)
+    report = ask("report.html", SMALL, **typed).text
+    assert nl.Policy.load("policy.json").fingerprint in report
+    assert "&lt;b&gt;Home" in report and "<b>Home" not in report
+
+
+def test_the_table_of_choices_has_the_librarys_figures(ask):
+    Path("a.csv").write_bytes(SMALL)
+    rows = (
+        ask("choices", SMALL, **COUNTY).json()["rows"] | ask("waiting-list", SMALL, **COUNTY).json()["rows"]
+    )
+    plan = county_problem().plan(0.85)
+    assert set(rows) == set(CHOICES)
+    for option in plan.options:
+        served = 75 - round(option.neediest_unserved_a_year)
+        assert rows[option.kind][:2] == [f"{served} of 75", f"{option.power:.0%}"]
+    assert rows["waiting_list"][1] == f"{nl.plan_waiting_list(plan.chosen.design, '6m').power:.0%}"
+
+
+@pytest.mark.parametrize(
+    ("header", "score", "said"),
+    [
+        ("points,returned,points", "points", "several columns named"),
+        ("points,returned,points", "points_3", "several columns named"),
+        (",returned,home", "column_1", "has no heading"),
+    ],
+)
+def test_a_column_that_no_command_can_name_is_refused(ask, header, score, said):
+    for step in ("design", "command.txt", "policy.json", "report.html"):
+        reply = ask(step, small_cohort(header), file="a.csv", score=score)
+        assert reply.headers["Needlot-Explained"] and said in reply.text
+
+
+@pytest.mark.parametrize(("header", "score"), [("points,x,x", "points"), ("points_3,x,points", "points_3")])
+def test_other_columns_of_one_name_do_no_harm(ask, cli, header, score):
+    Path("a.csv").write_bytes(content := small_cohort(header))
+    command, policy = (
+        ask(step, content, file="a.csv", score=score).text for step in ("command.txt", "policy.json")
+    )
+    assert cli(*shlex.split(command)[1:], "--points", "2").code == 0
+    assert Path("design/policy.json").read_text() == policy
+
+
+def test_a_file_with_no_score_is_given_a_command_that_makes_one(ask, cli):
+    Path("a.csv").write_bytes(content := small_cohort("visits,returned,age"))
+    assert ask("columns", content, file="a.csv").json()["score"] is None
+    page = ask("design", content, file="a.csv", score="").text
+    command = html.unescape(re.search('<pre id="scoring">(.*)</pre>', page)[1])
+    assert cli(*shlex.split(command)[1:]).code == 0
+    assert ask("columns", Path("scored.csv").read_bytes(), file="scored.csv").json()["score"]
+
+
+def test_a_past_outcome_is_suggested_only_where_the_risk_is_unknown(ask):
+    assert 'data-outcome="returned"' in ask("design", SMALL, **COUNTY | {"risk_from": ""}).text
+    assert "data-outcome" not in ask("design", SMALL, **COUNTY).text + ask("design").text

@@ -15,10 +15,10 @@ from needlot.tables import File
 CHOICES = {
     "plain": ("A plain lottery", "Chances as equal as your limits allow."),
     "everyone": ("The effect for everyone", "Does it work, on average?"),
-    "neediest": ("The effect for the neediest", "Does it work for those whom need alone would serve?"),
+    "neediest": ("The effect for the neediest", "Does it work for those in most need?"),
     "margin": ("The effect at the margin", "What would a few more places do?"),
     "less_targeting": ("Less targeting", "Favour the neediest less, and learn sooner."),
-    "waiting_list": ("A waiting list", "Offer places as they open. Its figures are simulated."),
+    "waiting_list": ("A waiting list", "Offer places as they open (simulated)."),
 }
 HEADINGS = ("Neediest with an offer", "Chance of detecting", "Least it can detect", "The study needs")
 _UNKNOWN = "Not known"
@@ -80,7 +80,7 @@ def ask_for_outcome(likely: str | None) -> str:
 
 
 def scoring_command(file: File, outcome: str | None) -> str:
-    """The command that gives a file a score."""
+    """The command that gives a file a score, by a scorecard, which the desk can then use for each arrival."""
     name = str(file.path)
     line = ["needlot", "score", f"./{name}" if name.startswith("-") else name]
     line += [scoring.OUTCOME.flag, outcome or "OUTCOME"]
@@ -88,6 +88,7 @@ def scoring_command(file: File, outcome: str | None) -> str:
         given = getattr(file, option.name)
         for value in given if option.repeatable else [given]:
             line += [] if value is None else [option.flag, option.kind.write(value)]
+    line += [scoring.MODEL.flag, "scorecard", scoring.SAVE.flag, "scorecard.json"]
     return shell_line([*line, "--out", "scored.csv"])
 
 
