@@ -98,10 +98,12 @@ def named(name: str, layer: Spec) -> Spec:
 def lines(rows: Rows, x: Spec, y: Spec, names: Sequence[str] | None = None, **mark: Any) -> Spec:
     """One line for each value of the rows' `series`. Several are named at their ends; the first is strongest."""
     names = list(names or dict.fromkeys(row["series"] for row in rows))
-    style = {"type": "line", "strokeWidth": 2.6, "tooltip": True} | mark
+    style = {"type": "line", "tooltip": True} | mark
     if len(names) <= 1:
         dots = {"point": {"color": ACCENT, "size": 45}} if style.get("point") is True else {}
-        return layer(rows, {"color": ACCENT} | style | dots | {"clip": not dots}, x=x, y=y)
+        return layer(
+            rows, {"color": ACCENT, "strokeWidth": 2.6} | style | dots | {"clip": not dots}, x=x, y=y
+        )
 
     def by_series(values: Sequence[Any]) -> Spec:
         scale = {"domain": names, "range": list(values)}
