@@ -25,7 +25,7 @@ def demo(given: Given) -> None:
         from needlot.report.effect import effect_report
 
         files[out / DEMO_NAME] = demo_cohort().read_bytes()
-        write_out(files | {out / "simulated_trial.html": effect_report(analysis).encode()})
+        write_out(files | {out / "simulated_trial.html": effect_report(analysis, better="lower").encode()})
     about = f"Cohort: {CREDIT}. Need is the risk of 4 or more doctor visits next year."
     trial = (
         f"A simulated trial: {analysis.arrivals:,} people were taken at random from the cohort and drawn in a practice "

@@ -10,7 +10,7 @@ from needlot.errors import NeedlotError
 from needlot.options import Given, Option
 from needlot.options import design as opt
 from needlot.options.kinds import FileName
-from needlot.report.summary import Grid, Summary
+from needlot.report.summary import Command, Grid, Summary
 
 COHORTS = Option("cohorts", FileName("COHORT"), "Without any, the shipped cohort.", repeatable=True)
 CHARTS = Option("charts", opt.CHART_FORMAT, "The charts' format.", "png")
@@ -43,7 +43,7 @@ def study(given: Given) -> None:
         raise NeedlotError("Two cohorts have one name, so their charts would share a folder. Rename one.")
     group = given.get(GROUP) or (None if given.each(COHORTS) else "race")
     options: dict[str, Any] = given.keywords(_PLAIN) | {"risk": given_risk(given), "group": group}
-    parts: list[str | Grid] = []
+    parts: list[str | Grid | Command] = []
     files, found, warnings = {}, {}, list[str]()
     for name, path in zip(names, paths, strict=True):
         with progress() as advance:
