@@ -13,7 +13,7 @@ from needlot.lottery.monitoring import gauges
 
 @pytest.fixture(autouse=True)
 def today(monkeypatch):
-    for module in ("entries", "status"):
+    for module in ("entries", "monitoring.status"):
         monkeypatch.setattr(f"needlot.lottery.{module}.now", lambda: datetime.datetime(2026, 3, 1))
 
 
