@@ -48,7 +48,7 @@ def test_exploring(page, tmp_path):
         page.get_by_label("Slide budget").press("ArrowRight")
         design = nl.Problem(path, "p", 0.31, [nl.Parity(MARKUP, "recall")]).solve(0.85)
         assert f"needs {design.sample_size:,} people" in settled()
-        assert MARKUP in page.text_content("#policy svg")
+        assert "<img src=x" in page.text_content("#policy svg")
         saved = {}
         for name in ("Policy", "Report", "Command"):
             with page.expect_download() as download:

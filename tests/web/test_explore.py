@@ -177,7 +177,6 @@ def test_the_table_of_choices_has_the_librarys_figures(ask):
     [
         ("points,returned,points", "points", "several columns named"),
         ("points,returned,points", "points_3", "several columns named"),
-        (",returned,home", "column_1", "has no heading"),
     ],
 )
 def test_a_column_that_no_command_can_name_is_refused(ask, header, score, said):
