@@ -14,11 +14,19 @@ from needlot.web.app import create_app
 OPEN = {"/", "/openapi.json", "/sign-in", "/sign-out", "/static/{name}"}
 ROLES = {
     r"/intake.*|/api/v1/(assignments.*|lookups|notes)": {"intake", "manager"},
-    r"/api/v1/(offers|corrections)": {"manager"},
-    r"(/api/v1)?/status": {"manager", "analyst"},
-    r"/explore.*|(/api/v1)?/export": {"analyst"},
+    r"/manage.*|/api/v1/(offers|corrections)": {"manager"},
+    r"(/api/v1)?/status.*": {"manager", "analyst"},
+    r"/explore.*|/outcomes.*|(/api/v1)?/export": {"analyst"},
     r"/api/v1/policy": {"intake", "manager", "analyst"},
 }
+LIMITS = {r"/explore/.*|/outcomes/.*|/manage/upload.*": 200 * 2**20, "/api/v1/assignments/batch": 8 * 2**20}
+FOREIGN = [
+    {"Origin": "http://example.org"},
+    {"Origin": "null"},
+    {"Origin": "http://127.0.0.1:81"},
+    {"Sec-Fetch-Site": "same-site"},
+    {"Sec-Fetch-Site": "cross-site"},
+]
 PERSON = {"id": "SECRET-77", "inputs": {"risk": 0.123456, "race": "Black"}}
 
 
@@ -26,6 +34,53 @@ def signed_in(served, token):
     client = served.client()
     assert client.post("/sign-in", data={"token": token}).status_code == 303
     return client
+
+
+def routes_of(served):
+    """From the app's own table, so a new route is tried unasked, and fails until ROLES or OPEN covers it."""
+    routes = [
+        (method, route.path) for route in iter_route_contexts(served.app.routes) for method in route.methods
+    ]
+    assert {path for _, path in routes} > OPEN | {"/api/v1/notes", "/intake/draw", "/manage/upload/confirm"}
+    return routes
+
+
+def test_every_route_has_its_size_limit(served):
+    stranger = served.client()
+    for method, path in routes_of(served):
+        most = next((size for pattern, size in LIMITS.items() if re.fullmatch(pattern, path)), 64 * 2**10)
+        at, over = (
+            stranger.request(method, path, headers={"Content-Length": str(size)}) for size in (most, most + 1)
+        )
+        assert at.status_code != 413 == over.status_code, path
+
+
+def test_every_route_is_guarded_against_other_sites(served):
+    clients = [served.client(role) for role in served.tokens]
+    unnamed = signed_in(served, served.tokens["manager"])
+    del unnamed.headers["Origin"]
+    for method, path in routes_of(served):
+        reply = unnamed.request(method, path, headers={"Host": "example.org"})
+        assert reply.status_code == 400, path
+        assert "frame-ancestors 'none'" in reply.headers["Content-Security-Policy"]
+        if method in ("GET", "HEAD"):
+            continue
+        replies = [client.request(method, path, headers=each) for client in clients for each in FOREIGN]
+        replies += [] if path.startswith("/api/") else [unnamed.request(method, path)]
+        for reply in replies:
+            assert reply.status_code == 403 and "did not come from the service" in reply.text, path
+
+
+def test_no_address_has_room_for_an_id_and_no_link_writes(served):
+    head = served.ledger.verify().head
+    for route in iter_route_contexts(served.app.routes):
+        if route.path not in OPEN:
+            asked = {field.name for field in (*route.dependant.path_params, *route.dependant.query_params)}
+            assert not asked & {"id", "household", "score", "ticket"}, route.path
+        if "GET" in route.methods:
+            for role in served.tokens:
+                assert served.client(role).get(route.path).status_code < 500, route.path
+    assert served.ledger.verify().head == head
 
 
 def test_every_route_refuses_a_missing_revoked_or_wrong_token(served):
@@ -36,11 +91,7 @@ def test_every_route_refuses_a_missing_revoked_or_wrong_token(served):
     for role in old:
         served.ledger.tokens.revoke(f"old {role}")
     sessions = {role: signed_in(served, served.tokens[role]) for role in old}
-    routes = [
-        (method, route.path) for route in iter_route_contexts(served.app.routes) for method in route.methods
-    ]
-    assert {path for _, path in routes} > OPEN | {"/api/v1/notes", "/explore/design", "/intake/draw"}
-    for method, path in (route for route in routes if route[1] not in OPEN):
+    for method, path in (route for route in routes_of(served) if route[1] not in OPEN):
         (allowed,) = [roles for pattern, roles in ROLES.items() if re.fullmatch(pattern, path)]
         assert {client.request(method, path, json=PERSON).status_code for client in strangers} == {401}, path
         for role in old:
@@ -79,15 +130,7 @@ def test_the_cookie_is_secure_behind_tls(served):
     assert {"HttpOnly", "Secure", "SameSite=strict"} <= set(reply.headers["set-cookie"].split("; "))
 
 
-@pytest.mark.parametrize(
-    "headers",
-    [
-        {"Origin": "http://example.org"},
-        {"Origin": "null"},
-        {"Origin": "http://127.0.0.1:81"},
-        {"Sec-Fetch-Site": "same-site"},
-    ],
-)
+@pytest.mark.parametrize("headers", FOREIGN)
 def test_another_site_cannot_draw(served, desk, headers):
     form = {"id": "1", "input:risk": "0.3", "input:race": "Black"}
     assert desk.post("/intake/draw", data=form, headers=headers).status_code == 403
