@@ -207,3 +207,10 @@ def test_a_file_with_no_score_is_given_a_command_that_makes_one(ask, cli):
 def test_a_past_outcome_is_suggested_only_where_the_risk_is_unknown(ask):
     assert 'data-outcome="returned"' in ask("design", SMALL, **COUNTY | {"risk_from": ""}).text
     assert "data-outcome" not in ask("design", SMALL, **COUNTY).text + ask("design").text
+
+
+@pytest.mark.parametrize("kind", CHOICES)
+def test_each_choice_is_shown_for_a_score_with_many_values(ask, kind):
+    reply = ask("design", choice=kind, places="360", arrivals="1200", years="3")
+    assert reply.status_code == 200 and "Needlot-Explained" not in reply.headers
+    assert f"<h2>{CHOICES[kind][0]}" in reply.text

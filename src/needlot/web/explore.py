@@ -1,6 +1,7 @@
 """The explorer: move the limits, and see the design follow."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -11,6 +12,7 @@ from fastapi.responses import JSONResponse, Response
 
 from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
+from needlot.design.figures import Figures
 from needlot.design.planning import Alternative
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
@@ -122,7 +124,9 @@ def design(request: Request, upload: Upload, controls: Controls) -> Response:
     if controls.choice == WAITING_LIST:
         return page(request, "simulating.html", curve=chance_chart(choice.design))
     line = upload.quick.line(choice.design.formulation.options)
-    return _shown(request, upload, controls, choice, frontier_chart(line, choice.design))
+    # The line has a coarser stand-in, which the design's own chances do not fit: only its figures are marked.
+    mark = Figures(**{field.name: getattr(choice.design, field.name) for field in fields(Figures)})
+    return _shown(request, upload, controls, choice, frontier_chart(line, mark))
 
 
 @_step("listed", slow=True)
