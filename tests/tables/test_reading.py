@@ -142,3 +142,9 @@ def test_agencies_own_scores_give_a_design(shared):
     points = nl.Problem(shared / "reentry.csv.gz", "Supervision_Risk_Score_First", 0.3, drop_missing=True)
     counts = nl.Problem(shared / "vispdat_score_distribution.csv", "total_score", 0.3, weight="Black")
     assert [problem.solve(0.9).targeting for problem in (points, counts)] == pytest.approx([0.9, 0.9])
+
+
+@pytest.mark.parametrize("above", ["", "Report,May\n"])
+def test_a_narrow_table_may_have_a_column_with_no_name(tmp_path, above):
+    (path := tmp_path / "a.csv").write_text(above + ",risk,site\n1,0.2,4\n2,0.3,5\n3,0.4,5\n")
+    assert read_table(path, everything=True).numbers("risk").tolist() == [0.2, 0.3, 0.4]

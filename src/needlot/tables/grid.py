@@ -1,6 +1,7 @@
 """Find the table in a sheet of text cells: its header, its people, and what is neither."""
 
 import gc
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from needlot.tables.sieve import Sieve, sifted
 from needlot.tables.table import Table
 
 HEAD_ROWS = 200
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _CELLS_AT_ONCE = 200_000
 Row = list[str]
 
@@ -59,9 +61,16 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> int:
 
     def merit(at: int) -> tuple[int, bool, int]:
         is_comment = widths[at] > 0 and head[at][0].startswith("# ")
-        return names_found(head[at], wanted), widths[at] > 0.7 * usual and not is_comment, -at
+        is_wide = widths[at] > 0.7 * usual or (widths[at] == usual - 1 > 1 and _heads_numbers(head, at))
+        return names_found(head[at], wanted), is_wide and not is_comment, -at
 
     return max(range(len(head)), key=merit, default=0)
+
+
+def _heads_numbers(head: Sequence[Row], at: int) -> bool:
+    """Words above numbers, as in a narrow table one of whose columns has no name."""
+    has_number = [any(_NUMBER.fullmatch(cell.strip()) for cell in row) for row in head[at : at + 2]]
+    return has_number == [False, True]
 
 
 @contextmanager
