@@ -124,9 +124,10 @@ def timeline(record: Record, draws: pl.DataFrame, today: datetime.date) -> list[
     drawn, places, planned = (
         np.bincount(at, events[name].to_numpy(), len(months)).cumsum() for name in events.columns[1:]
     )
-    if record.is_list and (yearly := record.versions[-1].policy.plan.places):
+    plan = record.versions[-1].policy.plan
+    if record.is_list and plan.places:
         elapsed = np.minimum((months + 1).astype("datetime64[D]"), end + 1) - days.min()
-        planned = yearly * elapsed.astype(float) / 365.25
+        planned = plan.places * np.minimum(elapsed.astype(float) / 365.25, plan.years or np.inf)
     return [
         Month(str(month), int(drawn[row]), int(places[row]), float(planned[row]))
         for row, month in enumerate(months)
