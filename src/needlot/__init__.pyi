@@ -63,6 +63,7 @@ from .lottery.monitoring.status import Drift as Drift
 from .lottery.monitoring.status import Gauge as Gauge
 from .lottery.monitoring.status import Intended as Intended
 from .lottery.monitoring.status import Status as Status
+from .lottery.monitoring.workload import Band as Band
 from .lottery.monitoring.workload import Departures as Departures
 from .lottery.monitoring.workload import Month as Month
 from .lottery.monitoring.workload import Places as Places
@@ -77,6 +78,7 @@ from .lottery.tokens import Tokens as Tokens
 from .policy.policy import Policy as Policy
 from .report.decision import decision_report as decision_report
 from .report.effect import effect_report as effect_report
+from .report.summary import Command as Command
 from .report.summary import Grid as Grid
 from .report.summary import Summary as Summary
 from .scoring.fitting import score as score

@@ -13,6 +13,7 @@ from needlot.tables import File
 
 Setting = tuple[Option[Any], Any]
 _SIZES = (opt.BUDGET, opt.PLACES, opt.ARRIVALS, opt.YEARS)
+OUT = "--out"
 _number = Number().write
 
 
@@ -60,7 +61,7 @@ def design_command(
     for option, value in settings:
         if value is not None:
             words += [option.flag] if value is True else [option.flag, option.kind.write(value)]
-    return shell_line([*words, "--out", "design"])
+    return shell_line([*words, OUT, "design"])
 
 
 def _changed(options: DesignOptions) -> list[Setting]:

@@ -103,7 +103,7 @@ def frontier_chart(
     shaded = [] if bands is None else _shading(bands, x, y)
     if isinstance(chosen, Design):
         whose = f"the {words.percent(chosen.targeting)} design's"
-        assumed = assumed_outcome(formulation, chosen.stand_in_chances, whose)
+        assumed = assumed_outcome(chosen.formulation, chosen.stand_in_chances, whose)
     else:
         assumed = assumed_outcome(formulation, options.budget, "a plain lottery's")
     notes = [

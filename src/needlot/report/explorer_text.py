@@ -6,6 +6,7 @@ from needlot.design.planning import Alternative
 from needlot.options import Message, reading, scoring
 from needlot.options import design as opt
 from needlot.report import queue_text
+from needlot.report.command import OUT
 from needlot.report.quoting import shell_line
 from needlot.report.rates_text import rounded_up, years_needed
 from needlot.report.summary import Summary
@@ -89,7 +90,7 @@ def scoring_command(file: File, outcome: str | None) -> str:
         for value in given if option.repeatable else [given]:
             line += [] if value is None else [option.flag, option.kind.write(value)]
     line += [scoring.MODEL.flag, "scorecard", scoring.SAVE.flag, "scorecard.json"]
-    return shell_line([*line, "--out", "scored.csv"])
+    return shell_line([*line, OUT, "scored.csv"])
 
 
 def list_alone(plan: WaitingListPlan) -> Summary:

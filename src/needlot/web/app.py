@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 
 from needlot import __version__
 from needlot.lottery.ledger import Ledger
+from needlot.report.agency import Agency
 from needlot.report.page import asset
 from needlot.web import access, api, api_manager, explore, intake, manage, outcomes, status
 from needlot.web.doorkeeper import Doorkeeper
@@ -44,6 +45,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
     for kind in (HTTPException, RequestValidationError):
         app.add_exception_handler(kind, respond)
     app.state.ledger, app.state.uploads = ledger, Uploads()
+    app.state.agency = Agency()
     app.state.group_commit = ledger and GroupCommit(ledger)
     app.state.doorkeeper = ledger and Doorkeeper(ledger.tokens)
     # Read now, since an error page must not need the database.

@@ -40,7 +40,7 @@ _MOVED_ON = "This record changed after you opened it, so nothing was recorded no
 
 
 def _agency(request: Request) -> Agency:
-    return getattr(request.app.state, "agency", None) or Agency()
+    return request.app.state.agency
 
 
 def _for_staff(request: Request) -> Agency:

@@ -51,8 +51,10 @@ async def effect(request: Request, ledger: Served) -> Response:
 
 def _run(step: Step, request: Request, ledger: Ledger, content: bytes) -> Response:
     """The body is the file, and a header holds the controls. A refusal is an answer, which names its controls."""
-    agency, is_list = getattr(request.app.state, "agency", None), ledger.journal.version.order is not None
-    choices = Choices(request.headers.get("needlot-choices", ""), is_list, agency and agency.name)
+    is_list = ledger.journal.version.order is not None
+    choices = Choices(
+        request.headers.get("needlot-choices", ""), is_list, request.app.state.agency.name or None
+    )
     try:
         return JSONResponse(
             step(ledger, Upload(content, File(choices.file_name, **choices.reading)), choices)

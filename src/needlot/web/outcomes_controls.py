@@ -10,6 +10,7 @@ from needlot.options import Given, Message, Option, reading
 from needlot.options import analysis as opt
 from needlot.options.kinds import Names
 from needlot.options.message import OptionName
+from needlot.report.command import OUT
 from needlot.report.quoting import shell_line
 from needlot.web.controls import Control
 
@@ -115,7 +116,7 @@ class Choices:
                 return None
             for each in value if option.repeatable else [value]:
                 words += [option.flag] if each is True else [option.flag, option.kind.write(each)]
-        return shell_line([*words, "--out", "effect"])
+        return shell_line([*words, OUT, "effect"])
 
 
 def _as_path(name: str) -> str:

@@ -25,11 +25,11 @@ def _navigation(role: str, path: str) -> list[tuple[str, str, bool]]:
 
 
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    holder, agency = getattr(request.state, "holder", None), getattr(request.app.state, "agency", None)
+    holder, agency = getattr(request.state, "holder", None), request.app.state.agency
     frame = {
         "holder": holder,
         "navigation": _navigation(holder.role, request.scope["path"]) if holder else [],
-        "agency_name": agency and agency.name,
+        "agency_name": agency.name,
         "practice": PRACTICE if request.app.state.practice else None,
     }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
