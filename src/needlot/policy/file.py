@@ -1,12 +1,11 @@
 """The saved form of a policy. Changing what a field means needs a new version and a migration."""
 
-import hashlib
 import json
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from needlot.errors import NeedlotError
+from needlot import stored_json
 from needlot.policy.rules import Rules
 from needlot.policy.stored import Stored
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
@@ -100,28 +99,9 @@ class PolicyFile(Stored):
         return json.dumps(self.model_dump(mode="json"), indent=2, ensure_ascii=False) + "\n"
 
     def fingerprint(self) -> str:
-        content = json.dumps(self.model_dump(mode="json"), sort_keys=True, separators=(",", ":"))
-        return hashlib.sha256(content.encode()).hexdigest()
+        return stored_json.fingerprint(self)
 
     @classmethod
-    def parse(cls, content: str | bytes, source: str) -> "PolicyFile":
+    def parse(cls, content: str | bytes, source: str) -> Self:
         remedy = "Use the policy.json that a design wrote."
-        try:
-            found = json.loads(content)
-            # JSON can escape half a character, which no file or ledger could then hold.
-            json.dumps(found, ensure_ascii=False).encode()
-        except (ValueError, RecursionError):
-            found = None
-        if not isinstance(found, dict) or found.get("format") != "needlot-policy":
-            raise NeedlotError(f"{source} is not a needlot policy. {remedy}")
-        if found.get("version") not in VERSIONS:
-            raise NeedlotError(
-                f"{source} has policy format {found.get('version')!r}, and this needlot reads up to "
-                f"{VERSIONS[-1]}. Upgrade needlot."
-            )
-        try:
-            return cls.model_validate(found)
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"])) or "the whole"
-            raise NeedlotError(f"{source} is damaged at {place}: {first['msg']}. {remedy}") from None
+        return stored_json.parse(cls, content, source, what="policy", versions=VERSIONS, remedy=remedy)

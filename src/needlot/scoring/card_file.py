@@ -2,13 +2,12 @@
 
 import decimal
 import functools
-import hashlib
 import json
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from needlot.errors import NeedlotError
+from needlot import stored_json
 from needlot.names import fold
 from needlot.scoring.questions import Part, Points, Question
 
@@ -62,28 +61,9 @@ class CardFile(Part):
         return f'{{\n{lines(content, "  ")},\n  "questions": [\n{questions}\n  ]\n}}\n'
 
     def fingerprint(self) -> str:
-        content = json.dumps(self.model_dump(mode="json"), sort_keys=True, separators=(",", ":"))
-        return hashlib.sha256(content.encode()).hexdigest()
+        return stored_json.fingerprint(self)
 
     @classmethod
-    def parse(cls, content: str | bytes, source: str) -> "CardFile":
+    def parse(cls, content: str | bytes, source: str) -> Self:
         remedy = "Use the file that was saved when the scorecard was fitted."
-        try:
-            found = json.loads(content)
-            # JSON can escape half a character, which no file or ledger could then hold.
-            json.dumps(found, ensure_ascii=False).encode()
-        except (ValueError, RecursionError):
-            found = None
-        if not isinstance(found, dict) or found.get("format") != "needlot-scorecard":
-            raise NeedlotError(f"{source} is not a needlot scorecard. {remedy}")
-        if found.get("version") != VERSION:
-            raise NeedlotError(
-                f"{source} has scorecard format {found.get('version')!r}, and this needlot reads up to "
-                f"{VERSION}. Upgrade needlot."
-            )
-        try:
-            return cls.model_validate(found)
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, first["loc"])) or "the whole"
-            raise NeedlotError(f"{source} is damaged at {place}: {first['msg']}. {remedy}") from None
+        return stored_json.parse(cls, content, source, what="scorecard", versions=[VERSION], remedy=remedy)
