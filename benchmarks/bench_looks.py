@@ -19,10 +19,12 @@ from needlot.analysis.outcome_model import Predictors, make_folds
 from needlot.analysis.targets import aimed_at
 
 LEVEL = 0.95
+# Past this many trials, a look is skipped if a rough z is under half of what the wider interval asks.
+IN_FULL, HALF_BOUNDARY = 300, 1.4
 RISK = pl.read_csv(nl.demo_cohort())["risk"].to_numpy()
 
 
-def claims(chances, estimand, people, looks, refit, rng):
+def claims(chances, estimand, people, looks, refit, in_full, rng):
     """Whether any early look, the final test, and any look at the usual interval left out zero."""
     rows = rng.integers(len(RISK), size=people)
     risk, p = RISK[rows], chances[rows]
@@ -33,8 +35,13 @@ def claims(chances, estimand, people, looks, refit, rng):
         return Predictors(risk[:size], np.empty((size, 0)), make_folds(draws, rng)).fit(draws, outcome[:size])
 
     whole, early, usual = fitted(people), False, False
+    signed = np.where(offered, 1, -1) * whole.draws.weight * (outcome - whole.predicted)
+    scores = signed + whole.draws.counts_for * (whole.offered - whole.without)
+    rough = np.abs(scores.cumsum()) / np.sqrt((scores**2).cumsum())
     for look in range(1, looks + 1):
         seen = slice(size := people * look // looks)
+        if not in_full and look < looks and rough[size - 1] * (size / people) ** 0.5 < HALF_BOUNDARY:
+            continue
         if offered[seen].all() or not offered[seen].any() or not np.ptp(outcome[seen]):
             continue  # `analyze` refuses these
         effect = (fitted(size) if refit else whole.take(seen)).contrast()
@@ -56,9 +63,9 @@ def simulate(trials, estimand="average", people=3600, looks=156, refit=False):
     inside = (chances > 0) & (chances < 1)
     assert inside.all(), "Everyone is taken to be in the study."
     early, final, usual = np.array(
-        [claims(chances, estimand, people, looks, refit, rng) for _ in range(trials)]
+        [claims(chances, estimand, people, looks, refit, at < IN_FULL, rng) for at in range(trials)]
     ).T
-    return early.mean(), (early | final).mean(), usual.mean()
+    return early.mean(), (early | final).mean(), usual[:IN_FULL].mean()
 
 
 if __name__ == "__main__":
