@@ -180,7 +180,7 @@ class Planning(Shown):
                 found.append(chosen)
             else:
                 attempt(kind, lambda: design.aim, focus=focus)
-        attempt("less_targeting", lambda: _less_targeting(chosen))
+        attempt("less_targeting", lambda: less_targeting(chosen))
         return cls(chosen, tuple(found), impossible)
 
     @property
@@ -239,7 +239,7 @@ def _for_plain_lottery(formulation: Formulation) -> dict[str, Any]:
     return changes
 
 
-def _less_targeting(chosen: Alternative) -> float:
+def less_targeting(chosen: Alternative) -> float:
     """The most round targeting for which the sample is enough; failing that, half-way to the least."""
     formulation, aim = chosen.design.formulation, chosen.design.targeting
     least = formulation.span[0]

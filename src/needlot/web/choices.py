@@ -4,7 +4,7 @@ from typing import Any
 
 from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.design.options import DesignOptions
-from needlot.design.planning import Alternative
+from needlot.design.planning import Alternative, less_targeting
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.report.explorer_text import CHOICES
@@ -24,16 +24,16 @@ def changes_for(kind: str, options: DesignOptions) -> dict[str, Any]:
 def picked_lottery(lane: Lane, controls: Controls) -> Alternative:
     """The picked yes/no lottery; for a waiting list, the one whose chances set its tickets."""
     kind, options = controls.choice, controls.options
-    if kind == "less_targeting":
-        planning = lane.planning(options, controls.targeting)
-        if kind in planning.impossible:
-            raise NeedlotError(
-                Message("{} is not possible here. {}", CHOICES[kind][0], planning.impossible[kind])
-            )
-        return next(option for option in planning.options if option.kind == kind)
     changes = changes_for(kind, options)
     problem = lane.problem(options.changed(**changes))
     design = problem.solve(0.0 if kind == "plain" else controls.targeting)
+    if kind == "less_targeting":
+        try:
+            design = problem.solve(less_targeting(Alternative(kind, design, options.sample, changes)))
+        except NeedlotError as error:
+            raise NeedlotError(
+                Message("{} is not possible here. {}", CHOICES[kind][0], error.message)
+            ) from None
     return Alternative(kind, design, options.sample, changes)
 
 
