@@ -113,7 +113,7 @@ def test_the_report_draws_and_holds_no_id(cli, tmp_path, page):
     }
     page.goto((tmp_path / "r" / "report.html").as_uri())
     page.wait_for_selector("body[data-drawn]")
-    assert hostile in page.text_content("#estimates svg") and "-Q" not in page.text_content("main")
+    assert hostile in page.text_content("#groups-1 svg") and "-Q" not in page.text_content("main")
 
 
 def test_outcomes_that_match_nobody_are_counted():

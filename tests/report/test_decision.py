@@ -27,7 +27,7 @@ def test_the_report_works_offline_and_its_command_makes_the_design_shown(cli, tm
     page.wait_for_timeout(200)
     assert all(old != new for old, new in zip(before, state(), strict=True))
     assert HOSTILE in page.inner_text("#chances")
-    page.click("#frontier svg", position={"x": 250, "y": 150})
+    page.click("#frontier svg", position={"x": 200, "y": 150})
     again = cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json["design"]
     assert 0.6 < again["targeting"] < 0.8
     assert f"{again['sample_size']:,} people" in page.inner_text("#says")

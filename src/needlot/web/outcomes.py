@@ -105,7 +105,9 @@ def _listed(names: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _only(names: list[str], pattern: str) -> str | None:
-    found = [name for name in names if re.fullmatch(pattern, fold(name))]
+    found = [
+        name for name in names if any(re.fullmatch(pattern, form) for form in (fold(name), name.lower()))
+    ]
     return found[0] if len(found) == 1 else None
 
 
