@@ -62,7 +62,7 @@ class Contrast:
         """For any estimate whose error is about the mean of `influence`, which has a value for each person."""
         influence = influence - influence.mean()
         variance, parts = draws.covariance(influence, influence), draws.by_cluster(influence) / len(draws)
-        lean = float((parts**2 / variance) @ parts) if variance else 0.0
+        lean = float((parts**2 / variance * parts).sum()) if variance else 0.0
         # Skew that is observed, and not modelled, is too uncertain to shorten either side.
         leans = (max(-lean, 0.0), max(lean, 0.0))
         return cls(value, influence, variance, variance, _freedom(draws, -1.0, 1.0), draws, leans)

@@ -85,27 +85,8 @@ def time_to_event(
     codes that rise with need. Each arm's curve is the weighted mean of its bands' curves, so that needier people
     may be followed for less time without bias.
     """
-    happened = np.asarray(happened, dtype=bool) & (days <= horizon_days)
-    days = np.minimum(days, horizon_days).astype(float)
-    censored, reached = ~happened & (days < horizon_days), days == horizon_days
-    bands = np.zeros(len(draws), dtype=int) if bands is None else bands
-    grid = _grid(horizon_days)
-    arms, merged = [], 0
-    for arm, name in ((~draws.offered, "without"), (draws.offered, "with")):
-        rows = np.flatnonzero(arm & (draws.weight > 0))
-        if not len(rows) or (censored[rows].any() and not reached[rows].any()):
-            raise _too_early(name, days[rows], horizon_days)
-        codes = np.unique(bands[rows], return_inverse=True)[1]
-        joined = _carried(codes, reached[rows], censored[rows])
-        merged = max(merged, int(codes.max() - joined.max()))
-        arms.append(_over_bands([rows[part] for part in _split(joined)], draws.weight, days, happened, grid))
-    without, offered = arms
-
-    def contrast(measure: int, on_without: float, on_offered: float) -> Contrast:
-        value = on_without * without.values[measure] + on_offered * offered.values[measure]
-        influence = on_without * without.influence[measure] + on_offered * offered.influence[measure]
-        return Contrast.of(float(value), len(draws) * influence, draws)
-
+    arms = _Arms.of(draws, days, happened, horizon_days, bands)
+    contrast = arms.contrast
     risk, days_free = contrast(0, -1, 1), contrast(1, -1, 1)
     return TimeToEvent(
         horizon_days=horizon_days,
@@ -115,15 +96,63 @@ def time_to_event(
         days_free=days_free.estimate(level),
         days_free_without_offer=_within(contrast(1, 1, 0).estimate(level), horizon_days),
         days_free_with_offer=_within(contrast(1, 0, 1).estimate(level), horizon_days),
-        curves=Curves(grid.tolist(), without.curve.tolist(), offered.curve.tolist()),
+        curves=Curves(_grid(horizon_days).tolist(), arms.without.curve.tolist(), arms.offered.curve.tolist()),
         people=len(draws),
-        events=int(happened.sum()),
-        censored=int(censored.sum()),
-        bands=len(np.unique(bands)),
-        bands_merged=merged,
+        events=arms.events,
+        censored=arms.censored,
+        bands=1 if bands is None else len(np.unique(bands)),
+        bands_merged=arms.merged,
         risk_contrast=risk,
         days_free_contrast=days_free,
     )
+
+
+def risk_difference(
+    draws: Draws, days: Floats, happened: Flags, horizon_days: float, bands: Ints | None
+) -> Contrast:
+    """The one figure of `time_to_event` that a check or a group needs."""
+    return _Arms.of(draws, days, happened, horizon_days, bands).contrast(0, -1, 1)
+
+
+@dataclass(frozen=True)
+class _Arms:
+    draws: Draws
+    without: "_Survival"
+    offered: "_Survival"
+    events: int
+    censored: int
+    merged: int
+
+    @classmethod
+    def of(
+        cls, draws: Draws, days: Floats, happened: Flags, horizon_days: float, bands: Ints | None
+    ) -> "_Arms":
+        happened = np.asarray(happened, dtype=bool) & (days <= horizon_days)
+        days = np.minimum(days, horizon_days).astype(float)
+        censored, reached = ~happened & (days < horizon_days), days == horizon_days
+        bands = np.zeros(len(draws), dtype=int) if bands is None else bands
+        grid = _grid(horizon_days)
+        arms, merged = [], 0
+        for arm, name in ((~draws.offered, "without"), (draws.offered, "with")):
+            rows = np.flatnonzero(arm & (draws.weight > 0))
+            if not len(rows) or (censored[rows].any() and not reached[rows].any()):
+                raise _too_early(name, days[rows], horizon_days)
+            codes = np.unique(bands[rows], return_inverse=True)[1]
+            joined = _carried(codes, reached[rows], censored[rows])
+            merged = max(merged, int(codes.max() - joined.max()))
+            arms.append(
+                _over_bands([rows[part] for part in _split(joined)], draws.weight, days, happened, grid)
+            )
+        without, offered = arms
+        return cls(draws, without, offered, int(happened.sum()), int(censored.sum()), merged)
+
+    def contrast(self, measure: int, on_without: float, on_offered: float) -> Contrast:
+        """`measure` is 0 for the risk, and 1 for the days free of the event."""
+        value = on_without * self.without.values[measure] + on_offered * self.offered.values[measure]
+        influence = (
+            on_without * self.without.influence[measure] + on_offered * self.offered.influence[measure]
+        )
+        return Contrast.of(float(value), len(self.draws) * influence, self.draws)
 
 
 def _too_early(arm: str, days: Floats, horizon: float) -> NeedlotError:

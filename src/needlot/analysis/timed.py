@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,10 +11,10 @@ from needlot.analysis.draws import Draws
 from needlot.analysis.estimands import Breakdown
 from needlot.analysis.headline import Headline
 from needlot.analysis.inference import Contrast
-from needlot.analysis.survival import TimeToEvent, need_bands, time_to_event
+from needlot.analysis.survival import TimeToEvent, need_bands, risk_difference, time_to_event
 from needlot.analysis.targets import Estimand, aimed_at
 from needlot.analysis.trial import Times
-from needlot.arrays import Flags, Floats
+from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.tables import Labels
 
@@ -29,14 +30,23 @@ class Timed:
     lead: Floats
     level: float
 
-    def curves(self, draws: Draws | None = None, banded: bool = True) -> TimeToEvent:
-        times, bands = self.times, need_bands(self.lead) if banded else None
-        draws = self.draws if draws is None else draws
-        return time_to_event(draws, times.days, times.happened, times.horizon_days, bands, self.level)
+    def curves(self) -> TimeToEvent:
+        times = self.times
+        return time_to_event(
+            self.draws, times.days, times.happened, times.horizon_days, self._bands, self.level
+        )
+
+    @cached_property
+    def _bands(self) -> Ints | None:
+        return need_bands(self.lead)
+
+    def risk(self, draws: Draws, banded: bool = True) -> Contrast:
+        times, bands = self.times, self._bands if banded else None
+        return risk_difference(draws, times.days, times.happened, times.horizon_days, bands)
 
     def headline(self, time: TimeToEvent, estimand: Estimand) -> Headline:
         def risk_for(whom: Estimand) -> Contrast:
-            return (time if whom == estimand else self.curves(aimed_at(whom, self.draws))).risk_contrast
+            return time.risk_contrast if whom == estimand else self.risk(aimed_at(whom, self.draws))
 
         unweighted = Draws(np.full(len(self.draws), 0.5), self.draws.offered)
         return Headline(
@@ -45,9 +55,9 @@ class Timed:
             without=time.risk_without_offer,
             offered=time.risk_with_offer,
             ratio=None,
-            inverse_weighted=self.curves(banded=False).risk,
+            inverse_weighted=self.risk(self.draws, banded=False).estimate(self.level),
             overlap_weighted=risk_for("margin").estimate(self.level),
-            raw_difference=self.curves(unweighted, banded=False).risk.estimate,
+            raw_difference=self.risk(unweighted, banded=False).value,
         )
 
     def breakdown(self, labels: Labels) -> Breakdown:
@@ -72,6 +82,6 @@ class Timed:
             return None
         own = Times(times.days[rows], times.happened[rows], times.horizon_days)
         with suppress(NeedlotError):
-            risk = Timed(draws, own, self.lead[rows], self.level).curves().risk_contrast
+            risk = Timed(draws, own, self.lead[rows], self.level).risk(draws)
             return risk if risk.corrected_variance > 1e-20 else None
         return None
