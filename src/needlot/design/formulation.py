@@ -15,6 +15,7 @@ from needlot.design.loading import LoadedCohort, make_outcome, make_rules
 from needlot.design.optimiser import Optimiser, Optimum
 from needlot.design.options import DesignOptions
 from needlot.design.score_bands import ScoreBands
+from needlot.design.workings import Workings
 from needlot.errors import ConvergenceError, NeedlotError
 from needlot.options import Message, Option
 from needlot.options import design as opt
@@ -36,7 +37,10 @@ _CLEARLY_PAST_END = 100 * _SHORT_OF_END
 class Formulation:
     """`full` is the cohort itself. `stand_in` is a few thousand points like it, for frontiers and first guesses."""
 
-    def __init__(self, loaded: LoadedCohort, options: DesignOptions, bins: int = BINS) -> None:
+    def __init__(
+        self, loaded: LoadedCohort, options: DesignOptions, bins: int = BINS, shared: Workings | None = None
+    ) -> None:
+        self._shared = shared
         self.loaded, self.options, cohort = loaded, options, loaded.cohort
         self.rules = rules = make_rules(options, cohort, loaded.scale)
         limits = [budget_limit(options.budget, options.fill)]
@@ -53,7 +57,10 @@ class Formulation:
         ]
         cuts = [self.cutoff, *self.bands.cuts, *filter(np.isfinite, rules.need_limits)]
         cuts += [subset.least_need for subset in subsets if subset and subset.least_need is not None]
-        self.diagnostics = Diagnostics(cohort.thinned(cuts, bins), rules, options)
+        workings = shared or Workings()
+        if workings.stand_in is None:
+            workings.stand_in = cohort.thinned(cuts, bins)
+        self.diagnostics = Diagnostics(workings.stand_in, rules, options)
         self.stand_in = Optimiser(self.diagnostics.cohort, rules, limits, self.diagnostics.best_utility)
         is_exact = self.stand_in.cohort is cohort
         self.full = (
@@ -127,6 +134,13 @@ class Formulation:
 
     def exact(self, targeting: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0) -> Optimum:
         """Formula (design) of docs/method.md on the full cohort, or an error that says why there is none."""
+        if (shared := self._shared) is None:
+            return self._exact(targeting, measure, unit)
+        if shared.last is None or shared.last[0] != targeting:
+            shared.last = targeting, self._exact(targeting, measure, unit)
+        return shared.last[1]
+
+    def _exact(self, targeting: float, measure: Option[float], unit: float) -> Optimum:
         if targeting < self._least_targeting:
             targeting = max(targeting, self.span[0])
         guess = None

@@ -19,6 +19,7 @@ from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
 from needlot.design.score import Score
+from needlot.design.workings import Workings
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
@@ -185,10 +186,10 @@ class Problem:
         return Problem.of(loaded, new)
 
     @classmethod
-    def of(cls, loaded: LoadedCohort, options: DesignOptions) -> "Problem":
+    def of(cls, loaded: LoadedCohort, options: DesignOptions, shared: Workings | None = None) -> "Problem":
         """For needlot's own use: a problem on a cohort that is read already."""
         problem = object.__new__(cls)
-        problem.formulation = Formulation(loaded, options)
+        problem.formulation = Formulation(loaded, options, shared=shared)
         return problem
 
     def resample(self, size: int, seed: int = 0) -> "Problem":

@@ -5,28 +5,43 @@ import re
 import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
 from needlot.analysis.queues.plan import WaitingListPlan, plan_waiting_list
 from needlot.design.formulation import Formulation
 from needlot.design.loading import LoadedCohort, load
+from needlot.design.optimiser import Optimum
 from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.problem import READ_ONCE, Problem
 from needlot.design.results import Frontier
+from needlot.design.workings import Workings, solver_inputs
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
 from needlot.tables import File, Table, read_table
 from needlot.tables.limits import MAX_GROUPS
 
 _KEPT = 4
-_LINE_POINTS, _LINE_BINS = 16, 40
+_LINE_POINTS, _LINE_BINS = 10, 40
 _LIKE_A_SCORE = re.compile(r"risk|score|need", re.IGNORECASE)
 _LIKE_AN_OUTCOME = re.compile(r"outcome|return|recidiv|readmi|evict|reoffen|rearrest", re.IGNORECASE)
+
+
+@dataclass
+class _Solved:
+    """What stays the same when only the assumed effect moves."""
+
+    cohort: Workings = field(default_factory=Workings)
+    coarse: Workings = field(default_factory=Workings)
+    line: tuple[Optimum, ...] = ()
+
+    @classmethod
+    def blank(cls, _inputs: Hashable) -> "_Solved":
+        return cls()
 
 
 class Lane:
@@ -34,11 +49,12 @@ class Lane:
 
     def __init__(self, cohort: Callable[[DesignOptions], LoadedCohort]) -> None:
         self._cohort, self.turn = cohort, threading.Lock()
+        self._solved = lru_cache(2)(_Solved.blank)
         self.problem, self.line = lru_cache(2)(self._problem), lru_cache(8)(self._line)
         self.planning, self.waiting_list = lru_cache(1)(self._planning), lru_cache(1)(self._waiting_list)
 
     def _problem(self, options: DesignOptions) -> Problem:
-        return Problem.of(self._cohort(options), options)
+        return Problem.of(self._cohort(options), options, self._solved(solver_inputs(options)).cohort)
 
     def _planning(self, options: DesignOptions, targeting: float) -> Planning:
         return self.problem(options).plan(targeting)
@@ -48,9 +64,13 @@ class Lane:
 
     def _line(self, options: DesignOptions) -> Frontier:
         """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""
-        return Frontier.of(
-            Formulation(self._cohort(options), options, _LINE_BINS), _LINE_POINTS, crowding=1.7
-        )
+        solved = self._solved(solver_inputs(options))
+        formulation = Formulation(self._cohort(options), options, _LINE_BINS, solved.coarse)
+        if solved.line:
+            return Frontier(formulation, solved.line)
+        line = Frontier.of(formulation, _LINE_POINTS, crowding=2)
+        solved.line = line.optima
+        return line
 
 
 class Upload:
