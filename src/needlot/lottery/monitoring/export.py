@@ -8,41 +8,20 @@ from itertools import chain
 from typing import Any
 
 import polars as pl
-import sqlalchemy as sql
 
 from needlot.lottery import standing
-from needlot.lottery.entries import VERSION_KINDS, Entry, Version
+from needlot.lottery.entries import Version
 from needlot.lottery.line import with_line
-from needlot.lottery.monitoring.history import NEW_STEPS, decoded, list_histories, step_frame
+from needlot.lottery.monitoring.history import NEW_STEPS, decoded, list_histories
+from needlot.lottery.monitoring.pages import COLUMNS, read_pages
 from needlot.lottery.scored import exported
-from needlot.lottery.storage.store import ENTRIES, Store, among
+from needlot.lottery.storage.store import Store, among
 from needlot.names import fold
 from needlot.tables.cells import cell_text
 
-_COLUMNS: dict[str, tuple[str, Any]] = {
-    "id": ("person", pl.String),
-    "probability": ("probability", pl.Float64),
-    "offered": ("offered", pl.Int8),
-    "need": ("need", pl.Float64),
-    "household": ("household", pl.String),
-    "draw": ("decided_by", pl.Int64),
-    "basis": ("basis", pl.String),
-    "policy_version": ("policy_version", pl.Int64),
-    "time": ("time", pl.String),
-    "by": ("actor", pl.String),
-}
-_FIELDS = dict(_COLUMNS.values()) | {
-    "number": pl.Int64,
-    "offers": pl.Int64,
-    "kind": pl.String,
-    "details": pl.String,
-}
-_DETAILS = pl.Struct({"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String})
-_PAGE = 10_000
 _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
 _OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")
 _LINE_READS = ("draw", "basis", "probability")
-_STEP_KINDS = ("note", "offer", "correction")
 
 
 @dataclass(frozen=True)
@@ -115,7 +94,7 @@ class Record:
             practice=pl.lit(first.practice, pl.Int8),
             late_member=self._late_members().cast(pl.Int8),
         )
-        usual = whole.select(name for name in (*_COLUMNS, *_FLAGS) if name != "offered" or not self.is_list)
+        usual = whole.select(name for name in (*COLUMNS, *_FLAGS) if name != "offered" or not self.is_list)
         added = self._of_a_list(whole) if self.is_list else whole.select(self._in_use(whole))
         estimand = last.policy.rules.estimand
         taken = {*added.columns, *["estimand"] * bool(estimand)}
@@ -177,7 +156,7 @@ class Record:
 
 def input_column(name: str) -> str:
     """The name under which a recorded input is exported."""
-    return f"input_{name}" if fold(name) in (*_COLUMNS, *_FLAGS) else name
+    return f"input_{name}" if fold(name) in (*COLUMNS, *_FLAGS) else name
 
 
 def read_record(store: Store) -> Record:
@@ -193,49 +172,19 @@ def _as_written(store: Store) -> Iterator[None]:
         raise store.altered() from None
 
 
-def _pages(store: Store) -> Iterator[pl.DataFrame]:
-    """Every entry in order. Each page is a short read of its own, so that nobody's draw waits for it."""
-    query = ordered = (
-        sql.select(*(ENTRIES.c[name] for name in _FIELDS)).order_by(ENTRIES.c.number).limit(_PAGE)
-    )
-    while True:
-        # The driver's own rows: wrapping each in an object would take most of the time.
-        with store.reading() as connection, connection.execute(query) as result:
-            rows = result.cursor.fetchall()
-        if rows:
-            # Column by column takes half as long as handing Polars the rows.
-            page = pl.DataFrame(
-                [
-                    pl.Series(name, [row[at] for row in rows], kind)
-                    for at, (name, kind) in enumerate(_FIELDS.items())
-                ]
-            )
-            yield page
-        if len(rows) < _PAGE:
-            return
-        query = ordered.where(ENTRIES.c.number > page["number"][-1])
-
-
 def _read(store: Store) -> Record:
-    versions: list[Version] = []
-    frames, steps, places, corrections, in_use = [], [], [], [], 0
-    for page in _pages(store):
-        terms = page.filter(pl.col("kind").is_in(VERSION_KINDS))
-        versions += [Version.of(Entry(**fields)) for fields in terms.iter_rows(named=True)]
-        frames.append(page.filter(kind="person"))
-        steps.append(step_frame(page.filter(pl.col("kind").is_in(_STEP_KINDS))))
-        places += decoded(page.filter(kind="places"))
-        corrections += decoded(page.filter(kind="correction"))
-        in_use = page["offers"][-1]
-    whole = _persons(pl.concat(frames, rechunk=True))
+    pages = read_pages(store)
+    versions = [version for page in pages for version in page.versions]
+    places = [each for page in pages for each in page.places]
+    corrections = [each for page in pages for each in page.corrections]
+    whole = pl.concat([page.persons for page in pages], rechunk=True)
     if whole["ticket"].null_count() < len(whole):
         tickets = whole.select(draw="number", ticket="ticket")
         whole = whole.drop("ticket").join(tickets, on="draw", how="left", maintain_order="left")
-    later = pl.concat(steps, rechunk=True)
+    later = pl.concat([page.steps for page in pages], rechunk=True)
     standings = partial(_standings, store, whole, later)
-    pages = [frame.select("person", "need", "policy_version", "details") for frame in frames]
-    inputs = partial(_inputs, store, pages, versions)
-    return Record(versions, whole, later, places, corrections, in_use, standings, inputs)
+    inputs = partial(_inputs, store, [page.raw_inputs for page in pages], versions)
+    return Record(versions, whole, later, places, corrections, pages[-1].places_in_use, standings, inputs)
 
 
 def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict[int, str]:
@@ -244,15 +193,6 @@ def _standings(store: Store, persons: pl.DataFrame, steps: pl.DataFrame) -> dict
     with store.reading() as connection:
         found = standing.standings(connection, among(connection, "number", stepped))
     return {draw: each.name for draw, each in found.items()}
-
-
-def _persons(entries: pl.DataFrame) -> pl.DataFrame:
-    named = entries.select("number", **{name: field for name, (field, _) in _COLUMNS.items()})
-    return named.hstack(entries["details"].str.json_decode(_DETAILS).struct.unnest()).with_columns(
-        late=pl.col("late").is_not_null(),
-        dated=pl.col("arrived").is_not_null(),
-        arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10)),
-    )
 
 
 def _inputs(

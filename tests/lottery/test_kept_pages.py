@@ -1,0 +1,54 @@
+"""Pages that were read once are reused, but never for a ledger that has changed beneath them."""
+
+import shutil
+
+import pytest
+from ledgers import tamper
+
+import needlot as nl
+from needlot.lottery.monitoring import pages
+
+
+def people(prefix, count):
+    return {"id": [f"{prefix}{at}" for at in range(count)], "risk": [0.4] * count}
+
+
+@pytest.fixture
+def path(tmp_path, policy, monkeypatch):
+    monkeypatch.setattr(pages, "_PAGE", 4)
+    with nl.Ledger.open(tmp_path / "list.db", policy, waiting_list=True, within="6m") as ledger:
+        ledger.assign(people("a", 9))
+    return tmp_path / "list.db"
+
+
+def test_full_pages_are_reused_and_give_what_a_new_reader_finds(path):
+    with nl.Ledger(path) as ledger:
+        ledger.assign(people("b", 1))
+        first = pages.read_pages(ledger.journal.store)[0]
+        for prefix in "cde":
+            ledger.assign(people(prefix, 1))
+            ledger.note(ledger.offer(1).offers[0].id, "accepted")
+            status, export = ledger.status(), ledger.export()
+            assert pages.read_pages(ledger.journal.store)[0] is first
+            with nl.Ledger(path) as fresh:
+                assert status.to_dict() == fresh.status().to_dict() and export.equals(fresh.export())
+
+
+def test_a_restored_file_that_has_since_grown_is_read_again(path):
+    copy = shutil.copy(path, path.with_name("copy.db"))
+    for file, prefix, count in ((path, "lost", 5), (copy, "new", 8)):
+        with nl.Ledger(path) as first, nl.Ledger(file, key=first.journal.key_path) as ledger:
+            ledger.assign(people(prefix, count))
+    with nl.Ledger(path) as ledger:
+        assert ledger.status().people == 14
+        ledger.journal.store.close()
+        shutil.copyfile(copy, path)
+        assert ledger.export()["id"].str.starts_with("new").sum() == 8
+
+
+def test_an_old_entry_that_is_damaged_after_a_reading_is_noticed(path):
+    with nl.Ledger(path) as ledger:
+        assert ledger.status().people == 9
+        tamper(str(path), "update needlot_entries set details = '{' where number = 2")
+        with pytest.raises(nl.NeedlotError, match="altered"):
+            ledger.status()
