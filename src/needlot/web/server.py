@@ -9,21 +9,25 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import uvicorn
-from fastapi import FastAPI
-from uvicorn.supervisors import Multiprocess
+from needlot.web.loading import uncollected
 
-from needlot.errors import NeedlotError
-from needlot.lottery import keys
-from needlot.lottery.ledger import Ledger
-from needlot.names import quoted
-from needlot.options import Message
-from needlot.options import lottery as opt
-from needlot.report.agency import Agency
-from needlot.report.page import asset
-from needlot.web.app import create_app
-from needlot.web.guards import host_name
-from needlot.web.notice_file import NoticeFile
+# After a restart, arrivals wait for these.
+with uncollected():
+    import uvicorn
+    from fastapi import FastAPI
+    from uvicorn.supervisors import Multiprocess
+
+    from needlot.errors import NeedlotError
+    from needlot.lottery import keys
+    from needlot.lottery.ledger import Ledger
+    from needlot.names import quoted
+    from needlot.options import Message
+    from needlot.options import lottery as opt
+    from needlot.report.agency import Agency
+    from needlot.report.page import asset
+    from needlot.web.app import create_app
+    from needlot.web.guards import host_name
+    from needlot.web.notice_file import NoticeFile
 
 _LOGGING = {
     "version": 1,
