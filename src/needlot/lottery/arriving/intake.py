@@ -9,7 +9,7 @@ from needlot.errors import FieldError
 from needlot.lottery.arriving.arrivals import Batch, Newcomers, newcomers, recorded_people
 from needlot.lottery.arriving.differences import differences
 from needlot.lottery.arriving.households import Households
-from needlot.lottery.arriving.kept import arrived_before, kept_before
+from needlot.lottery.arriving.kept import arrived_by, kept_by, last_person
 from needlot.lottery.current import Current, versions_of
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.journal import Journal
@@ -42,10 +42,11 @@ class Intake:
     ) -> "Intake":
         recorded = recorded_people(connection, batch, version)
         anyone_new = any(id not in recorded for id in batch.ids)
-        before = kept_before(connection, version) if anyone_new else []
+        last = last_person(connection) if anyone_new else None
+        before = kept_by(connection, last, version)
         wanted = {fold(name): name for name in (*before, *batch.keep)}.values()
         kept = [name for name in wanted if batch.table.has(name)]
-        dated_by = batch.arrived or (arrived_before(connection) if anyone_new else None)
+        dated_by = batch.arrived or arrived_by(last)
         if dated_by and not batch.arrived:
             _refuse_unnamed_dates(batch, recorded, dated_by)
         new, households = (

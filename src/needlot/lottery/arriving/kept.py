@@ -4,7 +4,7 @@ import json
 
 import sqlalchemy as sql
 
-from needlot.lottery.entries import Version
+from needlot.lottery.entries import Entry, Version
 from needlot.lottery.storage import store
 from needlot.names import fold
 from needlot.tables import Table, cells
@@ -12,9 +12,17 @@ from needlot.tables import Table, cells
 _LAST_PERSON = store.ENTRIES.select().where(store.IS_PERSON).order_by(store.ENTRIES.c.number.desc()).limit(1)
 
 
+def last_person(connection: sql.Connection) -> Entry | None:
+    return next(iter(store.fetch(connection, _LAST_PERSON)), None)
+
+
 def kept_before(connection: sql.Connection, version: Version) -> list[str]:
+    return kept_by(connection, last_person(connection), version)
+
+
+def kept_by(connection: sql.Connection, last: Entry | None, version: Version) -> list[str]:
     """The last person's entry names them all: among its inputs, or as "absent" if its batch lacked them."""
-    for last in store.fetch(connection, _LAST_PERSON):
+    if last:
         details = json.loads(last.details)
         if last.policy_version != version.number:
             then = store.ENTRIES.c.policy_version == last.policy_version
@@ -26,9 +34,12 @@ def kept_before(connection: sql.Connection, version: Version) -> list[str]:
 
 
 def arrived_before(connection: sql.Connection) -> str | None:
+    return arrived_by(last_person(connection))
+
+
+def arrived_by(last: Entry | None) -> str | None:
     """The column that last gave days of arrival. Every later person's entry names it."""
-    last = store.fetch(connection, _LAST_PERSON)
-    return json.loads(last[0].details).get("arrived_column") if last else None
+    return json.loads(last.details).get("arrived_column") if last else None
 
 
 def kept_text(table: Table, names: list[str]) -> dict[str, list[str]]:
