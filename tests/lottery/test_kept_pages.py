@@ -3,10 +3,12 @@
 import shutil
 
 import pytest
+from fastapi.testclient import TestClient
 from ledgers import tamper
 
 import needlot as nl
 from needlot.lottery.monitoring import pages
+from needlot.web.app import create_app
 
 
 def people(prefix, count):
@@ -52,3 +54,17 @@ def test_an_old_entry_that_is_damaged_after_a_reading_is_noticed(path):
         tamper(str(path), "update needlot_entries set details = '{' where number = 2")
         with pytest.raises(nl.NeedlotError, match="altered"):
             ledger.status()
+
+
+def test_the_service_reads_the_ledger_before_any_visit(path, monkeypatch):
+    with nl.Ledger(path) as ledger:
+        with TestClient(create_app(ledger)):
+            pass
+        monkeypatch.setattr(pages, "_fetch", lambda *_: pytest.fail("The ledger was read again."))
+        assert ledger.status().people == 9
+
+
+def test_the_service_starts_on_a_ledger_that_cannot_be_read(path):
+    tamper(str(path), "update needlot_entries set details = '{' where number = 2")
+    with nl.Ledger(path) as ledger, TestClient(create_app(ledger), "http://127.0.0.1") as client:
+        assert client.get("/status", headers={"Authorization": "Bearer wrong"}).status_code == 401

@@ -1,9 +1,16 @@
 """How the lottery is going, for an analyst or a manager."""
 
-from fastapi import Request
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 
+from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
+from needlot.lottery.monitoring.export import read_record
 from needlot.lottery.storage.store import last_two
 from needlot.report.status_page import StatusPage
 from needlot.report.status_text import ALL_IS_WELL
@@ -11,7 +18,24 @@ from needlot.web import api
 from needlot.web.access import Served, router_for
 from needlot.web.pages import page
 
-overseer = router_for("analyst", "manager", include_in_schema=False)
+
+@asynccontextmanager
+async def _reading_ahead(app: FastAPI) -> AsyncIterator[None]:
+    """Read the ledger while the service starts, so that the first visit finds its pages kept."""
+
+    def read() -> None:
+        # A visit will meet the same error, and show it.
+        with suppress(NeedlotError):
+            if app.state.ledger is not None:
+                read_record(app.state.ledger.journal.store)
+
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    yield
+    await run_in_threadpool(reader.join)
+
+
+overseer = router_for("analyst", "manager", include_in_schema=False, lifespan=_reading_ahead)
 analyst = router_for("analyst", include_in_schema=False)
 ROUTERS = [overseer, analyst]
 
