@@ -37,7 +37,7 @@ def claims(chances, estimand, people, looks, refit, in_full, rng):
     whole, early, usual = fitted(people), False, False
     signed = np.where(offered, 1, -1) * whole.draws.weight * (outcome - whole.predicted)
     scores = signed + whole.draws.counts_for * (whole.offered - whole.without)
-    rough = np.abs(scores.cumsum()) / np.sqrt((scores**2).cumsum())
+    rough = np.abs(scores.cumsum()) / np.sqrt((scores**2).cumsum() + 1e-12)
     for look in range(1, looks + 1):
         seen = slice(size := people * look // looks)
         if not in_full and look < looks and rough[size - 1] * (size / people) ** 0.5 < HALF_BOUNDARY:

@@ -21,7 +21,7 @@ def time_the_page(ledger, count):
     def visit():
         client.get("/status").raise_for_status()
 
-    report("Status page, the service's first visit", seconds(visit), "s", below=max(count / 100_000, 0.5))
+    report("Status page, with nothing read ahead", seconds(visit), "s", below=max(count / 100_000, 0.5))
     changed = []
     for at in range(3):
         ledger.assign({"id": [f"N{at}"], "risk": [0.5]})
@@ -35,15 +35,31 @@ def main(count):
     people = {"id": [f"P{at}" for at in range(count)], "risk": np.random.default_rng(0).beta(2, 4, count)}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder)
+
+        def afresh(work):
+            """On a ledger that has kept nothing from an earlier read."""
+            with nl.Ledger(path / "l.db", path / "key") as ledger:
+                work(ledger)
+
         with nl.Ledger.open(
             path / "l.db", policy, waiting_list=True, within="12m", key=path / "key"
         ) as ledger:
             ledger.assign(people)
-            report(f"Status, {count:,} waiting", seconds(ledger.status, 3), "s", below=count / 100_000)
+            report(
+                f"Status, {count:,} waiting",
+                seconds(lambda: afresh(nl.Ledger.status), 3),
+                "s",
+                below=count / 100_000,
+            )
             ledger.note([each.id for each in ledger.offer(count // 5).offers], "accepted")
-            report("Status, once a fifth are served", seconds(ledger.status, 3), "s", below=count / 100_000)
-            report("Export, once a fifth are served", seconds(ledger.export), "s")
-            time_the_page(ledger, count)
+            report(
+                "Status, once a fifth are served",
+                seconds(lambda: afresh(nl.Ledger.status), 3),
+                "s",
+                below=count / 100_000,
+            )
+            report("Export, once a fifth are served", seconds(lambda: afresh(nl.Ledger.export)), "s")
+        afresh(lambda ledger: time_the_page(ledger, count))
 
 
 if __name__ == "__main__":
