@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from needlot.analysis.draws import Draws
 from needlot.analysis.targets import survey_weights
@@ -69,7 +69,7 @@ def p_value(draws: Draws, columns: list[Floats], strata: Ints | None = None, see
     lengths = np.concatenate([((whiten @ x[:, rows]) ** 2).sum(axis=0) for rows in blocks])
     mean = len(whiten)
     scale = max(1 + float((variance * (1 - 6 * variance)) @ lengths**2) / (2 * mean), 1e-3)
-    return float(chdtrc(mean / scale, statistic / scale))
+    return float(scipy.special.chdtrc(mean / scale, statistic / scale))
 
 
 def _by_drawing_again(statistic: float, x: Floats, p: Floats, seed: int) -> float:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, is_binary
@@ -59,7 +59,9 @@ def check_offers(draws: Draws) -> OfferCheck:
     used = variances > 0
     # Half an offer is allowed for, so that one offer where a tenth was expected raises no alarm.
     statistic = (np.maximum(np.abs(gaps[used]) - 0.5, 0) ** 2 / (variances[used] + 0.25)).sum()
-    return OfferCheck(int(draws.offered.sum()), float(draws.p.sum()), float(chdtrc(used.sum(), statistic)))
+    return OfferCheck(
+        int(draws.offered.sum()), float(draws.p.sum()), float(scipy.special.chdtrc(used.sum(), statistic))
+    )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from needlot.arrays import Flags, Floats, Ints, Values
 
@@ -63,4 +63,4 @@ class Draws:
         return scale * float((self.by_cluster(first) * self.by_cluster(second)).sum()) / len(self) ** 2
 
     def critical(self, level: float) -> float:
-        return float(stdtrit(max(self.units - 1, 1), (1 + level) / 2))
+        return float(scipy.special.stdtrit(max(self.units - 1, 1), (1 + level) / 2))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import fdtrc
+import scipy
 
 from needlot.analysis.inference import Contrast, Estimate, Fit
 from needlot.analysis.outcome_model import Predictors
@@ -81,7 +81,9 @@ def breakdown(fit: Fit, labels: Labels, level: float) -> Breakdown:
         gaps = steps @ [contrast.value for contrast in found.values()]
         wald = gaps @ np.linalg.lstsq(steps @ covariance @ steps.T, gaps)[0]
         p_value = float(
-            fdtrc(len(gaps), max(fit.draws.units - len(found), 1), max(float(wald), 0) / len(gaps))
+            scipy.special.fdtrc(
+                len(gaps), max(fit.draws.units - len(found), 1), max(float(wald), 0) / len(gaps)
+            )
         )
     effects = {name: found[name].estimate(level) if name in found else None for name in people}
     return Breakdown(people, effects, p_value)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtr
+import scipy
 
 from needlot.analysis.arm_noise import ArmNoise, arm_noise
 from needlot.analysis.draws import Draws
@@ -81,7 +81,7 @@ class Contrast:
         towards_zero = self.leans[0] if self.value > 0 else self.leans[1]
         error = math.sqrt(max(variance + towards_zero * abs(self.value), least))
         t = abs(self.value) / error if error else math.inf if self.value else 0.0
-        p_value = 2 * float(stdtr(max(self.draws.units - 1, 1), -t))
+        p_value = 2 * float(scipy.special.stdtr(max(self.draws.units - 1, 1), -t))
         value, low, high = (
             min(max(each, self.limits[0]), self.limits[1])
             for each in (self.value, self.value - below, self.value + above)

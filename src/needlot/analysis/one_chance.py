@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from needlot.analysis.column_names import name_words
 from needlot.analysis.draws import Draws
@@ -84,4 +84,4 @@ def _test(draws: Draws, values: Floats) -> tuple[float, float]:
     variance = share * (1 - share) * (draws.by_draw(ranks) ** 2).sum()
     excess = abs(ranks[draws.offered].sum())
     gap = excess / (len(values) * share * (1 - share) * ranks.std())
-    return (2 * float(ndtr(-excess / np.sqrt(variance))) if variance else 1.0), float(gap)
+    return (2 * float(scipy.special.ndtr(-excess / np.sqrt(variance))) if variance else 1.0), float(gap)

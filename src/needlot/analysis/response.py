@@ -1,7 +1,7 @@
 """Whose outcome is known: the weights that let them stand for the rest, and the gap between the arms."""
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from needlot.analysis.draws import Draws
 from needlot.analysis.inference import Estimate, Fit
@@ -42,7 +42,7 @@ def response_weights(draws: Draws, known: Flags, predictors: Predictors) -> Floa
         least = min(_LEAST_CHANCE, known[rows].mean() / 4)
         for at in range(0, len(rows), _BLOCK):
             block = rows[at : at + _BLOCK]
-            weights[block] /= np.maximum(expit(slopes @ basis(block)), least)
+            weights[block] /= np.maximum(scipy.special.expit(slopes @ basis(block)), least)
     return weights
 
 
@@ -83,9 +83,9 @@ def _logistic(basis: Floats, known: Flags, counts: Floats, penalty: Floats) -> F
         return float(counts @ (np.logaddexp(0, odds) - known * odds) + penalty @ slopes**2 / 2)
 
     slopes = np.zeros(len(basis))
-    slopes[0] = logit(np.average(known, weights=counts))
+    slopes[0] = scipy.special.logit(np.average(known, weights=counts))
     for _ in range(_MOST_STEPS):
-        chance = expit(slopes @ basis)
+        chance = scipy.special.expit(slopes @ basis)
         gradient = basis @ (counts * (known - chance)) - penalty * slopes
         curvature = (basis * (counts * chance * (1 - chance))) @ basis.T + np.diag(penalty + 1e-9)
         step = np.linalg.solve(curvature, gradient)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from needlot.analysis.draws import Draws
 from needlot.analysis.inference import Contrast, Estimate
@@ -228,5 +228,7 @@ def _within(mean: Estimate, most: float) -> Estimate:
     if not 0 < share < 1:
         return replace(mean, ci_low=max(mean.ci_low, 0.0), ci_high=min(mean.ci_high, most))
     reach = (mean.ci_high - mean.ci_low) / (2 * most * share * (1 - share))
-    low, high = (most * float(expit(logit(share) + side * reach)) for side in (-1, 1))
+    low, high = (
+        most * float(scipy.special.expit(scipy.special.logit(share) + side * reach)) for side in (-1, 1)
+    )
     return replace(mean, ci_low=low, ci_high=high)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from needlot.analysis.draws import Draws
 from needlot.analysis.estimands import Breakdown
@@ -68,7 +68,7 @@ class Timed:
         if len(found) > 1 and self.draws.cluster is None:
             values, precision = np.array([(risk.value, 1 / risk.corrected_variance) for risk in found]).T
             spread = precision @ (values - np.average(values, weights=precision)) ** 2
-            p_value = float(chdtrc(len(found) - 1, spread))
+            p_value = float(scipy.special.chdtrc(len(found) - 1, spread))
         return Breakdown(
             {name: int(inside.sum()) for name, inside in rows.items()},
             {name: risk.estimate(self.level) if risk else None for name, risk in risks.items()},

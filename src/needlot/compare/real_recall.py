@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from needlot import words
 from needlot.arrays import Floats
@@ -82,7 +82,7 @@ def solve_real_recall(
         holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), formulation.options
     )
     events = float(counts.sum())
-    margin = 0.0 if level is None else float(stdtrit(events - 1, level))
+    margin = 0.0 if level is None else float(scipy.special.stdtrit(events - 1, level))
 
     def reached(policy: Policy) -> tuple[float, float]:
         p = policy.allocator.chances(people)

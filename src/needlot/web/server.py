@@ -25,7 +25,6 @@ with uncollected():
     from needlot.options import lottery as opt
     from needlot.report.agency import Agency
     from needlot.report.page import asset
-    from needlot.web.app import create_app
     from needlot.web.guards import host_name
     from needlot.web.notice_file import NoticeFile
 
@@ -119,6 +118,10 @@ class Service:
         return listener
 
     def app(self) -> FastAPI:
+        # Imported here, so that the process that only minds the workers starts them sooner.
+        with uncollected():
+            from needlot.web.app import create_app
+
         hosts = [self.host.lower(), *filter(None, map(host_name, self.allowed))]
         app = create_app(None if self.location is None else Ledger(self.location, self.key), hosts)
         app.state.agency = self.agency

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtrc
+import scipy
 
 from needlot.arrays import Floats
 from needlot.policy.file import Plan, PlannedParity
@@ -129,5 +129,5 @@ def drift(draws: pl.DataFrame, plan: Plan) -> Drift | None:
     )
     return Drift(
         float(np.abs(seen - planned).sum() / 2),
-        float(chdtrc(max(np.count_nonzero(planned) - 1, 1), statistic)),
+        float(scipy.special.chdtrc(max(np.count_nonzero(planned) - 1, 1), statistic)),
     )
