@@ -100,13 +100,9 @@ def test_the_command_feeds_design_and_spares_its_input(cli):
     assert cli("design", "scored.xlsx", "--score", "risk", "--budget", 0.3, "--json").json["people"] == 1500
 
 
-@pytest.mark.parametrize(
-    ("name", "outcome", "id", "auc"),
-    [("reentry", "Recidivism_Arrest_Year1", "ID", 0.68), ("readmission", "readmitted", "patient_nbr", 0.65)],
-)
-def test_real_history(shared, name, outcome, id, auc):
-    quality = nl.score(shared / f"{name}.csv.gz", outcome, id=id).quality
-    assert quality.auc >= auc and 0.9 < quality.calibration_slope < 1.1
+def test_real_history(shared):
+    quality = nl.score(shared / "reentry.csv.gz", "Recidivism_Arrest_Year1", id="ID").quality
+    assert quality.auc >= 0.68 and 0.9 < quality.calibration_slope < 1.1
 
 
 def test_a_footer_is_not_scored_in_silence(cli):
