@@ -53,7 +53,6 @@ NO = (
     ),
     *("not checked", "not selected", "✗", "✘", "☐", "nein", "nee", "non", "não", "falsch", "faux", "falso"),
 )
-TOTAL = r"(?i)^\W*((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt)( \(.*\))?\W*$"
 # A spreadsheet keeps 15 digits of a number.
 EXACT_BELOW = 1e15
 # Each Polars text operation has a fixed cost that plain Python beats on this many cells.
