@@ -20,7 +20,7 @@ from needlot.lottery.journal import Journal
 from needlot.lottery.location import is_url
 from needlot.lottery.storage.schema import LIST_SCHEMA
 from needlot.lottery.storage.store import TOKENS, Store, append
-from needlot.tables.writing import PathLike
+from needlot.tables.writing import PathLike, at_home
 
 # SQLite takes a file with a database's name and one of these endings for part of that database.
 _COMPANIONS = ("-journal", "-wal", "-shm")
@@ -50,7 +50,7 @@ def backup(journal: Journal, out: PathLike) -> Verification:
             with copy.writing() as connection:
                 sessions.begin_era(connection)
             copy.close()
-            _put_in_place(draft, Path(out).expanduser())
+            _put_in_place(draft, at_home(out))
     return found
 
 
@@ -61,7 +61,7 @@ def _draft_for(out: PathLike) -> Iterator[Path]:
         if is_url(out):
             folder = Path(tempfile.gettempdir())
         else:
-            _refuse_taken(path := Path(out).expanduser())
+            _refuse_taken(path := at_home(out))
             folder = path.parent
         keys.create_private(draft := folder / f".needlot-{secrets.token_hex(6)}.part")
         try:
