@@ -1,10 +1,8 @@
 """Find the table in a sheet of text cells: its header, its people, and what is neither."""
 
-import gc
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, compress, islice
 from operator import itemgetter
@@ -13,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags
+from needlot.collector import uncollected
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
 from needlot.tables import cells
@@ -73,18 +72,6 @@ def _heads_numbers(head: Sequence[Row], at: int) -> bool:
     return has_number == [False, True]
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    # Millions of short-lived lists hold no cycles, yet would double the time in collections.
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Table:
     head = list(islice(records, HEAD_ROWS))
     if not any(map(filled, head)):
@@ -99,7 +86,8 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     numbers, next_row, count = [table.rows], at + 2, 0
     body = chain(head[at + 1 :], records)
     sieve, first_block, last_rows = None, list[Row](), list[Row]()
-    with _collector_paused():
+    # Millions of short-lived lists hold no cycles, yet would double the time in collections.
+    with uncollected():
         while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(header)))):
             check_limit(source, next_row + len(block) - at - 2, MAX_ROWS, "rows")
             _square(block, len(header), next_row, source)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from needlot.web.loading import uncollected
+from needlot.collector import uncollected
 
 # After a restart, arrivals wait for these.
 with uncollected():

@@ -1,4 +1,4 @@
-"""Load libraries sooner: they stay for good, so the collector need not search them as they load."""
+"""Spare the garbage collector a search of many new objects, where none of them is garbage in a cycle."""
 
 import gc
 from collections.abc import Iterator

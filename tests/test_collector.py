@@ -2,7 +2,7 @@ import gc
 
 import pytest
 
-from needlot.web.loading import uncollected
+from needlot.collector import uncollected
 
 
 @pytest.mark.parametrize("was_enabled", [True, False])
