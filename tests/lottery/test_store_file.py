@@ -11,7 +11,7 @@ from ledgers import arrivals, run_sql
 
 import needlot as nl
 from needlot.lottery.storage import on_sqlite, store, waiting
-from needlot.tables.sqlite_file import address
+from needlot.tables.readers.sqlite_file import address
 
 
 @pytest.fixture

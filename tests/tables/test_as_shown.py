@@ -8,7 +8,8 @@ import pyreadstat
 import pytest
 
 import needlot as nl
-from needlot.tables import cells, read_table
+from needlot.tables import read_table
+from needlot.tables.values import cells
 
 
 @pytest.fixture(params=["dta", "sav"])

@@ -9,7 +9,7 @@ import pytest
 
 import needlot as nl
 from needlot.tables import read_table
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
 
 ROWS = [
     ["id", "risk", "site", "bad"],

@@ -7,7 +7,7 @@ import pytest
 import needlot as nl
 from needlot.report.command import design_command
 from needlot.tables import declaring, read_table
-from needlot.tables.unknown_codes import find_codes
+from needlot.tables.values.unknown_codes import find_codes
 
 
 def column(kind, seed=0, n=600):

@@ -8,8 +8,9 @@ import pytest
 import xlsxwriter
 
 from needlot import File, NeedlotError
-from needlot.tables import delimited, read_table
-from needlot.tables.cells import UNCALCULATED
+from needlot.tables import read_table
+from needlot.tables.readers import delimited
+from needlot.tables.values.cells import UNCALCULATED
 
 PEOPLE = [["id", "risk"], ["a", 0.1], ["b", 0.2], ["c", 0.3]]
 

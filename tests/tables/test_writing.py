@@ -6,7 +6,7 @@ import pytest
 
 import needlot as nl
 from needlot.tables import read_table
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
 from needlot.tables.writing import write_files, write_table
 
 IDS = ["=1+1", "@SUM(A1)", "-2+3", "+cmd", "'=kept", "007", "123456789012345678", "Zoë", 'a,"b"', "-5"]

@@ -10,7 +10,7 @@ from needlot.analysis.draws import Draws
 from needlot.analysis.outcome_model import Predictors, is_binary
 from needlot.analysis.trial import Trial
 from needlot.arrays import Floats, quantile_bins
-from needlot.tables.covariates import NumberColumn
+from needlot.tables.values.covariates import NumberColumn
 
 _LEAST_SHOWN = 10
 

@@ -9,8 +9,8 @@ from needlot.names import listed
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Table
-from needlot.tables.id_column import read_ids
-from needlot.tables.ids import likeness
+from needlot.tables.ids.column import read_ids
+from needlot.tables.ids.likeness import likeness
 
 NO_ROW = -1
 

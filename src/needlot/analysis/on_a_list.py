@@ -14,7 +14,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.periods import Length
 from needlot.tables import Table
-from needlot.tables.dates import read_dates
+from needlot.tables.values.dates import read_dates
 
 _SPELLS = ("service_spells", "override_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"

@@ -11,7 +11,8 @@ from needlot.arrays import Flags, Floats, Ints
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import Table, cells
+from needlot.tables import Table
+from needlot.tables.values import cells
 
 _PERSON = re.compile(
     r"^((record|study|unique) ?)?(id|pid|uid|uuid)$|\b(ssn|mrn)\b|"

@@ -14,8 +14,8 @@ from needlot.names import listed, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
-from needlot.tables.covariates import Covariates, DateColumn, TextColumn
-from needlot.tables.labels import ABSENT, encode
+from needlot.tables.values.covariates import Covariates, DateColumn, TextColumn
+from needlot.tables.values.labels import ABSENT, encode
 
 # A stratum's mean is drawn towards the overall one, as if it had this many more people who were at that mean.
 _SHRINK = 2.0

@@ -21,8 +21,8 @@ from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Data, Labels, Table
-from needlot.tables.covariates import Covariates, canonical_order
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
+from needlot.tables.values.covariates import Covariates, canonical_order
 
 _EARLIER = "events before arrival"
 

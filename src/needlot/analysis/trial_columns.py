@@ -11,7 +11,7 @@ from needlot.names import fold, quoted
 from needlot.options import Message, reading
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
 
 USUAL_SCORES = ("need", "risk")
 NO_GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)

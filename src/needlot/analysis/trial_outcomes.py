@@ -16,7 +16,7 @@ from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Table
-from needlot.tables.dates import read_dates
+from needlot.tables.values.dates import read_dates
 
 # Where more of an arm's take-up is blank than this, a blank probably means no.
 _MOST_UNKNOWN = 0.5

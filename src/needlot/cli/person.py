@@ -37,7 +37,7 @@ VALUES = Option(
 def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
     from needlot.lottery.arriving.arrivals import refuse_doubts
     from needlot.tables import read_table
-    from needlot.tables.id_column import read_ids
+    from needlot.tables.ids.column import read_ids
 
     refuse_doubts(table := read_table(file(given[MANY], given), [given[WHOSE], *columns]))
     return table, read_ids(table, given[WHOSE], for_ever=True).to_list()
@@ -68,7 +68,7 @@ def note(given: Given) -> None:
 
 
 def _ids_and_days(given: Given) -> tuple[list[str], list[datetime.date]]:
-    from needlot.tables.dates import read_dates
+    from needlot.tables.values.dates import read_dates
 
     when = given.get(WHEN)
     if MANY in given and when is not None and any(map(str.isalpha, when)):

@@ -88,7 +88,7 @@ def _fit(given: Given) -> None:
 def _with_saved(given: Given) -> None:
     from needlot.scoring.scorecard import Scorecard
     from needlot.tables import read_table
-    from needlot.tables.dates import read_dates
+    from needlot.tables.values.dates import read_dates
     from needlot.tables.writing import check_table_target
 
     for option in (*opt.PLAIN, opt.SAVE, APPLY):

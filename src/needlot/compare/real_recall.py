@@ -21,8 +21,8 @@ from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 from needlot.tables import Data, read_table
-from needlot.tables.cells import is_missing
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
+from needlot.tables.values.cells import is_missing
 
 _LEAST_EVENTS = 20
 # The search stops at this width, far below the sampling error of any real recall.

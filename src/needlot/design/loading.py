@@ -24,9 +24,9 @@ from needlot.policy.risk_curve import RiskCurve
 from needlot.policy.rules import Rules
 from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
-from needlot.tables.id_column import read_ids
-from needlot.tables.labels import ABSENT
+from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
+from needlot.tables.values.labels import ABSENT
 
 _DROP = Message("Fill it in, or leave such rows out with {}.", opt.DROP_MISSING)
 _GROUP = Message(

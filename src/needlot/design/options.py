@@ -15,7 +15,7 @@ from needlot.names import fold
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.options.arguments import check_fields, refuse_unknown, set_checked
-from needlot.tables.cells import MISSING
+from needlot.tables.values.cells import MISSING
 
 _AGENCY = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
 _LEAST_SAMPLE, _MOST_SAMPLE = 2, 10**9

@@ -27,7 +27,7 @@ from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
-from needlot.tables.ids import likeness
+from needlot.tables.ids.likeness import likeness
 
 _FURTHEST_SHIFT = 1e30
 

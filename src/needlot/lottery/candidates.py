@@ -16,7 +16,7 @@ from needlot.lottery.standing import Standing, draw_histories, folded
 from needlot.lottery.storage import store
 from needlot.lottery.storage.database import DamageError
 from needlot.lottery.storage.schema import IS_ABOUT_PLACES, details_by_bytes
-from needlot.tables.ids import likeness
+from needlot.tables.ids.likeness import likeness
 
 _AT_ONCE = 400
 

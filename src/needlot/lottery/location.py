@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from needlot.tables.sqlite_file import is_sqlite
+from needlot.tables.readers.sqlite_file import is_sqlite
 
 
 class OpenLedger:

@@ -18,8 +18,8 @@ from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.tables import read_table
-from needlot.tables.id_column import read_ids
-from needlot.tables.ids import likeness, likenesses, unwrapped
+from needlot.tables.ids.column import read_ids
+from needlot.tables.ids.likeness import likeness, likenesses, unwrapped
 
 Day = datetime.date | str
 _ON_A_LIST = {"take-up": "accepted", "withdrawal": "left"}

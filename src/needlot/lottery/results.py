@@ -12,7 +12,7 @@ from needlot.lottery.entries import Entry
 from needlot.names import fold
 from needlot.shown import Shown, report
 from needlot.tables import Table
-from needlot.tables.ids import unwrapped
+from needlot.tables.ids.likeness import unwrapped
 
 
 class _FirstRecord(NamedTuple):

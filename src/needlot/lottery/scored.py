@@ -15,8 +15,8 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.policy.file import PolicyFile
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
-from needlot.tables.dates import Dates, read_dates
 from needlot.tables.declared import declare
+from needlot.tables.values.dates import Dates, read_dates
 
 # The cell for a key that a request left out. No number, group or answer may be this.
 NOT_GIVEN = "(not given)"

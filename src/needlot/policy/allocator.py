@@ -15,7 +15,7 @@ from needlot.policy.terms import ChanceTerm, Functions, FunctionTerm
 from needlot.solver.features import Lagrangian
 from needlot.solver.program import BLOCK
 from needlot.tables import Labels, Table
-from needlot.tables.cells import FEW, MISSING
+from needlot.tables.values.cells import FEW, MISSING
 
 _REMEDY = "Fill it in: nobody gets a chance without it."
 # The same function may differ in its last digits on another machine.

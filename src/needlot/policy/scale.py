@@ -10,7 +10,7 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.policy.stored import Stored
 from needlot.tables import Table
-from needlot.tables.cells import matches
+from needlot.tables.values.cells import matches
 
 OneOrMany = TypeVar("OneOrMany", float, Floats)
 

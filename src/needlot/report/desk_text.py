@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from needlot.lottery.desk import Case, Event
 from needlot.lottery.entries import Version
 from needlot.report.agency import Agency
-from needlot.tables.cells import cell_text
+from needlot.tables.values.cells import cell_text
 
 REPLIES = {
     "accepted": "They accept the place",

@@ -11,7 +11,7 @@ import polars as pl
 from needlot.arrays import Floats, Ints
 from needlot.names import fold
 from needlot.scoring.questions import YES_NO, Banded, Labelled
-from needlot.tables.cells import MISSING
+from needlot.tables.values.cells import MISSING
 
 FEW = 20
 _MOST_BANDS, _MOST_LABELS = 12, 30

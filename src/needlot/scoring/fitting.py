@@ -18,9 +18,9 @@ from needlot.scoring.result import Scorer, Scoring
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Progress, report
 from needlot.tables import ByColumn, Data, File, Table, declaring, read_table
-from needlot.tables.covariates import Covariates, DateColumn, canonical_order
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
+from needlot.tables.values.covariates import Covariates, DateColumn, canonical_order
 
 _LEAST_OF_EACH = 20
 _INFLUENCE_SAMPLE = 500

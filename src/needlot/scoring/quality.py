@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.tables import Table
-from needlot.tables.covariates import Covariates
+from needlot.tables.values.covariates import Covariates
 
 _GIVES_AWAY = 0.9
 _COLUMNS_AT_ONCE = 16

@@ -17,9 +17,9 @@ from needlot.scoring.quality import Quality
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Shown, report
 from needlot.tables import ByColumn, Data, Table, declaring, read_table
-from needlot.tables.cells import is_missing
-from needlot.tables.covariates import Covariates, TextColumn
-from needlot.tables.id_column import read_ids
+from needlot.tables.ids.column import read_ids
+from needlot.tables.values.cells import is_missing
+from needlot.tables.values.covariates import Covariates, TextColumn
 
 
 @dataclass(frozen=True)

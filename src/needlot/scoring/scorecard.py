@@ -18,8 +18,8 @@ from needlot.scoring.card_file import CardFile, risk_at
 from needlot.scoring.questions import Answer, Question
 from needlot.shown import Shown, report
 from needlot.tables import Data, Table, declaring, read_table
-from needlot.tables.cells import cell_text
-from needlot.tables.dates import Dates, read_dates
+from needlot.tables.values.cells import cell_text
+from needlot.tables.values.dates import Dates, read_dates
 from needlot.tables.writing import at_home, write_files
 
 # One day for everyone, or one for each person.

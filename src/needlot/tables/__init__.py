@@ -1,7 +1,7 @@
 """Files and frames in, checked arrays out; safe writing."""
 
-from needlot.tables.labels import Labels
 from needlot.tables.reading import ByColumn, Data, File, declaring, read_table
 from needlot.tables.table import Table
+from needlot.tables.values.labels import Labels
 
 __all__ = ["ByColumn", "Data", "File", "Labels", "Table", "declaring", "read_table"]

@@ -6,7 +6,7 @@ import polars as pl
 
 from needlot.errors import FieldError
 from needlot.names import fold, listed, quoted, suggestion
-from needlot.tables import cells
+from needlot.tables.values import cells
 
 
 def matching(name: str, columns: Sequence[str]) -> list[int]:

@@ -13,12 +13,12 @@ from needlot.errors import NeedlotError
 from needlot.options import reading as opt
 from needlot.options.arguments import check_fields, set_checked
 from needlot.tables.declared import Pairs, declare
-from needlot.tables.delimited import read_delimited
-from needlot.tables.frames import read_frame
-from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
+from needlot.tables.readers.delimited import read_delimited
+from needlot.tables.readers.frames import read_frame
+from needlot.tables.readers.grid import ColumnRequest
+from needlot.tables.readers.typed import STATISTICAL, read_parquet, read_statistical
 from needlot.tables.table import Table
-from needlot.tables.typed import STATISTICAL, read_parquet, read_statistical
 from needlot.tables.writing import at_home
 
 _MARKS = {None: None, "point": ".", "comma": ","}
@@ -154,7 +154,7 @@ def _read_by_content(path: Path, file: File, request: ColumnRequest, source: str
     with path.open("rb") as stream:
         start = stream.read(4)
     if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        from needlot.tables.workbooks.workbook import read_workbook
+        from needlot.tables.readers.workbooks.workbook import read_workbook
 
         return read_workbook(path, request, source, file.sheet, file.hidden)
     if start == b"PAR1":

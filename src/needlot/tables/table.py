@@ -11,12 +11,12 @@ from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, listed, quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells, value_labels
 from needlot.tables.headers import find_column, matching
-from needlot.tables.labels import ABSENT, Labels, encode
 from needlot.tables.limits import MAX_GROUPS
-from needlot.tables.numbers import EITHER_WAY, parse_numbers
-from needlot.tables.unknown_codes import find_codes, means_unknown
+from needlot.tables.values import cells, value_labels
+from needlot.tables.values.labels import ABSENT, Labels, encode
+from needlot.tables.values.numbers import EITHER_WAY, parse_numbers
+from needlot.tables.values.unknown_codes import find_codes, means_unknown
 
 _BLOCK = 1_000_000
 _DASHES = ("-", "\u2013", "\u2014")

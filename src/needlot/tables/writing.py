@@ -15,8 +15,8 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.tables import cells
-from needlot.tables.sqlite_file import is_sqlite
+from needlot.tables.readers.sqlite_file import is_sqlite
+from needlot.tables.values import cells
 
 PathLike = str | os.PathLike[str]
 _EXCEL_ROWS, _EXCEL_CHARACTERS, _EXCEL_DIGITS = 1_048_575, 32_767, 15

@@ -17,8 +17,8 @@ from needlot.lottery.scored import NOT_GIVEN
 from needlot.lottery.screening import Screening, screen
 from needlot.names import fold
 from needlot.tables import Table
-from needlot.tables.cells import cell_text, trimmed
 from needlot.tables.headers import matching
+from needlot.tables.values.cells import cell_text, trimmed
 from needlot.web.patience import punctual
 from needlot.web.schemas import Input, Person, Question
 

@@ -11,7 +11,7 @@ from needlot.errors import StorageError
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.storage import waiting
-from needlot.tables.ids import likeness
+from needlot.tables.ids.likeness import likeness
 from needlot.web.arrivals import Arrivals
 from needlot.web.patience import out_of_time
 from needlot.web.schemas import Person

@@ -17,7 +17,7 @@ from needlot.options import lottery as opt
 from needlot.report import desk_text
 from needlot.report.agency import Agency
 from needlot.report.notice import notice_of
-from needlot.tables.cells import cell_text
+from needlot.tables.values.cells import cell_text
 from needlot.web.access import Actor, Served, Written, router_for
 from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.pages import FormWithBlanks, page

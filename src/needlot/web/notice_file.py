@@ -11,7 +11,7 @@ from needlot.lottery.standing import NAMES, WAITING
 from needlot.names import quoted, suggestion
 from needlot.report.agency import Agency
 from needlot.report.notice import PLACEHOLDER, PLACEHOLDERS
-from needlot.tables.encoding import guess_code_page, marked_encoding
+from needlot.tables.readers.encoding import guess_code_page, marked_encoding
 from needlot.tables.writing import at_home
 
 _MOST_BYTES = 2**17

@@ -19,10 +19,10 @@ from needlot.lottery.scored import Scored, score_arrivals, usual_days
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
-from needlot.tables.cells import as_text
-from needlot.tables.dates import Dates, read_dates
-from needlot.tables.id_column import read_ids
-from needlot.tables.ids import unwrapped
+from needlot.tables.ids.column import read_ids
+from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.values.cells import as_text
+from needlot.tables.values.dates import Dates, read_dates
 
 
 @dataclass(frozen=True)

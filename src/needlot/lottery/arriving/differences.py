@@ -16,11 +16,12 @@ from needlot.lottery.entries import Entry, Version
 from needlot.lottery.scored import NOT_GIVEN
 from needlot.names import fold, listed
 from needlot.scoring.questions import Question
-from needlot.tables import Table, cells
-from needlot.tables.dates import read_dates
+from needlot.tables import Table
 from needlot.tables.declared import declare
 from needlot.tables.headers import matching
-from needlot.tables.numbers import parse_numbers
+from needlot.tables.values import cells
+from needlot.tables.values.dates import read_dates
+from needlot.tables.values.numbers import parse_numbers
 
 Reader = Callable[[Table, str], list[Any]]
 _UNREADABLE = object()

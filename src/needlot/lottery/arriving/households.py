@@ -14,7 +14,7 @@ from needlot.lottery.storage import store
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids import likeness, unwrapped
+from needlot.tables.ids.likeness import likeness, unwrapped
 
 MOST_MEMBERS = 25
 

@@ -11,8 +11,8 @@ import sqlalchemy as sql
 
 from needlot.lottery.entries import Entry
 from needlot.lottery.storage import store
-from needlot.tables import rewrites
-from needlot.tables.ids import likeness, unwrapped
+from needlot.tables.ids import rewrites
+from needlot.tables.ids.likeness import likeness, unwrapped
 
 _LAST = "\U0010ffff"
 _RANGES_AT_ONCE = 64

@@ -7,7 +7,8 @@ import sqlalchemy as sql
 from needlot.lottery.entries import Entry, Version
 from needlot.lottery.storage import store
 from needlot.names import fold
-from needlot.tables import Table, cells
+from needlot.tables import Table
+from needlot.tables.values import cells
 
 _LAST_PERSON = store.ENTRIES.select().where(store.IS_PERSON).order_by(store.ENTRIES.c.number.desc()).limit(1)
 

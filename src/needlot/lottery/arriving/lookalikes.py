@@ -13,8 +13,9 @@ from needlot.lottery.entries import Entry
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables import Table, rewrites
-from needlot.tables.ids import likeness, likenesses
+from needlot.tables import Table
+from needlot.tables.ids import rewrites
+from needlot.tables.ids.likeness import likeness, likenesses
 
 _SHOWN = 5
 _NEAR = 30

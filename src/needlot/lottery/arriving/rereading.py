@@ -18,8 +18,8 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.policy.policy import Policy
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
-from needlot.tables.cells import cell_text
 from needlot.tables.headers import matching
+from needlot.tables.values.cells import cell_text
 
 
 class Request(NamedTuple):

@@ -13,7 +13,7 @@ from needlot.lottery.draw import Pivot, ticket, uniform
 from needlot.lottery.entries import Entry, Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables.ids import likeness
+from needlot.tables.ids.likeness import likeness
 
 
 class Replay:

@@ -17,7 +17,7 @@ from needlot.lottery.monitoring.pages import COLUMNS, read_pages
 from needlot.lottery.scored import exported
 from needlot.lottery.storage.store import Store, among
 from needlot.names import fold
-from needlot.tables.cells import cell_text
+from needlot.tables.values.cells import cell_text
 
 _FLAGS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
 _OF_A_LIST = ("standing", "offer_dates", "offers_answered", "service_spells", "override_spells")

@@ -11,7 +11,7 @@ from needlot.lottery.monitoring.export import Record
 from needlot.lottery.monitoring.history import moves
 from needlot.names import fold
 from needlot.policy.file import Plan
-from needlot.tables.cells import cell_text
+from needlot.tables.values.cells import cell_text
 
 OVERDUE_DAYS = 14
 _MOST_BANDS = 5

@@ -14,7 +14,7 @@ from needlot.errors import NeedlotError
 from needlot.lottery.storage import waiting
 from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
 from needlot.lottery.storage.schema import INDEXES, SECOND_DRAWS, Index
-from needlot.tables.sqlite_file import address, is_sqlite
+from needlot.tables.readers.sqlite_file import address, is_sqlite
 
 # A read holds up every commit, so a large ledger's indexes are compared this many entries at a time.
 _AT_ONCE = 50_000

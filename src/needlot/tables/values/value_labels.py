@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from needlot.tables import cells
-from needlot.tables.numbers import parse_numbers
+from needlot.tables.values import cells
+from needlot.tables.values.numbers import parse_numbers
 
 
 def pairs(shown: pl.Series, codes: pl.Series) -> pl.DataFrame:

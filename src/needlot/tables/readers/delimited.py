@@ -17,12 +17,20 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells
-from needlot.tables.encoding import guess_code_page, marked_encoding
-from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, find_header, names_found, read_grid
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, MAX_ROWS, check_limit
-from needlot.tables.numbers import marks_shown
+from needlot.tables.readers.encoding import guess_code_page, marked_encoding
+from needlot.tables.readers.grid import (
+    HEAD_ROWS,
+    ColumnRequest,
+    Row,
+    filled,
+    find_header,
+    names_found,
+    read_grid,
+)
 from needlot.tables.table import Table
+from needlot.tables.values import cells
+from needlot.tables.values.numbers import marks_shown
 
 _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)

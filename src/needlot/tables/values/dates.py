@@ -11,9 +11,9 @@ from needlot.arrays import Flags, Ints
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells
-from needlot.tables.date_text import DIGITS_ALONE, MONTHS_ALONE, WHOLE_DATES, split_dates, without_time
 from needlot.tables.table import Table
+from needlot.tables.values import cells
+from needlot.tables.values.date_text import DIGITS_ALONE, MONTHS_ALONE, WHOLE_DATES, split_dates, without_time
 
 Dates = NDArray[np.datetime64]
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Context, Decimal
 from functools import cache
 
-from needlot.tables import date_ids
+from needlot.tables.ids import date_ids
 
 DIGITS_KEPT = 15
 LOST_LETTER = re.compile("[?\ufffd]")

@@ -7,10 +7,10 @@ import polars as pl
 
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells
-from needlot.tables.ids import WRAPPED
+from needlot.tables.ids.likeness import WRAPPED
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.tables.table import Table
+from needlot.tables.values import cells
 
 _RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
 _STAND_IN = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"

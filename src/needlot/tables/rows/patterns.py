@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.tables import cells
+from needlot.tables.values import cells
 
 _TOTAL = "totals?|totale?s?|totaal|sum|summe|gesamt|overall"
 _MIDDLE = "averages?|avg|mean|median|count"

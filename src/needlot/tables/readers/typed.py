@@ -13,11 +13,11 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import cells
-from needlot.tables.frames import read_frame
-from needlot.tables.grid import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
+from needlot.tables.readers.frames import read_frame
+from needlot.tables.readers.grid import ColumnRequest
 from needlot.tables.table import Table
+from needlot.tables.values import cells
 
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
 # One character for each byte, so that Python can decode them: iconv spells encodings' names in its own way.

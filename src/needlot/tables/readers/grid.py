@@ -14,12 +14,12 @@ from needlot.arrays import Flags
 from needlot.collector import uncollected
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
-from needlot.tables import cells
 from needlot.tables.headers import choose_columns, without_twins
 from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from needlot.tables.row_verdicts import BOTTOM, SAMPLE_ROWS, TOP
-from needlot.tables.sieve import Sieve, sifted
+from needlot.tables.rows.classifier import Sieve, sifted
+from needlot.tables.rows.rules import BOTTOM, SAMPLE_ROWS, TOP
 from needlot.tables.table import Table
+from needlot.tables.values import cells
 
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")

@@ -6,9 +6,9 @@ import zipfile
 from itertools import product
 from xml.etree import ElementTree
 
-from needlot.tables import cells
 from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
-from needlot.tables.workbooks.layout import Layout, Merge, error_text
+from needlot.tables.readers.workbooks.layout import Layout, Merge, error_text
+from needlot.tables.values import cells
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.tables import row_signs as signs
-from needlot.tables.row_signs import is_blank, is_code, is_number, number
+from needlot.tables.rows import patterns as signs
+from needlot.tables.rows.patterns import is_blank, is_code, is_number, number
 
 Row = list[str]
 SAMPLE_ROWS = 60

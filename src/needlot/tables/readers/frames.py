@@ -9,14 +9,14 @@ import polars as pl
 
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
-from needlot.tables import cells
-from needlot.tables.grid import ColumnRequest
 from needlot.tables.headers import without_twins
 from needlot.tables.limits import MAX_ROWS, check_limit
-from needlot.tables.row_signs import LABEL
-from needlot.tables.row_verdicts import BOTTOM, SAMPLE_ROWS, TOP, Verdict
-from needlot.tables.sieve import Sieve, sifted
+from needlot.tables.readers.grid import ColumnRequest
+from needlot.tables.rows.classifier import Sieve, sifted
+from needlot.tables.rows.patterns import LABEL
+from needlot.tables.rows.rules import BOTTOM, SAMPLE_ROWS, TOP, Verdict
 from needlot.tables.table import Table
+from needlot.tables.values import cells
 
 _IN_MEMORY = "The table"
 # Beyond this many rows, people with ids are searched by those and the first column alone.

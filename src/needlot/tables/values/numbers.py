@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from needlot.tables.cells import is_missing
+from needlot.tables.values.cells import is_missing
 
 _POWER = r"([eE][+-]?\d+)?"
 _WITH_POINT = rf"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+(\.\d*)?){_POWER}$"

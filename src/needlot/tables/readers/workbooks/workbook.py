@@ -14,13 +14,13 @@ from needlot.errors import NeedlotError
 from needlot.names import listed, quoted, suggestion
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables.cells import cell_text
-from needlot.tables.grid import HEAD_ROWS, ColumnRequest, Row, filled, names_found, read_grid
 from needlot.tables.headers import matching
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
+from needlot.tables.readers.grid import HEAD_ROWS, ColumnRequest, Row, filled, names_found, read_grid
+from needlot.tables.readers.workbooks import ods, xls, xlsx
+from needlot.tables.readers.workbooks.layout import Layout, Merge, lay_out
 from needlot.tables.table import Table
-from needlot.tables.workbooks import ods, xls, xlsx
-from needlot.tables.workbooks.layout import Layout, Merge, lay_out
+from needlot.tables.values.cells import cell_text
 
 
 def read_workbook(

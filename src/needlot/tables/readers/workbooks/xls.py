@@ -3,8 +3,8 @@
 import struct
 from collections.abc import Iterator
 
-from needlot.tables import cells
-from needlot.tables.workbooks.layout import PADDED_FORMAT, Layout
+from needlot.tables.readers.workbooks.layout import PADDED_FORMAT, Layout
+from needlot.tables.values import cells
 
 _BEGIN, _END, _SHEET, _FORMAT, _STYLE, _ROW = 0x809, 0x0A, 0x85, 0x41E, 0xE0, 0x208
 _FORMULA, _ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD

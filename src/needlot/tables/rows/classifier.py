@@ -13,8 +13,8 @@ from needlot.arrays import Flags, Ints
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables import row_signs as signs
-from needlot.tables.row_verdicts import Hearing, Layout, Row, Verdict
+from needlot.tables.rows import patterns as signs
+from needlot.tables.rows.rules import Hearing, Layout, Row, Verdict
 from needlot.tables.table import Table
 
 

@@ -10,10 +10,10 @@ import polars as pl
 from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError
 from needlot.names import fold, quoted
-from needlot.tables.cells import MISSING, is_missing
-from needlot.tables.dates import Dates, DateStyle, is_dates, read_rough_dates
-from needlot.tables.numbers import parse_numbers
 from needlot.tables.table import Table
+from needlot.tables.values.cells import MISSING, is_missing
+from needlot.tables.values.dates import Dates, DateStyle, is_dates, read_rough_dates
+from needlot.tables.values.numbers import parse_numbers
 
 _MOST_LABELS = 30
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|nbr|no|num|number|key|ssn|mrn|index|row))$|[a-z]I[Dd]$")

@@ -10,7 +10,7 @@ import polars as pl
 from needlot.arrays import Flags, Ints
 from needlot.errors import NeedlotError
 from needlot.names import fold, listed, quoted, suggestion
-from needlot.tables.cells import MISSING
+from needlot.tables.values.cells import MISSING
 
 ABSENT = -1
 

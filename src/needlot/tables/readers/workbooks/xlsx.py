@@ -10,9 +10,9 @@ import zipfile
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
-from needlot.tables import cells
 from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
-from needlot.tables.workbooks.layout import PADDED_FORMAT, Layout, error_text
+from needlot.tables.readers.workbooks.layout import PADDED_FORMAT, Layout, error_text
+from needlot.tables.values import cells
 
 _PREFIX = re.compile(rb"<(\w+:)worksheet\b")
 _ROW = re.compile(rb"<row\b([^<>]*)>")

@@ -1,0 +1,1 @@
+"""Read ids, and detect those that a spreadsheet or an encoding has altered."""

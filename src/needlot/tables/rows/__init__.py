@@ -1,0 +1,1 @@
+"""Tell people's rows from a report's totals, headings and footers."""

@@ -1,0 +1,1 @@
+"""Parse a column's cells as numbers, dates or labels."""
