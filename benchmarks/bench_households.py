@@ -12,7 +12,7 @@ import polars as pl
 from measure import report
 
 import needlot as nl
-from needlot.analysis.practice import seeded_ledger
+from needlot.simulation.practice import seeded_ledger
 
 
 def partners(risk, offered, rng):

@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 
 import needlot as nl
 from needlot.analysis.priority import estimate_priority
-from needlot.analysis.queues import simulation as queue
+from needlot.simulation.queues import model as queue
 
 NEED = betaincinv(2, 4, (np.arange(1000) + 0.5) / 1000)
 # The prototype's own number of trials is not recorded; its figures are given this much error.

@@ -11,11 +11,6 @@ from .analysis.inference import Estimate as Estimate
 from .analysis.ledger_check import LedgerCheck as LedgerCheck
 from .analysis.priority import ServiceEffect as ServiceEffect
 from .analysis.priority import WaitingList as WaitingList
-from .analysis.queues.plan import WaitingListPlan as WaitingListPlan
-from .analysis.queues.plan import plan_waiting_list as plan_waiting_list
-from .analysis.queues.waits import PlannedWaits as PlannedWaits
-from .analysis.rehearsal import Rehearsal as Rehearsal
-from .analysis.rehearsal import rehearse as rehearse
 from .analysis.result import Analysis as Analysis
 from .analysis.several import Secondary as Secondary
 from .analysis.survival import Curves as Curves
@@ -85,6 +80,11 @@ from .scoring.fitting import score as score
 from .scoring.quality import Quality as Quality
 from .scoring.result import Scoring as Scoring
 from .scoring.scorecard import Scorecard as Scorecard
+from .simulation.queues.plan import WaitingListPlan as WaitingListPlan
+from .simulation.queues.plan import plan_waiting_list as plan_waiting_list
+from .simulation.queues.waits import PlannedWaits as PlannedWaits
+from .simulation.rehearsal import Rehearsal as Rehearsal
+from .simulation.rehearsal import rehearse as rehearse
 from .study.experiments import Exhibit as Exhibit
 from .study.experiments import Finding as Finding
 from .study.run import Study as Study

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis.practice import seeded_ledger
+from needlot.simulation.practice import seeded_ledger
 
 DEPARTS = "departs from the plan"
 

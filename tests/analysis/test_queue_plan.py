@@ -8,8 +8,8 @@ import pytest
 from queue_cases import CASES, NEED, compared
 
 import needlot as nl
-from needlot.analysis.queues import runs as queue_runs
-from needlot.analysis.queues import simulation as queue
+from needlot.simulation.queues import model as queue
+from needlot.simulation.queues import runs as queue_runs
 
 COUNTY = ("--places", 270, "--arrivals", 1200, "--years", 2, "--waiting-list", "--within", "12m")
 

@@ -6,9 +6,9 @@ import pytest
 
 import needlot as nl
 from needlot.analysis import amounts, from_export
-from needlot.analysis.practice import seeded_ledger
 from needlot.lottery import line
 from needlot.lottery.draw import ticket
+from needlot.simulation.practice import seeded_ledger
 from needlot.tables import read_table
 
 N = 400

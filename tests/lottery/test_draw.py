@@ -7,8 +7,8 @@ from conftest import ROOT
 from ledgers import arrivals
 from scipy.stats import chi2
 
-from needlot.analysis.practice import seeded_ledger
 from needlot.lottery.draw import Pivot, uniform
+from needlot.simulation.practice import seeded_ledger
 
 KEYS = bytes(range(32)), bytes(range(1, 33))
 

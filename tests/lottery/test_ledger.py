@@ -9,7 +9,7 @@ import pytest
 from ledgers import COHORT, arrivals
 
 import needlot as nl
-from needlot.analysis.practice import seeded_ledger
+from needlot.simulation.practice import seeded_ledger
 
 
 @pytest.fixture

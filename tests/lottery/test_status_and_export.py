@@ -7,8 +7,8 @@ import pytest
 from ledgers import COHORT, arrivals
 
 import needlot as nl
-from needlot.analysis.practice import seeded_ledger
 from needlot.lottery.monitoring import gauges
+from needlot.simulation.practice import seeded_ledger
 
 
 @pytest.fixture(autouse=True)

@@ -15,11 +15,11 @@ import needlot as nl
 from needlot.analysis import ledger_check
 from needlot.analysis.early_look import EarlyLook
 from needlot.analysis.inference import Estimate
-from needlot.analysis.practice import seeded_ledger
 from needlot.analysis.priority import ServiceEffect, WaitingList
 from needlot.analysis.thin_evidence import ThinEvidence
 from needlot.report.analysis_charts import answer_chart
 from needlot.report.effect_checklist import checklist
+from needlot.simulation.practice import seeded_ledger
 
 SIZE = 600
 RNG = np.random.default_rng(1)

@@ -12,8 +12,8 @@ from ledgers import arrivals
 from service import serving
 
 import needlot as nl
-from needlot.analysis.practice import seeded_ledger
 from needlot.errors import FieldError
+from needlot.simulation.practice import seeded_ledger
 from needlot.web.group_commit import GroupCommit
 from needlot.web.schemas import Person
 

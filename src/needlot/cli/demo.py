@@ -10,11 +10,11 @@ from needlot.options import Given
 @command(sections={"Usual options": (OUT_FOLDER, JSON)}, example="needlot demo --out needlot-demo")
 def demo(given: Given) -> None:
     """See needlot work on a real cohort."""
-    from needlot.analysis.practice import practice_trial
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem
     from needlot.report.analysis_finding import headline
     from needlot.report.summary import Summary
+    from needlot.simulation.practice import practice_trial
     from needlot.tables import File
 
     problem = Problem(File(demo_cohort(), name=DEMO_NAME), "risk", 0.3, group="race")

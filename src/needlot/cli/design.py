@@ -165,7 +165,7 @@ def present(
     extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
     rehearsal = None
     if trials := given.get(opt.REHEARSE):
-        from needlot.analysis.rehearsal import rehearse
+        from needlot.simulation.rehearsal import rehearse
 
         with progress() as advance:
             rehearsal = rehearse(chosen, trials, sample, progress=advance)
@@ -197,9 +197,9 @@ def _present_list(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
-    from needlot.analysis.queues.plan import plan_waiting_list
     from needlot.report.evidence_text import rehearsal_summary
     from needlot.report.queue_text import waiting_list_plan_summary
+    from needlot.simulation.queues.plan import plan_waiting_list
 
     plan = plan_waiting_list(
         chosen, **given.keywords((opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH))
@@ -211,7 +211,7 @@ def _present_list(
         summary, figures["stability"] = summary.then(stability.summary()), stability.to_dict()
     rehearsal = None
     if trials := given.get(opt.REHEARSE):
-        from needlot.analysis.rehearsal import rehearse
+        from needlot.simulation.rehearsal import rehearse
 
         with progress() as advance:
             rehearsal = rehearse(plan, trials, progress=advance)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from needlot import words
-from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.design.constraints import Parity
 from needlot.design.formulation import Formulation
 from needlot.design.margin import VERY_NEEDIEST
@@ -21,6 +20,7 @@ from needlot.report.rates_text import (
     rounded_up,
     years_needed,
 )
+from needlot.simulation.queues.plan import WaitingListPlan
 
 Choice = Alternative | WaitingListPlan
 _ALIKE = {

@@ -3,11 +3,11 @@
 import numpy as np
 
 from needlot import words
-from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.design import by_score
 from needlot.design.results import Design
 from needlot.report import charts
 from needlot.report.charts import Spec
+from needlot.simulation.queues.plan import WaitingListPlan
 
 # With more bars than this, their figures would overprint.
 _MOST_LABELLED = 14

@@ -9,8 +9,6 @@ from typing import Any
 import polars as pl
 
 from needlot import words
-from needlot.analysis.queues.plan import WaitingListPlan
-from needlot.analysis.rehearsal import Rehearsal
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
 from needlot.design import by_score
@@ -33,6 +31,8 @@ from needlot.report.margin_text import margin_parts
 from needlot.report.page import render_page
 from needlot.report.rates_text import assumed_outcome
 from needlot.report.summary import Summary
+from needlot.simulation.queues.plan import WaitingListPlan
+from needlot.simulation.rehearsal import Rehearsal
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from needlot.options import design as opt
 from needlot.report.policy_text import describe_span
 
 if TYPE_CHECKING:
-    from needlot.analysis.queues.plan import WaitingListPlan
+    from needlot.simulation.queues.plan import WaitingListPlan
 
 _NEARER_EVEN = "A design for the margin draws those who are assumed to gain most towards an even chance. "
 

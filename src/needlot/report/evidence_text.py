@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from needlot import words
-from needlot.analysis.rehearsal import Rehearsal
 from needlot.compare.real_recall import RealRecall
 from needlot.compare.rivals import Rivals
 from needlot.compare.what_if import other_effects, other_parities
@@ -15,6 +14,7 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.rates_text import assumed_outcome, fall_in_rate, to_enrol
 from needlot.report.summary import Grid, Summary
+from needlot.simulation.rehearsal import Rehearsal
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
 _RATE = "Outcome's rate"

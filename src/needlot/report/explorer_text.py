@@ -1,7 +1,6 @@
 """The explorer's own words: its table of choices, and what it says of a file that lacks something."""
 
 from needlot import words
-from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.design.planning import Alternative
 from needlot.options import Message, reading, scoring
 from needlot.options import design as opt
@@ -10,6 +9,7 @@ from needlot.report.command import OUT
 from needlot.report.quoting import shell_line
 from needlot.report.rates_text import rounded_up, years_needed
 from needlot.report.summary import Summary
+from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 
 # By kind, each choice's name and what it is for.

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from needlot import words
 from needlot.analysis.priority import LITTLE_SERVICE
-from needlot.analysis.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
-from needlot.analysis.queues.runs import PATIENCE
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH
 from needlot.report.policy_text import describe_need, describe_risk, describe_scale
 from needlot.report.rates_text import describe_years, rounded_up, years_needed
 from needlot.report.summary import Command, Grid, Summary
+from needlot.simulation.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
+from needlot.simulation.queues.runs import PATIENCE
 
 
 def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()) -> Summary:

@@ -10,7 +10,6 @@ from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, Response
 
-from needlot.analysis.queues.plan import WaitingListPlan
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
 from needlot.design.figures import Figures
 from needlot.design.planning import Alternative
@@ -23,6 +22,7 @@ from needlot.report.charts import Spec
 from needlot.report.decision import decision_report
 from needlot.report.design_charts import chance_chart, frontier_chart
 from needlot.report.quoting import shell_line
+from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 from needlot.web.access import router_for
 from needlot.web.choices import WAITING_LIST, changes_for, picked, picked_lottery, waiting_list

@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from needlot.analysis.queues.plan import WaitingListPlan, plan_waiting_list
 from needlot.design.formulation import Formulation
 from needlot.design.loading import LoadedCohort, load
 from needlot.design.optimiser import Optimum
@@ -22,6 +21,7 @@ from needlot.design.results import Frontier
 from needlot.design.workings import Workings, solver_inputs
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
+from needlot.simulation.queues.plan import WaitingListPlan, plan_waiting_list
 from needlot.tables import File, Table, read_table
 from needlot.tables.limits import MAX_GROUPS
 

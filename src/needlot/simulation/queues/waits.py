@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.queues.runs import Queue, Run
-from needlot.analysis.queues.simulation import Served, serve
 from needlot.arrays import Floats
+from needlot.simulation.queues.model import Served, serve
+from needlot.simulation.queues.runs import Queue, Run
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,6 @@ import numpy as np
 from needlot.analysis.draws import Draws
 from needlot.analysis.inference import Estimate
 from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
-from needlot.analysis.queues.plan import WaitingListPlan
-from needlot.analysis.queues.trials import queue_trials
 from needlot.analysis.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
@@ -23,6 +21,8 @@ from needlot.options.kinds import Count
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
 from needlot.shown import Progress, Shown, report
+from needlot.simulation.queues.plan import WaitingListPlan
+from needlot.simulation.queues.trials import queue_trials
 from needlot.tables.limits import MAX_ROWS
 
 _PEOPLE = replace(opt.SAMPLE, kind=Count(2 * FOLDS, MAX_ROWS), python="people=")

@@ -7,10 +7,6 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from needlot.analysis.queues.runs import PATIENCE, Queue, Run
-from needlot.analysis.queues.sample import Gains
-from needlot.analysis.queues.simulation import Supply
-from needlot.analysis.queues.waits import PlannedWaits, first_come, waits_of
 from needlot.design.loading import make_outcome
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design
@@ -23,6 +19,10 @@ from needlot.periods import Length
 from needlot.policy.outcome import Outcome
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
+from needlot.simulation.queues.model import Supply
+from needlot.simulation.queues.runs import PATIENCE, Queue, Run
+from needlot.simulation.queues.sample import Gains
+from needlot.simulation.queues.waits import PlannedWaits, first_come, waits_of
 
 # The formula alone overstates a rolling list's simulated power by a few points.
 ROLLING_ALLOWANCE = 0.1

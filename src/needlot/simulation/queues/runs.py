@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from needlot.analysis.queues.simulation import Arrivals, Served, Supply, find_line, ranks, serve, tickets
 from needlot.arrays import Flags, Floats, Ints
 from needlot.design.cohort import Cohort
 from needlot.design.results import Design
+from needlot.simulation.queues.model import Arrivals, Served, Supply, find_line, ranks, serve, tickets
 
 # The mean time for which people wait before they leave, in months. From 10 upwards it changes a sample little.
 PATIENCE = 10.0

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.analysis.queues.runs import Queue, Run
 from needlot.arrays import Floats, Values
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
+from needlot.simulation.queues.runs import Queue, Run
 
 # The formula is averaged over about this many people, spread evenly by need.
 _KEPT = 20_000

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from needlot.analysis.analyze import analyze
-from needlot.analysis.rehearsal import simulate_outcomes
 from needlot.analysis.result import Analysis
 from needlot.design.results import Design
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.journal import start, version_details
 from needlot.lottery.ledger import Ledger
 from needlot.policy.policy import Policy
+from needlot.simulation.rehearsal import simulate_outcomes
 from needlot.tables.writing import PathLike
 
 

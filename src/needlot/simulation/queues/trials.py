@@ -7,8 +7,8 @@ import numpy as np
 from needlot.analysis.inference import Estimate
 from needlot.analysis.outcome_model import FOLDS
 from needlot.analysis.priority import estimate_priority
-from needlot.analysis.queues.runs import Queue
-from needlot.analysis.queues.sample import Gains
+from needlot.simulation.queues.runs import Queue
+from needlot.simulation.queues.sample import Gains
 
 
 def queue_trials(
