@@ -13,8 +13,8 @@ from measure import in_new_process, report
 from scipy.stats import beta
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.survival import need_bands, time_to_event
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.survival import need_bands, time_to_event
 
 HORIZON, HAZARD_RATIO, TRIAL_SIZE = 12, 0.7, 3000
 NEED = beta(2, 4).ppf((np.arange(1000) + 0.5) / 1000)

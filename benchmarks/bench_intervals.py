@@ -11,10 +11,10 @@ import polars as pl
 from measure import report
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.targets import aimed_at, target
-from needlot.analysis.thin_evidence import thin_evidence
+from needlot.analysis.checks.thin_evidence import thin_evidence
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.targets import aimed_at, target
 
 COHORT = pl.read_csv(nl.demo_cohort()).sort("risk")
 RISK, SPENDING = (COHORT[name].cast(float).to_numpy() for name in ("risk", "medical_spending"))

@@ -13,10 +13,10 @@ import polars as pl
 from measure import report
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.early_look import EarlyLook
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.targets import aimed_at
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.early_look import EarlyLook
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.targets import aimed_at
 
 LEVEL = 0.95
 # Past this many trials, a look is skipped if a rough z is under half of what the wider interval asks.

@@ -10,10 +10,10 @@ import polars as pl
 from measure import report, seconds
 
 import needlot as nl
-from needlot.analysis.balance import p_value
-from needlot.analysis.draws import Draws
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.response import response_weights
+from needlot.analysis.checks.balance import p_value
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.response import response_weights
 from needlot.lottery.draw import Pivot
 
 FALL = 0.3

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import kstest
 
 import needlot as nl
-from needlot.analysis import balance
-from needlot.analysis.draws import Draws
+from needlot.analysis.checks import balance
+from needlot.analysis.estimators.draws import Draws
 
 SIZE = 120
 

@@ -9,8 +9,8 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Fit
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Fit
 
 
 def trial(size=2000, seed=0):
@@ -40,7 +40,7 @@ def test_agrees_with_doubleml(model):
 
 
 def test_unbiased_over_every_assignment_of_six_people():
-    from needlot.analysis.outcome_model import Predictors
+    from needlot.analysis.estimators.outcome_model import Predictors
 
     p, without = np.array([0.1, 0.2, 0.4, 0.5, 0.8, 0.95]), np.array([1.5, 2, 0.5, 7, 4, 9])
     effect, mean = np.array([0.1, -1, 2, 0.3, -3, 1]), 0.0

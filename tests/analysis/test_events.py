@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.events import measure_events
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.survival import time_to_event
+from needlot.analysis.inputs.events import measure_events
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.survival import time_to_event
 from needlot.errors import NeedlotError
 from needlot.options import analysis as opt
 from needlot.tables import File

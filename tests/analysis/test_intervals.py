@@ -3,11 +3,11 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression
 
-from needlot.analysis import outcome_model
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Contrast, Fit
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.thin_evidence import thin_evidence
+from needlot.analysis.checks.thin_evidence import thin_evidence
+from needlot.analysis.estimators import outcome_model
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Contrast, Fit
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
 
 NEED = np.random.default_rng(0).beta(1.3, 4, 3000)
 CHANCE = 0.035 + 0.94 * expit(40 * (NEED - 0.32))

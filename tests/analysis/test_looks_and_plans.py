@@ -10,10 +10,10 @@ from ledgers import arrivals
 from statsmodels.stats.multitest import multipletests
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.early_look import EarlyLook, Enrolment
-from needlot.analysis.inference import Contrast
-from needlot.analysis.several import holm
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.early_look import EarlyLook, Enrolment
+from needlot.analysis.estimators.inference import Contrast
+from needlot.analysis.estimators.secondary import holm
 
 RNG = np.random.default_rng(0)
 OUTCOMES = arrivals(0, 600).select(

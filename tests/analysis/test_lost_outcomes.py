@@ -5,9 +5,9 @@ import pytest
 import statsmodels.api as sm
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.response import attrition, response_weights
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.response import attrition, response_weights
 
 
 def people(size, seed=0):

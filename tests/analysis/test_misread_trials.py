@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis.trial import read_trial
+from needlot.analysis.inputs.trial import read_trial
 
 
 def trial(seed=0, people=400, even=False):

@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from lifelines.datasets import load_rossi
 
 import needlot as nl
-from needlot.analysis.draws import Draws
-from needlot.analysis.targets import aimed_at
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.targets import aimed_at
 
 
 def assert_agree(ours, theirs, term, within):

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 import pytest
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.survival import need_bands, time_to_event
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.survival import need_bands, time_to_event
 from needlot.errors import NeedlotError
 
 

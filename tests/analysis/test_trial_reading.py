@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis import amounts, from_export
+from needlot.analysis.inputs import amounts, from_export
 from needlot.lottery import line
 from needlot.lottery.draw import ticket
 from needlot.simulation.practice import seeded_ledger

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis.early_look import EarlyLook
-from needlot.analysis.thin_evidence import ThinEvidence
+from needlot.analysis.checks.thin_evidence import ThinEvidence
+from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.report import analysis_charts, analysis_warnings
 
 SIZE = 3000

@@ -12,11 +12,11 @@ from accessibility import serious_findings
 from ledgers import arrivals, tamper
 
 import needlot as nl
-from needlot.analysis import ledger_check
-from needlot.analysis.early_look import EarlyLook
-from needlot.analysis.inference import Estimate
-from needlot.analysis.priority import ServiceEffect, WaitingList
-from needlot.analysis.thin_evidence import ThinEvidence
+from needlot.analysis.checks import ledger as ledger_check
+from needlot.analysis.checks.thin_evidence import ThinEvidence
+from needlot.analysis.estimators.early_look import EarlyLook
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.priority import ServiceEffect, WaitingList
 from needlot.report.analysis_charts import answer_chart
 from needlot.report.effect_checklist import checklist
 from needlot.simulation.practice import seeded_ledger

@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from needlot.analysis import checks, estimands, targets
-from needlot.analysis.balance import joint_test
-from needlot.analysis.draws import Draws
-from needlot.analysis.early_look import EarlyLook, Enrolment
-from needlot.analysis.headline import fit_outcome, of_fit, refuse_no_comparison
-from needlot.analysis.inference import Contrast, Fit, is_binary
+from needlot.analysis.checks import diagnostics
+from needlot.analysis.checks.balance import joint_test
+from needlot.analysis.checks.thin_evidence import thin_evidence
+from needlot.analysis.estimators import estimands, targets
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.early_look import EarlyLook, Enrolment
+from needlot.analysis.estimators.headline import fit_outcome, of_fit, refuse_no_comparison
+from needlot.analysis.estimators.inference import Contrast, Fit, is_binary
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.priority import WaitingList
+from needlot.analysis.estimators.response import attrition
+from needlot.analysis.estimators.secondary import further_outcomes
+from needlot.analysis.estimators.timed import Timed
+from needlot.analysis.inputs.registered import DEPARTS
+from needlot.analysis.inputs.trial import Trial, read_trial
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.priority import WaitingList
-from needlot.analysis.registered import DEPARTS
-from needlot.analysis.response import attrition
 from needlot.analysis.result import Analysis
-from needlot.analysis.several import further_outcomes
-from needlot.analysis.thin_evidence import thin_evidence
-from needlot.analysis.timed import Timed
-from needlot.analysis.trial import Trial, read_trial
 from needlot.arrays import Floats
 from needlot.estimators import Estimator
 from needlot.lottery.location import is_ledger
@@ -35,7 +36,7 @@ from needlot.tables import ByColumn, Data, File, Labels, declaring
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
-    from needlot.analysis.from_ledger import LedgerTrial
+    from needlot.analysis.inputs.from_ledger import LedgerTrial
     from needlot.lottery.ledger import Ledger
     from needlot.policy.scale import Scale
 
@@ -165,7 +166,7 @@ def analyze(
     source = trial.path if isinstance(trial, File) else table
     if is_ledger(source):
         # Imported here, so that analysing a table never loads a database driver.
-        from needlot.analysis.from_ledger import from_ledger
+        from needlot.analysis.inputs.from_ledger import from_ledger
 
         ledger = from_ledger(source, given)
         table, given = ledger.table, ledger.options
@@ -180,7 +181,7 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
     if (times := trial.times) is None:
         fit = fit_outcome(trial, predictors, trial.outcome, options.outcome)
         headline, by_group = of_fit(trial, predictors, fit), partial(estimands.breakdown, fit, level=level)
-        bounds = checks.worst_case(trial, predictors, options.outcome_range, level)
+        bounds = diagnostics.worst_case(trial, predictors, options.outcome_range, level)
     else:
         # Everyone counts for as long as they were followed, so to the checks nobody's outcome is missing.
         trial = replace(trial, outcome=times.happened.astype(float))
@@ -212,11 +213,11 @@ def _analyze(trial: Trial, ledger: "LedgerTrial | None") -> Analysis:
         bounds=bounds,
         outside=trial.outside,
         arms={
-            "not_offered": checks.arm(trial, False, fit.response),
-            "offered": checks.arm(trial, True, fit.response),
+            "not_offered": diagnostics.arm(trial, False, fit.response),
+            "offered": diagnostics.arm(trial, True, fit.response),
         },
-        offer_check=checks.check_offers(draws),
-        balance=checks.balance(trial, fit.response),
+        offer_check=diagnostics.check_offers(draws),
+        balance=diagnostics.balance(trial, fit.response),
         clusters=None if draws.cluster is None else draws.take(known).units,
         is_binary=is_binary(trial.outcome),
         adjusted_for=_adjusted_for(trial),

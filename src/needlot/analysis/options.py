@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from needlot.analysis.targets import Estimand
+from needlot.analysis.estimators.targets import Estimand
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
 from needlot.options import Message, Option

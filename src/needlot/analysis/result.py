@@ -5,19 +5,19 @@ from typing import Any
 
 import polars as pl
 
-from needlot.analysis.checks import Arm, Balance, Bounds, OfferCheck
-from needlot.analysis.early_look import EarlyLook
-from needlot.analysis.estimands import Breakdown, TakeUp
-from needlot.analysis.events import EventCounts
-from needlot.analysis.inference import Estimate, Fit
-from needlot.analysis.ledger_check import LedgerCheck
+from needlot.analysis.checks.diagnostics import Arm, Balance, Bounds, OfferCheck
+from needlot.analysis.checks.ledger import LedgerCheck
+from needlot.analysis.checks.thin_evidence import ThinEvidence
+from needlot.analysis.estimators.early_look import EarlyLook
+from needlot.analysis.estimators.estimands import Breakdown, TakeUp
+from needlot.analysis.estimators.inference import Estimate, Fit
+from needlot.analysis.estimators.priority import WaitingList
+from needlot.analysis.estimators.secondary import Secondary
+from needlot.analysis.estimators.survival import TimeToEvent
+from needlot.analysis.estimators.targets import AtMargin, Estimand, survey_weights
+from needlot.analysis.inputs.events import EventCounts
+from needlot.analysis.inputs.trial import Capped, Outside
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.priority import WaitingList
-from needlot.analysis.several import Secondary
-from needlot.analysis.survival import TimeToEvent
-from needlot.analysis.targets import AtMargin, Estimand, survey_weights
-from needlot.analysis.thin_evidence import ThinEvidence
-from needlot.analysis.trial import Capped, Outside
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import analysis as opt

@@ -1,7 +1,7 @@
 """What a user should hear about an estimate before trusting it."""
 
 from needlot import words
-from needlot.analysis.priority import LITTLE_SERVICE, WaitingList
+from needlot.analysis.estimators.priority import LITTLE_SERVICE, WaitingList
 from needlot.analysis.result import Analysis
 from needlot.options import Message
 from needlot.options import analysis as opt

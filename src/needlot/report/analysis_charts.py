@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from needlot import words
-from needlot.analysis.inference import Estimate
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.result import Analysis
-from needlot.analysis.survival import TimeToEvent
 from needlot.report import charts
 from needlot.report.analysis_figures import Figures, excludes_zero, interval_name
 from needlot.report.analysis_finding import deciding_interval, is_settled

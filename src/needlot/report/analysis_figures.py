@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from needlot import words
-from needlot.analysis.inference import Estimate
+from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.result import Analysis
 
 

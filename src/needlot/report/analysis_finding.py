@@ -1,7 +1,7 @@
 """The answer and its certainty, which come before any figure."""
 
 from needlot import words
-from needlot.analysis.early_look import EarlyLook
+from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.result import Analysis
 from needlot.periods import Length
 from needlot.report.analysis_figures import Figures, excludes_zero, interval_name

@@ -1,10 +1,10 @@
 """An analysis in sentences and tables."""
 
 from needlot import words
-from needlot.analysis.inference import Estimate
-from needlot.analysis.priority import WaitingList
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.priority import WaitingList
+from needlot.analysis.estimators.targets import AtMargin
 from needlot.analysis.result import Analysis
-from needlot.analysis.targets import AtMargin
 from needlot.periods import Length
 from needlot.report import analysis_finding as finding
 from needlot.report import analysis_outcomes as outcomes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from needlot import words
-from needlot.analysis.priority import LITTLE_SERVICE
+from needlot.analysis.estimators.priority import LITTLE_SERVICE
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH

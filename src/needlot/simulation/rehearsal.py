@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Estimate
-from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
-from needlot.analysis.targets import Estimand, aimed_at, target
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
+from needlot.analysis.estimators.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
 from needlot.design.results import Design
 from needlot.errors import NeedlotError

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from needlot.analysis.inference import Estimate
-from needlot.analysis.outcome_model import FOLDS
-from needlot.analysis.priority import estimate_priority
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.outcome_model import FOLDS
+from needlot.analysis.estimators.priority import estimate_priority
 from needlot.simulation.queues.runs import Queue
 from needlot.simulation.queues.sample import Gains
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from needlot.analysis.arm_noise import ArmNoise, arm_noise
-from needlot.analysis.draws import Draws
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.moments import ArmNoise, arm_noise
 from needlot.arrays import Flags, Floats
 
 # The expected variance counts for this many degrees of freedom beside the observed one.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from needlot.analysis.event_owners import owners
-from needlot.analysis.joining import NO_ROW
+from needlot.analysis.inputs.event_owners import owners
+from needlot.analysis.inputs.joining import NO_ROW
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Fit, even_response
-from needlot.analysis.inference import is_binary as is_binary
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Fit, even_response
+from needlot.analysis.estimators.inference import is_binary as is_binary
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.estimators import seeded

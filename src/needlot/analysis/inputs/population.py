@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from needlot import words
-from needlot.analysis import trial_columns
-from needlot.analysis.joining import NO_ROW
+from needlot.analysis.inputs import columns
+from needlot.analysis.inputs.files import known_before
+from needlot.analysis.inputs.joining import NO_ROW
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.trial_files import known_before
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.names import listed
@@ -87,7 +87,7 @@ def in_focus(joined: Joined, options: AnalysisOptions, study: Flags, late: Flags
     inside = np.ones(len(study), dtype=bool)
     if (share := options.focus_top) is not None:
         # As in a design, the share is of everyone who came, whether or not their place was left to chance.
-        _, score = trial_columns.score(joined.table.take(~late), options)
+        _, score = columns.score(joined.table.take(~late), options)
         if score is None:
             raise NeedlotError(Message("The neediest are found by their score. Name it with {}.", opt.SCORE))
         inside[~late] = score >= np.quantile(score, 1 - share, method="higher")
@@ -96,7 +96,7 @@ def in_focus(joined: Joined, options: AnalysisOptions, study: Flags, late: Flags
         return inside, None
     column, label = options.focus_parts
     asked = study if joined.borrows(column) else inside.copy()
-    _, labels = joined.take(asked).labels(column, lambda table: trial_columns.groups(table, column, options))
+    _, labels = joined.take(asked).labels(column, lambda table: columns.groups(table, column, options))
     inside[asked] = labels.codes == labels.code(label, column)
     return inside, f"people whose {column} is {label}"
 

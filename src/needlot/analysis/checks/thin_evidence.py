@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from needlot.analysis.inference import Fit
+from needlot.analysis.estimators.inference import Fit
 
 _FEWEST_EVENTS = 5.0
 _FEW_VALUES = 3

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from needlot.analysis.inference import Contrast, Estimate, Fit
-from needlot.analysis.outcome_model import Predictors
-from needlot.analysis.response import response_weights
-from needlot.analysis.targets import Estimand, aimed_at
+from needlot.analysis.estimators.inference import Contrast, Estimate, Fit
+from needlot.analysis.estimators.outcome_model import Predictors
+from needlot.analysis.estimators.response import response_weights
+from needlot.analysis.estimators.targets import Estimand, aimed_at
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
 from needlot.options import Message

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from needlot.analysis import registered
-from needlot.analysis.early_look import Enrolment
-from needlot.analysis.ledger_check import LedgerCheck, check_ledger
+from needlot.analysis.checks.ledger import LedgerCheck, check_ledger
+from needlot.analysis.estimators.early_look import Enrolment
+from needlot.analysis.inputs import registered
 from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
 from needlot.lottery.ledger import Ledger

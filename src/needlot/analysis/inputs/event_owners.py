@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from needlot.analysis.joining import NO_ROW
+from needlot.analysis.inputs.joining import NO_ROW
 from needlot.arrays import Ints
 from needlot.errors import NeedlotError
 from needlot.names import listed

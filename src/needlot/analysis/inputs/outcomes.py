@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from needlot.analysis import amounts, from_export, trial_columns
-from needlot.analysis.events import EventOutcomes, measure_events
+from needlot.analysis.inputs import amounts, columns, from_export
+from needlot.analysis.inputs.events import EventOutcomes, measure_events
+from needlot.analysis.inputs.files import is_measure
+from needlot.analysis.inputs.population import Joined
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.study import Joined
-from needlot.analysis.trial_files import is_measure
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
@@ -65,7 +65,7 @@ def read_outcomes(joined: Joined, options: AnalysisOptions, made: dict[str, Floa
         if name in made:
             return made[name]
         from_other = joined.other is not None and joined.other.has(name)
-        values = joined.numbers(lambda table: trial_columns.outcomes(table, name, limits), from_other)
+        values = joined.numbers(lambda table: columns.outcomes(table, name, limits), from_other)
         return np.where(joined.has_record, values, 0.0) if options.absent_is_zero and from_other else values
 
     main = read(options.outcome, options.outcome_range)
@@ -106,7 +106,7 @@ def read_take_up(joined: Joined, options: AnalysisOptions, offered: Flags, neede
     if not (name := options.received):
         return None
     table, borrowed = joined.table, joined.borrows(name)
-    received = joined.numbers(lambda source: trial_columns.shares(source, name), borrowed)
+    received = joined.numbers(lambda source: columns.shares(source, name), borrowed)
     unknown = np.isnan(received) & needed
     # Take-up that is known only for people with an event says nothing of the rest.
     refused = unknown & ~joined.has_record & (borrowed and options.absent_is_zero)

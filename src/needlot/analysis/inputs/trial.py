@@ -5,17 +5,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from needlot.analysis import from_export, on_a_list, strata, trial_columns, trial_files
-from needlot.analysis.amounts import Capped as Capped
-from needlot.analysis.draws import Draws
-from needlot.analysis.events import EventCounts, EventOutcomes
-from needlot.analysis.joining import NO_ROW, match, refuse_repeats
-from needlot.analysis.one_chance import unexplained_offers
+from needlot.analysis.checks.one_chance import unexplained_offers
+from needlot.analysis.checks.repeated_people import refuse_repeated_people
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.targets import aimed_at
+from needlot.analysis.inputs import columns as trial_columns
+from needlot.analysis.inputs import files, from_export, from_list, strata
+from needlot.analysis.inputs.amounts import Capped as Capped
+from needlot.analysis.inputs.events import EventCounts, EventOutcomes
+from needlot.analysis.inputs.joining import NO_ROW, match, refuse_repeats
+from needlot.analysis.inputs.outcomes import from_events, read_outcomes, read_take_up
+from needlot.analysis.inputs.population import Joined, in_focus, with_column, with_records
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.repeated_people import refuse_repeated_people
-from needlot.analysis.study import Joined, in_focus, with_column, with_records
-from needlot.analysis.targets import aimed_at
-from needlot.analysis.trial_outcomes import from_events, read_outcomes, read_take_up
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.options import Message
@@ -62,7 +63,7 @@ class Trial:
     notes: list[str]
     options: AnalysisOptions  # with what the table itself adds
     unmatched_outcomes: int
-    followed: on_a_list.Followed | None  # on a waiting list
+    followed: from_list.Followed | None  # on a waiting list
     strata: Labels | None = None
     weights: Floats | None = None  # survey weights, which are in `draws.target` already
     also: dict[str, Floats] = field(default_factory=dict)
@@ -76,7 +77,7 @@ class Trial:
 
 
 def read_trial(data: Data, options: AnalysisOptions) -> Trial:
-    table, other, dated = trial_files.read_files(data, options)
+    table, other, dated = files.read_files(data, options)
     table, options, followed, unplaced = _as_drawn(table, options)
     joined, ids, strays = _join(table, other, options)
     p, offered = trial_columns.chances(table, options), table.binary(options.offered) == 1
@@ -143,7 +144,7 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
         matrix[order],
         {name: labels.take(order) for name, labels in groups.items()},
         outside,
-        list(dict.fromkeys([*trial_files.reading_notes(table, other), *covariates.notes])),
+        list(dict.fromkeys([*files.reading_notes(table, other), *covariates.notes])),
         options,
         strays,
         followed,
@@ -165,12 +166,12 @@ def read_trial(data: Data, options: AnalysisOptions) -> Trial:
 
 def _as_drawn(
     table: Table, options: AnalysisOptions
-) -> tuple[Table, AnalysisOptions, on_a_list.Followed | None, Flags]:
+) -> tuple[Table, AnalysisOptions, from_list.Followed | None, Flags]:
     """The table and options as the lottery's kind has them, and who has no place on either side of a line."""
     options = from_export.as_drawn(table, options)
-    if on_a_list.is_list(table):
-        trial_files.refuse_later(options, on_a_list.LATER, options.focus_parts[:1])
-        return on_a_list.as_trial(table, options)
+    if from_list.is_list(table):
+        files.refuse_later(options, from_list.LATER, options.focus_parts[:1])
+        return from_list.as_trial(table, options)
     if options.within and options.events is None:
         raise NeedlotError(
             Message(
@@ -188,7 +189,7 @@ def _join(
 ) -> tuple[Joined, pl.Series | None, int]:
     """The two tables, the trial's ids, and how many rows of the other are nobody's."""
     ids = None
-    if column := trial_files.id_column(table, options):
+    if column := files.id_column(table, options):
         refuse_repeats(table, column, ids := read_ids(table, column))
     if other is None or ids is None:
         return Joined(table, None, np.arange(len(table))), ids, 0

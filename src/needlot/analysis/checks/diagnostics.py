@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.outcome_model import Predictors, is_binary
-from needlot.analysis.trial import Trial
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.outcome_model import Predictors, is_binary
+from needlot.analysis.inputs.trial import Trial
 from needlot.arrays import Floats, quantile_bins
 from needlot.tables.values.covariates import NumberColumn
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from needlot.analysis.column_names import name_words
-from needlot.analysis.draws import Draws
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.inputs.column_names import name_words
+from needlot.analysis.inputs.columns import NO_GROUP
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.trial_columns import NO_GROUP
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
 from needlot.names import listed, quoted

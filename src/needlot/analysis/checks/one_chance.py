@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from needlot.analysis.column_names import name_words
-from needlot.analysis.draws import Draws
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.inputs.column_names import name_words
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.targets import survey_weights
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.targets import survey_weights
 from needlot.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from needlot.analysis.trial import Trial
+    from needlot.analysis.inputs.trial import Trial
 
 # With more draws than this, the statistic's distribution is approximated.
 _MOST_REDRAWN = 10_000

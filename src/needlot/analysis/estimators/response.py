@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Estimate, Fit
-from needlot.analysis.outcome_model import Predictors
-from needlot.analysis.targets import survey_weights
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Estimate, Fit
+from needlot.analysis.estimators.outcome_model import Predictors
+from needlot.analysis.estimators.targets import survey_weights
 from needlot.arrays import Flags, Floats, Ints
 
 # Nobody stands for more than twenty people, unless their whole arm is rarely known.

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from needlot.analysis import from_export, on_a_list
-from needlot.analysis.events import read_events
+from needlot.analysis.inputs import from_export, from_list
+from needlot.analysis.inputs.columns import USUAL_SCORES
+from needlot.analysis.inputs.events import read_events
 from needlot.analysis.options import AnalysisOptions
-from needlot.analysis.trial_columns import USUAL_SCORES
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted, suggestion
 from needlot.options import Message
@@ -85,7 +85,7 @@ def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     optional = [
         *USUAL_SCORES,
         *from_export.READ,
-        *on_a_list.READ,
+        *from_list.READ,
         options.offered,
         *filter(None, [options.id]),
     ]

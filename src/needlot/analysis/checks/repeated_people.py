@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from needlot.analysis.column_names import name_words
+from needlot.analysis.inputs.column_names import name_words
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.names import quoted

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.analysis.headline import fit_outcome
-from needlot.analysis.inference import is_binary
-from needlot.analysis.outcome_model import Predictors
-from needlot.analysis.thin_evidence import thin_evidence
-from needlot.analysis.trial import Trial
+from needlot.analysis.checks.thin_evidence import thin_evidence
+from needlot.analysis.estimators.headline import fit_outcome
+from needlot.analysis.estimators.inference import is_binary
+from needlot.analysis.estimators.outcome_model import Predictors
+from needlot.analysis.inputs.trial import Trial
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from needlot.analysis.inference import Contrast
+from needlot.analysis.estimators.inference import Contrast
 
 # All early looks together spend this part of the error, so the final test needs no change.
 _SPENT_EARLY = 1 / 10

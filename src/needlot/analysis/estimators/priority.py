@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.estimands import TakeUp, take_up
-from needlot.analysis.inference import Estimate
-from needlot.analysis.on_a_list import Followed
-from needlot.analysis.outcome_model import Predictors, make_folds
-from needlot.analysis.targets import Estimand, aimed_at
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.estimands import TakeUp, take_up
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.targets import Estimand, aimed_at
+from needlot.analysis.inputs.from_list import Followed
 from needlot.arrays import Flags, Floats
 
 # Below this share of the horizon, priority gains too little service for a trial to say much.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Contrast, Estimate
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Contrast, Estimate
 from needlot.arrays import Flags, Floats, Ints, quantile_bins
 from needlot.errors import NeedlotError
 from needlot.options import Message

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from needlot.analysis.draws import Draws
-from needlot.analysis.estimands import Breakdown
-from needlot.analysis.headline import Headline
-from needlot.analysis.inference import Contrast
-from needlot.analysis.survival import TimeToEvent, need_bands, risk_difference, time_to_event
-from needlot.analysis.targets import Estimand, aimed_at
-from needlot.analysis.trial import Times
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.estimands import Breakdown
+from needlot.analysis.estimators.headline import Headline
+from needlot.analysis.estimators.inference import Contrast
+from needlot.analysis.estimators.survival import TimeToEvent, need_bands, risk_difference, time_to_event
+from needlot.analysis.estimators.targets import Estimand, aimed_at
+from needlot.analysis.inputs.trial import Times
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.tables import Labels

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from needlot.analysis.draws import Draws
+from needlot.analysis.estimators.draws import Draws
 from needlot.arrays import Flags, Floats, Ints
 
 Estimand = Literal["average", "margin"]

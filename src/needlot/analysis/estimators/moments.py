@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from needlot.analysis.draws import Draws
+from needlot.analysis.estimators.draws import Draws
 from needlot.arrays import Floats
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.analysis import estimands
-from needlot.analysis.draws import Draws
-from needlot.analysis.inference import Contrast, Estimate, Fit
-from needlot.analysis.outcome_model import FOLDS, Predictors, make_folds
-from needlot.analysis.response import response_weights
-from needlot.analysis.trial import Trial
+from needlot.analysis.estimators import estimands
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import Contrast, Estimate, Fit
+from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
+from needlot.analysis.estimators.response import response_weights
+from needlot.analysis.inputs.trial import Trial
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
 from needlot.names import quoted

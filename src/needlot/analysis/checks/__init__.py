@@ -1,0 +1,1 @@
+"""Checks of a trial's data and of the evidence behind an estimate."""

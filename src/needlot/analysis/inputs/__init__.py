@@ -1,0 +1,1 @@
+"""Read files, ledgers and events into one trial."""
