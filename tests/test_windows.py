@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 
 import needlot as nl
 from needlot.lottery import keys
-from needlot.report import quoting
+from needlot.report.common import quoting
 from needlot.tables.writing import check_target
 
 WINDOWS = SimpleNamespace(platform="win32")

@@ -71,11 +71,11 @@ from .lottery.results import BatchCheck as BatchCheck
 from .lottery.tokens import Holder as Holder
 from .lottery.tokens import Tokens as Tokens
 from .policy.policy import Policy as Policy
-from .report.decision import decision_report as decision_report
-from .report.effect import effect_report as effect_report
-from .report.summary import Command as Command
-from .report.summary import Grid as Grid
-from .report.summary import Summary as Summary
+from .report.common.summary import Command as Command
+from .report.common.summary import Grid as Grid
+from .report.common.summary import Summary as Summary
+from .report.design.document import decision_report as decision_report
+from .report.effect.document import effect_report as effect_report
 from .scoring.fitting import score as score
 from .scoring.quality import Quality as Quality
 from .scoring.result import Scoring as Scoring

@@ -112,7 +112,7 @@ def test_a_rehearsal_finds_the_planned_effect(options, monkeypatch):
 
 
 def test_every_figure_and_command_is_the_lists(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("needlot.report.page.asset", lambda name: "")
+    monkeypatch.setattr("needlot.report.common.page.asset", lambda name: "")
     pl.DataFrame({"need": NEED[5::10]}).write_csv(tmp_path / "c.csv")
     found = cli("design", "c.csv", "--score", "need", *COUNTY, "--order", "date", "--json").json
     [chosen] = [option for option in found["options"] if option["chosen"]]

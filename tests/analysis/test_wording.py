@@ -9,7 +9,8 @@ import pytest
 import needlot as nl
 from needlot.analysis.checks.thin_evidence import ThinEvidence
 from needlot.analysis.estimators.early_look import EarlyLook
-from needlot.report import analysis_charts, analysis_warnings
+from needlot.report import analysis_warnings
+from needlot.report.effect import charts
 
 SIZE = 3000
 
@@ -83,7 +84,7 @@ def test_an_early_look_is_judged_by_the_wider_interval_alone(clear):
     )
     assert "-55.0 to +5.0" in lead(early) and "unlikely" not in said(early)
     assert "only it can justify stopping early" in said(early)
-    assert analysis_charts.estimates_chart(early)["layer"][1]["data"]["values"][0]["high"] == 5
+    assert charts.estimates_chart(early)["layer"][1]["data"]["values"][0]["high"] == 5
     assert "The offer lowered" in lead(replace(clear, early_look=EarlyLook(0.8, -0.4, -0.1)))
     assert "early" not in said(clear).replace("clearly", "").replace("nearly", "")
 
@@ -119,14 +120,14 @@ def test_a_departure_follows_the_headline(clear):
 def test_further_outcomes_keep_their_own_units(clear):
     assert "the change in nights (a fall)." in said(clear)
     assert f"moved {100 * clear.also['moved'].estimate:+.1f} points" in said(clear)
-    assert analysis_charts.further_chart(clear)["title"]["text"].endswith("1 of 2")
+    assert charts.further_chart(clear)["title"]["text"].endswith("1 of 2")
 
 
 def test_events_are_counted_and_both_curves_are_named():
     timed, closed = from_events("time"), from_events("any")
     assert f"still open for {closed.events.still_open:,} people, who are left out" in said(closed)
     assert f"{closed.events.still_open:,} have a horizon still open" in nl.effect_report(closed)
-    chart = json.dumps(analysis_charts.curves_chart(timed, timed.time))
+    chart = json.dumps(charts.curves_chart(timed, timed.time))
     assert f"Not offered: {100 * timed.without_offer.estimate:.1f}%" in chart
     assert f"Offered: {100 * timed.with_offer.estimate:.1f}%" in chart
     page = nl.effect_report(timed)

@@ -11,7 +11,7 @@ from needlot.compare import heuristics
 from needlot.compare.influence import size_influence
 from needlot.compare.what_if import other_effects
 from needlot.design.results import Frontier
-from needlot.report.evidence_text import parity_grid
+from needlot.report.design.evidence import parity_grid
 
 rng = np.random.default_rng(0)
 GROUP = rng.integers(0, 2, 400)

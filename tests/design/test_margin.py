@@ -11,7 +11,7 @@ from oracle import Primal
 
 import needlot as nl
 from needlot.lottery.assigning import shift_for
-from needlot.report.margin_text import margin_parts
+from needlot.report.design.margin import margin_parts
 from needlot.tables import read_table
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import needlot as nl
 from needlot.policy.risk_curve import RiskCurve
-from needlot.report.policy_text import describe_need, describe_risk, policy_summary
+from needlot.report.design.policy import describe_need, describe_risk, policy_summary
 
 RATES = np.array([0.05, 0.06, 0.08, 0.11, 0.15, 0.2, 0.27, 0.35, 0.45, 0.6])
 

@@ -12,8 +12,8 @@ import pytest
 from accessibility import serious_findings
 
 import needlot as nl
-from needlot.report.board import board
-from needlot.report.design_cautions import sort_warnings
+from needlot.report.design.board import board
+from needlot.report.design.warnings import sort_warnings
 
 # Scores 1 to 10, equally common, so that the figures can be worked by hand.
 SCORES = np.tile(np.arange(1, 11), 60)
@@ -120,7 +120,7 @@ def test_only_what_needs_action_is_a_warning():
 
 
 def test_the_report_has_the_name_the_rehearsal_and_its_jargon_last(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("needlot.report.page.asset", lambda name: "")
+    monkeypatch.setattr("needlot.report.common.page.asset", lambda name: "")
     PEOPLE.write_csv("c.csv")
     flags = ("--score", "risk", "--budget", 0.2, "--sample", 300, "--points", 3, "--out", "d")
     found = cli("design", "c.csv", *flags, "--programme", "<i>Homes", "--rehearse", 10, "--json").json

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.report.command import design_command
+from needlot.report.design.command import design_command
 
 HOSTILE = "<b>x</b></script>"
 

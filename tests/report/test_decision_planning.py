@@ -9,8 +9,8 @@ import pytest
 
 import needlot as nl
 from needlot.design.results import Design, Frontier
-from needlot.report.charts import render
-from needlot.report.decision import Evidence
+from needlot.report.common.charts import render
+from needlot.report.design.document import Evidence
 
 rng = np.random.default_rng(0)
 POINTS = rng.integers(0, 18, 1200)

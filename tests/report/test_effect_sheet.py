@@ -17,8 +17,8 @@ from needlot.analysis.checks.thin_evidence import ThinEvidence
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.priority import ServiceEffect, WaitingList
-from needlot.report.analysis_charts import answer_chart
-from needlot.report.effect_checklist import checklist
+from needlot.report.effect.charts import answer_chart
+from needlot.report.effect.checklist import checklist
 from needlot.simulation.practice import seeded_ledger
 
 SIZE = 600

@@ -8,9 +8,10 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.report import charts, design_charts
-from needlot.report.page import css_string, render_page
-from needlot.report.summary import Command, Grid, Summary
+from needlot.report.common import charts
+from needlot.report.common.page import css_string, render_page
+from needlot.report.common.summary import Command, Grid, Summary
+from needlot.report.design import charts as design_charts
 
 AWKWARD = 'A "b" \\ </style><i>\n1é'
 

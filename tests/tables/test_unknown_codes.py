@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.report.command import design_command
+from needlot.report.design.command import design_command
 from needlot.tables import declaring, read_table
 from needlot.tables.values.unknown_codes import find_codes
 

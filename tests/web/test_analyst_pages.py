@@ -15,7 +15,7 @@ import needlot as nl
 from needlot.cli import main
 from needlot.lottery.monitoring.workload import Band
 from needlot.policy.scale import Scale
-from needlot.report.status_charts import band_name
+from needlot.report.lottery.status_charts import band_name
 from needlot.web import status as status_page
 from needlot.web.app import create_app
 

@@ -7,7 +7,7 @@ import pytest
 import needlot as nl
 from needlot.errors import NeedlotError
 from needlot.lottery import entries
-from needlot.report.desk_text import placing
+from needlot.report.lottery.desk import placing
 from needlot.web.app import create_app
 from needlot.web.notice_file import NoticeFile
 from needlot.web.server import Service

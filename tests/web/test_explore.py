@@ -12,7 +12,7 @@ from fastapi.testclient import TestClient
 
 import needlot as nl
 from needlot.design.options import DesignOptions
-from needlot.report.explorer_text import CHOICES
+from needlot.report.design.explorer import CHOICES
 from needlot.web.app import create_app
 from needlot.web.uploads import Upload
 

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from service import serving
 
 from needlot.lottery.results import Answer
-from needlot.report.notice import explanation
+from needlot.report.lottery.notice import explanation
 
 MARKUP = '<img src=x onerror="throw 1">'
 

@@ -64,7 +64,7 @@ def analyze(given: Given) -> None:
             **given.keywords(opt.PLAIN),
         )
     if out := given.get(OUT_FOLDER):
-        from needlot.report.effect import effect_report
+        from needlot.report.effect.document import effect_report
 
         page = effect_report(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER)))
         write_out({out / "report.html": page.encode()}, trial, outcomes, events)

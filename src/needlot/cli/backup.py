@@ -44,7 +44,7 @@ def backup(given: Given) -> None:
     from needlot.lottery.audit import backup
     from needlot.lottery.audit.verify import damaged
     from needlot.lottery.storage.store import Store
-    from needlot.report.backup_text import backup_summary
+    from needlot.report.lottery.backup import backup_summary
 
     copy, key, key_sought = Store(given[COPY]), None, None
     try:

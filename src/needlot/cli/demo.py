@@ -12,8 +12,8 @@ def demo(given: Given) -> None:
     """See needlot work on a real cohort."""
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem
-    from needlot.report.analysis_finding import headline
-    from needlot.report.summary import Summary
+    from needlot.report.common.summary import Summary
+    from needlot.report.effect.finding import headline
     from needlot.simulation.practice import practice_trial
     from needlot.tables import File
 
@@ -22,7 +22,7 @@ def demo(given: Given) -> None:
     summary, figures, files = present(design, given, [])
     verification, analysis = practice_trial(design, "frequent_visits")
     if out := given.get(OUT_FOLDER):
-        from needlot.report.effect import effect_report
+        from needlot.report.effect.document import effect_report
 
         files[out / DEMO_NAME] = demo_cohort().read_bytes()
         write_out(files | {out / "simulated_trial.html": effect_report(analysis, better="lower").encode()})

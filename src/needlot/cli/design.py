@@ -9,12 +9,12 @@ from needlot.cli.output import progress, show, write_out
 from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
 from needlot.options import design as opt
-from needlot.report.summary import Summary
+from needlot.report.common.summary import Summary
 
 if TYPE_CHECKING:
     from needlot.design.results import Design
     from needlot.policy.policy import Policy
-    from needlot.report.decision import Evidence
+    from needlot.report.design.document import Evidence
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
@@ -141,7 +141,9 @@ def present(
     """A design as a summary, as figures, and as the files to write."""
     from needlot.design.planning import Planning
     from needlot.design.results import Frontier
-    from needlot.report import design_text, evidence_text, planning_text
+    from needlot.report.design import evidence as evidence_text
+    from needlot.report.design import planning as planning_text
+    from needlot.report.design import summary as design_text
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     options, out = chosen.formulation.options, given.get(OUT_FOLDER)
@@ -172,7 +174,7 @@ def present(
         figures["rehearsal"] = rehearsal.to_dict()
         extras.append(evidence_text.rehearsal_summary(rehearsal, chosen.formulation.loaded.counted))
     if out or given[JSON]:
-        from needlot.report.decision import Evidence
+        from needlot.report.design.document import Evidence
 
         frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
         evidence = Evidence(
@@ -197,8 +199,8 @@ def _present_list(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
-    from needlot.report.evidence_text import rehearsal_summary
-    from needlot.report.queue_text import waiting_list_plan_summary
+    from needlot.report.design.evidence import rehearsal_summary
+    from needlot.report.design.waiting_list import waiting_list_plan_summary
     from needlot.simulation.queues.plan import plan_waiting_list
 
     plan = plan_waiting_list(
@@ -219,7 +221,7 @@ def _present_list(
         figures["rehearsal"] = rehearsal.to_dict()
     if out := given.get(OUT_FOLDER):
         from needlot.design.results import Frontier
-        from needlot.report.decision import Evidence
+        from needlot.report.design.document import Evidence
 
         frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
         evidence = Evidence(
@@ -230,7 +232,7 @@ def _present_list(
 
 
 def _files(out: Path, policy: "Policy", evidence: "Evidence", given: Given) -> dict[Path, bytes]:
-    from needlot.report.charts import render
+    from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 
     files = {

@@ -12,7 +12,7 @@ from needlot.names import listed, quoted
 from needlot.options import Given, Option
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Text
-from needlot.report.summary import Grid, Summary
+from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def open_(given: Given) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.location import is_url
-    from needlot.report.terms_text import opening_lines
+    from needlot.report.lottery.terms import opening_lines
     from needlot.tables.writing import check_target
 
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
@@ -170,7 +170,7 @@ def status(given: Given) -> None:
 def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
     from needlot.lottery.terms import changes
-    from needlot.report.terms_text import amendment_summary
+    from needlot.report.lottery.terms import amendment_summary
 
     options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.BY)
     with connect(given) as ledger:

@@ -11,7 +11,7 @@ from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
 from needlot.options import lottery as opt
 from needlot.options.kinds import Switch
-from needlot.report.summary import Summary
+from needlot.report.common.summary import Summary
 
 if TYPE_CHECKING:
     import polars as pl

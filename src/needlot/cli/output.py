@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from needlot.options.message import as_flag, spelled
-from needlot.report.summary import Summary
+from needlot.report.common.summary import Summary
 from needlot.shown import Progress
 from needlot.words import printable
 

@@ -50,7 +50,7 @@ def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
 )
 def note(given: Given) -> None:
     """Record what happened after a draw. The draw stands."""
-    from needlot.report.person_text import FREEING, future_warnings
+    from needlot.report.lottery.person import FREEING, future_warnings
 
     ids, days = _ids_and_days(given)
     received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
@@ -86,7 +86,7 @@ def _ids_and_days(given: Given) -> tuple[list[str], list[datetime.date]]:
 def correct(given: Given) -> None:
     """Put right what was recorded of a person. It is no second draw."""
     from needlot.lottery import correcting
-    from needlot.report.person_text import correction_summary
+    from needlot.report.lottery.person import correction_summary
 
     changes = _from_table(given) if MANY in given else {given[WHOSE]: _typed(given)}
     with connect(given) as ledger:
@@ -134,7 +134,7 @@ def _values(table: "Table", column: str) -> list[Any]:
 def lookup(given: Given) -> None:
     """Show where a person stands, and what was recorded of them."""
     from needlot.lottery.correcting import recorded
-    from needlot.report.person_text import lookup_summary
+    from needlot.report.lottery.person import lookup_summary
 
     with connect(given) as ledger:
         answer, inputs = ledger.lookup(given[ONE]), recorded(ledger.journal, given[ONE])

@@ -8,7 +8,7 @@ from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
 from needlot.options import scoring as opt
 from needlot.options.kinds import FileName
-from needlot.report.summary import Summary
+from needlot.report.common.summary import Summary
 
 HISTORY = file_argument(
     "HISTORY", "Past people, with the outcome that each had; or new people, for a scorecard."

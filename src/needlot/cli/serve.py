@@ -8,7 +8,7 @@ from needlot.cli.lottery import LEDGER, connect
 from needlot.cli.output import show, tell, warn
 from needlot.options import Given
 from needlot.options import lottery as opt
-from needlot.report.summary import Grid, Summary
+from needlot.report.common.summary import Grid, Summary
 
 SERVED = replace(LEDGER, help="A ledger to serve. Without one, only explore.", required=False)
 

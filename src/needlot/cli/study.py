@@ -10,7 +10,7 @@ from needlot.errors import NeedlotError
 from needlot.options import Given, Option
 from needlot.options import design as opt
 from needlot.options.kinds import FileName
-from needlot.report.summary import Command, Grid, Summary
+from needlot.report.common.summary import Command, Grid, Summary
 
 COHORTS = Option("cohorts", FileName("COHORT"), "Without any, the shipped cohort.", repeatable=True)
 CHARTS = Option("charts", opt.CHART_FORMAT, "The charts' format.", "png")
@@ -33,7 +33,7 @@ def study(given: Given) -> None:
     """Rerun every experiment of the paper."""
     from needlot.data import demo_cohort
     from needlot.design.from_given import given_risk
-    from needlot.report.charts import render
+    from needlot.report.common.charts import render
     from needlot.study.run import run_study
     from needlot.tables.writing import csv_bytes
 

@@ -9,10 +9,11 @@ import polars as pl
 
 import needlot as nl
 from needlot import words
-from needlot.report import charts, design_charts
-from needlot.report.charts import Spec
-from needlot.report.design_charts import TARGETING, frontier_axes, frontier_measure, frontier_row
-from needlot.report.rates_text import assumed_outcome
+from needlot.report.common import charts
+from needlot.report.common.charts import Spec
+from needlot.report.design import charts as design_charts
+from needlot.report.design.charts import TARGETING, frontier_axes, frontier_measure, frontier_row
+from needlot.report.design.rates import assumed_outcome
 
 BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9

@@ -4,7 +4,7 @@ import polars as pl
 
 import needlot as nl
 from needlot import words
-from needlot.report import charts
+from needlot.report.common import charts
 from needlot.study.experiments import BUDGETS, Exhibit, Finding, Results, at_aim
 
 _SERIES = {

@@ -8,7 +8,7 @@ import needlot as nl
 from needlot import words
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.report.summary import Grid, Summary
+from needlot.report.common.summary import Grid, Summary
 from needlot.shown import Progress, Shown
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding

@@ -10,8 +10,8 @@ from starlette.exceptions import HTTPException
 
 from needlot import __version__
 from needlot.lottery.ledger import Ledger
-from needlot.report.agency import Agency
-from needlot.report.page import asset
+from needlot.report.common.page import asset
+from needlot.report.lottery.agency import Agency
 from needlot.web import access, api, api_manager, explore, intake, manage, outcomes, status
 from needlot.web.doorkeeper import Doorkeeper
 from needlot.web.group_commit import GroupCommit

@@ -6,7 +6,7 @@ from needlot.design.options import DesignOptions
 from needlot.design.planning import Alternative, less_targeting
 from needlot.errors import NeedlotError
 from needlot.options import Message
-from needlot.report.explorer_text import CHOICES
+from needlot.report.design.explorer import CHOICES
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.web.controls import Controls
 from needlot.web.uploads import Lane

@@ -11,7 +11,7 @@ from needlot.options import Given, Message, Option, reading
 from needlot.options import design as opt
 from needlot.options.kinds import ColumnValues, Share, Switch
 from needlot.options.message import OptionName
-from needlot.report.explorer_text import CHOICES
+from needlot.report.design.explorer import CHOICES
 
 # A budget has no default, but a slider must start somewhere.
 _FIRST_BUDGET = 0.3

@@ -16,12 +16,12 @@ from needlot.design.planning import Alternative
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
 from needlot.options import spelled
-from needlot.report import explorer_text
-from needlot.report.board import board
-from needlot.report.charts import Spec
-from needlot.report.decision import decision_report
-from needlot.report.design_charts import chance_chart, frontier_chart
-from needlot.report.quoting import shell_line
+from needlot.report.common.charts import Spec
+from needlot.report.common.quoting import shell_line
+from needlot.report.design import explorer as explorer_text
+from needlot.report.design.board import board
+from needlot.report.design.charts import chance_chart, frontier_chart
+from needlot.report.design.document import decision_report
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 from needlot.web.access import router_for

@@ -14,9 +14,9 @@ from needlot.lottery.conditions import Condition
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.options import lottery as opt
-from needlot.report import desk_text
-from needlot.report.agency import Agency
-from needlot.report.notice import notice_of
+from needlot.report.lottery import desk as desk_text
+from needlot.report.lottery.agency import Agency
+from needlot.report.lottery.notice import notice_of
 from needlot.tables.values.cells import cell_text
 from needlot.web.access import Actor, Served, Written, router_for
 from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of

@@ -11,7 +11,7 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.screening import notes_on
 from needlot.options import lottery as opt
-from needlot.report.person_text import future_warnings
+from needlot.report.lottery.person import future_warnings
 from needlot.tables.values.cells import cell_text
 from needlot.web.access import Actor, Served, Written, router_for
 from needlot.web.manage_forms import LABELS, naming_controls

@@ -13,7 +13,7 @@ from needlot.lottery.entries import now
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.offering import Offer
 from needlot.options import lottery as opt
-from needlot.report.person_text import future_warnings
+from needlot.report.lottery.person import future_warnings
 from needlot.web.access import Actor, Served, Written, router_for
 from needlot.web.manage_forms import LABELS, naming_controls, on_page
 from needlot.web.pages import Form, page

@@ -9,8 +9,8 @@ from pathlib import Path
 from needlot.errors import NeedlotError
 from needlot.lottery.standing import NAMES, WAITING
 from needlot.names import quoted, suggestion
-from needlot.report.agency import Agency
-from needlot.report.notice import PLACEHOLDER, PLACEHOLDERS
+from needlot.report.lottery.agency import Agency
+from needlot.report.lottery.notice import PLACEHOLDER, PLACEHOLDERS
 from needlot.tables.readers.encoding import guess_code_page, marked_encoding
 from needlot.tables.writing import at_home
 

@@ -14,9 +14,9 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.monitoring.export import read_record
 from needlot.names import fold
 from needlot.options import reading, spelled
-from needlot.report.effect import effect_report
-from needlot.report.effect_sheet import Sheet
-from needlot.report.page import environment
+from needlot.report.common.page import environment
+from needlot.report.effect.document import effect_report
+from needlot.report.effect.first_page import Sheet
 from needlot.tables import File
 from needlot.tables.limits import MAX_GROUPS
 from needlot.web.access import Served, router_for

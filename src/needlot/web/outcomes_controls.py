@@ -10,8 +10,8 @@ from needlot.options import Given, Message, Option, reading
 from needlot.options import analysis as opt
 from needlot.options.kinds import Names
 from needlot.options.message import OptionName
-from needlot.report.command import OUT
-from needlot.report.quoting import shell_line
+from needlot.report.common.quoting import shell_line
+from needlot.report.design.command import OUT
 from needlot.web.controls import Control
 
 _LABELS: dict[Option[Any], str] = {

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, Response
 
-from needlot.report.page import environment
+from needlot.report.common.page import environment
 from needlot.words import PRACTICE
 
 _PAGES = {

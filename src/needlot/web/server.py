@@ -23,8 +23,8 @@ with uncollected():
     from needlot.names import quoted
     from needlot.options import Message
     from needlot.options import lottery as opt
-    from needlot.report.agency import Agency
-    from needlot.report.page import asset
+    from needlot.report.common.page import asset
+    from needlot.report.lottery.agency import Agency
     from needlot.web.guards import host_name
     from needlot.web.notice_file import NoticeFile
 

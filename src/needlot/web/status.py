@@ -12,8 +12,8 @@ from needlot.errors import NeedlotError
 from needlot.lottery.entries import now
 from needlot.lottery.monitoring.export import read_record
 from needlot.lottery.storage.store import last_two
-from needlot.report.status_page import StatusPage
-from needlot.report.status_text import ALL_IS_WELL
+from needlot.report.lottery.status import ALL_IS_WELL
+from needlot.report.lottery.status_page import StatusPage
 from needlot.web import api
 from needlot.web.access import Served, router_for
 from needlot.web.pages import page

@@ -1,0 +1,1 @@
+"""What every report shares: summaries, chart styles and the page frame."""

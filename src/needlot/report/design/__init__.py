@@ -1,0 +1,1 @@
+"""The text, charts and report of a design."""

@@ -1,0 +1,346 @@
+"""The one page that a director hands to a board, as data: for the report, and for the explorer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from needlot import words
+from needlot.design.constraints import Parity
+from needlot.design.formulation import Formulation
+from needlot.design.margin import VERY_NEEDIEST
+from needlot.design.planning import Alternative
+from needlot.design.results import Design
+from needlot.report.common.charts import Spec
+from needlot.report.design.board_chart import served_chart
+from needlot.report.design.margin import margin_scores
+from needlot.report.design.rates import (
+    Rates,
+    describe_rates,
+    describe_years,
+    fall_in_points,
+    rounded_up,
+    years_needed,
+)
+from needlot.simulation.queues.plan import WaitingListPlan
+
+Choice = Alternative | WaitingListPlan
+_ALIKE = {
+    "utility": "the need met for each person",
+    "treatment": "the share offered a place",
+    "recall": "the share of need that is met",
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    """Plain text throughout.
+
+    Attributes:
+        answer, certainty: What the study can show, in one sentence, and how sure that is.
+        figures: Three or four large figures, each as (value, label).
+        sections: What we propose, who is served, what we give up and what we will learn, as (heading, text).
+        chart, chart_says: One chart, and the same in a sentence.
+    """
+
+    answer: str
+    certainty: str
+    figures: list[tuple[str, str]]
+    sections: list[tuple[str, str]]
+    chart: Spec
+    chart_says: str
+
+
+def board(
+    design: Design | WaitingListPlan,
+    choices: Sequence[Choice] = (),
+    sample: int | None = None,
+    arrivals_per_month: float | None = None,
+) -> Board:
+    """`choices` are a planning's or a list's `options`: they are spoken of where this design is not enough.
+
+    `sample` and `arrivals_per_month` stand in for years and arrivals. A list's plan has its own.
+    """
+    if isinstance(design, WaitingListPlan):
+        page = _Page(design, design.arrivals_per_month)
+    else:
+        asked = Alternative("asked", design, design.formulation.options.sample or sample)
+        page = _Page(asked, arrivals_per_month)
+    sections = [
+        ("What we propose", page.proposal()),
+        ("Who is served", page.served()),
+        ("What we give up", page.given_up()),
+        ("What we will learn, and when", page.learnt()),
+    ]
+    return Board(
+        page.answer(choices),
+        _prose([page.certainty(), page.other_choices(choices)]),
+        page.figures(),
+        [(heading, _prose(sentences)) for heading, sentences in sections],
+        *served_chart(design),
+    )
+
+
+def _prose(sentences: Sequence[str]) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _needed(choice: Choice) -> int | None:
+    return choice.sample_size if isinstance(choice, WaitingListPlan) else choice.design.sample_size
+
+
+def _is_enough(choice: Choice) -> bool:
+    needed = _needed(choice)
+    return bool(needed and choice.sample and needed <= choice.sample)
+
+
+class _Page:
+    """A yes/no lottery and a waiting list, brought to the same few quantities, and those in words."""
+
+    def __init__(self, choice: Choice, arrivals_per_month: float | None) -> None:
+        self.choice, self.design, self.needed = choice, choice.design, _needed(choice)
+        self.formulation: Formulation = choice.design.formulation
+        self.options, self.rules = self.formulation.options, self.formulation.rules
+        self.unit, self.counted = self.formulation.loaded.unit, self.formulation.loaded.counted
+        self.listed = listed = choice if isinstance(choice, WaitingListPlan) else None
+        self.kind = "waiting list" if listed else "lottery"
+        self.rival = "first come, first served" if listed else "a plain lottery"
+        self.horizon = listed.horizon.describe() if listed and listed.horizon else None
+        pace = self.options.arrivals or 12 * (arrivals_per_month or 0)
+        self.takes = years_needed(self.needed / pace) if self.needed and pace else None
+        self.among = self.options.arrivals or 1000
+        self.each = "each year" if self.options.arrivals else f"in every 1,000 {self.unit}"
+        self.neediest = self.options.budget * self.among
+        ours, theirs = (listed.waits, listed.first_come) if listed else (self.design, self.design.rct)
+        self.missed, self.rival_missed = (
+            # A simulated list can hold a few more of the neediest than the plan expects.
+            min(round(self.neediest), round(each.neediest_unserved * self.among / 1000))
+            for each in (ours, theirs)
+        )
+        self.neediest = round(self.neediest)
+        self.ratio = listed.sample_size_ratio if listed else self.design.sample_size_ratio
+
+    @property
+    def within(self) -> str:
+        if self.options.years:
+            return f"in {describe_years(self.options.years)}"
+        return f"with {self.counted(self.choice.sample or 0)} in the study"
+
+    def effect(self, size: float | None = None) -> str:
+        effect = self.options.effect
+        size = rounded_up(size) if size else effect.size
+        if effect.outcome_sd is not None:
+            text = f"a change of {size:,.10g} in the outcome"
+        elif effect.shape == "proportional":
+            text = f"a relative fall of {words.share(size)} in the bad outcome"
+        else:
+            text = f"an average fall of {100 * size:.10g} points in the bad outcome"
+        if self.listed and self.listed.arrivals_per_month:
+            return f"{text} from {self.horizon} of service"
+        return text + " for those who take up a place" * (effect.take_up < 1)
+
+    def in_points(self, rates: Rates | None) -> str:
+        if rates is None:
+            return ""
+        whom = "a place near the front" if self.listed else "an offer"
+        return f"That means that {whom} lowers its rate {describe_rates(rates)}, or by about {fall_in_points(rates)}."
+
+    def answer(self, choices: Sequence[Choice]) -> str:
+        this, choice = f"this {self.kind}", self.choice
+        if self.ratio is None:
+            return f"This {self.kind} cannot show whether the programme works."
+        if self.needed is None:
+            return f"This {self.kind} can measure the programme's effect, but we cannot yet say how soon."
+        if choice.sample is None:
+            takes = f", which takes {self.takes}" if self.takes else ""
+            return f"To show whether the programme works, {this} needs {self.counted(self.needed)} in the study{takes}."
+        start = f"{words.sentence(self.within)}, {this}"
+        if _is_enough(choice):
+            return f"{start} is likely to detect the effect that we assume."
+        if choice.detectable_effect is None:
+            return f"{start} cannot reliably detect any effect, however large."
+        nor = (
+            ", and nor can any other that we compared"
+            if choices and not any(map(_is_enough, choices))
+            else ""
+        )
+        return f"{start} cannot reliably detect the effect that we assume{nor}."
+
+    def certainty(self) -> str:
+        if self.ratio is None:
+            return "In simulation, those near the front got no more service than the rest."
+        if self.needed is None:
+            return (
+                "The score ranks need, but does not say how common the bad outcome is. We need that rate, or past "
+                "outcomes, to say how large the study must be."
+            )
+        power = self.options.power if self.choice.power is None else self.choice.power
+        rates = (
+            self.listed.rates
+            if self.listed
+            else self.formulation.diagnostics.outcome_rates(self.design.stand_in_chances)
+        )
+        return _prose(
+            [
+                f"We assume {self.effect()}.",
+                self.in_points(rates),
+                f"If so, the study's chance of detecting it is {_chance(power)}.",
+            ]
+        )
+
+    def other_choices(self, choices: Sequence[Choice]) -> str:
+        if not (self.needed and self.choice.sample) or _is_enough(self.choice):
+            return ""
+        if not (enough := [choice for choice in choices if _is_enough(choice)]):
+            return ""
+        number = "One other design" if len(enough) == 1 else f"{len(enough)} other designs"
+        return f"{number} could detect it, by favouring the neediest less or asking a different question."
+
+    def figures(self) -> list[tuple[str, str]]:
+        places = self.options.places or self.neediest * self.options.effect.take_up
+        whom = (
+            f"a year, for {self.counted(self.among)}"
+            if self.options.arrivals
+            else f"for every 1,000 {self.unit}"
+        )
+        found = [
+            (words.count(places), f"places {whom}"),
+            (
+                f"{self.neediest - self.missed:,} of {self.neediest:,}",
+                f"neediest get an offer, against {self.neediest - self.rival_missed:,} with {self.rival}",
+            ),
+        ]
+        if self.needed is None:
+            if self.ratio is not None:
+                found.append(
+                    (f"{self.ratio:.2f} times", f"as many {self.unit} in the study as a plain lottery needs")
+                )
+            return [*found, (words.count(self.missed), f"of the neediest go without {self.each}")]
+        if self.choice.power is None:
+            found.append((words.count(self.needed), f"{self.unit} needed in the study"))
+        else:
+            found.append(
+                (_chance(self.choice.power), f"chance of detecting the assumed effect {self.within}")
+            )
+        if self.takes:
+            return [*found, (self.takes, "of arrivals needed to detect it reliably")]
+        if self.choice.power is not None:
+            found.append((words.count(self.needed), f"{self.unit} needed to detect it reliably"))
+        return found
+
+    def proposal(self) -> list[str]:
+        one = "household" if self.formulation.loaded.by_household else "person"
+        if self.listed:
+            how = (
+                "Keep a waiting list in an order drawn by lot, in which those in more need tend to come earlier. "
+                f"Each free place goes to the first {one} on it."
+            )
+        else:
+            how = f"Offer the places by lottery. Each {one} gets one draw, with a chance that is set by need."
+        end = "low" if self.rules.score.kind == "reversed" else "high"
+        found = [how, f"A {end} score ({self.rules.score.column}) means high need."]
+        if self.rules.has_bands:
+            bands = [
+                text.replace(" always", " are always").replace(" never", " are never")
+                for text in self.rules.describe_bands()
+            ]
+            first = " Those always served go first as places open." * bool(
+                self.listed and self.rules.always_above is not None
+            )
+            found.append(f"Those with {' and those with '.join(bands)}.{first}")
+        parities = [limit for limit in self.options.constraints if isinstance(limit, Parity)]
+        if parities:
+            kept = dict.fromkeys(
+                f"{_ALIKE[each.on]} close between the groups of {each.group}" for each in parities
+            )
+            found.append(f"We keep {words.joined(list(kept))}.")
+        if groups := self.options.policy_groups:
+            found.append(
+                f"The chance can depend on {words.joined(groups)} too, so we need legal advice first."
+            )
+        return found
+
+    def served(self) -> list[str]:
+        offers, take_up = self.design.treated_share * self.among, self.options.effect.take_up
+        if self.listed:
+            within = f" within {self.horizon}" if self.listed.arrivals_per_month else ""
+            # By chance a simulation can fill a few more places than there are on average.
+            number = min(self.listed.waits.served, self.options.budget * take_up) * self.among
+            found = [
+                f"{words.sentence(self.each)}, about {number:,.0f} get a place{within}, in our simulation."
+            ]
+        else:
+            found = [f"We make about {offers:,.0f} offers {self.each}."]
+            if isinstance(self.choice, Alternative) and (spread := self.choice.offers_a_year):
+                found.append(f"By chance it may be from {spread[0]:,} to {spread[1]:,}.")
+            if take_up < 1:
+                found.append(f"We expect {offers * take_up:,.0f} offers to be taken up.")
+            if (empty := round((self.options.budget * self.among - offers) * take_up)) > 0:
+                found.append(f"That leaves {empty:,} of the places empty.")
+        return [
+            *found,
+            f"Of the {self.neediest:,} neediest, {self.neediest - self.missed:,} get an offer. With {self.rival}, "
+            f"{self.neediest - self.rival_missed:,} would.",
+        ]
+
+    def given_up(self) -> list[str]:
+        found = [
+            f"{words.sentence(self.each)}, {self.missed:,} of the {self.neediest:,} neediest get no offer. Serving "
+            "strictly by need would reach them, but would leave no fair comparison."
+        ]
+        if self.ratio is not None:
+            question = " that asks the same question" * bool(self.rules.focus or self.rules.has_bands)
+            found.append(
+                f"The study needs {self.ratio:.2f} times as many {self.unit} as a plain lottery{question}."
+            )
+        return found + self._margin_price()
+
+    def _margin_price(self) -> list[str]:
+        if (margin := self.design.margin) is None:
+            return []
+        if self.listed:
+            # The margin's ratios are a yes/no lottery's, and would understate a list's.
+            return [
+                "That rests on who is assumed to gain most. Learning the effect for everyone would take more."
+            ]
+        found = []
+        if round(margin.ratio_if_same_fall, 2) > round(self.design.sample_size_ratio, 2):
+            found.append(f"If all gain alike, it needs {margin.ratio_if_same_fall:.2f} times.")
+        found.append(f"To learn the effect for everyone would take {margin.ratio_for_everyone:.2f} times.")
+        if margin.paper_top_chance and round(margin.top_chance, 2) < round(margin.paper_top_chance, 2):
+            found.append(
+                f"The neediest {words.share(VERY_NEEDIEST)} have a chance of {words.percent(margin.top_chance, 0)}, "
+                f"against {words.percent(margin.paper_top_chance, 0)} if we studied everyone."
+            )
+        return found
+
+    def learnt(self) -> list[str]:
+        if self.ratio is None:
+            return ["Nothing, unless there are more arrivals and places, or more of the offers are taken up."]
+        if margin := self.design.margin:
+            scores = margin_scores(margin)
+            found = [
+                f"We learn what a few more places would do. That is mostly about those with {scores}, not everyone."
+            ]
+        else:
+            found = [f"We learn the programme's average effect for {self.design.covers}."]
+            found.append("It says nothing of the rest." * (self.formulation.diagnostics.share < 1))
+        if self.needed is None:
+            return [*found, "We cannot say when until we know how common the bad outcome is."]
+        choice = self.choice
+        if choice.sample and choice.detectable_effect:
+            have = f", with {self.counted(choice.sample)} in the study" * bool(self.options.years)
+            rates = f" ({describe_rates(choice.detectable_rates)})" if choice.detectable_rates else ""
+            found.append(
+                f"{words.sentence(self.within)}{have}, the least that we can reliably detect is "
+                f"{self.effect(choice.detectable_effect)}{rates}."
+            )
+        takes = f", or {self.takes} of arrivals" if self.takes else ""
+        follow = f"{self.horizon} after the last arrives" if self.horizon else "once their outcomes are known"
+        return [
+            *found,
+            f"The assumed effect needs {self.counted(self.needed)}{takes}. The answer comes {follow}.",
+        ]
+
+
+def _chance(power: float) -> str:
+    """A study is never certain to succeed, however large."""
+    return "over 99%" if power > 0.99 else words.percent(power, 0)

@@ -1,0 +1,288 @@
+"""Charts of the evidence for a design, shared by the report and the study."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from needlot import words
+from needlot.compare.rivals import Rivals
+from needlot.design import by_score
+from needlot.design.figures import Figures
+from needlot.design.formulation import Formulation
+from needlot.design.results import Design, Frontier
+from needlot.report.common import charts
+from needlot.report.common.charts import Spec
+from needlot.report.design.rates import assumed_outcome, to_enrol
+
+OURS = "Best design"
+TARGETING = "Targeting: need met (100% is strictly by need)"
+_RULES_KEEP_LESS = "The other rules keep only to the number of places, and may give someone almost no chance."
+_CUTOFF_LEARNS_LESS = "A strict cutoff (regression discontinuity) shows the effect only at the cutoff."
+_SHADING = "Shading, if wide enough to see: 95% bands at each point (darker) and at all points together."
+# Ticks in plain digits: the general format writes 10 as 1e+1.
+DIGITS = ",~f"
+
+
+def frontier_row(figures: Figures, **more: Any) -> dict[str, Any]:
+    return {"targeting": round(figures.targeting, 5), "people": round(figures.size_or_ratio, 4)} | more
+
+
+def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tuple[Spec, Spec]:
+    """Axes that hold the `points`, and the samples in `also`. `frontier_measure` names the upright one."""
+    sizes = [*(point.size_or_ratio for point in points), *also]
+    least = min(point.targeting for point in points)
+    x = charts.axis("targeting", TARGETING, ".0%", domain=[least - 0.02, 1.005], nice=False)
+    x["axis"]["tickMinStep"] = 0.01
+    # Room below for a name under the lowest point, however many powers of ten the axis spans.
+    room = max(1.25, (max(sizes) / min(sizes)) ** 0.11)
+    return x, charts.logarithmic("people", "", min(sizes) / room, max(sizes) * room)
+
+
+def frontier_measure(point: Figures, formulation: Formulation | None = None) -> str:
+    relative = "" if point.sample_size else ", as a multiple of a plain lottery"
+    return f"{to_enrol(formulation)}{relative} (logarithmic scale). Lower and further right is better."
+
+
+def _at(figures: Figures) -> str:
+    return f"{words.percent(figures.targeting).replace('.0%', '%')} targeting"
+
+
+def _sample(figures: Figures, unit: str) -> str:
+    size = figures.sample_size
+    return f"{size:,} {unit}" if size else f"{figures.sample_size_ratio:.2f} times a plain lottery's sample"
+
+
+def frontier_finding(frontier: Frontier, chosen: Figures | None = None) -> str:
+    """The frontier's title: what the `chosen` design needs, or else the most targeted one."""
+    point, plain = chosen or frontier[len(frontier) - 1], frontier.rct.sample_size
+    against = f"; a plain lottery needs {plain:,}" if plain else ""
+    return f"At {_at(point)} the study needs {_sample(point, frontier.formulation.loaded.unit)}{against}"
+
+
+def _rivals_finding(rivals: Rivals, names: Sequence[str], chosen: Figures) -> str:
+    ratios = {name: ratio for name in names if (ratio := rivals.ratio_at(name, chosen.targeting))}
+    if not ratios:
+        return f"None of the simpler rules reaches {_at(chosen)}"
+    best = min(ratios, key=lambda name: ratios[name])
+    times = ratios[best] / chosen.sample_size_ratio
+    return f"At {_at(chosen)} the best simpler rule, {best.lower()}, needs {times:.2f} times this design's sample"
+
+
+def frontier_chart(
+    frontier: Frontier,
+    chosen: Figures | None = None,
+    *,
+    rivals: Rivals | None = None,
+    bands: pl.DataFrame | None = None,
+    rules: Sequence[str] | None = None,
+    label: str = "This design",
+    title: str = "",
+    setting: str = "",
+) -> Spec:
+    """The sample at each targeting. `rules` names the rival curves to draw; all of them unless given.
+
+    The title states the finding unless one is given. `setting` is a sentence on what was assumed.
+    """
+    formulation, options = frontier.formulation, frontier.formulation.options
+    curves = {OURS: list(frontier)}
+    marks = [frontier_row(chosen, point=label)] if chosen else []
+    marks.append(frontier_row(frontier.rct, point="Plain lottery"))
+    if rivals:
+        names = list(rivals.curves if rules is None else rules)
+        curves |= {name: list(rivals.curves[name].values()) for name in names}
+        title = title or (_rivals_finding(rivals, names, chosen) if chosen and names else "")
+    if rivals and (jump := rivals.discontinuity):
+        people = jump.sample_size or jump.sample_size_ratio
+        marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
+    sample = options.sample if formulation.lottery.sample_size else None
+    x, y = frontier_axes(
+        [*frontier, frontier.rct], [*(mark["people"] for mark in marks), *filter(None, [sample])]
+    )
+    rows = [frontier_row(point, series=name) for name, curve in curves.items() for point in curve]
+    shaded = [] if bands is None else _shading(bands, x, y)
+    if isinstance(chosen, Design):
+        whose = f"the {words.percent(chosen.targeting)} design's"
+        assumed = assumed_outcome(chosen.formulation, chosen.stand_in_chances, whose)
+    else:
+        assumed = assumed_outcome(formulation, options.budget, "a plain lottery's")
+    notes = [
+        setting,
+        "For the effect at each design's own margin." if formulation.rules.estimand == "margin" else "",
+        assumed,
+        _RULES_KEEP_LESS if len(curves) > 1 else "",
+        _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
+        _SHADING if shaded else "",
+    ]
+    layers = [
+        *shaded,
+        *(_available(sample, frontier, x, y) if sample else []),
+        charts.lines(rows, x, y),
+        charts.named("marks", charts.landmarks(marks, x, y, main=label)),
+    ]
+    first, last, unit = frontier[0], frontier[len(frontier) - 1], formulation.loaded.unit
+    says = (
+        f"The study needs {_sample(first, unit)} at {_at(first)}, and {_sample(last, unit)} at {_at(last)}."
+    )
+    says += f" The {sample:,} that you can get are enough for designs below the level line." if sample else ""
+    subtitle = _subtitle(frontier_measure(frontier.rct, formulation), notes)
+    return charts.chart(title or frontier_finding(frontier, chosen), layers, subtitle, 280, says)
+
+
+def _subtitle(measure: str, notes: Sequence[str]) -> list[str]:
+    """The measure, then the notes that are not empty."""
+    return [words.printable(text) for text in (measure, " ".join(filter(None, notes))) if text]
+
+
+def _available(sample: int, frontier: Frontier, x: Spec, y: Spec) -> list[Spec]:
+    """A level line at the sample that the agency can get, named at the end that the curve is far from."""
+    low, high = x["scale"]["domain"]
+    reach = max((point.targeting for point in frontier if point.size_or_ratio <= sample), default=low)
+    row, right = [{"people": sample}], reach < low + 0.6 * (high - low)
+    text = {"type": "text", "align": "right" if right else "left", "dy": 10 if right else -8, "clip": False}
+    label = {"value": f"You can get {sample:,}"}
+    return [
+        charts.layer(row, {"type": "rule", "color": charts.INK, "strokeWidth": 1}, y=y),
+        charts.layer(row, text, x={"value": "width" if right else 0}, y=y, text=label),
+    ]
+
+
+def _shading(bands: pl.DataFrame, x: Spec, y: Spec) -> list[Spec]:
+    area, layers = {"type": "area", "color": charts.ACCENT, "opacity": 0.15}, []
+    for low, high in (("uniform_low", "uniform_high"), ("low", "high")):
+        ends = bands.drop_nulls().select("targeting", people=low, top=high).to_dicts()
+        layers.append(charts.layer(ends, area, x=x, y=y, y2={"field": "top"}))
+    return layers
+
+
+def score_axis(field: str, score: str, scores: Sequence[float]) -> Spec:
+    """Where all the `scores` are whole numbers, so are the ticks."""
+    x = charts.axis(field, f"Score ({score})", DIGITS, zero=False, nice=False)
+    is_whole = len(scores) > 0 and all(float(each).is_integer() for each in scores)
+    return charts.whole(x, min(scores), max(scores)) if is_whole else x
+
+
+def chance_chart(design: Design) -> Spec:
+    formulation = design.formulation
+    scale, options = formulation.rules.score, formulation.options
+    held = [*options.policy_groups[1:], *options.number_columns]
+    rows = by_score.chance_curve(formulation, design.policy)
+    notes = [f"For a person with the usual {', '.join(held)}." if held else ""]
+    span = None
+    if margin := design.margin:
+        span = low, high = margin.low_score, margin.high_score
+        scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
+        notes.append(f"Shading: at {_at(design)}, most people at the margin have {scores}.")
+    cutoff, points = scale.score(formulation.cutoff), formulation.bands.values is not None
+    spec = curves_chart(rows, scale.column, cutoff, notes, points=points, span=span)
+    finding = spec["title"]["text"]
+    spec["title"]["text"] = f"At {_at(design)} {finding[0].lower()}{finding[1:]}"
+    return spec
+
+
+def chance_finding(rows: charts.Rows) -> str:
+    """The title of a chart of chances, whose rows run in order of need."""
+    chances = [row["chance"] for row in rows]
+    least, most = words.percent(min(chances), 0), words.percent(max(chances), 0)
+    if least == most:
+        return f"The chance of an offer is {most} at every score"
+    if len({row["series"] for row in rows}) == 1 and (chances[0], chances[-1]) == (
+        min(chances),
+        max(chances),
+    ):
+        return f"The chance of an offer rises with need, from {least} to {most}"
+    return f"The chance of an offer runs from {least} to {most}"
+
+
+def curves_chart(
+    rows: charts.Rows,
+    score: str,
+    cutoff: float,
+    notes: Sequence[str] = (),
+    points: bool = False,
+    span: tuple[float, float] | None = None,
+) -> Spec:
+    """The chance along the score, with one line for each of the rows' `series`. `span` is shaded."""
+    scores = [row["score"] for row in rows]
+    x = score_axis("score", score, scores)
+    y = charts.axis("chance", "", ".0%", domain=[0, 1])
+    y["axis"]["values"] = [0, 0.25, 0.5, 0.75, 1]
+    # Half of the line is lost if it is clipped at a chance of 0% or 100%.
+    curve = charts.lines(rows, x, y, point=points, order=False, clip=False)
+    # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
+    layers = [
+        charts.named("curve", curve),
+        charts.layer(
+            [{"score": round(cutoff, 3)}], {"type": "rule", "strokeDash": [4, 4], "color": charts.GREY}, x=x
+        ),
+    ]
+    if span:
+        # The outline keeps a span of one score visible.
+        shade = {
+            "type": "rect",
+            "color": charts.ACCENT,
+            "stroke": charts.ACCENT,
+            "strokeWidth": 6,
+            "opacity": 0.12,
+        }
+        layers.insert(0, charts.layer([{"score": span[0], "to": span[1]}], shade, x=x, x2={"field": "to"}))
+    side = "left" if scores[0] > scores[-1] else "right"
+    measure = f"Chance of an offer, by score. Need is greatest on the {side}."
+    dashed = f"Upright dashes: the cutoff if places went strictly by need, {round(cutoff, 3):,g}."
+    curves = {
+        name: [row for row in rows if row["series"] == name]
+        for name in dict.fromkeys(r["series"] for r in rows)
+    }
+    says = " ".join(_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items())
+    return charts.chart(chance_finding(rows), layers, _subtitle(measure, [dashed, *notes]), 280, says)
+
+
+def _ends(curve: charts.Rows, name: str) -> str:
+    low, high = (
+        f"{words.percent(row['chance'], 0)} at a score of {row['score']:,g}" for row in (curve[0], curve[-1])
+    )
+    return words.printable(words.sentence(f"{name}the chance is {low}, and {high}."))
+
+
+def middle_half(distribution: pl.DataFrame) -> str:
+    """Where most scores lie, as a title."""
+    rows = distribution.to_dicts()
+    first, last = (next(row for row in rows if row["cumulative"] >= share) for share in (0.25, 0.75))
+    is_whole = all(float(row["score"]).is_integer() and row["high"] - row["low"] == 1 for row in rows)
+    low, high = (first["score"], last["score"]) if is_whole else (first["low"], last["high"])
+    share = words.percent(min(1.0, last["cumulative"] - first["cumulative"] + first["share"]), 0)
+    return f"{share} of people have a score " + (
+        f"of {low:,g}" if low == high else f"from {low:,g} to {high:,g}"
+    )
+
+
+def need_chart(distribution: pl.DataFrame, score: str) -> Spec:
+    x = score_axis("low", score, distribution["score"].to_list())
+    y = charts.axis("share", "", "~%", zero=True)
+    y["axis"]["tickCount"] = 4
+    rows = distribution.to_dicts()
+    bar = {"type": "bar", "color": charts.ACCENT, "stroke": "white", "strokeWidth": 1}
+    bars = charts.layer(rows, bar, x=x, x2={"field": "high"}, y=y, y2={"datum": 0})
+    top = max(rows, key=lambda row: row["share"])
+    says = (
+        f"The tallest bar, at a score of {top['score']:,g}, holds {words.percent(top['share'], 0)} of people."
+    )
+    return charts.chart(middle_half(distribution), [bars], "Share of people, by score.", 220, says)
+
+
+def precision_chart(precision: pl.DataFrame, score: str) -> Spec:
+    """A `series` column, if there is one, gives several lines."""
+    x = score_axis("score", score, precision["score"].to_list())
+    y = charts.axis("relative_variance", "", DIGITS, zero=True)
+    y["axis"]["tickCount"] = 4
+    rows = [{"series": ""} | row for row in precision.to_dicts()]
+    least, most = (pick(rows, key=lambda row: row["relative_variance"]) for pick in (min, max))
+    low, high = (f"{row['relative_variance']:.2f}" for row in (least, most))
+    title = f"People with a score near {most['score']:,g} add the most noise: {high} times the average"
+    if low == high:
+        title = "People add the same noise at every score"
+    subtitle = (
+        "Variance that each person adds to the estimate, as a multiple of the average. Lower is less noise."
+    )
+    says = f"Across the scores, it runs from {low} to {high} times the average."
+    return charts.chart(title, [charts.lines(rows, x, y)], subtitle, 220, says)

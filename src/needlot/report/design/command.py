@@ -1,0 +1,109 @@
+"""The command that would make a design again."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from needlot.design.constraints import Cost, Parity, Precision, Quota
+from needlot.design.options import DesignOptions
+from needlot.options import Option, reading
+from needlot.options import design as opt
+from needlot.options.kinds import Number
+from needlot.report.common.quoting import shell_line
+from needlot.tables import File
+
+Setting = tuple[Option[Any], Any]
+_SIZES = (opt.BUDGET, opt.PLACES, opt.ARRIVALS, opt.YEARS)
+OUT = "--out"
+_number = Number().write
+
+
+def design_command(
+    options: DesignOptions,
+    cohort: File | None,
+    targeting: float,
+    sample: int | None = None,
+    changes: Mapping[str, Any] | None = None,
+    waiting_list: Sequence[Setting] | None = None,
+) -> str:
+    """A shell command; or a line of Python, where a limit has no flag.
+
+    `changes` led from the user's problem to `options`. `sample` is one that was given by itself.
+    `waiting_list` has the settings of a list's plan.
+    """
+    limits = _limits(options)
+    if limits is None:
+        changed = ", ".join(f"{name}={value!r}" for name, value in (changes or {}).items())
+        problem = f"problem.replace({changed})" if changed else "problem"
+        made = f"{problem}.solve(targeting={targeting!r})"
+        if waiting_list is not None:
+            named = "".join(
+                f", {option.name}={value!r}" for option, value in waiting_list if value is not None
+            )
+            made = f"needlot.plan_waiting_list({made}{named})"
+        return f'{made}.policy.save("policy.json")'
+    name = "COHORT" if cohort is None else cohort.name or str(cohort.path)
+    settings: list[Setting] = [
+        (opt.SCORE, options.score.column),
+        (opt.BUDGET, options.budget if options.places is None else None),
+        (opt.PLACES, options.places),
+        (opt.ARRIVALS, options.arrivals),
+        (opt.YEARS, options.years),
+        (opt.TARGETING, targeting),
+        (opt.SAMPLE, sample if options.sample is None else None),
+    ]
+    if waiting_list is not None:
+        settings += [(opt.WAITING_LIST, True), *waiting_list]
+    settings += limits + _changed(options)
+    for option in reading.ALL if cohort else ():
+        given = getattr(cohort, option.name)
+        settings += [(option, value) for value in (given if option.repeatable else [given])]
+    words = ["needlot", "design", f"./{name}" if name.startswith("-") else name]
+    for option, value in settings:
+        if value is not None:
+            words += [option.flag] if value is True else [option.flag, option.kind.write(value)]
+    return shell_line([*words, OUT, "design"])
+
+
+def _changed(options: DesignOptions) -> list[Setting]:
+    effect, variance, score = options.effect, options.variance, options.score
+    values: dict[Option[Any], Any] = {
+        option: getattr(options, option.name) for option in opt.PLAIN if option not in _SIZES
+    }
+    values |= {
+        opt.SCORE_RANGE: score.range,
+        opt.LOW_IS_NEEDY: bool(score.low_is_needy),
+        opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE: options.risk,
+        opt.EFFECT: effect.size,
+        opt.EFFECT_SHAPE: effect.shape,
+        opt.OUTCOME_SD: effect.outcome_sd,
+        opt.TAKE_UP: effect.take_up,
+        opt.VARIANCE: variance.model,
+        opt.VARIANCE_RATIO: variance.ratio,
+        opt.VARIANCE_COLUMNS: variance.columns,
+    }
+    # In a continuous outcome's own units, the effect has no default.
+    always = () if effect.outcome_sd is None else (opt.EFFECT,)
+    return [
+        (option, value) for option, value in values.items() if value != option.default or option in always
+    ]
+
+
+def _limits(options: DesignOptions) -> list[Setting] | None:
+    parities = [limit for limit in options.constraints if isinstance(limit, Parity)]
+    settings: list[Setting] = [] if parities else [(opt.GROUP, options.group)]
+    for limit in options.constraints:
+        if isinstance(limit, Parity) and not any("," in name for name in limit.among or ()):
+            settings += [(opt.GROUP, limit.group), (opt.PARITY, limit.on), (opt.TOLERANCE, limit.tolerance)]
+            if any(parity.among for parity in parities):
+                settings.append((opt.AMONG, limit.among or ()))
+        elif isinstance(limit, Cost) and limit.at_least is None and limit.at_most is not None:
+            settings.append((opt.MAX_COST, f"{limit.column}:{_number(limit.at_most)}"))
+        elif isinstance(limit, Quota):
+            for option, bound in ((opt.MIN_PLACES, limit.at_least), (opt.MAX_PLACES, limit.at_most)):
+                if bound is not None:
+                    settings.append((option, f"{limit.column}={limit.value}:{_number(bound)}"))
+        elif isinstance(limit, Precision):
+            settings.append((opt.PRECISION, f"{limit.within}:{_number(limit.max_ratio)}"))
+        else:
+            return None
+    return settings

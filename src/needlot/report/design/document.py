@@ -1,0 +1,216 @@
+"""The report from which a director chooses a design."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from needlot import words
+from needlot.compare.bands import frontier_bands
+from needlot.compare.rivals import Rivals, rivals
+from needlot.design import by_score
+from needlot.design.figures import Figures
+from needlot.design.optimiser import Optimum
+from needlot.design.planning import Planning
+from needlot.design.results import Design, Frontier
+from needlot.design.score_bands import round_step
+from needlot.design.stability import Stability
+from needlot.design.to_policy import make_policy
+from needlot.options import design as opt
+from needlot.options.arguments import as_instance
+from needlot.report.common.charts import Spec
+from needlot.report.common.page import render_page
+from needlot.report.common.summary import Summary
+from needlot.report.design import charts as design_charts
+from needlot.report.design import evidence, summary
+from needlot.report.design import planning as planning_text
+from needlot.report.design import waiting_list as queue_text
+from needlot.report.design.board import board
+from needlot.report.design.board_chart import served_chart
+from needlot.report.design.command import design_command
+from needlot.report.design.margin import margin_parts
+from needlot.report.design.rates import assumed_outcome
+from needlot.report.design.warnings import sort_warnings
+from needlot.simulation.queues.plan import WaitingListPlan
+from needlot.simulation.rehearsal import Rehearsal
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the report shows. `answers` are further sentences for its summary.
+
+    With a `waiting_list`, the summary and the commands are the list's, and all else is labelled as a yes/no lottery's.
+    """
+
+    design: Design
+    frontier: Frontier
+    answers: tuple[str, ...] = ()
+    error: float | str = opt.ERROR.default
+    waiting_list: WaitingListPlan | None = None
+    programme: str | None = None
+    rehearsal: Rehearsal | None = None
+    sample: int | None = None
+    arrivals_per_month: float | None = None
+
+    @cached_property
+    def rivals(self) -> Rivals:
+        return rivals(self.design)
+
+    @cached_property
+    def bands(self) -> pl.DataFrame | None:
+        formulation = self.design.formulation
+        is_sample = formulation.stand_in.cohort.size and formulation.diagnostics.lottery_variance
+        return frontier_bands(self.frontier) if is_sample else None
+
+    @cached_property
+    def stability(self) -> Stability | None:
+        return self.design.stability(self.error) if self.design.formulation.stand_in.cohort.size else None
+
+    @cached_property
+    def planning(self) -> Planning | None:
+        return Planning.of(self.design) if self.design.formulation.options.arrivals else None
+
+    @cached_property
+    def charts(self) -> dict[str, Spec]:
+        design, formulation = self.design, self.design.formulation
+        score = formulation.rules.score.column
+        return {
+            "served": served_chart(self.waiting_list or design)[0],
+            "frontier": design_charts.frontier_chart(
+                self.frontier, design, rivals=self.rivals, bands=self.bands
+            ),
+            "policy": design_charts.chance_chart(design),
+            "need": design_charts.need_chart(by_score.distribution(formulation), score),
+            "precision": design_charts.precision_chart(design.precision(), score),
+        }
+
+    def frontier_table(self) -> pl.DataFrame:
+        table, formulation = self.frontier.table(), self.design.formulation
+        if self.bands is not None:
+            table = table.hstack(self.bands.drop("targeting", "people"))
+        chances = map(formulation.stand_in.chances, self.frontier.optima)
+        rates = [found[0] if (found := formulation.diagnostics.outcome_rates(p)) else None for p in chances]
+        if self.waiting_list:
+            table = table.with_columns(lottery=pl.lit("yes/no"))
+        return table.with_columns(outcome_rate=pl.Series(rates, dtype=pl.Float64))
+
+    def html(self) -> str:
+        design, formulation = self.design, self.design.formulation
+        stops = self._stops()
+        start = next(at for at, stop in enumerate(stops) if stop["chosen"])
+        groups = [
+            summary.groups_grid(formulation, design.stand_in_chances, name)
+            for name in formulation.options.group_columns
+        ]
+        listed = self.waiting_list
+        planning = None if listed else self.planning
+        verdict = planning_text.verdict(planning) if planning else []
+        margin = margin_parts(design)
+        choices = planning_text.choices(planning) if planning else []
+        headline = (
+            queue_text.headline(listed) if listed else summary.headline(formulation, design, bool(planning))
+        )
+        cautions, routine = sort_warnings(listed or design)
+        rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, formulation.loaded.counted)
+        others = listed or planning
+        return render_page(
+            "decision.html",
+            programme=self.programme,
+            today=date.today(),
+            design=design,
+            board=board(
+                listed or design, others.options if others else (), self.sample, self.arrivals_per_month
+            ),
+            lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),
+            waiting_list=listed and [*queue_text.who_waits(listed), *queue_text.choices(listed)],
+            cautions=cautions,
+            routine=routine,
+            rehearsal=rehearsal,
+            no_rehearsal=evidence.how_to_rehearse(design),
+            commands=planning and planning_text.commands(planning),
+            frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
+            fingerprint=(listed or design).policy.fingerprint,
+            beside=summary.beside_lottery(design, design.rct),
+            margin=margin,
+            choices=[part for part in choices if part not in margin],
+            charts=self.charts,
+            has_bands=self.bands is not None,
+            stops=stops,
+            start=start,
+            rivals=self.rivals.summary(design),
+            groups=[*groups, *filter(None, [evidence.parity_grid(design)])],
+            sensitivity=evidence.sensitivity_grid(design),
+            stability=self.stability,
+            assumptions=summary.assumptions(formulation),
+            number=words.number,
+        )
+
+    def _stops(self) -> list[dict[str, Any]]:
+        """Designs at round levels of targeting, so that each one's command makes that very design."""
+        design, formulation = self.design, self.design.formulation
+        start, end = formulation.span
+        step = round_step(max((end - start) / 60, 1e-4))
+        aims = {round(step * at, 6) for at in range(math.ceil(start / step), math.ceil(end / step))}
+        aims |= {math.floor(end * 1e4) / 1e4}
+        stops, near = [self._stop(design.aim, design.optimum, design) | {"chosen": True}], None
+        for aim in sorted(aim for aim in aims if aim >= start and abs(aim - design.targeting) > 1e-5):
+            near = formulation.approximate(aim, near)
+            stops.append(self._stop(aim, near, formulation.measure(near)))
+        return sorted(stops, key=lambda stop: stop["mark"]["targeting"])
+
+    def _stop(self, aim: float, optimum: Optimum, figures: Figures) -> dict[str, Any]:
+        formulation = self.design.formulation
+        curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
+        p = formulation.stand_in.chances(optimum)
+        chances = summary.chances_grid(formulation, p)
+        says = (
+            f"{summary.in_brief(figures, formulation.loaded.unit)} {assumed_outcome(formulation, p)}".strip()
+        )
+        command = design_command(formulation.options, formulation.loaded.file, aim)
+        if self.waiting_list:
+            says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)
+        return {
+            "chosen": False,
+            "mark": design_charts.frontier_row(figures),
+            "says": says,
+            "titles": {
+                "frontier": design_charts.frontier_finding(self.frontier, figures),
+                "policy": design_charts.chance_finding(curve),
+            },
+            "curve": [row["chance"] for row in curve],
+            "table": Summary([chances]).__html__(),
+            "command": command,
+        }
+
+
+def decision_report(
+    design: Design | WaitingListPlan,
+    points: int = opt.POINTS.default,
+    *,
+    programme: str | None = None,
+    rehearsal: Rehearsal | None = None,
+) -> str:
+    """The text of one offline HTML page, with a first page for a board and then all the evidence for a design.
+
+    Args:
+        design: What `Problem.solve` or `plan_waiting_list` returns.
+        points: How many points the page's frontier has.
+        programme: The programme's name, for the title and each printed page.
+        rehearsal: What `rehearse` returned for this design, to show among the evidence.
+
+    Example:
+        >>> import needlot as nl
+        >>> design = nl.Problem({"risk": [0.1, 0.3, 0.5, 0.7] * 50}, "risk", 0.3).solve()
+        >>> "</html>" in nl.decision_report(design, points=5)
+        True
+    """
+    listed, chosen = (design, design.design) if isinstance(design, WaitingListPlan) else (None, design)
+    as_instance(chosen, Design, "what problem.solve() returns")
+    if rehearsal is not None:
+        as_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
+    programme = opt.PROGRAMME.optional(programme)
+    frontier = Frontier.of(chosen.formulation, points)
+    return Evidence(chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal).html()

@@ -1,0 +1,98 @@
+"""The explorer's own words: its table of choices, and what it says of a file that lacks something."""
+
+from needlot import words
+from needlot.design.planning import Alternative
+from needlot.options import Message, reading, scoring
+from needlot.options import design as opt
+from needlot.report.common.quoting import shell_line
+from needlot.report.common.summary import Summary
+from needlot.report.design import waiting_list
+from needlot.report.design.command import OUT
+from needlot.report.design.rates import rounded_up, years_needed
+from needlot.simulation.queues.plan import WaitingListPlan
+from needlot.tables import File
+
+# By kind, each choice's name and what it is for.
+CHOICES = {
+    "plain": ("A plain lottery", "Chances as equal as your limits allow."),
+    "everyone": ("The effect for everyone", "Does it work, on average?"),
+    "neediest": ("The effect for the neediest", "Does it work for those in most need?"),
+    "margin": ("The effect at the margin", "What would a few more places do?"),
+    "less_targeting": ("Less targeting", "Favour the neediest less, and learn sooner."),
+    "waiting_list": ("A waiting list", "Offer places as they open (simulated)."),
+}
+HEADINGS = ("Neediest with an offer", "Chance of detecting", "Least it can detect", "The study needs")
+_UNKNOWN = "Not known"
+
+
+def choice_cells(choice: Alternative | WaitingListPlan, ratio: float | None) -> list[str]:
+    """A cell for each of `HEADINGS`. `ratio` is the sample that it needs, over a plain lottery's."""
+    formulation = choice.design.formulation
+    reach, study = (choice.waits, choice) if isinstance(choice, WaitingListPlan) else (choice.design,) * 2
+    among = formulation.options.arrivals or 1000
+    neediest = round(formulation.options.budget * among)
+    served = max(0, neediest - round(reach.neediest_unserved * among / 1000))
+    if choice.years_needed:
+        needs = years_needed(choice.years_needed)
+    elif study.sample_size:
+        needs = formulation.loaded.counted(study.sample_size)
+    else:
+        needs = f"{ratio:.2f} times a plain lottery" if ratio else _UNKNOWN
+    power = choice.power
+    chance = _UNKNOWN if power is None else "Over 99%" if power > 0.99 else words.percent(power, 0)
+    return [f"{served:,} of {neediest:,}", chance, _least(choice), needs]
+
+
+def _least(choice: Alternative | WaitingListPlan) -> str:
+    if choice.power is None:
+        return _UNKNOWN
+    size = choice.detectable_effect
+    return f"{words.share(rounded_up(size))} fall" if size else "Nothing"
+
+
+def how_to_read(choice: Alternative) -> str:
+    formulation = choice.design.formulation
+    options = formulation.options
+    among = "a year's arrivals" if options.arrivals else f"every 1,000 {formulation.loaded.unit}"
+    text = f"The neediest are those of {among} whom need alone would serve. "
+    if choice.design.sample_size is None:
+        return text + "What the study needs assumes that all gain alike."
+    text += (
+        f"The chance and what the study needs assume a fall of {words.share(options.effect.size)} in the bad "
+        "outcome. Each fall is relative, among those whom that choice is about."
+    )
+    if choice.sample is None:
+        return text + Message(" For the chance, give {}, {} and {}.", opt.PLACES, opt.ARRIVALS, opt.YEARS)
+    return text
+
+
+def ask_for_outcome(likely: str | None) -> str:
+    """For a score that is no probability. `likely` is a yes/no column of the file."""
+    if likely is None:
+        return Message(
+            "To see how long the study takes, say how common the bad outcome is, under {}.", opt.BASE_RATE
+        )
+    return Message(
+        "To see how long the study takes, choose a yes/no column under {}, where yes is the bad outcome. "
+        "\u201c{}\u201d may be one.",
+        opt.RISK_FROM,
+        likely,
+    )
+
+
+def scoring_command(file: File, outcome: str | None) -> str:
+    """The command that gives a file a score, by a scorecard, which the desk can then use for each arrival."""
+    name = str(file.path)
+    line = ["needlot", "score", f"./{name}" if name.startswith("-") else name]
+    line += [scoring.OUTCOME.flag, outcome or "OUTCOME"]
+    for option in reading.ALL:
+        given = getattr(file, option.name)
+        for value in given if option.repeatable else [given]:
+            line += [] if value is None else [option.flag, option.kind.write(value)]
+    line += [scoring.MODEL.flag, "scorecard", scoring.SAVE.flag, "scorecard.json"]
+    return shell_line([*line, OUT, "scored.csv"])
+
+
+def list_alone(plan: WaitingListPlan) -> Summary:
+    """A list's summary without its other choices, each of which would need a simulation of its own."""
+    return Summary([*waiting_list.headline(plan), *waiting_list.who_waits(plan)], plan.warnings)

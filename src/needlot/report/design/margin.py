@@ -1,0 +1,97 @@
+"""The effect at the margin in plain words: the question, the gain, and the price beside it."""
+
+from needlot import words
+from needlot.design.margin import CORE, VERY_NEEDIEST, Margin
+from needlot.design.results import Design
+from needlot.report.common.summary import Grid
+from needlot.report.design.rates import to_enrol
+
+# Ratios and chances that differ by less than this look the same when printed.
+_VISIBLE = 0.005
+
+
+def margin_parts(design: Design) -> list[str | Grid]:
+    """Nothing, unless the design is for the effect at the margin."""
+    if (margin := design.margin) is None:
+        return []
+    parts = [_question(margin), f"{_gain(design, margin)} {_price(design, margin)}"]
+    return [*parts, *_beside_paper(design, margin)]
+
+
+def margin_scores(margin: Margin) -> str:
+    low, high = margin.low_score, margin.high_score
+    return f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
+
+
+def _question(margin: Margin) -> str:
+    return (
+        "This design answers another question than the effect for everyone: what would a few more places do? "
+        f"Those at the margin mostly have {margin_scores(margin)}. They are "
+        f"{words.percent(margin.share, 0)} of arrivals, "
+        f"and carry at least {words.share(CORE)} of the estimate's weight."
+    )
+
+
+def _gain(design: Design, margin: Margin) -> str:
+    ours = f"It needs {design.sample_size_ratio:.2f} times a plain lottery's sample"
+    if margin.paper is None:
+        return ours + "."
+    return (
+        f"{ours}, where a design for everyone's effect with the same targeting needs "
+        f"{margin.paper.sample_size_ratio:.2f} times."
+    )
+
+
+def _price(design: Design, margin: Margin) -> str:
+    found = []
+    if margin.ratio_if_same_fall > design.sample_size_ratio + _VISIBLE:
+        is_proportional = design.formulation.options.effect.shape == "proportional"
+        rests_on = "growing with risk" if is_proportional else "being larger for those at the margin"
+        found.append(
+            f"That rests on the effect {rests_on}: if the fall is the same number of points for everyone, "
+            f"this design needs {margin.ratio_if_same_fall:.2f} times."
+        )
+    found.append(
+        f"To learn the effect for everyone from these chances would take {margin.ratio_for_everyone:.2f} times "
+        "a plain lottery's sample."
+    )
+    return " ".join(found)
+
+
+def _beside_paper(design: Design, margin: Margin) -> list[str | Grid]:
+    paper, paper_top = margin.paper, margin.paper_top_chance
+    if paper is None or paper_top is None:
+        return ["No design for everyone's effect could be proved at this targeting, so none is compared."]
+    top = f"neediest {words.share(VERY_NEEDIEST)}"
+    among = "households" if design.formulation.loaded.by_household else "arrivals"
+    text = (
+        f"Of each 1,000 {among}, {design.neediest_unserved:.0f} of the neediest go unserved, against "
+        f"{paper.neediest_unserved:.0f} in the design for everyone's effect."
+    )
+    if margin.top_chance < paper_top - _VISIBLE:
+        text += (
+            f" The very neediest have a lower chance here: {words.percent(margin.top_chance)} for the {top}, "
+            f"against {words.percent(paper_top)}."
+        )
+    rows = [
+        [
+            name,
+            words.count(figures.sample_size),
+            f"{figures.sample_size_ratio:.2f}",
+            f"{for_everyone:.2f}",
+            f"{figures.neediest_unserved:.0f} per 1,000",
+            words.percent(chance),
+        ]
+        for name, figures, for_everyone, chance in (
+            ("The margin", design, margin.ratio_for_everyone, margin.top_chance),
+            ("Everyone", paper, paper.sample_size_ratio, paper_top),
+        )
+    ]
+    header = [
+        "Designed for",
+        to_enrol(design.formulation),
+        "Ratio",
+        "Ratio for everyone",
+        "Neediest unserved",
+    ]
+    return [text, Grid("The gain and its price, at equal targeting", [*header, f"Chance, {top}"], rows)]

@@ -1,0 +1,213 @@
+"""An agency's choices, side by side, in people a year and in rates."""
+
+from collections.abc import Sequence
+
+from needlot import words
+from needlot.design.margin import VERY_NEEDIEST, Margin
+from needlot.design.planning import Alternative, Planning
+from needlot.design.results import Design
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.report.common.summary import Command, Grid, Summary
+from needlot.report.design import summary
+from needlot.report.design.margin import margin_parts, margin_scores
+from needlot.report.design.rates import describe_effect, describe_years, rounded_up, years_needed
+
+_NAMES = {
+    "plain": "A plain lottery",
+    "everyone": "The effect for everyone",
+    "neediest": "The effect for the neediest",
+    "margin": "The effect at the margin",
+    "less_targeting": "Less targeting",
+}
+
+
+def alternative_name(option: Alternative) -> str:
+    rules = option.design.formulation.rules
+    if option.kind == "plain" and not option.is_flat:
+        return "The plainest lottery allowed"
+    if option.kind == "plain" and rules.has_bands:
+        return "A plain lottery for the rest"
+    if option.kind == "neediest" and not rules.has_bands:
+        # People with tied scores stay together, so this can be more than the share that was asked for.
+        return f"The effect for the neediest {words.percent(option.design.formulation.diagnostics.share, 0)}"
+    if option.kind in ("neediest", "group") and rules.focus:
+        return f"The effect for {rules.focus.description}"
+    if option.kind == "less_targeting" and (rules.estimand or rules.focus):
+        return f"Less targeting, {'at the margin' if rules.estimand else 'same focus'}"
+    return _NAMES[option.kind]
+
+
+def planning_summary(planning: Planning) -> Summary:
+    return Summary(planning_parts(planning), planning.chosen.design.warnings)
+
+
+def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str | Grid | Command]:
+    """`answers` are further sentences, which follow the chosen design's own."""
+    design = planning.chosen.design
+    return [
+        *verdict(planning),
+        *summary.headline(design.formulation, design, beside_choices=True),
+        *answers,
+        *choices(planning),
+        *summary.chance_grids(design),
+        *commands(planning),
+    ]
+
+
+def verdict(planning: Planning) -> list[str]:
+    """What must be said first: whether the sample is enough, and if not, what would be."""
+    chosen, best = planning.chosen, planning.best
+    options, loaded = chosen.design.formulation.options, chosen.design.formulation.loaded
+    if chosen.is_enough is None or chosen.sample is None:
+        return []
+    within = f"with {loaded.counted(chosen.sample)}"
+    if options.years:
+        within = f"in {describe_years(options.years)}, {within}"
+    aim = f"{options.effect.describe()}{',' * (options.effect.take_up < 1)} {within}"
+    if chosen.is_enough:
+        return [f"This design can detect {aim}."]
+    if enough := [_in_sentence(option) for option in planning.options if option.is_enough]:
+        return [
+            f"This design cannot reliably detect {aim}. Of the choices below, {words.joined(enough)} can."
+        ]
+    needs = loaded.counted(best.design.sample_size or 0)
+    if best.years_needed:
+        needs = f"{years_needed(best.years_needed)} ({needs})"
+    text = (
+        f"None of the choices below can reliably detect {aim}. The one that comes nearest, "
+        f"{_in_sentence(best)}, would need {needs}"
+    )
+    if best.detectable_effect is None:
+        return [f"{text}. With this sample it could detect no effect, however large."]
+    return [
+        f"{text}, or a larger effect: {describe_effect(options.effect, best.detectable_effect, best.detectable_rates)}."
+    ]
+
+
+def choices(planning: Planning) -> list[str | Grid]:
+    """The table of choices, how to read it, the margin's price, and the choices that are left out."""
+    parts: list[str | Grid] = [choices_grid(planning), _how_to_read(planning)]
+    for option in planning.options:
+        if option is planning.chosen:
+            parts += margin_parts(option.design)
+        elif option.kind == "margin" and option.design.margin:
+            parts.append(_margin_in_brief(option.design, option.design.margin))
+    for kind, reason in planning.impossible.items():
+        parts.append(Message("{} is left out. {}", _NAMES[kind], reason))
+    return parts
+
+
+def choices_grid(planning: Planning) -> Grid:
+    rows = [_cells(option, planning.relative_sample(option)) for option in planning.options]
+    header = [name for name in rows[0] if any(row[name] for row in rows)]
+    return Grid(
+        "Your choices (* is this design)",
+        ["", *header],
+        [
+            [option.name + " *" * (option is planning.chosen), *(row[name] or "-" for name in header)]
+            for option, row in zip(planning.options, rows, strict=True)
+        ],
+    )
+
+
+def commands(planning: Planning) -> list[str | Command]:
+    return [
+        "To make one of these designs, run its command.",
+        *(Command(option.command, f"{option.name}:") for option in planning.options),
+    ]
+
+
+def _in_sentence(option: Alternative) -> str:
+    name = option.name[0].lower() + option.name[1:]
+    return name.replace("less targeting", f"targeting of {words.share(option.design.aim)}")
+
+
+def _margin_in_brief(design: Design, margin: Margin) -> str:
+    """The gain and its price, where the margin is a choice beside the user's own."""
+    text = (
+        f"The effect at the margin answers another question: what would more places do? It is mostly about those "
+        f"with {margin_scores(margin)}, and needs {design.sample_size_ratio:.2f} times a plain lottery's "
+        "sample. It has a price. "
+    )
+    if round(margin.ratio_if_same_fall, 2) > round(design.sample_size_ratio, 2):
+        text += f"If the fall is the same number of points for all, it needs {margin.ratio_if_same_fall:.2f} times. "
+    text += f"Learning everyone's effect from its chances would take {margin.ratio_for_everyone:.2f} times."
+    if margin.paper_top_chance is not None:
+        text += (
+            f" The neediest {words.share(VERY_NEEDIEST)} have a chance of {words.percent(margin.top_chance, 0)}, "
+            f"against {words.percent(margin.paper_top_chance, 0)} under the design for everyone."
+        )
+    return text
+
+
+def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
+    design, size, rates = option.design, option.detectable_effect, option.detectable_rates
+    effect, unserved = design.formulation.options.effect, option.neediest_unserved_a_year
+    if rates and size and effect.shape == "proportional":
+        detects = f"{words.percent(rates[0], 0)} to {words.percent(rates[1], 0)}"
+    elif rates:
+        detects = f"{words.percent(rates[0])} to {words.percent(rates[1])}"
+    else:
+        detects = f"{rounded_up(size):g}" if size else "nothing" if option.power is not None else ""
+    has_rate = design.outcome_rate is not None and not rates
+    return {
+        "Targeting": words.percent(design.targeting, 0),
+        "Unserved": f"{design.neediest_unserved if unserved is None else unserved:,.0f}",
+        "Rate": words.percent(design.outcome_rate or 0) if has_rate else None,
+        "Can detect": detects,
+        "Power": None if option.power is None else words.percent(option.power, 0),
+        "Years": option.years_needed and years_needed(option.years_needed).split()[0] or None,
+        "Study needs": words.count(design.sample_size)
+        if design.sample_size and not option.years_needed
+        else None,
+        "Ratio": f"{ratio:.2f}" if design.sample_size is None else None,
+    }
+
+
+def _how_to_read(planning: Planning) -> str:
+    chosen = planning.chosen
+    options = chosen.design.formulation.options
+    loaded = chosen.design.formulation.loaded
+    among = "a year" if options.arrivals else f"in each 1,000 {loaded.unit}"
+    neediest = options.budget * (options.arrivals or 1000)
+    text = f"Unserved: of the {neediest:,.0f} neediest {among}, those with no offer. "
+    if chosen.design.sample_size is None:
+        return text + Message(
+            "Ratio: the sample needed, over the first choice's, if all gain alike. The score is no "
+            "risk, so rates, power and years are unknown. For those, name a yes/no column of past outcomes with "
+            "{}, or give the outcome's rate with {}.",
+            opt.RISK_FROM,
+            opt.BASE_RATE,
+        )
+    if chosen.detectable_rates:
+        text += "Can detect: the smallest fall in the outcome's rate, among those whom that choice is about. "
+    if chosen.power is not None:
+        text += "Power: the chance of detecting the assumed effect. "
+    text += f"{'Years' if options.arrivals else 'Study needs'}: what {options.effect.describe()} needs."
+    if options.arrivals and not options.years:
+        return text + Message(" For the effect that you could detect in a set time, add {}.", opt.YEARS)
+    return text
+
+
+def describe_too_small(design: Design, sample: int, least: int) -> Message:
+    """Why `sample` is refused, and what it could detect with `design`, which needs the `least`."""
+    formulation, most = design.formulation, Alternative("least", design, sample)
+    if most.detectable_effect is None:
+        could = Message("It could detect no effect, however large. Raise {}.", opt.MAX_SAMPLE)
+    else:
+        could = Message(
+            "With targeting of {}, that sample could detect {}. Raise {}, or set {} to {:g} or more.",
+            words.percent(design.targeting),
+            describe_effect(formulation.options.effect, most.detectable_effect, most.detectable_rates),
+            opt.MAX_SAMPLE,
+            opt.EFFECT,
+            rounded_up(most.detectable_effect),
+        )
+    rate = (
+        "" if design.outcome_rate is None else f", at an outcome rate of {words.percent(design.outcome_rate)}"
+    )
+    return (
+        f"A sample of {sample:,} is too small: the least that any design here needs is {least:,}{rate}. "
+        + could
+    )

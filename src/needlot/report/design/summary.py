@@ -1,0 +1,281 @@
+"""A design in sentences and tables that a director can read."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from needlot import words
+from needlot.arrays import Floats, Values
+from needlot.design import by_score
+from needlot.design.figures import Figures
+from needlot.design.formulation import Formulation
+from needlot.design.planning import Alternative
+from needlot.design.results import Design, Frontier
+from needlot.report.common.summary import Grid, Summary
+from needlot.report.design.margin import margin_parts
+from needlot.report.design.policy import describe_covered, describe_need, describe_risk, describe_scale
+from needlot.report.design.rates import (
+    describe_assumed,
+    describe_effect,
+    describe_rates,
+    describe_years,
+    years_needed,
+)
+
+_MOST_COLUMNS = 6
+
+
+def design_summary(design: Design) -> Summary:
+    formulation = design.formulation
+    parts: list[str | Grid] = [
+        *headline(formulation, design),
+        beside_lottery(design, design.rct),
+        *margin_parts(design),
+        *chance_grids(design),
+    ]
+    return Summary(parts, design.warnings)
+
+
+def chance_grids(design: Design) -> list[Grid]:
+    formulation, p = design.formulation, design.stand_in_chances
+    groups = [groups_grid(formulation, p, name) for name in formulation.options.group_columns]
+    return [chances_grid(formulation, p), *groups]
+
+
+def frontier_summary(frontier: Frontier) -> Summary:
+    shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
+    rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
+    parts: list[str | Grid] = [
+        figures_grid(
+            f"Frontier of {words.count(len(frontier))} designs",
+            "Point",
+            rows,
+            frontier.formulation.loaded.unit,
+        )
+    ]
+    formulation = frontier.formulation
+    if formulation.rules.outcome.gives_sample_size:
+        rate = assumed_rate(formulation, formulation.options.budget)
+        if formulation.rules.estimand == "margin":
+            rate += " That is for the plain lottery: each design has a margin, and a rate, of its own."
+        covers = describe_covered(formulation.rules)
+        parts.append(f"Samples are to detect {formulation.options.effect.describe()}, for {covers}. {rate}")
+    return Summary(parts)
+
+
+def headline(formulation: Formulation, design: Design, beside_choices: bool = False) -> list[str]:
+    """Whom the design serves, what the study needs and can detect, and what the score is taken to mean.
+
+    `beside_choices` leaves out what a planning's verdict and table of choices say.
+    """
+    rules, asked = formulation.rules, Alternative("asked", design, formulation.options.sample)
+    covers = f"The estimate will cover {describe_covered(rules)}"
+    if formulation.diagnostics.share < 1:
+        covers += f", {words.percent(formulation.diagnostics.share)} of arrivals"
+    if rules.has_bands:
+        covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
+    study = [_cost(asked), covers + ".", assumed_rate(formulation, design.stand_in_chances)]
+    paragraphs = [
+        _reach(asked),
+        _learns(asked, beside_choices),
+        " ".join(filter(None, study)),
+        _score(formulation),
+    ]
+    return [text for text in paragraphs if text]
+
+
+def _reach(asked: Alternative) -> str:
+    design, options, plain = asked.design, asked.design.formulation.options, asked.design.rct
+    loaded = design.formulation.loaded
+    meets = (
+        f"this lottery meets {words.percent(design.targeting)} of the need that serving strictly by need would "
+        f"meet; a plain lottery meets {words.percent(plain.targeting)}."
+    )
+    if options.arrivals is None or asked.offers_a_year is None:
+        return (
+            f"With places for {words.share(options.budget)} of {loaded.unit}, {meets} Of each 1,000 "
+            f"{'arrivals' if options.household is None else 'households'}, {design.neediest_unserved:.0f} of the "
+            f"neediest {1000 * options.budget:.0f} go unserved, against {plain.neediest_unserved:.0f} in a plain "
+            "lottery."
+        )
+    arrivals, take_up, (fewest, most) = options.arrivals, options.effect.take_up, asked.offers_a_year
+    taken = f", of which {words.share(take_up)} are taken up" if take_up < 1 else ""
+    return (
+        f"With {options.places:,.10g} places for {loaded.counted(arrivals)} a year, {meets} It makes about "
+        f"{design.treated_share * arrivals:,.0f} offers a year{taken}; chance explains {fewest:,} to {most:,}, in 19 "
+        f"years of 20. Each year {asked.neediest_unserved_a_year:,.0f} of the {options.budget * arrivals:,.0f} "
+        f"neediest go unserved, against {plain.neediest_unserved * arrivals / 1000:,.0f} in a plain lottery."
+    )
+
+
+def _learns(asked: Alternative, beside_choices: bool) -> str:
+    if asked.sample is None or asked.power is None:
+        return ""
+    options, loaded = asked.design.formulation.options, asked.design.formulation.loaded
+    sample = f"In {describe_years(options.years or 0)}, {loaded.counted(asked.sample)} arrive."
+    if asked.detectable_effect is None:
+        smallest = "The sample is too small to detect any effect with this design."
+    else:
+        effect = describe_effect(options.effect, asked.detectable_effect, asked.detectable_rates)
+        smallest = f"The smallest effect that this design can detect in that time is {effect}."
+    if beside_choices:
+        return smallest
+    return (
+        f"{sample} {smallest} Its power, the chance of detecting the effect that is assumed below, is "
+        f"{words.percent(asked.power, 0)}."
+    )
+
+
+def _cost(asked: Alternative) -> str:
+    design, options = asked.design, asked.design.formulation.options
+    loaded = design.formulation.loaded
+    if design.sample_size is None:
+        return (
+            f"The study needs {design.sample_size_ratio:.2f} times as many {loaded.unit} as a plain lottery."
+        )
+    takes = f" That takes {years_needed(asked.years_needed)}." if asked.years_needed else ""
+    return (
+        f"To detect {options.effect.describe()} ({words.share(options.power)} power, "
+        f"{words.share(options.alpha)} significance), the study needs {loaded.counted(design.sample_size)}: "
+        f"{design.sample_size_ratio:.2f} times the {words.count(design.rct.sample_size)} of a plain lottery.{takes}"
+    )
+
+
+def _score(formulation: Formulation) -> str:
+    rules = formulation.rules
+    need = describe_need(rules.score, formulation.loaded.score_span)
+    return " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
+
+
+def assumed_rate(formulation: Formulation, p: Values) -> str:
+    """What a sample size assumes of the outcome under the chances `p`; nothing where there is no sample size."""
+    rules = formulation.rules
+    if not rules.outcome.gives_sample_size:
+        return ""
+    if rules.estimand == "margin":
+        whom = " at the margin"
+    else:
+        whom = " among them" if formulation.diagnostics.share < 1 else ""
+    return describe_assumed(formulation.options.effect, formulation.diagnostics.outcome_rates(p), whom)
+
+
+def in_brief(figures: Figures, unit: str = "people") -> str:
+    """One design in a sentence, which the outcome's assumed rate must follow."""
+    people = (
+        f"{words.count(figures.sample_size)} {unit} in the study, " if figures.sample_size else "a sample "
+    )
+    among = "arrivals" if unit == "people" else unit
+    return (
+        f"Targeting of {words.percent(figures.targeting)}: {people}{figures.sample_size_ratio:.2f} times a plain "
+        f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 {among}."
+    )
+
+
+def assumptions(formulation: Formulation) -> list[str]:
+    options, outcome = formulation.options, formulation.rules.outcome
+    limits = words.joined([limit.name for limit in formulation.stand_in.limits[:-1]])
+    found = [
+        "Those who arrive are like the cohort, and the score is taken as their need.",
+        f"The limits are {limits}. In the lottery, no chance is below {words.share(options.gamma)} or above "
+        f"{words.share(1 - options.gamma)}.",
+    ]
+    if formulation.rules.estimand == "margin":
+        found.append(
+            "The chances are chosen for the effect at the margin, and rest on who is assumed to gain most."
+        )
+    if risk := describe_risk(outcome):
+        found.append(risk)
+    if outcome.gives_sample_size:
+        found.append(
+            f"Sample sizes are for {options.effect.describe()}, a planning assumption and no "
+            f"finding. They take it that every outcome is recorded, and that "
+            f"{formulation.loaded.unit} are drawn one by one."
+        )
+    return [*found, "One person's offer does not change another's outcome."]
+
+
+def beside_lottery(design: Design, lottery: Figures) -> Grid:
+    rows = [("This design", design), ("Plain lottery", lottery)]
+    return figures_grid("Beside a plain lottery", "", rows, design.formulation.loaded.unit)
+
+
+def describe_months(months: float, arrivals: float) -> str:
+    whole = math.ceil(months)
+    return f"At {arrivals:,g} arrivals a month, enrolment takes {whole:,} month{'' if whole == 1 else 's'}."
+
+
+def describe_detectable(design: Design, sample: int, size: float | None) -> str:
+    if size is None:
+        return f"A sample of {sample:,} is too small to detect any effect with this design."
+    effect = replace(design.formulation.options.effect, size=size)
+    rates = design.formulation.diagnostics_for(effect).outcome_rates(design.stand_in_chances)
+    text = f"The smallest effect that a sample of {sample:,} can detect is {effect.describe()}."
+    return text + (f" Its rate would go {describe_rates(rates)}." if rates else "")
+
+
+def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]], unit: str = "people") -> Grid:
+    return Grid(
+        title,
+        [
+            first,
+            "Served",
+            "Targeting",
+            "Recall",
+            f"{words.sentence(unit)} in the study",
+            "Ratio",
+            "Neediest unserved",
+        ],
+        [
+            [
+                name,
+                words.percent(figures.treated_share),
+                words.percent(figures.targeting),
+                words.percent(figures.recall),
+                words.count(figures.sample_size),
+                f"{figures.sample_size_ratio:.2f}",
+                f"{figures.neediest_unserved:.0f} per 1,000",
+            ]
+            for name, figures in rows
+        ],
+    )
+
+
+def chances_grid(formulation: Formulation, p: Floats) -> Grid:
+    """The mean chance in each band of the score, and for each group where the policy looks at groups."""
+    cohort = formulation.stand_in.cohort
+    shares, everyone = by_score.chance_by_band(formulation, p)
+    columns = [("Chance", everyone)]
+    for name in formulation.options.policy_groups[:1]:
+        labels = cohort.people.groups[name]
+        if len(labels.names) <= _MOST_COLUMNS:
+            for code, label in enumerate(labels.names):
+                columns.append((label, by_score.chance_by_band(formulation, p, labels.codes == code)[1]))
+    rows = [
+        [
+            formulation.bands.names[band],
+            words.percent(shares[band]),
+            *("-" if np.isnan(chances[band]) else words.percent(chances[band]) for _, chances in columns),
+        ]
+        for band in np.flatnonzero(shares)
+    ]
+    header = [
+        f"Score ({formulation.rules.score.column})",
+        words.sentence(formulation.loaded.unit),
+        *(name for name, _ in columns),
+    ]
+    return Grid("Chance of an offer, by score", header, rows)
+
+
+def groups_grid(formulation: Formulation, p: Floats, column: str) -> Grid:
+    rows = [
+        [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
+        + [f"{own['utility']:.3f}", words.percent(own["recall"])]
+        for name, own in formulation.diagnostics.by_group(p, column).items()
+    ]
+    return Grid(
+        f"Results by {column}",
+        [column, words.sentence(formulation.loaded.unit), "Mean need", "Served", "Utility", "Recall"],
+        rows,
+    )

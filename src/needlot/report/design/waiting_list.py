@@ -1,0 +1,236 @@
+"""A waiting list's plan in sentences and tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from needlot import words
+from needlot.analysis.estimators.priority import LITTLE_SERVICE
+from needlot.options import Message
+from needlot.options import design as opt
+from needlot.periods import DAYS_A_MONTH
+from needlot.report.common.summary import Command, Grid, Summary
+from needlot.report.design.policy import describe_need, describe_risk, describe_scale
+from needlot.report.design.rates import describe_years, rounded_up, years_needed
+from needlot.simulation.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
+from needlot.simulation.queues.runs import PATIENCE
+
+
+def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()) -> Summary:
+    """`answers` are further sentences, which follow the plan's own."""
+    return Summary([*headline(plan), *answers, *who_waits(plan), *choices(plan)], plan.warnings)
+
+
+def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
+    # A list fills every place, whatever the chances add up to.
+    found = [text for text in plan.design.warnings if opt.FILL.name not in getattr(text, "options", ())]
+    if plan.service_gained < LITTLE_SERVICE:
+        found.append(
+            f"Priority gains little service: {_gained(plan)}, where a study should have at least "
+            f"{words.share(LITTLE_SERVICE)}. The effect of service will be very uncertain. More arrivals and "
+            "places, or a higher take-up, would help."
+        )
+    if plan.design.formulation.options.constraints:
+        found.append(
+            "Your limits hold for the chances. On a waiting list they hold only roughly for who is served, since "
+            "the line moves with the supply of places."
+        )
+    return found
+
+
+def headline(plan: WaitingListPlan) -> list[str]:
+    formulation, rules = plan.design.formulation, plan.design.formulation.rules
+    need = describe_need(rules.score, formulation.loaded.score_span)
+    score = " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
+    return [text for text in (_learns(plan), _needs(plan), _priority(plan), _reach(plan), score) if text]
+
+
+def _kind(plan: WaitingListPlan) -> str:
+    return "waiting list" if plan.arrivals_per_month else "one-off pool"
+
+
+def _effect(plan: WaitingListPlan, size: float | None = None) -> str:
+    effect = plan.design.formulation.options.effect
+    text = replace(effect, size=rounded_up(size) if size else effect.size, take_up=1.0).describe()
+    if plan.arrivals_per_month and plan.horizon:
+        return f"{text} from {plan.horizon.describe()} of service"
+    return f"{text} from the service"
+
+
+def _learns(plan: WaitingListPlan) -> str:
+    if plan.power is None or plan.sample is None or plan.sample_size is None:
+        return ""
+    formulation = plan.design.formulation
+    sample = f"With {formulation.loaded.counted(plan.sample)}"
+    if years := formulation.options.years:
+        sample += f" in {describe_years(years)}"
+    can = "can" if plan.sample_size <= plan.sample else "cannot reliably"
+    text = f"{sample}, this {_kind(plan)} {can} detect {_effect(plan)}: its power is {words.percent(plan.power, 0)}."
+    if plan.detectable_effect is None:
+        return f"{text} That sample is too small to detect any effect."
+    text += f" The smallest effect that it can detect is {_effect(plan, plan.detectable_effect)}."
+    return text + (f" The rate would then be {_arms(rates)}." if (rates := plan.detectable_rates) else "")
+
+
+def _arms(rates: tuple[float, float]) -> str:
+    return f"{words.percent(rates[0])} behind the line and {words.percent(rates[1])} ahead of it"
+
+
+def _needs(plan: WaitingListPlan) -> str:
+    formulation, options = plan.design.formulation, plan.design.formulation.options
+    covers = f"The estimate will cover {plan.design.covers}."
+    if formulation.rules.has_bands:
+        covers += f" It says nothing of {words.joined(formulation.rules.describe_bands())}."
+    if plan.sample_size_ratio is None:
+        return f"In the simulation, priority gained no service, so no sample can be planned. {covers}"
+    if plan.sample_size is None:
+        return (
+            f"This {_kind(plan)} needs {plan.sample_size_ratio:.2f} times as many {formulation.loaded.unit} as a "
+            f"plain yes/no lottery, if all gain alike. {covers}"
+        )
+    text = (
+        f"To detect {_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
+        f"significance), the study needs {formulation.loaded.counted(plan.sample_size)}."
+    )
+    if plan.years_needed and plan.horizon:
+        text += f" That takes {years_needed(plan.years_needed)}, and {plan.horizon.describe()} more to follow the last."
+    if plan.outcome_rate is None or plan.rates is None:
+        return f"{text} {covers} This assumes that the outcome's standard deviation is {options.effect.outcome_sd:g}."
+    return (
+        f"{text} {covers} This assumes that the outcome's rate among them is {words.percent(plan.outcome_rate)} "
+        f"without service, and so {_arms(plan.rates)}."
+    )
+
+
+def _gained(plan: WaitingListPlan) -> str:
+    share = words.percent(plan.service_gained, 0)
+    if plan.arrivals_per_month and plan.horizon:
+        return f"a further {share} of the {plan.horizon.describe()} is spent in service"
+    return f"a further {share} are served"
+
+
+def _priority(plan: WaitingListPlan) -> str:
+    return (
+        "The study compares those ahead of the line, whose tickets are low enough for the places to reach, with "
+        f"those behind it. Ahead of the line, {_gained(plan)}."
+    )
+
+
+def _reach(plan: WaitingListPlan) -> str:
+    ours, theirs = plan.waits, plan.first_come
+    if ours.targeting is None or theirs.targeting is None:
+        return ""
+    among = "households" if plan.design.formulation.loaded.by_household else "arrivals"
+    text = (
+        f"The chances are set for targeting of {words.percent(plan.design.targeting)}. In simulation the "
+        f"{_kind(plan)} achieves {words.percent(ours.targeting)}, against {words.percent(theirs.targeting)} for first "
+        f"come, first served. Of each 1,000 {among}, {ours.neediest_unserved:.0f} of the neediest "
+        f"{1000 * plan.design.formulation.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
+    )
+    if ours.median_wait is None:
+        return text
+    return f"{text} The median wait of those served is {_wait(ours.median_wait)}, against {_wait(theirs.median_wait)}."
+
+
+def _wait(months: float | None) -> str:
+    if months is None:
+        return "-"
+    if months >= 2:
+        return f"{months:,.1f} months"
+    days = round(months * DAYS_A_MONTH)
+    return {0: "under a day", 1: "1 day"}.get(days, f"{days} days")
+
+
+def who_waits(plan: WaitingListPlan) -> list[str | Grid]:
+    formulation, horizon = plan.design.formulation, plan.horizon if plan.arrivals_per_month else None
+    header = [f"Score ({formulation.rules.score.column})", words.sentence(formulation.loaded.unit), "Served"]
+    header += ["Median wait", "First come: served", "Median wait"] if horizon else ["First come: served"]
+    rows = []
+    for ours, theirs in zip(plan.waits.by_need, plan.first_come.by_need, strict=True):
+        rows.append([ours["score"], words.percent(ours["share"])])
+        for band in (ours, theirs):
+            rows[-1] += [words.percent(band["served"], 0), *([_wait(band["median_wait"])] if horizon else [])]
+    title = (
+        f"Served within {horizon.describe()}, and the wait of all who are served"
+        if horizon
+        else "Who is served"
+    )
+    return [Grid(f"{title} (simulated)", header, rows), assumed(plan)]
+
+
+def assumed(plan: WaitingListPlan) -> str:
+    formulation, pace = plan.design.formulation, plan.arrivals_per_month
+    size, order = formulation.loaded.counted(plan.simulated_sample), f"in {plan.order} order"
+    accepted = Message(
+        "{} of offers are accepted ({}), whatever the need",
+        words.share(formulation.options.effect.take_up),
+        opt.TAKE_UP,
+    )
+    if pace is None:
+        return Message(
+            "The simulation is of a one-off pool of {}, {}: everyone arrives, and all places open, at once. Nobody "
+            "leaves, and {}. For people who arrive over time, give {}, {} and {} in place of {}.",
+            size,
+            order,
+            accepted,
+            opt.PLACES,
+            opt.ARRIVALS,
+            opt.YEARS,
+            opt.BUDGET,
+        )
+    return Message(
+        "The simulation starts from an empty list, {}, and follows {}. Arrivals and places come at random times. It "
+        "assumes that people wait {:g} months on average before they leave, and that {}. Answers are instant, and "
+        "service does not end. The sample includes {} more than the formula gives, as a rolling list needs.",
+        order,
+        size,
+        PATIENCE,
+        accepted,
+        words.share(ROLLING_ALLOWANCE),
+    )
+
+
+def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
+    cells = [_cells(option) for option in plan.options]
+    header = [name for name in cells[0] if any(row[name] for row in cells)]
+    rows = [
+        [option.name + " *" * (option is plan), *(row[name] or "-" for name in header)]
+        for option, row in zip(plan.options, cells, strict=True)
+    ]
+    meanings = {
+        "Targeting": "what the simulation achieved",
+        "Unserved": "the neediest with no offer, in each 1,000 arrivals",
+        "Rate": "the outcome's assumed rate without service, among those whom that choice is about",
+        "Detects": "the smallest effect of full service that your sample can detect",
+        "Ratio": "the sample needed, over that of a plain yes/no lottery with the same question",
+    }
+    key = " ".join(f"{name}: {meaning}." for name, meaning in meanings.items() if name in header)
+    if any(option.design.formulation.rules.estimand for option in plan.options):
+        key += (
+            " The margin is another question, that of what more places would do, and its sample rests on who is "
+            "assumed to gain most."
+        )
+    left_out = [Message("One choice is left out. {}", reason) for reason in plan.impossible.values()]
+    return [
+        Grid(f"Your choices, each as a {_kind(plan)} (* is this design)", ["", *header], rows),
+        key,
+        *left_out,
+        "To make one of these designs, run its command.",
+        *(Command(option.command, f"{option.name}:") for option in plan.options),
+    ]
+
+
+def _cells(plan: WaitingListPlan) -> dict[str, str | None]:
+    size, targeting, ratio = plan.detectable_effect, plan.waits.targeting, plan.sample_size_ratio
+    detects = None if plan.power is None else "nothing"
+    if size:
+        is_share = plan.design.formulation.options.effect.outcome_sd is None
+        detects = words.share(rounded_up(size)) if is_share else f"{rounded_up(size):g}"
+    return {
+        "Targeting": None if targeting is None else words.percent(targeting, 0),
+        "Unserved": f"{plan.waits.neediest_unserved:.0f}",
+        "Rate": None if plan.outcome_rate is None else words.percent(plan.outcome_rate, 0),
+        "Detects": detects,
+        "Power": None if plan.power is None else words.percent(plan.power, 0),
+        "Study needs": words.count(plan.sample_size) if plan.sample_size else None,
+        "Ratio": f"{ratio:.2f}" if ratio and not plan.sample_size else None,
+    }

@@ -1,0 +1,1 @@
+"""The text, charts and report of an estimated effect."""

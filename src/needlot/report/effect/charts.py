@@ -1,0 +1,233 @@
+"""An analysis's charts. Each is made of totals, and holds nobody's own figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from needlot import words
+from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.survival import TimeToEvent
+from needlot.analysis.result import Analysis
+from needlot.report.common import charts
+from needlot.report.effect.arm_names import outcome_name, terms
+from needlot.report.effect.finding import deciding_interval, is_settled
+from needlot.report.effect.formatting import Figures, excludes_zero, interval_name
+
+_MAIN, _SIDE, _INK = charts.ACCENT, charts.GREY, charts.INK
+_ROW = 46  # pixels for an interval, with its name above it
+
+Sides = Sequence[tuple[str, Estimate]]
+
+
+def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
+    """The one effect, with no change in the middle and each side named."""
+    show, (low, high) = Figures.of(analysis), deciding_interval(analysis)
+    row = _row("", show.scale, analysis.effect.estimate, low, high, True)
+    reach = 1.25 * max(abs(row["low"]), abs(row["high"])) or 1
+    x = _change_axis(_unit(analysis), domain=[-reach, reach], nice=False)
+    y = {"value": 68}
+
+    def label(at: float, text: str, height: int, **style: object) -> charts.Spec:
+        mark = {"type": "text", "fontSize": 12, "color": _INK, "clip": False} | style
+        return charts.layer([{"low": at}], mark, x=x, y={"value": height}, text={"value": text})
+
+    lower, higher = _side_names(better)
+    # Near the line of no change, the figure stands aside so as not to cross it.
+    away = {"align": "left", "dx": 6} if row["value"] > 0 else {"align": "right", "dx": -6}
+    near = abs(row["value"]) < 0.2 * reach
+    figure = show.amount(analysis.effect.estimate)
+    layers = [
+        charts.layer([{"low": 0}], {"type": "rule", "color": _INK}, x=x),
+        charts.layer(
+            [row], {"type": "rule", "strokeWidth": 6, "color": _MAIN}, x=x, x2={"field": "high"}, y=y
+        ),
+        charts.layer(
+            [row],
+            {"type": "circle", "size": 320, "opacity": 1, "color": _MAIN, "stroke": "white"},
+            x=x | {"field": "value"},
+            y=y,
+        ),
+        label(0, f"← {lower}", 8, align="right", dx=-8),
+        label(0, f"{higher} →", 8, align="left", dx=8),
+        label(row["value"], figure, 46, fontSize=13, fontWeight="bold", **(away if near else {})),
+    ]
+    subtitle = f"{_measure(analysis)}: best estimate and likely range ({_deciding_name(analysis)})"
+    return charts.chart(_range_title(analysis, better), layers, subtitle, height=96)
+
+
+def answer_in_words(better: str | None) -> str:
+    sides = f"{words.sentence(better)} is better." if better else "Which side is better was not stated."
+    return f"The dot is the best estimate, the bar its likely range, and the upright line no change. {sides}"
+
+
+def _side_names(better: str | None) -> tuple[str, str]:
+    if better is None:
+        return "Lower", "Higher"
+    return ("Lower: better", "Higher: worse") if better == "lower" else ("Lower: worse", "Higher: better")
+
+
+def _range_title(analysis: Analysis, better: str | None) -> str:
+    low, high = deciding_interval(analysis)
+    if not excludes_zero(low, high):
+        return "The likely range includes no change"
+    side = "lower" if high < 0 else "higher"
+    if not is_settled(analysis):
+        return f"The range is on the {side} side, but is in doubt"
+    if better:
+        side = "better" if side == better else "worse"
+    return f"The whole likely range is on the {side} side"
+
+
+def estimates_chart(analysis: Analysis, better: str | None = None, groups: bool = True) -> charts.Spec:
+    """The effect, and more faintly its checks and the groups."""
+    sides = [("Usual interval (final analysis only)", analysis.effect)] if analysis.early_look else []
+    sides += [("Check: by weighting alone", analysis.inverse_weighted)]
+    if cases := analysis.complete_cases:
+        sides += [("Check: complete cases alone", cases)]
+    if groups:
+        sides += [
+            (f"{words.sentence(column)}: {label}", each)
+            for column, split in analysis.groups.items()
+            for label, each in split.effects.items()
+            if each
+        ]
+    title = f"The main estimate is {Figures.of(analysis).change(analysis.effect.estimate)}"
+    if not is_settled(analysis):
+        title += ", which is not settled"
+    return _beside_the_effect(analysis, title, sides, better)
+
+
+def group_chart(analysis: Analysis, column: str, better: str | None = None) -> charts.Spec:
+    split = analysis.groups[column]
+    if analysis.early_look or split.p_value is None:
+        title = f"Whether the effect differs by {column} is not settled"
+    else:
+        differs = split.p_value < 1 - analysis.options.level
+        title = f"The effect {'differs' if differs else 'does not clearly differ'} by {column}"
+    sides = [(words.sentence(label), each) for label, each in split.effects.items() if each]
+    return _beside_the_effect(analysis, title, sides, better)
+
+
+def _beside_the_effect(analysis: Analysis, title: str, sides: Sides, better: str | None) -> charts.Spec:
+    show = Figures.of(analysis)
+    found = [
+        ("Main estimate", analysis.effect.estimate, *deciding_interval(analysis)),
+        *((name, each.estimate, each.ci_low, each.ci_high) for name, each in sides),
+    ]
+    rows = [
+        _row(f"{name}: {show.amount(value)}", show.scale, value, low, high, at == 0)
+        for at, (name, value, low, high) in enumerate(found)
+    ]
+    subtitle = f"{_measure(analysis)}, with {interval_name(analysis)}s"
+    subtitle += ". Only the wider one, on top, can justify stopping early" * bool(analysis.early_look)
+    measure = _unit(analysis) + (f" ({better} is better)" if better else "")
+    return charts.chart(title, _intervals(rows, measure), subtitle, height=_ROW * len(rows))
+
+
+def further_chart(analysis: Analysis) -> charts.Spec:
+    """Outcomes in different units share an axis by each being measured in its own standard deviations."""
+    in_points, rows = all(each.is_binary for each in analysis.also.values()), []
+    for name, each in analysis.also.items():
+        scale = 100 if in_points else 1 / (each.spread or 1)
+        show = Figures(each.is_binary, each.std_error)
+        clear = each.adjusted_p_value < 1 - analysis.options.level and not analysis.early_look
+        label = f"{name}: {show.amount(each.estimate)}{show.unit}, {'clear' if clear else 'not clear'}"
+        rows.append(_row(label, scale, each.estimate, each.ci_low, each.ci_high, clear))
+    measure = "Change, in percentage points" if in_points else "Change, in standard deviations"
+    count = sum(bool(row["main"]) for row in rows)
+    title = (
+        "Further outcomes at an early look, which settles none of them"
+        if analysis.early_look
+        else f"Further outcomes that clearly changed: {count or 'none'} of {len(rows)}"
+    )
+    subtitle = f"Effect of {terms(analysis).cause}, with unadjusted {interval_name(analysis)}s"
+    subtitle += "; simulated outcomes" * analysis.options.simulated
+    return charts.chart(title, _intervals(rows, measure), subtitle, height=_ROW * len(rows))
+
+
+def curves_chart(analysis: Analysis, time: TimeToEvent, better: str | None = None) -> charts.Spec:
+    """The share of each arm who have had an event, with each line named at its end."""
+    curves, show = time.curves, Figures.of(analysis)
+    risks = [[1 - free for free in arm] for arm in (curves.without_offer, curves.with_offer)]
+    top = 1.2 * max(*risks[0], *risks[1], 0.01)
+    x = charts.axis("day", "Days since arrival", domain=[0, time.horizon_days], nice=False)
+    y = charts.axis("risk", "Share who have had an event", "~%", domain=[0, top], nice=False)
+    upper = int(risks[1][-1] > risks[0][-1])
+    layers = []
+    for arm, (name, risk) in enumerate(zip(terms(analysis).arms, risks, strict=True)):
+        colour, dash = ((_SIDE, [7, 3]), (_MAIN, [1, 0]))[arm]
+        points = [{"day": day, "risk": each} for day, each in zip(curves.days, risk, strict=True)]
+        line = {"type": "line", "strokeWidth": 2.2, "color": colour, "strokeDash": dash}
+        # Curves only rise, so a name is clear of both above the upper's end, and below the lower's last third.
+        height, dy = (risk[-1], -10) if arm == upper else (risk[len(risk) * 2 // 3], 12)
+        label = {"type": "text", "align": "right", "dy": dy, "clip": False, "color": colour, "fontSize": 12}
+        text = {"value": f"{words.sentence(name)}: {show.level(risk[-1])}"}
+        end = [{"day": time.horizon_days, "risk": height}]
+        layers += [charts.layer(points, line, x=x, y=y), charts.layer(end, label, x=x, y=y, text=text)]
+    way = "higher" if time.risk.estimate > 0 else "lower"
+    finding = f"is {show.amount(abs(time.risk.estimate), '')} points {way}"
+    title = (
+        f"By day {time.horizon_days:,.0f}, the risk {finding if is_settled(analysis) else 'is not clearly different'} "
+        f"with {terms(analysis).cause}"
+    )
+    subtitle = f"Time to the first {'simulated ' * analysis.options.simulated}event, weighted by the chances"
+    subtitle += ", at the margin" * bool(analysis.margin) + (f"; {better} is better" if better else "")
+    return charts.chart(title, layers, subtitle, height=260)
+
+
+def _measure(analysis: Analysis) -> str:
+    return f"Change in {outcome_name(analysis)}{' at the margin' * bool(analysis.margin)}"
+
+
+def _unit(analysis: Analysis) -> str:
+    return f"Change with {terms(analysis).cause}" + ", in percentage points" * Figures.of(analysis).is_share
+
+
+def _deciding_name(analysis: Analysis) -> str:
+    return "wider " * bool(analysis.early_look) + interval_name(analysis)
+
+
+def _change_axis(measure: str, **scale: Any) -> charts.Spec:
+    x = charts.axis("low", measure, **scale)
+    return x | {"axis": x["axis"] | {"grid": False, "tickCount": 5}}
+
+
+def _row(name: str, scale: float, value: float, low: float, high: float, main: bool) -> charts.Spec:
+    return {"name": name, "value": scale * value, "low": scale * low, "high": scale * high, "main": main}
+
+
+def _intervals(rows: charts.Rows, measure: str) -> list[charts.Spec]:
+    """Each name stands above its interval, so that a long one is not cut and a phone has room for the bars."""
+
+    def by_weight(main: object, side: object) -> charts.Spec:
+        return {"condition": {"test": "datum.main", "value": main}, "value": side}
+
+    rows = [{**row, "at": at} for at, row in enumerate(rows)]
+    x, colour = _change_axis(measure, zero=True, padding=12), by_weight(_MAIN, _SIDE)
+    y = {"field": "at", "type": "ordinal", "axis": None}
+    name = {"type": "text", "align": "left", "dy": -14, "fontSize": 12, "clip": False}
+    names = [
+        charts.layer(
+            [row for row in rows if row["main"] == main],
+            name | style | {"fontWeight": "bold" if main else "normal"},
+            x={"value": 0},
+            y=y,
+            text={"field": "name"},
+        )
+        # The white outline keeps the line of no change from striking through a name.
+        for style in ({"color": "white", "stroke": "white", "strokeWidth": 5}, {"color": _INK})
+        for main in (True, False)
+    ]
+    bars = {"x2": {"field": "high"}, "strokeWidth": by_weight(4.5, 1.5)}
+    return [
+        charts.layer([{"low": 0}], {"type": "rule", "color": "#777777"}, x=x),
+        charts.layer(rows, {"type": "rule"}, x=x, y=y, color=colour, **bars),
+        charts.layer(
+            rows,
+            {"type": "circle", "opacity": 1},
+            x=x | {"field": "value"},
+            y=y,
+            color=colour,
+            size=by_weight(170, 50),
+        ),
+        *names,
+    ]

@@ -1,0 +1,57 @@
+"""The report of what a trial found."""
+
+from datetime import date
+
+from needlot.analysis.result import Analysis
+from needlot.options import analysis as opt
+from needlot.options.arguments import as_instance
+from needlot.report.common.page import render_page
+from needlot.report.effect import charts, outcomes
+from needlot.report.effect.first_page import Sheet
+from needlot.report.effect.summary import AnalysisText
+from needlot.report.effect.warnings import late_members
+
+
+def effect_report(analysis: Analysis, *, programme: str | None = None, better: str | None = None) -> str:
+    """The text of one offline HTML page: a trial's finding on one printed sheet, and then its evidence.
+
+    Args:
+        analysis: What `analyze` returns.
+        programme: The programme's name, for the heading of each page.
+        better: Which way is good: "lower", as for arrests, or "higher", as for earnings. If not given, the report
+            says which way the outcome moved, and does not call that good or bad.
+
+    Example:
+        >>> import needlot as nl
+        >>> trial = {"offered": [0, 1] * 50, "days": [3, 1, 4, 1, 5] * 20}
+        >>> "</html>" in nl.effect_report(nl.analyze(trial, "days", probability=0.5, simulated=True))
+        True
+    """
+    as_instance(analysis, Analysis, "what analyze() returns")
+    better = opt.BETTER.optional(better)
+    return render_page(
+        "effect.html",
+        analysis=analysis,
+        programme=opt.PROGRAMME.optional(programme),
+        today=date.today(),
+        better=better,
+        sheet=Sheet(analysis, better),
+        say=AnalysisText(analysis),
+        outcomes=analysis_outcomes,
+        charts=analysis_charts,
+        left_out=_left_out(analysis),
+    )
+
+
+def _left_out(analysis: Analysis) -> list[tuple[int, str]]:
+    """The arrivals who are not in the study, by reason."""
+    outside, queue, late = analysis.outside, analysis.waiting_list, late_members(analysis)
+    reasons = [
+        (outside.always_offered, "were sure of priority" if queue else "were sure of an offer"),
+        (outside.never_offered, "had no chance"),
+        (outside.not_in_focus, "are outside the focus"),
+        (late, "joined a household after its draw"),
+        (analysis.without_record, "have no record"),
+        (analysis.still_open, "have a horizon still open"),
+    ]
+    return [each for each in reasons if each[0]]

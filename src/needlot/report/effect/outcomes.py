@@ -1,0 +1,105 @@
+"""How the outcomes were made, the time to an event, and the further outcomes."""
+
+from needlot import words
+from needlot.analysis.result import Analysis
+from needlot.report.common.summary import Grid
+from needlot.report.effect.arm_names import terms
+from needlot.report.effect.formatting import Figures, interval_name
+
+
+def events(analysis: Analysis) -> list[str | Grid]:
+    counts, options = analysis.events, analysis.options
+    if counts is None or options.within is None:
+        return []
+    places = {
+        "In a person's window": counts.in_window,
+        "Before arrival, or on its day": counts.before_arrival,
+        "After the window": counts.after_window,
+        "On nobody in the trial": counts.on_nobody,
+        "After the last day covered": counts.after_through,
+    }
+    text = (
+        f"Each person's window runs from the day after their arrival to {options.within.describe()} after it, and "
+        f"only events in it are outcomes. The events are taken to be complete through {options.through}."
+    )
+    if counts.still_open:
+        fate = (
+            "count for as long as they were followed"
+            if analysis.time
+            else "are left out, whatever has happened so far"
+        )
+        text += f" The window is still open for {words.people(counts.still_open)}, who {fate}."
+    rows = [[name, words.count(count)] for name, count in places.items()]
+    return [text, Grid("Where the events fell", ["", "Events"], rows)]
+
+
+def time_to_event(analysis: Analysis) -> list[str | Grid]:
+    if not (time := analysis.time):
+        return []
+    risk, days = Figures(True, time.risk.std_error), Figures(False, time.days_free.std_error)
+    rows = [
+        [name, show.level(without.estimate), show.level(offered.estimate), *show.row("", change)[1:]]
+        for name, show, without, offered, change in (
+            ("Risk of an event", risk, time.risk_without_offer, time.risk_with_offer, time.risk),
+            (
+                "Days free of it",
+                days,
+                time.days_free_without_offer,
+                time.days_free_with_offer,
+                time.days_free,
+            ),
+        )
+    ]
+    header = ["", *map(words.sentence, terms(analysis).arms), "Change", interval_name(analysis), "p-value"]
+    text = (
+        "The change in risk is in points. Days free are the mean days before a first event, counted up to the "
+        f"horizon. Of {words.people(time.people)}, {time.events:,} had an event."
+    )
+    if time.censored:
+        alike = "others in their arm" + (" and band of need" if time.bands > 1 else "")
+        text += (
+            f" Another {time.censored:,} had none, but have not reached the horizon: from then on, they are assumed "
+            f"to fare like {alike}."
+        )
+    return [Grid(f"Time to the first event, by day {time.horizon_days:,.0f}", header, rows), text]
+
+
+def further(analysis: Analysis) -> list[str | Grid]:
+    if not analysis.also:
+        return []
+    rows = []
+    for name, each in analysis.also.items():
+        show = Figures(each.is_binary, each.std_error)
+        change = [show.amount(each.estimate) + show.unit, show.between(each.ci_low, each.ci_high)]
+        tests = map(words.p_value, (each.p_value, each.adjusted_p_value))
+        rows.append([name, *change, *tests, words.count(each.people)])
+    header = ["", "Change", interval_name(analysis), "p-value", "Adjusted p-value", "People"]
+    title = f"Further {'simulated ' * analysis.options.simulated}outcomes{' at the margin' * bool(analysis.margin)}"
+    return [
+        Grid(title, header, rows),
+        f"{_further_verdict(analysis)} Judge them by the adjusted p-values (Holm's), which allow for the number of "
+        "further outcomes. The intervals are not adjusted, and the primary outcome keeps its own test.",
+    ]
+
+
+def _further_verdict(analysis: Analysis) -> str:
+    if analysis.early_look:
+        return "An early look settles none of these: they are for the final analysis."
+    clear = [
+        f"{name} (a {'rise' if each.estimate > 0 else 'fall'})"
+        for name, each in analysis.also.items()
+        if each.adjusted_p_value < 1 - analysis.options.level
+    ]
+    if not clear:
+        return "None of these shows a clear change."
+    return f"Chance is unlikely to explain the change in {words.joined(clear)}."
+
+
+def capping(analysis: Analysis) -> list[str]:
+    if not (capped := analysis.capped):
+        return []
+    which = f", which {words.share(capped.share)} of outcomes do not exceed" if capped.share else ""
+    return [
+        f"The outcome is capped at {words.number(capped.at, 4)}{which}. That changed it for "
+        f"{words.people(capped.people)}, and the effect is on the capped amount."
+    ]

@@ -1,0 +1,100 @@
+"""What the desk's pages tell a caseworker: where a score falls, what has happened, and what to do next."""
+
+import datetime
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from needlot.lottery.desk import Case, Event
+from needlot.lottery.entries import Version
+from needlot.report.lottery.agency import Agency
+from needlot.tables.values.cells import cell_text
+
+REPLIES = {
+    "accepted": "They accept the place",
+    "declined": "They decline the place",
+    "unreachable": "They could not be reached",
+    "left": "They have left, or no longer need a place",
+    "returned": "They want to go back on the waiting list",
+    "ended": "Their time in the programme has ended",
+}
+_EVENTS = {
+    "arrived": "Arrived",
+    "offer": "Offered a place",
+    "accepted": "Accepted the place",
+    "declined": "Declined the place",
+    "unreachable": "Could not be reached",
+    "passed": "Passed over for a place",
+    "left": "Left",
+    "returned": "Went back on the list",
+    "ended": "Ended their time in the programme",
+    "corrected": "Record corrected",
+    "override": "Override recorded",
+    "withdrawal": "Withdrawal recorded",
+    "take-up": "Take-up recorded",
+    "correction": "Remark added",
+}
+_TO_DO = {
+    "waiting": "Give them the notice, and check how to reach them. A manager offers places as they open.",
+    "offered": "Give them the notice, ask whether they accept, and record their reply.",
+    "accepted": "When their time in the programme ends, record that here.",
+    "served by override": "When their time in the programme ends, record that here.",
+    "not offered": "Give them the notice, and tell them what other help there is.",
+}
+
+
+@dataclass(frozen=True)
+class Placing:
+    """A score, and how many of every 100 people planned for have less need, much the same, and more."""
+
+    score: str
+    scale: str
+    less: int
+    same: int
+    more: int
+
+    @property
+    def sentence(self) -> str:
+        less, same, more = (count or "none" for count in (self.less, self.same, self.more))
+        return (
+            f"Of every 100 people planned for, roughly: {less} have less need than this person, {same} are in "
+            f"the same band of need, and {more} have more."
+        )
+
+
+def placing(version: Version, score: float) -> Placing:
+    scale, plan = version.policy.rules.score, version.policy.plan
+    band = bisect_left(plan.need_cuts, scale.need(score))
+    # Rounding the two edges, and not the three parts, keeps the whole at 100.
+    start, end = (round(100 * sum(plan.need_shares[:edge])) for edge in (band, band + 1))
+    neediest = scale.low if scale.kind == "reversed" else scale.high
+    return Placing(
+        f"{score:.3f}" if version.computed_score else cell_text(score),
+        f"on a scale from {scale.low:g} to {scale.high:g}, where {neediest:g} is the greatest need",
+        start,
+        end - start,
+        100 - end,
+    )
+
+
+def day_of(event: Event, agency: Agency) -> datetime.date:
+    recorded = agency.local(event.time).date()
+    day = datetime.date.fromisoformat(event.day) if event.day else recorded
+    # Given no day, the ledger takes the one in UTC, which on a western evening is tomorrow.
+    return min(day, recorded) if event.day == event.time[:10] else day
+
+
+def history(case: Case, agency: Agency) -> list[tuple[str, str]]:
+    return [(agency.day(day_of(event, agency)), _EVENTS[event.kind]) for event in case.events]
+
+
+def to_do(case: Case) -> str:
+    if "returned" in case.replies:
+        return "No place is held for them. If they ask to go back on the list, record that here."
+    return _TO_DO.get(case.answer.standing, "No place is held for them. Tell them what other help there is.")
+
+
+def look(standing: str) -> str:
+    """Which of three looks a standing has."""
+    if standing in ("offered", "accepted", "served by override"):
+        return "offered"
+    return "waiting" if standing == "waiting" else "closed"

@@ -1,0 +1,72 @@
+"""Where a person stands, in words. Nothing here tells a ticket or a position."""
+
+import datetime
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from needlot import words
+from needlot.lottery.entries import Version, now
+from needlot.lottery.results import Answer
+from needlot.lottery.standing import OFFERED
+from needlot.names import listed
+from needlot.report.common.summary import Grid, Summary
+from needlot.words import PRACTICE
+
+FREEING = ("declined", "unreachable", "passed", "left", "ended", "returned", "override")
+
+
+def lookup_summary(answer: Answer, inputs: Mapping[str, object], version: Version) -> Summary:
+    rows = [
+        ["Id", answer.id],
+        *([["Household", answer.household]] if answer.household else []),
+        ["Standing now", answer.standing],
+        ["First answer", _first_answer(answer, version)],
+        ["Entered", f"{answer.time[:10]}, under policy version {answer.policy_version}"],
+    ]
+    # On a list, a chance is not the chance of being served, and would be read as that.
+    if not version.order and answer.basis != "closed":
+        rows.append(["First chance", words.percent(answer.probability)])
+    values = [[name, "(blank)" if value in (None, "") else str(value)] for name, value in inputs.items()]
+    recorded = Grid("What is recorded, with any corrections", ["Column", "Value"], values)
+    return Summary([*[PRACTICE] * answer.practice, *(f"{name}: {text}" for name, text in rows), recorded])
+
+
+def _first_answer(answer: Answer, version: Version) -> str:
+    if answer.basis == "closed":
+        return "no draw, because the capacity was used up"
+    if version.order:
+        return "joined the list" if answer.probability else "kept off the list by the policy"
+    return "offered a place" if answer.offered else "not offered a place"
+
+
+def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
+    changed = [answer for answer in answers if not answer.repeat]
+    if len(answers) == 1:
+        (answer,) = answers
+        text = (
+            f"Corrected {listed(answer.differs)} for {answer.id}."
+            if changed
+            else "That is what is recorded already."
+        )
+        text += f" Standing now: {answer.standing}."
+    else:
+        counts = Counter(answer.standing for answer in answers)
+        standings = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
+        text = f"Corrected {words.people(len(changed))}. Already right: {len(answers) - len(changed):,}."
+        text += f" Standing now: {standings}."
+    lines = [text]
+    gained = [answer.id for answer in changed if answer.standing == OFFERED and not answer.offered]
+    if gained and not version.order:
+        lines.append(f"Offered a place by a correction, and not at first: {listed(gained, len(gained))}.")
+    if changed:
+        lines.append(
+            "Nobody was drawn again, no offer was taken back, and the analysis keeps the first chance."
+        )
+    return Summary([*[PRACTICE] * version.practice, *lines])
+
+
+def future_warnings(days: Sequence[datetime.date]) -> list[str]:
+    # The ledger's clock is UTC, and east of Greenwich today can be its tomorrow.
+    if days and max(days) > now().date() + datetime.timedelta(days=1):
+        return [f"The date {max(days)} lies in the future. It is recorded as given."]
+    return []

@@ -1,0 +1,256 @@
+"""How a lottery is going, in words. The advice comes first, and from the same figures as the rest."""
+
+import math
+
+from needlot import words
+from needlot.lottery.monitoring.gauges import LEAST_DRAWS, Gauge
+from needlot.lottery.monitoring.status import Alarms, Status
+from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
+from needlot.report.common.summary import Grid, Summary
+from needlot.words import PRACTICE
+
+_REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."
+SIZED_FOR_YES_OR_NO = (
+    "The planned sample is that of a yes/no lottery. A waiting list usually needs more people, since some who are "
+    "behind the line are served too. `needlot design` can plan for a list."
+)
+ALL_IS_WELL = "Nothing needs action, and there is no sign that a refit is needed."
+RUN_OFFER = "Run `needlot lottery offer`."
+_WATCH = "A sound lottery does this about one time in twenty, so look again after more arrivals."
+
+
+def status_summary(status: Status) -> Summary:
+    """The warnings are among the actions, so they are not said again."""
+    return Summary(
+        [
+            *[PRACTICE] * status.practice,
+            *(status.actions or [ALL_IS_WELL]),
+            state(status),
+            *(_of_a_list(status, status.places) if status.places else [places_used(status)]),
+            *gauge_parts(status),
+            drift_sentence(status),
+            progress(status),
+            *[SIZED_FOR_YES_OR_NO] * status.sized_for_yes_or_no,
+            *intentions(status),
+            *noted(status),
+            *departure_grids(status),
+        ]
+    )
+
+
+def status_actions(status: Status, alarms: Alarms) -> list[str]:
+    """Today's work on a list, then the warnings, then each other figure that is out of its range."""
+    found = [*(_list_actions(status.places) if status.places else []), *status_warnings(alarms)]
+    advice = "The refit advised above may put this right." if alarms.refit else _WATCH
+    low, high = explained(status)
+    if not low <= status.offers <= high and not alarms.excess_places:
+        earlier = " The count includes earlier versions of the policy." * (status.policy_version > 1)
+        found.append(
+            f"Places are going {'slower' if status.offers < low else 'faster'} than planned: the draws gave "
+            f"{status.offers:,}, where chance explains {low:,} to {high:,}.{earlier} {advice}"
+        )
+    found += [
+        f"{gauge.name} is {_percent(gauge.achieved)} as drawn, where chance explains {_range(gauge)}. {advice}"
+        for gauge in status.gauges
+        if gauge.out_of_range
+    ]
+    if status.drift and status.drift.out_of_range and not alarms.drifted:
+        found.append(f"Arrivals' scores may have drifted from the design cohort's. {advice}")
+    if status.closed:
+        found.append(
+            "The capacity is used up, so new arrivals get no draw. If there are more places, amend it."
+        )
+    return found
+
+
+def _list_actions(places: Places) -> list[str]:
+    found = []
+    if places.free:
+        found.append(f"Free places that someone is waiting for: {places.free:,}. {RUN_OFFER}")
+    if places.overdue:
+        found.append(
+            f"Offers with no reply after {OVERDUE_DAYS} days: {places.overdue:,}. Note each answer, or that the "
+            "person is unreachable, so that the place can go to the next."
+        )
+    return found
+
+
+def noted(status: Status) -> list[str]:
+    counts = [f"{count:,} {kind}" for kind, count in status.notes.items() if count]
+    return [f"People with notes: {', '.join(counts)}."] if counts else []
+
+
+def state(status: Status) -> str:
+    state = "closed (its capacity is used up)" if status.closed else "open"
+    text = (
+        f"The {'waiting list' if status.order else 'lottery'} is {state}, under policy version "
+        f"{status.policy_version}. It has {words.people(status.people)} and {status.draws:,} "
+        f"draw{'s' * (status.draws != 1)}"
+    )
+    return text + (f"; {status.after_closing:,} came after it closed." if status.after_closing else ".")
+
+
+def explained(status: Status) -> tuple[int, int]:
+    """The whole numbers of offers within the range, so that rounding never shows a count on its wrong side."""
+    if status.offers_low is None or status.offers_high is None:
+        return 0, status.offers
+    return math.ceil(status.offers_low), math.floor(status.offers_high)
+
+
+def places_used(status: Status) -> str:
+    low, high = explained(status)
+    text = f"Places used: {status.places_in_use:,}"
+    text += f" of a capacity of {status.capacity:,}." if status.capacity else "."
+    if status.places_in_use != status.offers:
+        text += f" Before later answers and corrections, the draws gave {status.offers:,}."
+    return f"{text} The budget plans {status.budget_offers:,.0f} by now, and chance explains {low:,} to {high:,}."
+
+
+def places_opened(places: Places) -> str:
+    text = (
+        f"Places opened: {places.opened:,}, where the plan has {places.planned:,.0f} by now. Filled: "
+        f"{places.filled:,}. Awaiting a reply: {places.awaiting:,}"
+    )
+    if places.awaiting:
+        text += f" (days so far: median {_days(places.median_days)}, longest {_days(places.longest_days)})"
+    return text + f". Free: {places.free:,}. Held, because nobody waiting can take them: {places.held:,}."
+
+
+def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
+    text = places_opened(places)
+    if not status.draws:
+        return [text]
+    header = ["Need", "Draws", "Waiting", "Median wait", "Longest", "Served", "Median wait", "Longest"]
+    rows = [
+        [
+            _band(band),
+            f"{band.draws:,}",
+            *(f"{band.waiting:,}", _days(band.median_days), _days(band.longest_days)),
+            *(f"{band.served:,}", _days(band.served_median_days), _days(band.served_longest_days)),
+        ]
+        for band in status.waits
+    ]
+    return [
+        text,
+        standings(status),
+        Grid("Days from arrival: so far for those waiting, and to acceptance for those served", header, rows),
+    ]
+
+
+def standings(status: Status) -> str:
+    counts = ", ".join(f"{count:,} {name}" for name, count in status.standings.items())
+    return f"Where they stand, with a household as one: {counts}."
+
+
+def _band(band: Waits) -> str:
+    if band.low is None:
+        return "Everyone" if band.high is None else f"Up to {band.high:.3g}"
+    return f"Above {band.low:.3g}" if band.high is None else f"{band.low:.3g} to {band.high:.3g}"
+
+
+def _days(days: float | None) -> str:
+    return "n/a" if days is None else f"{days:,.0f}"
+
+
+def _percent(share: float | None) -> str:
+    return "n/a" if share is None else words.percent(share)
+
+
+def _range(gauge: Gauge) -> str:
+    return "not judged" if gauge.low is None else f"{_percent(gauge.low)} to {_percent(gauge.high)}"
+
+
+def gauge_parts(status: Status) -> list[str | Grid]:
+    header = [
+        "",
+        "Planned",
+        "By the chances",
+        *(["As served"] if status.order else ["As drawn", "Chance explains"]),
+    ]
+    rows = [
+        [gauge.name, *map(_percent, (gauge.planned, gauge.by_chances, gauge.achieved)), _range(gauge)]
+        for gauge in status.gauges
+    ]
+    found: list[str | Grid] = [
+        Grid("Under the policy in force", header, [row[: len(header)] for row in rows])
+    ]
+    if status.first_come_targeting is not None:
+        text = (
+            "Giving as many places to the earliest arrivals (first come, first served) would have reached a "
+            f"targeting of {_percent(status.first_come_targeting)}."
+        )
+        if status.order:
+            text += (
+                " The figures as served count those who accepted a place. They move with the supply of places "
+                "and with who accepts, so they are not judged against the plan."
+            )
+        found.append(text)
+    return found
+
+
+def drift_sentence(status: Status) -> str:
+    if (drift := status.drift) is None:
+        return f"Drift of the scores is judged from {LEAST_DRAWS} draws on."
+    text = (
+        f"Drift: {drift.shift:.1%} of arrivals would have to change band of need to match the design cohort "
+        f"(p-value {words.p_value(drift.p_value)})."
+    )
+    if drift.out_of_range:
+        return text
+    return f"{text} {'That is too little to matter' if drift.p_value < 0.05 else 'Chance explains that'}."
+
+
+def departure_grids(status: Status) -> list[Grid]:
+    header = ["Recorded by", "Overrides", "Corrections", "That raised a chance", "Passed over"]
+    header = header if status.order else header[:-1]
+    rows = [
+        [each.by, *(f"{n:,}" for n in (each.overrides, each.corrections, each.raised, each.passed_over))]
+        for each in status.departures
+    ]
+    return [Grid("Overrides and corrections", header, [row[: len(header)] for row in rows])] if rows else []
+
+
+def progress(status: Status) -> str:
+    sample = (status.intended and status.intended.sample) or status.planned_sample
+    if sample is None:
+        return "The design set no sample size."
+    text = f"Progress: {status.draws:,} of the planned {sample:,} ({words.percent(status.draws / sample)})."
+    if status.projected_date:
+        return f"{text} At this pace the sample is complete on {status.projected_date}."
+    waiting = status.draws < sample and not status.closed
+    return (
+        f"{text} A date can be projected once people have arrived on more than one day." if waiting else text
+    )
+
+
+def intentions(status: Status) -> list[str]:
+    if (plan := status.intended) is None:
+        return []
+    text = f"The plan was for {plan.arrivals:,.0f} arrivals"
+    text += f" and {plan.places:,.0f} places a year" if plan.places else " a year"
+    text += f", for {plan.years:g} year{'s' * (plan.years != 1)}." if plan.years else "."
+    if plan.sample and status.planned_sample:
+        text += f" Detecting the assumed effect needs {words.people(status.planned_sample)}"
+        text += ", which is more than that brings." if status.planned_sample > plan.sample else "."
+    return [text]
+
+
+def status_warnings(alarms: Alarms) -> list[str]:
+    found = []
+    if alarms.excess_places:
+        pace = "faster" if alarms.excess_places > 0 else "slower"
+        found.append(f"Places are going {pace} than chance explains. {_REFIT}")
+    if alarms.drifted:
+        found.append(f"Arrivals' scores have drifted from the design cohort's. {_REFIT}")
+    for parity in alarms.broken_parities:
+        found.append(f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}")
+    if alarms.refit and alarms.has_households:
+        found.append(
+            "A household is one draw, at its neediest member's chance. So refit on one row for each household."
+        )
+    if alarms.draws_allowed is not None:
+        found.append(
+            f"The capacity allows about {alarms.draws_allowed:,.0f} draws, short of the planned sample of "
+            f"{alarms.sample_sought:,}."
+        )
+    return found

@@ -1,0 +1,132 @@
+"""How good a score is, in sentences, tables and a chart."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from needlot import words
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import scoring as opt
+from needlot.report.common import charts
+from needlot.report.common.summary import Grid, Summary
+from needlot.scoring.card_file import POINTS_TO_DOUBLE, risk_at
+from needlot.scoring.questions import Banded, Question
+from needlot.scoring.scorecard import Scorecard
+
+# Printing a saved scorecard must not load scikit-learn.
+if TYPE_CHECKING:
+    from needlot.scoring.quality import Quality
+    from needlot.scoring.result import Scoring
+
+# No score of real need has an AUC outside these.
+_GUESS, _NEARLY_PERFECT = 0.55, 0.95
+
+
+def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
+    if isinstance(scoring, Scorecard):
+        return _points(scoring)
+
+    def row(name: str, of: Quality) -> list[str]:
+        return [name, words.count(of.people), words.percent(of.mean_risk), words.percent(of.outcome_rate)]
+
+    method = "held out from the fit" if scoring.held_out else "out of fold"
+    header = ["People", "Mean risk", "Had the outcome"]
+    overall = [
+        row(name, of) + ["n/a" if x is None else f"{x:.3f}" for x in (of.auc, of.brier, of.calibration_slope)]
+        for name, of in (("Everyone", scoring.quality), *scoring.groups.items())
+    ]
+    tenths = [row(str(at), of) for at, of in enumerate(scoring.calibration, start=1)]
+    scored = f"Scored {words.people(len(scoring.risk))} {method}, from {len(scoring.covariates)} columns."
+    if scoring.has_scorecard and not scoring.held_out:
+        scored = (
+            f"Scored {words.people(len(scoring.risk))} with a scorecard of {len(scoring.covariates)} columns, as "
+            "new people will be. It is judged out of fold, by points that never saw the person's outcome."
+        )
+    moves = [[name, f"{100 * moved:.1f}"] for name, moved in scoring.influence.items()]
+    return Summary(
+        [
+            *(_points(scoring.scorecard).parts if scoring.has_scorecard else ()),
+            f"{scored} An "
+            "AUC of 0.5 is a guess and 1 is perfect; a calibration slope near 1 means that the scores can "
+            "be read as probabilities.",
+            Grid("How good the score is", ["", *header, "AUC", "Brier", "Slope"], overall),
+            Grid("Calibration, from the lowest scores to the highest", ["Band", *header], tenths),
+            Grid("The columns used, from the one that matters most", ["Column", "Moves the risk by"], moves),
+            "That is how far a risk moves on average, in percentage points, when the answer is swapped for "
+            "another person's. It shows what the score leans on, and not what causes the outcome.",
+        ],
+        scoring.warnings,
+    )
+
+
+def _points(card: Scorecard) -> Summary:
+    rows = [["Everyone starts with", f"{card.base:+d}"]]
+    for question in card.questions:
+        rows.append([question.name + (", in days before arrival" if question.kind == "date" else ""), ""])
+        rows += [[f"  {answer}", f"{points:+d}" if points else "0"] for answer, points in _answers(question)]
+    middle = round(card.base / POINTS_TO_DOUBLE)
+    totals = [POINTS_TO_DOUBLE * (middle + step) for step in range(-3, 4)]
+    return Summary(
+        [
+            f"A scorecard for the risk of {quoted(card.outcome)}, with fingerprint {card.fingerprint[:12]}. Add up "
+            f"a person's points. Every {POINTS_TO_DOUBLE} points double the odds, and an average answer gets 0.",
+            Grid("Points", ["Answer", "Points"], rows),
+            Grid(
+                "From points to risk",
+                ["Total", "Risk"],
+                [[str(t), words.percent(risk_at(t))] for t in totals],
+            ),
+        ]
+    )
+
+
+def _answers(question: Question) -> list[tuple[str, int]]:
+    if isinstance(question, Banded):
+        cuts = [f"{cut:,.15g}" for cut in question.cuts]
+        bands = ["any"]
+        if cuts:
+            between = [f"{low} to under {high}" for low, high in pairwise(cuts)]
+            bands = [f"under {cuts[0]}", *between, f"{cuts[-1]} or more"]
+        listed = list(zip(bands, question.points, strict=True))
+    else:
+        listed = list(zip(question.labels, question.points, strict=True))
+        listed += [] if question.yes_no else [("(any other label)", question.other)]
+    return [*listed, ("(no answer)", question.missing)]
+
+
+def scoring_warnings(
+    quality: Quality, giveaways: dict[str, float], without_outcome: int, group_used: str | None
+) -> list[str]:
+    found: list[str] = [
+        Message(
+            "Column {} alone all but gives the outcome away (AUC {:.2f}). If it is not known when a person "
+            "arrives, leave it out with {}.",
+            quoted(name),
+            auc,
+            opt.EXCLUDE,
+        )
+        for name, auc in giveaways.items()
+    ]
+    if not found and (quality.auc or 0) > _NEARLY_PERFECT:
+        found.append("The score is nearly perfect. Check that every column is known when a person arrives.")
+    if (quality.auc or 0) < _GUESS:
+        found.append("The score is hardly better than a guess, so it says little about need.")
+    if without_outcome:
+        found.append(f"{words.people(without_outcome)} had no outcome, and were scored but not learnt from.")
+    if group_used:
+        found.append(
+            Message("The score uses {}. To keep it out, add it to {}.", quoted(group_used), opt.EXCLUDE)
+        )
+    return found
+
+
+def calibration_chart(scoring: Scoring) -> charts.Spec:
+    rows = [
+        {"risk": band.mean_risk, "rate": rate, "series": series}
+        for band in scoring.calibration
+        for series, rate in (("Observed", band.outcome_rate), ("Perfect calibration", band.mean_risk))
+    ]
+    x, y = charts.axis("risk", "Mean risk", ".0%"), charts.axis("rate", "Had the outcome", ".0%")
+    return charts.chart("Calibration", [charts.lines(rows, x, y)])
