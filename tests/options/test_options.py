@@ -14,7 +14,7 @@ from needlot.cli import app
 from needlot.options import Message, spelled
 from needlot.options import design as opt
 from needlot.options.message import as_flag
-from needlot.web.controls import as_label
+from needlot.web.pages.explorer.controls import as_label
 
 SOURCE = ROOT / "src" / "needlot"
 

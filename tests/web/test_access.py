@@ -8,8 +8,8 @@ from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 from service import serving
 
-from needlot.web import access
 from needlot.web.app import create_app
+from needlot.web.http import access
 
 OPEN = {"/", "/openapi.json", "/sign-in", "/sign-out", "/static/{name}"}
 ROLES = {

@@ -16,8 +16,8 @@ from needlot.cli import main
 from needlot.lottery.monitoring.workload import Band
 from needlot.policy.scale import Scale
 from needlot.report.lottery.status_charts import band_name
-from needlot.web import status as status_page
 from needlot.web.app import create_app
+from needlot.web.pages import status as status_page
 
 HOME, COUNT = "http://127.0.0.1", 300
 IDS = [f"Person-{at}" for at in range(COUNT)]

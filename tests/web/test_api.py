@@ -14,8 +14,8 @@ from service import serving
 import needlot as nl
 from needlot.errors import FieldError
 from needlot.simulation.practice import seeded_ledger
-from needlot.web.group_commit import GroupCommit
-from needlot.web.schemas import Person
+from needlot.web.api.group_commit import GroupCommit
+from needlot.web.api.schemas import Person
 
 
 def person(id, risk=0.3, **more):

@@ -14,7 +14,7 @@ import needlot as nl
 from needlot.design.options import DesignOptions
 from needlot.report.design.explorer import CHOICES
 from needlot.web.app import create_app
-from needlot.web.uploads import Upload
+from needlot.web.pages.explorer.uploads import Upload
 
 COHORT = nl.demo_cohort().read_bytes()
 

@@ -16,11 +16,11 @@ from needlot.errors import StorageError
 from needlot.lottery.storage import waiting
 from needlot.lottery.storage.store import Store
 from needlot.lottery.tokens import Tokens
-from needlot.web import patience
+from needlot.web.api.arrivals import Arrivals
+from needlot.web.api.group_commit import GroupCommit
+from needlot.web.api.schemas import Person
 from needlot.web.app import create_app
-from needlot.web.arrivals import Arrivals
-from needlot.web.group_commit import GroupCommit
-from needlot.web.schemas import Person
+from needlot.web.http import deadline
 from needlot.web.server import Service
 
 BOUND = 0.4
@@ -33,7 +33,7 @@ def person(id):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(waiting, "WAIT_SECONDS", BOUND)
-    monkeypatch.setattr(patience, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(deadline, "GRACE_SECONDS", 0.1)
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_crowd_at_a_locked_ledger_is_refused_and_not_drawn_later(location, fai
             # More batches than the service has threads. Waits that added up would take 20 seconds.
             with other.journal.store.writing(), monkeypatch.context() as patch:
                 patch.setattr(waiting, "WAIT_SECONDS", BOUND)
-                patch.setattr(patience, "GRACE_SECONDS", 0.1)
+                patch.setattr(deadline, "GRACE_SECONDS", 0.1)
                 assert set(pool.map(send, [desk] * 100, range(100), timeout=15)) == {503}
             assert [send(desk, at) for at in (100, 101)] == [200, 200]
         assert sorted(ledger.export()["id"]) == ["100", "101"]

@@ -4,7 +4,7 @@ import pytest
 
 import needlot as nl
 from needlot.design.options import DesignOptions
-from needlot.web.uploads import Upload
+from needlot.web.pages.explorer.uploads import Upload
 
 RNG = np.random.default_rng(0)
 COHORT = pl.DataFrame({"risk": RNG.beta(1.5, 4, 5000), "site": RNG.integers(0, 2, 5000)})

@@ -12,13 +12,18 @@ from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.common.page import asset
 from needlot.report.lottery.agency import Agency
-from needlot.web import access, api, api_manager, explore, intake, manage, outcomes, status
-from needlot.web.doorkeeper import Doorkeeper
-from needlot.web.group_commit import GroupCommit
-from needlot.web.guards import Guards
-from needlot.web.pages import home_of
-from needlot.web.refusals import respond
-from needlot.web.uploads import Uploads
+from needlot.web.api import manager, routes
+from needlot.web.api.group_commit import GroupCommit
+from needlot.web.http import access
+from needlot.web.http.errors import respond
+from needlot.web.http.guards import Guards
+from needlot.web.http.rendering import home_of
+from needlot.web.http.token_cache import Doorkeeper
+from needlot.web.pages import desk, status
+from needlot.web.pages.explorer import routes
+from needlot.web.pages.explorer.uploads import Uploads
+from needlot.web.pages.manager import home
+from needlot.web.pages.outcomes import routes
 
 _SHARED = ("vega.js", "charts.js", "page.css")
 _OWN = tuple(file.name for file in (files("needlot.web") / "static").iterdir())
@@ -52,12 +57,12 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
     app.state.practice = ledger is not None and ledger.practice
     app.add_middleware(Guards, hosts=hosts)
     routers = [
-        api.busiest,
-        api.intake,
-        api.anyone,
-        api.overseer,
-        api.analyst,
-        api_manager.router,
+        routes.busiest,
+        routes.intake,
+        routes.anyone,
+        routes.overseer,
+        routes.analyst,
+        manager.router,
         *(router for pages in (intake, manage, status, outcomes, explore) for router in pages.ROUTERS),
     ]
     for router in [*routers, access.door] if ledger else routers:

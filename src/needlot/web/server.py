@@ -25,7 +25,7 @@ with uncollected():
     from needlot.options import lottery as opt
     from needlot.report.common.page import asset
     from needlot.report.lottery.agency import Agency
-    from needlot.web.guards import host_name
+    from needlot.web.http.guards import host_name
     from needlot.web.notice_file import NoticeFile
 
 _LOGGING = {

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from needlot.errors import FieldError, LookalikeError, StorageError, UnknownPersonError
 from needlot.options.message import as_field, spelled
-from needlot.web.pages import page
+from needlot.web.http.rendering import page
 
 _NAMES = {
     400: "bad_request",

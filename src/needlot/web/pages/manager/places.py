@@ -14,10 +14,10 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.offering import Offer
 from needlot.options import lottery as opt
 from needlot.report.lottery.person import future_warnings
-from needlot.web.access import Actor, Served, Written, router_for
-from needlot.web.manage_forms import LABELS, naming_controls, on_page
-from needlot.web.pages import Form, page
-from needlot.web.refusals import Refusal
+from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.errors import Refusal
+from needlot.web.http.rendering import Form, page
+from needlot.web.pages.manager.forms import LABELS, naming_controls, on_page
 
 router = router_for("manager", include_in_schema=False)
 _AT_ONCE = 50

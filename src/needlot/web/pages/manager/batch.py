@@ -23,11 +23,11 @@ from needlot.options import Given, reading
 from needlot.options import lottery as opt
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
-from needlot.web.access import Actor, Served, Written, router_for
-from needlot.web.limits import MAX_REQUEST, MAX_UPLOAD, too_large
-from needlot.web.manage_forms import LABELS, naming_controls, on_page
-from needlot.web.pages import page
-from needlot.web.refusals import Refusal
+from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.errors import Refusal
+from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
+from needlot.web.http.rendering import page
+from needlot.web.pages.manager.forms import LABELS, naming_controls, on_page
 from needlot.words import PRACTICE
 
 router = router_for("manager", include_in_schema=False)

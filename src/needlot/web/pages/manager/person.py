@@ -13,10 +13,10 @@ from needlot.lottery.screening import notes_on
 from needlot.options import lottery as opt
 from needlot.report.lottery.person import future_warnings
 from needlot.tables.values.cells import cell_text
-from needlot.web.access import Actor, Served, Written, router_for
-from needlot.web.manage_forms import LABELS, naming_controls
-from needlot.web.pages import FormWithBlanks, page
-from needlot.web.refusals import Refusal
+from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.errors import Refusal
+from needlot.web.http.rendering import FormWithBlanks, page
+from needlot.web.pages.manager.forms import LABELS, naming_controls
 
 router = router_for("manager", include_in_schema=False)
 

@@ -24,12 +24,12 @@ from needlot.report.design.charts import chance_chart, frontier_chart
 from needlot.report.design.document import decision_report
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
-from needlot.web.access import router_for
-from needlot.web.choices import WAITING_LIST, changes_for, picked, picked_lottery, waiting_list
-from needlot.web.controls import CONTROLS, Controls, as_label
-from needlot.web.limits import MAX_UPLOAD, too_large
-from needlot.web.pages import download, page
-from needlot.web.uploads import Upload, Uploads
+from needlot.web.http.access import router_for
+from needlot.web.http.limits import MAX_UPLOAD, too_large
+from needlot.web.http.rendering import download, page
+from needlot.web.pages.explorer.choices import WAITING_LIST, changes_for, picked, picked_lottery, waiting_list
+from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label
+from needlot.web.pages.explorer.uploads import Upload, Uploads
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
 ROUTERS = [router]

@@ -19,11 +19,11 @@ from needlot.report.effect.document import effect_report
 from needlot.report.effect.first_page import Sheet
 from needlot.tables import File
 from needlot.tables.limits import MAX_GROUPS
-from needlot.web.access import Served, router_for
-from needlot.web.limits import MAX_UPLOAD, too_large
-from needlot.web.outcomes_controls import CONTROLS, Choices, as_label
-from needlot.web.pages import page
-from needlot.web.uploads import Upload
+from needlot.web.http.access import Served, router_for
+from needlot.web.http.limits import MAX_UPLOAD, too_large
+from needlot.web.http.rendering import page
+from needlot.web.pages.explorer.uploads import Upload
+from needlot.web.pages.outcomes.controls import CONTROLS, Choices, as_label
 from needlot.words import PRACTICE
 
 router = router_for("analyst", include_in_schema=False)

@@ -4,20 +4,21 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.errors import StorageError
-from needlot.web import manage_batch, manage_ledger, manage_person, manage_places
-from needlot.web.access import Served, router_for
-from needlot.web.manage_forms import LABELS, on_page
-from needlot.web.pages import page
+from needlot.web.http.access import Served, router_for
+from needlot.web.http.rendering import page
+from needlot.web.pages.manager import batch, person, places
+from needlot.web.pages.manager import ledger as manage_ledger
+from needlot.web.pages.manager.forms import LABELS, on_page
 
 router = router_for("manager", include_in_schema=False)
-ROUTERS = [router, manage_batch.router, manage_places.router, manage_person.router, manage_ledger.router]
+ROUTERS = [router, batch.router, places.router, person.router, manage_ledger.router]
 
 
 @router.get("/manage")
 def home(request: Request, ledger: Served) -> Response:
     is_list = bool(ledger.journal.version.order)
     try:
-        listing = manage_places.ListToday.of(ledger) if is_list else None
+        listing = places.ListToday.of(ledger) if is_list else None
         cautions = list(map(on_page, ledger.status().summary().warnings))
     except StorageError:
         # The way to verify a ledger must not depend on its being sound.

@@ -12,7 +12,7 @@ from needlot.options.kinds import Names
 from needlot.options.message import OptionName
 from needlot.report.common.quoting import shell_line
 from needlot.report.design.command import OUT
-from needlot.web.controls import Control
+from needlot.web.pages.explorer.controls import Control
 
 _LABELS: dict[Option[Any], str] = {
     opt.OUTCOMES: "A row for each person",

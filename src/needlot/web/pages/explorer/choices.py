@@ -8,8 +8,8 @@ from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.report.design.explorer import CHOICES
 from needlot.simulation.queues.plan import WaitingListPlan
-from needlot.web.controls import Controls
-from needlot.web.uploads import Lane
+from needlot.web.pages.explorer.controls import Controls
+from needlot.web.pages.explorer.uploads import Lane
 
 WAITING_LIST = "waiting_list"
 

@@ -12,9 +12,9 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.storage import waiting
 from needlot.tables.ids.likeness import likeness
-from needlot.web.arrivals import Arrivals
-from needlot.web.patience import out_of_time
-from needlot.web.schemas import Person
+from needlot.web.api.arrivals import Arrivals
+from needlot.web.api.schemas import Person
+from needlot.web.http.deadline import out_of_time
 
 _PAUSE_SECONDS, _MOST_PAUSES = 0.004, 5
 # A database's own timer may end a wait a little before ours.

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 from needlot.errors import FieldError
 from needlot.options import lottery as opt
 from needlot.tables.limits import MAX_ID_LENGTH
-from needlot.web.limits import MAX_PEOPLE
+from needlot.web.http.limits import MAX_PEOPLE
 
 Value = str | float | int | bool | None
 

@@ -13,10 +13,10 @@ from needlot.errors import FieldError, LookalikeError
 from needlot.lottery.monitoring.status import Status
 from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
-from needlot.web import schemas
-from needlot.web.access import Actor, Served, Written, actor, router_for, wrong_role
-from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
-from needlot.web.pages import download
+from needlot.web.api import schemas
+from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
+from needlot.web.http.access import Actor, Served, Written, actor, router_for, wrong_role
+from needlot.web.http.rendering import download
 
 _FAULTS = {
     400: "The body or the Host header cannot be used.",

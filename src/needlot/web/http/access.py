@@ -16,10 +16,10 @@ from needlot.errors import StorageError
 from needlot.lottery import sessions
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.tokens import Holder, Tokens
-from needlot.web.doorkeeper import Doorkeeper
-from needlot.web.pages import Form, home_of, page
-from needlot.web.patience import punctual
-from needlot.web.refusals import Refusal, is_api
+from needlot.web.http.deadline import punctual
+from needlot.web.http.errors import Refusal, is_api
+from needlot.web.http.rendering import Form, home_of, page
+from needlot.web.http.token_cache import Doorkeeper
 
 SESSION_SECONDS = 12 * 3600
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."

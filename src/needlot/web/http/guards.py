@@ -12,9 +12,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from needlot.errors import FieldError, StorageError
 from needlot.options import lottery as opt
-from needlot.web.limits import most_bytes, too_large
-from needlot.web.patience import bounded
-from needlot.web.refusals import Refusal, is_api, respond
+from needlot.web.http.deadline import bounded
+from needlot.web.http.errors import Refusal, is_api, respond
+from needlot.web.http.limits import most_bytes, too_large
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _log = logging.getLogger("needlot")

@@ -4,9 +4,9 @@ from needlot.errors import FieldError
 from needlot.lottery.offering import Offer, awaiting
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching
-from needlot.web import schemas
-from needlot.web.access import Actor, Served, Written
-from needlot.web.api import api_router
+from needlot.web.api import schemas
+from needlot.web.api.routes import api_router
+from needlot.web.http.access import Actor, Served, Written
 
 router = api_router("manager")
 

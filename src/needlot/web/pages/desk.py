@@ -18,11 +18,11 @@ from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notice import notice_of
 from needlot.tables.values.cells import cell_text
-from needlot.web.access import Actor, Served, Written, router_for
-from needlot.web.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
-from needlot.web.pages import FormWithBlanks, page
-from needlot.web.refusals import without_value
-from needlot.web.schemas import Person
+from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
+from needlot.web.api.schemas import Person
+from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.errors import without_value
+from needlot.web.http.rendering import FormWithBlanks, page
 
 caseworker = router_for("intake", "manager", include_in_schema=False)
 ROUTERS = [caseworker]

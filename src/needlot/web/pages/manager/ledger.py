@@ -15,10 +15,10 @@ from fastapi.responses import Response, StreamingResponse
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.entries import now
 from needlot.lottery.ledger import Ledger
-from needlot.web.access import Served, router_for
-from needlot.web.manage_forms import naming_controls
-from needlot.web.pages import Form, page
-from needlot.web.refusals import Refusal
+from needlot.web.http.access import Served, router_for
+from needlot.web.http.errors import Refusal
+from needlot.web.http.rendering import Form, page
+from needlot.web.pages.manager.forms import naming_controls
 
 router = router_for("manager", include_in_schema=False)
 _Result = TypeVar("_Result")

@@ -14,9 +14,9 @@ from needlot.lottery.monitoring.export import read_record
 from needlot.lottery.storage.store import last_two
 from needlot.report.lottery.status import ALL_IS_WELL
 from needlot.report.lottery.status_page import StatusPage
-from needlot.web import api
-from needlot.web.access import Served, router_for
-from needlot.web.pages import page
+from needlot.web.api import routes
+from needlot.web.http.access import Served, router_for
+from needlot.web.http.rendering import page
 
 
 @asynccontextmanager
@@ -53,4 +53,4 @@ def status(request: Request, ledger: Served) -> Response:
     return page(request, "status.html", view=view, day=day, all_is_well=ALL_IS_WELL)
 
 
-analyst.get("/export")(api.export)
+analyst.get("/export")(routes.export)

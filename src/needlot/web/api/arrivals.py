@@ -19,8 +19,8 @@ from needlot.names import fold
 from needlot.tables import Table
 from needlot.tables.headers import matching
 from needlot.tables.values.cells import cell_text, trimmed
-from needlot.web.patience import punctual
-from needlot.web.schemas import Input, Person, Question
+from needlot.web.api.schemas import Input, Person, Question
+from needlot.web.http.deadline import punctual
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from needlot.errors import NeedlotError, StorageError, UnknownPersonError
 from needlot.options import reading
 from needlot.options.message import OptionName, spelled
-from needlot.web.refusals import Refusal
+from needlot.web.http.errors import Refusal
 
 LABELS = {option.name: option.label for option in reading.ALL} | {
     "id": "Person's id",

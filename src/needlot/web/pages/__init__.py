@@ -1,0 +1,1 @@
+"""The pages, with one module or folder for each."""

@@ -1,0 +1,1 @@
+"""The page that estimates the effect from a file of outcomes."""
