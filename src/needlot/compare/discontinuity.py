@@ -7,7 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.compare.local_linear import LEAST_SCORES, design_effect, ik_bandwidth, jump_weights
-from needlot.design.formulation import Formulation
+from needlot.design.optimisation.formulation import Formulation
 
 # Enough to steady the median bandwidth, and few enough to be quick.
 _SIMULATIONS = 15

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 
 # Temperatures, per standard deviation of the base: from the plain lottery to nearly strict order of need.
 _STRENGTHS = np.concatenate([[0], np.geomspace(0.05, 40, 70)])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from needlot.arrays import Floats, Values
-from needlot.design.formulation import Formulation
-from needlot.design.optimiser import Optimum
+from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.optimiser import Optimum
 from needlot.solver.features import VarianceBound, spread, totals
 
 # Parity's rows are collinear. Singular values below this share of the largest are taken for rounding.

@@ -8,11 +8,11 @@ import scipy
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.design.households import neediest_members
+from needlot.design.inputs.households import neediest_members
+from needlot.design.optimisation.to_policy import make_policy
 from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
 from needlot.design.results import Design
-from needlot.design.to_policy import make_policy
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt

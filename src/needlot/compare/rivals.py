@@ -8,8 +8,8 @@ import polars as pl
 
 from needlot.compare import heuristics
 from needlot.compare.discontinuity import Discontinuity, discontinuity
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.problem import Problem
 from needlot.design.results import Design
 from needlot.options.arguments import as_instance

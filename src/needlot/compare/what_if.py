@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from needlot.design.constraints import Parity
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
 from needlot.options.design import PARITIES, SHAPES

@@ -10,8 +10,8 @@ import numpy as np
 
 from needlot import words
 from needlot.arrays import Floats, Values
-from needlot.design.cohort import Cohort
-from needlot.design.focus import check_subset, find_subset, subset_columns
+from needlot.design.inputs.cohort import Cohort
+from needlot.design.inputs.focus import check_subset, find_subset, subset_columns
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt

@@ -4,7 +4,7 @@ from typing import Any
 
 from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint, Cost, Parity, Precision, Quota
-from needlot.design.score import Score
+from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
 from needlot.options import Given, Message, Option
 from needlot.options import design as opt

@@ -8,8 +8,8 @@ from typing import Any
 from needlot import words
 from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint
-from needlot.design.focus import subset_columns
-from needlot.design.score import Score
+from needlot.design.inputs.focus import subset_columns
+from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
 from needlot.names import fold
 from needlot.options import Message

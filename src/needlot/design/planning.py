@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from needlot.design.formulation import Formulation
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.results import Design
 from needlot.errors import ConvergenceError, NeedlotError
 from needlot.shown import Shown, report

@@ -8,18 +8,18 @@ import numpy as np
 import polars as pl
 
 from needlot import words
-from needlot.design import by_score
 from needlot.design.assumptions import Effect, Variance
-from needlot.design.cohort import Cohort
 from needlot.design.constraints import Constraint
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
-from needlot.design.loading import LoadedCohort, load
+from needlot.design.inputs.cohort import Cohort
+from needlot.design.inputs.loading import LoadedCohort, load
+from needlot.design.inputs.score import Score
+from needlot.design.measures import by_score
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.cache import Workings
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
-from needlot.design.score import Score
-from needlot.design.workings import Workings
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Floats
-from needlot.design import by_score
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
-from needlot.design.margin import Margin, margin_of
-from needlot.design.optimiser import Optimum
-from needlot.design.stability import Stability, stability
-from needlot.design.to_policy import make_policy
+from needlot.design.measures import by_score
+from needlot.design.measures.figures import Figures
+from needlot.design.measures.margin import Margin, margin_of
+from needlot.design.measures.stability import Stability, stability
+from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.optimiser import Optimum
+from needlot.design.optimisation.to_policy import make_policy
 from needlot.errors import NeedlotError
 from needlot.options import Message, Option
 from needlot.options import design as opt

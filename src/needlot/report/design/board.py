@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from needlot import words
 from needlot.design.constraints import Parity
-from needlot.design.formulation import Formulation
-from needlot.design.margin import VERY_NEEDIEST
+from needlot.design.measures.margin import VERY_NEEDIEST
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.planning import Alternative
 from needlot.design.results import Design
 from needlot.report.common.charts import Spec

@@ -3,7 +3,7 @@
 import numpy as np
 
 from needlot import words
-from needlot.design import by_score
+from needlot.design.measures import by_score
 from needlot.design.results import Design
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec

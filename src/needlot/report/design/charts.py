@@ -7,9 +7,9 @@ import polars as pl
 
 from needlot import words
 from needlot.compare.rivals import Rivals
-from needlot.design import by_score
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
+from needlot.design.measures import by_score
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.results import Design, Frontier
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec

@@ -11,14 +11,14 @@ import polars as pl
 from needlot import words
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
-from needlot.design import by_score
-from needlot.design.figures import Figures
-from needlot.design.optimiser import Optimum
+from needlot.design.measures import by_score
+from needlot.design.measures.figures import Figures
+from needlot.design.measures.score_bands import round_step
+from needlot.design.measures.stability import Stability
+from needlot.design.optimisation.optimiser import Optimum
+from needlot.design.optimisation.to_policy import make_policy
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
-from needlot.design.score_bands import round_step
-from needlot.design.stability import Stability
-from needlot.design.to_policy import make_policy
 from needlot.options import design as opt
 from needlot.options.arguments import as_instance
 from needlot.report.common.charts import Spec

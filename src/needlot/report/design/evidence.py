@@ -6,10 +6,10 @@ from needlot import words
 from needlot.compare.real_recall import RealRecall
 from needlot.compare.rivals import Rivals
 from needlot.compare.what_if import other_effects, other_parities
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
+from needlot.design.measures.figures import Figures
+from needlot.design.measures.stability import Stability
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.results import Design
-from needlot.design.stability import Stability
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary

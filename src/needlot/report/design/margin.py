@@ -1,7 +1,7 @@
 """The effect at the margin in plain words: the question, the gain, and the price beside it."""
 
 from needlot import words
-from needlot.design.margin import CORE, VERY_NEEDIEST, Margin
+from needlot.design.measures.margin import CORE, VERY_NEEDIEST, Margin
 from needlot.design.results import Design
 from needlot.report.common.summary import Grid
 from needlot.report.design.rates import to_enrol

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from needlot import words
-from needlot.design.margin import VERY_NEEDIEST, Margin
+from needlot.design.measures.margin import VERY_NEEDIEST, Margin
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design
 from needlot.options import Message

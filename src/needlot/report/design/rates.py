@@ -6,7 +6,7 @@ from dataclasses import replace
 from needlot import words
 from needlot.arrays import Values
 from needlot.design.assumptions import Effect
-from needlot.design.formulation import Formulation
+from needlot.design.optimisation.formulation import Formulation
 
 Rates = tuple[float, float]
 

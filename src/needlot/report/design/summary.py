@@ -8,9 +8,9 @@ import numpy as np
 
 from needlot import words
 from needlot.arrays import Floats, Values
-from needlot.design import by_score
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
+from needlot.design.measures import by_score
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.planning import Alternative
 from needlot.design.results import Design, Frontier
 from needlot.report.common.summary import Grid, Summary

@@ -6,11 +6,11 @@ import numpy as np
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.design.by_score import largest_fall
-from needlot.design.formulation import Formulation
+from needlot.design.inputs.score import looks_like_rank
+from needlot.design.measures.by_score import largest_fall
+from needlot.design.measures.stability import if_cohort_is_small, small_groups
+from needlot.design.optimisation.formulation import Formulation
 from needlot.design.results import Design
-from needlot.design.score import looks_like_rank
-from needlot.design.stability import if_cohort_is_small, small_groups
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.design.policy import describe_span

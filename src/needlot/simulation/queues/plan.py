@@ -7,10 +7,10 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from needlot.design.loading import make_outcome
+from needlot.design.inputs.loading import make_outcome
+from needlot.design.optimisation.to_policy import for_waiting_list
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design
-from needlot.design.to_policy import for_waiting_list
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt

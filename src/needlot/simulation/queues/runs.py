@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 from needlot.design.results import Design
 from needlot.simulation.queues.model import Arrivals, Served, Supply, find_line, ranks, serve, tickets
 

@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, Response
 
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
-from needlot.design.figures import Figures
+from needlot.design.measures.figures import Figures
 from needlot.design.planning import Alternative
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt

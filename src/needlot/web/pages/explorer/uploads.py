@@ -11,14 +11,14 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from needlot.design.formulation import Formulation
-from needlot.design.loading import LoadedCohort, load
-from needlot.design.optimiser import Optimum
+from needlot.design.inputs.loading import LoadedCohort, load
+from needlot.design.optimisation.cache import Workings, solver_inputs
+from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.problem import READ_ONCE, Problem
 from needlot.design.results import Frontier
-from needlot.design.workings import Workings, solver_inputs
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
 from needlot.simulation.queues.plan import WaitingListPlan, plan_waiting_list

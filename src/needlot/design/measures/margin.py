@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.figures import Diagnostics, Figures
-from needlot.design.formulation import Formulation
-from needlot.design.optimiser import Optimiser
-from needlot.design.score_bands import SCORE_ROUNDING, round_step
+from needlot.design.measures.figures import Diagnostics, Figures
+from needlot.design.measures.score_bands import SCORE_ROUNDING, round_step
+from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.optimiser import Optimiser
 from needlot.solver.dual import NoSolution
 
 # The range of scores holds at least this much of the estimate's weight, with equal tails left out.

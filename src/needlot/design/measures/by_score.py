@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.design.formulation import Formulation
-from needlot.design.score_bands import SCORE_DECIMALS, SCORE_ROUNDING, round_step
+from needlot.design.measures.score_bands import SCORE_DECIMALS, SCORE_ROUNDING, round_step
+from needlot.design.optimisation.formulation import Formulation
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.solver.features import VarianceBound

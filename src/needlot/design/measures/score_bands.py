@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from needlot.arrays import Floats, Ints
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 from needlot.policy.rules import Rules
 
 # A score with this few values (0 to 20, say), each round to SCORE_DECIMALS, gets a band for each.

@@ -7,12 +7,12 @@ import numpy as np
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.design.cohort import Cohort
-from needlot.design.focus import find_subset
-from needlot.design.households import neediest_members, refuse_unequal_weights
+from needlot.design.inputs.cohort import Cohort
+from needlot.design.inputs.focus import find_subset
+from needlot.design.inputs.households import neediest_members, refuse_unequal_weights
+from needlot.design.inputs.past_outcomes import learn_risk, refuse_other_risks
+from needlot.design.inputs.score import fit_scale
 from needlot.design.options import DesignOptions
-from needlot.design.past_outcomes import learn_risk, refuse_other_risks
-from needlot.design.score import fit_scale
 from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message

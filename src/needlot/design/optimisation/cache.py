@@ -3,10 +3,10 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from needlot.design.cohort import Cohort
 from needlot.design.constraints import Parity
-from needlot.design.focus import MARGIN
-from needlot.design.optimiser import Optimum
+from needlot.design.inputs.cohort import Cohort
+from needlot.design.inputs.focus import MARGIN
+from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.options import DesignOptions
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.cohort import Cohort
 from needlot.design.constraints import Limit
+from needlot.design.inputs.cohort import Cohort
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm
 from needlot.solver.dual import NoSolution, Solution, solve

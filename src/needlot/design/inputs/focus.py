@@ -1,7 +1,7 @@
 """From `top:0.3` or `COLUMN=VALUE` to that part of a cohort."""
 
 from needlot import words
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 from needlot.errors import NeedlotError
 from needlot.options.kinds import Share
 from needlot.policy.subset import Subset

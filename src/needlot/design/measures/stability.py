@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from needlot.arrays import Floats, Values
-from needlot.design.cohort import Cohort
 from needlot.design.constraints import Parity
-from needlot.design.formulation import Formulation
+from needlot.design.inputs.cohort import Cohort
+from needlot.design.optimisation.formulation import Formulation
 from needlot.shown import Shown, report
 
 _Z = NormalDist().inv_cdf(0.975)

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from needlot.design.constraints import Parity
-from needlot.design.figures import Figures
-from needlot.design.formulation import Formulation
-from needlot.design.optimiser import Optimum
+from needlot.design.measures.figures import Figures
+from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.optimiser import Optimum
 from needlot.periods import Length
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
 from needlot.policy.policy import Policy

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from needlot import words
 from needlot.design.constraints import Limit
-from needlot.design.optimiser import Optimiser
+from needlot.design.optimisation.optimiser import Optimiser
 from needlot.errors import InfeasibleError
 from needlot.options import Message, Option
 from needlot.options import design as opt

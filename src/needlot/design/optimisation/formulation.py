@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from needlot.design.assumptions import Effect
-from needlot.design.cohort import BINS
-from needlot.design.conflicts import conflict, out_of_reach
 from needlot.design.constraints import budget_limit
-from needlot.design.figures import Diagnostics, Figures
-from needlot.design.loading import LoadedCohort, make_outcome, make_rules
-from needlot.design.optimiser import Optimiser, Optimum
+from needlot.design.inputs.cohort import BINS
+from needlot.design.inputs.loading import LoadedCohort, make_outcome, make_rules
+from needlot.design.measures.figures import Diagnostics, Figures
+from needlot.design.measures.score_bands import ScoreBands
+from needlot.design.optimisation.cache import Workings
+from needlot.design.optimisation.conflicts import conflict, out_of_reach
+from needlot.design.optimisation.optimiser import Optimiser, Optimum
 from needlot.design.options import DesignOptions
-from needlot.design.score_bands import ScoreBands
-from needlot.design.workings import Workings
 from needlot.errors import ConvergenceError, NeedlotError
 from needlot.options import Message, Option
 from needlot.options import design as opt

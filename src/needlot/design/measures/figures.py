@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from needlot.arrays import Floats, Values, part
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 from needlot.design.options import DesignOptions
 from needlot.policy.people import People
 from needlot.policy.rules import Rules

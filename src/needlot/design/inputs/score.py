@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.cohort import Cohort
+from needlot.design.inputs.cohort import Cohort
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt

@@ -1,0 +1,1 @@
+"""Compile a cohort and its limits for the solver, and turn the solution into a policy."""
