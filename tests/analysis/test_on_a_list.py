@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.lottery import line
 from needlot.lottery.draw import ticket, uniform
+from needlot.lottery.monitoring import line
 
 
 def listed(p, tickets, **columns):

@@ -6,8 +6,8 @@ import pytest
 
 import needlot as nl
 from needlot.analysis.inputs import amounts, from_export
-from needlot.lottery import line
 from needlot.lottery.draw import ticket
+from needlot.lottery.monitoring import line
 from needlot.simulation.practice import seeded_ledger
 from needlot.tables import read_table
 

@@ -10,7 +10,7 @@ import pytest
 from ledgers import arrivals, run_sql
 
 import needlot as nl
-from needlot.lottery.storage import on_sqlite, store, waiting
+from needlot.lottery.storage import deadline, on_sqlite, store
 from needlot.tables.readers.sqlite_file import address
 
 
@@ -91,7 +91,7 @@ def test_wal_is_turned_off_before_a_draw(ledger, path, tmp_path, monkeypatch):
     with closing(sqlite3.connect(path)) as tool:
         tool.execute("pragma journal_mode = wal")
         tool.execute("select * from needlot_ledger").fetchall()
-        monkeypatch.setattr(waiting, "WAIT_SECONDS", 0.1)
+        monkeypatch.setattr(deadline, "WAIT_SECONDS", 0.1)
         with pytest.raises(nl.NeedlotError, match="WAL mode"):
             ledger.assign(arrivals(10, 20))
     with nl.Ledger(path) as idle:

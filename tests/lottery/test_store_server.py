@@ -11,7 +11,7 @@ from ledgers import arrivals, run_sql
 
 import needlot as nl
 from needlot.errors import FieldError
-from needlot.lottery.storage import on_postgres, waiting
+from needlot.lottery.storage import deadline, on_postgres
 from needlot.lottery.storage.schema import IDS
 
 AS_RELEASED = "alter table needlot_entries " + ", ".join(f"alter {column} type text" for column in IDS)
@@ -105,7 +105,7 @@ def test_several_hosts(ledger, url, tmp_path):
 
 @pytest.mark.parametrize("silent", [False, True])
 def test_only_a_silent_client_loses_its_turn(ledger, monkeypatch, silent):
-    monkeypatch.setattr(waiting, "WAIT_SECONDS", 2)
+    monkeypatch.setattr(deadline, "WAIT_SECONDS", 2)
     if silent:
         monkeypatch.setattr(on_postgres, "_signs_of_life", lambda *_: nullcontext())
     with pytest.raises(nl.NeedlotError) if silent else nullcontext(), ledger.journal.appending(None) as turn:
@@ -127,7 +127,7 @@ def test_a_stopped_server_hangs_nobody(ledger):
     store = ledger.journal.store
     with (
         pytest.raises(nl.NeedlotError, match="did not answer"),
-        waiting.deadline(time.monotonic() + 0.1),
+        deadline.deadline(time.monotonic() + 0.1),
         store.reading() as connection,
         stopped(connection.exec_driver_sql("select pg_backend_pid()").scalar()),
     ):

@@ -7,7 +7,7 @@ import pytest
 from ledgers import arrivals, tamper
 
 import needlot as nl
-from needlot.lottery.storage import store, waiting
+from needlot.lottery.storage import deadline, store
 
 
 @pytest.fixture
@@ -24,13 +24,13 @@ def test_many_callers_share_one_bound(ledger, location, monkeypatch):
 
     with nl.Ledger(location) as other, other.journal.store.writing(), ThreadPoolExecutor(20) as pool:
         start = time.monotonic()
-        with waiting.deadline(start + 0.1):
+        with deadline.deadline(start + 0.1):
             refused(0)
-        monkeypatch.setattr(waiting, "WAIT_SECONDS", 0.4)
+        monkeypatch.setattr(deadline, "WAIT_SECONDS", 0.4)
         list(pool.map(refused, range(20)))
         # One after another, they would take eight seconds.
         assert 0.4 < time.monotonic() - start < 4
-    monkeypatch.setattr(waiting, "WAIT_SECONDS", 120)
+    monkeypatch.setattr(deadline, "WAIT_SECONDS", 120)
     assert ledger.assign(arrivals(10, 11)).to_dict()["new"] == 1
 
 

@@ -11,7 +11,7 @@ import pytest
 from ledgers import arrivals, run_sql
 
 import needlot as nl
-from needlot.lottery.location import is_ledger
+from needlot.lottery.storage.location import is_ledger
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(["needlot.lottery.ledger", "ledgers"])

@@ -13,7 +13,7 @@ from uvicorn.supervisors import multiprocess
 
 import needlot as nl
 from needlot.errors import StorageError
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline as waiting
 from needlot.lottery.storage.store import Store
 from needlot.lottery.tokens import Tokens
 from needlot.web.api.arrivals import Arrivals

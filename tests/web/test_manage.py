@@ -14,7 +14,7 @@ import pytest
 
 import needlot as nl
 from needlot.lottery.correcting import recorded
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline as waiting
 from needlot.web.app import create_app
 from needlot.web.http import deadline
 

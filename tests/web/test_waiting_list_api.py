@@ -7,7 +7,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 import needlot as nl
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline
 from needlot.lottery.storage.store import Store
 from needlot.web.app import create_app
 
@@ -251,7 +251,7 @@ def test_a_step_that_is_too_large_or_too_late_is_not_recorded(listed, monkeypatc
 
     @contextmanager
     def slow(*given):
-        with extending(*given) as turn, waiting.deadline(0):
+        with extending(*given) as turn, deadline.deadline(0):
             yield turn
 
     with monkeypatch.context() as patch:

@@ -27,7 +27,7 @@ from needlot.analysis.options import AnalysisOptions
 from needlot.analysis.result import Analysis
 from needlot.arrays import Floats
 from needlot.estimators import Estimator
-from needlot.lottery.location import is_ledger
+from needlot.lottery.storage.location import is_ledger
 from needlot.names import quoted
 from needlot.options import analysis as opt
 from needlot.options.arguments import known_keywords

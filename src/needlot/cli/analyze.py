@@ -48,7 +48,7 @@ TRIAL = Option(
 def analyze(given: Given) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.analysis import analyze as library
-    from needlot.lottery.location import is_ledger
+    from needlot.lottery.storage.location import is_ledger
 
     trial, outcomes, events = given[TRIAL], given.get(opt.OUTCOMES), given.get(opt.EVENTS)
     with ExitStack() as stack:

@@ -71,7 +71,7 @@ def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
 def open_(given: Given) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery.ledger import Ledger
-    from needlot.lottery.location import is_url
+    from needlot.lottery.storage.location import is_url
     from needlot.report.lottery.terms import opening_lines
     from needlot.tables.writing import check_target
 

@@ -16,13 +16,13 @@ from needlot.lottery.audit.verify import Verification, verify
 from needlot.lottery.correcting import correct
 from needlot.lottery.entries import Version
 from needlot.lottery.journal import Journal, start
-from needlot.lottery.location import OpenLedger
 from needlot.lottery.monitoring.export import read_record
 from needlot.lottery.monitoring.status import Status, status
 from needlot.lottery.notes import add_notes
 from needlot.lottery.offering import Offer, Offers, awaiting, offer
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.screening import look_up
+from needlot.lottery.storage.location import OpenLedger
 from needlot.lottery.terms import Terms, amend, as_policy, as_scorecard, list_terms
 from needlot.lottery.tokens import Tokens
 from needlot.options import lottery as opt

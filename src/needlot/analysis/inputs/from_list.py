@@ -8,7 +8,7 @@ import polars as pl
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
-from needlot.lottery.line import COLUMNS, chance_ahead, is_ahead, line_shift, with_line
+from needlot.lottery.monitoring.line import COLUMNS, chance_ahead, is_ahead, line_shift, with_line
 from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt

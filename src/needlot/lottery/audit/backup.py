@@ -17,7 +17,7 @@ from needlot.errors import NeedlotError, StorageError
 from needlot.lottery import keys, queue, sessions
 from needlot.lottery.audit.verify import Verification, damaged, verify
 from needlot.lottery.journal import Journal
-from needlot.lottery.location import is_url
+from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.schema import LIST_SCHEMA
 from needlot.lottery.storage.store import TOKENS, Store, append
 from needlot.tables.writing import PathLike, at_home

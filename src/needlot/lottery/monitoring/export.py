@@ -11,8 +11,8 @@ import polars as pl
 
 from needlot.lottery import standing
 from needlot.lottery.entries import Version
-from needlot.lottery.line import with_line
 from needlot.lottery.monitoring.history import NEW_STEPS, decoded, list_histories
+from needlot.lottery.monitoring.line import with_line
 from needlot.lottery.monitoring.pages import COLUMNS, read_pages
 from needlot.lottery.scored import exported
 from needlot.lottery.storage.store import Store, among

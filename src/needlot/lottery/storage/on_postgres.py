@@ -14,7 +14,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from needlot.errors import FieldError, NeedlotError
 from needlot.lottery.entries import Entry
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
 from needlot.lottery.storage.schema import IDS, INDEXES, SECOND_DRAWS
 
@@ -45,7 +45,7 @@ class _Driver(psycopg.Connection[Any]):
     server: object = None
 
     def wait(self, gen: Any, *arguments: Any, **named: Any) -> Any:
-        seconds = waiting.left(waiting.until()) if self.patience is None else self.patience
+        seconds = deadline.left(deadline.until()) if self.patience is None else self.patience
         try:
             return super().wait(_until(gen, time.monotonic() + seconds + _GRACE_SECONDS), *arguments, **named)
         except TimeoutError:
@@ -94,12 +94,12 @@ class PostgreSQL(Database):
         if hosts > 1:
             usual["target_session_attrs"] = "read-write"
         # Each host has its share of the wait. libpq takes nothing under two seconds.
-        seconds = max(2, min(20, int(waiting.left(waiting.until()) / hosts)))
+        seconds = max(2, min(20, int(deadline.left(deadline.until()) / hosts)))
         fixed: dict[str, Any] = {"client_encoding": "utf8", "connect_timeout": seconds}
         driver = _Driver.connect(*arguments, **usual | given | fixed)
         try:
             driver.execute(_SETTINGS)
-            driver.execute(f"set lock_timeout = {_milliseconds(waiting.WAIT_SECONDS)}")
+            driver.execute(f"set lock_timeout = {_milliseconds(deadline.WAIT_SECONDS)}")
             self._find_ledger(driver)
             self.check_lottery(driver)
             driver.server, by_bytes = driver.execute(
@@ -144,7 +144,7 @@ class PostgreSQL(Database):
     @contextmanager
     def bounded(self, connection: sql.Connection, end: float) -> Iterator[None]:
         driver: Any = connection.connection.driver_connection
-        driver.patience = waiting.left(end)
+        driver.patience = deadline.left(end)
         try:
             yield
         finally:
@@ -154,14 +154,14 @@ class PostgreSQL(Database):
     def locked(self, connection: sql.Connection, end: float) -> Iterator[None]:
         driver: Any = connection.connection.driver_connection
         # Well within the wait, so that those behind a silent client still get their turn.
-        silence = max(waiting.WAIT_SECONDS / 4, 0.5)
+        silence = max(deadline.WAIT_SECONDS / 4, 0.5)
         connection.exec_driver_sql(
             "select set_config('lock_timeout', %s, true), "
             f"set_config('idle_in_transaction_session_timeout', %s, true), pg_advisory_xact_lock({_LOCK})",
-            (_milliseconds(waiting.left(end)), _milliseconds(silence)),
+            (_milliseconds(deadline.left(end)), _milliseconds(silence)),
         )
         # A turn that came at the last moment still has time for its work.
-        driver.patience = max(waiting.left(end), waiting.WAIT_SECONDS / 24)
+        driver.patience = max(deadline.left(end), deadline.WAIT_SECONDS / 24)
         with _signs_of_life(driver, silence / 5):
             yield
         connection.commit()
@@ -269,7 +269,7 @@ def _signs_of_life(driver: _Driver, every: float) -> Iterator[None]:
 def _be_patient(connection: sql.Connection) -> None:
     """For a statement that reads the whole ledger: that is work, which a caller's haste must not undo."""
     driver: Any = connection.connection.driver_connection
-    driver.patience = waiting.WAIT_SECONDS
+    driver.patience = deadline.WAIT_SECONDS
 
 
 def _milliseconds(seconds: float) -> str:

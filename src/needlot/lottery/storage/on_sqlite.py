@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
 from needlot.lottery.storage.schema import INDEXES, SECOND_DRAWS, Index
 from needlot.tables.readers.sqlite_file import address, is_sqlite
@@ -62,7 +62,7 @@ class SQLite(Database):
         seen = self._stamp()
         driver = sqlite3.connect(
             address(self._path) + "?mode=rw",
-            waiting.left(waiting.until()),
+            deadline.left(deadline.until()),
             isolation_level=None,
             check_same_thread=False,
             factory=_Driver,
@@ -72,7 +72,7 @@ class SQLite(Database):
             driver.seen = seen
             driver.execute("pragma synchronous = extra")
             driver.execute("pragma fullfsync = on")
-            _wait_for(driver, waiting.left(waiting.until()))
+            _wait_for(driver, deadline.left(deadline.until()))
             self.check_lottery(driver)
         except BaseException:
             driver.close()
@@ -121,7 +121,7 @@ class SQLite(Database):
 
     @contextmanager
     def bounded(self, connection: sql.Connection, end: float) -> Iterator[None]:
-        _wait_for(connection.connection.driver_connection, waiting.left(end))
+        _wait_for(connection.connection.driver_connection, deadline.left(end))
         yield
         if os.path.exists(f"{self._path}-wal"):
             # An idle connection would keep every writer from putting the rollback journal back.
@@ -133,7 +133,7 @@ class SQLite(Database):
         connection.exec_driver_sql("begin immediate")
         if driver.execute("pragma journal_mode").fetchone()[0] == "wal":
             self._leave_wal(driver, end)
-        spare = waiting.left(end)
+        spare = deadline.left(end)
         # Else each row of a large batch would wait anew for a reader, to write its pages early.
         _wait_for(driver, 0)
         yield
@@ -151,9 +151,9 @@ class SQLite(Database):
         """With a rollback journal, every committed draw is in the one file that gets copied."""
         try:
             driver.execute("rollback")
-            _wait_for(driver, waiting.left(end))
+            _wait_for(driver, deadline.left(end))
             driver.execute("pragma journal_mode = delete").fetchall()
-            _wait_for(driver, waiting.left(end))
+            _wait_for(driver, deadline.left(end))
             driver.execute("begin immediate")
         except sqlite3.OperationalError:
             pass

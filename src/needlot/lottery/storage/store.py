@@ -13,10 +13,10 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.entries import Entry
-from needlot.lottery.location import is_url
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database
 from needlot.lottery.storage.formats import FORMATS, format_needed
+from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.on_sqlite import SQLite
 from needlot.lottery.storage.schema import ABOUT as ABOUT
 from needlot.lottery.storage.schema import ENTRIES as ENTRIES
@@ -81,13 +81,13 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[sql.Connection]:
-        with self._connected(waiting.until()) as connection:
+        with self._connected(deadline.until()) as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sql.Connection]:
         """One writer at a time, across threads, processes and machines. It commits on leaving."""
-        end = waiting.until()
+        end = deadline.until()
         with self._holding(self._turn, end), self._connected(end) as connection:
             with self._database.locked(connection, end):
                 sound, before = self._sound, self._database.stamp(connection)
@@ -103,7 +103,7 @@ class Store:
 
         `then` is called once they are appended, and before they are committed.
         """
-        end = waiting.until()
+        end = deadline.until()
         with self._holding(self._turn, end):
             for _ in range(3):
                 if self._sound is None:
@@ -149,7 +149,7 @@ class Store:
         with self._connected(end) as connection:
             stamp, last = database.stamp(connection), last_two(connection)
             is_current = database.is_current(connection)
-        with waiting.deadline(end):
+        with deadline.deadline(end):
             if problem := self.damage():
                 raise DamageError(self.name, problem)
         if not last:
@@ -179,7 +179,7 @@ class Store:
 
     @contextmanager
     def _holding(self, lock: "threading.Lock | threading.Semaphore", end: float) -> Iterator[None]:
-        if not lock.acquire(timeout=waiting.left(end)):
+        if not lock.acquire(timeout=deadline.left(end)):
             raise self._database.unusable("it was busy for too long")
         try:
             yield
@@ -191,7 +191,7 @@ class Store:
         engine = self._database.engine
         try:
             with self._holding(self._connections, end), ExitStack() as stack:
-                with waiting.deadline(end):
+                with deadline.deadline(end):
                     connection = stack.enter_context(engine.connect())
                 with self._database.bounded(connection, end):
                     yield connection

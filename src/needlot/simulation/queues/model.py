@@ -11,7 +11,7 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.lottery.draw import rank, ticket
-from needlot.lottery.line import Line, place_line, service_share
+from needlot.lottery.monitoring.line import Line, place_line, service_share
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sqlalchemy.exc import OperationalError
 from needlot.errors import StorageError
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline as waiting
 from needlot.tables.ids.likeness import likeness
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.schemas import Person

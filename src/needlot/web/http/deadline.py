@@ -8,14 +8,16 @@ from typing import Any, cast
 
 from needlot.errors import StorageError
 from needlot.lottery.journal import Journal, Turn
-from needlot.lottery.storage import waiting
+from needlot.lottery.storage import deadline
 
 # Time for a commit that began just inside the bound to report, so that its caller hears the truth.
 GRACE_SECONDS = 0.5
 
 
 def out_of_time() -> StorageError:
-    return StorageError(f"A request waited {waiting.WAIT_SECONDS:g} seconds for the ledger, and was refused.")
+    return StorageError(
+        f"A request waited {deadline.WAIT_SECONDS:g} seconds for the ledger, and was refused."
+    )
 
 
 def punctual(journal: Journal) -> Journal:
@@ -34,16 +36,16 @@ class _Punctual:
     def appending(self, by: str | None) -> Iterator[Turn]:
         with self._journal.appending(by) as turn:
             yield turn
-            if not waiting.left(waiting.until()):
+            if not deadline.left(deadline.until()):
                 raise out_of_time()
 
 
 @asynccontextmanager
 async def bounded() -> AsyncIterator[asyncio.Timeout]:
     """The ledger ends its own waits at the deadline. The timer is for queues, and for a silent database."""
-    timer = asyncio.timeout(waiting.WAIT_SECONDS + GRACE_SECONDS)
+    timer = asyncio.timeout(deadline.WAIT_SECONDS + GRACE_SECONDS)
     try:
-        with waiting.deadline(time.monotonic() + waiting.WAIT_SECONDS):
+        with deadline.deadline(time.monotonic() + deadline.WAIT_SECONDS):
             async with timer:
                 yield timer
     except TimeoutError:
