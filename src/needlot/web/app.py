@@ -20,10 +20,10 @@ from needlot.web.http.guards import Guards
 from needlot.web.http.rendering import home_of
 from needlot.web.http.token_cache import Doorkeeper
 from needlot.web.pages import desk, status
-from needlot.web.pages.explorer import routes
+from needlot.web.pages.explorer import routes as explorer
 from needlot.web.pages.explorer.uploads import Uploads
 from needlot.web.pages.manager import home
-from needlot.web.pages.outcomes import routes
+from needlot.web.pages.outcomes import routes as outcomes
 
 _SHARED = ("vega.js", "charts.js", "page.css")
 _OWN = tuple(file.name for file in (files("needlot.web") / "static").iterdir())
@@ -63,7 +63,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         routes.overseer,
         routes.analyst,
         manager.router,
-        *(router for pages in (intake, manage, status, outcomes, explore) for router in pages.ROUTERS),
+        *(router for pages in (desk, home, status, outcomes, explorer) for router in pages.ROUTERS),
     ]
     for router in [*routers, access.door] if ledger else routers:
         app.include_router(router)

@@ -37,8 +37,8 @@ def effect_report(analysis: Analysis, *, programme: str | None = None, better: s
         better=better,
         sheet=Sheet(analysis, better),
         say=AnalysisText(analysis),
-        outcomes=analysis_outcomes,
-        charts=analysis_charts,
+        outcomes=outcomes,
+        charts=charts,
         left_out=_left_out(analysis),
     )
 
