@@ -10,11 +10,20 @@ from hypothesis import settings
 
 import needlot as nl
 from needlot.cli import main
+from needlot.report.common.vega_bundle import load_bundle
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+# Keep the chart script out of the user's own cache. Workers and subprocesses inherit this and share one copy.
+os.environ["XDG_CACHE_HOME"] = str(ROOT / ".pytest_cache" / "user-cache")
+
+
+def pytest_xdist_setupnodes():
+    """Build the chart script before the workers start, so that they do not each build it."""
+    load_bundle()
 
 
 def lacking(what):

@@ -11,14 +11,13 @@ from markupsafe import Markup
 from needlot import __version__
 from needlot.options.message import as_flag, spelled
 from needlot.report.common.charts import paragraphs, says
+from needlot.report.common.vega_bundle import load_bundle
 
 
 @cache
 def asset(name: str) -> str:
     if name == "vega.js":
-        import vl_convert
-
-        return vl_convert.javascript_bundle()  # type: ignore[call-arg]
+        return load_bundle()
     return (files("needlot.report") / "static" / name).read_text(encoding="utf-8")
 
 
