@@ -7,6 +7,7 @@ from pathlib import Path
 import postgres
 import pytest
 from hypothesis import settings
+from timeouts import TIMEOUT_SECONDS
 
 import needlot as nl
 from needlot.cli import main
@@ -26,8 +27,8 @@ def pytest_xdist_setupnodes():
     load_bundle()
 
 
-def lacking(what):
-    """Skip on a machine without a tool, but never in CI."""
+def skip_missing_tool(what):
+    """Skip the test, or fail it in CI, where every tool must be installed."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 
 
@@ -50,7 +51,7 @@ def demo_problem():
 
 
 @dataclass
-class Ran:
+class CliResult:
     code: int
     out: str
     err: str
@@ -69,39 +70,45 @@ def cli(capsys, tmp_path, monkeypatch):
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
-        return Ran(stop.value.code, *capsys.readouterr())
+        return CliResult(stop.value.code, *capsys.readouterr())
 
     return run
 
 
+@pytest.fixture(scope="session")
+def browser():
+    """One Chromium for the whole run. Playwright's event loop stays on this thread, so `asyncio.run` cannot."""
+    from playwright.sync_api import expect, sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or skip_missing_tool("Chromium")
+    expect.set_options(timeout=1000 * TIMEOUT_SECONDS)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as chromium:
+        yield chromium
+
+
 @pytest.fixture
-def page():
-    """A browser page that may reach loopback alone, and fails the test on any console error."""
-    from playwright.sync_api import sync_playwright
+def page(browser):
+    """A page with its own cookies and cache. It may reach only loopback, and a console error fails the test."""
+    errors = []
 
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or lacking("Chromium")
-    faults = []
-
-    def refuse(route):
-        faults.append(f"asked for {route.request.url}")
+    def block(route):
+        errors.append(f"asked for {route.request.url}")
         route.abort()
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
-        tab = browser.new_page()
-        tab.set_default_timeout(20_000)
-        tab.route(lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1"), refuse)
-        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        tab.on("pageerror", lambda error: faults.append(str(error)))
+    with browser.new_context() as context:
+        context.set_default_timeout(1000 * TIMEOUT_SECONDS)
+        tab = context.new_page()
+        tab.route(lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1"), block)
+        tab.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        tab.on("pageerror", lambda error: errors.append(str(error)))
         yield tab
-        browser.close()
-    assert faults == []
+    assert errors == []
 
 
 @pytest.fixture(scope="session")
 def new_database():
     if not postgres.find_programs():
-        lacking("PostgreSQL")
+        skip_missing_tool("PostgreSQL")
     with postgres.server() as new:
         yield new
 

@@ -1,4 +1,4 @@
-"""A real PostgreSQL server of the tests' own, on a socket in a temporary folder."""
+"""Start a temporary PostgreSQL server, which listens on a socket in its own folder."""
 
 import glob
 import itertools
@@ -19,7 +19,7 @@ def find_programs():
 
 @contextmanager
 def server():
-    """Gives a function that makes an empty database and returns its URL."""
+    """Yield a function that creates an empty database and returns its URL."""
     # PostgreSQL refuses to run as root.
     user = "postgres" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory() as folder:

@@ -3,15 +3,17 @@
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from timeouts import wait_until
+
 
 @dataclass
-class Running:
+class RunningService:
     url: str
     process: subprocess.Popen
 
@@ -20,14 +22,18 @@ class Running:
         return int(self.url.rpartition(":")[2])
 
     def kill(self):
-        """End it and its workers with no chance to tidy up."""
+        """Kill the service and its workers, and wait until its port is free."""
         os.killpg(self.process.pid, signal.SIGKILL)
-        time.sleep(0.2)
+        wait_until(lambda: not self._is_listening())
+
+    def _is_listening(self):
+        with socket.socket() as client:
+            return client.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 @contextmanager
 def serving(*arguments, log, port=0):
-    """`log` is the file that takes standard error."""
+    """Run `needlot serve` with these arguments. Its standard error is appended to the file `log`."""
     command = [sys.executable, "-m", "needlot", "serve", *map(str, arguments), "--port", str(port)]
     with (
         open(log, "a") as errors,
@@ -38,6 +44,6 @@ def serving(*arguments, log, port=0):
         try:
             announced = re.search(r"http://\S+", process.stdout.readline())
             assert announced, log.read_text()
-            yield Running(announced[0], process)
+            yield RunningService(announced[0], process)
         finally:
             process.terminate()

@@ -23,27 +23,27 @@ class County:
         self.addresses = []
         page.on("request", lambda request: self.addresses.append(request.url))
 
-    def sees(self, text, where="main"):
-        expect(self.page.locator(where)).to_contain_text(text, timeout=30_000)
+    def expect_text(self, text, where="main"):
+        expect(self.page.locator(where)).to_contain_text(text)
         assert serious_findings(self.page) == []
 
-    def presses(self, name):
+    def press(self, name):
         self.page.get_by_role("button", name=name).first.click()
 
-    def saves(self, button, name):
-        with self.page.expect_download(timeout=60_000) as download:
-            self.presses(button)
+    def download(self, button, name):
+        with self.page.expect_download() as download:
+            self.press(button)
         download.value.save_as(self.folder / name)
         return self.folder / name
 
-    def signs_in(self, url, token):
+    def sign_in(self, url, token):
         self.page.context.clear_cookies()
         self.page.goto(url)
         self.page.fill("#token", token)
         self.page.press("#token", "Enter")
         expect(self.page.get_by_role("button", name="Sign out")).to_be_visible()
 
-    def plans(self, url):
+    def plan(self, url):
         page, points = self.page, self.rng.integers(1, 11, 3000)
         history = {"points": points, "returned": (self.rng.random(3000) < risk_of(points)).astype(int)}
         pl.DataFrame(history).write_csv(self.folder / "history.csv")
@@ -56,21 +56,21 @@ class County:
         for name, value in (("places", PLACES), ("arrivals", PEOPLE), ("years", 1)):
             page.fill(f"#{name}", str(value))
         page.get_by_role("radio", name="waiting list").check()
-        page.wait_for_selector("#result[aria-busy=false]", timeout=60_000)
-        self.sees("--waiting-list", "#command")
-        return self.saves("Policy", "policy.json"), self.saves("Report", "design.html")
+        page.wait_for_selector("#result[aria-busy=false]")
+        self.expect_text("--waiting-list", "#command")
+        return self.download("Policy", "policy.json"), self.download("Report", "design.html")
 
-    def enters_a_walk_in(self):
+    def enter_walk_in(self):
         self.page.fill("#id", WALK_IN)
         self.page.get_by_label("points").fill("1")  # a slip: it should be 10
         self.page.fill("#arrived", "2024-01-02")
-        self.sees("Enter a person", "h1")
-        self.presses("Continue")
-        self.sees("Check before the draw", "h1")
-        self.presses("Confirm and draw")
-        self.sees("Waiting", ".standing")
+        self.expect_text("Enter a person", "h1")
+        self.press("Continue")
+        self.expect_text("Check before the draw", "h1")
+        self.press("Confirm and draw")
+        self.expect_text("Waiting", ".standing")
 
-    def uploads(self, url):
+    def upload_batch(self, url):
         days = [datetime.date(2024, 1, 3 + at % 20) for at in range(PEOPLE - 1)]
         ids = [f"CLIENT-{at}" for at in range(PEOPLE - 1)]
         batch = pl.DataFrame({"client": ids, "points": self.rng.integers(1, 11, PEOPLE - 1), "came": days})
@@ -79,56 +79,56 @@ class County:
         self.page.set_input_files("#file", self.folder / "january.xlsx")
         self.page.select_option("#id-column", "client")
         self.page.select_option("#arrived-column", "came")
-        self.presses("Check the file")
-        self.sees("nobody is drawn yet")
+        self.press("Check the file")
+        self.expect_text("nobody is drawn yet")
         return batch
 
-    def corrects(self, url):
+    def correct_score(self, url):
         self.page.goto(f"{url}/manage")
         self.page.fill("#id", WALK_IN)
-        self.presses("Find")
-        self.sees("Correct or override", "h1")
+        self.press("Find")
+        self.expect_text("Correct or override", "h1")
         self.page.get_by_label("points").fill("10")
         self.page.fill("#why-correct", "Typed 1 for 10")
-        self.presses("Review the correction")
-        self.sees("Confirm the correction", "h1")
-        self.presses("Record the correction")
-        self.sees("Correct or override", "h1")
+        self.press("Review the correction")
+        self.expect_text("Confirm the correction", "h1")
+        self.press("Record the correction")
+        self.expect_text("Correct or override", "h1")
 
-    def opens_places(self, url, count, day):
+    def open_places(self, url, count, day):
         self.page.goto(f"{url}/manage/places")
         self.page.fill("#places", str(count))
         self.page.fill("#date", day)
-        self.presses("Open and offer")
-        self.sees("Who is offered a place", "h1")
+        self.press("Open and offer")
+        self.expect_text("Who is offered a place", "h1")
         return self.page.locator("tbody th").all_inner_texts()
 
-    def records_a_decline(self, url, id):
+    def record_decline(self, url, id):
         self.page.goto(f"{url}/intake")
         self.page.fill("#sought", id)
-        self.presses("Look up")
-        self.sees("Offered", ".standing")
+        self.press("Look up")
+        self.expect_text("Offered", ".standing")
         self.page.check("[name=kind][value=declined]")
         self.page.fill("#date", "2024-02-02")
-        self.presses("Record the reply")
-        self.sees("Declined", ".standing")
+        self.press("Record the reply")
+        self.expect_text("Declined", ".standing")
 
-    def estimates(self, url, events):
+    def estimate_effect(self, url, events):
         self.page.goto(f"{url}/outcomes")
         self.page.set_input_files("#file", events)
         self.page.check("#events")
         self.page.select_option("#id", "person")
         self.page.select_option("#date", "booked")
         self.page.fill("#through", "2025-03-01")
-        self.presses("Estimate the effect")
-        self.sees("What the lottery shows", "#result")
-        return self.saves("Download the effect report", "effect.html")
+        self.press("Estimate the effect")
+        self.expect_text("What the lottery shows", "#result")
+        return self.download("Download the effect report", "effect.html")
 
 
 def test_a_county_s_year(page, tmp_path, cli):
     county, log = County(page, tmp_path), tmp_path / "log"
     with serving(log=log) as explorer:
-        policy, design_report = county.plans(explorer.url)
+        policy, design_report = county.plan(explorer.url)
     terms = ("--waiting-list", "--outcome", "Return to custody", "--within", "12m")
     assert cli("lottery", "open", "county.db", "--policy", policy, *terms).code == 0
     tokens = {
@@ -138,43 +138,43 @@ def test_a_county_s_year(page, tmp_path, cli):
 
     with nl.Ledger("county.db") as ledger, serving("county.db", log=log) as service:
         url = service.url
-        county.signs_in(url, tokens["intake"])
-        county.enters_a_walk_in()
+        county.sign_in(url, tokens["intake"])
+        county.enter_walk_in()
 
-        county.signs_in(url, tokens["manager"])
-        batch = county.uploads(url)
+        county.sign_in(url, tokens["manager"])
+        batch = county.upload_batch(url)
         assert ledger.verify().people == 1
-        county.presses("Confirm, and record")
-        county.sees("The batch is recorded")
-        county.corrects(url)
+        county.press("Confirm, and record")
+        county.expect_text("The batch is recorded")
+        county.correct_score(url)
         assert ledger.export().filter(id=WALK_IN)["corrected"].item() == 1
-        declines, *accept = county.opens_places(url, PLACES, "2024-02-01")
+        declines, *accept = county.open_places(url, PLACES, "2024-02-01")
         assert len(accept) == PLACES - 1
 
-        county.signs_in(url, tokens["intake"])
-        county.records_a_decline(url, declines)
+        county.sign_in(url, tokens["intake"])
+        county.record_decline(url, declines)
         assert "You are offered" not in page.inner_text(".notice")
 
-        county.signs_in(url, tokens["manager"])
-        county.sees("1 place is free")
-        (successor,) = county.opens_places(url, 0, "2024-02-03")
+        county.sign_in(url, tokens["manager"])
+        county.expect_text("1 place is free")
+        (successor,) = county.open_places(url, 0, "2024-02-03")
         assert successor not in (declines, *accept)
         page.goto(f"{url}/manage/offers")
-        county.sees(f"{PLACES} offers await a reply")
+        county.expect_text(f"{PLACES} offers await a reply")
         ledger.note([*accept, successor], "accepted", date="2024-02-05")
         page.goto(f"{url}/manage")
-        with nl.Ledger(county.saves("Download a backup", "copy.db"), ledger.key_path) as copy:
+        with nl.Ledger(county.download("Download a backup", "copy.db"), ledger.key_path) as copy:
             head = copy.verify().head
-        county.presses("Verify")
-        county.sees(head)
+        county.press("Verify")
+        county.expect_text(head)
 
-        county.signs_in(url, tokens["analyst"])
+        county.sign_in(url, tokens["analyst"])
         expect(page.locator("figure svg").first).to_be_visible()
-        county.sees("waiting")
+        county.expect_text("waiting")
         returns = batch.filter(county.rng.random(len(batch)) < risk_of(batch["points"].to_numpy()))
         later = pl.duration(days=pl.Series(county.rng.integers(1, 366, len(returns))))
         returns.select(person="client", booked=pl.col("came") + later).write_csv("bookings.csv")
-        effect_report = county.estimates(url, tmp_path / "bookings.csv")
+        effect_report = county.estimate_effect(url, tmp_path / "bookings.csv")
 
     for report, said in (
         (design_report, "waiting list"),
@@ -182,7 +182,7 @@ def test_a_county_s_year(page, tmp_path, cli):
     ):
         page.goto(report.as_uri())
         expect(page.locator(".sheet svg")).to_be_visible()
-        county.sees(said)
+        county.expect_text(said)
         assert "CLIENT-" not in page.inner_text("body")
     for trace in (log.read_text(), *county.addresses):
         assert "CLIENT-" not in trace and WALK_IN not in trace

@@ -1,5 +1,5 @@
 import polars as pl
-from accessibility import serious_findings
+from accessibility import fits_viewport, serious_findings
 from playwright.sync_api import expect
 from service import serving
 
@@ -8,16 +8,12 @@ import needlot as nl
 MARKUP = '<img src=x onerror="throw 1">'
 
 
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_exploring(page, tmp_path):
-    def settled():
+    def wait_for_result():
         page.wait_for_selector("#result[aria-busy=false]")
         return page.inner_text("#result")
 
-    def pick():
+    def choose_file():
         with page.expect_file_chooser() as chooser:
             page.click("#file")
         chooser.value.set_files(path)
@@ -28,26 +24,26 @@ def test_exploring(page, tmp_path):
     path = tmp_path / "cohört.xlsx"
     with serving(log=tmp_path / "log") as service:
         page.goto(service.url)
-        assert "These are not your people" in settled()
+        assert "These are not your people" in wait_for_result()
         page.check("#by-share")
-        assert "20,083 people" in settled()
+        assert "20,083 people" in wait_for_result()
         page.click("#more summary")
         page.fill("#base-rate", "40")
         path.write_text("")
-        pick()
-        assert "is empty" in settled()
+        choose_file()
+        assert "is empty" in wait_for_result()
         cohort.write_excel(path)
-        pick()
-        assert "If your file has no score" in settled() and "not your people" not in settled()
+        choose_file()
+        assert "If your file has no score" in wait_for_result() and "not your people" not in wait_for_result()
         for control, value in (("#score", "p"), ("#group", MARKUP), ("#parity", "recall")):
             page.select_option(control, value)
         page.fill("#targeting", "99.9")
-        assert "out of reach" in settled()
+        assert "out of reach" in wait_for_result()
         expect(page.locator("#saves")).to_be_hidden()
         page.fill("#targeting", "85")
         page.get_by_label("Slide budget").press("ArrowRight")
         design = nl.Problem(path, "p", 0.31, [nl.Parity(MARKUP, "recall")]).solve(0.85)
-        assert f"needs {design.sample_size:,} people" in settled()
+        assert f"needs {design.sample_size:,} people" in wait_for_result()
         assert "<img src=x" in page.text_content("#policy svg")
         saved = {}
         for name in ("Policy", "Report", "Command"):
@@ -60,7 +56,7 @@ def test_exploring(page, tmp_path):
             'needlot design "cohört.xlsx" --score p --budget 0.31 --targeting 0.85'
         )
         page.set_viewport_size({"width": 360, "height": 700})
-        assert fits(page)
+        assert fits_viewport(page)
 
 
 def test_a_file_picked_before_the_scripts_arrive_is_read(page, tmp_path):
@@ -72,7 +68,7 @@ def test_a_file_picked_before_the_scripts_arrive_is_read(page, tmp_path):
         page.set_input_files("#file", nl.demo_cohort())
         expect(page.locator("#demo")).to_be_disabled()
         held[0].continue_()
-        expect(page.locator("#says")).to_contain_text("In 3 years", timeout=20_000)
+        expect(page.locator("#says")).to_contain_text("In 3 years")
         expect(page.locator("#read")).to_contain_text(nl.demo_cohort().name)
 
 
@@ -90,7 +86,7 @@ def test_choices_follow_the_design_and_are_never_stale(page, tmp_path):
         page.wait_for_selector("#choices[aria-busy=false]")
         expect(cells("everyone").nth(1)).to_have_text(f"{plan(360).chosen.power:.0%}")
         assert page.locator("#says").bounding_box()["y"] < page.locator("#targeting").bounding_box()["y"]
-        assert fits(page) and serious_findings(page) == []
+        assert fits_viewport(page) and serious_findings(page) == []
 
         page.route("**/explore/choices", lambda route: held.append(route), times=1)
         with page.expect_request("**/explore/choices"):

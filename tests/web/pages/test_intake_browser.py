@@ -1,5 +1,5 @@
 import pytest
-from accessibility import serious_findings
+from accessibility import fits_viewport, serious_findings
 from playwright.sync_api import expect
 from service import serving
 
@@ -9,10 +9,6 @@ from needlot.report.lottery.notice import explanation
 MARKUP = '<img src=x onerror="throw 1">'
 
 
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
     def keys(*typed):
         for text in typed:
@@ -20,7 +16,7 @@ def test_intake_by_keyboard_on_a_phone(page, served, tmp_path):
 
     def title_is(text):
         expect(page.locator("h1")).to_contain_text(text)
-        assert fits(page)
+        assert fits_viewport(page)
 
     def enter(id, risk):
         title_is("Enter a person")
