@@ -66,6 +66,8 @@ for _command in (
 app.add_typer(_token := _group("Say who may use a served ledger."), name="token")
 for _command in (serve.create, serve.list_, serve.revoke):
     _command.add_to(_token)
+# Calling `app` would build this parser again on every call of `main`.
+_parser = typer.main.get_command(app)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -73,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="needlot", windows_expand_args=False)
+        _parser(arguments, prog_name="needlot", windows_expand_args=False)
     except NeedlotError as error:
         tell("Error: " + error.message)
         sys.exit(2)
