@@ -1,1 +1,1 @@
-"""What is stored and runs for years: a policy's rules and prices, its file, and one person's chance."""
+"""A policy: its rules and prices, its file format, and how it gives each person a chance."""

@@ -1,4 +1,4 @@
-"""One new person's chance, from their own columns alone."""
+"""Compute each new person's chance from their own columns."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from needlot.tables.values.cells import FEW, MISSING
 
 _REMEDY = "Fill it in: nobody gets a chance without it."
 # The same function may differ in its last digits on another machine.
-_SAME_FUNCTION = 1e-9
+_PROBE_TOLERANCE = 1e-9
 
 
 class Allocator:
@@ -46,22 +46,26 @@ class Allocator:
             raise NeedlotError(
                 f"This policy uses your function {term.name!r}, which no file can hold. {remedy}"
             )
-        if not np.allclose(term.probed(self.functions), term.probe_values, rtol=_SAME_FUNCTION, atol=0):
+        if not np.allclose(term.probed(self.functions), term.probe_values, rtol=_PROBE_TOLERANCE, atol=0):
             raise NeedlotError(
                 f"The function {term.name!r} is not the one this policy was made with. {remedy}"
             )
 
     def people(self, table: Table) -> People:
+        """Read and validate the columns that the policy needs."""
         rules = self.file.rules
         scores = table.numbers(rules.score.column, _REMEDY)
-        rules.score.refuse_percentages(table, scores)
+        rules.score.check_percent_signs(table, scores)
         need = rules.score.read(table, scores)
         numbers = {name: table.numbers(name, _REMEDY) for name in self.file.numbers}
         check_ranges(table, numbers, rules.outcome.risk_column, rules.outcome.variance_columns)
         return People(need, {name: self._labels(table, name) for name in self.file.groups}, numbers)
 
     def refuse_codes(self, table: Table) -> None:
-        """Refuse likely codes for unknown in a file. This looks at whole columns, so a replay must not call it."""
+        """Raise if a column seems to use a code, such as 99, for unknown values.
+
+        The result depends on the whole batch, so replaying a ledger must not call this.
+        """
         score = self.file.rules.score
         table.measured(score.column, None, (score.low, score.high))
         for name in self.file.numbers:
@@ -85,7 +89,7 @@ class Allocator:
         return Labels(found, known)
 
     def recoded(self, people: People, scale: Scale) -> People:
-        """A cohort's people, with their groups numbered as this policy numbers them."""
+        """Return a cohort's people with their groups renumbered to match this policy."""
         groups = {name: people.groups[name] for name in self.file.groups if name in people.groups}
         known = scale == self.file.rules.score and set(self.file.numbers) <= set(people.numbers)
         if not known or len(groups) < len(self.file.groups):
@@ -119,6 +123,7 @@ class Allocator:
 def check_ranges(
     table: Table, numbers: dict[str, Floats], risk: object, variances: Sequence[str] | None
 ) -> None:
+    """Raise if a risk is outside 0 to 1, or a variance is negative."""
     if isinstance(risk, str) and risk in numbers:
         rule = "A risk is a probability, from 0 to 1. Write 45% as 0.45 or 45%."
         table.refuse(risk, (numbers[risk] < 0) | (numbers[risk] > 1), rule)

@@ -1,4 +1,4 @@
-"""Which effect a study is for: what its design minimises, and how much each person counts in it."""
+"""The effects that a study can aim for. Each gives the design's objective and each person's weight."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -11,7 +11,7 @@ from needlot.solver.features import Overlap, VarianceBound
 
 @dataclass(frozen=True)
 class AverageEffect:
-    """The paper's estimand: everyone counts alike."""
+    """The average treatment effect, in which everyone has the same weight."""
 
     def objective(self, outcome: Outcome, people: People) -> VarianceBound:
         return VarianceBound(*outcome.weights(people))
@@ -25,10 +25,10 @@ class AverageEffect:
 
 @dataclass(frozen=True)
 class MarginEffect:
-    """The gain from each added place, were everyone's odds raised a little."""
+    """The gain from each added place, if everyone's odds were raised a little."""
 
     def objective(self, outcome: Outcome, people: People) -> Overlap:
-        # Only the shape of the fall matters. Without its size, prices are alike in any units.
+        # Divide out the effect's size, so that the prices do not depend on the outcome's units.
         return Overlap(outcome.fall(people) / (outcome.take_up * outcome.effect_scale))
 
     def columns(self, outcome: Outcome) -> list[str]:

@@ -7,27 +7,27 @@ from pydantic import Field, model_validator
 
 from needlot import stored_json
 from needlot.policy.rules import Rules
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, VarianceTerm
 
 VERSIONS = (1, 2)
-_PROBES = 3
+_PROBE_COUNT = 3
 
 
-class Price(Stored):
+class Price(StoredModel):
     limit: str
     term: Term
-    price: float | dict[str, float]  # by group, where the term is
+    price: float | dict[str, float]  # one for each group, if the term has `by`
 
 
-class PlannedParity(Stored):
+class PlannedParity(StoredModel):
     group: str
     on: Literal["utility", "treatment", "recall"]
     tolerance: float
     among: tuple[str, ...]
 
 
-class Plan(Stored):
+class Plan(StoredModel):
     """What the design promised, for monitoring and the analysis plan. No chance depends on it."""
 
     cohort_size: int | None
@@ -41,7 +41,7 @@ class Plan(Stored):
     effect: str | None
     parity: tuple[PlannedParity, ...]
     need_cuts: tuple[float, ...]
-    need_shares: tuple[float, ...]  # of the cohort, up to and including each cut, then above the last
+    need_shares: tuple[float, ...]  # the cohort's share up to and including each cut, then above the last
     # As the agency gave them: places and arrivals are for one year.
     places: float | None = None
     arrivals: float | None = None
@@ -54,7 +54,7 @@ class Plan(Stored):
     since_format_2 = ("places", "arrivals", "years", "order", "within", "outcome_rate")
 
 
-class PolicyFile(Stored):
+class PolicyFile(StoredModel):
     format: Literal["needlot-policy"] = "needlot-policy"
     version: Literal[1, 2] = 1
     rules: Rules
@@ -66,7 +66,7 @@ class PolicyFile(Stored):
     plan: Plan
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _validate_references(self) -> Self:
         if self.version == 1 and self.needs_format_2:
             raise ValueError("it has fields that format 1 does not")
         subsets, numbers = [self.rules.focus], self.rules.number_columns
@@ -80,8 +80,8 @@ class PolicyFile(Stored):
                 subsets.append(term.within)
             elif isinstance(term, FunctionTerm):
                 numbers += [name for name in term.columns if name not in self.groups]
-                if len(term.probe_values) != _PROBES:
-                    raise ValueError(f"the function of {entry.limit!r} needs {_PROBES} probe values")
+                if len(term.probe_values) != _PROBE_COUNT:
+                    raise ValueError(f"the function of {entry.limit!r} needs {_PROBE_COUNT} probe values")
             elif term.times_column:
                 numbers.append(term.times_column)
         unlisted = any(

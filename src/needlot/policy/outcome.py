@@ -7,13 +7,13 @@ import numpy as np
 from needlot.arrays import Flags, Floats, Values
 from needlot.policy.people import People
 from needlot.policy.risk_curve import RiskCurve
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 
 # The variance of a yes-or-no outcome is greatest at a risk of one half.
 _WORST_RISK, _WORST_VARIANCE = 0.5, 0.25
 
 
-class Outcome(Stored):
+class Outcome(StoredModel):
     model: Literal["agnostic", "baseline", "no-harm", "known"] = "agnostic"
     ratio: float | None = None
     variance_columns: tuple[str, str] | None = None
@@ -52,17 +52,17 @@ class Outcome(Stored):
         return people.need if self.base_rate is None else self.base_rate
 
     def fall(self, people: People) -> Values:
-        """How far an offer lowers each person's expected outcome."""
+        """Return how much an offer lowers each person's expected outcome."""
         if not self.is_binary:
             return self.take_up * self.effect_scale
         risk = self.risk(people)
         if self.effect_shape == "proportional":
             return self.take_up * self.effect_scale * risk
         shape = risk * (1 - risk) if self.effect_shape == "u-shaped" else 1.0
-        return self.take_up * _plain(np.minimum(self.effect_scale * shape, risk))
+        return self.take_up * _array_or_float(np.minimum(self.effect_scale * shape, risk))
 
     def variances(self, people: People) -> tuple[Values, Values]:
-        """The variances, without and with an offer, that formula (sample-size) of docs/method.md takes as true."""
+        """Return the assumed variances without and with an offer, for formula (sample-size) of docs/method.md."""
         if self.variance_columns:
             return people.numbers[self.variance_columns[0]], people.numbers[self.variance_columns[1]]
         if self.is_binary:
@@ -75,7 +75,7 @@ class Outcome(Stored):
         return self.outcome_sd**2, self.outcome_sd**2 + from_take_up
 
     def simulate(self, people: People, took: Flags, rng: np.random.Generator) -> Floats:
-        """Outcomes, where those in `took` have the fall of a place taken up. Without a risk, only noise."""
+        """Simulate outcomes, given who `took` a place. An outcome that is not binary has a baseline of zero."""
         fall = took * self.fall(people) / self.take_up
         if self.is_binary:
             return (rng.random(len(people)) < self.risk(people) - fall).astype(float)
@@ -85,7 +85,7 @@ class Outcome(Stored):
         return (self.outcome_sd or 1) * rng.standard_normal(len(people)) - fall
 
     def weights(self, people: People) -> tuple[Values, Values]:
-        """The variances that the design is optimised for: a0 and a1 under "Variance models" in docs/method.md."""
+        """Return the variances that the design optimises for: a0 and a1 in "Variance models", docs/method.md."""
         if self.model == "agnostic":
             return 1.0, 1.0
         if self.model == "known":
@@ -93,9 +93,9 @@ class Outcome(Stored):
         risk = self.risk(people)
         without = risk * (1 - risk)
         if self.model == "no-harm":
-            return without, _plain(np.where(risk <= _WORST_RISK, without, _WORST_VARIANCE))
+            return without, _array_or_float(np.where(risk <= _WORST_RISK, without, _WORST_VARIANCE))
         return without, _WORST_VARIANCE if self.ratio is None else self.ratio * without
 
 
-def _plain(values: np.ndarray) -> Values:
+def _array_or_float(values: np.ndarray) -> Values:
     return values if np.ndim(values) else float(values)

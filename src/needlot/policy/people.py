@@ -1,4 +1,4 @@
-"""The checked columns of some people: a cohort, a stand-in for one, or arrivals."""
+"""The validated columns of a cohort or a batch of arrivals."""
 
 from dataclasses import dataclass, field
 
@@ -25,7 +25,7 @@ class People:
         )
 
     def compact(self) -> "People":
-        """Without the groups that nobody is in."""
+        """Drop the groups that have no members."""
         return People(
             self.need, {name: labels.compact() for name, labels in self.groups.items()}, self.numbers
         )
@@ -36,7 +36,7 @@ class People:
         return np.array(self.groups[name].names)[self.groups[name].codes]
 
     def strata(self) -> tuple[Ints, int]:
-        """One code for each combination of groups, and a number above them all."""
+        """Return a code for each person's combination of groups, and an exclusive upper bound on the codes."""
         codes, size = np.zeros(len(self), dtype=np.int64), 1
         for labels in self.groups.values():
             codes, size = codes * len(labels.names) + labels.codes, size * len(labels.names)

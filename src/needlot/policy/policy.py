@@ -1,4 +1,4 @@
-"""A policy, as users hold it."""
+"""The public `Policy` class."""
 
 from functools import cached_property
 from pathlib import Path
@@ -34,7 +34,7 @@ class Policy(Shown):
 
     @classmethod
     def load(cls, path: PathLike, functions: Functions | None = None) -> "Policy":
-        """Read the policy saved at `path`. `functions` gives back, by name, those of any `Custom` limits."""
+        """Read the policy saved at `path`. `functions` maps each `Custom` limit's name to its function."""
         try:
             with at_home(path).open("rb") as stream:
                 content = stream.read(_MAX_BYTES)

@@ -1,4 +1,4 @@
-"""All that fixes a person's chance, other than the prices."""
+"""Everything that determines a person's chance, apart from the prices."""
 
 from typing import Literal, Self
 
@@ -10,12 +10,12 @@ from needlot.policy.estimand import AverageEffect, Estimand, MarginEffect
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
 from needlot.policy.scale import Scale
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 from needlot.policy.subset import Subset
 from needlot.solver.features import Objective
 
 
-class Rules(Stored):
+class Rules(StoredModel):
     score: Scale
     gamma: float = Field(gt=0, lt=0.5)
     always_above: float | None = None
@@ -27,7 +27,7 @@ class Rules(Stored):
     since_format_2 = ("estimand",)
 
     @model_validator(mode="after")
-    def _has_one_question(self) -> Self:
+    def _validate_estimand(self) -> Self:
         if self.estimand and (self.focus or not self.outcome.take_up * self.outcome.effect_scale > 0):
             raise ValueError("the effect at the margin needs an assumed fall, and takes no other focus")
         return self
@@ -38,12 +38,12 @@ class Rules(Stored):
 
     @property
     def number_columns(self) -> list[str]:
-        """The columns of numbers that a chance depends on, whatever the limits."""
+        """The numeric columns that a chance depends on, apart from those that limits add."""
         return [*self.outcome.weight_columns, *self.question.columns(self.outcome)]
 
     @property
     def need_limits(self) -> tuple[float, float]:
-        """People whose need is within these, ends included, are in the lottery."""
+        """The lowest and highest need, inclusive, of the people who are in the lottery."""
         return (
             -np.inf if self.never_below is None else self.score.need(self.never_below),
             np.inf if self.always_above is None else self.score.need(self.always_above),
@@ -58,12 +58,12 @@ class Rules(Stored):
         return (people.need >= low) & (people.need <= high)
 
     def covered(self, people: People) -> Flags:
-        """The people whose effect is to be estimated."""
+        """Flag the people whose effect is to be estimated."""
         inside = self.in_lottery(people)
         return inside if self.focus is None else inside & self.focus.holds(people)
 
     def objective(self, people: People, floor: float = 0.0) -> Objective:
-        """The weights to minimise. Where they are zero, prices would not fix a chance; `floor` mends that."""
+        """Return the objective. Its weights are at least `floor`, since a zero weight leaves the chance undefined."""
 
         def adjusted(weight: Values) -> Values:
             if self.focus is not None:

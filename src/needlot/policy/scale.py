@@ -1,4 +1,4 @@
-"""From an agency's score to need, between 0 and 1."""
+"""Convert between an agency's score and need, which runs from 0 to 1."""
 
 from typing import Literal, Self, TypeVar
 
@@ -8,26 +8,27 @@ from pydantic import model_validator
 from needlot.arrays import Floats
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 from needlot.tables import Table
 from needlot.tables.values.cells import matches
 
 OneOrMany = TypeVar("OneOrMany", float, Floats)
 
 
-class Scale(Stored):
+class Scale(StoredModel):
     column: str
     kind: Literal["probability", "points", "range", "reversed"]
     low: float
     high: float
 
     @model_validator(mode="after")
-    def _has_width(self) -> Self:
+    def _validate_range(self) -> Self:
         if self.low >= self.high or (self.kind in ("probability", "points") and self.low < 0):
             raise ValueError("the score's range is not a range")
         return self
 
     def read(self, table: Table, values: Floats) -> Floats:
+        """Convert scores to need. Raise if one is outside the scale."""
         if values.min() < self.low or values.max() > self.high:
             outside, ends = (values < self.low) | (values > self.high), f"from {self.low:g} to {self.high:g}"
             if self.kind == "probability":
@@ -38,8 +39,8 @@ class Scale(Stored):
             table.refuse(self.column, outside, f"Scores here run {ends}. Correct it.", wider)
         return self.need(values)
 
-    def refuse_percentages(self, table: Table, values: Floats) -> None:
-        """On a scale of 0 to 100, 45% would otherwise be 0.45 points, and next to no need."""
+    def check_percent_signs(self, table: Table, values: Floats) -> None:
+        """Raise if points are written with a % sign: on a scale of 0 to 100, 45% would be read as 0.45."""
         if self.high >= 10 and table.columns[table.name(self.column)].dtype == pl.String:
             marked = matches(table.text(self.column), "[%％]")
             if marked.any() and values[marked].max() <= 1:

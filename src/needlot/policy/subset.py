@@ -6,22 +6,23 @@ from pydantic import model_validator
 
 from needlot.arrays import Flags
 from needlot.policy.people import People
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 
 
-class Subset(Stored):
+class Subset(StoredModel):
     description: str
     least_need: float | None = None
     column: str | None = None
     label: str | None = None
 
     @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
+    def _validate_definition(self) -> Self:
         if (self.least_need is None) == (self.column is None or self.label is None):
             raise ValueError("a subset has either a least need, or a column and a label")
         return self
 
     def holds(self, people: People) -> Flags:
+        """Flag the people who are in the subset."""
         if self.column is None:
             return people.need >= (self.least_need or 0.0)
         labels = people.groups[self.column]

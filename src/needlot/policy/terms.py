@@ -1,4 +1,4 @@
-"""What a limit is about, in a form that a policy can store and apply to a new person."""
+"""The quantities that limits constrain, in a form that a policy can store and apply to a new person."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeAlias
@@ -10,7 +10,7 @@ from needlot.arrays import Floats, Values
 from needlot.errors import NeedlotError
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
-from needlot.policy.stored import Stored
+from needlot.policy.stored import StoredModel
 from needlot.policy.subset import Subset
 from needlot.solver.features import Convex, Linear, VarianceBound
 
@@ -21,8 +21,8 @@ Functions: TypeAlias = Mapping[str, UserFunction]
 _PROBE_CHANCES = (0.2, 0.5, 0.9)
 
 
-class ChanceTerm(Stored):
-    """The chance, times need or a column if so stated, and apart for each group of `by` if that is."""
+class ChanceTerm(StoredModel):
+    """The chance, optionally multiplied by need or by a column, and optionally split by the groups of `by`."""
 
     kind: Literal["chance"] = "chance"
     times_need: bool = False
@@ -38,7 +38,7 @@ class ChanceTerm(Stored):
         return Linear(times, people.groups[self.by].codes, len(people.groups[self.by].names))
 
 
-class VarianceTerm(Stored):
+class VarianceTerm(StoredModel):
     """The variance of the effect within a subset."""
 
     kind: Literal["variance"] = "variance"
@@ -50,8 +50,8 @@ class VarianceTerm(Stored):
         return VarianceBound(without * inside, offered * inside)
 
 
-class FunctionTerm(Stored):
-    """The user's function, by name. Its values for a made-up person show whether it is still the same."""
+class FunctionTerm(StoredModel):
+    """A user's function, stored by name. Its values for a made-up person, the `probe`, detect a changed function."""
 
     kind: Literal["function"] = "function"
     name: str
@@ -60,13 +60,14 @@ class FunctionTerm(Stored):
     probe_values: tuple[float, ...] = ()
 
     def feature(self, people: People, outcome: Outcome, functions: Functions) -> Convex:
-        return Convex(self._checked(functions), {name: people.column(name) for name in self.columns})
+        return Convex(self._checked_function(functions), {name: people.column(name) for name in self.columns})
 
     def probed(self, functions: Functions) -> tuple[float, ...]:
+        """Evaluate the function for the probe, at three fixed chances."""
         columns = {name: np.full(len(_PROBE_CHANCES), value) for name, value in self.probe.items()}
-        return tuple(self._checked(functions)(np.array(_PROBE_CHANCES), columns).tolist())
+        return tuple(self._checked_function(functions)(np.array(_PROBE_CHANCES), columns).tolist())
 
-    def _checked(self, functions: Functions) -> Callable[[Floats, dict[str, np.ndarray]], Floats]:
+    def _checked_function(self, functions: Functions) -> Callable[[Floats, dict[str, np.ndarray]], Floats]:
         def call(p: Floats, columns: dict[str, np.ndarray]) -> Floats:
             try:
                 values = np.asarray(functions[self.name](p, columns), dtype=float)

@@ -1,1 +1,1 @@
-"""Arrays in, prices out. Nothing here knows a column's name."""
+"""The numerical solver. It works on plain arrays, and finds each constraint's price (Lagrange multiplier)."""

@@ -1,4 +1,7 @@
-"""The per-person quantities whose means the limits are about. Formulas are those of docs/method.md."""
+"""The objectives, and the features: per-person functions of the chance p whose means are constrained.
+
+Formulas are those of docs/method.md.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,12 +10,18 @@ from typing import TypeAlias
 import numpy as np
 
 from needlot.arrays import Floats, Ints, Values, part
-from needlot.solver.chance import bend, best_chance, chance_by_bisection, margin_chance, slope
+from needlot.solver.chance import (
+    best_chance,
+    chance_by_bisection,
+    derivative,
+    margin_chance,
+    second_derivative,
+)
 
 
 @dataclass(frozen=True)
 class Linear:
-    """p times a number; with `codes`, one such feature for each of `size` groups."""
+    """The feature `times` * p. With `codes`, there is one such feature for each of `size` groups."""
 
     times: Values
     codes: Ints | None = None
@@ -30,7 +39,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class VarianceBound:
-    """a1/p + a0/(1-p). People with a chance of 0 or 1 are in no estimate and count nothing."""
+    """a1/p + a0/(1-p), as a feature or an objective. A term whose denominator is zero counts as zero."""
 
     a0: Values
     a1: Values
@@ -54,16 +63,16 @@ class VarianceBound:
         return VarianceBound(change(self.a0), change(self.a1))
 
     def loss(self, p: Floats) -> Floats:
-        """As an objective, where no chance is 0 or 1."""
+        """The value as an objective, where p is never 0 or 1."""
         return self.a1 / p + self.a0 / (1 - p)
 
-    def most_loss(self, weight: Values, count: int, gamma: float) -> float:
+    def max_loss(self, weight: Values, count: int, gamma: float) -> float:
         return float(np.broadcast_to(weight * (self.a0 + self.a1), count).sum()) / gamma
 
 
 @dataclass(frozen=True)
 class Overlap:
-    """The objective at the margin: the more of gain * p(1-p), the better."""
+    """The objective for the effect at the margin, which maximises gain * p(1-p)."""
 
     gain: Values
 
@@ -78,10 +87,10 @@ class Overlap:
         return Overlap(change(self.gain))
 
     def loss(self, p: Floats) -> Floats:
-        """Counted down from 1/2, so that it stays clear of zero: the duality gap is measured against it."""
+        """Subtracts from 1/2 to keep the loss away from zero, since the duality gap is relative to it."""
         return self.gain * (0.5 - p * (1 - p))
 
-    def most_loss(self, weight: Values, count: int, gamma: float) -> float:
+    def max_loss(self, weight: Values, count: int, gamma: float) -> float:
         return float(np.broadcast_to(weight * self.gain, count).sum()) / 2
 
 
@@ -101,7 +110,7 @@ class Convex:
         return self.function(p, self.columns)
 
     def slope(self, p: Floats, gamma: float) -> Values:
-        return slope(self.value, p, gamma)
+        return derivative(self.value, p, gamma)
 
 
 Feature: TypeAlias = Linear | VarianceBound | Convex
@@ -116,13 +125,13 @@ def totals(feature: Feature, values: Floats) -> Floats:
 
 
 def spread(feature: Feature, prices: Floats) -> Values:
-    """Each person's own entry of the feature's prices."""
+    """Return the price that applies to each person, which is that of their group."""
     return float(prices[0]) if feature.codes is None else prices[feature.codes]
 
 
 @dataclass(frozen=True)
 class Lagrangian:
-    """What one unit of chance costs each person once every limit has its price."""
+    """Each person's loss plus their priced features, as a function of their chance."""
 
     a0: Values
     a1: Values
@@ -154,15 +163,15 @@ class Lagrangian:
 
     @property
     def _has_variance(self) -> bool:
-        """This depends on the prices alone, so a person's chance is found the same way in any batch."""
+        """Whether there is a variance term. It depends only on the prices, and never on the batch."""
         return any(isinstance(a, np.ndarray) or a > 0 for a in (self.a0, self.a1))
 
-    def _extra(self, p: Floats) -> Floats:
+    def _convex_cost(self, p: Floats) -> Floats:
         return np.sum([price * feature.value(p) for price, feature in self.convex], axis=0)
 
     def chances(self, shift: float = 0.0) -> Floats:
         """Formula (chance) of docs/method.md. `shift` is added to the price of a place."""
-        price = self._shifted(shift) if shift else self.price
+        price = self._shifted_price(shift) if shift else self.price
         if not self.convex:
             if self.gain is None:
                 return best_chance(self.a0, self.a1, price, self.gamma)
@@ -170,7 +179,7 @@ class Lagrangian:
                 return margin_chance(self.gain, price, self.gamma)
         return chance_by_bisection(lambda p: self._slope(p, price), len(price), self.gamma)
 
-    def _shifted(self, shift: float) -> Floats:
+    def _shifted_price(self, shift: float) -> Floats:
         # At the margin, a place priced below zero would go first to those who gain least: the least needy.
         if self.gain is not None and shift < 0:
             return self.price + shift * self.gain
@@ -181,15 +190,15 @@ class Lagrangian:
         total: Floats = self.a0 / (q * q) - self.a1 / (p * p) + price
         if self.gain is not None:
             total = total + self.gain * (p - q)
-        return total + slope(self._extra, p, self.gamma) if self.convex else total
+        return total + derivative(self._convex_cost, p, self.gamma) if self.convex else total
 
     def sensitivity(self, p: Floats) -> Floats:
-        """How far each chance falls per unit of price, were it not held at gamma: s in formula (curvature)."""
+        """Return s in formula (curvature): the fall in each chance per unit of price, ignoring its bounds."""
         curvature = np.broadcast_to(0.0 if self.gain is None else 2 * self.gain, len(p))
         if self._has_variance:
             q = 1 - p
             of_variance = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))
             curvature = of_variance if self.gain is None else curvature + of_variance
         if self.convex:
-            curvature = curvature + bend(self._extra, p, self.gamma)
+            curvature = curvature + second_derivative(self._convex_cost, p, self.gamma)
         return 1 / curvature

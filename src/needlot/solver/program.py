@@ -14,13 +14,13 @@ BLOCK = 8192
 
 
 @dataclass(frozen=True)
-class Response:
-    """What the cohort does at one set of prices."""
+class Evaluation:
+    """The cohort's chances, objective and feature means at one set of prices."""
 
     objective: float
     means: Floats
     curvature: Floats  # minus the derivative of the means in the features' prices
-    held: Floats  # the same for people held at gamma, as if they were free
+    bound_curvature: Floats  # the same for people whose chance is at a bound, as if it were free
     chances: Floats
 
 
@@ -38,22 +38,23 @@ class Program:
 
     @cached_property
     def spans(self) -> list[slice]:
+        """Where each feature's entries are in the vector of means."""
         ends = list(accumulate(feature.size for feature in self.features))
         return [slice(end - feature.size, end) for feature, end in zip(self.features, ends, strict=True)]
 
     @cached_property
-    def ceiling(self) -> float:
-        """No chances give a higher objective. A dual value above it proves that the limits conflict."""
-        return self.base.most_loss(self.weight, self.count, self.gamma)
+    def max_objective(self) -> float:
+        """An upper bound on the objective. A dual value above it proves that the limits conflict."""
+        return self.base.max_loss(self.weight, self.count, self.gamma)
 
-    def respond(self, prices: Floats) -> Response:
-        """One pass over the cohort, for the means in formulas (dual) and (curvature) of docs/method.md.
+    def evaluate(self, prices: Floats) -> Evaluation:
+        """Evaluate formulas (dual) and (curvature) of docs/method.md, in one pass over the cohort.
 
         `prices` has one entry for each feature's mean.
         """
         size = self.rows.shape[1]
         objective, means, chances = 0.0, np.zeros(size), np.empty(self.count)
-        curvature, held = np.zeros((size, size)), np.zeros((size, size))
+        curvature, bound_curvature = np.zeros((size, size)), np.zeros((size, size))
         split = [prices[span] for span in self.spans]
         for start in range(0, self.count, BLOCK):
             rows = slice(start, min(start + BLOCK, self.count))
@@ -66,12 +67,12 @@ class Program:
                 means[span] += totals(feature, weight * feature.value(p))
             sensitivity = weight * lagrangian.sensitivity(p)
             slopes = [feature.slope(p, self.gamma) for feature in features]
-            at_edge = (p <= self.gamma) | (p >= 1 - self.gamma)
-            if at_edge.any():
-                self._add_products(held, features, slopes, sensitivity * at_edge)
-                sensitivity = sensitivity * ~at_edge
+            at_bound = (p <= self.gamma) | (p >= 1 - self.gamma)
+            if at_bound.any():
+                self._add_products(bound_curvature, features, slopes, sensitivity * at_bound)
+                sensitivity = sensitivity * ~at_bound
             self._add_products(curvature, features, slopes, sensitivity)
-        return Response(objective, means, curvature, held, chances)
+        return Evaluation(objective, means, curvature, bound_curvature, chances)
 
     def _add_products(
         self, into: Floats, features: list[Feature], slopes: list[Values], sensitivity: Floats
