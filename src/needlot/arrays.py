@@ -1,4 +1,4 @@
-"""The array types that pass between layers, and helpers that several layers need."""
+"""Array types and helpers that several layers share."""
 
 from typing import Any, TypeAlias
 
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
-# One number stands for a column that is the same for everyone, which saves memory and passes.
+# A column that is the same for everyone is kept as one number, which saves memory and time.
 Values: TypeAlias = Floats | float
 
 
 def part(values: Values, rows: slice | Ints | Flags) -> Values:
+    """Select rows from an array. A single number is returned as it is."""
     return values[rows] if isinstance(values, np.ndarray) else values
 
 
 def quantile_bins(values: Floats, count: int) -> Ints:
+    """Return each value's bin, out of at most `count` bins of about equal size."""
     return np.searchsorted(np.unique(np.quantile(values, np.arange(1, count) / count)), values)

@@ -1,4 +1,4 @@
-"""Spare the garbage collector a search of many new objects, where none of them is garbage in a cycle."""
+"""Pause the garbage collector while creating many objects that it could not free anyway."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Pause the collector of cycles, and then leave it as it was."""
+    """Disable the garbage collector, and restore its previous state on exit."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

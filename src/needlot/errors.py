@@ -1,10 +1,10 @@
-"""Every error that a user can cause."""
+"""The errors that needlot raises."""
 
 
 class NeedlotError(Exception):
     """Input or a request that cannot be used. The message gives the value, the rule and the remedy.
 
-    Every other error of needlot's is a kind of this one.
+    This is the base class of all needlot's errors.
     """
 
     @property
@@ -19,7 +19,7 @@ class NeedlotError(Exception):
 
 
 class FieldError(NeedlotError):
-    """A fault in one field. `rule` repeats nobody's value, so it may be shown where values may not."""
+    """An invalid value in one field. `rule` states the problem without the value, so it is safe to log."""
 
     def __init__(self, message: str, field: str = "", rule: str = "", row: int | None = None) -> None:
         super().__init__(message)
@@ -29,7 +29,7 @@ class FieldError(NeedlotError):
 
 
 class InfeasibleError(NeedlotError):
-    """Limits that no design can meet together. `limits` names them."""
+    """No design can meet all the limits together. `limits` names those that conflict."""
 
     def __init__(self, message: str, limits: tuple[str, ...] = ()) -> None:
         super().__init__(message)
@@ -37,11 +37,11 @@ class InfeasibleError(NeedlotError):
 
 
 class ConvergenceError(NeedlotError):
-    """The solver could not prove an answer, so none is given."""
+    """The solver did not reach the required accuracy."""
 
 
 class LookalikeError(FieldError):
-    """A new id that may be the `other`, written in another way."""
+    """A new id may be another spelling of an id that is already known, which is given in `other`."""
 
     def __init__(
         self, message: str, field: str = "", rule: str = "", row: int | None = None, other: str = ""
@@ -51,8 +51,8 @@ class LookalikeError(FieldError):
 
 
 class UnknownPersonError(FieldError):
-    """An id that the ledger does not hold."""
+    """The ledger has no person with this id."""
 
 
 class StorageError(NeedlotError):
-    """The ledger's database failed, or is not as it was written. The message holds nobody's value."""
+    """The ledger's database failed or has been altered. The message contains no personal data."""

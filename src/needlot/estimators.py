@@ -1,4 +1,4 @@
-"""Users' scikit-learn models."""
+"""Support for scikit-learn models that users supply."""
 
 from typing import Any, Protocol
 
@@ -10,7 +10,7 @@ class Estimator(Protocol):
 
 
 def seeded(model: Any, seed: int) -> Any:
-    """Seed every part that the user left unseeded, so that the same data gives the same answer."""
+    """Set every `random_state` that the user left unset, so that the same data gives the same answer."""
     unset = [
         name for name, value in model.get_params().items() if name.endswith("random_state") and value is None
     ]

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 DAYS_A_MONTH = 365.25 / 12
 _UNITS = {"d": "day", "m": "month", "y": "year"}
-_WRITTEN = re.compile(r"([1-9]\d{0,4}) ?(d|days?|m|months?|y|years?)")
+_PATTERN = re.compile(r"([1-9]\d{0,4}) ?(d|days?|m|months?|y|years?)")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Length:
 
     @classmethod
     def parse(cls, text: str) -> "Length | None":
-        found = _WRITTEN.fullmatch(text.strip().lower())
+        found = _PATTERN.fullmatch(text.strip().lower())
         return cls(int(found[1]), found[2][0]) if found else None
 
     def __str__(self) -> str:
@@ -34,7 +34,7 @@ class Length:
         return {"d": self.count / DAYS_A_MONTH, "m": self.count, "y": 12 * self.count}[self.unit]
 
     def after(self, days: "NDArray[datetime64]") -> "NDArray[datetime64]":
-        """The day this long after each. Months are the calendar's: one after 31 January ends with February."""
+        """Add this length to each date, in calendar months: a month after 31 January is the end of February."""
         # Imported here, since options use this module and `--help` loads no numerics.
         import numpy as np
 

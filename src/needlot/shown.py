@@ -1,16 +1,16 @@
-"""The one seam by which a result, which is data, reaches its words and charts in `report`."""
+"""Lets a result print itself, using the text and charts in `report`."""
 
 from collections.abc import Callable
 
 # The only import that points up. The package loads nothing until one of its names is used.
 from needlot import report as report
 
-# Called with the step that starts, how many are done, and how many there are.
+# Called with the name of the next step, the number of steps done, and the total.
 Progress = Callable[[str, int, int], None]
 
 
 class Shown:
-    """A result that prints as its summary, and shows as one in a notebook."""
+    """Base class of results. `repr` and notebooks both show the result's summary."""
 
     def summary(self) -> "report.Summary":
         """The result in sentences and tables, with its warnings. `print` shows it."""

@@ -1,4 +1,4 @@
-"""What a saved policy and a saved scorecard share: a named format with a version, and a fingerprint."""
+"""Parse and fingerprint the versioned JSON files: policies and scorecards."""
 
 import hashlib
 import json
@@ -13,6 +13,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def fingerprint(model: BaseModel) -> str:
+    """Return the SHA-256 of the model's JSON, with sorted keys and no spaces."""
     content = json.dumps(model.model_dump(mode="json"), sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(content.encode()).hexdigest()
 
@@ -20,10 +21,10 @@ def fingerprint(model: BaseModel) -> str:
 def parse(
     model: type[Model], content: str | bytes, source: str, *, what: str, versions: Sequence[int], remedy: str
 ) -> Model:
-    """`what` is the format's name after `needlot-`, and `source` what messages call the content."""
+    """Validate `content` as the format `needlot-{what}`. Error messages call the content `source`."""
     try:
         found = json.loads(content)
-        # JSON can escape half a character, which no file or ledger could then hold.
+        # Reject lone surrogates: JSON can escape them, but they cannot be stored as UTF-8.
         json.dumps(found, ensure_ascii=False).encode()
     except (ValueError, RecursionError):
         found = None

@@ -1,4 +1,4 @@
-"""Figures as readers expect to see them."""
+"""Format numbers and text for people to read."""
 
 import math
 
@@ -6,14 +6,14 @@ PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
 
 
 def percent(share: float, digits: int = 1) -> str:
-    """Never rounds a chance to a certainty: 99.97% is not shown as 100%."""
+    """Format a share as a percentage. Digits are added where needed, so 99.97% is never shown as 100%."""
     while digits < 6 and 1e-8 < share < 1 - 1e-8 and round(100 * share, digits) in (0, 100):
         digits += 1
     return f"{round(100 * share, digits) + 0.0:.{digits}f}%"
 
 
 def share(value: float) -> str:
-    """A share that the user chose, with no digits added: 30%, 12.5%."""
+    """Format a share that the user chose, without trailing zeros: 30%, 12.5%."""
     return f"{100 * value:.10g}%"
 
 
@@ -33,15 +33,17 @@ def people(value: float) -> str:
 
 
 def joined(items: list[str]) -> str:
+    """Join items as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def printable(text: str) -> str:
-    """Users' text must not move a terminal's cursor or change its colours."""
+    """Replace control characters with spaces, so that a user's text cannot control the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def sentence(text: str) -> str:
+    """Capitalise the first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]
 
 

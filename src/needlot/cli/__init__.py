@@ -1,4 +1,4 @@
-"""The command line: parse, call the library, show. Commands import the library only when they run."""
+"""The command line. Each command imports the library only when it runs, so that `--help` is fast."""
 
 import os
 import sys
@@ -12,7 +12,7 @@ from needlot.cli.output import tell
 from needlot.errors import NeedlotError
 
 
-def _group(help: str | None = None) -> typer.Typer:
+def _new_group(help: str | None = None) -> typer.Typer:
     return typer.Typer(
         help=help,
         add_completion=False,
@@ -22,7 +22,7 @@ def _group(help: str | None = None) -> typer.Typer:
     )
 
 
-app = _group()
+app = _new_group()
 
 
 def _show_version(asked: bool) -> None:
@@ -50,7 +50,7 @@ for _command in (
     serve.serve,
 ):
     _command.add_to(app)
-app.add_typer(_lottery := _group("Run the lottery, in a ledger."), name="lottery")
+app.add_typer(_lottery := _new_group("Run the lottery, in a ledger."), name="lottery")
 for _command in (
     lottery.open_,
     lottery.assign,
@@ -63,7 +63,7 @@ for _command in (
     backup.backup,
 ):
     _command.add_to(_lottery)
-app.add_typer(_token := _group("Say who may use a served ledger."), name="token")
+app.add_typer(_token := _new_group("Say who may use a served ledger."), name="token")
 for _command in (serve.create, serve.list_, serve.revoke):
     _command.add_to(_token)
 # Calling `app` would build this parser again on every call of `main`.

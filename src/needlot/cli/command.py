@@ -1,4 +1,4 @@
-"""A command is a function of what the user gave, with its options under headings and one example."""
+"""Turn a function and its declared options into a Typer command."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -13,48 +13,47 @@ from needlot.options import Given, Option
 from needlot.options.kinds import Switch
 
 _ARGUMENTS = "Arguments"
-Run = Callable[[Given], None]
+Handler = Callable[[Given], None]
 
 
 @dataclass(frozen=True)
-class Command:
-    run: Run
+class CliCommand:
+    run: Handler
     arguments: Sequence[Option[Any]]
     sections: Mapping[str, Sequence[Option[Any]]]
     example: str
 
     def add_to(self, app: typer.Typer) -> None:
-        """Typer collects text. Each option's own type then reads it, as on every other surface."""
-        headed = [(option, heading) for heading, options in self.sections.items() for option in options]
-        parameters = [_parameter(option, None) for option in self.arguments]
-        parameters += [_parameter(option, heading) for option, heading in headed]
-        declared = [*self.arguments, *(option for option, _ in headed)]
+        """Register the command. Typer only collects strings, and each option's own type parses them."""
+        headings: dict[Option[Any], str | None] = dict.fromkeys(self.arguments)
+        headings |= {option: heading for heading, options in self.sections.items() for option in options}
+        parameters = [_typer_parameter(option, heading) for option, heading in headings.items()]
 
         def run(**typed: Any) -> None:
-            self.run(Given({option: typed[option.name] for option in declared}))
+            self.run(Given({option: typed[option.name] for option in headings}))
 
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         name = self.run.__name__.rstrip("_")
-        app.command(name, cls=_Headed, help=self.run.__doc__, epilog=self.example)(run)
+        app.command(name, cls=_SectionedHelp, help=self.run.__doc__, epilog=self.example)(run)
 
 
 def command(
     *arguments: Option[Any], sections: Mapping[str, Sequence[Option[Any]]], example: str
-) -> Callable[[Run], Command]:
-    """`sections` maps each heading of the help to its options, the usual ones first."""
-    return lambda run: Command(run, arguments, sections, example)
+) -> Callable[[Handler], CliCommand]:
+    """Decorator that declares a command. `sections` maps each heading in the help to its options."""
+    return lambda run: CliCommand(run, arguments, sections, example)
 
 
-def _parameter(option: Option[Any], heading: str | None) -> inspect.Parameter:
+def _typer_parameter(option: Option[Any], heading: str | None) -> inspect.Parameter:
     is_switch = isinstance(option.kind, Switch)
-    typed: Any = bool if is_switch else list[str] if option.repeatable else str
+    value_type: Any = bool if is_switch else list[str] if option.repeatable else str
     if heading is None:
-        about = typer.Argument(metavar=option.kind.metavar, help=option.help)
+        info = typer.Argument(metavar=option.kind.metavar, help=option.help)
     else:
-        about = typer.Option(
+        info = typer.Option(
             option.flag,
-            help=_help(option),
+            help=_help_text(option),
             metavar=option.kind.metavar or None,
             envvar=option.variable,
             rich_help_panel=heading,
@@ -62,19 +61,19 @@ def _parameter(option: Option[Any], heading: str | None) -> inspect.Parameter:
     return inspect.Parameter(
         option.name,
         inspect.Parameter.KEYWORD_ONLY,
-        annotation=Annotated[typed if option.required else typed | None, about],
+        annotation=Annotated[value_type if option.required else value_type | None, info],
         default=inspect.Parameter.empty if option.required else None,
     )
 
 
-def _help(option: Option[Any]) -> str:
+def _help_text(option: Option[Any]) -> str:
     has_default = option.default not in (None, ()) and not isinstance(option.kind, Switch)
     default = f"  [default: {option.kind.write(option.default)}]" if has_default else ""
     return option.help + " Repeatable." * option.repeatable + default
 
 
-class _Headed(TyperCommand):
-    """Typer shows headings only through Rich, which takes longer to load than the help may."""
+class _SectionedHelp(TyperCommand):
+    """Groups options under headings. Typer does this only with Rich, which is slow to import."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         def heading(parameter: Any) -> str:

@@ -1,4 +1,4 @@
-"""Options that several commands share, and that only a shell has."""
+"""Command-line options and helpers that several commands share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,12 +21,13 @@ def file_argument(metavar: str, help: str) -> Option[Path]:
 
 
 def file(path: str | Path, given: Given) -> "File":
+    """Return the file at `path`, with the reading options that the user gave."""
     from needlot.tables import File
 
     return File(path, **given.keywords(reading.ALL))
 
 
 def refuse_unmatched(unmatched: tuple[str, ...]) -> None:
-    """Where a command reads one file, a declaration about a column that it lacks is a mistake."""
+    """Raise if a reading option names a column that the command's only file does not have."""
     if unmatched:
         raise NeedlotError(unmatched[0] + " Correct the name, or leave it out.")

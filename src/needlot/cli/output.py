@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def tell(text: str) -> None:
+    """Print a message to standard error, with options spelt as flags."""
     print(printable(spelled(text, as_flag)), file=sys.stderr)
 
 
@@ -27,8 +28,9 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
+    """Print a result as text or as JSON. Its warnings go to standard error."""
     if as_json:
-        # A status has its warnings among its sentences.
+        # The summary of a status includes its warnings in the text, so take them from the figures.
         warnings = summary.warnings or figures.get("warnings", [])
         print(json.dumps(_with_flags({**figures, "warnings": warnings}), indent=2, allow_nan=False))
     else:
@@ -45,6 +47,7 @@ def _with_flags(value: object) -> object:
 
 
 def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> None:
+    """Write the files and say so. None of them may replace one of the `inputs`."""
     from needlot.tables.writing import write_files
 
     write_files(contents, inputs)
@@ -55,6 +58,7 @@ def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> Non
 
 
 def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:
+    """Write the table to `out`, or print it as CSV if `out` is None."""
     from needlot.tables.writing import csv_bytes, write_table
 
     if out is None:
@@ -68,7 +72,7 @@ def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | No
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar in a terminal, and a line for each step in a log."""
+    """Yield a progress callback. It draws a bar in a terminal, and otherwise prints a line for each step."""
     if not sys.stderr.isatty():
         yield lambda step, done, total: tell(f"[{done + 1}/{total}] {step}")
         return

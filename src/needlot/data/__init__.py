@@ -5,8 +5,6 @@ from pathlib import Path
 CREDIT = (
     "RAND Health Insurance Experiment (public domain), by way of Cameron and Trivedi (2005) and statsmodels"
 )
-
-
 DEMO_NAME = "rand_cohort.csv"
 
 

@@ -1,4 +1,4 @@
-"""Each option, declared once: its type, default, check, help and label. Nothing here loads numerics."""
+"""Declares each option once: its type, default, help and label. This package imports no numerical library."""
 
 from needlot.options.message import Message, spelled
 from needlot.options.option import Given, Option

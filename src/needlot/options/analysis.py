@@ -36,7 +36,7 @@ class _Measure(Kind[str]):
 
 
 class _Cap(Share):
-    """A share, or an amount above 1. A number such as 99.5 is most likely a percentile without its sign."""
+    """A share, or an amount above 1. Rejects a number such as 99.5, which is probably a percentile."""
 
     def read(self, value: Any) -> float:
         number = ShareOrAmount().read(value)
@@ -95,7 +95,7 @@ BETTER = Option(
     label="Which way is better",
 )
 
-# Those that `analyze` takes just as they are: all but its tables and its model.
+# The options that are passed unchanged to `analyze`.
 PLAIN = (
     OUTCOME,
     ALSO,

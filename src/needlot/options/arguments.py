@@ -1,4 +1,4 @@
-"""Checks on what a Python caller passes, for those who run no type checker."""
+"""Run-time checks on the arguments of public functions."""
 
 import functools
 import inspect
@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 
 
 def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
+    """Raise for the first name that is not known, and suggest the closest one."""
     for name in names:
         if name not in known:
             raise FieldError(
@@ -22,7 +23,7 @@ def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
 
 
 def known_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Make a mistyped option a `NeedlotError` that names the nearest one."""
+    """Decorator that turns an unknown keyword argument into a `NeedlotError` with a suggestion."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)
@@ -34,18 +35,19 @@ def known_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments,
 
 
 def as_instance(value: object, kind: type[Result], remedy: str) -> Result:
+    """Return `value` if it is an instance of `kind`, and raise otherwise."""
     if not isinstance(value, kind):
         raise FieldError(f"A {type(value).__name__} was given in place of a {kind.__name__}. Give {remedy}.")
     return value
 
 
 def set_checked(frozen: object, **values: object) -> None:
-    """Store checked values on a frozen dataclass while it is being made."""
+    """Set fields of a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
 
 
 def check_fields(frozen: object, options: Iterable[Option[Any]]) -> None:
-    """Check each field that has an option's name."""
+    """Validate the field named after each option, and store the parsed value."""
     for option in options:
         set_checked(frozen, **{option.name: option.optional(getattr(frozen, option.name))})

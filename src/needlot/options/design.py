@@ -217,7 +217,7 @@ REHEARSE = Option(
 )
 POINTS = Option("points", Count(2, 1000), "Points on the frontier.", 50)
 
-# Those that `Problem` takes just as they are. The rest make up a Score, an Effect, a Variance or a limit.
+# The options that are passed unchanged to `Problem`. Others build a Score, an Effect, a Variance or a limit.
 PLAIN = (
     BUDGET,
     FILL,

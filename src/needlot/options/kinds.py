@@ -1,4 +1,4 @@
-"""The types of options. Each reads a Python value or typed text, and writes its value back as text."""
+"""The types of options. Each parses a Python value or a string, and formats a value as a string."""
 
 import datetime
 import math
@@ -18,17 +18,17 @@ from needlot.options.message import Message, OptionName
 from needlot.periods import Length
 
 Value = TypeVar("Value")
-_WHOLE = re.compile(r"\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}")
-_LONGEST_REMARK = 2000
-_LONGEST_MONTHS = 600
+_INTEGER = re.compile(r"\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}")
+_MAX_REMARK_LENGTH = 2000
+_MAX_MONTHS = 600
 
 
-class _Broken(Exception):
-    """The rule that a value breaks."""
+class _InvalidValue(Exception):
+    """Raised by `Kind.read`. Its message states the rule that the value breaks."""
 
 
 class Kind(ABC, Generic[Value]):
-    metavar: str  # stands for the value in --help
+    metavar: str  # the value's placeholder in --help
 
     @abstractmethod
     def read(self, value: Any) -> Value: ...
@@ -37,18 +37,18 @@ class Kind(ABC, Generic[Value]):
         return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
     def check(self, subject: OptionName | str, value: object) -> Value:
-        """The value as this type, or an error that names `subject`."""
+        """Parse the value. Raise a `FieldError` that names `subject` if it is invalid."""
         try:
             return self.read(value)
-        except _Broken as broken:
+        except _InvalidValue as error:
             raise FieldError(
-                Message("{} is {}. {}", subject, _shown(value), str(broken)),
+                Message("{} is {}. {}", subject, _describe(value), str(error)),
                 subject.name if isinstance(subject, OptionName) else "",
-                Message("{}: {}", subject, str(broken)),
+                Message("{}: {}", subject, str(error)),
             ) from None
 
 
-def _shown(value: object) -> str:
+def _describe(value: object) -> str:
     if isinstance(value, str):
         return quoted(value) if value else "empty"
     # A table given in the wrong place must not be printed: it holds people's rows.
@@ -58,20 +58,20 @@ def _shown(value: object) -> str:
     return repr(value) if is_small else f"a {type(value).__name__}"
 
 
-def _number(value: Any, rule: str) -> float:
-    """As needlot itself prints them, too: 20,000 or 60%."""
+def _parse_number(value: Any, rule: str) -> float:
+    """Parse a finite number. Thousands separators and percentages are accepted: 20,000 or 60%."""
     if isinstance(value, str):
         text = value.strip()
-        if _WHOLE.fullmatch(text):
+        if _INTEGER.fullmatch(text):
             return float(text.replace(",", ""))
         # Moving the exponent makes 37% the very same float as 0.37.
         value = f"{text[:-1].strip()}e-2" if text.endswith("%") else text
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
-        raise _Broken(rule) from None
+        raise _InvalidValue(rule) from None
     if not math.isfinite(number) or isinstance(value, bool):
-        raise _Broken(rule)
+        raise _InvalidValue(rule)
     return number
 
 
@@ -82,9 +82,9 @@ class Number(Kind[float]):
     metavar: str = "N"
 
     def read(self, value: Any) -> float:
-        number = _number(value, "That is no number. Write it like 20000 or 0.6.")
+        number = _parse_number(value, "That is no number. Write it like 20000 or 0.6.")
         if number < self.low or (self.above and number == self.low):
-            raise _Broken(f"Give a number {'above' if self.above else 'of at least'} {self.low:g}.")
+            raise _InvalidValue(f"Give a number {'above' if self.above else 'of at least'} {self.low:g}.")
         return number
 
 
@@ -99,27 +99,27 @@ class Count(Kind[int]):
 
     def read(self, value: Any) -> int:
         rule = f"Give a whole number from {self.low:,} to {self.high:,}."
-        number = _number(value, f"That is no number. {rule}")
+        number = _parse_number(value, f"That is no number. {rule}")
         if not number.is_integer() or not self.low <= number <= self.high:
-            raise _Broken(rule)
+            raise _InvalidValue(rule)
         return int(number)
 
 
 @dataclass(frozen=True)
 class Share(Kind[float]):
-    """0.3 or "30%". `zero` and `one` say whether those ends are allowed."""
+    """A proportion, written 0.3 or "30%". `zero` and `one` say whether exactly 0 and 1 are allowed."""
 
     zero: bool = False
     one: bool = False
     metavar: str = "SHARE"
 
     def read(self, value: Any) -> float:
-        number = _number(value, "Give a share, such as 0.3 or 30%.")
+        number = _parse_number(value, "Give a share, such as 0.3 or 30%.")
         if 1 < number <= 100 and not _is_percentage(value):
-            raise _Broken(f"A share is written {number / 100:g} or {number:g}%.")
+            raise _InvalidValue(f"A share is written {number / 100:g} or {number:g}%.")
         if not (0 < number < 1 or (self.zero and number == 0) or (self.one and number == 1)):
             low, high = "at least" if self.zero else "above", "at most" if self.one else "below"
-            raise _Broken(f"Give a share that is {low} 0% and {high} 100%.")
+            raise _InvalidValue(f"Give a share that is {low} 0% and {high} 100%.")
         return number
 
 
@@ -127,7 +127,7 @@ ANY_SHARE = Share(zero=True, one=True)
 
 
 class ShareOrAmount(Share):
-    """A share if it has a % sign. Any other number is left for its user to judge."""
+    """A share if it has a % sign, and otherwise any number."""
 
     def read(self, value: Any) -> float:
         return super().read(value) if _is_percentage(value) else Number().read(value)
@@ -146,9 +146,9 @@ class Range(Kind[tuple[float, float]]):
         rule = f"Give the lowest, then the highest: {self.example}."
         if isinstance(value, str):
             value = value.split(":" if ":" in value else ",")
-        ends = [_number(end, rule) for end in value] if isinstance(value, Iterable) else []
+        ends = [_parse_number(end, rule) for end in value] if isinstance(value, Iterable) else []
         if len(ends) != 2 or ends[0] >= ends[1]:
-            raise _Broken(rule)
+            raise _InvalidValue(rule)
         return ends[0], ends[1]
 
     def write(self, value: tuple[float, float]) -> str:
@@ -157,7 +157,7 @@ class Range(Kind[tuple[float, float]]):
 
 @dataclass(frozen=True)
 class Choice(Kind[str]):
-    """`about` has a page's further words for each choice, and `aliases` other spellings."""
+    """One of `choices`. `about` explains each choice on a page, and `aliases` maps other spellings to them."""
 
     choices: tuple[str, ...]
     about: Mapping[str, str] = field(default_factory=dict)
@@ -170,7 +170,7 @@ class Choice(Kind[str]):
     def read(self, value: Any) -> str:
         text = str(value).strip().lower().replace("_", "-")
         if (choice := self.aliases.get(text, text)) not in self.choices:
-            raise _Broken(f"Choose one of: {', '.join(self.choices)}.")
+            raise _InvalidValue(f"Choose one of: {', '.join(self.choices)}.")
         return choice
 
 
@@ -188,20 +188,24 @@ class Text(Kind[str]):
 
     def read(self, value: Any) -> str:
         if not isinstance(value, str):
-            raise _Broken("Give text.")
+            raise _InvalidValue("Give text.")
         return value
 
 
 @dataclass(frozen=True)
 class Remark(Kind[str]):
-    """One line of plain text, fit to be sealed in a ledger."""
+    """One line of plain text that is safe to store in a ledger."""
 
     metavar: str = "TEXT"
 
     def read(self, value: Any) -> str:
         line = " ".join(value.split()) if isinstance(value, str) else ""
-        if not line or len(line) > _LONGEST_REMARK or any(c < " " or "\ud800" <= c <= "\udfff" for c in line):
-            raise _Broken(f"Give 1 to {_LONGEST_REMARK:,} characters of plain text.")
+        if (
+            not line
+            or len(line) > _MAX_REMARK_LENGTH
+            or any(c < " " or "\ud800" <= c <= "\udfff" for c in line)
+        ):
+            raise _InvalidValue(f"Give 1 to {_MAX_REMARK_LENGTH:,} characters of plain text.")
         return line
 
 
@@ -211,7 +215,7 @@ class Column(Kind[str]):
 
     def read(self, value: Any) -> str:
         if not isinstance(value, str) or not value.strip():
-            raise _Broken("Give the name of a column, as text.")
+            raise _InvalidValue("Give the name of a column, as text.")
         return value
 
 
@@ -233,7 +237,7 @@ class Names(Kind[tuple[str, ...]]):
     def read(self, value: Any) -> tuple[str, ...]:
         parts = value.split(",") if isinstance(value, str) else () if value is None else value
         if not isinstance(parts, Iterable):
-            raise _Broken("Give a name, or a list of names.")
+            raise _InvalidValue("Give a name, or a list of names.")
         return tuple(str(part).strip() for part in parts if str(part).strip())
 
     def write(self, value: tuple[str, ...]) -> str:
@@ -251,7 +255,7 @@ class ColumnValues(Kind[tuple[str, tuple[str, ...]]]):
         column, values = value.rpartition("=")[::2] if isinstance(value, str) else value
         values = Names().read([values] if isinstance(values, numbers.Number) else values)
         if not (isinstance(column, str) and column.strip() and values):
-            raise _Broken(f"Give a column and its values, such as {self.example}.")
+            raise _InvalidValue(f"Give a column and its values, such as {self.example}.")
         return column.strip(), values
 
     def write(self, value: tuple[str, tuple[str, ...]]) -> str:
@@ -275,8 +279,8 @@ class Period(Kind[Length]):
 
     def read(self, value: Any) -> Length:
         length = Length.parse(str(value))
-        if length is None or length.months > _LONGEST_MONTHS:
-            raise _Broken("Give a length of time of up to 50 years, such as 90d, 6m or 2y.")
+        if length is None or length.months > _MAX_MONTHS:
+            raise _InvalidValue("Give a length of time of up to 50 years, such as 90d, 6m or 2y.")
         return length
 
 
@@ -289,7 +293,7 @@ class Day(Kind[datetime.date]):
         if re.fullmatch(r"(19|2[01])\d\d-\d\d-\d\d", text):
             with suppress(ValueError):
                 return datetime.date.fromisoformat(text)
-        raise _Broken("Give a real day, with the year first, such as 2027-03-01.")
+        raise _InvalidValue("Give a real day, with the year first, such as 2027-03-01.")
 
 
 @dataclass(frozen=True)
@@ -298,5 +302,5 @@ class FileName(Kind[Path]):
 
     def read(self, value: Any) -> Path:
         if not isinstance(value, str | os.PathLike):
-            raise _Broken("Give a file's name.")
+            raise _InvalidValue("Give a file's name.")
         return Path(value)

@@ -1,4 +1,4 @@
-"""Messages that name options as data, so that each surface can spell them in its own way."""
+"""Messages that refer to options, which Python, the command line and web pages each spell differently."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any, Self
 
 @dataclass(frozen=True, eq=False)
 class OptionName:
-    """`label` is a page's word for the option. `python` is its spelling there, if that is not `name=`."""
+    """An option's names. `label` is used on pages, and `python` where the Python spelling is not `name=`."""
 
     name: str
     _: KW_ONLY
@@ -17,6 +17,7 @@ class OptionName:
     typed: str = ""  # a value that a message suggests
 
     def set_to(self, typed: str) -> "OptionName":
+        """Return this name with a suggested value, as in `--order date`."""
         return OptionName(self.name, label=self.label, python=self.python, typed=typed)
 
     @property
@@ -36,16 +37,18 @@ Spelling = Callable[[OptionName], str]
 
 
 class Message(str):
-    """Text in Python's spelling that remembers its parts. Users' text goes in `values`, never in `template`.
+    """A string that keeps its template and values, so that its options can be spelt in another way.
 
-    Formatting or joining it gives plain text. To add to one, use `+`, or make it a value of another.
+    As a plain string it spells them as Python does. Put a user's text in `values`, never in `template`.
+
+    An f-string or `join` gives a plain string. To extend a message, use `+` or make it a value of another.
     """
 
     template: str
     values: tuple[object, ...]
 
     def __new__(cls, template: str, *values: object) -> Self:
-        message = super().__new__(cls, _filled(template, values, as_keyword))
+        message = super().__new__(cls, _format(template, values, as_keyword))
         message.template, message.values = template, values
         return message
 
@@ -60,6 +63,7 @@ class Message(str):
 
     @property
     def options(self) -> tuple[str, ...]:
+        """The names of the options mentioned, in order and without repeats."""
         names: list[str] = []
         for value in self.values:
             if isinstance(value, OptionName):
@@ -70,7 +74,8 @@ class Message(str):
 
 
 def spelled(text: str, spelling: Spelling) -> str:
-    return _filled(text.template, text.values, spelling) if isinstance(text, Message) else text
+    """Return the text with its options in the given spelling. A plain string is returned as it is."""
+    return _format(text.template, text.values, spelling) if isinstance(text, Message) else text
 
 
 def as_keyword(option: OptionName) -> str:
@@ -85,10 +90,10 @@ def as_field(option: OptionName) -> str:
     return f"{option.name} {option.typed}".rstrip()
 
 
-def _filled(template: str, values: tuple[object, ...], spelling: Spelling) -> str:
-    def shown(value: object) -> object:
+def _format(template: str, values: tuple[object, ...], spelling: Spelling) -> str:
+    def spell(value: object) -> object:
         if isinstance(value, OptionName):
             return spelling(value)
         return spelled(value, spelling) if isinstance(value, Message) else value
 
-    return template.format(*map(shown, values))
+    return template.format(*map(spell, values))

@@ -10,24 +10,25 @@ from needlot.options.message import OptionName
 
 @dataclass(frozen=True, eq=False)
 class Option(OptionName, Generic[Value]):
-    """`help` is read in a shell and on a page, so it names no flag."""
+    """An option's declaration. `help` appears both in `--help` and on pages, so it must not name a flag."""
 
     kind: Kind[Value]
     help: str
     default: Any = None
     required: bool = False
     repeatable: bool = False
-    variable: str | None = None  # of the environment, from which the shell may take it
+    variable: str | None = None  # an environment variable that can supply the value
 
     def check(self, value: object) -> Value:
-        """The value as its type. None stands for the default."""
+        """Parse and validate a value. None means the default."""
         return self.kind.check(self, self.default if value is None else value)
 
     def optional(self, value: object) -> Value | None:
+        """Like `check`, but return None for an optional option that has no value and no default."""
         return None if value is None and self.default is None and not self.required else self.check(value)
 
     def each(self, values: object) -> tuple[Value, ...]:
-        """A repeatable option's values, from one, a list, or a mapping of pairs."""
+        """Parse the values of a repeatable option, given as one value, a list or a mapping."""
         if isinstance(values, Mapping):
             values = list(values.items())
         return tuple(
@@ -36,7 +37,7 @@ class Option(OptionName, Generic[Value]):
 
 
 class Given:
-    """What a user gave in a shell or on a page, checked. A repeatable option has a list."""
+    """The validated values that a user gave in a command or a form. A repeatable option has a list of them."""
 
     def __init__(self, typed: Mapping[Option[Any], Any]) -> None:
         self._values: dict[Option[Any], Any] = {
@@ -49,7 +50,7 @@ class Given:
         return option in self._values
 
     def __getitem__(self, option: Option[Value]) -> Value:
-        """For an option that is required, or has a default."""
+        """Return the value of an option that is required or has a default."""
         return self._values[option] if option in self else option.check(None)
 
     def get(self, option: Option[Value]) -> Value | None:
@@ -59,5 +60,5 @@ class Given:
         return self._values.get(option, [])
 
     def keywords(self, options: Iterable[Option[Any]]) -> dict[str, Any]:
-        """Those of `options` that were given, as a function's arguments."""
+        """Return those of `options` that the user gave, as keyword arguments."""
         return {option.name: self._values[option] for option in options if option in self}

@@ -1,4 +1,4 @@
-"""What a file itself can leave open."""
+"""The options for reading a file whose contents are ambiguous."""
 
 from needlot.options.kinds import Choice, ColumnValues, RowNumbers, Text
 from needlot.options.option import Option

@@ -19,4 +19,5 @@ DROP_MISSING = Option(
     "drop_missing", Switch(), "Do not learn from rows with no outcome.", False, python="drop_missing=True"
 )
 
+# The options that are passed unchanged to `score`.
 PLAIN = (OUTCOME, ID, USE, EXCLUDE, MODEL, ARRIVED, GROUP, HOLDOUT, SEED, COLUMN, DROP_MISSING)

@@ -54,7 +54,7 @@ def test_lines_that_end_together_are_named_apart_and_a_long_title_wraps():
     heights = [float(y) for y in re.findall(r"translate\(588,([\d.]+)\)", svg)]
     assert len(heights) == 3 and min(np.diff(sorted(heights))) >= 13
     assert re.findall(r'<path[^>]*stroke-width="([\d.]+)', svg) == ["3", "1.7", "1.7"]
-    assert max(map(len, texts(spec))) <= 68 and charts.says(spec) == "They agree."
+    assert max(map(len, texts(spec))) <= 68 and spec["description"] == "They agree."
     assert charts.to_altair(spec).description == "They agree."
 
 

@@ -1,4 +1,4 @@
-"""The look that every chart shares. A chart is a Vega-Lite specification; Altair and vl-convert draw it."""
+"""Build charts in a shared style. A chart is a Vega-Lite specification, which Altair or vl-convert draws."""
 
 import math
 import textwrap
@@ -17,12 +17,11 @@ Spec: TypeAlias = dict[str, Any]
 Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
 ACCENT, GREY, INK = "#00629b", "#66707d", "#1c2430"
-# Each is dark enough to be read as text on white. Dashes and shapes say the same again.
+# Each is dark enough to be read as text on white. Dashes tell the lines apart without colour.
 COLOURS = [ACCENT, GREY, "#00755a", "#8f3f76", "#5b4b9e", "#7a5230", INK, "#3b7a99"]
-DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [4, 4], [12, 4], [1, 4], [5, 2, 1, 2]]
-SHAPES = ["circle", "diamond", "triangle-up", "square", "cross", "triangle-down"]
+_DASHES = [[1, 0], [7, 3], [2, 2], [9, 3, 2, 3], [4, 4], [12, 4], [1, 4], [5, 2, 1, 2]]
 
-_SOFT = "#505b69"
+_MUTED = "#505b69"
 _CONFIG = {
     "font": "Helvetica, Arial, sans-serif",
     "aria": False,
@@ -32,17 +31,17 @@ _CONFIG = {
         "fontSize": 16,
         "color": INK,
         "subtitleFontSize": 12,
-        "subtitleColor": _SOFT,
+        "subtitleColor": _MUTED,
         "subtitlePadding": 6,
         "offset": 14,
     },
     "axis": {
         "labelFontSize": 12,
-        "labelColor": _SOFT,
+        "labelColor": _MUTED,
         "labelSeparation": 6,
         "titleFontSize": 12,
         "titleFontWeight": "normal",
-        "titleColor": _SOFT,
+        "titleColor": _MUTED,
         "titlePadding": 8,
         "gridColor": "#e4e7eb",
     },
@@ -51,9 +50,9 @@ _CONFIG = {
     "text": {"fontSize": 12, "color": INK},
     "legend": {"orient": "bottom", "labelFontSize": 12, "labelLimit": 280, "columns": 1, "title": None},
 }
-# Letters to a line: of a saved chart's title and subtitle, and of a line's name.
-_TITLE_LETTERS, _SUBTITLE_LETTERS, _NAME_LETTERS = 68, 100, 13
-_LINE_HEIGHT, _MOST_WHOLE_TICKS = 13, 12
+# Characters per line in a saved chart's title and subtitle, and in a line's label.
+_TITLE_WIDTH, _SUBTITLE_WIDTH, _LABEL_WIDTH = 68, 100, 13
+_LINE_HEIGHT, _MAX_INTEGER_TICKS = 13, 12
 
 
 def axis(field: str, title: str, format: str = ",~f", **scale: Any) -> Spec:
@@ -68,22 +67,18 @@ def axis(field: str, title: str, format: str = ",~f", **scale: Any) -> Spec:
 
 
 def whole(axis: Spec, low: float, high: float) -> Spec:
-    """The `axis` of a whole score or a count: no tick is a fraction, and a short run has one at each number."""
+    """Give an axis integer ticks only. A short range gets a tick at every integer."""
     ticks = range(math.ceil(low), math.floor(high) + 1)
-    each = {"values": list(ticks), "tickCount": _MOST_WHOLE_TICKS}
-    return axis | {"axis": axis["axis"] | (each if len(ticks) <= _MOST_WHOLE_TICKS else {"tickMinStep": 1})}
+    each = {"values": list(ticks), "tickCount": _MAX_INTEGER_TICKS}
+    return axis | {"axis": axis["axis"] | (each if len(ticks) <= _MAX_INTEGER_TICKS else {"tickMinStep": 1})}
 
 
 def logarithmic(field: str, title: str, low: float, high: float, format: str = ",~r") -> Spec:
-    """An axis from `low` to `high` with round ticks. Say in the title or subtitle that it is logarithmic."""
+    """Return a logarithmic axis with round ticks. The chart's title or subtitle should mention the scale."""
     powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     steps = (1,) if high > 2000 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
     ticks = {"format": format, "values": [step * 10.0**power for power in powers for step in steps]}
     return axis(field, title, type="log", domain=[low, high], nice=False) | {"axis": ticks}
-
-
-def colour(names: Sequence[str], field: str = "series") -> Spec:
-    return {"field": field, "type": "nominal", "scale": {"domain": list(names), "range": COLOURS}}
 
 
 def layer(rows: Rows, mark: Spec, **encoding: Spec) -> Spec:
@@ -91,12 +86,12 @@ def layer(rows: Rows, mark: Spec, **encoding: Spec) -> Spec:
 
 
 def named(name: str, layer: Spec) -> Spec:
-    """A layer whose rows a page's script can replace."""
+    """Name a layer's data, so that a page's script can replace its rows."""
     return layer | {"data": layer["data"] | {"name": name}}
 
 
 def lines(rows: Rows, x: Spec, y: Spec, names: Sequence[str] | None = None, **mark: Any) -> Spec:
-    """One line for each value of the rows' `series`. Several are named at their ends; the first is strongest."""
+    """Draw a line for each `series` in the rows. If there are several, label them and make the first thickest."""
     names = list(names or dict.fromkeys(row["series"] for row in rows))
     style = {"type": "line", "tooltip": True} | mark
     if len(names) <= 1:
@@ -109,28 +104,28 @@ def lines(rows: Rows, x: Spec, y: Spec, names: Sequence[str] | None = None, **ma
         scale = {"domain": names, "range": list(values)}
         return {"field": "series", "type": "nominal", "scale": scale, "legend": None}
 
-    look = {
+    styles = {
         "color": by_series(COLOURS),
-        "strokeDash": by_series(DASHES),
+        "strokeDash": by_series(_DASHES),
         "strokeWidth": {
             "condition": {"test": {"field": "series", "equal": names[0]}, "value": 3},
             "value": 1.7,
         },
     }
-    drawn = {"mark": {"clip": True} | style, "encoding": {"x": x, "y": y} | look}
-    return {"data": {"values": list(rows)}, "layer": [drawn, *_line_names(rows, x, y, look)]}
+    drawn = {"mark": {"clip": True} | style, "encoding": {"x": x, "y": y} | styles}
+    return {"data": {"values": list(rows)}, "layer": [drawn, *_line_labels(rows, x, y, styles)]}
 
 
-def _line_names(rows: Rows, x: Spec, y: Spec, look: Spec) -> list[Spec]:
-    """Each line's name and a piece of its stroke, level with its end but moved clear of the others."""
+def _line_labels(rows: Rows, x: Spec, y: Spec, styles: Spec) -> list[Spec]:
+    """Label each line at its right end, moving the labels apart where they would overlap."""
     drawn = [row for row in rows if row[y["field"]] is not None and math.isfinite(row[y["field"]])]
     ends = {row["series"]: row[y["field"]] for row in sorted(drawn, key=lambda row: row[x["field"]])}
     names = sorted(ends, key=lambda name: -ends[name])
     texts = [
-        textwrap.wrap(printable(str(name)), _NAME_LETTERS, max_lines=4, placeholder="…") for name in names
+        textwrap.wrap(printable(str(name)), _LABEL_WIDTH, max_lines=4, placeholder="…") for name in names
     ]
     tops = [sum(_LINE_HEIGHT * len(text) + 6 for text in texts[:at]) for at in range(len(names) + 1)]
-    # Only the renderer knows the scale, so it works out the heights.
+    # Only Vega knows the scale, so the labels' positions are Vega expressions.
     wanted = [f"max(0, scale('y', {float(ends[name])})) - {tops[at]}" for at, name in enumerate(names)]
     heights = [
         f"{tops[at]} + min(height - {tops[-1] - _LINE_HEIGHT}, max({', '.join(wanted[: at + 1])}))"
@@ -141,13 +136,13 @@ def _line_names(rows: Rows, x: Spec, y: Spec, look: Spec) -> list[Spec]:
     stroke = {"x": {"value": {"expr": "width + 6"}}, "x2": {"value": {"expr": "width + 24"}}}
     text = {"type": "text", "x": {"expr": "width + 28"}, "align": "left", "lineHeight": _LINE_HEIGHT}
     return [
-        layer(labels, {"type": "rule"} | beside, **stroke, **look),
-        layer(labels, text | beside, text={"field": "text"}, color=look["color"]),
+        layer(labels, {"type": "rule"} | beside, **stroke, **styles),
+        layer(labels, text | beside, text={"field": "text"}, color=styles["color"]),
     ]
 
 
 def landmarks(rows: Rows, x: Spec, y: Spec, main: str = "") -> Spec:
-    """Single points on a rising line, each named beside it by its `point`. The `main` one stands out."""
+    """Mark points on a rising line and label each with its `point`. The one named `main` is emphasised."""
     rows = [{**row, "main": row["point"] == main} for row in rows]
     across = f"scale('x', datum.{x['field']})"
     # A rising line leaves two sides clear: above and to the left for the main name, below and right for others.
@@ -180,9 +175,9 @@ def landmarks(rows: Rows, x: Spec, y: Spec, main: str = "") -> Spec:
 
 
 def rule(value: float, label: str, x: Spec, at_top: bool = True) -> list[Spec]:
-    """An upright dashed line with its name along it."""
+    """Draw a vertical dashed line with a label."""
     row = [{x["field"]: value}]
-    text = {"type": "text", "angle": 270, "dy": -8, "color": _SOFT}
+    text = {"type": "text", "angle": 270, "dy": -8, "color": _MUTED}
     text |= {"align": "right", "dx": -4} if at_top else {"align": "left", "dx": 4}
     return [
         layer(row, {"type": "rule", "strokeDash": [4, 4], "color": GREY}, x=x),
@@ -193,7 +188,7 @@ def rule(value: float, label: str, x: Spec, at_top: bool = True) -> list[Spec]:
 def chart(
     title: str, layers: Sequence[Spec], subtitle: str | Sequence[str] = "", height: int = 320, says: str = ""
 ) -> Spec:
-    """The `title` states the finding and the `subtitle` the measure; `says` is the chart in a sentence."""
+    """Assemble a chart. `title` states the finding, `subtitle` the measure, and `says` is the alternative text."""
     return {
         "title": {"text": title, "subtitle": subtitle} if subtitle else {"text": title},
         **({"description": says} if says else {}),
@@ -205,22 +200,17 @@ def chart(
     }
 
 
-def says(spec: Spec) -> str:
-    """The chart in a sentence, for those who cannot see it; empty where it was given none."""
-    return str(spec.get("description", ""))
-
-
 def paragraphs(text: str | Sequence[str]) -> list[str]:
-    """A title or subtitle, which is one text or several, as a list."""
+    """Return a title or subtitle, which is a string or a list of them, as a list."""
     return [each for each in ([text] if isinstance(text, str) else text) if each]
 
 
-def _wrapped(spec: Spec) -> Spec:
-    """Vega never wraps a title. A page does so itself; a file needs it done."""
+def _wrap_titles(spec: Spec) -> Spec:
+    """Wrap the title and subtitle into lines, which Vega does not do."""
     title = dict(spec["title"])
-    for key, letters in (("text", _TITLE_LETTERS), ("subtitle", _SUBTITLE_LETTERS)):
+    for key, width in (("text", _TITLE_WIDTH), ("subtitle", _SUBTITLE_WIDTH)):
         texts = [printable(text) for text in paragraphs(title.get(key, ""))]
-        if wrapped := [line for text in texts for line in textwrap.wrap(text, letters)]:
+        if wrapped := [line for text in texts for line in textwrap.wrap(text, width)]:
             title[key] = wrapped if len(wrapped) > 1 else wrapped[0]
     return spec | {"title": title}
 
@@ -228,15 +218,16 @@ def _wrapped(spec: Spec) -> Spec:
 def to_altair(spec: Spec) -> Chart:
     import altair
 
-    return altair.LayerChart.from_dict(_wrapped(spec))
+    return altair.LayerChart.from_dict(_wrap_titles(spec))
 
 
 def render(spec: Spec, format: str) -> bytes:
+    """Return the chart as the contents of a PNG, SVG or PDF file."""
     import vl_convert
 
     if format not in CHART_FORMAT.choices:
         raise NeedlotError(f"Charts cannot be saved as {format!r}. Choose png, svg or pdf.")
-    spec = _wrapped(spec)
+    spec = _wrap_titles(spec)
     if format == "svg":
         return vl_convert.vegalite_to_svg(spec).encode()
     return vl_convert.vegalite_to_png(spec, scale=2) if format == "png" else vl_convert.vegalite_to_pdf(spec)

@@ -1,4 +1,4 @@
-"""One source of sentences and rows for every place where a result is shown."""
+"""A result's sentences, tables and commands, which can be shown as plain text or as HTML."""
 
 import textwrap
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from html import escape
 from needlot.options.message import Spelling, spelled
 from needlot.words import printable
 
-_PHONE_LETTERS = 42
+_PHONE_WIDTH = 42  # in characters
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,17 @@ class Grid:
 
     def __html__(self) -> str:
         columns = [[row[at] for row in self.rows if at < len(row)] for at in range(len(self.header))]
-        kinds = [' class="words"' if any(map(_is_prose, column)) else "" for column in columns]
+        classes = [' class="words"' if any(map(_is_prose, column)) else "" for column in columns]
         labels = [f' data-label="{escape(name)}"' if name else "" for name in self.header]
         head = "".join(
-            f'<th scope="col"{kind}>{escape(name)}</th>' if name else "<td></td>"
-            for name, kind in zip(self.header, kinds, strict=True)
+            f'<th scope="col"{css}>{escape(name)}</th>' if name else "<td></td>"
+            for name, css in zip(self.header, classes, strict=True)
         )
         body = "".join(
             f'<tr><th scope="row"{labels[0]}>{escape(row[0])}</th>'
             + "".join(
-                f"<td{kind}{label}>{escape(cell)}</td>"
-                for cell, kind, label in zip(row[1:], kinds[1:], labels[1:], strict=False)
+                f"<td{css}{label}>{escape(cell)}</td>"
+                for cell, css, label in zip(row[1:], classes[1:], labels[1:], strict=False)
             )
             + "</tr>"
             for row in self.rows
@@ -61,7 +61,7 @@ class Grid:
             max((len(word) for cell in (name, *column) for word in cell.split()), default=0)
             for name, column in zip(header, columns, strict=True)
         )
-        return sum(length + 1.5 for length in longest) > _PHONE_LETTERS
+        return sum(length + 1.5 for length in longest) > _PHONE_WIDTH
 
 
 def _is_prose(cell: str) -> bool:
@@ -99,7 +99,7 @@ class Summary:
         )
 
     def spelled(self, spelling: Spelling) -> "Summary":
-        """With each option named as a shell or a page names it."""
+        """Return a copy with each option in the given `spelling`, such as a flag or a page's label."""
         parts = [spelled(part, spelling) if isinstance(part, str) else part for part in self.parts]
         return Summary(parts, [spelled(text, spelling) for text in self.warnings])
 
