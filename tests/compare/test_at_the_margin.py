@@ -8,8 +8,8 @@ import pytest
 
 import needlot as nl
 from needlot.compare import heuristics
-from needlot.compare.influence import size_influence
 from needlot.compare.what_if import other_effects
+from needlot.design.optimisation.influence import size_influence
 from needlot.design.results import Frontier
 from needlot.report.design.evidence import parity_grid
 
@@ -54,7 +54,7 @@ def test_influence_matches_solving_again_with_one_weight_changed(options):
         return formulation, optimum, np.log(needed(p, RISK, options.get("effect", 0.1) * RISK, weights))
 
     formulation, optimum, before = solved(np.ones(400))
-    influence = size_influence(formulation, optimum)
+    influence = size_influence(formulation.scenario, formulation.stand_in, optimum)
     for row in (3, 150, 290, 398):
         change = (solved(1 + 1e-3 * (np.arange(400) == row))[2] - before) * 400 / 1e-3
         assert influence[row] == pytest.approx(change, rel=3e-3, abs=3e-3)
@@ -71,7 +71,9 @@ def test_influence_on_the_ratio_where_there_is_no_sample_size():
     formulation, optimum, before = solved(np.ones(400))
     for row in (3, 150, 290, 398):
         change = (solved(1 + 1e-3 * (np.arange(400) == row))[2] - before) * 400 / 1e-3
-        assert size_influence(formulation, optimum)[row] == pytest.approx(change, rel=3e-3, abs=3e-3)
+        assert size_influence(formulation.scenario, formulation.stand_in, optimum)[row] == pytest.approx(
+            change, rel=3e-3, abs=3e-3
+        )
 
 
 def test_bands_are_as_wide_as_resampled_cohorts_vary():
@@ -87,7 +89,7 @@ def test_bands_are_as_wide_as_resampled_cohorts_vary():
 
 
 def test_each_rival_is_measured_at_its_own_margin(design):
-    others, cohort = nl.rivals(design), design.formulation.diagnostics.cohort
+    others, cohort = nl.rivals(design), design.formulation.scenario.evaluator.cohort
     for name, rule in (("Tie-breaker", heuristics.tie_breaker), ("Softmax", heuristics.softmax)):
         for setting, p in rule(cohort, 0.3, design.formulation.rules.gamma):
             expected = needed(p, RISK, 0.1 * RISK)
@@ -120,7 +122,7 @@ def test_other_effects_are_those_at_the_margin(design):
 
 
 def test_the_price_of_parity_is_the_rise_in_the_sample(design):
-    rows = [row for row in parity_grid(design).rows if row[1] != "out of reach"]
+    rows = [row for row in parity_grid(design.formulation.scenario, design).rows if row[1] != "out of reach"]
     sizes = [int(row[1].replace(",", "")) for row in rows]
     assert len(rows) > 1 and sizes[0] == design.sample_size
     for row, size in zip(rows, sizes, strict=True):

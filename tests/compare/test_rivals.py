@@ -57,7 +57,7 @@ def test_no_rival_within_the_limits_beats_the_optimum(seed, budget, digits, step
         p = list(family(cohort, budget, 0.01))[step][1]
         if p.min() >= 0.01 - 1e-12:
             assert p.mean() == pytest.approx(budget)
-            targeting = (p * cohort.need).mean() / problem.formulation.diagnostics.best_utility
+            targeting = (p * cohort.need).mean() / problem.formulation.scenario.evaluator.best_utility
             assert problem.solve(targeting - 1e-9).objective <= np.mean(1 / p + 1 / (1 - p)) * (1 + 1e-6)
             compared += 1
     assume(compared)

@@ -4,7 +4,7 @@ import pytest
 from scipy.special import expit, logit
 
 import needlot as nl
-from needlot.compare.influence import size_influence
+from needlot.design.optimisation.influence import size_influence
 from needlot.design.results import Frontier
 
 rng = np.random.default_rng(0)
@@ -30,17 +30,19 @@ def test_influence_matches_solving_again_with_one_weight_changed(options):
         formulation = nl.Problem(
             cohort.with_columns(w=weights), "risk", 0.301, weight="w", **options
         ).formulation
-        optimum, diagnostics = formulation.approximate(0.82), formulation.diagnostics
+        optimum, evaluator = formulation.approximate(0.82), formulation.scenario.evaluator
         return (
             formulation,
             optimum,
-            np.log(diagnostics.people_for(diagnostics.variance(formulation.stand_in.chances(optimum)))),
+            np.log(evaluator.people_for(evaluator.variance(formulation.stand_in.chances(optimum)))),
         )
 
     formulation, optimum, before = solved(np.ones(400))
     for row in (3, 150, 290, 398):
         change = (solved(1 + 1e-3 * (np.arange(400) == row))[2] - before) * 400 / 1e-3
-        assert size_influence(formulation, optimum)[row] == pytest.approx(change, rel=2e-3, abs=2e-3)
+        assert size_influence(formulation.scenario, formulation.stand_in, optimum)[row] == pytest.approx(
+            change, rel=2e-3, abs=2e-3
+        )
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ def test_each_household_is_its_neediest_member_and_a_blank_is_alone(tmp_path):
     assert found.scale.score(found.cohort.need) == pytest.approx([1, 3, 5, 9])
     assert found.cohort.people.column("g").tolist() == ["a", "b", "a", "b"]
     assert "6 people make 4 households" in found.notes[0]
-    assert found.counted(4) == "4 households"
+    assert nl.Problem(path, "s", 0.3, household="home").formulation.scenario.counted(4) == "4 households"
     lowest = nl.Problem(path, nl.Score("s", low_is_needy=True), 0.3, household="home").formulation.loaded
     assert lowest.scale.score(lowest.cohort.need) == pytest.approx([4, 3, 2, 1])
 

@@ -84,11 +84,12 @@ def design(given: Given) -> None:
     """Choose each person's chance, and see what it costs."""
     from needlot.design.from_given import problem_arguments
     from needlot.design.problem import Problem
+    from needlot.design.queries import scenario_of
 
     _refuse_mixtures(given)
     problem = Problem(file(given[COHORT], given), **problem_arguments(given))
     if opt.HOLDOUT not in given:
-        refuse_unmatched(problem.formulation.loaded.unmatched)
+        refuse_unmatched(scenario_of(problem).unmatched)
     figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
     answers: list[str] = []
     if opt.REAL_RECALL in given:
@@ -140,13 +141,13 @@ def present(
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """A design as a summary, as figures, and as the files to write."""
     from needlot.design.planning import Planning
-    from needlot.design.results import Frontier
+    from needlot.design.queries import frontier_through, scenario_of
     from needlot.report.design import evidence as evidence_text
     from needlot.report.design import planning as planning_text
     from needlot.report.design import summary as design_text
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
-    options, out = chosen.formulation.options, given.get(OUT_FOLDER)
+    options, out = scenario_of(chosen).options, given.get(OUT_FOLDER)
     sample = options.sample or given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
     if pace := given.get(opt.ARRIVALS_PER_MONTH):
         figures["design"]["months"] = months = chosen.months(pace)
@@ -156,7 +157,7 @@ def present(
             *answers,
             design_text.describe_detectable(chosen, sample, chosen.detectable_effect(sample)),
         ]
-    lead = design_text.headline(chosen.formulation, chosen)
+    lead = design_text.headline(scenario_of(chosen), chosen)
     parts, files = [*lead, *answers, *chosen.summary().parts[len(lead) :]], {}
     if options.places or given[JSON]:
         planning = Planning.of(chosen, sample)
@@ -172,11 +173,11 @@ def present(
         with progress() as advance:
             rehearsal = rehearse(chosen, trials, sample, progress=advance)
         figures["rehearsal"] = rehearsal.to_dict()
-        extras.append(evidence_text.rehearsal_summary(rehearsal, chosen.formulation.loaded.counted))
+        extras.append(evidence_text.rehearsal_summary(rehearsal, scenario_of(chosen).counted))
     if out or given[JSON]:
         from needlot.report.design.document import Evidence
 
-        frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
+        frontier = frontier_through(chosen, given[opt.POINTS])
         evidence = Evidence(
             chosen,
             frontier,
@@ -199,6 +200,7 @@ def _present_list(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
+    from needlot.design.queries import scenario_of
     from needlot.report.design.evidence import rehearsal_summary
     from needlot.report.design.waiting_list import waiting_list_plan_summary
     from needlot.simulation.queues.plan import plan_waiting_list
@@ -217,13 +219,13 @@ def _present_list(
 
         with progress() as advance:
             rehearsal = rehearse(plan, trials, progress=advance)
-        summary = summary.then(rehearsal_summary(rehearsal, chosen.formulation.loaded.counted))
+        summary = summary.then(rehearsal_summary(rehearsal, scenario_of(chosen).counted))
         figures["rehearsal"] = rehearsal.to_dict()
     if out := given.get(OUT_FOLDER):
-        from needlot.design.results import Frontier
+        from needlot.design.queries import frontier_through
         from needlot.report.design.document import Evidence
 
-        frontier = Frontier.of(chosen.formulation, given[opt.POINTS])
+        frontier = frontier_through(chosen, given[opt.POINTS])
         evidence = Evidence(
             chosen, frontier, tuple(answers), given[opt.ERROR], plan, given.get(opt.PROGRAMME), rehearsal
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from needlot.compare.influence import size_influence
+from needlot.design.queries import influence_at, scenario_of, targeting_span
 from needlot.design.results import Frontier
 from needlot.errors import NeedlotError
 from needlot.options.arguments import as_instance
@@ -38,16 +38,17 @@ def frontier_bands(
         ['targeting', 'people', 'low', 'high', 'uniform_low', 'uniform_high']
     """
     as_instance(frontier, Frontier, "what problem.frontier() returns")
-    formulation, level = frontier.formulation, Share().check("level=", level)
-    size, cohort = formulation.cohort_size("Bands"), formulation.stand_in.cohort
-    banded = [at for at, point in enumerate(frontier) if point.targeting < formulation.span[1] - _END]
+    scenario, level = scenario_of(frontier), Share().check("level=", level)
+    size, cohort = scenario.require_cohort_size("Bands"), scenario.cohort
+    end = targeting_span(frontier)[1] - _END
+    banded = [at for at, point in enumerate(frontier) if point.targeting < end]
     ends = np.full((4, len(frontier)), np.nan)
     people = np.array([point.size_or_ratio for point in frontier])
     if banded:
-        if not formulation.diagnostics.lottery_variance:
+        if not scenario.evaluator.lottery_variance:
             raise NeedlotError("Every risk is 0 or 1, so no sample size varies. Give risks between them.")
         root = np.sqrt(cohort.weights / size)
-        scaled = np.array([size_influence(formulation, frontier.optima[at]) * root for at in banded])
+        scaled = np.array([influence_at(frontier, at) * root for at in banded])
         # Gaussian multipliers give exactly this normal law, so no replicate needs a pass over the rows.
         sizes, axes = np.linalg.eigh(scaled @ scaled.T)
         normal = np.random.default_rng(seed).standard_normal(

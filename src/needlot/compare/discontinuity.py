@@ -7,7 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.compare.local_linear import LEAST_SCORES, design_effect, ik_bandwidth, jump_weights
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.measures.scenario import Scenario
 
 # Enough to steady the median bandwidth, and few enough to be quick.
 _SIMULATIONS = 15
@@ -30,18 +30,18 @@ class Discontinuity:
     recipe_ratio: float
 
 
-def discontinuity(formulation: Formulation, seed: int = 0) -> Discontinuity | None:
+def discontinuity(scenario: Scenario, seed: int = 0) -> Discontinuity | None:
     """The variance in formula (jump) of docs/method.md, and the sample that it needs.
 
     None where the score has too few distinct values near the cutoff to give a bandwidth. None also for the
     effect at the margin, which weighs people by p (1 - p): strictly by need, nobody has any such weight.
     """
-    if formulation.rules.estimand == "margin":
+    if scenario.at_margin:
         return None
-    diagnostics, outcome = formulation.diagnostics, formulation.rules.outcome
-    cohort = diagnostics.cohort
-    x = cohort.need - formulation.cutoff
-    if len(np.unique(x)) < _LEAST_DISTINCT or (bandwidth := _bandwidth(formulation, seed)) is None:
+    evaluator, outcome = scenario.evaluator, scenario.rules.outcome
+    cohort = evaluator.cohort
+    x = cohort.need - scenario.cutoff
+    if len(np.unique(x)) < _LEAST_DISTINCT or (bandwidth := _bandwidth(scenario, seed)) is None:
         return None
     inside = np.abs(x) < bandwidth
     if min(len(np.unique(x[inside & side])) for side in (x < 0, x >= 0)) < LEAST_SCORES:
@@ -50,19 +50,19 @@ def discontinuity(formulation: Formulation, seed: int = 0) -> Discontinuity | No
     weights = jump_weights(x, cohort.weights, bandwidth)
     variance = cohort.mean(weights**2 * np.where(x >= 0, offered, without))
     # Ours counts only the people covered; this variance is already for each person enrolled.
-    like_ours = variance * diagnostics.share
+    like_ours = variance * evaluator.share
     effect, share = design_effect(x, cohort.weights), cohort.mean(inside)
     return Discontinuity(
-        bandwidth, share, variance, *diagnostics.size_and_ratio(like_ours), effect, effect / share
+        bandwidth, share, variance, *evaluator.size_and_ratio(like_ours), effect, effect / share
     )
 
 
-def _bandwidth(formulation: Formulation, seed: int) -> float | None:
+def _bandwidth(scenario: Scenario, seed: int) -> float | None:
     """The median over simulated outcomes, since one alone is noisy."""
-    cohort, outcome, rng = formulation.full.cohort, formulation.rules.outcome, np.random.default_rng(seed)
+    cohort, outcome, rng = scenario.full_cohort, scenario.rules.outcome, np.random.default_rng(seed)
     count = min(cohort.size or _PEOPLE_IF_UNKNOWN, _MOST_PEOPLE)
     people = cohort.people.take(cohort.position((np.arange(count) + 0.5) / count))
-    x: Floats = people.need - formulation.cutoff
+    x: Floats = people.need - scenario.cutoff
     found = [ik_bandwidth(x, outcome.simulate(people, x >= 0, rng)) for _ in range(_SIMULATIONS)]
     widths = [width for width in found if width and math.isfinite(width)]
     return float(np.median(widths)) if len(widths) > _SIMULATIONS / 2 else None

@@ -1,6 +1,7 @@
 """Choose a design by the share of real bad outcomes that it reaches (the paper's section 3.6)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import scipy
 from needlot import words
 from needlot.arrays import Floats
 from needlot.design.inputs.households import neediest_members
-from needlot.design.optimisation.to_policy import make_policy
 from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
+from needlot.design.queries import approximate_policy, scenario_of, targeting_span
 from needlot.design.results import Design
+from needlot.design.search import bisect
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
@@ -71,16 +73,11 @@ def solve_real_recall(
         0.5
     """
     as_instance(problem, Problem, "the problem itself")
-    formulation, aim = problem.formulation, opt.REAL_RECALL.check(recall)
+    options, aim = scenario_of(problem).options, opt.REAL_RECALL.check(recall)
     level = opt.CONFIDENCE.optional(confidence)
-
-    def policy_at(targeting: float) -> Policy:
-        return make_policy(formulation, formulation.approximate(targeting), formulation.lottery)
-
-    grid = np.linspace(*formulation.span, 25).tolist()
-    people, counts = _had_outcome(
-        holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), formulation.options
-    )
+    policy_at = partial(approximate_policy, problem)
+    grid = np.linspace(*targeting_span(problem), 25).tolist()
+    people, counts = _had_outcome(holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), options)
     events = float(counts.sum())
     margin = 0.0 if level is None else float(scipy.special.stdtrit(events - 1, level))
 
@@ -105,9 +102,7 @@ def solve_real_recall(
         )
     first = next(at for at, bound in enumerate(bounds) if bound >= aim)
     low, high = grid[max(first - 1, 0)], grid[first]
-    while high - low > _TARGETING_STEP:
-        middle = (low + high) / 2
-        low, high = (low, middle) if reached(policy_at(middle))[1] >= aim else (middle, high)
+    _, high = bisect(lambda targeting: reached(policy_at(targeting))[1] >= aim, low, high, _TARGETING_STEP)
     # One step further, so that the full cohort's design is not left a hair short.
     design = problem.solve(min(high + _TARGETING_STEP, grid[first]))
     return RealRecall(design, *reached(design.policy), level, round(events))

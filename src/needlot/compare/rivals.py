@@ -9,8 +9,10 @@ import polars as pl
 from needlot.compare import heuristics
 from needlot.compare.discontinuity import Discontinuity, discontinuity
 from needlot.design.measures.figures import Figures
+from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.problem import Problem
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options.arguments import as_instance
 from needlot.shown import Shown, report
@@ -86,7 +88,7 @@ class Rivals(Shown):
         }
 
     def summary(self, design: Figures | None = None) -> "report.Summary":
-        return report.rivals_summary(self, design)
+        return report.rivals_summary(self, self.formulation.scenario if self.formulation else None, design)
 
 
 def rivals(problem: Problem | Design) -> Rivals:
@@ -103,28 +105,21 @@ def rivals(problem: Problem | Design) -> Rivals:
     """
     if not isinstance(problem, Design):
         as_instance(problem, Problem, "the problem, or a design")
-    formulation = problem.formulation
-    diagnostics = formulation.diagnostics
-    curves = {name: _curve(formulation, name) for name in _FAMILIES}
-    return Rivals(
-        formulation.lottery,
-        diagnostics.best_utility / diagnostics.mean_need,
-        discontinuity(formulation),
-        curves,
-        formulation,
-    )
+    scenario = scenario_of(problem)
+    curves = {name: _curve(scenario, name) for name in _FAMILIES}
+    best_recall = scenario.evaluator.best_recall
+    return Rivals(scenario.plain_lottery, best_recall, discontinuity(scenario), curves, problem.formulation)
 
 
-def _curve(formulation: Formulation, name: str) -> dict[float, Figures]:
-    diagnostics, points = formulation.diagnostics, {}
-    for setting, p in _FAMILIES[name](
-        diagnostics.cohort, formulation.options.budget, formulation.rules.gamma
-    ):
-        # With no chance at all for someone covered, no sample is large enough. The margin only leaves them out.
-        if formulation.rules.estimand == "margin":
-            points[setting] = diagnostics.measure(np.maximum(p, _LEAST_CHANCE))
-        elif p[diagnostics.covered].min() < _LEAST_CHANCE:
+def _curve(scenario: Scenario, name: str) -> dict[float, Figures]:
+    """Return a rule's figures at each of its settings."""
+    evaluator, points = scenario.evaluator, {}
+    for setting, p in _FAMILIES[name](scenario.cohort, scenario.options.budget, scenario.rules.gamma):
+        # An average effect cannot be estimated if someone covered has no chance. At the margin they get no weight.
+        if scenario.at_margin:
+            points[setting] = evaluator.measure(np.maximum(p, _LEAST_CHANCE))
+        elif p[evaluator.covered].min() < _LEAST_CHANCE:
             break
         else:
-            points[setting] = diagnostics.measure(p)
+            points[setting] = evaluator.measure(p)
     return points

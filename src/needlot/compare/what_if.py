@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from needlot.design.constraints import Parity
 from needlot.design.measures.figures import Figures
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.queries import scenario_of, solve_with
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
 from needlot.options.design import PARITIES, SHAPES
@@ -34,12 +34,8 @@ class OtherEffect:
 
 def other_effects(design: Design) -> list[OtherEffect]:
     """The same chances, under other sizes and shapes of the effect."""
-    formulation = design.formulation
-    effect, outcome, cohort = (
-        formulation.options.effect,
-        formulation.rules.outcome,
-        formulation.stand_in.cohort,
-    )
+    scenario = scenario_of(design)
+    effect, outcome, cohort = scenario.options.effect, scenario.rules.outcome, scenario.cohort
     if design.sample_size is None:
         return []
     # Shapes are compared at the same average effect, since "10%" means something else in each.
@@ -51,11 +47,11 @@ def other_effects(design: Design) -> list[OtherEffect]:
         for times in _EFFECT_MULTIPLES:
             if outcome.is_binary and size * times > 1:
                 continue
-            diagnostics = formulation.diagnostics_for(replace(effect, shape=shape, size=size * times))
-            needed, ratio = diagnostics.size_and_ratio(diagnostics.variance(p))
+            evaluator = scenario.evaluator_for(replace(effect, shape=shape, size=size * times))
+            needed, ratio = evaluator.size_and_ratio(evaluator.variance(p))
             if (shape, times) == (effect.shape, 1):
                 needed, ratio = design.sample_size, design.sample_size_ratio
-            fall, rates = diagnostics.effect_for(p), diagnostics.outcome_rates(p)
+            fall, rates = evaluator.effect_for(p), evaluator.outcome_rates(p)
             found.append(OtherEffect(shape, times, fall, needed, ratio, rates))
     return found
 
@@ -73,25 +69,24 @@ class OtherParity:
 
 def other_parities(design: Design) -> list[OtherParity]:
     """At the design's targeting: without parity, and with its own or, if it has none, with each kind."""
-    formulation = design.formulation
-    options, cohort = formulation.options, formulation.stand_in.cohort
+    scenario = scenario_of(design)
+    options, cohort = scenario.options, scenario.cohort
     others = tuple(limit for limit in options.constraints if not isinstance(limit, Parity))
     own = [limit for limit in options.constraints if isinstance(limit, Parity)]
     column = own[0].group if own else options.group
     if column is None or not (own or 2 <= len(cohort.people.groups[column].names) <= _MOST_GROUPS):
         return []
-    stand_in, found = replace(formulation.loaded, cohort=cohort), []
+    found = []
     for parities in [[], own] if own else [[], *([Parity(column, on)] for on in PARITIES)]:
         try:
-            tried = Formulation(stand_in, replace(options, constraints=(*others, *parities)))
-            p = tried.stand_in.chances(tried.exact(design.targeting - _SLACK))
+            tried, p = solve_with(design, (*others, *parities), design.targeting - _SLACK)
         except NeedlotError:
             found.append(OtherParity(column, parities, None, {}))
             continue
-        groups = tried.diagnostics.by_group(p, column).values()
+        evaluator = tried.evaluator
+        groups = evaluator.by_group(p, column).values()
         gaps = {
             on: max(group[on] for group in groups) - min(group[on] for group in groups) for on in PARITIES
         }
-        figures, rates = tried.diagnostics.measure(p), tried.diagnostics.outcome_rates(p)
-        found.append(OtherParity(column, parities, figures, gaps, rates))
+        found.append(OtherParity(column, parities, evaluator.measure(p), gaps, evaluator.outcome_rates(p)))
     return found

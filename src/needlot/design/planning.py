@@ -1,15 +1,17 @@
 """The few real choices that an agency has, with what each can learn and what it costs."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.formulation import Formulation
+from needlot.design.options import DesignOptions
 from needlot.design.results import Design
 from needlot.errors import ConvergenceError, NeedlotError
 from needlot.shown import Shown, report
@@ -38,9 +40,13 @@ class Alternative:
     changes: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def _scenario(self) -> Scenario:
+        return self.design.formulation.scenario
+
+    @property
     def focus(self) -> str | None:
         """Whose effect it estimates, as `Problem` takes it; None for everyone's."""
-        return self.design.formulation.options.focus
+        return self._scenario.options.focus
 
     @property
     def name(self) -> str:
@@ -50,11 +56,8 @@ class Alternative:
     @property
     def command(self) -> str:
         """The command that makes this design and gives these figures."""
-        formulation = self.design.formulation
-        sample = self.sample if self.design.sample_size else None
-        return report.design_command(
-            formulation.options, formulation.loaded.file, self.design.aim, sample, self.changes
-        )
+        scenario, sample = self._scenario, self.sample if self.design.sample_size else None
+        return report.design_command(scenario.options, scenario.file, self.design.aim, sample, self.changes)
 
     @cached_property
     def detectable_effect(self) -> float | None:
@@ -64,13 +67,8 @@ class Alternative:
     @cached_property
     def detectable_rates(self) -> tuple[float, float] | None:
         """The outcome's rate without an offer and with one, under the smallest detectable effect."""
-        if self.detectable_effect is None:
-            return None
-        formulation = self.design.formulation
-        diagnostics = formulation.diagnostics_for(
-            replace(formulation.options.effect, size=self.detectable_effect)
-        )
-        return diagnostics.outcome_rates(self.design.stand_in_chances)
+        size = self.detectable_effect
+        return None if size is None else self._scenario.outcome_rates(self.design.stand_in_chances, size)
 
     @cached_property
     def power(self) -> float | None:
@@ -92,19 +90,19 @@ class Alternative:
     @property
     def years_needed(self) -> float | None:
         """How many years' arrivals the assumed effect needs."""
-        needed, arrivals = self.design.sample_size, self.design.formulation.options.arrivals
+        needed, arrivals = self.design.sample_size, self._scenario.options.arrivals
         return needed / arrivals if needed and arrivals else None
 
     @property
     def neediest_unserved_a_year(self) -> float | None:
         """Of a year's arrivals, those whom need alone would serve and this design does not."""
-        arrivals = self.design.formulation.options.arrivals
+        arrivals = self._scenario.options.arrivals
         return None if arrivals is None else self.design.neediest_unserved * arrivals / 1000
 
     @property
     def offers_a_year(self) -> tuple[int, int] | None:
         """The fewest and most offers that chance explains, in about 19 years of 20."""
-        arrivals, share = self.design.formulation.options.arrivals, self.design.treated_share
+        arrivals, share = self._scenario.options.arrivals, self.design.treated_share
         if arrivals is None:
             return None
         # Who arrives is chance too, so each arrival is offered a place with the mean chance.
@@ -114,7 +112,7 @@ class Alternative:
     def figures(self) -> dict[str, Any]:
         """For needlot's own use: what planning adds to a design's own figures."""
         return {
-            "budget": self.design.formulation.options.budget,
+            "budget": self._scenario.options.budget,
             "sample": self.sample,
             "outcome_rate": self.design.outcome_rate,
             "detectable_effect": self.detectable_effect,
@@ -162,25 +160,20 @@ class Planning(Shown):
         formulation = design.formulation
         options, sample = formulation.options, formulation.options.sample or sample
         chosen = Alternative(_kind_of(options.focus), design, sample)
-        foci = {"everyone": None, "neediest": f"top:{options.budget:.3g}", "margin": "margin"}
         found, impossible = [], {}
-
-        def attempt(kind: str, aim: Callable[[], float], **changes: Any) -> None:
+        for kind in dict.fromkeys(("plain", "everyone", "neediest", "margin", chosen.kind, "less_targeting")):
+            if kind == chosen.kind:
+                found.append(chosen)
+                continue
+            changes = changes_for(kind, options)
             try:
                 other = (
                     Formulation(formulation.loaded, options.changed(**changes)) if changes else formulation
                 )
-                found.append(Alternative(kind, Design.of(other, aim()), sample, changes))
+                aim = less_targeting(chosen) if kind == "less_targeting" else targeting_for(kind, design.aim)
+                found.append(Alternative(kind, Design.of(other, aim), sample, changes))
             except NeedlotError as error:
                 impossible[kind] = error.message
-
-        attempt("plain", lambda: 0.0, **_for_plain_lottery(formulation))
-        for kind, focus in (foci | {chosen.kind: options.focus}).items():
-            if kind == chosen.kind:
-                found.append(chosen)
-            else:
-                attempt(kind, lambda: design.aim, focus=focus)
-        attempt("less_targeting", lambda: less_targeting(chosen))
         return cls(chosen, tuple(found), impossible)
 
     @property
@@ -214,8 +207,8 @@ class Planning(Shown):
 def _effort(option: Alternative) -> float:
     """The sample size; where there is none, a number in proportion to it, for one effect that is the same for all."""
     design = option.design
-    diagnostics = design.formulation.diagnostics
-    return design.sample_size or diagnostics.variance(design.stand_in_chances) / diagnostics.share or 1.0
+    evaluator = design.formulation.scenario.evaluator
+    return design.sample_size or evaluator.variance(design.stand_in_chances) / evaluator.share or 1.0
 
 
 def _kind_of(focus: str | None) -> str:
@@ -226,9 +219,20 @@ def _kind_of(focus: str | None) -> str:
     return "neediest" if focus.strip().lower().startswith("top:") else "group"
 
 
-def _for_plain_lottery(formulation: Formulation) -> dict[str, Any]:
+def changes_for(kind: str, options: DesignOptions) -> dict[str, Any]:
+    """Return the options that this kind of choice changes."""
+    if kind == "plain":
+        return _changes_for_plain_lottery(options)
+    focus = {"everyone": None, "neediest": f"top:{options.budget:.3g}", "margin": "margin"}
+    return {"focus": focus[kind]} if kind in focus else {}
+
+
+def targeting_for(kind: str, requested: float) -> float:
+    return 0.0 if kind == "plain" else requested
+
+
+def _changes_for_plain_lottery(options: DesignOptions) -> dict[str, Any]:
     """With no targeting, these changes make the most precise design the one with equal chances."""
-    options = formulation.options
     changes: dict[str, Any] = {} if options.focus is None else {"focus": None}
     # Variances given in columns also set the sample size, so they stay.
     if options.variance.model != "agnostic" and not options.variance.columns:

@@ -11,12 +11,11 @@ from needlot import words
 from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint
 from needlot.design.inputs.cohort import Cohort
-from needlot.design.inputs.loading import LoadedCohort, load
 from needlot.design.inputs.score import Score
+from needlot.design.loading import LoadedCohort, load
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
-from needlot.design.optimisation.cache import Workings
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.optimisation.formulation import Formulation, SolverCache
 from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
@@ -133,7 +132,7 @@ class Problem:
         self.formulation = Formulation(load(declaring(cohort, missing), options), options)
 
     def __repr__(self) -> str:
-        limits = words.joined([limit.name for limit in self.formulation.stand_in.limits[:-1]])
+        limits = words.joined(self.formulation.scenario.limit_names)
         return f"<Problem: {words.people(self.people)}, {limits}>"
 
     @property
@@ -149,7 +148,7 @@ class Problem:
     @property
     def rct(self) -> Figures:
         """The plain lottery: the same chance for everyone."""
-        return self.formulation.lottery
+        return self.formulation.scenario.plain_lottery
 
     @property
     def notes(self) -> list[str]:
@@ -159,14 +158,13 @@ class Problem:
     @property
     def cutoff(self) -> float:
         """The score at which the places would run out, were they given strictly by need."""
-        return self.formulation.rules.score.score(self.formulation.cutoff)
+        return self.formulation.rules.score.score(self.formulation.scenario.cutoff)
 
     @property
     def average_effect(self) -> float | None:
         """The assumed fall in the outcome among the people covered; None where no outcome is assumed."""
-        return (
-            self.formulation.diagnostics.effect if self.formulation.rules.outcome.gives_sample_size else None
-        )
+        scenario = self.formulation.scenario
+        return scenario.evaluator.effect if scenario.rules.outcome.gives_sample_size else None
 
     def replace(self, **changes: Any) -> "Problem":
         """The same cohort with other options, without reading it again.
@@ -186,36 +184,35 @@ class Problem:
         return Problem.of(loaded, new)
 
     @classmethod
-    def of(cls, loaded: LoadedCohort, options: DesignOptions, shared: Workings | None = None) -> "Problem":
+    def of(cls, loaded: LoadedCohort, options: DesignOptions, shared: SolverCache | None = None) -> "Problem":
         """For needlot's own use: a problem on a cohort that is read already."""
         problem = object.__new__(cls)
-        problem.formulation = Formulation(loaded, options, shared=shared)
+        problem.formulation = Formulation(loaded, options, cache=shared)
         return problem
 
     def resample(self, size: int, seed: int = 0) -> "Problem":
         """The same problem for `size` people drawn, with replacement, from this cohort."""
         loaded, size = self.formulation.loaded, Count(1, MAX_ROWS).check("size=", size)
         people = loaded.cohort.draw(size, np.random.default_rng(seed)).compact()
-        return Problem.of(
-            replace(loaded, cohort=Cohort.sorted(people, None), rows=size), self.formulation.options
-        )
+        cohort = replace(Cohort.sorted(people, None), risk_curve=loaded.cohort.risk_curve)
+        return Problem.of(replace(loaded, cohort=cohort, rows=size), self.formulation.options)
 
     def evaluate(self, policy: Policy) -> Figures:
         """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
         as_instance(policy, Policy, "design.policy")
-        diagnostics = self.formulation.full_diagnostics
+        evaluator = self.formulation.full_evaluator
         p = policy.allocator.chances(
-            policy.allocator.recoded(diagnostics.cohort.people, self.formulation.rules.score)
+            policy.allocator.recoded(evaluator.cohort.people, self.formulation.rules.score)
         )
-        if ((p == 0) | (p == 1))[diagnostics.covered].any():
+        if ((p == 0) | (p == 1))[evaluator.covered].any():
             raise NeedlotError(
                 "The policy always or never serves some people. Give this problem the same bands."
             )
-        return diagnostics.measure(p)
+        return evaluator.measure(p)
 
     def distribution(self) -> pl.DataFrame:
         """The share of people in each round bin of the score."""
-        return by_score.distribution(self.formulation)
+        return by_score.distribution(self.formulation.scenario)
 
     def frontier(self, points: int = opt.POINTS.default) -> Frontier:
         """The best designs, from the plain lottery's targeting to the most that can be reached.
@@ -269,11 +266,10 @@ class Problem:
         if max_sample is not None:
             return self._within_sample(opt.MAX_SAMPLE.check(max_sample))
         if recall is not None:
-            unit = formulation.diagnostics.best_utility / formulation.diagnostics.mean_need
+            unit = formulation.scenario.evaluator.best_recall
             aim = opt.RECALL.check(recall) / unit
             return Design.of(formulation, aim, opt.RECALL, unit)
-        aim = opt.TARGETING.check(targeting)
-        return Design.of(formulation, aim)
+        return Design.of(formulation, opt.TARGETING.check(targeting))
 
     def plan(self, targeting: float | str | None = None) -> Planning:
         """The few real choices side by side: a plain lottery, three questions, and less targeting.
@@ -294,16 +290,9 @@ class Problem:
         """
         return Planning.of(self.solve(targeting))
 
-    def _too_small(self, most: int, least: Figures) -> InfeasibleError:
-        """Refuse a sample, with what it could detect under the design that needs the `least`."""
-        design = Design.of(self.formulation, least.targeting)
-        return InfeasibleError(
-            report.describe_too_small(design, most, least.sample_size or 0), ("max_sample",)
-        )
-
     def _within_sample(self, most: int) -> Design:
         formulation = self.formulation
-        if formulation.lottery.sample_size is None:
+        if formulation.scenario.plain_lottery.sample_size is None:
             raise NeedlotError(
                 Message(
                     "{} needs sample sizes. Give {}, {}, {} or {}.",
@@ -318,7 +307,8 @@ class Problem:
         frontier = self.frontier(25)
         sizes = [point.sample_size or 0 for point in frontier]
         if min(sizes) > most:
-            raise self._too_small(most, frontier[sizes.index(min(sizes))])
+            smallest = Design.of(formulation, frontier[sizes.index(min(sizes))].targeting)
+            raise InfeasibleError(report.describe_too_small(smallest, most, min(sizes)), ("max_sample",))
         last = max(at for at, size in enumerate(sizes) if size <= most)
         low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
         near = frontier.optima[last]

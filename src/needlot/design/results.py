@@ -12,20 +12,20 @@ from needlot.arrays import Floats
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
 from needlot.design.measures.margin import Margin, margin_of
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability, stability
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.optimisation.to_policy import make_policy
+from needlot.design.search import smallest_effect
 from needlot.errors import NeedlotError
 from needlot.options import Message, Option
 from needlot.options import design as opt
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 
-# The search for a detectable effect starts from this many standard deviations: more than any real effect.
-_MOST_DEVIATIONS = 1e3
-# It stops at this relative width, well past the digits that are shown.
-_EFFECT_RESOLUTION = 1e-6
+# Relative, and well past the digits that are shown.
+_EFFECT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,9 +52,9 @@ class Design(Shown, Figures):
     ) -> "Design":
         """For needlot's own use. `aim` is a targeting; `unit` turns it into the `measure` asked for."""
         optimum = formulation.exact(aim, measure, unit)
-        diagnostics, optimiser, solution = formulation.full_diagnostics, formulation.full, optimum.solution
-        figures = diagnostics.measure(optimiser.with_bands(solution.response.chances))
-        per_objective = diagnostics.loss_per_objective(figures.objective, optimum.floor)
+        evaluator, optimiser, solution = formulation.full_evaluator, formulation.full, optimum.solution
+        figures = evaluator.measure(optimiser.with_bands(solution.response.chances))
+        per_objective = evaluator.loss_per_objective(figures.objective, optimum.floor)
         prices = {
             limit.name: float(solution.prices[span] @ abs(limit.rows).max(axis=1)) / per_objective
             for limit, span in zip(optimiser.limits, optimiser.row_spans, strict=True)
@@ -70,6 +70,10 @@ class Design(Shown, Figures):
             aim=aim,
         )
 
+    @property
+    def _scenario(self) -> Scenario:
+        return self.formulation.scenario
+
     @cached_property
     def policy(self) -> Policy:
         """The rule that gives each arrival their chance. Save it, or open a `Ledger` with it."""
@@ -78,12 +82,12 @@ class Design(Shown, Figures):
     @property
     def rct(self) -> Figures:
         """The plain lottery's figures, to compare with."""
-        return self.formulation.lottery
+        return self._scenario.plain_lottery
 
     @property
     def covers(self) -> str:
         """Whom the estimate will cover, in words."""
-        return report.describe_covered(self.formulation.rules)
+        return report.describe_covered(self._scenario.rules)
 
     @cached_property
     def stand_in_chances(self) -> Floats:
@@ -96,15 +100,15 @@ class Design(Shown, Figures):
 
         None unless the outcome is a yes or a no, with a known risk.
         """
-        rates = self.formulation.diagnostics.outcome_rates(self.stand_in_chances)
-        return None if rates is None else rates[0]
+        return self._scenario.outcome_rate(self.stand_in_chances)
 
     @cached_property
     def margin(self) -> Margin | None:
         """Under `focus="margin"`, who is at the margin and what this design gives up; otherwise None."""
-        if self.formulation.rules.estimand is None:
+        if not self._scenario.at_margin:
             return None
-        return margin_of(self.formulation, self.stand_in_chances, self.targeting)
+        paper = self.formulation.chances_for_average_effect(self.targeting)
+        return margin_of(self._scenario, self.stand_in_chances, paper)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -114,9 +118,9 @@ class Design(Shown, Figures):
     @property
     def groups(self) -> dict[str, dict[str, dict[str, float]]]:
         """By column and then group: its `share` of people, mean `need`, `treatment`, `utility` and `recall`."""
-        columns = self.formulation.options.group_columns
+        columns = self._scenario.options.group_columns
         return {
-            column: self.formulation.diagnostics.by_group(self.stand_in_chances, column) for column in columns
+            column: self._scenario.evaluator.by_group(self.stand_in_chances, column) for column in columns
         }
 
     def require_sample_size(self, what: Option[Any] | str) -> int:
@@ -142,40 +146,30 @@ class Design(Shown, Figures):
         """The chance that a study of `sample` people detects the assumed effect."""
         sample = opt.SAMPLE.check(sample)
         self.require_sample_size(opt.SAMPLE)
-        return self.formulation.diagnostics.power(self.stand_in_chances, sample) or 0.0
+        return self._scenario.evaluator.power(self.stand_in_chances, sample) or 0.0
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that `sample` people can detect; None if they can detect none."""
-        sample, formulation = opt.SAMPLE.check(sample), self.formulation
+        sample, effect = opt.SAMPLE.check(sample), self._scenario.options.effect
         self.require_sample_size(opt.SAMPLE)
-        options = formulation.options
 
         def detects(size: float) -> bool:
-            diagnostics = formulation.diagnostics_for(replace(options.effect, size=size))
-            return (diagnostics.people_for(diagnostics.variance(self.stand_in_chances)) or 0) <= sample
+            evaluator = self._scenario.evaluator_for(replace(effect, size=size))
+            return (evaluator.people_for(evaluator.variance(self.stand_in_chances)) or 0) <= sample
 
-        low, high = (
-            0.0,
-            1.0 if options.effect.outcome_sd is None else _MOST_DEVIATIONS * options.effect.outcome_sd,
-        )
-        if not detects(high):
-            return None
-        while high - low > _EFFECT_RESOLUTION * high:
-            middle = (low + high) / 2
-            low, high = (low, middle) if detects(middle) else (middle, high)
-        return high
+        return smallest_effect(detects, effect.outcome_sd, _EFFECT_TOLERANCE)
 
     def stability(self, error: float | str = opt.ERROR.default) -> Stability:
         """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
-        return stability(self.formulation, self.stand_in_chances, opt.ERROR.check(error))
+        return stability(self._scenario, self.stand_in_chances, opt.ERROR.check(error))
 
     def curve(self) -> pl.DataFrame:
         """The chance along the score; for each group, where the policy looks at groups."""
-        return pl.DataFrame(by_score.chance_curve(self.formulation, self.policy))
+        return pl.DataFrame(by_score.chance_curve(self._scenario, self.policy))
 
     def precision(self) -> pl.DataFrame:
         """The variance that a person adds at each score, as a multiple of the average."""
-        return by_score.precision(self.formulation, self.stand_in_chances)
+        return by_score.precision(self._scenario, self.stand_in_chances)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, the proof, what they assume, the groups' figures and the margin's, ready for JSON."""
@@ -187,7 +181,7 @@ class Design(Shown, Figures):
         about = {
             "covers": self.covers,
             "groups": self.groups,
-            "budget": self.formulation.options.budget,
+            "budget": self._scenario.options.budget,
             "outcome_rate": self.outcome_rate,
             "margin": self.margin and self.margin.to_dict(),
         }
@@ -235,7 +229,7 @@ class Frontier(Shown, Sequence[Figures]):
     @property
     def rct(self) -> Figures:
         """The plain lottery's figures, to compare with."""
-        return self.formulation.lottery
+        return self.formulation.scenario.plain_lottery
 
     def table(self) -> pl.DataFrame:
         """A row for each point, and a column for each of its `Figures`."""

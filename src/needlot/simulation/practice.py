@@ -7,6 +7,7 @@ import numpy as np
 
 from needlot.analysis.analyze import analyze
 from needlot.analysis.result import Analysis
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.journal import start, version_details
@@ -17,11 +18,9 @@ from needlot.tables.writing import PathLike
 
 
 def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis]:
-    formulation, rng = design.formulation, np.random.default_rng(0)
-    people, scale = (
-        formulation.full.cohort.draw(design.require_sample_size("A practice trial"), rng),
-        formulation.rules.score,
-    )
+    scenario, rng = scenario_of(design), np.random.default_rng(0)
+    people = scenario.full_cohort.draw(design.require_sample_size("A practice trial"), rng)
+    scale = scenario.rules.score
     ids = [f"P{at:06}" for at in range(len(people))]
     columns = {"id": ids, scale.column: scale.score(people.need)}
     columns |= {name: people.column(name) for name in (*people.groups, *people.numbers)}
@@ -32,7 +31,7 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
         offered = np.array(
             [answer.offered for answer in ledger.assign(columns, keep=list(people.groups)).answers]
         )
-        outcomes = {"id": ids, outcome: simulate_outcomes(formulation.rules.outcome, people, offered, rng)}
+        outcomes = {"id": ids, outcome: simulate_outcomes(scenario.rules.outcome, people, offered, rng)}
         return ledger.verify(), analyze(
             ledger, outcome, outcomes=outcomes, by=list(people.groups), simulated=True
         )

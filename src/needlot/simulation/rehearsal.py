@@ -12,6 +12,7 @@ from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
 from needlot.analysis.estimators.targets import Estimand, aimed_at, target
 from needlot.arrays import Flags, Floats
+from needlot.design.queries import full_cohort_chances, scenario_of
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
 from needlot.options import Message
@@ -126,9 +127,9 @@ def _counted(trials: int, progress: Progress | None) -> Iterator[int]:
 def _lottery_trials(
     design: Design, size: int, trials: Iterable[int], rng: np.random.Generator
 ) -> tuple[float, list[Estimate]]:
-    formulation = design.formulation
-    cohort, rules = formulation.full.cohort, formulation.rules
-    chances, covered = formulation.full.chances(design.optimum), rules.covered(cohort.people)
+    scenario = scenario_of(design)
+    cohort, rules = scenario.full_cohort, scenario.rules
+    chances, covered = full_cohort_chances(design), rules.covered(cohort.people)
     estimand: Estimand = rules.estimand or "average"
     # From what is simulated, not from the design's own figure, which is the thing being checked.
     counts = target(estimand, chances)
@@ -143,5 +144,5 @@ def _lottery_trials(
         if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):
             lead = arrivals.numbers.get(rules.outcome.risk_column or "", arrivals.need)
             fit = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).fit(draws, outcome)
-            found.append(fit.contrast().estimate(1 - formulation.options.alpha))
+            found.append(fit.contrast().estimate(1 - scenario.options.alpha))
     return truth, found

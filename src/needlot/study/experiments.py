@@ -9,6 +9,7 @@ import polars as pl
 
 import needlot as nl
 from needlot import words
+from needlot.design.queries import scenario_of
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design import charts as design_charts
@@ -49,8 +50,8 @@ def at_aim(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
 
 
 def _rate(problem: nl.Problem) -> float | None:
-    rates = problem.formulation.diagnostics.outcome_rates(problem.formulation.options.budget)
-    return rates[0] if rates else None
+    scenario = scenario_of(problem)
+    return scenario.outcome_rate(scenario.options.budget)
 
 
 def _with_rate(table: pl.DataFrame, problem: nl.Problem) -> pl.DataFrame:
@@ -96,7 +97,8 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
 
 def assumed(problem: nl.Problem) -> str:
     """What the problem's sample sizes assume about the outcome; empty where it has none."""
-    return assumed_outcome(problem.formulation, problem.formulation.options.budget, "a plain lottery's")
+    scenario = scenario_of(problem)
+    return assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
 
 
 def _frontiers(
@@ -108,7 +110,7 @@ def _frontiers(
     table = pl.DataFrame(
         [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
     )
-    subtitle = [frontier_measure(every[0], problem.formulation), f"{about} {assumed(problem)}".strip()]
+    subtitle = [frontier_measure(every[0], scenario_of(problem)), f"{about} {assumed(problem)}".strip()]
     return Exhibit(
         name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], subtitle)
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import needlot as nl
 from needlot import words
+from needlot.design.queries import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
@@ -78,7 +79,7 @@ def run_study(
         False
     """
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
-    if problem.formulation.rules.estimand == "margin":
+    if scenario_of(problem).at_margin:
         raise nl.NeedlotError(
             Message(
                 "The paper's experiments are not about the margin, which has its own. Leave out {}.",

@@ -99,7 +99,7 @@ class Cohort:
         served[first:past] = np.clip((places - self.mean(served)) / self.weights[first:past].sum(), 0, 1)
         return served
 
-    def thinned(self, cuts: list[float], bins: int = BINS) -> "Cohort":
+    def stand_in(self, cuts: list[float], bins: int = BINS) -> "Cohort":
         """A few thousand weighted points that stand in for the cohort.
 
         Each bin of need, in each group, becomes the two points that share its first three moments. They lie

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message, reading
@@ -23,21 +22,6 @@ _BENDING, _STEEPNESS = 2.0, 0.01
 _LEAST_RISK = 1e-4
 # The trend of outcomes with need, in standard errors.
 _CLEAR_TREND, _CERTAIN_TREND = 2.0, 3.0
-
-
-def refuse_other_risks(options: DesignOptions) -> None:
-    if options.risk_from is None:
-        return
-    others = [] if options.risk is None else [opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE]
-    others += [] if options.effect.outcome_sd is None else [opt.OUTCOME_SD]
-    if others:
-        raise NeedlotError(
-            Message(
-                "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
-                opt.RISK_FROM,
-                others[0],
-            )
-        )
 
 
 def learn_risk(

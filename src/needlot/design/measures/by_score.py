@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.score_bands import SCORE_DECIMALS, SCORE_ROUNDING, round_step
-from needlot.design.optimisation.formulation import Formulation
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.solver.features import VarianceBound
@@ -27,10 +27,10 @@ _BESIDE_EDGE = 1e-9
 _BIN_DECIMALS, _CURVE_SCORE_DECIMALS, _CHANCE_DECIMALS = 9, 6, 4
 
 
-def _bins(formulation: Formulation) -> tuple[Ints, Floats, float]:
+def _bins(scenario: Scenario) -> tuple[Ints, Floats, float]:
     """Each point's bin, the bins' middles, and their width."""
-    scores = formulation.rules.score.score(formulation.full.cohort.need)
-    if formulation.bands.values is not None:
+    scores = scenario.rules.score.score(scenario.full_cohort.need)
+    if scenario.bands.values is not None:
         middles, codes = np.unique(scores.round(SCORE_DECIMALS), return_inverse=True)
         return codes, middles, float(np.diff(middles).min()) if len(middles) > 1 else _LONE_ROUND_WIDTH
     step = round_step(float(np.ptp(scores)) / _MOST_BINS or _LONE_WIDTH)
@@ -38,49 +38,49 @@ def _bins(formulation: Formulation) -> tuple[Ints, Floats, float]:
     return codes - codes.min(), (np.arange(codes.min(), codes.max() + 1) + 0.5) * step, step
 
 
-def distribution(formulation: Formulation) -> pl.DataFrame:
-    codes, middles, width = _bins(formulation)
-    shares = np.bincount(codes, formulation.full.cohort.weights)
+def distribution(scenario: Scenario) -> pl.DataFrame:
+    codes, middles, width = _bins(scenario)
+    shares = np.bincount(codes, scenario.full_cohort.weights)
     ends = {"low": middles - width / 2, "high": middles + width / 2}
     return pl.DataFrame({"score": middles, **ends, "share": shares, "cumulative": np.cumsum(shares)}).select(
         pl.all().round(_BIN_DECIMALS)
     )
 
 
-def precision(formulation: Formulation, p: Floats) -> pl.DataFrame:
+def precision(scenario: Scenario, p: Floats) -> pl.DataFrame:
     """The variance that a person adds at each score, over its mean for everyone in the lottery."""
-    cohort, scale = formulation.stand_in.cohort, formulation.rules.score
-    bins = distribution(formulation)
+    cohort, scale = scenario.cohort, scenario.rules.score
+    bins = distribution(scenario)
     codes = np.maximum(
         np.searchsorted(bins["low"].to_numpy() - SCORE_ROUNDING, scale.score(cohort.need)) - 1, 0
     )
-    weights = cohort.weights * formulation.rules.in_lottery(cohort.people)
-    if formulation.rules.estimand is None:
-        added = weights * VarianceBound(*formulation.rules.outcome.variances(cohort.people)).value(p)
+    weights = cohort.weights * scenario.rules.in_lottery(cohort.people)
+    if not scenario.at_margin:
+        added = weights * VarianceBound(*scenario.rules.outcome.variances(cohort.people)).value(p)
     else:
-        diagnostics = formulation.diagnostics
-        added = weights * diagnostics.added(cohort.people, p, diagnostics.effect_for(p))
+        evaluator = scenario.evaluator
+        added = weights * evaluator.added(cohort.people, p, evaluator.effect_for(p))
     mass, total = (np.bincount(codes, values, len(bins)) for values in (weights, added))
     relative = total[mass > 0] / mass[mass > 0] / (added.sum() / weights.sum() or 1)
     return pl.DataFrame({"score": bins["score"].filter(mass > 0), "relative_variance": relative})
 
 
-def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any]]:
+def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
     """Chances of made-up people along the score. Other columns are held at their usual values."""
-    cohort, need = formulation.stand_in.cohort, formulation.bands.values
+    cohort, need = scenario.cohort, scenario.bands.values
     if need is None:
         low = np.floor(cohort.need[0] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
         high = np.ceil(cohort.need[-1] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
-        edges = [at for at in formulation.rules.need_limits if low < at < high]
+        edges = [at for at in scenario.rules.need_limits if low < at < high]
         steps = [at + side for at in edges for side in (-_BESIDE_EDGE, _BESIDE_EDGE)]
         need = np.union1d(np.linspace(low, high, _CURVE_POINTS), steps)
     numbers = {
         name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
     }
-    if formulation.rules.score.column in numbers:
-        numbers[formulation.rules.score.column] = formulation.rules.score.score(need)
+    if scenario.rules.score.column in numbers:
+        numbers[scenario.rules.score.column] = scenario.rules.score.score(need)
     sizes = {name: np.bincount(labels.codes, cohort.weights) for name, labels in cohort.people.groups.items()}
-    by = next(iter(formulation.options.policy_groups), None)
+    by = next(iter(scenario.options.policy_groups), None)
     rows = []
     for code in sorted(np.argsort(-sizes[by])[:_MOST_CURVES].tolist()) if by else [0]:
         groups = {
@@ -88,15 +88,15 @@ def chance_curve(formulation: Formulation, policy: Policy) -> list[dict[str, Any
             for name, labels in cohort.people.groups.items()
         }
         chances = policy.allocator.chances(People(need, groups, numbers)).round(_CHANCE_DECIMALS).tolist()
-        scores = formulation.rules.score.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
+        scores = scenario.rules.score.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
         series = groups[by].names[code] if by else "Chance"
         rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
     return rows
 
 
-def chance_by_band(formulation: Formulation, p: Floats, among: Flags | bool = True) -> tuple[Floats, Floats]:
+def chance_by_band(scenario: Scenario, p: Floats, among: Flags | bool = True) -> tuple[Floats, Floats]:
     """The share of people in each band of the score, and their mean chance (NaN where it has nobody)."""
-    cohort, bands = formulation.stand_in.cohort, formulation.bands
+    cohort, bands = scenario.cohort, scenario.bands
     codes, weights = bands.codes(cohort.need), cohort.weights * among
     shares, served = (np.bincount(codes, values, len(bands.names)) for values in (weights, weights * p))
     return shares, served / np.where(shares > 0, shares, np.nan)

@@ -51,7 +51,7 @@ class Figures:
         return {name: getattr(self, name) for name in Figures.__dataclass_fields__}
 
 
-class Diagnostics:
+class Evaluator:
     """Measures chances against one cohort, estimand and assumed effect."""
 
     def __init__(self, cohort: Cohort, rules: Rules, options: DesignOptions) -> None:
@@ -62,6 +62,7 @@ class Diagnostics:
         self.neediest = cohort.neediest(options.budget)
         self.best_utility = cohort.mean_of(lambda people, rows: self.neediest[rows] * people.need)
         self.mean_need = cohort.mean(cohort.need)
+        self.best_recall = self.best_utility / self.mean_need
         everyone = rules.focus is None and not rules.has_bands
         self.covered = slice(None) if everyone else rules.covered(cohort.people)
         self.share = 1.0 if isinstance(self.covered, slice) else cohort.mean(self.covered)

@@ -1,18 +1,15 @@
 """Who is at the margin, and what designing for them costs."""
 
 import math
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.design.measures.figures import Diagnostics, Figures
+from needlot.design.measures.figures import Evaluator, Figures
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.score_bands import SCORE_ROUNDING, round_step
-from needlot.design.optimisation.formulation import Formulation
-from needlot.design.optimisation.optimiser import Optimiser
-from needlot.solver.dual import NoSolution
 
 # The range of scores holds at least this much of the estimate's weight, with equal tails left out.
 CORE = 0.8
@@ -21,8 +18,6 @@ VERY_NEEDIEST = 0.05
 # The range is rounded outwards to about this many steps of the scale, so that its ends are nobody's own.
 _STEPS = 100
 _SCORE_DECIMALS = 9
-# At the frontier's very end, the stand-in may reach a little less targeting than the cohort does.
-_RETREATS = (1e-12, 1e-6, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -58,22 +53,19 @@ class Margin:
         return asdict(self)
 
 
-def margin_of(formulation: Formulation, p: Floats, targeting: float) -> Margin:
-    """`p` are the chances on the stand-in."""
-    diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
-    everyone = Diagnostics(
-        cohort, formulation.rules.model_copy(update={"estimand": None}), formulation.options
-    )
-    paper = _paper_chances(formulation, everyone, targeting)
+def margin_of(scenario: Scenario, p: Floats, paper: Floats | None) -> Margin:
+    """Describe the margin under the chances `p`. `paper` are the chances designed for everyone's effect."""
+    evaluator, cohort = scenario.evaluator, scenario.cohort
+    everyone = Evaluator(cohort, scenario.rules.model_copy(update={"estimand": None}), scenario.options)
     top = cohort.neediest(VERY_NEEDIEST) / VERY_NEEDIEST
-    low, high = _core_scores(formulation, p)
-    scores = formulation.rules.score.score(cohort.need).round(_SCORE_DECIMALS)
+    low, high = _core_scores(scenario, p)
+    scores = scenario.rules.score.score(cohort.need).round(_SCORE_DECIMALS)
     return Margin(
         low_score=low,
         high_score=high,
-        share=cohort.mean((scores >= low) & (scores <= high) & formulation.rules.in_lottery(cohort.people)),
-        effect=diagnostics.effect_for(p) if formulation.rules.outcome.gives_sample_size else None,
-        ratio_if_same_fall=_with_same_fall(formulation).measure(p).sample_size_ratio,
+        share=cohort.mean((scores >= low) & (scores <= high) & scenario.rules.in_lottery(cohort.people)),
+        effect=evaluator.effect_for(p) if scenario.rules.outcome.gives_sample_size else None,
+        ratio_if_same_fall=_with_same_fall(scenario).measure(p).sample_size_ratio,
         ratio_for_everyone=everyone.measure(p).sample_size_ratio,
         top_chance=cohort.mean(top * p),
         paper=None if paper is None else everyone.measure(paper),
@@ -81,29 +73,20 @@ def margin_of(formulation: Formulation, p: Floats, targeting: float) -> Margin:
     )
 
 
-def _paper_chances(formulation: Formulation, everyone: Diagnostics, targeting: float) -> Floats | None:
-    ours = formulation.stand_in
-    optimiser = Optimiser(ours.cohort, everyone.rules, ours.limits[:-1], ours.best_utility)
-    for retreat in _RETREATS:
-        with suppress(NoSolution):
-            return optimiser.chances(optimiser.solve(targeting - retreat))
-    return None
+def _with_same_fall(scenario: Scenario) -> Evaluator:
+    evaluator, effect = scenario.evaluator, scenario.options.effect
+    if not scenario.rules.outcome.is_binary or not evaluator.effect:
+        return evaluator
+    size = min(1.0, evaluator.effect / effect.take_up)
+    return scenario.evaluator_for(replace(effect, size=size, shape="constant"))
 
 
-def _with_same_fall(formulation: Formulation) -> Diagnostics:
-    diagnostics, effect = formulation.diagnostics, formulation.options.effect
-    if not formulation.rules.outcome.is_binary or not diagnostics.effect:
-        return diagnostics
-    size = min(1.0, diagnostics.effect / effect.take_up)
-    return formulation.diagnostics_for(replace(effect, size=size, shape="constant"))
-
-
-def _core_scores(formulation: Formulation, p: Floats) -> tuple[float, float]:
-    cohort, scale = formulation.stand_in.cohort, formulation.rules.score
+def _core_scores(scenario: Scenario, p: Floats) -> tuple[float, float]:
+    cohort, scale = scenario.cohort, scenario.rules.score
     passed = np.cumsum(cohort.weights * p * (1 - p))
     tails = np.array([1 - CORE, 1 + CORE]) / 2
     low, high = sorted(scale.score(cohort.need[np.searchsorted(passed, tails * passed[-1])]).tolist())
-    if formulation.bands.values is None:
+    if scenario.bands.values is None:
         step = round_step((scale.high - scale.low) / _STEPS)
         low = max(scale.low, step * math.floor(low / step + SCORE_ROUNDING))
         high = min(scale.high, step * math.ceil(high / step - SCORE_ROUNDING))

@@ -11,7 +11,7 @@ import numpy as np
 from needlot.arrays import Floats, Values
 from needlot.design.constraints import Parity
 from needlot.design.inputs.cohort import Cohort
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.measures.scenario import Scenario
 from needlot.shown import Shown, report
 
 _Z = NormalDist().inv_cdf(0.975)
@@ -84,35 +84,33 @@ class Stability(Shown):
         return report.stability_summary(self)
 
 
-def stability(formulation: Formulation, p: Floats, error: float) -> Stability:
-    size = formulation.cohort_size("Stability")
-    strays = _main_strays(formulation, p, size, error)
-    for parity in _parities(formulation):
-        strays += _parity_strays(formulation.stand_in.cohort, parity, p, size, error)
-    largest = max(float(np.max(weight)) for weight in formulation.diagnostics.weights)
-    ball = small_ball(formulation.stand_in.cohort, largest, formulation.rules.gamma)
-    if formulation.rules.estimand is not None:
+def stability(scenario: Scenario, p: Floats, error: float) -> Stability:
+    size = scenario.require_cohort_size("Stability")
+    strays = _main_strays(scenario, p, size, error)
+    for parity in _parities(scenario):
+        strays += _parity_strays(scenario.cohort, parity, p, size, error)
+    largest = max(float(np.max(weight)) for weight in scenario.evaluator.weights)
+    ball = small_ball(scenario.cohort, largest, scenario.rules.gamma)
+    if scenario.at_margin:
         # The paper proves its bound for its own objective only.
         ball = replace(ball, price_bound=None)
     return Stability(size, error, strays, ball)
 
 
-def if_cohort_is_small(formulation: Formulation, p: Floats) -> list[Stray]:
+def if_cohort_is_small(scenario: Scenario, p: Floats) -> list[Stray]:
     """How far the share served and targeting may stray, if that is far; else nothing."""
-    if (size := formulation.stand_in.cohort.size) is None:
+    if (size := scenario.cohort.size) is None:
         return []
-    served, targeting = _main_strays(formulation, p, size, _USUAL_ERROR)
-    is_loose = (
-        served.margin > _LOOSE_BUDGET * formulation.options.budget or targeting.margin > _LOOSE_TARGETING
-    )
+    served, targeting = _main_strays(scenario, p, size, _USUAL_ERROR)
+    is_loose = served.margin > _LOOSE_BUDGET * scenario.options.budget or targeting.margin > _LOOSE_TARGETING
     return [served, targeting] if size < _SMALL_GROUP or is_loose else []
 
 
-def small_groups(formulation: Formulation, p: Floats) -> list[SmallGroup]:
-    cohort, found = formulation.stand_in.cohort, []
+def small_groups(scenario: Scenario, p: Floats) -> list[SmallGroup]:
+    cohort, found = scenario.cohort, []
     if (size := cohort.size) is None:
         return []
-    for parity in _parities(formulation):
+    for parity in _parities(scenario):
         labels = cohort.people.groups[parity.group]
         counts = np.bincount(labels.codes, cohort.weights) * size
         least = min(parity.codes(cohort.people), key=lambda code: counts[code])
@@ -122,18 +120,18 @@ def small_groups(formulation: Formulation, p: Floats) -> list[SmallGroup]:
     return found
 
 
-def _parities(formulation: Formulation) -> list[Parity]:
-    return [limit for limit in dict.fromkeys(formulation.options.constraints) if isinstance(limit, Parity)]
+def _parities(scenario: Scenario) -> list[Parity]:
+    return [limit for limit in dict.fromkeys(scenario.options.constraints) if isinstance(limit, Parity)]
 
 
 def _stray(name: str, planned: float, variance: float, size: int, error: float) -> Stray:
     return Stray(name, planned, _Z * math.sqrt(variance / size), math.ceil(variance * (_Z / error) ** 2))
 
 
-def _main_strays(formulation: Formulation, p: Floats, size: int, error: float) -> list[Stray]:
-    cohort, best = formulation.stand_in.cohort, formulation.diagnostics.best_utility
+def _main_strays(scenario: Scenario, p: Floats, size: int, error: float) -> list[Stray]:
+    cohort, best = scenario.cohort, scenario.evaluator.best_utility
     targeting = cohort.mean(p * cohort.need) / best
-    on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - formulation.cutoff, 0)) / best
+    on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - scenario.cutoff, 0)) / best
     return [
         _stray(name, planned, cohort.mean((influence - cohort.mean(influence)) ** 2), size, error)
         for name, planned, influence in (

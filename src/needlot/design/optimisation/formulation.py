@@ -1,25 +1,20 @@
 """A problem's cohort, rules and optimisers: what results, comparisons and reports all build on."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from needlot.design.assumptions import Effect
-from needlot.design.constraints import budget_limit
-from needlot.design.inputs.cohort import BINS
-from needlot.design.inputs.loading import LoadedCohort, make_outcome, make_rules
-from needlot.design.measures.figures import Diagnostics, Figures
-from needlot.design.measures.score_bands import ScoreBands
-from needlot.design.optimisation.cache import Workings
+from needlot.arrays import Floats
+from needlot.design.inputs.cohort import BINS, Cohort
+from needlot.design.loading import LoadedCohort
+from needlot.design.measures.figures import Evaluator, Figures
+from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.conflicts import conflict, out_of_reach
 from needlot.design.optimisation.optimiser import Optimiser, Optimum
 from needlot.design.options import DesignOptions
-from needlot.errors import ConvergenceError, NeedlotError
+from needlot.errors import ConvergenceError
 from needlot.options import Message, Option
 from needlot.options import design as opt
-from needlot.policy.terms import VarianceTerm
 from needlot.solver.dual import NoSolution
 
 # How far short of the most targeting the frontier stops, so that its end also exists on the full cohort.
@@ -30,68 +25,40 @@ _AT_EDGE = 5e-8
 _ROUNDING = 1e-12
 # Ever larger steps back from the most targeting, where prices grow without bound.
 _RETREATS = (_ROUNDING, 1e-9, _AT_EDGE / 2)
+# At the end of the frontier, the stand-in may reach a little less targeting than the full cohort.
+_STAND_IN_RETREATS = (1e-12, 1e-6, 1e-4)
 # This far past the stand-in's end, a request is refused without solving on the full cohort.
 _CLEARLY_PAST_END = 100 * _SHORT_OF_END
+
+
+@dataclass
+class SolverCache:
+    """Results shared by formulations that give the solver the same task on the same cohort."""
+
+    stand_in: Cohort | None = None
+    # Only the last full solution is kept, by its targeting, since it holds everyone's chance.
+    last: tuple[float, Optimum] | None = None
 
 
 class Formulation:
     """`full` is the cohort itself. `stand_in` is a few thousand points like it, for frontiers and first guesses."""
 
     def __init__(
-        self, loaded: LoadedCohort, options: DesignOptions, bins: int = BINS, shared: Workings | None = None
+        self, loaded: LoadedCohort, options: DesignOptions, bins: int = BINS, cache: SolverCache | None = None
     ) -> None:
-        self._shared = shared
-        self.loaded, self.options, cohort = loaded, options, loaded.cohort
-        self.rules = rules = make_rules(options, cohort, loaded.scale)
-        limits = [budget_limit(options.budget, options.fill)]
-        for constraint in dict.fromkeys(options.constraints):
-            limits += constraint.limits(cohort, rules, options.budget)
-        names = [name for limit in limits for name in limit.functions]
-        if len(set(names)) < len(names):
-            raise NeedlotError(f"Custom limits share a name ({', '.join(names)}). Give each its own.")
-        self.bands = ScoreBands.of(cohort, rules)
-        self.cutoff = float(cohort.need[cohort.position(1 - options.budget)])
-        subsets = [
-            rules.focus,
-            *(limit.term.within for limit in limits if isinstance(limit.term, VarianceTerm)),
-        ]
-        cuts = [self.cutoff, *self.bands.cuts, *filter(np.isfinite, rules.need_limits)]
-        cuts += [subset.least_need for subset in subsets if subset and subset.least_need is not None]
-        workings = shared or Workings()
-        if workings.stand_in is None:
-            workings.stand_in = cohort.thinned(cuts, bins)
-        self.diagnostics = Diagnostics(workings.stand_in, rules, options)
-        self.stand_in = Optimiser(self.diagnostics.cohort, rules, limits, self.diagnostics.best_utility)
-        is_exact = self.stand_in.cohort is cohort
-        self.full = (
-            self.stand_in if is_exact else Optimiser(cohort, rules, limits, self.stand_in.best_utility)
-        )
+        self.scenario = scenario = Scenario(loaded, options, bins, cache.stand_in if cache else None)
+        self.loaded, self.options, self.rules, self._cache = loaded, options, scenario.rules, cache
+        if cache:
+            cache.stand_in = scenario.cohort
+        problem = self.rules, scenario.limits, scenario.evaluator.best_utility
+        self.stand_in = Optimiser(scenario.cohort, *problem)
+        self.full = self.stand_in if scenario.cohort is loaded.cohort else Optimiser(loaded.cohort, *problem)
 
     @cached_property
-    def full_diagnostics(self) -> Diagnostics:
-        return (
-            self.diagnostics
-            if self.full is self.stand_in
-            else Diagnostics(self.full.cohort, self.rules, self.options)
-        )
-
-    def diagnostics_for(self, effect: Effect) -> Diagnostics:
-        """The stand-in's diagnostics under another effect."""
-        options, cohort = replace(self.options, effect=effect), self.stand_in.cohort
-        outcome = make_outcome(options, cohort, self.rules.score)
-        return Diagnostics(cohort, self.rules.model_copy(update={"outcome": outcome}), options)
-
-    def cohort_size(self, needed_for: str) -> int:
-        if (size := self.loaded.cohort.size) is None:
-            raise NeedlotError(
-                f"{needed_for} cannot be had without the cohort's size, and these weights are not counts. "
-                "Give whole numbers of people as the weights."
-            )
-        return size
-
-    @cached_property
-    def lottery(self) -> Figures:
-        return self.diagnostics.measure(self.options.budget)
+    def full_evaluator(self) -> Evaluator:
+        if self.full is self.stand_in:
+            return self.scenario.evaluator
+        return Evaluator(self.full.cohort, self.rules, self.options)
 
     @cached_property
     def untargeted(self) -> Optimum:
@@ -109,8 +76,8 @@ class Formulation:
             end = self.stand_in.reach - _SHORT_OF_END
         except NoSolution:
             raise _unsettled() from None
-        if start < self.lottery.targeting <= end + 2 * _SHORT_OF_END:
-            start = min(self.lottery.targeting, end)
+        if start < self.scenario.plain_lottery.targeting <= end + 2 * _SHORT_OF_END:
+            start = min(self.scenario.plain_lottery.targeting, end)
         start = max(start, min(self._least_targeting, end))
         return start, max(start, end)
 
@@ -130,15 +97,24 @@ class Formulation:
             raise _unsettled() from None
 
     def measure(self, optimum: Optimum) -> Figures:
-        return self.diagnostics.measure(self.stand_in.chances(optimum))
+        return self.scenario.evaluator.measure(self.stand_in.chances(optimum))
+
+    def chances_for_average_effect(self, targeting: float) -> Floats | None:
+        """Solve for everyone's effect, with the same limits, on the stand-in. Return None if that fails."""
+        rules = self.rules.model_copy(update={"estimand": None})
+        optimiser = Optimiser(self.stand_in.cohort, rules, self.scenario.limits, self.stand_in.best_utility)
+        for retreat in _STAND_IN_RETREATS:
+            with suppress(NoSolution):
+                return optimiser.chances(optimiser.solve(targeting - retreat))
+        return None
 
     def exact(self, targeting: float, measure: Option[float] = opt.TARGETING, unit: float = 1.0) -> Optimum:
         """Formula (design) of docs/method.md on the full cohort, or an error that says why there is none."""
-        if (shared := self._shared) is None:
+        if (cache := self._cache) is None:
             return self._exact(targeting, measure, unit)
-        if shared.last is None or shared.last[0] != targeting:
-            shared.last = targeting, self._exact(targeting, measure, unit)
-        return shared.last[1]
+        if cache.last is None or cache.last[0] != targeting:
+            cache.last = targeting, self._exact(targeting, measure, unit)
+        return cache.last[1]
 
     def _exact(self, targeting: float, measure: Option[float], unit: float) -> Optimum:
         if targeting < self._least_targeting:

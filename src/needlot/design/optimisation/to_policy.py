@@ -8,7 +8,6 @@ from needlot.design.constraints import Parity
 from needlot.design.measures.figures import Figures
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
-from needlot.periods import Length
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
@@ -42,21 +41,6 @@ def make_policy(formulation: Formulation, optimum: Optimum, figures: Figures) ->
         plan=plan,
     )
     return Policy(file, optimiser.functions)
-
-
-def for_waiting_list(
-    policy: Policy, sample_size: int | None, order: str, within: Length | None, outcome_rate: float | None
-) -> Policy:
-    """The same chances, with the plan of a waiting list."""
-    planned = {
-        "sample_size": sample_size,
-        "effect": policy.file.plan.effect if sample_size else None,
-        "order": order,
-        "within": within and str(within),
-        "outcome_rate": outcome_rate,
-    }
-    plan = policy.file.plan.model_copy(update=planned)
-    return Policy(policy.file.model_copy(update={"version": 2, "plan": plan}), policy.allocator.functions)
 
 
 def _plan(formulation: Formulation, figures: Figures) -> Plan:

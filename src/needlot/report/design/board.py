@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from needlot import words
 from needlot.design.constraints import Parity
 from needlot.design.measures.margin import VERY_NEEDIEST
-from needlot.design.optimisation.formulation import Formulation
 from needlot.design.planning import Alternative
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.report.common.charts import Spec
 from needlot.report.design.board_chart import served_chart
@@ -62,7 +62,7 @@ def board(
     if isinstance(design, WaitingListPlan):
         page = _Page(design, design.arrivals_per_month)
     else:
-        asked = Alternative("asked", design, design.formulation.options.sample or sample)
+        asked = Alternative("asked", design, scenario_of(design).options.sample or sample)
         page = _Page(asked, arrivals_per_month)
     sections = [
         ("What we propose", page.proposal()),
@@ -97,9 +97,9 @@ class _Page:
 
     def __init__(self, choice: Choice, arrivals_per_month: float | None) -> None:
         self.choice, self.design, self.needed = choice, choice.design, _needed(choice)
-        self.formulation: Formulation = choice.design.formulation
-        self.options, self.rules = self.formulation.options, self.formulation.rules
-        self.unit, self.counted = self.formulation.loaded.unit, self.formulation.loaded.counted
+        self.scenario = scenario_of(choice.design)
+        self.options, self.rules = self.scenario.options, self.scenario.rules
+        self.unit, self.counted = self.scenario.unit, self.scenario.counted
         self.listed = listed = choice if isinstance(choice, WaitingListPlan) else None
         self.kind = "waiting list" if listed else "lottery"
         self.rival = "first come, first served" if listed else "a plain lottery"
@@ -174,9 +174,7 @@ class _Page:
             )
         power = self.options.power if self.choice.power is None else self.choice.power
         rates = (
-            self.listed.rates
-            if self.listed
-            else self.formulation.diagnostics.outcome_rates(self.design.stand_in_chances)
+            self.listed.rates if self.listed else self.scenario.outcome_rates(self.design.stand_in_chances)
         )
         return _prose(
             [
@@ -227,7 +225,7 @@ class _Page:
         return found
 
     def proposal(self) -> list[str]:
-        one = "household" if self.formulation.loaded.by_household else "person"
+        one = "household" if self.scenario.by_household else "person"
         if self.listed:
             how = (
                 "Keep a waiting list in an order drawn by lot, in which those in more need tend to come earlier. "
@@ -322,7 +320,7 @@ class _Page:
             ]
         else:
             found = [f"We learn the programme's average effect for {self.design.covers}."]
-            found.append("It says nothing of the rest." * (self.formulation.diagnostics.share < 1))
+            found.append("It says nothing of the rest." * (self.scenario.covered_share < 1))
         if self.needed is None:
             return [*found, "We cannot say when until we know how common the bad outcome is."]
         choice = self.choice

@@ -4,6 +4,7 @@ import numpy as np
 
 from needlot import words
 from needlot.design.measures import by_score
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
@@ -16,8 +17,8 @@ _MOST_LABELLED = 14
 def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
     """The chart, and the same in a sentence. Bands run from the least needy to the neediest."""
     if isinstance(design, WaitingListPlan):
-        formulation, rival, level = (
-            design.design.formulation,
+        scenario, rival, level = (
+            scenario_of(design.design),
             "first come, first served",
             design.first_come.served,
         )
@@ -27,9 +28,9 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         )
         get, measure = "get a place", f"Share who get a place{within} (simulated)"
     else:
-        formulation, rival, level = design.formulation, "a plain lottery", design.rct.treated_share
-        shares, chances = by_score.chance_by_band(formulation, design.stand_in_chances)
-        bands = [(formulation.bands.names[at], float(chances[at])) for at in np.flatnonzero(shares)]
+        scenario, rival, level = scenario_of(design), "a plain lottery", design.rct.treated_share
+        shares, chances = by_score.chance_by_band(scenario, design.stand_in_chances)
+        bands = [(scenario.bands.names[at], float(chances[at])) for at in np.flatnonzero(shares)]
         get, measure = "get an offer", "Chance of an offer"
     (least, low), (most, high) = bands[0], bands[-1]
     title = f"{_in_100(high)} {get} at the greatest need, and {_in_100(low)} at the least"
@@ -43,7 +44,7 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         "field": "score",
         "type": "ordinal",
         "sort": None,
-        "title": charts.axis("score", f"Score ({formulation.rules.score.column}), neediest on the right")[
+        "title": charts.axis("score", f"Score ({scenario.rules.score.column}), neediest on the right")[
             "title"
         ],
         "axis": {

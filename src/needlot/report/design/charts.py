@@ -9,7 +9,8 @@ from needlot import words
 from needlot.compare.rivals import Rivals
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.measures.scenario import Scenario
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design, Frontier
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
@@ -39,9 +40,9 @@ def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tupl
     return x, charts.logarithmic("people", "", min(sizes) / room, max(sizes) * room)
 
 
-def frontier_measure(point: Figures, formulation: Formulation | None = None) -> str:
+def frontier_measure(point: Figures, scenario: Scenario | None = None) -> str:
     relative = "" if point.sample_size else ", as a multiple of a plain lottery"
-    return f"{to_enrol(formulation)}{relative} (logarithmic scale). Lower and further right is better."
+    return f"{to_enrol(scenario)}{relative} (logarithmic scale). Lower and further right is better."
 
 
 def _at(figures: Figures) -> str:
@@ -57,7 +58,7 @@ def frontier_finding(frontier: Frontier, chosen: Figures | None = None) -> str:
     """The frontier's title: what the `chosen` design needs, or else the most targeted one."""
     point, plain = chosen or frontier[len(frontier) - 1], frontier.rct.sample_size
     against = f"; a plain lottery needs {plain:,}" if plain else ""
-    return f"At {_at(point)} the study needs {_sample(point, frontier.formulation.loaded.unit)}{against}"
+    return f"At {_at(point)} the study needs {_sample(point, scenario_of(frontier).unit)}{against}"
 
 
 def _rivals_finding(rivals: Rivals, names: Sequence[str], chosen: Figures) -> str:
@@ -84,7 +85,8 @@ def frontier_chart(
 
     The title states the finding unless one is given. `setting` is a sentence on what was assumed.
     """
-    formulation, options = frontier.formulation, frontier.formulation.options
+    scenario = scenario_of(frontier)
+    options = scenario.options
     curves = {OURS: list(frontier)}
     marks = [frontier_row(chosen, point=label)] if chosen else []
     marks.append(frontier_row(frontier.rct, point="Plain lottery"))
@@ -95,7 +97,7 @@ def frontier_chart(
     if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
         marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
-    sample = options.sample if formulation.lottery.sample_size else None
+    sample = options.sample if scenario.plain_lottery.sample_size else None
     x, y = frontier_axes(
         [*frontier, frontier.rct], [*(mark["people"] for mark in marks), *filter(None, [sample])]
     )
@@ -103,12 +105,12 @@ def frontier_chart(
     shaded = [] if bands is None else _shading(bands, x, y)
     if isinstance(chosen, Design):
         whose = f"the {words.percent(chosen.targeting)} design's"
-        assumed = assumed_outcome(chosen.formulation, chosen.stand_in_chances, whose)
+        assumed = assumed_outcome(scenario_of(chosen), chosen.stand_in_chances, whose)
     else:
-        assumed = assumed_outcome(formulation, options.budget, "a plain lottery's")
+        assumed = assumed_outcome(scenario, options.budget, "a plain lottery's")
     notes = [
         setting,
-        "For the effect at each design's own margin." if formulation.rules.estimand == "margin" else "",
+        "For the effect at each design's own margin." if scenario.at_margin else "",
         assumed,
         _RULES_KEEP_LESS if len(curves) > 1 else "",
         _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
@@ -120,12 +122,12 @@ def frontier_chart(
         charts.lines(rows, x, y),
         charts.named("marks", charts.landmarks(marks, x, y, main=label)),
     ]
-    first, last, unit = frontier[0], frontier[len(frontier) - 1], formulation.loaded.unit
+    first, last, unit = frontier[0], frontier[len(frontier) - 1], scenario.unit
     says = (
         f"The study needs {_sample(first, unit)} at {_at(first)}, and {_sample(last, unit)} at {_at(last)}."
     )
     says += f" The {sample:,} that you can get are enough for designs below the level line." if sample else ""
-    subtitle = _subtitle(frontier_measure(frontier.rct, formulation), notes)
+    subtitle = _subtitle(frontier_measure(frontier.rct, scenario), notes)
     return charts.chart(title or frontier_finding(frontier, chosen), layers, subtitle, 280, says)
 
 
@@ -163,17 +165,17 @@ def score_axis(field: str, score: str, scores: Sequence[float]) -> Spec:
 
 
 def chance_chart(design: Design) -> Spec:
-    formulation = design.formulation
-    scale, options = formulation.rules.score, formulation.options
+    scenario = scenario_of(design)
+    scale, options = scenario.rules.score, scenario.options
     held = [*options.policy_groups[1:], *options.number_columns]
-    rows = by_score.chance_curve(formulation, design.policy)
+    rows = by_score.chance_curve(scenario, design.policy)
     notes = [f"For a person with the usual {', '.join(held)}." if held else ""]
     span = None
     if margin := design.margin:
         span = low, high = margin.low_score, margin.high_score
         scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
         notes.append(f"Shading: at {_at(design)}, most people at the margin have {scores}.")
-    cutoff, points = scale.score(formulation.cutoff), formulation.bands.values is not None
+    cutoff, points = scale.score(scenario.cutoff), scenario.bands.values is not None
     spec = curves_chart(rows, scale.column, cutoff, notes, points=points, span=span)
     finding = spec["title"]["text"]
     spec["title"]["text"] = f"At {_at(design)} {finding[0].lower()}{finding[1:]}"

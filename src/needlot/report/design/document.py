@@ -1,6 +1,5 @@
 """The report from which a director chooses a design."""
 
-import math
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -12,12 +11,16 @@ from needlot import words
 from needlot.compare.bands import frontier_bands
 from needlot.compare.rivals import Rivals, rivals
 from needlot.design.measures import by_score
-from needlot.design.measures.figures import Figures
-from needlot.design.measures.score_bands import round_step
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability
-from needlot.design.optimisation.optimiser import Optimum
-from needlot.design.optimisation.to_policy import make_policy
 from needlot.design.planning import Planning
+from needlot.design.queries import (
+    FrontierPoint,
+    frontier_through,
+    outcome_rates_along,
+    round_points,
+    scenario_of,
+)
 from needlot.design.results import Design, Frontier
 from needlot.options import design as opt
 from needlot.options.arguments import as_instance
@@ -55,55 +58,58 @@ class Evidence:
     sample: int | None = None
     arrivals_per_month: float | None = None
 
+    @property
+    def scenario(self) -> Scenario:
+        return scenario_of(self.design)
+
     @cached_property
     def rivals(self) -> Rivals:
         return rivals(self.design)
 
     @cached_property
     def bands(self) -> pl.DataFrame | None:
-        formulation = self.design.formulation
-        is_sample = formulation.stand_in.cohort.size and formulation.diagnostics.lottery_variance
+        is_sample = self.scenario.cohort.size and self.scenario.evaluator.lottery_variance
         return frontier_bands(self.frontier) if is_sample else None
 
     @cached_property
     def stability(self) -> Stability | None:
-        return self.design.stability(self.error) if self.design.formulation.stand_in.cohort.size else None
+        return self.design.stability(self.error) if self.scenario.cohort.size else None
 
     @cached_property
     def planning(self) -> Planning | None:
-        return Planning.of(self.design) if self.design.formulation.options.arrivals else None
+        return Planning.of(self.design) if self.scenario.options.arrivals else None
 
     @cached_property
     def charts(self) -> dict[str, Spec]:
-        design, formulation = self.design, self.design.formulation
-        score = formulation.rules.score.column
+        design, scenario = self.design, self.scenario
+        score = scenario.rules.score.column
         return {
             "served": served_chart(self.waiting_list or design)[0],
             "frontier": design_charts.frontier_chart(
                 self.frontier, design, rivals=self.rivals, bands=self.bands
             ),
             "policy": design_charts.chance_chart(design),
-            "need": design_charts.need_chart(by_score.distribution(formulation), score),
+            "need": design_charts.need_chart(by_score.distribution(scenario), score),
             "precision": design_charts.precision_chart(design.precision(), score),
         }
 
     def frontier_table(self) -> pl.DataFrame:
-        table, formulation = self.frontier.table(), self.design.formulation
+        table = self.frontier.table()
         if self.bands is not None:
             table = table.hstack(self.bands.drop("targeting", "people"))
-        chances = map(formulation.stand_in.chances, self.frontier.optima)
-        rates = [found[0] if (found := formulation.diagnostics.outcome_rates(p)) else None for p in chances]
         if self.waiting_list:
             table = table.with_columns(lottery=pl.lit("yes/no"))
-        return table.with_columns(outcome_rate=pl.Series(rates, dtype=pl.Float64))
+        return table.with_columns(
+            outcome_rate=pl.Series(outcome_rates_along(self.frontier), dtype=pl.Float64)
+        )
 
     def html(self) -> str:
-        design, formulation = self.design, self.design.formulation
+        design, scenario = self.design, self.scenario
         stops = self._stops()
         start = next(at for at, stop in enumerate(stops) if stop["chosen"])
         groups = [
-            summary.groups_grid(formulation, design.stand_in_chances, name)
-            for name in formulation.options.group_columns
+            summary.groups_grid(scenario, design.stand_in_chances, name)
+            for name in scenario.options.group_columns
         ]
         listed = self.waiting_list
         planning = None if listed else self.planning
@@ -111,16 +117,20 @@ class Evidence:
         margin = margin_parts(design)
         choices = planning_text.choices(planning) if planning else []
         headline = (
-            queue_text.headline(listed) if listed else summary.headline(formulation, design, bool(planning))
+            queue_text.headline(listed) if listed else summary.headline(scenario, design, bool(planning))
         )
         cautions, routine = sort_warnings(listed or design)
-        rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, formulation.loaded.counted)
+        rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, scenario.counted)
         others = listed or planning
         return render_page(
             "decision.html",
             programme=self.programme,
             today=date.today(),
             design=design,
+            unit=scenario.unit,
+            alpha=scenario.options.alpha,
+            risk_is_learnt=bool(scenario.options.risk_from),
+            variance_model=scenario.rules.outcome.model,
             board=board(
                 listed or design, others.options if others else (), self.sample, self.arrivals_per_month
             ),
@@ -133,7 +143,7 @@ class Evidence:
             commands=planning and planning_text.commands(planning),
             frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
-            beside=summary.beside_lottery(design, design.rct),
+            beside=summary.beside_lottery(design, scenario.unit),
             margin=margin,
             choices=[part for part in choices if part not in margin],
             charts=self.charts,
@@ -141,35 +151,28 @@ class Evidence:
             stops=stops,
             start=start,
             rivals=self.rivals.summary(design),
-            groups=[*groups, *filter(None, [evidence.parity_grid(design)])],
-            sensitivity=evidence.sensitivity_grid(design),
+            groups=[*groups, *filter(None, [evidence.parity_grid(scenario, design)])],
+            sensitivity=evidence.sensitivity_grid(scenario, design),
             stability=self.stability,
-            assumptions=summary.assumptions(formulation),
+            assumptions=summary.assumptions(scenario),
             number=words.number,
         )
 
     def _stops(self) -> list[dict[str, Any]]:
-        """Designs at round levels of targeting, so that each one's command makes that very design."""
-        design, formulation = self.design, self.design.formulation
-        start, end = formulation.span
-        step = round_step(max((end - start) / 60, 1e-4))
-        aims = {round(step * at, 6) for at in range(math.ceil(start / step), math.ceil(end / step))}
-        aims |= {math.floor(end * 1e4) / 1e4}
-        stops, near = [self._stop(design.aim, design.optimum, design) | {"chosen": True}], None
-        for aim in sorted(aim for aim in aims if aim >= start and abs(aim - design.targeting) > 1e-5):
-            near = formulation.approximate(aim, near)
-            stops.append(self._stop(aim, near, formulation.measure(near)))
+        """Return the slider's stops. Their targeting is round, so each command reproduces its design."""
+        design = self.design
+        chosen = FrontierPoint(design.aim, design, design.stand_in_chances, design.policy)
+        stops = [self._stop(chosen) | {"chosen": True}, *map(self._stop, round_points(design))]
         return sorted(stops, key=lambda stop: stop["mark"]["targeting"])
 
-    def _stop(self, aim: float, optimum: Optimum, figures: Figures) -> dict[str, Any]:
-        formulation = self.design.formulation
-        curve = by_score.chance_curve(formulation, make_policy(formulation, optimum, figures))
-        p = formulation.stand_in.chances(optimum)
-        chances = summary.chances_grid(formulation, p)
+    def _stop(self, point: FrontierPoint) -> dict[str, Any]:
+        scenario, aim, figures = self.scenario, point.aim, point.figures
+        curve = by_score.chance_curve(scenario, point.policy)
+        chances = summary.chances_grid(scenario, point.chances)
         says = (
-            f"{summary.in_brief(figures, formulation.loaded.unit)} {assumed_outcome(formulation, p)}".strip()
+            f"{summary.in_brief(figures, scenario.unit)} {assumed_outcome(scenario, point.chances)}".strip()
         )
-        command = design_command(formulation.options, formulation.loaded.file, aim)
+        command = design_command(scenario.options, scenario.file, aim)
         if self.waiting_list:
             says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)
         return {
@@ -212,5 +215,5 @@ def decision_report(
     if rehearsal is not None:
         as_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
     programme = opt.PROGRAMME.optional(programme)
-    frontier = Frontier.of(chosen.formulation, points)
+    frontier = frontier_through(chosen, points)
     return Evidence(chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal).html()

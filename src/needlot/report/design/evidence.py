@@ -7,8 +7,9 @@ from needlot.compare.real_recall import RealRecall
 from needlot.compare.rivals import Rivals
 from needlot.compare.what_if import other_effects, other_parities
 from needlot.design.measures.figures import Figures
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
@@ -35,7 +36,7 @@ def stability_summary(stability: Stability) -> Summary:
     return Summary([Grid(f"On new arrivals (95% confidence; cohort of {stability.people:,})", header, rows)])
 
 
-def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
+def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | None) -> Summary:
     def row(name: str, targeting: float, ratio: float | None, otherwise: str = "out of reach") -> list[str]:
         if ratio is None:
             return [name, words.percent(targeting), otherwise, "-"]
@@ -55,7 +56,7 @@ def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
         "Regression discontinuity gives only the effect for people at the cutoff, and can be biased. It answers a "
         "narrower question, so a smaller sample there is no better design."
     )
-    header = ["", "Targeting", to_enrol(rivals.formulation), "Ratio"]
+    header = ["", "Targeting", to_enrol(scenario), "Ratio"]
     grid = Grid("Other ways to give out the places", header, rows)
     notes = [note if jump else _NO_BANDWIDTH]
     recipe = (
@@ -66,27 +67,27 @@ def rivals_summary(rivals: Rivals, design: Figures | None = None) -> Summary:
             "table uses the estimate's exact variance, which is what a study would face."
         )
     )
-    if formulation := rivals.formulation:
-        if formulation.rules.estimand == "margin":
+    if scenario:
+        if scenario.at_margin:
             notes = [_AT_MARGIN]
         elif jump:
             notes = [f"{note} Its sample is for an effect of the same size as the others'."]
         if isinstance(design, Design):
-            assumed = assumed_outcome(formulation, design.stand_in_chances)
+            assumed = assumed_outcome(scenario, design.stand_in_chances)
         else:
-            assumed = assumed_outcome(formulation, formulation.options.budget, "a plain lottery's")
-        notes = [assumed, *notes, _why_fewer(rivals, formulation, design) if design else ""]
+            assumed = assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
+        notes = [assumed, *notes, _why_fewer(rivals, scenario, design) if design else ""]
     return Summary([grid, *filter(None, [*notes, recipe])])
 
 
-def _why_fewer(rivals: Rivals, formulation: Formulation, design: Figures) -> str:
+def _why_fewer(rivals: Rivals, scenario: Scenario, design: Figures) -> str:
     """Why a rule with the same targeting can need fewer people than the best design; empty if none does."""
     ratios = {name: rivals.ratio_at(name, design.targeting) for name in rivals.curves}
     fewer = [name.lower() for name, ratio in ratios.items() if ratio and ratio < design.sample_size_ratio]
     if not fewer:
         return ""
-    rules, reasons = formulation.rules, []
-    limits = [limit.name for limit in formulation.stand_in.limits[1:-1]] + rules.describe_bands()
+    rules, reasons = scenario.rules, []
+    limits = scenario.limit_names[1:] + rules.describe_bands()
     if limits:
         reasons.append(
             f"The rules keep only the budget, and this design also keeps to {words.joined(limits)}."
@@ -109,10 +110,10 @@ def _why_fewer(rivals: Rivals, formulation: Formulation, design: Figures) -> str
 
 
 def real_recall_summary(found: RealRecall) -> Summary:
-    loaded = found.design.formulation.loaded
-    whose = "whose neediest member" if loaded.by_household else "who"
+    scenario = scenario_of(found.design)
+    whose = "whose neediest member" if scenario.by_household else "who"
     text = (
-        f"Of the {loaded.counted(found.events)} {whose} really had the outcome, this design would offer a place to "
+        f"Of the {scenario.counted(found.events)} {whose} really had the outcome, this design would offer a place to "
         f"{words.percent(found.real_recall)}; the score alone suggests {words.percent(found.design.recall)}."
     )
     if found.confidence:
@@ -164,35 +165,33 @@ def _rate_cell(rates: tuple[float, float] | None) -> list[str]:
     return [fall_in_rate(rates)] if rates else []
 
 
-def sensitivity_grid(design: Design) -> Grid | None:
-    is_binary, rows = design.formulation.rules.outcome.is_binary, []
+def sensitivity_grid(scenario: Scenario, design: Design) -> Grid | None:
+    is_binary, rows = scenario.rules.outcome.is_binary, []
     for effect in other_effects(design):
         name = f"{effect.shape}, {_SIZES[effect.times]}" if is_binary else _SIZES[effect.times]
         fall = f"{100 * effect.average:.1f} points" if is_binary else words.number(effect.average)
         sizes = [words.count(effect.sample_size), f"{effect.sample_size_ratio:.2f}"]
         rows.append([words.sentence(name), fall, *sizes, *_rate_cell(effect.rates)])
-    at_margin = design.formulation.rules.estimand == "margin"
     header = [
         "Effect",
-        "Fall at the margin" if at_margin else "Average",
-        to_enrol(design.formulation),
+        "Fall at the margin" if scenario.at_margin else "Average",
+        to_enrol(scenario),
         "Ratio",
     ]
     header += [_RATE] if is_binary else []
     return Grid("If the effect is not as planned", header, rows) if rows else None
 
 
-def parity_grid(design: Design) -> Grid | None:
+def parity_grid(scenario: Scenario, design: Design) -> Grid | None:
     found, rows, base = other_parities(design), [], 0.0
-    rules = design.formulation.rules
-    at_margin = rules.estimand == "margin"
-    header = ["", to_enrol(design.formulation), "Change in sample" if at_margin else "Variance"]
+    rules, at_margin = scenario.rules, scenario.at_margin
+    header = ["", to_enrol(scenario), "Change in sample" if at_margin else "Variance"]
     header += [f"Widest gap in {on}" for on in opt.PARITIES] + ([_RATE] if rules.outcome.is_binary else [])
     for other in found:
         name = "No parity"
         if other.parities:
             first = other.parities[0]
-            is_own = first in design.formulation.options.constraints
+            is_own = first in scenario.options.constraints
             name = "This design's parity" if is_own else f"Parity on {first.on}, within {first.tolerance:g}"
         if other.figures is None:
             rows.append([name, "out of reach", *["-"] * (len(header) - 2)])

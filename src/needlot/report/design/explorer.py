@@ -2,6 +2,7 @@
 
 from needlot import words
 from needlot.design.planning import Alternative
+from needlot.design.queries import scenario_of
 from needlot.options import Message, reading, scoring
 from needlot.options import design as opt
 from needlot.report.common.quoting import shell_line
@@ -27,15 +28,15 @@ _UNKNOWN = "Not known"
 
 def choice_cells(choice: Alternative | WaitingListPlan, ratio: float | None) -> list[str]:
     """A cell for each of `HEADINGS`. `ratio` is the sample that it needs, over a plain lottery's."""
-    formulation = choice.design.formulation
+    scenario = scenario_of(choice.design)
     reach, study = (choice.waits, choice) if isinstance(choice, WaitingListPlan) else (choice.design,) * 2
-    among = formulation.options.arrivals or 1000
-    neediest = round(formulation.options.budget * among)
+    among = scenario.options.arrivals or 1000
+    neediest = round(scenario.options.budget * among)
     served = max(0, neediest - round(reach.neediest_unserved * among / 1000))
     if choice.years_needed:
         needs = years_needed(choice.years_needed)
     elif study.sample_size:
-        needs = formulation.loaded.counted(study.sample_size)
+        needs = scenario.counted(study.sample_size)
     else:
         needs = f"{ratio:.2f} times a plain lottery" if ratio else _UNKNOWN
     power = choice.power
@@ -51,9 +52,9 @@ def _least(choice: Alternative | WaitingListPlan) -> str:
 
 
 def how_to_read(choice: Alternative) -> str:
-    formulation = choice.design.formulation
-    options = formulation.options
-    among = "a year's arrivals" if options.arrivals else f"every 1,000 {formulation.loaded.unit}"
+    scenario = scenario_of(choice.design)
+    options = scenario.options
+    among = "a year's arrivals" if options.arrivals else f"every 1,000 {scenario.unit}"
     text = f"The neediest are those of {among} whom need alone would serve. "
     if choice.design.sample_size is None:
         return text + "What the study needs assumes that all gain alike."

@@ -1,7 +1,10 @@
 """The effect at the margin in plain words: the question, the gain, and the price beside it."""
 
 from needlot import words
+from needlot.design.assumptions import Effect
 from needlot.design.measures.margin import CORE, VERY_NEEDIEST, Margin
+from needlot.design.measures.scenario import Scenario
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.report.common.summary import Grid
 from needlot.report.design.rates import to_enrol
@@ -14,8 +17,9 @@ def margin_parts(design: Design) -> list[str | Grid]:
     """Nothing, unless the design is for the effect at the margin."""
     if (margin := design.margin) is None:
         return []
-    parts = [_question(margin), f"{_gain(design, margin)} {_price(design, margin)}"]
-    return [*parts, *_beside_paper(design, margin)]
+    scenario = scenario_of(design)
+    trade_off = f"{_gain(design, margin)} {_price(design, margin, scenario.options.effect)}"
+    return [_question(margin), trade_off, *_beside_paper(design, margin, scenario)]
 
 
 def margin_scores(margin: Margin) -> str:
@@ -42,10 +46,10 @@ def _gain(design: Design, margin: Margin) -> str:
     )
 
 
-def _price(design: Design, margin: Margin) -> str:
+def _price(design: Design, margin: Margin, effect: Effect) -> str:
     found = []
     if margin.ratio_if_same_fall > design.sample_size_ratio + _VISIBLE:
-        is_proportional = design.formulation.options.effect.shape == "proportional"
+        is_proportional = effect.shape == "proportional"
         rests_on = "growing with risk" if is_proportional else "being larger for those at the margin"
         found.append(
             f"That rests on the effect {rests_on}: if the fall is the same number of points for everyone, "
@@ -58,12 +62,12 @@ def _price(design: Design, margin: Margin) -> str:
     return " ".join(found)
 
 
-def _beside_paper(design: Design, margin: Margin) -> list[str | Grid]:
+def _beside_paper(design: Design, margin: Margin, scenario: Scenario) -> list[str | Grid]:
     paper, paper_top = margin.paper, margin.paper_top_chance
     if paper is None or paper_top is None:
         return ["No design for everyone's effect could be proved at this targeting, so none is compared."]
     top = f"neediest {words.share(VERY_NEEDIEST)}"
-    among = "households" if design.formulation.loaded.by_household else "arrivals"
+    among = "households" if scenario.by_household else "arrivals"
     text = (
         f"Of each 1,000 {among}, {design.neediest_unserved:.0f} of the neediest go unserved, against "
         f"{paper.neediest_unserved:.0f} in the design for everyone's effect."
@@ -89,7 +93,7 @@ def _beside_paper(design: Design, margin: Margin) -> list[str | Grid]:
     ]
     header = [
         "Designed for",
-        to_enrol(design.formulation),
+        to_enrol(scenario),
         "Ratio",
         "Ratio for everyone",
         "Neediest unserved",

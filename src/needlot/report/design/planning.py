@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from needlot import words
 from needlot.design.measures.margin import VERY_NEEDIEST, Margin
 from needlot.design.planning import Alternative, Planning
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
@@ -23,14 +24,15 @@ _NAMES = {
 
 
 def alternative_name(option: Alternative) -> str:
-    rules = option.design.formulation.rules
+    scenario = scenario_of(option.design)
+    rules = scenario.rules
     if option.kind == "plain" and not option.is_flat:
         return "The plainest lottery allowed"
     if option.kind == "plain" and rules.has_bands:
         return "A plain lottery for the rest"
     if option.kind == "neediest" and not rules.has_bands:
         # People with tied scores stay together, so this can be more than the share that was asked for.
-        return f"The effect for the neediest {words.percent(option.design.formulation.diagnostics.share, 0)}"
+        return f"The effect for the neediest {words.percent(scenario.covered_share, 0)}"
     if option.kind in ("neediest", "group") and rules.focus:
         return f"The effect for {rules.focus.description}"
     if option.kind == "less_targeting" and (rules.estimand or rules.focus):
@@ -47,7 +49,7 @@ def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str 
     design = planning.chosen.design
     return [
         *verdict(planning),
-        *summary.headline(design.formulation, design, beside_choices=True),
+        *summary.headline(scenario_of(design), design, beside_choices=True),
         *answers,
         *choices(planning),
         *summary.chance_grids(design),
@@ -58,10 +60,11 @@ def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str 
 def verdict(planning: Planning) -> list[str]:
     """What must be said first: whether the sample is enough, and if not, what would be."""
     chosen, best = planning.chosen, planning.best
-    options, loaded = chosen.design.formulation.options, chosen.design.formulation.loaded
+    scenario = scenario_of(chosen.design)
+    options = scenario.options
     if chosen.is_enough is None or chosen.sample is None:
         return []
-    within = f"with {loaded.counted(chosen.sample)}"
+    within = f"with {scenario.counted(chosen.sample)}"
     if options.years:
         within = f"in {describe_years(options.years)}, {within}"
     aim = f"{options.effect.describe()}{',' * (options.effect.take_up < 1)} {within}"
@@ -71,7 +74,7 @@ def verdict(planning: Planning) -> list[str]:
         return [
             f"This design cannot reliably detect {aim}. Of the choices below, {words.joined(enough)} can."
         ]
-    needs = loaded.counted(best.design.sample_size or 0)
+    needs = scenario.counted(best.design.sample_size or 0)
     if best.years_needed:
         needs = f"{years_needed(best.years_needed)} ({needs})"
     text = (
@@ -143,7 +146,7 @@ def _margin_in_brief(design: Design, margin: Margin) -> str:
 
 def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
     design, size, rates = option.design, option.detectable_effect, option.detectable_rates
-    effect, unserved = design.formulation.options.effect, option.neediest_unserved_a_year
+    effect, unserved = scenario_of(design).options.effect, option.neediest_unserved_a_year
     if rates and size and effect.shape == "proportional":
         detects = f"{words.percent(rates[0], 0)} to {words.percent(rates[1], 0)}"
     elif rates:
@@ -167,9 +170,9 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
 
 def _how_to_read(planning: Planning) -> str:
     chosen = planning.chosen
-    options = chosen.design.formulation.options
-    loaded = chosen.design.formulation.loaded
-    among = "a year" if options.arrivals else f"in each 1,000 {loaded.unit}"
+    scenario = scenario_of(chosen.design)
+    options = scenario.options
+    among = "a year" if options.arrivals else f"in each 1,000 {scenario.unit}"
     neediest = options.budget * (options.arrivals or 1000)
     text = f"Unserved: of the {neediest:,.0f} neediest {among}, those with no offer. "
     if chosen.design.sample_size is None:
@@ -192,14 +195,14 @@ def _how_to_read(planning: Planning) -> str:
 
 def describe_too_small(design: Design, sample: int, least: int) -> Message:
     """Why `sample` is refused, and what it could detect with `design`, which needs the `least`."""
-    formulation, most = design.formulation, Alternative("least", design, sample)
+    scenario, most = scenario_of(design), Alternative("least", design, sample)
     if most.detectable_effect is None:
         could = Message("It could detect no effect, however large. Raise {}.", opt.MAX_SAMPLE)
     else:
         could = Message(
             "With targeting of {}, that sample could detect {}. Raise {}, or set {} to {:g} or more.",
             words.percent(design.targeting),
-            describe_effect(formulation.options.effect, most.detectable_effect, most.detectable_rates),
+            describe_effect(scenario.options.effect, most.detectable_effect, most.detectable_rates),
             opt.MAX_SAMPLE,
             opt.EFFECT,
             rounded_up(most.detectable_effect),

@@ -6,7 +6,7 @@ from dataclasses import replace
 from needlot import words
 from needlot.arrays import Values
 from needlot.design.assumptions import Effect
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.measures.scenario import Scenario
 
 Rates = tuple[float, float]
 
@@ -57,15 +57,15 @@ def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str
     )
 
 
-def to_enrol(formulation: Formulation | None) -> str:
+def to_enrol(scenario: Scenario | None) -> str:
     """The heading of a column or axis of sample sizes."""
-    return f"{words.sentence(formulation.loaded.unit) if formulation else 'People'} in the study"
+    return f"{words.sentence(scenario.unit) if scenario else 'People'} in the study"
 
 
-def assumed_outcome(formulation: Formulation, p: Values, whose: str = "this design's") -> str:
+def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's") -> str:
     """One sentence; empty where there is no sample size. At the margin, the rate is that under chances `p`."""
-    rules, diagnostics = formulation.rules, formulation.diagnostics
-    if rates := diagnostics.outcome_rates(p):
+    rules, evaluator = scenario.rules, scenario.evaluator
+    if rates := evaluator.outcome_rates(p):
         where = f" at {whose} margin" if rules.estimand == "margin" else ""
         among = f" among {rules.focus.description}" if rules.focus else ""
         among += " in the lottery" if rules.has_bands and not where else ""
@@ -73,7 +73,7 @@ def assumed_outcome(formulation: Formulation, p: Values, whose: str = "this desi
     if rules.outcome.outcome_sd is None:
         return ""
     return (
-        f"An offer is assumed to move the outcome by {words.number(diagnostics.effect)}; its standard "
+        f"An offer is assumed to move the outcome by {words.number(evaluator.effect)}; its standard "
         f"deviation is {rules.outcome.outcome_sd:,g}."
     )
 

@@ -10,8 +10,9 @@ from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design, Frontier
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.margin import margin_parts
@@ -28,10 +29,10 @@ _MOST_COLUMNS = 6
 
 
 def design_summary(design: Design) -> Summary:
-    formulation = design.formulation
+    scenario = scenario_of(design)
     parts: list[str | Grid] = [
-        *headline(formulation, design),
-        beside_lottery(design, design.rct),
+        *headline(scenario, design),
+        beside_lottery(design, scenario.unit),
         *margin_parts(design),
         *chance_grids(design),
     ]
@@ -39,63 +40,55 @@ def design_summary(design: Design) -> Summary:
 
 
 def chance_grids(design: Design) -> list[Grid]:
-    formulation, p = design.formulation, design.stand_in_chances
-    groups = [groups_grid(formulation, p, name) for name in formulation.options.group_columns]
-    return [chances_grid(formulation, p), *groups]
+    scenario, p = scenario_of(design), design.stand_in_chances
+    groups = [groups_grid(scenario, p, name) for name in scenario.options.group_columns]
+    return [chances_grid(scenario, p), *groups]
 
 
 def frontier_summary(frontier: Frontier) -> Summary:
+    scenario = scenario_of(frontier)
     shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
     rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
-    parts: list[str | Grid] = [
-        figures_grid(
-            f"Frontier of {words.count(len(frontier))} designs",
-            "Point",
-            rows,
-            frontier.formulation.loaded.unit,
-        )
-    ]
-    formulation = frontier.formulation
-    if formulation.rules.outcome.gives_sample_size:
-        rate = assumed_rate(formulation, formulation.options.budget)
-        if formulation.rules.estimand == "margin":
-            rate += " That is for the plain lottery: each design has a margin, and a rate, of its own."
-        covers = describe_covered(formulation.rules)
-        parts.append(f"Samples are to detect {formulation.options.effect.describe()}, for {covers}. {rate}")
-    return Summary(parts)
+    grid = figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows, scenario.unit)
+    if not scenario.rules.outcome.gives_sample_size:
+        return Summary([grid])
+    rate = assumed_rate(scenario, scenario.options.budget)
+    if scenario.at_margin:
+        rate += " That is for the plain lottery: each design has a margin, and a rate, of its own."
+    effect, covers = scenario.options.effect.describe(), describe_covered(scenario.rules)
+    return Summary([grid, f"Samples are to detect {effect}, for {covers}. {rate}"])
 
 
-def headline(formulation: Formulation, design: Design, beside_choices: bool = False) -> list[str]:
+def headline(scenario: Scenario, design: Design, beside_choices: bool = False) -> list[str]:
     """Whom the design serves, what the study needs and can detect, and what the score is taken to mean.
 
     `beside_choices` leaves out what a planning's verdict and table of choices say.
     """
-    rules, asked = formulation.rules, Alternative("asked", design, formulation.options.sample)
+    rules, asked = scenario.rules, Alternative("asked", design, scenario.options.sample)
     covers = f"The estimate will cover {describe_covered(rules)}"
-    if formulation.diagnostics.share < 1:
-        covers += f", {words.percent(formulation.diagnostics.share)} of arrivals"
+    if scenario.covered_share < 1:
+        covers += f", {words.percent(scenario.covered_share)} of arrivals"
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
-    study = [_cost(asked), covers + ".", assumed_rate(formulation, design.stand_in_chances)]
+    study = [_cost(scenario, asked), covers + ".", assumed_rate(scenario, design.stand_in_chances)]
     paragraphs = [
-        _reach(asked),
-        _learns(asked, beside_choices),
+        _reach(scenario, asked),
+        _learns(scenario, asked, beside_choices),
         " ".join(filter(None, study)),
-        _score(formulation),
+        _score(scenario),
     ]
     return [text for text in paragraphs if text]
 
 
-def _reach(asked: Alternative) -> str:
-    design, options, plain = asked.design, asked.design.formulation.options, asked.design.rct
-    loaded = design.formulation.loaded
+def _reach(scenario: Scenario, asked: Alternative) -> str:
+    design, options, plain = asked.design, scenario.options, asked.design.rct
     meets = (
         f"this lottery meets {words.percent(design.targeting)} of the need that serving strictly by need would "
         f"meet; a plain lottery meets {words.percent(plain.targeting)}."
     )
     if options.arrivals is None or asked.offers_a_year is None:
         return (
-            f"With places for {words.share(options.budget)} of {loaded.unit}, {meets} Of each 1,000 "
+            f"With places for {words.share(options.budget)} of {scenario.unit}, {meets} Of each 1,000 "
             f"{'arrivals' if options.household is None else 'households'}, {design.neediest_unserved:.0f} of the "
             f"neediest {1000 * options.budget:.0f} go unserved, against {plain.neediest_unserved:.0f} in a plain "
             "lottery."
@@ -103,18 +96,18 @@ def _reach(asked: Alternative) -> str:
     arrivals, take_up, (fewest, most) = options.arrivals, options.effect.take_up, asked.offers_a_year
     taken = f", of which {words.share(take_up)} are taken up" if take_up < 1 else ""
     return (
-        f"With {options.places:,.10g} places for {loaded.counted(arrivals)} a year, {meets} It makes about "
+        f"With {options.places:,.10g} places for {scenario.counted(arrivals)} a year, {meets} It makes about "
         f"{design.treated_share * arrivals:,.0f} offers a year{taken}; chance explains {fewest:,} to {most:,}, in 19 "
         f"years of 20. Each year {asked.neediest_unserved_a_year:,.0f} of the {options.budget * arrivals:,.0f} "
         f"neediest go unserved, against {plain.neediest_unserved * arrivals / 1000:,.0f} in a plain lottery."
     )
 
 
-def _learns(asked: Alternative, beside_choices: bool) -> str:
+def _learns(scenario: Scenario, asked: Alternative, beside_choices: bool) -> str:
     if asked.sample is None or asked.power is None:
         return ""
-    options, loaded = asked.design.formulation.options, asked.design.formulation.loaded
-    sample = f"In {describe_years(options.years or 0)}, {loaded.counted(asked.sample)} arrive."
+    options = scenario.options
+    sample = f"In {describe_years(options.years or 0)}, {scenario.counted(asked.sample)} arrive."
     if asked.detectable_effect is None:
         smallest = "The sample is too small to detect any effect with this design."
     else:
@@ -128,37 +121,32 @@ def _learns(asked: Alternative, beside_choices: bool) -> str:
     )
 
 
-def _cost(asked: Alternative) -> str:
-    design, options = asked.design, asked.design.formulation.options
-    loaded = design.formulation.loaded
+def _cost(scenario: Scenario, asked: Alternative) -> str:
+    design, options = asked.design, scenario.options
     if design.sample_size is None:
-        return (
-            f"The study needs {design.sample_size_ratio:.2f} times as many {loaded.unit} as a plain lottery."
-        )
+        return f"The study needs {design.sample_size_ratio:.2f} times as many {scenario.unit} as a plain lottery."
     takes = f" That takes {years_needed(asked.years_needed)}." if asked.years_needed else ""
     return (
         f"To detect {options.effect.describe()} ({words.share(options.power)} power, "
-        f"{words.share(options.alpha)} significance), the study needs {loaded.counted(design.sample_size)}: "
+        f"{words.share(options.alpha)} significance), the study needs {scenario.counted(design.sample_size)}: "
         f"{design.sample_size_ratio:.2f} times the {words.count(design.rct.sample_size)} of a plain lottery.{takes}"
     )
 
 
-def _score(formulation: Formulation) -> str:
-    rules = formulation.rules
-    need = describe_need(rules.score, formulation.loaded.score_span)
+def _score(scenario: Scenario) -> str:
+    rules = scenario.rules
+    need = describe_need(rules.score, scenario.score_span)
     return " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
 
 
-def assumed_rate(formulation: Formulation, p: Values) -> str:
+def assumed_rate(scenario: Scenario, p: Values) -> str:
     """What a sample size assumes of the outcome under the chances `p`; nothing where there is no sample size."""
-    rules = formulation.rules
+    rules = scenario.rules
     if not rules.outcome.gives_sample_size:
         return ""
-    if rules.estimand == "margin":
-        whom = " at the margin"
-    else:
-        whom = " among them" if formulation.diagnostics.share < 1 else ""
-    return describe_assumed(formulation.options.effect, formulation.diagnostics.outcome_rates(p), whom)
+    among = " among them" if scenario.covered_share < 1 else ""
+    whom = " at the margin" if scenario.at_margin else among
+    return describe_assumed(scenario.options.effect, scenario.outcome_rates(p), whom)
 
 
 def in_brief(figures: Figures, unit: str = "people") -> str:
@@ -173,15 +161,15 @@ def in_brief(figures: Figures, unit: str = "people") -> str:
     )
 
 
-def assumptions(formulation: Formulation) -> list[str]:
-    options, outcome = formulation.options, formulation.rules.outcome
-    limits = words.joined([limit.name for limit in formulation.stand_in.limits[:-1]])
+def assumptions(scenario: Scenario) -> list[str]:
+    options, outcome = scenario.options, scenario.rules.outcome
+    limits = words.joined(scenario.limit_names)
     found = [
         "Those who arrive are like the cohort, and the score is taken as their need.",
         f"The limits are {limits}. In the lottery, no chance is below {words.share(options.gamma)} or above "
         f"{words.share(1 - options.gamma)}.",
     ]
-    if formulation.rules.estimand == "margin":
+    if scenario.at_margin:
         found.append(
             "The chances are chosen for the effect at the margin, and rest on who is assumed to gain most."
         )
@@ -191,14 +179,14 @@ def assumptions(formulation: Formulation) -> list[str]:
         found.append(
             f"Sample sizes are for {options.effect.describe()}, a planning assumption and no "
             f"finding. They take it that every outcome is recorded, and that "
-            f"{formulation.loaded.unit} are drawn one by one."
+            f"{scenario.unit} are drawn one by one."
         )
     return [*found, "One person's offer does not change another's outcome."]
 
 
-def beside_lottery(design: Design, lottery: Figures) -> Grid:
-    rows = [("This design", design), ("Plain lottery", lottery)]
-    return figures_grid("Beside a plain lottery", "", rows, design.formulation.loaded.unit)
+def beside_lottery(design: Design, unit: str) -> Grid:
+    rows = [("This design", design), ("Plain lottery", design.rct)]
+    return figures_grid("Beside a plain lottery", "", rows, unit)
 
 
 def describe_months(months: float, arrivals: float) -> str:
@@ -209,8 +197,9 @@ def describe_months(months: float, arrivals: float) -> str:
 def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     if size is None:
         return f"A sample of {sample:,} is too small to detect any effect with this design."
-    effect = replace(design.formulation.options.effect, size=size)
-    rates = design.formulation.diagnostics_for(effect).outcome_rates(design.stand_in_chances)
+    scenario = scenario_of(design)
+    effect = replace(scenario.options.effect, size=size)
+    rates = scenario.outcome_rates(design.stand_in_chances, size)
     text = f"The smallest effect that a sample of {sample:,} can detect is {effect.describe()}."
     return text + (f" Its rate would go {describe_rates(rates)}." if rates else "")
 
@@ -242,40 +231,40 @@ def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]], un
     )
 
 
-def chances_grid(formulation: Formulation, p: Floats) -> Grid:
+def chances_grid(scenario: Scenario, p: Floats) -> Grid:
     """The mean chance in each band of the score, and for each group where the policy looks at groups."""
-    cohort = formulation.stand_in.cohort
-    shares, everyone = by_score.chance_by_band(formulation, p)
+    cohort = scenario.cohort
+    shares, everyone = by_score.chance_by_band(scenario, p)
     columns = [("Chance", everyone)]
-    for name in formulation.options.policy_groups[:1]:
+    for name in scenario.options.policy_groups[:1]:
         labels = cohort.people.groups[name]
         if len(labels.names) <= _MOST_COLUMNS:
             for code, label in enumerate(labels.names):
-                columns.append((label, by_score.chance_by_band(formulation, p, labels.codes == code)[1]))
+                columns.append((label, by_score.chance_by_band(scenario, p, labels.codes == code)[1]))
     rows = [
         [
-            formulation.bands.names[band],
+            scenario.bands.names[band],
             words.percent(shares[band]),
             *("-" if np.isnan(chances[band]) else words.percent(chances[band]) for _, chances in columns),
         ]
         for band in np.flatnonzero(shares)
     ]
     header = [
-        f"Score ({formulation.rules.score.column})",
-        words.sentence(formulation.loaded.unit),
+        f"Score ({scenario.rules.score.column})",
+        words.sentence(scenario.unit),
         *(name for name, _ in columns),
     ]
     return Grid("Chance of an offer, by score", header, rows)
 
 
-def groups_grid(formulation: Formulation, p: Floats, column: str) -> Grid:
+def groups_grid(scenario: Scenario, p: Floats, column: str) -> Grid:
     rows = [
         [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
         + [f"{own['utility']:.3f}", words.percent(own["recall"])]
-        for name, own in formulation.diagnostics.by_group(p, column).items()
+        for name, own in scenario.evaluator.by_group(p, column).items()
     ]
     return Grid(
         f"Results by {column}",
-        [column, words.sentence(formulation.loaded.unit), "Mean need", "Served", "Utility", "Recall"],
+        [column, words.sentence(scenario.unit), "Mean need", "Served", "Utility", "Recall"],
         rows,
     )

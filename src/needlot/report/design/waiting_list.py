@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from needlot import words
 from needlot.analysis.estimators.priority import LITTLE_SERVICE
+from needlot.design.measures.scenario import Scenario
+from needlot.design.queries import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH
@@ -29,7 +31,7 @@ def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
             f"{words.share(LITTLE_SERVICE)}. The effect of service will be very uncertain. More arrivals and "
             "places, or a higher take-up, would help."
         )
-    if plan.design.formulation.options.constraints:
+    if scenario_of(plan.design).options.constraints:
         found.append(
             "Your limits hold for the chances. On a waiting list they hold only roughly for who is served, since "
             "the line moves with the supply of places."
@@ -38,10 +40,21 @@ def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
 
 
 def headline(plan: WaitingListPlan) -> list[str]:
-    formulation, rules = plan.design.formulation, plan.design.formulation.rules
-    need = describe_need(rules.score, formulation.loaded.score_span)
+    scenario = scenario_of(plan.design)
+    rules = scenario.rules
+    need = describe_need(rules.score, scenario.score_span)
     score = " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
-    return [text for text in (_learns(plan), _needs(plan), _priority(plan), _reach(plan), score) if text]
+    return [
+        text
+        for text in (
+            _learns(scenario, plan),
+            _needs(scenario, plan),
+            _priority(plan),
+            _reach(scenario, plan),
+            score,
+        )
+        if text
+    ]
 
 
 def _kind(plan: WaitingListPlan) -> str:
@@ -49,19 +62,18 @@ def _kind(plan: WaitingListPlan) -> str:
 
 
 def _effect(plan: WaitingListPlan, size: float | None = None) -> str:
-    effect = plan.design.formulation.options.effect
+    effect = scenario_of(plan.design).options.effect
     text = replace(effect, size=rounded_up(size) if size else effect.size, take_up=1.0).describe()
     if plan.arrivals_per_month and plan.horizon:
         return f"{text} from {plan.horizon.describe()} of service"
     return f"{text} from the service"
 
 
-def _learns(plan: WaitingListPlan) -> str:
+def _learns(scenario: Scenario, plan: WaitingListPlan) -> str:
     if plan.power is None or plan.sample is None or plan.sample_size is None:
         return ""
-    formulation = plan.design.formulation
-    sample = f"With {formulation.loaded.counted(plan.sample)}"
-    if years := formulation.options.years:
+    sample = f"With {scenario.counted(plan.sample)}"
+    if years := scenario.options.years:
         sample += f" in {describe_years(years)}"
     can = "can" if plan.sample_size <= plan.sample else "cannot reliably"
     text = f"{sample}, this {_kind(plan)} {can} detect {_effect(plan)}: its power is {words.percent(plan.power, 0)}."
@@ -75,21 +87,21 @@ def _arms(rates: tuple[float, float]) -> str:
     return f"{words.percent(rates[0])} behind the line and {words.percent(rates[1])} ahead of it"
 
 
-def _needs(plan: WaitingListPlan) -> str:
-    formulation, options = plan.design.formulation, plan.design.formulation.options
+def _needs(scenario: Scenario, plan: WaitingListPlan) -> str:
+    options = scenario.options
     covers = f"The estimate will cover {plan.design.covers}."
-    if formulation.rules.has_bands:
-        covers += f" It says nothing of {words.joined(formulation.rules.describe_bands())}."
+    if scenario.rules.has_bands:
+        covers += f" It says nothing of {words.joined(scenario.rules.describe_bands())}."
     if plan.sample_size_ratio is None:
         return f"In the simulation, priority gained no service, so no sample can be planned. {covers}"
     if plan.sample_size is None:
         return (
-            f"This {_kind(plan)} needs {plan.sample_size_ratio:.2f} times as many {formulation.loaded.unit} as a "
+            f"This {_kind(plan)} needs {plan.sample_size_ratio:.2f} times as many {scenario.unit} as a "
             f"plain yes/no lottery, if all gain alike. {covers}"
         )
     text = (
         f"To detect {_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
-        f"significance), the study needs {formulation.loaded.counted(plan.sample_size)}."
+        f"significance), the study needs {scenario.counted(plan.sample_size)}."
     )
     if plan.years_needed and plan.horizon:
         text += f" That takes {years_needed(plan.years_needed)}, and {plan.horizon.describe()} more to follow the last."
@@ -115,16 +127,16 @@ def _priority(plan: WaitingListPlan) -> str:
     )
 
 
-def _reach(plan: WaitingListPlan) -> str:
+def _reach(scenario: Scenario, plan: WaitingListPlan) -> str:
     ours, theirs = plan.waits, plan.first_come
     if ours.targeting is None or theirs.targeting is None:
         return ""
-    among = "households" if plan.design.formulation.loaded.by_household else "arrivals"
+    among = "households" if scenario.by_household else "arrivals"
     text = (
         f"The chances are set for targeting of {words.percent(plan.design.targeting)}. In simulation the "
         f"{_kind(plan)} achieves {words.percent(ours.targeting)}, against {words.percent(theirs.targeting)} for first "
         f"come, first served. Of each 1,000 {among}, {ours.neediest_unserved:.0f} of the neediest "
-        f"{1000 * plan.design.formulation.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
+        f"{1000 * scenario.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
     )
     if ours.median_wait is None:
         return text
@@ -141,8 +153,8 @@ def _wait(months: float | None) -> str:
 
 
 def who_waits(plan: WaitingListPlan) -> list[str | Grid]:
-    formulation, horizon = plan.design.formulation, plan.horizon if plan.arrivals_per_month else None
-    header = [f"Score ({formulation.rules.score.column})", words.sentence(formulation.loaded.unit), "Served"]
+    scenario, horizon = scenario_of(plan.design), plan.horizon if plan.arrivals_per_month else None
+    header = [f"Score ({scenario.rules.score.column})", words.sentence(scenario.unit), "Served"]
     header += ["Median wait", "First come: served", "Median wait"] if horizon else ["First come: served"]
     rows = []
     for ours, theirs in zip(plan.waits.by_need, plan.first_come.by_need, strict=True):
@@ -158,11 +170,11 @@ def who_waits(plan: WaitingListPlan) -> list[str | Grid]:
 
 
 def assumed(plan: WaitingListPlan) -> str:
-    formulation, pace = plan.design.formulation, plan.arrivals_per_month
-    size, order = formulation.loaded.counted(plan.simulated_sample), f"in {plan.order} order"
+    scenario, pace = scenario_of(plan.design), plan.arrivals_per_month
+    size, order = scenario.counted(plan.simulated_sample), f"in {plan.order} order"
     accepted = Message(
         "{} of offers are accepted ({}), whatever the need",
-        words.share(formulation.options.effect.take_up),
+        words.share(scenario.options.effect.take_up),
         opt.TAKE_UP,
     )
     if pace is None:
@@ -204,7 +216,7 @@ def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
         "Ratio": "the sample needed, over that of a plain yes/no lottery with the same question",
     }
     key = " ".join(f"{name}: {meaning}." for name, meaning in meanings.items() if name in header)
-    if any(option.design.formulation.rules.estimand for option in plan.options):
+    if any(scenario_of(option.design).at_margin for option in plan.options):
         key += (
             " The margin is another question, that of what more places would do, and its sample rests on who is "
             "assumed to gain most."
@@ -223,7 +235,7 @@ def _cells(plan: WaitingListPlan) -> dict[str, str | None]:
     size, targeting, ratio = plan.detectable_effect, plan.waits.targeting, plan.sample_size_ratio
     detects = None if plan.power is None else "nothing"
     if size:
-        is_share = plan.design.formulation.options.effect.outcome_sd is None
+        is_share = scenario_of(plan.design).options.effect.outcome_sd is None
         detects = words.share(rounded_up(size)) if is_share else f"{rounded_up(size):g}"
     return {
         "Targeting": None if targeting is None else words.percent(targeting, 0),

@@ -8,8 +8,9 @@ from needlot import words
 from needlot.arrays import Floats
 from needlot.design.inputs.score import looks_like_rank
 from needlot.design.measures.by_score import largest_fall
+from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import if_cohort_is_small, small_groups
-from needlot.design.optimisation.formulation import Formulation
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
@@ -23,23 +24,23 @@ _NEARER_EVEN = "A design for the margin draws those who are assumed to gain most
 
 def sort_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
     """Its warnings in two lists: those that need action, and routine notes."""
-    formulation = (design if isinstance(design, Design) else design.design).formulation
-    routine = [note for note in formulation.loaded.notes if note.endswith("count households.")]
-    routine += _range_taken(formulation)
+    scenario = scenario_of(design if isinstance(design, Design) else design.design)
+    routine = [note for note in scenario.notes if note.endswith("count households.")]
+    routine += _range_taken(scenario)
     return [text for text in design.warnings if text not in routine], routine
 
 
 def design_warnings(design: Design) -> list[str]:
-    formulation, p = design.formulation, design.stand_in_chances
-    options = formulation.options
-    found = [*formulation.loaded.notes, *_range_taken(formulation)]
+    scenario, p = scenario_of(design), design.stand_in_chances
+    options = scenario.options
+    found = [*scenario.notes, *_range_taken(scenario)]
     if design.treated_share < options.budget - 1e-6:
         found.append(
             Message(
                 "This design offers places to {} of {}, though there are places for {}, so places stay empty. "
                 "Give {} to use them all.",
                 words.percent(design.treated_share),
-                formulation.loaded.unit,
+                scenario.unit,
                 words.share(options.budget),
                 opt.FILL,
             )
@@ -49,13 +50,13 @@ def design_warnings(design: Design) -> list[str]:
             f"A person's chance can depend on their {words.joined(options.policy_groups)}, and not on need "
             "alone. That can be unlawful: take legal advice before you use this design."
         )
-    if (drop := largest_fall(formulation.stand_in.cohort.people, p)) > 1e-4:
-        outcome = formulation.rules.outcome
-        fall_varies = np.ptp(outcome.fall(formulation.stand_in.cohort.people)) > 0
+    if (drop := largest_fall(scenario.cohort.people, p)) > 1e-4:
+        outcome = scenario.rules.outcome
+        fall_varies = np.ptp(outcome.fall(scenario.cohort.people)) > 0
         found.append(
             f"The chance falls as need rises, by up to {words.number(100 * drop, 2)} points: some people get a "
             "higher chance than needier people of their group. "
-            + (_NEARER_EVEN if formulation.rules.estimand == "margin" and fall_varies else "")
+            + (_NEARER_EVEN if scenario.at_margin and fall_varies else "")
             + "Check the table of chances."
         )
     if design.sample_size is None:
@@ -70,17 +71,17 @@ def design_warnings(design: Design) -> list[str]:
                 opt.EFFECT,
             )
         )
-    return found + _doubtful_risk(formulation) + _too_few(formulation, p)
+    return found + _doubtful_risk(scenario) + _too_few(scenario, p)
 
 
-def _range_taken(formulation: Formulation) -> list[str]:
-    options, scale = formulation.options, formulation.rules.score
+def _range_taken(scenario: Scenario) -> list[str]:
+    options, scale = scenario.options, scenario.rules.score
     if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
         return [
             Message(
                 "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
                 "will be refused. If the scale is wider, give {}.",
-                describe_span(formulation.loaded.score_span or (scale.low, scale.high)),
+                describe_span(scenario.score_span),
                 scale.low,
                 scale.high,
                 opt.SCORE_RANGE,
@@ -89,9 +90,9 @@ def _range_taken(formulation: Formulation) -> list[str]:
     return []
 
 
-def _doubtful_risk(formulation: Formulation) -> list[str]:
-    rules = formulation.rules
-    if rules.outcome.risk_is_score and looks_like_rank(formulation.loaded.cohort):
+def _doubtful_risk(scenario: Scenario) -> list[str]:
+    rules = scenario.rules
+    if rules.outcome.risk_is_score and looks_like_rank(scenario.full_cohort):
         return [
             Message(
                 "The score looks like a rank, such as a percentile or a decile, yet it is taken as the risk of the "
@@ -110,7 +111,7 @@ def _doubtful_risk(formulation: Formulation) -> list[str]:
             "so the design for the margin takes everyone to gain alike. If risk rises with need, both the "
             "chances and the sample size would differ"
         )
-    elif by_need and not rules.covered(formulation.stand_in.cohort.people).all():
+    elif by_need and not rules.covered(scenario.cohort.people).all():
         fault = (
             "but the estimate covers people chosen by need. Unless that is their own rate, the sample size "
             "can be far out"
@@ -127,19 +128,19 @@ def _doubtful_risk(formulation: Formulation) -> list[str]:
     ]
 
 
-def _too_few(formulation: Formulation, p: Floats) -> list[str]:
+def _too_few(scenario: Scenario, p: Floats) -> list[str]:
     found = []
-    if strays := if_cohort_is_small(formulation, p):
+    if strays := if_cohort_is_small(scenario, p):
         served, targeting = strays
         found.append(
-            f"A cohort of {formulation.stand_in.cohort.size:,} is small: on new arrivals the share served may stray by "
+            f"A cohort of {scenario.cohort.size:,} is small: on new arrivals the share served may stray by "
             f"{100 * served.margin:.1f} points and targeting by {100 * targeting.margin:.1f}, or more if it is "
             "very small. Design from more people."
         )
-    for group in small_groups(formulation, p):
+    for group in small_groups(scenario, p):
         stray = f": on new arrivals a gap may stray by {group.margin:.3f}" if group.margin >= 0.001 else ""
         found.append(
-            f"Group {group.name!r} has {formulation.loaded.counted(group.people)}, too few to hold "
+            f"Group {group.name!r} has {scenario.counted(group.people)}, too few to hold "
             f"parity on {group.parity.on} within {group.parity.tolerance:g}{stray}. Design from more people, "
             "or join small groups."
         )

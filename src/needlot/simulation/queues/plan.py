@@ -7,10 +7,11 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from needlot.design.inputs.loading import make_outcome
-from needlot.design.optimisation.to_policy import for_waiting_list
+from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
+from needlot.design.queries import scenario_of
 from needlot.design.results import Design
+from needlot.design.search import smallest_effect
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
@@ -28,8 +29,7 @@ from needlot.simulation.queues.waits import PlannedWaits, first_come, waits_of
 ROLLING_ALLOWANCE = 0.1
 # What is simulated where neither a sample nor a risk says how many will be enrolled.
 _USUAL_MONTHS, _USUAL_POOL = 36, 1000
-# The search for a detectable effect starts from this many standard deviations, and stops at this relative width.
-_MOST_DEVIATIONS, _RESOLUTION = 1e3, 1e-4
+_EFFECT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,16 +55,20 @@ class WaitingListPlan(Shown):
     choice: Alternative | None = field(default=None)
 
     @property
+    def _scenario(self) -> Scenario:
+        return scenario_of(self.design)
+
+    @property
     def horizon(self) -> Length | None:
         """For needlot's own use: `within` as a length."""
         return opt.WITHIN.optional(self.within)
 
     def queue(self, size: int) -> Queue:
         """For needlot's own use: this list, enrolling `size` draws."""
-        options, pace, horizon = self.design.formulation.options, self.arrivals_per_month, self.horizon
+        options, pace, horizon = self._scenario.options, self.arrivals_per_month, self.horizon
         filled = options.budget * options.effect.take_up
         supply = Supply(pace, pace * filled, horizon.months) if pace and horizon else Supply(1, filled, None)
-        return Queue(self.design, supply, self.order, size)
+        return Queue(self._scenario, self.design.stand_in_chances, supply, self.order, size)
 
     @cached_property
     def simulated_sample(self) -> int:
@@ -85,19 +89,18 @@ class WaitingListPlan(Shown):
         return Gains.of(*self._simulated)
 
     def _outcome(self, size: float | None = None) -> Outcome:
-        formulation, options = self.design.formulation, self.design.formulation.options
+        """Return the outcome model, under an effect of another `size` if one is given."""
         if size is None:
-            return formulation.rules.outcome
-        options = replace(options, effect=replace(options.effect, size=size))
-        return make_outcome(options, formulation.stand_in.cohort, formulation.rules.score)
+            return self._scenario.rules.outcome
+        return self._scenario.outcome_for(replace(self._scenario.options.effect, size=size))
 
     def _needed(self, size: float | None = None) -> float | None:
         """People to enrol. Without a risk it is only in proportion to them."""
         if self._gains is None or (noise := self._gains.noise(self._outcome(size))) is None:
             return None
-        diagnostics = self.design.formulation.diagnostics
+        evaluator = self._scenario.evaluator
         allowance = 1 + ROLLING_ALLOWANCE if self.arrivals_per_month else 1
-        return allowance * diagnostics.z_squared * noise / diagnostics.share
+        return allowance * evaluator.z_squared * noise / evaluator.share
 
     @cached_property
     def sample_size(self) -> int | None:
@@ -108,9 +111,9 @@ class WaitingListPlan(Shown):
     @cached_property
     def sample_size_ratio(self) -> float | None:
         """That sample over the one of a plain yes/no lottery that asks the same question."""
-        diagnostics, needed = self.design.formulation.diagnostics, self._needed()
-        plain = diagnostics.z_squared * diagnostics.lottery_variance / diagnostics.share
-        return needed * diagnostics.effect**2 / plain if needed and plain else None
+        evaluator, needed = self._scenario.evaluator, self._needed()
+        plain = evaluator.z_squared * evaluator.lottery_variance / evaluator.share
+        return needed * evaluator.effect**2 / plain if needed and plain else None
 
     @property
     def years_needed(self) -> float | None:
@@ -123,9 +126,9 @@ class WaitingListPlan(Shown):
         """The chance that the `sample` detects the effect of priority, if service has the assumed effect."""
         if not (self.sample and self.sample_size):
             return None
-        diagnostics = self.design.formulation.diagnostics
-        signal = math.sqrt(diagnostics.z_squared * self.sample / self.sample_size)
-        return NormalDist().cdf(signal - diagnostics.z_critical)
+        evaluator = self._scenario.evaluator
+        signal = math.sqrt(evaluator.z_squared * self.sample / self.sample_size)
+        return NormalDist().cdf(signal - evaluator.z_critical)
 
     @cached_property
     def detectable_effect(self) -> float | None:
@@ -136,14 +139,7 @@ class WaitingListPlan(Shown):
         def detects(size: float) -> bool:
             return (self._needed(size) or math.inf) <= sample
 
-        deviation = self._outcome().outcome_sd
-        low, high = 0.0, 1.0 if deviation is None else _MOST_DEVIATIONS * deviation
-        if not detects(high):
-            return None
-        while high - low > _RESOLUTION * high:
-            middle = (low + high) / 2
-            low, high = (low, middle) if detects(middle) else (middle, high)
-        return high
+        return smallest_effect(detects, self._outcome().outcome_sd, _EFFECT_TOLERANCE)
 
     @property
     def detectable_rates(self) -> tuple[float, float] | None:
@@ -159,7 +155,7 @@ class WaitingListPlan(Shown):
     @property
     def outcome_rate(self) -> float | None:
         """The outcome's assumed rate without service, among those whom the estimate is about."""
-        if self._gains and self._outcome().is_binary and self.design.formulation.rules.estimand:
+        if self._gains and self._outcome().is_binary and self._scenario.at_margin:
             # The margin moves with the line.
             return self._gains.mean(self._outcome().risk(self._gains.people))
         return self.design.outcome_rate
@@ -188,9 +184,16 @@ class WaitingListPlan(Shown):
     @cached_property
     def policy(self) -> Policy:
         """The design's policy, with this list's sample and horizon in its plan. Open the `Ledger` with this."""
-        return for_waiting_list(
-            self.design.policy, self.sample_size, self.order, self.horizon, self.outcome_rate
-        )
+        policy = self.design.policy
+        planned = {
+            "sample_size": self.sample_size,
+            "effect": policy.file.plan.effect if self.sample_size else None,
+            "order": self.order,
+            "within": self.horizon and str(self.horizon),
+            "outcome_rate": self.outcome_rate,
+        }
+        plan = policy.file.plan.model_copy(update=planned)
+        return Policy(policy.file.model_copy(update={"version": 2, "plan": plan}), policy.allocator.functions)
 
     @cached_property
     def _planning(self) -> Planning:
@@ -216,7 +219,7 @@ class WaitingListPlan(Shown):
 
     def command_for(self, targeting: float) -> str:
         """For needlot's own use: the command for this list at any targeting."""
-        formulation, options = self.design.formulation, self.design.formulation.options
+        options = self._scenario.options
         settings: list[tuple[Any, Any]] = [
             (opt.WITHIN, self.within),
             (opt.ORDER, None if self.order == opt.ORDER.default else self.order),
@@ -224,7 +227,7 @@ class WaitingListPlan(Shown):
             (opt.ARRIVALS_PER_MONTH, None if options.arrivals else self.arrivals_per_month),
         ]
         changes = self.choice.changes if self.choice else None
-        return report.design_command(options, formulation.loaded.file, targeting, None, changes, settings)
+        return report.design_command(options, self._scenario.file, targeting, None, changes, settings)
 
     @property
     def command(self) -> str:
@@ -238,7 +241,7 @@ class WaitingListPlan(Shown):
 
     def figures(self) -> dict[str, Any]:
         """For needlot's own use: what is given for this plan and for each of its `options`."""
-        options = self.design.formulation.options
+        options = self._scenario.options
         own = ("sample", "sample_size", "sample_size_ratio", "years_needed", "power", "outcome_rate")
         detects = ("detectable_effect", "detectable_rates", "service_gained", "command")
         return {name: getattr(self, name) for name in (*own, *detects)} | {
@@ -260,7 +263,7 @@ class WaitingListPlan(Shown):
                 "order": self.order,
                 "arrivals_per_month": self.arrivals_per_month,
                 "patience_months": PATIENCE if self.arrivals_per_month else None,
-                "take_up": self.design.formulation.options.effect.take_up,
+                "take_up": self._scenario.options.effect.take_up,
                 "simulated_sample": self.simulated_sample,
                 "service_gained": self.service_gained,
                 "priority_effect": self.priority_effect,
@@ -306,7 +309,7 @@ def plan_waiting_list(
         >>> plan.waits.targeting > plan.first_come.targeting
         True
     """
-    options = as_instance(design, Design, "what problem.solve() returns").formulation.options
+    options = scenario_of(as_instance(design, Design, "what problem.solve() returns")).options
     horizon, sample = opt.WITHIN.optional(within), opt.SAMPLE.optional(sample)
     pace = opt.ARRIVALS_PER_MONTH.optional(arrivals_per_month)
     if sample and options.years:

@@ -9,7 +9,7 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.design.inputs.cohort import Cohort
-from needlot.design.results import Design
+from needlot.design.measures.scenario import Scenario
 from needlot.simulation.queues.model import Arrivals, Served, Supply, find_line, ranks, serve, tickets
 
 # The mean time for which people wait before they leave, in months. From 10 upwards it changes a sample little.
@@ -40,23 +40,24 @@ class Run:
 class Queue:
     """A list that enrols `size` draws."""
 
-    design: Design
+    scenario: Scenario
+    chances: Floats
     supply: Supply
     order: str
     size: int
 
     @property
     def cohort(self) -> Cohort:
-        return self.design.formulation.stand_in.cohort
+        return self.scenario.cohort
 
     @cached_property
     def covered(self) -> Flags:
-        return self.design.formulation.rules.covered(self.cohort.people)
+        return self.scenario.rules.covered(self.cohort.people)
 
     def run(self, rng: np.random.Generator) -> Run:
         arrived, opens = self.supply.times(self.size, rng)
         rows = self.cohort.position(rng.random(count := len(arrived)))
-        p, take_up = self.design.stand_in_chances[rows], self.design.formulation.options.effect.take_up
+        p, take_up = self.chances[rows], self.scenario.options.effect.take_up
         leaves = arrived + rng.exponential(PATIENCE, count)
         people = Arrivals(p, tickets(rng.random(count), p), arrived, leaves, rng.random(count) < take_up)
         served = serve(ranks(self.order, people.ticket), people, opens, self.supply.within)

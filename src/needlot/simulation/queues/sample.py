@@ -34,7 +34,7 @@ class Gains:
             return None
         need = queue.cohort.need[rows]
         tenth = np.searchsorted(np.quantile(need, np.arange(1, 10) / 10), need)
-        weight = np.broadcast_to(queue.design.formulation.rules.question.weight(q), len(q))
+        weight = np.broadcast_to(queue.scenario.rules.question.weight(q), len(q))
 
         def by_tenth(counts: Floats) -> Floats:
             total, served = np.bincount(tenth, counts), np.bincount(tenth, counts * service)

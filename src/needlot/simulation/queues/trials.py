@@ -15,8 +15,8 @@ def queue_trials(
     queue: Queue, trials: Iterable[int], rng: np.random.Generator
 ) -> tuple[float, list[Estimate]]:
     """The true effect of priority, and the estimate of each trial that had something to compare."""
-    formulation, found = queue.design.formulation, []
-    assumed, level = formulation.rules.outcome, 1 - formulation.options.alpha
+    scenario, found = queue.scenario, []
+    assumed, level = scenario.rules.outcome, 1 - scenario.options.alpha
     for _ in trials:
         run = queue.run(rng)
         people, service = queue.cohort.people.take(run.rows[run.used]), run.served.service[run.used]
@@ -24,7 +24,7 @@ def queue_trials(
         outcome = assumed.simulate(people, rng.random(len(service)) < service, rng)
         if len(service) >= FOLDS and 0 < run.ahead.sum() < len(service) and np.ptp(outcome):
             lead = people.numbers.get(assumed.risk_column or "", people.need)
-            estimand = formulation.rules.estimand or "average"
+            estimand = scenario.rules.estimand or "average"
             found.append(
                 estimate_priority(run.chance, run.ahead, outcome, service, lead, rng, level, estimand)[0]
             )

@@ -42,22 +42,22 @@ def first_come(queue: Queue, runs: Sequence[Run]) -> list[Served]:
 
 
 def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> PlannedWaits:
-    formulation, rows = queue.design.formulation, np.concatenate([run.rows for run in runs])
+    scenario, rows = queue.scenario, np.concatenate([run.rows for run in runs])
     enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
     offered, placed, wait = (
         np.concatenate([getattr(each, name) for each in served]) for name in ("offered", "placed", "wait")
     )
     need = queue.cohort.need[rows]
-    best, band = np.sort(need)[::-1][: offered.sum()].sum(), formulation.bands.codes(need)
+    best, band = np.sort(need)[::-1][: offered.sum()].sum(), scenario.bands.codes(need)
 
     def median(waits: Floats) -> float | None:
         ended = waits[np.isfinite(waits)]
         return float(np.median(ended)) if len(ended) and queue.supply.within else None
 
-    shares = np.bincount(formulation.bands.codes(queue.cohort.need), queue.cohort.weights)
+    shares = np.bincount(scenario.bands.codes(queue.cohort.need), queue.cohort.weights)
     by_need = [
         {
-            "score": formulation.bands.names[code],
+            "score": scenario.bands.names[code],
             "share": float(shares[code]),
             "served": float(placed[enrolled & (band == code)].mean()),
             "median_wait": median(wait[band == code]),
@@ -66,7 +66,7 @@ def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> Pla
     ]
     return PlannedWaits(
         float(need[offered].sum() / best) if best else None,
-        1000 * float((formulation.diagnostics.neediest[rows] * ~offered)[enrolled].mean()),
+        1000 * float((scenario.evaluator.neediest[rows] * ~offered)[enrolled].mean()),
         float(placed[enrolled].mean()),
         median(wait),
         tuple(by_need),

@@ -102,7 +102,9 @@ def test_the_quick_line_lies_on_the_true_frontier(tmp_path):
     site = rng.integers(0, 3, 20_000)
     cohort = pl.DataFrame({"risk": rng.beta(1 + site / 3, 4), "site": site})
     options = {"score": "risk", "budget": 0.3, "group": "site", "constraints": [nl.Parity("site", "recall")]}
-    line = Upload(cohort.write_csv().encode(), nl.File("a.csv")).quick.line(DesignOptions.of(**options))
+    line = Upload(cohort.write_csv().encode(), nl.File("a.csv")).quick.coarse_frontier(
+        DesignOptions.of(**options)
+    )
     problem = nl.Problem(cohort, **options)
     for point in line[:-2]:
         assert point.sample_size == pytest.approx(problem.solve(point.targeting).sample_size, rel=0.01)

@@ -28,10 +28,10 @@ def test_a_moved_effect_gives_what_a_fresh_start_gives(given, is_shared):
     )
     used, fresh = upload.quick, upload.slow
     used.problem(before).solve(0.8)
-    first_line = used.line(before)
+    first_line = used.coarse_frontier(before)
     for targeting in (0.8, 0.85):
-        ours, theirs = (lane.problem(after).solve(targeting) for lane in (used, fresh))
+        ours, theirs = (workspace.problem(after).solve(targeting) for workspace in (used, fresh))
         assert ours.to_dict() == theirs.to_dict()
         assert ours.policy.to_json() == theirs.policy.to_json()
-    assert list(used.line(after)) == list(fresh.line(after))
-    assert (used.line(after).optima is first_line.optima) == is_shared
+    assert list(used.coarse_frontier(after)) == list(fresh.coarse_frontier(after))
+    assert (used.coarse_frontier(after).optima is first_line.optima) == is_shared

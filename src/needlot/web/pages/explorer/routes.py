@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse, Response
 
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
 from needlot.design.measures.figures import Figures
-from needlot.design.planning import Alternative
+from needlot.design.planning import Alternative, changes_for
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
 from needlot.options import spelled
@@ -27,7 +27,7 @@ from needlot.tables import File
 from needlot.web.http.access import router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import download, page
-from needlot.web.pages.explorer.choices import WAITING_LIST, changes_for, picked, picked_lottery, waiting_list
+from needlot.web.pages.explorer.choices import WAITING_LIST, picked, picked_lottery, waiting_list
 from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label
 from needlot.web.pages.explorer.uploads import Upload, Uploads
 
@@ -80,7 +80,7 @@ def _run(step: Step, slow: bool, request: Request, content: bytes) -> Response:
                 return Response(status_code=204)
         else:
             handle, upload = uploads.add(content if name else demo_cohort().read_bytes(), file)
-        with (upload.slow if slow else upload.quick).turn:
+        with (upload.slow if slow else upload.quick).lock:
             if slow and from_thread.run(request.is_disconnected):
                 return Response(status_code=_DROPPED)
             response = step(request, upload, controls)
@@ -116,14 +116,14 @@ def design(request: Request, upload: Upload, controls: Controls) -> Response:
         if "targeting" not in error.limits:
             raise
         options = controls.options.changed(**changes_for(controls.choice, controls.options))
-        return _explained(request, error, frontier=frontier_chart(upload.quick.line(options)))
+        return _explained(request, error, frontier=frontier_chart(upload.quick.coarse_frontier(options)))
     except NeedlotError as error:
         if controls.typed.get("score"):
             raise
         return _explained(request, error, explorer_text.scoring_command(upload.file, upload.likely_outcome))
     if controls.choice == WAITING_LIST:
         return page(request, "simulating.html", curve=chance_chart(choice.design))
-    line = upload.quick.line(choice.design.formulation.options)
+    line = upload.quick.coarse_frontier(controls.options.changed(**choice.changes))
     # The line has a coarser stand-in, which the design's own chances do not fit: only its figures are marked.
     mark = Figures(**{field.name: getattr(choice.design, field.name) for field in fields(Figures)})
     return _shown(request, upload, controls, choice, frontier_chart(line, mark))

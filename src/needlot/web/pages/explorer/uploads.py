@@ -5,20 +5,17 @@ import re
 import tempfile
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from needlot.design.inputs.loading import LoadedCohort, load
-from needlot.design.optimisation.cache import Workings, solver_inputs
-from needlot.design.optimisation.formulation import Formulation
-from needlot.design.optimisation.optimiser import Optimum
+from needlot.design.cache import ProblemCache
+from needlot.design.loading import LoadedCohort, load
 from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
-from needlot.design.problem import READ_ONCE, Problem
-from needlot.design.results import Frontier
+from needlot.design.problem import READ_ONCE
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
 from needlot.simulation.queues.plan import WaitingListPlan, plan_waiting_list
@@ -26,51 +23,23 @@ from needlot.tables import File, Table, read_table
 from needlot.tables.limits import MAX_GROUPS
 
 _KEPT = 4
-_LINE_POINTS, _LINE_BINS = 10, 40
 _LIKE_A_SCORE = re.compile(r"risk|score|need", re.IGNORECASE)
 _LIKE_AN_OUTCOME = re.compile(r"outcome|return|recidiv|readmi|evict|reoffen|rearrest", re.IGNORECASE)
 
 
-@dataclass
-class _Solved:
-    """What stays the same when only the assumed effect moves."""
-
-    cohort: Workings = field(default_factory=Workings)
-    coarse: Workings = field(default_factory=Workings)
-    line: tuple[Optimum, ...] = ()
-
-    @classmethod
-    def blank(cls, _inputs: Hashable) -> "_Solved":
-        return cls()
-
-
-class Lane:
-    """What has been worked out from a cohort. A solver serves one thread at a time: hold `turn` while using it."""
+class Workspace(ProblemCache):
+    """Recent results for one upload. Hold `lock` while using it, since the solver is not thread-safe."""
 
     def __init__(self, cohort: Callable[[DesignOptions], LoadedCohort]) -> None:
-        self._cohort, self.turn = cohort, threading.Lock()
-        self._solved = lru_cache(2)(_Solved.blank)
-        self.problem, self.line = lru_cache(2)(self._problem), lru_cache(8)(self._line)
+        super().__init__(cohort)
+        self.lock = threading.Lock()
         self.planning, self.waiting_list = lru_cache(1)(self._planning), lru_cache(1)(self._waiting_list)
-
-    def _problem(self, options: DesignOptions) -> Problem:
-        return Problem.of(self._cohort(options), options, self._solved(solver_inputs(options)).cohort)
 
     def _planning(self, options: DesignOptions, targeting: float) -> Planning:
         return self.problem(options).plan(targeting)
 
     def _waiting_list(self, options: DesignOptions, targeting: float, within: str | None) -> WaitingListPlan:
         return plan_waiting_list(self.problem(options).solve(targeting), within)
-
-    def _line(self, options: DesignOptions) -> Frontier:
-        """The frontier from a coarser stand-in, quick enough to follow a slider. It is only ever drawn."""
-        solved = self._solved(solver_inputs(options))
-        formulation = Formulation(self._cohort(options), options, _LINE_BINS, solved.coarse)
-        if solved.line:
-            return Frontier(formulation, solved.line)
-        line = Frontier.of(formulation, _LINE_POINTS, crowding=2)
-        solved.line = line.optima
-        return line
 
 
 class Upload:
@@ -93,7 +62,7 @@ class Upload:
         self._stems = {name: stem for name, stem in numbered.items() if stem in (*self.columns, "column")}
         self._content = content if self._stems else b""
         self._loaded, self._reading = lru_cache(2)(self._load), threading.Lock()
-        self.quick, self.slow = Lane(self._cohort), Lane(self._cohort)
+        self.quick, self.slow = Workspace(self._cohort), Workspace(self._cohort)
 
     def _is_yes_or_no(self, name: str) -> bool:
         try:
@@ -146,10 +115,10 @@ class Uploads:
 
     def __init__(self) -> None:
         self._kept: OrderedDict[tuple[str, File], Upload] = OrderedDict()
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     def find(self, handle: str, file: File) -> Upload | None:
-        with self._turn:
+        with self._lock:
             if found := self._kept.get((handle, file)):
                 self._kept.move_to_end((handle, file))
             return found
@@ -157,7 +126,7 @@ class Uploads:
     def add(self, content: bytes, file: File) -> tuple[str, Upload]:
         handle = hashlib.sha256(content).hexdigest()
         upload = self.find(handle, file) or Upload(content, file)
-        with self._turn:
+        with self._lock:
             self._kept[handle, file] = upload
             while len(self._kept) > _KEPT:
                 self._kept.popitem(last=False)

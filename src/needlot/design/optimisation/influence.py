@@ -3,53 +3,53 @@
 import numpy as np
 
 from needlot.arrays import Floats, Values
-from needlot.design.optimisation.formulation import Formulation
-from needlot.design.optimisation.optimiser import Optimum
+from needlot.design.measures.scenario import Scenario
+from needlot.design.optimisation.optimiser import Optimiser, Optimum
 from needlot.solver.features import VarianceBound, spread, totals
 
 # Parity's rows are collinear. Singular values below this share of the largest are taken for rounding.
 _COLLINEAR = 1e-11
 
 
-def size_influence(formulation: Formulation, optimum: Optimum) -> Floats:
+def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -> Floats:
     """Formula (influence) of docs/method.md, for each point of the stand-in.
 
     It is on the logarithm of the sample size, or of its ratio where there is no size.
     """
-    if formulation.rules.estimand == "margin":
-        return _at_margin(formulation, optimum)
-    diagnostics, cohort = formulation.diagnostics, formulation.stand_in.cohort
-    p = formulation.stand_in.chances(optimum)
-    inside = formulation.rules.covered(cohort.people) / diagnostics.share
-    truth = VarianceBound(*formulation.rules.outcome.variances(cohort.people))
-    deviation = formulation.rules.outcome.fall(cohort.people) - diagnostics.effect
+    if scenario.at_margin:
+        return _at_margin(scenario, optimiser, optimum)
+    evaluator, cohort = scenario.evaluator, scenario.cohort
+    p = optimiser.chances(optimum)
+    inside = scenario.rules.covered(cohort.people) / evaluator.share
+    truth = VarianceBound(*scenario.rules.outcome.variances(cohort.people))
+    deviation = scenario.rules.outcome.fall(cohort.people) - evaluator.effect
 
     def on_variance(chances: Floats) -> Floats:
-        return inside * ((truth.value(chances) + deviation**2) / diagnostics.variance(chances) - 1)
+        return inside * ((truth.value(chances) + deviation**2) / evaluator.variance(chances) - 1)
 
-    slope = inside * truth.slope(p, formulation.rules.gamma) / diagnostics.variance(p)
-    influence = on_variance(p) + _through_prices(formulation, optimum, p, slope)
-    if formulation.lottery.sample_size is None:
-        return influence - on_variance(np.full(len(p), formulation.options.budget))
-    return influence - 2 * inside * deviation / diagnostics.effect - (inside - 1)
+    slope = inside * truth.slope(p, scenario.rules.gamma) / evaluator.variance(p)
+    influence = on_variance(p) + _through_prices(scenario, optimiser, optimum, p, slope)
+    if scenario.plain_lottery.sample_size is None:
+        return influence - on_variance(np.full(len(p), scenario.options.budget))
+    return influence - 2 * inside * deviation / evaluator.effect - (inside - 1)
 
 
-def _at_margin(formulation: Formulation, optimum: Optimum) -> Floats:
-    p = formulation.stand_in.chances(optimum)
-    direct, slope = _margin_at_fixed_chances(formulation, p)
-    influence = direct + _through_prices(formulation, optimum, p, slope)
-    if formulation.lottery.sample_size is None:
-        plain = formulation.options.budget * formulation.rules.in_lottery(formulation.stand_in.cohort.people)
-        return influence - _margin_at_fixed_chances(formulation, plain)[0]
+def _at_margin(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -> Floats:
+    p = optimiser.chances(optimum)
+    direct, slope = _margin_at_fixed_chances(scenario, p)
+    influence = direct + _through_prices(scenario, optimiser, optimum, p, slope)
+    if scenario.plain_lottery.sample_size is None:
+        plain = scenario.options.budget * scenario.rules.in_lottery(scenario.cohort.people)
+        return influence - _margin_at_fixed_chances(scenario, plain)[0]
     return influence
 
 
-def _margin_at_fixed_chances(formulation: Formulation, p: Floats) -> tuple[Floats, Floats]:
+def _margin_at_fixed_chances(scenario: Scenario, p: Floats) -> tuple[Floats, Floats]:
     """Each person's influence on log(E[noise] / E[w fall]²), and its slope in their own chance.
 
     With w = p (1 - p), people who are always or never served weigh nothing, so bands need no term.
     """
-    cohort, outcome = formulation.stand_in.cohort, formulation.rules.outcome
+    cohort, outcome = scenario.cohort, scenario.rules.outcome
     (without, offered), fall = outcome.variances(cohort.people), outcome.fall(cohort.people)
     w, w_slope = p * (1 - p), 1 - 2 * p
     mass, signal = cohort.mean(w), cohort.mean(w * fall)
@@ -64,10 +64,12 @@ def _margin_at_fixed_chances(formulation: Formulation, p: Floats) -> tuple[Float
     return direct - cohort.mean(direct), noise_slope / total + by_weight * w_slope
 
 
-def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope: Floats) -> Floats:
+def _through_prices(
+    scenario: Scenario, optimiser: Optimiser, optimum: Optimum, p: Floats, slope: Floats
+) -> Floats:
     """The person shifts the limits that bind; the prices move to restore them; the chances follow."""
-    optimiser, solution = formulation.stand_in, optimum.solution
-    cohort, program, gamma = optimiser.cohort, optimiser.program, formulation.rules.gamma
+    solution = optimum.solution
+    cohort, program, gamma = optimiser.cohort, optimiser.program, scenario.rules.gamma
     movable = (p > gamma) & (p < 1 - gamma)
     # 0.5 only keeps the arithmetic finite for people who cannot move.
     sensitivity = optimiser.lagrangian(optimum, slice(None)).sensitivity(np.where(movable, p, 0.5)) * movable
@@ -88,7 +90,7 @@ def _through_prices(formulation: Formulation, optimum: Optimum, p: Floats, slope
         influence += spread(feature, by_mean[span]) * values
         per: Values = 0.0 if limit.per is None else limit.per(cohort.people)
         if limit is optimiser.limits[-1]:
-            per, divisor = np.maximum(cohort.need - formulation.cutoff, 0), np.array([optimiser.best_utility])
+            per, divisor = np.maximum(cohort.need - scenario.cutoff, 0), np.array([optimiser.best_utility])
         means = totals(feature, cohort.weights * values)
         through_divisor = by_mean[span] * means + by_price[span] * solution.feature_prices[span]
         influence -= spread(feature, through_divisor / divisor) * per

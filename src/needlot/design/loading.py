@@ -10,7 +10,7 @@ from needlot.arrays import Floats
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.inputs.focus import find_subset
 from needlot.design.inputs.households import neediest_members, refuse_unequal_weights
-from needlot.design.inputs.past_outcomes import learn_risk, refuse_other_risks
+from needlot.design.inputs.past_outcomes import learn_risk
 from needlot.design.inputs.score import fit_scale
 from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
@@ -20,7 +20,6 @@ from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
-from needlot.policy.risk_curve import RiskCurve
 from needlot.policy.rules import Rules
 from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
@@ -36,36 +35,21 @@ _GROUP = Message(
 
 @dataclass(frozen=True)
 class LoadedCohort:
+    """A cohort, and what was learnt in reading it."""
+
     cohort: Cohort
     scale: Scale
     rows: int
     left_out: int
     notes: tuple[str, ...]
     file: File | None
-    unmatched: tuple[str, ...] = ()
-    score_span: tuple[float, float] | None = None  # the lowest and highest score that anyone has
-    by_household: bool = False
-    risk_curve: RiskCurve | None = None
-
-    def __post_init__(self) -> None:
-        # People resampled from the cohort have no outcomes, and keep the curve that it gave.
-        if self.cohort.risk_curve is not self.risk_curve:
-            object.__setattr__(self, "cohort", replace(self.cohort, risk_curve=self.risk_curve))
-
-    @property
-    def unit(self) -> str:
-        """What the design counts, in the plural."""
-        return "households" if self.by_household else "people"
-
-    def counted(self, number: float) -> str:
-        """Such as "1,200 people" or "1 household"."""
-        if not self.by_household:
-            return words.people(number)
-        return "1 household" if round(number) == 1 else f"{number:,.0f} households"
+    unmatched: tuple[str, ...]
+    score_span: tuple[float, float]  # the lowest and highest score that anyone has
+    household_note: str | None  # the one of `notes` that says that rows were joined into households
 
 
 def load(data: Data, options: DesignOptions) -> LoadedCohort:
-    refuse_other_risks(options)
+    _check_one_risk_source(options)
     score, weight = options.score.column, options.weight
     numeric = list(dict.fromkeys([score, *options.number_columns, *filter(None, [weight])]))
     further = filter(None, [options.risk_from, options.household])
@@ -110,15 +94,17 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         keep[keep] = counts > 0
         table, people, counts = table.take(counts > 0), people.take(counts > 0), counts[counts > 0]
     outcomes = None if outcomes is None else outcomes[keep]
+    household_note = None
     if homes is not None:
         homes = homes.filter(keep)
         if weight and counts is not None:
             refuse_unequal_weights(table, weight, homes, counts)
         chosen = neediest_members(homes, people, outcomes)
-        notes.append(
+        household_note = (
             f"{len(chosen):,} {'rows' if weight else 'people'} make {np.count_nonzero(chosen):,} households, each "
             "taken at its neediest member. Places, shares and sample sizes count households."
         )
+        notes.append(household_note)
         people = people.take(chosen)
         counts, outcomes = (None if values is None else values[chosen] for values in (counts, outcomes))
     unmatched, past = table.unmatched, options.risk_from and table.name(options.risk_from)
@@ -130,18 +116,25 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
     if past and outcomes is not None:
         curve, remarks = learn_risk(past, scale, people.need, outcomes, counts)
         notes += remarks
+    cohort, file = replace(Cohort.sorted(people, counts), risk_curve=curve), _as_file(data)
     return LoadedCohort(
-        Cohort.sorted(people, counts),
-        scale,
-        len(people),
-        left_out,
-        tuple(notes),
-        _as_file(data),
-        unmatched,
-        score_span=span,
-        by_household=homes is not None,
-        risk_curve=curve,
+        cohort, scale, len(people), left_out, tuple(notes), file, unmatched, span, household_note
     )
+
+
+def _check_one_risk_source(options: DesignOptions) -> None:
+    if options.risk_from is None:
+        return
+    others = [] if options.risk is None else [opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE]
+    others += [] if options.effect.outcome_sd is None else [opt.OUTCOME_SD]
+    if others:
+        raise NeedlotError(
+            Message(
+                "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
+                opt.RISK_FROM,
+                others[0],
+            )
+        )
 
 
 def _as_file(data: Data) -> File | None:
@@ -180,7 +173,7 @@ def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
 
 def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcome:
     effect, risk, variance = options.effect, options.risk, options.variance
-    refuse_other_risks(options)
+    _check_one_risk_source(options)
     is_unstated = risk is None and effect.outcome_sd is None and options.risk_from is None
     outcome = Outcome.model_validate(
         {
