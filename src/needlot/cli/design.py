@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
 _AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
+_LIST_OPTIONS = (opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH)
 _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
 
 
@@ -103,7 +104,7 @@ def design(given: Given) -> None:
         answers += map(str, real.summary().parts)
     else:
         chosen = problem.solve(**given.keywords(_AIMS))
-    summary, more, files = (_present_list if given[opt.WAITING_LIST] else present)(chosen, given, answers)
+    summary, more, files = present(chosen, given, answers)
     if files:
         write_out(files, given[COHORT], given.get(opt.HOLDOUT))
     show(summary, figures | more, given[JSON])
@@ -139,109 +140,81 @@ def _refuse_mixtures(given: Given) -> None:
 def present(
     chosen: "Design", given: Given, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
-    """A design as a summary, as figures, and as the files to write."""
-    from needlot.design.planning import Planning
+    """Return a design's summary, its figures for JSON, and the files to write."""
     from needlot.design.queries import frontier_through, scenario_of
-    from needlot.report.design import evidence as evidence_text
-    from needlot.report.design import planning as planning_text
-    from needlot.report.design import summary as design_text
-
-    figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
-    options, out = scenario_of(chosen).options, given.get(OUT_FOLDER)
-    sample = options.sample or given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
-    if pace := given.get(opt.ARRIVALS_PER_MONTH):
-        figures["design"]["months"] = months = chosen.months(pace)
-        answers = [*answers, design_text.describe_months(months, pace)]
-    if sample and not options.sample:
-        answers = [
-            *answers,
-            design_text.describe_detectable(chosen, sample, chosen.detectable_effect(sample)),
-        ]
-    lead = design_text.headline(scenario_of(chosen), chosen)
-    parts, files = [*lead, *answers, *chosen.summary().parts[len(lead) :]], {}
-    if options.places or given[JSON]:
-        planning = Planning.of(chosen, sample)
-        planned = planning.to_dict()
-        figures |= planned | {"design": figures["design"] | planned["design"]}
-        if options.places:
-            parts = planning_text.planning_parts(planning, answers)
-    extras = [chosen.stability(given[opt.ERROR]).summary()] if opt.ERROR in given else []
-    rehearsal = None
-    if trials := given.get(opt.REHEARSE):
-        from needlot.simulation.rehearsal import rehearse
-
-        with progress() as advance:
-            rehearsal = rehearse(chosen, trials, sample, progress=advance)
-        figures["rehearsal"] = rehearsal.to_dict()
-        extras.append(evidence_text.rehearsal_summary(rehearsal, scenario_of(chosen).counted))
-    if out or given[JSON]:
-        from needlot.report.design.document import Evidence
-
-        frontier = frontier_through(chosen, given[opt.POINTS])
-        evidence = Evidence(
-            chosen,
-            frontier,
-            tuple(answers),
-            given[opt.ERROR],
-            programme=given.get(opt.PROGRAMME),
-            rehearsal=rehearsal,
-            sample=sample,
-            arrivals_per_month=pace,
-        )
-        figures["frontier"] = evidence.frontier_table().to_dicts()
-        figures["rivals"] = evidence.rivals.to_dict(chosen.targeting)
-        figures["stability"] = evidence.stability and evidence.stability.to_dict()
-    if out:
-        files = _files(out, chosen.policy, evidence, given)
-    return Summary(parts, chosen.warnings).then(*extras), figures, files
-
-
-def _present_list(
-    chosen: "Design", given: Given, answers: list[str]
-) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
-    """As `present`, with a waiting list's figures in place of the yes/no lottery's."""
-    from needlot.design.queries import scenario_of
     from needlot.report.design.evidence import rehearsal_summary
     from needlot.report.design.waiting_list import waiting_list_plan_summary
     from needlot.simulation.queues.plan import plan_waiting_list
+    from needlot.simulation.rehearsal import rehearse
 
-    plan = plan_waiting_list(
-        chosen, **given.keywords((opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH))
-    )
-    answers = ["As a yes/no lottery: " + text for text in answers]
-    summary, figures, files = waiting_list_plan_summary(plan, answers), plan.to_dict(), {}
+    scenario, out, files = scenario_of(chosen), given.get(OUT_FOLDER), {}
+    plan = rehearsal = sample = pace = None
+    if given[opt.WAITING_LIST]:
+        plan = plan_waiting_list(chosen, **given.keywords(_LIST_OPTIONS))
+        answers = ["As a yes/no lottery: " + text for text in answers]
+        summary, figures = waiting_list_plan_summary(plan, answers), plan.to_dict()
+    else:
+        sample = scenario.options.sample or given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
+        pace = given.get(opt.ARRIVALS_PER_MONTH)
+        summary, figures, answers = _describe_lottery(chosen, given, answers, sample)
     if opt.ERROR in given:
         stability = chosen.stability(given[opt.ERROR])
-        summary, figures["stability"] = summary.then(stability.summary()), stability.to_dict()
-    rehearsal = None
+        summary = summary.then(stability.summary())
+        if plan:
+            figures["stability"] = stability.to_dict()
     if trials := given.get(opt.REHEARSE):
-        from needlot.simulation.rehearsal import rehearse
-
         with progress() as advance:
-            rehearsal = rehearse(plan, trials, progress=advance)
-        summary = summary.then(rehearsal_summary(rehearsal, scenario_of(chosen).counted))
+            rehearsal = rehearse(plan or chosen, trials, sample, progress=advance)
+        summary = summary.then(rehearsal_summary(rehearsal, scenario.counted))
         figures["rehearsal"] = rehearsal.to_dict()
-    if out := given.get(OUT_FOLDER):
-        from needlot.design.queries import frontier_through
+    if out or (given[JSON] and not plan):
         from needlot.report.design.document import Evidence
 
-        frontier = frontier_through(chosen, given[opt.POINTS])
-        evidence = Evidence(
-            chosen, frontier, tuple(answers), given[opt.ERROR], plan, given.get(opt.PROGRAMME), rehearsal
+        frontier, programme = frontier_through(chosen, given[opt.POINTS]), given.get(opt.PROGRAMME)
+        report = Evidence(
+            chosen, frontier, tuple(answers), given[opt.ERROR], plan, programme, rehearsal, sample, pace
         )
-        files = _files(out, plan.policy, evidence, given)
+        if not plan:
+            figures["frontier"] = report.frontier_table().to_dicts()
+            figures["rivals"] = report.rivals.to_dict(chosen.targeting)
+            figures["stability"] = report.stability and report.stability.to_dict()
+        if out:
+            files = _files(out, (plan or chosen).policy, report, given)
     return summary, figures, files
 
 
-def _files(out: Path, policy: "Policy", evidence: "Evidence", given: Given) -> dict[Path, bytes]:
+def _describe_lottery(
+    chosen: "Design", given: Given, answers: list[str], sample: int | None
+) -> tuple[Summary, dict[str, Any], list[str]]:
+    """Return a yes/no lottery's summary and figures, and `answers` with those to the further questions."""
+    from needlot.design.planning import Planning
+    from needlot.report.design.planning import planning_summary
+    from needlot.report.design.summary import describe_detectable, describe_months, design_summary
+
+    figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
+    if pace := given.get(opt.ARRIVALS_PER_MONTH):
+        figures["design"]["months"] = months = chosen.months(pace)
+        answers = [*answers, describe_months(months, pace)]
+    if sample and opt.YEARS not in given:
+        answers = [*answers, describe_detectable(chosen, sample, chosen.detectable_effect(sample))]
+    if opt.PLACES in given or given[JSON]:
+        planning = Planning.of(chosen, sample)
+        planned = planning.to_dict()
+        figures |= planned | {"design": figures["design"] | planned["design"]}
+        if opt.PLACES in given:
+            return planning_summary(planning, answers), figures, answers
+    return design_summary(chosen, answers), figures, answers
+
+
+def _files(out: Path, policy: "Policy", report: "Evidence", given: Given) -> dict[Path, bytes]:
     from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 
     files = {
         out / "policy.json": policy.to_json().encode(),
-        out / "frontier.csv": csv_bytes(evidence.frontier_table()),
-        out / "report.html": evidence.html().encode(),
+        out / "frontier.csv": csv_bytes(report.frontier_table()),
+        out / "report.html": report.html().encode(),
     }
     if kind := given.get(CHARTS):
-        files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in evidence.charts.items()}
+        files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in report.charts.items()}
     return files

@@ -66,9 +66,11 @@ class Effect:
             text = f"a {100 * self.size:.3g}% fall in the bad outcome"
         else:
             text = f"a fall of {100 * self.size:.3g} points in the bad outcome ({self.shape})"
-        if self.take_up < 1:
-            text += f" among the {words.share(self.take_up)} who take up an offer"
-        return text
+        return text + describe_take_up(self.take_up)
+
+
+def describe_take_up(take_up: float) -> str:
+    return f" among the {words.share(take_up)} who take up an offer" if take_up < 1 else ""
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([table.with_columns(series=pl.lit(name)) for name, table in tables.items()])
 
 
-def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
+def _with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = False) -> Results:
     frontier, rivals, design = problem.frontier(), nl.rivals(problem), at_aim(problem)
     bands, table = None, frontier.table()
     setting = f"Setting: {title}."
@@ -81,7 +81,7 @@ def _with_rivals(name: str, title: str, problem: nl.Problem) -> Results:
     yield Finding(
         f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
     )
-    if name.startswith("budget"):
+    if heuristics:
         chart = design_charts.frontier_chart(frontier, design, rivals=rivals, setting=setting)
         yield Exhibit(f"heuristics_{name}", _with_rate(rivals.table(), problem), chart)
         jump = rivals.discontinuity
@@ -136,9 +136,8 @@ def distribution(problem: nl.Problem, score: str) -> Results:
 def budgets(problem: nl.Problem) -> Results:
     yield Finding("outcome_rate", "The outcome's assumed rate, without an offer", _rate(problem), "share")
     for budget in BUDGETS:
-        yield from _with_rivals(
-            f"budget_{budget:.2f}", f"places for {words.share(budget)}", problem.replace(budget=budget)
-        )
+        name, title = f"budget_{budget:.2f}", f"places for {words.share(budget)}"
+        yield from _with_rivals(name, title, problem.replace(budget=budget), heuristics=True)
 
 
 def policies(problem: nl.Problem, score: str) -> Results:

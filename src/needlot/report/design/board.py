@@ -236,10 +236,9 @@ class _Page:
         end = "low" if self.rules.score.kind == "reversed" else "high"
         found = [how, f"A {end} score ({self.rules.score.column}) means high need."]
         if self.rules.has_bands:
-            bands = [
-                text.replace(" always", " are always").replace(" never", " are never")
-                for text in self.rules.describe_bands()
-            ]
+            more, less = ("below", "above") if end == "low" else ("above", "below")
+            limits = ((self.rules.always_above, more, "always"), (self.rules.never_below, less, "never"))
+            bands = [f"scores {side} {at:g} are {when} served" for at, side, when in limits if at is not None]
             first = " Those always served go first as places open." * bool(
                 self.listed and self.rules.always_above is not None
             )

@@ -176,10 +176,7 @@ def chance_chart(design: Design) -> Spec:
         scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
         notes.append(f"Shading: at {_at(design)}, most people at the margin have {scores}.")
     cutoff, points = scale.score(scenario.cutoff), scenario.bands.values is not None
-    spec = curves_chart(rows, scale.column, cutoff, notes, points=points, span=span)
-    finding = spec["title"]["text"]
-    spec["title"]["text"] = f"At {_at(design)} {finding[0].lower()}{finding[1:]}"
-    return spec
+    return curves_chart(rows, scale.column, cutoff, notes, points, span, title_start=f"At {_at(design)} ")
 
 
 def chance_finding(rows: charts.Rows) -> str:
@@ -187,13 +184,13 @@ def chance_finding(rows: charts.Rows) -> str:
     chances = [row["chance"] for row in rows]
     least, most = words.percent(min(chances), 0), words.percent(max(chances), 0)
     if least == most:
-        return f"The chance of an offer is {most} at every score"
+        return f"the chance of an offer is {most} at every score"
     if len({row["series"] for row in rows}) == 1 and (chances[0], chances[-1]) == (
         min(chances),
         max(chances),
     ):
-        return f"The chance of an offer rises with need, from {least} to {most}"
-    return f"The chance of an offer runs from {least} to {most}"
+        return f"the chance of an offer rises with need, from {least} to {most}"
+    return f"the chance of an offer runs from {least} to {most}"
 
 
 def curves_chart(
@@ -203,6 +200,7 @@ def curves_chart(
     notes: Sequence[str] = (),
     points: bool = False,
     span: tuple[float, float] | None = None,
+    title_start: str = "",
 ) -> Spec:
     """The chance along the score, with one line for each of the rows' `series`. `span` is shaded."""
     scores = [row["score"] for row in rows]
@@ -236,7 +234,8 @@ def curves_chart(
         for name in dict.fromkeys(r["series"] for r in rows)
     }
     says = " ".join(_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items())
-    return charts.chart(chance_finding(rows), layers, _subtitle(measure, [dashed, *notes]), 280, says)
+    title = words.sentence(title_start + chance_finding(rows))
+    return charts.chart(title, layers, _subtitle(measure, [dashed, *notes]), 280, says)
 
 
 def _ends(curve: charts.Rows, name: str) -> str:

@@ -114,11 +114,8 @@ class Evidence:
         listed = self.waiting_list
         planning = None if listed else self.planning
         verdict = planning_text.verdict(planning) if planning else []
-        margin = margin_parts(design)
-        choices = planning_text.choices(planning) if planning else []
-        headline = (
-            queue_text.headline(listed) if listed else summary.headline(scenario, design, bool(planning))
-        )
+        choices = planning_text.choices(planning, own_margin=False) if planning else []
+        headline = queue_text.headline(listed) if listed else summary.headline(design, bool(planning))
         cautions, routine = sort_warnings(listed or design)
         rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, scenario.counted)
         others = listed or planning
@@ -144,8 +141,8 @@ class Evidence:
             frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
             beside=summary.beside_lottery(design, scenario.unit),
-            margin=margin,
-            choices=[part for part in choices if part not in margin],
+            margin=margin_parts(design),
+            choices=choices,
             charts=self.charts,
             has_bands=self.bands is not None,
             stops=stops,
@@ -181,7 +178,7 @@ class Evidence:
             "says": says,
             "titles": {
                 "frontier": design_charts.frontier_finding(self.frontier, figures),
-                "policy": design_charts.chance_finding(curve),
+                "policy": words.sentence(design_charts.chance_finding(curve)),
             },
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from needlot import words
 from needlot.design.measures.margin import VERY_NEEDIEST, Margin
+from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
@@ -12,7 +13,13 @@ from needlot.options import design as opt
 from needlot.report.common.summary import Command, Grid, Summary
 from needlot.report.design import summary
 from needlot.report.design.margin import margin_parts, margin_scores
-from needlot.report.design.rates import describe_effect, describe_years, rounded_up, years_needed
+from needlot.report.design.rates import (
+    describe_effect,
+    describe_years,
+    rounded_up,
+    years_needed,
+    years_rounded_up,
+)
 
 _NAMES = {
     "plain": "A plain lottery",
@@ -35,26 +42,21 @@ def alternative_name(option: Alternative) -> str:
         return f"The effect for the neediest {words.percent(scenario.covered_share, 0)}"
     if option.kind in ("neediest", "group") and rules.focus:
         return f"The effect for {rules.focus.description}"
-    if option.kind == "less_targeting" and (rules.estimand or rules.focus):
-        return f"Less targeting, {'at the margin' if rules.estimand else 'same focus'}"
-    return _NAMES[option.kind]
+    return _NAMES[option.kind] + (_same_question(scenario) if option.kind == "less_targeting" else "")
 
 
-def planning_summary(planning: Planning) -> Summary:
-    return Summary(planning_parts(planning), planning.chosen.design.warnings)
+def _same_question(scenario: Scenario) -> str:
+    if scenario.at_margin:
+        return ", at the margin"
+    return ", same focus" if scenario.rules.focus else ""
 
 
-def planning_parts(planning: Planning, answers: Sequence[str] = ()) -> list[str | Grid | Command]:
+def planning_summary(planning: Planning, answers: Sequence[str] = ()) -> Summary:
     """`answers` are further sentences, which follow the chosen design's own."""
     design = planning.chosen.design
-    return [
-        *verdict(planning),
-        *summary.headline(scenario_of(design), design, beside_choices=True),
-        *answers,
-        *choices(planning),
-        *summary.chance_grids(design),
-        *commands(planning),
-    ]
+    lead = [*verdict(planning), *summary.headline(design, beside_choices=True), *answers]
+    tables = [*choices(planning), *summary.chance_grids(design)]
+    return Summary([*lead, *tables, *commands(planning)], design.warnings)
 
 
 def verdict(planning: Planning) -> list[str]:
@@ -88,12 +90,15 @@ def verdict(planning: Planning) -> list[str]:
     ]
 
 
-def choices(planning: Planning) -> list[str | Grid]:
-    """The table of choices, how to read it, the margin's price, and the choices that are left out."""
+def choices(planning: Planning, own_margin: bool = True) -> list[str | Grid]:
+    """Return the table of choices, its key, the price of the margin, and the choices left out.
+
+    Without `own_margin`, the chosen design's margin is left for the caller to describe.
+    """
     parts: list[str | Grid] = [choices_grid(planning), _how_to_read(planning)]
     for option in planning.options:
         if option is planning.chosen:
-            parts += margin_parts(option.design)
+            parts += margin_parts(option.design) if own_margin else []
         elif option.kind == "margin" and option.design.margin:
             parts.append(_margin_in_brief(option.design, option.design.margin))
     for kind, reason in planning.impossible.items():
@@ -122,8 +127,10 @@ def commands(planning: Planning) -> list[str | Command]:
 
 
 def _in_sentence(option: Alternative) -> str:
-    name = option.name[0].lower() + option.name[1:]
-    return name.replace("less targeting", f"targeting of {words.share(option.design.aim)}")
+    """Return the choice's name for the middle of a sentence."""
+    if option.kind == "less_targeting":
+        return f"targeting of {words.share(option.design.aim)}{_same_question(scenario_of(option.design))}"
+    return option.name[0].lower() + option.name[1:]
 
 
 def _margin_in_brief(design: Design, margin: Margin) -> str:
@@ -160,7 +167,7 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
         "Rate": words.percent(design.outcome_rate or 0) if has_rate else None,
         "Can detect": detects,
         "Power": None if option.power is None else words.percent(option.power, 0),
-        "Years": option.years_needed and years_needed(option.years_needed).split()[0] or None,
+        "Years": f"{years_rounded_up(option.years_needed):,.10g}" if option.years_needed else None,
         "Study needs": words.count(design.sample_size)
         if design.sample_size and not option.years_needed
         else None,

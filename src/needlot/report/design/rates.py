@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from needlot import words
 from needlot.arrays import Values
-from needlot.design.assumptions import Effect
+from needlot.design.assumptions import Effect, describe_take_up
 from needlot.design.measures.scenario import Scenario
 
 Rates = tuple[float, float]
@@ -31,18 +31,16 @@ def fall_in_points(rates: Rates) -> str:
 
 
 def describe_effect(effect: Effect, size: float, rates: Rates | None) -> str:
-    """An effect of another `size`, as rates where there are any, and saying what kind of fall it is."""
-    text = replace(effect, size=rounded_up(size)).describe()
+    """Describe `effect` at another `size`, with the outcome's rates if it has any."""
+    size = rounded_up(size)
+    text = replace(effect, size=size).describe()
     if rates is None:
         return text
-    return f"a fall {describe_rates(rates)} ({_kind_of_fall(effect, rates, text)})"
-
-
-def _kind_of_fall(effect: Effect, rates: Rates, described: str) -> str:
-    if effect.shape != "proportional":
-        return described
-    relative = described.replace("fall in the bad outcome", "relative fall")
-    return f"{fall_in_points(rates)}, or {relative}"
+    if effect.shape == "proportional":
+        text = (
+            f"{fall_in_points(rates)}, or a {100 * size:.3g}% relative fall{describe_take_up(effect.take_up)}"
+        )
+    return f"a fall {describe_rates(rates)} ({text})"
 
 
 def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str:
@@ -82,6 +80,10 @@ def describe_years(years: float) -> str:
     return f"{years:,.10g} year{'' if years == 1 else 's'}"
 
 
+def years_rounded_up(years: float) -> float:
+    """Round up to a tenth, so that the time shown is enough."""
+    return math.ceil(years * 10 - 1e-9) / 10
+
+
 def years_needed(years: float) -> str:
-    """Rounded up, so that the time shown is enough."""
-    return describe_years(math.ceil(years * 10 - 1e-9) / 10)
+    return describe_years(years_rounded_up(years))

@@ -28,14 +28,10 @@ from needlot.report.design.rates import (
 _MOST_COLUMNS = 6
 
 
-def design_summary(design: Design) -> Summary:
-    scenario = scenario_of(design)
-    parts: list[str | Grid] = [
-        *headline(scenario, design),
-        beside_lottery(design, scenario.unit),
-        *margin_parts(design),
-        *chance_grids(design),
-    ]
+def design_summary(design: Design, answers: Sequence[str] = ()) -> Summary:
+    """`answers` are further sentences, which follow the design's own."""
+    beside = beside_lottery(design, scenario_of(design).unit)
+    parts = [*headline(design), *answers, beside, *margin_parts(design), *chance_grids(design)]
     return Summary(parts, design.warnings)
 
 
@@ -59,11 +55,12 @@ def frontier_summary(frontier: Frontier) -> Summary:
     return Summary([grid, f"Samples are to detect {effect}, for {covers}. {rate}"])
 
 
-def headline(scenario: Scenario, design: Design, beside_choices: bool = False) -> list[str]:
+def headline(design: Design, beside_choices: bool = False) -> list[str]:
     """Whom the design serves, what the study needs and can detect, and what the score is taken to mean.
 
     `beside_choices` leaves out what a planning's verdict and table of choices say.
     """
+    scenario = scenario_of(design)
     rules, asked = scenario.rules, Alternative("asked", design, scenario.options.sample)
     covers = f"The estimate will cover {describe_covered(rules)}"
     if scenario.covered_share < 1:

@@ -13,6 +13,7 @@ from needlot.periods import DAYS_A_MONTH
 from needlot.report.common.summary import Command, Grid, Summary
 from needlot.report.design.policy import describe_need, describe_risk, describe_scale
 from needlot.report.design.rates import describe_years, rounded_up, years_needed
+from needlot.report.design.warnings import design_warnings
 from needlot.simulation.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
 from needlot.simulation.queues.runs import PATIENCE
 
@@ -23,8 +24,7 @@ def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()
 
 
 def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
-    # A list fills every place, whatever the chances add up to.
-    found = [text for text in plan.design.warnings if opt.FILL.name not in getattr(text, "options", ())]
+    found = design_warnings(plan.design, fills_places=True)
     if plan.service_gained < LITTLE_SERVICE:
         found.append(
             f"Priority gains little service: {_gained(plan)}, where a study should have at least "

@@ -25,16 +25,16 @@ _NEARER_EVEN = "A design for the margin draws those who are assumed to gain most
 def sort_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
     """Its warnings in two lists: those that need action, and routine notes."""
     scenario = scenario_of(design if isinstance(design, Design) else design.design)
-    routine = [note for note in scenario.notes if note.endswith("count households.")]
-    routine += _range_taken(scenario)
+    routine = [*filter(None, [scenario.household_note]), *_range_taken(scenario)]
     return [text for text in design.warnings if text not in routine], routine
 
 
-def design_warnings(design: Design) -> list[str]:
+def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
+    """`fills_places` is for a waiting list, which uses every place whatever the chances add up to."""
     scenario, p = scenario_of(design), design.stand_in_chances
     options = scenario.options
     found = [*scenario.notes, *_range_taken(scenario)]
-    if design.treated_share < options.budget - 1e-6:
+    if design.treated_share < options.budget - 1e-6 and not fills_places:
         found.append(
             Message(
                 "This design offers places to {} of {}, though there are places for {}, so places stay empty. "

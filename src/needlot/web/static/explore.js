@@ -42,8 +42,8 @@ async function show(reply, signal = undefined) {
   if (byId("detail")?.open) next.getElementById("detail")?.setAttribute("open", "");
   for (const id of ["says", "shows"]) byId(id).replaceChildren(...next.getElementById(id).childNodes);
   byId("saves").hidden = !worked(reply);
-  const fault = byId("says").querySelector(".error, .hint")?.textContent ?? "";
-  byId("more").open ||= [...byId("more").querySelectorAll("label")].some((label) => fault.includes(`“${label.textContent.replace("(%)", "").trim()}”`));
+  const named = next.getElementById("says").dataset.controls?.split(" ") ?? [];
+  byId("more").open ||= named.some((id) => byId("more").contains(controls.querySelector(`[name="${id}"]`)));
   await needlot.drawAll(byId("shows"));
   byId("shows").style.minHeight = "";
   return worked(reply);

@@ -102,6 +102,12 @@ def as_label(option: OptionName) -> str:
     return f"\u201c{option.label}\u201d" + (f" as {option.typed}" if option.typed else "")
 
 
+def control_ids(text: str | None) -> str:
+    """Return the ids of the controls that a message names, so that the page can reveal them."""
+    names = text.options if isinstance(text, Message) else ()
+    return " ".join(CONTROLS[name].id for name in names if name in CONTROLS)
+
+
 @dataclass(frozen=True)
 class Controls:
     """The controls' values by id, as typed."""

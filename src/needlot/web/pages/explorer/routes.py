@@ -28,7 +28,7 @@ from needlot.web.http.access import router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import download, page
 from needlot.web.pages.explorer.choices import WAITING_LIST, picked, picked_lottery, waiting_list
-from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label
+from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label, control_ids
 from needlot.web.pages.explorer.uploads import Upload, Uploads
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
@@ -96,7 +96,8 @@ def _explained(request: Request, error: NeedlotError, scoring: str | None = None
         text = f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule
     elif isinstance(error, FieldError):
         text = error.rule
-    response = page(request, "impossible.html", error=spelled(text, as_label), charts=drawn, scoring=scoring)
+    shown = {"error": spelled(text, as_label), "names": control_ids(text)}
+    response = page(request, "impossible.html", **shown, charts=drawn, scoring=scoring)
     response.headers["Needlot-Explained"] = "yes"
     return response
 
@@ -150,6 +151,7 @@ def _shown(
         name=choice.name if isinstance(choice, Alternative) else explorer_text.CHOICES[WAITING_LIST][0],
         board=board(result),
         hint=hint and spelled(hint, as_label),
+        names=control_ids(hint),
         outcome=upload.likely_outcome,
         summary=summary.spelled(as_label),
         frontier=frontier,
