@@ -72,7 +72,7 @@ def other_parities(design: Design) -> list[OtherParity]:
     scenario = scenario_of(design)
     options, cohort = scenario.options, scenario.cohort
     others = tuple(limit for limit in options.constraints if not isinstance(limit, Parity))
-    own = [limit for limit in options.constraints if isinstance(limit, Parity)]
+    own = options.parities
     column = own[0].group if own else options.group
     if column is None or not (own or 2 <= len(cohort.people.groups[column].names) <= _MOST_GROUPS):
         return []

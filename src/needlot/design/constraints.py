@@ -137,12 +137,10 @@ class _Bounded(Constraint):
     def _check_bounds(self, kind: Kind[float]) -> None:
         if self.at_most is None and self.at_least is None:
             raise NeedlotError(f"{type(self).__name__} needs at_most, at_least or both. Give one.")
+        subject = f"The {type(self).__name__.lower()} limit"
         for name in ("at_most", "at_least"):
-            if getattr(self, name) is not None:
-                set_checked(
-                    self,
-                    **{name: kind.check(f"The {type(self).__name__.lower()} limit", getattr(self, name))},
-                )
+            if (bound := getattr(self, name)) is not None:
+                set_checked(self, **{name: kind.check(subject, bound)})
 
     def _sides(self) -> list[tuple[float, float, str]]:
         sides = ((1.0, self.at_most, "at most"), (-1.0, self.at_least, "at least"))
@@ -316,14 +314,9 @@ class Custom(Constraint):
     groups: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        set_checked(
-            self, at_most=Number().check(f"at_most of {self.name!r}", self.at_most), name=str(self.name)
-        )
-        set_checked(
-            self,
-            columns=Names().check("columns=", self.columns),
-            groups=Names().check("groups=", self.groups),
-        )
+        set_checked(self, at_most=Number().check(f"at_most of {self.name!r}", self.at_most))
+        set_checked(self, name=str(self.name), columns=Names().check("columns=", self.columns))
+        set_checked(self, groups=Names().check("groups=", self.groups))
 
     def group_columns(self) -> list[str]:
         return list(self.groups)

@@ -7,7 +7,7 @@ from typing import Any
 
 from needlot import words
 from needlot.design.assumptions import Effect, Variance
-from needlot.design.constraints import Constraint
+from needlot.design.constraints import Constraint, Parity
 from needlot.design.inputs.focus import subset_columns
 from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
@@ -189,6 +189,10 @@ class DesignOptions:
         if self.arrivals is None or self.years is None:
             return None
         return round(min(self.arrivals * self.years, sys.float_info.max))
+
+    @property
+    def parities(self) -> list[Parity]:
+        return [constraint for constraint in self.constraints if isinstance(constraint, Parity)]
 
     @property
     def policy_groups(self) -> list[str]:

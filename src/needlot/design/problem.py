@@ -1,7 +1,7 @@
 """Declare a problem once, then ask for its frontier or for one design."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -105,30 +105,8 @@ class Problem:
         years: float | None = None,
         missing: ByColumn | None = None,
     ) -> None:
-        options = DesignOptions.of(
-            score=score,
-            budget=budget,
-            constraints=constraints,
-            fill=fill,
-            gamma=gamma,
-            always_above=always_above,
-            never_below=never_below,
-            variance=variance,
-            focus=focus,
-            risk=risk,
-            effect=effect,
-            alpha=alpha,
-            power=power,
-            weight=weight,
-            group=group,
-            drop_missing=drop_missing,
-            missing_group=missing_group,
-            risk_from=risk_from,
-            household=household,
-            places=places,
-            arrivals=arrivals,
-            years=years,
-        )
+        arguments = locals()
+        options = DesignOptions.of(**{field.name: arguments[field.name] for field in fields(DesignOptions)})
         self.formulation = Formulation(load(declaring(cohort, missing), options), options)
 
     def __repr__(self) -> str:

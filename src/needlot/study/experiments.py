@@ -14,7 +14,7 @@ from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design import charts as design_charts
 from needlot.report.design.charts import TARGETING, frontier_axes, frontier_measure, frontier_row
-from needlot.report.design.rates import assumed_outcome
+from needlot.report.design.rates import assumed_for_plain_lottery
 
 BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
@@ -70,12 +70,7 @@ def _with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = 
         bands = nl.frontier_bands(frontier)
         table = table.hstack(bands.drop("targeting", "people"))
     chart = design_charts.frontier_chart(
-        frontier,
-        design,
-        rivals=rivals,
-        bands=bands,
-        rules=(),
-        setting=setting,
+        frontier, design, rivals=rivals, bands=bands, rules=(), setting=setting
     )
     yield Exhibit(f"frontier_{name}", _with_rate(table, problem), chart)
     yield Finding(
@@ -95,12 +90,6 @@ def _with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = 
             yield Finding(f"{rule.lower()}_{name}", f"  {rule.lower()}", rivals.ratio_at(rule, _AIM))
 
 
-def assumed(problem: nl.Problem) -> str:
-    """What the problem's sample sizes assume about the outcome; empty where it has none."""
-    scenario = scenario_of(problem)
-    return assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
-
-
 def _frontiers(
     name: str, title: str, about: str, tables: Mapping[str, Sequence[nl.Figures]], problem: nl.Problem
 ) -> Exhibit:
@@ -110,7 +99,11 @@ def _frontiers(
     table = pl.DataFrame(
         [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
     )
-    subtitle = [frontier_measure(every[0], scenario_of(problem)), f"{about} {assumed(problem)}".strip()]
+    scenario = scenario_of(problem)
+    subtitle = [
+        frontier_measure(every[0], scenario),
+        f"{about} {assumed_for_plain_lottery(scenario)}".strip(),
+    ]
     return Exhibit(
         name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], subtitle)
     )
@@ -122,10 +115,8 @@ def _change(share: float) -> str:
 
 def distribution(problem: nl.Problem, score: str) -> Results:
     table = problem.distribution()
-    x, y = (
-        design_charts.score_axis("score", score, table["score"].to_list()),
-        charts.axis("cumulative", "", ".0%", domain=[0, 1]),
-    )
+    x = design_charts.score_axis("score", score, table["score"].to_list())
+    y = charts.axis("cumulative", "", ".0%", domain=[0, 1])
     line = charts.lines(_stacked({"": table}).to_dicts(), x, y, interpolate="step", clip=False)
     measure = "Share of people in each band of the score or a lower one."
     yield Exhibit(
@@ -162,11 +153,9 @@ def neediest(problem: nl.Problem) -> Results:
         "Designed for everyone's effect": general,
     }
     usual, best = at_aim(problem), at_aim(focused)
-    saved = (
-        1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
-        if usual and best
-        else None
-    )
+    saved = None
+    if usual and best:
+        saved = 1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
     title = (
         "90% targeting is out of reach, whoever the design is for"
         if saved is None
@@ -187,11 +176,8 @@ def variance_models(problem: nl.Problem) -> Results:
     for name in list(problems)[1:]:
         gain = None
         with suppress(nl.InfeasibleError):
-            gain = (
-                problems[name].solve(max_sample=usual.sample_size).recall / usual.recall - 1
-                if usual
-                else None
-            )
+            if usual:
+                gain = problems[name].solve(max_sample=usual.sample_size).recall / usual.recall - 1
         yield Finding(f"gain_{name}", f"Recall gained at the same sample, {name} variances", gain, "share")
         gains += [] if gain is None else [gain]
     title = (

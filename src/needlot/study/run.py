@@ -10,6 +10,7 @@ from needlot.design.queries import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
+from needlot.report.design.rates import assumed_for_plain_lottery
 from needlot.shown import Progress, Shown
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
@@ -79,7 +80,8 @@ def run_study(
         False
     """
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
-    if scenario_of(problem).at_margin:
+    scenario = scenario_of(problem)
+    if scenario.at_margin:
         raise nl.NeedlotError(
             Message(
                 "The paper's experiments are not about the margin, which has its own. Leave out {}.",
@@ -116,4 +118,4 @@ def run_study(
         )
     exhibits = [result for result in results if isinstance(result, Exhibit)]
     findings = [result for result in results if isinstance(result, Finding)]
-    return Study(exhibits, findings, warnings, experiments.assumed(problem))
+    return Study(exhibits, findings, warnings, assumed_for_plain_lottery(scenario))

@@ -31,6 +31,7 @@ class Scenario:
         limit_names: The budget's name, then those of the other limits.
         covered_share: The share of arrivals whom the estimate covers.
         unit: What the design counts: "people" or "households".
+        arrivals_unit: The same for those who arrive: "arrivals" or "households".
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Scenario:
         self.notes, self.household_note = loaded.notes, loaded.household_note
         self.by_household = loaded.household_note is not None
         self.unit = "households" if self.by_household else "people"
+        self.arrivals_unit = "households" if self.by_household else "arrivals"
         self.rules = rules = make_rules(options, full, loaded.scale)
         self.at_margin = rules.estimand == "margin"
         self.limits = [budget_limit(options.budget, options.fill)]

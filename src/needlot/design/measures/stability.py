@@ -87,7 +87,7 @@ class Stability(Shown):
 def stability(scenario: Scenario, p: Floats, error: float) -> Stability:
     size = scenario.require_cohort_size("Stability")
     strays = _main_strays(scenario, p, size, error)
-    for parity in _parities(scenario):
+    for parity in dict.fromkeys(scenario.options.parities):
         strays += _parity_strays(scenario.cohort, parity, p, size, error)
     largest = max(float(np.max(weight)) for weight in scenario.evaluator.weights)
     ball = small_ball(scenario.cohort, largest, scenario.rules.gamma)
@@ -110,7 +110,7 @@ def small_groups(scenario: Scenario, p: Floats) -> list[SmallGroup]:
     cohort, found = scenario.cohort, []
     if (size := cohort.size) is None:
         return []
-    for parity in _parities(scenario):
+    for parity in dict.fromkeys(scenario.options.parities):
         labels = cohort.people.groups[parity.group]
         counts = np.bincount(labels.codes, cohort.weights) * size
         least = min(parity.codes(cohort.people), key=lambda code: counts[code])
@@ -118,10 +118,6 @@ def small_groups(scenario: Scenario, p: Floats) -> list[SmallGroup]:
         if counts[least] < _SMALL_GROUP or margin > max(parity.tolerance, _USUAL_ERROR):
             found.append(SmallGroup(parity, labels.names[least], counts[least], margin))
     return found
-
-
-def _parities(scenario: Scenario) -> list[Parity]:
-    return [limit for limit in dict.fromkeys(scenario.options.constraints) if isinstance(limit, Parity)]
 
 
 def _stray(name: str, planned: float, variance: float, size: int, error: float) -> Stray:

@@ -9,6 +9,7 @@ from needlot.design.measures.figures import Figures
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
+from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
 
@@ -58,18 +59,7 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
         alpha=options.alpha,
         power=options.power,
         effect=options.effect.describe() if figures.sample_size else None,
-        parity=tuple(
-            PlannedParity.model_validate(
-                vars(parity)
-                | {
-                    "among": [
-                        cohort.people.groups[parity.group].names[at] for at in parity.codes(cohort.people)
-                    ]
-                }
-            )
-            for parity in options.constraints
-            if isinstance(parity, Parity)
-        ),
+        parity=tuple(_planned(each, cohort.people) for each in options.parities),
         places=options.places,
         arrivals=options.arrivals,
         years=options.years,
@@ -78,3 +68,8 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
             round(float(cohort.weights[a:b].sum()), _SHARE_DECIMALS) for a, b in pairwise(ends)
         ),
     )
+
+
+def _planned(parity: Parity, people: People) -> PlannedParity:
+    among = [people.groups[parity.group].names[code] for code in parity.codes(people)]
+    return PlannedParity.model_validate(vars(parity) | {"among": among})

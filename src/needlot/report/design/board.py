@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from needlot import words
-from needlot.design.constraints import Parity
 from needlot.design.measures.margin import VERY_NEEDIEST
 from needlot.design.planning import Alternative
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.report.common.charts import Spec
 from needlot.report.design.board_chart import served_chart
+from needlot.report.design.choices import Choice
 from needlot.report.design.margin import margin_scores
+from needlot.report.design.policy import neediest_end
 from needlot.report.design.rates import (
     Rates,
     describe_rates,
@@ -22,7 +23,6 @@ from needlot.report.design.rates import (
 )
 from needlot.simulation.queues.plan import WaitingListPlan
 
-Choice = Alternative | WaitingListPlan
 _ALIKE = {
     "utility": "the need met for each person",
     "treatment": "the share offered a place",
@@ -233,7 +233,7 @@ class _Page:
             )
         else:
             how = f"Offer the places by lottery. Each {one} gets one draw, with a chance that is set by need."
-        end = "low" if self.rules.score.kind == "reversed" else "high"
+        end = neediest_end(self.rules.score)
         found = [how, f"A {end} score ({self.rules.score.column}) means high need."]
         if self.rules.has_bands:
             more, less = ("below", "above") if end == "low" else ("above", "below")
@@ -243,8 +243,7 @@ class _Page:
                 self.listed and self.rules.always_above is not None
             )
             found.append(f"Those with {' and those with '.join(bands)}.{first}")
-        parities = [limit for limit in self.options.constraints if isinstance(limit, Parity)]
-        if parities:
+        if parities := self.options.parities:
             kept = dict.fromkeys(
                 f"{_ALIKE[each.on]} close between the groups of {each.group}" for each in parities
             )

@@ -17,11 +17,8 @@ _MOST_LABELLED = 14
 def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
     """The chart, and the same in a sentence. Bands run from the least needy to the neediest."""
     if isinstance(design, WaitingListPlan):
-        scenario, rival, level = (
-            scenario_of(design.design),
-            "first come, first served",
-            design.first_come.served,
-        )
+        scenario = scenario_of(design.design)
+        rival, level = "first come, first served", design.first_come.served
         bands = [(band["score"], band["served"]) for band in design.waits.by_need]
         within = (
             f" within {design.horizon.describe()}" if design.horizon and design.arrivals_per_month else ""
@@ -40,13 +37,12 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
     rows = [{"score": name, "share": round(share, 4), "label": _share(share)} for name, share in bands]
     y = charts.axis("share", "", ".0%", domain=[0, 1])
     y["axis"] |= {"values": [0, 0.25, 0.5, 0.75, 1]}
+    x_title = f"Score ({scenario.rules.score.column}), neediest on the right"
     x = {
         "field": "score",
         "type": "ordinal",
         "sort": None,
-        "title": charts.axis("score", f"Score ({scenario.rules.score.column}), neediest on the right")[
-            "title"
-        ],
+        "title": charts.axis("score", x_title)["title"],
         "axis": {
             "labelAngle": 0,
             "labelOverlap": "greedy",

@@ -14,9 +14,10 @@ from needlot.design.queries import scenario_of
 from needlot.design.results import Design, Frontier
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
-from needlot.report.design.rates import assumed_outcome, to_enrol
+from needlot.report.design.margin import margin_scores
+from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, to_enrol
 
-OURS = "Best design"
+_BEST, _CHOSEN = "Best design", "This design"
 TARGETING = "Targeting: need met (100% is strictly by need)"
 _RULES_KEEP_LESS = "The other rules keep only to the number of places, and may give someone almost no chance."
 _CUTOFF_LEARNS_LESS = "A strict cutoff (regression discontinuity) shows the effect only at the cutoff."
@@ -40,7 +41,7 @@ def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tupl
     return x, charts.logarithmic("people", "", min(sizes) / room, max(sizes) * room)
 
 
-def frontier_measure(point: Figures, scenario: Scenario | None = None) -> str:
+def frontier_measure(point: Figures, scenario: Scenario) -> str:
     relative = "" if point.sample_size else ", as a multiple of a plain lottery"
     return f"{to_enrol(scenario)}{relative} (logarithmic scale). Lower and further right is better."
 
@@ -77,27 +78,24 @@ def frontier_chart(
     rivals: Rivals | None = None,
     bands: pl.DataFrame | None = None,
     rules: Sequence[str] | None = None,
-    label: str = "This design",
-    title: str = "",
     setting: str = "",
 ) -> Spec:
-    """The sample at each targeting. `rules` names the rival curves to draw; all of them unless given.
+    """Chart the sample size against targeting.
 
-    The title states the finding unless one is given. `setting` is a sentence on what was assumed.
+    `rules` names the rival curves to draw, if not all of them. `setting` is a sentence for the subtitle.
     """
     scenario = scenario_of(frontier)
-    options = scenario.options
-    curves = {OURS: list(frontier)}
-    marks = [frontier_row(chosen, point=label)] if chosen else []
+    curves, title = {_BEST: list(frontier)}, frontier_finding(frontier, chosen)
+    marks = [frontier_row(chosen, point=_CHOSEN)] if chosen else []
     marks.append(frontier_row(frontier.rct, point="Plain lottery"))
     if rivals:
         names = list(rivals.curves if rules is None else rules)
         curves |= {name: list(rivals.curves[name].values()) for name in names}
-        title = title or (_rivals_finding(rivals, names, chosen) if chosen and names else "")
+        title = _rivals_finding(rivals, names, chosen) if chosen and names else title
     if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
         marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
-    sample = options.sample if scenario.plain_lottery.sample_size else None
+    sample = scenario.options.sample if frontier.rct.sample_size else None
     x, y = frontier_axes(
         [*frontier, frontier.rct], [*(mark["people"] for mark in marks), *filter(None, [sample])]
     )
@@ -107,7 +105,7 @@ def frontier_chart(
         whose = f"the {words.percent(chosen.targeting)} design's"
         assumed = assumed_outcome(scenario_of(chosen), chosen.stand_in_chances, whose)
     else:
-        assumed = assumed_outcome(scenario, options.budget, "a plain lottery's")
+        assumed = assumed_for_plain_lottery(scenario)
     notes = [
         setting,
         "For the effect at each design's own margin." if scenario.at_margin else "",
@@ -120,7 +118,7 @@ def frontier_chart(
         *shaded,
         *(_available(sample, frontier, x, y) if sample else []),
         charts.lines(rows, x, y),
-        charts.named("marks", charts.landmarks(marks, x, y, main=label)),
+        charts.named("marks", charts.landmarks(marks, x, y, main=_CHOSEN)),
     ]
     first, last, unit = frontier[0], frontier[len(frontier) - 1], scenario.unit
     says = (
@@ -128,7 +126,7 @@ def frontier_chart(
     )
     says += f" The {sample:,} that you can get are enough for designs below the level line." if sample else ""
     subtitle = _subtitle(frontier_measure(frontier.rct, scenario), notes)
-    return charts.chart(title or frontier_finding(frontier, chosen), layers, subtitle, 280, says)
+    return charts.chart(title, layers, subtitle, 280, says)
 
 
 def _subtitle(measure: str, notes: Sequence[str]) -> list[str]:
@@ -172,9 +170,8 @@ def chance_chart(design: Design) -> Spec:
     notes = [f"For a person with the usual {', '.join(held)}." if held else ""]
     span = None
     if margin := design.margin:
-        span = low, high = margin.low_score, margin.high_score
-        scores = f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
-        notes.append(f"Shading: at {_at(design)}, most people at the margin have {scores}.")
+        span = margin.low_score, margin.high_score
+        notes.append(f"Shading: at {_at(design)}, most people at the margin have {margin_scores(margin)}.")
     cutoff, points = scale.score(scenario.cutoff), scenario.bands.values is not None
     return curves_chart(rows, scale.column, cutoff, notes, points, span, title_start=f"At {_at(design)} ")
 
@@ -185,10 +182,8 @@ def chance_finding(rows: charts.Rows) -> str:
     least, most = words.percent(min(chances), 0), words.percent(max(chances), 0)
     if least == most:
         return f"the chance of an offer is {most} at every score"
-    if len({row["series"] for row in rows}) == 1 and (chances[0], chances[-1]) == (
-        min(chances),
-        max(chances),
-    ):
+    is_one_line = len({row["series"] for row in rows}) == 1
+    if is_one_line and chances[0] == min(chances) and chances[-1] == max(chances):
         return f"the chance of an offer rises with need, from {least} to {most}"
     return f"the chance of an offer runs from {least} to {most}"
 

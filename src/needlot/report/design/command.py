@@ -54,14 +54,21 @@ def design_command(
     if waiting_list is not None:
         settings += [(opt.WAITING_LIST, True), *waiting_list]
     settings += limits + _changed(options)
-    for option in reading.ALL if cohort else ():
-        given = getattr(cohort, option.name)
-        settings += [(option, value) for value in (given if option.repeatable else [given])]
-    words = ["needlot", "design", f"./{name}" if name.startswith("-") else name]
+    return shell_command("design", name, settings + (reading_settings(cohort) if cohort else []), "design")
+
+
+def reading_settings(file: File) -> list[Setting]:
+    """Return the options with which `file` is read."""
+    given = ((option, getattr(file, option.name)) for option in reading.ALL)
+    return [(option, each) for option, value in given for each in (value if option.repeatable else [value])]
+
+
+def shell_command(verb: str, file_name: str, settings: Sequence[Setting], out: str) -> str:
+    words = ["needlot", verb, f"./{file_name}" if file_name.startswith("-") else file_name]
     for option, value in settings:
         if value is not None:
             words += [option.flag] if value is True else [option.flag, option.kind.write(value)]
-    return shell_line([*words, OUT, "design"])
+    return shell_line([*words, OUT, out])
 
 
 def _changed(options: DesignOptions) -> list[Setting]:
@@ -89,7 +96,7 @@ def _changed(options: DesignOptions) -> list[Setting]:
 
 
 def _limits(options: DesignOptions) -> list[Setting] | None:
-    parities = [limit for limit in options.constraints if isinstance(limit, Parity)]
+    parities = options.parities
     settings: list[Setting] = [] if parities else [(opt.GROUP, options.group)]
     for limit in options.constraints:
         if isinstance(limit, Parity) and not any("," in name for name in limit.among or ()):

@@ -33,6 +33,7 @@ from needlot.report.design import planning as planning_text
 from needlot.report.design import waiting_list as queue_text
 from needlot.report.design.board import board
 from needlot.report.design.board_chart import served_chart
+from needlot.report.design.choices import commands
 from needlot.report.design.command import design_command
 from needlot.report.design.margin import margin_parts
 from needlot.report.design.rates import assumed_outcome
@@ -107,10 +108,7 @@ class Evidence:
         design, scenario = self.design, self.scenario
         stops = self._stops()
         start = next(at for at, stop in enumerate(stops) if stop["chosen"])
-        groups = [
-            summary.groups_grid(scenario, design.stand_in_chances, name)
-            for name in scenario.options.group_columns
-        ]
+        groups = summary.group_grids(scenario, design.stand_in_chances)
         listed = self.waiting_list
         planning = None if listed else self.planning
         verdict = planning_text.verdict(planning) if planning else []
@@ -137,10 +135,10 @@ class Evidence:
             routine=routine,
             rehearsal=rehearsal,
             no_rehearsal=evidence.how_to_rehearse(design),
-            commands=planning and planning_text.commands(planning),
+            commands=planning and commands(planning.options),
             frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
-            beside=summary.beside_lottery(design, scenario.unit),
+            beside=summary.beside_lottery(design),
             margin=margin_parts(design),
             choices=choices,
             charts=self.charts,
@@ -166,9 +164,7 @@ class Evidence:
         scenario, aim, figures = self.scenario, point.aim, point.figures
         curve = by_score.chance_curve(scenario, point.policy)
         chances = summary.chances_grid(scenario, point.chances)
-        says = (
-            f"{summary.in_brief(figures, scenario.unit)} {assumed_outcome(scenario, point.chances)}".strip()
-        )
+        says = f"{summary.in_brief(figures, scenario)} {assumed_outcome(scenario, point.chances)}".strip()
         command = design_command(scenario.options, scenario.file, aim)
         if self.waiting_list:
             says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)

@@ -14,12 +14,16 @@ from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.design.rates import assumed_outcome, fall_in_rate, to_enrol
+from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, fall_in_rate, to_enrol
 from needlot.simulation.rehearsal import Rehearsal
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
 _RATE = "Outcome's rate"
 _NO_BANDWIDTH = "The score has too few distinct values near the cutoff for a regression discontinuity study."
+_NARROWER = (
+    "Regression discontinuity gives only the effect for people at the cutoff, and can be biased. It answers a "
+    "narrower question, so a smaller sample there is no better design."
+)
 _AT_MARGIN = (
     "Each sample is for the effect at that rule's own margin, so each row learns about somewhat different "
     "people, with a rate of their own. Regression discontinuity is left out: it has no lottery, and so no margin "
@@ -52,32 +56,25 @@ def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | 
     ]
     if jump:
         rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
-    note = (
-        "Regression discontinuity gives only the effect for people at the cutoff, and can be biased. It answers a "
-        "narrower question, so a smaller sample there is no better design."
-    )
     header = ["", "Targeting", to_enrol(scenario), "Ratio"]
     grid = Grid("Other ways to give out the places", header, rows)
-    notes = [note if jump else _NO_BANDWIDTH]
-    recipe = (
-        ""
-        if jump is None
-        else (
-            f"Wilder and Welle's rule of thumb puts regression discontinuity's ratio at {jump.recipe_ratio:,.2f}. The "
-            "table uses the estimate's exact variance, which is what a study would face."
-        )
-    )
+    notes = [_NARROWER if jump else _NO_BANDWIDTH]
     if scenario:
         if scenario.at_margin:
             notes = [_AT_MARGIN]
         elif jump:
-            notes = [f"{note} Its sample is for an effect of the same size as the others'."]
+            notes = [f"{_NARROWER} Its sample is for an effect of the same size as the others'."]
         if isinstance(design, Design):
             assumed = assumed_outcome(scenario, design.stand_in_chances)
         else:
-            assumed = assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
+            assumed = assumed_for_plain_lottery(scenario)
         notes = [assumed, *notes, _why_fewer(rivals, scenario, design) if design else ""]
-    return Summary([grid, *filter(None, [*notes, recipe])])
+    if jump:
+        notes.append(
+            f"Wilder and Welle's rule of thumb puts regression discontinuity's ratio at {jump.recipe_ratio:,.2f}. The "
+            "table uses the estimate's exact variance, which is what a study would face."
+        )
+    return Summary([grid, *filter(None, notes)])
 
 
 def _why_fewer(rivals: Rivals, scenario: Scenario, design: Figures) -> str:
@@ -125,22 +122,14 @@ def real_recall_summary(found: RealRecall) -> Summary:
 
 
 def rehearsal_summary(rehearsal: Rehearsal, counted: Callable[[float], str] = words.people) -> Summary:
+    bias = (rehearsal.bias, rehearsal.bias_error)
     rows = [
-        [
-            f"Bias, for a true effect of {rehearsal.true_effect:.3g}",
-            f"{rehearsal.bias:.2g}",
-            f"{rehearsal.bias_error:.2g}",
-        ],
+        [f"Bias, for a true effect of {rehearsal.true_effect:.3g}", *(f"{value:.2g}" for value in bias)],
         [
             "Intervals that cover the truth",
-            words.percent(rehearsal.coverage),
-            words.percent(rehearsal.coverage_error),
+            *map(words.percent, (rehearsal.coverage, rehearsal.coverage_error)),
         ],
-        [
-            "Trials that detect the effect",
-            words.percent(rehearsal.power),
-            words.percent(rehearsal.power_error),
-        ],
+        ["Trials that detect the effect", *map(words.percent, (rehearsal.power, rehearsal.power_error))],
     ]
     size = counted(rehearsal.people)
     title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {size}"

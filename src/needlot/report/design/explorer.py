@@ -3,30 +3,31 @@
 from needlot import words
 from needlot.design.planning import Alternative
 from needlot.design.queries import scenario_of
-from needlot.options import Message, reading, scoring
+from needlot.options import Message, scoring
 from needlot.options import design as opt
-from needlot.report.common.quoting import shell_line
 from needlot.report.common.summary import Summary
 from needlot.report.design import waiting_list
-from needlot.report.design.command import OUT
+from needlot.report.design.choices import Choice
+from needlot.report.design.command import Setting, reading_settings, shell_command
+from needlot.report.design.planning import NAMES
 from needlot.report.design.rates import rounded_up, years_needed
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 
 # By kind, each choice's name and what it is for.
 CHOICES = {
-    "plain": ("A plain lottery", "Chances as equal as your limits allow."),
-    "everyone": ("The effect for everyone", "Does it work, on average?"),
-    "neediest": ("The effect for the neediest", "Does it work for those in most need?"),
-    "margin": ("The effect at the margin", "What would a few more places do?"),
-    "less_targeting": ("Less targeting", "Favour the neediest less, and learn sooner."),
+    "plain": (NAMES["plain"], "Chances as equal as your limits allow."),
+    "everyone": (NAMES["everyone"], "Does it work, on average?"),
+    "neediest": (NAMES["neediest"], "Does it work for those in most need?"),
+    "margin": (NAMES["margin"], "What would a few more places do?"),
+    "less_targeting": (NAMES["less_targeting"], "Favour the neediest less, and learn sooner."),
     "waiting_list": ("A waiting list", "Offer places as they open (simulated)."),
 }
 HEADINGS = ("Neediest with an offer", "Chance of detecting", "Least it can detect", "The study needs")
 _UNKNOWN = "Not known"
 
 
-def choice_cells(choice: Alternative | WaitingListPlan, ratio: float | None) -> list[str]:
+def choice_cells(choice: Choice, ratio: float | None) -> list[str]:
     """A cell for each of `HEADINGS`. `ratio` is the sample that it needs, over a plain lottery's."""
     scenario = scenario_of(choice.design)
     reach, study = (choice.waits, choice) if isinstance(choice, WaitingListPlan) else (choice.design,) * 2
@@ -44,7 +45,7 @@ def choice_cells(choice: Alternative | WaitingListPlan, ratio: float | None) -> 
     return [f"{served:,} of {neediest:,}", chance, _least(choice), needs]
 
 
-def _least(choice: Alternative | WaitingListPlan) -> str:
+def _least(choice: Choice) -> str:
     if choice.power is None:
         return _UNKNOWN
     size = choice.detectable_effect
@@ -83,15 +84,9 @@ def ask_for_outcome(likely: str | None) -> str:
 
 def scoring_command(file: File, outcome: str | None) -> str:
     """The command that gives a file a score, by a scorecard, which the desk can then use for each arrival."""
-    name = str(file.path)
-    line = ["needlot", "score", f"./{name}" if name.startswith("-") else name]
-    line += [scoring.OUTCOME.flag, outcome or "OUTCOME"]
-    for option in reading.ALL:
-        given = getattr(file, option.name)
-        for value in given if option.repeatable else [given]:
-            line += [] if value is None else [option.flag, option.kind.write(value)]
-    line += [scoring.MODEL.flag, "scorecard", scoring.SAVE.flag, "scorecard.json"]
-    return shell_line([*line, OUT, "scored.csv"])
+    settings: list[Setting] = [(scoring.OUTCOME, outcome or "OUTCOME"), *reading_settings(file)]
+    settings += [(scoring.MODEL, "scorecard"), (scoring.SAVE, "scorecard.json")]
+    return shell_command("score", str(file.path), settings, "scored.csv")
 
 
 def list_alone(plan: WaitingListPlan) -> Summary:

@@ -67,9 +67,8 @@ def _beside_paper(design: Design, margin: Margin, scenario: Scenario) -> list[st
     if paper is None or paper_top is None:
         return ["No design for everyone's effect could be proved at this targeting, so none is compared."]
     top = f"neediest {words.share(VERY_NEEDIEST)}"
-    among = "households" if scenario.by_household else "arrivals"
     text = (
-        f"Of each 1,000 {among}, {design.neediest_unserved:.0f} of the neediest go unserved, against "
+        f"Of each 1,000 {scenario.arrivals_unit}, {design.neediest_unserved:.0f} of the neediest go unserved, against "
         f"{paper.neediest_unserved:.0f} in the design for everyone's effect."
     )
     if margin.top_chance < paper_top - _VISIBLE:

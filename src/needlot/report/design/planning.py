@@ -10,18 +10,20 @@ from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.report.common.summary import Command, Grid, Summary
+from needlot.report.common.summary import Grid, Summary
 from needlot.report.design import summary
+from needlot.report.design.choices import choices_grid, commands
 from needlot.report.design.margin import margin_parts, margin_scores
 from needlot.report.design.rates import (
     describe_effect,
     describe_years,
+    fall_in_rate,
     rounded_up,
     years_needed,
     years_rounded_up,
 )
 
-_NAMES = {
+NAMES = {
     "plain": "A plain lottery",
     "everyone": "The effect for everyone",
     "neediest": "The effect for the neediest",
@@ -42,7 +44,7 @@ def alternative_name(option: Alternative) -> str:
         return f"The effect for the neediest {words.percent(scenario.covered_share, 0)}"
     if option.kind in ("neediest", "group") and rules.focus:
         return f"The effect for {rules.focus.description}"
-    return _NAMES[option.kind] + (_same_question(scenario) if option.kind == "less_targeting" else "")
+    return NAMES[option.kind] + (_same_question(scenario) if option.kind == "less_targeting" else "")
 
 
 def _same_question(scenario: Scenario) -> str:
@@ -56,7 +58,7 @@ def planning_summary(planning: Planning, answers: Sequence[str] = ()) -> Summary
     design = planning.chosen.design
     lead = [*verdict(planning), *summary.headline(design, beside_choices=True), *answers]
     tables = [*choices(planning), *summary.chance_grids(design)]
-    return Summary([*lead, *tables, *commands(planning)], design.warnings)
+    return Summary([*lead, *tables, *commands(planning.options)], design.warnings)
 
 
 def verdict(planning: Planning) -> list[str]:
@@ -95,35 +97,17 @@ def choices(planning: Planning, own_margin: bool = True) -> list[str | Grid]:
 
     Without `own_margin`, the chosen design's margin is left for the caller to describe.
     """
-    parts: list[str | Grid] = [choices_grid(planning), _how_to_read(planning)]
+    cells = [_cells(option, planning.relative_sample(option)) for option in planning.options]
+    grid = choices_grid("Your choices", planning.options, planning.chosen, cells)
+    parts: list[str | Grid] = [grid, _how_to_read(planning)]
     for option in planning.options:
         if option is planning.chosen:
             parts += margin_parts(option.design) if own_margin else []
         elif option.kind == "margin" and option.design.margin:
             parts.append(_margin_in_brief(option.design, option.design.margin))
     for kind, reason in planning.impossible.items():
-        parts.append(Message("{} is left out. {}", _NAMES[kind], reason))
+        parts.append(Message("{} is left out. {}", NAMES[kind], reason))
     return parts
-
-
-def choices_grid(planning: Planning) -> Grid:
-    rows = [_cells(option, planning.relative_sample(option)) for option in planning.options]
-    header = [name for name in rows[0] if any(row[name] for row in rows)]
-    return Grid(
-        "Your choices (* is this design)",
-        ["", *header],
-        [
-            [option.name + " *" * (option is planning.chosen), *(row[name] or "-" for name in header)]
-            for option, row in zip(planning.options, rows, strict=True)
-        ],
-    )
-
-
-def commands(planning: Planning) -> list[str | Command]:
-    return [
-        "To make one of these designs, run its command.",
-        *(Command(option.command, f"{option.name}:") for option in planning.options),
-    ]
 
 
 def _in_sentence(option: Alternative) -> str:
@@ -157,7 +141,7 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
     if rates and size and effect.shape == "proportional":
         detects = f"{words.percent(rates[0], 0)} to {words.percent(rates[1], 0)}"
     elif rates:
-        detects = f"{words.percent(rates[0])} to {words.percent(rates[1])}"
+        detects = fall_in_rate(rates)
     else:
         detects = f"{rounded_up(size):g}" if size else "nothing" if option.power is not None else ""
     has_rate = design.outcome_rate is not None and not rates

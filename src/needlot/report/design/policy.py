@@ -22,7 +22,13 @@ def describe_covered(rules: Rules) -> str:
     return f"{whom} with a score of {words.joined(spans)}"
 
 
-def describe_scale(scale: Scale) -> str | None:
+def describe_score(rules: Rules, span: tuple[float, float]) -> str:
+    """Say how the score is read as need, and where the risk comes from."""
+    parts = [describe_need(rules.score, span), _describe_scale(rules.score), describe_risk(rules.outcome)]
+    return " ".join(filter(None, parts))
+
+
+def _describe_scale(scale: Scale) -> str | None:
     if scale.kind == "probability":
         return None
     if scale.kind == "points":
@@ -31,10 +37,10 @@ def describe_scale(scale: Scale) -> str | None:
     return f"The score {scale.column} is mapped from its range: {least:g} is no need and {most:g} the most."
 
 
-def describe_need(scale: Scale, span: tuple[float, float] | None = None) -> str:
-    """Which end of the score is the neediest. `span` is a loaded cohort's `score_span`."""
-    text = f"A {_neediest_end(scale)} score ({scale.column}) is taken to mean high need"
-    return f"{text}; the cohort's scores run {describe_span(span)}." if span else f"{text}."
+def describe_need(scale: Scale, span: tuple[float, float]) -> str:
+    """Say which end of the score is the neediest, and give the `span` of the cohort's scores."""
+    text = f"A {neediest_end(scale)} score ({scale.column}) is taken to mean high need"
+    return f"{text}; the cohort's scores run {describe_span(span)}."
 
 
 def describe_span(span: tuple[float, float]) -> str:
@@ -70,7 +76,7 @@ def _risk_source(outcome: Outcome) -> str:
     return "taken to be the score itself" if outcome.risk_is_score else "not assumed"
 
 
-def _neediest_end(scale: Scale) -> str:
+def neediest_end(scale: Scale) -> str:
     return "low" if scale.kind == "reversed" else "high"
 
 
@@ -81,7 +87,7 @@ def policy_summary(policy: Policy) -> Summary:
         ["Budget", words.share(plan.budget)],
         ["Targeting", words.percent(plan.targeting)],
         ["The estimate covers", describe_covered(rules)],
-        ["The neediest have", f"a {_neediest_end(rules.score)} score"],
+        ["The neediest have", f"a {neediest_end(rules.score)} score"],
         ["The risk is", _risk_source(rules.outcome)],
         ["The study needs", words.count(plan.sample_size)],
         ["Fingerprint", policy.fingerprint],

@@ -76,6 +76,10 @@ def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's")
     )
 
 
+def assumed_for_plain_lottery(scenario: Scenario) -> str:
+    return assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
+
+
 def describe_years(years: float) -> str:
     return f"{years:,.10g} year{'' if years == 1 else 's'}"
 

@@ -16,12 +16,17 @@ from needlot.design.queries import scenario_of
 from needlot.design.results import Design, Frontier
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.margin import margin_parts
-from needlot.report.design.policy import describe_covered, describe_need, describe_risk, describe_scale
+from needlot.report.design.policy import (
+    describe_covered,
+    describe_risk,
+    describe_score,
+)
 from needlot.report.design.rates import (
     describe_assumed,
     describe_effect,
     describe_rates,
     describe_years,
+    to_enrol,
     years_needed,
 )
 
@@ -30,22 +35,26 @@ _MOST_COLUMNS = 6
 
 def design_summary(design: Design, answers: Sequence[str] = ()) -> Summary:
     """`answers` are further sentences, which follow the design's own."""
-    beside = beside_lottery(design, scenario_of(design).unit)
-    parts = [*headline(design), *answers, beside, *margin_parts(design), *chance_grids(design)]
+    parts = [
+        *headline(design),
+        *answers,
+        beside_lottery(design),
+        *margin_parts(design),
+        *chance_grids(design),
+    ]
     return Summary(parts, design.warnings)
 
 
 def chance_grids(design: Design) -> list[Grid]:
     scenario, p = scenario_of(design), design.stand_in_chances
-    groups = [groups_grid(scenario, p, name) for name in scenario.options.group_columns]
-    return [chances_grid(scenario, p), *groups]
+    return [chances_grid(scenario, p), *group_grids(scenario, p)]
 
 
 def frontier_summary(frontier: Frontier) -> Summary:
     scenario = scenario_of(frontier)
     shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
     rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
-    grid = figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows, scenario.unit)
+    grid = figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows, scenario)
     if not scenario.rules.outcome.gives_sample_size:
         return Summary([grid])
     rate = assumed_rate(scenario, scenario.options.budget)
@@ -72,7 +81,7 @@ def headline(design: Design, beside_choices: bool = False) -> list[str]:
         _reach(scenario, asked),
         _learns(scenario, asked, beside_choices),
         " ".join(filter(None, study)),
-        _score(scenario),
+        describe_score(rules, scenario.score_span),
     ]
     return [text for text in paragraphs if text]
 
@@ -86,7 +95,7 @@ def _reach(scenario: Scenario, asked: Alternative) -> str:
     if options.arrivals is None or asked.offers_a_year is None:
         return (
             f"With places for {words.share(options.budget)} of {scenario.unit}, {meets} Of each 1,000 "
-            f"{'arrivals' if options.household is None else 'households'}, {design.neediest_unserved:.0f} of the "
+            f"{scenario.arrivals_unit}, {design.neediest_unserved:.0f} of the "
             f"neediest {1000 * options.budget:.0f} go unserved, against {plain.neediest_unserved:.0f} in a plain "
             "lottery."
         )
@@ -130,12 +139,6 @@ def _cost(scenario: Scenario, asked: Alternative) -> str:
     )
 
 
-def _score(scenario: Scenario) -> str:
-    rules = scenario.rules
-    need = describe_need(rules.score, scenario.score_span)
-    return " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
-
-
 def assumed_rate(scenario: Scenario, p: Values) -> str:
     """What a sample size assumes of the outcome under the chances `p`; nothing where there is no sample size."""
     rules = scenario.rules
@@ -146,12 +149,10 @@ def assumed_rate(scenario: Scenario, p: Values) -> str:
     return describe_assumed(scenario.options.effect, scenario.outcome_rates(p), whom)
 
 
-def in_brief(figures: Figures, unit: str = "people") -> str:
+def in_brief(figures: Figures, scenario: Scenario) -> str:
     """One design in a sentence, which the outcome's assumed rate must follow."""
-    people = (
-        f"{words.count(figures.sample_size)} {unit} in the study, " if figures.sample_size else "a sample "
-    )
-    among = "arrivals" if unit == "people" else unit
+    size, among = figures.sample_size, scenario.arrivals_unit
+    people = f"{words.count(size)} {scenario.unit} in the study, " if size else "a sample "
     return (
         f"Targeting of {words.percent(figures.targeting)}: {people}{figures.sample_size_ratio:.2f} times a plain "
         f"lottery's; {figures.neediest_unserved:.0f} of the neediest unserved in each 1,000 {among}."
@@ -181,9 +182,9 @@ def assumptions(scenario: Scenario) -> list[str]:
     return [*found, "One person's offer does not change another's outcome."]
 
 
-def beside_lottery(design: Design, unit: str) -> Grid:
+def beside_lottery(design: Design) -> Grid:
     rows = [("This design", design), ("Plain lottery", design.rct)]
-    return figures_grid("Beside a plain lottery", "", rows, unit)
+    return figures_grid("Beside a plain lottery", "", rows, scenario_of(design))
 
 
 def describe_months(months: float, arrivals: float) -> str:
@@ -201,31 +202,19 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     return text + (f" Its rate would go {describe_rates(rates)}." if rates else "")
 
 
-def figures_grid(title: str, first: str, rows: Sequence[tuple[str, Figures]], unit: str = "people") -> Grid:
-    return Grid(
-        title,
+def figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], scenario: Scenario) -> Grid:
+    header = [first, "Served", "Targeting", "Recall", to_enrol(scenario), "Ratio", "Neediest unserved"]
+    rows = [
         [
-            first,
-            "Served",
-            "Targeting",
-            "Recall",
-            f"{words.sentence(unit)} in the study",
-            "Ratio",
-            "Neediest unserved",
-        ],
-        [
-            [
-                name,
-                words.percent(figures.treated_share),
-                words.percent(figures.targeting),
-                words.percent(figures.recall),
-                words.count(figures.sample_size),
-                f"{figures.sample_size_ratio:.2f}",
-                f"{figures.neediest_unserved:.0f} per 1,000",
-            ]
-            for name, figures in rows
-        ],
-    )
+            name,
+            *map(words.percent, (figures.treated_share, figures.targeting, figures.recall)),
+            words.count(figures.sample_size),
+            f"{figures.sample_size_ratio:.2f}",
+            f"{figures.neediest_unserved:.0f} per 1,000",
+        ]
+        for name, figures in named
+    ]
+    return Grid(title, header, rows)
 
 
 def chances_grid(scenario: Scenario, p: Floats) -> Grid:
@@ -254,7 +243,11 @@ def chances_grid(scenario: Scenario, p: Floats) -> Grid:
     return Grid("Chance of an offer, by score", header, rows)
 
 
-def groups_grid(scenario: Scenario, p: Floats, column: str) -> Grid:
+def group_grids(scenario: Scenario, p: Floats) -> list[Grid]:
+    return [_group_grid(scenario, p, column) for column in scenario.options.group_columns]
+
+
+def _group_grid(scenario: Scenario, p: Floats, column: str) -> Grid:
     rows = [
         [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
         + [f"{own['utility']:.3f}", words.percent(own["recall"])]

@@ -11,7 +11,8 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH
 from needlot.report.common.summary import Command, Grid, Summary
-from needlot.report.design.policy import describe_need, describe_risk, describe_scale
+from needlot.report.design.choices import choices_grid, commands
+from needlot.report.design.policy import describe_score
 from needlot.report.design.rates import describe_years, rounded_up, years_needed
 from needlot.report.design.warnings import design_warnings
 from needlot.simulation.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
@@ -41,9 +42,7 @@ def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
 
 def headline(plan: WaitingListPlan) -> list[str]:
     scenario = scenario_of(plan.design)
-    rules = scenario.rules
-    need = describe_need(rules.score, scenario.score_span)
-    score = " ".join(filter(None, [need, describe_scale(rules.score), describe_risk(rules.outcome)]))
+    score = describe_score(scenario.rules, scenario.score_span)
     return [
         text
         for text in (
@@ -131,11 +130,10 @@ def _reach(scenario: Scenario, plan: WaitingListPlan) -> str:
     ours, theirs = plan.waits, plan.first_come
     if ours.targeting is None or theirs.targeting is None:
         return ""
-    among = "households" if scenario.by_household else "arrivals"
     text = (
         f"The chances are set for targeting of {words.percent(plan.design.targeting)}. In simulation the "
         f"{_kind(plan)} achieves {words.percent(ours.targeting)}, against {words.percent(theirs.targeting)} for first "
-        f"come, first served. Of each 1,000 {among}, {ours.neediest_unserved:.0f} of the neediest "
+        f"come, first served. Of each 1,000 {scenario.arrivals_unit}, {ours.neediest_unserved:.0f} of the neediest "
         f"{1000 * scenario.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
     )
     if ours.median_wait is None:
@@ -203,11 +201,7 @@ def assumed(plan: WaitingListPlan) -> str:
 
 def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
     cells = [_cells(option) for option in plan.options]
-    header = [name for name in cells[0] if any(row[name] for row in cells)]
-    rows = [
-        [option.name + " *" * (option is plan), *(row[name] or "-" for name in header)]
-        for option, row in zip(plan.options, cells, strict=True)
-    ]
+    grid = choices_grid(f"Your choices, each as a {_kind(plan)}", plan.options, plan, cells)
     meanings = {
         "Targeting": "what the simulation achieved",
         "Unserved": "the neediest with no offer, in each 1,000 arrivals",
@@ -215,20 +209,14 @@ def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
         "Detects": "the smallest effect of full service that your sample can detect",
         "Ratio": "the sample needed, over that of a plain yes/no lottery with the same question",
     }
-    key = " ".join(f"{name}: {meaning}." for name, meaning in meanings.items() if name in header)
+    key = " ".join(f"{name}: {meaning}." for name, meaning in meanings.items() if name in grid.header)
     if any(scenario_of(option.design).at_margin for option in plan.options):
         key += (
             " The margin is another question, that of what more places would do, and its sample rests on who is "
             "assumed to gain most."
         )
     left_out = [Message("One choice is left out. {}", reason) for reason in plan.impossible.values()]
-    return [
-        Grid(f"Your choices, each as a {_kind(plan)} (* is this design)", ["", *header], rows),
-        key,
-        *left_out,
-        "To make one of these designs, run its command.",
-        *(Command(option.command, f"{option.name}:") for option in plan.options),
-    ]
+    return [grid, key, *left_out, *commands(plan.options)]
 
 
 def _cells(plan: WaitingListPlan) -> dict[str, str | None]:

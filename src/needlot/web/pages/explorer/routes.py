@@ -21,6 +21,7 @@ from needlot.report.common.quoting import shell_line
 from needlot.report.design import explorer as explorer_text
 from needlot.report.design.board import board
 from needlot.report.design.charts import chance_chart, frontier_chart
+from needlot.report.design.choices import Choice
 from needlot.report.design.document import decision_report
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
@@ -96,8 +97,8 @@ def _explained(request: Request, error: NeedlotError, scoring: str | None = None
         text = f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule
     elif isinstance(error, FieldError):
         text = error.rule
-    shown = {"error": spelled(text, as_label), "names": control_ids(text)}
-    response = page(request, "impossible.html", **shown, charts=drawn, scoring=scoring)
+    shown, names = spelled(text, as_label), control_ids(text)
+    response = page(request, "impossible.html", error=shown, names=names, charts=drawn, scoring=scoring)
     response.headers["Needlot-Explained"] = "yes"
     return response
 
@@ -139,7 +140,7 @@ def _shown(
     request: Request,
     upload: Upload,
     controls: Controls,
-    choice: Alternative | WaitingListPlan,
+    choice: Choice,
     frontier: Spec | None,
 ) -> Response:
     result = choice if isinstance(choice, WaitingListPlan) else choice.design
@@ -160,7 +161,7 @@ def _shown(
     )
 
 
-def _command(choice: Alternative | WaitingListPlan, controls: Controls) -> str:
+def _command(choice: Choice, controls: Controls) -> str:
     name = controls.programme
     return choice.command + (f" {shell_line([opt.PROGRAMME.flag, name])}" if name else "")
 
