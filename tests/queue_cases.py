@@ -52,7 +52,7 @@ def trial(case, rng):
     need, p, kind = NEED[rows], chances()[rows], rng.choice(3, len(rows), p=[0.55, 0.2, 0.25])
     risk = np.choose(kind, [need, 0.2 + 0.8 * need, 0.4 * need])
     leaves = arrived + rng.exponential(np.choose(kind, [12, 2, 12]))
-    people = queue.Arrivals(p, queue.tickets(rng.random(len(p)), p), arrived, leaves, kind < 2)
+    people = queue.Applicants(p, queue.tickets(rng.random(len(p)), p), arrived, leaves, kind < 2)
     served = queue.serve(queue.ranks("ticket", people.ticket), people, opens, case.supply.within)
     used, line = queue.find_line(people, served, case.people, "ticket")
     outcome = (rng.random(len(p)) < risk * (1 - case.fall * served.service)).astype(float)

@@ -34,7 +34,7 @@ def test_influence_matches_solving_again_with_one_weight_changed(options):
         return (
             formulation,
             optimum,
-            np.log(evaluator.people_for(evaluator.variance(formulation.stand_in.chances(optimum)))),
+            np.log(evaluator.required_sample(evaluator.variance(formulation.stand_in.chances(optimum)))),
         )
 
     formulation, optimum, before = solved(np.ones(400))

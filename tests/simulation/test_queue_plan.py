@@ -33,7 +33,7 @@ def test_a_story_worked_by_hand():
     # The first leaves, the second declines, and the last place is held until the fifth arrives.
     ticket, arrived = np.array([3.77, 0.89, 6.85, 0.17, 9, np.nan]), np.array([0.0, 0, 1, 3, 8, 8])
     leaves = np.array([1.5, 99, 99, 99, 99, 99])
-    people = queue.Arrivals(np.full(6, 0.5), ticket, arrived, leaves, np.arange(6) != 1)
+    people = queue.Applicants(np.full(6, 0.5), ticket, arrived, leaves, np.arange(6) != 1)
     who, when = queue.make_offers(queue.ranks("ticket", ticket), people, np.array([2.0, 5, 6, 7]))
     assert (who.tolist(), when.tolist()) == ([1, 2, 3, 4], [2, 2, 5, 8])
 
@@ -59,7 +59,7 @@ def test_the_simulator_makes_a_real_ledgers_offers(order, policy, tmp_path):
                     made = ledger.offer(date=day).offers
         export = ledger.export().sort("id")
     ticket = export["ticket"].to_numpy()
-    people = queue.Arrivals(export["probability"].to_numpy(), ticket, arrived, leaves, accepts)
+    people = queue.Applicants(export["probability"].to_numpy(), ticket, arrived, leaves, accepts)
     who, when = queue.make_offers(queue.ranks(order, ticket), people, opens)
     assert len(offers) >= 5
     assert offers == [(one, day) for one, day in zip(who, when, strict=True) if day < 30]

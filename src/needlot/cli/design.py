@@ -14,13 +14,13 @@ from needlot.report.common.summary import Summary
 if TYPE_CHECKING:
     from needlot.design.results import Design
     from needlot.policy.policy import Policy
-    from needlot.report.design.document import Evidence
+    from needlot.report.design.document import DecisionReport
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
 _AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
 _LIST_OPTIONS = (opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH)
-_TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
+_REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
 
 
 @command(
@@ -68,7 +68,7 @@ _TRUTH = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
             opt.OUTCOME_SD,
         ),
         "The test": (opt.ALPHA, opt.POWER, opt.VARIANCE, opt.VARIANCE_RATIO, opt.VARIANCE_COLUMNS),
-        "Aim at true outcomes": _TRUTH,
+        "Aim at true outcomes": _REAL_RECALL_OPTIONS,
         "Further questions": (
             opt.ARRIVALS_PER_MONTH,
             opt.SAMPLE,
@@ -87,7 +87,7 @@ def design(given: Given) -> None:
     from needlot.design.problem import Problem
     from needlot.design.queries import scenario_of
 
-    _refuse_mixtures(given)
+    _check_combinations(given)
     problem = Problem(file(given[COHORT], given), **problem_arguments(given))
     if opt.HOLDOUT not in given:
         refuse_unmatched(scenario_of(problem).unmatched)
@@ -110,7 +110,7 @@ def design(given: Given) -> None:
     show(summary, figures | more, given[JSON])
 
 
-def _refuse_mixtures(given: Given) -> None:
+def _check_combinations(given: Given) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
             raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
@@ -131,8 +131,8 @@ def _refuse_mixtures(given: Given) -> None:
         )
     if CHARTS in given and OUT_FOLDER not in given:
         raise NeedlotError(Message("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER))
-    if given.keywords(_TRUTH) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
-        raise NeedlotError(Message("{} and {} go together, and {} and {} need both.", *_TRUTH))
+    if given.keywords(_REAL_RECALL_OPTIONS) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
+        raise NeedlotError(Message("{} and {} go together, and {} and {} need both.", *_REAL_RECALL_OPTIONS))
     if opt.REAL_RECALL in given and given.keywords(_AIMS):
         raise NeedlotError(Message("{} picks the design. Leave out {}, {} and {}.", opt.REAL_RECALL, *_AIMS))
 
@@ -168,10 +168,10 @@ def present(
         summary = summary.then(rehearsal_summary(rehearsal, scenario.counted))
         figures["rehearsal"] = rehearsal.to_dict()
     if out or (given[JSON] and not plan):
-        from needlot.report.design.document import Evidence
+        from needlot.report.design.document import DecisionReport
 
         frontier, programme = frontier_through(chosen, given[opt.POINTS]), given.get(opt.PROGRAMME)
-        report = Evidence(
+        report = DecisionReport(
             chosen, frontier, tuple(answers), given[opt.ERROR], plan, programme, rehearsal, sample, pace
         )
         if not plan:
@@ -206,7 +206,7 @@ def _describe_lottery(
     return design_summary(chosen, answers), figures, answers
 
 
-def _files(out: Path, policy: "Policy", report: "Evidence", given: Given) -> dict[Path, bytes]:
+def _files(out: Path, policy: "Policy", report: "DecisionReport", given: Given) -> dict[Path, bytes]:
     from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 

@@ -1,1 +1,1 @@
-"""Evidence for choosing a design: rivals, bands on the frontier, and recall under an imperfect score."""
+"""Compare a design with other allocation rules and other assumptions."""

@@ -9,18 +9,18 @@ from needlot.errors import NeedlotError
 from needlot.options.arguments import as_instance
 from needlot.options.kinds import Count, Share
 
-# Nearer than this to the most targeting, the frontier is upright and a band has no meaning.
+# Within this of the maximum targeting, the frontier is vertical and a band has no meaning.
 _END = 1e-4
-# A point that does not vary is divided by this, not by zero.
+# A floor on standard errors, to avoid dividing by zero.
 _LEAST_ERROR = 1e-12
-# A band wider than this on the log scale says nothing more, and could overflow.
+# A cap on a band's width on the log scale, to avoid overflow.
 _MOST_LOG_WIDTH = 50
 
 
 def frontier_bands(
     frontier: Frontier, level: float | str = 0.95, replicates: int = 10_000, seed: int = 0
 ) -> pl.DataFrame:
-    """Where the frontier of the population behind the cohort lies: a row for each point.
+    """Return confidence bands for the frontier of the population, with a row for each point.
 
     `people` is the sample size, or its ratio where there is none. `low` and `high` hold at each point alone;
     `uniform_low` and `uniform_high` hold at all points at once. The frontier's far end has no band.
@@ -56,10 +56,10 @@ def frontier_bands(
         )
         draws = np.abs(normal @ (axes * np.sqrt(np.maximum(sizes, 0))).T)
         errors = np.maximum(np.linalg.norm(scaled, axis=1), _LEAST_ERROR)
-        alone = np.quantile(draws, level, axis=0)
-        together = np.quantile((draws / errors).max(axis=1), level) * errors
+        pointwise = np.quantile(draws, level, axis=0)
+        uniform = np.quantile((draws / errors).max(axis=1), level) * errors
         ends[:, banded] = people[banded] * np.exp(
-            np.minimum([-alone, alone, -together, together], _MOST_LOG_WIDTH)
+            np.minimum([-pointwise, pointwise, -uniform, uniform], _MOST_LOG_WIDTH)
         )
     columns = dict(zip(("low", "high", "uniform_low", "uniform_high"), ends, strict=True))
     targeting = np.array([point.targeting for point in frontier])

@@ -1,4 +1,4 @@
-"""What a regression discontinuity study would need, were places given strictly by need."""
+"""The sample that a regression discontinuity study would need if places went strictly by need."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ _MOST_PEOPLE, _PEOPLE_IF_UNKNOWN = 50_000, 10_000
 
 @dataclass(frozen=True)
 class Discontinuity:
-    """Ratios are to the plain lottery's sample, for an effect of the same size. `bandwidth` is in units of need."""
+    """The precision of a regression discontinuity study. `bandwidth` is in units of need.
+
+    Ratios are to the plain lottery's sample, for an effect of the same size.
+    """
 
     bandwidth: float
     share_inside: float
@@ -31,10 +34,10 @@ class Discontinuity:
 
 
 def discontinuity(scenario: Scenario, seed: int = 0) -> Discontinuity | None:
-    """The variance in formula (jump) of docs/method.md, and the sample that it needs.
+    """Return the variance in formula (jump) of docs/method.md, and the sample that it needs.
 
-    None where the score has too few distinct values near the cutoff to give a bandwidth. None also for the
-    effect at the margin, which weighs people by p (1 - p): strictly by need, nobody has any such weight.
+    Return None if the score has too few distinct values near the cutoff. Return None also for the effect at the
+    margin, whose weights p (1 - p) are all zero when places go strictly by need.
     """
     if scenario.at_margin:
         return None
@@ -49,16 +52,16 @@ def discontinuity(scenario: Scenario, seed: int = 0) -> Discontinuity | None:
     without, offered = outcome.variances(cohort.people)
     weights = jump_weights(x, cohort.weights, bandwidth)
     variance = cohort.mean(weights**2 * np.where(x >= 0, offered, without))
-    # Ours counts only the people covered; this variance is already for each person enrolled.
-    like_ours = variance * evaluator.share
+    # This variance is per person enrolled, and the evaluator expects one per person covered.
+    per_covered = variance * evaluator.share
     effect, share = design_effect(x, cohort.weights), cohort.mean(inside)
     return Discontinuity(
-        bandwidth, share, variance, *evaluator.size_and_ratio(like_ours), effect, effect / share
+        bandwidth, share, variance, *evaluator.size_and_ratio(per_covered), effect, effect / share
     )
 
 
 def _bandwidth(scenario: Scenario, seed: int) -> float | None:
-    """The median over simulated outcomes, since one alone is noisy."""
+    """Return the median bandwidth over several simulated sets of outcomes, since one is noisy."""
     cohort, outcome, rng = scenario.full_cohort, scenario.rules.outcome, np.random.default_rng(seed)
     count = min(cohort.size or _PEOPLE_IF_UNKNOWN, _MOST_PEOPLE)
     people = cohort.people.take(cohort.position((np.arange(count) + 0.5) / count))

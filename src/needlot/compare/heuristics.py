@@ -1,4 +1,4 @@
-"""Rules of thumb that raise the chance with need. Each takes a cohort in order of need."""
+"""Simple rules that raise the chance with need. Each yields pairs of a setting and its chances."""
 
 from collections.abc import Iterator
 
@@ -28,7 +28,7 @@ def normalised_and_clipped(log_weight: Floats, cohort: Cohort, budget: float, ca
 
 
 def tempered(base: Floats, cohort: Cohort, budget: float, gamma: float) -> Iterator[tuple[float, Floats]]:
-    """Chances in proportion to exp(temperature * base), from the plain lottery on."""
+    """Yield chances proportional to exp(temperature * base), for rising temperatures from zero."""
     finite = np.isfinite(base)
     spread = np.sqrt(np.cov(base[finite], aweights=cohort.weights[finite], bias=True))
     temperatures = _STRENGTHS / spread if spread > _LEAST_SPREAD else _STRENGTHS[:1]

@@ -1,4 +1,4 @@
-"""The regression discontinuity estimate. `x` is centred on the cutoff, and those at or above it are served."""
+"""Local linear regression discontinuity. `x` is centred on the cutoff, and those at or above it are served."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ LEAST_SCORES = 4
 
 
 def ik_bandwidth(x: Floats, y: Floats) -> float | None:
-    """Formula (bandwidth) of docs/method.md; None where the data give none."""
+    """Return the Imbens-Kalyanaraman bandwidth, formula (bandwidth) of docs/method.md, or None if undefined."""
     count, sides = len(x), (x < 0, x >= 0)
     pilot = _PILOT * x.std(ddof=1) * count ** (-1 / 5)
     near = [side & (np.abs(x) <= pilot) for side in sides]
@@ -49,6 +49,6 @@ def jump_weights(x: Floats, mass: Floats, bandwidth: float) -> Floats:
 
 
 def design_effect(x: Floats, mass: Floats) -> float:
-    """Formula (design-effect) of docs/method.md: what adjusting for the score costs."""
+    """Return the variance inflation from adjusting for the score: formula (design-effect) of docs/method.md."""
     covariance = np.cov(x, x >= 0, aweights=mass)
     return float(1 / (1 - covariance[0, 1] ** 2 / (covariance[0, 0] * covariance[1, 1])))

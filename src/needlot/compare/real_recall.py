@@ -55,7 +55,7 @@ class RealRecall(Shown):
 def solve_real_recall(
     problem: Problem, holdout: Data, outcome: str, recall: float | str, confidence: float | str | None = None
 ) -> RealRecall:
-    """The most precise design that offers a place to enough of those who really had the bad outcome.
+    """Return the most precise design that offers a place to enough of those who really had the bad outcome.
 
     Args:
         problem: The `Problem` to solve.
@@ -77,7 +77,7 @@ def solve_real_recall(
     level = opt.CONFIDENCE.optional(confidence)
     policy_at = partial(approximate_policy, problem)
     grid = np.linspace(*targeting_span(problem), 25).tolist()
-    people, counts = _had_outcome(holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), options)
+    people, counts = _read_events(holdout, opt.OUTCOME.check(outcome), policy_at(grid[0]), options)
     events = float(counts.sum())
     margin = 0.0 if level is None else float(scipy.special.stdtrit(events - 1, level))
 
@@ -103,14 +103,15 @@ def solve_real_recall(
     first = next(at for at, bound in enumerate(bounds) if bound >= aim)
     low, high = grid[max(first - 1, 0)], grid[first]
     _, high = bisect(lambda targeting: reached(policy_at(targeting))[1] >= aim, low, high, _TARGETING_STEP)
-    # One step further, so that the full cohort's design is not left a hair short.
+    # Go one step further, so that the design on the full cohort does not fall just short.
     design = problem.solve(min(high + _TARGETING_STEP, grid[first]))
     return RealRecall(design, *reached(design.policy), level, round(events))
 
 
-def _had_outcome(
+def _read_events(
     holdout: Data, outcome: str, policy: Policy, options: DesignOptions
 ) -> tuple[People, Floats]:
+    """Return the people in the holdout who had the outcome, and the count of each row."""
     columns = [*policy.columns, outcome, *filter(None, [options.household])]
     table = read_table(holdout, list(dict.fromkeys(columns)), optional=[*filter(None, [options.weight])])
     if options.drop_missing:

@@ -1,4 +1,4 @@
-"""Other ways to give out the same places, measured as the frontier is."""
+"""Measure other allocation rules in the same way as the frontier."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -22,7 +22,7 @@ _FAMILIES = {
     "Scaling": heuristics.scaling,
     "Softmax": heuristics.softmax,
 }
-# A chance below this is none at all: no real sample would hold such an offer.
+# A chance below this is treated as zero.
 _LEAST_CHANCE = 1e-9
 # A rule that falls short of a targeting by less than can be shown is taken to reach it.
 _NEAR_ENOUGH = 1e-5
@@ -52,7 +52,7 @@ class Rivals(Shown):
     formulation: Formulation | None = field(default=None, compare=False)
 
     def ratio_at(self, name: str, targeting: float) -> float | None:
-        """A rule's sample, over the plain lottery's, at this targeting; None if it cannot get there."""
+        """A rule's sample relative to the plain lottery's at this targeting, or None if it cannot reach it."""
         points = sorted((point.targeting, point.sample_size_ratio) for point in self.curves[name].values())
         if not points or targeting > points[-1][0] + _NEAR_ENOUGH:
             return None
@@ -92,7 +92,7 @@ class Rivals(Shown):
 
 
 def rivals(problem: Problem | Design) -> Rivals:
-    """The plain lottery, serving by need, regression discontinuity, the tie-breaker, scaling and softmax.
+    """Measure the plain lottery, serving by need, regression discontinuity, tie-breaker, scaling and softmax.
 
     Args:
         problem: A `Problem`, or one of its designs.

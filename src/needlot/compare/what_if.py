@@ -1,4 +1,4 @@
-"""What a design would need under other assumptions, and what parity costs it."""
+"""Sensitivity of a design to the assumed effect, and the cost of parity."""
 
 from dataclasses import dataclass, replace
 
@@ -11,9 +11,8 @@ from needlot.options.design import PARITIES, SHAPES
 
 # Parities that nobody asked for are tried only up to this many groups: their rows grow with each pair.
 _MOST_GROUPS = 8
-# The planned effect, with half of it taken off and added.
 _EFFECT_MULTIPLES = (0.5, 1, 1.5)
-# So that the design's own targeting, which is met only to the solver's accuracy, can be met again.
+# The design meets its targeting only to the solver's accuracy, so ask for slightly less.
 _SLACK = 1e-7
 
 
@@ -33,7 +32,7 @@ class OtherEffect:
 
 
 def other_effects(design: Design) -> list[OtherEffect]:
-    """The same chances, under other sizes and shapes of the effect."""
+    """Measure the design's chances under other sizes and shapes of the effect."""
     scenario = scenario_of(design)
     effect, outcome, cohort = scenario.options.effect, scenario.rules.outcome, scenario.cohort
     if design.sample_size is None:
@@ -58,7 +57,7 @@ def other_effects(design: Design) -> list[OtherEffect]:
 
 @dataclass(frozen=True)
 class OtherParity:
-    """`figures` is None where these parities put the targeting out of reach. `gaps` are the widest, by kind."""
+    """A design under other parities. `figures` is None if it is infeasible, and `gaps` are the widest by kind."""
 
     column: str
     parities: list[Parity]
@@ -68,7 +67,7 @@ class OtherParity:
 
 
 def other_parities(design: Design) -> list[OtherParity]:
-    """At the design's targeting: without parity, and with its own or, if it has none, with each kind."""
+    """Solve at the same targeting without parity, and with the design's own or else each kind in turn."""
     scenario = scenario_of(design)
     options, cohort = scenario.options, scenario.cohort
     others = tuple(limit for limit in options.constraints if not isinstance(limit, Parity))

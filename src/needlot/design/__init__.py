@@ -1,1 +1,4 @@
-"""From a cohort and its limits to a frontier, a design and a policy."""
+"""Solve for each person's chance, from a cohort and its limits.
+
+Other packages use `problem`, `planning`, `results`, `queries` and `cache`, and never `optimisation`.
+"""

@@ -1,4 +1,4 @@
-"""What a user assumes of the study: the effect, and the outcome's variances."""
+"""Assumptions about the effect and the outcome's variances."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -59,7 +59,7 @@ class Effect:
         set_checked(self, size=size, outcome_sd=opt.OUTCOME_SD.check(self.outcome_sd))
 
     def describe(self) -> str:
-        """The effect in words, as a policy's plan records it."""
+        """Describe the effect in words, as a policy's plan records it."""
         if self.outcome_sd is not None:
             text = f"a change of {self.size:.3g} in the outcome"
         elif self.shape == "proportional":

@@ -1,4 +1,4 @@
-"""Limits on a design. Each is a small frozen value that compiles to rows and remembers its origin."""
+"""The constraints that a user can put on a design. Each compiles to linear limits for the solver."""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -21,19 +21,22 @@ from needlot.policy.people import People
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
 
-# A straight line's second differences may round below zero, by far less than this share of its values.
+# Relative tolerance: rounding can make a straight line's second differences slightly negative.
 _CONVEXITY_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Limit:
-    """rows @ (the term's means, each over the mean of `per` in its group) <= bounds."""
+    """The inequalities `rows @ means <= bounds`, where `means` are the term's means by group.
+
+    With `per`, each mean is divided by the mean of `per` in the same group.
+    """
 
     name: str
     term: Term
     rows: Floats
     bounds: Floats
-    # Given how far the bounds must rise for a design to exist, says what can be reached.
+    # Describes what can be reached, given how far the bounds must rise to be feasible.
     reachable: Callable[[float], str]
     per: Callable[[People], Values] | None = None
     functions: dict[str, UserFunction] = field(default_factory=dict)
@@ -143,6 +146,7 @@ class _Bounded(Constraint):
                 set_checked(self, **{name: kind.check(subject, bound)})
 
     def _sides(self) -> list[tuple[float, float, str]]:
+        """Return the sign, the value and the wording of each bound that is given."""
         sides = ((1.0, self.at_most, "at most"), (-1.0, self.at_least, "at least"))
         return [(sign, bound, side) for sign, bound, side in sides if bound is not None]
 

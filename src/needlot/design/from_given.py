@@ -1,4 +1,4 @@
-"""The options that a shell or a page gave, as a problem's arguments."""
+"""Convert options from the command line or a page into the arguments of `Problem`."""
 
 from typing import Any
 
@@ -35,6 +35,7 @@ def given_risk(given: Given) -> str | float | None:
 
 
 def _parities(given: Given) -> list[Constraint]:
+    """Build one parity for each repeat of the options. An option given once applies to all."""
     parts: tuple[Option[Any], ...] = (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG)
     if opt.PARITY not in given:
         if opt.TOLERANCE in given or opt.AMONG in given or len(given.each(opt.GROUP)) > 1:
@@ -61,19 +62,19 @@ def _parities(given: Given) -> list[Constraint]:
 def _other_limits(given: Given) -> list[Constraint]:
     limits: list[Constraint] = []
     for text in given.each(opt.MAX_COST):
-        column, amount = _halves(opt.MAX_COST, text, ":", "cost:120")
+        column, amount = _split_pair(opt.MAX_COST, text, ":", "cost:120")
         limits.append(Cost(column, at_most=amount))
     for option, side in ((opt.MIN_PLACES, "at_least"), (opt.MAX_PLACES, "at_most")):
         for text in given.each(option):
-            whom, share = _halves(option, text, ":", "site=North:25%")
-            column, label = _halves(option, whom, "=", "site=North:25%")
+            whom, share = _split_pair(option, text, ":", "site=North:25%")
+            column, label = _split_pair(option, whom, "=", "site=North:25%")
             limits.append(Quota(column, label, **{side: share}))
     for text in given.each(opt.PRECISION):
-        limits.append(Precision(*_halves(opt.PRECISION, text, ":", "site=North:1.5")))
+        limits.append(Precision(*_split_pair(opt.PRECISION, text, ":", "site=North:1.5")))
     return limits
 
 
-def _halves(option: Option[str], text: str, mark: str, example: str) -> tuple[str, Any]:
+def _split_pair(option: Option[str], text: str, mark: str, example: str) -> tuple[str, Any]:
     first, found, second = text.partition(mark) if mark == "=" else text.rpartition(mark)
     if not (found and first.strip() and second.strip()):
         raise NeedlotError(

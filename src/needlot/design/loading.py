@@ -1,4 +1,4 @@
-"""From a user's table and options to a cohort and its rules."""
+"""Build a cohort and its rules from a user's table and options."""
 
 import os
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from needlot import words
 from needlot.arrays import Floats
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.inputs.focus import find_subset
-from needlot.design.inputs.households import neediest_members, refuse_unequal_weights
+from needlot.design.inputs.households import check_equal_weights, neediest_members
 from needlot.design.inputs.past_outcomes import learn_risk
 from needlot.design.inputs.score import fit_scale
 from needlot.design.options import DesignOptions
@@ -82,7 +82,7 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
     if left_out:
         table, numbers = table.take(keep), {name: values[keep] for name, values in numbers.items()}
         groups = {name: labels.take(keep) for name, labels in groups.items()}
-    # A score that nobody has yet, in a table of counts, still shows how far the scale goes.
+    # Fit the scale first: a row with a count of zero still shows the score's range.
     scale = fit_scale(options.score, table, numbers[score])
     people = People(
         scale.read(table, numbers[score]), groups, {n: numbers[n] for n in options.number_columns}
@@ -98,7 +98,7 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
     if homes is not None:
         homes = homes.filter(keep)
         if weight and counts is not None:
-            refuse_unequal_weights(table, weight, homes, counts)
+            check_equal_weights(table, weight, homes, counts)
         chosen = neediest_members(homes, people, outcomes)
         household_note = (
             f"{len(chosen):,} {'rows' if weight else 'people'} make {np.count_nonzero(chosen):,} households, each "
@@ -138,7 +138,7 @@ def _check_one_risk_source(options: DesignOptions) -> None:
 
 
 def _as_file(data: Data) -> File | None:
-    """What the printed command reads."""
+    """Return the file that a printed command should name, if there is one."""
     if isinstance(data, Declared):
         return File("COHORT", missing=data.missing)
     return File(data) if isinstance(data, str | os.PathLike) else data if isinstance(data, File) else None
@@ -190,7 +190,7 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "take_up": effect.take_up,
         }
     )
-    _refuse_outcome_as_risk(outcome, cohort)
+    _check_risk_is_not_outcome(outcome, cohort)
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
         raise NeedlotError(
             Message(
@@ -212,11 +212,11 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
 
 
 def _is_yes_or_no(values: Floats) -> bool:
-    """Such risks would say that outcomes are certain, so the study would seem to need far too few people."""
+    """Return whether the values are all 0 or 1. Taken as risks, they would understate the sample size."""
     return bool(values.min() == 0 and values.max() == 1 and ((values == 0) | (values == 1)).all())
 
 
-def _refuse_outcome_as_risk(outcome: Outcome, cohort: Cohort) -> None:
+def _check_risk_is_not_outcome(outcome: Outcome, cohort: Cohort) -> None:
     if outcome.risk_column and _is_yes_or_no(cohort.people.numbers[outcome.risk_column]):
         raise NeedlotError(
             Message(

@@ -1,4 +1,4 @@
-"""Everything that a user chooses about a problem, checked once."""
+"""The validated options of a design problem."""
 
 import sys
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from needlot.options import design as opt
 from needlot.options.arguments import check_fields, refuse_unknown, set_checked
 from needlot.tables.values.cells import MISSING
 
-_AGENCY = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+_HEADCOUNT_OPTIONS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
 _LEAST_SAMPLE, _MOST_SAMPLE = 2, 10**9
 # Take-up times arrivals can round to just above the number of places that it equals.
 _ROUNDING = 1e-12
@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class DesignOptions:
-    """Where `places` are given, `budget` follows from them. Use `changed` to alter either."""
+    """If `places` are given, `budget` is computed from them. Use `changed` to alter either."""
 
     score: Score
     budget: float
@@ -52,26 +52,28 @@ class DesignOptions:
 
     @classmethod
     def of(cls, **given: Any) -> "DesignOptions":
-        """From `Problem`'s arguments. What is left out, or None, takes its default."""
+        """Build the options from `Problem`'s arguments. One that is missing or None takes its default."""
         names = [field.name for field in fields(cls)]
         refuse_unknown(given, names)
-        if given.get("budget") is not None and any(given.get(each.name) is not None for each in _AGENCY):
+        if given.get("budget") is not None and any(
+            given.get(each.name) is not None for each in _HEADCOUNT_OPTIONS
+        ):
             raise NeedlotError(
                 Message(
                     "{} stands in place of {}, {} and {}. Give the share or the numbers, not both.",
                     opt.BUDGET,
-                    *_AGENCY,
+                    *_HEADCOUNT_OPTIONS,
                 )
             )
         return cls(**{name: given.get(name) for name in names})  # type: ignore[arg-type]
 
     def changed(self, **changes: Any) -> "DesignOptions":
-        """With some of `Problem`'s arguments changed. A new budget keeps the arrivals and years, if any."""
+        """Return a copy with some arguments changed. A new budget keeps the arrivals and years."""
         given = vars(self) | changes
         if changes.get("budget") is None:
             if given["places"] is not None:
                 given["budget"] = None
-        elif self.arrivals is not None and not any(each.name in changes for each in _AGENCY):
+        elif self.arrivals is not None and not any(each.name in changes for each in _HEADCOUNT_OPTIONS):
             effect = given["effect"]
             take_up = effect.take_up if isinstance(effect, Effect) else opt.TAKE_UP.default
             given |= {"places": opt.BUDGET.check(given["budget"]) * take_up * self.arrivals, "budget": None}
@@ -129,6 +131,7 @@ class DesignOptions:
         subset_columns(self.focus)
 
     def _budget(self) -> float:
+        """Return the budget as given, or else computed from the places and arrivals."""
         if self.places is None and self.arrivals is None and self.years is None:
             if self.budget is None:
                 raise NeedlotError(
@@ -144,7 +147,9 @@ class DesignOptions:
             absent = opt.PLACES if self.places is None else opt.ARRIVALS
             raise NeedlotError(
                 Message(
-                    "Planning in people needs {} and {}, both for one year. Add {}.", *_AGENCY[:2], absent
+                    "Planning in people needs {} and {}, both for one year. Add {}.",
+                    *_HEADCOUNT_OPTIONS[:2],
+                    absent,
                 )
             )
         takers = self.effect.take_up * self.arrivals
@@ -156,7 +161,7 @@ class DesignOptions:
                     self.places,
                     takers,
                     "arrive" if self.effect.take_up == 1 else "would take up an offer",
-                    *_AGENCY[:2],
+                    *_HEADCOUNT_OPTIONS[:2],
                 )
             )
         if self.places < 1:
@@ -185,7 +190,7 @@ class DesignOptions:
 
     @property
     def sample(self) -> int | None:
-        """All who will arrive while the lottery runs, where the arrivals and years are given."""
+        """The number who arrive while the lottery runs, if the arrivals and years are given."""
         if self.arrivals is None or self.years is None:
             return None
         return round(min(self.arrivals * self.years, sys.float_info.max))
@@ -196,12 +201,13 @@ class DesignOptions:
 
     @property
     def policy_groups(self) -> list[str]:
+        """The group columns on which a person's chance can depend."""
         named = [name for constraint in self.constraints for name in constraint.group_columns()]
         return list(dict.fromkeys([*named, *subset_columns(self.focus)]))
 
     @property
     def group_columns(self) -> list[str]:
-        """Every column of groups; the first is the one that results are shown by."""
+        """All group columns, starting with the one that results are shown by."""
         return list(dict.fromkeys([*filter(None, [self.group]), *self.policy_groups]))
 
     @property

@@ -1,4 +1,4 @@
-"""The few real choices that an agency has, with what each can learn and what it costs."""
+"""Compare the main designs that an agency can choose from."""
 
 import math
 from collections.abc import Mapping
@@ -16,9 +16,9 @@ from needlot.design.results import Design
 from needlot.errors import ConvergenceError, NeedlotError
 from needlot.shown import Shown, report
 
-# Less targeting is looked for in twentieths, so that its command has a round figure.
+# Less targeting is tried in steps of 5%, so that its command has a round figure.
 _STEPS = 20
-# Chances closer than this are the same chance, and targetings the same targeting.
+# Chances or levels of targeting that differ by less than this are treated as equal.
 _SAME = 1e-4
 _Z_95 = NormalDist().inv_cdf(0.975)
 
@@ -45,12 +45,12 @@ class Alternative:
 
     @property
     def focus(self) -> str | None:
-        """Whose effect it estimates, as `Problem` takes it; None for everyone's."""
+        """The `focus` option of its problem, or None if it estimates the effect for everyone."""
         return self._scenario.options.focus
 
     @property
     def name(self) -> str:
-        """The choice in a few words."""
+        """A short name for the choice."""
         return report.alternative_name(self)
 
     @property
@@ -61,7 +61,7 @@ class Alternative:
 
     @cached_property
     def detectable_effect(self) -> float | None:
-        """The smallest `effect` that the sample can detect; None too if it can detect none."""
+        """The smallest `effect` that the sample can detect. Also None if it can detect none."""
         return self.design.detectable_effect(self.sample) if self.sample and self.design.sample_size else None
 
     @cached_property
@@ -95,17 +95,17 @@ class Alternative:
 
     @property
     def neediest_unserved_a_year(self) -> float | None:
-        """Of a year's arrivals, those whom need alone would serve and this design does not."""
+        """How many of a year's arrivals would be served strictly by need, and are not by this design."""
         arrivals = self._scenario.options.arrivals
         return None if arrivals is None else self.design.neediest_unserved * arrivals / 1000
 
     @property
     def offers_a_year(self) -> tuple[int, int] | None:
-        """The fewest and most offers that chance explains, in about 19 years of 20."""
+        """A 95% prediction interval for the number of offers in a year."""
         arrivals, share = self._scenario.options.arrivals, self.design.treated_share
         if arrivals is None:
             return None
-        # Who arrives is chance too, so each arrival is offered a place with the mean chance.
+        # Arrivals are random too, so the count is binomial in the mean chance.
         mean, spread = arrivals * share, _Z_95 * math.sqrt(arrivals * share * (1 - share))
         return max(0, math.floor(mean - spread)), math.ceil(min(arrivals, mean + spread))
 
@@ -142,12 +142,12 @@ class Alternative:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Planning(Shown):
-    """The few real choices, side by side. From `Problem.plan`.
+    """The main choices of design, side by side. From `Problem.plan`.
 
     Attributes:
         chosen: The choice that was asked for. It is one of `options`.
         options: Every choice that the limits allow.
-        impossible: By kind, why each other choice is left out.
+        impossible: The reason that each other choice is left out, by its kind.
     """
 
     chosen: Alternative
@@ -156,7 +156,7 @@ class Planning(Shown):
 
     @classmethod
     def of(cls, design: Design, sample: int | None = None) -> "Planning":
-        """For needlot's own use: the choices beside `design`. `sample` stands in for arrivals and years."""
+        """For needlot's own use: solve the other choices. `sample` replaces arrivals times years."""
         formulation = design.formulation
         options, sample = formulation.options, formulation.options.sample or sample
         chosen = Alternative(_kind_of(options.focus), design, sample)
@@ -178,15 +178,15 @@ class Planning(Shown):
 
     @property
     def best(self) -> Alternative:
-        """The choice that needs the fewest people for the assumed effect, whatever it costs the neediest."""
-        return min((self.chosen, *self.options), key=_effort)
+        """The choice that needs the smallest sample for the assumed effect, regardless of its targeting."""
+        return min((self.chosen, *self.options), key=_sample_cost)
 
     def relative_sample(self, option: Alternative) -> float:
-        """The sample that `option` needs over that of the first choice, the plain lottery.
+        """The ratio of the sample that `option` needs to that of the first choice, the plain lottery.
 
-        A design's own ratio is to a plain lottery that asks the same question, so those cannot be compared.
+        Each design's own `sample_size_ratio` is for its own estimand, so those cannot be compared.
         """
-        return _effort(option) / _effort(self.options[0])
+        return _sample_cost(option) / _sample_cost(self.options[0])
 
     def to_dict(self) -> dict[str, Any]:
         """The chosen `design`, all the `options`, and those that are `impossible`, ready for JSON."""
@@ -204,8 +204,8 @@ class Planning(Shown):
         return report.planning_summary(self)
 
 
-def _effort(option: Alternative) -> float:
-    """The sample size; where there is none, a number in proportion to it, for one effect that is the same for all."""
+def _sample_cost(option: Alternative) -> float:
+    """Return the sample size. If there is none, return a number proportional to it under a constant effect."""
     design = option.design
     evaluator = design.formulation.scenario.evaluator
     return design.sample_size or evaluator.variance(design.stand_in_chances) / evaluator.share or 1.0
@@ -232,7 +232,7 @@ def targeting_for(kind: str, requested: float) -> float:
 
 
 def _changes_for_plain_lottery(options: DesignOptions) -> dict[str, Any]:
-    """With no targeting, these changes make the most precise design the one with equal chances."""
+    """Return the changes under which the best design with no targeting has equal chances."""
     changes: dict[str, Any] = {} if options.focus is None else {"focus": None}
     # Variances given in columns also set the sample size, so they stay.
     if options.variance.model != "agnostic" and not options.variance.columns:
@@ -244,7 +244,7 @@ def _changes_for_plain_lottery(options: DesignOptions) -> dict[str, Any]:
 
 
 def less_targeting(chosen: Alternative) -> float:
-    """The most round targeting for which the sample is enough; failing that, half-way to the least."""
+    """Return the highest round targeting at which the sample is enough, or else the middle of the range."""
     formulation, aim = chosen.design.formulation, chosen.design.targeting
     least = formulation.span[0]
     levels = [step / _STEPS for step in range(_STEPS, 0, -1) if least + _SAME < step / _STEPS < aim - _SAME]

@@ -1,4 +1,4 @@
-"""Declare a problem once, then ask for its frontier or for one design."""
+"""The public entry point for designing a lottery."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -32,12 +32,12 @@ from needlot.tables.limits import MAX_ROWS
 READ_ONCE = ("score", "weight", "drop_missing", "missing_group", "risk_from", "household")
 # The search for a sample's targeting stops here, far below any difference that is shown.
 _TARGETING_RESOLUTION = 1e-8
-# The search is on the stand-in, so the full cohort may need a little less targeting to stay within the sample.
-_RETREATS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+# The search uses the stand-in, so the full cohort may need slightly less targeting to fit the sample.
+_BACKOFFS = (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 
 
 class Problem:
-    """A cohort, its places and any further limits. Ask it for a plan, one design, or the frontier of them all.
+    """A cohort, its places and any further limits. It gives a plan, one design, or the whole frontier.
 
     A share may be written 0.3 or "30%".
 
@@ -115,7 +115,7 @@ class Problem:
 
     @property
     def people(self) -> int:
-        """How many people the cohort holds; its rows, where weights are not counts."""
+        """The number of people in the cohort, or of rows if the weights are not counts."""
         return self.formulation.loaded.cohort.size or self.formulation.loaded.rows
 
     @property
@@ -130,22 +130,22 @@ class Problem:
 
     @property
     def notes(self) -> list[str]:
-        """What was skipped, joined or guessed in reading the cohort."""
+        """Notes on anything that was skipped, joined or inferred in reading the cohort."""
         return list(self.formulation.loaded.notes)
 
     @property
     def cutoff(self) -> float:
-        """The score at which the places would run out, were they given strictly by need."""
+        """The score at which the places would run out if they were given strictly by need."""
         return self.formulation.rules.score.score(self.formulation.scenario.cutoff)
 
     @property
     def average_effect(self) -> float | None:
-        """The assumed fall in the outcome among the people covered; None where no outcome is assumed."""
+        """The assumed fall in the outcome among the people covered, or None if no outcome is assumed."""
         scenario = self.formulation.scenario
         return scenario.evaluator.effect if scenario.rules.outcome.gives_sample_size else None
 
     def replace(self, **changes: Any) -> "Problem":
-        """The same cohort with other options, without reading it again.
+        """Return a problem on the same cohort with other options, without reading the cohort again.
 
         Args:
             changes: Options of `Problem`, such as `budget=0.4`. One that needs another column is refused.
@@ -169,14 +169,14 @@ class Problem:
         return problem
 
     def resample(self, size: int, seed: int = 0) -> "Problem":
-        """The same problem for `size` people drawn, with replacement, from this cohort."""
+        """Return the same problem for `size` people drawn with replacement from this cohort."""
         loaded, size = self.formulation.loaded, Count(1, MAX_ROWS).check("size=", size)
         people = loaded.cohort.draw(size, np.random.default_rng(seed)).compact()
         cohort = replace(Cohort.sorted(people, None), risk_curve=loaded.cohort.risk_curve)
         return Problem.of(replace(loaded, cohort=cohort, rows=size), self.formulation.options)
 
     def evaluate(self, policy: Policy) -> Figures:
-        """What a policy, perhaps fitted to other people, achieves on this cohort and for its estimand."""
+        """Measure a policy on this cohort and for this estimand. It may have been fitted to other people."""
         as_instance(policy, Policy, "design.policy")
         evaluator = self.formulation.full_evaluator
         p = policy.allocator.chances(
@@ -250,7 +250,7 @@ class Problem:
         return Design.of(formulation, opt.TARGETING.check(targeting))
 
     def plan(self, targeting: float | str | None = None) -> Planning:
-        """The few real choices side by side: a plain lottery, three questions, and less targeting.
+        """Compare the main choices: a plain lottery, three estimands, and less targeting.
 
         Each keeps this problem's limits. With `places`, `arrivals` and `years`, each says what it could detect.
 
@@ -258,7 +258,7 @@ class Problem:
             targeting: As for `solve`. It is 0.9 if not given.
 
         Raises:
-            InfeasibleError: This problem's own design is out of reach. Other choices that are, are left out.
+            InfeasibleError: This problem's own design is infeasible. Other infeasible choices are left out.
 
         Example:
             >>> import needlot as nl
@@ -269,6 +269,7 @@ class Problem:
         return Planning.of(self.solve(targeting))
 
     def _within_sample(self, most: int) -> Design:
+        """Return the design with the most targeting that needs at most `most` people."""
         formulation = self.formulation
         if formulation.scenario.plain_lottery.sample_size is None:
             raise NeedlotError(
@@ -281,7 +282,7 @@ class Problem:
                     opt.OUTCOME_SD,
                 )
             )
-        # Sample size need not rise all along the frontier, so look at the whole of it first.
+        # Sample size is not monotonic in targeting, so scan the frontier before bisecting.
         frontier = self.frontier(25)
         sizes = [point.sample_size or 0 for point in frontier]
         if min(sizes) > most:
@@ -295,8 +296,8 @@ class Problem:
             low, high = (
                 (middle, high) if (formulation.measure(near).sample_size or 0) <= most else (low, middle)
             )
-        for retreat in _RETREATS:
-            design = Design.of(formulation, low - retreat)
+        for backoff in _BACKOFFS:
+            design = Design.of(formulation, low - backoff)
             if (design.sample_size or 0) <= most:
                 return design
         raise InfeasibleError(

@@ -1,4 +1,4 @@
-"""A design and a frontier, as users hold them."""
+"""The public results of solving a problem: a design, and a frontier of designs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import polars as pl
 from needlot.arrays import Floats
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
-from needlot.design.measures.margin import Margin, margin_of
+from needlot.design.measures.margin import Margin, measure_margin
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability, stability
 from needlot.design.optimisation.formulation import Formulation
@@ -30,7 +30,7 @@ _EFFECT_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design(Shown, Figures):
-    """The most precise chances that meet the limits, with the proof that they are. It has all of `Figures`.
+    """The most precise chances that meet the limits, with a proof of optimality. It has all of `Figures`.
 
     Attributes:
         duality_gap: No design within the limits has an `objective` lower by more than this.
@@ -66,7 +66,7 @@ class Design(Shown, Figures):
             worst_violation=solution.violation,
             prices=prices,
             formulation=formulation,
-            optimum=optimum.lean(),
+            optimum=optimum.without_chances(),
             aim=aim,
         )
 
@@ -86,12 +86,12 @@ class Design(Shown, Figures):
 
     @property
     def covers(self) -> str:
-        """Whom the estimate will cover, in words."""
+        """A description of the people whom the estimate will cover."""
         return report.describe_covered(self._scenario.rules)
 
     @cached_property
     def stand_in_chances(self) -> Floats:
-        """For needlot's own use: the chances on the cohort's condensed stand-in."""
+        """For needlot's own use: the chances on the stand-in, a small weighted summary of the cohort."""
         return self.formulation.stand_in.chances(self.optimum)
 
     @property
@@ -104,15 +104,15 @@ class Design(Shown, Figures):
 
     @cached_property
     def margin(self) -> Margin | None:
-        """Under `focus="margin"`, who is at the margin and what this design gives up; otherwise None."""
+        """Who is at the margin and what this design gives up. None unless `focus="margin"`."""
         if not self._scenario.at_margin:
             return None
         paper = self.formulation.chances_for_average_effect(self.targeting)
-        return margin_of(self._scenario, self.stand_in_chances, paper)
+        return measure_margin(self._scenario, self.stand_in_chances, paper)
 
     @cached_property
     def warnings(self) -> list[str]:
-        """What to know before relying on this design."""
+        """Warnings to read before relying on this design."""
         return report.design_warnings(self)
 
     @property
@@ -124,7 +124,7 @@ class Design(Shown, Figures):
         }
 
     def require_sample_size(self, what: Option[Any] | str) -> int:
-        """For needlot's own use: the sample size, or an error that says that `what` needs one."""
+        """For needlot's own use: return the sample size, or raise an error saying that `what` needs one."""
         if self.sample_size is None:
             raise NeedlotError(
                 Message(
@@ -155,16 +155,16 @@ class Design(Shown, Figures):
 
         def detects(size: float) -> bool:
             evaluator = self._scenario.evaluator_for(replace(effect, size=size))
-            return (evaluator.people_for(evaluator.variance(self.stand_in_chances)) or 0) <= sample
+            return (evaluator.required_sample(evaluator.variance(self.stand_in_chances)) or 0) <= sample
 
         return smallest_effect(detects, effect.outcome_sd, _EFFECT_TOLERANCE)
 
     def stability(self, error: float | str = opt.ERROR.default) -> Stability:
-        """How far the limits may stray on new arrivals, and the cohort that would keep them within `error`."""
+        """Estimate how far the limits may drift on new arrivals, and the cohort needed to keep within `error`."""
         return stability(self._scenario, self.stand_in_chances, opt.ERROR.check(error))
 
     def curve(self) -> pl.DataFrame:
-        """The chance along the score; for each group, where the policy looks at groups."""
+        """The chance at each score, by group if the policy depends on groups."""
         return pl.DataFrame(by_score.chance_curve(self._scenario, self.policy))
 
     def precision(self) -> pl.DataFrame:
@@ -172,7 +172,7 @@ class Design(Shown, Figures):
         return by_score.precision(self._scenario, self.stand_in_chances)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, the proof, what they assume, the groups' figures and the margin's, ready for JSON."""
+        """The figures, their assumptions, the proof, and the groups and margin, ready for JSON."""
         proof = {
             "duality_gap": self.duality_gap,
             "worst_violation": self.worst_violation,
@@ -208,7 +208,7 @@ class Frontier(Shown, Sequence[Figures]):
 
     @classmethod
     def of(cls, formulation: Formulation, points: int, crowding: float = 1) -> "Frontier":
-        """For needlot's own use. `crowding` above 1 sets the points closer toward the steep end."""
+        """For needlot's own use. `crowding` above 1 puts more of the points near the steep end."""
         points, (start, end) = opt.POINTS.check(points), formulation.span
         optima, near = [], None
         left = np.linspace(1, 0, points if end > start else 1) ** crowding

@@ -1,1 +1,1 @@
-"""Simulated trials and waiting lists, used to plan a study and to test its promises."""
+"""Simulated trials and waiting lists, for planning a study and checking its power and coverage."""

@@ -1,4 +1,4 @@
-"""One simulated trial of a design, all the way through a practice ledger."""
+"""Run one simulated trial of a design through a practice ledger and the analysis."""
 
 import tempfile
 from pathlib import Path
@@ -38,6 +38,6 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
 
 
 def seeded_ledger(location: PathLike, policy: Policy, secret: bytes = bytes(32)) -> Ledger:
-    """A practice ledger under a key that is no secret, so that a simulation can be repeated."""
+    """Open a practice ledger with a fixed key, so that a simulation can be repeated."""
     start(location, version_details(policy, None, practice=True), secret)
     return Ledger(location, None, policy.allocator.functions)

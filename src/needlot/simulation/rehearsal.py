@@ -1,4 +1,4 @@
-"""Simulate whole trials of a design, to see that it keeps its promise."""
+"""Simulate many trials of a design, to measure its bias, coverage and power."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -95,10 +95,10 @@ def rehearse(
     planned = chosen.require_sample_size("A rehearsal")
     if isinstance(design, WaitingListPlan):
         size = _PEOPLE.check((design.sample or design.sample_size or planned) if people is None else people)
-        truth, estimates = queue_trials(design.queue(size), _counted(trials, progress), rng)
+        truth, estimates = queue_trials(design.queue(size), _with_progress(trials, progress), rng)
     else:
         size = _PEOPLE.check(planned if people is None else people)
-        truth, estimates = _lottery_trials(design, size, _counted(trials, progress), rng)
+        truth, estimates = _lottery_trials(design, size, _with_progress(trials, progress), rng)
     found = [
         (
             effect.estimate - truth,
@@ -117,7 +117,7 @@ def rehearse(
     )
 
 
-def _counted(trials: int, progress: Progress | None) -> Iterator[int]:
+def _with_progress(trials: int, progress: Progress | None) -> Iterator[int]:
     for trial in range(trials):
         if progress and trial % math.ceil(trials / 5) == 0:
             progress("Simulating trials", trial, trials)
@@ -127,11 +127,12 @@ def _counted(trials: int, progress: Progress | None) -> Iterator[int]:
 def _lottery_trials(
     design: Design, size: int, trials: Iterable[int], rng: np.random.Generator
 ) -> tuple[float, list[Estimate]]:
+    """Return the true effect, and the estimate from each trial that had two arms to compare."""
     scenario = scenario_of(design)
     cohort, rules = scenario.full_cohort, scenario.rules
     chances, covered = full_cohort_chances(design), rules.covered(cohort.people)
     estimand: Estimand = rules.estimand or "average"
-    # From what is simulated, not from the design's own figure, which is the thing being checked.
+    # Compute the true effect independently of the design's own figure, which is being checked.
     counts = target(estimand, chances)
     weights = cohort.weights * covered * (1.0 if counts is None else counts)
     truth, found = -float((weights * rules.outcome.fall(cohort.people)).sum() / weights.sum()), []

@@ -1,4 +1,4 @@
-"""One function for each of the paper's figures. Each gives charts with their tables, and what it found."""
+"""One generator for each of the paper's figures. Each yields exhibits and findings."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -43,7 +43,7 @@ class Finding:
 Results = Iterator[Exhibit | Finding]
 
 
-def at_aim(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
+def try_solve(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
     with suppress(nl.InfeasibleError, nl.ConvergenceError):
         return problem.solve(aim)
     return None
@@ -58,12 +58,12 @@ def _with_rate(table: pl.DataFrame, problem: nl.Problem) -> pl.DataFrame:
     return table.with_columns(outcome_rate=pl.lit(_rate(problem), pl.Float64))
 
 
-def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def _concat_series(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([table.with_columns(series=pl.lit(name)) for name, table in tables.items()])
 
 
-def _with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = False) -> Results:
-    frontier, rivals, design = problem.frontier(), nl.rivals(problem), at_aim(problem)
+def _frontier_with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = False) -> Results:
+    frontier, rivals, design = problem.frontier(), nl.rivals(problem), try_solve(problem)
     bands, table = None, frontier.table()
     setting = f"Setting: {title}."
     with suppress(nl.NeedlotError):
@@ -117,7 +117,7 @@ def distribution(problem: nl.Problem, score: str) -> Results:
     table = problem.distribution()
     x = design_charts.score_axis("score", score, table["score"].to_list())
     y = charts.axis("cumulative", "", ".0%", domain=[0, 1])
-    line = charts.lines(_stacked({"": table}).to_dicts(), x, y, interpolate="step", clip=False)
+    line = charts.lines(_concat_series({"": table}).to_dicts(), x, y, interpolate="step", clip=False)
     measure = "Share of people in each band of the score or a lower one."
     yield Exhibit(
         "score_distribution", table, charts.chart(design_charts.middle_half(table), [line], measure)
@@ -128,18 +128,18 @@ def budgets(problem: nl.Problem) -> Results:
     yield Finding("outcome_rate", "The outcome's assumed rate, without an offer", _rate(problem), "share")
     for budget in BUDGETS:
         name, title = f"budget_{budget:.2f}", f"places for {words.share(budget)}"
-        yield from _with_rivals(name, title, problem.replace(budget=budget), heuristics=True)
+        yield from _frontier_with_rivals(name, title, problem.replace(budget=budget), heuristics=True)
 
 
 def policies(problem: nl.Problem, score: str) -> Results:
-    solved = {f"Targeting {words.share(aim)}": at_aim(problem, aim) for aim in (_AIM, 0.7, 0.8, 0.95)}
+    solved = {f"Targeting {words.share(aim)}": try_solve(problem, aim) for aim in (_AIM, 0.7, 0.8, 0.95)}
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
-    curves = _stacked({name: design.curve() for name, design in designs.items()})
+    curves = _concat_series({name: design.curve() for name, design in designs.items()})
     yield Exhibit(
         "policy_curves", curves, design_charts.curves_chart(curves.to_dicts(), score, problem.cutoff)
     )
-    precision = _stacked({name: design.precision() for name, design in designs.items()})
+    precision = _concat_series({name: design.precision() for name, design in designs.items()})
     yield Exhibit("precision_by_need", precision, design_charts.precision_chart(precision, score))
     worst = precision.filter(series="Targeting 90%")["relative_variance"].to_list()
     yield Finding("worst_precision", "Largest variance at one score, over the mean", max(worst, default=None))
@@ -152,7 +152,7 @@ def neediest(problem: nl.Problem) -> Results:
         "Designed for the neediest 30%": list(focused.frontier(25)),
         "Designed for everyone's effect": general,
     }
-    usual, best = at_aim(problem), at_aim(focused)
+    usual, best = try_solve(problem), try_solve(focused)
     saved = None
     if usual and best:
         saved = 1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
@@ -172,7 +172,7 @@ def variance_models(problem: nl.Problem) -> Results:
     problems = {
         model: problem.replace(variance=model) for model in ("agnostic", "baseline", "no-harm", "known")
     }
-    usual, gains = at_aim(problem), []
+    usual, gains = try_solve(problem), []
     for name in list(problems)[1:]:
         gain = None
         with suppress(nl.InfeasibleError):
@@ -192,12 +192,12 @@ def variance_models(problem: nl.Problem) -> Results:
 
 def effects(problem: nl.Problem) -> Results:
     for size in (0.05, 0.15):
-        yield from _with_rivals(
+        yield from _frontier_with_rivals(
             f"effect_{size}", f"effect of {words.share(size)}", problem.replace(effect=size)
         )
     for shape in ("u-shaped", "constant"):
         shaped = problem.replace(effect=nl.Effect(0.1, shape))
-        yield from _with_rivals(shape, f"{shape} effect", shaped)
+        yield from _frontier_with_rivals(shape, f"{shape} effect", shaped)
         yield Finding(
             f"average_{shape}", "  its average, once capped at the risk", shaped.average_effect, "share"
         )
@@ -224,7 +224,7 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
             for name in shown
         ]
     x = charts.axis("targeting", TARGETING, ".0%")
-    loose, tight = at_aim(problem), at_aim(fair)
+    loose, tight = try_solve(problem), try_solve(fair)
     levels = loose and [loose.groups[group][name]["recall"] for name in shown]
     gap = max(levels) - min(levels) if levels else None
     price = tight.objective / loose.objective - 1 if loose and tight else None
@@ -249,12 +249,12 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
 
 
 def out_of_sample(problem: nl.Problem) -> Results:
-    """Fit to cohorts drawn from this one, and judge on the whole of it."""
-    if (design := at_aim(problem)) is None:
+    """Fit policies to samples from the cohort, and measure their error on the whole cohort."""
+    if (design := try_solve(problem)) is None:
         return
     rows, sizes = [], (250, 500, 1000, 2000, 4000, 8000)
     for size in sizes:
-        fitted = (at_aim(problem.resample(size, seed=size + at)) for at in range(_REFITS))
+        fitted = (try_solve(problem.resample(size, seed=size + at)) for at in range(_REFITS))
         met = [problem.evaluate(each.policy) for each in fitted if each]
         for name, figure in (("Share served", "treated_share"), ("Targeting", "targeting")):
             misses = [getattr(figures, figure) - getattr(design, figure) for figures in met]

@@ -1,11 +1,11 @@
-"""The effect at the margin, beside the paper's design. This experiment is not in the paper."""
+"""Compare the design for the margin with the paper's design. This experiment is not in the paper."""
 
 import polars as pl
 
 import needlot as nl
 from needlot import words
 from needlot.report.common import charts
-from needlot.study.experiments import BUDGETS, Exhibit, Finding, Results, at_aim
+from needlot.study.experiments import BUDGETS, Exhibit, Finding, Results, try_solve
 
 _SERIES = {
     "margin_ratio": "At the margin",
@@ -21,7 +21,7 @@ _SUBTITLE = [
 def margin(problem: nl.Problem) -> Results:
     rows = []
     for budget in BUDGETS:
-        paper, ours = (at_aim(problem.replace(budget=budget, focus=focus)) for focus in (None, "margin"))
+        paper, ours = (try_solve(problem.replace(budget=budget, focus=focus)) for focus in (None, "margin"))
         price = ours.margin if ours else None
         row = {
             "budget": budget,

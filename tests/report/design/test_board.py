@@ -13,7 +13,7 @@ from accessibility import serious_findings
 
 import needlot as nl
 from needlot.report.design.board import board
-from needlot.report.design.warnings import sort_warnings
+from needlot.report.design.warnings import split_warnings
 
 # Scores 1 to 10, equally common, so that the figures can be worked by hand.
 SCORES = np.tile(np.arange(1, 11), 60)
@@ -114,7 +114,7 @@ def test_a_waiting_list_has_its_own_figures():
 
 def test_only_what_needs_action_is_a_warning():
     problem = nl.Problem(PEOPLE, "points", 0.2, [nl.Parity("site")], household="home", risk=0.4)
-    action, routine = sort_warnings(problem.solve(0.8))
+    action, routine = split_warnings(problem.solve(0.8))
     assert len(routine) == 2 and any("legal advice" in each for each in action)
     assert not set(action) & set(routine)
 

@@ -10,7 +10,7 @@ import pytest
 import needlot as nl
 from needlot.design.results import Design, Frontier
 from needlot.report.common.charts import render
-from needlot.report.design.document import Evidence
+from needlot.report.design.document import DecisionReport
 
 rng = np.random.default_rng(0)
 POINTS = rng.integers(0, 18, 1200)
@@ -31,7 +31,7 @@ def evidence():
     problem = nl.Problem(
         PEOPLE, SCORE, focus="margin", risk_from="returned", household="home", group="site", **agency
     )
-    return Evidence(problem.solve(0.95), Frontier.of(problem.formulation, 5))
+    return DecisionReport(problem.solve(0.95), Frontier.of(problem.formulation, 5))
 
 
 def test_the_report_shows_the_price_the_choices_and_the_rate(evidence):

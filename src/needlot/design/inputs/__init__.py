@@ -1,1 +1,1 @@
-"""Read a user's table into a cohort."""
+"""The cohort, and the steps that build one from a table's columns."""

@@ -1,4 +1,4 @@
-"""The people that a design is fitted to, in order of need."""
+"""The people that a design is fitted to, sorted by need."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,20 +10,20 @@ from needlot.arrays import Flags, Floats, Ints, Values, part
 from needlot.policy.people import People
 from needlot.policy.risk_curve import RiskCurve
 
-# The stand-in's bins of equal weight. Half as many again are of equal width, for the thin tails.
+# The number of bins of equal weight. Half as many bins of equal width are added, for the tails.
 BINS = 1024
-# With up to three points for each of BINS, a stand-in saves little on a cohort this small.
+# A stand-in has up to three points for each bin, so it saves little on a smaller cohort.
 _ROWS_PER_BIN = 4
 # A column with more values than this, in about _SAMPLE rows, splits the bins too finely for a stand-in.
 _MOST_VALUES = 64
 _SAMPLE = 4096
-# The table of bins by groups may outgrow the cohort only this far, to bound its memory.
+# These bound the memory used by the table of bins by groups.
 _CELLS_PER_ROW, _CELLS_ALWAYS_ALLOWED = 4, 10**6
-# Rows at a time, so that temporary arrays stay in the processor's cache.
+# The number of rows whose temporary arrays fit the CPU's cache.
 _BLOCK = 16_384
-# Rounding must not move a share that ends exactly on a row, or a whole rank, to the next row.
+# Tolerances, so that a share or rank that ends exactly on a row does not move to the next.
 _SHARE_ROUNDING, _RANK_ROUNDING = 1e-12, 1e-9
-# A bin's variance below this, relative and absolute, is rounding: the bin is one point.
+# A bin whose variance is below these relative and absolute tolerances is a single point.
 _VARIANCE_ROUNDING, _LEAST_VARIANCE = 1e-9, 1e-30
 
 
@@ -64,7 +64,7 @@ class Cohort:
         return float(values.sum()) * self.weight
 
     def mean_of(self, values: Callable[[People, slice], Values]) -> float:
-        """The mean of a function of people and their rows, a block at a time so that it stays in the cache."""
+        """Return the weighted mean of `values(people, rows)`, computed in blocks that fit the CPU's cache."""
         total = 0.0
         for start in range(0, len(self), _BLOCK):
             people, weight = self.part(rows := slice(start, start + _BLOCK))
@@ -74,24 +74,24 @@ class Cohort:
         return total
 
     @cached_property
-    def _below(self) -> Floats:
+    def _cumulative_weights(self) -> Floats:
         return np.cumsum(self.weights)
 
     def position(self, shares: Floats | float) -> Ints:
-        """The first row at which more than `shares` of the cohort has been passed."""
+        """Return the first row at which the cumulative weight exceeds each of `shares`."""
         passed = np.asarray(shares) + _SHARE_ROUNDING
-        at = np.searchsorted(self._below, passed) if np.ndim(self.weight) else passed * len(self)
+        at = np.searchsorted(self._cumulative_weights, passed) if np.ndim(self.weight) else passed * len(self)
         return np.clip(at, 0, len(self) - 1).astype(np.int64)
 
     def top_threshold(self, share: float) -> float:
-        """The least need at or above NumPy's default 1 - share quantile, with counts as repeated rows."""
+        """Return the least need in the top `share`, by NumPy's default quantile with counts as repeated rows."""
         if self.size is None:
             return float(self.need[self.position(1 - share)])
         rank = np.ceil((self.size - 1) * (1 - share) - _RANK_ROUNDING)
         return float(self.need[self.position((rank + 0.5) / self.size)])
 
     def neediest(self, places: float) -> Floats:
-        """Chances under allocation by need alone: 1 from the top down, ties sharing what is left."""
+        """Return each row's chance if `places` go strictly by need. Ties at the cutoff share what is left."""
         cutoff = self.need[self.position(1 - places)]
         first, past = np.searchsorted(self.need, cutoff), np.searchsorted(self.need, cutoff, side="right")
         served = np.zeros(len(self))
@@ -100,10 +100,10 @@ class Cohort:
         return served
 
     def stand_in(self, cuts: list[float], bins: int = BINS) -> "Cohort":
-        """A few thousand weighted points that stand in for the cohort.
+        """Summarise the cohort as a few thousand weighted points, or return it as it is if that saves little.
 
-        Each bin of need, in each group, becomes the two points that share its first three moments. They lie
-        inside the bin, and each value of `cuts` has a bin to itself, so no threshold is blurred.
+        Each bin of need, in each group, becomes two points inside the bin with the same first three moments.
+        Each value in `cuts` has a bin of its own, so that thresholds stay exact.
         """
         if len(self) <= _ROWS_PER_BIN * bins:
             return self
@@ -129,7 +129,7 @@ class Cohort:
         if size > 1:
             member = np.zeros(len(sums[0]), dtype=np.int64)
             member[cell] = np.arange(len(self))
-        nodes, weights = _two_points(*(total[used] for total in sums))
+        nodes, weights = _gauss_two_points(*(total[used] for total in sums))
         within = np.tile(used // size, 2)
         lowest, highest = self.need[starts][within], self.need[starts + lengths - 1][within]
         need = np.clip(lowest + nodes, lowest, highest)
@@ -152,14 +152,14 @@ class Cohort:
         return self.people.take(rows), part(self.weight, rows)
 
 
-def _two_points(weight: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """Gauss's two-point rule, formula (two-points) of docs/method.md, from weighted sums of powers."""
+def _gauss_two_points(weight: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
+    """Return nodes and weights from weighted sums of powers: formula (two-points) of docs/method.md."""
     mean = first / weight
     variance = second / weight - mean**2
     varies = variance > _VARIANCE_ROUNDING * mean**2 + _LEAST_VARIANCE
     variance = np.where(varies, variance, 1.0)
-    lean = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
-    reach = np.sqrt(lean**2 + variance)
-    lower = np.where(varies, (1 + lean / reach) / 2, 1.0)
-    nodes = np.concatenate([mean + varies * (lean - reach), mean + varies * (lean + reach)])
+    skew = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
+    radius = np.sqrt(skew**2 + variance)
+    lower = np.where(varies, (1 + skew / radius) / 2, 1.0)
+    nodes = np.concatenate([mean + varies * (skew - radius), mean + varies * (skew + radius)])
     return nodes, np.concatenate([weight * lower, weight * (1 - lower)])

@@ -1,4 +1,4 @@
-"""From `top:0.3` or `COLUMN=VALUE` to that part of a cohort."""
+"""Parse `top:0.3` or `COLUMN=VALUE`, and find that subset of a cohort."""
 
 from needlot import words
 from needlot.design.inputs.cohort import Cohort
@@ -6,7 +6,7 @@ from needlot.errors import NeedlotError
 from needlot.options.kinds import Share
 from needlot.policy.subset import Subset
 
-# The focus that names an estimand, and no part of the cohort.
+# This focus is an estimand, and not a subset.
 MARGIN = "margin"
 
 

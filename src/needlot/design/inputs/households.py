@@ -1,4 +1,4 @@
-"""One row for each household: that of its neediest member."""
+"""Reduce each household to the row of its neediest member."""
 
 import hashlib
 
@@ -11,12 +11,12 @@ from needlot.tables import Table
 
 
 def household_codes(ids: pl.Series) -> Ints:
-    """One code for each household. Someone with a blank id is alone."""
+    """Return an integer code for each row's household. Each blank id is a household of one."""
     codes = ids.rank("dense").to_numpy().astype(np.int64)
     return np.where((ids == "").to_numpy(), -1 - np.arange(len(ids)), codes)
 
 
-def refuse_unequal_weights(table: Table, column: str, ids: pl.Series, weights: Floats) -> None:
+def check_equal_weights(table: Table, column: str, ids: pl.Series, weights: Floats) -> None:
     _, first, home = np.unique(household_codes(ids), return_index=True, return_inverse=True)
     table.refuse(
         column,
@@ -27,9 +27,10 @@ def refuse_unequal_weights(table: Table, column: str, ids: pl.Series, weights: F
 
 
 def neediest_members(ids: pl.Series, people: People, outcomes: Floats | None) -> Flags:
-    """Members who tie are put in order of their values, and the household's id picks one.
+    """Flag the neediest member of each household.
 
-    So the order of the rows does not matter, and no group, cost or outcome is favoured.
+    Tied members are sorted by their other values, and a hash of the household's id picks one. The result does
+    not depend on the order of the rows, and favours no group, cost or outcome.
     """
     homes = household_codes(ids)
     values = [*people.numbers.values(), *(labels.codes for labels in people.groups.values())]
@@ -38,8 +39,8 @@ def neediest_members(ids: pl.Series, people: People, outcomes: Floats | None) ->
     need = people.need[order]
     tied = np.add.reduceat((need == np.repeat(need[starts], sizes)).astype(np.int64), starts)
     names = ids.gather(order[starts[tied > 1]])
-    lots = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") for name in names]
-    starts[tied > 1] += np.array(lots, dtype=np.int64) % tied[tied > 1]
+    hashes = [int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") for name in names]
+    starts[tied > 1] += np.array(hashes, dtype=np.int64) % tied[tied > 1]
     chosen = np.zeros(len(ids), dtype=bool)
     chosen[order[starts]] = True
     return chosen

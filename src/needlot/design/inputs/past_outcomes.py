@@ -12,22 +12,22 @@ from needlot.options import design as opt
 from needlot.policy.risk_curve import RiskCurve, locate
 from needlot.policy.scale import Scale
 
-# With fewer of either answer, even the overall rate is unsure by nearly half of itself.
+# With fewer of either outcome, even the overall rate has a margin of error of nearly half its size.
 LEAST_EVENTS = 20
 # Knots sit near these quantiles of need, closer in the tails, where risk bends most.
 _KNOT_SHARES = (0.001, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.999)
 _CELLS_PER_PIECE = 32
-# Penalties on the slope of the log odds, for each standard deviation of need: on its changes, and on itself.
-_BENDING, _STEEPNESS = 2.0, 0.01
+# Penalties on changes in the slope of the log odds, and on the slope, per standard deviation of need.
+_CURVATURE_PENALTY, _SLOPE_PENALTY = 2.0, 0.01
 _LEAST_RISK = 1e-4
-# The trend of outcomes with need, in standard errors.
+# Thresholds for the trend of outcomes with need, in standard errors.
 _CLEAR_TREND, _CERTAIN_TREND = 2.0, 3.0
 
 
 def learn_risk(
     column: str, scale: Scale, need: Floats, outcomes: Floats, counts: Floats | None
 ) -> tuple[RiskCurve, list[str]]:
-    """The curve, and what the user should hear of it. An unknown outcome is NaN."""
+    """Fit a rising risk curve, and return it with notes for the user. An unknown outcome is NaN."""
     known, notes = ~np.isnan(outcomes), []
     if not known.all():
         notes.append(
@@ -35,12 +35,12 @@ def learn_risk(
             "They stay in the cohort, and are taken to have the same risk as others with their score."
         )
     need, outcomes = need[known], outcomes[known]
-    weight = np.ones(len(need)) if counts is None else _as_people(counts[known])
-    _refuse_uninformative(column, need, outcomes, weight)
+    weight = np.ones(len(need)) if counts is None else _effective_counts(counts[known])
+    _check_informative(column, need, outcomes, weight)
 
     knots = _knots(need, weight)
     piece, along = locate(knots, need)
-    # Neighbours are pooled, so that the fit costs the same for any size of cohort.
+    # Pool nearby needs, so that the fit takes the same time for any size of cohort.
     cell = piece * (_CELLS_PER_PIECE + 1) + (along * _CELLS_PER_PIECE).astype(np.int64)
     sums = np.array([np.bincount(cell, weight * term) for term in (1, outcomes, piece + along)])
     people, events, places = sums[:, sums[0] > 0]
@@ -48,9 +48,9 @@ def learn_risk(
 
     trend = _trend(places, people, events)
     if trend < -_CERTAIN_TREND:
-        raise NeedlotError(_upside_down(column, scale))
+        raise NeedlotError(_reversed_score_message(column, scale))
     if trend < -_CLEAR_TREND:
-        notes.append(_upside_down(column, scale))
+        notes.append(_reversed_score_message(column, scale))
     elif trend < _CLEAR_TREND:
         notes.append(
             f"The score {quoted(scale.column)} tells little or nothing about {quoted(column)}: the outcome is not "
@@ -62,14 +62,14 @@ def learn_risk(
     return RiskCurve(learnt_from=column, needs=tuple(knots.tolist()), risks=rounded), notes
 
 
-def _as_people(weights: Floats) -> Floats:
-    """Counts as they are. Other weights are scaled to sum to Kish's effective size."""
+def _effective_counts(weights: Floats) -> Floats:
+    """Return counts unchanged, and scale other weights to sum to Kish's effective sample size."""
     if (weights == np.round(weights)).all():
         return weights
     return weights * float(weights.sum() / (weights**2).sum())
 
 
-def _refuse_uninformative(column: str, need: Floats, outcomes: Floats, weight: Floats) -> None:
+def _check_informative(column: str, need: Floats, outcomes: Floats, weight: Floats) -> None:
     yes = outcomes == 1
     events, others = round(weight[yes].sum()), round(weight[~yes].sum())
     if min(events, others) < LEAST_EVENTS:
@@ -96,7 +96,7 @@ def _refuse_uninformative(column: str, need: Floats, outcomes: Floats, weight: F
         )
 
 
-def _upside_down(column: str, scale: Scale) -> Message:
+def _reversed_score_message(column: str, scale: Scale) -> Message:
     is_reversed = scale.kind == "reversed"
     return Message(
         "The outcome {} is rarer among those with a {} score, who are taken as the neediest, so the score {} is "
@@ -113,7 +113,7 @@ def _upside_down(column: str, scale: Scale) -> Message:
 
 
 def _knots(need: Floats, weight: Floats) -> Floats:
-    """Quantiles, moved to a round grid so that a policy holds nobody's own score."""
+    """Return quantiles of need, rounded so that the policy does not reveal anyone's score."""
     at = np.quantile(need, _KNOT_SHARES, weights=weight, method="inverted_cdf")
     width = (at[-3] - at[2]) or (at[-1] - at[0]) or 1.0
     steps = 10 ** min(6, max(2, math.ceil(-math.log10(width / 8))))
@@ -122,7 +122,7 @@ def _knots(need: Floats, weight: Floats) -> Floats:
 
 
 def _trend(places: Floats, people: Floats, events: Floats) -> float:
-    """The Cochran-Armitage statistic."""
+    """Return the Cochran-Armitage trend statistic."""
     if len(places) == 1:
         return 0.0
     centred, rate = places - np.average(places, weights=people), events.sum() / people.sum()
@@ -130,7 +130,7 @@ def _trend(places: Floats, people: Floats, events: Floats) -> float:
 
 
 def _fit(widths: Floats, places: Floats, people: Floats, events: Floats) -> Floats:
-    """The risks at the knots, by penalised likelihood. The unknowns are the first log odds and the slopes."""
+    """Return the risks at the knots, by penalised likelihood. The parameters are the first log odds and the slopes."""
     # Imported here, since it is slow to load and most designs never need it.
     from scipy.optimize import minimize
     from scipy.special import expit, logit
@@ -140,15 +140,15 @@ def _fit(widths: Floats, places: Floats, people: Floats, events: Floats) -> Floa
     to_log_odds = np.tri(knots) * np.append(1, widths)
     slopes = np.eye(knots)[1:]
     bends = np.diff(slopes, axis=0)
-    penalty = _BENDING * bends.T @ bends + _STEEPNESS * slopes.T @ slopes
+    penalty = _CURVATURE_PENALTY * bends.T @ bends + _SLOPE_PENALTY * slopes.T @ slopes
 
-    def loss(unknowns: Floats) -> tuple[float, Floats]:
-        risks = expit(to_log_odds @ unknowns)
+    def loss(parameters: Floats) -> tuple[float, Floats]:
+        risks = expit(to_log_odds @ parameters)
         fitted = np.clip(mix @ risks, 1e-12, 1 - 1e-12)
         fit = events @ np.log(fitted) + (people - events) @ np.log1p(-fitted)
-        pull = mix.T @ ((events - people * fitted) / (fitted * (1 - fitted))) * risks * (1 - risks)
-        gradient = 2 * penalty @ unknowns - to_log_odds.T @ pull
-        return (unknowns @ penalty @ unknowns - fit) / people.sum(), gradient / people.sum()
+        by_knot = mix.T @ ((events - people * fitted) / (fitted * (1 - fitted))) * risks * (1 - risks)
+        gradient = 2 * penalty @ parameters - to_log_odds.T @ by_knot
+        return (parameters @ penalty @ parameters - fit) / people.sum(), gradient / people.sum()
 
     start = np.append(logit(events.sum() / people.sum()), np.zeros(knots - 1))
     bounds = [(None, None)] + [(0, None)] * (knots - 1)

@@ -1,4 +1,4 @@
-"""The score that a user names, and the scale that a cohort gives it."""
+"""The score column, and the scale that maps it to need."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from needlot.options.arguments import set_checked
 from needlot.policy.scale import Scale
 from needlot.tables import Table
 
-# How far a rank may stray from the share of people below it: it may have been ranked among other people.
+# A rank may differ this much from the share below it, since it may come from another population.
 _RANK_SLACK = 0.06
 # Quartiles are the coarsest ranks in use, and span three quarters of the scale.
 _FEWEST_RANKS, _LEAST_RANK_SPAN = 4, 0.7
@@ -21,7 +21,7 @@ _FEWEST_RANKS, _LEAST_RANK_SPAN = 4, 0.7
 
 @dataclass(frozen=True)
 class Score:
-    """A score column, with its possible range and its direction where these need saying.
+    """A score column, with its possible range and its direction if these are not the defaults.
 
     Args:
         column: The column of need scores.
@@ -47,7 +47,7 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
     column = table.name(score.column)
     low, high = score.range or (float(values.min()), float(values.max()))
     if score.range is None:
-        _refuse_strays(table, column, values, low, high)
+        _check_probabilities(table, column, values, low, high)
         if low >= 0 and high <= 1:
             low, high = 0.0, 1.0
         elif low >= 0 and not score.low_is_needy:
@@ -62,7 +62,7 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
 
 
 def looks_like_rank(cohort: Cohort) -> bool:
-    """Whether needs are spread evenly from 0 to 1, or are whole tenths up to a certain 1: risks seldom are."""
+    """Return whether needs are uniform on 0 to 1, or are whole tenths ending at 1. Real risks seldom are."""
     shares = (np.arange(200) + 0.5) / 200
     need = cohort.need[cohort.position(shares)]
     levels, first, repeats = np.unique(need, return_index=True, return_counts=True)
@@ -74,8 +74,8 @@ def looks_like_rank(cohort: Cohort) -> bool:
     return bool(((levels > below - _RANK_SLACK) & (levels < up_to + _RANK_SLACK)).all())
 
 
-def _refuse_strays(table: Table, column: str, values: Floats, low: float, high: float) -> None:
-    """One 45 or -99 among probabilities would otherwise rescale everyone's need in silence."""
+def _check_probabilities(table: Table, column: str, values: Floats, low: float, high: float) -> None:
+    """Refuse a few values outside 0 to 1 among probabilities, which would silently rescale everyone's need."""
     if low >= 0 and high <= 1:
         return
     outside = (values < 0) | (values > 1)

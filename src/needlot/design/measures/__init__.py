@@ -1,1 +1,1 @@
-"""What a set of chances achieves on a cohort."""
+"""Measure what a set of chances achieves on a cohort. Nothing here uses the solver."""

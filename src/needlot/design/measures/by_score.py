@@ -1,4 +1,4 @@
-"""A cohort, its chances and its precision along the score, in round bins that hold no one person's value."""
+"""Tabulate the cohort, its chances and its precision by score. Bins are round, to hide individual scores."""
 
 from typing import Any
 
@@ -19,16 +19,16 @@ _MOST_BINS = 50
 _CURVE_POINTS = 101
 # Where everyone has one score, its bar still needs a width.
 _LONE_ROUND_WIDTH, _LONE_WIDTH = 0.1, 0.01
-# The curve's ends are rounded outwards to 1/20 of need, so that they are nobody's own.
+# The curve's ends are rounded outwards to 1/20 of need, to hide individual scores.
 _ENDS_PER_UNIT = 20
-# A point this near each side of a band's edge draws the jump upright.
+# Points this close to each side of a band's edge make the jump vertical.
 _BESIDE_EDGE = 1e-9
 # Finer than a chart shows, and coarse enough to drop rounding error.
 _BIN_DECIMALS, _CURVE_SCORE_DECIMALS, _CHANCE_DECIMALS = 9, 6, 4
 
 
 def _bins(scenario: Scenario) -> tuple[Ints, Floats, float]:
-    """Each point's bin, the bins' middles, and their width."""
+    """Return each row's bin, the bins' midpoints, and their width."""
     scores = scenario.rules.score.score(scenario.full_cohort.need)
     if scenario.bands.values is not None:
         middles, codes = np.unique(scores.round(SCORE_DECIMALS), return_inverse=True)
@@ -48,7 +48,7 @@ def distribution(scenario: Scenario) -> pl.DataFrame:
 
 
 def precision(scenario: Scenario, p: Floats) -> pl.DataFrame:
-    """The variance that a person adds at each score, over its mean for everyone in the lottery."""
+    """Return the variance that a person adds at each score, relative to the mean in the lottery."""
     cohort, scale = scenario.cohort, scenario.rules.score
     bins = distribution(scenario)
     codes = np.maximum(
@@ -59,14 +59,14 @@ def precision(scenario: Scenario, p: Floats) -> pl.DataFrame:
         added = weights * VarianceBound(*scenario.rules.outcome.variances(cohort.people)).value(p)
     else:
         evaluator = scenario.evaluator
-        added = weights * evaluator.added(cohort.people, p, evaluator.effect_for(p))
+        added = weights * evaluator.margin_variance_terms(cohort.people, p, evaluator.effect_for(p))
     mass, total = (np.bincount(codes, values, len(bins)) for values in (weights, added))
     relative = total[mass > 0] / mass[mass > 0] / (added.sum() / weights.sum() or 1)
     return pl.DataFrame({"score": bins["score"].filter(mass > 0), "relative_variance": relative})
 
 
 def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
-    """Chances of made-up people along the score. Other columns are held at their usual values."""
+    """Return the chance on a grid of scores. Other columns are held at their mean or commonest value."""
     cohort, need = scenario.cohort, scenario.bands.values
     if need is None:
         low = np.floor(cohort.need[0] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
@@ -95,7 +95,7 @@ def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
 
 
 def chance_by_band(scenario: Scenario, p: Floats, among: Flags | bool = True) -> tuple[Floats, Floats]:
-    """The share of people in each band of the score, and their mean chance (NaN where it has nobody)."""
+    """Return the share of people in each band of the score, and their mean chance (NaN if it is empty)."""
     cohort, bands = scenario.cohort, scenario.bands
     codes, weights = bands.codes(cohort.need), cohort.weights * among
     shares, served = (np.bincount(codes, values, len(bands.names)) for values in (weights, weights * p))
@@ -103,10 +103,10 @@ def chance_by_band(scenario: Scenario, p: Floats, among: Flags | bool = True) ->
 
 
 def largest_fall(people: People, p: Floats) -> float:
-    """How far the chance ever falls, within a group, as need rises."""
+    """Return the largest drop in the chance as need rises, within any group."""
     strata, _ = people.strata()
     # Among equal needs the lowest chance comes first, so that ties never count as a fall.
     order = np.lexsort((p, people.need, strata))
-    # Each group is lifted clear of the one before, so that one running maximum serves them all.
-    lifted = p[order] + 2 * strata[order]
-    return float((np.maximum.accumulate(lifted) - lifted).max())
+    # Offset each group above the one before, so that one running maximum works for all.
+    offset = p[order] + 2 * strata[order]
+    return float((np.maximum.accumulate(offset) - offset).max())

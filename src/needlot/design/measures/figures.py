@@ -1,4 +1,4 @@
-"""What any set of chances achieves on a cohort."""
+"""The headline figures of a set of chances: need met, variance and sample size."""
 
 import math
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Figures:
 
     @property
     def size_or_ratio(self) -> float:
-        """The sample size; where there is none, its ratio to a plain lottery's."""
+        """The sample size, or its ratio to a plain lottery's if there is no size."""
         return self.sample_size or self.sample_size_ratio
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,7 +52,13 @@ class Figures:
 
 
 class Evaluator:
-    """Measures chances against one cohort, estimand and assumed effect."""
+    """Computes the figures of any chances `p`, for one cohort, estimand and assumed effect.
+
+    Attributes:
+        neediest: Each row's chance if places went strictly by need, which meets `best_utility`.
+        covered, share, within: The rows that the estimate covers, their share, and they as a cohort.
+        effect: The mean assumed fall in the outcome among them.
+    """
 
     def __init__(self, cohort: Cohort, rules: Rules, options: DesignOptions) -> None:
         self.cohort, self.rules, self.budget = cohort, rules, options.budget
@@ -80,6 +86,10 @@ class Evaluator:
         return self.rules.outcome.weights(self.within.people)
 
     def _bound(self, variances: Callable[[People], tuple[Values, Values]], p: Values) -> float:
+        """Return the mean of a1
+        p + a0
+        (1 - p) over the covered people.
+        """
         covered = part(p, self.covered)
 
         def each(people: People, rows: slice) -> Values:
@@ -89,7 +99,7 @@ class Evaluator:
         return self.within.mean_of(each)
 
     def _total(self, values: Callable[[People], Values], p: Values) -> float:
-        """The mean over the covered people of `values`, times each one's weight in the estimand."""
+        """Return the mean of `values` times the estimand's weight, over the covered people."""
         covered, weight = part(p, self.covered), self.rules.question.weight
         return self.within.mean_of(lambda people, rows: weight(part(covered, rows)) * values(people))
 
@@ -97,21 +107,21 @@ class Evaluator:
         return self._total(values, p) / self._total(lambda _: 1.0, p)
 
     def effect_for(self, p: Values) -> float:
-        """The assumed fall that a study with these chances estimates. `effect` is the plain average."""
+        """Return the assumed fall, weighted as the estimand weights people under these chances."""
         return self._weighted(self.rules.outcome.fall, p)
 
     def outcome_rates(self, p: Values) -> tuple[float, float] | None:
-        """The bad outcome's assumed rate without and with an offer, for the estimand; None if not yes/no."""
+        """Return the bad outcome's rate without and with an offer, or None if it is not a yes/no outcome."""
         if not self.rules.outcome.is_binary:
             return None
         without = self._weighted(self.rules.outcome.risk, p)
         return without, max(0.0, without - self.effect_for(p))
 
     def variance(self, p: Values) -> float:
-        """The efficiency bound for the covered people, as `people_for` takes it.
+        """Return the efficiency bound for the covered people, for use in `required_sample`.
 
-        At the margin the effect itself moves with the chances, so the bound is rescaled to an effect of the
-        size of `effect`. Any two designs' variances are then in the ratio of their samples.
+        At the margin the effect depends on the chances, so the bound is rescaled to an effect of size `effect`.
+        The variances of any two designs are then in the ratio of their sample sizes.
         """
         if self.rules.estimand is None:
             return self._bound(self.rules.outcome.variances, p) + self.effect_variance
@@ -122,18 +132,20 @@ class Evaluator:
             return self._bound(self.rules.outcome.weights, p), self.variance(p)
         covered, overlap = part(p, self.covered), self._total(lambda _: 1.0, p)
         effect = self._total(self.rules.outcome.fall, p) / overlap
-        added = self.within.mean_of(lambda people, rows: self.added(people, part(covered, rows), effect))
+        added = self.within.mean_of(
+            lambda people, rows: self.margin_variance_terms(people, part(covered, rows), effect)
+        )
         objective = (self.effect / effect if effect else 1.0) / overlap
         return objective, added * objective**2
 
-    def added(self, people: People, p: Values, effect: float) -> Values:
-        """Each person's term in formula (margin-size) of docs/method.md."""
+    def margin_variance_terms(self, people: People, p: Values, effect: float) -> Values:
+        """Return each person's term in formula (margin-size) of docs/method.md."""
         outcome, weight = self.rules.outcome, self.rules.question.weight(p)
         without, offered = outcome.variances(people)
         return weight * (offered * (1 - p) + without * p + weight * (outcome.fall(people) - effect) ** 2)
 
     def loss_per_objective(self, objective: float, floor: float) -> float:
-        """How far the solver's loss moves for each unit of `objective`: this converts its gap and prices."""
+        """Return the change in the solver's loss per unit of `objective`, to convert its gap and prices."""
         if self.rules.estimand is None:
             return self.share
         outcome = self.rules.outcome
@@ -141,13 +153,13 @@ class Evaluator:
         return self.share * gain / objective**2
 
     def power(self, p: Values, sample: float) -> float | None:
-        """The chance that `sample` people show the assumed effect; None where no outcome is assumed."""
-        if (needed := self.people_for(self.variance(p))) is None:
+        """Return the power of `sample` people for the assumed effect, or None if no outcome is assumed."""
+        if (needed := self.required_sample(self.variance(p))) is None:
             return None
         return NormalDist().cdf(math.sqrt(self.z_squared * sample / needed) - self.z_critical)
 
-    def people_for(self, variance: float) -> float | None:
-        """People to enrol, before rounding up, where the assumptions give a number."""
+    def required_sample(self, variance: float) -> float | None:
+        """Return the sample size before rounding up, or None if the assumptions do not give one."""
         if not self.rules.outcome.gives_sample_size or self.effect == 0 or variance == 0:
             return None
         return self.z_squared * variance / self.effect**2 / self.share
@@ -157,7 +169,7 @@ class Evaluator:
         return self.variance(self.budget)
 
     def size_and_ratio(self, variance: float) -> tuple[int | None, float]:
-        needed, plain = self.people_for(variance), self.people_for(self.lottery_variance)
+        needed, plain = self.required_sample(variance), self.required_sample(self.lottery_variance)
         if needed is None or plain is None:
             return None, variance / self.lottery_variance if self.lottery_variance else 1.0
         return math.ceil(needed), math.ceil(needed) / math.ceil(plain)
@@ -176,7 +188,7 @@ class Evaluator:
         )
 
     def by_group(self, p: Floats, column: str) -> dict[str, dict[str, float]]:
-        """Each group's share of people, mean need, and the three things that parity can be on."""
+        """Return each group's share of people, mean need, and the three measures of parity."""
         labels, weights, need = self.cohort.people.groups[column], self.cohort.weights, self.cohort.need
         sums = [np.bincount(labels.codes, weights * values).tolist() for values in (1.0, need, p, p * need)]
         return {

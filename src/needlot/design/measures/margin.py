@@ -1,4 +1,4 @@
-"""Who is at the margin, and what designing for them costs."""
+"""Describe the people at the margin, and the cost of designing for them."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -15,14 +15,14 @@ from needlot.design.measures.score_bands import SCORE_ROUNDING, round_step
 CORE = 0.8
 # "The very neediest" are this share of arrivals.
 VERY_NEEDIEST = 0.05
-# The range is rounded outwards to about this many steps of the scale, so that its ends are nobody's own.
+# The range is rounded outwards to about this many steps of the scale, to hide individual scores.
 _STEPS = 100
 _SCORE_DECIMALS = 9
 
 
 @dataclass(frozen=True)
 class Margin:
-    """Whom a design for the effect at the margin learns about, and its price. From `Design.margin`.
+    """The people whom a design for the margin learns about, and its cost. From `Design.margin`.
 
     Each ratio is a sample size over a plain lottery's.
 
@@ -53,7 +53,7 @@ class Margin:
         return asdict(self)
 
 
-def margin_of(scenario: Scenario, p: Floats, paper: Floats | None) -> Margin:
+def measure_margin(scenario: Scenario, p: Floats, paper: Floats | None) -> Margin:
     """Describe the margin under the chances `p`. `paper` are the chances designed for everyone's effect."""
     evaluator, cohort = scenario.evaluator, scenario.cohort
     everyone = Evaluator(cohort, scenario.rules.model_copy(update={"estimand": None}), scenario.options)
@@ -74,6 +74,7 @@ def margin_of(scenario: Scenario, p: Floats, paper: Floats | None) -> Margin:
 
 
 def _with_same_fall(scenario: Scenario) -> Evaluator:
+    """Return an evaluator for a constant effect with the same average as the assumed one."""
     evaluator, effect = scenario.evaluator, scenario.options.effect
     if not scenario.rules.outcome.is_binary or not evaluator.effect:
         return evaluator
@@ -82,10 +83,11 @@ def _with_same_fall(scenario: Scenario) -> Evaluator:
 
 
 def _core_scores(scenario: Scenario, p: Floats) -> tuple[float, float]:
+    """Return the central range of scores that holds `CORE` of the estimate's weight."""
     cohort, scale = scenario.cohort, scenario.rules.score
-    passed = np.cumsum(cohort.weights * p * (1 - p))
+    cumulative = np.cumsum(cohort.weights * p * (1 - p))
     tails = np.array([1 - CORE, 1 + CORE]) / 2
-    low, high = sorted(scale.score(cohort.need[np.searchsorted(passed, tails * passed[-1])]).tolist())
+    low, high = sorted(scale.score(cohort.need[np.searchsorted(cumulative, tails * cumulative[-1])]).tolist())
     if scenario.bands.values is None:
         step = round_step((scale.high - scale.low) / _STEPS)
         low = max(scale.low, step * math.floor(low / step + SCORE_ROUNDING))

@@ -1,4 +1,4 @@
-"""Round bands of the score, for tables and charts that hold no one person's value."""
+"""Divide the score into round bands, so that tables and charts reveal nobody's own score."""
 
 import math
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ _FEW = 21
 SCORE_DECIMALS = 2
 # Turning a score into need and back leaves an error below this.
 SCORE_ROUNDING = 1e-9
-# A look at about this many rows rules out most scores without a pass over them all.
+# A sample of about this many rows shows cheaply that most scores have too many values.
 _SAMPLE = 2000
 # Up to about a dozen bands fit a table. They span these quantiles, so that outliers do not stretch them.
 _MOST_BANDS = 12
 _SPAN = (0.01, 0.99)
 # Where those quantiles are equal, the score's whole range is cut instead.
 _BANDS_OF_RANGE = 10
-# So that 3 * 0.1 is the edge 0.3.
+# Edges are rounded, so that 3 * 0.1 becomes 0.3.
 _EDGE_DECIMALS = 12
 
 
@@ -64,5 +64,6 @@ class ScoreBands:
 
 
 def round_step(at_least: float) -> float:
+    """Return the smallest of 1, 2 or 5 times a power of ten that is at least `at_least`."""
     power = 10.0 ** math.floor(math.log10(at_least))
     return next(step * power for step in (1, 2, 5, 10) if step * power >= at_least)

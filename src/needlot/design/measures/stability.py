@@ -1,4 +1,4 @@
-"""Is the cohort large enough? How far a policy fitted to it may stray on new arrivals (section 3.4)."""
+"""Sampling error of a policy's figures on new arrivals, given the cohort's size (the paper's section 3.4)."""
 
 import itertools
 import math
@@ -38,7 +38,7 @@ class Stray:
 
 @dataclass(frozen=True)
 class SmallGroup:
-    """The smallest group under a parity whose gaps may stray by `margin`, which is too far."""
+    """The smallest group under a parity that cannot be held reliably. Its gaps may be off by `margin`."""
 
     parity: Parity
     name: str
@@ -97,8 +97,8 @@ def stability(scenario: Scenario, p: Floats, error: float) -> Stability:
     return Stability(size, error, strays, ball)
 
 
-def if_cohort_is_small(scenario: Scenario, p: Floats) -> list[Stray]:
-    """How far the share served and targeting may stray, if that is far; else nothing."""
+def small_cohort_strays(scenario: Scenario, p: Floats) -> list[Stray]:
+    """Return the margins of the share served and of targeting if the cohort is too small, or else nothing."""
     if (size := scenario.cohort.size) is None:
         return []
     served, targeting = _main_strays(scenario, p, size, _USUAL_ERROR)
@@ -125,6 +125,7 @@ def _stray(name: str, planned: float, variance: float, size: int, error: float) 
 
 
 def _main_strays(scenario: Scenario, p: Floats, size: int, error: float) -> list[Stray]:
+    """Return the margins of the share served and of targeting, from their influence functions."""
     cohort, best = scenario.cohort, scenario.evaluator.best_utility
     targeting = cohort.mean(p * cohort.need) / best
     on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - scenario.cutoff, 0)) / best
@@ -138,7 +139,7 @@ def _main_strays(scenario: Scenario, p: Floats, size: int, error: float) -> list
 
 
 def _parity_strays(cohort: Cohort, parity: Parity, p: Floats, size: int, error: float) -> list[Stray]:
-    """For the least certain pairs of groups, the least certain first."""
+    """Return the margins of the gaps between pairs of groups, widest first."""
     labels = cohort.people.groups[parity.group]
     met = p if parity.on == "treatment" else p * cohort.need
     per: Values = cohort.need if parity.on == "recall" else 1.0
@@ -160,7 +161,7 @@ def _parity_strays(cohort: Cohort, parity: Parity, p: Floats, size: int, error: 
 
 
 def small_ball(cohort: Cohort, largest_weight: float, gamma: float) -> SmallBall:
-    """The constants with the best bound, over every direction.
+    """Return the small-ball constants that give the tightest bound on the prices.
 
     A direction measures |need - c| / sqrt(1 + c^2) for some c. So the worst one is centred on the narrowest
     range of need that holds more than 1 - beta of the people.

@@ -1,4 +1,4 @@
-"""How one more person in the cohort would move a point of the frontier, the design being solved again."""
+"""Influence functions of the sample size: its change when one person is added and the design is solved again."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.optimiser import Optimiser, Optimum
 from needlot.solver.features import VarianceBound, spread, totals
 
-# Parity's rows are collinear. Singular values below this share of the largest are taken for rounding.
+# Parity's rows are collinear, so singular values below this share of the largest are treated as zero.
 _COLLINEAR = 1e-11
 
 
 def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -> Floats:
-    """Formula (influence) of docs/method.md, for each point of the stand-in.
+    """Return formula (influence) of docs/method.md for each point of the stand-in.
 
-    It is on the logarithm of the sample size, or of its ratio where there is no size.
+    It is the influence on the log of the sample size, or of its ratio if there is no size.
     """
     if scenario.at_margin:
         return _at_margin(scenario, optimiser, optimum)
@@ -28,7 +28,7 @@ def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -
         return inside * ((truth.value(chances) + deviation**2) / evaluator.variance(chances) - 1)
 
     slope = inside * truth.slope(p, scenario.rules.gamma) / evaluator.variance(p)
-    influence = on_variance(p) + _through_prices(scenario, optimiser, optimum, p, slope)
+    influence = on_variance(p) + _indirect_influence(scenario, optimiser, optimum, p, slope)
     if scenario.plain_lottery.sample_size is None:
         return influence - on_variance(np.full(len(p), scenario.options.budget))
     return influence - 2 * inside * deviation / evaluator.effect - (inside - 1)
@@ -37,7 +37,7 @@ def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -
 def _at_margin(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -> Floats:
     p = optimiser.chances(optimum)
     direct, slope = _margin_at_fixed_chances(scenario, p)
-    influence = direct + _through_prices(scenario, optimiser, optimum, p, slope)
+    influence = direct + _indirect_influence(scenario, optimiser, optimum, p, slope)
     if scenario.plain_lottery.sample_size is None:
         plain = scenario.options.budget * scenario.rules.in_lottery(scenario.cohort.people)
         return influence - _margin_at_fixed_chances(scenario, plain)[0]
@@ -64,10 +64,10 @@ def _margin_at_fixed_chances(scenario: Scenario, p: Floats) -> tuple[Floats, Flo
     return direct - cohort.mean(direct), noise_slope / total + by_weight * w_slope
 
 
-def _through_prices(
+def _indirect_influence(
     scenario: Scenario, optimiser: Optimiser, optimum: Optimum, p: Floats, slope: Floats
 ) -> Floats:
-    """The person shifts the limits that bind; the prices move to restore them; the chances follow."""
+    """Return the influence through the prices: a person shifts the binding limits, and all chances adjust."""
     solution = optimum.solution
     cohort, program, gamma = optimiser.cohort, optimiser.program, scenario.rules.gamma
     movable = (p > gamma) & (p < 1 - gamma)
@@ -78,7 +78,7 @@ def _through_prices(
         [totals(f, moved * f.slope(np.clip(p, gamma, 1 - gamma), gamma)) for f in optimiser.features]
     )
     binding, curvature = program.rows[solution.prices > 0], solution.response.curvature
-    # What a change in each feature's mean does once the prices have answered it, and a change in its price.
+    # The total effect of a change in each feature's mean, after prices adjust, and of a change in its price.
     by_row = np.linalg.lstsq(binding @ curvature @ binding.T, binding @ gradient, rcond=_COLLINEAR)[0]
     by_mean = binding.T @ by_row
     by_price = gradient - curvature @ by_mean

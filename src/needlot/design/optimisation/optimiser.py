@@ -1,4 +1,4 @@
-"""One cohort and its limits, compiled for the solver."""
+"""Compile one cohort and its limits into a program for the solver."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,38 +15,40 @@ from needlot.solver.dual import NoSolution, Solution, solve
 from needlot.solver.features import Lagrangian, VarianceBound, totals
 from needlot.solver.program import BLOCK, Program
 
-# Weights of zero are raised to these shares of the largest, one after the other.
+# Zero weights are raised to each of these shares of the largest weight in turn.
 _FLOORS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 # A floor within this factor of the smallest weight changes too little to be worth a solve of its own.
 _FLOOR_MATTERS = 10
-# At the margin, gains above this share of the largest are solved faster with no steps at all.
-_LEAST_UNAIDED_GAIN = 1e-4
+# At the margin, if all gains exceed this share of the largest, one solve is faster than a sequence.
+_SINGLE_SOLVE_GAIN = 1e-4
 # Where the lowest floors fail, one up to 100 times the last will do. The extra 1 allows for rounding.
 _FLOOR_FALLBACK = 101
 
-# Prices on targeting that lead to its most. Each solve starts from the one before.
-_PULL_GROWTH = 10.0
-_PULLS = tuple(_PULL_GROWTH**power for power in range(1, 11))
-# Beyond this pull rounding may defeat the solver, and the last answer stands.
-_LAST_REQUIRED_PULL = 1e7
-# Stop once targeting gains less than the solver's accuracy, but not while the pull may be too weak to move it.
-_REACH_SETTLED = 1e-8
-_FIRST_TRUSTED_PULL = 1e5
+# Increasing rewards for targeting, which lead to its maximum.
+_REWARD_GROWTH = 10.0
+_REWARDS = tuple(_REWARD_GROWTH**power for power in range(1, 11))
+# Above this reward the solver may fail through rounding, and the last answer is used.
+_LAST_REQUIRED_REWARD = 1e7
+# Stop when the gain is below the solver's accuracy, once the reward is large enough to matter.
+_TARGETING_TOLERANCE = 1e-8
+_FIRST_TRUSTED_REWARD = 1e5
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """A solution, and the floor on the objective's weights with which it was found."""
+
     solution: Solution
     floor: float
 
-    def lean(self) -> "Optimum":
-        """Without each person's chance, for keeping."""
+    def without_chances(self) -> "Optimum":
+        """Return a copy without each person's chance, to save memory."""
         response = replace(self.solution.response, chances=np.empty(0))
         return Optimum(replace(self.solution, response=response), self.floor)
 
 
 class Optimiser:
-    """The last limit, and the last row, is always the one on targeting."""
+    """The compiled program. `free` are the rows in the lottery, and the last limit is always on targeting."""
 
     def __init__(self, cohort: Cohort, rules: Rules, limits: Sequence[Limit], best_utility: float) -> None:
         self.cohort, self.rules, self.best_utility = cohort, rules, best_utility
@@ -72,6 +74,7 @@ class Optimiser:
 
     @cached_property
     def divisors(self) -> list[Floats]:
+        """For each limit, the mean of its `per` in each group, or ones if it has none."""
         found = []
         for limit, feature in zip(self.limits, self.features, strict=True):
             sums = np.ones(feature.size)
@@ -84,7 +87,7 @@ class Optimiser:
         sizes = [feature.size for feature in self.features]
         rows = np.zeros((self.row_spans[-1].stop, sum(sizes)))
         # What the people who are always or never served add to each mean.
-        settled = np.zeros(sum(sizes))
+        fixed = np.zeros(sum(sizes))
         outside = ((slice(0, self.free.start), 0.0), (slice(self.free.stop, len(self.cohort)), 1.0))
         for at, (limit, feature) in enumerate(zip(self.limits, self.features, strict=True)):
             span = slice(sum(sizes[:at]), sum(sizes[: at + 1]))
@@ -92,33 +95,36 @@ class Optimiser:
             for band, chance in outside:
                 if len(weights := self.cohort.weights[band]):
                     piece = feature.take(band)
-                    settled[span] += totals(piece, weights * piece.value(np.full(len(weights), chance)))
+                    fixed[span] += totals(piece, weights * piece.value(np.full(len(weights), chance)))
         people, weight = self.cohort.part(self.free)
-        bounds = np.concatenate([limit.bounds for limit in self.limits]) - rows @ settled
+        bounds = np.concatenate([limit.bounds for limit in self.limits]) - rows @ fixed
         features = tuple(feature.take(self.free) for feature in self.features)
         return Program(len(people), weight, VarianceBound(1.0, 1.0), features, self.rules.gamma, rows, bounds)
 
     @cached_property
     def floors(self) -> list[float]:
+        """The decreasing floors on the objective's weights. Each solve starts from the one before."""
         base = self.rules.objective(self.cohort.people.take(self.free))
         largest = max(float(np.max(weight)) for weight in base.weights) or 1.0
         smallest = min(float(np.min(weight)) for weight in base.weights)
-        if self.rules.estimand and smallest > _LEAST_UNAIDED_GAIN * largest:
+        if self.rules.estimand and smallest > _SINGLE_SOLVE_GAIN * largest:
             return [_FLOORS[-1] * largest]
         steps = [share * largest for share in _FLOORS[:-1] if share * largest > _FLOOR_MATTERS * smallest]
         return [*steps, _FLOORS[-1] * largest]
 
-    def _aimed(self, targeting: float, floor: float) -> Program:
+    def _program_for(self, targeting: float, floor: float) -> Program:
         bounds = self.program.bounds.copy()
         bounds[-1] -= targeting
         base = self.rules.objective(self.cohort.people.take(self.free), floor)
         return replace(self.program, bounds=bounds, base=base)
 
     def solve(self, targeting: float, near: Optimum | None = None) -> Optimum:
-        """Formula (design) of docs/method.md, from `near` if that works, or else down through the floors."""
+        """Solve formula (design) of docs/method.md. Start from `near`, and fall back on the sequence of floors."""
         if near is not None:
             try:
-                return Optimum(solve(self._aimed(targeting, near.floor), near.solution.prices), near.floor)
+                return Optimum(
+                    solve(self._program_for(targeting, near.floor), near.solution.prices), near.floor
+                )
             except NoSolution as failure:
                 if failure.proven:
                     raise
@@ -126,7 +132,7 @@ class Optimiser:
         for floor in self.floors:
             try:
                 start = None if optimum is None else optimum.solution.prices
-                optimum = Optimum(solve(self._aimed(targeting, floor), start), floor)
+                optimum = Optimum(solve(self._program_for(targeting, floor), start), floor)
             except NoSolution as failure:
                 # At the frontier's very end prices are so large that rounding outweighs the lowest floors.
                 if failure.proven or optimum is None or optimum.floor > _FLOOR_FALLBACK * self.floors[-1]:
@@ -136,9 +142,9 @@ class Optimiser:
         return optimum
 
     def failure(self, targeting: float = 0.0) -> NoSolution | None:
-        """Why no chances meet the limits, whatever the variance model; None if some do."""
+        """Return the solver's failure if no chances meet the limits, or None if some do."""
         try:
-            solve(replace(self._aimed(targeting, 1.0), base=self.program.base))
+            solve(replace(self._program_for(targeting, 1.0), base=self.program.base))
         except NoSolution as failure:
             return failure
         return None
@@ -147,10 +153,10 @@ class Optimiser:
         return self.failure(targeting) is None
 
     @cached_property
-    def even(self) -> tuple[float, float]:
-        """The one chance in the lottery that uses every place, and its targeting.
+    def uniform_chance(self) -> tuple[float, float]:
+        """The equal chance in the lottery that uses every place, and its targeting.
 
-        People with no need and no weight in the objective stay at 1/2, where a free place leaves them.
+        People with no need and no weight in the objective stay at 1/2, as they do when a place has no price.
         """
         people, weights = self.cohort.people.take(self.free), self.cohort.weights[self.free]
         idle = (people.need == 0) & (self.rules.objective(people).weights[0] == 0)
@@ -159,7 +165,7 @@ class Optimiser:
         return chance, float(self.program.bounds[-1] + utility / self.best_utility)
 
     @cached_property
-    def reach_of_budget(self) -> float:
+    def budget_max_targeting(self) -> float:
         """The most targeting under the budget and gamma alone: formula (reach) of docs/method.md."""
         people, weight = self.cohort.part(self.free)
         gamma, mass = self.rules.gamma, float(self.cohort.weights[self.free].sum())
@@ -169,28 +175,28 @@ class Optimiser:
         return float(self.program.bounds[-1] + mass * utility / self.best_utility)
 
     @cached_property
-    def reach(self) -> float:
-        """The most targeting under every limit: put an ever higher price on it."""
+    def max_targeting(self) -> float:
+        """The most targeting under all the limits, found by raising the reward for it until it converges."""
         solution = solve(self.program)
         if len(self.limits) == 2 and self.limits[0].term == ChanceTerm():
-            return self.reach_of_budget
+            return self.budget_max_targeting
         trend = np.zeros(len(solution.prices))
-        for pull in _PULLS:
+        for reward in _REWARDS:
             before = solution
             try:
-                # Prices soon grow in step with the pull, so the last change, ten times over, is a good start.
+                # Prices grow in proportion to the reward, so extrapolating them gives a good start.
                 solution = solve(
                     self.program,
-                    np.maximum(before.prices + _PULL_GROWTH * trend, 0),
-                    pull * self.program.rows[-1],
+                    np.maximum(before.prices + _REWARD_GROWTH * trend, 0),
+                    reward * self.program.rows[-1],
                 )
             except NoSolution:
-                if pull <= _LAST_REQUIRED_PULL:
+                if reward <= _LAST_REQUIRED_REWARD:
                     raise
                 break
             trend = solution.prices - before.prices
             gain = before.excess[-1] - solution.excess[-1]
-            if pull >= _FIRST_TRUSTED_PULL and gain < _REACH_SETTLED:
+            if reward >= _FIRST_TRUSTED_REWARD and gain < _TARGETING_TOLERANCE:
                 break
         return float(-solution.excess[-1])
 
@@ -204,7 +210,7 @@ class Optimiser:
         return Lagrangian.of(base, features, self.prices(optimum), len(people), self.rules.gamma)
 
     def with_bands(self, free: Floats) -> Floats:
-        """Everyone's chances, from those of the people in the lottery."""
+        """Pad the chances of those in the lottery with the 0s and 1s of those outside it."""
         ends = (self.free.start, len(self.cohort) - self.free.stop)
         return np.pad(free, ends, constant_values=(0, 1)) if any(ends) else free
 

@@ -1,4 +1,4 @@
-"""Turn the solver's prices into a policy that stands without the cohort."""
+"""Turn the solver's prices into a policy, which works without the cohort."""
 
 from itertools import pairwise
 
@@ -13,7 +13,7 @@ from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
 
-# Deciles are rounded up to 1/200 of need, so that the file holds nobody's own score.
+# Deciles are rounded up to 1/200 of need, so that the file reveals nobody's score.
 _CUTS_PER_UNIT = 200
 # Keeps a decile that is round already from going up a step.
 _ROUNDING = 1e-9

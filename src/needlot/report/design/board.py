@@ -1,4 +1,4 @@
-"""The one page that a director hands to a board, as data: for the report, and for the explorer."""
+"""The one-page summary for a board, used by the report and the explorer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from needlot.report.design.rates import (
 )
 from needlot.simulation.queues.plan import WaitingListPlan
 
-_ALIKE = {
+_PARITY_MEASURES = {
     "utility": "the need met for each person",
     "treatment": "the share offered a place",
     "recall": "the share of need that is met",
@@ -32,7 +32,7 @@ _ALIKE = {
 
 @dataclass(frozen=True)
 class Board:
-    """Plain text throughout.
+    """The page's content, as plain text.
 
     Attributes:
         answer, certainty: What the study can show, in one sentence, and how sure that is.
@@ -55,71 +55,71 @@ def board(
     sample: int | None = None,
     arrivals_per_month: float | None = None,
 ) -> Board:
-    """`choices` are a planning's or a list's `options`: they are spoken of where this design is not enough.
+    """Build the page. The other `choices` are mentioned if this design's sample is too small.
 
-    `sample` and `arrivals_per_month` stand in for years and arrivals. A list's plan has its own.
+    `sample` and `arrivals_per_month` replace the problem's years and arrivals. A waiting list's plan has its own.
     """
     if isinstance(design, WaitingListPlan):
-        page = _Page(design, design.arrivals_per_month)
+        writer = _BoardWriter(design, design.arrivals_per_month)
     else:
         asked = Alternative("asked", design, scenario_of(design).options.sample or sample)
-        page = _Page(asked, arrivals_per_month)
+        writer = _BoardWriter(asked, arrivals_per_month)
     sections = [
-        ("What we propose", page.proposal()),
-        ("Who is served", page.served()),
-        ("What we give up", page.given_up()),
-        ("What we will learn, and when", page.learnt()),
+        ("What we propose", writer.proposal()),
+        ("Who is served", writer.served()),
+        ("What we give up", writer.trade_off()),
+        ("What we will learn, and when", writer.findings()),
     ]
     return Board(
-        page.answer(choices),
-        _prose([page.certainty(), page.other_choices(choices)]),
-        page.figures(),
-        [(heading, _prose(sentences)) for heading, sentences in sections],
+        writer.answer(choices),
+        _join([writer.certainty(), writer.other_choices(choices)]),
+        writer.figures(),
+        [(heading, _join(sentences)) for heading, sentences in sections],
         *served_chart(design),
     )
 
 
-def _prose(sentences: Sequence[str]) -> str:
+def _join(sentences: Sequence[str]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _needed(choice: Choice) -> int | None:
+def _sample_size(choice: Choice) -> int | None:
     return choice.sample_size if isinstance(choice, WaitingListPlan) else choice.design.sample_size
 
 
 def _is_enough(choice: Choice) -> bool:
-    needed = _needed(choice)
+    needed = _sample_size(choice)
     return bool(needed and choice.sample and needed <= choice.sample)
 
 
-class _Page:
-    """A yes/no lottery and a waiting list, brought to the same few quantities, and those in words."""
+class _BoardWriter:
+    """Writes each part of the page, for either a yes/no lottery or a waiting list."""
 
     def __init__(self, choice: Choice, arrivals_per_month: float | None) -> None:
-        self.choice, self.design, self.needed = choice, choice.design, _needed(choice)
+        self.choice, self.design, self.needed = choice, choice.design, _sample_size(choice)
         self.scenario = scenario_of(choice.design)
         self.options, self.rules = self.scenario.options, self.scenario.rules
         self.unit, self.counted = self.scenario.unit, self.scenario.counted
-        self.listed = listed = choice if isinstance(choice, WaitingListPlan) else None
-        self.kind = "waiting list" if listed else "lottery"
-        self.rival = "first come, first served" if listed else "a plain lottery"
-        self.horizon = listed.horizon.describe() if listed and listed.horizon else None
+        self.plan = plan = choice if isinstance(choice, WaitingListPlan) else None
+        self.kind = "waiting list" if plan else "lottery"
+        self.rival = "first come, first served" if plan else "a plain lottery"
+        self.horizon = plan.horizon.describe() if plan and plan.horizon else None
         pace = self.options.arrivals or 12 * (arrivals_per_month or 0)
-        self.takes = years_needed(self.needed / pace) if self.needed and pace else None
-        self.among = self.options.arrivals or 1000
-        self.each = "each year" if self.options.arrivals else f"in every 1,000 {self.unit}"
-        self.neediest = self.options.budget * self.among
-        ours, theirs = (listed.waits, listed.first_come) if listed else (self.design, self.design.rct)
+        self.duration = years_needed(self.needed / pace) if self.needed and pace else None
+        self.arrivals = self.options.arrivals or 1000
+        self.period = "each year" if self.options.arrivals else f"in every 1,000 {self.unit}"
+        self.neediest = self.options.budget * self.arrivals
+        ours, theirs = (plan.waits, plan.first_come) if plan else (self.design, self.design.rct)
         self.missed, self.rival_missed = (
             # A simulated list can hold a few more of the neediest than the plan expects.
-            min(round(self.neediest), round(each.neediest_unserved * self.among / 1000))
+            min(round(self.neediest), round(each.neediest_unserved * self.arrivals / 1000))
             for each in (ours, theirs)
         )
         self.neediest = round(self.neediest)
-        self.ratio = listed.sample_size_ratio if listed else self.design.sample_size_ratio
+        self.ratio = plan.sample_size_ratio if plan else self.design.sample_size_ratio
 
     @property
-    def within(self) -> str:
+    def study_length(self) -> str:
         if self.options.years:
             return f"in {describe_years(self.options.years)}"
         return f"with {self.counted(self.choice.sample or 0)} in the study"
@@ -133,14 +133,14 @@ class _Page:
             text = f"a relative fall of {words.share(size)} in the bad outcome"
         else:
             text = f"an average fall of {100 * size:.10g} points in the bad outcome"
-        if self.listed and self.listed.arrivals_per_month:
+        if self.plan and self.plan.arrivals_per_month:
             return f"{text} from {self.horizon} of service"
         return text + " for those who take up a place" * (effect.take_up < 1)
 
     def in_points(self, rates: Rates | None) -> str:
         if rates is None:
             return ""
-        whom = "a place near the front" if self.listed else "an offer"
+        whom = "a place near the front" if self.plan else "an offer"
         return f"That means that {whom} lowers its rate {describe_rates(rates)}, or by about {fall_in_points(rates)}."
 
     def answer(self, choices: Sequence[Choice]) -> str:
@@ -150,9 +150,9 @@ class _Page:
         if self.needed is None:
             return f"This {self.kind} can measure the programme's effect, but we cannot yet say how soon."
         if choice.sample is None:
-            takes = f", which takes {self.takes}" if self.takes else ""
+            takes = f", which takes {self.duration}" if self.duration else ""
             return f"To show whether the programme works, {this} needs {self.counted(self.needed)} in the study{takes}."
-        start = f"{words.sentence(self.within)}, {this}"
+        start = f"{words.sentence(self.study_length)}, {this}"
         if _is_enough(choice):
             return f"{start} is likely to detect the effect that we assume."
         if choice.detectable_effect is None:
@@ -173,14 +173,12 @@ class _Page:
                 "outcomes, to say how large the study must be."
             )
         power = self.options.power if self.choice.power is None else self.choice.power
-        rates = (
-            self.listed.rates if self.listed else self.scenario.outcome_rates(self.design.stand_in_chances)
-        )
-        return _prose(
+        rates = self.plan.rates if self.plan else self.scenario.outcome_rates(self.design.stand_in_chances)
+        return _join(
             [
                 f"We assume {self.effect()}.",
                 self.in_points(rates),
-                f"If so, the study's chance of detecting it is {_chance(power)}.",
+                f"If so, the study's chance of detecting it is {_format_power(power)}.",
             ]
         )
 
@@ -195,7 +193,7 @@ class _Page:
     def figures(self) -> list[tuple[str, str]]:
         places = self.options.places or self.neediest * self.options.effect.take_up
         whom = (
-            f"a year, for {self.counted(self.among)}"
+            f"a year, for {self.counted(self.arrivals)}"
             if self.options.arrivals
             else f"for every 1,000 {self.unit}"
         )
@@ -211,22 +209,25 @@ class _Page:
                 found.append(
                     (f"{self.ratio:.2f} times", f"as many {self.unit} in the study as a plain lottery needs")
                 )
-            return [*found, (words.count(self.missed), f"of the neediest go without {self.each}")]
+            return [*found, (words.count(self.missed), f"of the neediest go without {self.period}")]
         if self.choice.power is None:
             found.append((words.count(self.needed), f"{self.unit} needed in the study"))
         else:
             found.append(
-                (_chance(self.choice.power), f"chance of detecting the assumed effect {self.within}")
+                (
+                    _format_power(self.choice.power),
+                    f"chance of detecting the assumed effect {self.study_length}",
+                )
             )
-        if self.takes:
-            return [*found, (self.takes, "of arrivals needed to detect it reliably")]
+        if self.duration:
+            return [*found, (self.duration, "of arrivals needed to detect it reliably")]
         if self.choice.power is not None:
             found.append((words.count(self.needed), f"{self.unit} needed to detect it reliably"))
         return found
 
     def proposal(self) -> list[str]:
         one = "household" if self.scenario.by_household else "person"
-        if self.listed:
+        if self.plan:
             how = (
                 "Keep a waiting list in an order drawn by lot, in which those in more need tend to come earlier. "
                 f"Each free place goes to the first {one} on it."
@@ -240,12 +241,12 @@ class _Page:
             limits = ((self.rules.always_above, more, "always"), (self.rules.never_below, less, "never"))
             bands = [f"scores {side} {at:g} are {when} served" for at, side, when in limits if at is not None]
             first = " Those always served go first as places open." * bool(
-                self.listed and self.rules.always_above is not None
+                self.plan and self.rules.always_above is not None
             )
             found.append(f"Those with {' and those with '.join(bands)}.{first}")
         if parities := self.options.parities:
             kept = dict.fromkeys(
-                f"{_ALIKE[each.on]} close between the groups of {each.group}" for each in parities
+                f"{_PARITY_MEASURES[each.on]} close between the groups of {each.group}" for each in parities
             )
             found.append(f"We keep {words.joined(list(kept))}.")
         if groups := self.options.policy_groups:
@@ -255,21 +256,21 @@ class _Page:
         return found
 
     def served(self) -> list[str]:
-        offers, take_up = self.design.treated_share * self.among, self.options.effect.take_up
-        if self.listed:
-            within = f" within {self.horizon}" if self.listed.arrivals_per_month else ""
+        offers, take_up = self.design.treated_share * self.arrivals, self.options.effect.take_up
+        if self.plan:
+            within = f" within {self.horizon}" if self.plan.arrivals_per_month else ""
             # By chance a simulation can fill a few more places than there are on average.
-            number = min(self.listed.waits.served, self.options.budget * take_up) * self.among
+            number = min(self.plan.waits.served, self.options.budget * take_up) * self.arrivals
             found = [
-                f"{words.sentence(self.each)}, about {number:,.0f} get a place{within}, in our simulation."
+                f"{words.sentence(self.period)}, about {number:,.0f} get a place{within}, in our simulation."
             ]
         else:
-            found = [f"We make about {offers:,.0f} offers {self.each}."]
+            found = [f"We make about {offers:,.0f} offers {self.period}."]
             if isinstance(self.choice, Alternative) and (spread := self.choice.offers_a_year):
                 found.append(f"By chance it may be from {spread[0]:,} to {spread[1]:,}.")
             if take_up < 1:
                 found.append(f"We expect {offers * take_up:,.0f} offers to be taken up.")
-            if (empty := round((self.options.budget * self.among - offers) * take_up)) > 0:
+            if (empty := round((self.options.budget * self.arrivals - offers) * take_up)) > 0:
                 found.append(f"That leaves {empty:,} of the places empty.")
         return [
             *found,
@@ -277,9 +278,9 @@ class _Page:
             f"{self.neediest - self.rival_missed:,} would.",
         ]
 
-    def given_up(self) -> list[str]:
+    def trade_off(self) -> list[str]:
         found = [
-            f"{words.sentence(self.each)}, {self.missed:,} of the {self.neediest:,} neediest get no offer. Serving "
+            f"{words.sentence(self.period)}, {self.missed:,} of the {self.neediest:,} neediest get no offer. Serving "
             "strictly by need would reach them, but would leave no fair comparison."
         ]
         if self.ratio is not None:
@@ -292,7 +293,7 @@ class _Page:
     def _margin_price(self) -> list[str]:
         if (margin := self.design.margin) is None:
             return []
-        if self.listed:
+        if self.plan:
             # The margin's ratios are a yes/no lottery's, and would understate a list's.
             return [
                 "That rests on who is assumed to gain most. Learning the effect for everyone would take more."
@@ -308,7 +309,7 @@ class _Page:
             )
         return found
 
-    def learnt(self) -> list[str]:
+    def findings(self) -> list[str]:
         if self.ratio is None:
             return ["Nothing, unless there are more arrivals and places, or more of the offers are taken up."]
         if margin := self.design.margin:
@@ -326,10 +327,10 @@ class _Page:
             have = f", with {self.counted(choice.sample)} in the study" * bool(self.options.years)
             rates = f" ({describe_rates(choice.detectable_rates)})" if choice.detectable_rates else ""
             found.append(
-                f"{words.sentence(self.within)}{have}, the least that we can reliably detect is "
+                f"{words.sentence(self.study_length)}{have}, the least that we can reliably detect is "
                 f"{self.effect(choice.detectable_effect)}{rates}."
             )
-        takes = f", or {self.takes} of arrivals" if self.takes else ""
+        takes = f", or {self.duration} of arrivals" if self.duration else ""
         follow = f"{self.horizon} after the last arrives" if self.horizon else "once their outcomes are known"
         return [
             *found,
@@ -337,6 +338,6 @@ class _Page:
         ]
 
 
-def _chance(power: float) -> str:
-    """A study is never certain to succeed, however large."""
+def _format_power(power: float) -> str:
+    """Format a power, capped at "over 99%" since no study is certain to succeed."""
     return "over 99%" if power > 0.99 else words.percent(power, 0)

@@ -1,4 +1,4 @@
-"""The board's one chart: who is served, by score."""
+"""The chart on the board's page: who is served, by score."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _MOST_LABELLED = 14
 
 
 def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
-    """The chart, and the same in a sentence. Bands run from the least needy to the neediest."""
+    """Return the chart and its text alternative. Bands run from the least needy to the neediest."""
     if isinstance(design, WaitingListPlan):
         scenario = scenario_of(design.design)
         rival, level = "first come, first served", design.first_come.served

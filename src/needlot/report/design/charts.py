@@ -1,4 +1,4 @@
-"""Charts of the evidence for a design, shared by the report and the study."""
+"""Charts of a design, shared by the report, the explorer and the study."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ from needlot.design.results import Design, Frontier
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design.margin import margin_scores
-from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, to_enrol
+from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, sample_heading
 
 _BEST, _CHOSEN = "Best design", "This design"
 TARGETING = "Targeting: need met (100% is strictly by need)"
@@ -31,7 +31,7 @@ def frontier_row(figures: Figures, **more: Any) -> dict[str, Any]:
 
 
 def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tuple[Spec, Spec]:
-    """Axes that hold the `points`, and the samples in `also`. `frontier_measure` names the upright one."""
+    """Return axes that span the `points` and the sample sizes in `also`."""
     sizes = [*(point.size_or_ratio for point in points), *also]
     least = min(point.targeting for point in points)
     x = charts.axis("targeting", TARGETING, ".0%", domain=[least - 0.02, 1.005], nice=False)
@@ -43,7 +43,7 @@ def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tupl
 
 def frontier_measure(point: Figures, scenario: Scenario) -> str:
     relative = "" if point.sample_size else ", as a multiple of a plain lottery"
-    return f"{to_enrol(scenario)}{relative} (logarithmic scale). Lower and further right is better."
+    return f"{sample_heading(scenario)}{relative} (logarithmic scale). Lower and further right is better."
 
 
 def _at(figures: Figures) -> str:
@@ -55,14 +55,14 @@ def _sample(figures: Figures, unit: str) -> str:
     return f"{size:,} {unit}" if size else f"{figures.sample_size_ratio:.2f} times a plain lottery's sample"
 
 
-def frontier_finding(frontier: Frontier, chosen: Figures | None = None) -> str:
-    """The frontier's title: what the `chosen` design needs, or else the most targeted one."""
+def frontier_title(frontier: Frontier, chosen: Figures | None = None) -> str:
+    """Say what sample the `chosen` design needs, or the most targeted one if none is chosen."""
     point, plain = chosen or frontier[len(frontier) - 1], frontier.rct.sample_size
     against = f"; a plain lottery needs {plain:,}" if plain else ""
     return f"At {_at(point)} the study needs {_sample(point, scenario_of(frontier).unit)}{against}"
 
 
-def _rivals_finding(rivals: Rivals, names: Sequence[str], chosen: Figures) -> str:
+def _rivals_title(rivals: Rivals, names: Sequence[str], chosen: Figures) -> str:
     ratios = {name: ratio for name in names if (ratio := rivals.ratio_at(name, chosen.targeting))}
     if not ratios:
         return f"None of the simpler rules reaches {_at(chosen)}"
@@ -85,13 +85,13 @@ def frontier_chart(
     `rules` names the rival curves to draw, if not all of them. `setting` is a sentence for the subtitle.
     """
     scenario = scenario_of(frontier)
-    curves, title = {_BEST: list(frontier)}, frontier_finding(frontier, chosen)
+    curves, title = {_BEST: list(frontier)}, frontier_title(frontier, chosen)
     marks = [frontier_row(chosen, point=_CHOSEN)] if chosen else []
     marks.append(frontier_row(frontier.rct, point="Plain lottery"))
     if rivals:
         names = list(rivals.curves if rules is None else rules)
         curves |= {name: list(rivals.curves[name].values()) for name in names}
-        title = _rivals_finding(rivals, names, chosen) if chosen and names else title
+        title = _rivals_title(rivals, names, chosen) if chosen and names else title
     if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
         marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
@@ -116,7 +116,7 @@ def frontier_chart(
     ]
     layers = [
         *shaded,
-        *(_available(sample, frontier, x, y) if sample else []),
+        *(_sample_line(sample, frontier, x, y) if sample else []),
         charts.lines(rows, x, y),
         charts.named("marks", charts.landmarks(marks, x, y, main=_CHOSEN)),
     ]
@@ -130,12 +130,12 @@ def frontier_chart(
 
 
 def _subtitle(measure: str, notes: Sequence[str]) -> list[str]:
-    """The measure, then the notes that are not empty."""
+    """Return two paragraphs: the measure, and the notes that are not empty."""
     return [words.printable(text) for text in (measure, " ".join(filter(None, notes))) if text]
 
 
-def _available(sample: int, frontier: Frontier, x: Spec, y: Spec) -> list[Spec]:
-    """A level line at the sample that the agency can get, named at the end that the curve is far from."""
+def _sample_line(sample: int, frontier: Frontier, x: Spec, y: Spec) -> list[Spec]:
+    """Draw a horizontal line at the available sample, labelled at the end further from the curve."""
     low, high = x["scale"]["domain"]
     reach = max((point.targeting for point in frontier if point.size_or_ratio <= sample), default=low)
     row, right = [{"people": sample}], reach < low + 0.6 * (high - low)
@@ -156,7 +156,7 @@ def _shading(bands: pl.DataFrame, x: Spec, y: Spec) -> list[Spec]:
 
 
 def score_axis(field: str, score: str, scores: Sequence[float]) -> Spec:
-    """Where all the `scores` are whole numbers, so are the ticks."""
+    """Return the score's axis. Its ticks are whole numbers if all the `scores` are."""
     x = charts.axis(field, f"Score ({score})", DIGITS, zero=False, nice=False)
     is_whole = len(scores) > 0 and all(float(each).is_integer() for each in scores)
     return charts.whole(x, min(scores), max(scores)) if is_whole else x
@@ -176,8 +176,8 @@ def chance_chart(design: Design) -> Spec:
     return curves_chart(rows, scale.column, cutoff, notes, points, span, title_start=f"At {_at(design)} ")
 
 
-def chance_finding(rows: charts.Rows) -> str:
-    """The title of a chart of chances, whose rows run in order of need."""
+def chance_title(rows: charts.Rows) -> str:
+    """Summarise chances that are in order of need, as a clause for a title."""
     chances = [row["chance"] for row in rows]
     least, most = words.percent(min(chances), 0), words.percent(max(chances), 0)
     if least == most:
@@ -197,7 +197,7 @@ def curves_chart(
     span: tuple[float, float] | None = None,
     title_start: str = "",
 ) -> Spec:
-    """The chance along the score, with one line for each of the rows' `series`. `span` is shaded."""
+    """Chart the chance by score, with one line for each `series` in the rows. `span` is shaded."""
     scores = [row["score"] for row in rows]
     x = score_axis("score", score, scores)
     y = charts.axis("chance", "", ".0%", domain=[0, 1])
@@ -228,12 +228,14 @@ def curves_chart(
         name: [row for row in rows if row["series"] == name]
         for name in dict.fromkeys(r["series"] for r in rows)
     }
-    says = " ".join(_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items())
-    title = words.sentence(title_start + chance_finding(rows))
+    says = " ".join(
+        _describe_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items()
+    )
+    title = words.sentence(title_start + chance_title(rows))
     return charts.chart(title, layers, _subtitle(measure, [dashed, *notes]), 280, says)
 
 
-def _ends(curve: charts.Rows, name: str) -> str:
+def _describe_ends(curve: charts.Rows, name: str) -> str:
     low, high = (
         f"{words.percent(row['chance'], 0)} at a score of {row['score']:,g}" for row in (curve[0], curve[-1])
     )
@@ -241,7 +243,7 @@ def _ends(curve: charts.Rows, name: str) -> str:
 
 
 def middle_half(distribution: pl.DataFrame) -> str:
-    """Where most scores lie, as a title."""
+    """Return a title that gives the interquartile range of the scores."""
     rows = distribution.to_dicts()
     first, last = (next(row for row in rows if row["cumulative"] >= share) for share in (0.25, 0.75))
     is_whole = all(float(row["score"]).is_integer() and row["high"] - row["low"] == 1 for row in rows)
@@ -267,7 +269,7 @@ def need_chart(distribution: pl.DataFrame, score: str) -> Spec:
 
 
 def precision_chart(precision: pl.DataFrame, score: str) -> Spec:
-    """A `series` column, if there is one, gives several lines."""
+    """Chart the relative variance by score, with one line for each `series` if there is such a column."""
     x = score_axis("score", score, precision["score"].to_list())
     y = charts.axis("relative_variance", "", DIGITS, zero=True)
     y["axis"]["tickCount"] = 4

@@ -1,4 +1,4 @@
-"""The command that would make a design again."""
+"""Write the command that reproduces a design."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,12 +25,12 @@ def design_command(
     changes: Mapping[str, Any] | None = None,
     waiting_list: Sequence[Setting] | None = None,
 ) -> str:
-    """A shell command; or a line of Python, where a limit has no flag.
+    """Return a shell command, or a line of Python if a constraint has no flag.
 
     `changes` led from the user's problem to `options`. `sample` is one that was given by itself.
     `waiting_list` has the settings of a list's plan.
     """
-    limits = _limits(options)
+    limits = _constraint_settings(options)
     if limits is None:
         changed = ", ".join(f"{name}={value!r}" for name, value in (changes or {}).items())
         problem = f"problem.replace({changed})" if changed else "problem"
@@ -53,7 +53,7 @@ def design_command(
     ]
     if waiting_list is not None:
         settings += [(opt.WAITING_LIST, True), *waiting_list]
-    settings += limits + _changed(options)
+    settings += limits + _non_default_settings(options)
     return shell_command("design", name, settings + (reading_settings(cohort) if cohort else []), "design")
 
 
@@ -71,7 +71,8 @@ def shell_command(verb: str, file_name: str, settings: Sequence[Setting], out: s
     return shell_line([*words, OUT, out])
 
 
-def _changed(options: DesignOptions) -> list[Setting]:
+def _non_default_settings(options: DesignOptions) -> list[Setting]:
+    """Return the settings that differ from their defaults."""
     effect, variance, score = options.effect, options.variance, options.score
     values: dict[Option[Any], Any] = {
         option: getattr(options, option.name) for option in opt.PLAIN if option not in _SIZES
@@ -95,7 +96,8 @@ def _changed(options: DesignOptions) -> list[Setting]:
     ]
 
 
-def _limits(options: DesignOptions) -> list[Setting] | None:
+def _constraint_settings(options: DesignOptions) -> list[Setting] | None:
+    """Return the constraints as settings, or None if one has no flag."""
     parities = options.parities
     settings: list[Setting] = [] if parities else [(opt.GROUP, options.group)]
     for limit in options.constraints:

@@ -1,4 +1,4 @@
-"""The report from which a director chooses a design."""
+"""The HTML report from which a director chooses a design."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -37,16 +37,16 @@ from needlot.report.design.choices import commands
 from needlot.report.design.command import design_command
 from needlot.report.design.margin import margin_parts
 from needlot.report.design.rates import assumed_outcome
-from needlot.report.design.warnings import sort_warnings
+from needlot.report.design.warnings import split_warnings
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.simulation.rehearsal import Rehearsal
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """All that the report shows. `answers` are further sentences for its summary.
+class DecisionReport:
+    """The data, charts and page of the report. `answers` are further sentences for its summary.
 
-    With a `waiting_list`, the summary and the commands are the list's, and all else is labelled as a yes/no lottery's.
+    With a `waiting_list`, the summary and commands are the list's, and the rest is labelled as a yes/no lottery's.
     """
 
     design: Design
@@ -114,7 +114,7 @@ class Evidence:
         verdict = planning_text.verdict(planning) if planning else []
         choices = planning_text.choices(planning, own_margin=False) if planning else []
         headline = queue_text.headline(listed) if listed else summary.headline(design, bool(planning))
-        cautions, routine = sort_warnings(listed or design)
+        cautions, routine = split_warnings(listed or design)
         rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, scenario.counted)
         others = listed or planning
         return render_page(
@@ -130,7 +130,7 @@ class Evidence:
                 listed or design, others.options if others else (), self.sample, self.arrivals_per_month
             ),
             lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),
-            waiting_list=listed and [*queue_text.who_waits(listed), *queue_text.choices(listed)],
+            waiting_list=listed and [*queue_text.wait_parts(listed), *queue_text.choices(listed)],
             cautions=cautions,
             routine=routine,
             rehearsal=rehearsal,
@@ -138,7 +138,7 @@ class Evidence:
             commands=planning and commands(planning.options),
             frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
-            beside=summary.beside_lottery(design),
+            beside=summary.lottery_comparison(design),
             margin=margin_parts(design),
             choices=choices,
             charts=self.charts,
@@ -164,7 +164,7 @@ class Evidence:
         scenario, aim, figures = self.scenario, point.aim, point.figures
         curve = by_score.chance_curve(scenario, point.policy)
         chances = summary.chances_grid(scenario, point.chances)
-        says = f"{summary.in_brief(figures, scenario)} {assumed_outcome(scenario, point.chances)}".strip()
+        says = f"{summary.describe_in_brief(figures, scenario)} {assumed_outcome(scenario, point.chances)}".strip()
         command = design_command(scenario.options, scenario.file, aim)
         if self.waiting_list:
             says, command = f"As a yes/no lottery. {says}", self.waiting_list.command_for(aim)
@@ -173,8 +173,8 @@ class Evidence:
             "mark": design_charts.frontier_row(figures),
             "says": says,
             "titles": {
-                "frontier": design_charts.frontier_finding(self.frontier, figures),
-                "policy": words.sentence(design_charts.chance_finding(curve)),
+                "frontier": design_charts.frontier_title(self.frontier, figures),
+                "policy": words.sentence(design_charts.chance_title(curve)),
             },
             "curve": [row["chance"] for row in curve],
             "table": Summary([chances]).__html__(),
@@ -189,7 +189,7 @@ def decision_report(
     programme: str | None = None,
     rehearsal: Rehearsal | None = None,
 ) -> str:
-    """The text of one offline HTML page, with a first page for a board and then all the evidence for a design.
+    """Return a self-contained HTML report: one page for a board, then the evidence for the design.
 
     Args:
         design: What `Problem.solve` or `plan_waiting_list` returns.
@@ -209,4 +209,6 @@ def decision_report(
         as_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
     programme = opt.PROGRAMME.optional(programme)
     frontier = frontier_through(chosen, points)
-    return Evidence(chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal).html()
+    return DecisionReport(
+        chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal
+    ).html()

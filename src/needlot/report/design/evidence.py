@@ -1,4 +1,4 @@
-"""The evidence for a design, in sentences and tables."""
+"""Summaries of a design's supporting evidence: stability, rivals, real recall, rehearsal and sensitivity."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,12 @@ from needlot.design.results import Design
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, fall_in_rate, to_enrol
+from needlot.report.design.rates import (
+    assumed_for_plain_lottery,
+    assumed_outcome,
+    fall_in_rate,
+    sample_heading,
+)
 from needlot.simulation.rehearsal import Rehearsal
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
@@ -56,7 +61,7 @@ def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | 
     ]
     if jump:
         rows.append(row("Regression discontinuity", 1.0, jump.sample_size_ratio))
-    header = ["", "Targeting", to_enrol(scenario), "Ratio"]
+    header = ["", "Targeting", sample_heading(scenario), "Ratio"]
     grid = Grid("Other ways to give out the places", header, rows)
     notes = [_NARROWER if jump else _NO_BANDWIDTH]
     if scenario:
@@ -68,7 +73,7 @@ def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | 
             assumed = assumed_outcome(scenario, design.stand_in_chances)
         else:
             assumed = assumed_for_plain_lottery(scenario)
-        notes = [assumed, *notes, _why_fewer(rivals, scenario, design) if design else ""]
+        notes = [assumed, *notes, _explain_smaller_samples(rivals, scenario, design) if design else ""]
     if jump:
         notes.append(
             f"Wilder and Welle's rule of thumb puts regression discontinuity's ratio at {jump.recipe_ratio:,.2f}. The "
@@ -77,8 +82,8 @@ def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | 
     return Summary([grid, *filter(None, notes)])
 
 
-def _why_fewer(rivals: Rivals, scenario: Scenario, design: Figures) -> str:
-    """Why a rule with the same targeting can need fewer people than the best design; empty if none does."""
+def _explain_smaller_samples(rivals: Rivals, scenario: Scenario, design: Figures) -> str:
+    """Explain why a simpler rule needs fewer people than the design. Return "" if none does."""
     ratios = {name: rivals.ratio_at(name, design.targeting) for name in rivals.curves}
     fewer = [name.lower() for name, ratio in ratios.items() if ratio and ratio < design.sample_size_ratio]
     if not fewer:
@@ -164,7 +169,7 @@ def sensitivity_grid(scenario: Scenario, design: Design) -> Grid | None:
     header = [
         "Effect",
         "Fall at the margin" if scenario.at_margin else "Average",
-        to_enrol(scenario),
+        sample_heading(scenario),
         "Ratio",
     ]
     header += [_RATE] if is_binary else []
@@ -174,7 +179,7 @@ def sensitivity_grid(scenario: Scenario, design: Design) -> Grid | None:
 def parity_grid(scenario: Scenario, design: Design) -> Grid | None:
     found, rows, base = other_parities(design), [], 0.0
     rules, at_margin = scenario.rules, scenario.at_margin
-    header = ["", to_enrol(scenario), "Change in sample" if at_margin else "Variance"]
+    header = ["", sample_heading(scenario), "Change in sample" if at_margin else "Variance"]
     header += [f"Widest gap in {on}" for on in opt.PARITIES] + ([_RATE] if rules.outcome.is_binary else [])
     for other in found:
         name = "No parity"

@@ -1,4 +1,4 @@
-"""The explorer's own words: its table of choices, and what it says of a file that lacks something."""
+"""Wording for the explorer: its table of choices, and hints for a file that lacks a score or an outcome."""
 
 from needlot import words
 from needlot.design.planning import Alternative
@@ -28,7 +28,7 @@ _UNKNOWN = "Not known"
 
 
 def choice_cells(choice: Choice, ratio: float | None) -> list[str]:
-    """A cell for each of `HEADINGS`. `ratio` is the sample that it needs, over a plain lottery's."""
+    """Return a cell for each of `HEADINGS`. `ratio` is the sample needed, relative to a plain lottery's."""
     scenario = scenario_of(choice.design)
     reach, study = (choice.waits, choice) if isinstance(choice, WaitingListPlan) else (choice.design,) * 2
     among = scenario.options.arrivals or 1000
@@ -42,10 +42,10 @@ def choice_cells(choice: Choice, ratio: float | None) -> list[str]:
         needs = f"{ratio:.2f} times a plain lottery" if ratio else _UNKNOWN
     power = choice.power
     chance = _UNKNOWN if power is None else "Over 99%" if power > 0.99 else words.percent(power, 0)
-    return [f"{served:,} of {neediest:,}", chance, _least(choice), needs]
+    return [f"{served:,} of {neediest:,}", chance, _detectable_cell(choice), needs]
 
 
-def _least(choice: Choice) -> str:
+def _detectable_cell(choice: Choice) -> str:
     if choice.power is None:
         return _UNKNOWN
     size = choice.detectable_effect
@@ -69,7 +69,7 @@ def how_to_read(choice: Alternative) -> str:
 
 
 def ask_for_outcome(likely: str | None) -> str:
-    """For a score that is no probability. `likely` is a yes/no column of the file."""
+    """Return the hint for a score that is not a risk. `likely` is a yes/no column to suggest."""
     if likely is None:
         return Message(
             "To see how long the study takes, say how common the bad outcome is, under {}.", opt.BASE_RATE
@@ -83,12 +83,12 @@ def ask_for_outcome(likely: str | None) -> str:
 
 
 def scoring_command(file: File, outcome: str | None) -> str:
-    """The command that gives a file a score, by a scorecard, which the desk can then use for each arrival."""
+    """Return the command that fits a scorecard to a file that has no score."""
     settings: list[Setting] = [(scoring.OUTCOME, outcome or "OUTCOME"), *reading_settings(file)]
     settings += [(scoring.MODEL, "scorecard"), (scoring.SAVE, "scorecard.json")]
     return shell_command("score", str(file.path), settings, "scored.csv")
 
 
-def list_alone(plan: WaitingListPlan) -> Summary:
-    """A list's summary without its other choices, each of which would need a simulation of its own."""
-    return Summary([*waiting_list.headline(plan), *waiting_list.who_waits(plan)], plan.warnings)
+def list_summary(plan: WaitingListPlan) -> Summary:
+    """Summarise a waiting list without the other choices, each of which would need its own simulation."""
+    return Summary([*waiting_list.headline(plan), *waiting_list.wait_parts(plan)], plan.warnings)

@@ -1,4 +1,4 @@
-"""The effect at the margin in plain words: the question, the gain, and the price beside it."""
+"""Wording for the effect at the margin: the question it answers, its gain and its cost."""
 
 from needlot import words
 from needlot.design.assumptions import Effect
@@ -7,19 +7,19 @@ from needlot.design.measures.scenario import Scenario
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.report.common.summary import Grid
-from needlot.report.design.rates import to_enrol
+from needlot.report.design.rates import sample_heading
 
 # Ratios and chances that differ by less than this look the same when printed.
 _VISIBLE = 0.005
 
 
 def margin_parts(design: Design) -> list[str | Grid]:
-    """Nothing, unless the design is for the effect at the margin."""
+    """Return the paragraphs and table on the margin. They are empty for any other design."""
     if (margin := design.margin) is None:
         return []
     scenario = scenario_of(design)
     trade_off = f"{_gain(design, margin)} {_price(design, margin, scenario.options.effect)}"
-    return [_question(margin), trade_off, *_beside_paper(design, margin, scenario)]
+    return [_question(margin), trade_off, *_compare_with_average(design, margin, scenario)]
 
 
 def margin_scores(margin: Margin) -> str:
@@ -62,7 +62,7 @@ def _price(design: Design, margin: Margin, effect: Effect) -> str:
     return " ".join(found)
 
 
-def _beside_paper(design: Design, margin: Margin, scenario: Scenario) -> list[str | Grid]:
+def _compare_with_average(design: Design, margin: Margin, scenario: Scenario) -> list[str | Grid]:
     paper, paper_top = margin.paper, margin.paper_top_chance
     if paper is None or paper_top is None:
         return ["No design for everyone's effect could be proved at this targeting, so none is compared."]
@@ -92,7 +92,7 @@ def _beside_paper(design: Design, margin: Margin, scenario: Scenario) -> list[st
     ]
     header = [
         "Designed for",
-        to_enrol(scenario),
+        sample_heading(scenario),
         "Ratio",
         "Ratio for everyone",
         "Neediest unserved",

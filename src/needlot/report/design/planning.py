@@ -1,4 +1,4 @@
-"""An agency's choices, side by side, in people a year and in rates."""
+"""Sentences and tables that compare an agency's choices."""
 
 from collections.abc import Sequence
 
@@ -62,7 +62,7 @@ def planning_summary(planning: Planning, answers: Sequence[str] = ()) -> Summary
 
 
 def verdict(planning: Planning) -> list[str]:
-    """What must be said first: whether the sample is enough, and if not, what would be."""
+    """Say whether the sample is enough and, if it is not, which choices would be."""
     chosen, best = planning.chosen, planning.best
     scenario = scenario_of(chosen.design)
     options = scenario.options
@@ -118,7 +118,7 @@ def _in_sentence(option: Alternative) -> str:
 
 
 def _margin_in_brief(design: Design, margin: Margin) -> str:
-    """The gain and its price, where the margin is a choice beside the user's own."""
+    """Describe the gain and cost of the margin, when it is not the chosen design."""
     text = (
         f"The effect at the margin answers another question: what would more places do? It is mostly about those "
         f"with {margin_scores(margin)}, and needs {design.sample_size_ratio:.2f} times a plain lottery's "
@@ -185,7 +185,7 @@ def _how_to_read(planning: Planning) -> str:
 
 
 def describe_too_small(design: Design, sample: int, least: int) -> Message:
-    """Why `sample` is refused, and what it could detect with `design`, which needs the `least`."""
+    """Explain that `sample` is too small. `design` is the one that needs the `least` sample."""
     scenario, most = scenario_of(design), Alternative("least", design, sample)
     if most.detectable_effect is None:
         could = Message("It could detect no effect, however large. Raise {}.", opt.MAX_SAMPLE)

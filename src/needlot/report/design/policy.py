@@ -1,4 +1,4 @@
-"""A policy and its rules, in words."""
+"""Wording for a policy and its rules."""
 
 import math
 
@@ -44,7 +44,7 @@ def describe_need(scale: Scale, span: tuple[float, float]) -> str:
 
 
 def describe_span(span: tuple[float, float]) -> str:
-    """Ends that are not whole are rounded outwards, so that they are nobody's own scores."""
+    """Describe a range of scores. Fractional ends are rounded outwards, to hide individual scores."""
     step = 10.0 ** (math.floor(math.log10(max(map(abs, span)) or 1)) - 2)
     low, high = (
         end if float(end).is_integer() else step * outwards(round(end / step, 6))
@@ -54,7 +54,7 @@ def describe_span(span: tuple[float, float]) -> str:
 
 
 def describe_risk(outcome: Outcome) -> str | None:
-    """Where the risk comes from, if there is one."""
+    """Say where the risk comes from. Return None if the outcome is not yes/no."""
     if not outcome.is_binary:
         return None
     text = f"Without the service, the risk of the bad outcome is {_risk_source(outcome)}"

@@ -1,4 +1,4 @@
-"""An effect as rates, what a sample size assumes of the outcome, and a study's length in years."""
+"""Wording for effects, outcome rates and durations."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ Rates = tuple[float, float]
 
 
 def rounded_up(size: float) -> float:
-    """To the three digits that are shown, so that the effect shown can be detected."""
+    """Round up to the three digits that are shown, so that the effect shown is detectable."""
     unit = 10.0 ** (math.floor(math.log10(size)) - 2)
     return float(f"{math.ceil(size / unit - 1e-9) * unit:.3g}")
 
@@ -44,7 +44,7 @@ def describe_effect(effect: Effect, size: float, rates: Rates | None) -> str:
 
 
 def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str:
-    """The sentence that goes with every sample size."""
+    """Return the sentence on the assumed outcome that accompanies a sample size."""
     if rates is None:
         return f"This assumes that the outcome's standard deviation is {effect.outcome_sd:g}."
     relative = f"the {words.share(effect.size)} is relative, and " if effect.shape == "proportional" else ""
@@ -55,13 +55,13 @@ def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str
     )
 
 
-def to_enrol(scenario: Scenario | None) -> str:
-    """The heading of a column or axis of sample sizes."""
+def sample_heading(scenario: Scenario | None) -> str:
+    """Return the heading of a column or axis of sample sizes."""
     return f"{words.sentence(scenario.unit) if scenario else 'People'} in the study"
 
 
 def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's") -> str:
-    """One sentence; empty where there is no sample size. At the margin, the rate is that under chances `p`."""
+    """Describe the assumed effect under the chances `p`. Return "" if no outcome is assumed."""
     rules, evaluator = scenario.rules, scenario.evaluator
     if rates := evaluator.outcome_rates(p):
         where = f" at {whose} margin" if rules.estimand == "margin" else ""

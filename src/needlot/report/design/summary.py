@@ -1,4 +1,4 @@
-"""A design in sentences and tables that a director can read."""
+"""Sentences and tables that summarise a design or a frontier."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from needlot.report.design.rates import (
     describe_effect,
     describe_rates,
     describe_years,
-    to_enrol,
+    sample_heading,
     years_needed,
 )
 
@@ -38,7 +38,7 @@ def design_summary(design: Design, answers: Sequence[str] = ()) -> Summary:
     parts = [
         *headline(design),
         *answers,
-        beside_lottery(design),
+        lottery_comparison(design),
         *margin_parts(design),
         *chance_grids(design),
     ]
@@ -65,9 +65,9 @@ def frontier_summary(frontier: Frontier) -> Summary:
 
 
 def headline(design: Design, beside_choices: bool = False) -> list[str]:
-    """Whom the design serves, what the study needs and can detect, and what the score is taken to mean.
+    """Return paragraphs on whom the design serves, what the study needs, and how the score is read.
 
-    `beside_choices` leaves out what a planning's verdict and table of choices say.
+    `beside_choices` leaves out what the verdict and the table of choices already say.
     """
     scenario = scenario_of(design)
     rules, asked = scenario.rules, Alternative("asked", design, scenario.options.sample)
@@ -76,17 +76,17 @@ def headline(design: Design, beside_choices: bool = False) -> list[str]:
         covers += f", {words.percent(scenario.covered_share)} of arrivals"
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
-    study = [_cost(scenario, asked), covers + ".", assumed_rate(scenario, design.stand_in_chances)]
+    study = [_describe_sample(scenario, asked), covers + ".", assumed_rate(scenario, design.stand_in_chances)]
     paragraphs = [
-        _reach(scenario, asked),
-        _learns(scenario, asked, beside_choices),
+        _describe_targeting(scenario, asked),
+        _describe_power(scenario, asked, beside_choices),
         " ".join(filter(None, study)),
         describe_score(rules, scenario.score_span),
     ]
     return [text for text in paragraphs if text]
 
 
-def _reach(scenario: Scenario, asked: Alternative) -> str:
+def _describe_targeting(scenario: Scenario, asked: Alternative) -> str:
     design, options, plain = asked.design, scenario.options, asked.design.rct
     meets = (
         f"this lottery meets {words.percent(design.targeting)} of the need that serving strictly by need would "
@@ -109,7 +109,7 @@ def _reach(scenario: Scenario, asked: Alternative) -> str:
     )
 
 
-def _learns(scenario: Scenario, asked: Alternative, beside_choices: bool) -> str:
+def _describe_power(scenario: Scenario, asked: Alternative, beside_choices: bool) -> str:
     if asked.sample is None or asked.power is None:
         return ""
     options = scenario.options
@@ -127,7 +127,7 @@ def _learns(scenario: Scenario, asked: Alternative, beside_choices: bool) -> str
     )
 
 
-def _cost(scenario: Scenario, asked: Alternative) -> str:
+def _describe_sample(scenario: Scenario, asked: Alternative) -> str:
     design, options = asked.design, scenario.options
     if design.sample_size is None:
         return f"The study needs {design.sample_size_ratio:.2f} times as many {scenario.unit} as a plain lottery."
@@ -140,7 +140,7 @@ def _cost(scenario: Scenario, asked: Alternative) -> str:
 
 
 def assumed_rate(scenario: Scenario, p: Values) -> str:
-    """What a sample size assumes of the outcome under the chances `p`; nothing where there is no sample size."""
+    """Describe the outcome that the sample size assumes under the chances `p`. Return "" if there is none."""
     rules = scenario.rules
     if not rules.outcome.gives_sample_size:
         return ""
@@ -149,8 +149,8 @@ def assumed_rate(scenario: Scenario, p: Values) -> str:
     return describe_assumed(scenario.options.effect, scenario.outcome_rates(p), whom)
 
 
-def in_brief(figures: Figures, scenario: Scenario) -> str:
-    """One design in a sentence, which the outcome's assumed rate must follow."""
+def describe_in_brief(figures: Figures, scenario: Scenario) -> str:
+    """Describe a design in one sentence. The caller must add the outcome's assumed rate."""
     size, among = figures.sample_size, scenario.arrivals_unit
     people = f"{words.count(size)} {scenario.unit} in the study, " if size else "a sample "
     return (
@@ -182,7 +182,7 @@ def assumptions(scenario: Scenario) -> list[str]:
     return [*found, "One person's offer does not change another's outcome."]
 
 
-def beside_lottery(design: Design) -> Grid:
+def lottery_comparison(design: Design) -> Grid:
     rows = [("This design", design), ("Plain lottery", design.rct)]
     return figures_grid("Beside a plain lottery", "", rows, scenario_of(design))
 
@@ -203,7 +203,7 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
 
 
 def figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], scenario: Scenario) -> Grid:
-    header = [first, "Served", "Targeting", "Recall", to_enrol(scenario), "Ratio", "Neediest unserved"]
+    header = [first, "Served", "Targeting", "Recall", sample_heading(scenario), "Ratio", "Neediest unserved"]
     rows = [
         [
             name,
@@ -218,7 +218,7 @@ def figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], s
 
 
 def chances_grid(scenario: Scenario, p: Floats) -> Grid:
-    """The mean chance in each band of the score, and for each group where the policy looks at groups."""
+    """Tabulate the mean chance in each band of the score, by group if the policy depends on groups."""
     cohort = scenario.cohort
     shares, everyone = by_score.chance_by_band(scenario, p)
     columns = [("Chance", everyone)]

@@ -1,4 +1,4 @@
-"""A waiting list's plan in sentences and tables."""
+"""Sentences and tables for a waiting list's plan."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,14 +21,14 @@ from needlot.simulation.queues.runs import PATIENCE
 
 def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()) -> Summary:
     """`answers` are further sentences, which follow the plan's own."""
-    return Summary([*headline(plan), *answers, *who_waits(plan), *choices(plan)], plan.warnings)
+    return Summary([*headline(plan), *answers, *wait_parts(plan), *choices(plan)], plan.warnings)
 
 
 def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
     found = design_warnings(plan.design, fills_places=True)
     if plan.service_gained < LITTLE_SERVICE:
         found.append(
-            f"Priority gains little service: {_gained(plan)}, where a study should have at least "
+            f"Priority gains little service: {_describe_service_gained(plan)}, where a study should have at least "
             f"{words.share(LITTLE_SERVICE)}. The effect of service will be very uncertain. More arrivals and "
             "places, or a higher take-up, would help."
         )
@@ -46,10 +46,10 @@ def headline(plan: WaitingListPlan) -> list[str]:
     return [
         text
         for text in (
-            _learns(scenario, plan),
-            _needs(scenario, plan),
-            _priority(plan),
-            _reach(scenario, plan),
+            _describe_power(scenario, plan),
+            _describe_sample(scenario, plan),
+            _describe_comparison(plan),
+            _describe_targeting(scenario, plan),
             score,
         )
         if text
@@ -60,7 +60,7 @@ def _kind(plan: WaitingListPlan) -> str:
     return "waiting list" if plan.arrivals_per_month else "one-off pool"
 
 
-def _effect(plan: WaitingListPlan, size: float | None = None) -> str:
+def _describe_effect(plan: WaitingListPlan, size: float | None = None) -> str:
     effect = scenario_of(plan.design).options.effect
     text = replace(effect, size=rounded_up(size) if size else effect.size, take_up=1.0).describe()
     if plan.arrivals_per_month and plan.horizon:
@@ -68,25 +68,28 @@ def _effect(plan: WaitingListPlan, size: float | None = None) -> str:
     return f"{text} from the service"
 
 
-def _learns(scenario: Scenario, plan: WaitingListPlan) -> str:
+def _describe_power(scenario: Scenario, plan: WaitingListPlan) -> str:
     if plan.power is None or plan.sample is None or plan.sample_size is None:
         return ""
     sample = f"With {scenario.counted(plan.sample)}"
     if years := scenario.options.years:
         sample += f" in {describe_years(years)}"
+    power = words.percent(plan.power, 0)
     can = "can" if plan.sample_size <= plan.sample else "cannot reliably"
-    text = f"{sample}, this {_kind(plan)} {can} detect {_effect(plan)}: its power is {words.percent(plan.power, 0)}."
+    text = f"{sample}, this {_kind(plan)} {can} detect {_describe_effect(plan)}: its power is {power}."
     if plan.detectable_effect is None:
         return f"{text} That sample is too small to detect any effect."
-    text += f" The smallest effect that it can detect is {_effect(plan, plan.detectable_effect)}."
-    return text + (f" The rate would then be {_arms(rates)}." if (rates := plan.detectable_rates) else "")
+    text += f" The smallest effect that it can detect is {_describe_effect(plan, plan.detectable_effect)}."
+    return text + (
+        f" The rate would then be {_describe_arms(rates)}." if (rates := plan.detectable_rates) else ""
+    )
 
 
-def _arms(rates: tuple[float, float]) -> str:
+def _describe_arms(rates: tuple[float, float]) -> str:
     return f"{words.percent(rates[0])} behind the line and {words.percent(rates[1])} ahead of it"
 
 
-def _needs(scenario: Scenario, plan: WaitingListPlan) -> str:
+def _describe_sample(scenario: Scenario, plan: WaitingListPlan) -> str:
     options = scenario.options
     covers = f"The estimate will cover {plan.design.covers}."
     if scenario.rules.has_bands:
@@ -99,7 +102,7 @@ def _needs(scenario: Scenario, plan: WaitingListPlan) -> str:
             f"plain yes/no lottery, if all gain alike. {covers}"
         )
     text = (
-        f"To detect {_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
+        f"To detect {_describe_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
         f"significance), the study needs {scenario.counted(plan.sample_size)}."
     )
     if plan.years_needed and plan.horizon:
@@ -108,25 +111,25 @@ def _needs(scenario: Scenario, plan: WaitingListPlan) -> str:
         return f"{text} {covers} This assumes that the outcome's standard deviation is {options.effect.outcome_sd:g}."
     return (
         f"{text} {covers} This assumes that the outcome's rate among them is {words.percent(plan.outcome_rate)} "
-        f"without service, and so {_arms(plan.rates)}."
+        f"without service, and so {_describe_arms(plan.rates)}."
     )
 
 
-def _gained(plan: WaitingListPlan) -> str:
+def _describe_service_gained(plan: WaitingListPlan) -> str:
     share = words.percent(plan.service_gained, 0)
     if plan.arrivals_per_month and plan.horizon:
         return f"a further {share} of the {plan.horizon.describe()} is spent in service"
     return f"a further {share} are served"
 
 
-def _priority(plan: WaitingListPlan) -> str:
+def _describe_comparison(plan: WaitingListPlan) -> str:
     return (
         "The study compares those ahead of the line, whose tickets are low enough for the places to reach, with "
-        f"those behind it. Ahead of the line, {_gained(plan)}."
+        f"those behind it. Ahead of the line, {_describe_service_gained(plan)}."
     )
 
 
-def _reach(scenario: Scenario, plan: WaitingListPlan) -> str:
+def _describe_targeting(scenario: Scenario, plan: WaitingListPlan) -> str:
     ours, theirs = plan.waits, plan.first_come
     if ours.targeting is None or theirs.targeting is None:
         return ""
@@ -138,10 +141,11 @@ def _reach(scenario: Scenario, plan: WaitingListPlan) -> str:
     )
     if ours.median_wait is None:
         return text
-    return f"{text} The median wait of those served is {_wait(ours.median_wait)}, against {_wait(theirs.median_wait)}."
+    waits = f"{_format_wait(ours.median_wait)}, against {_format_wait(theirs.median_wait)}"
+    return f"{text} The median wait of those served is {waits}."
 
 
-def _wait(months: float | None) -> str:
+def _format_wait(months: float | None) -> str:
     if months is None:
         return "-"
     if months >= 2:
@@ -150,7 +154,7 @@ def _wait(months: float | None) -> str:
     return {0: "under a day", 1: "1 day"}.get(days, f"{days} days")
 
 
-def who_waits(plan: WaitingListPlan) -> list[str | Grid]:
+def wait_parts(plan: WaitingListPlan) -> list[str | Grid]:
     scenario, horizon = scenario_of(plan.design), plan.horizon if plan.arrivals_per_month else None
     header = [f"Score ({scenario.rules.score.column})", words.sentence(scenario.unit), "Served"]
     header += ["Median wait", "First come: served", "Median wait"] if horizon else ["First come: served"]
@@ -158,16 +162,19 @@ def who_waits(plan: WaitingListPlan) -> list[str | Grid]:
     for ours, theirs in zip(plan.waits.by_need, plan.first_come.by_need, strict=True):
         rows.append([ours["score"], words.percent(ours["share"])])
         for band in (ours, theirs):
-            rows[-1] += [words.percent(band["served"], 0), *([_wait(band["median_wait"])] if horizon else [])]
+            rows[-1] += [
+                words.percent(band["served"], 0),
+                *([_format_wait(band["median_wait"])] if horizon else []),
+            ]
     title = (
         f"Served within {horizon.describe()}, and the wait of all who are served"
         if horizon
         else "Who is served"
     )
-    return [Grid(f"{title} (simulated)", header, rows), assumed(plan)]
+    return [Grid(f"{title} (simulated)", header, rows), _assumptions(plan)]
 
 
-def assumed(plan: WaitingListPlan) -> str:
+def _assumptions(plan: WaitingListPlan) -> str:
     scenario, pace = scenario_of(plan.design), plan.arrivals_per_month
     size, order = scenario.counted(plan.simulated_sample), f"in {plan.order} order"
     accepted = Message(

@@ -1,4 +1,4 @@
-"""What a user should hear about a design before adopting it."""
+"""Warnings about a design."""
 
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,7 @@ from needlot.arrays import Floats
 from needlot.design.inputs.score import looks_like_rank
 from needlot.design.measures.by_score import largest_fall
 from needlot.design.measures.scenario import Scenario
-from needlot.design.measures.stability import if_cohort_is_small, small_groups
+from needlot.design.measures.stability import small_cohort_strays, small_groups
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.options import Message
@@ -19,13 +19,13 @@ from needlot.report.design.policy import describe_span
 if TYPE_CHECKING:
     from needlot.simulation.queues.plan import WaitingListPlan
 
-_NEARER_EVEN = "A design for the margin draws those who are assumed to gain most towards an even chance. "
+_MARGIN_REASON = "A design for the margin draws those who are assumed to gain most towards an even chance. "
 
 
-def sort_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
-    """Its warnings in two lists: those that need action, and routine notes."""
+def split_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
+    """Split the warnings into those that need action and routine notes."""
     scenario = scenario_of(design if isinstance(design, Design) else design.design)
-    routine = [*filter(None, [scenario.household_note]), *_range_taken(scenario)]
+    routine = [*filter(None, [scenario.household_note]), *_inferred_range_note(scenario)]
     return [text for text in design.warnings if text not in routine], routine
 
 
@@ -33,7 +33,7 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
     """`fills_places` is for a waiting list, which uses every place whatever the chances add up to."""
     scenario, p = scenario_of(design), design.stand_in_chances
     options = scenario.options
-    found = [*scenario.notes, *_range_taken(scenario)]
+    found = [*scenario.notes, *_inferred_range_note(scenario)]
     if design.treated_share < options.budget - 1e-6 and not fills_places:
         found.append(
             Message(
@@ -56,7 +56,7 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
         found.append(
             f"The chance falls as need rises, by up to {words.number(100 * drop, 2)} points: some people get a "
             "higher chance than needier people of their group. "
-            + (_NEARER_EVEN if scenario.at_margin and fall_varies else "")
+            + (_MARGIN_REASON if scenario.at_margin and fall_varies else "")
             + "Check the table of chances."
         )
     if design.sample_size is None:
@@ -71,10 +71,10 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
                 opt.EFFECT,
             )
         )
-    return found + _doubtful_risk(scenario) + _too_few(scenario, p)
+    return found + _risk_warnings(scenario) + _small_cohort_warnings(scenario, p)
 
 
-def _range_taken(scenario: Scenario) -> list[str]:
+def _inferred_range_note(scenario: Scenario) -> list[str]:
     options, scale = scenario.options, scenario.rules.score
     if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
         return [
@@ -90,7 +90,7 @@ def _range_taken(scenario: Scenario) -> list[str]:
     return []
 
 
-def _doubtful_risk(scenario: Scenario) -> list[str]:
+def _risk_warnings(scenario: Scenario) -> list[str]:
     rules = scenario.rules
     if rules.outcome.risk_is_score and looks_like_rank(scenario.full_cohort):
         return [
@@ -128,9 +128,9 @@ def _doubtful_risk(scenario: Scenario) -> list[str]:
     ]
 
 
-def _too_few(scenario: Scenario, p: Floats) -> list[str]:
+def _small_cohort_warnings(scenario: Scenario, p: Floats) -> list[str]:
     found = []
-    if strays := if_cohort_is_small(scenario, p):
+    if strays := small_cohort_strays(scenario, p):
         served, targeting = strays
         found.append(
             f"A cohort of {scenario.cohort.size:,} is small: on new arrivals the share served may stray by "

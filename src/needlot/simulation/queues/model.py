@@ -1,4 +1,4 @@
-"""A simulated waiting list, in the ledger's own order.
+"""Simulate one waiting list on arrays. A test checks its offers against a real ledger's.
 
 Times are in months. Answers are instant, and service does not end.
 """
@@ -16,14 +16,14 @@ from needlot.lottery.monitoring.line import Line, place_line, service_share
 
 @dataclass(frozen=True)
 class Supply:
-    """Arrivals and places for one month. Without `within`, a one-off pool, where only their ratio counts."""
+    """Arrivals and places per month. If `within` is None it is a one-off pool, and only their ratio matters."""
 
     arrivals: float
     places: float
     within: float | None
 
     def times(self, people: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """When people arrive, and when places open. Both go on until the first `people` have had their horizon."""
+        """Draw the times of arrivals and of places, until the first `people` have been followed for `within`."""
         if self.within is None:
             return np.zeros(people), np.zeros(round(people * self.places / self.arrivals))
         enrolled = np.cumsum(rng.exponential(1 / self.arrivals, people))
@@ -33,7 +33,7 @@ class Supply:
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class Applicants:
     """One row for each draw, in order of arrival. A ticket is NaN for a chance of 0."""
 
     chance: Floats
@@ -51,8 +51,8 @@ def ranks(order: str, tickets: Floats) -> Floats:
     return np.array([own if math.isnan(own) else rank(order, own) for own in tickets.tolist()])
 
 
-def make_offers(ranks: Floats, people: Arrivals, opens: Floats) -> tuple[Ints, Floats]:
-    """Who is offered a place, and when, in the order of the offers. A rank of NaN stays off the list."""
+def make_offers(ranks: Floats, people: Applicants, opens: Floats) -> tuple[Ints, Floats]:
+    """Return the rows that are offered a place and the times, in order. A rank of NaN is never on the list."""
     listed = np.flatnonzero(~np.isnan(ranks))
     # Whole numbers make a faster heap than pairs of rank and row.
     in_order = listed[np.argsort(ranks[listed], kind="stable")]
@@ -81,8 +81,8 @@ def make_offers(ranks: Floats, people: Arrivals, opens: Floats) -> tuple[Ints, F
 
 
 @dataclass(frozen=True)
-class Served:
-    """One row for each draw. `wait` is infinite without a place, and `placed` is within the horizon."""
+class Placements:
+    """One row for each draw. `wait` is infinite without a place, and `placed` means within the horizon."""
 
     offered: Flags
     wait: Floats
@@ -90,21 +90,21 @@ class Served:
     service: Floats
 
 
-def serve(ranks: Floats, people: Arrivals, opens: Floats, within: float | None) -> Served:
+def serve(ranks: Floats, people: Applicants, opens: Floats, within: float | None) -> Placements:
     who, when = make_offers(ranks, people, opens)
     offered, wait = np.zeros(len(ranks), dtype=bool), np.full(len(ranks), np.inf)
     offered[who] = True
     who, when = who[people.accepts[who]], when[people.accepts[who]]
     wait[who] = when - people.arrived[who]
     if within is None:
-        return Served(offered, wait, wait == 0, (wait == 0).astype(float))
+        return Placements(offered, wait, wait == 0, (wait == 0).astype(float))
     closes = people.arrived + within
     service = service_share(people.arrived, closes, who, when, np.full(len(who), np.inf))
-    return Served(offered, wait, wait <= within, service)
+    return Placements(offered, wait, wait <= within, service)
 
 
-def find_line(people: Arrivals, served: Served, enrolled: int, order: str) -> tuple[Ints, Line]:
-    """The rows that an analysis of the first `enrolled` would use, and their line."""
+def find_line(people: Applicants, served: Placements, enrolled: int, order: str) -> tuple[Ints, Line]:
+    """Return the rows that an analysis of the first `enrolled` would use, and their line."""
     drawn = (people.chance > 0) & (people.chance < 1)
     answers, rows = people.accepts[drawn & served.offered], np.flatnonzero(drawn[:enrolled])
     take_up = answers.sum() / max(len(answers), 1)

@@ -1,4 +1,4 @@
-"""Plan a waiting list: what it can learn, and whom it serves."""
+"""Plan a waiting list: its sample size and power, and whom it serves."""
 
 import math
 from collections.abc import Mapping
@@ -21,13 +21,13 @@ from needlot.policy.outcome import Outcome
 from needlot.policy.policy import Policy
 from needlot.shown import Shown, report
 from needlot.simulation.queues.model import Supply
-from needlot.simulation.queues.runs import PATIENCE, Queue, Run
-from needlot.simulation.queues.sample import Gains
-from needlot.simulation.queues.waits import PlannedWaits, first_come, waits_of
+from needlot.simulation.queues.runs import PATIENCE, QueueRun, QueueSimulator
+from needlot.simulation.queues.sample import ServiceByArm
+from needlot.simulation.queues.waits import PlannedWaits, first_come, summarise_waits
 
 # The formula alone overstates a rolling list's simulated power by a few points.
 ROLLING_ALLOWANCE = 0.1
-# What is simulated where neither a sample nor a risk says how many will be enrolled.
+# The size simulated when neither a sample nor a risk gives the number enrolled.
 _USUAL_MONTHS, _USUAL_POOL = 36, 1000
 _EFFECT_TOLERANCE = 1e-4
 
@@ -63,12 +63,12 @@ class WaitingListPlan(Shown):
         """For needlot's own use: `within` as a length."""
         return opt.WITHIN.optional(self.within)
 
-    def queue(self, size: int) -> Queue:
+    def queue(self, size: int) -> QueueSimulator:
         """For needlot's own use: this list, enrolling `size` draws."""
         options, pace, horizon = self._scenario.options, self.arrivals_per_month, self.horizon
         filled = options.budget * options.effect.take_up
         supply = Supply(pace, pace * filled, horizon.months) if pace and horizon else Supply(1, filled, None)
-        return Queue(self._scenario, self.design.stand_in_chances, supply, self.order, size)
+        return QueueSimulator(self._scenario, self.design.stand_in_chances, supply, self.order, size)
 
     @cached_property
     def simulated_sample(self) -> int:
@@ -80,13 +80,13 @@ class WaitingListPlan(Shown):
         return replace(self, sample=guess).sample_size or guess
 
     @cached_property
-    def _simulated(self) -> tuple[Queue, list[Run]]:
-        queue = self.queue(self.simulated_sample).bounded()
+    def _simulated(self) -> tuple[QueueSimulator, list[QueueRun]]:
+        queue = self.queue(self.simulated_sample).scaled_down()
         return queue, list(queue.runs())
 
     @cached_property
-    def _gains(self) -> Gains | None:
-        return Gains.of(*self._simulated)
+    def _service(self) -> ServiceByArm | None:
+        return ServiceByArm.of(*self._simulated)
 
     def _outcome(self, size: float | None = None) -> Outcome:
         """Return the outcome model, under an effect of another `size` if one is given."""
@@ -95,12 +95,15 @@ class WaitingListPlan(Shown):
         return self._scenario.outcome_for(replace(self._scenario.options.effect, size=size))
 
     def _needed(self, size: float | None = None) -> float | None:
-        """People to enrol. Without a risk it is only in proportion to them."""
-        if self._gains is None or (noise := self._gains.noise(self._outcome(size))) is None:
+        """Return the sample size before rounding. Without a risk, the result is only proportional to it."""
+        if (
+            self._service is None
+            or (variance := self._service.relative_variance(self._outcome(size))) is None
+        ):
             return None
         evaluator = self._scenario.evaluator
         allowance = 1 + ROLLING_ALLOWANCE if self.arrivals_per_month else 1
-        return allowance * evaluator.z_squared * noise / evaluator.share
+        return allowance * evaluator.z_squared * variance / evaluator.share
 
     @cached_property
     def sample_size(self) -> int | None:
@@ -110,7 +113,7 @@ class WaitingListPlan(Shown):
 
     @cached_property
     def sample_size_ratio(self) -> float | None:
-        """That sample over the one of a plain yes/no lottery that asks the same question."""
+        """The ratio of `sample_size` to that of a plain yes/no lottery with the same estimand."""
         evaluator, needed = self._scenario.evaluator, self._needed()
         plain = evaluator.z_squared * evaluator.lottery_variance / evaluator.share
         return needed * evaluator.effect**2 / plain if needed and plain else None
@@ -132,7 +135,7 @@ class WaitingListPlan(Shown):
 
     @cached_property
     def detectable_effect(self) -> float | None:
-        """The smallest `effect` of full service that the `sample` can detect; None too if it can detect none."""
+        """The smallest `effect` of full service that the `sample` can detect. Also None if it can detect none."""
         if not (self.sample_size and (sample := self.sample)):
             return None
 
@@ -145,41 +148,41 @@ class WaitingListPlan(Shown):
     def detectable_rates(self) -> tuple[float, float] | None:
         """The outcome's rate behind the line and ahead of it, under the smallest detectable effect."""
         size = self.detectable_effect
-        return self._gains.rates(self._outcome(size)) if self._gains and size else None
+        return self._service.rates(self._outcome(size)) if self._service and size else None
 
     @property
     def rates(self) -> tuple[float, float] | None:
         """The outcome's rate behind the line and ahead of it, under the assumed effect."""
-        return self._gains.rates(self._outcome()) if self._gains else None
+        return self._service.rates(self._outcome()) if self._service else None
 
     @property
     def outcome_rate(self) -> float | None:
         """The outcome's assumed rate without service, among those whom the estimate is about."""
-        if self._gains and self._outcome().is_binary and self._scenario.at_margin:
+        if self._service and self._outcome().is_binary and self._scenario.at_margin:
             # The margin moves with the line.
-            return self._gains.mean(self._outcome().risk(self._gains.people))
+            return self._service.mean(self._outcome().risk(self._service.people))
         return self.design.outcome_rate
 
     @property
     def priority_effect(self) -> float | None:
         """The change in the outcome from being ahead of the line, under the assumed effect."""
-        return -self._gains.effect(self._outcome()) if self._gains and self.design.sample_size else None
+        return -self._service.effect(self._outcome()) if self._service and self.design.sample_size else None
 
     @property
     def service_gained(self) -> float:
-        """The further share of the horizon that someone ahead of the line spends in service."""
-        return self._gains.service_gained if self._gains else 0.0
+        """The extra share of the horizon that someone ahead of the line spends in service."""
+        return self._service.service_gained if self._service else 0.0
 
     @cached_property
     def waits(self) -> PlannedWaits:
         """Whom this list serves, and how soon."""
         queue, runs = self._simulated
-        return waits_of(queue, runs, [run.served for run in runs])
+        return summarise_waits(queue, runs, [run.served for run in runs])
 
     @cached_property
     def first_come(self) -> PlannedWaits:
         """The same for first come, first served, with the same people and places."""
-        return waits_of(*self._simulated, first_come(*self._simulated))
+        return summarise_waits(*self._simulated, first_come(*self._simulated))
 
     @cached_property
     def policy(self) -> Policy:
@@ -209,12 +212,12 @@ class WaitingListPlan(Shown):
 
     @property
     def impossible(self) -> Mapping[str, str]:
-        """By kind, why each other choice is left out."""
+        """The reason that each other choice is left out, by its kind."""
         return self._planning.impossible
 
     @property
     def name(self) -> str:
-        """The choice in a few words."""
+        """A short name for the choice."""
         return (self.choice or self._planning.chosen).name
 
     def command_for(self, targeting: float) -> str:
@@ -236,11 +239,11 @@ class WaitingListPlan(Shown):
 
     @cached_property
     def warnings(self) -> list[str]:
-        """What to know before relying on this plan."""
+        """Warnings to read before relying on this plan."""
         return report.waiting_list_plan_warnings(self)
 
     def figures(self) -> dict[str, Any]:
-        """For needlot's own use: what is given for this plan and for each of its `options`."""
+        """For needlot's own use: the figures that `to_dict` gives for this plan and for each of its `options`."""
         options = self._scenario.options
         own = ("sample", "sample_size", "sample_size_ratio", "years_needed", "power", "outcome_rate")
         detects = ("detectable_effect", "detectable_rates", "service_gained", "command")

@@ -1,4 +1,4 @@
-"""A design's cohort passing through a simulated waiting list, many times over."""
+"""Simulate a design's cohort on a waiting list, many times."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 from needlot.arrays import Flags, Floats, Ints
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.measures.scenario import Scenario
-from needlot.simulation.queues.model import Arrivals, Served, Supply, find_line, ranks, serve, tickets
+from needlot.simulation.queues.model import Applicants, Placements, Supply, find_line, ranks, serve, tickets
 
 # The mean time for which people wait before they leave, in months. From 10 upwards it changes a sample little.
 PATIENCE = 10.0
@@ -21,24 +21,24 @@ _MOST_A_MONTH, _MOST_ENROLLED = 2000, 100_000
 
 
 @dataclass(frozen=True)
-class Run:
-    """One list. `rows` gives each arrival's row in the cohort, and `used` the arrivals in the estimate.
+class QueueRun:
+    """One simulated list. `rows` are the arrivals' rows in the cohort, and `used` the arrivals in the estimate.
 
     `chance` and `ahead` are for those who are used.
     """
 
     rows: Ints
-    people: Arrivals
+    people: Applicants
     opens: Floats
-    served: Served
+    served: Placements
     used: Ints
     chance: Floats
     ahead: Flags
 
 
 @dataclass(frozen=True, eq=False)
-class Queue:
-    """A list that enrols `size` draws."""
+class QueueSimulator:
+    """Simulates lists that enrol `size` people, with the given `chances` on the scenario's stand-in."""
 
     scenario: Scenario
     chances: Floats
@@ -54,24 +54,24 @@ class Queue:
     def covered(self) -> Flags:
         return self.scenario.rules.covered(self.cohort.people)
 
-    def run(self, rng: np.random.Generator) -> Run:
+    def run(self, rng: np.random.Generator) -> QueueRun:
         arrived, opens = self.supply.times(self.size, rng)
         rows = self.cohort.position(rng.random(count := len(arrived)))
         p, take_up = self.chances[rows], self.scenario.options.effect.take_up
         leaves = arrived + rng.exponential(PATIENCE, count)
-        people = Arrivals(p, tickets(rng.random(count), p), arrived, leaves, rng.random(count) < take_up)
+        people = Applicants(p, tickets(rng.random(count), p), arrived, leaves, rng.random(count) < take_up)
         served = serve(ranks(self.order, people.ticket), people, opens, self.supply.within)
         drawn, line = find_line(people, served, self.size, self.order)
         inside = self.covered[rows[drawn]]
-        return Run(rows, people, opens, served, drawn[inside], line.chance[inside], line.ahead[inside])
+        return QueueRun(rows, people, opens, served, drawn[inside], line.chance[inside], line.ahead[inside])
 
-    def runs(self) -> Iterator[Run]:
-        """Enough runs for a plan, and always the same ones."""
+    def runs(self) -> Iterator[QueueRun]:
+        """Yield enough runs for a plan, from a fixed seed."""
         rng, count = np.random.default_rng(0), self.size + self.supply.arrivals * (self.supply.within or 0)
         return (self.run(rng) for _ in range(min(math.ceil(_PEOPLE / count), _MOST_RUNS)))
 
-    def bounded(self) -> "Queue":
-        """This list, or one like it that is small enough to simulate quickly."""
+    def scaled_down(self) -> "QueueSimulator":
+        """Return a similar simulator that is small enough to run quickly."""
         supply, scale = self.supply, min(1.0, _MOST_A_MONTH / self.supply.arrivals)
         slower = replace(supply, arrivals=supply.arrivals * scale, places=supply.places * scale)
         return replace(self, supply=slower, size=min(math.ceil(self.size * scale), _MOST_ENROLLED))

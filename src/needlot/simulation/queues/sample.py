@@ -1,4 +1,4 @@
-"""The sample that a waiting list needs, from the service that simulated lists gave. docs/method.md has the formula."""
+"""The effect and variance of a waiting list's estimate, from simulated service. docs/method.md has the formula."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 from needlot.arrays import Floats, Values
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
-from needlot.simulation.queues.runs import Queue, Run
+from needlot.simulation.queues.runs import QueueRun, QueueSimulator
 
 # The formula is averaged over about this many people, spread evenly by need.
 _KEPT = 20_000
 
 
 @dataclass(frozen=True)
-class Gains:
+class ServiceByArm:
     """Simulated people in the estimate: their chance of being ahead, weight, and mean service in each arm."""
 
     people: People
@@ -25,19 +25,19 @@ class Gains:
     ahead: Floats
 
     @classmethod
-    def of(cls, queue: Queue, runs: Sequence[Run]) -> "Gains | None":
-        """None if an arm is always empty."""
+    def of(cls, queue: QueueSimulator, runs: Sequence[QueueRun]) -> "ServiceByArm | None":
+        """Pool the runs. Return None if one arm is always empty."""
         rows = np.concatenate([run.rows[run.used] for run in runs])
         service = np.concatenate([run.served.service[run.used] for run in runs])
         q, ahead = np.concatenate([run.chance for run in runs]), np.concatenate([run.ahead for run in runs])
         if ahead.all() or not ahead.any():
             return None
         need = queue.cohort.need[rows]
-        tenth = np.searchsorted(np.quantile(need, np.arange(1, 10) / 10), need)
+        decile = np.searchsorted(np.quantile(need, np.arange(1, 10) / 10), need)
         weight = np.broadcast_to(queue.scenario.rules.question.weight(q), len(q))
 
-        def by_tenth(counts: Floats) -> Floats:
-            total, served = np.bincount(tenth, counts), np.bincount(tenth, counts * service)
+        def by_decile(counts: Floats) -> Floats:
+            total, served = np.bincount(decile, counts), np.bincount(decile, counts * service)
             overall = np.full(len(total), served.sum() / total.sum())
             return np.divide(served, total, out=overall, where=total > 0)
 
@@ -46,8 +46,8 @@ class Gains:
             queue.cohort.people.take(rows[kept]),
             q[kept],
             weight[kept] / weight[kept].sum(),
-            by_tenth(weight * ~ahead / (1 - q))[tenth[kept]],
-            by_tenth(weight * ahead / q)[tenth[kept]],
+            by_decile(weight * ~ahead / (1 - q))[decile[kept]],
+            by_decile(weight * ahead / q)[decile[kept]],
         )
 
     def mean(self, values: Values) -> float:
@@ -58,11 +58,11 @@ class Gains:
         return self.mean(self.ahead - self.behind)
 
     def fall(self, outcome: Outcome, service: Values) -> Values:
-        """How far this much service lowers each person's expected outcome."""
+        """Return the fall in each person's expected outcome from this much service."""
         return outcome.fall(self.people) / outcome.take_up * service
 
     def effect(self, outcome: Outcome) -> float:
-        """The fall that priority brings."""
+        """Return the mean fall in the outcome from being ahead of the line."""
         return self.mean(self.fall(outcome, self.ahead - self.behind))
 
     def rates(self, outcome: Outcome) -> tuple[float, float] | None:
@@ -72,8 +72,8 @@ class Gains:
         behind = self.mean(outcome.risk(self.people) - self.fall(outcome, self.behind))
         return behind, behind - self.effect(outcome)
 
-    def noise(self, outcome: Outcome) -> float | None:
-        """The variance over the square of the effect; None where priority brings no fall."""
+    def relative_variance(self, outcome: Outcome) -> float | None:
+        """Return the variance divided by the squared effect, or None if priority has no benefit."""
         if (effect := self.effect(outcome)) <= 0:
             return None
         each = self._variance(outcome, self.ahead) / self.chance

@@ -1,4 +1,4 @@
-"""Who is served by a simulated waiting list, and how soon, beside first come, first served."""
+"""Summarise who a simulated waiting list serves, and how soon."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from needlot.arrays import Floats
-from needlot.simulation.queues.model import Served, serve
-from needlot.simulation.queues.runs import Queue, Run
+from needlot.simulation.queues.model import Placements, serve
+from needlot.simulation.queues.runs import QueueRun, QueueSimulator
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,14 @@ class PlannedWaits:
         return asdict(self)
 
 
-def first_come(queue: Queue, runs: Sequence[Run]) -> list[Served]:
-    """The same people and places, with need counting for nothing."""
+def first_come(queue: QueueSimulator, runs: Sequence[QueueRun]) -> list[Placements]:
+    """Serve the same people with the same places, in order of arrival."""
     return [serve(np.zeros(len(run.rows)), run.people, run.opens, queue.supply.within) for run in runs]
 
 
-def waits_of(queue: Queue, runs: Sequence[Run], served: Sequence[Served]) -> PlannedWaits:
+def summarise_waits(
+    queue: QueueSimulator, runs: Sequence[QueueRun], served: Sequence[Placements]
+) -> PlannedWaits:
     scenario, rows = queue.scenario, np.concatenate([run.rows for run in runs])
     enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
     offered, placed, wait = (

@@ -1,4 +1,4 @@
-"""The choice that is picked in the explorer, and what it hands out."""
+"""Solve the choice that is selected in the explorer."""
 
 from needlot.design.planning import Alternative, changes_for, less_targeting, targeting_for
 from needlot.errors import NeedlotError
@@ -11,8 +11,8 @@ from needlot.web.pages.explorer.uploads import Workspace
 WAITING_LIST = "waiting_list"
 
 
-def picked_lottery(workspace: Workspace, controls: Controls) -> Alternative:
-    """The picked yes/no lottery; for a waiting list, the one whose chances set its tickets."""
+def selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
+    """Return the selected yes/no lottery. For a waiting list, return the one that sets its tickets."""
     kind, options = controls.choice, controls.options
     changes = changes_for(kind, options)
     problem = workspace.problem(options.changed(**changes))
@@ -31,5 +31,5 @@ def waiting_list(workspace: Workspace, controls: Controls) -> WaitingListPlan:
     return workspace.waiting_list(controls.options, controls.targeting, controls.within)
 
 
-def picked(workspace: Workspace, controls: Controls) -> Alternative | WaitingListPlan:
-    return (waiting_list if controls.choice == WAITING_LIST else picked_lottery)(workspace, controls)
+def selected(workspace: Workspace, controls: Controls) -> Alternative | WaitingListPlan:
+    return (waiting_list if controls.choice == WAITING_LIST else selected_lottery)(workspace, controls)

@@ -15,18 +15,18 @@ from needlot.report.design.explorer import CHOICES
 
 # A budget has no default, but a slider must start somewhere.
 _FIRST_BUDGET = 0.3
-# What the page opens with. Unlike a default, none of these is assumed where a request leaves it out.
+# Examples that the page opens with. They are not assumed if a request leaves them out.
 _EXAMPLES: dict[Option[Any], str] = {
     opt.PLACES: "360",
     opt.ARRIVALS: "1200",
     opt.YEARS: "3",
     opt.WITHIN: "12m",
 }
-_IN_PEOPLE = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
-_OF_A_DESIGN: tuple[Option[Any], ...] = (
+_HEADCOUNT_OPTIONS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+_DESIGN_OPTIONS: tuple[Option[Any], ...] = (
     opt.SCORE,
     opt.BUDGET,
-    *_IN_PEOPLE,
+    *_HEADCOUNT_OPTIONS,
     opt.TARGETING,
     opt.EFFECT,
     opt.GROUP,
@@ -64,16 +64,18 @@ class Control:
 
     @property
     def takes_several(self) -> bool:
-        """Whether its one box holds several columns' values, with semicolons between them."""
+        """Whether its box holds values for several columns, separated by semicolons."""
         return self.option.repeatable and isinstance(self.option.kind, ColumnValues)
 
     @property
     def start(self) -> str:
+        """The text assumed if a request leaves the control out."""
         value = _FIRST_BUDGET if self.option is opt.BUDGET else self.option.default
         return f"{100 * value:g}" if self.is_percentage and value is not None else ""
 
     @property
     def opening(self) -> str:
+        """The text that the page opens with."""
         return _EXAMPLES.get(self.option, self.start)
 
     def value(self, typed: dict[str, str]) -> Any:
@@ -92,11 +94,12 @@ class Control:
 
 
 CONTROLS = {
-    option.name: Control(option) for option in (*_OF_A_DESIGN, opt.WITHIN, opt.PROGRAMME, *reading.ALL)
+    option.name: Control(option) for option in (*_DESIGN_OPTIONS, opt.WITHIN, opt.PROGRAMME, *reading.ALL)
 }
 
 
 def as_label(option: OptionName) -> str:
+    """Spell an option as the page labels it, or as a flag if the page has no control for it."""
     if option.name not in CONTROLS:
         return f"{option.flag} (on the command line)"
     return f"\u201c{option.label}\u201d" + (f" as {option.typed}" if option.typed else "")
@@ -144,9 +147,9 @@ class Controls:
     def options(self) -> DesignOptions:
         if not self.typed.get("score"):
             raise NeedlotError(Message("Choose the column of need scores, under {}.", opt.SCORE))
-        # The gap's slider always has a value, which counts only under parity.
+        # The tolerance slider always sends a value, which applies only under parity.
         unused: list[Option[Any]] = [] if self.typed.get("parity") else [opt.TOLERANCE]
-        if "budget" not in self.typed and any(option.name in self.typed for option in _IN_PEOPLE):
+        if "budget" not in self.typed and any(option.name in self.typed for option in _HEADCOUNT_OPTIONS):
             unused.append(opt.BUDGET)
-        given = self._given(tuple(option for option in _OF_A_DESIGN if option not in unused))
+        given = self._given(tuple(option for option in _DESIGN_OPTIONS if option not in unused))
         return DesignOptions.of(**problem_arguments(given))

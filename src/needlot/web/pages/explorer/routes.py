@@ -1,4 +1,4 @@
-"""The explorer: move the limits, and see the design follow."""
+"""The explorer's routes."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -28,15 +28,15 @@ from needlot.tables import File
 from needlot.web.http.access import router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import download, page
-from needlot.web.pages.explorer.choices import WAITING_LIST, picked, picked_lottery, waiting_list
+from needlot.web.pages.explorer.choices import WAITING_LIST, selected, selected_lottery, waiting_list
 from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label, control_ids
 from needlot.web.pages.explorer.uploads import Upload, Uploads
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
 ROUTERS = [router]
 Step = Callable[[Request, Upload, Controls], Response]
-# By custom, the status of a request whose sender has gone.
-_DROPPED = 499
+# The conventional status for a request whose client has disconnected.
+_CLIENT_CLOSED = 499
 
 
 @router.get("/explore")
@@ -54,10 +54,10 @@ def explorer(request: Request) -> Response:
 
 
 def _step(name: str, slow: bool = False) -> Callable[[Step], Step]:
-    """A route that works on a cohort. The body is the file, if it is sent; a header holds the controls.
+    """Register a route that works on a cohort. A header holds the controls, and the body may hold the file.
 
-    204 asks for the file again, which lets any worker answer and lets old uploads be forgotten.
-    A `slow` step uses the upload's slow lane, and any other its quick one.
+    A 204 reply asks for the file again, so any worker can answer and old uploads can be dropped.
+    A `slow` step locks the upload's slow workspace, and any other its quick one.
     """
 
     def register(step: Step) -> Step:
@@ -83,15 +83,15 @@ def _run(step: Step, slow: bool, request: Request, content: bytes) -> Response:
             handle, upload = uploads.add(content if name else demo_cohort().read_bytes(), file)
         with (upload.slow if slow else upload.quick).lock:
             if slow and from_thread.run(request.is_disconnected):
-                return Response(status_code=_DROPPED)
+                return Response(status_code=_CLIENT_CLOSED)
             response = step(request, upload, controls)
     except NeedlotError as error:
-        response = _explained(request, error)
+        response = _error_page(request, error)
     response.headers["Needlot-Cohort"] = handle
     return response
 
 
-def _explained(request: Request, error: NeedlotError, scoring: str | None = None, **drawn: Any) -> Response:
+def _error_page(request: Request, error: NeedlotError, scoring: str | None = None, **drawn: Any) -> Response:
     text = error.message
     if isinstance(error, FieldError) and error.row:
         text = f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule
@@ -111,32 +111,32 @@ def columns(_: Request, upload: Upload, __: Controls) -> Response:
 
 @_step("design")
 def design(request: Request, upload: Upload, controls: Controls) -> Response:
-    """The picked choice alone. Of a waiting list it gives only the chances: `listed` gives the rest."""
+    """Show the selected choice. For a waiting list, show only its chances until `listed` is requested."""
     try:
-        choice = picked_lottery(upload.quick, controls)
+        choice = selected_lottery(upload.quick, controls)
     except InfeasibleError as error:
         if "targeting" not in error.limits:
             raise
         options = controls.options.changed(**changes_for(controls.choice, controls.options))
-        return _explained(request, error, frontier=frontier_chart(upload.quick.coarse_frontier(options)))
+        return _error_page(request, error, frontier=frontier_chart(upload.quick.coarse_frontier(options)))
     except NeedlotError as error:
         if controls.typed.get("score"):
             raise
-        return _explained(request, error, explorer_text.scoring_command(upload.file, upload.likely_outcome))
+        return _error_page(request, error, explorer_text.scoring_command(upload.file, upload.likely_outcome))
     if controls.choice == WAITING_LIST:
         return page(request, "simulating.html", curve=chance_chart(choice.design))
-    line = upload.quick.coarse_frontier(controls.options.changed(**choice.changes))
-    # The line has a coarser stand-in, which the design's own chances do not fit: only its figures are marked.
+    frontier = upload.quick.coarse_frontier(controls.options.changed(**choice.changes))
+    # Mark only the figures, since the design's chances do not fit the frontier's coarser stand-in.
     mark = Figures(**{field.name: getattr(choice.design, field.name) for field in fields(Figures)})
-    return _shown(request, upload, controls, choice, frontier_chart(line, mark))
+    return _design_page(request, upload, controls, choice, frontier_chart(frontier, mark))
 
 
 @_step("listed", slow=True)
 def listed(request: Request, upload: Upload, controls: Controls) -> Response:
-    return _shown(request, upload, controls, waiting_list(upload.slow, controls), None)
+    return _design_page(request, upload, controls, waiting_list(upload.slow, controls), None)
 
 
-def _shown(
+def _design_page(
     request: Request,
     upload: Upload,
     controls: Controls,
@@ -144,7 +144,9 @@ def _shown(
     frontier: Spec | None,
 ) -> Response:
     result = choice if isinstance(choice, WaitingListPlan) else choice.design
-    summary = choice.design.summary() if isinstance(choice, Alternative) else explorer_text.list_alone(choice)
+    summary = (
+        choice.design.summary() if isinstance(choice, Alternative) else explorer_text.list_summary(choice)
+    )
     hint = None if choice.design.sample_size else explorer_text.ask_for_outcome(upload.likely_outcome)
     return page(
         request,
@@ -168,7 +170,7 @@ def _command(choice: Choice, controls: Controls) -> str:
 
 @_step("choices", slow=True)
 def choices(_: Request, upload: Upload, controls: Controls) -> Response:
-    """By kind, the cells of each yes/no lottery, or why there is none."""
+    """Return the table's cells for each kind of yes/no lottery, or the reason that it is impossible."""
     planning = upload.slow.planning(controls.options, controls.targeting)
     rows = {
         option.kind: explorer_text.choice_cells(option, planning.relative_sample(option))
@@ -187,18 +189,18 @@ def list_row(_: Request, upload: Upload, controls: Controls) -> Response:
 
 @_step("policy.json", slow=True)
 def policy(_: Request, upload: Upload, controls: Controls) -> Response:
-    choice = picked(upload.slow, controls)
+    choice = selected(upload.slow, controls)
     made = choice.policy if isinstance(choice, WaitingListPlan) else choice.design.policy
     return download(made.to_json(), "policy.json", "application/json")
 
 
 @_step("report.html", slow=True)
 def report(_: Request, upload: Upload, controls: Controls) -> Response:
-    choice = picked(upload.slow, controls)
+    choice = selected(upload.slow, controls)
     result = choice if isinstance(choice, WaitingListPlan) else choice.design
     return download(decision_report(result, programme=controls.programme), "report.html", "text/html")
 
 
 @_step("command.txt", slow=True)
 def command(_: Request, upload: Upload, controls: Controls) -> Response:
-    return download(_command(picked(upload.slow, controls), controls) + "\n", "command.txt", "text/plain")
+    return download(_command(selected(upload.slow, controls), controls) + "\n", "command.txt", "text/plain")

@@ -1,4 +1,4 @@
-"""The last few cohorts that were explored, in memory alone."""
+"""An in-memory cache of the last few uploaded tables."""
 
 import hashlib
 import re
@@ -43,21 +43,21 @@ class Workspace(ProblemCache):
 
 
 class Upload:
-    """A table. Work on it goes in two lanes, so that a moved control never waits behind a simulation."""
+    """An uploaded table. It has two workspaces, so that a moved control never waits for a simulation."""
 
     def __init__(self, content: bytes, file: File) -> None:
         self.file = file
-        with _on_disk(content, file) as copy:
+        with _temporary_file(content, file) as copy:
             self.table = read_table(copy, everything=True)
         self.columns = list(self.table.columns)
         self.groups = [name for name, column in self.table.columns.items() if column.n_unique() <= MAX_GROUPS]
         self.yes_or_no = [name for name in self.groups if self._is_yes_or_no(name)]
         alike = [name for name in self.columns if _LIKE_A_SCORE.search(name) and name not in self.yes_or_no]
         self.likely_score = alike[0] if len(alike) == 1 else None
-        # Outcomes come after what was known on arrival, in most files as in time.
+        # In most files the outcome is one of the last columns.
         outcomes = [name for name in self.yes_or_no if _LIKE_AN_OUTCOME.search(name)] or self.yes_or_no
         self.likely_outcome = outcomes[-1] if outcomes else None
-        # Reading every column numbers those whose heading is shared or blank. No command can name these.
+        # The reader adds a number to a repeated or blank heading. No command can name such a column.
         numbered = {name: match[1] for name in self.columns if (match := re.fullmatch(r"(.+)_\d+", name))}
         self._stems = {name: stem for name, stem in numbered.items() if stem in (*self.columns, "column")}
         self._content = content if self._stems else b""
@@ -66,17 +66,17 @@ class Upload:
 
     def _is_yes_or_no(self, name: str) -> bool:
         try:
-            values = self._fresh().try_binary(name)
+            values = self._table_copy().try_binary(name)
         except NeedlotError:
             return False
         return values is not None and bool((values == 0).any() and (values == 1).any())
 
-    def _fresh(self) -> Table:
+    def _table_copy(self) -> Table:
         return replace(self.table, notes=list(self.table.notes), doubts=list(self.table.doubts))
 
-    def _refuse_unnamable(self, name: str) -> None:
-        """Ask the file for this column as the command would."""
-        with _on_disk(self._content, self.file) as copy:
+    def _check_heading(self, name: str) -> None:
+        """Raise if the command line could not name this column, because its heading is repeated or blank."""
+        with _temporary_file(self._content, self.file) as copy:
             try:
                 read_table(copy, [name])
             except FieldError:
@@ -91,8 +91,8 @@ class Upload:
         used = (options.score.column, options.group, options.weight, options.risk_from, options.household)
         for name in filter(None, used):
             if name in self._stems or name in self._stems.values():
-                self._refuse_unnamable(name)
-        return replace(load(self._fresh(), options), file=self.file)
+                self._check_heading(name)
+        return replace(load(self._table_copy(), options), file=self.file)
 
     def _cohort(self, options: DesignOptions) -> LoadedCohort:
         read = {name: getattr(options, name) for name in (*READ_ONCE, "group")}
@@ -101,8 +101,8 @@ class Upload:
 
 
 @contextmanager
-def _on_disk(content: bytes, file: File) -> Iterator[File]:
-    """Readers take a path. The copy is gone before the request is answered."""
+def _temporary_file(content: bytes, file: File) -> Iterator[File]:
+    """Write the content to a temporary file, since the readers take a path."""
     with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
         suffix = Path(file.path).suffix
         copy = Path(folder, "cohort" + (suffix if re.fullmatch(r"\.\w{1,10}", suffix) else ""))
@@ -111,7 +111,7 @@ def _on_disk(content: bytes, file: File) -> Iterator[File]:
 
 
 class Uploads:
-    """A cohort's handle is the hash of its content, so only someone who has the file can name it."""
+    """Uploads by handle. A handle is the hash of the content, so only someone who has the file can name it."""
 
     def __init__(self) -> None:
         self._kept: OrderedDict[tuple[str, File], Upload] = OrderedDict()
