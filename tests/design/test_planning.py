@@ -36,7 +36,7 @@ def plan(people):
     return nl.Problem(people, "risk", **COUNTY).plan()
 
 
-def said(shown):
+def flat_text(shown):
     return " ".join(str(shown).split())
 
 
@@ -91,11 +91,11 @@ def test_the_plain_lottery_matches_the_textbook_two_sample_formula(people):
 
 def test_it_says_first_that_none_is_enough_and_its_remedies_work(people, plan):
     assert [option.kind for option in plan.options] == KINDS
-    assert said(plan).startswith("None of the choices")
+    assert flat_text(plan).startswith("None of the choices")
     best, problem = plan.best, nl.Problem(people, "risk", **COUNTY)
     for remedy in ({"years": best.years_needed}, {"effect": best.detectable_effect * 1.001}):
-        assert not said(problem.replace(**remedy).plan()).startswith("None")
-    assert said(problem.replace(years=200).plan()).startswith("This design can detect")
+        assert not flat_text(problem.replace(**remedy).plan()).startswith("None")
+    assert flat_text(problem.replace(years=200).plan()).startswith("This design can detect")
 
 
 def test_less_targeting_is_the_most_that_the_sample_allows(people):
@@ -141,7 +141,7 @@ def test_each_choice_keeps_a_quota(people):
 def test_a_choice_that_is_impossible_is_left_out_with_a_word(people):
     plan = nl.Problem(people, "risk", **COUNTY).plan(0)
     assert list(plan.impossible) == ["less_targeting"]
-    assert "Less targeting is left out" in said(plan)
+    assert "Less targeting is left out" in flat_text(plan)
 
 
 @pytest.mark.parametrize(
@@ -163,14 +163,14 @@ def test_points_alone_are_compared_by_ratio(people):
     assert [plan.relative_sample(option) for option in plan.options] == pytest.approx(
         [option.design.sample_size / sized[0].design.sample_size for option in sized], rel=1e-3
     )
-    assert "Ratio" in said(plan) and "risk_from=" in said(plan)
+    assert "Ratio" in flat_text(plan) and "risk_from=" in flat_text(plan)
 
 
 def test_every_sample_size_states_the_rate(people):
     problem, rate = nl.Problem(people, "risk", 0.3), f"{100 * people['risk'].mean():.1f}%"
-    assert f"rate is {rate} without" in said(problem.solve())
-    assert f"rate is {rate} without" in said(problem.frontier(2))
-    assert "households" in said(nl.Problem(people, "risk", 0.3, household="home").solve())
+    assert f"rate is {rate} without" in flat_text(problem.solve())
+    assert f"rate is {rate} without" in flat_text(problem.frontier(2))
+    assert "households" in flat_text(nl.Problem(people, "risk", 0.3, household="home").solve())
 
 
 def test_a_refused_sample_is_told_an_effect_that_it_can_detect(people):

@@ -26,7 +26,7 @@ SCORE = nl.Score("points", (0, 17))
 
 
 @pytest.fixture(scope="module")
-def evidence():
+def report():
     agency = {"places": 150, "arrivals": 1200, "years": 3}
     problem = nl.Problem(
         PEOPLE, SCORE, focus="margin", risk_from="returned", household="home", group="site", **agency
@@ -34,20 +34,20 @@ def evidence():
     return DecisionReport(problem.solve(0.95), Frontier.of(problem.formulation, 5))
 
 
-def test_the_report_shows_the_price_the_choices_and_the_rate(evidence):
-    design = evidence.design
-    page = html.unescape(re.sub(r"<script.*?</script>", "", evidence.html(), flags=re.DOTALL))
+def test_the_report_shows_the_price_the_choices_and_the_rate(report):
+    design = report.design
+    page = html.unescape(re.sub(r"<script.*?</script>", "", report.html(), flags=re.DOTALL))
     assert f"{design.margin.ratio_for_everyone:.2f} times" in page and "Your choices" in page
     assert f"margin is assumed to fall from {design.outcome_rate:.1%}" in page
     assert page.count("The gain and its price") == 1
     assert "Households in the study" in page and "learnt from the cohort's outcomes" in page
-    point = evidence.frontier_table().row(2, named=True)
+    point = report.frontier_table().row(2, named=True)
     solved = Design.of(design.formulation, point["targeting"])
     assert point["outcome_rate"] == pytest.approx(solved.outcome_rate, abs=1e-4)
 
 
-def test_the_charts_mark_the_margin_and_the_sample_in_plain_digits(evidence):
-    margin, charts = evidence.design.margin, evidence.charts
+def test_the_charts_mark_the_margin_and_the_sample_in_plain_digits(report):
+    margin, charts = report.design.margin, report.charts
     assert charts["policy"]["layer"][0]["data"]["values"] == [
         {"score": margin.low_score, "to": margin.high_score}
     ]

@@ -31,7 +31,9 @@ def test_ties_favour_no_group_or_outcome_and_ignore_the_order_of_rows():
     groups = first.cohort.people.column("g")
     assert groups.tolist() == second.cohort.people.column("g").tolist()
     assert (groups == "a").mean() == pytest.approx(1 / 3, abs=0.04)
-    assert first.risk_curve.at(first.cohort.need).mean() == pytest.approx((groups == "a").mean(), abs=0.002)
+    assert first.cohort.risk_curve.at(first.cohort.need).mean() == pytest.approx(
+        (groups == "a").mean(), abs=0.002
+    )
 
 
 def test_a_household_has_one_weight():
