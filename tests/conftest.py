@@ -27,6 +27,11 @@ def pytest_xdist_setupnodes():
     load_bundle()
 
 
+def pytest_collection_modifyitems(items):
+    """Run the browser tests first. They are long, so at the end they would leave the other worker idle."""
+    items.sort(key=lambda item: "browser" not in item.fixturenames)
+
+
 def skip_missing_tool(what):
     """Skip the test, or fail it in CI, where every tool must be installed."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
@@ -109,7 +114,8 @@ def page(browser):
 def new_database():
     if not postgres.find_programs():
         skip_missing_tool("PostgreSQL")
-    with postgres.server() as new:
+    # Syncing matters only if the machine fails, and no test makes it.
+    with postgres.server(fsync=False) as new:
         yield new
 
 

@@ -18,7 +18,7 @@ def find_programs():
 
 
 @contextmanager
-def server():
+def server(fsync=True):
     """Yield a function that creates an empty database and returns its URL."""
     # PostgreSQL refuses to run as root.
     user = "postgres" if os.geteuid() == 0 else None
@@ -31,7 +31,8 @@ def server():
             subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
         run("initdb", "-U", "needlot", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-        run("pg_ctl", "-w", "-l", f"{folder}/log", "-o", f"-k {folder} -c listen_addresses=''", "start")
+        options = f"-k {folder} -c listen_addresses='' -c fsync={fsync}"
+        run("pg_ctl", "-w", "-l", f"{folder}/log", "-o", options, "start")
         names = (f"ledger{at}" for at in itertools.count())
 
         def new_database(settings=""):
