@@ -22,12 +22,12 @@ from needlot.tables.readers.encoding import guess_code_page, marked_encoding
 from needlot.tables.readers.grid import (
     HEAD_ROWS,
     ColumnRequest,
-    Row,
     filled,
     find_header,
     names_found,
     read_grid,
 )
+from needlot.tables.rows.context import Row
 from needlot.tables.table import Table
 from needlot.tables.values import cells
 from needlot.tables.values.numbers import marks_shown

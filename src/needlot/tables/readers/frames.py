@@ -12,15 +12,15 @@ from needlot.errors import NeedlotError
 from needlot.tables.headers import without_twins
 from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.readers.grid import ColumnRequest
-from needlot.tables.rows.classifier import Sieve, sifted
+from needlot.tables.rows.classifier import RowClassifier, apply_verdicts
+from needlot.tables.rows.context import BOTTOM_ROWS, SAMPLE_ROWS, TOP_ROWS, Verdict
 from needlot.tables.rows.patterns import LABEL
-from needlot.tables.rows.rules import BOTTOM, SAMPLE_ROWS, TOP, Verdict
 from needlot.tables.table import Table
 from needlot.tables.values import cells
 
 _IN_MEMORY = "The table"
 # Beyond this many rows, people with ids are searched by those and the first column alone.
-_MANY = 50_000
+_MAX_FULL_SCREEN = 50_000
 # The days, counted from 1970, that Python's dates can hold.
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
 _IN_A_DAY = {"D": 1, "ms": 86_400_000, "us": 86_400_000_000}
@@ -100,37 +100,37 @@ def _cells_at(values: Any, places: Sequence[int]) -> list[str]:
     return list(map(cells.cell_text, column))
 
 
-def _odd(sieve: Sieve, at: int, values: Any) -> Flags | bool:
+def _screen_column(classifier: RowClassifier, at: int, values: Any) -> Flags | bool:
     if isinstance(values, pl.Series):
         if isinstance(values.dtype, pl.String | pl.Categorical | pl.Enum):
-            return sieve.odd_cells(at, values.cast(pl.String))
-        return values.is_null().to_numpy() if at == sieve.key else False
+            return classifier.screen_column(at, values.cast(pl.String))
+        return values.is_null().to_numpy() if at == classifier.profile.id_column else False
     if not hasattr(values, "iloc"):
         return False
     if values.dtype.kind not in "OU":
-        return np.asarray(values.isna()) if at == sieve.key else False
+        return np.asarray(values.isna()) if at == classifier.profile.id_column else False
     text = [cell if isinstance(cell, str) else "0" for cell in values.tolist()]
-    missing = np.asarray(values.isna()) & (at in (sieve.key, sieve.lead))
-    return np.asarray(sieve.odd_cells(at, pl.Series(text, dtype=pl.String, strict=False)) | missing)
+    missing = np.asarray(values.isna()) & (at in classifier.profile.key_columns)
+    return np.asarray(classifier.screen_column(at, pl.Series(text, dtype=pl.String, strict=False)) | missing)
 
 
-def _verdicts(header: list[str], column: Callable[[int], Any], table: Table) -> dict[int, Verdict]:
+def _classify_rows(header: list[str], column: Callable[[int], Any], table: Table) -> dict[int, Verdict]:
     """Judge whole rows, holding one column at a time."""
     count, positions = len(table), range(len(header))
 
     def rows_at(places: Sequence[int]) -> list[list[str]]:
         return list(map(list, zip(*(_cells_at(column(at), places) for at in positions), strict=True)))
 
-    sieve = Sieve(header, rows_at(range(min(count, SAMPLE_ROWS))))
-    odd = np.zeros(count, dtype=bool)
-    odd[:TOP] = odd[-BOTTOM:] = True
-    for at in {sieve.key or 0, sieve.lead} if sieve.coded and count > _MANY else positions:
-        odd |= _odd(sieve, at, column(at))
-    places = np.flatnonzero(odd).tolist()
-    rows = [sieve.first_rows[place] for place in places] if count <= SAMPLE_ROWS else rows_at(places)
+    classifier = RowClassifier(header, rows_at(range(min(count, SAMPLE_ROWS))))
+    profile, is_candidate = classifier.profile, np.zeros(count, dtype=bool)
+    is_candidate[:TOP_ROWS] = is_candidate[-BOTTOM_ROWS:] = True
+    for at in profile.key_columns if profile.ids_are_codes and count > _MAX_FULL_SCREEN else positions:
+        is_candidate |= _screen_column(classifier, at, column(at))
+    places = np.flatnonzero(is_candidate).tolist()
+    rows = [profile.first_rows[place] for place in places] if count <= SAMPLE_ROWS else rows_at(places)
     for place, row in zip(places, rows, strict=True):
-        sieve.show(place, row)
-    return sieve.judge(table.rows, lambda at: _series(column(at)))
+        classifier.add_candidate(place, row)
+    return classifier.classify(table.rows, lambda at: _series(column(at)))
 
 
 def _ends_in_a_label(header: list[str], column: Callable[[int], Any], count: int) -> bool:
@@ -163,11 +163,11 @@ def _assemble(
     check_limit(source, count, MAX_ROWS, "rows")
     real_rows = None if source == _IN_MEMORY else request.real_rows
     if count and not plain:
-        table = sifted(table, _verdicts(header, column, table), real_rows)
+        table = apply_verdicts(table, _classify_rows(header, column, table), real_rows)
     elif count > 2 and _ends_in_a_label(header, column, count):
-        found = _verdicts(header, column, table)
-        sure = [place for place, verdict in found.items() if verdict == Verdict.NO_PERSON]
-        table = sifted(table, dict.fromkeys(sure, Verdict.UNSURE), real_rows)
+        found = _classify_rows(header, column, table)
+        sure = [place for place, verdict in found.items() if verdict == Verdict.NOT_PERSON]
+        table = apply_verdicts(table, dict.fromkeys(sure, Verdict.UNSURE), real_rows)
     table.columns = without_twins(table.columns, chosen, header, request.used, source)
     return table
 

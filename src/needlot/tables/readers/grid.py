@@ -16,15 +16,14 @@ from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
 from needlot.tables.headers import choose_columns, without_twins
 from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from needlot.tables.rows.classifier import Sieve, sifted
-from needlot.tables.rows.rules import BOTTOM, SAMPLE_ROWS, TOP
+from needlot.tables.rows.classifier import RowClassifier, apply_verdicts
+from needlot.tables.rows.context import BOTTOM_ROWS, SAMPLE_ROWS, TOP_ROWS, Row
 from needlot.tables.table import Table
 from needlot.tables.values import cells
 
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _CELLS_AT_ONCE = 200_000
-Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     pieces: dict[str, list[pl.Series]] = {name: [pl.Series(name, [], pl.String)] for name in chosen}
     numbers, next_row, count = [table.rows], at + 2, 0
     body = chain(head[at + 1 :], records)
-    sieve, first_block, last_rows = None, list[Row](), list[Row]()
+    classifier, first_block, last_rows = None, list[Row](), list[Row]()
     # Millions of short-lived lists hold no cycles, yet would double the time in collections.
     with uncollected():
         while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(header)))):
@@ -93,23 +92,29 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
             _square(block, len(header), next_row, source)
             rows = np.arange(next_row, next_row + len(block), dtype=np.int32)
             next_row += len(block)
-            sieve = sieve or Sieve(header, islice(filter(filled, block), SAMPLE_ROWS))
+            classifier = classifier or RowClassifier(header, islice(filter(filled, block), SAMPLE_ROWS))
             columns = {position: _column(block, position) for position in chosen.values()}
-            odd = _odd(sieve, block, columns, thorough=not count)
+            is_candidate = _screen_block(classifier, block, columns, thorough=not count)
             if blank := [
-                offset for offset in np.flatnonzero(odd).tolist() if not "".join(block[offset]).strip()
+                offset
+                for offset in np.flatnonzero(is_candidate).tolist()
+                if not "".join(block[offset]).strip()
             ]:
                 keep = np.ones(len(block), dtype=bool)
                 keep[blank] = False
-                block, rows, odd = list(compress(block, keep.tolist())), rows[keep], odd[keep]
+                block, rows, is_candidate = (
+                    list(compress(block, keep.tolist())),
+                    rows[keep],
+                    is_candidate[keep],
+                )
                 columns = {position: column.filter(keep) for position, column in columns.items()}
-            odd[: max(0, TOP - count)] = True
-            for offset in np.flatnonzero(odd).tolist():
-                sieve.show(count + offset, block[offset])
+            is_candidate[: max(0, TOP_ROWS - count)] = True
+            for offset in np.flatnonzero(is_candidate).tolist():
+                classifier.add_candidate(count + offset, block[offset])
             for name, position in chosen.items():
                 pieces[name].append(cells.restored(columns[position]))
             numbers.append(rows)
-            first_block, last_rows = [] if count else block, (last_rows + block[-BOTTOM:])[-BOTTOM:]
+            first_block, last_rows = [] if count else block, (last_rows + block[-BOTTOM_ROWS:])[-BOTTOM_ROWS:]
             count += len(block)
     table.rows = np.concatenate(numbers)
     whole = {position: pl.concat(pieces.pop(name)).alias(name) for name, position in chosen.items()}
@@ -121,10 +126,10 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     for position, column in whole.items():
         if header[position] or (cells.trimmed(column) != "").any():
             table.columns[column.name] = column
-    if sieve is not None:
+    if classifier is not None:
         for index, row in enumerate(last_rows, count - len(last_rows)):
-            sieve.show(index, row)
-        table = sifted(table, sieve.judge(table.rows, whole_column), request.real_rows)
+            classifier.add_candidate(index, row)
+        table = apply_verdicts(table, classifier.classify(table.rows, whole_column), request.real_rows)
     table.columns = without_twins(table.columns, chosen, header, request.used, source)
     return table
 
@@ -147,10 +152,14 @@ def _square(block: list[Row], width: int, first_row: int, source: str) -> None:
         row[:] = row[:width] + [""] * (width - len(row))
 
 
-def _odd(sieve: Sieve, block: list[Row], columns: dict[int, pl.Series], thorough: bool) -> Flags:
-    """Rows worth a closer look. Where people have ids, a long file is searched by those and its first column."""
-    odd = sieve.odd_rows(block) if thorough or not sieve.coded else np.zeros(len(block), dtype=bool)
-    if sieve.coded and sieve.key is not None:
-        for at in {sieve.key, sieve.lead}:
-            odd = odd | sieve.odd_cells(at, columns[at] if at in columns else _column(block, at))
-    return odd.copy()
+def _screen_block(
+    classifier: RowClassifier, block: list[Row], columns: dict[int, pl.Series], thorough: bool
+) -> Flags:
+    """Flag the candidate rows. If ids are codes, only the id and first columns are searched, unless `thorough`."""
+    profile, found = classifier.profile, np.zeros(len(block), dtype=bool)
+    if thorough or not profile.ids_are_codes:
+        found |= classifier.screen_rows(block)
+    if profile.ids_are_codes:
+        for at in profile.key_columns:
+            found |= classifier.screen_column(at, columns[at] if at in columns else _column(block, at))
+    return found

@@ -1,1 +1,1 @@
-"""Tell people's rows from a report's totals, headings and footers."""
+"""Separate people's rows from a report's totals, headings and footers. Start with `rules`."""

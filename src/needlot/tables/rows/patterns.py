@@ -1,28 +1,25 @@
-"""The words, shapes and sums by which a report's own rows show themselves."""
+"""Patterns that recognise totals, footers, ids and numbers in the text of a cell."""
 
 import math
 import re
-from collections.abc import Sequence
 
-import numpy as np
-
-from needlot.arrays import Floats
 from needlot.tables.values import cells
 
 _TOTAL = "totals?|totale?s?|totaal|sum|summe|gesamt|overall"
-_MIDDLE = "averages?|avg|mean|median|count"
-_OTHER = r"min|max|minimum|maximum|std\.? ?dev|stdev|sd|standard deviation|variance"
-_CERTAIN = r"(?:grand|sub|sous)[ -]?totals?|zwischensumme|gesamtsumme|gesamtergebnis"
-_WORD = f"{_TOTAL}|{_MIDDLE}|{_OTHER}"
+_AVERAGE = "averages?|avg|mean|median|count"
+_SPREAD = r"min|max|minimum|maximum|std\.? ?dev|stdev|sd|standard deviation|variance"
+_SUBTOTAL = r"(?:grand|sub|sous)[ -]?totals?|zwischensumme|gesamtsumme|gesamtergebnis"
+_WORD = f"{_TOTAL}|{_AVERAGE}|{_SPREAD}"
+_CERTAIN = rf"\b(?:{_SUBTOTAL})\b|^\W*(?:{_WORD}|n)\s*[:=]\s*(?:\d|$)|^\W*(?:{_TOTAL})\s*:"
 
-# Nobody is called this.
-CERTAIN = re.compile(rf"(?i)\b(?:{_CERTAIN})\b|^\W*(?:{_WORD}|n)\s*[:=]\s*(?:\d|$)|^\W*(?:{_TOTAL})\s*:")
-# Somebody may be called this.
+# A summary's label that cannot be a name, such as "Grand Total" or "N=6".
+CERTAIN_LABEL = re.compile(f"(?i){_CERTAIN}")
+# Any summary's label. Some, such as "Max" or "Bo Total", could also be a name.
 LABEL = re.compile(
-    rf"(?i)^\W*(?:{_TOTAL}|{_MIDDLE})(?:\s|\W*$|[:(])|\s(?:{_TOTAL}|{_MIDDLE})(?: \(.*\))?\W*$"
-    rf"|^\W*(?:{_OTHER})(?: of .*| \(.*\))?\W*$|^all \w+$|^number of |{CERTAIN.pattern.removeprefix('(?i)')}"
+    rf"(?i)^\W*(?:{_TOTAL}|{_AVERAGE})(?:\s|\W*$|[:(])|\s(?:{_TOTAL}|{_AVERAGE})(?: \(.*\))?\W*$"
+    rf"|^\W*(?:{_SPREAD})(?: of .*| \(.*\))?\W*$|^all \w+$|^number of |{_CERTAIN}"
 )
-SUMMING = re.compile(rf"(?i)\b(?:{_TOTAL}|{_CERTAIN})\b")
+TOTAL_LABEL = re.compile(rf"(?i)\b(?:{_TOTAL}|{_SUBTOTAL})\b")
 _FOOTER = (
     r"(?:report |data |file )?(?:generated|printed|exported|created|prepared|produced|run|downloaded|extracted"
     r"|updated|refreshed)(?: (?:by|on|at|from|date|time)\b|:| \d)|page \d+(?: ?(?:of|/) ?\d+)?\W*$"
@@ -33,17 +30,19 @@ _FOOTER = (
 FOOTER = re.compile(rf"(?i)^\W*(?:{_FOOTER})|^©")
 RULER = re.compile(r"[-=_*+~|─═—\s]+")
 UNIT = re.compile(r"(?i)[(\[][^\d].*[)\]]|\(0.*\)|[%$£€]|years?|yrs|months|days|points|usd|percent|dollars")
-# The next two are written so that Polars reads them too. A row's cells are joined by JOINT.
-JOINT = "\x1f"
-CODE = r"^[^\s:=(){}]*[0-9][^\s:=(){}]*$"
-WORTH_A_LOOK = (
-    rf"(?i)(?-u:\b)(?:{_WORD}|{_CERTAIN})(?-u:\b)|(?:^|\x1f)(?:n ?[=:]|all |number of )"
-    rf"|^[^a-z0-9\x1f]*(?:{_FOOTER})|^[^a-z0-9\x1f]*(?:\x1f|$)"
-)
-_ID_NAME = re.compile(
+ID_COLUMN_NAME = re.compile(
     r"(?i:(?:^|[\W_])(?:id|uuid|mrn)$|^(?:client|person|case)[\W_]?(?:id|no|number)$)|[a-z]I[Dd]$"
 )
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:T.*)?")
+DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:T.*)?")
+QUALTRICS_ID = '{"ImportId"'
+
+# Polars runs the next two. CANDIDATE matches one cell, or a row's cells joined by SEPARATOR.
+CODE = r"^[^\s:=(){}]*[0-9][^\s:=(){}]*$"
+CANDIDATE = (
+    rf"(?i)(?-u:\b)(?:{_WORD}|{_SUBTOTAL})(?-u:\b)|(?:^|\x1f)(?:n ?[=:]|all |number of )"
+    rf"|^[^a-z0-9\x1f]*(?:{_FOOTER})|^[^a-z0-9\x1f]*(?:\x1f|$)"
+)
+SEPARATOR = "\x1f"
 is_code = re.compile(CODE).match
 
 
@@ -51,8 +50,8 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in cells.MISSING
 
 
-def number(cell: str) -> float:
-    """The cell's number, roughly read, or NaN."""
+def to_number(cell: str) -> float:
+    """Return the cell's number, or NaN. This is faster and looser than `parse_numbers`."""
     text = cell.strip("$£€% ")
     text = text.replace(",", "" if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) else ".")
     try:
@@ -63,35 +62,8 @@ def number(cell: str) -> float:
 
 
 def is_number(cell: str) -> bool:
-    return not math.isnan(number(cell))
+    return not math.isnan(to_number(cell))
 
 
-def id_position(header: Sequence[str], sample: Sequence[Sequence[str]]) -> int | None:
-    """The column that tells people apart, by its name or else as a first column of distinct codes."""
-    named = [at for at, name in enumerate(header) if _ID_NAME.search(name)]
-    for at in sorted(named, key=lambda at: header[at].lower() != "id"):
-        values = [row[at] for row in sample if row[at] and not LABEL.search(row[at])]
-        if len(set(values)) > 0.6 * len(values) or (not values and header[at].lower() == "id"):
-            return at
-    first = next((at for at, name in enumerate(header) if name), 0)
-    codes = [row[first] for row in sample if is_code(row[first]) and not _DATE.fullmatch(row[first])]
-    measures = [code for code in codes if is_number(code) and not re.fullmatch(r"0\d+", code)]
-    if measures and (len(codes) < 20 or not all(map(str.isdigit, measures))):
-        return None
-    return first if len(set(codes)) == len(codes) >= max(1, 0.5 * len(sample)) else None
-
-
-def summaries(cell: str, values: Floats) -> set[str]:
-    """Which summaries of `values` the cell shows, to as many decimals as it has."""
-    known, shown = values[~np.isnan(values)], number(cell)
-    if not len(known):
-        return set()
-    decimals = len(found[1]) if (found := re.search(r"[.,](\d+)\D*$", cell)) else 0
-    within = (0.5001 * 10.0**-decimals if decimals else 0) + 1e-6 * abs(shown)
-    figures = {
-        "sum": known.sum() or math.nan,
-        "count": len(values),
-        "mean": known.mean(),
-        "other": (np.median(known), known.min(), known.max(), known.std(ddof=int(len(known) > 1))),
-    }
-    return {name for name, figure in figures.items() if (np.abs(np.asarray(figure) - shown) <= within).any()}
+def is_number_or_blank(cell: str) -> bool:
+    return is_blank(cell) or is_number(cell)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from needlot.tables.readers.grid import HEAD_ROWS, Row, filled, find_header
+from needlot.tables.readers.grid import HEAD_ROWS, filled, find_header
+from needlot.tables.rows.context import Row
 from needlot.tables.values import cells
 
 PADDED_FORMAT = re.compile(r"(0{2,40})(;.*)?")

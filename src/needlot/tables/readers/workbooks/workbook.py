@@ -16,9 +16,10 @@ from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables.headers import matching
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
-from needlot.tables.readers.grid import HEAD_ROWS, ColumnRequest, Row, filled, names_found, read_grid
+from needlot.tables.readers.grid import HEAD_ROWS, ColumnRequest, filled, names_found, read_grid
 from needlot.tables.readers.workbooks import ods, xls, xlsx
 from needlot.tables.readers.workbooks.layout import Layout, Merge, lay_out
+from needlot.tables.rows.context import Row
 from needlot.tables.table import Table
 from needlot.tables.values.cells import cell_text
 
