@@ -1,7 +1,10 @@
 """What calamine leaves out of an Excel 97 file: hidden rows, errors, uncalculated formulas and leading zeros."""
 
+import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import olefile
 
 from needlot.tables.readers.workbooks.layout import PADDED_FORMAT, Layout
 from needlot.tables.values import cells
@@ -10,7 +13,6 @@ _BEGIN, _END, _SHEET, _FORMAT, _STYLE, _ROW = 0x809, 0x0A, 0x85, 0x41E, 0xE0, 0x
 _FORMULA, _ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 _EXTENT, _OTHER_CELLS = 0x200, (0xFD, 0x204, 0xD6)
-_NO_SECTOR = 0xFFFFFFFA
 
 
 def layouts(data: bytes) -> dict[str, Layout]:
@@ -100,37 +102,24 @@ def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
 
 
 def _workbook_stream(data: bytes) -> bytes:
-    """The stream named Workbook, from the small file system that an .xls file is."""
-    size = 1 << data[30]
-    directory, _, small_below, small_table, _, more = struct.unpack_from("<6I", data, 48)
-    body = data[size:]
-    index = _words(data[76:512])
-    for _ in range(len(data) // size):
-        if more >= _NO_SECTOR or not (words := _words(body[more * size : (more + 1) * size])):
-            break
-        index += words[:-1]
-        more = words[-1]
-    table = _words(b"".join(body[at * size : (at + 1) * size] for at in index[: len(data) // size]))
-    entries = _chain(body, size, table, directory)
-    for at in range(0, len(entries), 128):
-        if entries[at : at + 18].lower() == "workbook\0".encode("utf-16-le"):
-            start, length = struct.unpack_from("<II", entries, at + 116)
-            if length >= small_below:
-                return _chain(body, size, table, start)[:length]
-            small = _chain(body, size, table, struct.unpack_from("<I", entries, 116)[0])
-            return _chain(small, 64, _words(_chain(body, size, table, small_table)), start)[:length]
-    return b""
+    """Return the Workbook stream of the OLE container. It is empty for formats before Excel 97."""
+    with olefile.OleFileIO(io.BytesIO(data)) as container:
+        _check_chain(container.fat, container.first_dir_sector)
+        if not container.exists("Workbook"):
+            return b""
+        entry = container.root.kids_dict["workbook"]
+        if entry.is_minifat:
+            _check_chain(container.fat, container.root.isectStart)
+            _check_chain(container.fat, container.first_mini_fat_sector)
+            container.loadminifat()
+        _check_chain(container.minifat if entry.is_minifat else container.fat, entry.isectStart)
+        return container.openstream("Workbook").read()
 
 
-def _words(data: bytes) -> list[int]:
-    return list(struct.unpack_from(f"<{len(data) // 4}I", data))
-
-
-def _chain(body: bytes, size: int, table: list[int], at: int) -> bytes:
-    sectors: dict[int, bytes] = {}
-    while at < len(table):
-        if at in sectors:
-            raise ValueError("its sectors form a loop")
-        sectors[at] = body[at * size : (at + 1) * size]
-        at = table[at]
-    return b"".join(sectors.values())
+def _check_chain(next_sectors: Sequence[int], sector: int) -> None:
+    """Raise if a chain of sectors never ends. Neither olefile nor calamine checks this."""
+    for _ in range(len(next_sectors) + 1):
+        if sector >= len(next_sectors):
+            return
+        sector = next_sectors[sector]
+    raise ValueError("its sectors form a loop")
