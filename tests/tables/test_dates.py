@@ -9,7 +9,7 @@ import pytest
 from needlot import NeedlotError
 from needlot.tables import Table, read_table
 from needlot.tables.values.covariates import Covariates
-from needlot.tables.values.dates import is_dates, read_dates
+from needlot.tables.values.dates import is_date_column, read_dates
 
 DAYS = [dt.date(2019, 1, 1) + dt.timedelta(days) for days in range(0, 2500, 53)]
 
@@ -29,7 +29,7 @@ def table_of(cells):
 def test_each_spelling_gives_the_day_that_was_written(form):
     table = table_of([day.strftime(form).upper() for day in DAYS])
     assert read_dates(table, "on").tolist() == DAYS
-    assert is_dates(table, "on") == (form != "%Y%m%d")
+    assert is_date_column(table, "on") == (form != "%Y%m%d")
 
 
 def test_typed_dates_and_serial_numbers():
@@ -68,7 +68,7 @@ def test_a_declared_order_settles_it_and_is_checked():
     [["May", "June"], ["18-24", "25-34"], ["123-45-6789"], ["1.5", "2.25"], ["2011-12", "2012-13"], [46450]],
 )
 def test_other_things_are_not_taken_for_dates(cells):
-    assert not is_dates(table_of(cells), "on")
+    assert not is_date_column(table_of(cells), "on")
 
 
 def test_a_later_table_is_read_as_the_history_was():

@@ -19,7 +19,7 @@ from needlot.scoring.questions import Question, days_before
 from needlot.scoring.regression import Regression, totals
 from needlot.scoring.scorecard import Scorecard, risks_at
 from needlot.tables import Table
-from needlot.tables.declared import Pairs
+from needlot.tables.declared import ColumnValues
 from needlot.tables.values.covariates import Covariates, DateColumn, NumberColumn, TextColumn
 from needlot.tables.values.dates import Dates, read_dates
 
@@ -39,7 +39,7 @@ class Answered:
         covariates: Covariates,
         arrived: str | None,
         units: Ints | None,
-        unknown: Pairs,
+        unknown: ColumnValues,
     ) -> "Answered":
         arrivals = read_dates(table, arrived) if arrived else np.array([], dtype="datetime64[D]")
         dates = [column.name for column in covariates.columns if isinstance(column, DateColumn)]

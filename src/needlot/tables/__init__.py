@@ -1,4 +1,4 @@
-"""Files and frames in, checked arrays out; safe writing."""
+"""Read files and data frames into checked arrays, and write tables safely."""
 
 from needlot.tables.reading import ByColumn, Data, File, declaring, read_table
 from needlot.tables.table import Table

@@ -1,4 +1,4 @@
-"""Apply what a user declared about a table's columns: codes for unknown, and the value that means yes."""
+"""Apply a user's declarations about columns: the codes that mean unknown, and the values that mean yes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,16 +10,16 @@ from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables.table import Table
 
-Pairs = Sequence[tuple[str, tuple[str, ...]]]
+ColumnValues = Sequence[tuple[str, tuple[str, ...]]]
 
 
-def declare(table: Table, missing: Pairs, yes: Pairs) -> Table:
-    """A copy of the table, in which the declared codes are missing."""
+def declare(table: Table, missing: ColumnValues, yes: ColumnValues) -> Table:
+    """Return a copy of the table with the `missing` codes blanked and the `yes` values recorded."""
     table = replace(
         table,
         columns=dict(table.columns),
         codes=dict(table.codes),
-        as_read=dict(table.as_read),
+        original=dict(table.original),
         yes=dict(table.yes),
         notes=list(table.notes),
         doubts=list(table.doubts),
@@ -39,15 +39,15 @@ def declare(table: Table, missing: Pairs, yes: Pairs) -> Table:
             elif [fold(value) for value in values] == ["none"]:
                 table.all_real += (table.name(column),)
             else:
-                _blank(table, table.name(column), values)
+                _blank_codes(table, table.name(column), values)
     return table
 
 
-def _blank(table: Table, name: str, codes: Sequence[str]) -> None:
+def _blank_codes(table: Table, name: str, codes: Sequence[str]) -> None:
     found = table.holds(name, codes)
     if not found.any():
         return
-    table.as_read.setdefault(name, table.columns[name])
+    table.original.setdefault(name, table.columns[name])
     for columns in (table.columns, table.codes):
         if name in columns:
             blank = pl.lit("" if columns[name].dtype == pl.String else None)

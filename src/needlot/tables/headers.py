@@ -1,21 +1,23 @@
-"""Find the columns that people name among those of their table."""
+"""Match the column names that a user gives to a table's header."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
 from needlot.errors import FieldError
 from needlot.names import fold, listed, quoted, suggestion
+from needlot.tables.limits import MAX_COLUMNS, check_limit
 from needlot.tables.values import cells
 
 
 def matching(name: str, columns: Sequence[str]) -> list[int]:
-    """Positions of the columns that `name` could mean; the exact spelling wins."""
+    """Return the positions of the columns that `name` could mean. An exact match wins."""
     exact = [at for at, column in enumerate(columns) if column == name]
     return exact or [at for at, column in enumerate(columns) if fold(column) == fold(name)]
 
 
-def _clash(name: str, found: Sequence[int], source: str) -> FieldError:
+def _duplicate_name_error(name: str, found: Sequence[int], source: str) -> FieldError:
     message = (
         f"{source} has {len(found)} columns named {quoted(name)} "
         f"(columns {', '.join(str(at + 1) for at in found)}). Rename all but one."
@@ -28,7 +30,7 @@ def find_column(name: str, columns: Sequence[str], source: str) -> int:
     if len(found) == 1:
         return found[0]
     if found:
-        raise _clash(name, found, source)
+        raise _duplicate_name_error(name, found, source)
     named = [column for column in columns if column]
     message = (
         f"{source} has no column {quoted(name)}.{suggestion(name, named)} Its columns are {listed(named)}."
@@ -36,41 +38,54 @@ def find_column(name: str, columns: Sequence[str], source: str) -> int:
     raise FieldError(message, name, "This field is required.")
 
 
-def choose_columns(
-    header: Sequence[str], wanted: Sequence[str], optional: Sequence[str], everything: bool, source: str
-) -> dict[str, int]:
-    """The columns to read, by a name that is unique, with their positions. See `without_twins`."""
-    present = [*wanted, *(name for name in optional if matching(name, header))]
-    needed = {at for name in present for at in matching(name, header) or [find_column(name, header, source)]}
-    chosen: dict[str, int] = {}
-    for at in range(len(header)) if everything else sorted(needed):
-        name = header[at] or f"column_{at + 1}"
-        chosen[f"{name}_{at + 1}" if name in chosen else name] = at
-    return chosen
+@dataclass(frozen=True)
+class ColumnRequest:
+    """The columns that a caller needs, and the numbers of the rows that the user says are people."""
+
+    wanted: Sequence[str] = ()
+    optional: Sequence[str] = ()
+    everything: bool = False
+    real_rows: Sequence[int] = ()
+
+    def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
+        """Return the position of each column to read, under a unique name. Raise if a wanted one is absent."""
+        check_limit(source, len(header), MAX_COLUMNS, "columns")
+        needed = {at for name in self.optional for at in matching(name, header)}
+        for name in self.wanted:
+            needed.update(matching(name, header) or [find_column(name, header, source)])
+        chosen: dict[str, int] = {}
+        for at in range(len(header)) if self.everything else sorted(needed):
+            name = header[at] or f"column_{at + 1}"
+            chosen[f"{name}_{at + 1}" if name in chosen else name] = at
+        return chosen
+
+    @property
+    def used(self) -> list[str]:
+        return [*self.wanted, *self.optional]
 
 
-def without_twins(
+def drop_duplicate_columns(
     columns: dict[str, pl.Series],
     chosen: dict[str, int],
     header: Sequence[str],
     used: Sequence[str],
     source: str,
 ) -> dict[str, pl.Series]:
-    """Columns of one name and one content as one. If they differ, and the name is `used`, that is an error."""
+    """Keep one of each set of identical columns with the same name. Raise if a `used` name's columns differ."""
     if len(columns) < 2 or len({fold(header[chosen[name]]) for name in columns}) == len(columns):
         return columns
     names = {chosen[name]: name for name in columns}
-    twins: dict[str, list[int]] = {}
+    same_name: dict[str, list[int]] = {}
     for at in names:
-        twins.setdefault(header[at], []).append(at)
-    twins.pop("", None)
-    twins |= {name: [at for at in matching(name, header) if at in names] for name in used}
+        same_name.setdefault(header[at], []).append(at)
+    same_name.pop("", None)
+    same_name |= {name: [at for at in matching(name, header) if at in names] for name in used}
     copies = set()
-    for name, found in twins.items():
+    for name, found in same_name.items():
         for at in found[1:]:
             first, other = columns[names[found[0]]], columns[names[at]]
             if cells.as_text(first).equals(cells.as_text(other)):
                 copies.add(names[at])
             elif name in used:
-                raise _clash(name, found, source)
+                raise _duplicate_name_error(name, found, source)
     return {name: column for name, column in columns.items() if name not in copies}

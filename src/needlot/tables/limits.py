@@ -1,4 +1,4 @@
-"""How much input is accepted."""
+"""Limits on the size of input."""
 
 from needlot.errors import NeedlotError
 

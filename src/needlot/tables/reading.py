@@ -1,4 +1,4 @@
-"""The one reader behind every command and function."""
+"""`read_table`, which every command and function uses to read its input."""
 
 import os
 import shutil
@@ -12,23 +12,23 @@ from typing import Any, Protocol, TypeAlias
 from needlot.errors import NeedlotError
 from needlot.options import reading as opt
 from needlot.options.arguments import check_fields, set_checked
-from needlot.tables.declared import Pairs, declare
+from needlot.tables.declared import ColumnValues, declare
+from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
 from needlot.tables.readers.delimited import read_delimited
 from needlot.tables.readers.frames import read_frame
-from needlot.tables.readers.grid import ColumnRequest
 from needlot.tables.readers.typed import STATISTICAL, read_parquet, read_statistical
 from needlot.tables.table import Table
 from needlot.tables.writing import at_home
 
-_MARKS = {None: None, "point": ".", "comma": ","}
+_DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 # Values by column: a mapping, or text as in a shell, such as "age=98,99".
 ByColumn: TypeAlias = Mapping[str, Any] | str | Sequence[Any]
 
 
 @dataclass(frozen=True)
 class File:
-    """A path, with answers to what the file itself leaves open. Give one wherever a table is taken.
+    """A path with options for reading the file. It is accepted wherever a table is.
 
     Args:
         path: Where the file is.
@@ -74,10 +74,10 @@ class Frame(Protocol):
 
 @dataclass(frozen=True)
 class Declared:
-    """A table in memory, with the codes for unknown that a `File` would carry."""
+    """An in-memory table with declared codes for unknown values, as a `File` has."""
 
     data: "Data"
-    missing: Pairs
+    missing: ColumnValues
 
 
 # A path, a File, a frame, a dict of columns (or of one person's values), or a list of dicts.
@@ -87,7 +87,7 @@ Data: TypeAlias = (
 
 
 def declaring(data: Data, missing: ByColumn | None) -> Data:
-    """The same data, with these codes for unknown besides any that it carries."""
+    """Return the data with these codes for unknown added to any that it already has."""
     codes = opt.MISSING.each(missing)
     if codes and isinstance(data, str | os.PathLike | File):
         file = data if isinstance(data, File) else File(data)
@@ -105,7 +105,7 @@ def read_table(
     yes = opt.YES.each(data.yes) if isinstance(data, File) else ()
     if not (missing or yes):
         return _read(data, ColumnRequest(wanted, optional, everything))
-    # A declared column is read even if it has no use here, to tell it from one that is misspelt.
+    # Read a declared column even if it is not wanted, so that a misspelt one can be reported.
     request = ColumnRequest(wanted, [*optional, *(column for column, _ in (*missing, *yes))], everything)
     table = declare(_read(data.data if isinstance(data, Declared) else data, request), missing, yes)
     if not everything:
@@ -133,7 +133,7 @@ def _read_file(file: File, request: ColumnRequest) -> Table:
     source = file.name or str(file.path)
     try:
         if path.is_fifo():
-            # A pipe can be read once, and telling a file's format takes several looks.
+            # A pipe can be read only once, and detecting the format takes several reads.
             with tempfile.NamedTemporaryFile() as copy, path.open("rb") as pipe:
                 shutil.copyfileobj(pipe, copy)
                 copy.flush()
@@ -145,7 +145,7 @@ def _read_file(file: File, request: ColumnRequest) -> Table:
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
         raise NeedlotError(f"{source} cannot be read ({reason}). Give a whole, readable file.") from None
-    table.declared_mark, table.date_order = _MARKS[file.decimal], file.dates
+    table.declared_mark, table.date_order = _DECIMAL_MARKS[file.decimal], file.dates
     return table
 
 

@@ -1,4 +1,4 @@
-"""Columns that were read, and their checked conversion to arrays."""
+"""`Table`: the columns that were read, and their checked conversion to arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,10 @@ from needlot.tables.headers import find_column, matching
 from needlot.tables.limits import MAX_GROUPS
 from needlot.tables.values import cells, value_labels
 from needlot.tables.values.labels import ABSENT, Labels, encode
-from needlot.tables.values.numbers import EITHER_WAY, parse_numbers
-from needlot.tables.values.unknown_codes import find_codes, means_unknown
+from needlot.tables.values.numbers import AMBIGUOUS_NUMBER, ParsedNumbers, parse_numbers
+from needlot.tables.values.unknown_codes import find_codes, is_unknown_label
 
-_BLOCK = 1_000_000
+_ROWS_PER_BLOCK = 1_000_000
 _DASHES = ("-", "\u2013", "\u2014")
 
 
@@ -26,21 +26,21 @@ _DASHES = ("-", "\u2013", "\u2014")
 class Table:
     source: str
     columns: dict[str, pl.Series]
-    rows: Ints  # as the user's editor counts them
+    rows: Ints  # row numbers, as the user's editor shows them
     notes: list[str] = field(default_factory=list)
-    declared_mark: str | None = None
-    usual_mark: str | None = "."
+    declared_mark: str | None = None  # the decimal mark that the user gave
+    usual_mark: str | None = "."  # the decimal mark that the file's first rows show
     date_order: str | None = None
     doubtful_encoding: str | None = None
-    # Stata and SPSS columns show as their value labels; these are the numbers behind them.
+    # A Stata or SPSS column holds its value labels. These are the codes behind them.
     codes: dict[str, pl.Series] = field(default_factory=dict)
     single_precision: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
     # What the user declared: the values that mean yes, and the columns that hold no code for unknown.
     yes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     all_real: tuple[str, ...] = ()
-    unmatched: tuple[str, ...] = ()  # a sentence for each declaration whose column is not here
-    as_read: dict[str, pl.Series] = field(default_factory=dict)  # before declared codes were blanked
+    unmatched: tuple[str, ...] = ()  # a message for each declaration whose column is absent
+    original: dict[str, pl.Series] = field(default_factory=dict)  # before declared codes were blanked
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,7 +58,7 @@ class Table:
         return cells.as_text(self.columns[self.name(column)])
 
     def doubt(self, text: str) -> None:
-        """Note a guess about the file, with its remedy. A design goes on; a draw, which is for ever, does not."""
+        """Record a guess about the file. A design only warns of it, but a draw is refused until it is settled."""
         self.notes.append(text)
         self.doubts.append(text)
 
@@ -68,47 +68,39 @@ class Table:
             self,
             columns={name: column.filter(mask) for name, column in self.columns.items()},
             codes={name: column.filter(mask) for name, column in self.codes.items()},
-            as_read={name: column.filter(mask) for name, column in self.as_read.items()},
+            original={name: column.filter(mask) for name, column in self.original.items()},
             rows=self.rows[keep],
         )
 
     def refuse(self, column: str, bad: Flags | pl.Series, rule: str, further: str = "") -> None:
-        """Raise for the first row at fault, if there is one. `further` is a remedy for a file's owner alone."""
+        """Raise a FieldError for the first `bad` row, if any. `further` is extra advice for users of a file."""
         if not bad.any():
             return
         found = np.flatnonzero(np.asarray(bad))
         first, name = int(found[0]), self.name(column)
-        value = cells.as_text(self.columns[name][first : first + 1])[0]
-        shown = quoted(value) if value else "empty"
-        if (
-            not value
-            and name in self.as_read
-            and (code := cells.as_text(self.as_read[name][first : first + 1])[0])
-        ):
+        shown = "empty"
+        if value := cells.as_text(self.columns[name].slice(first, 1))[0]:
+            shown = quoted(value)
+        elif name in self.original and (code := cells.as_text(self.original[name].slice(first, 1))[0]):
             shown = f"{quoted(code)}, which was declared missing"
         others = f" ({len(found):,} rows are like this.)" if len(found) > 1 else ""
         row = int(self.rows[first])
         where = f"{self.source}, row {row}, column {quoted(name)}"
-        raise FieldError(
-            f"{where} is {shown}. " + rule + (further and " " + further) + others,
-            name,
-            rule,
-            row,
-        )
+        message = f"{where} is {shown}. " + rule + (further and " " + further) + others
+        raise FieldError(message, name, rule, row)
 
     def refuse_errors(self, column: str) -> None:
-        """Refuse what a workbook shows in place of a value. It is neither missing nor a group."""
+        """Raise if the column holds a spreadsheet error such as #REF!, or a formula that was never calculated."""
         series = self.columns[self.name(column)]
         if series.dtype == pl.String and series.str.contains("#", literal=True).any():
             text = cells.trimmed(series)
             rule = "That formula was never calculated. Open the workbook in a spreadsheet, and save it again."
             self.refuse(column, text == cells.UNCALCULATED, rule)
-            self.refuse(
-                column, text.is_in(cells.ERRORS), "That is a formula's error, not a value. Correct it."
-            )
+            rule = "That is a formula's error, not a value. Correct it."
+            self.refuse(column, text.is_in(cells.ERRORS), rule)
 
     def holds(self, column: str, values: Sequence[str]) -> pl.Series:
-        """Which rows have one of these values: as text, as a number, or as the code behind a label."""
+        """Flag the rows that have one of these values, as text, as a number or as the code behind a label."""
         name = self.name(column)
         series = self.columns[name]
         wanted = pl.Series(values, dtype=pl.String)
@@ -117,25 +109,28 @@ class Table:
             return series.cast(pl.Float64).is_in(numbers).fill_null(False)
         text = self.text(name)
         distinct, keys = text.unique(), {fold(value).replace("\u2019", "'") for value in values}
-        same = (
-            parse_numbers(distinct, self.declared_mark, self.usual_mark)
-            .values.is_in(numbers)
-            .fill_null(False)
-        )
+        same = self.parse(distinct).values.is_in(numbers).fill_null(False)
         same |= pl.Series([fold(cell).replace("\u2019", "'") in keys for cell in distinct], dtype=pl.Boolean)
         found = text.is_in(distinct.filter(same).implode())
-        if (labels := self._value_labels(name)) is not None:
-            if value_labels.spell_other_numbers(labels):
-                return found
+        if self._value_labels(name) is not None:
             found |= self.codes[name].cast(pl.Float64).is_in(numbers).fill_null(False)
         return found
 
-    def _value_labels(self, name: str) -> pl.DataFrame | None:
-        if name in self.codes and self.codes[name].dtype.is_numeric():
-            return value_labels.pairs(self.columns[name], self.codes[name])
-        return None
+    def parse(self, text: pl.Series) -> ParsedNumbers:
+        """Parse text as numbers, with this table's decimal mark."""
+        return parse_numbers(text, self.declared_mark, self.usual_mark)
 
-    def _refuse_unknown(
+    def _value_labels(self, name: str) -> pl.DataFrame | None:
+        """Return the column's labels and codes, or None if it has no codes that could be its values."""
+        if name not in self.codes or not self.codes[name].dtype.is_numeric():
+            return None
+        labels = value_labels.pairs(self.columns[name], self.codes[name])
+        return None if value_labels.spell_other_numbers(labels) else labels
+
+    def _codes_or_null(self, name: str) -> pl.Series:
+        return self.codes[name].set(cells.is_missing(self.text(name)), None)
+
+    def _refuse_unknown_codes(
         self, name: str, bad: Flags | pl.Series, codes: Sequence[str], could_be_real: bool
     ) -> None:
         rule = Message(
@@ -146,63 +141,56 @@ class Table:
             remedy += Message(" If every value is real, give {}.", opt.MISSING.set_to(f"{name}=none"))
         self.refuse(name, bad, rule, remedy)
 
-    def _refuse_unknown_words(self, name: str, among: pl.Series) -> None:
-        if not (words := sorted(filter(means_unknown, among.unique()))):
+    def _refuse_unknown_labels(self, name: str, among: pl.Series) -> None:
+        if not (words := sorted(filter(is_unknown_label, among.unique()))):
             return
-        bad, labels = self.text(name).is_in(words), self._value_labels(name)
-        by_code = labels is not None and not value_labels.spell_other_numbers(labels)
+        bad, by_code = self.text(name).is_in(words), self._value_labels(name) is not None
         codes = cells.as_text(self.codes[name].filter(bad).unique().sort()).to_list() if by_code else words
-        self._refuse_unknown(name, bad, codes[:12], by_code)
+        self._refuse_unknown_codes(name, bad, codes[:12], by_code)
 
-    def _behind_labels(self, name: str) -> pl.Series:
-        """What a column with value labels stands for, where a number is needed."""
+    def _numbers_behind_labels(self, name: str) -> pl.Series:
+        """Return the values to parse when a number is needed from a column with value labels."""
         shown, labels = self.columns[name], self._value_labels(name)
-        if labels is None or value_labels.spell_other_numbers(labels):
+        if labels is None:
             return shown
-        if (answers := cells.answers(shown)) is not None:
+        if (answers := cells.parse_binary(shown)) is not None:
             return pl.Series(answers)
         if name not in self.all_real:
-            words = labels.filter(pl.col("number").is_null())["label"]
-            self._refuse_unknown_words(name, words)
+            self._refuse_unknown_labels(name, labels.filter(pl.col("number").is_null())["label"])
+            all_real = opt.MISSING.set_to(f"{name}=none")
             if value_labels.are_alphabetical(labels):
                 self.refuse(
                     name,
                     ~cells.is_missing(self.text(name)),
                     "A number is needed, and the codes behind these labels only put them in alphabetical order. "
                     "Recode the column.",
-                    Message(
-                        "If the codes are the numbers meant, give {}.",
-                        opt.MISSING.set_to(f"{name}=none"),
-                    ),
+                    Message("If the codes are the numbers meant, give {}.", all_real),
                 )
             guess = Message(
                 "Column {} of {} shows words, and was read as the codes behind them, which may differ from file "
                 "to file. If they are the numbers meant, give {}.",
                 quoted(name),
                 self.source,
-                opt.MISSING.set_to(f"{name}=none"),
+                all_real,
             )
             if value_labels.are_words(labels) and guess not in self.doubts:
                 self.doubt(guess)
-        return self.codes[name].set(cells.is_missing(self.text(name)), None)
+        return self._codes_or_null(name)
 
     def numbers(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
-        """Finite numbers. A missing one is an error with the remedy `if_missing`, or NaN if that is None."""
+        """Return finite numbers. A missing one raises with the remedy `if_missing`, or is NaN if that is None."""
         name = self.name(column)
         if name in self.yes:
             series = pl.Series(self._declared_answers(name))
         else:
-            series = self._behind_labels(name) if name in self.codes else self.columns[name]
+            series = self._numbers_behind_labels(name) if name in self.codes else self.columns[name]
         if series.dtype == pl.Float64:
             values = series.to_numpy()
         elif series.dtype.is_numeric() or series.dtype == pl.Boolean:
             values = series.cast(pl.Float64).to_numpy()
         else:
-            values = self._parse(
-                name,
-                series if series.dtype == pl.String else cells.as_text(series),
-                "." if if_missing else ", or blank it if it is unknown.",
-            )
+            text = series if series.dtype == pl.String else cells.as_text(series)
+            values = self._parse_numbers(name, text, "." if if_missing else ", or blank it if it is unknown.")
         if not np.isfinite(values).all():
             self.refuse(name, np.isinf(values), "A finite number is needed. Correct it.")
             if if_missing is not None:
@@ -212,55 +200,57 @@ class Table:
     def measured(
         self, column: str, if_missing: str | None = "Fill it in.", within: tuple[float, float] | None = None
     ) -> Floats:
-        """`numbers`, refusing what look like codes for unknown. The user declared those `within` real."""
+        """Like `numbers`, but raise for values that look like codes for unknown, unless `within` this range."""
         name = self.name(column)
         values = self.numbers(name, None)
         if name not in self.all_real:
             codes = [code for code in find_codes(values) if not (within and within[0] <= code <= within[1])]
             if codes:
-                self._refuse_unknown(name, np.isin(values, codes), list(map(cells.cell_text, codes)), True)
+                self._refuse_unknown_codes(
+                    name, np.isin(values, codes), list(map(cells.cell_text, codes)), True
+                )
         if if_missing is not None:
             self.refuse(name, np.isnan(values), "A number is needed. " + if_missing)
         return values
 
-    def _parse(self, name: str, text: pl.Series, remedy: str) -> Floats:
-        quick = text.cast(pl.Float64, strict=False)
+    def _parse_numbers(self, name: str, text: pl.Series, remedy: str) -> Floats:
+        plain = text.cast(pl.Float64, strict=False)
         points_are_decimal = (self.declared_mark or self.usual_mark) == "."
-        if points_are_decimal and not quick.has_nulls():
-            return quick.to_numpy()
-        # Only distinct cells that are not plain numbers take the slow road.
-        odd = (quick.is_null() | text.str.contains(EITHER_WAY)).fill_null(True)
-        distinct = pl.concat([text.filter(odd).unique(), text.filter(~odd).head(1000).unique()]).fill_null("")
-        pieces = parse_numbers(cells.trimmed(distinct), self.declared_mark, self.usual_mark)
-        if pieces.invalid.any():
+        if points_are_decimal and not plain.has_nulls():
+            return plain.to_numpy()
+        # The full parser is slow, so it gets only the distinct unusual cells and a sample of the others.
+        unusual = (plain.is_null() | text.str.contains(AMBIGUOUS_NUMBER)).fill_null(True)
+        distinct = pl.concat(
+            [text.filter(unusual).unique(), text.filter(~unusual).head(1000).unique()]
+        ).fill_null("")
+        parsed = self.parse(cells.trimmed(distinct))
+        if parsed.invalid.any():
             self.refuse_errors(name)
-            invalid = cells.trimmed(distinct.filter(pieces.invalid))
-            if all(map(means_unknown, invalid)):
-                self._refuse_unknown_words(name, invalid)
+            invalid = cells.trimmed(distinct.filter(parsed.invalid))
+            if all(map(is_unknown_label, invalid)):
+                self._refuse_unknown_labels(name, invalid)
             if invalid.is_in(_DASHES).all():
                 unsure = Message(
                     "A dash could be zero or unknown. Write 0, or declare it with {}.", opt.MISSING
                 )
                 self.refuse(name, self.text(name).is_in(_DASHES), "A number is needed. " + unsure)
-        for faulty, rule in (
-            (pieces.invalid, "A number is needed, such as 0.37 or 12. Correct it" + remedy),
-            (
-                pieces.ambiguous,
-                Message("Its mark could part decimals or thousands. Set {} to point or comma.", opt.DECIMAL),
-            ),
-        ):
-            if faulty.any():
-                self.refuse(name, text.is_in(distinct.filter(faulty).implode()), rule)
-        values = quick.to_numpy(writable=True)
-        for start in range(0, len(text), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            cut = text[block].filter(odd[block]).fill_null("")
-            read = cut.replace_strict(distinct, pieces.values, return_dtype=pl.Float64)
-            values[block][odd[block].to_numpy()] = read.to_numpy()
+            rule = "A number is needed, such as 0.37 or 12. Correct it" + remedy
+            self.refuse(name, text.is_in(distinct.filter(parsed.invalid).implode()), rule)
+        if parsed.ambiguous.any():
+            rule = Message(
+                "Its mark could part decimals or thousands. Set {} to point or comma.", opt.DECIMAL
+            )
+            self.refuse(name, text.is_in(distinct.filter(parsed.ambiguous).implode()), rule)
+        values = plain.to_numpy(writable=True)
+        for start in range(0, len(text), _ROWS_PER_BLOCK):
+            block = slice(start, start + _ROWS_PER_BLOCK)
+            cut = text[block].filter(unusual[block]).fill_null("")
+            read = cut.replace_strict(distinct, parsed.values, return_dtype=pl.Float64)
+            values[block][unusual[block].to_numpy()] = read.to_numpy()
         return values
 
     def binary(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
-        """1.0 for yes and 0.0 for no; missing values as in `numbers`."""
+        """Return 1.0 for yes and 0.0 for no. Missing values are treated as in `numbers`."""
         name = self.name(column)
         values = self.try_binary(name)
         if values is None:
@@ -276,8 +266,8 @@ class Table:
         text = self.text(name)
         distinct = text.unique()
         others = distinct.filter(pl.Series([cells.yes_or_no(cell) is None for cell in distinct]))
-        self._refuse_unknown_words(name, others)
-        if parse_numbers(distinct, self.declared_mark, self.usual_mark).invalid.not_().all():
+        self._refuse_unknown_labels(name, others)
+        if not self.parse(distinct).invalid.any():
             self.measured(name, None)
         self.refuse(
             name,
@@ -303,18 +293,15 @@ class Table:
             self.refuse(name, self.holds(name, ["2"]), rule)
 
     def try_binary(self, column: str) -> Floats | None:
-        """As `binary`, with NaN for a missing value; or None if the column is not one of yes and no."""
+        """Like `binary`, but return NaN for a missing value, and None if the column is not yes/no."""
         name = self.name(column)
         if name in self.yes:
             return self._declared_answers(name)
-        values = cells.answers(self.columns[name])
+        values = cells.parse_binary(self.columns[name])
         if values is None and (labels := self._value_labels(name)) is not None:
-            words = labels["label"]
             contradicts = any(cells.yes_or_no(word) == 1 - code for word, code, _ in labels.iter_rows())
-            if not (
-                value_labels.spell_other_numbers(labels) or contradicts or any(map(means_unknown, words))
-            ):
-                return cells.answers(self.codes[name].set(cells.is_missing(self.text(name)), None))
+            if not contradicts and not any(map(is_unknown_label, labels["label"])):
+                return cells.parse_binary(self._codes_or_null(name))
         return values
 
     def _declared_answers(self, name: str) -> Floats:
@@ -323,7 +310,7 @@ class Table:
         gaps = cells.is_missing(text) & ~is_yes
         others = text.filter(~is_yes & ~gaps).alias("cell").value_counts().sort("count", "cell")["cell"]
         if name not in self.all_real and len(others):
-            self._refuse_unknown_words(name, others)
+            self._refuse_unknown_labels(name, others)
             self.refuse(
                 name,
                 ~is_yes & ~gaps & ~self.holds(name, [others[-1]]) & (text != others[-1]),
@@ -340,7 +327,11 @@ class Table:
         return np.where(gaps.to_numpy(), np.nan, is_yes.to_numpy())
 
     def labels(self, column: str, missing_as: str | None = None, if_missing: str | None = None) -> Labels:
-        """Groups. A missing one is `missing_as`; else an error with remedy `if_missing`; else ABSENT."""
+        """Encode a column of groups.
+
+        A missing value joins the group `missing_as` if that is given. Otherwise it raises with the remedy
+        `if_missing`, or has the code ABSENT if that is None too.
+        """
         name, text = self.name(column), self.text(column)
         self.refuse_errors(name)
         too_many = NeedlotError(
@@ -366,7 +357,7 @@ class Table:
             )
 
     def with_columns(self, **added: np.ndarray) -> pl.DataFrame:
-        """The table to write out again, with decimal commas as points to match the numbers that we add."""
+        """Return a frame with the added columns. Decimal commas become points, to match the added numbers."""
         for name in added:
             self.refuse_taken(name, "Rename or remove it.")
         columns = dict(self.columns)

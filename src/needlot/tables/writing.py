@@ -1,4 +1,4 @@
-"""Write files that appear whole or not at all, and are safe to open in a spreadsheet."""
+"""Write files atomically, and write tables so that they are safe to open in a spreadsheet."""
 
 import codecs
 import gzip
@@ -25,23 +25,23 @@ _UNWRITABLE = (".xls", ".ods", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
 
 
 def at_home(path: PathLike) -> Path:
-    """The path with a leading ~ as the user's folder. A name such as ~old.csv is left as it is."""
+    """Expand a leading ~ to the user's home folder. A name such as ~old.csv is left as it is."""
     given = Path(path)
-    # Windows would make a user's folder of any name after the ~.
+    # On Windows, expanduser takes any name after the ~ for a user.
     is_a_name = sys.platform == "win32" and given.parts[:1] != ("~",)
     return given if is_a_name else Path(os.path.expanduser(given))
 
 
 def check_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Refuse, before any work is done, a path that cannot or must not be written."""
+    """Raise if the path cannot or must not be written. Call this before doing any work."""
     path = at_home(target)
     try:
         _check_target(path, [at_home(source) for source in inputs if source])
     except OSError as error:
-        raise _not_written(path, error) from None
+        raise _write_error(path, error) from None
 
 
-def _not_written(path: Path, error: OSError) -> NeedlotError:
+def _write_error(path: Path, error: OSError) -> NeedlotError:
     return NeedlotError(
         f"{path} could not be written ({error.strerror}), so nothing was changed. Close it in other programs, "
         "free some space, or choose another place."
@@ -74,49 +74,49 @@ def _starts_with(path: Path, marks: tuple[bytes, ...]) -> bool:
 
 
 def write_files(contents: Mapping[Path, bytes], inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write every file, or change none: a new policy must never stand beside an old report."""
+    """Write all of the files or none, so that a new policy never sits beside an old report."""
     inputs, contents = list(inputs), {at_home(path): content for path, content in contents.items()}
     for path in contents:
         check_target(path, inputs)
-    drafts = {path: _spare_name(path) for path in contents}
+    temporaries = {path: _temporary_path(path) for path in contents}
     try:
         with ExitStack() as undo:
-            for path, draft in drafts.items():
+            for path, temporary in temporaries.items():
                 for folder in reversed([parent for parent in path.absolute().parents if not parent.exists()]):
                     folder.mkdir(exist_ok=True)
-                    undo.callback(_quietly, folder.rmdir)
-                undo.callback(_quietly, draft.unlink)
-                _write_draft(draft, path, contents[path])
-            set_aside = []
-            # Windows will not move a file that Excel has open, so that fails here, where it can be undone.
-            for path in drafts if len(drafts) > 1 else ():
+                    undo.callback(_ignore_os_error, folder.rmdir)
+                undo.callback(_ignore_os_error, temporary.unlink)
+                _write_temporary(temporary, path, contents[path])
+            backups = []
+            # Windows cannot move a file that Excel has open. Fail here, while it can still be undone.
+            for path in temporaries if len(temporaries) > 1 else ():
                 if path.exists():
-                    set_aside.append(path.replace(_spare_name(path)))
-                    undo.callback(_quietly, partial(set_aside[-1].replace, path))
-            for path, draft in drafts.items():
-                draft.replace(path)
-                undo.callback(_quietly, path.unlink)
+                    backups.append(path.replace(_temporary_path(path)))
+                    undo.callback(_ignore_os_error, partial(backups[-1].replace, path))
+            for path, temporary in temporaries.items():
+                temporary.replace(path)
+                undo.callback(_ignore_os_error, path.unlink)
             undo.pop_all()
     except OSError as error:
-        raise _not_written(path, error) from None
-    for old in set_aside:
-        _quietly(old.unlink)
+        raise _write_error(path, error) from None
+    for old in backups:
+        _ignore_os_error(old.unlink)
 
 
-def _spare_name(path: Path) -> Path:
+def _temporary_path(path: Path) -> Path:
     return path.with_name(f".needlot-{secrets.token_hex(6)}.part")
 
 
-def _write_draft(draft: Path, path: Path, content: bytes) -> None:
-    with draft.open("xb") as stream:
+def _write_temporary(temporary: Path, path: Path, content: bytes) -> None:
+    with temporary.open("xb") as stream:
         if path.exists():
-            draft.chmod(path.stat().st_mode)
+            temporary.chmod(path.stat().st_mode)
         stream.write(content)
         stream.flush()
         os.fsync(stream.fileno())
 
 
-def _quietly(step: Callable[[], object]) -> None:
+def _ignore_os_error(step: Callable[[], object]) -> None:
     with suppress(OSError):
         step()
 
@@ -130,7 +130,7 @@ def check_table_target(target: PathLike, inputs: Iterable[PathLike | None] = ())
 
 
 def write_table(frame: pl.DataFrame, target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write a table in the format that its name ends with."""
+    """Write a table in the format that its file extension names."""
     check_table_target(target)
     write_files({Path(target): table_bytes(frame, target)}, inputs)
 
@@ -140,30 +140,28 @@ def table_bytes(frame: pl.DataFrame, target: PathLike) -> bytes:
     if name.endswith(".parquet"):
         buffer = io.BytesIO()
         frame.write_parquet(buffer)
-        content = buffer.getvalue()
-    elif name.endswith(".xlsx"):
-        content = _workbook(frame)
-    else:
-        content = csv_bytes(frame, "\t" if name.removesuffix(".gz").endswith(".tsv") else ",")
-        content = gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content
-    return content
+        return buffer.getvalue()
+    if name.endswith(".xlsx"):
+        return _xlsx_bytes(frame)
+    content = csv_bytes(frame, "\t" if name.removesuffix(".gz").endswith(".tsv") else ",")
+    return gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content
 
 
-def _safe_text(frame: pl.DataFrame) -> pl.DataFrame:
-    """Numbers as they are; every other cell, and every column name, as text that is no formula."""
-    names = cells.defused(pl.Series(frame.columns, dtype=pl.String))
+def _escape_cells(frame: pl.DataFrame) -> pl.DataFrame:
+    """Convert all but numeric columns to text, and escape the cells and names that look like formulas."""
+    names = cells.escape_formulas(pl.Series(frame.columns, dtype=pl.String))
     columns = {}
     for name, column in zip(names, frame, strict=True):
         if not column.dtype.is_numeric():
-            column = cells.defused(column if column.dtype == pl.String else cells.as_text(column))
+            column = cells.escape_formulas(column if column.dtype == pl.String else cells.as_text(column))
             column = column.replace("", None)
         columns[name] = column
     return pl.DataFrame(columns)
 
 
 def csv_bytes(frame: pl.DataFrame, separator: str = ",", for_excel: bool = True) -> bytes:
-    content = _safe_text(frame).write_csv(separator=separator).encode()
-    # Without the mark Excel garbles accents, and takes a file that starts with "ID" for SYLK.
+    content = _escape_cells(frame).write_csv(separator=separator).encode()
+    # Excel garbles accents without a byte-order mark, and takes a file that starts with ID for SYLK.
     if for_excel and not content.isascii():
         return codecs.BOM_UTF8 + content
     if for_excel and content.startswith(b"ID"):
@@ -172,7 +170,7 @@ def csv_bytes(frame: pl.DataFrame, separator: str = ",", for_excel: bool = True)
     return content
 
 
-def _workbook(frame: pl.DataFrame) -> bytes:
+def _xlsx_bytes(frame: pl.DataFrame) -> bytes:
     import xlsxwriter
 
     if len(frame) > _EXCEL_ROWS:
@@ -181,9 +179,9 @@ def _workbook(frame: pl.DataFrame) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
-        for at, column in enumerate(_safe_text(frame)):
+        for at, column in enumerate(_escape_cells(frame)):
             sheet.write_string(0, at, column.name)
-            column = _as_excel_keeps_it(column)
+            column = _to_excel_type(column)
             write = sheet.write_number if column.dtype.is_numeric() else sheet.write_string
             for row, value in enumerate(column, start=1):
                 if value is not None and value == value:
@@ -191,8 +189,8 @@ def _workbook(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def _as_excel_keeps_it(column: pl.Series) -> pl.Series:
-    """Numbers only where they read back as the same text, since the column may hold ids."""
+def _to_excel_type(column: pl.Series) -> pl.Series:
+    """Store a column as numbers only if they read back as the same text, because it may hold ids."""
     if column.dtype.is_decimal() or (
         column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e11).any()
     ):

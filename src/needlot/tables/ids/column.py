@@ -1,4 +1,4 @@
-"""A column of ids, and what makes one unusable."""
+"""Read and validate a column of ids."""
 
 import re
 
@@ -12,19 +12,19 @@ from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.tables.table import Table
 from needlot.tables.values import cells
 
-_RUINED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
-_STAND_IN = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"
+_ROUNDED_ID = r"^\d([.,]\d+[eE][+-]?|[eE][+-])\d+$"
+_PLACEHOLDER = r"(?i)^([-–—_*]+|none|nil|unknown|unk|missing|pending|tbd|not (known|applicable|recorded))$"
 _ERROR = f"(?i)^({'|'.join(re.sub('[?]', '[?]', error) for error in cells.ERRORS)})$"
-# Elsewhere these two mean unknown. A failed look-up of a household would draw its members one by one.
+# Elsewhere these two mean missing. But a household's failed look-up would split it into separate draws.
 _ANY_ERROR = _ERROR + "|^#(N/A|NULL!)$"
 _USUAL_GUESSES = ("cp1252", "utf-8")
-_EXACT_AS_SINGLE = 2**24
+_MAX_EXACT_FLOAT32 = 2**24
 
 
 def read_ids(table: Table, column: str, required: bool = True, *, for_ever: bool = False) -> pl.Series:
-    """Ids as their user sees them. A missing one is an error, or the empty string if not `required`.
+    """Return ids as the user sees them. A missing one raises, or is the empty string if not `required`.
 
-    Ids that go into a ledger are `for_ever`, and no guess is good enough for them.
+    Set `for_ever` for ids that will be stored in a ledger. It also refuses #N/A and any guessed encoding.
     """
     name = table.name(column)
     text = cells.as_text(table.columns[name])
@@ -41,7 +41,7 @@ def read_ids(table: Table, column: str, required: bool = True, *, for_ever: bool
         table.refuse(name, missing, "An id is needed. Fill it in.", "Or remove the row.")
     table.refuse(
         name,
-        cells.matches(text, _RUINED_ID),
+        cells.matches(text, _ROUNDED_ID),
         "A spreadsheet has turned this id into a rounded number, and its digits are lost. "
         "Export the file again with the id column as text.",
     )
@@ -52,14 +52,14 @@ def read_ids(table: Table, column: str, required: bool = True, *, for_ever: bool
     )
     table.refuse(
         name,
-        cells.matches(text, _STAND_IN),
+        cells.matches(text, _PLACEHOLDER),
         "That stands for no id, and would make strangers one. "
         + ("Give the real id." if required else "Leave it blank."),
     )
     if name in table.single_precision and name not in table.codes:
         table.refuse(
             name,
-            np.abs(table.numbers(name, None)) >= _EXACT_AS_SINGLE,
+            np.abs(table.numbers(name, None)) >= _MAX_EXACT_FLOAT32,
             "The column is stored as a float, which keeps only 7 digits of an id. Export the ids again from "
             "their source, as text or as a long.",
         )

@@ -1,4 +1,4 @@
-"""Ids that may be one person's, written in two ways."""
+"""Normalise ids, so that two spellings of one person's id compare equal."""
 
 import re
 from collections.abc import Iterable
@@ -7,11 +7,11 @@ from needlot.names import fold
 
 _LEADING_ZEROS = re.compile(r"(?<![0-9])0+(?=[0-9])")
 _DASH = re.compile("[\\u2010-\\u2015\\u2212]")
-# Between digits a hyphen counts: 1-12 and 11-2 are two people.
-_IDLE_HYPHEN = re.compile(r"(?<=[^\W\d_])-(?=[0-9])|(?<=[0-9])-(?=[^\W\d_])")
+# A hyphen between digits matters: 1-12 and 11-2 are two people.
+_OPTIONAL_HYPHEN = re.compile(r"(?<=[^\W\d_])-(?=[0-9])|(?<=[0-9])-(?=[^\W\d_])")
 _SOCIAL_SECURITY = re.compile(r"[0-9]{3}-[0-9]{2}-[0-9]{4}")
 _AS_NUMBER = re.compile(r"'?([0-9]+|[0-9]{1,3}(?:,[0-9]{3})+)(?:[.,]0{1,2})?")
-# How an export stops a spreadsheet from dropping leading zeros. The user sees what is between the quotes.
+# Exports write ="007" to keep leading zeros. The user sees only what is between the quotes.
 WRAPPED = r'^="([^"]*)"$'
 
 
@@ -20,13 +20,13 @@ def unwrapped(id: str) -> str:
 
 
 def likeness(id: str) -> str:
-    """The id without case, spacing, idle hyphens, leading zeros, or what a spreadsheet adds to a number.
+    """Return the id without case, spacing, optional hyphens, leading zeros or a number's formatting.
 
-    Ledgers store this. A change here needs a new ledger format.
+    Ledgers store the result, so a change here needs a new ledger format.
     """
     if id.isascii() and id.isdigit():
         return id.lstrip("0") or "0"
-    text = _IDLE_HYPHEN.sub("", _DASH.sub("-", fold(id)))
+    text = _OPTIONAL_HYPHEN.sub("", _DASH.sub("-", fold(id)))
     if _SOCIAL_SECURITY.fullmatch(text):
         text = text.replace("-", "")
     if number := _AS_NUMBER.fullmatch(text):

@@ -1,4 +1,4 @@
-"""What a spreadsheet or a code page can make of an id, and what an id may have been before."""
+"""Detect ids that a spreadsheet or a wrong encoding has altered."""
 
 import re
 import unicodedata
@@ -16,34 +16,46 @@ LONG_NUMBER = re.compile(rf"0*[1-9][0-9]{{{DIGITS_KEPT},}}")
 
 _NUMBER = re.compile(r"\+?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
 _DECIMAL = re.compile(r"[0-9]+[.,][0-9]+")
-_TRUTHS = {"TRUE": ("true", "True", "T", "1"), "FALSE": ("false", "False", "F", "0")}
-_AS_TRUTH = {spelling: truth for truth, spellings in _TRUTHS.items() for spelling in spellings}
-_PAGES = ("mac_roman", "cp850", "cp437", "cp1250", "cp1251", "cp1254", "cp1257")
-# Each is how the text was written, then how it was read.
+_BOOLEANS = {"TRUE": ("true", "True", "T", "1"), "FALSE": ("false", "False", "F", "0")}
+_AS_BOOLEAN = {spelling: boolean for boolean, spellings in _BOOLEANS.items() for spelling in spellings}
+_CODE_PAGES = ("mac_roman", "cp850", "cp437", "cp1250", "cp1251", "cp1254", "cp1257")
+# Pairs of (the encoding that wrote the text, the encoding that read it).
 _MISREADINGS = [
-    *(("utf-8", page) for page in ("cp1252", "latin-1", *_PAGES)),
-    *(pair for page in _PAGES for pair in ((page, "cp1252"), ("cp1252", page))),
+    *(("utf-8", page) for page in ("cp1252", "latin-1", *_CODE_PAGES)),
+    *(pair for page in _CODE_PAGES for pair in ((page, "cp1252"), ("cp1252", page))),
     ("mac_roman", "latin-1"),
 ]
-_UNMARKED = {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe", "þ": "th"}
+_NO_DECOMPOSITION = {
+    "ø": "o",
+    "ł": "l",
+    "đ": "d",
+    "ð": "d",
+    "ı": "i",
+    "ħ": "h",
+    "æ": "ae",
+    "œ": "oe",
+    "þ": "th",
+}
 _LATIN = [*map(chr, range(0xC0, 0x250)), *map(chr, range(0x1E00, 0x1F00))]
 
 
 def is_ordinary(id: str) -> bool:
-    """A quick way past most ids: true only of those with no `rewritten` and no `originals`."""
+    """A fast check that passes most ids. If it is true, the id cannot be altered or be an altered one."""
     if not id.isascii():
         return False
     if id.isdigit():
-        return 1 < len(id) <= DIGITS_KEPT and id[-1] != "0" and not date_ids.is_day_count(id)
-    return not (_NUMBER.fullmatch(id) or date_ids.SHAPE.fullmatch(id) or id in _AS_TRUTH or id in _TRUTHS)
+        return 1 < len(id) <= DIGITS_KEPT and id[-1] != "0" and not date_ids.is_date_serial(id)
+    return not (
+        _NUMBER.fullmatch(id) or date_ids.DATE_LIKE.fullmatch(id) or id in _AS_BOOLEAN or id in _BOOLEANS
+    )
 
 
 def rewritten(id: str) -> dict[str, str]:
-    """What the id can be turned into, each with how."""
-    found = dict.fromkeys(date_ids.as_dates(id), "a spreadsheet can turn one into a date")
+    """Return each text that the id can be altered into, with a phrase that explains how."""
+    found = dict.fromkeys(date_ids.date_conversions(id), "a spreadsheet can turn one into a date")
     found |= dict.fromkeys(_as_numbers(id), "a spreadsheet can turn one into a number of at most 15 digits")
-    if id in _AS_TRUTH:
-        found[_AS_TRUTH[id]] = "a spreadsheet can turn one into TRUE or FALSE"
+    if id in _AS_BOOLEAN:
+        found[_AS_BOOLEAN[id]] = "a spreadsheet can turn one into TRUE or FALSE"
     if not id.isascii():
         found |= dict.fromkeys(_misread(id), "one can be the other, read in the wrong code page")
         found |= dict.fromkeys(_with_lost_letters(id), "one can be the other with a letter lost")
@@ -53,9 +65,9 @@ def rewritten(id: str) -> dict[str, str]:
 
 
 def originals(id: str) -> Iterator[str]:
-    """Ids that may have been turned into this one, where they are few enough to list. `rewritten` decides."""
-    yield from date_ids.before_dates(id)
-    yield from _TRUTHS.get(id, ())
+    """Yield the ids that may have been altered into this one, if few enough to list. Confirm with `rewritten`."""
+    yield from date_ids.date_sources(id)
+    yield from _BOOLEANS.get(id, ())
     if id.isascii() and id.isdigit():
         zeros = len(id) - len(id.rstrip("0"))
         yield from (f"{id[:-power]}E{power}" for power in range(1, zeros + 1))
@@ -70,7 +82,7 @@ def originals(id: str) -> Iterator[str]:
 
 
 def is_zeroed(id: str) -> bool:
-    """Whether it is a long number with nothing but zeros past the digits that a spreadsheet keeps."""
+    """Whether the id is a long number with only zeros after the 15 digits that a spreadsheet keeps."""
     return bool(LONG_NUMBER.fullmatch(id)) and len(id.strip("0")) <= DIGITS_KEPT
 
 
@@ -79,27 +91,27 @@ def may_be_rounded(id: str) -> bool:
 
 
 def unaccented(text: str) -> str:
-    return text if text.isascii() else text.translate(_bare_letters())
+    return text if text.isascii() else text.translate(_unaccent_table())
 
 
 @cache
 def accented() -> dict[str, list[str]]:
-    """For a small letter, or a pair such as ae, the small letters that come down to it."""
+    """Map each lower-case letter, or a pair such as ae, to its accented forms."""
     found = defaultdict(list)
-    for code, bare in _bare_letters().items():
+    for code, bare in _unaccent_table().items():
         if chr(code) == chr(code).casefold():
             found[bare].append(chr(code))
     return dict(found)
 
 
 @cache
-def _bare_letters() -> dict[int, str]:
+def _unaccent_table() -> dict[int, str]:
     found = {}
     for letter in _LATIN:
         base = unicodedata.normalize("NFD", letter)[0]
         if base.isascii():
             found[ord(letter)] = base
-        elif bare := _UNMARKED.get(base.lower()):
+        elif bare := _NO_DECOMPOSITION.get(base.lower()):
             found[ord(letter)] = bare.upper() if letter.isupper() else bare
     return found
 

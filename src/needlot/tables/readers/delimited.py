@@ -17,20 +17,14 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
+from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, MAX_ROWS, check_limit
 from needlot.tables.readers.encoding import guess_code_page, marked_encoding
-from needlot.tables.readers.grid import (
-    HEAD_ROWS,
-    ColumnRequest,
-    filled,
-    find_header,
-    names_found,
-    read_grid,
-)
+from needlot.tables.readers.grid import HEAD_ROWS, count_filled, count_wanted_names, find_header, read_grid
 from needlot.tables.rows.context import Row
 from needlot.tables.table import Table
 from needlot.tables.values import cells
-from needlot.tables.values.numbers import marks_shown
+from needlot.tables.values.numbers import decimal_marks
 
 _SEPARATORS = ",;\t|"
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
@@ -38,8 +32,7 @@ _MARKUP = re.compile(
     r"\s*(<(\?xml|!doctype|!--|(html|head|body|meta|style|table|div|workbook)[\s>])|MIME-Version:)",
     re.IGNORECASE,
 )
-# Gzip packs no tighter than this, and reads no further ahead than that.
-_BEST_PACKING, _READ_AHEAD = 1032, 2**18
+_MAX_GZIP_RATIO, _GZIP_READ_AHEAD = 1032, 2**18
 
 
 def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: str | None) -> Table:
@@ -51,7 +44,7 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
 
     with opener() as raw:
         start = raw.read(4096)
-    known = marked_encoding(start) or _checked(encoding)
+    known = marked_encoding(start) or _validate_encoding(encoding)
     if known is None and b"\0" in start:
         raise NeedlotError(f"{source} is not a table that needlot reads. Save it as CSV or Excel.")
     if _MARKUP.match(start.decode(known or "utf-8", errors="ignore")):
@@ -61,7 +54,7 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
         )
     if b"\0" not in start:
         _refuse_too_many_rows(path, zipped, source)
-    # The limit is the whole process's, so it is never lowered.
+    # This limit is global to the process, so never lower it.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     try:
         return _read(opener(), known or "utf-8", request, source)
@@ -85,9 +78,9 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
 
 
 def _refuse_too_many_rows(path: Path, zipped: bool, source: str) -> None:
-    """Count line ends, far faster than reading rows, for as long as the file looks set to pass the limit."""
+    """Raise early for a huge file, by counting line ends. Stop once the file looks well within the limit."""
     size = path.stat().st_size
-    if size * (_BEST_PACKING if zipped else 1) <= MAX_ROWS:
+    if size * (_MAX_GZIP_RATIO if zipped else 1) <= MAX_ROWS:
         return
     feeds, returns, in_quotes = 0, 0, False
     with path.open("rb") as raw, gzip.open(raw) if zipped else raw as stream:
@@ -99,24 +92,24 @@ def _refuse_too_many_rows(path: Path, zipped: bool, source: str) -> None:
             returns += int(np.bitwise_count(_bits(codes, "\r") & ~inside).sum())
             rows = max(feeds, returns) - 1
             check_limit(source, rows, MAX_ROWS, "rows")
-            if rows * size / max(1, raw.tell() - _READ_AHEAD) < MAX_ROWS / 2:
+            if rows * size / max(1, raw.tell() - _GZIP_READ_AHEAD) < MAX_ROWS / 2:
                 return
 
 
 def _bits(codes: np.ndarray, character: str) -> np.ndarray:
-    """Where `character` is, 64 bytes to a word."""
+    """Return a bit mask of the bytes that equal `character`, in 64-bit words."""
     return np.packbits(codes == ord(character), bitorder="little").view("<u8")
 
 
 def _quoted_bits(quotes: np.ndarray, in_quotes: bool) -> np.ndarray:
-    """The bytes after an odd number of quotation marks: a running parity within words, then across them."""
+    """Return a bit mask of the bytes inside quotes. It is five times as fast as a running XOR over bytes."""
     for shift in (1, 2, 4, 8, 16, 32):
         quotes = quotes ^ (quotes << shift)
     odd = (quotes >> 63).astype(bool)
     return np.where(np.logical_xor.accumulate(odd) ^ odd ^ in_quotes, ~quotes, quotes)
 
 
-def _checked(encoding: str | None) -> str | None:
+def _validate_encoding(encoding: str | None) -> str | None:
     if not encoding:
         return None
     try:
@@ -135,10 +128,12 @@ def _read(raw: IO[bytes], encoding: str, request: ColumnRequest, source: str) ->
         if head and (declared := _SEP_LINE.fullmatch(head[0].rstrip("\r\n"))):
             separator, head[0] = declared[1], "\n"
         else:
-            separator = max(_SEPARATORS, key=lambda choice: _fit(_loosely(head, choice), request))
-        table = read_grid(_records(chain(head, lines), separator, source), request, source)
-    sample = pl.Series(list(chain.from_iterable(_loosely(head, separator))), dtype=pl.String)
-    shown = marks_shown(cells.trimmed(sample))
+            separator = max(
+                _SEPARATORS, key=lambda choice: _separator_score(_parse_leniently(head, choice), request)
+            )
+        table = read_grid(_parse_records(chain(head, lines), separator, source), request, source)
+    sample = pl.Series(list(chain.from_iterable(_parse_leniently(head, separator))), dtype=pl.String)
+    shown = decimal_marks(cells.trimmed(sample))
     table.usual_mark = shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None
     return table
 
@@ -154,7 +149,7 @@ def _line_blocks(stream: IO[str], source: str) -> Iterator[list[str]]:
         yield io.StringIO((block + rest).removesuffix("\x1a"), newline="").readlines()
 
 
-def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]:
+def _parse_records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         yield from reader
@@ -170,17 +165,22 @@ def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]
         ) from None
 
 
-def _loosely(lines: list[str], separator: str) -> list[Row]:
+def _parse_leniently(lines: list[str], separator: str) -> list[Row]:
     try:
         return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return []
 
 
-def _fit(head: list[Row], request: ColumnRequest) -> tuple[int, bool, int, int]:
-    """How well one separator explains the start of the file."""
+def _separator_score(head: list[Row], request: ColumnRequest) -> tuple[int, bool, int, int]:
+    """Score how well the first rows, split by one separator, look like a table. Higher is better."""
     if not head:
         return 0, False, 0, 0
     at = find_header(head, request.wanted)
     agreeing = sum(len(row) == len(head[at]) for row in head[at:])
-    return names_found(head[at], request.wanted), filled(head[at]) > 1, agreeing, filled(head[at])
+    return (
+        count_wanted_names(head[at], request.wanted),
+        count_filled(head[at]) > 1,
+        agreeing,
+        count_filled(head[at]),
+    )

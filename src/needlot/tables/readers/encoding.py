@@ -1,4 +1,4 @@
-"""Tell how a text file's bytes spell its characters."""
+"""Detect a text file's encoding."""
 
 import codecs
 from collections.abc import Callable
@@ -6,8 +6,8 @@ from typing import IO
 
 from needlot.errors import NeedlotError
 
-WESTERN = "cp1252"
-_MARKS = (
+_WESTERN = "cp1252"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,8 +18,8 @@ _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark, or UTF-16's zero bytes, gives away."""
-    for mark, encoding in _MARKS:
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes show, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
@@ -29,7 +29,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def guess_code_page(opener: Callable[[], IO[bytes]], source: str) -> str:
-    """The likeliest Windows code page of a file that is not UTF-8."""
+    """Return the most likely Windows code page of a file that is not UTF-8."""
     import charset_normalizer
 
     sample, valid, invalid = bytearray(), 0, []
@@ -51,7 +51,7 @@ def guess_code_page(opener: Callable[[], IO[bytes]], source: str) -> str:
     # Western text has a few accents among plain letters; other scripts come in runs of high bytes.
     high = [byte > 127 for byte in sample]
     in_runs = sum(all(three) for three in zip(high, high[1:], high[2:], strict=False))
-    if in_runs < 0.15 * sum(high) and "\ufffd" not in sample.decode(WESTERN, errors="replace"):
-        return WESTERN
+    if in_runs < 0.15 * sum(high) and "\ufffd" not in sample.decode(_WESTERN, errors="replace"):
+        return _WESTERN
     best = charset_normalizer.from_bytes(bytes(sample), cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else WESTERN
+    return best.encoding if best else _WESTERN

@@ -1,9 +1,8 @@
-"""Find the table in a sheet of text cells: its header, its people, and what is neither."""
+"""Build a table from rows of text cells: find the header, and drop the rows that are not people."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, compress, islice
 from operator import itemgetter
 
@@ -14,8 +13,8 @@ from needlot.arrays import Flags
 from needlot.collector import uncollected
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
-from needlot.tables.headers import choose_columns, without_twins
-from needlot.tables.limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from needlot.tables.headers import ColumnRequest, drop_duplicate_columns
+from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.rows.classifier import RowClassifier, apply_verdicts
 from needlot.tables.rows.context import BOTTOM_ROWS, SAMPLE_ROWS, TOP_ROWS, Row
 from needlot.tables.table import Table
@@ -23,60 +22,44 @@ from needlot.tables.values import cells
 
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
-_CELLS_AT_ONCE = 200_000
+_CELLS_PER_BLOCK = 200_000
 
 
-@dataclass(frozen=True)
-class ColumnRequest:
-    """Which columns a caller needs."""
-
-    wanted: Sequence[str] = ()
-    optional: Sequence[str] = ()
-    everything: bool = False
-    real_rows: Sequence[int] = ()
-
-    def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
-        check_limit(source, len(header), MAX_COLUMNS, "columns")
-        return choose_columns(header, self.wanted, self.optional, self.everything, source)
-
-    @property
-    def used(self) -> list[str]:
-        return [*self.wanted, *self.optional]
-
-
-def filled(row: Row) -> int:
+def count_filled(row: Row) -> int:
     return sum(1 for cell in row if cell.strip())
 
 
-def names_found(row: Row, wanted: Sequence[str]) -> int:
+def count_wanted_names(row: Row, wanted: Sequence[str]) -> int:
     return len({fold(name) for name in wanted} & {fold(cell) for cell in row})
 
 
 def find_header(head: Sequence[Row], wanted: Sequence[str]) -> int:
-    """The first row about as wide as the table, preferring one that names the wanted columns."""
-    widths = [filled(row) for row in head]
+    """Return the index of the first row that is about as wide as the table, preferring one with wanted names."""
+    widths = [count_filled(row) for row in head]
     usual = max(Counter(filter(None, widths)).items(), key=itemgetter(1, 0), default=(0, 0))[0]
 
-    def merit(at: int) -> tuple[int, bool, int]:
+    def score(at: int) -> tuple[int, bool, int]:
         is_comment = widths[at] > 0 and head[at][0].startswith("# ")
-        is_wide = widths[at] > 0.7 * usual or (widths[at] == usual - 1 > 1 and _heads_numbers(head, at))
-        return names_found(head[at], wanted), is_wide and not is_comment, -at
+        is_wide = widths[at] > 0.7 * usual or (
+            widths[at] == usual - 1 > 1 and _is_words_above_numbers(head, at)
+        )
+        return count_wanted_names(head[at], wanted), is_wide and not is_comment, -at
 
-    return max(range(len(head)), key=merit, default=0)
+    return max(range(len(head)), key=score, default=0)
 
 
-def _heads_numbers(head: Sequence[Row], at: int) -> bool:
-    """Words above numbers, as in a narrow table one of whose columns has no name."""
+def _is_words_above_numbers(head: Sequence[Row], at: int) -> bool:
+    """This identifies the header of a narrow table in which one column has no name."""
     has_number = [any(_NUMBER.fullmatch(cell.strip()) for cell in row) for row in head[at : at + 2]]
     return has_number == [False, True]
 
 
 def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Table:
     head = list(islice(records, HEAD_ROWS))
-    if not any(map(filled, head)):
+    if not any(map(count_filled, head)):
         raise NeedlotError(f"{source} is empty. It needs a row of column names, then one row per person.")
     at = find_header(head, request.wanted)
-    header = cells.restored(cells.trimmed(pl.Series(head[at], dtype=pl.String))).to_list()
+    header = cells.unescape_formulas(cells.trimmed(pl.Series(head[at], dtype=pl.String))).to_list()
     while not header[-1]:
         header.pop()
     chosen = request.choose(header, source)
@@ -85,14 +68,14 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     numbers, next_row, count = [table.rows], at + 2, 0
     body = chain(head[at + 1 :], records)
     classifier, first_block, last_rows = None, list[Row](), list[Row]()
-    # Millions of short-lived lists hold no cycles, yet would double the time in collections.
+    # These millions of short-lived lists have no cycles, and collecting them would double the time.
     with uncollected():
-        while block := list(islice(body, max(1, _CELLS_AT_ONCE // len(header)))):
+        while block := list(islice(body, max(1, _CELLS_PER_BLOCK // len(header)))):
             check_limit(source, next_row + len(block) - at - 2, MAX_ROWS, "rows")
-            _square(block, len(header), next_row, source)
+            _pad_rows(block, len(header), next_row, source)
             rows = np.arange(next_row, next_row + len(block), dtype=np.int32)
             next_row += len(block)
-            classifier = classifier or RowClassifier(header, islice(filter(filled, block), SAMPLE_ROWS))
+            classifier = classifier or RowClassifier(header, islice(filter(count_filled, block), SAMPLE_ROWS))
             columns = {position: _column(block, position) for position in chosen.values()}
             is_candidate = _screen_block(classifier, block, columns, thorough=not count)
             if blank := [
@@ -112,7 +95,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
             for offset in np.flatnonzero(is_candidate).tolist():
                 classifier.add_candidate(count + offset, block[offset])
             for name, position in chosen.items():
-                pieces[name].append(cells.restored(columns[position]))
+                pieces[name].append(cells.unescape_formulas(columns[position]))
             numbers.append(rows)
             first_block, last_rows = [] if count else block, (last_rows + block[-BOTTOM_ROWS:])[-BOTTOM_ROWS:]
             count += len(block)
@@ -120,7 +103,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     whole = {position: pl.concat(pieces.pop(name)).alias(name) for name, position in chosen.items()}
 
     def whole_column(position: int) -> pl.Series | None:
-        # Of a long file, only the chosen columns are kept.
+        # If the file is longer than one block, only the chosen columns were kept.
         return _column(first_block, position) if first_block else whole.get(position)
 
     for position, column in whole.items():
@@ -130,7 +113,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
         for index, row in enumerate(last_rows, count - len(last_rows)):
             classifier.add_candidate(index, row)
         table = apply_verdicts(table, classifier.classify(table.rows, whole_column), request.real_rows)
-    table.columns = without_twins(table.columns, chosen, header, request.used, source)
+    table.columns = drop_duplicate_columns(table.columns, chosen, header, request.used, source)
     return table
 
 
@@ -138,7 +121,8 @@ def _column(block: list[Row], position: int) -> pl.Series:
     return pl.Series(list(map(itemgetter(position), block)), dtype=pl.String)
 
 
-def _square(block: list[Row], width: int, first_row: int, source: str) -> None:
+def _pad_rows(block: list[Row], width: int, first_row: int, source: str) -> None:
+    """Give every row the header's width, in place. Raise if a row has a value beyond it."""
     if set(map(len, block)) == {width}:
         return
     for offset, row in enumerate(block):

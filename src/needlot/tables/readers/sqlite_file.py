@@ -1,4 +1,4 @@
-"""Tell a SQLite file from any other."""
+"""Detect SQLite files."""
 
 import os
 import sqlite3
@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 
 def address(path: PurePath) -> str:
-    """SQLite's URI for an absolute path. It takes no host, so a Windows share's server stays in the path."""
+    """Return SQLite's URI for an absolute path. It allows no host, so a Windows share's server stays in the path."""
     text = path.as_posix()
     return "file://" + quote(os.fsencode(text if text.startswith("/") else "/" + text), safe="/:")
 
 
 def is_sqlite(path: Path) -> bool:
-    """SQLite does the looking: closing a handle of our own would drop the locks that other threads hold."""
+    """Ask SQLite to check. Opening and closing the file ourselves would release the locks of other threads."""
     try:
         # Immutable, so that it waits for no writer and touches no journal.
         connection = sqlite3.connect(address(path.absolute()) + "?immutable=1&mode=ro", uri=True)
@@ -24,5 +24,5 @@ def is_sqlite(path: Path) -> bool:
         try:
             return connection.execute("pragma page_count").fetchone()[0] > 0
         except sqlite3.DatabaseError as error:
-            # A damaged database, or one caught in mid-write, is still one.
+            # A damaged or half-written database still counts.
             return error.sqlite_errorcode != sqlite3.SQLITE_NOTADB

@@ -13,15 +13,15 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import reading as opt
+from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.readers.frames import read_frame
-from needlot.tables.readers.grid import ColumnRequest
 from needlot.tables.table import Table
 from needlot.tables.values import cells
 
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
-# One character for each byte, so that Python can decode them: iconv spells encodings' names in its own way.
-_BYTES = "ISO-8859-1"
+# One character per byte, so that Python can do the decoding. iconv has different names for encodings.
+_RAW_ENCODING = "ISO-8859-1"
 _DATE_FORMATS = {
     "dta": (r"%-?t?d.*", r"%-?t[cC].*"),
     "sav": (r"([AEJS]?DATE|MOYR|QYR|WKYR)\d*", r"(DATETIME|YMDHMS)[\d.]*"),
@@ -45,27 +45,29 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
     import pyreadstat
 
     kind = STATISTICAL[path.suffix.lower()]
-    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path), encoding=_BYTES if encoding else None)
+    read = partial(
+        getattr(pyreadstat, f"read_{kind}"), str(path), encoding=_RAW_ENCODING if encoding else None
+    )
     try:
-        _, about = read(metadataonly=True, output_format="dict")
-        check_limit(source, about.number_rows or 0, MAX_ROWS, "rows")
-        stated = _stated_encoding(path, kind, about)
+        _, metadata = read(metadataonly=True, output_format="dict")
+        check_limit(source, metadata.number_rows or 0, MAX_ROWS, "rows")
+        stated = _stated_encoding(path, kind, metadata)
         decode = _decoder(encoding, stated)
-        names = list(map(decode, about.column_names))
-        needed = [about.column_names[at] for at in request.choose(names, source).values()]
+        names = list(map(decode, metadata.column_names))
+        needed = [metadata.column_names[at] for at in request.choose(names, source).values()]
         read = partial(read, usecols=needed, output_format="polars")
         try:
-            frame, about = read(**_date_formats(kind, about.original_variable_types.values()))
+            frame, metadata = read(**_date_formats(kind, metadata.original_variable_types.values()))
         except OverflowError:
-            frame, about = read(disable_datetime_conversion=True)  # a date past the year 9999
-        single = [name for name in needed if about.readstat_variable_types[name] == "float"]
+            frame, metadata = read(disable_datetime_conversion=True)  # a date past the year 9999
+        single = [name for name in needed if metadata.readstat_variable_types[name] == "float"]
         frame = frame.cast(dict.fromkeys(single, pl.Float32))
         if encoding:
-            frame = pl.DataFrame([_decoded(column, decode) for column in frame])
+            frame = pl.DataFrame([_decode_column(column, decode) for column in frame])
         table = read_frame(frame, request, source)
-        for name, labels in about.variable_value_labels.items():
+        for name, labels in metadata.variable_value_labels.items():
             shown = {decode(cells.cell_text(code)): decode(str(label)) for code, label in labels.items()}
-            _show_labels(table, decode(name), shown)
+            _apply_value_labels(table, decode(name), shown)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         reason = "its text is in another encoding" if isinstance(error, UnicodeError) else error
         raise NeedlotError(
@@ -81,7 +83,7 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
     return table
 
 
-def _show_labels(table: Table, name: str, labels: dict[str, str]) -> None:
+def _apply_value_labels(table: Table, name: str, labels: dict[str, str]) -> None:
     if name in table.columns and not table.columns[name].dtype.is_temporal():
         text = cells.as_text(table.columns[name])
         labels = {code: label for code, label in labels.items() if code and label.strip()}
@@ -90,9 +92,9 @@ def _show_labels(table: Table, name: str, labels: dict[str, str]) -> None:
             table.columns[name] = text.replace(labels)
 
 
-def _stated_encoding(path: Path, kind: str, about: Any) -> str | None:
+def _stated_encoding(path: Path, kind: str, metadata: Any) -> str | None:
     if kind != "dta":
-        return str(about.file_encoding) if about.file_encoding and kind != "xport" else None
+        return str(metadata.file_encoding) if metadata.file_encoding and kind != "xport" else None
     # Stata has written UTF-8 since format 118. Before that, it wrote the machine's code page and did not say which.
     with path.open("rb") as stream:
         release = re.search(rb"<release>(\d+)", stream.read(64))
@@ -110,7 +112,7 @@ def _decoder(encoding: str | None, stated: str | None) -> Callable[[str], str]:
         ) from None
 
     def decode(text: str) -> str:
-        raw = text.encode(_BYTES)
+        raw = text.encode(_RAW_ENCODING)
         if stated == "UTF-8":
             # The option may be meant for an older file that the same command reads.
             with suppress(UnicodeError):
@@ -120,14 +122,14 @@ def _decoder(encoding: str | None, stated: str | None) -> Callable[[str], str]:
     return decode
 
 
-def _decoded(column: pl.Series, decode: Callable[[str], str]) -> pl.Series:
+def _decode_column(column: pl.Series, decode: Callable[[str], str]) -> pl.Series:
     if column.dtype == pl.String:
         column = pl.Series([cell and decode(cell) for cell in column], dtype=pl.String).alias(column.name)
     return column.alias(decode(column.name))
 
 
 def _date_formats(kind: str, formats: Iterable[str | None]) -> dict[str, list[str]]:
-    """The library knows only the commonest ways to display a date, and gives the others as numbers."""
+    """Return the date formats in use. pyreadstat knows only the common ones, and reads the others as numbers."""
     used = set(filter(None, formats))
     dates, times = _DATE_FORMATS.get(kind, _DATE_FORMATS["sas7bdat"])
     return {

@@ -1,1 +1,1 @@
-"""Parse a column's cells as numbers, dates or labels."""
+"""Parse the text of cells as numbers, dates, labels or codes for unknown."""

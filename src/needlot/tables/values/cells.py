@@ -1,4 +1,4 @@
-"""What a single cell's text means."""
+"""Convert cells to text, recognise missing and yes/no values, and escape formulas."""
 
 import datetime
 import decimal
@@ -11,61 +11,29 @@ import polars as pl
 from needlot.arrays import Flags, Floats
 
 MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "\\n")
-# What a workbook shows in place of a value. The last stands for a formula that was never calculated.
+# Our own marker for a formula that was never calculated. It is treated as a spreadsheet error.
 UNCALCULATED = "#UNCALCULATED!"
 ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", UNCALCULATED)
-YES = (
-    *(
-        "1",
-        "1.0",
-        "1,0",
-        "1.00",
-        "1,00",
-        "yes",
-        "y",
-        "true",
-        "t",
-        "checked",
-        "ticked",
-        "selected",
-        "on",
-        "✓",
-        "✔",
-        "☑",
-    ),
-    *("ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai", "verdadero"),
+_YES = re.compile(
+    r"1([.,]00?)?|y|yes|t|true|checked|ticked|selected|on|[✓✔☑]|ja|oui|s[iíì]|sim|wahr|vrai|verdadero"
 )
-NO = (
-    *(
-        "0",
-        "0.0",
-        "0,0",
-        "0.00",
-        "0,00",
-        "no",
-        "n",
-        "false",
-        "f",
-        "unchecked",
-        "unticked",
-        "unselected",
-        "off",
-    ),
-    *("not checked", "not selected", "✗", "✘", "☐", "nein", "nee", "non", "não", "falsch", "faux", "falso"),
+_NO = re.compile(
+    r"0([.,]00?)?|n|no|f|false|un(checked|ticked|selected)|not (checked|selected)|off|[✗✘☐]"
+    r"|nein|nee|non|não|falsch|faux|falso"
 )
 # A spreadsheet keeps 15 digits of a number.
-EXACT_BELOW = 1e15
-# Each Polars text operation has a fixed cost that plain Python beats on this many cells.
+MAX_EXACT_NUMBER = 1e15
+# Below this many cells, plain Python is faster than the fixed cost of a Polars operation.
 FEW = 100
 
 _PADDING = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 _FORMULA = r"^'*(\s*[=+\-@＝＋－＠]|[\t\r])"
-_DRESSED_ANSWER = re.compile(r"(?:[(\[]?\d[\s.,:=)\]-]+)?(yes|no)(?: ?\((?:\d|hud)\))?")
+_DECORATED_ANSWER = re.compile(r"(?:[(\[]?\d[\s.,:=)\]-]+)?(yes|no)(?: ?\((?:\d|hud)\))?")
 _PLAIN_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?$"
 
 
 def cell_text(value: object) -> str:
-    """A typed cell as the text that its owner sees: 7.0 is 7."""
+    """Return a value as a spreadsheet would show it. For example, 7.0 becomes "7"."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -75,7 +43,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, float):
         if value != value:
             return ""
-        if abs(value) >= EXACT_BELOW:
+        if abs(value) >= MAX_EXACT_NUMBER:
             return f"{value:.16E}"
         return str(int(value)) if value.is_integer() else repr(float(value))
     if isinstance(value, decimal.Decimal) and value.is_finite() and value == value.to_integral_value():
@@ -88,11 +56,11 @@ def cell_text(value: object) -> str:
 
 
 def yes_or_no(cell: str) -> float | None:
-    """1.0, 0.0, NaN if missing, or None for anything else. "2. No" and "Yes (HUD)" go by their word."""
+    """Return 1.0 for yes, 0.0 for no, NaN if missing, and otherwise None. "2. No" is read by its word."""
     key = cell.lower()
-    if dressed := _DRESSED_ANSWER.fullmatch(key):
-        key = dressed[1]
-    return 1.0 if key in YES else 0.0 if key in NO else np.nan if key in MISSING else None
+    if decorated := _DECORATED_ANSWER.fullmatch(key):
+        key = decorated[1]
+    return 1.0 if _YES.fullmatch(key) else 0.0 if _NO.fullmatch(key) else np.nan if key in MISSING else None
 
 
 def trimmed(text: pl.Series) -> pl.Series:
@@ -102,7 +70,7 @@ def trimmed(text: pl.Series) -> pl.Series:
 
 
 def as_text(column: pl.Series) -> pl.Series:
-    """Any column as trimmed text, with nothing as the empty string."""
+    """Convert any column to trimmed text. A null becomes the empty string."""
     if column.dtype == pl.String:
         return trimmed(column)
     if column.dtype.is_integer() or isinstance(column.dtype, pl.Categorical | pl.Enum):
@@ -112,8 +80,8 @@ def as_text(column: pl.Series) -> pl.Series:
     return trimmed(pl.Series(column.name, [cell_text(value) for value in column], dtype=pl.String))
 
 
-def answers(series: pl.Series) -> Floats | None:
-    """A column as `yes_or_no` reads it, or None if any cell is something else."""
+def parse_binary(series: pl.Series) -> Floats | None:
+    """Apply `yes_or_no` to a column. Return None if any cell is not yes, no or missing."""
     if series.dtype.is_numeric() or series.dtype == pl.Boolean:
         values = series.cast(pl.Float64).to_numpy()
         return values if ((values == 0) | (values == 1) | np.isnan(values)).all() else None
@@ -137,14 +105,14 @@ def matches(text: pl.Series, pattern: str) -> Flags:
     return text.str.contains(pattern).to_numpy()
 
 
-def defused(text: pl.Series) -> pl.Series:
+def escape_formulas(text: pl.Series) -> pl.Series:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = (text.str.contains(_FORMULA) & ~text.str.contains(_PLAIN_NUMBER)).fill_null(False)
     return ("'" + text).zip_with(risky, text).alias(text.name) if risky.any() else text
 
 
-def restored(text: pl.Series) -> pl.Series:
-    """Undo `defused`, so that our own files read back as they were."""
+def unescape_formulas(text: pl.Series) -> pl.Series:
+    """Undo `escape_formulas`, so that our own files read back unchanged."""
     marked = text.str.starts_with("'")
     if not marked.any():
         return text

@@ -1,4 +1,4 @@
-"""Learn how a history's columns become numbers, and do the same to any later table."""
+"""Learn how to encode a table's columns as a numeric matrix, and apply that encoding to later tables."""
 
 import re
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ from needlot.errors import FieldError
 from needlot.names import fold, quoted
 from needlot.tables.table import Table
 from needlot.tables.values.cells import MISSING, is_missing
-from needlot.tables.values.dates import Dates, DateStyle, is_dates, read_rough_dates
+from needlot.tables.values.dates import Dates, DateStyle, is_date_column, read_predictor_dates
 from needlot.tables.values.numbers import parse_numbers
 
-_MOST_LABELS = 30
+_MAX_LABELS = 30
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|nbr|no|num|number|key|ssn|mrn|index|row))$|[a-z]I[Dd]$")
 
 
@@ -26,7 +26,7 @@ class NumberColumn:
     centre: float
     spread: float
     has_gaps: bool
-    seen: tuple[float, float]  # the least and the greatest
+    seen: tuple[float, float]  # the minimum and maximum
 
     @property
     def width(self) -> int:
@@ -49,15 +49,15 @@ class NumberColumn:
 
 @dataclass(frozen=True)
 class DateColumn(NumberColumn):
-    """Dates as years, such as 1977.3, so that every table counts from the same day."""
+    """Dates encoded as fractional years, such as 1977.3, so that all tables share one origin."""
 
     style: DateStyle
 
     def read(self, table: Table) -> Floats:
-        return _years(read_rough_dates(table, self.name, self.style)[0])
+        return _years(read_predictor_dates(table, self.name, self.style)[0])
 
     def check(self, table: Table) -> None:
-        order = read_rough_dates(table, self.name, self.style)[1].order
+        order = read_predictor_dates(table, self.name, self.style)[1].order
         if order and self.style.order not in (None, order):
             table.notes.append(
                 f"Column {quoted(self.name)} of {table.source} was read {order}, and the history's "
@@ -68,15 +68,15 @@ class DateColumn(NumberColumn):
 @dataclass(frozen=True)
 class TextColumn:
     name: str
-    labels: tuple[str, ...]  # the commonest, folded; the rest share the absence of all of these
-    others: int = 0  # how many labels those are
+    labels: tuple[str, ...]  # the most common labels, folded; any other is encoded as all zeros
+    others: int = 0  # the number of other labels
 
     @property
     def width(self) -> int:
         return len(self.labels)
 
     def encode(self, table: Table) -> list[Floats]:
-        codes = _keys(table, self.name).replace_strict(
+        codes = _folded_labels(table, self.name).replace_strict(
             {label: at for at, label in enumerate(self.labels)}, default=-1, return_dtype=pl.Int32
         )
         return [codes.to_numpy() == at for at in range(len(self.labels))]
@@ -93,7 +93,7 @@ class Covariates:
         notes: list[str] = []
         for name in sorted({table.name(name) for name in names}, key=fold):
             table.refuse_errors(name)
-            column = _learn(_as_shown(table, name), name, skip_ids, notes)
+            column = _learn_column(_without_label_codes(table, name), name, skip_ids, notes)
             if column is not None:
                 columns.append(column)
         return cls(tuple(columns), tuple(notes))
@@ -103,7 +103,7 @@ class Covariates:
         return [column.name for column in self.columns]
 
     def check(self, table: Table) -> None:
-        """Refuse in a later table what `learn` would have refused in the history."""
+        """Apply the checks of `learn` to a later table."""
         for column in self.columns:
             table.refuse_errors(column.name)
             if isinstance(column, NumberColumn):
@@ -115,13 +115,13 @@ class Covariates:
 
 
 def canonical_order(*columns: np.ndarray) -> Ints:
-    """An order of rows that depends on their contents alone, so that a file's order changes nothing."""
+    """Return an order of the rows that depends only on their contents, and not on their order in the file."""
     frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
     return frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()
 
 
-def _as_shown(table: Table, name: str) -> Table:
-    """Value labels without their codes, which differ from file to file. Numbers with a few labels stay numbers."""
+def _without_label_codes(table: Table, name: str) -> Table:
+    """Drop a column's codes, which differ between files, unless most of its values show as numbers."""
     if name not in table.codes or name in table.yes:
         return table
     shown = table.text(name).unique()
@@ -133,63 +133,69 @@ def _years(days: Dates) -> Floats:
     return np.where(np.isnat(days), np.nan, 1970 + days.astype(np.int64) / 365.2425)
 
 
-def _keys(table: Table, name: str) -> pl.Series:
+def _folded_labels(table: Table, name: str) -> pl.Series:
     text = table.text(name)
     folded = {label: fold(label) for label in text.unique()}
     return text.replace_strict({label: "" if key in MISSING else key for label, key in folded.items()})
 
 
-def _as_numbers(table: Table, name: str, notes: list[str]) -> Floats | None:
+def _try_numbers(table: Table, name: str, notes: list[str]) -> Floats | None:
     try:
         return table.numbers(name, None)
     except FieldError:
         text, counts = table.text(name).alias("cell").value_counts().get_columns()
-        parsed = parse_numbers(text, table.declared_mark, table.usual_mark)
-        odd, given = int(counts.filter(parsed.invalid).sum()), int(counts.filter(~is_missing(text)).sum())
-        if not odd or name in table.codes or (odd < 0.05 * given and len(text) > _MOST_LABELS):
+        parsed = table.parse(text)
+        invalid, given = int(counts.filter(parsed.invalid).sum()), int(counts.filter(~is_missing(text)).sum())
+        if not invalid or name in table.codes or (invalid < 0.05 * given and len(text) > _MAX_LABELS):
             raise
-        if odd < given / 2:
+        if invalid < given / 2:
             notes.append(f"Column {quoted(name)} mixes numbers and words, and was read as labels.")
         return None
 
 
-def _varies(known: Floats, rows: int) -> bool:
-    return len(known) > 0 and (known[0] != known[-1] or len(known) < rows)
+def _describe(values: Floats) -> tuple[float, float, bool, tuple[float, float]] | None:
+    """Return the median, the standard deviation, whether any is missing, and the range. None if constant."""
+    known = np.sort(values[~np.isnan(values)])
+    has_gaps = len(known) < len(values)
+    if not len(known) or (known[0] == known[-1] and not has_gaps):
+        return None
+    return (
+        float(known[len(known) // 2]),
+        float(known.std()) or 1.0,
+        has_gaps,
+        (float(known[0]), float(known[-1])),
+    )
 
 
-def _shape(known: Floats, rows: int) -> tuple[float, float, bool, tuple[float, float]]:
-    """The centre, spread, gaps and ends of a column, from its `known` values in order."""
-    ends = float(known[0]), float(known[-1])
-    return float(known[len(known) // 2]), float(known.std()) or 1.0, len(known) < rows, ends
+def _is_id(name: str, values: Floats) -> bool:
+    steps = np.diff(np.sort(values[~np.isnan(values)]))
+    return bool((steps >= 1).all() and (_ID_NAME.search(name) or (steps == 1).all()))
 
 
-def _learn(table: Table, name: str, skip_ids: bool, notes: list[str]) -> NumberColumn | TextColumn | None:
-    if is_dates(table, name):
-        days, style = read_rough_dates(table, name)
-        years = _years(days)
-        known = np.sort(years[~np.isnan(years)])
-        return (
-            DateColumn(name, False, *_shape(known, len(years)), style) if _varies(known, len(years)) else None
-        )
+def _learn_column(
+    table: Table, name: str, skip_ids: bool, notes: list[str]
+) -> NumberColumn | TextColumn | None:
+    if is_date_column(table, name):
+        days, style = read_predictor_dates(table, name)
+        statistics = _describe(_years(days))
+        return DateColumn(name, False, *statistics, style) if statistics else None
     binary = table.try_binary(name)
-    values = _as_numbers(table, name, notes) if binary is None else binary
+    values = _try_numbers(table, name, notes) if binary is None else binary
     looks_like_id = f"Column {quoted(name)} was not used: nearly every row differs, as in an id or free text."
     if values is not None:
-        known = np.sort(values[~np.isnan(values)])
-        if not _varies(known, len(values)):
+        if not (statistics := _describe(values)):
             return None
-        steps = np.diff(known)
-        if skip_ids and (steps >= 1).all() and (_ID_NAME.search(name) or (steps == 1).all()):
+        if skip_ids and _is_id(name, values):
             notes.append(looks_like_id)
             return None
         if binary is None:
             table.measured(name, None)
-        return NumberColumn(name, binary is not None, *_shape(known, len(values)))
+        return NumberColumn(name, binary is not None, *statistics)
     counts = sorted(
-        (-count, key) for key, count in _keys(table, name).alias("key").value_counts().iter_rows()
+        (-count, key) for key, count in _folded_labels(table, name).alias("key").value_counts().iter_rows()
     )
-    if len(counts) > max(_MOST_LABELS, len(table) / 2):
+    if len(counts) > max(_MAX_LABELS, len(table) / 2):
         notes.append(looks_like_id)
         return None
-    labels = tuple(key for _, key in counts[:_MOST_LABELS])
+    labels = tuple(key for _, key in counts[:_MAX_LABELS])
     return TextColumn(name, labels, len(counts) - len(labels)) if len(counts) > 1 else None

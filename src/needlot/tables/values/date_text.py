@@ -1,4 +1,4 @@
-"""The ways in which a date is written, taken apart."""
+"""Split the text of dates, in many formats, into year, month and day."""
 
 import polars as pl
 
@@ -15,28 +15,28 @@ _GAP = r"[-/., ]"
 _DAY = r"(?<day>[0-9]{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"'?(?<year>[0-9]{4}|[0-9]{2})"
 _NAME = r"(?<month>[a-z]{3,9})"
-# Its day and month are taken month first, and marked as a pair that could be swapped.
+# Parsed as month first. The `mark` group shows that the day and month could be swapped.
 _EITHER_ORDER = rf"(?<month>[0-9]{{1,2}})(?<mark>[-/. ]) ?(?<day>[0-9]{{1,2}})[-/. ] ?{_YEAR}"
-WHOLE_DATES = (
+FULL_FORMATS = (
     r"(?<year>[0-9]{4})[-/. ](?<month>[0-9]{1,2}|[a-z]{3,9})[-/. ](?<day>[0-9]{1,2})",
     _EITHER_ORDER,
     rf"{_DAY}{_GAP}*(?:of )?{_NAME}{_GAP}*{_YEAR}",
     rf"{_NAME}{_GAP}*{_DAY}{_GAP}+{_YEAR}",
 )
-DIGITS_ALONE = (r"(?<year>(?:19|20)[0-9]{2})(?<month>[0-9]{2})(?<day>[0-9]{2})",)
-MONTHS_ALONE = (
+COMPACT_FORMATS = (r"(?<year>(?:19|20)[0-9]{2})(?<month>[0-9]{2})(?<day>[0-9]{2})",)
+MONTH_FORMATS = (
     r"(?<year>(?:19|20)[0-9]{2})[-/m](?<month>0?[1-9]|1[0-2])",
     r"(?<month>[a-z]{3,9}|0?[1-9]|1[0-2])[-/ ](?<year>(?:19|20)[0-9]{2})",
 )
 
 
-def without_time(text: pl.Series) -> pl.Series:
-    """The day is the one that is written, whatever the zone."""
+def strip_time(text: pl.Series) -> pl.Series:
+    """Remove the time and zone. The day stays as written, whatever the zone."""
     return text.str.replace(_TIME, "")
 
 
 def split_dates(text: pl.Series, forms: tuple[str, ...]) -> pl.DataFrame:
-    """Each cell's year, month and day, or nulls. `short` marks a two-digit year, and `mark` an open order."""
+    """Return each cell's year, month and day. `short` flags a two-digit year, and `mark` an ambiguous order."""
     plain = text.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_WEEKDAY, "")
     found = [plain.str.extract_groups(f"^'?{form}$").struct.unnest() for form in forms]
 

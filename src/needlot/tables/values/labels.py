@@ -1,4 +1,4 @@
-"""A column of groups as codes, with spellings of one label joined."""
+"""Encode a column of groups as integer codes, merging labels that differ only in case or spacing."""
 
 import unicodedata
 from collections import defaultdict
@@ -33,7 +33,7 @@ class Labels:
         return Labels(self.codes[rows], self.names)
 
     def compact(self) -> "Labels":
-        """Without the groups that nobody is in."""
+        """Return these labels without the empty groups."""
         used = np.bincount(self.codes, minlength=len(self.names)) > 0
         if used.all():
             return self
@@ -42,7 +42,7 @@ class Labels:
 
 
 def encode(text: pl.Series, missing_as: str | None = None) -> tuple[Labels, list[list[str]]]:
-    """Codes in the order of the labels, and each set of spellings that was joined."""
+    """Return the labels in sorted order, and each set of spellings that was merged into one."""
     spellings: dict[str, list[tuple[int, str]]] = defaultdict(list)
     blank = []
     for label, count in text.alias("label").value_counts().iter_rows():

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Parse numbers with decimal commas, thousands separators, currency signs or percent signs."""
 
 from dataclasses import dataclass
 
@@ -6,22 +6,22 @@ import polars as pl
 
 from needlot.tables.values.cells import is_missing
 
-_POWER = r"([eE][+-]?\d+)?"
-_WITH_POINT = rf"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+(\.\d*)?){_POWER}$"
-_WITH_COMMA = rf"^[+-]?(\d+,?\d*|,\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+(,\d*)?){_POWER}$"
+_EXPONENT = r"([eE][+-]?\d+)?"
+_WITH_POINT = rf"^[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+(\.\d*)?){_EXPONENT}$"
+_WITH_COMMA = rf"^[+-]?(\d+,?\d*|,\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+(,\d*)?){_EXPONENT}$"
 _ACCOUNTING_ZERO = r"^\s*([$€£¥]\s*[-–—]|[-–—]\s*[$€£¥])\s*$"
-EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+AMBIGUOUS_NUMBER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 @dataclass(frozen=True)
-class Parsed:
+class ParsedNumbers:
     values: pl.Series
     invalid: pl.Series
     ambiguous: pl.Series
     mark: str | None
 
 
-def _bare(text: pl.Series) -> pl.Series:
+def _normalize(text: pl.Series) -> pl.Series:
     return (
         text.str.normalize("NFKC")
         .str.replace_many(["\u2212", "\u2019"], ["-", "'"])
@@ -33,25 +33,25 @@ def _bare(text: pl.Series) -> pl.Series:
     )
 
 
-def marks_shown(text: pl.Series) -> set[str]:
-    """The decimal marks that these cells prove: 0,5 proves a comma, 1,500 proves nothing."""
-    bare = _bare(text)
-    point, comma = bare.str.contains(_WITH_POINT), bare.str.contains(_WITH_COMMA)
+def decimal_marks(text: pl.Series) -> set[str]:
+    """Return the decimal marks that these cells show: 0,5 shows a comma, but 1,500 is ambiguous."""
+    normalized = _normalize(text)
+    point, comma = normalized.str.contains(_WITH_POINT), normalized.str.contains(_WITH_COMMA)
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
-def parse_numbers(text: pl.Series, declared: str | None, usual: str | None) -> Parsed:
-    """Read each cell. 1,234 takes the declared decimal mark, else the column's, else the file's usual one."""
-    bare = _bare(text)
-    shown = {declared} if declared else marks_shown(text)
+def parse_numbers(text: pl.Series, declared: str | None, usual: str | None) -> ParsedNumbers:
+    """Parse each cell. An ambiguous 1,234 takes the `declared` mark, else the column's, else the `usual` one."""
+    normalized = _normalize(text)
+    shown = {declared} if declared else decimal_marks(text)
     mark = usual if not shown else shown.pop() if len(shown) == 1 else None
-    either = bare.str.contains(EITHER_WAY)
-    point, comma = bare.str.contains(_WITH_POINT), bare.str.contains(_WITH_COMMA)
+    either = normalized.str.contains(AMBIGUOUS_NUMBER)
+    point, comma = normalized.str.contains(_WITH_POINT), normalized.str.contains(_WITH_COMMA)
     use_comma = (comma & ~point) | (either & (mark == ","))
-    as_comma = bare.str.replace_all(r"[. ']", "").str.replace(",", ".", literal=True)
-    digits = as_comma.zip_with(use_comma, bare.str.replace_all(r"[, ']", ""))
-    # Moving the exponent makes 37% the very same float as 0.37, which dividing by 100 does not.
+    as_comma = normalized.str.replace_all(r"[. ']", "").str.replace(",", ".", literal=True)
+    digits = as_comma.zip_with(use_comma, normalized.str.replace_all(r"[, ']", ""))
+    # An exponent makes 37% exactly the float 0.37. Dividing by 100 does not.
     digits = (digits + "e-2").zip_with(text.str.contains("[%％]"), digits)
     values = digits.cast(pl.Float64, strict=False)
     good = (point | comma) & values.is_finite().fill_null(False)
-    return Parsed(values.set(~good, None), ~good & ~is_missing(text), either & (mark is None), mark)
+    return ParsedNumbers(values.set(~good, None), ~good & ~is_missing(text), either & (mark is None), mark)

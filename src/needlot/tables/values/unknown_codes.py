@@ -1,6 +1,6 @@
-"""Tell codes for "unknown", such as 99 or -8, from real values.
+"""Detect codes for "unknown", such as 99 or -8.
 
-A value is suspected only if it is spelt like a code and also stands apart from the rest of its column.
+A value is suspected only if its digits look like a code and it also stands apart from the rest of its column.
 """
 
 import re
@@ -20,51 +20,51 @@ _WORDS = re.compile(
 )
 
 
-def means_unknown(text: str) -> bool:
-    """Whether a cell or a value label is a way to say that there is no answer."""
+def is_unknown_label(text: str) -> bool:
+    """Whether a cell or a value label says that there is no answer, as "Refused" does."""
     return _WORDS.search(text) is not None
 
 
 def find_codes(values: Floats) -> list[float]:
-    """The values that look like codes for unknown, in order."""
+    """Return the values that look like codes for unknown, sorted."""
     known = values[~np.isnan(values)] if np.isnan(values).any() else values
     if not len(known) or (known.min() >= 0 and known.max() < 7):
         return []
     known = np.sort(known)
-    codes = _negative(known)
+    codes = _negative_codes(known)
     rest = known[~np.isin(known, codes)] if codes else known
     # Codes at one end must not widen the range against which the other end is judged.
     low = [value for value in np.unique(rest[rest < -9])[:9] if _is_code(value)]
-    codes += _apart(rest[~np.isin(rest, low)] if low else rest)
+    codes += _high_codes(rest[~np.isin(rest, low)] if low else rest)
     if low:
-        codes += [-code for code in _apart(-rest[~np.isin(rest, codes)][::-1]) if code > 9]
-    return sorted({*codes, *_piled(rest)})
+        codes += [-code for code in _high_codes(-rest[~np.isin(rest, codes)][::-1]) if code > 9]
+    return sorted({*codes, *_frequent_codes(rest)})
 
 
-def _spelt(value: float) -> str:
+def _digits(value: float) -> str:
     return f"{abs(value):.12g}"
 
 
 def _is_code(value: float) -> bool:
-    return _CODE.fullmatch(_spelt(value)) is not None
+    return _CODE.fullmatch(_digits(value)) is not None
 
 
 def _count(ordered: Floats, value: float) -> int:
     return int(np.searchsorted(ordered, value, side="right") - np.searchsorted(ordered, value))
 
 
-def _apart(ordered: Floats) -> list[float]:
-    """The highest values, where each is spelt like a code and a gap parts them from all the others."""
+def _high_codes(ordered: Floats) -> list[float]:
+    """Return the highest values, if they all look like codes and a gap separates them from the rest."""
     starts, end = [], len(ordered)
     while end and ordered[end - 1] > 0 and _is_code(ordered[end - 1]):
         starts.append(end := int(np.searchsorted(ordered, ordered[end - 1])))
     for start in reversed(starts):
-        if start and _is_a_gap(ordered[:start], ordered[start:]):
+        if start and _is_separated(ordered[:start], ordered[start:]):
             return [float(code) for code in np.unique(ordered[start:])]
     return []
 
 
-def _is_a_gap(rest: Floats, codes: Floats) -> bool:
+def _is_separated(rest: Floats, codes: Floats) -> bool:
     top, code = rest[-1], codes[0]
     if rest[0] >= 0 and top <= 1:
         return True
@@ -72,13 +72,13 @@ def _is_a_gap(rest: Floats, codes: Floats) -> bool:
     widest_step = np.diff(rest).max(initial=0)
     repeats = _count(codes, code)
     if code < 10:
-        # A short scale, such as 1 to 5, ends at once. A count thins out, and may well skip to 8.
+        # A short scale, such as 1 to 5, ends abruptly. A count has a thin tail, and may skip to 8.
         at_top = _count(rest, top)
-        ends_at_once = at_top >= max(10, len(rest) / 10) or (at_top >= 5 and repeats >= 3)
-        return bool(rest[0] >= 0 and gap >= 3 and widest_step == 1 and ends_at_once)
-    if gap > span and _LONG_NINES.fullmatch(_spelt(code)) and gap > 3 * widest_step:
+        ends_abruptly = at_top >= max(10, len(rest) / 10) or (at_top >= 5 and repeats >= 3)
+        return bool(rest[0] >= 0 and gap >= 3 and widest_step == 1 and ends_abruptly)
+    if gap > span and _LONG_NINES.fullmatch(_digits(code)) and gap > 3 * widest_step:
         return True
-    # How far the last few real values spread says how far a next one could lie.
+    # The spread of the highest real values shows how far away another real one could be.
     tail = top - rest[-min(len(rest), 10, max(2, len(rest) // 4))]
     if gap > 2 * span and gap > 8 * tail:
         return True
@@ -89,8 +89,8 @@ def _is_a_gap(rest: Floats, codes: Floats) -> bool:
     return bool(gap > span / 2 and len(codes) >= 10)
 
 
-def _negative(ordered: Floats) -> list[float]:
-    """Codes below zero, in a column that has no other negative value."""
+def _negative_codes(ordered: Floats) -> list[float]:
+    """Return the negative codes of a column that has no other negative values."""
     zero = int(np.searchsorted(ordered, 0))
     below, rest = [float(value) for value in np.unique(ordered[:zero])], ordered[zero:]
     if not below or not len(rest) or not all(value in range(-9, 0) or _is_code(value) for value in below):
@@ -104,12 +104,12 @@ def _negative(ordered: Floats) -> list[float]:
         return far
     real = [value for value in rest[-1:] if not _is_code(value)]
     if len(near) > 1 and real and real[0] <= -near[0] and near[-1] >= -2 and real[0] > 1:
-        return far  # a scale that runs both ways
+        return far  # a scale centred on zero
     most, at_floor = max(_count(ordered, value) for value in near), _count(rest, rest[0])
     if near[-2:] == [-2, -1]:
-        # Real values run on through zero and thin out; codes pile up, or lie beyond a gap.
-        is_piled = most > 2 * _count(rest, 0) + 5 and rest[-1] > -3 * near[0]
-        return below if is_piled or rest[0] > 3 else far
+        # Real values continue through zero and get rarer. Codes are frequent, or lie beyond a gap.
+        is_frequent = most > 2 * _count(rest, 0) + 5 and rest[-1] > -3 * near[0]
+        return below if is_frequent or rest[0] > 3 else far
     if set(near) <= {-1, -7, -8, -9}:
         is_wide = np.subtract(*np.quantile(rest, [0.75, 0.25])) >= -3 * near[0]
         thins_out = most <= 2 and at_floor <= 3 and rest[0] <= 5 and is_wide and len(rest) >= 100
@@ -117,14 +117,14 @@ def _negative(ordered: Floats) -> list[float]:
     return below if most >= 5 and near[0] != -rest[-1] else far
 
 
-def _piled(ordered: Floats) -> list[float]:
-    """Such as 9999 among earnings: inside their range, but many times as common as any value near it."""
+def _frequent_codes(ordered: Floats) -> list[float]:
+    """Return codes inside the range, such as 9999 among earnings, that are far more common than nearby values."""
     if ordered[-1] < 997:
         return []
     distinct, counts = np.unique(ordered, return_counts=True)
     found = []
     for at in np.flatnonzero((counts >= 5) & (distinct % 1000 >= 997)) if len(distinct) >= 30 else ():
         beside = np.concatenate([counts[max(0, at - 10) : at], counts[at + 1 : at + 11]])
-        if _LONG_NINES.fullmatch(_spelt(distinct[at])) and counts[at] >= 5 * np.quantile(beside, 0.8):
+        if _LONG_NINES.fullmatch(_digits(distinct[at])) and counts[at] >= 5 * np.quantile(beside, 0.8):
             found.append(float(distinct[at]))
     return found

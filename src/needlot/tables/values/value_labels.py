@@ -1,4 +1,4 @@
-"""Which numbers a Stata or SPSS column stands for, where it shows value labels."""
+"""Inspect the value labels of a Stata or SPSS column."""
 
 import polars as pl
 
@@ -7,7 +7,7 @@ from needlot.tables.values.numbers import parse_numbers
 
 
 def pairs(shown: pl.Series, codes: pl.Series) -> pl.DataFrame:
-    """Each code in use, in order, with its `label` and the `number` that the label spells, if any."""
+    """Return each `code` in use, sorted, with its `label` and the `number` that the label spells, if any."""
     both = pl.DataFrame({"label": shown, "code": codes.cast(pl.Float64).fill_nan(None)}).drop_nulls().unique()
     labels = cells.trimmed(both["label"])
     both = both.with_columns(label=labels, number=parse_numbers(labels, None, ".").values)
@@ -15,12 +15,12 @@ def pairs(shown: pl.Series, codes: pl.Series) -> pl.DataFrame:
 
 
 def spell_other_numbers(labels: pl.DataFrame) -> bool:
-    """Whether the labels are the numbers, as when the text "12" was encoded as 3."""
+    """Whether a label spells a number other than its code, as when the text "12" was encoded as 3."""
     return bool((labels["number"] != labels["code"]).any())
 
 
 def are_words(labels: pl.DataFrame) -> bool:
-    """Whether no label shows a number, as "3" or "3. High" does."""
+    """Whether the labels are all words, with none like "3" or "3. High"."""
     shows_number = labels["number"].is_not_null() | labels["label"].str.contains(r"^\d")
     return len(labels) > 0 and not shows_number.any()
 

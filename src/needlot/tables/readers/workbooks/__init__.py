@@ -1,1 +1,1 @@
-"""A workbook, as its user sees it."""
+"""Read workbooks. Calamine gives the values, and one module for each format adds what calamine leaves out."""

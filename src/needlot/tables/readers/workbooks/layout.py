@@ -1,4 +1,4 @@
-"""What a sheet shows that its bare values do not: merged cells, hidden rows, and text in place of a value."""
+"""Apply what a sheet shows beyond its stored values: merged cells, and text in place of a value."""
 
 import re
 from collections import Counter
@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from needlot.tables.readers.grid import HEAD_ROWS, filled, find_header
+from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
+from needlot.tables.readers.grid import HEAD_ROWS, count_filled, find_header
 from needlot.tables.rows.context import Row
 from needlot.tables.values import cells
 
@@ -23,19 +24,32 @@ class Merge(NamedTuple):
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     hidden: list[range] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     texts: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
 def error_text(shown: str) -> str:
-    """An error cell as text that no command can take for a value."""
+    """Return an error cell's text, in a form that cannot be taken for a value."""
     return shown if shown in cells.ERRORS or shown.lower() in cells.MISSING[1:] else "#VALUE!"
 
 
-def lay_out(rows: list[Row], layout: Layout, wanted: Sequence[str]) -> None:
-    """Change `rows`, which start at cell A1 and are equally long, to what the user sees."""
+def zero_padded(number: float, width: int) -> str | None:
+    """Return a number as a format such as 00000 shows it, or None if it is not a whole number that could be an id."""
+    return (
+        str(int(number)).zfill(width)
+        if number.is_integer() and 0 <= number < cells.MAX_EXACT_NUMBER
+        else None
+    )
+
+
+def check_extent(source: str, cell_count: int) -> None:
+    check_limit(source, cell_count, MAX_WORKBOOK_CELLS, "cells between A1 and a sheet's furthest cell")
+
+
+def apply_layout(rows: list[Row], layout: SheetLayout, wanted: Sequence[str]) -> None:
+    """Change `rows` in place to what the user sees. They must start at cell A1 and be equally long."""
     if layout.texts:
         height, width = (max(places) + 1 for places in zip(*layout.texts, strict=True))
         width = max(width, len(rows[0]) if rows else 0)
@@ -55,7 +69,7 @@ def lay_out(rows: list[Row], layout: Layout, wanted: Sequence[str]) -> None:
 
 
 def _fill_down(rows: list[Row], merges: list[Merge]) -> None:
-    # A merge can cover old values, which nobody sees.
+    # A merged range can hide old values.
     for top, left, bottom, right in merges:
         value = rows[top][left]
         for row in rows[top : bottom + 1]:
@@ -63,35 +77,37 @@ def _fill_down(rows: list[Row], merges: list[Merge]) -> None:
         rows[top][left] = value
     for top, left, bottom, _ in merges:
         for row in rows[top + 1 : bottom + 1]:
-            # A row with nothing of its own is the lower half of a tall row, and no second person.
+            # An otherwise empty row is the lower half of a tall row, and not a second person.
             if any(row):
                 row[left] = rows[top][left]
 
 
 def _join_headings(rows: list[Row], merges: list[Merge], wanted: Sequence[str]) -> None:
-    """Make one row of names from a header that takes several."""
+    """Combine a header of several rows into one row of names."""
     first = last = find_header(rows[:HEAD_ROWS], wanted)
-    while first > 0 and _continues(rows, merges, first - 1):
+    while first > 0 and _header_continues(rows, merges, first - 1):
         first -= 1
-    while last + 1 < len(rows) and _continues(rows, merges, last):
+    while last + 1 < len(rows) and _header_continues(rows, merges, last):
         last += 1
-    band = [list(row) for row in rows[first : last + 1]]
+    header_rows = [list(row) for row in rows[first : last + 1]]
     if first == last:
         _name_last_columns(rows[first], [merge for merge in merges if merge.top == first])
         return
     for top, left, _, right in merges:
         if first <= top < last:
-            band[top - first][left : right + 1] = [rows[top][left]] * (right + 1 - left)
-    stacks = [list(dict.fromkeys(filter(str.strip, column))) or [""] for column in zip(*band, strict=True)]
-    uses = Counter(stack[-1] for stack in stacks)
-    rows[first:last] = [[""] * len(stacks) for _ in range(first, last)]
-    rows[last] = [stack[-1] if uses[stack[-1]] == 1 else " ".join(stack) for stack in stacks]
+            header_rows[top - first][left : right + 1] = [rows[top][left]] * (right + 1 - left)
+    parts = [
+        list(dict.fromkeys(filter(str.strip, column))) or [""] for column in zip(*header_rows, strict=True)
+    ]
+    uses = Counter(part[-1] for part in parts)
+    rows[first:last] = [[""] * len(parts) for _ in range(first, last)]
+    rows[last] = [part[-1] if uses[part[-1]] == 1 else " ".join(part) for part in parts]
 
 
-def _continues(rows: list[Row], merges: list[Merge], at: int) -> bool:
+def _header_continues(rows: list[Row], merges: list[Merge], at: int) -> bool:
     """Whether row `at` and the next are parts of one header."""
     upper, lower = rows[at], rows[at + 1]
-    if filled(upper) < 2 or not filled(lower):
+    if count_filled(upper) < 2 or not count_filled(lower):
         return False
     if any(merge.top <= at < merge.bottom and upper[merge.left] for merge in merges):
         return True
@@ -104,7 +120,7 @@ def _continues(rows: list[Row], merges: list[Merge], at: int) -> bool:
 
 
 def _name_last_columns(header: Row, merges: list[Merge]) -> None:
-    """Cells under the right-hand part of a last, merged name have not strayed beyond the header."""
+    """Name the extra columns under a merged last heading, so that their cells are within the header."""
     for _, left, _, right in merges:
-        if header[left] and filled(header) > 1 and not any(header[left + 1 :]):
+        if header[left] and count_filled(header) > 1 and not any(header[left + 1 :]):
             header[left + 1 : right + 1] = [f"column_{at + 1}" for at in range(left + 1, right + 1)]

@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks, read as their user sees them."""
+"""Read one sheet of an Excel or OpenDocument workbook as its user sees it."""
 
 import io
 import zipfile
@@ -14,11 +14,11 @@ from needlot.errors import NeedlotError
 from needlot.names import listed, quoted, suggestion
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables.headers import matching
+from needlot.tables.headers import ColumnRequest, matching
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
-from needlot.tables.readers.grid import HEAD_ROWS, ColumnRequest, filled, names_found, read_grid
+from needlot.tables.readers.grid import HEAD_ROWS, count_filled, count_wanted_names, read_grid
 from needlot.tables.readers.workbooks import ods, xls, xlsx
-from needlot.tables.readers.workbooks.layout import Layout, Merge, lay_out
+from needlot.tables.readers.workbooks.layout import Merge, SheetLayout, apply_layout
 from needlot.tables.rows.context import Row
 from needlot.tables.table import Table
 from needlot.tables.values.cells import cell_text
@@ -27,12 +27,14 @@ from needlot.tables.values.cells import cell_text
 def read_workbook(
     path: Path, request: ColumnRequest, source: str, sheet: str | None, hidden: str | None
 ) -> Table:
-    with _refusing_damage(source):
+    with _translate_errors(source):
         book, layouts = _open(path, source)
-        unseen = {each.name for each in book.sheets_metadata if each.visible != SheetVisibleEnum.Visible}
-        name = _choose_sheet(book, unseen, request, source, sheet)
-        layout = (layouts or {}).get(name, Layout())
-        rows = _rows(book, name, layout, request.wanted)
+        hidden_sheets = {
+            each.name for each in book.sheets_metadata if each.visible != SheetVisibleEnum.Visible
+        }
+        name = _choose_sheet(book, hidden_sheets, request, source, sheet)
+        layout = (layouts or {}).get(name, SheetLayout())
+        rows = _read_rows(book, name, layout, request.wanted)
     where = source if len(book.sheet_names) == 1 else f"{source}, sheet {quoted(name)}"
     table = read_grid(iter(rows), request, where)
     if layouts is None:
@@ -40,13 +42,13 @@ def read_workbook(
             f"{source} is in a format whose hidden rows, merged cells and errors needlot may not see. "
             "If it has any, save it as .xlsx."
         )
-    if sheet is None and name in unseen:
+    if sheet is None and name in hidden_sheets:
         table.doubt(Message("{} is hidden, and was read. If it is meant, name it with {}.", where, opt.SHEET))
-    return table if hidden == "read" else _settle_hidden(table, layout.hidden, skip=hidden == "skip")
+    return table if hidden == "read" else _handle_hidden_rows(table, layout.hidden, skip=hidden == "skip")
 
 
 @contextmanager
-def _refusing_damage(source: str) -> Iterator[None]:
+def _translate_errors(source: str) -> Iterator[None]:
     try:
         yield
     except (NeedlotError, KeyboardInterrupt, SystemExit, MemoryError):
@@ -56,15 +58,15 @@ def _refusing_damage(source: str) -> Iterator[None]:
             f"{source} has a date or a time far out of range, which a spreadsheet shows as ####. "
             "Correct it, or save the file as .xlsx or CSV."
         ) from None
-    # Damage surfaces as almost any error of zip, XML or calamine, whose panics are not even an Exception.
+    # A damaged file can raise almost anything, and calamine's panics do not derive from Exception.
     except BaseException as error:
         raise NeedlotError(
             f"{source} cannot be opened as a workbook ({error}). Remove any password, or save it as CSV."
         ) from None
 
 
-def _open(path: Path, source: str) -> tuple[CalamineWorkbook, dict[str, Layout] | None]:
-    """The workbook and its sheets' layouts, which are None if its format keeps them from us."""
+def _open(path: Path, source: str) -> tuple[CalamineWorkbook, dict[str, SheetLayout] | None]:
+    """Return the workbook and its sheets' layouts. The layouts are None if we cannot read them in this format."""
     check_limit(source, path.stat().st_size, MAX_WORKBOOK_BYTES, "bytes")
     data = path.read_bytes()
     copy, layouts = None, None
@@ -82,19 +84,19 @@ def _open(path: Path, source: str) -> tuple[CalamineWorkbook, dict[str, Layout] 
     return CalamineWorkbook.from_filelike(copy or io.BytesIO(data)), layouts
 
 
-def _rows(
-    book: CalamineWorkbook, name: str, layout: Layout, wanted: Sequence[str], most: int | None = None
+def _read_rows(
+    book: CalamineWorkbook, name: str, layout: SheetLayout, wanted: Sequence[str], max_rows: int | None = None
 ) -> list[Row]:
     sheet = book.get_sheet_by_name(name)
-    values = sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
+    values = sheet.to_python(skip_empty_area=False, nrows=max_rows) if sheet.height else []
     rows = [list(map(cell_text, row)) for row in values]
     merges = [Merge(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
-    lay_out(rows, replace(layout, merges=layout.merges + merges), wanted)
+    apply_layout(rows, replace(layout, merges=layout.merges + merges), wanted)
     margin = min([sheet.start[1] if sheet.start else 0, *(column for _, column in layout.texts)])
     return [row[margin:] for row in rows] if margin else rows
 
 
-def _settle_hidden(table: Table, spans: list[range], skip: bool) -> Table:
+def _handle_hidden_rows(table: Table, spans: list[range], skip: bool) -> Table:
     if not spans or not len(table):
         return table
     by_row = np.zeros(table.rows.max(), dtype=bool)
@@ -107,12 +109,8 @@ def _settle_hidden(table: Table, spans: list[range], skip: bool) -> Table:
     which = f"row {numbers}" if count == 1 else f"rows {numbers}"
     found = f"{table.source} has {count:,} of its {len(table):,} rows hidden or filtered out ({which})."
     if not skip:
-        table.doubt(
-            found
-            + Message(
-                " They were read. Set {} to skip to leave them out, or to read to keep them.", opt.HIDDEN
-            )
-        )
+        remedy = Message("Set {} to skip to leave them out, or to read to keep them.", opt.HIDDEN)
+        table.doubt(f"{found} They were read. " + remedy)
         return table
     if hidden.all():
         raise NeedlotError(Message("{} Clear the filter, or set {} to read.", found, opt.HIDDEN))
@@ -121,7 +119,7 @@ def _settle_hidden(table: Table, spans: list[range], skip: bool) -> Table:
 
 
 def _choose_sheet(
-    book: CalamineWorkbook, unseen: set[str], request: ColumnRequest, source: str, sheet: str | None
+    book: CalamineWorkbook, hidden_sheets: set[str], request: ColumnRequest, source: str, sheet: str | None
 ) -> str:
     names = book.sheet_names
     if not names:
@@ -135,13 +133,13 @@ def _choose_sheet(
     if len(names) == 1:
         return names[0]
 
-    def merit(name: str) -> tuple[int, bool, bool]:
-        head = _rows(book, name, Layout(), request.wanted, HEAD_ROWS)
-        found = max((names_found(row, request.wanted) for row in head), default=0)
-        return found, any(map(filled, head)), name not in unseen
+    def score(name: str) -> tuple[int, bool, bool]:
+        head = _read_rows(book, name, SheetLayout(), request.wanted, HEAD_ROWS)
+        found = max((count_wanted_names(row, request.wanted) for row in head), default=0)
+        return found, any(map(count_filled, head)), name not in hidden_sheets
 
-    merits = {name: merit(name) for name in names}
-    best = [name for name in names if merits[name] == max(merits.values())]
+    scores = {name: score(name) for name in names}
+    best = [name for name in names if scores[name] == max(scores.values())]
     if len(best) > 1:
         raise NeedlotError(
             Message("{} has several sheets: {}. Choose one with {}.", source, listed(best), opt.SHEET)

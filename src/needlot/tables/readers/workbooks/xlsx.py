@@ -10,14 +10,19 @@ import zipfile
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
-from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
-from needlot.tables.readers.workbooks.layout import PADDED_FORMAT, Layout, error_text
+from needlot.tables.readers.workbooks.layout import (
+    PADDED_FORMAT,
+    SheetLayout,
+    check_extent,
+    error_text,
+    zero_padded,
+)
 from needlot.tables.values import cells
 
 _PREFIX = re.compile(rb"<(\w+:)worksheet\b")
 _ROW = re.compile(rb"<row\b([^<>]*)>")
 _HIDDEN = re.compile(rb"""\s(?:hidden=["'](?:1|true)|ht=["']0(?:\.0*)?["'])""")
-_PLACE = re.compile(rb"""\sr=["']([A-Za-z]*)(\d+)""")
+_REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]*)(\d+)""")
 _STYLE = re.compile(rb"""\ss=["'](\d+)""")
 _TYPE = re.compile(rb"""\st=["'](\w+)""")
 _VALUE = re.compile(rb"<v(?:\s[^<>]*)?>([^<]*)</v>")
@@ -28,15 +33,15 @@ _CALCULATED = re.compile(
     rb"""<c\b[^<>]*?\sr=["']([A-Za-z]+)[^<>]*>""" + _FORMULA + rb"\s*<v>(?!0(?:\.0*)?<)[^<]"
 )
 _NO_RESULT = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:</c>|<v\s*/>|<v></v>)")
-# Calamine overflows on a date as far out as these. No format can show one.
-_VAST = re.compile(rb"<v>(?:-?\d{9}|-\d{6}|-?[\d.]+[eE]\+?\d)")
+# Calamine overflows on a date this large, which no format can show.
+_HUGE_VALUE = re.compile(rb"<v>(?:-?\d{9}|-\d{6}|-?[\d.]+[eE]\+?\d)")
 _DATE_FORMATS = {*range(14, 23), *range(45, 48)}
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]')
 _LAST_DAY = 2_958_465
 
 
-def prepare(archive: zipfile.ZipFile, source: str) -> tuple[io.BytesIO | None, dict[str, Layout]]:
-    """A copy whose cells hold what they show, if any needs it, and each sheet's layout."""
+def prepare(archive: zipfile.ZipFile, source: str) -> tuple[io.BytesIO | None, dict[str, SheetLayout]]:
+    """Return each sheet's layout, after a copy of the file with its cells rewritten as they show (None if none is)."""
     parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
 
     def tree(part: str) -> ElementTree.Element:
@@ -47,17 +52,17 @@ def prepare(archive: zipfile.ZipFile, source: str) -> tuple[io.BytesIO | None, d
     padded, dated = _styles(tree("xl/styles.xml"))
     # Excel and LibreOffice record how they calculated. A library says nothing, or asks them to do it.
     settings = book.find("{*}calcPr")
-    unsure = settings is None or settings.get("fullCalcOnLoad") in ("1", "true")
+    not_recalculated = settings is None or settings.get("fullCalcOnLoad") in ("1", "true")
     layouts, changed = {}, {}
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         target = next((links.get(link, "") for key, link in sheet.items() if key.endswith("}id")), "")
         folder = "/" if target.startswith("xl/") else "/xl"
         if part := parts.get(posixpath.normpath(posixpath.join(folder, target)).lstrip("/").lower()):
             xml = _without_prefix(archive.read(part))
-            _check_extent(xml, source)
-            layouts[sheet.get("name", "")] = Layout(hidden=_hidden_rows(xml))
-            if (shown := _as_shown(xml, padded, dated, unsure)) != xml:
-                changed[part] = shown
+            _check_sheet_size(xml, source)
+            layouts[sheet.get("name", "")] = SheetLayout(hidden=_hidden_rows(xml))
+            if (rewritten := _rewrite_cells(xml, padded, dated, not_recalculated)) != xml:
+                changed[part] = rewritten
     if not changed:
         return None, layouts
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as out:
@@ -73,22 +78,22 @@ def _without_prefix(xml: bytes) -> bytes:
     return xml
 
 
-def _check_extent(xml: bytes, source: str) -> None:
-    """Calamine holds the whole rectangle, and ends the process if one stray cell makes that too large."""
-    # Most sheets are plainly small enough, by the lengths of their cells' names.
+def _check_sheet_size(xml: bytes, source: str) -> None:
+    """Raise if a stray cell makes the sheet huge. Calamine allocates the whole rectangle, or aborts the process."""
+    # For most sheets, the lengths of the cell references show that they are small enough.
     for letters, digits in ((1, 6), (2, 5)):
         if not re.search(rb""" r=["'](?:[A-Za-z]{%d}|[A-Za-z]+\d{%d})""" % (letters + 1, digits + 1), xml):
             return
-    places = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
+    references = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
     width = 0
-    for name in {place[0].upper() for place in places}:
+    for name in {reference[0].upper() for reference in references}:
         width = max(width, sum((letter - 64) * 26**power for power, letter in enumerate(name[::-1])))
-    height = max((int(place[1]) for place in places), default=0)
-    check_limit(source, width * height, MAX_WORKBOOK_CELLS, "cells between A1 and a sheet's furthest cell")
+    height = max((int(reference[1]) for reference in references), default=0)
+    check_extent(source, width * height)
 
 
 def _styles(styles: ElementTree.Element) -> tuple[dict[bytes, int], set[bytes]]:
-    """The styles that pad with zeros, with their widths, and the styles of dates."""
+    """Return the width of each style that pads with zeros, and the styles that show dates."""
     codes = {
         int(each.get("numFmtId", 0)): each.get("formatCode", "")
         for each in styles.iterfind("{*}numFmts/{*}numFmt")
@@ -109,28 +114,28 @@ def _hidden_rows(xml: bytes) -> list[range]:
         return []
     hidden, number = [], 0
     for attributes in _ROW.findall(xml):
-        place = _PLACE.search(attributes)
-        number = int(place[2]) if place else number + 1
+        reference = _REFERENCE.search(attributes)
+        number = int(reference[2]) if reference else number + 1
         if _HIDDEN.search(attributes):
             hidden.append(range(number - 1, number))
     return hidden
 
 
-def _uses(xml: bytes, name: bytes, values: Iterable[bytes]) -> bool:
+def _has_attribute(xml: bytes, name: bytes, values: Iterable[bytes]) -> bool:
     return any(name + b"=" + quote + value + quote in xml for value in values for quote in (b'"', b"'"))
 
 
-def _as_shown(xml: bytes, padded: dict[bytes, int], dated: set[bytes], unsure: bool) -> bytes:
+def _rewrite_cells(xml: bytes, padded: dict[bytes, int], dated: set[bytes], not_recalculated: bool) -> bytes:
     formulas = b"</f>" in xml
     if not (
-        _uses(xml, b"t", [b"e"])
-        or _uses(xml, b"s", padded)
-        or (formulas and (unsure or _NO_RESULT.search(xml)))
-        or (dated and _VAST.search(xml))
+        _has_attribute(xml, b"t", [b"e"])
+        or _has_attribute(xml, b"s", padded)
+        or (formulas and (not_recalculated or _NO_RESULT.search(xml)))
+        or (dated and _HUGE_VALUE.search(xml))
     ):
         return xml
     # A library stores 0 for every formula, unless it was given the results: then a column has others too.
-    calculated = set(_CALCULATED.findall(xml)) if formulas and unsure else set()
+    calculated = set(_CALCULATED.findall(xml)) if formulas and not_recalculated else set()
 
     def text_of(attributes: bytes, formula: bytes | None, content: bytes) -> str | None:
         value = found[1].strip() if (found := _VALUE.search(content)) else b""
@@ -139,9 +144,9 @@ def _as_shown(xml: bytes, padded: dict[bytes, int], dated: set[bytes], unsure: b
             # An empty text is a result, as of IF(A1, "", 1).
             if not value and (kind != b"str" or b"<v" not in content):
                 return cells.UNCALCULATED
-            if unsure and value in (b"0", b"0.0"):
-                place = _PLACE.search(attributes)
-                if not place or place[1] not in calculated:
+            if not_recalculated and value in (b"0", b"0.0"):
+                reference = _REFERENCE.search(attributes)
+                if not reference or reference[1] not in calculated:
                     return cells.UNCALCULATED
         if kind == b"e":
             return error_text(value.decode(errors="replace"))
@@ -151,13 +156,12 @@ def _as_shown(xml: bytes, padded: dict[bytes, int], dated: set[bytes], unsure: b
         number = float(value)
         if style in dated:
             return None if -693_593 < number < _LAST_DAY + 1 else cells.cell_text(number)
-        whole = number.is_integer() and 0 <= number < cells.EXACT_BELOW
-        return str(int(number)).zfill(padded[style]) if whole else None
+        return zero_padded(number, padded[style])
 
-    def shown(cell: re.Match[bytes]) -> bytes:
+    def rewritten(cell: re.Match[bytes]) -> bytes:
         if (text := text_of(cell[1], cell[2], cell[3])) is None:
             return cell[0]
-        place = b' r="%b%b"' % found.groups() if (found := _PLACE.search(cell[1])) else b""
-        return b'<c%b t="str"><v>%b</v></c>' % (place, text.encode())
+        reference = b' r="%b%b"' % found.groups() if (found := _REFERENCE.search(cell[1])) else b""
+        return b'<c%b t="str"><v>%b</v></c>' % (reference, text.encode())
 
-    return _CELL.sub(shown, xml)
+    return _CELL.sub(rewritten, xml)
