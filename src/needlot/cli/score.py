@@ -32,28 +32,28 @@ _RENAME = Message("Name the new score with {}.", opt.COLUMN)
 def score(given: Given) -> None:
     """Build a need score from a history of outcomes, or apply a saved one."""
     if SCORECARD in given:
-        _with_saved(given)
+        _apply_saved(given)
     else:
-        _check_fit(given)
+        _validate_fit_options(given)
         _fit(given)
 
 
-def _check_fit(given: Given) -> None:
-    fault = None
+def _validate_fit_options(given: Given) -> None:
+    problem = None
     if opt.OUTCOME not in given:
-        fault = Message("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
+        problem = Message("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
     elif opt.SAVE in given and given[opt.MODEL] != "scorecard":
-        fault = Message(
+        problem = Message(
             "A forest cannot be saved. With {}, give {}.", opt.SAVE, opt.MODEL.set_to("scorecard")
         )
     elif OUT not in given and (APPLY in given or opt.SAVE not in given):
-        fault = Message("Give {}, the file to write the scores to.", OUT)
+        problem = Message("Give {}, the file to write the scores to.", OUT)
     elif opt.ON in given:
-        fault = Message("{} is for use with {}. For a history, give {}.", opt.ON, SCORECARD, opt.ARRIVED)
+        problem = Message("{} is for use with {}. For a history, give {}.", opt.ON, SCORECARD, opt.ARRIVED)
     elif OUT in given and opt.SAVE in given and given[OUT].resolve() == given[opt.SAVE].resolve():
-        fault = Message("{} and {} name the same file. Give each its own.", OUT, opt.SAVE)
-    if fault:
-        raise NeedlotError(fault)
+        problem = Message("{} and {} name the same file. Give each its own.", OUT, opt.SAVE)
+    if problem:
+        raise NeedlotError(problem)
 
 
 def _fit(given: Given) -> None:
@@ -85,7 +85,7 @@ def _fit(given: Given) -> None:
     show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), given[JSON])
 
 
-def _with_saved(given: Given) -> None:
+def _apply_saved(given: Given) -> None:
     from needlot.scoring.scorecard import Scorecard
     from needlot.tables import read_table
     from needlot.tables.values.dates import read_dates
@@ -114,7 +114,7 @@ def _with_saved(given: Given) -> None:
     on = read_dates(people, given[opt.ARRIVED]) if opt.ARRIVED in given else given.get(opt.ON)
     risk, warnings = card.risk(people, on), [*people.unmatched, *card.surprises(people, on)]
     emit_table(people.with_columns(**{column: risk}), given[OUT], *inputs)
-    said = (
+    sentence = (
         f"Scored {words.people(len(risk))} with scorecard {card.fingerprint[:12]}, from "
         f"{words.joined(card.columns)}. Their mean risk is {words.percent(risk.mean())}."
     )
@@ -124,4 +124,4 @@ def _with_saved(given: Given) -> None:
         "covariates": card.columns,
         "scorecard": card.fingerprint,
     }
-    show(Summary([said], warnings), figures, given[JSON])
+    show(Summary([sentence], warnings), figures, given[JSON])

@@ -1,4 +1,4 @@
-"""How good a score is, in sentences, tables and a chart."""
+"""The summary, warnings and calibration chart of a score or a scorecard."""
 
 from __future__ import annotations
 
@@ -20,24 +20,32 @@ if TYPE_CHECKING:
     from needlot.scoring.quality import Quality
     from needlot.scoring.result import Scoring
 
-# No score of real need has an AUC outside these.
-_GUESS, _NEARLY_PERFECT = 0.55, 0.95
+_MIN_PLAUSIBLE_AUC, _MAX_PLAUSIBLE_AUC = 0.55, 0.95
 
 
 def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
     if isinstance(scoring, Scorecard):
-        return _points(scoring)
+        return _scorecard_summary(scoring)
 
-    def row(name: str, of: Quality) -> list[str]:
-        return [name, words.count(of.people), words.percent(of.mean_risk), words.percent(of.outcome_rate)]
+    def row(name: str, quality: Quality) -> list[str]:
+        return [
+            name,
+            words.count(quality.people),
+            words.percent(quality.mean_risk),
+            words.percent(quality.outcome_rate),
+        ]
 
     method = "held out from the fit" if scoring.held_out else "out of fold"
     header = ["People", "Mean risk", "Had the outcome"]
     overall = [
-        row(name, of) + ["n/a" if x is None else f"{x:.3f}" for x in (of.auc, of.brier, of.calibration_slope)]
-        for name, of in (("Everyone", scoring.quality), *scoring.groups.items())
+        row(name, quality)
+        + [
+            "n/a" if x is None else f"{x:.3f}"
+            for x in (quality.auc, quality.brier, quality.calibration_slope)
+        ]
+        for name, quality in (("Everyone", scoring.quality), *scoring.groups.items())
     ]
-    tenths = [row(str(at), of) for at, of in enumerate(scoring.calibration, start=1)]
+    deciles = [row(str(at), quality) for at, quality in enumerate(scoring.calibration, start=1)]
     scored = f"Scored {words.people(len(scoring.risk))} {method}, from {len(scoring.covariates)} columns."
     if scoring.has_scorecard and not scoring.held_out:
         scored = (
@@ -47,12 +55,12 @@ def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
     moves = [[name, f"{100 * moved:.1f}"] for name, moved in scoring.influence.items()]
     return Summary(
         [
-            *(_points(scoring.scorecard).parts if scoring.has_scorecard else ()),
+            *(_scorecard_summary(scoring.scorecard).parts if scoring.has_scorecard else ()),
             f"{scored} An "
             "AUC of 0.5 is a guess and 1 is perfect; a calibration slope near 1 means that the scores can "
             "be read as probabilities.",
             Grid("How good the score is", ["", *header, "AUC", "Brier", "Slope"], overall),
-            Grid("Calibration, from the lowest scores to the highest", ["Band", *header], tenths),
+            Grid("Calibration, from the lowest scores to the highest", ["Band", *header], deciles),
             Grid("The columns used, from the one that matters most", ["Column", "Moves the risk by"], moves),
             "That is how far a risk moves on average, in percentage points, when the answer is swapped for "
             "another person's. It shows what the score leans on, and not what causes the outcome.",
@@ -61,11 +69,13 @@ def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
     )
 
 
-def _points(card: Scorecard) -> Summary:
+def _scorecard_summary(card: Scorecard) -> Summary:
     rows = [["Everyone starts with", f"{card.base:+d}"]]
     for question in card.questions:
         rows.append([question.name + (", in days before arrival" if question.kind == "date" else ""), ""])
-        rows += [[f"  {answer}", f"{points:+d}" if points else "0"] for answer, points in _answers(question)]
+        rows += [
+            [f"  {answer}", f"{points:+d}" if points else "0"] for answer, points in _answer_points(question)
+        ]
     middle = round(card.base / POINTS_TO_DOUBLE)
     totals = [POINTS_TO_DOUBLE * (middle + step) for step in range(-3, 4)]
     return Summary(
@@ -82,7 +92,7 @@ def _points(card: Scorecard) -> Summary:
     )
 
 
-def _answers(question: Question) -> list[tuple[str, int]]:
+def _answer_points(question: Question) -> list[tuple[str, int]]:
     if isinstance(question, Banded):
         cuts = [f"{cut:,.15g}" for cut in question.cuts]
         bands = ["any"]
@@ -97,7 +107,7 @@ def _answers(question: Question) -> list[tuple[str, int]]:
 
 
 def scoring_warnings(
-    quality: Quality, giveaways: dict[str, float], without_outcome: int, group_used: str | None
+    quality: Quality, leaks: dict[str, float], without_outcome: int, group_used: str | None
 ) -> list[str]:
     found: list[str] = [
         Message(
@@ -107,11 +117,11 @@ def scoring_warnings(
             auc,
             opt.EXCLUDE,
         )
-        for name, auc in giveaways.items()
+        for name, auc in leaks.items()
     ]
-    if not found and (quality.auc or 0) > _NEARLY_PERFECT:
+    if not found and (quality.auc or 0) > _MAX_PLAUSIBLE_AUC:
         found.append("The score is nearly perfect. Check that every column is known when a person arrives.")
-    if (quality.auc or 0) < _GUESS:
+    if (quality.auc or 0) < _MIN_PLAUSIBLE_AUC:
         found.append("The score is hardly better than a guess, so it says little about need.")
     if without_outcome:
         found.append(f"{words.people(without_outcome)} had no outcome, and were scored but not learnt from.")

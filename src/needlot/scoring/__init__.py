@@ -1,1 +1,1 @@
-"""A need score, for agencies that have a history and no score."""
+"""Fit a need score to a history of outcomes, and apply it to new people."""

@@ -9,29 +9,29 @@ from pydantic import Field, model_validator
 
 from needlot import stored_json
 from needlot.names import fold
-from needlot.scoring.questions import Part, Points, Question
+from needlot.scoring.questions import FrozenCardModel, Points, Question
 
 VERSION = 1
 POINTS_TO_DOUBLE = 100
 _MILLION = 1_000_000
-_FARTHEST = 25 * POINTS_TO_DOUBLE  # the risk stopped moving well before this total
+_MAX_TOTAL = 25 * POINTS_TO_DOUBLE  # the rounded risk is constant well before this total
 
 
 @functools.cache
 def _risk(total: int) -> float:
-    # Decimal arithmetic is specified to the last digit, as a machine's own exp is not.
+    # Decimal arithmetic gives the same digits on every machine. The C library's exp does not.
     exact = decimal.Context(prec=40, rounding=decimal.ROUND_HALF_EVEN, Emin=-999, Emax=999, traps=[])
-    against = exact.exp(exact.multiply(exact.ln(2), exact.divide(-total, POINTS_TO_DOUBLE)))
-    millionths = int(exact.to_integral_value(exact.divide(_MILLION, exact.add(1, against))))
+    odds_against = exact.exp(exact.multiply(exact.ln(2), exact.divide(-total, POINTS_TO_DOUBLE)))
+    millionths = int(exact.to_integral_value(exact.divide(_MILLION, exact.add(1, odds_against))))
     return min(max(millionths, 1), _MILLION - 1) / _MILLION
 
 
 def risk_at(total: int) -> float:
-    """1 / (1 + 2^(-total / 100)), to the nearest millionth, and never 0 or 1."""
-    return _risk(min(max(total, -_FARTHEST), _FARTHEST))
+    """Return 1 / (1 + 2^(-total / 100)) to the nearest millionth, but never 0 or 1."""
+    return _risk(min(max(total, -_MAX_TOTAL), _MAX_TOTAL))
 
 
-class CardFile(Part):
+class CardFile(FrozenCardModel):
     format: Literal["needlot-scorecard"] = "needlot-scorecard"
     version: Literal[1] = 1
     column: str = Field(min_length=1)
@@ -42,14 +42,14 @@ class CardFile(Part):
     questions: tuple[Annotated[Question, Field(discriminator="kind")], ...] = Field(min_length=1)
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _validate(self) -> Self:
         names = [self.column, *(question.name for question in self.questions)]
         if len(set(map(fold, names))) < len(names):
             raise ValueError("it names a column twice")
         return self
 
     def text(self) -> str:
-        """One line for each field, so that cuts and points can be read side by side."""
+        """Return JSON with one line per field, so that cuts and points can be read side by side."""
 
         def lines(fields: dict[str, object], indent: str) -> str:
             return ",\n".join(

@@ -1,4 +1,4 @@
-"""From a history of outcomes to a risk for each person (the paper's section 4.1)."""
+"""`score`: fit a model that predicts each person's risk from a history (the paper's section 4.1)."""
 
 from collections.abc import Sequence
 
@@ -11,10 +11,10 @@ from needlot.names import quoted
 from needlot.options import Message, reading
 from needlot.options import scoring as opt
 from needlot.options.arguments import known_keywords
-from needlot.scoring.card_fitting import Answered, dates_need_arrivals
-from needlot.scoring.model import FOLDS, UNSEEN, FoldModels, deal, default_forest
-from needlot.scoring.quality import Quality, giveaways, influence, named_cells
-from needlot.scoring.result import Scorer, Scoring
+from needlot.scoring.card_fitting import EncodedHistory, arrival_needed_message
+from needlot.scoring.model import FOLDS, NO_FOLD, FoldModels, default_forest, stratified_positions
+from needlot.scoring.quality import Quality, binned_columns, find_leaks, influence
+from needlot.scoring.result import ModelScorer, Scoring
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Progress, report
 from needlot.tables import ByColumn, Data, File, Table, declaring, read_table
@@ -22,7 +22,7 @@ from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
 from needlot.tables.values.covariates import Covariates, DateColumn, canonical_order
 
-_LEAST_OF_EACH = 20
+_MIN_PER_OUTCOME = 20
 _INFLUENCE_SAMPLE = 500
 
 
@@ -44,7 +44,7 @@ def score(
     missing: ByColumn | None = None,
     progress: Progress | None = None,
 ) -> Scoring:
-    """Predict a yes/no outcome from other columns, and judge the score on people whom it has not seen.
+    """Predict a yes/no outcome from other columns, and evaluate the score on people it was not fitted to.
 
     Args:
         history: Past people and their outcomes: a path, a `File`, a frame, or a dict of columns.
@@ -52,7 +52,7 @@ def score(
         id: The column of ids. One id's rows stay in one fold.
         use: The columns to predict from. Without it, all the others.
         exclude: Columns not to predict from, such as any that were not known on arrival.
-        group: Also judge the score within this column's groups.
+        group: Also evaluate the score within this column's groups.
         model: "forest" (the default), "scorecard" (which can be saved), or a scikit-learn classifier.
         arrived: The column of days of arrival. A scorecard needs it to use dates.
         holdout: Score only this share, with models fitted to the rest. Else all are scored: by the
@@ -88,27 +88,27 @@ def score(
     events = table.binary(
         outcome, None if drop_missing else Message("Fill it in, or give {}.", opt.DROP_MISSING)
     )
-    covariates = _covariates(table, use, unused, outcome)
+    covariates = _learn_covariates(table, use, unused, outcome)
     ids = read_ids(table, id) if id else None
-    units = None if ids is None else ids.rank("dense").to_numpy()
-    answered = None
+    person_codes = None if ids is None else ids.rank("dense").to_numpy()
+    encoded = None
     if name == "scorecard":
         dates = [each.name for each in covariates.columns if isinstance(each, DateColumn)]
         if use and dates and not arrived:
-            raise NeedlotError(dates_need_arrivals(dates))
+            raise NeedlotError(arrival_needed_message(dates))
         unknown = reading.MISSING.each(history.missing) if isinstance(history, File | Declared) else ()
-        answered = Answered.of(table, covariates, arrived, units, unknown)
-    x = answered.cells.T if answered else covariates.matrix(table)
-    known = canonical_order(*([] if units is None else [units]), *x.T, events)
+        encoded = EncodedHistory.of(table, covariates, arrived, person_codes, unknown)
+    x = encoded.cells.T if encoded else covariates.matrix(table)
+    known = canonical_order(*([] if person_codes is None else [person_codes]), *x.T, events)
     known = known[~np.isnan(events[known])]
-    folds = _folds(known, units, events, opt.HOLDOUT.optional(holdout), seed)
-    train = known[folds[known] != UNSEEN]
-    judged = known if holdout is None else known[folds[known] == UNSEEN]
-    for rows in (train, judged):
-        if (rarer := int(min(events[rows].sum(), (1 - events[rows]).sum()))) < _LEAST_OF_EACH:
+    folds = _assign_folds(known, person_codes, events, opt.HOLDOUT.optional(holdout), seed)
+    train = known[folds[known] != NO_FOLD]
+    test = known if holdout is None else known[folds[known] == NO_FOLD]
+    for rows in (train, test):
+        if (rarer := int(min(events[rows].sum(), (1 - events[rows]).sum()))) < _MIN_PER_OUTCOME:
             raise NeedlotError(
                 f"Only {rarer} of {len(rows):,} rows have the rarer answer in {quoted(outcome)}, and a score "
-                f"needs {_LEAST_OF_EACH}. Give a longer history."
+                f"needs {_MIN_PER_OUTCOME}. Give a longer history."
             )
     if len(np.unique(folds[train])) < FOLDS:
         raise NeedlotError(f"Column {quoted(id)} has too few different ids. Name the column of people's ids.")
@@ -117,49 +117,49 @@ def score(
         if progress:
             progress(f"Fitting model {fold + 1}", fold, FOLDS)
 
-    sample = np.random.default_rng(seed).permutation(judged)[:_INFLUENCE_SAMPLE]
-    scorer: Scorer | Scorecard
-    if answered:
+    sample = np.random.default_rng(seed).permutation(test)[:_INFLUENCE_SAMPLE]
+    scorer: ModelScorer | Scorecard
+    if encoded:
         names = {"column": column, "outcome": table.name(outcome), "arrived": arrived and table.name(arrived)}
-        scorer, given_risk, risk = answered.fit(events, train, folds, step, **names)
-        moved, cells = answered.influence(scorer, sample), answered.named_cells(known)
+        scorer, given_risk, risk = encoded.fit(events, train, folds, step, **names)
+        importance, cells = encoded.influence(scorer, sample), encoded.binned_columns(known)
     else:
         estimator = default_forest(len(train)) if name else model
         models = FoldModels.fit(estimator, x[train], events[train], folds[train], seed, step)
         fold_of = {} if ids is None else dict(zip(ids.gather(train), folds[train].tolist(), strict=True))
-        scorer, cells = Scorer(covariates, models, id, fold_of), named_cells(table, covariates, known)
+        scorer, cells = ModelScorer(covariates, models, id, fold_of), binned_columns(table, covariates, known)
         given_risk = risk = models.risk(x, folds)
         widths = {each.name: each.width for each in covariates.columns}
-        moved = influence(
+        importance = influence(
             widths, x[sample], lambda rows: models.risk(rows, np.resize(folds[sample], len(rows)))
         )
-    quality = Quality.of(risk[judged], events[judged])
-    tenths = quantile_bins(risk[judged], min(10, len(judged) // 20))
-    kept = np.ones(len(table), dtype=bool) if holdout is None else folds == UNSEEN
+    quality = Quality.of(risk[test], events[test])
+    deciles = quantile_bins(risk[test], min(10, len(test) // 20))
+    kept = np.ones(len(table), dtype=bool) if holdout is None else folds == NO_FOLD
     warnings = report.scoring_warnings(
         quality,
-        giveaways(cells, events[known]),
+        find_leaks(cells, events[known]),
         without_outcome=len(table) - len(known),
         group_used=table.name(group) if group and table.name(group) in scorer.columns else None,
     )
     return Scoring(
         given_risk[kept],
         quality,
-        _by_group(table, group, judged, risk, events),
-        [Quality.of(risk[judged[tenths == at]], events[judged[tenths == at]]) for at in np.unique(tenths)],
-        [*table.notes, *covariates.notes, *(answered.notes if answered else ()), *warnings],
+        _quality_by_group(table, group, test, risk, events),
+        [Quality.of(risk[test[deciles == at]], events[test[deciles == at]]) for at in np.unique(deciles)],
+        [*table.notes, *covariates.notes, *(encoded.notes if encoded else ()), *warnings],
         table if holdout is None else table.take(kept),
         scorer,
         column,
         holdout is not None,
-        moved,
+        importance,
         reading.MISSING.each(missing),
     )
 
 
-def _covariates(table: Table, use: Sequence[str], unused: Sequence[str], outcome: str) -> Covariates:
-    barred, named = set(map(table.name, unused)), set(map(table.name, use))
-    if both := sorted(named & barred):
+def _learn_covariates(table: Table, use: Sequence[str], unused: Sequence[str], outcome: str) -> Covariates:
+    excluded, named = set(map(table.name, unused)), set(map(table.name, use))
+    if both := sorted(named & excluded):
         raise NeedlotError(
             Message(
                 "{} names {}, which is the outcome, the id, the day of arrival or an excluded column. Leave it out.",
@@ -167,37 +167,39 @@ def _covariates(table: Table, use: Sequence[str], unused: Sequence[str], outcome
                 quoted(both[0]),
             )
         )
-    covariates = Covariates.learn(table, list(named or set(table.columns) - barred), skip_ids=not named)
+    covariates = Covariates.learn(table, list(named or set(table.columns) - excluded), skip_ids=not named)
     if not covariates.columns:
         raise NeedlotError(f"{table.source} has no column that could predict {quoted(outcome)}. Add some.")
-    if idle := sorted(named - set(covariates.names)):
+    if unusable := sorted(named - set(covariates.names)):
         raise NeedlotError(
             Message(
                 "{} names {}, in which every row is the same or nearly every row differs. Leave it out.",
                 opt.USE,
-                quoted(idle[0]),
+                quoted(unusable[0]),
             )
         )
     return covariates
 
 
-def _folds(known: Ints, units: Ints | None, events: Floats, holdout: float | None, seed: int) -> Ints:
-    """Every row of one id is in one fold, even a row with no outcome."""
-    if units is None:
-        units = np.full(len(events), len(known))
-        units[known] = np.arange(len(known))
-    present, codes = np.unique(units[known], return_inverse=True)
-    place = deal(codes, events[known], np.random.default_rng(seed)) / (1 - (holdout or 0))
-    fold_of_unit = np.full(int(units.max()) + 1, UNSEEN)
-    fold_of_unit[present[codes]] = np.where(place < 1, (place * FOLDS).astype(int), UNSEEN)
-    return fold_of_unit[units]
+def _assign_folds(
+    known: Ints, person_codes: Ints | None, events: Floats, holdout: float | None, seed: int
+) -> Ints:
+    """Return each row's fold. All rows of one id share a fold, even those with no outcome."""
+    if person_codes is None:
+        person_codes = np.full(len(events), len(known))
+        person_codes[known] = np.arange(len(known))
+    present, codes = np.unique(person_codes[known], return_inverse=True)
+    position = stratified_positions(codes, events[known], np.random.default_rng(seed)) / (1 - (holdout or 0))
+    fold_of_person = np.full(int(person_codes.max()) + 1, NO_FOLD)
+    fold_of_person[present[codes]] = np.where(position < 1, (position * FOLDS).astype(int), NO_FOLD)
+    return fold_of_person[person_codes]
 
 
-def _by_group(
+def _quality_by_group(
     table: Table, group: str | None, rows: Ints, risk: Floats, events: Floats
 ) -> dict[str, Quality]:
     if group is None:
         return {}
     labels = table.labels(group, missing_as="(missing)").take(rows).compact()
     members = {name: rows[labels.codes == code] for code, name in enumerate(labels.names)}
-    return {name: Quality.of(risk[own], events[own]) for name, own in members.items()}
+    return {name: Quality.of(risk[index], events[index]) for name, index in members.items()}

@@ -1,4 +1,4 @@
-"""How good a score is, and which columns are too good to be true."""
+"""Measure a score's quality, find columns that leak the outcome, and measure each column's influence."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.tables import Table
 from needlot.tables.values.covariates import Covariates
 
-_GIVES_AWAY = 0.9
-_COLUMNS_AT_ONCE = 16
+_LEAK_AUC = 0.9
+_COLUMNS_PER_BATCH = 16
 
 
 @dataclass(frozen=True)
 class Quality:
-    """How well a score foretells the outcome among some `people`.
+    """How well a score predicts the outcome among some `people`.
 
     Attributes:
         mean_risk, outcome_rate: The mean score, and the share who had the outcome.
@@ -36,7 +36,7 @@ class Quality:
 
     @classmethod
     def of(cls, risk: Floats, outcome: Floats) -> "Quality":
-        """For needlot's own use: judge risks against outcomes."""
+        """For needlot's own use: evaluate risks against outcomes."""
         enough = min(outcome.sum(), (1 - outcome).sum()) >= 5
         return cls(
             len(risk),
@@ -44,7 +44,7 @@ class Quality:
             float(outcome.mean()),
             float(np.mean((risk - outcome) ** 2)),
             float(roc_auc_score(outcome, risk)) if enough else None,
-            logistic_line(risk, outcome)[0] if enough and np.ptp(risk) else None,
+            fit_calibration(risk, outcome)[0] if enough and np.ptp(risk) else None,
         )
 
 
@@ -52,16 +52,16 @@ def log_odds(risk: Floats) -> Floats:
     return logit(np.clip(risk, 1e-3, 1 - 1e-3))
 
 
-def logistic_line(risk: Floats, outcome: Floats) -> tuple[float, float]:
-    """The slope and intercept of the outcome's log odds on the score's."""
+def fit_calibration(risk: Floats, outcome: Floats) -> tuple[float, float]:
+    """Return the slope and intercept of a logistic regression of the outcome on the score's log odds."""
     fitted = LogisticRegression(C=1e3, solver="newton-cholesky", tol=1e-8).fit(
         log_odds(risk)[:, None], outcome
     )
     return float(fitted.coef_[0, 0]), float(fitted.intercept_[0])
 
 
-def named_cells(table: Table, covariates: Covariates, rows: Ints) -> Iterator[tuple[str, Ints]]:
-    """Each column as a few groups of people."""
+def binned_columns(table: Table, covariates: Covariates, rows: Ints) -> Iterator[tuple[str, Ints]]:
+    """Yield each column's name and each row's bin in it."""
     for column in covariates.columns:
         cells: Ints = np.zeros(len(rows), dtype=np.int64)
         for at, part in enumerate(column.encode(table)):
@@ -73,30 +73,32 @@ def named_cells(table: Table, covariates: Covariates, rows: Ints) -> Iterator[tu
         yield column.name, cells
 
 
-def giveaways(columns: Iterable[tuple[str, Ints]], outcome: Floats) -> dict[str, float]:
-    """Columns that alone predict the outcome nearly perfectly: learnt on half of the rows, judged on the rest."""
+def find_leaks(columns: Iterable[tuple[str, Ints]], outcome: Floats) -> dict[str, float]:
+    """Return the AUC of each column that alone predicts the outcome nearly perfectly, on half of the rows."""
     found = {}
-    learn, judge = slice(0, None, 2), slice(1, None, 2)
-    for name, cells in columns if np.ptp(outcome[judge]) else ():
-        events, people = (np.bincount(cells[learn], counted, 200) for counted in (outcome[learn], None))
+    train, test = slice(0, None, 2), slice(1, None, 2)
+    for name, cells in columns if np.ptp(outcome[test]) else ():
+        events, people = (np.bincount(cells[train], counted, 200) for counted in (outcome[train], None))
         rate = (events + outcome.mean()) / (people + 1)
-        # People in one cell tie, so two weighted rows stand for them all.
-        counts = [np.bincount(cells[judge], each, 200) for each in (1 - outcome[judge], outcome[judge])]
+        # Everyone in a bin has the same rate, so two weighted rows represent them all.
+        counts = [np.bincount(cells[test], each, 200) for each in (1 - outcome[test], outcome[test])]
         auc = roc_auc_score(np.repeat([0, 1], 200), np.tile(rate, 2), sample_weight=np.concatenate(counts))
-        if auc > _GIVES_AWAY:
+        if auc > _LEAK_AUC:
             found[name] = float(auc)
     return found
 
 
 def influence(widths: Mapping[str, int], x: Floats, risk: Callable[[Floats], Floats]) -> dict[str, float]:
-    """How far a risk moves, on average, when one answer is swapped for another person's. The farthest first.
+    """Return the mean change in risk when each column's value is swapped for another person's, largest first.
 
-    The rows of `x` are in random order. Each named column takes up `widths[name]` of its columns.
+    The rows of `x` must be in random order. Each named column takes up `widths[name]` of its columns.
     """
-    own, others = risk(x), np.roll(x, 1, axis=0)
-    owner = np.repeat(np.arange(len(widths)), list(widths.values()))
-    moved: list[float] = []
-    for start in range(0, len(widths), _COLUMNS_AT_ONCE):
-        swapped = [np.where(owner == at, others, x) for at in range(len(widths))[start:][:_COLUMNS_AT_ONCE]]
-        moved += np.abs(risk(np.vstack(swapped)).reshape(len(swapped), -1) - own).mean(axis=1).tolist()
-    return dict(sorted(zip(widths, moved, strict=True), key=lambda pair: -pair[1]))
+    baseline, others = risk(x), np.roll(x, 1, axis=0)
+    column_of = np.repeat(np.arange(len(widths)), list(widths.values()))
+    changes: list[float] = []
+    for start in range(0, len(widths), _COLUMNS_PER_BATCH):
+        swapped = [
+            np.where(column_of == at, others, x) for at in range(len(widths))[start:][:_COLUMNS_PER_BATCH]
+        ]
+        changes += np.abs(risk(np.vstack(swapped)).reshape(len(swapped), -1) - baseline).mean(axis=1).tolist()
+    return dict(sorted(zip(widths, changes, strict=True), key=lambda pair: -pair[1]))

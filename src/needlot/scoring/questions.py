@@ -1,6 +1,6 @@
 """A scorecard's questions: how each is stored, read from a table, and turned into points.
 
-A question's cells are its bands or labels, then any other label, then no answer.
+Each answer falls in one cell. The cells are numbered: the bands or labels, then any other label, then no answer.
 """
 
 import datetime
@@ -27,18 +27,18 @@ Answer = float | int | str | None
 Points = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
 Finite = Annotated[float, Field(strict=True)]
 YES_NO = ("no", "yes")
-# Three decimals could be thousands, which only the table's reader can judge.
+# Exactly three decimals could be thousands, so they are left to the table's reader.
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,15}))?")
 _PLAIN_DATE = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _PLAIN_YES_NO = {"yes": "yes", "1": "yes", "true": "yes", "no": "no", "0": "no", "false": "no"}
 
 
-class Part(BaseModel):
+class FrozenCardModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Banded(Part):
-    """A number, or a date as whole days before arrival. A band runs from its cut up to, but not to, the next."""
+class Banded(FrozenCardModel):
+    """A number, or a date as whole days before arrival. A band includes its lower cut but not its upper one."""
 
     name: str = Field(min_length=1)
     kind: Literal["number", "date"]
@@ -49,7 +49,7 @@ class Banded(Part):
     unknown: tuple[str, ...] = ()  # the codes that were declared for the history
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _validate(self) -> Self:
         if any(low >= high for low, high in pairwise(self.cuts)) or self.usual[0] > self.usual[1]:
             raise ValueError("the cuts and the usual range must rise")
         if len(self.points) != len(self.cuts) + 1:
@@ -81,7 +81,7 @@ class Banded(Part):
         return values
 
     def _refuse_codes(self, table: Table, values: Floats) -> None:
-        """One person's 999 stands apart from nothing in their own table, so set it beside the history's range."""
+        """Raise for a value such as 999 that stands apart from the history's range, even in a table of one row."""
         low, high = self.usual
         outside, counts = np.unique(values[(values < low) | (values > high)], return_counts=True)
         for value in outside[np.argsort(-counts, kind="stable")[:50]].tolist():
@@ -106,7 +106,7 @@ class Banded(Part):
         return [None if math.isnan(value) else as_stored(value) + 0 for value in values.tolist()]
 
     def plain_answer(self, text: str, arrival: datetime.date) -> Answer:
-        """The answer that a cell gives beyond doubt. Any other is a ValueError, and needs `read`."""
+        """Parse a simple, unambiguous cell quickly. Raise ValueError for any other, which needs `read`."""
         if self.kind == "date" and _PLAIN_DATE.fullmatch(text) and text not in self.unknown:
             value: float = (arrival - datetime.date.fromisoformat(text)).days
         elif self.kind == "number" and _PLAIN_NUMBER.fullmatch(text):
@@ -127,7 +127,7 @@ class Banded(Part):
         return self.points[bisect_right(self.cuts, answer)]
 
 
-class Labelled(Part):
+class Labelled(FrozenCardModel):
     """A choice of labels. A `yes_no` question takes any spelling of yes and no, and nothing else."""
 
     name: str = Field(min_length=1)
@@ -140,7 +140,7 @@ class Labelled(Part):
     unknown: tuple[str, ...] = ()
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _validate(self) -> Self:
         keys = set(map(fold, self.labels)) - set(MISSING)
         if not len(keys) == len(self.labels) == len(self.points):
             raise ValueError("its labels must differ, and each needs its points")
@@ -156,7 +156,7 @@ class Labelled(Part):
         return self.model_copy(update={"points": tuple(cells[:-2]), "other": cells[-2], "missing": cells[-1]})
 
     def read(self, table: Table, arrivals: Dates) -> pl.Series:
-        """Each label as the scorecard spells it, or else as it was given; null for no answer."""
+        """Return each label as the scorecard spells it, or as given if it is not listed. No answer is null."""
         table.refuse_errors(self.name)
         if self.yes_no:
             values = table.binary(self.name, None)
@@ -175,8 +175,8 @@ class Labelled(Part):
         return values.to_list()
 
     def plain_answer(self, text: str, arrival: datetime.date) -> Answer:
-        """As `Banded.plain_answer`."""
-        label = _PLAIN_YES_NO.get(text.lower()) if self.yes_no and not self.unknown else text
+        """See `Banded.plain_answer`."""
+        label = _PLAIN_YES_NO.get(text.lower()) if self.yes_no else text
         if label not in self.labels or (self.yes_no and self.unknown):
             raise ValueError
         return label

@@ -1,7 +1,7 @@
 """The penalised logistic regression behind a scorecard's points.
 
-Each question has its own penalty, estimated from the data (empirical Bayes), so that one that says nothing gets
-few points. Neighbouring bands are drawn towards each other, and towards a steady trend.
+Each question has its own penalty, estimated from the data (empirical Bayes), so an uninformative one gets
+few points. Neighbouring bands are shrunk towards each other and towards a linear trend.
 """
 
 import math
@@ -15,18 +15,18 @@ from scipy.special import expit, logit
 from threadpoolctl import threadpool_limits
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.scoring.banding import FEW
+from needlot.scoring.banding import MIN_PEOPLE
 from needlot.scoring.card_file import POINTS_TO_DOUBLE
 from needlot.scoring.model import FOLDS
 from needlot.scoring.questions import Question
 
 _ROUNDS = 5
-_FIRST_VARIANCE = 0.05
-# Each question's penalty leans towards the typical one, as if by this many more coefficients.
-_LEANING = 1.0
+_INITIAL_VARIANCE = 0.05
+# Each question's variance is shrunk towards the median, with the weight of this many coefficients.
+_PRIOR_WEIGHT = 1.0
 
 
-class Regression:
+class PointsRegression:
     """`cells` has a row for each question, and a column for each person."""
 
     def __init__(self, questions: Sequence[Question], cells: Ints, outcome: Floats, folds: Ints) -> None:
@@ -37,10 +37,10 @@ class Regression:
         counts = np.split(self.pairs.sum(axis=0).diagonal(), self.starts[1:-1])
         bases = [_basis(question, own) for question, own in zip(questions, counts, strict=True)]
         self.basis = block_diag(*bases)
-        self.owner = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
+        self.question_of = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
 
     def points(self, without: int | None = None) -> tuple[int, list[Ints]]:
-        """The base, and each question's points by cell, as learnt from every fold but one."""
+        """Return the base and each question's points by cell, fitted to all folds except `without`."""
         # The matrices are small, and NumPy's and SciPy's threads would spend their time waiting on each other.
         with threadpool_limits(1, "blas"):
             return self._points(without)
@@ -52,10 +52,10 @@ class Regression:
         pairs = self.pairs[np.arange(FOLDS) != without].sum(axis=0)
         means = pairs.diagonal() / len(outcome)
         centred = pairs - len(outcome) * np.outer(means, means)
-        curvature = rate * (1 - rate) * (self.basis.T @ centred @ self.basis)
-        slope = self.basis.T @ self._sums(cells, outcome - outcome.mean())
-        penalty, root = self._penalty(curvature, slope)
-        # The search is in units that make the problem nearly round, so it takes few steps.
+        hessian = rate * (1 - rate) * (self.basis.T @ centred @ self.basis)
+        score = self.basis.T @ self._cell_sums(cells, outcome - outcome.mean())
+        penalty, root = self._estimate_penalty(hessian, score)
+        # Whitening the parameters makes the problem well conditioned, so the search takes few steps.
         unit = 1 / math.sqrt(len(outcome) * rate * (1 - rate))
 
         def unpack(at: Floats) -> tuple[float, Floats, Floats]:
@@ -64,39 +64,39 @@ class Regression:
 
         def loss(at: Floats) -> tuple[float, Floats]:
             base, by_cell, weights = unpack(at)
-            odds = totals(cells, np.split(by_cell, self.starts[1:-1])) + base
-            error = expit(odds) - outcome
-            gradient = self.basis.T @ self._sums(cells, error) + penalty * weights
-            value = np.logaddexp(0, odds).sum() - odds @ outcome + penalty @ weights**2 / 2
+            log_odds = total_points(cells, np.split(by_cell, self.starts[1:-1])) + base
+            error = expit(log_odds) - outcome
+            gradient = self.basis.T @ self._cell_sums(cells, error) + penalty * weights
+            value = np.logaddexp(0, log_odds).sum() - log_odds @ outcome + penalty @ weights**2 / 2
             return value, np.append(unit * error.sum(), root.T @ gradient)
 
         # In these units, 0.01 is a hundredth of a standard error.
         options = {"gtol": 0.01, "ftol": 0, "maxiter": 200}
-        found = minimize(loss, np.append(0, root.T @ slope), jac=True, method="L-BFGS-B", options=options)
+        found = minimize(loss, np.append(0, root.T @ score), jac=True, method="L-BFGS-B", options=options)
         base, by_cell, _ = unpack(found.x)
         scale = POINTS_TO_DOUBLE / math.log(2)
-        whole = np.rint(scale * by_cell).astype(np.int64)
-        # The base takes up what rounding moved.
-        return round(scale * base + means @ (scale * by_cell - whole)), np.split(whole, self.starts[1:-1])
+        rounded = np.rint(scale * by_cell).astype(np.int64)
+        # The base absorbs the mean rounding error.
+        return round(scale * base + means @ (scale * by_cell - rounded)), np.split(rounded, self.starts[1:-1])
 
-    def _penalty(self, curvature: Floats, slope: Floats) -> tuple[Floats, Floats]:
-        """MacKay's updates on the quadratic approximation; and a square root of the coefficients' covariance."""
-        variance = np.full(len(self.sizes), _FIRST_VARIANCE)
+    def _estimate_penalty(self, hessian: Floats, score: Floats) -> tuple[Floats, Floats]:
+        """Return the penalties, by MacKay's updates on the quadratic approximation, and the covariance's root."""
+        variance = np.full(len(self.sizes), _INITIAL_VARIANCE)
         for _ in range(_ROUNDS):
-            penalty = 1 / variance[self.owner]
-            root = lapack.dtrtri(cholesky(curvature + np.diag(penalty)))[0]
-            weights = root @ (root.T @ slope)
-            learnt = np.bincount(self.owner, 1 - penalty * (root**2).sum(axis=1))
-            size = np.bincount(self.owner, weights**2)
-            typical = np.median((size + 1e-6) / (learnt + 1e-3))
-            variance = (size + _LEANING * typical) / (learnt + _LEANING)
+            penalty = 1 / variance[self.question_of]
+            root = lapack.dtrtri(cholesky(hessian + np.diag(penalty)))[0]
+            weights = root @ (root.T @ score)
+            degrees_of_freedom = np.bincount(self.question_of, 1 - penalty * (root**2).sum(axis=1))
+            size = np.bincount(self.question_of, weights**2)
+            typical = np.median((size + 1e-6) / (degrees_of_freedom + 1e-3))
+            variance = (size + _PRIOR_WEIGHT * typical) / (degrees_of_freedom + _PRIOR_WEIGHT)
         return penalty, root
 
-    def _sums(self, cells: Ints, values: Floats) -> Floats:
+    def _cell_sums(self, cells: Ints, values: Floats) -> Floats:
         return np.concatenate([np.bincount(own, values, n) for own, n in zip(cells, self.sizes, strict=True)])
 
     def _count_pairs(self) -> Floats:
-        """For each fold, how many people are in both of two cells."""
+        """Count the people in each pair of cells, for each fold."""
         pairs = np.zeros((FOLDS, self.starts[-1], self.starts[-1]))
         widest = max(self.sizes)
         for one, other in combinations_with_replacement(range(len(self.sizes)), 2):
@@ -109,7 +109,7 @@ class Regression:
         return pairs
 
 
-def totals(cells: Ints, points: Sequence[Floats]) -> Floats:
+def total_points(cells: Ints, points: Sequence[Floats]) -> Floats:
     total = np.zeros(cells.shape[1], dtype=points[0].dtype)
     for own, by_cell in zip(cells, points, strict=True):
         total += by_cell.take(own)
@@ -117,8 +117,8 @@ def totals(cells: Ints, points: Sequence[Floats]) -> Floats:
 
 
 def _basis(question: Question, counts: Floats) -> Floats:
-    """Shapes that the points may take. Each averages 0, which is what a cell of few people gets."""
-    common = counts >= FEW
+    """Return the basis for a question's points. Each vector has mean 0, and is 0 in cells with few people."""
+    common = counts >= MIN_PEOPLE
     if question.kind == "label":
         shapes = np.eye(len(counts))[:, common] * 0.5
     else:

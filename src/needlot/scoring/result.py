@@ -1,4 +1,4 @@
-"""A fitted score, as users hold it."""
+"""`Scoring`, the result of `score`."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,9 +12,9 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import scoring as opt
-from needlot.scoring.model import UNSEEN, FoldModels
+from needlot.scoring.model import NO_FOLD, FoldModels
 from needlot.scoring.quality import Quality
-from needlot.scoring.scorecard import Scorecard
+from needlot.scoring.scorecard import Scorecard, blank_row_warnings
 from needlot.shown import Shown, report
 from needlot.tables import ByColumn, Data, Table, declaring, read_table
 from needlot.tables.ids.column import read_ids
@@ -23,7 +23,9 @@ from needlot.tables.values.covariates import Covariates, TextColumn
 
 
 @dataclass(frozen=True)
-class Scorer:
+class ModelScorer:
+    """Scores tables with the fitted fold models. `fold_of` maps each id in the history to its fold."""
+
     covariates: Covariates
     models: FoldModels
     id: str | None
@@ -34,30 +36,22 @@ class Scorer:
         return self.covariates.names
 
     def risk(self, table: Table) -> Floats:
-        folds = np.full(len(table), UNSEEN)
+        folds = np.full(len(table), NO_FOLD)
         if self.id and table.has(self.id):
-            folds = (
-                read_ids(table, self.id, required=False)
-                .replace_strict(self.fold_of, default=UNSEEN)
-                .to_numpy()
-            )
+            ids = read_ids(table, self.id, required=False)
+            folds = ids.replace_strict(self.fold_of, default=NO_FOLD).to_numpy()
         return self.models.risk(self.covariates.matrix(table), folds)
 
     def surprises(self, table: Table, history: Table) -> list[str]:
-        """Ways in which a later table is unlike the history, or too like it."""
-        found = []
+        """Return warnings if a later table has blank rows, has unfamiliar labels, or repeats the history's rows."""
         blank = np.all([is_missing(table.text(name)).to_numpy() for name in self.covariates.names], axis=0)
-        if blank.any():
-            found.append(
-                f"Rows of {table.source} with nothing to predict from: {blank.sum():,}, the first being row "
-                f"{table.rows[blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
-            )
+        found = blank_row_warnings(table, blank)
         for column in self.covariates.columns:
             if isinstance(column, TextColumn):
-                now, then = (1 - np.any(column.encode(each), axis=0).mean() for each in (table, history))
-                if now > then + 0.1:
+                later, earlier = (1 - np.any(column.encode(each), axis=0).mean() for each in (table, history))
+                if later > earlier + 0.1:
                     found.append(
-                        f"In column {quoted(column.name)} of {table.source}, {words.percent(now)} of people have "
+                        f"In column {quoted(column.name)} of {table.source}, {words.percent(later)} of people have "
                         "a label that is rare or absent in the history. Check its spelling."
                     )
         if not (self.id and table.has(self.id)):
@@ -82,7 +76,7 @@ class Scoring(Shown):
 
     Attributes:
         risk: The scores of the rows of `table`.
-        quality: How good the score is; `groups` has the same by group, and `calibration` by tenth of it.
+        quality: How good the score is; `groups` has the same by group, and `calibration` by decile.
         warnings: What to know before relying on it.
         held_out: Whether only a held-out share was scored.
         influence: For each column used, how far a risk moves on average when that answer is swapped for another
@@ -92,10 +86,10 @@ class Scoring(Shown):
     risk: Floats
     quality: Quality
     groups: dict[str, Quality]
-    calibration: list[Quality]  # by tenth of the score
+    calibration: list[Quality]
     warnings: list[str]
     _scored: Table
-    _scorer: Scorer | Scorecard
+    _scorer: ModelScorer | Scorecard
     _column: str
     held_out: bool
     influence: dict[str, float]
@@ -126,7 +120,7 @@ class Scoring(Shown):
         return self._scorer.columns
 
     def apply(self, people: Data) -> pl.DataFrame:
-        """Another table, with its scores added."""
+        """Return another table with its scores added."""
         table = self._read(people)
         return table.with_columns(**{self._column: self._scorer.risk(table)})
 
@@ -135,13 +129,13 @@ class Scoring(Shown):
         table = self._read(people)
         if isinstance(self._scorer, Scorecard):
             return self._scorer.surprises(table)
-        # A declared column, such as the outcome, may well be in the history alone.
+        # A declared column, such as the outcome, may be only in the history.
         notes = [note for note in table.notes if note not in table.unmatched]
         return list(dict.fromkeys([*notes, *self._scorer.surprises(table, self._scored)]))
 
     def _read(self, people: Data) -> Table:
         table = read_table(declaring(people, self._missing), self.covariates, everything=True)
-        if isinstance(self._scorer, Scorer):
+        if isinstance(self._scorer, ModelScorer):
             self._scorer.covariates.check(table)
         return table
 
@@ -159,5 +153,5 @@ class Scoring(Shown):
         return report.scoring_summary(self)
 
     def chart(self) -> "report.Chart":
-        """How often the outcome came about, against the score."""
+        """Return a calibration chart: the observed rate of the outcome against the score."""
         return report.to_altair(report.calibration_chart(self))

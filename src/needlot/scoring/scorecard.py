@@ -1,4 +1,4 @@
-"""Points for each answer, summed and turned into a risk."""
+"""`Scorecard`: points for each answer, which are summed and converted to a risk."""
 
 import datetime
 import os
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from needlot.arrays import Floats, Ints
+from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
 from needlot.options import Message
@@ -24,7 +24,7 @@ from needlot.tables.writing import at_home, write_files
 
 # One day for everyone, or one for each person.
 Arrival = datetime.date | str | np.datetime64 | Dates | Sequence[datetime.date | str] | None
-_PLAIN = (str, int, float, datetime.date, type(None))
+_PLAIN_TYPES = (str, int, float, datetime.date, type(None))
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,9 +117,11 @@ class Scorecard(Shown):
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def risk_of(self, answers: Sequence[Mapping[str, Answer]]) -> Floats:
-        """The risks that `answers` give, whenever and wherever they are replayed."""
+        """Return the risks for the result of `answers`. They are the same on any machine and any day."""
         try:
-            totals = [sum(each.points_for(own[each.name]) for each in self.questions) for own in answers]
+            totals = [
+                sum(each.points_for(person[each.name]) for each in self.questions) for person in answers
+            ]
         except KeyError as error:
             name = error.args[0]
             raise FieldError(f"The scorecard needs an answer to {quoted(name)}, or None.", name) from None
@@ -146,11 +148,7 @@ class Scorecard(Shown):
         ):
             if where := [f"{count:,} in {quoted(name)}" for name, count in counts.items() if count]:
                 found.append(f"{what}: {', '.join(where)}. They got the points for {points}.")
-        if all_blank.any():
-            found.append(
-                f"Rows of {table.source} with nothing to predict from: {all_blank.sum():,}, the first being row "
-                f"{table.rows[all_blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
-            )
+        found += blank_row_warnings(table, all_blank)
         if self._has_dates and on is None and not self._arrival_column(table):
             found.append(
                 Message("Dates were counted back from today. For another day of arrival, give {}.", opt.ON)
@@ -175,17 +173,17 @@ class Scorecard(Shown):
 
     def _read(self, table: Table, on: Arrival) -> Iterator[tuple[Question, Any]]:
         column = self._arrival_column(table) if on is None and self._has_dates else None
-        arrivals = read_dates(table, column) if column else _days(on, len(table))
+        arrivals = read_dates(table, column) if column else _arrival_dates(on, len(table))
         return ((question, question.read(table, arrivals)) for question in self.questions)
 
     def _plain_answers(self, people: Data, on: Arrival) -> dict[str, Answer] | None:
-        """One person whose answers leave no doubt, read without the cost of checking whole columns."""
-        person = _only_person(people)
-        if person is None or not all(isinstance(value, _PLAIN) for value in person.values()):
+        """A fast path for one person with simple answers. Return None if the full reader is needed."""
+        person = _single_row(people)
+        if person is None or not all(isinstance(value, _PLAIN_TYPES) for value in person.values()):
             return None
         if on is None and self._has_dates and len(person) > len(self.questions):
             return None  # another column may hold the day of arrival
-        day: datetime.date = _days(on, 1).tolist()[0]
+        day: datetime.date = _arrival_dates(on, 1).tolist()[0]
         answers = {}
         try:
             for question in self.questions:
@@ -196,7 +194,7 @@ class Scorecard(Shown):
         return answers if any(answer is not None for answer in answers.values()) else None
 
 
-def _only_person(people: Data) -> dict[str, Any] | None:
+def _single_row(people: Data) -> dict[str, Any] | None:
     if isinstance(people, Table) and len(people) == 1:
         is_as_written = (
             not (people.codes or people.yes) and (people.declared_mark or people.usual_mark) == "."
@@ -209,12 +207,21 @@ def _only_person(people: Data) -> dict[str, Any] | None:
     return people if isinstance(people, dict) else None
 
 
+def blank_row_warnings(table: Table, blank: Flags) -> list[str]:
+    if not blank.any():
+        return []
+    return [
+        f"Rows of {table.source} with nothing to predict from: {blank.sum():,}, the first being row "
+        f"{table.rows[blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
+    ]
+
+
 def risks_at(totals: Ints) -> Floats:
     distinct, places = np.unique(totals, return_inverse=True)
     return np.array([risk_at(total) for total in distinct.tolist()])[places]
 
 
-def _days(on: Any, people: int) -> Dates:
+def _arrival_dates(on: Any, people: int) -> Dates:
     def day(value: Any) -> Any:
         if isinstance(value, str):
             return datetime.date.fromisoformat(value.strip())
