@@ -22,7 +22,7 @@ FRAME = pd.DataFrame(ROWS[1:], columns=ROWS[0]).astype({"risk": float})
 EXPECTED = (["007", "123456789012345678", "7"], [0.37, 0.5, 0.125], ["Peña", "North", "North"], [1, 0, 1])
 
 
-def understood(data):
+def read_columns(data):
     table = read_table(data, ROWS[0])
     sites = table.labels("site", if_missing="")
     named = [sites.names[code] for code in sites.codes]
@@ -64,7 +64,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_however_the_text_was_saved(saved, name):
-    assert understood(saved(TEXTS[name])) == EXPECTED
+    assert read_columns(saved(TEXTS[name])) == EXPECTED
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta", "sav", "xpt"])
@@ -74,13 +74,13 @@ def test_typed_files(tmp_path, suffix):
         (FRAME.to_excel if suffix == "xlsx" else FRAME.to_parquet)(path, index=False)
     else:
         getattr(pyreadstat, "write_xport" if suffix == "xpt" else f"write_{suffix}")(FRAME, str(path))
-    assert understood(path) == EXPECTED
+    assert read_columns(path) == EXPECTED
 
 
 def test_frames():
     polars = pl.from_pandas(FRAME)
     for frame in (FRAME, FRAME.set_index("id"), polars, polars.lazy(), polars.to_arrow(), polars.to_dicts()):
-        assert understood(frame) == EXPECTED
+        assert read_columns(frame) == EXPECTED
 
 
 def test_a_workbook_s_sheets_numbers_and_rows(tmp_path):
@@ -135,7 +135,7 @@ def test_spellings_of_a_group_are_joined_with_a_note(saved):
 )
 def test_a_wrong_file_is_named_with_its_place(saved, text, message):
     with pytest.raises(nl.NeedlotError, match=message):
-        understood(saved(text))
+        read_columns(saved(text))
 
 
 def test_agencies_own_scores_give_a_design(shared):

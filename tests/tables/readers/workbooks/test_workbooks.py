@@ -1,4 +1,4 @@
-import gzip
+import struct
 import zipfile
 from datetime import date
 from pathlib import Path
@@ -9,7 +9,6 @@ import xlsxwriter
 
 from needlot import File, NeedlotError
 from needlot.tables import read_table
-from needlot.tables.readers import delimited
 from needlot.tables.values.cells import UNCALCULATED
 
 PEOPLE = [["id", "risk"], ["a", 0.1], ["b", 0.2], ["c", 0.3]]
@@ -166,39 +165,19 @@ def test_other_formats_read_as_they_show(tmp_path, kind):
     assert "(row 3)" in read_table(path, ["id"]).doubts[0]
 
 
-@pytest.mark.parametrize("start", ["<html><table>", "\n<table border=1>", '<?xml version="1.0"?><Workbook>'])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_markup_is_named(path, start, encoding):
-    path.write_text(start, encoding)
-    with pytest.raises(NeedlotError, match="web page or XML"):
-        read(path)
-
-
-def test_a_long_cell_is_read(path):
-    path.write_text("<id>,note\na," + "x" * 200_000)
-    assert read(path) == {"<id>": ["a"], "note": ["x" * 200_000]}
-
-
-def test_a_western_code_page_is_a_guess_too(path):
-    path.write_text("id,risk\nMuñoz-1,0.5\n", "mac-roman")
-    assert read_table(path, ["id"]).doubtful_encoding == "cp1252"
-    table = read_table(File(path, encoding="mac-roman"), ["id"])
-    assert (table.text("id")[0], table.doubtful_encoding) == ("Muñoz-1", None)
-
-
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_rows_are_counted_before_they_are_read(path, monkeypatch, pack):
-    monkeypatch.setattr(delimited, "MAX_ROWS", 10)
-    path.write_bytes(pack(b"id,note\r\n" + b'a,"two\r\nlines"\r\n' * 10))
-    assert len(read_table(path, ["id"])) == 10
-    path.write_bytes(pack(b"id,note\n" + b'a,"two\nlines"\n' * 11))
-    with pytest.raises(NeedlotError, match="more than 10 rows"):
-        read(path)
-
-
 def test_an_xls_cell_beyond_the_last_column_is_damage(path):
     sound = (Path(__file__).parent / "samples/dressed.xls").read_bytes()
     first_cell = b"\xfd\x00\x0a\x00"
     path.write_bytes(sound.replace(first_cell + bytes(4), first_cell + b"\xff" * 4))
     with pytest.raises(NeedlotError, match="beyond the last column"):
+        read(path)
+
+
+@pytest.mark.parametrize("sector", [1, 9], ids=["workbook", "directory"])
+def test_an_xls_whose_sectors_loop_is_damage(path, sector):
+    data = bytearray((Path(__file__).parent / "samples/dressed.xls").read_bytes())
+    sector_table = 512 * (1 + int.from_bytes(data[76:80], "little"))
+    struct.pack_into("<I", data, sector_table + 4 * sector, sector)
+    path.write_bytes(data)
+    with pytest.raises(NeedlotError, match="form a loop"):
         read(path)

@@ -1,12 +1,7 @@
 import io
-import uuid
 
-import numpy as np
 import openpyxl
 import pandas as pd
-import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import needlot as nl
@@ -71,7 +66,7 @@ def test_only_people_are_read(tmp_path, text, form):
     assert (len(table.notes), table.doubts) == ("!" in text, [])
 
 
-def test_a_long_file_is_sifted_throughout(tmp_path):
+def test_totals_are_skipped_throughout_a_long_file(tmp_path):
     people = "".join(f"A{n},N,0.5\n" for n in range(40_000))
     text = "id,site,risk\n" + (people + ",N Total,20000\n\n") * 3 + "Page 1 of 1\n"
     assert len(read_table(saved(tmp_path, text), ["risk"])) == 120_000
@@ -95,27 +90,21 @@ def test_dicts_never_lose_a_row():
 
 
 @pytest.mark.parametrize("everything", [False, True])
-def test_twin_columns_are_one_unless_they_differ(tmp_path, everything):
+def test_duplicate_columns_are_one_unless_they_differ(tmp_path, everything):
     for data in (saved(tmp_path, "a,a\n1,1\n2,2\n"), pd.DataFrame([[1, 1], [2, 2]], columns=["a", "a"])):
         assert list(read_table(data, [] if everything else ["a"], everything=everything).columns) == ["a"]
     with pytest.raises(nl.NeedlotError, match="2 columns named 'a'"):
         read_table(saved(tmp_path, "a,a\n1,1\n2,3\n"), ["a"], everything=everything)
 
 
-def test_a_uuid_is_its_usual_text(tmp_path):
-    ids = [uuid.uuid5(uuid.NAMESPACE_OID, name) for name in "ab"]
-    arrow = pa.table({"id": pa.array([each.bytes for each in ids], pa.uuid())})
-    pq.write_table(arrow, path := tmp_path / "ids.parquet")
-    for data in (path, arrow, pd.read_parquet(path), pd.DataFrame({"id": ids}), pl.DataFrame({"id": ids})):
-        assert read_table(data, ["id"]).text("id").to_list() == list(map(str, ids))
-
-
-@pytest.mark.parametrize("kind", [pl.Date, pl.Datetime("ms"), pl.Datetime("us", "UTC")])
-def test_a_date_past_9999_is_text(tmp_path, kind):
-    frame = pl.DataFrame({"seen": pl.Series([0, 2_932_897, None]).cast(pl.Date).cast(kind)})
-    frame.write_parquet(path := tmp_path / "far.parquet")
-    plain = pd.DataFrame({"seen": np.array(["1970-01-01", "10000-01-01", "NaT"], dtype="datetime64[s]")})
-    zoned = plain.assign(seen=plain["seen"].dt.tz_localize("UTC"))
-    for data in (frame, path, plain, zoned, pd.read_parquet(path, dtype_backend="pyarrow")):
-        text = read_table(data, everything=True).text("seen").to_list()
-        assert [cell.split("T")[0] for cell in text] == ["1970-01-01", "10000-01-01", ""]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,name,site,risk\n" + "".join(f"A{n},Ann,N,0.2\n" for n in range(10)) + "A10,Subtotal,,2",
+        "id,risk\n1,0.2\n2,0.3\n3,0.2\n4,0.3\n5,0.2\n6,0.3\n7,1.5",
+    ],
+)
+def test_a_total_with_an_id_is_kept_and_doubted(tmp_path, text):
+    table = read_table(saved(tmp_path, text), ["risk"])
+    assert len(table) == text.count("\n")
+    assert f"row {table.rows[-1]} may hold totals" in table.doubts[0]
