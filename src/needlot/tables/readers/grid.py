@@ -78,11 +78,8 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
             classifier = classifier or RowClassifier(header, islice(filter(count_filled, block), SAMPLE_ROWS))
             columns = {position: _column(block, position) for position in chosen.values()}
             is_candidate = _screen_block(classifier, block, columns, thorough=not count)
-            if blank := [
-                offset
-                for offset in np.flatnonzero(is_candidate).tolist()
-                if not "".join(block[offset]).strip()
-            ]:
+            offsets = np.flatnonzero(is_candidate).tolist()
+            if blank := [offset for offset in offsets if not "".join(block[offset]).strip()]:
                 keep = np.ones(len(block), dtype=bool)
                 keep[blank] = False
                 block, rows, is_candidate = (

@@ -167,10 +167,10 @@ def last_row_total(table: RowContext) -> Verdicts:
     statistics = {"sum"} if has_own_id else {"sum", "count"}
     sample = table.sample[: min(last, SAMPLE_ROWS) - 1]
     for at in table.measure_columns:
-        # The sample comes first, so that an ordinary row never needs the whole column parsed.
-        if to_number(row[at]) > outlier_limit([to_number(person[at]) for person in sample]):
-            values = table.numbers(at)
-            is_outlier = values is not None and values[last] > outlier_limit(values[:last]) > 0
+        # Check the sample first, so that an ordinary row never needs the whole column parsed.
+        exceeds_sample = to_number(row[at]) > outlier_limit([to_number(person[at]) for person in sample])
+        if exceeds_sample and (values := table.numbers(at)) is not None:
+            is_outlier = values[last] > outlier_limit(values[:last]) > 0
             if is_outlier and shows_statistic(row[at], values[:last], statistics):
                 yield last, Verdict.UNSURE
 

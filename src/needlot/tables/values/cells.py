@@ -14,13 +14,16 @@ MISSING = ("", "na", "n/a", "null", ".", "?", "nan", "#n/a", "<na>", "#null!", "
 # Our own marker for a formula that was never calculated. It is treated as a spreadsheet error.
 UNCALCULATED = "#UNCALCULATED!"
 ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", UNCALCULATED)
-_YES = re.compile(
-    r"1([.,]00?)?|y|yes|t|true|checked|ticked|selected|on|[✓✔☑]|ja|oui|s[iíì]|sim|wahr|vrai|verdadero"
-)
-_NO = re.compile(
-    r"0([.,]00?)?|n|no|f|false|un(checked|ticked|selected)|not (checked|selected)|off|[✗✘☐]"
-    r"|nein|nee|non|não|falsch|faux|falso"
-)
+_YES = {
+    *("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "t"),
+    *("checked", "ticked", "selected", "on", "✓", "✔", "☑"),
+    *("ja", "oui", "si", "sí", "sì", "sim", "wahr", "vrai", "verdadero"),
+}
+_NO = {
+    *("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "f"),
+    *("unchecked", "unticked", "unselected", "not checked", "not selected", "off", "✗", "✘", "☐"),
+    *("nein", "nee", "non", "não", "falsch", "faux", "falso"),
+}
 # A spreadsheet keeps 15 digits of a number.
 MAX_EXACT_NUMBER = 1e15
 # Below this many cells, plain Python is faster than the fixed cost of a Polars operation.
@@ -60,7 +63,7 @@ def yes_or_no(cell: str) -> float | None:
     key = cell.lower()
     if decorated := _DECORATED_ANSWER.fullmatch(key):
         key = decorated[1]
-    return 1.0 if _YES.fullmatch(key) else 0.0 if _NO.fullmatch(key) else np.nan if key in MISSING else None
+    return 1.0 if key in _YES else 0.0 if key in _NO else np.nan if key in MISSING else None
 
 
 def trimmed(text: pl.Series) -> pl.Series:
