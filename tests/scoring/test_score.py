@@ -9,6 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import LinearSVC
 
 import needlot as nl
+from needlot.scoring.model import default_forest
 
 
 def history(size=1500, seed=0):
@@ -33,6 +34,15 @@ FRAME, _ = history()
 @pytest.fixture(scope="module")
 def scoring():
     return nl.score(FRAME, "bad", id="id", group="site")
+
+
+@pytest.fixture
+def small_forest(monkeypatch):
+    """Fewer trees, for tests of the command and not of the forest."""
+    monkeypatch.setattr(
+        "needlot.scoring.fitting.default_forest",
+        lambda people: default_forest(people).set_params(n_estimators=20, n_jobs=1),
+    )
 
 
 def test_new_people_get_about_their_true_risk(scoring):
@@ -91,7 +101,7 @@ def test_a_missing_outcome_stops_the_run_unless_left_out():
     assert (len(scoring.table), scoring.quality.people) == (1500, 1499)
 
 
-def test_the_command_feeds_design_and_spares_its_input(cli):
+def test_the_command_feeds_design_and_spares_its_input(cli, small_forest):
     FRAME.write_csv("history.csv")
     flags = ("score", "history.csv", "--outcome", "bad", "--id", "id")
     assert "never overwrites" in cli(*flags, "--out", "history.csv").err
@@ -105,7 +115,7 @@ def test_real_history(shared):
     assert quality.auc >= 0.68 and 0.9 < quality.calibration_slope < 1.1
 
 
-def test_a_footer_is_not_scored_in_silence(cli):
+def test_a_footer_is_not_scored_in_silence(cli, small_forest):
     history = pl.read_csv(nl.demo_cohort()).select("id", "age", "doctor_visits", "frequent_visits").head(400)
     history.write_csv("history.csv")
     Path("new.csv").write_text("id,age,doctor_visits\n1,40,2\n2,,5\nSource: county records\n")
