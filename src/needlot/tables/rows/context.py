@@ -14,7 +14,7 @@ import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.tables.rows import patterns
-from needlot.tables.rows.patterns import is_blank, is_code, is_number, is_number_or_blank, to_number
+from needlot.tables.rows.patterns import is_blank, is_code, is_number, to_number
 
 Row = list[str]
 # Returns the column at a position, or None if the reader did not keep it.
@@ -91,6 +91,7 @@ class RowContext:
         self.verdicts: dict[int, Verdict] = {}
         self.numbers = cache(lambda at: None if (whole := column(at)) is None else _to_numbers(whole))
         self.is_label = cache(patterns.LABEL.search)
+        self.is_number_or_blank = cache(patterns.is_number_or_blank)
 
     def undecided(self) -> dict[int, Row]:
         return {index: row for index, row in self.candidates.items() if index not in self.verdicts}
@@ -113,8 +114,11 @@ class RowContext:
     @cached_property
     def number_rows(self) -> list[int]:
         """Rows of numbers and blanks, with a blank where people have an id or a word."""
-        unlabelled = ((index, row) for index, row in self.without_id.items() if index not in self.labels)
-        return [index for index, row in unlabelled if all(map(is_number_or_blank, row)) and self.gaps(row)]
+        return [
+            index
+            for index, row in self.without_id.items()
+            if index not in self.labels and all(map(self.is_number_or_blank, row)) and self.gaps(row)
+        ]
 
     def _has_id(self, index: int, row: Row) -> bool:
         profile, id = self.profile, self.profile.id_of(row)

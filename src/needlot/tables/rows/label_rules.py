@@ -26,7 +26,7 @@ class LabelledRow:
     def is_bare(self) -> bool:
         """Whether the row has no text besides labels, where a person would have a name or a site."""
         return all(
-            patterns.is_number_or_blank(cell) or self.table.is_label(cell) or patterns.RULER.fullmatch(cell)
+            self.table.is_number_or_blank(cell) or self.table.is_label(cell) or patterns.RULER.fullmatch(cell)
             for cell in self.cells
         )
 

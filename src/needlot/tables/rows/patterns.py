@@ -53,7 +53,8 @@ def is_blank(cell: str) -> bool:
 def to_number(cell: str) -> float:
     """Return the cell's number, or NaN. This is faster and looser than `parse_numbers`."""
     text = cell.strip("$£€% ")
-    text = text.replace(",", "" if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) else ".")
+    if "," in text:
+        text = text.replace(",", "" if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) else ".")
     try:
         value = float(text)
     except ValueError:

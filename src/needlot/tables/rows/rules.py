@@ -153,7 +153,7 @@ def lines_after_footer(table: RowContext) -> Verdicts:
 def subtotal_with_id(table: RowContext) -> Verdicts:
     """A row that has an id, but also a label such as "Subtotal" and blanks where people have words."""
     for index, row in table.undecided().items():
-        if any(map(patterns.CERTAIN_LABEL.search, row)) and table.gaps(row):
+        if index not in table.without_id and any(map(patterns.CERTAIN_LABEL.search, row)) and table.gaps(row):
             yield index, Verdict.UNSURE
 
 
