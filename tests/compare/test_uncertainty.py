@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
@@ -58,6 +60,8 @@ def test_bands_and_stray_intervals_cover_at_their_rates(population):
     alone, together, strays = [], [], []
     for seed in range(trials):
         sample = population.resample(1500, seed)
+        # Finding where each sample's frontier ends is slow, and all the aims are well short of it.
+        sample.formulation.span = population.formulation.span
         frontier = Frontier(sample.formulation, tuple(map(sample.formulation.approximate, aims)))
         bands = nl.frontier_bands(frontier, replicates=2000, seed=seed)
         alone.append((bands["low"].to_numpy() <= truth) & (truth <= bands["high"].to_numpy()))
@@ -99,6 +103,8 @@ def test_real_recall_holds_on_new_people_as_often_as_promised():
     score = rng.beta(2, 4, 400)
     truth = expit(0.6 * logit(score) - 0.3)
     problem, held = nl.Problem({"score": score}, "score", 0.3), []
+    # Every search tries the same grid of designs, which do not depend on the holdout.
+    problem.formulation.approximate = cache(problem.formulation.approximate)
     for _ in range(70):
         rows = rng.integers(0, 400, 6000)
         holdout = {"score": score[rows], "bad": rng.random(6000) < truth[rows]}

@@ -62,7 +62,7 @@ def test_the_command_makes_the_same_policy(ask, cli, choices):
     command, policy = (
         ask(step, COHORT, file="my cohort.csv", **choices) for step in ("command.txt", "policy.json")
     )
-    assert cli(*shlex.split(command.text)[1:]).code == 0
+    assert cli(*shlex.split(command.text)[1:], "--points", "2").code == 0
     assert Path("design/policy.json").read_text() == policy.text
 
 
@@ -123,23 +123,29 @@ COUNTY = {"file": "a.csv", "score": "points", "low_is_needy": "on", "risk_from":
 COUNTY |= {"places": "60", "arrivals": "200", "years": "2", "take_up": "80", "targeting": "85"}
 
 
-def county_problem(**changes):
+def county_problem(path="a.csv", **changes):
     given = {"places": 60, "arrivals": 200, "years": 2, "effect": nl.Effect(0.1, take_up=0.8)} | changes
-    return nl.Problem("a.csv", nl.Score("points", low_is_needy=True), risk_from="returned", **given)
+    return nl.Problem(path, nl.Score("points", low_is_needy=True), risk_from="returned", **given)
+
+
+@pytest.fixture(scope="module")
+def planned_choices(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("county") / "a.csv").write_bytes(SMALL)
+    plan = county_problem(path, household="home", always_above=1.5, never_below=9.5).plan(0.95)
+    made = {option.kind: option.design for option in plan.options}
+    made["waiting_list"] = nl.plan_waiting_list(plan.chosen.design, "6m")
+    return made
 
 
 @pytest.mark.parametrize("kind", CHOICES)
-def test_each_choice_hands_out_its_own_policy_and_a_command_that_makes_it(ask, cli, kind):
+def test_each_choice_hands_out_its_own_policy_and_a_command_that_makes_it(ask, cli, planned_choices, kind):
     Path("a.csv").write_bytes(SMALL)
     typed = COUNTY | {"household": "home", "always_above": "1.5", "never_below": "9.5", "programme": "A & B"}
     command, policy = (
         ask(step, SMALL, choice=kind, **typed | {"targeting": "95"}).text
         for step in ("command.txt", "policy.json")
     )
-    plan = county_problem(household="home", always_above=1.5, never_below=9.5).plan(0.95)
-    made = {option.kind: option.design for option in plan.options}
-    made["waiting_list"] = nl.plan_waiting_list(plan.chosen.design, "6m")
-    assert policy == made[kind].policy.to_json()
+    assert policy == planned_choices[kind].policy.to_json()
     assert cli(*shlex.split(command)[1:], "--points", "2").code == 0
     assert Path("design/policy.json").read_text() == policy
     assert "A &amp; B" in Path("design/report.html").read_text()
@@ -216,3 +222,7 @@ def test_each_choice_is_shown_for_a_score_with_many_values(ask, kind):
     reply = ask("design", choice=kind, places="360", arrivals="1200", years="3")
     assert reply.status_code == 200 and "Needlot-Explained" not in reply.headers
     assert f"<h2>{CHOICES[kind][0]}" in reply.text
+
+
+def test_an_error_lists_the_controls_that_it_names(ask):
+    assert 'data-controls="targeting gamma"' in ask("design", targeting="99.99").text
