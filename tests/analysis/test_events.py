@@ -4,14 +4,17 @@ import calendar
 import dataclasses
 from collections import Counter
 from datetime import date, timedelta
+from unittest.mock import Mock
 
 import numpy as np
 import polars as pl
 import pytest
 
+import needlot as nl
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.survival import time_to_event
-from needlot.analysis.inputs.events import measure_events
+from needlot.analysis.inputs import events
+from needlot.analysis.inputs.events import measure_events, read_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
 from needlot.options import analysis as opt
@@ -25,7 +28,8 @@ def measured(file, ids=("007", "A-1"), arrivals=None, **given):
     options = dict.fromkeys(names) | {each.name: each.default for each in opt.PLAIN}
     options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2027-03-31"} | given
     arrivals = np.array(arrivals or ["2027-01-31"] * len(ids), dtype="datetime64[D]")
-    return measure_events(file, pl.Series(ids), arrivals, AnalysisOptions(**options))
+    options = AnalysisOptions(**options | {"outcome": "y"})
+    return measure_events(read_events(file, options), pl.Series(ids), arrivals, options)
 
 
 @pytest.fixture
@@ -67,7 +71,7 @@ def test_every_measure_matches_a_plain_loop(measure, within, months):
         counts.update(in_window=len(inside), before_arrival=before, after_through=len(own) - len(seen))
         counts.update(after_window=sum(day > ends[id] for day, _ in seen), still_open=int(is_open))
         value = {"count": len(inside), "sum:cost": sum(cost for _, cost in inside)}.get(measure, bool(inside))
-        assert found.outcome[at] == pytest.approx(np.nan if is_open else float(value), nan_ok=True)
+        assert found.outcomes["y"][at] == pytest.approx(np.nan if is_open else float(value), nan_ok=True)
         followed = max((through - start).days, 0) if is_open else horizon
         assert found.days[at] == ((min(inside)[0] - start).days if inside else followed)
         assert (found.before[at], found.closed[at], found.happened[at]) == (before, not is_open, bool(inside))
@@ -81,7 +85,7 @@ def test_a_short_calendar_month_is_not_censoring():
     found = measured({"id": ids, "day": days}, ids, arrivals, measure="time", through="2027-06-01")
     draws = Draws(rng.uniform(0.2, 0.8, 300), rng.random(300) < 0.5)
     fit = time_to_event(draws, found.days, found.happened, found.horizon_days, None, 0.95)
-    mean = np.average(found.outcome, weights=draws.weight * draws.offered)
+    mean = np.average(found.outcomes["y"], weights=draws.weight * draws.offered)
     assert (fit.censored, fit.risk_with_offer.estimate) == (0, pytest.approx(mean))
 
 
@@ -96,15 +100,15 @@ def test_a_bad_date_names_its_row(written, day, said):
 
 def test_the_reading_options_apply(written):
     path = written("007,3/2/2027,5", "A-1,2/3/2027,77")
-    assert measured(File(path, dates="day-first")).outcome.tolist() == [1, 0]
-    assert measured(File(path, dates="month-first")).outcome.tolist() == [0, 1]
+    assert measured(File(path, dates="day-first")).outcomes["y"].tolist() == [1, 0]
+    assert measured(File(path, dates="month-first")).outcomes["y"].tolist() == [0, 1]
     with pytest.raises(NeedlotError, match="row 3.*declared missing"):
         measured(File(path, dates="month-first", missing={"cost": 77}), measure="sum:cost")
 
 
 def test_a_blank_amount_matters_only_in_a_window(written):
     path = written("007,2027-02-03,5", "007,2027-01-31,", "B,2027-02-03,", "007,2027-03-01,")
-    assert measured(path, measure="sum:cost").outcome.tolist() == [5, 0]
+    assert measured(path, measure="sum:cost").outcomes["y"].tolist() == [5, 0]
     with pytest.raises(NeedlotError, match="row 5, column .cost. is empty"):
         measured(path, measure="sum:cost", within="2m")
 
@@ -124,11 +128,11 @@ def test_a_second_spelling_is_noticed_beside_the_exact_id(written, spelling):
     with pytest.raises(NeedlotError, match="row 3.*for 007.*loose_ids"):
         measured(path)
     found = measured(path, loose_ids=True, measure="count")
-    assert (found.outcome.tolist(), found.counts.on_nobody) == ([2, 1], 1)
+    assert (found.outcomes["y"].tolist(), found.counts.on_nobody) == ([2, 1], 1)
 
 
 def test_an_id_like_two_people_is_never_guessed(written):
-    assert measured(written("07,2027-02-03,5"), ["007", "07"]).outcome.tolist() == [0, 1]
+    assert measured(written("07,2027-02-03,5"), ["007", "07"]).outcomes["y"].tolist() == [0, 1]
     with pytest.raises(NeedlotError, match="more than one person"):
         measured(written("7,2027-02-03,5"), ["007", "07"], loose_ids=True)
 
@@ -156,3 +160,32 @@ def test_a_file_that_does_not_fit_its_dates_is_warned_of(written, first, last, s
     path = written(*(f"007,{start + at * DAY},5" for at in range(first, last + 1, 2)))
     notes = measured(path, within="12m", through=start + 300 * DAY).notes
     assert [said in note for note in notes] == ([True] if said else [])
+
+
+@pytest.fixture
+def dated_trial():
+    """A trial, and the options that give its events."""
+    rng = np.random.default_rng(0)
+    trial = {
+        "id": range(100),
+        "probability": [0.5] * 100,
+        "offered": [0, 1] * 50,
+        "arrived": ["2027-01-01"] * 100,
+    }
+    rows = {"id": rng.integers(100, size=150), "day": ["2027-01-20"] * 150, "cost": rng.random(150)}
+    return trial, {"events": rows, "id": "id", "date": "day", "within": "1m", "through": "2027-03-01"}
+
+
+def test_the_events_are_read_once_for_every_measure(dated_trial, monkeypatch):
+    trial, dated = dated_trial
+    monkeypatch.setattr(events, "read_table", reader := Mock(wraps=events.read_table))
+    found = nl.analyze(trial, **dated, also="count,sum:cost")
+    assert (list(found.also), reader.call_count) == (["count", "sum:cost"], 1)
+
+
+def test_further_outcomes_may_come_from_both_the_events_and_a_table(dated_trial):
+    trial, dated = dated_trial
+    found = nl.analyze(
+        trial, **dated, outcomes={"id": range(100), "pay": np.arange(100) % 7}, also="count,pay"
+    )
+    assert list(found.also) == ["count", "pay"]

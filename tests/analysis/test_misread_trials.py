@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis.inputs.trial import read_trial
+from needlot.analysis.checks.one_chance import unequal_chance_warnings
+from needlot.analysis.inputs.reading import read_tables
 
 
 def trial(seed=0, people=400, even=False):
@@ -50,7 +51,8 @@ def test_offers_that_follow_risk_are_not_one_chance():
 def test_one_true_chance_raises_no_alarm():
     options = nl.analyze(trial(even=True), "y").options
     trials = (trial(seed, even=True).with_columns(attended="offered") for seed in range(100))
-    assert sum(bool(read_trial(each, options).notes) for each in trials) <= 1
+    read = (read_tables(each, options) for each in trials)
+    assert sum(bool(each.notes or unequal_chance_warnings(each)) for each in read) <= 1
 
 
 @pytest.mark.parametrize("column", ["y", "offered", "took_part"])

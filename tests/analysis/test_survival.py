@@ -6,8 +6,9 @@ import warnings
 import numpy as np
 import pytest
 
+from needlot.analysis.checks.enough_data import check_horizon_reached
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.survival import need_bands, time_to_event
+from needlot.analysis.estimators.survival import EventTimes, need_bands, time_to_event
 from needlot.errors import NeedlotError
 
 
@@ -113,7 +114,10 @@ def test_a_band_that_stops_short_of_the_horizon_joins_its_neighbour():
 def test_a_horizon_that_one_arm_has_not_reached_is_refused():
     _, draws, event, end = trial(np.random.default_rng(6))
     end = np.where(draws.offered, np.minimum(end, 300), end)
+    times = EventTimes(np.minimum(np.minimum(event, end), 301), event <= np.minimum(end, 301), 301)
     with pytest.raises(NeedlotError, match="Nobody with an offer .* 301 days: the longest is 300"):
+        check_horizon_reached(draws.offered, times)
+    with pytest.raises(ValueError, match="reach the horizon"):
         time_to_event(draws, np.minimum(event, end), event <= end, 301, None, 0.95)
     found = time_to_event(draws, np.minimum(event, end), event <= end, 300, None, 0.95)
     assert json.loads(json.dumps(found.to_dict()))["curves"]["days"] == list(range(0, 301, 25))

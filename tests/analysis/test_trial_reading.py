@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.analysis.inputs import amounts, from_export
+from needlot.analysis.inputs import from_export
+from needlot.analysis.inputs.outcomes import outlier_warnings
 from needlot.lottery.draw import ticket
 from needlot.lottery.monitoring import line
 from needlot.simulation.practice import seeded_ledger
@@ -23,7 +24,7 @@ def trial():
     return pl.DataFrame(columns | {"school": school + 101, "marks": marks, "w": 1 + school % 3})
 
 
-def said(result):
+def warning_text(result):
     return " ".join(result.warnings)
 
 
@@ -42,7 +43,7 @@ def test_strata_do_the_work_of_fixed_effects_in_any_order_of_rows(trial):
 
 def test_covariates_that_may_be_strata_are_named(trial):
     trial = trial.with_columns(town=pl.format("T{}", "school"), years_of_school="w", clinic_visits="w")
-    found = said(
+    found = warning_text(
         nl.analyze(trial, "marks", covariates=["school", "town", "years_of_school", "clinic_visits"])
     )
     assert "a code with 40 values" in found and "other 10 were read as one" in found
@@ -58,9 +59,9 @@ def test_either_table_may_hold_what_describes_people(trial):
     for option in ("covariates", "by", "strata", "weight"):
         with pytest.raises(nl.NeedlotError, match="gives away the outcome"):
             nl.analyze(own, "marks", **some, absent_is_zero=True, **{option: "w"})
-    assert "average in" in said(nl.analyze(own, "marks", **some, covariates="w", strata="school"))
+    assert "average in" in warning_text(nl.analyze(own, "marks", **some, covariates="w", strata="school"))
     weighted = nl.analyze(own, "marks", **some, weight="w")
-    assert "they are left out" in said(weighted)
+    assert "they are left out" in warning_text(weighted)
     assert weighted.effect == nl.analyze(trial[:-50], "marks", weight="w").effect
     with pytest.raises(nl.NeedlotError, match="no column .*scool.*school"):
         nl.analyze(own, "marks", **some, by="scool")
@@ -93,9 +94,9 @@ def test_the_neediest_are_a_share_of_all_who_came(trial):
 
 def test_a_huge_value_is_named_and_can_be_capped(trial):
     trial = trial.with_columns(marks=pl.when(id=7).then(1.1e12).otherwise("marks"))
-    assert "One huge value" in said(nl.analyze(trial, "marks"))
+    assert "One huge value" in warning_text(nl.analyze(trial, "marks"))
     capped, third = nl.analyze(trial, "marks", cap="99.5%"), trial["marks"].sort()[-3]
-    assert (capped.capped.at, capped.capped.people) == (third, 2) and "huge" not in said(capped)
+    assert (capped.capped.at, capped.capped.people) == (third, 2) and "huge" not in warning_text(capped)
     assert capped.effect == nl.analyze(trial.with_columns(pl.col("marks").clip(0, third)), "marks").effect
     with pytest.raises(nl.NeedlotError, match="yes/no"):
         nl.analyze(trial.with_columns(marks=pl.col("id") % 2), "marks", cap=0.99)
@@ -103,7 +104,7 @@ def test_a_huge_value_is_named_and_can_be_capped(trial):
 
 def test_ordinary_spending_has_no_huge_value():
     spending, rng = pl.read_csv(nl.demo_cohort())["medical_spending"].to_numpy(), np.random.default_rng(0)
-    assert not any(amounts.huge_values(rng.choice(spending, size), "x") for size in (100, 1000) * 100)
+    assert not any(outlier_warnings(rng.choice(spending, size), "x") for size in (100, 1000) * 100)
 
 
 def test_take_up_may_be_missing_for_a_few_but_not_for_an_arm(trial):

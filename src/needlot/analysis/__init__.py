@@ -1,1 +1,1 @@
-"""Effect estimates from a trial whose chances were recorded."""
+"""Estimate effects from a trial whose chances were recorded. Start at `analyze.py`."""

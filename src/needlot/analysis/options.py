@@ -1,7 +1,7 @@
-"""Everything that a user chooses about an analysis, checked once."""
+"""The options of an analysis, validated together."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +20,7 @@ _MEASURED = {"any": "any event", "count": "number of events", "time": "first eve
 
 @dataclass(frozen=True)
 class AnalysisOptions:
-    outcome: str  # a column; with events, only a name for what is made of them
+    outcome: str  # a column; with events, only a label for their measure
     offered: str
     probability: str | float
     covariates: Sequence[str]
@@ -55,9 +55,9 @@ class AnalysisOptions:
         if self.events is None:
             self._check_without_events()
         else:
-            self._refuse_two_primaries()
+            self._check_one_primary()
             set_checked(self, measure=self.measure or "any")
-            set_checked(self, outcome=self.outcome or self._made_name)
+            set_checked(self, outcome=self.outcome or self._default_outcome_name)
             self._check_with_events()
         named = [fold(name) for name in (self.outcome, *self.also)]
         for name in self.also:
@@ -89,7 +89,7 @@ class AnalysisOptions:
                 )
             )
 
-    def _refuse_two_primaries(self) -> None:
+    def _check_one_primary(self) -> None:
         if self.outcomes is not None and self.outcome and not self.outcome_is_made:
             raise NeedlotError(
                 Message(
@@ -103,11 +103,11 @@ class AnalysisOptions:
 
     @property
     def outcome_is_made(self) -> bool:
-        """Whether `outcome` is needlot's own name for what is made of the events."""
-        return self.outcome == self._made_name
+        """Whether `outcome` is the default label for the measure of events."""
+        return self.outcome == self._default_outcome_name
 
     @property
-    def _made_name(self) -> str:
+    def _default_outcome_name(self) -> str:
         return _MEASURED.get(self.measure_kind, f"total {self.summed}")
 
     def _check_with_events(self) -> None:
@@ -142,6 +142,29 @@ class AnalysisOptions:
         return (self.measure or "").partition(":")[2] or None
 
     @property
+    def further_measures(self) -> dict[str, str]:
+        """The outcomes in `also` that are made from the events, each with its measure."""
+        names = () if self.events is None else self.also
+        measures = [name for name in names if fold(name) in ("any", "count") or fold(name).startswith("sum:")]
+        return {name: opt.MEASURE.check(name) for name in measures}
+
+    @property
+    def baseline_columns(self) -> list[str]:
+        """The columns that describe people before the draw. Either the trial or its outcomes may hold them."""
+        named = (*self.covariates, *self.by, self.strata, self.weight, *self.focus_parts[:1])
+        return [name for name in named if name]
+
+    def check_baseline(self, later: Iterable[str | None], further: Iterable[str] = ()) -> None:
+        """Raise if a column that must precede the draw, or one of `further`, is among the `later` columns."""
+        after = {fold(name) for name in later if name}
+        for name in (*self.covariates, *self.by, self.score, self.strata, self.weight, *further):
+            if name and fold(name) in after:
+                raise NeedlotError(
+                    f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group "
+                    "would bias the estimate. Name only what was known before."
+                )
+
+    @property
     def _focus_word(self) -> str:
         return "everyone" if self.focus is None else self.focus.strip().lower()
 
@@ -151,6 +174,7 @@ class AnalysisOptions:
 
     @property
     def focus_parts(self) -> tuple[str, ...]:
+        """The column and value of a focus such as COLUMN=VALUE, or else empty."""
         if self._focus_word in ("everyone", "margin") or self.focus_top:
             return ()
         return str(self.focus).partition("=")[::2]

@@ -1,4 +1,4 @@
-"""An analysis, as users hold it."""
+"""The result of an analysis."""
 
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
@@ -14,7 +14,7 @@ from needlot.analysis.estimators.inference import Estimate, Fit
 from needlot.analysis.estimators.priority import WaitingList
 from needlot.analysis.estimators.secondary import Secondary
 from needlot.analysis.estimators.survival import TimeToEvent
-from needlot.analysis.estimators.targets import AtMargin, Estimand, survey_weights
+from needlot.analysis.estimators.targets import AtMargin, Estimand
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.inputs.trial import Capped, Outside
 from needlot.analysis.options import AnalysisOptions
@@ -33,11 +33,11 @@ class Analysis(Shown):
         effect: The mean outcome with an offer less that without, under the `estimand`.
         without_offer, with_offer: Those two means.
         ratio: The mean with an offer over that without, where it can be given. Its interval is made
-            separately: where the two disagree about no change, that of `effect` rules.
+            separately: where the two disagree about no change, rely on that of `effect`.
         inverse_weighted: The effect by weighting alone, as a check.
         overlap_weighted: The effect at the margin, whatever the `estimand`: each person counts by p(1-p).
         average_effect: The effect with everyone analysed counting alike, whatever the `estimand`.
-        raw_difference: The unweighted difference in means. It is no estimate at all.
+        raw_difference: The unweighted difference in means. It does not estimate the effect.
         groups: The effect in each group, by column.
         take_up: The effect of taking part, where that was recorded.
         bounds: The worst cases, where outcomes are missing and their range is known.
@@ -144,10 +144,11 @@ class Analysis(Shown):
         return sum(arm.matched for arm in self.arms.values()) / self.in_study
 
     def predictions(self) -> pl.DataFrame:
-        """All that another implementation needs to check the estimate. The rows are not in the trial's order.
+        """Return the data and predictions that another implementation needs to check the estimate.
 
-        At the margin, each row counts by `probability` times one less `probability`. With survey weights it also
-        counts by `weight`. Where outcomes are missing, each residual is multiplied by `response`.
+        The rows are not in the trial's order. At the margin, each row is weighted by p(1-p), where p is its
+        `probability`. With survey weights, it is also weighted by `weight`. Where outcomes are missing, each
+        residual is multiplied by `response`.
         """
         if (fit := self._fit) is None:
             raise NeedlotError(
@@ -165,7 +166,7 @@ class Analysis(Shown):
                 "with_offer": fit.offered,
             }
         )
-        further = {"response": fit.response, "weight": survey_weights(fit.draws)}
+        further = {"response": fit.response, "weight": fit.draws.survey_weights}
         return frame.hstack(
             [pl.Series(name, each) for name, each in further.items() if each is not None]
         ).fill_nan(None)
@@ -173,7 +174,7 @@ class Analysis(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
         shown = {
-            each.name: _plain(getattr(self, each.name))
+            each.name: _as_json(getattr(self, each.name))
             for each in fields(self)
             if each.name not in ("options", "_fit")
         }
@@ -194,11 +195,11 @@ class Analysis(Shown):
         return report.to_altair(report.estimates_chart(self))
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if isinstance(value, TimeToEvent):
         return value.to_dict()
     if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
+        return {name: _as_json(each) for name, each in value.items()}
     if isinstance(value, list):
-        return [_plain(each) for each in value]
+        return [_as_json(each) for each in value]
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value

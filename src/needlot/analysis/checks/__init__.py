@@ -1,1 +1,1 @@
-"""Checks of a trial's data and of the evidence behind an estimate."""
+"""Checks of a trial. `before_estimation.py` runs them, except the diagnostics that need a fitted model."""

@@ -1,23 +1,31 @@
-"""What the data say about their own soundness."""
+"""Diagnostics that are reported with the estimate: the arms, the offers, balance and worst-case bounds."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.outcome_model import Predictors, is_binary
+from needlot.analysis.estimators.inference import is_binary
+from needlot.analysis.estimators.outcome_model import Predictors
 from needlot.analysis.inputs.trial import Trial
 from needlot.arrays import Floats, quantile_bins
+from needlot.names import quoted
 from needlot.tables.values.covariates import NumberColumn
 
 _LEAST_SHOWN = 10
+# Shares of people and of draws differ a little, because of households and chances of 0 or 1.
+_NEARLY_ALL = 0.95
 
 
 @dataclass(frozen=True)
 class Arm:
-    """`effective_people` is how many of equal weight would be as informative; `heaviest` carry half the weight."""
+    """One arm's counts and weights.
+
+    `effective_people` is Kish's effective sample size. `heaviest` is how few people carry half of the weight.
+    """
 
     people: int
     matched: int
@@ -27,7 +35,7 @@ class Arm:
     heaviest: int
 
 
-def arm(trial: Trial, offered: bool, response: Floats | None = None) -> Arm:
+def describe_arm(trial: Trial, offered: bool, response: Floats | None) -> Arm:
     inside = trial.draws.offered == offered
     weight, missing = trial.draws.weight[inside], np.isnan(trial.outcome[inside])
     used = np.sort((weight if response is None else weight * response[inside])[~missing])[::-1]
@@ -43,7 +51,7 @@ def arm(trial: Trial, offered: bool, response: Floats | None = None) -> Arm:
 
 @dataclass(frozen=True)
 class OfferCheck:
-    """`p_value` tests the offers against the chances, in five bands of the chance."""
+    """The `offers` made and `expected`. `p_value` tests the offers against the chances, in five bands of chance."""
 
     offers: int
     expected: float
@@ -52,12 +60,12 @@ class OfferCheck:
 
 def check_offers(draws: Draws) -> OfferCheck:
     once = draws
-    if draws.cluster is not None and draws.shared:
+    if draws.cluster is not None and draws.cluster_randomised:
         once = draws.take(np.unique(draws.cluster, return_index=True)[1])
     bands = quantile_bins(once.p, 5)
     gaps, variances = np.bincount(bands, once.offered - once.p), np.bincount(bands, once.p * (1 - once.p))
     used = variances > 0
-    # Half an offer is allowed for, so that one offer where a tenth was expected raises no alarm.
+    # A continuity correction, so that one offer where a tenth was expected raises no alarm.
     statistic = (np.maximum(np.abs(gaps[used]) - 0.5, 0) ** 2 / (variances[used] + 0.25)).sum()
     return OfferCheck(
         int(draws.offered.sum()), float(draws.p.sum()), float(scipy.special.chdtrc(used.sum(), statistic))
@@ -74,9 +82,9 @@ class Balance:
     gap: float
 
 
-def balance(trial: Trial, response: Floats | None = None) -> list[Balance]:
-    """Under the weights that the estimate uses, which include those for `response` if outcomes are missing."""
-    weight = trial.draws.weight * (~np.isnan(trial.outcome) if response is None else response)
+def balance_table(trial: Trial, response: Floats | None) -> list[Balance]:
+    """Compare the arms under the estimate's weights, which include `response` if outcomes are missing."""
+    weight = trial.draws.weight * (trial.known if response is None else response)
     weights = [weight * arm for arm in (~trial.draws.offered, trial.draws.offered)]
     target = trial.draws.target
 
@@ -87,8 +95,8 @@ def balance(trial: Trial, response: Floats | None = None) -> list[Balance]:
         return Balance(name, centre + spread * without, centre + spread * offered, gap)
 
     rows = [row("Chance", trial.draws.p)]
-    if trial.score is not None and trial.score_name not in trial.covariates.names:
-        rows.append(row(trial.score_name or "", trial.score))
+    if trial.score_name and trial.score_name not in trial.covariates.names:
+        rows.append(row(trial.score_name, trial.score))
     parts = iter(trial.matrix.T)
     for column in trial.covariates.columns:
         if isinstance(column, NumberColumn):
@@ -104,7 +112,7 @@ def balance(trial: Trial, response: Floats | None = None) -> list[Balance]:
 
 @dataclass(frozen=True)
 class Bounds:
-    """The effect, were the missing outcomes as bad for it, or as good, as they could be."""
+    """The effect if the missing outcomes were as unfavourable, or as favourable, as they could be."""
 
     low: float
     high: float
@@ -112,15 +120,35 @@ class Bounds:
     ci_high: float
 
 
-def worst_case(
-    trial: Trial, predictors: Predictors, ends: tuple[float, float] | None, level: float
-) -> Bounds | None:
-    missing = np.isnan(trial.outcome)
-    ends = ends or ((0.0, 1.0) if is_binary(trial.outcome[~missing]) else None)
-    if ends is None or not missing.any():
+def worst_case_bounds(trial: Trial, predictors: Predictors) -> Bounds | None:
+    """Return Manski's bounds, or None if no outcome is missing or the outcome's range is unknown."""
+    known, level = trial.known, trial.options.level
+    ends = trial.options.outcome_range or ((0.0, 1.0) if is_binary(trial.outcome) else None)
+    if ends is None or known.all():
         return None
     filled = (
-        np.where(missing, np.where(trial.draws.offered, *way), trial.outcome) for way in (ends, ends[::-1])
+        np.where(known, trial.outcome, np.where(trial.draws.offered, *way)) for way in (ends, ends[::-1])
     )
     low, high = (predictors.fit(trial.draws, outcome).contrast().estimate(level) for outcome in filled)
     return Bounds(low.estimate, high.estimate, low.ci_low, high.ci_high)
+
+
+def closing_warnings(trial: Trial, thin_outcomes: list[str]) -> Iterator[str]:
+    """Yield the warnings that are listed last: on how the outcomes were given, and on thin further outcomes."""
+    options, enrolment = trial.options, trial.ledger.enrolment if trial.ledger else None
+    if trial.events and not options.outcome_is_made:
+        yield f"The outcome is made from the events. {quoted(options.outcome)} is only its name, and no column."
+    if enrolment and not enrolment.dated and enrolment.due is not None:
+        with_outcome = float(trial.known.mean()) * enrolment.draws
+        if enrolment.due < _NEARLY_ALL * with_outcome:
+            yield (
+                f"The registered horizon has passed for only {enrolment.due:,} of the {enrolment.draws:,} draws, but "
+                "more than that have an outcome. Leave it empty for people whose horizon is still open."
+            )
+    for name in thin_outcomes:
+        yield f"The interval for {quoted(name)} rests on a few events or large values, and may miss too often."
+    if trial.times and (options.covariates or trial.strata or options.model):
+        yield (
+            "The curves are adjusted for need alone. Covariates, strata and a model of your own do not change "
+            "them. The estimate still holds, but may be less precise."
+        )

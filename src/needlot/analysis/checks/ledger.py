@@ -1,4 +1,4 @@
-"""Whether the ledger behind an analysis replays, and how often people stepped in."""
+"""Verify the ledger behind an analysis."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -16,7 +16,7 @@ Replay = Literal["passed", "failed", "no key", "too large", "not possible"]
 
 @dataclass(frozen=True)
 class LedgerCheck:
-    """What a ledger says of its own soundness.
+    """The result of replaying a ledger, and its numbers of overrides and corrections.
 
     Attributes:
         replay: "passed" or "failed", as `Ledger.verify` found; else why it was not run: "no key", "too large", or
@@ -35,7 +35,7 @@ class LedgerCheck:
 
 
 def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int) -> LedgerCheck:
-    """Reading needs no key, so a replay that cannot be run never stops an analysis."""
+    """Replay the ledger if that is possible. An analysis needs no key, so it goes on either way."""
 
     def unchecked(why: Replay) -> LedgerCheck:
         return LedgerCheck(why, None, None, overridden, corrected)
@@ -52,5 +52,5 @@ def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int
         return unchecked("not possible")
     if found.ok:
         return LedgerCheck("passed", found.entries, None, overridden, corrected)
-    # The problem's own words are left to `verify`, since they may name a person.
+    # The description of the problem may name a person, so only `verify` shows it.
     return LedgerCheck("failed", None, found.first_bad_entry, overridden, corrected)

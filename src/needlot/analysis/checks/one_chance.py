@@ -1,4 +1,4 @@
-"""Where everyone had one chance, nothing that was known before the draw can foretell the offer."""
+"""Detect a trial that was given one chance for everyone, although its chances differed."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.inputs.column_names import name_words
+from needlot.analysis.inputs.columns import name_words
+from needlot.analysis.inputs.trial import Trial
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
@@ -31,11 +32,13 @@ _LEAST_EXPECTED = 5
 _LEAST_GAP = 0.2
 
 
-def unexplained_offers(table: Table, options: AnalysisOptions, draws: Draws, score: str | None) -> list[str]:
-    """A warning, if the offers follow a column. `table` and `draws` have the same rows."""
-    if np.ptp(draws.p) or not 0 < draws.offered.mean() < 1:
+def unequal_chance_warnings(trial: Trial) -> list[str]:
+    """Warn if all chances are equal, but a column known before the draw predicts the offer."""
+    draws, score = trial.source.draws, trial.score_name
+    if trial.follow_up or np.ptp(draws.p) or not 0 < draws.offered.mean() < 1:
         return []
-    tests = [(name, *_test(draws, values)) for name, values in _known_before(table, options, score)]
+    columns = _baseline_values(trial.source.table, trial.options, score)
+    tests = [(name, *_rank_test(draws, values)) for name, values in columns]
     found = [
         (name != score, p_value, name)
         for name, p_value, gap in tests
@@ -55,7 +58,9 @@ def unexplained_offers(table: Table, options: AnalysisOptions, draws: Draws, sco
     ]
 
 
-def _known_before(table: Table, options: AnalysisOptions, score: str | None) -> Iterator[tuple[str, Floats]]:
+def _baseline_values(
+    table: Table, options: AnalysisOptions, score: str | None
+) -> Iterator[tuple[str, Floats]]:
     def present(*names: str | None) -> set[str]:
         return {table.name(name) for name in names if name and table.has(name)}
 
@@ -64,16 +69,16 @@ def _known_before(table: Table, options: AnalysisOptions, score: str | None) -> 
         name for name, words in spelt.items() if _KNOWN_BEFORE.search(words) and not _LATER.search(words)
     }
     names = usual - present(options.outcome, options.offered, options.received, *options.also)
-    aside = replace(table, notes=[], doubts=[])
+    scratch = replace(table, notes=[], doubts=[])
     for name in sorted(names | present(score, options.weight, *options.covariates, *options.by)):
         # A column that the estimate does not use is no reason to refuse, or to add a note.
         with suppress(NeedlotError):
-            parts = Covariates.learn(aside, [name]).matrix(aside).T
+            parts = Covariates.learn(scratch, [name]).matrix(scratch).T
             yield from ((name, part.astype(float)) for part in parts)
 
 
-def _test(draws: Draws, values: Floats) -> tuple[float, float]:
-    """The p-value of the gap between the arms, and its size in standard deviations."""
+def _rank_test(draws: Draws, values: Floats) -> tuple[float, float]:
+    """Return the p-value of the gap between the arms, and its size in standard deviations."""
     # Ranks, because one extreme value would spoil the normal approximation.
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[codes]
@@ -81,7 +86,7 @@ def _test(draws: Draws, values: Floats) -> tuple[float, float]:
     share = draws.offered.mean()
     if (len(values) - counts.max()) * min(share, 1 - share) < _LEAST_EXPECTED:
         return 1.0, 0.0
-    variance = share * (1 - share) * (draws.by_draw(ranks) ** 2).sum()
+    variance = share * (1 - share) * (draws.sum_by_draw(ranks) ** 2).sum()
     excess = abs(ranks[draws.offered].sum())
     gap = excess / (len(values) * share * (1 - share) * ranks.std())
     return (2 * float(scipy.special.ndtr(-excess / np.sqrt(variance))) if variance else 1.0), float(gap)

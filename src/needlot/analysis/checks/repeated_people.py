@@ -1,11 +1,12 @@
-"""Notice a table that has several rows for each person, though nobody named its ids."""
+"""Detect a table that has several rows for each person, even when no column of ids was named."""
 
 import re
 
 import numpy as np
 import polars as pl
 
-from needlot.analysis.inputs.column_names import name_words
+from needlot.analysis.inputs.columns import name_words
+from needlot.analysis.inputs.trial import Trial
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.names import quoted
@@ -25,14 +26,27 @@ _CLUSTER = re.compile(
 _TIME = re.compile(r"\b(wave|visit|time|period|round|week|month|quarter|year|date|day|follow|event|t\b)")
 _ROW_ID = re.compile(r"id$|\b(no|nbr|num|number|key|name)$")
 _LEAST_REPEATED = 5
-# Of the rows that repeat a person, this share may disagree with the first, as slips of typing do.
-_SLIPS = 0.02
+# Of the rows that repeat a person, this share may disagree with the first, to allow for typing errors.
+_TYPOS = 0.02
 
 
-def refuse_repeated_people(table: Table, options: AnalysisOptions, offered: Flags, trait: Floats) -> None:
-    """Rows that share a value share their offer, in a household too. Names, times and `trait` tell which it is.
+def check_one_row_each(trial: Trial) -> None:
+    """Raise if a trial without clusters seems to have several rows for each person."""
+    table, draws, score = trial.source.table, trial.source.draws, trial.source.score
+    if draws.cluster is not None:
+        return
+    if not trial.follow_up:
+        _check_id_columns(table, trial.options, draws.offered, draws.p if score is None else score)
+    elif table.has("draw"):
+        rule = "An earlier row has the same draw. Keep one row for each person."
+        table.refuse("draw", ~table.text("draw").is_first_distinct(), rule)
 
-    `trait` is the score, or else the chance.
+
+def _check_id_columns(table: Table, options: AnalysisOptions, offered: Flags, score: Floats) -> None:
+    """Raise for a column whose repeated values share their offer and seem to be one person.
+
+    Members of a household share their offer too. The column's name, a column of waves and a constant `score` tell
+    the two cases apart.
     """
     roles = (options.outcome, options.offered, options.probability, options.received)
     used = {table.name(name) for name in roles if isinstance(name, str) and table.has(name)}
@@ -41,22 +55,22 @@ def refuse_repeated_people(table: Table, options: AnalysisOptions, offered: Flag
         if _CLUSTER.search(name_words(name)):
             continue
         first = _first_rows(columns[name])
-        again = first != np.arange(len(first))
-        if not _share_offers(offered, first, again):
+        repeats = first != np.arange(len(first))
+        if not _share_offers(offered, first, repeats):
             continue
         if not _PERSON.search(name_words(name)):
-            steady = len(np.unique(trait)) > 2 and np.mean((trait != trait[first])[again]) <= _SLIPS
-            timed, own_ids = _is_timed(table, name), _has_own_ids(columns)
-            if not ((steady and timed) or ((steady or timed) and not own_ids)):
+            steady = len(np.unique(score)) > 2 and np.mean((score != score[first])[repeats]) <= _TYPOS
+            has_waves, has_row_ids = _has_waves(table, name), _has_row_ids(columns)
+            if not ((steady and has_waves) or ((steady or has_waves) and not has_row_ids)):
                 continue
         table.refuse(
             name,
-            again,
+            repeats,
             Message(
                 "An earlier row has the same value and offer, so these {:,} rows seem to be {:,} people, and the "
                 "interval would be too narrow. Keep one row for each person, or set {} to {}.",
                 len(table),
-                int((~again).sum()),
+                int((~repeats).sum()),
                 opt.CLUSTER,
                 quoted(name),
             ),
@@ -72,26 +86,26 @@ def _could_be_id(series: pl.Series) -> bool:
 
 
 def _first_rows(series: pl.Series) -> Ints:
-    """For each row, the first with its value. A row with no value stands alone."""
+    """Return the first row that has each row's value. A row with no value is its own first row."""
     row = pl.col("row")
     frame = pl.DataFrame({"value": series}).with_row_index("row")
     blank = pl.col("value").cast(pl.String).str.to_lowercase().is_in(cells.MISSING).fill_null(True)
     return frame.select(pl.when(blank).then(row).otherwise(row.first().over("value"))).to_series().to_numpy()
 
 
-def _share_offers(offered: Flags, first: Ints, again: Flags) -> bool:
-    """Whether repeats agree in both arms, more often than separate draws would."""
-    if not again.any() or np.mean((offered != offered[first])[again]) > _SLIPS:
+def _share_offers(offered: Flags, first: Ints, repeats: Flags) -> bool:
+    """Whether repeated rows have the same offer, in both arms, more often than separate draws would."""
+    if not repeats.any() or np.mean((offered != offered[first])[repeats]) > _TYPOS:
         return False
-    arms = offered[np.unique(first[again])]
+    arms = offered[np.unique(first[repeats])]
     if min(arms.sum(), (~arms).sum()) < _LEAST_REPEATED:
         return False
-    by_luck = np.where(offered[again], offered.mean(), 1 - offered.mean())
+    by_luck = np.where(offered[repeats], offered.mean(), 1 - offered.mean())
     return bool(np.log(by_luck).sum() < np.log(1e-4))
 
 
-def _is_timed(table: Table, name: str) -> bool:
-    """Whether a column of waves or dates parts the rows that share a value."""
+def _has_waves(table: Table, name: str) -> bool:
+    """Whether a column of waves or dates distinguishes the rows that share a value of `name`."""
     return any(
         not pl.DataFrame({"who": table.columns[name], "when": series}).is_duplicated().any()
         for other, series in table.columns.items()
@@ -99,7 +113,7 @@ def _is_timed(table: Table, name: str) -> bool:
     )
 
 
-def _has_own_ids(columns: dict[str, pl.Series]) -> bool:
+def _has_row_ids(columns: dict[str, pl.Series]) -> bool:
     return any(
         (_PERSON.search(words) or _ROW_ID.search(words))
         and not (_TIME.search(words) or words.startswith(("row", "obs")))

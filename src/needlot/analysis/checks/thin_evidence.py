@@ -1,4 +1,4 @@
-"""Whether an interval rests on too few events, or too few large values, to be trusted."""
+"""Detect an interval that rests on too few events, or on a few large values."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,13 +9,13 @@ from needlot.analysis.estimators.inference import Fit
 
 _FEWEST_EVENTS = 5.0
 _FEW_VALUES = 3
-# A value is large if it is this many times as far from its prediction as the mean one is.
+# A value is large if it is this many times the mean absolute residual from its prediction.
 _LARGE = 5.0
 
 
 @dataclass(frozen=True)
 class ThinEvidence:
-    """What an interval rests on, where that is too little.
+    """The few events or large values that an interval rests on.
 
     Attributes:
         kind: "events"; "non-events", where nearly everyone has the event; or "values", for an amount.
@@ -33,11 +33,11 @@ class ThinEvidence:
 
 
 def thin_evidence(fit: Fit) -> ThinEvidence | None:
-    """None where the evidence is enough for the effect's interval."""
-    if not (total := sum(arm.variance for arm in fit.noise)):
+    """Describe what the effect's interval rests on if that is too little, or else return None."""
+    if not (total := sum(arm.variance for arm in fit.arms)):
         return None
-    offered = fit.noise[1].variance > fit.noise[0].variance
-    arm = fit.noise[offered]
+    offered = fit.arms[1].variance > fit.arms[0].variance
+    arm = fit.arms[offered]
     if arm.rate is None:
         return _few_values(fit, offered)
     common, rarer = arm.rate > 0.5, min(arm.rate, 1 - arm.rate)
@@ -49,8 +49,8 @@ def thin_evidence(fit: Fit) -> ThinEvidence | None:
 
 
 def _few_values(fit: Fit, offered: bool) -> ThinEvidence | None:
-    """The fewest large values that carry half of the variance, if they are few."""
-    parts, distance = fit.noise[0].parts + fit.noise[1].parts, np.abs(fit.outcome - fit.predicted)
+    """Describe the large values that carry half of the variance, if there are only a few."""
+    parts, distance = fit.arms[0].parts + fit.arms[1].parts, np.abs(fit.outcome - fit.predicted)
     shares = np.sort(parts[distance > _LARGE * np.nanmean(distance)])[::-1][:_FEW_VALUES] / parts.sum()
     if shares.sum() < 0.5:
         return None

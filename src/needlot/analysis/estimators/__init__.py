@@ -1,1 +1,1 @@
-"""Arrays in, estimates out."""
+"""Arrays in, estimates out. Nothing here knows of tables, options or files."""

@@ -1,4 +1,4 @@
-"""The draws of a trial, and how much each person counts."""
+"""Treatment assignment: each person's chance, offer, cluster and weight."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +11,17 @@ from needlot.arrays import Flags, Floats, Ints, Values
 
 @dataclass(frozen=True)
 class Draws:
-    """Who was offered a place, with what chance, and in which cluster.
+    """Who was offered a place, with what chance `p`, and in which cluster.
 
-    `target` is how much each person counts in the estimand, on any scale; None if all count alike.
+    `target` is each person's weight in the estimand, on any scale, or None for equal weights. It is their survey
+    weight, times p(1-p) if `at_margin`.
     """
 
     p: Floats
     offered: Flags
     cluster: Ints | None = None
     target: Floats | None = None
+    at_margin: bool = False
 
     def __len__(self) -> int:
         return len(self.p)
@@ -27,40 +29,52 @@ class Draws:
     def take(self, rows: Flags | Ints) -> "Draws":
         cluster = None if self.cluster is None else self.cluster[rows]
         target = None if self.target is None else self.target[rows]
-        return Draws(self.p[rows], self.offered[rows], cluster, target)
+        return Draws(self.p[rows], self.offered[rows], cluster, target, self.at_margin)
 
     @cached_property
     def counts_for(self) -> Values:
-        """The `target`, scaled to a mean of one."""
+        """`target`, scaled to a mean of one."""
         return 1.0 if self.target is None else self.target / self.target.mean()
 
     @cached_property
     def weight(self) -> Floats:
-        """What makes each arm stand for the people whom the estimand describes."""
+        """The inverse-probability weights, times the estimand's weights."""
         return self.counts_for / np.where(self.offered, self.p, 1 - self.p)
 
     @cached_property
     def units(self) -> int:
+        """The number of clusters, or of people if there are no clusters."""
         return len(self) if self.cluster is None else int(np.count_nonzero(np.bincount(self.cluster)))
 
-    def by_cluster(self, values: Floats) -> Floats:
+    @property
+    def survey_weights(self) -> Floats | None:
+        """`target` without the margin's factor, or None if that is the same for everyone."""
+        weights = self.target
+        if weights is not None and self.at_margin:
+            weights = weights / (self.p * (1 - self.p))
+        return weights if weights is not None and np.ptp(weights) > 1e-12 * weights.max() else None
+
+    def sum_by_cluster(self, values: Floats) -> Floats:
         return values if self.cluster is None else np.bincount(self.cluster, values)
 
     @cached_property
-    def shared(self) -> bool:
-        """Whether each cluster had one draw, as households do."""
+    def cluster_randomised(self) -> bool:
+        """Whether the lottery drew whole clusters, so that all members have the same offer."""
         if self.cluster is None:
             return False
-        offers = self.by_cluster(self.offered.astype(float))
+        offers = self.sum_by_cluster(self.offered.astype(float))
         return bool(((offers == 0) | (offers == np.bincount(self.cluster))).all())
 
-    def by_draw(self, values: Floats) -> Floats:
-        return self.by_cluster(values) if self.shared else values
+    def sum_by_draw(self, values: Floats) -> Floats:
+        return self.sum_by_cluster(values) if self.cluster_randomised else values
 
     def covariance(self, first: Floats, second: Floats) -> float:
-        """Of the means of two centred influence functions."""
+        """The cluster-robust covariance of two estimates, from their centred influence functions."""
         scale = 1.0 if self.cluster is None else self.units / max(self.units - 1, 1)
-        return scale * float((self.by_cluster(first) * self.by_cluster(second)).sum()) / len(self) ** 2
+        return (
+            scale * float((self.sum_by_cluster(first) * self.sum_by_cluster(second)).sum()) / len(self) ** 2
+        )
 
-    def critical(self, level: float) -> float:
+    def critical_value(self, level: float) -> float:
+        """The two-sided critical value of Student's t."""
         return float(scipy.special.stdtrit(max(self.units - 1, 1), (1 + level) / 2))

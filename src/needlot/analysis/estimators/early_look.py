@@ -1,4 +1,4 @@
-"""A look at a study before its planned end, and the interval that holds however often anyone looks."""
+"""Interim analyses: how far a study has come, and an interval that allows for repeated looks."""
 
 import math
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from statistics import NormalDist
 
 from needlot.analysis.estimators.inference import Contrast
 
-# All early looks together spend this part of the error, so the final test needs no change.
+# All early looks together spend this share of alpha, so the final test needs no adjustment.
 _SPENT_EARLY = 1 / 10
-# Where no horizon says when outcomes are due, up to this share of them may be lost for good and not merely late.
+# Without a horizon, missing outcomes up to this share are taken to be lost, and more to be still awaited.
 _MOST_LOST = 0.2
 
 
 @dataclass(frozen=True)
 class EarlyLook:
-    """The study has `share` of its planned sample. From `ci_low` to `ci_high` holds however often anyone looks."""
+    """An analysis of `share` of the planned sample. Its interval is valid however often anyone looks."""
 
     share: float
     ci_low: float
@@ -22,18 +22,18 @@ class EarlyLook:
 
     @classmethod
     def of(cls, effect: Contrast, share: float, level: float) -> "EarlyLook":
-        """For needlot's own use: the look at `effect`, with `share` of the planned sample."""
+        """For needlot's own use: widen the interval of `effect`, given `share` of the planned sample."""
         critical = NormalDist().inv_cdf(1 - (1 - level) * _SPENT_EARLY / 2) / math.sqrt(share)
-        wide = effect.at_critical(critical)
+        wide = effect.estimate_at(critical)
         return cls(share, wide.ci_low, wide.ci_high)
 
 
 @dataclass(frozen=True)
 class Enrolment:
-    """How far a ledger has come, in its plan's unit: every draw, whatever its chance or focus. A household is one.
+    """A ledger's progress towards its planned sample, counted in draws. A household is one draw.
 
-    `due` are the draws whose horizon has passed; None where there is no horizon. `dated` is whether the analysis
-    itself has set the others aside.
+    `closed` is whether all places are taken. `due` counts the draws whose horizon has passed, and is None without a
+    horizon. `dated` is whether the analysis leaves out the other draws by their dates.
     """
 
     draws: int
@@ -43,7 +43,7 @@ class Enrolment:
     dated: bool = False
 
     def share(self, known: float) -> float | None:
-        """The share of the planned sample that has a complete outcome; None once the study is over.
+        """Return the share of the planned sample that has a complete outcome, or None if the study is over.
 
         `known` is the share of the people in the study who have an outcome.
         """

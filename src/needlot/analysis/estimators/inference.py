@@ -1,4 +1,4 @@
-"""Estimates and their intervals. Each estimand is one weighted contrast of the two arms' scores."""
+"""AIPW estimates and their intervals. Each estimand is a linear contrast of the two arms' means."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from needlot.analysis.estimators.arm_variance import ArmVariance, arm_variances
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.moments import ArmNoise, arm_noise
 from needlot.arrays import Flags, Floats
 
-# The expected variance counts for this many degrees of freedom beside the observed one.
+# The degrees of freedom of the modelled variance, when it is pooled with the observed one.
 _PRIOR_FREEDOM = 50
-# However the variance leans, a hypothesis keeps this share of it.
+# The variance under any hypothesis is at least this share of the estimated variance.
 _LEAST_VARIANCE = 0.35
-# An arm this skewed has too few events for its lean to be set against the other's.
+# Above this skewness, an arm has too few events for its slope to offset the other arm's.
 _TOO_SKEWED = 0.7
-# Slighter skew hardly changes how often a two-sided interval misses, so an effect's lean fades, to spare power.
+# Below this skewness, two-sided coverage is hardly affected, so the correction is scaled down to keep power.
 _SLIGHT_SKEW = 0.35
 
 
@@ -43,42 +43,42 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Contrast:
-    """An estimate with what its test needs.
+    """A point estimate with its influence function and variance.
 
-    `leans` is how fast the variance grows as the value under test moves below `value`, and above it.
+    `slopes` are how fast the variance grows as the hypothesised value moves below `value`, and above it.
     """
 
     value: float
     influence: Floats
     variance: float
-    corrected_variance: float
-    freedom: float  # how many well-measured draws the observed variance is worth
+    corrected_variance: float  # for small samples
+    freedom: float  # effective degrees of freedom of the observed variance
     draws: Draws
-    leans: tuple[float, float] = (0.0, 0.0)
+    slopes: tuple[float, float] = (0.0, 0.0)
     limits: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
     def of(cls, value: float, influence: Floats, draws: Draws) -> "Contrast":
-        """For any estimate whose error is about the mean of `influence`, which has a value for each person."""
+        """Build the contrast of any asymptotically linear estimate, from each person's `influence`."""
         influence = influence - influence.mean()
-        variance, parts = draws.covariance(influence, influence), draws.by_cluster(influence) / len(draws)
-        lean = float((parts**2 / variance * parts).sum()) if variance else 0.0
-        # Skew that is observed, and not modelled, is too uncertain to shorten either side.
-        leans = (max(-lean, 0.0), max(lean, 0.0))
-        return cls(value, influence, variance, variance, _freedom(draws, -1.0, 1.0), draws, leans)
+        variance, parts = draws.covariance(influence, influence), draws.sum_by_cluster(influence) / len(draws)
+        slope = float((parts**2 / variance * parts).sum()) if variance else 0.0
+        # Sample skewness is too noisy to shorten either side of the interval, so it only widens one.
+        slopes = (max(-slope, 0.0), max(slope, 0.0))
+        return cls(value, influence, variance, variance, _degrees_of_freedom(draws, -1.0, 1.0), draws, slopes)
 
     def estimate(self, level: float) -> Estimate:
-        return self.at_critical(self.draws.critical(level))
+        return self.estimate_at(self.draws.critical_value(level))
 
-    def at_critical(self, z: float) -> Estimate:
-        """The interval holds each value within `z` standard errors, reckoned as if that value were true."""
+    def estimate_at(self, z: float) -> Estimate:
+        """Return the score interval: each value within `z` standard errors, as computed under that value."""
         variance = self.corrected_variance
         least = _LEAST_VARIANCE * variance
         below, above = (
-            z * max(z * lean / 2 + math.hypot(z * lean / 2, math.sqrt(variance)), math.sqrt(least))
-            for lean in self.leans
+            z * max(z * slope / 2 + math.hypot(z * slope / 2, math.sqrt(variance)), math.sqrt(least))
+            for slope in self.slopes
         )
-        towards_zero = self.leans[0] if self.value > 0 else self.leans[1]
+        towards_zero = self.slopes[0] if self.value > 0 else self.slopes[1]
         error = math.sqrt(max(variance + towards_zero * abs(self.value), least))
         t = abs(self.value) / error if error else math.inf if self.value else 0.0
         p_value = 2 * float(scipy.special.stdtr(max(self.draws.units - 1, 1), -t))
@@ -89,37 +89,43 @@ class Contrast:
         return Estimate(value, math.sqrt(self.variance), low, high, p_value)
 
 
-def _leans(arms: list[tuple[float, ArmNoise]], expected: float) -> tuple[float, float]:
-    """Each arm, with its multiplier, leans in proportion to its share of the `expected` variance."""
+def _variance_slopes(arms: list[tuple[float, ArmVariance]], expected: float) -> tuple[float, float]:
+    """Combine the arms' slopes, each given with its coefficient, by their shares of the `expected` variance."""
     below = above = most = 0.0
     for on, arm in arms:
         if not arm.variance:
             continue
-        lean, skew = (
-            on * arm.lean * (on**2 * arm.variance / expected),
-            abs(arm.lean) / math.sqrt(arm.variance),
+        slope, skew = (
+            on * arm.slope * (on**2 * arm.variance / expected),
+            abs(arm.slope) / math.sqrt(arm.variance),
         )
         if len(arms) == 1:
-            return -lean, lean
+            return -slope, slope
         offset, most = max(0.0, 1 - (skew / _TOO_SKEWED) ** 2), max(most, skew)
-        below += max(-lean, -lean * offset)
-        above += max(lean, lean * offset)
+        below += max(-slope, -slope * offset)
+        above += max(slope, slope * offset)
     kept = min(1.0, most / _SLIGHT_SKEW)
     return kept * below, kept * above
 
 
-def _freedom(draws: Draws, on_without: float, on_offered: float) -> float:
-    rare, rarer = on_offered**2 / draws.p, on_without**2 / (1 - draws.p)
+def _degrees_of_freedom(draws: Draws, on_without: float, on_offered: float) -> float:
+    treated, control = on_offered**2 / draws.p, on_without**2 / (1 - draws.p)
     square = draws.counts_for**2
-    second, fourth = square * (rare + rarer), square**2 * (rare**2 / draws.p + rarer**2 / (1 - draws.p))
-    return float(second.sum() ** 2 / fourth.sum()) * (draws.units / len(draws) if draws.shared else 1)
+    second, fourth = (
+        square * (treated + control),
+        square**2 * (treated**2 / draws.p + control**2 / (1 - draws.p)),
+    )
+    return float(second.sum() ** 2 / fourth.sum()) * (
+        draws.units / len(draws) if draws.cluster_randomised else 1
+    )
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Outcomes with their predictions, without and with an offer.
+    """Outcomes with their predictions without and with an offer.
 
-    An unknown outcome is NaN. `response` is then 0, and for the others one over their chance of being known.
+    A missing outcome is NaN. `response` is then 0 for that person, and for the others it is the inverse of their
+    probability of being observed.
     """
 
     draws: Draws
@@ -130,8 +136,8 @@ class Fit:
 
     @classmethod
     def by_weighting(cls, draws: Draws, outcome: Floats, response: Floats | None = None) -> "Fit":
-        """Normalised inverse weighting is AIPW whose predictions are the arms' weighted means."""
-        response = even_response(draws, outcome) if response is None else response
+        """Return normalised inverse weighting, which is AIPW with each arm's weighted mean as its prediction."""
+        response = uniform_response_weights(draws, outcome) if response is None else response
         weight, filled = draws.weight * (1.0 if response is None else response), np.nan_to_num(outcome)
         without, offered = (
             np.full(len(draws), np.average(filled, weights=weight * arm))
@@ -147,7 +153,7 @@ class Fit:
 
     @property
     def predicted(self) -> Floats:
-        """Each person's prediction in the arm that they are in."""
+        """Each person's prediction in their own arm."""
         return np.where(self.draws.offered, self.offered, self.without)
 
     @cached_property
@@ -161,33 +167,33 @@ class Fit:
         return residual if self.response is None else np.nan_to_num(residual) * self.response
 
     @cached_property
-    def noise(self) -> tuple[ArmNoise, ArmNoise]:
-        """Without an offer, and with one."""
-        return arm_noise(self)
+    def arms(self) -> tuple[ArmVariance, ArmVariance]:
+        """The modelled variance of the mean without an offer, and with one."""
+        return arm_variances(self.draws, self.outcome, self.predicted, self.response, self.binary)
 
     def contrast(self, on_without: float = -1.0, on_offered: float = 1.0) -> Contrast:
-        """The estimand's mean of on_without * outcome without + on_offered * outcome with an offer."""
+        """Estimate `on_without` times the mean without an offer, plus `on_offered` times the mean with one."""
         draws, weight = self.draws, self.draws.counts_for
         predicted = weight * (on_without * self.without + on_offered * self.offered)
         score = predicted + np.where(draws.offered, on_offered, on_without) * draws.weight * self.residual
         value = float(score.mean())
         influence = score - weight * value
         variance = draws.covariance(influence, influence)
-        # The recorded chances say what to expect of the variance, and how far to trust what was observed.
-        arms = [(on, arm) for on, arm in zip((on_without, on_offered), self.noise, strict=True) if on]
-        foreseen = predicted - weight * predicted.mean()
-        expected = draws.covariance(foreseen, foreseen) + sum(on**2 * arm.variance for on, arm in arms)
-        freedom = _freedom(draws, on_without, on_offered)
+        # Pool the observed variance with the modelled one, by their degrees of freedom.
+        arms = [(on, arm) for on, arm in zip((on_without, on_offered), self.arms, strict=True) if on]
+        explained = predicted - weight * predicted.mean()
+        expected = draws.covariance(explained, explained) + sum(on**2 * arm.variance for on, arm in arms)
+        freedom = _degrees_of_freedom(draws, on_without, on_offered)
         blend = (freedom * variance + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
         found = Contrast(
-            value, influence, variance, max(variance, blend), freedom, draws, _leans(arms, expected)
+            value, influence, variance, max(variance, blend), freedom, draws, _variance_slopes(arms, expected)
         )
         is_rate = self.binary and (on_without, on_offered) in ((1, 0), (0, 1))
         return replace(found, limits=(0.0, 1.0)) if is_rate else found
 
 
-def even_response(draws: Draws, outcome: Floats) -> Floats | None:
-    """The response where nothing models it: in each arm, the known stand equally for the unknown."""
+def uniform_response_weights(draws: Draws, outcome: Floats) -> Floats | None:
+    """Return response weights that are constant within each arm, or None if no outcome is missing."""
     if (known := ~np.isnan(outcome)).all():
         return None
     everyone, answered = (np.bincount(draws.offered, draws.weight * rows, 2) for rows in (1.0, known))

@@ -1,4 +1,4 @@
-"""A waiting list's figures, from the one estimator: being ahead of the line stands for the offer."""
+"""Effects on a waiting list, where being ahead of the line takes the place of the offer."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from needlot.analysis.estimators.estimands import TakeUp, take_up
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
 from needlot.analysis.estimators.targets import Estimand, aimed_at
-from needlot.analysis.inputs.from_list import Followed
 from needlot.arrays import Flags, Floats
+from needlot.periods import Length
 
 # Below this share of the horizon, priority gains too little service for a trial to say much.
 LITTLE_SERVICE = 0.3
@@ -32,19 +32,29 @@ def estimate_priority(
     ahead: Flags,
     outcome: Floats,
     service: Floats,
-    lead: Floats,
+    score: Floats,
     rng: np.random.Generator,
     level: float = 0.95,
     estimand: Estimand = "average",
 ) -> tuple[Estimate, TakeUp]:
-    """The effect of priority, and that of service, from arrays, as `analyze` finds them. `lead` is the score.
+    """Estimate the effects of priority and of service from arrays, as `analyze` does.
 
     Both arms must have people. The service gained is the second result's `difference.estimate`.
     """
     draws = aimed_at(estimand, Draws(chance, ahead))
-    predictors = Predictors(lead, np.empty((len(draws), 0)), make_folds(draws, rng))
+    predictors = Predictors(score, np.empty((len(draws), 0)), make_folds(draws, rng))
     effect = predictors.fit(draws, outcome).contrast()
     return effect.estimate(level), take_up(effect, predictors, service, level)
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """How a list's people were followed, as in `WaitingList`. The counts leave out chances of 0 and 1."""
+
+    within: Length | None
+    horizon_open: int
+    late_members: int
+    provisional: bool
 
 
 @dataclass(frozen=True)
@@ -85,8 +95,8 @@ class WaitingList:
     service_missing: int = 0
 
     @classmethod
-    def of(cls, followed: Followed, moved: TakeUp) -> "WaitingList":
-        """From how people were followed, and the estimator's figures for their service."""
+    def of(cls, followed: FollowUp, moved: TakeUp) -> "WaitingList":
+        """For needlot's own use: combine the list's follow-up with the estimates for its service."""
         return cls(
             str(followed.within) if followed.within else None,
             moved.without_offer,

@@ -1,4 +1,6 @@
-"""Whose outcome is known: the weights that let them stand for the rest, and the gap between the arms."""
+"""Missing outcomes: inverse-probability-of-response weights, and differential attrition."""
+
+from functools import partial
 
 import numpy as np
 import scipy
@@ -6,39 +8,38 @@ import scipy
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Estimate, Fit
 from needlot.analysis.estimators.outcome_model import Predictors
-from needlot.analysis.estimators.targets import survey_weights
 from needlot.arrays import Flags, Floats, Ints
 
-# Nobody stands for more than twenty people, unless their whole arm is rarely known.
+# This caps the weights at 20, unless outcomes are rarely observed in the whole arm.
 _LEAST_CHANCE = 0.05
-_MOST_LEARNT_FROM = 100_000
+_MOST_TRAINING_ROWS = 100_000
 _BLOCK = 50_000
-_FURTHEST = 6.0
-_ON_SLOPE, _ON_BEND, _ON_COVARIATE = 0.5, 5.0, 2.0
+_SLOPE_PENALTY, _SPLINE_PENALTY, _COVARIATE_PENALTY = 0.5, 5.0, 2.0
 _MOST_STEPS = 30
 
 
 def response_weights(draws: Draws, known: Flags, predictors: Predictors) -> Floats | None:
-    """One over each person's modelled chance of being `known`, and 0 if they are not. None if everyone is.
+    """Return the inverse of each person's probability of being `known`, or 0 if they are not.
 
-    The chance is a smooth logistic curve in the score and covariates, fitted in each arm apart.
+    The probability comes from a logistic regression in each arm, on the score, chance, survey weight and covariates.
+    The result is None if everyone is known.
     """
     if known.all():
         return None
-    curve, on_curve = _curve(draws, predictors.lead)
-    penalty = np.array([0.0, *on_curve, *[_ON_COVARIATE] * predictors.covariates.shape[1]])
-
-    def basis(rows: Ints) -> Floats:
-        parts = [np.ones(len(rows)), curve[:, rows], predictors.covariates[rows].T]
-        return np.clip(np.vstack(parts), -_FURTHEST, _FURTHEST)
-
+    survey = draws.survey_weights
+    further = [draws.p] if survey is None else [draws.p, np.log1p(survey / survey.mean())]
+    spline, width = predictors.spline([0.2, 0.5, 0.8], *further), predictors.covariates.shape[1]
+    penalty = np.array(
+        [0.0, _SLOPE_PENALTY, *[_SPLINE_PENALTY] * (len(spline) - 1), *[_COVARIATE_PENALTY] * width]
+    )
+    basis = partial(predictors.basis, spline)
     weights = known.astype(float)
     for arm in (~draws.offered, draws.offered):
         rows = np.flatnonzero(arm)
         if known[rows].all() or not known[rows].any():
             continue
-        learn, counts = _sample(rows, known)
-        slopes = _logistic(basis(learn), known[learn], counts, penalty)
+        train, counts = _sample(rows, known)
+        slopes = _logistic(basis(train), known[train], counts, penalty)
         least = min(_LEAST_CHANCE, known[rows].mean() / 4)
         for at in range(0, len(rows), _BLOCK):
             block = rows[at : at + _BLOCK]
@@ -47,29 +48,17 @@ def response_weights(draws: Draws, known: Flags, predictors: Predictors) -> Floa
 
 
 def attrition(draws: Draws, known: Flags, level: float) -> Estimate | None:
-    """The share missing with an offer less that without, weighted by the chances. None if nothing is missing."""
+    """Estimate the offer's effect on the share of outcomes that are missing. Return None if none is missing."""
     if known.all():
         return None
     return Fit.by_weighting(draws, (~known).astype(float)).contrast().estimate(level)
 
 
-def _curve(draws: Draws, lead: Floats) -> tuple[Floats, list[float]]:
-    """The score with its bends, the chance and the survey weight, each standardised; and the penalty on each."""
-    knots = np.unique(np.quantile(lead[:: len(lead) // 5000 + 1], [0.2, 0.5, 0.8]))
-    others = [np.maximum(lead - knot, 0) for knot in knots] + [draws.p]
-    if (survey := survey_weights(draws)) is not None:
-        others.append(np.log1p(survey / survey.mean()))
-    curve = np.array([lead, *others], dtype=float)
-    curve -= curve.mean(axis=1, keepdims=True)
-    curve /= np.where((spread := curve.std(axis=1, keepdims=True)) > 1e-12, spread, np.inf)
-    return curve, [_ON_SLOPE, *[_ON_BEND] * len(others)]
-
-
 def _sample(rows: Ints, known: Flags) -> tuple[Ints, Floats]:
-    """Enough of the known and of the unknown to learn from, and how many people each stands for."""
+    """Subsample the known and the unknown for training. Return their rows and sampling weights."""
     rng, taken, counts = np.random.default_rng(0), [], []
     for kind in (rows[known[rows]], rows[~known[rows]]):
-        size = min(len(kind), _MOST_LEARNT_FROM // 2)
+        size = min(len(kind), _MOST_TRAINING_ROWS // 2)
         taken.append(kind if size == len(kind) else rng.choice(kind, size, replace=False))
         counts.append(np.full(size, len(kind) / size))
     return np.concatenate(taken), np.concatenate(counts)

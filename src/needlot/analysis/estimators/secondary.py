@@ -1,15 +1,12 @@
-"""Further outcomes. They are one family among themselves: the primary outcome keeps its own test."""
+"""Secondary outcomes. Their p-values are adjusted as one family, which leaves out the primary outcome."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from needlot.analysis.checks.thin_evidence import thin_evidence
-from needlot.analysis.estimators.headline import fit_outcome
-from needlot.analysis.estimators.inference import is_binary
-from needlot.analysis.estimators.outcome_model import Predictors
-from needlot.analysis.inputs.trial import Trial
+from needlot.analysis.estimators.inference import Estimate, is_binary
+from needlot.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,12 @@ class Secondary:
     spread: float
 
 
-def further_outcomes(trial: Trial, predictors: Predictors) -> tuple[dict[str, Secondary], list[str]]:
-    """Each by the primary outcome's estimator; and the names of those whose evidence is thin."""
-    effects, thin = {}, []
-    for name, outcome in trial.also.items():
-        fit = fit_outcome(trial, predictors, outcome, name)
-        effects[name] = fit.contrast().estimate(trial.options.level)
-        if thin_evidence(fit):
-            thin.append(name)
+def secondary_effects(
+    effects: Mapping[str, Estimate], outcomes: Mapping[str, Floats]
+) -> dict[str, Secondary]:
+    """Add to each outcome's effect its adjusted p-value and a description of the outcome."""
     adjusted, found = holm({name: effect.p_value for name, effect in effects.items()}), {}
-    for name, outcome in trial.also.items():
+    for name, outcome in outcomes.items():
         known = outcome[~np.isnan(outcome)]
         found[name] = Secondary(
             **vars(effects[name]),
@@ -50,10 +43,11 @@ def further_outcomes(trial: Trial, predictors: Predictors) -> tuple[dict[str, Se
             is_binary=is_binary(known),
             spread=float(known.std()),
         )
-    return found, thin
+    return found
 
 
 def holm(p_values: Mapping[str, float]) -> dict[str, float]:
+    """Return Holm's step-down adjusted p-values."""
     adjusted, highest = {}, 0.0
     for rank, name in enumerate(sorted(p_values, key=p_values.__getitem__)):
         highest = max(highest, (len(p_values) - rank) * p_values[name])

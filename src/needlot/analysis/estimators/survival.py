@@ -1,4 +1,4 @@
-"""Time to the first event: weighted Kaplan-Meier curves, with influence functions for the shared inference."""
+"""Time to the first event: weighted Kaplan-Meier curves and their influence functions."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,15 +7,39 @@ import numpy as np
 import scipy
 
 from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.estimands import Breakdown, MainEstimates, is_large_enough
 from needlot.analysis.estimators.inference import Contrast, Estimate
+from needlot.analysis.estimators.targets import Estimand, Groups, aimed_at
 from needlot.arrays import Flags, Floats, Ints, quantile_bins
-from needlot.errors import NeedlotError
-from needlot.options import Message
-from needlot.options import analysis as opt
 
 _PEOPLE_A_BAND, _MOST_BANDS = 300, 20
-# Curves are shown in steps of a week or more, so that they give away nobody's own day.
+# Curves are shown in steps of a week or more, so that they reveal nobody's own date.
 _MOST_STEPS, _SHORTEST_STEP = 12, 7
+_RISK, _DAYS_FREE = 0, 1
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    """Days to each person's first event if it `happened`, or else to the end of follow-up. None exceeds the horizon."""
+
+    days: Floats
+    happened: Flags
+    horizon_days: float
+
+    def take(self, rows: Flags | Ints) -> "EventTimes":
+        return EventTimes(self.days[rows], self.happened[rows], self.horizon_days)
+
+    @property
+    def reached(self) -> Flags:
+        return np.asarray(self.days == self.horizon_days)
+
+    @property
+    def censored(self) -> Flags:
+        return ~self.happened & ~self.reached
+
+    def reach_horizon(self) -> bool:
+        """Whether these people's survival curve is defined all the way to the horizon."""
+        return bool(self.reached.any() or not self.censored.any())
 
 
 @dataclass(frozen=True)
@@ -64,7 +88,7 @@ class TimeToEvent:
 
 @dataclass(frozen=True)
 class _Survival:
-    """`values` are the risk and the days free. `influence` has a row for each, and sums to their error."""
+    """One arm or band. `values` and `influence` are indexed by `_RISK` and `_DAYS_FREE`."""
 
     values: Floats
     influence: Floats
@@ -72,103 +96,119 @@ class _Survival:
 
 
 def need_bands(need: Floats) -> Ints:
-    """Bands of about equal size, from the least need up: as many as the trial can carry."""
+    """Return quantile bands of need, from the least need up. A larger trial has more bands."""
     return quantile_bins(need, min(max(len(need) // _PEOPLE_A_BAND, 2), _MOST_BANDS))
 
 
 def time_to_event(
     draws: Draws, days: Floats, happened: Flags, horizon_days: float, bands: Ints | None, level: float
 ) -> TimeToEvent:
-    """Compare the arms' curves up to the horizon.
+    """Compare the arms' curves up to the horizon, which both must reach.
 
-    `days` run to each person's first event if it `happened`, and else to the end of their follow-up. `bands` are
-    codes that rise with need. Each arm's curve is the weighted mean of its bands' curves, so that needier people
-    may be followed for less time without bias.
+    `bands` are codes that rise with need. Each arm's curve is the weighted mean of its bands' curves, so that
+    needier people may be followed for less time without bias.
     """
-    arms = _Arms.of(draws, days, happened, horizon_days, bands)
-    contrast = arms.contrast
-    risk, days_free = contrast(0, -1, 1), contrast(1, -1, 1)
+    happened = np.asarray(happened, dtype=bool) & (days <= horizon_days)
+    times = EventTimes(np.minimum(days, horizon_days).astype(float), happened, horizon_days)
+    arms = _Arms.fit(draws, times, bands)
+    risk, days_free = arms.contrast(_RISK), arms.contrast(_DAYS_FREE)
     return TimeToEvent(
         horizon_days=horizon_days,
         risk=risk.estimate(level),
-        risk_without_offer=_within(contrast(0, 1, 0).estimate(level), 1),
-        risk_with_offer=_within(contrast(0, 0, 1).estimate(level), 1),
+        risk_without_offer=_logit_interval(arms.contrast(_RISK, 1, 0).estimate(level), 1),
+        risk_with_offer=_logit_interval(arms.contrast(_RISK, 0, 1).estimate(level), 1),
         days_free=days_free.estimate(level),
-        days_free_without_offer=_within(contrast(1, 1, 0).estimate(level), horizon_days),
-        days_free_with_offer=_within(contrast(1, 0, 1).estimate(level), horizon_days),
+        days_free_without_offer=_logit_interval(
+            arms.contrast(_DAYS_FREE, 1, 0).estimate(level), horizon_days
+        ),
+        days_free_with_offer=_logit_interval(arms.contrast(_DAYS_FREE, 0, 1).estimate(level), horizon_days),
         curves=Curves(_grid(horizon_days).tolist(), arms.without.curve.tolist(), arms.offered.curve.tolist()),
         people=len(draws),
-        events=arms.events,
-        censored=arms.censored,
+        events=int(happened.sum()),
+        censored=int(times.censored.sum()),
         bands=1 if bands is None else len(np.unique(bands)),
-        bands_merged=arms.merged,
+        bands_merged=arms.merged_bands,
         risk_contrast=risk,
         days_free_contrast=days_free,
     )
 
 
-def risk_difference(
-    draws: Draws, days: Floats, happened: Flags, horizon_days: float, bands: Ints | None
-) -> Contrast:
-    """The one figure of `time_to_event` that a check or a group needs."""
-    return _Arms.of(draws, days, happened, horizon_days, bands).contrast(0, -1, 1)
+def risk_estimates(
+    draws: Draws, times: EventTimes, score: Floats, level: float
+) -> tuple[TimeToEvent, MainEstimates]:
+    """Return the curves, and the main estimates for the risk of an event by the horizon."""
+    bands = need_bands(score)
+    time = time_to_event(draws, times.days, times.happened, times.horizon_days, bands, level)
+
+    def risk_for(estimand: Estimand) -> Contrast:
+        if (estimand == "margin") == draws.at_margin:
+            return time.risk_contrast
+        return _Arms.fit(aimed_at(estimand, draws), times, bands).contrast(_RISK)
+
+    unweighted = Draws(np.full(len(draws), 0.5), draws.offered)
+    return time, MainEstimates(
+        effect=time.risk_contrast,
+        average_effect=risk_for("average"),
+        without_offer=time.risk_without_offer,
+        with_offer=time.risk_with_offer,
+        ratio=None,
+        inverse_weighted=_Arms.fit(draws, times, None).contrast(_RISK).estimate(level),
+        overlap_weighted=risk_for("margin").estimate(level),
+        raw_difference=_Arms.fit(unweighted, times, None).contrast(_RISK).value,
+    )
+
+
+def risk_breakdown(draws: Draws, times: EventTimes, score: Floats, groups: Groups, level: float) -> Breakdown:
+    """Estimate the risk difference in each group. Groups may share clusters, so a clustered trial gets no test."""
+    risks = {
+        name: _group_risk(draws.take(rows), times.take(rows), score[rows]) for name, rows in groups.items()
+    }
+    found, p_value = [risk for risk in risks.values() if risk], None
+    if len(found) > 1 and draws.cluster is None:
+        values, precision = np.array([(risk.value, 1 / risk.corrected_variance) for risk in found]).T
+        spread = precision @ (values - np.average(values, weights=precision)) ** 2
+        p_value = float(scipy.special.chdtrc(len(found) - 1, spread))
+    people = {name: int(rows.sum()) for name, rows in groups.items()}
+    return Breakdown(
+        people, {name: risk.estimate(level) if risk else None for name, risk in risks.items()}, p_value
+    )
+
+
+def _group_risk(draws: Draws, times: EventTimes, score: Floats) -> Contrast | None:
+    """Return None for a group that is too small, has not reached the horizon, or has no events."""
+    arms = (~draws.offered, draws.offered)
+    if not (is_large_enough(draws) and all(times.take(arm).reach_horizon() for arm in arms)):
+        return None
+    risk = _Arms.fit(draws, times, need_bands(score)).contrast(_RISK)
+    return risk if risk.corrected_variance > 1e-20 else None
 
 
 @dataclass(frozen=True)
 class _Arms:
     draws: Draws
-    without: "_Survival"
-    offered: "_Survival"
-    events: int
-    censored: int
-    merged: int
+    without: _Survival
+    offered: _Survival
+    merged_bands: int
 
     @classmethod
-    def of(
-        cls, draws: Draws, days: Floats, happened: Flags, horizon_days: float, bands: Ints | None
-    ) -> "_Arms":
-        happened = np.asarray(happened, dtype=bool) & (days <= horizon_days)
-        days = np.minimum(days, horizon_days).astype(float)
-        censored, reached = ~happened & (days < horizon_days), days == horizon_days
+    def fit(cls, draws: Draws, times: EventTimes, bands: Ints | None) -> "_Arms":
+        reached, censored = times.reached, times.censored
         bands = np.zeros(len(draws), dtype=int) if bands is None else bands
-        grid = _grid(horizon_days)
         arms, merged = [], 0
-        for arm, name in ((~draws.offered, "without"), (draws.offered, "with")):
-            rows = np.flatnonzero(arm & (draws.weight > 0))
-            if not len(rows) or (censored[rows].any() and not reached[rows].any()):
-                raise _too_early(name, days[rows], horizon_days)
+        for rows in map(np.flatnonzero, (~draws.offered, draws.offered)):
+            if not times.take(rows).reach_horizon():
+                raise ValueError("Both arms must reach the horizon.")
             codes = np.unique(bands[rows], return_inverse=True)[1]
-            joined = _carried(codes, reached[rows], censored[rows])
+            joined = _merge_short_bands(codes, reached[rows], censored[rows])
             merged = max(merged, int(codes.max() - joined.max()))
-            arms.append(
-                _over_bands([rows[part] for part in _split(joined)], draws.weight, days, happened, grid)
-            )
-        without, offered = arms
-        return cls(draws, without, offered, int(happened.sum()), int(censored.sum()), merged)
+            arms.append(_average_over_bands([rows[part] for part in _split(joined)], draws.weight, times))
+        return cls(draws, arms[0], arms[1], merged)
 
-    def contrast(self, measure: int, on_without: float, on_offered: float) -> Contrast:
-        """`measure` is 0 for the risk, and 1 for the days free of the event."""
-        value = on_without * self.without.values[measure] + on_offered * self.offered.values[measure]
-        influence = (
-            on_without * self.without.influence[measure] + on_offered * self.offered.influence[measure]
-        )
+    def contrast(self, measure: int, on_without: float = -1, on_offered: float = 1) -> Contrast:
+        without, offered = self.without, self.offered
+        value = on_without * without.values[measure] + on_offered * offered.values[measure]
+        influence = on_without * without.influence[measure] + on_offered * offered.influence[measure]
         return Contrast.of(float(value), len(self.draws) * influence, self.draws)
-
-
-def _too_early(arm: str, days: Floats, horizon: float) -> NeedlotError:
-    if not len(days):
-        return NeedlotError(f"The study has nobody {arm} an offer, so there is nothing to compare.")
-    return NeedlotError(
-        Message(
-            "Nobody {} an offer has been followed, free of the event, for the whole horizon of {:,g} days: the "
-            "longest is {:,g}. Shorten {}, or wait until the events run to a later {}.",
-            arm,
-            horizon,
-            days.max(),
-            opt.WITHIN,
-            opt.THROUGH,
-        )
-    )
 
 
 def _grid(horizon: float) -> Floats:
@@ -176,27 +216,29 @@ def _grid(horizon: float) -> Floats:
     return np.append(np.linspace(0, horizon, steps + 1)[:-1].round(), horizon)
 
 
-def _carried(bands: Ints, reached: Flags, censored: Flags) -> Ints:
-    """A band whose curve stops short of the horizon joins the nearest less needy one that does not, if any.
+def _merge_short_bands(bands: Ints, reached: Flags, censored: Flags) -> Ints:
+    """Merge each band whose curve stops short of the horizon into the nearest less needy band that reaches it.
 
-    One person at the horizon will do: asking for more brings back some of the bias that bands remove.
+    One person at the horizon is enough, because requiring more brings back some of the bias that bands remove.
     """
     known = (np.bincount(bands, reached) > 0) | (np.bincount(bands, censored) == 0)
     if not known.all():
-        # A band in which everyone had the event cannot carry another.
+        # A band in which everyone had the event has no later risk to lend.
         known = np.bincount(bands, reached) > 0
     return np.maximum(np.cumsum(known) - 1, 0)[bands]
 
 
 def _split(codes: Ints) -> list[Ints]:
+    """Return the positions of each code."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
-def _over_bands(bands: list[Ints], weight: Floats, days: Floats, happened: Flags, grid: Floats) -> _Survival:
-    """One arm. A band's share of the arm's weight is itself estimated, which adds to the influence."""
+def _average_over_bands(bands: list[Ints], weight: Floats, times: EventTimes) -> _Survival:
+    """Average one arm's curves. The bands' shares of the weight are estimated too, which adds to the influence."""
     totals = np.array([weight[rows].sum() for rows in bands])
     shares = totals / totals.sum()
-    fits = [_kaplan_meier(weight[rows], days[rows], happened[rows], grid) for rows in bands]
+    grid = _grid(times.horizon_days)
+    fits = [_kaplan_meier(weight[rows], times.days[rows], times.happened[rows], grid) for rows in bands]
     values = np.average([fit.values for fit in fits], axis=0, weights=totals)
     influence = np.zeros((2, len(weight)))
     for rows, share, fit in zip(bands, shares, fits, strict=True):
@@ -206,24 +248,24 @@ def _over_bands(bands: list[Ints], weight: Floats, days: Floats, happened: Flags
 
 
 def _kaplan_meier(weight: Floats, days: Floats, happened: Flags, grid: Floats) -> _Survival:
-    """Up to the grid's last day. Someone whose follow-up ends on a day is at risk for all of that day."""
+    """Fit one weighted curve up to the grid's last day. A person is at risk for the whole of their last day."""
     times, at = np.unique(days, return_inverse=True)
     failing, leaving = np.bincount(at, weight * happened), np.bincount(at, weight * ~happened)
     at_risk = np.cumsum((failing + leaving)[::-1])[::-1]
-    # Added up, and not found by subtraction, so that it is exactly zero where nobody is left.
+    # A sum and not a difference, so that it is exactly zero where nobody is left.
     surviving = np.append(at_risk[1:], 0) + leaving
     hazard = failing / (failing + surviving)
     free = np.cumprod(1 - hazard)
     area_after = np.cumsum((free * np.diff(times, append=grid[-1]))[::-1])[::-1]
-    stakes = np.array([np.full(len(times), free[-1]), -area_after])
-    step = np.divide(stakes, surviving, out=np.zeros_like(stakes), where=surviving > 0)
+    gradient = np.array([np.full(len(times), free[-1]), -area_after])
+    step = np.divide(gradient, surviving, out=np.zeros_like(gradient), where=surviving > 0)
     influence = weight * (happened * step[:, at] - np.cumsum(step * hazard, axis=1)[:, at])
     curve = np.append(1.0, free)[np.searchsorted(times, grid, side="right")]
     return _Survival(np.array([1 - free[-1], times[0] + area_after[0]]), influence, curve)
 
 
-def _within(mean: Estimate, most: float) -> Estimate:
-    """An arm's own interval is made on the log odds, which keeps it from 0 to `most`."""
+def _logit_interval(mean: Estimate, most: float) -> Estimate:
+    """Remake an arm's interval on the logit scale, which keeps it between 0 and `most`."""
     share = mean.estimate / most
     if not 0 < share < 1:
         return replace(mean, ci_low=max(mean.ci_low, 0.0), ci_high=min(mean.ci_high, most))

@@ -1,61 +1,41 @@
-"""Whose effect is estimated. An estimand is a weight on each person, and the estimator is the same for all."""
+"""The target population: everyone, or people at the margin. The choice changes only each person's weight."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from needlot.analysis.estimators.draws import Draws
-from needlot.arrays import Flags, Floats, Ints
+from needlot.arrays import Flags, Floats
 
 Estimand = Literal["average", "margin"]
+Groups = dict[str, Flags]  # the members of each group, by label
 
-# The range of scores at the margin holds at least this much of the weight, with equal shares left at each end.
+# The margin is described by the central range of scores that holds this share of the weight.
 _MIDDLE = 0.8
-# Its ends are rounded outwards, so that they are nobody's own, to at least this many steps of the scores.
+# Its ends are rounded outwards to a grid of at least this many steps, so that they reveal nobody's score.
 _LEAST_STEPS = 15
-# Points that were turned into need and back are whole again at this many decimals.
+# Rounding removes the floating-point error of converting a score to need and back.
 _DECIMALS = 9
 
 
 def target(estimand: Estimand, p: Floats) -> Floats | None:
-    """How much a person with the chance `p` counts; None if all count alike."""
+    """Return the estimand's weight for each chance `p`, or None for equal weights."""
     return p * (1 - p) if estimand == "margin" else None
 
 
-class _MarginDraws(Draws):
-    """Draws whose `target` includes the margin's weight, so that it can be told from a survey's."""
-
-    def take(self, rows: Flags | Ints) -> Draws:
-        return _as(_MarginDraws, super().take(rows))
-
-
-def _as(kind: type[Draws], draws: Draws) -> Draws:
-    return kind(**{field.name: getattr(draws, field.name) for field in fields(draws)})
-
-
-def survey_weights(draws: Draws) -> Floats | None:
-    """What is left of the `target` without the estimand's own weight; None if that is alike for all."""
-    weights = draws.target
-    if weights is not None and isinstance(draws, _MarginDraws):
-        weights = weights / (draws.p * (1 - draws.p))
-    return weights if weights is not None and np.ptp(weights) > 1e-12 * weights.max() else None
-
-
 def aimed_at(estimand: Estimand, draws: Draws) -> Draws:
-    """The same draws, with each person counting as the estimand has them count, times any survey weight.
-
-    Draws that were aimed before can be aimed again.
-    """
-    survey, own = survey_weights(draws), target(estimand, draws.p)
+    """Return the draws weighted for `estimand`, in place of any earlier one. Survey weights are kept."""
+    survey, own = draws.survey_weights, target(estimand, draws.p)
     if own is None:
-        return _as(Draws, replace(draws, target=survey))
-    return _as(_MarginDraws, replace(draws, target=own if survey is None else own * survey))
+        return replace(draws, target=survey, at_margin=False)
+    return replace(draws, target=own if survey is None else own * survey, at_margin=True)
 
 
 def quantiles(values: Floats, draws: Draws, shares: list[float]) -> Floats:
-    """Of the people whom the estimand describes."""
+    """Return quantiles of `values` under the estimand's weights."""
     if draws.target is None:
         return np.quantile(values, shares)
     order = np.argsort(values)
@@ -77,7 +57,7 @@ class AtMargin:
     people: int
 
 
-def at_margin(name: str | None, score: Floats, draws: Draws) -> AtMargin:
+def describe_margin(name: str | None, score: Floats, draws: Draws) -> AtMargin:
     score = score.round(_DECIMALS)
     low, high = quantiles(score, draws, [(1 - _MIDDLE) / 2, (1 + _MIDDLE) / 2]).tolist()
     if width := float(np.ptp(score)):
@@ -86,3 +66,11 @@ def at_margin(name: str | None, score: Floats, draws: Draws) -> AtMargin:
         high = round(step * math.ceil(round(high / step, _DECIMALS)), _DECIMALS)
     inside = (score >= low) & (score <= high)
     return AtMargin(name, low, high, float(np.average(inside, weights=draws.target)), int(inside.sum()))
+
+
+def terciles(score: Floats, draws: Draws) -> Groups:
+    """Split people into three bands of the score, of about equal weight. Empty bands are left out."""
+    cuts = np.unique([float(f"{cut:.2g}") for cut in quantiles(score, draws, [1 / 3, 2 / 3])])
+    names = [f"up to {cuts[0]:g}", *(f"{a:g} to {b:g}" for a, b in pairwise(cuts)), f"above {cuts[-1]:g}"]
+    codes = np.searchsorted(cuts, score)
+    return {name: rows for code, name in enumerate(names) if (rows := codes == code).any()}

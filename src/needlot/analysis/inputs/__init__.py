@@ -1,1 +1,1 @@
-"""Read files, ledgers and events into one trial."""
+"""Read files, ledgers and events into one `Trial`. `reading.py` has the steps in order."""

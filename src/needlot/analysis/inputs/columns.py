@@ -1,5 +1,6 @@
-"""One column of a trial at a time, read and checked for the part that it plays."""
+"""Read and validate each kind of column in a trial."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -17,17 +18,22 @@ USUAL_SCORES = ("need", "risk")
 NO_GROUP = Message("Fill it in, or group such people with {}.", opt.MISSING_GROUP)
 
 
-def groups(table: Table, name: str, options: AnalysisOptions) -> Labels:
+def name_words(name: str) -> str:
+    """Split a column's name into lower-case words: ClientID2 and client_id_2 both give "client id 2"."""
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)).lower()
+
+
+def read_groups(table: Table, name: str, options: AnalysisOptions) -> Labels:
     return table.labels(name, options.missing_group, NO_GROUP)
 
 
-def weights(table: Table, name: str) -> Floats:
+def read_weights(table: Table, name: str) -> Floats:
     values = table.measured(name)
     table.refuse(name, values <= 0, "A weight is above 0. Correct it, or take the row out.")
     return values
 
 
-def chances(table: Table, options: AnalysisOptions) -> Floats:
+def read_chances(table: Table, options: AnalysisOptions) -> Floats:
     if not isinstance(options.probability, str):
         return np.full(len(table), options.probability)
     p = table.numbers(options.probability, "Use the chance recorded at the draw.")
@@ -36,8 +42,8 @@ def chances(table: Table, options: AnalysisOptions) -> Floats:
     return p
 
 
-def shares(table: Table, name: str) -> Floats:
-    """Yes/no, or a share of the time."""
+def read_shares(table: Table, name: str) -> Floats:
+    """Read a column that is yes/no, or a share from 0 to 1."""
     if table.try_binary(name) is None:
         with suppress(FieldError):
             values = table.numbers(name, None)
@@ -46,14 +52,14 @@ def shares(table: Table, name: str) -> Floats:
     return table.binary(name, None)
 
 
-def outcomes(table: Table, name: str, limits: tuple[float, float] | None = None) -> Floats:
+def read_outcome(table: Table, name: str, limits: tuple[float, float] | None = None) -> Floats:
     values = table.try_binary(name)
     if values is None:
         if table.text(name).str.contains(r"(?i)^(yes|no|y|n|true|false|(un)?checked)$").any():
             table.binary(name, None)
         values = table.measured(name, None, within=limits)
         if limits is None:
-            _refuse_one_and_two(table, table.name(name), values)
+            _check_not_one_and_two(table, table.name(name), values)
     if limits:
         low, high = limits
         rule = Message("That is outside {}, {:g} to {:g}. Correct one of them.", opt.OUTCOME_RANGE, low, high)
@@ -61,7 +67,7 @@ def outcomes(table: Table, name: str, limits: tuple[float, float] | None = None)
     return values
 
 
-def _refuse_one_and_two(table: Table, name: str, values: Floats) -> None:
+def _check_not_one_and_two(table: Table, name: str, values: Floats) -> None:
     if name not in table.all_real and np.array_equal(np.unique(values[~np.isnan(values)]), [1, 2]):
         rule = Message(
             "The column's values are 1 and 2, and either could mean yes. Say which, as in {}; or, if they are "
@@ -72,13 +78,13 @@ def _refuse_one_and_two(table: Table, name: str, values: Floats) -> None:
         table.refuse(name, values == 2, rule)
 
 
-def score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | None]:
+def read_score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | None]:
+    """Return the score's column and values: the one named, else a usable column of need or risk, else None."""
     if options.score:
         return table.name(options.score), table.measured(options.score)
+    outcomes = [fold(name) for name in (options.outcome, *options.also, options.received or "")]
     for name in USUAL_SCORES:
-        if table.has(name) and name not in map(
-            fold, (options.outcome, *options.also, options.received or "")
-        ):
+        if table.has(name) and name not in outcomes:
             try:
                 table.numbers(name)
             except FieldError:
@@ -96,8 +102,8 @@ def score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floats | 
     return None, None
 
 
-def clusters(table: Table, column: str | None) -> np.ndarray | None:
-    """Codes from 1, and 0 for someone with no cluster, as a person with no household is."""
+def read_clusters(table: Table, column: str | None) -> np.ndarray | None:
+    """Return cluster codes from 1, with 0 for a person who has none. Return None if nobody has a cluster."""
     if column is None:
         return None
     text = read_ids(table, column, required=False)

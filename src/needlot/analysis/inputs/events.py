@@ -1,15 +1,16 @@
-"""From an agency's file of dated events to each person's outcome in the window after their arrival."""
+"""Turn a file of dated events into each person's outcomes in the window after their arrival."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from needlot.analysis.inputs.event_owners import owners
-from needlot.analysis.inputs.joining import NO_ROW
+from needlot.analysis.inputs.from_export import is_export
+from needlot.analysis.inputs.joining import NO_ROW, match_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
+from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Data, Table, read_table
@@ -17,7 +18,7 @@ from needlot.tables.values import cells
 from needlot.tables.values.dates import Dates, read_dates
 
 _ADDED_UP = ("count", "sum")
-# A silence at an end of the file is long if it is over a month, and ten times the usual gap near that end.
+# A gap at either end of the file is long if it is over a month, and ten times the usual gap near that end.
 _MONTH, _USUAL_GAPS, _NEAR_THE_END = 31, 10, 20
 
 
@@ -39,27 +40,42 @@ class EventCounts:
 
 @dataclass(frozen=True)
 class EventOutcomes:
-    """A value for each person. `outcome` is NaN unless their window has `closed`; for time, it is any event.
+    """Each person's outcomes from the events.
 
-    `days` run to the first event if it `happened`, and else to the end of follow-up. Calendar months differ in
-    length, so `horizon_days` is the longest window, and whoever ends their own without an event has reached it.
+    Calendar months differ in length, so `horizon_days` is the longest window. A person who ends their own window
+    without an event counts as having reached it.
     """
 
-    outcome: Floats
+    outcomes: dict[str, Floats]  # by name; NaN where the window is open
     closed: Flags
-    before: Floats
-    days: Floats
+    before: Floats  # the number of events before arrival
+    days: Floats  # to the first event if it `happened`, or else to the end of follow-up
     happened: Flags
     horizon_days: int
     counts: EventCounts
-    notes: list[str]  # warnings, with those of reading the file
+    notes: list[str]  # warnings, including those from reading the file
+
+    def take(self, rows: Flags) -> "EventOutcomes":
+        arrays = {name: getattr(self, name)[rows] for name in ("closed", "before", "days", "happened")}
+        return replace(self, outcomes={name: each[rows] for name, each in self.outcomes.items()}, **arrays)
+
+
+def _measures(options: AnalysisOptions) -> dict[str, tuple[str, str]]:
+    """Return the kind of measure and the summed column, if any, of each outcome that is made from the events."""
+    measures = {options.outcome: options.measure or ""}
+    for name, measure in options.further_measures.items():
+        if fold(measure) == fold(options.measure or ""):
+            raise NeedlotError(Message("{} is the main outcome. Take it out of {}.", quoted(name), opt.ALSO))
+        measures[name] = measure
+    return {name: measure.partition(":")[::2] for name, measure in measures.items()}
 
 
 def read_events(file: Data, options: AnalysisOptions) -> Table:
-    """The columns that the measure needs. Where rows are added up, all are read, to tell which are repeats."""
-    wanted = [name for name in (options.id, options.date, options.summed) if name]
+    """Read the file once for all the measures. A count or a sum needs every column, to find duplicate rows."""
+    kinds, summed = zip(*_measures(options).values(), strict=True)
+    wanted = [name for name in dict.fromkeys((options.id, options.date, *summed)) if name]
     try:
-        return read_table(file, wanted, everything=options.measure_kind in _ADDED_UP)
+        return read_table(file, wanted, everything=any(kind in _ADDED_UP for kind in kinds))
     except NeedlotError as error:
         source, empty, _ = error.message.partition(" has column names but no rows")
         if not empty:
@@ -70,8 +86,17 @@ def read_events(file: Data, options: AnalysisOptions) -> Table:
         ) from None
 
 
-def measure_events(file: Data, ids: pl.Series, arrivals: Dates, options: AnalysisOptions) -> EventOutcomes:
-    """The outcomes of the people with these distinct `ids`. `file` may be what `read_events` gave.
+def read_arrivals(trial: Table, options: AnalysisOptions) -> Dates:
+    usual = ("arrived", "time") if is_export(trial) else ("arrived",)
+    if (column := options.arrived or next(filter(trial.has, usual), None)) is None:
+        raise NeedlotError(
+            Message("Events are counted from each person's arrival. Name that column with {}.", opt.ARRIVED)
+        )
+    return read_dates(trial, column, "Fill in the day on which they came.")
+
+
+def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: AnalysisOptions) -> EventOutcomes:
+    """Compute the outcomes of the people with these distinct `ids`, from the `table` of events.
 
     A window runs from the day after arrival to `options.within` after it, both ends included.
     """
@@ -83,9 +108,8 @@ def measure_events(file: Data, ids: pl.Series, arrivals: Dates, options: Analysi
                 opt.WITHIN.set_to("12m"),
             )
         )
-    table = read_events(file, options)
     dates = read_dates(table, options.date, "Fill it in, or remove the row if it is no event.")
-    person = owners(ids, table, options.id, options.loose_ids)
+    person = match_events(ids, table, options.id, options.loose_ids)
     through, arrivals = np.datetime64(options.through, "D"), arrivals.astype("datetime64[D]")
     ends = options.within.after(arrivals)
     closed = ends <= through
@@ -103,33 +127,37 @@ def measure_events(file: Data, ids: pl.Series, arrivals: Dates, options: Analysi
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
-    notes = _uncovered(table, dates, through)
-    notes += _silences(table, dates[dates <= through], arrivals.min(), min(ends.max(), through))
-    outcome: Floats = happened
-    if options.measure_kind in _ADDED_UP:
-        used = inside & closed[person]
-        amounts = _amounts(table.take(used), options.summed) if options.summed else None
-        outcome = np.bincount(person[used], amounts, len(ids))
-        notes += _repeats(table, used, person, dates, options.measure_kind)
+    gaps = _late_event_warnings(table, dates, through)
+    gaps += _coverage_warnings(table, dates[dates <= through], arrivals.min(), min(ends.max(), through))
+    outcomes, notes, used = {}, [], inside & closed[person]
+    for name, (kind, summed) in _measures(options).items():
+        outcome: Floats = happened
+        repeats = []
+        if kind in _ADDED_UP:
+            amounts = _read_amounts(table.take(used), summed) if summed else None
+            outcome = np.bincount(person[used], amounts, len(ids))
+            repeats = _duplicate_warnings(table, used, person, dates, kind)
+        outcomes[name] = np.where(closed, outcome, np.nan)
+        notes += [*table.notes, *gaps, *repeats]
     return EventOutcomes(
-        outcome=np.where(closed, outcome, np.nan),
+        outcomes=outcomes,
         closed=closed,
         before=np.bincount(person[early], minlength=len(ids)).astype(float),
         days=np.where(happened, first, followed).astype(float),
         happened=happened,
         horizon_days=horizon,
         counts=counts,
-        notes=[*(note for note in table.notes if note not in table.unmatched), *notes],
+        notes=[note for note in dict.fromkeys(notes) if note not in table.unmatched],
     )
 
 
-def _amounts(used: Table, column: str) -> Floats:
+def _read_amounts(used: Table, column: str) -> Floats:
     if not len(used):
         return np.zeros(0)
     return used.measured(column, "This event is in a person's window. Fill it in, with 0 if there was none.")
 
 
-def _uncovered(table: Table, dates: Dates, through: np.datetime64) -> list[str]:
+def _late_event_warnings(table: Table, dates: Dates, through: np.datetime64) -> list[str]:
     if not (count := np.count_nonzero(dates > through)):
         return []
     return [
@@ -144,15 +172,15 @@ def _uncovered(table: Table, dates: Dates, through: np.datetime64) -> list[str]:
     ]
 
 
-def _silences(table: Table, dates: Dates, start: np.datetime64, end: np.datetime64) -> list[str]:
-    """Days of the windows that the file does not cover would be read as days with no event."""
+def _coverage_warnings(table: Table, dates: Dates, start: np.datetime64, end: np.datetime64) -> list[str]:
+    """Warn if the events start long after `start` or stop long before `end`, since that reads as no event."""
     if not len(dates):
         return []
     days = pl.Series(dates.astype(int)).unique().sort().to_numpy()
 
-    def is_long(silence: np.timedelta64, nearest: Ints) -> bool:
+    def is_long(gap: np.timedelta64, nearest: Ints) -> bool:
         usual_gap = np.ptp(nearest) / max(len(nearest) - 1, 1)
-        return bool(silence.astype(int) > max(_MONTH, _USUAL_GAPS * usual_gap))
+        return bool(gap.astype(int) > max(_MONTH, _USUAL_GAPS * usual_gap))
 
     notes: list[str] = []
     if is_long(end - dates.max(), days[-_NEAR_THE_END:]):
@@ -177,8 +205,8 @@ def _month(day: np.datetime64) -> str:
     return f"{day.item():%B %Y}"
 
 
-def _repeats(table: Table, used: Flags, person: Ints, dates: Dates, kind: str) -> list[str]:
-    """Two events on one day can be real, so rows that repeat are counted, with a warning."""
+def _duplicate_warnings(table: Table, used: Flags, person: Ints, dates: Dates, kind: str) -> list[str]:
+    """Warn of rows that repeat in every column. They still count, because two events on one day can be real."""
     person_days = dates[used].astype(np.int64) * (int(person.max()) + 1) + person[used]
     same_day = used.copy()
     same_day[used] = pl.Series(person_days).is_duplicated().to_numpy()

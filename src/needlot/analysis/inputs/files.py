@@ -1,6 +1,6 @@
-"""Read the trial and its table of outcomes, with the columns that the options name."""
+"""Read the files of the trial, its outcomes and its events, with the columns that the options name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 from needlot.analysis.inputs import from_export, from_list
@@ -8,45 +8,27 @@ from needlot.analysis.inputs.columns import USUAL_SCORES
 from needlot.analysis.inputs.events import read_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
-from needlot.names import fold, quoted, suggestion
+from needlot.names import quoted, suggestion
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Data, Table, read_table
 
 
 def read_files(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None, Table | None]:
-    """The trial, and any tables of outcomes and of events."""
-    table, other = _read(data, options)
+    """Return the tables of the trial, of the outcomes and of the events. The last two may be None."""
+    table, other = _read_trial_and_outcomes(data, options)
     events = None if options.events is None else read_events(options.events, options)
-    _refuse_misspelt(table, [each for each in (other, events) if each is not None])
+    _check_declared_columns(table, [each for each in (other, events) if each is not None])
     return table, other, events
 
 
-def known_before(options: AnalysisOptions) -> list[str]:
-    """The columns that describe people, which either table may hold."""
-    named = (*options.covariates, *options.by, options.strata, options.weight, *options.focus_parts[:1])
-    return [name for name in named if name]
+def reading_notes(*tables: Table | None) -> list[str]:
+    """Return the tables' warnings, except those about a declared column, which may be in another table."""
+    return [note for each in tables if each is not None for note in each.notes if note not in each.unmatched]
 
 
-def is_measure(name: str, options: AnalysisOptions) -> bool:
-    """Whether a further outcome is to be made from the events."""
-    return options.events is not None and (fold(name) in ("any", "count") or fold(name).startswith("sum:"))
-
-
-def id_column(table: Table, options: AnalysisOptions) -> str | None:
-    """The other files may have their own name for what the trial calls id."""
-    theirs = options.events is not None or from_export.is_export(table)
-    return "id" if options.id and theirs and not table.has(options.id) and table.has("id") else options.id
-
-
-def reading_notes(table: Table, other: Table | None) -> list[str]:
-    """A declared column need be in only one of the two tables."""
-    tables = [table] if other is None else [table, other]
-    return [note for each in tables for note in each.notes if note not in each.unmatched]
-
-
-def _refuse_misspelt(table: Table, others: list[Table]) -> None:
-    """A declaration that fits no table would leave its codes in the estimate."""
+def _check_declared_columns(table: Table, others: list[Table]) -> None:
+    """Raise if missing-value codes or a yes were declared for a column that no table has."""
 
     def complaint(source: Table, text: str) -> str:
         return text.removeprefix(source.source).partition(" names.")[0]
@@ -57,50 +39,28 @@ def _refuse_misspelt(table: Table, others: list[Table]) -> None:
             raise NeedlotError(text + " Correct the name, or leave it out.")
 
 
-def refuse_later(options: AnalysisOptions, later: Iterable[str | None], also: Iterable[str] = ()) -> None:
-    after = {fold(name) for name in later if name}
-    for name in (
-        *options.covariates,
-        *options.by,
-        options.score or "",
-        options.strata or "",
-        options.weight or "",
-        *also,
-    ):
-        if fold(name) in after:
-            raise NeedlotError(
-                f"{quoted(name)} comes from the draw or after it, so using it as a covariate, score or group would "
-                "bias the estimate. Name only what was known before."
-            )
-
-
-def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
+def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     outcome = [options.outcome] if options.events is None else []
-    refuse_later(options, (*outcome, *options.also, options.offered, options.received))
+    options.check_baseline((*outcome, *options.also, options.offered, options.received))
     named = [options.probability, options.cluster, options.score, options.arrived]
     wanted = [name for name in named if isinstance(name, str)]
-    also = [name for name in options.also if not is_measure(name, options)]
-    in_either = [*known_before(options), *also, *filter(None, [options.received])]
+    also = [name for name in options.also if name not in options.further_measures]
+    in_either = [*options.baseline_columns, *also, *filter(None, [options.received])]
     # A waiting list has no column of offers. Any other table is refused when the column is asked for.
-    optional = [
-        *USUAL_SCORES,
-        *from_export.READ,
-        *from_list.READ,
-        options.offered,
-        *filter(None, [options.id]),
-    ]
+    optional = [*USUAL_SCORES, *from_export.READ, *from_list.READ, options.offered]
+    optional += [options.id] if options.id else []
     if options.outcomes is None:
-        return _read_whole(data, [*wanted, *outcome, *in_either], optional), None
+        return _read_all_columns(data, [*wanted, *outcome, *in_either], optional), None
     if options.id is None:
         raise NeedlotError(
             Message("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
         )
-    table = _read_whole(data, wanted, [*optional, *in_either])
+    table = _read_all_columns(data, wanted, [*optional, *in_either])
     elsewhere = [name for name in in_either if not table.has(name)]
     other = read_table(options.outcomes, [options.id, *outcome], optional=[*elsewhere, *also])
     for name in elsewhere:
         if not other.has(name):
-            names = [*table.columns, *_read_whole(options.outcomes, [options.id], []).columns]
+            names = [*table.columns, *_read_all_columns(options.outcomes, [options.id], []).columns]
             raise NeedlotError(
                 f"{table.source} has no column {quoted(name)}, and nor has {other.source}."
                 f"{suggestion(name, names)} Correct the name, or add the column to the table of outcomes."
@@ -108,8 +68,8 @@ def _read(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     return table, other
 
 
-def _read_whole(data: Data, wanted: list[str], optional: list[str]) -> Table:
-    """Columns that nobody named can still show repeated people, or offers that no one chance explains."""
+def _read_all_columns(data: Data, wanted: list[str], optional: list[str]) -> Table:
+    """Read the unnamed columns too, because the checks for repeated people and unequal chances use them."""
     if isinstance(data, Mapping):
         # A dict may hold other things beside its columns.
         with suppress(NeedlotError):

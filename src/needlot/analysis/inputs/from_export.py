@@ -1,4 +1,4 @@
-"""What a table that a ledger wrote says of itself: its plan, its late household members and its batches."""
+"""What a ledger's export records about its lottery: the design, late household members and batches."""
 
 from dataclasses import replace
 
@@ -16,14 +16,20 @@ READ = ("id", "time", "basis", "policy_version", "draw", "household", "in_focus"
 _ROUNDING = 1e-4
 
 
+def departure(template: str, *values: object) -> Message:
+    """Return a warning that the analysis departs from its plan."""
+    return Message("This departs from the plan: " + template, *values)
+
+
 def is_export(table: Table) -> bool:
     return table.has("basis") and table.has("policy_version")
 
 
-def as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
-    """A table that a ledger wrote says who shared a draw, and whose effect the design was for."""
+def apply_design(table: Table, options: AnalysisOptions) -> tuple[AnalysisOptions, list[str]]:
+    """Take the clusters and the focus from an export. Return the options, and any departure from its design."""
+    departures: list[str] = []
     if not is_export(table):
-        return options
+        return options, departures
     shared = next(filter(table.has, ("draw", "household")), None)
     if options.cluster is None and shared and "household" in table.text("basis"):
         options = replace(options, cluster=shared)
@@ -33,25 +39,19 @@ def as_drawn(table: Table, options: AnalysisOptions) -> AnalysisOptions:
     if for_margin != (options.estimand == "margin"):
         margin, average = "the effect at the margin", "an average effect"
         planned, given = (margin, average) if for_margin else (average, margin)
-        table.notes.append(
-            Message(
-                "This departs from the plan: the lottery was designed for {}, and this is {}. For the planned "
-                "analysis, leave out {}.",
-                planned,
-                given,
-                opt.FOCUS,
-            )
-        )
+        text = "the lottery was designed for {}, and this is {}. For the planned analysis, leave out {}."
+        departures.append(departure(text, planned, given, opt.FOCUS))
+        table.notes.extend(departures)
     if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
         table.notes.append(
             Message("The design was for the people with in_focus 1. For all, set {} to everyone.", opt.FOCUS)
         )
         options = replace(options, focus="in_focus=1")
-    return options
+    return options, departures
 
 
 def late_members(table: Table) -> Flags:
-    """Who joined a household after its draw. Whether they came at all may depend on how it went."""
+    """Return who joined a household after its draw. They are excluded, since the draw may have brought them."""
     if is_export(table) and table.has("late_member"):
         return table.binary("late_member") == 1
     if not (_has_draws(table) and "household" in table.text("basis")):
@@ -64,7 +64,7 @@ def late_members(table: Table) -> Flags:
 
 
 def batches(table: Table, options: AnalysisOptions) -> Labels | None:
-    """The batches with a fixed number of places, if there are several. All other draws make one more."""
+    """Label the batches that had a fixed number of places, if there are several. All other draws share one label."""
     if not (_has_draws(table) and "slots" in table.text("basis") and isinstance(options.probability, str)):
         return None
     rows = pl.DataFrame(

@@ -1,10 +1,12 @@
-"""A waiting list's export as a trial: being ahead of the line is the offer, and service is the take-up."""
+"""Read a waiting list's export as a trial: being ahead of the line is the offer, and service is the take-up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from needlot.analysis.estimators.priority import FollowUp
+from needlot.analysis.inputs.from_export import departure
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
@@ -18,8 +20,7 @@ from needlot.tables.values.dates import read_dates
 
 _SPELLS = ("service_spells", "override_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"
-# What is known only from the draw onwards.
-LATER = (
+_AFTER_DRAW = (
     *COLUMNS[:3],
     *_SPELLS,
     "ticket",
@@ -29,17 +30,7 @@ LATER = (
     "corrected",
     "received",
 )
-READ = (*LATER, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
-
-
-@dataclass(frozen=True)
-class Followed:
-    """How a list's people were followed. The counts are of people whose place in it was left to chance."""
-
-    within: Length | None
-    horizon_open: int
-    late_members: int
-    provisional: bool
+READ = (*_AFTER_DRAW, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
 
 
 def is_list(table: Table) -> bool:
@@ -50,35 +41,36 @@ def is_list(table: Table) -> bool:
     return table.has("service_spells") or (table.has("basis") and "ticket" in table.text("basis"))
 
 
-def as_trial(table: Table, options: AnalysisOptions) -> tuple[Table, AnalysisOptions, Followed, Flags]:
-    """The table with a line, the options that name it, and the rows that are left out."""
-    _refuse_own_instrument(table, options)
-    registered = _registered(table)
+def read_list(
+    table: Table, options: AnalysisOptions, departures: list[str]
+) -> tuple[Table, AnalysisOptions, FollowUp, Flags]:
+    """Return the table with its line, options that name the line's columns, the follow-up, and the unplaced.
+
+    The unplaced are on neither side of the line, and are left out. A changed horizon is added to `departures`.
+    """
+    options.check_baseline(_AFTER_DRAW, options.focus_parts[:1])
+    _check_default_instrument(table, options)
+    registered = _registered_horizon(table)
     within = options.within or registered
     if registered and within != registered:
-        table.notes.append(
-            Message(
-                "This departs from the plan: the registered horizon is {}. For that, leave out {}.",
-                registered.describe(),
-                opt.WITHIN,
-            )
-        )
+        departures.append(horizon_departure(registered))
+        table.notes.append(departures[-1])
     if table.has("service_spells") and (table.text("service_spells") == "").all():
         raise NeedlotError(
             "Nobody on this waiting list is recorded as having accepted a place, so there is no line to be ahead "
             "of. Record the answers to its offers first."
         )
-    # The export's own line is kept where it can be: it was found from every row, and some may since have gone.
+    # Prefer the export's own line: it was computed from every row, and some may have been removed since.
     if within != registered or not all(map(table.has, COLUMNS[:4])):
-        lined = with_line(_history(table), within)
-        table = _with(table, {name: lined[name] for name in COLUMNS[:4]})
+        lined = with_line(_read_history(table), within)
+        table = _with_columns(table, {name: lined[name] for name in COLUMNS[:4]})
     p = table.numbers("probability", "Use the chance recorded at the draw.")
     q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
     drawn, lacking = (p > 0) & (p < 1), np.isnan(q + ahead + service)
     if within is None and drawn.any() and lacking[drawn].all():
         raise NeedlotError(
             Message(
-                "People joined this list after its first offer, so each must be followed for the same time from "
+                "People joined this list after its first offer, so each must be follow_up for the same time from "
                 "their arrival, and no such horizon was registered. Give the time that the outcome covers, as in {}.",
                 opt.WITHIN.set_to("12m"),
             )
@@ -87,23 +79,29 @@ def as_trial(table: Table, options: AnalysisOptions) -> tuple[Table, AnalysisOpt
     still_open = drawn & ~late & (table.binary("horizon_closed") == 0)
     rule = "This person's place in the line is missing. Export the ledger again."
     table.refuse("ahead", drawn & lacking & ~late & ~still_open, rule)
-    followed = Followed(within, int(still_open.sum()), int(late.sum()), bool((still_open & ~lacking).any()))
+    follow_up = FollowUp(within, int(still_open.sum()), int(late.sum()), bool((still_open & ~lacking).any()))
     if options.measure_kind == "time":
         q, ahead = _with_open_horizons(table, p, q, ahead, still_open & lacking)
         lacking &= ~still_open
-        followed = followed if followed.provisional else replace(followed, horizon_open=0)
+        follow_up = follow_up if follow_up.provisional else replace(follow_up, horizon_open=0)
     filled = {"chance_ahead": np.where(lacking, p, q), "ahead": np.where(lacking, p == 1, ahead).astype(int)}
-    table = _with(table, {name: pl.Series(name, values) for name, values in filled.items()})
-    table.notes.extend(_notes(table, options, drawn & ~lacking))
+    table = _with_columns(table, {name: pl.Series(name, values) for name, values in filled.items()})
+    table.notes.extend(_service_notes(table, options, drawn & ~lacking))
     received = options.received or "service"
     options = replace(options, offered="ahead", probability="chance_ahead", received=received)
-    return table, options, followed, drawn & lacking
+    return table, options, follow_up, drawn & lacking
+
+
+def horizon_departure(registered: Length) -> Message:
+    return departure(
+        "the registered horizon is {}. For that, leave out {}.", registered.describe(), opt.WITHIN
+    )
 
 
 def _with_open_horizons(
     table: Table, p: Floats, q: Floats, ahead: Floats, rows: Flags
 ) -> tuple[Floats, Floats]:
-    """The same line, for people whose horizon is still open: a ticket says which side of it they are on."""
+    """Extend the line to the `rows` whose horizon is still open. Return the chances `q` and who is `ahead`."""
     lined = ~np.isnan(q)
     if not (rows.any() and lined.any()):
         return q, ahead
@@ -115,7 +113,7 @@ def _with_open_horizons(
     return q, ahead
 
 
-def _refuse_own_instrument(table: Table, options: AnalysisOptions) -> None:
+def _check_default_instrument(table: Table, options: AnalysisOptions) -> None:
     offered = fold(options.offered)
     if offered != "ahead" and (offered != opt.OFFERED.default or table.has(offered)):
         raise NeedlotError(
@@ -138,7 +136,7 @@ def _refuse_own_instrument(table: Table, options: AnalysisOptions) -> None:
         )
 
 
-def _registered(table: Table) -> Length | None:
+def _registered_horizon(table: Table) -> Length | None:
     if not table.has("within"):
         return None
     text = table.text("within")
@@ -148,8 +146,8 @@ def _registered(table: Table) -> Length | None:
     return length
 
 
-def _history(table: Table) -> pl.DataFrame:
-    """What the line is found from, whichever program last saved the table."""
+def _read_history(table: Table) -> pl.DataFrame:
+    """Read the columns from which the line is computed, in the types that the ledger exports."""
     for name in _SPELLS:
         unreadable = ~table.text(name).str.contains(f"^({_SPELL}(;{_SPELL})*)?$")
         table.refuse(
@@ -168,16 +166,15 @@ def _history(table: Table) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _with(table: Table, columns: dict[str, pl.Series]) -> Table:
+def _with_columns(table: Table, columns: dict[str, pl.Series]) -> Table:
     named = {table.name(name) if table.has(name) else name: values for name, values in columns.items()}
     return replace(table, columns=table.columns | {name: each.alias(name) for name, each in named.items()})
 
 
-def _notes(table: Table, options: AnalysisOptions, inside: Flags) -> list[str]:
+def _service_notes(table: Table, options: AnalysisOptions, inside: Flags) -> list[str]:
     notes: list[str] = []
-    if table.has("standing") and (
-        unanswered := (table.text("standing").to_numpy()[inside] == "offered").sum()
-    ):
+    standing = table.text("standing").filter(inside) if table.has("standing") else None
+    if standing is not None and (unanswered := (standing == "offered").sum()):
         notes.append(
             f"People whose offer has no recorded answer count as not served by it: {unanswered:,}. Record the "
             "answers, since they also move the line."

@@ -1,26 +1,91 @@
-"""Find each person's row in a separate table of outcomes."""
+"""Match the rows of a table of outcomes or of events to the trial's people, by id."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from needlot.arrays import Ints
+from needlot.analysis.inputs.from_export import is_export
+from needlot.analysis.options import AnalysisOptions
+from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import Table
+from needlot.tables import Labels, Table
 from needlot.tables.ids.column import read_ids
 from needlot.tables.ids.likeness import likeness
 
 NO_ROW = -1
 
 
-def _alike(ids: pl.Series) -> pl.Series:
+@dataclass(frozen=True)
+class Joined:
+    """The trial's `table`, and each person's row in the `other` table, which has the outcomes, or NO_ROW."""
+
+    table: Table
+    other: Table | None
+    rows: Ints
+
+    def take(self, keep: Flags) -> "Joined":
+        return Joined(self.table.take(keep), self.other, self.rows[keep])
+
+    @property
+    def has_record(self) -> Flags:
+        return np.asarray(self.rows != NO_ROW)
+
+    def only_in_other(self, name: str) -> bool:
+        return self.other is not None and not self.table.has(name)
+
+    def source(self, from_other: bool) -> tuple[Table, Ints]:
+        """Return these people's rows of one of the tables, and each person's position in them, or NO_ROW."""
+        if self.other is None or not from_other:
+            return self.table, np.arange(len(self.table))
+        used = np.zeros(len(self.other), dtype=bool)
+        used[self.rows[self.has_record]] = True
+        return self.other.take(used), np.where(self.has_record, np.cumsum(used)[self.rows] - 1, NO_ROW)
+
+    def numbers(self, name: str, read: Callable[..., Floats], *args: Any, from_other: bool = False) -> Floats:
+        """Return `read(table, name, *args)` from the table that has the column, with NaN for a person with no row."""
+        source, at = self.source(from_other or self.only_in_other(name))
+        return np.append(read(source, name, *args) if len(source) else [], np.nan)[at]
+
+    def labels(self, name: str, read: Callable[..., Labels], *args: Any) -> tuple[str, Labels]:
+        """Like `numbers`, but return the column's name and its labels. People with no row are labelled "no record"."""
+        source, at = self.source(self.only_in_other(name))
+        found = read(source, name, *args)
+        codes = np.append(found.codes, np.int32(len(found.names)))[at]
+        return source.name(name), Labels(codes, (*found.names, "no record")).compact()
+
+
+def join(table: Table, other: Table | None, options: AnalysisOptions) -> tuple[Joined, pl.Series | None, int]:
+    """Return the joined tables, the trial's ids, and the number of rows of `other` that match nobody."""
+    ids = None
+    if column := options.id:
+        # The other files may have their own name for what the trial calls id.
+        if (options.events is not None or is_export(table)) and not table.has(column) and table.has("id"):
+            column = "id"
+        _check_unique(table, column, ids := read_ids(table, column))
+    if other is None or ids is None:
+        return Joined(table, None, np.arange(len(table))), ids, 0
+    rows = _match_outcomes(ids, other, options.id or "", options.loose_ids)
+    if unmatched := len(other) - int(np.count_nonzero(rows != NO_ROW)):
+        risk = "their events are read as no event" if options.absent_is_zero else "their outcomes are lost"
+        table.notes.append(
+            f"{unmatched:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
+            f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
+        )
+    return Joined(table, other, rows), ids, unmatched
+
+
+def _loose_forms(ids: pl.Series) -> pl.Series:
     return pl.Series([likeness(id) for id in ids.to_list()], dtype=pl.String)
 
 
-def refuse_repeats(table: Table, column: str, ids: pl.Series, among: pl.Series | None = None) -> None:
-    """`among` has the trial's ids, where `table` is one of outcomes."""
+def _check_unique(table: Table, column: str, ids: pl.Series, among: pl.Series | None = None) -> None:
+    """Raise if an id is repeated. For a table of outcomes, only ids `among` the trial's count."""
     repeated = ids.is_duplicated() if among is None else ids.is_duplicated() & ids.is_in(among.implode())
     if repeated.any():
         named = listed(ids.filter(repeated).unique(maintain_order=True), 5)
@@ -30,18 +95,20 @@ def refuse_repeats(table: Table, column: str, ids: pl.Series, among: pl.Series |
         table.refuse(column, repeated, rule)
 
 
-def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
-    """For each of the trial's `ids`, its row of `outcomes`, or NO_ROW."""
+def _match_outcomes(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
+    """Return the row of `outcomes` for each of the trial's `ids`, or NO_ROW."""
     theirs = read_ids(outcomes, column)
     spare, lost = ~theirs.is_in(ids.implode()), ids.filter(~ids.is_in(theirs.implode()))
     if spare.any() and len(lost):
-        ours = dict(zip(_alike(lost), lost, strict=True))
-        twins = _alike(theirs.filter(spare)).replace_strict(ours, default=None, return_dtype=pl.String)
-        if (near := twins.is_not_null()).any():
+        ours = dict(zip(_loose_forms(lost), lost, strict=True))
+        similar = _loose_forms(theirs.filter(spare)).replace_strict(
+            ours, default=None, return_dtype=pl.String
+        )
+        if (near := similar.is_not_null()).any():
             at = spare.arg_true().filter(near)
             if not loose or len(ours) < len(lost):
                 pairs = [
-                    f"{theirs[row]} for {twin}" for row, twin in zip(at[:5], twins.filter(near), strict=False)
+                    f"{theirs[row]} for {id}" for row, id in zip(at[:5], similar.filter(near), strict=False)
                 ]
                 outcomes.refuse(
                     column,
@@ -53,14 +120,85 @@ def match(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
                         opt.LOOSE_IDS,
                     ),
                 )
-            theirs = theirs.clone().scatter(at, twins.filter(near))
-    refuse_repeats(outcomes, column, theirs, among=ids)
-    index = pl.DataFrame({"id": theirs}).with_row_index("row").unique("id")
-    rows = pl.DataFrame({"id": ids}).join(index, on="id", how="left", maintain_order="left")["row"]
-    if rows.null_count() == len(rows):
+            theirs = theirs.clone().scatter(at, similar.filter(near))
+    _check_unique(outcomes, column, theirs, among=ids)
+    rows = _positions(ids, theirs)
+    if (rows == NO_ROW).all():
         raise NeedlotError(
             Message(
                 "No id in {} is in the trial. Check that {} names the right column.", outcomes.source, opt.ID
             )
         )
-    return rows.cast(pl.Int64).fill_null(NO_ROW).to_numpy()
+    return rows
+
+
+def match_events(ids: pl.Series, events: Table, column: str, loose: bool) -> Ints:
+    """Return the position of each event's person among the trial's `ids`, or NO_ROW."""
+    theirs = read_ids(events, column)
+    person = _positions(theirs, ids)
+    if len(unmatched := np.flatnonzero(person == NO_ROW)):
+        person[unmatched] = _match_loosely(ids, theirs.gather(unmatched), events, column, unmatched, loose)
+    if (person == NO_ROW).all():
+        raise NeedlotError(
+            Message(
+                "No id in {} is in the trial, so nobody would have an event. Check that {} names the right "
+                "column, and that both tables use the same kind of id.",
+                events.source,
+                opt.ID,
+            )
+        )
+    return person
+
+
+def _positions(wanted: pl.Series, among: pl.Series) -> Ints:
+    index = pl.DataFrame({"id": among}).with_row_index("place")
+    found = pl.DataFrame({"id": wanted}).join(index, on="id", how="left", maintain_order="left")["place"]
+    return found.cast(pl.Int64).fill_null(NO_ROW).to_numpy(writable=True)
+
+
+def _coarse_forms(ids: pl.Series) -> pl.Series:
+    """Return a cheap key that ids with the same `likeness` share. A few other ids share it too."""
+    unusual = ids.str.contains(r"[^\x00-\x7f]").arg_true()
+    if len(unusual):
+        ids = ids.clone().scatter(unusual, [likeness(id) for id in ids.gather(unusual)])
+    return ids.str.to_lowercase().str.replace_all("[^a-z1-9]+", "")
+
+
+def _match_loosely(
+    ids: pl.Series, unmatched: pl.Series, events: Table, column: str, rows: Ints, loose: bool
+) -> Ints:
+    """Match the remaining events despite spelling. Even a person with exact matches may have more events."""
+    spellings = unmatched.unique()
+    ours, theirs = _coarse_forms(ids), _coarse_forms(spellings)
+    near = ours.is_in(theirs.implode()).arg_true()
+    people: dict[str, list[int]] = {}
+    for place, id in zip(near.to_list(), ids.gather(near).to_list(), strict=True):
+        people.setdefault(likeness(id), []).append(place)
+    candidates = spellings.filter(theirs.is_in(ours.gather(near).implode())).to_list()
+    similar = {id: found for id in candidates if (found := people.get(likeness(id)))}
+
+    def refuse(faulty: list[str], rule: str) -> None:
+        if faulty:
+            bad = np.zeros(len(events), dtype=bool)
+            bad[rows] = (among := unmatched.is_in(faulty)).to_numpy()
+            first = unmatched.filter(among).unique(maintain_order=True)[:5]
+            pairs = [f"{id} for {' or '.join(ids.gather(similar[id][:3]))}" for id in first]
+            said = Message(
+                "It matches the trial only once leading zeros, case, hyphens or spacing are ignored ({}). ",
+                listed(pairs),
+            )
+            events.refuse(column, bad, said + rule)
+
+    refuse(
+        [id for id, found in similar.items() if len(found) > 1],
+        "It could then be more than one person. Export the ids again as text.",
+    )
+    if not loose:
+        remedy = Message(
+            "Export the ids again as text, or give {} if they are the same people. If they are other people, "
+            "remove their rows.",
+            opt.LOOSE_IDS,
+        )
+        refuse(list(similar), remedy)
+    places = np.array([*(found[0] for found in similar.values()), NO_ROW])
+    return places[_positions(unmatched, pl.Series(list(similar), dtype=pl.String))]

@@ -1,71 +1,47 @@
-"""Each person's outcomes and take-up, from columns or from dated events."""
+"""Read each person's outcomes and take-up, and cap or warn of very large amounts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
-from needlot.analysis.inputs import amounts, columns, from_export
-from needlot.analysis.inputs.events import EventOutcomes, measure_events
-from needlot.analysis.inputs.files import is_measure
-from needlot.analysis.inputs.population import Joined
+from needlot.analysis.estimators.inference import is_binary
+from needlot.analysis.inputs import columns
+from needlot.analysis.inputs.events import EventOutcomes
+from needlot.analysis.inputs.joining import Joined
+from needlot.analysis.inputs.trial import Capped
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
-from needlot.names import fold, quoted
+from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import Table
-from needlot.tables.values.dates import read_dates
 
 # Where more of an arm's take-up is blank than this, a blank probably means no.
 _MOST_UNKNOWN = 0.5
+# An outlier is this many times further from the median than 95% of the values that differ from it.
+_TIMES_FURTHER = 100
+# Outliers draw a warning if they make up this share of the variance.
+_OF_VARIANCE = 0.9
+_LEAST_VALUES = 10
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """A missing one is NaN."""
+    """The primary and further outcomes. A missing value is NaN."""
 
     main: Floats
     has_record: Flags
     also: dict[str, Floats]
-    capped: amounts.Capped | None
+    capped: Capped | None
 
 
-def from_events(
-    table: Table, ids: pl.Series, dated: Table, options: AnalysisOptions
-) -> tuple[EventOutcomes, dict[str, Floats]]:
-    """The main measure and any further ones, for every row: an event is on nobody only if it is on no row."""
-    assert options.events is not None
-    usual = ("arrived", "time") if from_export.is_export(table) else ("arrived",)
-    if (column := options.arrived or next(filter(table.has, usual), None)) is None:
-        raise NeedlotError(
-            Message("Events are counted from each person's arrival. Name that column with {}.", opt.ARRIVED)
-        )
-    arrivals = read_dates(table, column, "Fill in the day on which they came.")
-    main, also = measure_events(dated, ids, arrivals, options), {}
-    table.notes.extend(main.notes)
-    for name in options.also:
-        if is_measure(name, options):
-            own = replace(options, measure=name, outcome=name, also=(), cap=None, outcome_range=None)
-            if fold(own.measure or "") == fold(options.measure or ""):
-                raise NeedlotError(
-                    Message("{} is the main outcome. Take it out of {}.", quoted(name), opt.ALSO)
-                )
-            further = measure_events(options.events, ids, arrivals, own)
-            table.notes.extend(further.notes)
-            also[name] = further.outcome
-    return main, also
-
-
-def read_outcomes(joined: Joined, options: AnalysisOptions, made: dict[str, Floats]) -> Outcomes:
-    """`made` has those that came from events."""
+def read_outcomes(joined: Joined, options: AnalysisOptions, events: EventOutcomes | None) -> Outcomes:
 
     def read(name: str, limits: tuple[float, float] | None = None) -> Floats:
-        if name in made:
-            return made[name]
+        if events and name in events.outcomes:
+            return events.outcomes[name]
         from_other = joined.other is not None and joined.other.has(name)
-        values = joined.numbers(lambda table: columns.outcomes(table, name, limits), from_other)
+        values = joined.numbers(name, columns.read_outcome, limits, from_other=from_other)
         return np.where(joined.has_record, values, 0.0) if options.absent_is_zero and from_other else values
 
     main = read(options.outcome, options.outcome_range)
@@ -76,24 +52,24 @@ def read_outcomes(joined: Joined, options: AnalysisOptions, made: dict[str, Floa
         has_record = ~np.isnan(main)
         main = np.where(has_record, main, 0.0) if options.absent_is_zero else main
     found = {options.outcome: main} | {name: read(name) for name in options.also}
-    capped = _cap(found, options, joined.table.notes)
+    capped = _cap_outcomes(found, options, joined.table.notes)
     for name, values in found.items():
-        joined.table.notes.extend(amounts.huge_values(values, name))
+        joined.table.notes.extend(outlier_warnings(values, name))
     return Outcomes(found.pop(options.outcome), has_record, found, capped)
 
 
-def _cap(found: dict[str, Floats], options: AnalysisOptions, notes: list[str]) -> amounts.Capped | None:
-    """A percentile caps every outcome that is an amount. An amount is in the units of the first alone."""
+def _cap_outcomes(found: dict[str, Floats], options: AnalysisOptions, notes: list[str]) -> Capped | None:
+    """Cap the outcomes in place. A percentile applies to every amount, and a fixed cap only to the first."""
     if options.cap is None:
         return None
-    names = [name for name, values in found.items() if amounts.are_amounts(values)]
+    names = [name for name, values in found.items() if not is_binary(values)]
     if not names:
         raise NeedlotError(
             Message("{} is for amounts, and {} is yes/no. Leave it out.", opt.CAP, quoted(options.outcome))
         )
     main = None
     for name in names if options.cap <= 1 else names[:1]:
-        found[name], capped = amounts.cap(found[name], options.cap, name)
+        found[name], capped = _cap(found[name], options.cap, name)
         if name == options.outcome:
             main = capped
         elif capped.people:
@@ -101,12 +77,53 @@ def _cap(found: dict[str, Floats], options: AnalysisOptions, notes: list[str]) -
     return main
 
 
+def _cap(values: Floats, limit: float, name: str) -> tuple[Floats, Capped]:
+    """Cap both arms alike. `limit` is a quantile, or an amount if it is above 1."""
+    known, share = values[~np.isnan(values)], limit if limit <= 1 else None
+    # An interpolated quantile would itself be pulled up by an outlier.
+    at = limit if share is None else float(np.quantile(known, share, method="lower"))
+    if at <= known.min() < known.max():
+        raise NeedlotError(
+            Message(
+                "A cap of {:g} would make every value of {} the same. Raise {}.", at, quoted(name), opt.CAP
+            )
+        )
+    return np.minimum(values, at), Capped(at, int((known > at).sum()), share)
+
+
+def outlier_warnings(values: Floats, name: str) -> list[str]:
+    """Warn if a few outliers make up nearly all of the variance."""
+    known = values[~np.isnan(values)]
+    if len(known) < _LEAST_VALUES:
+        return []
+    gaps = known - np.median(known)
+    sizes = np.abs(gaps[gaps != 0])
+    if len(sizes) < _LEAST_VALUES:
+        return []
+    huge = sizes > _TIMES_FURTHER * np.quantile(sizes, 0.95, method="lower")
+    squares = (sizes / sizes.max()) ** 2
+    if squares[huge].sum() < _OF_VARIANCE * squares.sum():
+        return []
+    count = int(huge.sum())
+    text = Message(
+        "{} of {} {} over {} times as far from the middle as nearly all the rest, and the estimate rests on "
+        "little else. Check for a slip of typing, or a code for unknown.",
+        "One huge value" if count == 1 else f"{count:,} huge values",
+        quoted(name),
+        "is" if count == 1 else "are",
+        _TIMES_FURTHER,
+    )
+    if gaps.max() == sizes.max():
+        text += Message(" If it is real, limit the largest amounts, as with {}.", opt.CAP.set_to("99.5%"))
+    return [text]
+
+
 def read_take_up(joined: Joined, options: AnalysisOptions, offered: Flags, needed: Flags) -> Floats | None:
-    """NaN where it is unknown, as it may be for a few of those for whom it is `needed`."""
+    """Return take-up, with NaN where it is unknown. Raise if it is unknown for most of an arm's `needed` people."""
     if not (name := options.received):
         return None
-    table, borrowed = joined.table, joined.borrows(name)
-    received = joined.numbers(lambda source: columns.shares(source, name), borrowed)
+    table, borrowed = joined.table, joined.only_in_other(name)
+    received = joined.numbers(name, columns.read_shares)
     unknown = np.isnan(received) & needed
     # Take-up that is known only for people with an event says nothing of the rest.
     refused = unknown & ~joined.has_record & (borrowed and options.absent_is_zero)

@@ -1,66 +1,70 @@
-"""Who is in the study, and where each one's columns are to be found."""
+"""Select the people who are in the study, and count those who are left out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from needlot import words
-from needlot.analysis.inputs import columns
-from needlot.analysis.inputs.files import known_before
-from needlot.analysis.inputs.joining import NO_ROW
+from needlot.analysis.inputs import columns, from_export
+from needlot.analysis.inputs.joining import Joined
+from needlot.analysis.inputs.trial import Exclusions, Outside
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags, Floats, Ints
+from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import Labels, Table
 
 
 @dataclass(frozen=True)
-class Joined:
-    """The trial's `table`, and for each of its people their row of the `other` table, or NO_ROW."""
-
-    table: Table
-    other: Table | None
-    rows: Ints
-
-    def take(self, keep: Flags) -> "Joined":
-        return Joined(self.table.take(keep), self.other, self.rows[keep])
-
-    @property
-    def has_record(self) -> Flags:
-        return np.asarray(self.rows != NO_ROW)
-
-    def borrows(self, name: str) -> bool:
-        return self.other is not None and not self.table.has(name)
-
-    def source(self, from_other: bool) -> tuple[Table, Ints]:
-        """The rows of one table that are these people's, and each person's place among them, or NO_ROW."""
-        if self.other is None or not from_other:
-            return self.table, np.arange(len(self.table))
-        used = np.zeros(len(self.other), dtype=bool)
-        used[self.rows[self.has_record]] = True
-        return self.other.take(used), np.where(self.has_record, np.cumsum(used)[self.rows] - 1, NO_ROW)
-
-    def numbers(self, read: Callable[[Table], Floats], from_other: bool) -> Floats:
-        """NaN for someone with no row."""
-        source, at = self.source(from_other)
-        return np.append(read(source) if len(source) else [], np.nan)[at]
-
-    def labels(self, name: str, read: Callable[[Table], Labels]) -> tuple[str, Labels]:
-        """The column's own name, and its labels. People with no row have one more."""
-        source, at = self.source(self.borrows(name))
-        found = read(source)
-        codes = np.append(found.codes, np.int32(len(found.names)))[at]
-        return source.name(name), Labels(codes, (*found.names, "no record")).compact()
+class Population:
+    in_study: Flags
+    eligible: Flags  # randomised and in the focus, though perhaps without a record or a complete follow-up
+    focus: str | None  # in words
+    excluded: Exclusions
 
 
-def with_records(joined: Joined, options: AnalysisOptions, study: Flags, offered: Flags) -> Flags:
-    """Who can stay, given the columns that only the table of outcomes has."""
-    borrowed, absent = list(filter(joined.borrows, known_before(options))), study & ~joined.has_record
+def select_population(
+    joined: Joined, options: AnalysisOptions, p: Floats, offered: Flags, unplaced: Flags
+) -> Population:
+    """Keep the people in the focus whose offer was left to chance. `unplaced` are on neither side of a list's line."""
+    table, drawn = joined.table, (p > 0) & (p < 1)
+    if against := np.count_nonzero(~drawn & (offered != (p == 1))):
+        table.notes.append(
+            f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
+        )
+    late = from_export.late_members(table)
+    randomised = drawn & ~late
+    recorded = _with_needed_records(joined, options, randomised & ~unplaced, offered)
+    inside, focus = _in_focus(joined, options, recorded, late)
+    if not (recorded & inside).any():
+        raise NeedlotError(
+            f"Nobody in {table.source} had a chance between 0 and 1, so nobody is in the study."
+        )
+    excluded = Exclusions(
+        outside=Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, recorded & ~inside))),
+        late_members=int((drawn & late).sum()),
+        without_record=int((randomised & ~unplaced & ~recorded).sum()),
+        still_open=int((randomised & unplaced).sum()),
+    )
+    return Population(recorded & inside, randomised & inside, focus, excluded)
+
+
+def with_follow_up(population: Population, closed: Flags, options: AnalysisOptions) -> Population:
+    """Keep only the people whose window has `closed`."""
+    if not (keep := population.in_study & closed).any():
+        text = "Nobody's window had closed by {}, so nobody has an outcome yet. Check {}, or shorten {}."
+        raise NeedlotError(Message(text, str(options.through), opt.THROUGH, opt.WITHIN))
+    still_open = population.excluded.still_open + int((population.in_study & ~closed).sum())
+    return replace(population, in_study=keep, excluded=replace(population.excluded, still_open=still_open))
+
+
+def _with_needed_records(joined: Joined, options: AnalysisOptions, study: Flags, offered: Flags) -> Flags:
+    """Return `study` without the people whose group, weight or focus is only in a record that they lack."""
+    borrowed, absent = (
+        list(filter(joined.only_in_other, options.baseline_columns)),
+        study & ~joined.has_record,
+    )
     if joined.other is None or not borrowed or not absent.any():
         return study
     lack = f"{absent.sum():,} people in the study have no row in {joined.other.source}"
@@ -82,12 +86,14 @@ def with_records(joined: Joined, options: AnalysisOptions, study: Flags, offered
     return study & ~absent
 
 
-def in_focus(joined: Joined, options: AnalysisOptions, study: Flags, late: Flags) -> tuple[Flags, str | None]:
-    """Whose effect is wanted, and that in words."""
+def _in_focus(
+    joined: Joined, options: AnalysisOptions, study: Flags, late: Flags
+) -> tuple[Flags, str | None]:
+    """Return who is in the focus, and a description of it, which is None for everyone."""
     inside = np.ones(len(study), dtype=bool)
     if (share := options.focus_top) is not None:
         # As in a design, the share is of everyone who came, whether or not their place was left to chance.
-        _, score = columns.score(joined.table.take(~late), options)
+        _, score = columns.read_score(joined.table.take(~late), options)
         if score is None:
             raise NeedlotError(Message("The neediest are found by their score. Name it with {}.", opt.SCORE))
         inside[~late] = score >= np.quantile(score, 1 - share, method="higher")
@@ -95,12 +101,7 @@ def in_focus(joined: Joined, options: AnalysisOptions, study: Flags, late: Flags
     if not options.focus_parts:
         return inside, None
     column, label = options.focus_parts
-    asked = study if joined.borrows(column) else inside.copy()
-    _, labels = joined.take(asked).labels(column, lambda table: columns.groups(table, column, options))
+    asked = study if joined.only_in_other(column) else inside.copy()
+    _, labels = joined.take(asked).labels(column, columns.read_groups, options)
     inside[asked] = labels.codes == labels.code(label, column)
     return inside, f"people whose {column} is {label}"
-
-
-def with_column(table: Table, name: str, values: Floats) -> Table:
-    """A table of the same people, with only this column of real numbers."""
-    return replace(table, columns={name: pl.Series(name, values)}, codes={}, yes={}, all_real=(name,))

@@ -1,0 +1,145 @@
+"""The steps from a table or a ledger to a `Trial`."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.survival import EventTimes
+from needlot.analysis.estimators.targets import aimed_at
+from needlot.analysis.inputs import columns, files, from_export, from_list
+from needlot.analysis.inputs.covariates import read_covariates, read_strata, with_strata_terms
+from needlot.analysis.inputs.events import measure_events, read_arrivals
+from needlot.analysis.inputs.joining import join
+from needlot.analysis.inputs.outcomes import read_outcomes, read_take_up
+from needlot.analysis.inputs.population import select_population, with_follow_up
+from needlot.analysis.inputs.trial import SourceRows, Trial
+from needlot.analysis.options import AnalysisOptions
+from needlot.errors import NeedlotError
+from needlot.lottery.storage.location import is_ledger
+from needlot.options import Message
+from needlot.options import analysis as opt
+from needlot.tables import ByColumn, Data, File, declaring
+from needlot.tables.values.covariates import canonical_order
+
+if TYPE_CHECKING:
+    from needlot.analysis.inputs.from_ledger import LedgerContext
+    from needlot.lottery.ledger import Ledger
+
+
+def open_ledger(source: Any) -> "AbstractContextManager[Ledger | None]":
+    """Open the source if it is a ledger, and give None for a table. A ledger that was already open stays open."""
+    location = source.path if isinstance(source, File) else source
+    if not is_ledger(location):
+        return nullcontext()
+    # Imported late, so that analysing a table never loads a database driver.
+    from needlot.lottery.ledger import Ledger
+
+    return nullcontext(location) if isinstance(location, Ledger) else Ledger(location)
+
+
+def read_trial(
+    source: Any, ledger: "Ledger | None", given: dict[str, Any], missing: ByColumn | None
+) -> Trial:
+    """Read the `ledger`, or else the table `source`. `given` has the fields of `AnalysisOptions`."""
+    context = None
+    tables = [name for name in ("outcomes", "events") if given[name] is not None]
+    given = given | {name: declaring(given[name], missing) for name in tables}
+    if ledger is not None:
+        from needlot.analysis.inputs.from_ledger import read_ledger
+
+        source, given, context = read_ledger(ledger, given)
+    return read_tables(declaring(source, missing), AnalysisOptions(**given), context)
+
+
+def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | None" = None) -> Trial:
+    # 1. Read the files, and apply what an export says about its own lottery.
+    table, outcome_table, event_table = files.read_files(data, options)
+    options, departures = from_export.apply_design(table, options)
+    follow_up, unplaced = None, np.zeros(len(table), dtype=bool)
+    if from_list.is_list(table):
+        table, options, follow_up, unplaced = from_list.read_list(table, options, departures)
+    elif options.within and options.events is None:
+        raise NeedlotError(
+            Message(
+                "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
+                "out, or give {}.",
+                opt.WITHIN,
+                opt.EVENTS,
+            )
+        )
+    joined, ids, unmatched = join(table, outcome_table, options)
+    p, offered = columns.read_chances(table, options), table.binary(options.offered) == 1
+
+    # 2. Find who is in the study. With dated events, that depends on whose window has closed.
+    population = select_population(joined, options, p, offered, unplaced)
+    events, timed = None, options.measure_kind == "time"
+    if ids is not None and event_table is not None:
+        options = replace(options, within=follow_up.within) if follow_up else options
+        events = measure_events(event_table, ids, read_arrivals(table, options), options)
+        table.notes.extend(events.notes)
+        still_open = int((population.eligible & ~events.closed).sum())
+        events = replace(events, counts=replace(events.counts, still_open=still_open))
+        population = population if timed else with_follow_up(population, events.closed, options)
+    keep = population.in_study
+    batches = None if follow_up or timed or options.model is not None else from_export.batches(table, options)
+
+    # 3. Read their columns.
+    joined, p, offered = joined.take(keep), p[keep], offered[keep]
+    table, events = joined.table, events and events.take(keep)
+    outcomes = read_outcomes(joined, options, events)
+    needed = ~np.isnan(outcomes.main)
+    if follow_up and timed:
+        needed &= table.binary("horizon_closed") == 1
+    received = read_take_up(joined, options, offered, needed)
+    score_name, score = columns.read_score(table, options)
+    covariates, matrix = read_covariates(joined, options, events.before if events and not timed else None)
+    draws = Draws(p, offered, columns.read_clusters(table, options.cluster))
+    source = SourceRows(table, draws, score, files.reading_notes(table))
+    groups = dict(joined.labels(name, columns.read_groups, options) for name in options.by)
+    strata = read_strata(joined, options, batches and batches.take(keep).compact())
+    weights = joined.numbers(options.weight, columns.read_weights) if options.weight else None
+    times = EventTimes(events.days, events.happened, events.horizon_days) if events and timed else None
+
+    # 4. Sort them. Further outcomes and groups only break ties, so that they cannot change the main estimate.
+    keys = [draws.cluster, p, score, *matrix.T, offered, outcomes.main, received, weights]
+    keys += [times.days if times else None, *(each.codes for each in strata)]
+    keys += [*outcomes.also.values(), *(each.codes for each in groups.values())]
+    order = canonical_order(*(key for key in keys if key is not None))
+    draws = aimed_at(options.estimand, _number_singletons(replace(draws, target=weights).take(order)))
+    trial = Trial(
+        options=options,
+        draws=draws,
+        outcome=(times.happened.astype(float) if times else outcomes.main)[order],
+        times=times and times.take(order),
+        also={name: values[order] for name, values in outcomes.also.items()},
+        has_record=outcomes.has_record[order],
+        received=None if received is None else received[order],
+        score=draws.p if score is None else score[order],
+        score_name=score_name,
+        covariates=covariates,
+        matrix=matrix[order],
+        groups={name: labels.take(order) for name, labels in groups.items()},
+        strata=strata[0].take(order) if strata else None,
+        focus=(ledger and ledger.focus) or population.focus,
+        excluded=population.excluded,
+        unmatched_outcomes=unmatched,
+        capped=outcomes.capped,
+        events=events.counts if events else None,
+        follow_up=follow_up,
+        ledger=ledger,
+        source=source,
+        notes=[*files.reading_notes(table, outcome_table), *covariates.notes],
+        departures=departures,
+    )
+    return with_strata_terms(trial, [each.take(order) for each in strata], outcomes.main[order])
+
+
+def _number_singletons(draws: Draws) -> Draws:
+    """Give each person who has no cluster one of their own."""
+    if (cluster := draws.cluster) is None:
+        return draws
+    alone = cluster == 0
+    return replace(draws, cluster=np.where(alone, cluster.max() + np.cumsum(alone), cluster))
