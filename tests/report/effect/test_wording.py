@@ -57,57 +57,61 @@ def clear():
     return nl.analyze(trial(), "bad", also=["nights", "moved"])
 
 
-def lead(found):
+def headline(found):
     return found.summary().parts[0]
 
 
-def said(found):
+def summary_text(found):
     return " ".join(str(found.summary()).split())
 
 
-def warned(found):
+def warning_text(found):
     return " ".join(analysis_warnings(found, 100, 100))
 
 
 def test_the_first_sentence_holds_the_answer_and_its_certainty(clear):
-    assert lead(clear).startswith("The offer lowered bad, and that is unlikely to be chance.")
+    assert headline(clear).startswith("The offer lowered bad, and that is unlikely to be chance.")
     unclear = nl.analyze(trial(0), "bad")
     assert unclear.effect.ci_low < 0 < unclear.effect.ci_high
-    assert lead(unclear).startswith("The trial does not show whether the offer changed bad.")
-    assert "lowered" not in said(unclear) and "raised" not in said(unclear)
+    assert headline(unclear).startswith("The trial does not show whether the offer changed bad.")
+    assert "lowered" not in summary_text(unclear) and "raised" not in summary_text(unclear)
 
 
 def test_an_early_look_is_judged_by_the_wider_interval_alone(clear):
     early = replace(clear, early_look=EarlyLook(0.25, -0.55, 0.05))
-    assert lead(early).startswith(
+    assert headline(early).startswith(
         "This is an early look, with 25% of the planned sample. The trial does not yet"
     )
-    assert "-55.0 to +5.0" in lead(early) and "unlikely" not in said(early)
-    assert "only it can justify stopping early" in said(early)
+    assert "-55.0 to +5.0" in headline(early) and "unlikely" not in summary_text(early)
+    assert "only it can justify stopping early" in summary_text(early)
     assert charts.estimates_chart(early)["layer"][1]["data"]["values"][0]["high"] == 5
-    assert "The offer lowered" in lead(replace(clear, early_look=EarlyLook(0.8, -0.4, -0.1)))
-    assert "early" not in said(clear).replace("clearly", "").replace("nearly", "")
+    assert "The offer lowered" in headline(replace(clear, early_look=EarlyLook(0.8, -0.4, -0.1)))
+    assert "early" not in summary_text(clear).replace("clearly", "").replace("nearly", "")
 
 
 def test_thin_evidence_counts_events_and_tempers_the_lead(clear):
     thin = replace(clear, thin_evidence=ThinEvidence("events", False, 7, 2.5, 0.8))
-    assert "7 events among those not offered a place" in warned(thin)
-    assert lead(thin).startswith("The offer may have lowered bad, but")
-    assert warned(clear) == ""
+    assert "7 events among those not offered a place" in warning_text(thin)
+    assert headline(thin).startswith("The offer may have lowered bad, but")
+    assert warning_text(clear) == ""
 
 
 @pytest.mark.parametrize("gap", [0, 0.2])
 def test_attrition_is_warned_of_only_where_the_weighted_gap_shows_it(gap):
     lost = pl.col("luck") < 0.6 * pl.col("risk") + gap * ~pl.col("offered")
     found = nl.analyze(trial().with_columns(bad=pl.when(~lost).then("bad")), "bad")
-    assert ("changed whose outcome is known" in warned(found)) == bool(gap)
-    assert f"complete cases alone, the change is {100 * found.complete_cases.estimate:+.1f}" in lead(found)
-    assert f"{100 * found.attrition.ci_low:+.1f} to {100 * found.attrition.ci_high:+.1f}" in said(found)
+    assert ("changed whose outcome is known" in warning_text(found)) == bool(gap)
+    assert f"complete cases alone, the change is {100 * found.complete_cases.estimate:+.1f}" in headline(
+        found
+    )
+    assert f"{100 * found.attrition.ci_low:+.1f} to {100 * found.attrition.ci_high:+.1f}" in summary_text(
+        found
+    )
 
 
 def test_balance_is_judged_by_the_joint_test(clear):
-    assert "fair lottery" in warned(replace(clear, balance_p_value=0.002))
-    assert "no more than a fair lottery" in said(clear)
+    assert "fair lottery" in warning_text(replace(clear, balance_p_value=0.002))
+    assert "no more than a fair lottery" in summary_text(clear)
 
 
 def test_a_departure_follows_the_headline(clear):
@@ -118,14 +122,14 @@ def test_a_departure_follows_the_headline(clear):
 
 
 def test_further_outcomes_keep_their_own_units(clear):
-    assert "the change in nights (a fall)." in said(clear)
-    assert f"moved {100 * clear.also['moved'].estimate:+.1f} points" in said(clear)
+    assert "the change in nights (a fall)." in summary_text(clear)
+    assert f"moved {100 * clear.also['moved'].estimate:+.1f} points" in summary_text(clear)
     assert charts.further_chart(clear)["title"]["text"].endswith("1 of 2")
 
 
 def test_events_are_counted_and_both_curves_are_named():
     timed, closed = from_events("time"), from_events("any")
-    assert f"still open for {closed.events.still_open:,} people, who are left out" in said(closed)
+    assert f"still open for {closed.events.still_open:,} people, who are left out" in summary_text(closed)
     assert f"{closed.events.still_open:,} have a horizon still open" in nl.effect_report(closed)
     chart = json.dumps(charts.curves_chart(timed, timed.time))
     assert f"Not offered: {100 * timed.without_offer.estimate:.1f}%" in chart
@@ -137,8 +141,8 @@ def test_events_are_counted_and_both_curves_are_named():
 def test_late_members_capping_and_strata_are_stated():
     people = trial().with_columns(site=pl.int_range(SIZE) % 7, stands_for=1 + pl.col("luck"))
     found = nl.analyze(people, "nights", cap="99%", strata="site", weight="stands_for")
-    assert f"changed it for {found.capped.people} people" in said(found)
-    assert "7 strata (site)" in said(found) and "survey weight (stands_for)" in said(found)
+    assert f"changed it for {found.capped.people} people" in summary_text(found)
+    assert "7 strata (site)" in summary_text(found) and "survey weight (stands_for)" in summary_text(found)
     late = replace(found, late_members=12)
-    assert "may have brought them: 12." in warned(late)
+    assert "may have brought them: 12." in warning_text(late)
     assert "12 joined a household after its draw" in nl.effect_report(late)

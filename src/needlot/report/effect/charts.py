@@ -1,4 +1,4 @@
-"""An analysis's charts. Each is made of totals, and holds nobody's own figure."""
+"""The charts of an analysis. They hold only totals, and no person's own data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,20 +8,26 @@ from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.result import Analysis
 from needlot.report.common import charts
-from needlot.report.effect.arm_names import outcome_name, terms
 from needlot.report.effect.finding import deciding_interval, is_settled
-from needlot.report.effect.formatting import Figures, excludes_zero, interval_name
+from needlot.report.effect.formatting import (
+    EffectFormat,
+    arm_wording,
+    deciding_interval_name,
+    excludes_zero,
+    interval_name,
+    outcome_name,
+)
 
 _MAIN, _SIDE, _INK = charts.ACCENT, charts.GREY, charts.INK
 _ROW = 46  # pixels for an interval, with its name above it
 
-Sides = Sequence[tuple[str, Estimate]]
+NamedEstimates = Sequence[tuple[str, Estimate]]
 
 
 def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
-    """The one effect, with no change in the middle and each side named."""
-    show, (low, high) = Figures.of(analysis), deciding_interval(analysis)
-    row = _row("", show.scale, analysis.effect.estimate, low, high, True)
+    """Plot the main estimate and its interval, on an axis that is centred on no change."""
+    fmt, (low, high) = EffectFormat.of(analysis), deciding_interval(analysis)
+    row = _row("", fmt.scale, analysis.effect.estimate, low, high, True)
     reach = 1.25 * max(abs(row["low"]), abs(row["high"])) or 1
     x = _change_axis(_unit(analysis), domain=[-reach, reach], nice=False)
     y = {"value": 68}
@@ -31,10 +37,10 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
         return charts.layer([{"low": at}], mark, x=x, y={"value": height}, text={"value": text})
 
     lower, higher = _side_names(better)
-    # Near the line of no change, the figure stands aside so as not to cross it.
+    # Near the line of no change, the label is moved aside so as not to cross it.
     away = {"align": "left", "dx": 6} if row["value"] > 0 else {"align": "right", "dx": -6}
     near = abs(row["value"]) < 0.2 * reach
-    figure = show.amount(analysis.effect.estimate)
+    figure = fmt.amount(analysis.effect.estimate)
     layers = [
         charts.layer([{"low": 0}], {"type": "rule", "color": _INK}, x=x),
         charts.layer(
@@ -50,11 +56,11 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
         label(0, f"{higher} →", 8, align="left", dx=8),
         label(row["value"], figure, 46, fontSize=13, fontWeight="bold", **(away if near else {})),
     ]
-    subtitle = f"{_measure(analysis)}: best estimate and likely range ({_deciding_name(analysis)})"
+    subtitle = f"{_measure(analysis)}: best estimate and likely range ({deciding_interval_name(analysis)})"
     return charts.chart(_range_title(analysis, better), layers, subtitle, height=96)
 
 
-def answer_in_words(better: str | None) -> str:
+def answer_caption(better: str | None) -> str:
     sides = f"{words.sentence(better)} is better." if better else "Which side is better was not stated."
     return f"The dot is the best estimate, the bar its likely range, and the upright line no change. {sides}"
 
@@ -78,7 +84,7 @@ def _range_title(analysis: Analysis, better: str | None) -> str:
 
 
 def estimates_chart(analysis: Analysis, better: str | None = None, groups: bool = True) -> charts.Spec:
-    """The effect, and more faintly its checks and the groups."""
+    """Plot the main estimate above its checks and, if `groups`, the effect in each group."""
     sides = [("Usual interval (final analysis only)", analysis.effect)] if analysis.early_look else []
     sides += [("Check: by weighting alone", analysis.inverse_weighted)]
     if cases := analysis.complete_cases:
@@ -90,10 +96,10 @@ def estimates_chart(analysis: Analysis, better: str | None = None, groups: bool 
             for label, each in split.effects.items()
             if each
         ]
-    title = f"The main estimate is {Figures.of(analysis).change(analysis.effect.estimate)}"
+    title = f"The main estimate is {EffectFormat.of(analysis).change(analysis.effect.estimate)}"
     if not is_settled(analysis):
         title += ", which is not settled"
-    return _beside_the_effect(analysis, title, sides, better)
+    return _forest_plot(analysis, title, sides, better)
 
 
 def group_chart(analysis: Analysis, column: str, better: str | None = None) -> charts.Spec:
@@ -104,33 +110,33 @@ def group_chart(analysis: Analysis, column: str, better: str | None = None) -> c
         differs = split.p_value < 1 - analysis.options.level
         title = f"The effect {'differs' if differs else 'does not clearly differ'} by {column}"
     sides = [(words.sentence(label), each) for label, each in split.effects.items() if each]
-    return _beside_the_effect(analysis, title, sides, better)
+    return _forest_plot(analysis, title, sides, better)
 
 
-def _beside_the_effect(analysis: Analysis, title: str, sides: Sides, better: str | None) -> charts.Spec:
-    show = Figures.of(analysis)
+def _forest_plot(analysis: Analysis, title: str, sides: NamedEstimates, better: str | None) -> charts.Spec:
+    fmt = EffectFormat.of(analysis)
     found = [
         ("Main estimate", analysis.effect.estimate, *deciding_interval(analysis)),
         *((name, each.estimate, each.ci_low, each.ci_high) for name, each in sides),
     ]
     rows = [
-        _row(f"{name}: {show.amount(value)}", show.scale, value, low, high, at == 0)
+        _row(f"{name}: {fmt.amount(value)}", fmt.scale, value, low, high, at == 0)
         for at, (name, value, low, high) in enumerate(found)
     ]
     subtitle = f"{_measure(analysis)}, with {interval_name(analysis)}s"
     subtitle += ". Only the wider one, on top, can justify stopping early" * bool(analysis.early_look)
     measure = _unit(analysis) + (f" ({better} is better)" if better else "")
-    return charts.chart(title, _intervals(rows, measure), subtitle, height=_ROW * len(rows))
+    return charts.chart(title, _interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
 
 
 def further_chart(analysis: Analysis) -> charts.Spec:
-    """Outcomes in different units share an axis by each being measured in its own standard deviations."""
+    """Plot the further outcomes: in points if all are yes/no, or else each in its own standard deviations."""
     in_points, rows = all(each.is_binary for each in analysis.also.values()), []
     for name, each in analysis.also.items():
         scale = 100 if in_points else 1 / (each.spread or 1)
-        show = Figures(each.is_binary, each.std_error)
+        fmt = EffectFormat(each.is_binary, each.std_error)
         clear = each.adjusted_p_value < 1 - analysis.options.level and not analysis.early_look
-        label = f"{name}: {show.amount(each.estimate)}{show.unit}, {'clear' if clear else 'not clear'}"
+        label = f"{name}: {fmt.amount(each.estimate)}{fmt.unit}, {'clear' if clear else 'not clear'}"
         rows.append(_row(label, scale, each.estimate, each.ci_low, each.ci_high, clear))
     measure = "Change, in percentage points" if in_points else "Change, in standard deviations"
     count = sum(bool(row["main"]) for row in rows)
@@ -139,35 +145,35 @@ def further_chart(analysis: Analysis) -> charts.Spec:
         if analysis.early_look
         else f"Further outcomes that clearly changed: {count or 'none'} of {len(rows)}"
     )
-    subtitle = f"Effect of {terms(analysis).cause}, with unadjusted {interval_name(analysis)}s"
+    subtitle = f"Effect of {arm_wording(analysis).cause}, with unadjusted {interval_name(analysis)}s"
     subtitle += "; simulated outcomes" * analysis.options.simulated
-    return charts.chart(title, _intervals(rows, measure), subtitle, height=_ROW * len(rows))
+    return charts.chart(title, _interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
 
 
 def curves_chart(analysis: Analysis, time: TimeToEvent, better: str | None = None) -> charts.Spec:
-    """The share of each arm who have had an event, with each line named at its end."""
-    curves, show = time.curves, Figures.of(analysis)
+    """Plot each arm's cumulative risk of an event, with a label at the end of each line."""
+    curves, fmt = time.curves, EffectFormat.of(analysis)
     risks = [[1 - free for free in arm] for arm in (curves.without_offer, curves.with_offer)]
     top = 1.2 * max(*risks[0], *risks[1], 0.01)
     x = charts.axis("day", "Days since arrival", domain=[0, time.horizon_days], nice=False)
     y = charts.axis("risk", "Share who have had an event", "~%", domain=[0, top], nice=False)
     upper = int(risks[1][-1] > risks[0][-1])
     layers = []
-    for arm, (name, risk) in enumerate(zip(terms(analysis).arms, risks, strict=True)):
+    for arm, (name, risk) in enumerate(zip(arm_wording(analysis).arms, risks, strict=True)):
         colour, dash = ((_SIDE, [7, 3]), (_MAIN, [1, 0]))[arm]
         points = [{"day": day, "risk": each} for day, each in zip(curves.days, risk, strict=True)]
         line = {"type": "line", "strokeWidth": 2.2, "color": colour, "strokeDash": dash}
         # Curves only rise, so a name is clear of both above the upper's end, and below the lower's last third.
         height, dy = (risk[-1], -10) if arm == upper else (risk[len(risk) * 2 // 3], 12)
         label = {"type": "text", "align": "right", "dy": dy, "clip": False, "color": colour, "fontSize": 12}
-        text = {"value": f"{words.sentence(name)}: {show.level(risk[-1])}"}
+        text = {"value": f"{words.sentence(name)}: {fmt.level(risk[-1])}"}
         end = [{"day": time.horizon_days, "risk": height}]
         layers += [charts.layer(points, line, x=x, y=y), charts.layer(end, label, x=x, y=y, text=text)]
     way = "higher" if time.risk.estimate > 0 else "lower"
-    finding = f"is {show.amount(abs(time.risk.estimate), '')} points {way}"
+    finding = f"is {fmt.amount(abs(time.risk.estimate), '')} points {way}"
     title = (
         f"By day {time.horizon_days:,.0f}, the risk {finding if is_settled(analysis) else 'is not clearly different'} "
-        f"with {terms(analysis).cause}"
+        f"with {arm_wording(analysis).cause}"
     )
     subtitle = f"Time to the first {'simulated ' * analysis.options.simulated}event, weighted by the chances"
     subtitle += ", at the margin" * bool(analysis.margin) + (f"; {better} is better" if better else "")
@@ -179,11 +185,10 @@ def _measure(analysis: Analysis) -> str:
 
 
 def _unit(analysis: Analysis) -> str:
-    return f"Change with {terms(analysis).cause}" + ", in percentage points" * Figures.of(analysis).is_share
-
-
-def _deciding_name(analysis: Analysis) -> str:
-    return "wider " * bool(analysis.early_look) + interval_name(analysis)
+    return (
+        f"Change with {arm_wording(analysis).cause}"
+        + ", in percentage points" * EffectFormat.of(analysis).is_share
+    )
 
 
 def _change_axis(measure: str, **scale: Any) -> charts.Spec:
@@ -195,14 +200,14 @@ def _row(name: str, scale: float, value: float, low: float, high: float, main: b
     return {"name": name, "value": scale * value, "low": scale * low, "high": scale * high, "main": main}
 
 
-def _intervals(rows: charts.Rows, measure: str) -> list[charts.Spec]:
-    """Each name stands above its interval, so that a long one is not cut and a phone has room for the bars."""
+def _interval_layers(rows: charts.Rows, measure: str) -> list[charts.Spec]:
+    """Draw each row's interval with its name above it, so that long names fit even on a phone."""
 
-    def by_weight(main: object, side: object) -> charts.Spec:
+    def by_emphasis(main: object, side: object) -> charts.Spec:
         return {"condition": {"test": "datum.main", "value": main}, "value": side}
 
     rows = [{**row, "at": at} for at, row in enumerate(rows)]
-    x, colour = _change_axis(measure, zero=True, padding=12), by_weight(_MAIN, _SIDE)
+    x, colour = _change_axis(measure, zero=True, padding=12), by_emphasis(_MAIN, _SIDE)
     y = {"field": "at", "type": "ordinal", "axis": None}
     name = {"type": "text", "align": "left", "dy": -14, "fontSize": 12, "clip": False}
     names = [
@@ -217,7 +222,7 @@ def _intervals(rows: charts.Rows, measure: str) -> list[charts.Spec]:
         for style in ({"color": "white", "stroke": "white", "strokeWidth": 5}, {"color": _INK})
         for main in (True, False)
     ]
-    bars = {"x2": {"field": "high"}, "strokeWidth": by_weight(4.5, 1.5)}
+    bars = {"x2": {"field": "high"}, "strokeWidth": by_emphasis(4.5, 1.5)}
     return [
         charts.layer([{"low": 0}], {"type": "rule", "color": "#777777"}, x=x),
         charts.layer(rows, {"type": "rule"}, x=x, y=y, color=colour, **bars),
@@ -227,7 +232,7 @@ def _intervals(rows: charts.Rows, measure: str) -> list[charts.Spec]:
             x=x | {"field": "value"},
             y=y,
             color=colour,
-            size=by_weight(170, 50),
+            size=by_emphasis(170, 50),
         ),
         *names,
     ]

@@ -1,13 +1,12 @@
-"""Was the lottery sound? Each check in plain words, and what was not checked."""
+"""The first page's checklist of whether the lottery was sound, including what could not be checked."""
 
 from dataclasses import dataclass
 from enum import Enum
 
 from needlot import words
 from needlot.analysis.result import Analysis
-from needlot.report.effect.arm_names import terms
 from needlot.report.effect.finding import UNFIT_BELOW
-from needlot.report.effect.formatting import excludes_zero
+from needlot.report.effect.formatting import arm_wording, excludes_zero
 from needlot.report.effect.summary import UNEVEN_BELOW
 from needlot.report.effect.warnings import FEW_CLUSTERS, TOO_FEW
 
@@ -19,7 +18,7 @@ _NOT_REPLAYED = {
 }
 
 
-class Result(Enum):
+class CheckStatus(Enum):
     PASSED = "Passed"
     NOTED = "Noted"
     ACT = "Look into"
@@ -27,13 +26,16 @@ class Result(Enum):
 
 
 @dataclass(frozen=True)
-class Check:
+class ChecklistItem:
     name: str
-    result: Result
-    says: str
+    status: CheckStatus
+    explanation: str
 
 
-def checklist(analysis: Analysis) -> list[Check]:
+_Finding = tuple[CheckStatus, str]
+
+
+def checklist(analysis: Analysis) -> list[ChecklistItem]:
     checks = {
         "Record intact": _record,
         "Draws fit the chances": _draws,
@@ -43,97 +45,104 @@ def checklist(analysis: Analysis) -> list[Check]:
         "Plan followed": _plan,
         "Enough people" if analysis.with_event is None else "Enough events": _evidence,
     }
-    return [Check(name, *check(analysis)) for name, check in checks.items()]
+    return [ChecklistItem(name, *check(analysis)) for name, check in checks.items()]
 
 
-def overall(checks: list[Check]) -> str:
-    act, unchecked = (sum(c.result is result for c in checks) for result in (Result.ACT, Result.UNCHECKED))
+def checklist_summary(checks: list[ChecklistItem]) -> str:
+    act, unchecked = (
+        sum(c.status is status for c in checks) for status in (CheckStatus.ACT, CheckStatus.UNCHECKED)
+    )
     made = len(checks) - unchecked
-    said = (
+    text = (
         f"Of {made} checks on the lottery and its data, {act} need{'s' * (act == 1)} looking into"
         if act
         else f"None of {made} checks on the lottery and its data found a fault"
     )
-    return said + (f"; {unchecked} more could not be made." if unchecked else ".")
+    return text + (f"; {unchecked} more could not be made." if unchecked else ".")
 
 
-def _record(analysis: Analysis) -> tuple[Result, str]:
+def _record(analysis: Analysis) -> _Finding:
     if not (ledger := analysis.ledger):
-        return Result.UNCHECKED, "A table was analysed, and only a ledger can be replayed."
+        return CheckStatus.UNCHECKED, "A table was analysed, and only a ledger can be replayed."
     if ledger.replay == "passed":
-        return Result.PASSED, f"All {ledger.entries:,} entries of the ledger were replayed, and agree."
+        return CheckStatus.PASSED, f"All {ledger.entries:,} entries of the ledger were replayed, and agree."
     if ledger.replay == "failed":
-        return Result.ACT, f"The ledger fails verification at entry {ledger.first_bad_entry:,}."
-    return Result.UNCHECKED, _NOT_REPLAYED[ledger.replay]
+        return CheckStatus.ACT, f"The ledger fails verification at entry {ledger.first_bad_entry:,}."
+    return CheckStatus.UNCHECKED, _NOT_REPLAYED[ledger.replay]
 
 
-def _draws(analysis: Analysis) -> tuple[Result, str]:
+def _draws(analysis: Analysis) -> _Finding:
     check = analysis.offer_check
-    said = (
-        f"{check.offers:,} {terms(analysis).count} in the study; about {check.expected:,.0f} were expected."
-    )
+    text = f"{check.offers:,} {arm_wording(analysis).count} in the study; about {check.expected:,.0f} were expected."
     if check.p_value < UNFIT_BELOW:
-        return Result.ACT, f"{said} Luck does not explain who was drawn."
-    return Result.PASSED, said
+        return CheckStatus.ACT, f"{text} Luck does not explain who was drawn."
+    return CheckStatus.PASSED, text
 
 
-def _balance(analysis: Analysis) -> tuple[Result, str]:
+def _balance(analysis: Analysis) -> _Finding:
     if (p_value := analysis.balance_p_value) is None:
-        return Result.UNCHECKED, "Nothing known before the draw was given to compare."
+        return CheckStatus.UNCHECKED, "Nothing known before the draw was given to compare."
     if p_value < UNEVEN_BELOW:
-        return Result.ACT, "Before the draw, the two groups differed more than a fair lottery explains."
-    return Result.PASSED, "Before the draw, the two groups differed no more than a fair lottery explains."
+        return CheckStatus.ACT, "Before the draw, the two groups differed more than a fair lottery explains."
+    return (
+        CheckStatus.PASSED,
+        "Before the draw, the two groups differed no more than a fair lottery explains.",
+    )
 
 
-def _outcomes(analysis: Analysis) -> tuple[Result, str]:
+def _outcomes(analysis: Analysis) -> _Finding:
     lost = analysis.in_study - analysis.people + analysis.without_record
     if not lost:
         if analysis.events or analysis.options.absent_is_zero:
-            return Result.NOTED, "No record counts as no event, so a lost record would not show."
-        return Result.PASSED, f"The outcome is known for all {words.people(analysis.in_study)}."
+            return CheckStatus.NOTED, "No record counts as no event, so a lost record would not show."
+        return CheckStatus.PASSED, f"The outcome is known for all {words.people(analysis.in_study)}."
     everyone, gap = analysis.in_study + analysis.without_record, analysis.attrition
-    said = f"The outcome is missing for {lost:,} of {words.people(everyone)}"
+    text = f"The outcome is missing for {lost:,} of {words.people(everyone)}"
     if gap and excludes_zero(gap.ci_low, gap.ci_high):
-        return Result.ACT, f"{said}, more often in one group."
+        return CheckStatus.ACT, f"{text}, more often in one group."
     if lost > _MANY_LOST * everyone:
-        return Result.ACT, f"{said}, which is over a fifth."
-    return Result.NOTED, f"{said}."
+        return CheckStatus.ACT, f"{text}, which is over a fifth."
+    return CheckStatus.NOTED, f"{text}."
 
 
-def _overrides(analysis: Analysis) -> tuple[Result, str]:
+def _overrides(analysis: Analysis) -> _Finding:
     if not (ledger := analysis.ledger):
-        return Result.UNCHECKED, "These are counted only when a ledger is analysed."
+        return CheckStatus.UNCHECKED, "These are counted only when a ledger is analysed."
     if not (ledger.overridden or ledger.corrected):
-        return Result.PASSED, "No draw was overridden, and nobody's details were corrected."
-    return Result.NOTED, (
+        return CheckStatus.PASSED, "No draw was overridden, and nobody's details were corrected."
+    return CheckStatus.NOTED, (
         f"Overridden or withdrawn: {ledger.overridden:,}. Corrected: {ledger.corrected:,}. "
         "All count as first drawn."
     )
 
 
-def _plan(analysis: Analysis) -> tuple[Result, str]:
+def _plan(analysis: Analysis) -> _Finding:
     if count := len(analysis.departures):
-        return (
-            Result.ACT,
-            f"This departs from the plan in {count} way{'s' * (count > 1)}, given with the evidence.",
-        )
+        ways = f"{count} way{'s' * (count > 1)}"
+        return CheckStatus.ACT, f"This departs from the plan in {ways}, given with the evidence."
     if not analysis.ledger:
-        return Result.UNCHECKED, "Only a ledger holds the whole plan."
+        return CheckStatus.UNCHECKED, "Only a ledger holds the whole plan."
     if not analysis.registered_outcome:
-        return Result.NOTED, "No departure was found, but the plan named no outcome."
+        return CheckStatus.NOTED, "No departure was found, but the plan named no outcome."
     if analysis.registered_outcome.casefold() != analysis.options.outcome.casefold():
-        return Result.NOTED, "No departure was found. The evidence quotes the plan's outcome, to compare."
-    return Result.PASSED, "This is the outcome and the analysis that were registered."
+        return (
+            CheckStatus.NOTED,
+            "No departure was found. The evidence quotes the plan's outcome, to compare.",
+        )
+    return CheckStatus.PASSED, "This is the outcome and the analysis that were registered."
 
 
-def _evidence(analysis: Analysis) -> tuple[Result, str]:
+def _evidence(analysis: Analysis) -> _Finding:
     if thin := analysis.thin_evidence:
         few = {"values": "a few large values", "events": "few events", "non-events": "few without the event"}
-        return Result.ACT, f"The result rests on {few[thin.kind]}, so the range may be too narrow."
+        return CheckStatus.ACT, f"The result rests on {few[thin.kind]}, so the range may be too narrow."
     if TOO_FEW in analysis.warnings:
-        return Result.ACT, "There are too few people for the range to be trusted."
+        return CheckStatus.ACT, "There are too few people for the range to be trusted."
     if analysis.clusters and analysis.clusters < FEW_CLUSTERS:
-        return Result.ACT, f"With only {analysis.clusters} clusters, the range may be too narrow."
+        return CheckStatus.ACT, f"With only {analysis.clusters} clusters, the range may be too narrow."
     if analysis.with_event is None:
-        return Result.PASSED, "No handful of large values decides the result."
-    return Result.PASSED, f"{words.people(analysis.with_event)} had the outcome: enough to trust the range."
+        return CheckStatus.PASSED, "No handful of large values decides the result."
+    return (
+        CheckStatus.PASSED,
+        f"{words.people(analysis.with_event)} had the outcome: enough to trust the range.",
+    )

@@ -1,4 +1,4 @@
-"""The report of what a trial found."""
+"""The effect report, as one HTML page."""
 
 from datetime import date
 
@@ -7,13 +7,13 @@ from needlot.options import analysis as opt
 from needlot.options.arguments import as_instance
 from needlot.report.common.page import render_page
 from needlot.report.effect import charts, outcomes
-from needlot.report.effect.first_page import Sheet
+from needlot.report.effect.first_page import FirstPage
 from needlot.report.effect.summary import AnalysisText
 from needlot.report.effect.warnings import late_members
 
 
 def effect_report(analysis: Analysis, *, programme: str | None = None, better: str | None = None) -> str:
-    """The text of one offline HTML page: a trial's finding on one printed sheet, and then its evidence.
+    """Return an offline HTML report: a trial's finding on one printed page, and then the evidence.
 
     Args:
         analysis: What `analyze` returns.
@@ -35,8 +35,8 @@ def effect_report(analysis: Analysis, *, programme: str | None = None, better: s
         programme=opt.PROGRAMME.optional(programme),
         today=date.today(),
         better=better,
-        sheet=Sheet(analysis, better),
-        say=AnalysisText(analysis),
+        first_page=FirstPage(analysis, better),
+        text=AnalysisText(analysis),
         outcomes=outcomes,
         charts=charts,
         left_out=_left_out(analysis),
@@ -44,7 +44,7 @@ def effect_report(analysis: Analysis, *, programme: str | None = None, better: s
 
 
 def _left_out(analysis: Analysis) -> list[tuple[int, str]]:
-    """The arrivals who are not in the study, by reason."""
+    """Count the arrivals who are not in the study, for each reason that applies."""
     outside, queue, late = analysis.outside, analysis.waiting_list, late_members(analysis)
     reasons = [
         (outside.always_offered, "were sure of priority" if queue else "were sure of an offer"),

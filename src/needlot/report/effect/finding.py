@@ -1,11 +1,16 @@
-"""The answer and its certainty, which come before any figure."""
+"""The headline of an analysis: its verdict, its estimate and how certain that is."""
 
 from needlot import words
-from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.result import Analysis
 from needlot.periods import Length
-from needlot.report.effect.arm_names import outcome_name, terms
-from needlot.report.effect.formatting import Figures, excludes_zero, interval_name
+from needlot.report.effect.formatting import (
+    EffectFormat,
+    arm_wording,
+    deciding_interval_name,
+    excludes_zero,
+    interval_name,
+    outcome_name,
+)
 
 UNFIT_BELOW = 0.001  # the p-value at which the draws are taken not to fit their chances
 
@@ -13,7 +18,9 @@ UNFIT_BELOW = 0.001  # the p-value at which the draws are taken not to fit their
 def headline(analysis: Analysis) -> str:
     look = analysis.early_look
     said = [
-        f"This is an early look, with {_reached(look)} of the planned sample." if look else None,
+        f"This is an early look, with {words.percent(look.share, 0)} of the planned sample."
+        if look
+        else None,
         verdict(analysis),
         _estimate(analysis),
         _complete_cases(analysis),
@@ -22,44 +29,42 @@ def headline(analysis: Analysis) -> str:
 
 
 def deciding_interval(analysis: Analysis) -> tuple[float, float]:
-    """The interval on which the verdict rests. At an early look, that is the wider one alone."""
+    """Return the interval that decides the verdict, which is the wider one at an early look."""
     deciding = analysis.early_look or analysis.effect
     return deciding.ci_low, deciding.ci_high
 
 
-def _reached(look: EarlyLook) -> str:
-    return words.percent(look.share, 0)
-
-
 def is_settled(analysis: Analysis) -> bool:
-    """Whether the verdict names a direction without a doubt."""
-    return excludes_zero(*deciding_interval(analysis)) and not (_fault(analysis) or _doubt(analysis))
+    """Whether the verdict states a direction without reservation."""
+    return excludes_zero(*deciding_interval(analysis)) and not (
+        _reason_invalid(analysis) or _reason_tentative(analysis)
+    )
 
 
-def _fault(analysis: Analysis) -> str | None:
-    """Why no interval can be trusted."""
+def _reason_invalid(analysis: Analysis) -> str | None:
+    """Return why no interval can be trusted, or None."""
     if analysis.ledger and analysis.ledger.replay == "failed":
         return "the ledger fails verification"
     return "the draws do not fit their chances" if analysis.offer_check.p_value < UNFIT_BELOW else None
 
 
 def verdict(analysis: Analysis) -> str:
-    cause, outcome = terms(analysis).cause, outcome_name(analysis)
+    cause, outcome = arm_wording(analysis).cause, outcome_name(analysis)
     way = "raised" if analysis.effect.estimate > 0 else "lowered"
-    if fault := _fault(analysis):
+    if fault := _reason_invalid(analysis):
         said = f"the effect of {cause} on {outcome} is in doubt, because {fault}."
     elif not excludes_zero(*deciding_interval(analysis)):
         yet = " yet" if analysis.early_look else ""
         said = f"the trial does not{yet} show whether {cause} changed {outcome}."
-    elif doubt := _doubt(analysis):
+    elif doubt := _reason_tentative(analysis):
         said = f"{cause} may have {way} {outcome}, but {doubt}."
     else:
         said = f"{cause} {way} {outcome}, and that is unlikely to be chance."
     return f"At the margin, {said}" if analysis.margin else words.sentence(said)
 
 
-def _doubt(analysis: Analysis) -> str | None:
-    """Why an interval that leaves out zero does not settle the matter."""
+def _reason_tentative(analysis: Analysis) -> str | None:
+    """Return why an interval that excludes zero is still not conclusive, or None."""
     if analysis.waiting_list and analysis.waiting_list.provisional:
         return "nobody's outcome is complete yet"
     if thin := analysis.thin_evidence:
@@ -72,26 +77,28 @@ def _doubt(analysis: Analysis) -> str | None:
 
 
 def _estimate(analysis: Analysis) -> str:
-    show, (low, high) = Figures.of(analysis), deciding_interval(analysis)
-    interval = ("wider " if analysis.early_look else "") + interval_name(analysis)
+    fmt, (low, high) = EffectFormat.of(analysis), deciding_interval(analysis)
+    interval = deciding_interval_name(analysis)
     estimate = (
-        f"The estimate is {show.change(analysis.effect.estimate)}, from "
-        f"{show.level(analysis.without_offer.estimate)} to {show.level(analysis.with_offer.estimate)}"
+        f"The estimate is {fmt.change(analysis.effect.estimate)}, from "
+        f"{fmt.level(analysis.without_offer.estimate)} to {fmt.level(analysis.with_offer.estimate)}"
     )
     if excludes_zero(low, high):
-        return f"{estimate} ({interval} for the change: {show.between(low, high)})."
-    return f"{estimate}, but the {interval} for the change, {show.between(low, high)}, includes no change at all."
+        return f"{estimate} ({interval} for the change: {fmt.between(low, high)})."
+    return (
+        f"{estimate}, but the {interval} for the change, {fmt.between(low, high)}, includes no change at all."
+    )
 
 
 def _complete_cases(analysis: Analysis) -> str | None:
     if not (cases := analysis.complete_cases):
         return None
-    show = Figures.of(analysis)
+    fmt = EffectFormat.of(analysis)
     # At an early look, no interval but the wider one stands in the headline.
     change = (
-        show.amount(cases.estimate) + show.unit
+        fmt.amount(cases.estimate) + fmt.unit
         if analysis.early_look
-        else show.with_interval(cases, interval_name(analysis))
+        else fmt.with_interval(cases, interval_name(analysis))
     )
     return f"That allows for missing outcomes. Among the complete cases alone, the change is {change}."
 
@@ -99,7 +106,7 @@ def _complete_cases(analysis: Analysis) -> str | None:
 def early_look(analysis: Analysis) -> list[str]:
     if not analysis.early_look:
         return []
-    usual = Figures.of(analysis).between(analysis.effect.ci_low, analysis.effect.ci_high)
+    usual = EffectFormat.of(analysis).between(analysis.effect.ci_low, analysis.effect.ci_high)
     return [
         "The wider interval holds however often anyone looks, and only it can justify stopping early. The usual "
         f"interval ({usual}) is for the one final analysis, and so is every other interval and p-value here."
@@ -107,7 +114,7 @@ def early_look(analysis: Analysis) -> list[str]:
 
 
 def departures(analysis: Analysis) -> list[str]:
-    """The departures themselves are among the warnings."""
+    """Say how many departures from the plan there are. The warnings give each one."""
     if not (count := len(analysis.departures)):
         return []
     ways = "one way, which a warning gives" if count == 1 else f"{count} ways, which the warnings give"
@@ -115,7 +122,7 @@ def departures(analysis: Analysis) -> list[str]:
 
 
 def registered(analysis: Analysis) -> list[str]:
-    """A registered outcome is free text, so only a reader can tell whether it is the one analysed."""
+    """Quote the registered outcome and horizon, so that a reader can compare them with those analysed."""
     said = []
     if outcome := analysis.registered_outcome:
         said.append(f'The registered outcome is "{outcome.rstrip(".")}".')

@@ -1,4 +1,4 @@
-"""An analysis's figures, in one unit and to the digits that their error allows."""
+"""How an analysis's numbers are formatted, and what its outcome and its arms are called."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,14 @@ from needlot.analysis.result import Analysis
 
 
 @dataclass(frozen=True)
-class Figures:
-    """Shares are shown in points, and anything else as it is."""
+class EffectFormat:
+    """Formats estimates to the digits that their standard error supports. Changes in shares are in points."""
 
     is_share: bool
     std_error: float
 
     @classmethod
-    def of(cls, analysis: Analysis) -> "Figures":
+    def of(cls, analysis: Analysis) -> "EffectFormat":
         is_amount = analysis.options.measure_kind in ("count", "sum")  # even where none is above 1
         return cls(analysis.is_binary and not is_amount, analysis.effect.std_error)
 
@@ -55,5 +55,67 @@ def interval_name(analysis: Analysis) -> str:
     return f"{words.share(analysis.options.level)} interval"
 
 
+def deciding_interval_name(analysis: Analysis) -> str:
+    return "wider " * bool(analysis.early_look) + interval_name(analysis)
+
+
 def excludes_zero(low: float, high: float) -> bool:
     return low > 0 or high < 0
+
+
+def outcome_name(analysis: Analysis) -> str:
+    """Return the outcome's name as the object of a sentence."""
+    options = analysis.options
+    simulated = "simulated " if options.simulated else ""
+    if options.events is None or options.within is None:
+        return simulated + options.outcome
+    made = "risk of " if options.measure_kind in ("any", "time") else ""
+    name = "an event" if options.outcome in ("any event", "first event") else options.outcome
+    return f"the {simulated}{made}{name} within {options.within.describe()}"
+
+
+@dataclass(frozen=True)
+class ArmWording:
+    """The words for the two arms. On a waiting list, the draw gives priority and not an offer."""
+
+    cause: str
+    given: str  # what the draw gives or withholds
+    arms: tuple[str, str]  # without it, and with it
+    among: tuple[str, str]
+    means: tuple[str, str]
+    ratio: str
+    count: str
+    more: str
+    chance: str  # the symbol for the chance
+    title: str
+
+
+_OFFER = ArmWording(
+    cause="the offer",
+    given="offer",
+    arms=("not offered", "offered"),
+    among=("not offered a place", "offered a place"),
+    means=("without an offer", "with an offer"),
+    ratio="with over without",
+    count="offers were made",
+    more="offers",
+    chance="p",
+    title="What the offer did",
+)
+_LINE = ("behind the line", "ahead of the line")
+_PRIORITY = ArmWording(
+    cause="priority",
+    given="priority",
+    arms=_LINE,
+    among=_LINE,
+    means=_LINE,
+    ratio="ahead over behind",
+    count="people were ahead of the line",
+    more="places",
+    chance="q",
+    title="What priority did",
+)
+
+
+def arm_wording(analysis: Analysis) -> ArmWording:
+    return _PRIORITY if analysis.waiting_list else _OFFER

@@ -1,10 +1,9 @@
-"""How the outcomes were made, the time to an event, and the further outcomes."""
+"""Text and tables on dated events, the time to an event, further outcomes and capping."""
 
 from needlot import words
 from needlot.analysis.result import Analysis
 from needlot.report.common.summary import Grid
-from needlot.report.effect.arm_names import terms
-from needlot.report.effect.formatting import Figures, interval_name
+from needlot.report.effect.formatting import EffectFormat, arm_wording, interval_name
 
 
 def events(analysis: Analysis) -> list[str | Grid]:
@@ -36,21 +35,22 @@ def events(analysis: Analysis) -> list[str | Grid]:
 def time_to_event(analysis: Analysis) -> list[str | Grid]:
     if not (time := analysis.time):
         return []
-    risk, days = Figures(True, time.risk.std_error), Figures(False, time.days_free.std_error)
+    risk, days = EffectFormat(True, time.risk.std_error), EffectFormat(False, time.days_free.std_error)
+    measures = (
+        ("Risk of an event", risk, time.risk_without_offer, time.risk_with_offer, time.risk),
+        ("Days free of it", days, time.days_free_without_offer, time.days_free_with_offer, time.days_free),
+    )
     rows = [
-        [name, show.level(without.estimate), show.level(offered.estimate), *show.row("", change)[1:]]
-        for name, show, without, offered, change in (
-            ("Risk of an event", risk, time.risk_without_offer, time.risk_with_offer, time.risk),
-            (
-                "Days free of it",
-                days,
-                time.days_free_without_offer,
-                time.days_free_with_offer,
-                time.days_free,
-            ),
-        )
+        [name, fmt.level(without.estimate), fmt.level(offered.estimate), *fmt.row("", change)[1:]]
+        for name, fmt, without, offered, change in measures
     ]
-    header = ["", *map(words.sentence, terms(analysis).arms), "Change", interval_name(analysis), "p-value"]
+    header = [
+        "",
+        *map(words.sentence, arm_wording(analysis).arms),
+        "Change",
+        interval_name(analysis),
+        "p-value",
+    ]
     text = (
         "The change in risk is in points. Days free are the mean days before a first event, counted up to the "
         f"horizon. Of {words.people(time.people)}, {time.events:,} had an event."
@@ -69,8 +69,8 @@ def further(analysis: Analysis) -> list[str | Grid]:
         return []
     rows = []
     for name, each in analysis.also.items():
-        show = Figures(each.is_binary, each.std_error)
-        change = [show.amount(each.estimate) + show.unit, show.between(each.ci_low, each.ci_high)]
+        fmt = EffectFormat(each.is_binary, each.std_error)
+        change = [fmt.amount(each.estimate) + fmt.unit, fmt.between(each.ci_low, each.ci_high)]
         tests = map(words.p_value, (each.p_value, each.adjusted_p_value))
         rows.append([name, *change, *tests, words.count(each.people)])
     header = ["", "Change", interval_name(analysis), "p-value", "Adjusted p-value", "People"]

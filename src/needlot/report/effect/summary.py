@@ -1,4 +1,4 @@
-"""An analysis in sentences and tables."""
+"""The summary of an analysis, whose sections the terminal and the report share."""
 
 from needlot import words
 from needlot.analysis.estimators.inference import Estimate
@@ -7,11 +7,15 @@ from needlot.analysis.estimators.targets import AtMargin
 from needlot.analysis.result import Analysis
 from needlot.periods import Length
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.effect import finding as finding
-from needlot.report.effect import outcomes as outcomes
-from needlot.report.effect.arm_names import outcome_name, terms
+from needlot.report.effect import finding, outcomes
 from needlot.report.effect.charts import estimates_chart as estimates_chart
-from needlot.report.effect.formatting import Figures, excludes_zero, interval_name
+from needlot.report.effect.formatting import (
+    EffectFormat,
+    arm_wording,
+    excludes_zero,
+    interval_name,
+    outcome_name,
+)
 from needlot.words import PRACTICE
 
 Parts = list[str | Grid]
@@ -19,41 +23,41 @@ UNEVEN_BELOW = 0.01  # the joint test's p-value at which the arms are called unl
 
 
 def analysis_summary(analysis: Analysis) -> Summary:
-    say = AnalysisText(analysis)
+    text = AnalysisText(analysis)
     sections = (
-        say.finding(),
-        say.estimates(),
-        say.take_up(),
+        text.finding(),
+        text.estimates(),
+        text.take_up(),
         outcomes.time_to_event(analysis),
-        say.groups(),
+        *map(text.group, analysis.groups),
         outcomes.further(analysis),
         outcomes.events(analysis),
-        say.people(),
-        say.soundness(),
+        text.people(),
+        text.soundness(),
     )
     return Summary([part for section in sections for part in section], analysis.warnings)
 
 
 class AnalysisText:
     def __init__(self, analysis: Analysis) -> None:
-        self.of, self.options = analysis, analysis.options
+        self.analysis, self.options = analysis, analysis.options
         self.outcome, self.interval = outcome_name(analysis), interval_name(analysis)
-        self.term, self.show = terms(analysis), Figures.of(analysis)
-        self.arms = [words.sentence(name) for name in self.term.arms]
+        self.wording, self.fmt = arm_wording(analysis), EffectFormat.of(analysis)
+        self.arms = [words.sentence(name) for name in self.wording.arms]
         self.where = " at the margin" if analysis.margin else ""
 
     def finding(self) -> Parts:
-        of = self.of
-        covers = [self.at_margin(of.margin) if of.margin else self.covered()]
-        if certain := of.outside.always_offered + of.outside.never_offered:
+        analysis = self.analysis
+        covers = [self.at_margin(analysis.margin) if analysis.margin else self.covered()]
+        if certain := analysis.outside.always_offered + analysis.outside.never_offered:
             covers.append(f"It says nothing of the {certain:,} whose chance was 0 or 1.")
         return [
-            *[PRACTICE] * of.practice,
-            finding.headline(of),
-            *finding.early_look(of),
-            *finding.departures(of),
-            " ".join([*covers, *outcomes.capping(of), *finding.registered(of)]),
-            *(self.service(of.waiting_list) if of.waiting_list else []),
+            *[PRACTICE] * analysis.practice,
+            finding.headline(analysis),
+            *finding.early_look(analysis),
+            *finding.departures(analysis),
+            " ".join([*covers, *outcomes.capping(analysis), *finding.registered(analysis)]),
+            *(self.service(analysis.waiting_list) if analysis.waiting_list else []),
         ]
 
     def service(self, queue: WaitingList) -> Parts:
@@ -66,10 +70,8 @@ class AnalysisText:
                 f"arrival, and those behind it for {behind}"
             )
         else:
-            whole, had = (
-                "service",
-                f"Of people ahead of the line, {ahead} were served, and of those behind it, {behind}",
-            )
+            whole = "service"
+            had = f"Of people ahead of the line, {ahead} were served, and of those behind it, {behind}"
         parts: Parts = [
             assumed["effect"],
             f"{had}: the service gained{self.where} is {100 * queue.service_gained:.1f} points. "
@@ -83,20 +85,24 @@ class AnalysisText:
         if effect.estimate is not None:
             parts.append(
                 f"For those whom priority moved, the effect of {whole} is "
-                f"{self.show.amount(effect.estimate)}{self.show.unit} "
-                f"({self.interval}: {self.show.between(effect.ci_low, effect.ci_high)}). "
+                f"{self.fmt.amount(effect.estimate)}{self.fmt.unit} "
+                f"({self.interval}: {self.fmt.between(effect.ci_low, effect.ci_high)}). "
                 f"{assumed['service_effect']}"
             )
         return [*parts, assumed["intervals"]]
 
     def covered(self) -> str:
-        whom = f", among {self.of.focus}," if self.of.focus else ""
-        return f"This covers the {words.people(self.of.in_study)}{whom} {self.left_to_chance()}."
+        whom = f", among {self.analysis.focus}," if self.analysis.focus else ""
+        return f"This covers the {words.people(self.analysis.in_study)}{whom} {self.left_to_chance()}."
 
     def left_to_chance(self) -> str:
-        of = self.of
-        known = f" ({of.people:,} of them with a known outcome)" if of.people < of.in_study else ""
-        return f"whose {self.term.given} was left to chance{known}"
+        analysis = self.analysis
+        known = (
+            f" ({analysis.people:,} of them with a known outcome)"
+            if analysis.people < analysis.in_study
+            else ""
+        )
+        return f"whose {self.wording.given} was left to chance{known}"
 
     def at_margin(self, margin: AtMargin) -> str:
         low, high = (
@@ -106,107 +112,82 @@ class AnalysisText:
         span = low if low == high else f"from {low} to {high}"
         return (
             'This answers "would more places help?": it is the effect on the people whom a few more '
-            f"{self.term.more} would reach, if everyone's odds were raised alike. It rests on the "
-            f"{words.people(self.of.in_study)} {self.left_to_chance()}, "
+            f"{self.wording.more} would reach, if everyone's odds were raised alike. It rests on the "
+            f"{words.people(self.analysis.in_study)} {self.left_to_chance()}, "
             "and counts most those whose chance was nearest to even. The "
             f"{words.people(margin.people)} whose {measure} is {span} carry "
             f"{words.percent(margin.share, 0)} of the weight. The effect for everyone may differ."
         )
 
-    def other_question(self) -> tuple[str, Estimate, str]:
-        """The estimand that is not the headline: its label, its estimate, and what it means."""
-        p = self.term.chance
-        chance = "chance of being ahead of the line" if self.of.waiting_list else "chance"
-        if self.of.margin:
+    def other_estimand(self) -> tuple[str, Estimate, str]:
+        """Return the label, estimate and explanation of the estimand that is not the main one."""
+        p = self.wording.chance
+        chance = "chance of being ahead of the line" if self.analysis.waiting_list else "chance"
+        if self.analysis.margin:
             return (
                 "Another question: for everyone",
-                self.of.average_effect,
+                self.analysis.average_effect,
                 "The last row counts everyone alike. Every other estimate, the weights and the balance are for "
                 f"people at the margin: each person counts by {p}(1-{p}), where {p} was their {chance}.",
             )
         return (
             f"Another question: weighted by {p}(1-{p})",
-            self.of.overlap_weighted,
+            self.analysis.overlap_weighted,
             f"The last row is the effect at the margin: for people whose {chance} was nearest to even, not for "
             "everyone.",
         )
 
     def estimates(self) -> Parts:
-        of = self.of
-        rows = [
-            [
-                name,
-                self.show.level(mean.estimate),
-                f"{self.show.level(mean.ci_low)} to {self.show.level(mean.ci_high)}",
-                "",
-            ]
-            for name, mean in (
-                (f"Mean {self.term.means[0]}", of.without_offer),
-                (f"Mean {self.term.means[1]}", of.with_offer),
-            )
-        ]
-        method = "Kaplan-Meier" if of.time else "AIPW"
-        rows.append(self.show.row(f"Effect of {self.term.cause}{self.where} ({method})", of.effect))
-        if look := of.early_look:
-            rows.append(["Wider, for an early look", "", self.show.between(look.ci_low, look.ci_high), ""])
-        if of.complete_cases:
-            rows.append(self.show.row("Complete cases alone", of.complete_cases))
-        if ratio := of.ratio:
-            rows.append(
-                [
-                    f"Ratio, {self.term.ratio}",
-                    f"{ratio.estimate:.3f}",
-                    f"{ratio.ci_low:.3f} to {ratio.ci_high:,.3f}",
-                    "",
-                ]
-            )
-        rows.append(self.show.row("Check: by inverse weighting", of.inverse_weighted))
-        label, other, meaning = self.other_question()
-        rows.append(self.show.row(label, other))
-        unit = ", changes in points" if self.show.is_share else ""
-        title = f"Estimates for {self.outcome}{self.where}{unit}"
-        return [
+        analysis, fmt, ratio = self.analysis, self.fmt, self.analysis.ratio
+        rows = []
+        for name, mean in zip(self.wording.means, (analysis.without_offer, analysis.with_offer), strict=True):
+            interval = f"{fmt.level(mean.ci_low)} to {fmt.level(mean.ci_high)}"
+            rows.append([f"Mean {name}", fmt.level(mean.estimate), interval, ""])
+        method = "Kaplan-Meier" if analysis.time else "AIPW"
+        rows.append(fmt.row(f"Effect of {self.wording.cause}{self.where} ({method})", analysis.effect))
+        if look := analysis.early_look:
+            rows.append(["Wider, for an early look", "", fmt.between(look.ci_low, look.ci_high), ""])
+        if analysis.complete_cases:
+            rows.append(fmt.row("Complete cases alone", analysis.complete_cases))
+        if ratio:
+            interval = f"{ratio.ci_low:.3f} to {ratio.ci_high:,.3f}"
+            rows.append([f"Ratio, {self.wording.ratio}", f"{ratio.estimate:.3f}", interval, ""])
+        label, other, meaning = self.other_estimand()
+        rows += [fmt.row("Check: by inverse weighting", analysis.inverse_weighted), fmt.row(label, other)]
+        title = f"Estimates for {self.outcome}{self.where}" + ", changes in points" * fmt.is_share
+        parts: Parts = [
             Grid(title, ["", "Estimate", self.interval, "p-value"], rows),
             f"{self.adjustments()} {meaning}",
-            *self.ratio(),
-            *self.raw_difference(),
+        ]
+        is_clear = excludes_zero(analysis.effect.ci_low, analysis.effect.ci_high)
+        if ratio and excludes_zero(ratio.ci_low - 1, ratio.ci_high - 1) != is_clear:
+            parts.append(
+                "The ratio's interval and the effect's disagree about no change, as they can in a close case, since "
+                "each is made on its own scale. The effect's interval rules."
+            )
+        return parts + [
+            f"Caution: the raw difference in means is {fmt.amount(analysis.raw_difference)}{fmt.unit}. "
+            "Where chances differ, it compares needier people with less needy ones, and is not the effect."
         ]
 
     def adjustments(self) -> str:
-        of, options = self.of, self.options
+        analysis, options = self.analysis, self.options
         source = options.strata or "the ledger's batches"
-        strata = [f"{of.strata:,} strata ({source})"] if of.strata else []
-        said = [f"Adjusted for {words.joined(names)}."] if (names := [*of.adjusted_for, *strata]) else []
+        strata = [f"{analysis.strata:,} strata ({source})"] if analysis.strata else []
+        said = (
+            [f"Adjusted for {words.joined(names)}."] if (names := [*analysis.adjusted_for, *strata]) else []
+        )
         if options.weight:
             said.append(
                 f"Each person counts by their survey weight ({options.weight}), so the estimates are for the "
                 "population that they stand for. Counts of people are not weighted."
             )
-        if of.clusters:
-            said.append(f"Intervals allow for {of.clusters:,} clusters.")
+        if analysis.clusters:
+            said.append(f"Intervals allow for {analysis.clusters:,} clusters.")
         return " ".join(said)
 
-    def ratio(self) -> Parts:
-        ratio, effect = self.of.ratio, self.of.effect
-        if not ratio or excludes_zero(ratio.ci_low - 1, ratio.ci_high - 1) == excludes_zero(
-            effect.ci_low, effect.ci_high
-        ):
-            return []
-        return [
-            "The ratio's interval and the effect's disagree about no change, as they can in a close case, since "
-            "each is made on its own scale. The effect's interval rules."
-        ]
-
-    def raw_difference(self) -> Parts:
-        if self.of.raw_difference is None:
-            return []
-        return [
-            f"Caution: the raw difference in means is {self.show.amount(self.of.raw_difference)}{self.show.unit}. "
-            "Where chances differ, it compares needier people with less needy ones, and is not the effect."
-        ]
-
     def take_up(self) -> Parts:
-        if not (took := self.of.take_up):
+        if not (took := self.analysis.take_up):
             return []
         text = (
             f"Take-up{self.where} was {words.percent(took.with_offer)} with an offer and "
@@ -219,30 +200,21 @@ class AnalysisText:
         if took.estimate is not None:
             text += (
                 " For those whom the offer moved to take part, the effect is "
-                f"{self.show.amount(took.estimate)}{self.show.unit} ({self.interval}: "
-                f"{self.show.between(took.ci_low, took.ci_high)}), if an offer matters "
+                f"{self.fmt.amount(took.estimate)}{self.fmt.unit} ({self.interval}: "
+                f"{self.fmt.between(took.ci_low, took.ci_high)}), if an offer matters "
                 "only through taking part."
             )
         return [text]
 
-    def groups(self) -> Parts:
-        return [part for name in self.of.groups for part in self.group(name)]
-
     def group(self, name: str) -> Parts:
-        parts: Parts = []
-        split = self.of.groups[name]
+        split = self.analysis.groups[name]
         rows = [
-            [*self.show.row(label, effect), words.count(split.people[label])]
+            [*self.fmt.row(label, effect), words.count(split.people[label])]
             for label, effect in split.effects.items()
         ]
-        parts.append(
-            Grid(
-                f"Effect{self.where} by {name}",
-                ["", "Estimate", self.interval, "p-value", "People"],
-                rows,
-            )
-        )
-        if split.p_value is not None and self.of.early_look:
+        header = ["", "Estimate", self.interval, "p-value", "People"]
+        parts: Parts = [Grid(f"Effect{self.where} by {name}", header, rows)]
+        if split.p_value is not None and self.analysis.early_look:
             parts.append("An early look does not settle whether these effects differ.")
         elif split.p_value is not None:
             verdict = "differ" if split.p_value < 1 - self.options.level else "do not clearly differ"
@@ -250,7 +222,7 @@ class AnalysisText:
         return parts
 
     def people(self) -> Parts:
-        of = self.of
+        analysis = self.analysis
         rows = [
             [
                 name,
@@ -258,47 +230,49 @@ class AnalysisText:
                 words.percent(arm.weighted_missing_share),
                 words.count(arm.effective_people),
             ]
-            for name, arm in zip(self.arms, of.arms.values(), strict=True)
+            for name, arm in zip(self.arms, analysis.arms.values(), strict=True)
         ]
         header = ["", "People", "With a record", "No outcome", "Missing, weighted", "Effective people"]
-        text = f"Of {words.count(of.arrivals)} arrivals, {of.in_study:,} are in the study"
-        text += "." if of.events else f", and {words.percent(of.match_rate)} of those have a record."
-        if of.still_open:
-            text += f" It is too soon to count another {of.still_open:,}."
+        text = f"Of {words.count(analysis.arrivals)} arrivals, {analysis.in_study:,} are in the study"
+        text += (
+            "." if analysis.events else f", and {words.percent(analysis.match_rate)} of those have a record."
+        )
+        if analysis.still_open:
+            text += f" It is too soon to count another {analysis.still_open:,}."
         if self.options.absent_is_zero:
             text += " As declared, no record counts as no event."
         return [" ".join([text, *self.attrition(), *self.bounds()]), Grid("Attrition by arm", header, rows)]
 
     def attrition(self) -> list[str]:
-        if not (gap := self.of.attrition):
+        if not (gap := self.analysis.attrition):
             return []
         verdict = "differ" if excludes_zero(gap.ci_low, gap.ci_high) else "do not clearly differ"
-        return [f"The arms {verdict} in how many outcomes are missing: {attrition_gap(self.of, gap)}."]
+        return [f"The arms {verdict} in how many outcomes are missing: {attrition_gap(self.analysis, gap)}."]
 
     def bounds(self) -> list[str]:
-        if not (bounds := self.of.bounds):
+        if not (bounds := self.analysis.bounds):
             return []
         return [
             f"Whatever the missing outcomes are, the effect{self.where} is within "
-            f"{self.show.between(bounds.low, bounds.high)}{self.show.unit} "
-            f"({self.show.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
+            f"{self.fmt.between(bounds.low, bounds.high)}{self.fmt.unit} "
+            f"({self.fmt.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
         ]
 
     def soundness(self) -> Parts:
-        check = self.of.offer_check
+        check = self.analysis.offer_check
         rows = [
             [row.name, words.number(row.without_offer), words.number(row.with_offer), f"{row.gap:+.2f}"]
-            for row in self.of.balance
+            for row in self.analysis.balance
         ]
         return [
-            f"{check.offers:,} {self.term.count}, where the chances lead one to expect {check.expected:,.0f} (test of "
-            f"fit: p-value {words.p_value(check.p_value)}).",
+            f"{check.offers:,} {self.wording.count}, where the chances lead one to expect {check.expected:,.0f} "
+            f"(test of fit: p-value {words.p_value(check.p_value)}).",
             *self.balance(),
             Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows),
         ]
 
     def balance(self) -> Parts:
-        if (p_value := self.of.balance_p_value) is None:
+        if (p_value := self.analysis.balance_p_value) is None:
             return []
         verdict = "more than" if p_value < UNEVEN_BELOW else "no more than"
         return [
@@ -308,8 +282,8 @@ class AnalysisText:
 
 
 def attrition_gap(analysis: Analysis, gap: Estimate) -> str:
-    without, offered = terms(analysis).among
+    without, offered = arm_wording(analysis).among
     return (
         f"weighted by the chances, the share missing among those {offered} less that among those {without} is "
-        + Figures(True, gap.std_error).with_interval(gap, interval_name(analysis))
+        + EffectFormat(True, gap.std_error).with_interval(gap, interval_name(analysis))
     )

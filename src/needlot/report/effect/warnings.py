@@ -1,16 +1,15 @@
-"""What a user should hear about an estimate before trusting it."""
+"""Warnings about an estimate."""
 
 from needlot import words
 from needlot.analysis.estimators.priority import LITTLE_SERVICE, WaitingList
 from needlot.analysis.result import Analysis
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.report.effect.arm_names import terms
 from needlot.report.effect.finding import UNFIT_BELOW
-from needlot.report.effect.formatting import excludes_zero
+from needlot.report.effect.formatting import arm_wording, excludes_zero
 from needlot.report.effect.summary import UNEVEN_BELOW, attrition_gap
 
-_SHAKY_BELOW = 5
+_LEAST_FREEDOM = 5
 FEW_CLUSTERS = 30
 TOO_FEW = (
     "There are too few people for chances this extreme: the interval has been widened, and may still "
@@ -19,10 +18,7 @@ TOO_FEW = (
 
 
 def analysis_warnings(analysis: Analysis, freedom: float, average_freedom: float) -> list[str]:
-    """`freedom` is how many well-measured draws the effect's observed variance is worth.
-
-    `average_freedom` is the same for the average effect, which at the margin is a side figure.
-    """
+    """Return the warnings, given the effective degrees of freedom of the main and of the average effect."""
     return [
         *_failed_ledger(analysis),
         *(_list_warnings(analysis.waiting_list) if analysis.waiting_list else []),
@@ -66,7 +62,7 @@ def _uneven_attrition(analysis: Analysis) -> list[str]:
     if gap is None or not excludes_zero(gap.ci_low, gap.ci_high):
         return []
     return [
-        f"{words.sentence(terms(analysis).cause)} seems to have changed whose outcome is known: "
+        f"{words.sentence(arm_wording(analysis).cause)} seems to have changed whose outcome is known: "
         f"{attrition_gap(analysis, gap)}. Find out why, since weighting mends this only as far as the score and "
         "covariates explain it."
     ]
@@ -119,7 +115,7 @@ def _imbalance(analysis: Analysis) -> list[str]:
 def _thin_evidence(analysis: Analysis) -> list[str]:
     if not (thin := analysis.thin_evidence):
         return []
-    arm, doubt = terms(analysis).among[thin.offered], "The interval may miss more often than it says."
+    arm, doubt = arm_wording(analysis).among[thin.offered], "The interval may miss more often than it says."
     if thin.kind == "values":
         values = "One large value carries" if thin.count == 1 else f"{thin.count:,} large values carry"
         return [
@@ -154,12 +150,12 @@ def _short_follow_up(analysis: Analysis) -> list[str]:
 
 def _few_people(analysis: Analysis, freedom: float, average_freedom: float) -> list[str]:
     found, (controls, treated) = [], analysis.arms.values()
-    for name, arm in zip(terms(analysis).among, (controls, treated), strict=True):
+    for name, arm in zip(arm_wording(analysis).among, (controls, treated), strict=True):
         if arm.heaviest <= 10 and arm.heaviest < 0.25 * (arm.people - arm.missing):
             found.append(f"Among those {name}, half of the weight rests on {words.people(arm.heaviest)}.")
-    if freedom < _SHAKY_BELOW or min(controls.effective_people, treated.effective_people) < 10:
+    if freedom < _LEAST_FREEDOM or min(controls.effective_people, treated.effective_people) < 10:
         found.append(TOO_FEW)
-    elif average_freedom < _SHAKY_BELOW:
+    elif average_freedom < _LEAST_FREEDOM:
         found.append(
             "These chances are too extreme to say much about the effect for everyone: its interval may cover "
             "less often than it says. That does not touch the effect at the margin."

@@ -5,15 +5,15 @@ const form = byId("choices"), picker = byId("file"), result = byId("result");
 const welcome = [...result.childNodes];
 let file = null, lists = null, report = null, latest = 0;
 
-// What is on show always belongs to the controls as they stand: a late answer to older ones is dropped.
-function forget() {
+// The result must match the current controls, so a reply to an earlier request is dropped.
+function resetResult() {
   latest += 1;
   result.replaceChildren(...welcome);
   result.ariaBusy = byId("estimate").ariaDisabled = "false";
   for (const control of form.querySelectorAll("[aria-invalid]")) control.ariaInvalid = null;
 }
 
-function fail(text, ids = []) {
+function showError(text, ids = []) {
   result.replaceChildren(Object.assign(document.createElement("p"), { className: "error", textContent: text }));
   for (const control of ids.map(byId).filter(Boolean)) {
     if (control.matches("select, input")) control.ariaInvalid = "true";
@@ -22,11 +22,11 @@ function fail(text, ids = []) {
   result.focus();
 }
 
-async function ask(step) {
-  forget();
-  if (!file) return fail("Pick a file of outcomes first.", ["file"]);
-  if (file.size > picker.dataset.most) return fail(picker.dataset.tooLarge, ["file"]);
-  const mine = latest, choices = new URLSearchParams(new FormData(form));
+async function post(step) {
+  resetResult();
+  if (!file) return showError("Pick a file of outcomes first.", ["file"]);
+  if (file.size > picker.dataset.most) return showError(picker.dataset.tooLarge, ["file"]);
+  const request = latest, choices = new URLSearchParams(new FormData(form));
   choices.set("file", file.name);
   result.ariaBusy = byId("estimate").ariaDisabled = "true";
   let answer;
@@ -37,18 +37,18 @@ async function ask(step) {
   } catch {
     answer = { error: "No answer came. Check that the service is running; if the file has changed, pick it again." };
   }
-  if (mine !== latest) return;
+  if (request !== latest) return;
   result.ariaBusy = byId("estimate").ariaDisabled = "false";
-  return answer.error ? fail(answer.error, answer.controls) : answer;
+  return answer.error ? showError(answer.error, answer.controls) : answer;
 }
 
-function offer(id, choices, likely) {
+function fillSelect(id, choices, likely) {
   const list = byId(id), before = list.value;
   list.replaceChildren(list.options[0], ...choices.map(([value, label]) => new Option(label, value)));
   list.value = choices.some(([value]) => value === before) ? before : likely ?? "";
 }
 
-function offerSeveral(id, choices) {
+function fillCheckboxes(id, choices) {
   const ticked = new FormData(form).getAll(id);
   byId(id).replaceChildren(...choices.map(([value, text]) => {
     const label = document.createElement("label");
@@ -57,33 +57,33 @@ function offerSeveral(id, choices) {
   }));
 }
 
-function arrange() {
+function updateForm() {
   const rows = new FormData(form).get("rows");
   for (const part of form.querySelectorAll("[data-rows]")) part.hidden = part.dataset.rows !== rows;
   byId("columns").hidden = !lists;
   if (!lists) return;
-  for (const [id, choices] of Object.entries(lists.one)) offer(id, choices, lists.likely[id]);
+  for (const [id, choices] of Object.entries(lists.one)) fillSelect(id, choices, lists.likely[id]);
   const used = ["id", rows === "events" ? "date" : "outcome"].map((id) => byId(id).value);
-  for (const [id, choices] of Object.entries(lists.several[rows])) offerSeveral(id, choices.filter(([value]) => !used.includes(value.replace(/^sum:/, ""))));
+  for (const [id, choices] of Object.entries(lists.several[rows])) fillCheckboxes(id, choices.filter(([value]) => !used.includes(value.replace(/^sum:/, ""))));
 }
 
 async function readColumns() {
   lists = null;
   byId("read").textContent = "";
-  arrange();
-  const found = await ask("columns");
+  updateForm();
+  const found = await post("columns");
   if (!found) return;
   lists = found;
   byId("read").textContent = `${file.name}: ${lists.rows.toLocaleString("en")} rows`;
-  arrange();
+  updateForm();
 }
 
 form.addEventListener("input", ({ target }) => {
-  if (target !== picker && lists) forget();
+  if (target !== picker && lists) resetResult();
 });
 form.addEventListener("change", ({ target }) => {
   if (target === picker && picker.files.length) {
-    // What suited one file would silently misread another. A corrected copy keeps its options.
+    // One file's options could silently misread another, so only a file of the same name keeps them.
     if (file && file.name !== picker.files[0].name) {
       for (const control of form.querySelectorAll("#reading :is(input, select), #through")) control.value = "";
       byId("absent-is-zero").checked = byId("simulated").checked = false;
@@ -91,7 +91,7 @@ form.addEventListener("change", ({ target }) => {
     file = picker.files[0];
     readColumns();
   } else if (file && target.closest("#reading") && (!lists || target.matches("#sheet, #encoding"))) readColumns();
-  else if (target.matches("[name=rows], #id, #outcome, #date")) arrange();
+  else if (target.matches("[name=rows], #id, #outcome, #date")) updateForm();
 });
 // Otherwise picking a corrected file of the same name would count as no change.
 picker.addEventListener("click", () => { picker.value = ""; });
@@ -100,7 +100,7 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (byId("estimate").ariaDisabled === "true") return;
   if (!lists) return readColumns();
-  const found = await ask("effect");
+  const found = await post("effect");
   if (!found) return;
   report = found.report;
   result.replaceChildren(...new DOMParser().parseFromString(found.page, "text/html").body.childNodes);
@@ -114,7 +114,7 @@ result.addEventListener("click", ({ target }) => {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });
 
-arrange();
+updateForm();
 if (picker.files.length) {
   file = picker.files[0];
   readColumns();

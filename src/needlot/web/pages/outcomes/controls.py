@@ -1,4 +1,4 @@
-"""The outcomes page's controls, the analysis that they ask for, and the command that does the same."""
+"""The form on the outcomes page: its controls, the options that they give, and the equivalent command."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -40,12 +40,13 @@ CONTROLS = {
     option.name: Control(replace(option, label=_LABELS.get(option, option.label)))
     for option in (*_LABELS, *reading.ALL)
 }
-_OF_THE_ANALYSIS = [option for option in _LABELS if option in opt.PLAIN]
+_ANALYSIS_OPTIONS = [option for option in _LABELS if option in opt.PLAIN]
 _FOR_OUTCOMES = (opt.OUTCOME, opt.ABSENT_IS_ZERO, opt.RECEIVED)
 _FOR_EVENTS = (opt.DATE, opt.MEASURE, opt.THROUGH)
 
 
 def as_label(option: OptionName) -> str:
+    """Name an option in a message by its label on the page."""
     if option.name not in CONTROLS:
         return f"{option.flag} (on the command line)"
     return f"\u201c{CONTROLS[option.name].option.label}\u201d" + (
@@ -54,8 +55,8 @@ def as_label(option: OptionName) -> str:
 
 
 @dataclass(frozen=True)
-class Choices:
-    """The form as it was sent, with the name of the file."""
+class OutcomesForm:
+    """The submitted form. `query` has its URL-encoded values, including the file's name."""
 
     query: str
     is_list: bool
@@ -90,12 +91,12 @@ class Choices:
 
     @cached_property
     def analysis(self) -> dict[str, Any]:
-        """A control that the other kind of file uses is hidden, and counts for nothing."""
+        """The arguments for `analyze`. The controls for the other kind of file are hidden, and are ignored."""
         needed: tuple[Option[Any], ...] = (opt.ID, opt.DATE, opt.THROUGH)
         unused: list[Option[Any]] = list(_FOR_OUTCOMES)
         if self.table is opt.OUTCOMES:
             needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self.is_list)]
-        given = self._given([option for option in _OF_THE_ANALYSIS if option not in unused])
+        given = self._given([option for option in _ANALYSIS_OPTIONS if option not in unused])
         for option in needed:
             if option.name not in given:
                 raise NeedlotError(Message("{} is empty. Fill it in.", option))
@@ -106,10 +107,10 @@ class Choices:
         return self._given([opt.BETTER]) | {opt.PROGRAMME.name: self.programme}
 
     def command(self, ledger: str) -> str | None:
-        """None where a name in a list has a comma, which a command would read as two names."""
+        """Return the equivalent command, or None if a listed name has a comma, which would split it in two."""
         words = ["needlot", "analyze", _as_path(ledger), self.table.flag, _as_path(self.file_name)]
         given = self.analysis | self.reading | self.report
-        for option in (*_OF_THE_ANALYSIS, *reading.ALL, opt.PROGRAMME, opt.BETTER):
+        for option in (*_ANALYSIS_OPTIONS, *reading.ALL, opt.PROGRAMME, opt.BETTER):
             if (value := given.get(option.name)) is None:
                 continue
             if isinstance(option.kind, Names) and any("," in name for name in value):

@@ -1,4 +1,4 @@
-"""From a file of outcomes to the effect report. The file comes with each request, and nothing of it is kept."""
+"""The routes from a file of outcomes to the effect report. Each request brings the file, which is never kept."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -16,19 +16,19 @@ from needlot.names import fold
 from needlot.options import reading, spelled
 from needlot.report.common.page import environment
 from needlot.report.effect.document import effect_report
-from needlot.report.effect.first_page import Sheet
+from needlot.report.effect.first_page import FirstPage
 from needlot.tables import File
 from needlot.tables.limits import MAX_GROUPS
 from needlot.web.http.access import Served, router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import page
 from needlot.web.pages.explorer.uploads import Upload
-from needlot.web.pages.outcomes.controls import CONTROLS, Choices, as_label
+from needlot.web.pages.outcomes.controls import CONTROLS, OutcomesForm, as_label
 from needlot.words import PRACTICE
 
 router = router_for("analyst", include_in_schema=False)
 ROUTERS = [router]
-Step = Callable[[Ledger, Upload, Choices], dict[str, Any]]
+_Handler = Callable[[Ledger, Upload, OutcomesForm], dict[str, Any]]
 _MEASURES = [("count", "The number of events"), ("time", "The time to the first event")]
 
 
@@ -41,24 +41,25 @@ def outcomes(request: Request, ledger: Served) -> Response:
 
 @router.post("/outcomes/columns")
 async def columns(request: Request, ledger: Served) -> Response:
-    return await run_in_threadpool(_run, _lists, request, ledger, await request.body())
+    return await run_in_threadpool(_respond, _column_choices, request, ledger, await request.body())
 
 
 @router.post("/outcomes/effect")
 async def effect(request: Request, ledger: Served) -> Response:
-    return await run_in_threadpool(_run, _effect, request, ledger, await request.body())
+    return await run_in_threadpool(_respond, _effect, request, ledger, await request.body())
 
 
-def _run(step: Step, request: Request, ledger: Ledger, content: bytes) -> Response:
-    """The body is the file, and a header holds the controls. A refusal is an answer, which names its controls."""
+def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes) -> Response:
+    """Run the handler on the uploaded file. For bad input, return the message and the controls that it names.
+
+    The request's body is the file, so the form comes in a header.
+    """
     is_list = ledger.journal.version.order is not None
-    choices = Choices(
+    form = OutcomesForm(
         request.headers.get("needlot-choices", ""), is_list, request.app.state.agency.name or None
     )
     try:
-        return JSONResponse(
-            step(ledger, Upload(content, File(choices.file_name, **choices.reading)), choices)
-        )
+        return JSONResponse(handler(ledger, Upload(content, File(form.file_name, **form.reading)), form))
     except StorageError:
         raise
     except NeedlotError as error:
@@ -69,62 +70,60 @@ def _run(step: Step, request: Request, ledger: Ledger, content: bytes) -> Respon
         return JSONResponse({"error": spelled(text, as_label), "controls": named})
 
 
-def _lists(ledger: Ledger, upload: Upload, _: Choices) -> dict[str, Any]:
-    """Each list's values and words, and the column that is likely meant, where there is just one."""
+def _column_choices(ledger: Ledger, upload: Upload, _: OutcomesForm) -> dict[str, Any]:
+    """Return the choices for each of the form's lists, and the likely column where only one fits."""
     record, names = read_record(ledger.journal.store), upload.columns
     recorded, registered = record.inputs, record.versions[-1].outcome
     groups = [column.name for column in recorded if column.n_unique() <= MAX_GROUPS]
     sums = [(f"sum:{name}", f"The total of {name}") for name in names]
     return {
         "rows": len(upload.table),
-        "one": dict.fromkeys(("id", "outcome", "date", "received"), _listed(names))
+        "one": dict.fromkeys(("id", "outcome", "date", "received"), _as_choices(names))
         | {"measure": _MEASURES + sums},
         "likely": {
-            "id": _only(names, "id") or _only(names, r"(.*[\W_])?id"),
-            "outcome": registered and _only(names, re.escape(fold(registered))),
-            "date": _only(names, r"(.*[\W_])?date([\W_].*)?"),
+            "id": _sole_match(names, "id") or _sole_match(names, r"(.*[\W_])?id"),
+            "outcome": registered and _sole_match(names, re.escape(fold(registered))),
+            "date": _sole_match(names, r"(.*[\W_])?date([\W_].*)?"),
         },
         "several": {
             "outcomes": {
-                "also": _listed(names),
-                "covariates": _listed([*recorded.columns, *names]),
-                "by": _listed([*groups, *upload.groups]),
+                "also": _as_choices(names),
+                "covariates": _as_choices([*recorded.columns, *names]),
+                "by": _as_choices([*groups, *upload.groups]),
             },
             # An event's own columns describe no person, and come after the draw.
             "events": {
                 "also": [("any", "Whether there was any event"), _MEASURES[0], *sums],
-                "covariates": _listed(recorded.columns),
-                "by": _listed(groups),
+                "covariates": _as_choices(recorded.columns),
+                "by": _as_choices(groups),
             },
         },
     }
 
 
-def _listed(names: Iterable[str]) -> list[tuple[str, str]]:
+def _as_choices(names: Iterable[str]) -> list[tuple[str, str]]:
     return [(name, name) for name in dict.fromkeys(names)]
 
 
-def _only(names: list[str], pattern: str) -> str | None:
+def _sole_match(names: list[str], pattern: str) -> str | None:
     found = [
         name for name in names if any(re.fullmatch(pattern, form) for form in (fold(name), name.lower()))
     ]
     return found[0] if len(found) == 1 else None
 
 
-def _effect(ledger: Ledger, upload: Upload, choices: Choices) -> dict[str, Any]:
-    """The report comes with the headline, so that the two agree even if the ledger then moves on."""
-    given: dict[str, Any] = {choices.table.name: upload.table, **choices.analysis}
+def _effect(ledger: Ledger, upload: Upload, form: OutcomesForm) -> dict[str, Any]:
+    """Return the finding and the report together, so that they agree even if the ledger changes afterwards."""
+    given: dict[str, Any] = {form.table.name: upload.table, **form.analysis}
     analysis, file = analyze(ledger, **given), ledger.journal.store.file
-    sheet = Sheet(analysis, choices.report.get("better"))
     found = (
         environment("needlot.web")
         .get_template("outcomes_found.html")
         .render(
-            sheet=sheet,
-            not_real=sheet.not_real(),
+            first_page=FirstPage(analysis, form.report.get("better")),
             cautions=[spelled(text, as_label) for text in analysis.warnings if text != PRACTICE],
-            command=choices.command(file.name if file else "LEDGER"),
+            command=form.command(file.name if file else "LEDGER"),
             has_file=bool(file),
         )
     )
-    return {"page": found, "report": effect_report(analysis, **choices.report)}
+    return {"page": found, "report": effect_report(analysis, **form.report)}

@@ -39,13 +39,13 @@ PEOPLE = pl.DataFrame(
 OUTCOMES = pl.DataFrame({"id": np.arange(150).astype(str), "y": RNG.normal(size=150)})
 
 
-def sheet(found, **options):
+def first_page(found, **options):
     part = re.search(r'(?s)<section class="sheet".*?</section>', nl.effect_report(found, **options))[0]
     return " ".join(html.unescape(re.sub(r"(?s)<script.*?</script>|<[^>]+>", " ", part)).split())
 
 
 def results(found):
-    return {check.name: check.result.value for check in checklist(found)}
+    return {check.name: check.status.value for check in checklist(found)}
 
 
 def analysed(ledger):
@@ -65,13 +65,13 @@ def path(tmp_path, policy):
 
 
 def test_a_change_is_good_or_bad_only_where_that_was_stated(earnings):
-    assert sheet(earnings, better="higher").startswith("It helped. The offer raised earnings")
-    assert sheet(earnings, better="lower").startswith("It did harm. The offer raised earnings")
-    assert sheet(earnings).startswith("The offer raised earnings")
+    assert first_page(earnings, better="higher").startswith("It helped. The offer raised earnings")
+    assert first_page(earnings, better="lower").startswith("It did harm. The offer raised earnings")
+    assert first_page(earnings).startswith("The offer raised earnings")
     assert "better side" in answer_chart(earnings, "higher")["title"]["text"]
     assert "worse side" in answer_chart(earnings, "lower")["title"]["text"]
     assert not re.search("better|worse", str(answer_chart(earnings)))
-    assert not re.search("p-value|arrested|Ratio", sheet(earnings))
+    assert not re.search("p-value|arrested|Ratio", first_page(earnings))
     with pytest.raises(nl.NeedlotError, match="lower, higher"):
         nl.effect_report(earnings, better="up")
 
@@ -81,9 +81,9 @@ def test_no_success_is_claimed_in_doubt(earnings):
     thin = replace(earnings, thin_evidence=ThinEvidence("values", True, 2, 1.5, 0.7))
     unfit = replace(earnings, offer_check=replace(earnings.offer_check, p_value=1e-5))
     for found in (early, thin, unfit, nl.analyze(PEOPLE, "arrested")):
-        assert not re.search("It helped|It did harm", sheet(found, better="higher"))
+        assert not re.search("It helped|It did harm", first_page(found, better="higher"))
         assert "better side" not in answer_chart(found, "higher")["title"]["text"]
-    assert "between a fall of 500 and a rise of 4,500" in sheet(early)
+    assert "between a fall of 500 and a rise of 4,500" in first_page(early)
 
 
 def test_each_check_fires_on_its_own_fault(earnings):
@@ -106,7 +106,7 @@ def test_a_ledger_is_replayed_and_its_changes_counted(path):
         assert results(analysed(ledger))["Overrides, corrections"] == "Passed"
         ledger.correct("3", {"risk": 0.01}, "Mistyped")
         ledger.note(ledger.export().filter(offered=0)["id"][-1], "override", "Court order", received=True)
-        said = sheet(analysed(ledger))
+        said = first_page(analysed(ledger))
     assert "All 153 entries" in said and "withdrawn: 1. Corrected: 1." in said
     assert said.startswith("This was a practice lottery.")
 
@@ -114,13 +114,13 @@ def test_a_ledger_is_replayed_and_its_changes_counted(path):
 def test_an_altered_ledger_puts_the_finding_in_doubt(path):
     tamper(str(path), "update needlot_entries set actor = 'another' where number = 40")
     found = analysed(path)
-    assert "in doubt, because the ledger fails verification" in sheet(found)
+    assert "in doubt, because the ledger fails verification" in first_page(found)
     assert found.ledger.first_bad_entry == 40 and any("entry 40" in each for each in found.warnings)
 
 
 def test_a_ledger_that_is_not_replayed_says_so(path, cli, monkeypatch):
     path.with_name("lottery.db.key").rename("elsewhere.key")
-    assert "Not checked Record intact The ledger's key was not at hand" in sheet(analysed(path))
+    assert "Not checked Record intact The ledger's key was not at hand" in first_page(analysed(path))
     OUTCOMES.write_csv("y.csv")
     command = ("analyze", path, "--outcomes", "y.csv", "--outcome", "y", "--key", "elsewhere.key", "--json")
     ran = cli(*command, "--out", "effect", "--programme", "<Homes>", "--better", "higher")
@@ -146,7 +146,7 @@ def test_arrivals_include_people_with_no_record():
     records = PEOPLE.select("id", "earnings", site=pl.int_range(SIZE) % 2).head(400)
     found = nl.analyze(PEOPLE.drop("earnings"), "earnings", outcomes=records, id="id", by="site")
     assert (found.arrivals, found.in_study) == (SIZE, 400)
-    assert "missing for 200 of 600 people" in sheet(found)
+    assert "missing for 200 of 600 people" in first_page(found)
 
 
 def test_repeated_outcomes_suggest_events():
@@ -161,7 +161,7 @@ def test_repeated_outcomes_suggest_events():
 def test_unknown_take_up_is_shown():
     took = PEOPLE.with_columns(took=pl.when(pl.int_range(SIZE) >= 9).then("offered"))
     found = nl.analyze(took, "earnings", received="took")
-    assert "unknown for 9 people" in sheet(found) and "unknown for 9 people" in " ".join(
+    assert "unknown for 9 people" in first_page(found) and "unknown for 9 people" in " ".join(
         str(found.summary()).split()
     )
 
@@ -171,7 +171,7 @@ def test_the_effect_rules_where_the_ratio_disagrees(earnings):
     assert "interval rules" in nl.effect_report(replace(earnings, ratio=Estimate(1.1, 0.05, 0.99, 1.2, 0.06)))
 
 
-def test_the_fullest_sheet_prints_as_one_page(page, path):
+def test_the_fullest_first_page_prints_as_one_page(page, path):
     assumed = dict.fromkeys(("effect", "service_gained", "service_effect", "intervals"), "")
     name = "nights in an emergency shelter or on the street in the year after first coming"
     found = nl.analyze(
