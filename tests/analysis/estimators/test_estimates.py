@@ -9,6 +9,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import needlot as nl
+from needlot.analysis.checks import balance
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Fit
 
@@ -87,7 +88,13 @@ def test_small_trials_cover(demo_problem, targeting):
     assert nl.rehearse(demo_problem.solve(targeting), 1000, people=300).coverage >= 0.92
 
 
-def test_every_other_interval_and_test_holds_its_level():
+@pytest.fixture
+def quick_balance_test(monkeypatch):
+    """Approximate the test of balance, whose simulation is most of an analysis's time and is tested elsewhere."""
+    monkeypatch.setattr(balance, "_MOST_REDRAWN", 0)
+
+
+def test_every_other_interval_and_test_holds_its_level(quick_balance_test):
     """Households share a draw and a shock, take-up is weak and tied to the outcome, and groups do not differ."""
     rng, found = np.random.default_rng(1), []
     for _ in range(300):
@@ -107,7 +114,7 @@ def test_every_other_interval_and_test_holds_its_level():
     assert np.mean(found, axis=0)[4] > 0.92
 
 
-def test_a_real_trial_thinned_to_a_need_based_one(shared):
+def test_a_real_trial_thinned_to_a_need_based_one(shared, quick_balance_test):
     full = pl.read_csv(shared / "stroke_trial.csv.gz")
     target = nl.analyze(full, "dead_or_dependent", offered="aspirin", probability=0.5).effect.estimate
     full = full.with_columns(probability=nl.Problem(full, "risk", 0.3).solve(0.9).policy.probability(full))
