@@ -1,0 +1,274 @@
+"""Convert entries to and from stored rows. Decoding a row and encoding it again gives the same bytes.
+
+The order of the keys in `details` is part of the format: the seal covers it, and an index relies on it.
+"""
+
+import hmac
+import json
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple, assert_never
+
+from needlot.lottery.rules import events
+from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order
+from needlot.periods import Length
+from needlot.tables.ids.likeness import likeness, unwrapped
+
+FORMATS = (1, 2)
+_to_json = json.JSONEncoder(
+    separators=(",", ":"), ensure_ascii=False, allow_nan=False, default=date.isoformat
+).encode
+# A large ledger has few distinct days, so they share their objects.
+_day = lru_cache(maxsize=10_000)(date.fromisoformat)
+
+
+class EntryRow(NamedTuple):
+    """A row of the table `needlot_entries`."""
+
+    number: int
+    kind: str
+    time: str
+    actor: str
+    policy_version: int
+    offers: int  # `State.offers` after this entry
+    details: str
+    person: str | None = None
+    person_like: str | None = None
+    household: str | None = None
+    household_like: str | None = None
+    basis: str | None = None
+    decided_by: int | None = None
+    need: float | None = None
+    probability: float | None = None
+    offered: int | None = None
+    digest: str = ""
+
+    def seal(self, key: bytes, previous: str) -> str:
+        """Return the digest that this row must have, given the digest of the row before it."""
+        fields = [f"{value:.17g}" if isinstance(value, float) else value for value in self[:-1]]
+        return hmac.digest(key, f"chain-v1:{previous}:{_to_json(fields)}".encode(), "sha256").hex()
+
+    def is_sealed(self, key: bytes, previous: str) -> bool:
+        try:
+            return self.digest == self.seal(key, previous)
+        except (TypeError, ValueError):  # damage can leave anything in any column
+            return False
+
+
+class MalformedRow(Exception):
+    """The row lacks something that its kind must hold."""
+
+
+class UnknownKind(MalformedRow):
+    """The row is of a kind that this version of needlot does not know."""
+
+
+def format_needed(event: Event) -> int:
+    """Return the lowest ledger format whose readers cannot misread this event."""
+    match event:
+        case events.Opened(terms) | events.Amended(terms):
+            is_new = terms.scorecard_json or terms.order or terms.outcome or terms.within
+            return 2 if is_new or terms.policy_json["version"] != 1 else 1
+        case events.SlotsFixed() | events.Arrived() | events.HouseholdLinked() | events.Noted():
+            return 1
+        case events.PlacesOpened() | events.PlaceOffered() | events.StepTaken() | events.Corrected():
+            return 2
+        case _:
+            assert_never(event)
+
+
+def encode(entry: Entry[Event], offers: int) -> EntryRow:
+    """Return the entry's row, without its digest."""
+    kind, details, columns = _encode_event(entry.event)
+    for name in ("person", "household"):
+        if columns.get(name):
+            columns[f"{name}_like"] = likeness(columns[name])
+    return EntryRow(
+        entry.number, kind, entry.time, entry.actor, entry.version, offers, _to_json(details), **columns
+    )
+
+
+def _encode_event(event: Event) -> tuple[str, Json, Json]:
+    """Return the kind, the details, and the other columns."""
+    match event:
+        case events.Arrived(applicant=person):
+            columns = {"household": person.household, "basis": event.basis.value, "need": person.need}
+            return "person", _encode_arrival(event), _answer_columns(event) | columns
+        case events.Opened():
+            further = {"key_fingerprint": event.key_fingerprint, "scheme": event.scheme}
+            return "open", encode_terms(event.terms) | further, {}
+        case events.Amended():
+            return "amend", encode_terms(event.terms) | {"reason": event.reason}, {}
+        case events.SlotsFixed():
+            return "slots", _pick(event, "slots", "draws", "shift"), {}
+        case events.HouseholdLinked():
+            details = {"note": "household", "reason": "Returned in it", "received": None}
+            columns = _answer_columns(event) | {"household": event.household}
+            return "note", details | _pick(event, "household_column"), columns
+        case events.PlacesOpened():
+            return "places", _pick(event, "reference", "count", "only", "date"), {}
+        case events.PlaceOffered():
+            return "offer", _pick(event, "place", "date", "reference"), _draw_columns(event)
+        case events.StepTaken():
+            member = _if_set(member=event.member and unwrapped(event.member))
+            step = {"note": event.kind} | _pick(event, "reason", "received", "date") | member
+            return "note", step, _draw_columns(event)
+        case events.Noted():
+            return "note", {"note": event.kind} | _pick(event, "reason", "received"), _pick(event, "person")
+        case events.Corrected(new=new):
+            fixed = _pick(new, "member", "inputs") | _if_set(answers=new.answers, unmatched=new.unmatched)
+            fixed |= {"changed": new.changed} | _pick(event, "reason", "date") | _ticket(event)
+            return "correction", fixed, _answer_columns(event) | {"need": new.need}
+        case _:
+            assert_never(event)
+
+
+def encode_terms(terms: LotteryTerms) -> Json:
+    # With a scorecard the policy has another key. An older needlot that is still running then fails, where it
+    # would otherwise go on drawing on scores that people typed.
+    details: Json = {"policy": terms.policy_json}
+    if terms.scorecard_json:
+        details = {"scored_policy": terms.policy_json, "scorecard": terms.scorecard_json}
+    return (details | _pick(terms, "capacity", "practice")) | _if_set(
+        case_matters=terms.case_matters,
+        order=terms.order,
+        line=terms.order and terms.line,
+        outcome=terms.outcome,
+        within=terms.within and str(terms.within),
+    )
+
+
+def _encode_arrival(event: events.Arrived) -> Json:
+    person, columns = event.applicant, event.applicant.columns
+    return {
+        "inputs": person.inputs,
+        **_if_set(
+            answers=person.answers,
+            unmatched=person.unmatched,
+            household_column=person.household and columns.household,
+        ),
+        **_ticket(event),
+        **_if_set(
+            arrived=person.arrived,
+            counted_from=person.counted_from,
+            late=event.late,
+            absent=columns.absent,
+            labelled=columns.labelled,
+            arrived_column=columns.arrived,
+        ),
+    }
+
+
+def _pick(source: object, *names: str) -> Json:
+    return {name: getattr(source, name) for name in names}
+
+
+def _if_set(**values: object) -> Json:
+    return {name: value for name, value in values.items() if value}
+
+
+def _ticket(event: events.Arrived | events.Corrected) -> Json:
+    return {"ticket": event.ticket} if event.on_list else {}
+
+
+def _draw_columns(event: Any) -> Json:
+    return {"person": event.person, "decided_by": event.draw}
+
+
+def _answer_columns(event: events.Arrived | events.HouseholdLinked | events.Corrected) -> Json:
+    return _draw_columns(event) | {"probability": event.chance, "offered": int(event.offered)}
+
+
+def decode(row: EntryRow) -> Entry[Event]:
+    try:
+        return Entry(
+            row.number, row.time, row.actor, row.policy_version, _decode_event(row, json.loads(row.details))
+        )
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise MalformedRow from None
+
+
+def _decode_event(row: Any, details: Json) -> Event:
+    person, draw = row.person, row.decided_by
+    match row.kind:
+        case "person":
+            return events.Arrived(
+                _decode_applicant(row, details),
+                draw,
+                Basis(row.basis),
+                row.probability,
+                bool(row.offered),
+                "ticket" in details,
+                details.get("ticket"),
+                details.get("late", False),
+            )
+        case "open":
+            return events.Opened(_decode_terms(details), details["key_fingerprint"], details["scheme"])
+        case "amend":
+            return events.Amended(_decode_terms(details), details["reason"])
+        case "slots":
+            return events.SlotsFixed(details["slots"], details["draws"], details["shift"])
+        case "places":
+            only = details["only"] and tuple(details["only"])
+            return events.PlacesOpened(details["count"], only, _day(details["date"]), details["reference"])
+        case "offer":
+            return events.PlaceOffered(
+                person, draw, details["place"], _day(details["date"]), details["reference"]
+            )
+        case "note" if row.household:
+            return events.HouseholdLinked(
+                person, row.household, draw, row.probability, bool(row.offered), details["household_column"]
+            )
+        case "note":
+            said = NoteKind(details["note"]), details["reason"], details["received"]
+            if draw is None:
+                return events.Noted(person, *said)
+            return events.StepTaken(person, draw, *said, _day(details["date"]), details.get("member"))
+        case "correction":
+            values = details["inputs"], details.get("answers"), details.get("unmatched")
+            return events.Corrected(
+                person,
+                draw,
+                events.NewInputs(details["member"], row.need, *values, details["changed"]),
+                details["reason"],
+                _day(details["date"]),
+                row.probability,
+                bool(row.offered),
+                "ticket" in details,
+                details.get("ticket"),
+            )
+    raise UnknownKind
+
+
+def _decode_terms(details: Json) -> LotteryTerms:
+    return LotteryTerms(
+        policy_json=details["scored_policy" if "scorecard" in details else "policy"],
+        scorecard_json=details.get("scorecard"),
+        capacity=details["capacity"],
+        practice=details["practice"],
+        case_matters=details.get("case_matters", False),
+        order=Order(details["order"]) if "order" in details else None,
+        line=details.get("line", "whole"),
+        outcome=details.get("outcome"),
+        within=Length.parse(details.get("within", "")),
+    )
+
+
+def _decode_applicant(row: Any, details: Json) -> events.Applicant:
+    get = details.get
+    return events.Applicant(
+        row.person,
+        row.household,
+        row.need,
+        details["inputs"],
+        get("answers"),
+        get("unmatched"),
+        _day(details["arrived"]) if "arrived" in details else None,
+        _day(details["counted_from"]) if "counted_from" in details else None,
+        events.BatchColumns(
+            get("household_column"),
+            get("arrived_column"),
+            tuple(get("absent", ())),
+            tuple(get("labelled", ())),
+        ),
+    )

@@ -1,0 +1,264 @@
+"""The decisions. Each takes the state and a request, and returns events or raises a refusal.
+
+Where a decision yields several events, the caller must `apply` each one before it asks for the next.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from needlot.lottery.rules import events, refusals
+from needlot.lottery.rules.draw import in_key_order, pivotal_sample, ticket, uniform
+from needlot.lottery.rules.events import Applicant, Basis, Event, Json, NoteKind
+from needlot.lottery.rules.state import (
+    SERVED,
+    STEPS,
+    Draw,
+    PlaceCondition,
+    State,
+    condition_of,
+    with_new_inputs,
+)
+
+# Arriving
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A fixed number of places. Given some ids, `solve` returns the shift and the chances that sum to `count`."""
+
+    count: int
+    solve: Callable[[list[str]], tuple[float, list[float]]]
+
+
+def link_households(
+    state: State, returning: Iterable[tuple[str, str]], column: str | None
+) -> list[events.HouseholdLinked]:
+    """Tie each household that has no draw to the draw of its first recorded member.
+
+    `returning` has recorded people, in the order of their entries, each with the household that they came in.
+    """
+    links: dict[str, events.HouseholdLinked] = {}
+    for person, household in returning:
+        if household not in state.households and household not in links:
+            draw = state.draws[state.people[person]]
+            links[household] = events.HouseholdLinked(
+                person, household, draw.number, draw.first_chance, draw.first_offered, column
+            )
+    return list(links.values())
+
+
+def arrive(
+    state: State,
+    key: bytes,
+    applicants: Sequence[Applicant],
+    chances: Mapping[str, float],
+    slots: Slots | None = None,
+) -> Iterator[Event]:
+    """Give each person in a batch their first answer. Nobody who is recorded already is drawn again."""
+    if slots and state.terms.order:
+        raise refusals.NeedsYesNoLottery
+    new = {each.id: each for each in applicants if each.id not in state.people}
+    late = {id for id, each in new.items() if each.household in state.households}
+    leads = in_key_order(key, choose_leads([each for each in new.values() if each.id not in late], chances))
+    if state.terms.order:
+        leads.sort(key=lambda id: new[id].arrived or date.min)
+    if slots and leads:
+        yield from _fill_slots(state, key, [new[id] for id in leads], slots)
+    else:
+        for id in leads:
+            yield first_answer(state, key, new[id], chances[id])
+    for id in sorted(new.keys() - leads):
+        yield replace(first_answer(state, key, new[id], chances[id]), late=id in late)
+
+
+def choose_leads(applicants: Sequence[Applicant], chances: Mapping[str, float]) -> list[str]:
+    """Return who is drawn: everyone without a household, and each household's member with the best chance."""
+    best: dict[str | None, str] = {}
+    members = (each for each in applicants if each.household)
+    for member in sorted(members, key=lambda each: (-chances[each.id], -each.need, each.id)):
+        best.setdefault(member.household, member.id)
+    return [*(each.id for each in applicants if not each.household), *best.values()]
+
+
+def first_answer(state: State, key: bytes, applicant: Applicant, chance: float) -> events.Arrived:
+    """Decide one new person's answer, where the number of places is not fixed."""
+    on_list, number = state.terms.order is not None, state.entries + 1
+    if shared := state.households.get(applicant.household or ""):
+        draw = state.draws[shared]
+        return events.Arrived(
+            applicant,
+            shared,
+            Basis.HOUSEHOLD,
+            draw.first_chance,
+            draw.first_offered,
+            on_list,
+            draw.first_ticket,
+        )
+    if state.terms.is_full(state.offers):
+        return events.Arrived(applicant, number, Basis.CLOSED, chance=0.0)
+    u = uniform(key, applicant.id)
+    if on_list:
+        return events.Arrived(applicant, number, Basis.TICKET, chance, on_list=True, ticket=ticket(u, chance))
+    return events.Arrived(applicant, number, Basis.DRAW, chance, offered=u < chance)
+
+
+def _fill_slots(state: State, key: bytes, leads: list[Applicant], slots: Slots) -> Iterator[Event]:
+    if state.terms.capacity is not None and slots.count > (left := state.terms.capacity - state.offers):
+        raise refusals.OverCapacity(max(left, 0))
+    shift, chances = slots.solve([lead.id for lead in leads])
+    # Sampling in order of chance spreads the places over the levels of need as the chances say.
+    in_order = sorted(zip(leads, chances, strict=True), key=lambda pair: pair[1])
+    offers = slot_offers(key, {lead.id: chance for lead, chance in in_order})
+    yield events.SlotsFixed(slots.count, len(leads), shift)
+    for (lead, chance), offered in zip(in_order, offers, strict=True):
+        yield events.Arrived(lead, state.entries + 1, Basis.SLOTS, chance, offered)
+
+
+def slot_offers(key: bytes, chances: Mapping[str, float]) -> list[bool]:
+    return pivotal_sample(list(chances.values()), [uniform(key, id) for id in chances])
+
+
+# Opening and offering places
+
+
+@dataclass(frozen=True)
+class OfferRequest:
+    """Open `count` places with the condition `only`, and then offer every free place.
+
+    With a condition and a count of 0, only the free places that have that condition are offered.
+    """
+
+    count: int
+    only: tuple[str, str] | None
+    date: date | None
+    reference: str | None
+
+
+def offered_condition(request: OfferRequest | events.PlacesOpened) -> PlaceCondition | None:
+    """Return the condition to which a request limits its offers, if it does."""
+    return None if request.count else condition_of(request.only)
+
+
+def open_places(state: State, request: OfferRequest, today: date) -> list[events.PlacesOpened]:
+    """Record a request that opens places, has a reference, or makes offers under one condition alone."""
+    matches = match_places(state, offered_condition(request))
+    if request.count or request.reference or (request.only and any(matches)):
+        return [events.PlacesOpened(request.count, request.only, request.date or today, request.reference)]
+    return []
+
+
+def match_places(state: State, condition: PlaceCondition | None = None) -> Iterator[tuple[int, Draw]]:
+    """Yield each free place, in order of number, with the draw that is next for it.
+
+    That is the first waiting draw that meets the place's condition, and was not passed over for that place. A
+    place that nobody can take stays free. Given a `condition`, only the places that have it are considered.
+    """
+    for place in sorted(state.free):
+        needed = state.openings[place].condition
+        if condition in (None, needed):
+            eligible = (draw for draw in state.waiting(needed) if place not in draw.passed)
+            if draw := next(eligible, None):
+                yield place, draw
+
+
+def offer(state: State, request: OfferRequest, today: date) -> Iterator[events.PlaceOffered]:
+    """Offer the free places. No offer is dated before its place was free, or before its person was waiting."""
+    for place, draw in match_places(state, offered_condition(request)):
+        free_since = state.places[place].since
+        day = request.date or max(today, free_since, draw.since)
+        if day < free_since:
+            raise refusals.PlaceNotYetFree(place, free_since)
+        if day < draw.since:
+            raise refusals.PersonNotYetWaiting
+        yield events.PlaceOffered(draw.lead, draw.number, place, day, request.reference)
+
+
+# Replies and other notes
+
+
+@dataclass(frozen=True)
+class NoteRequest:
+    kind: NoteKind
+    reason: str | None
+    received: bool | None
+
+
+def is_step(state: State, kind: NoteKind) -> bool:
+    """Return whether a note of this kind is a dated step, or else an undated note. Raise if it is neither."""
+    if state.terms.order:
+        if kind in (NoteKind.TAKE_UP, NoteKind.WITHDRAWAL):
+            raise refusals.NeedsYesNoLottery
+        return kind in STEPS
+    if kind is NoteKind.OVERRIDE or kind not in STEPS:
+        return False
+    if STEPS[kind].list_only:
+        raise refusals.NeedsWaitingList
+    return True
+
+
+def validate_note(state: State, request: NoteRequest) -> None:
+    """Raise if the request is wrong whoever it is about."""
+    rule = STEPS[request.kind] if is_step(state, request.kind) else None
+    if not request.reason and (rule is None or rule.is_departure):
+        raise refusals.NeedsReason
+    if rule and request.received not in (None, rule.leads_to in SERVED or rule.follows == SERVED):
+        raise refusals.ContradictsStep
+
+
+def reply(
+    state: State, person: str, request: NoteRequest, day: date | None, today: date
+) -> list[events.StepTaken]:
+    """Record a step for the person's draw. Repeating the draw's last step records nothing."""
+    draw, kind = state.draws[state.people[person]], request.kind
+    if draw.last_step is kind:
+        return []
+    if kind not in draw.allowed_steps():
+        raise refusals.StepNotAllowed(draw)
+    if day and day < draw.since:
+        raise refusals.StepTooEarly(draw)
+    day, member = day or max(today, draw.since), None if person == draw.lead else person
+    return [events.StepTaken(draw.lead, draw.number, kind, request.reason, STEPS[kind].received, day, member)]
+
+
+def note(state: State, person: str, request: NoteRequest) -> events.Noted:
+    """Record an undated note. Unless it says otherwise, an override reverses the lottery's answer."""
+    draw, received = state.draws[state.people[person]], request.received
+    if received is None and request.kind is NoteKind.TAKE_UP:
+        received = True
+    elif received is None and request.kind is NoteKind.OVERRIDE:
+        received = not (draw.won if person == draw.lead else draw.first_offered)
+    return events.Noted(person, request.kind, request.reason, received)
+
+
+# Correcting
+
+# Given a version's number, a person's inputs and a shift, it returns the chance that the version's policy gives.
+# It returns None if the inputs lack something that the policy needs, as a later member's may.
+ChanceUnder = Callable[[int, Json, float], float | None]
+
+
+def corrected_chance(state: State, new: events.NewInputs, chance_under: ChanceUnder) -> float:
+    """Return the best chance among the draw's members, under the policy and the shift that it was drawn with."""
+    draw, shift = state.draws[state.people[new.member]], 0.0
+    if draw.basis is Basis.CLOSED:
+        return 0.0
+    if draw.basis is Basis.SLOTS:
+        shift = state.shifts[max(number for number in state.shifts if number < draw.number)]
+    members = with_new_inputs(draw.members, new)
+    return max(chance_under(draw.version, member.inputs, shift) or 0.0 for member in members)
+
+
+def correct(
+    state: State, key: bytes, new: events.NewInputs, chance: float, reason: str, today: date
+) -> events.Corrected:
+    """Compare the `corrected_chance` with the lead's same random number, so that it is not a second draw."""
+    draw = state.draws[state.people[new.member]]
+    u = uniform(key, draw.lead)
+    # With a fixed number of places a low number can lose, so only the chance that was added can win.
+    wins = (draw.first_chance if draw.basis is Basis.SLOTS else 0) <= u < chance
+    offered = draw.won or (wins and not draw.on_list and not state.terms.is_full(state.offers))
+    new_ticket, day = ticket(u, chance) if draw.on_list else None, max(today, draw.since)
+    return events.Corrected(
+        draw.lead, draw.number, new, reason, day, chance, offered, draw.on_list, new_ticket
+    )

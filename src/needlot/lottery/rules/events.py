@@ -1,0 +1,240 @@
+"""The events that a ledger records: one frozen class for each kind.
+
+A *draw* belongs to one person or one household. Its number is that of the entry that made it, and its *lead* is
+the person of that entry.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from needlot.periods import Length
+
+Json = dict[str, Any]
+
+
+class Order(StrEnum):
+    """How a waiting list is sorted."""
+
+    TICKET = "ticket"
+    DATE = "date"
+
+
+class Basis(StrEnum):
+    """How a person's first answer was decided."""
+
+    DRAW = "draw"  # by their own random number
+    SLOTS = "slots"  # by pivotal sampling, in a batch with a fixed number of places
+    TICKET = "ticket"  # they joined a waiting list
+    HOUSEHOLD = "household"  # they share their household's draw
+    CLOSED = "closed"  # the capacity was used up, so there was no draw
+
+
+class NoteKind(StrEnum):
+    """What staff can record after a draw. `state.STEPS` says what each kind of step does."""
+
+    OVERRIDE = "override"
+    WITHDRAWAL = "withdrawal"
+    CORRECTION = "correction"  # only a remark: `Corrected` is the event that changes inputs
+    TAKE_UP = "take-up"
+    ACCEPTED = "accepted"
+    DECLINED = "declined"
+    UNREACHABLE = "unreachable"
+    PASSED = "passed"
+    LEFT = "left"
+    RETURNED = "returned"
+    ENDED = "ended"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LotteryTerms:
+    """The settings of one version of a lottery. `order` is None in a yes/no lottery."""
+
+    policy_json: Json
+    scorecard_json: Json | None = None
+    capacity: int | None = None
+    practice: bool = False
+    case_matters: bool = False
+    order: Order | None = None
+    line: str = "whole"  # or "yearly": the groups in which a list is analysed
+    outcome: str | None = None
+    within: Length | None = None
+
+    def is_full(self, offers: int) -> bool:
+        return self.capacity is not None and offers >= self.capacity
+
+
+class BatchColumns(NamedTuple):
+    """How a batch's table was read. It decides nothing, but later batches are checked against it."""
+
+    household: str | None = None
+    arrived: str | None = None
+    absent: tuple[str, ...] = ()  # columns that earlier batches kept, and that this one lacks
+    labelled: tuple[str, ...] = ()  # "person" or "household", if that id was read from a value label
+
+
+class Applicant(NamedTuple):
+    """A new person, as the agency described them."""
+
+    id: str
+    household: str | None
+    need: float
+    inputs: Json  # what the policy read, and then the columns kept for the analysis
+    answers: Json | None = None  # to the scorecard's questions, if there is a scorecard
+    unmatched: Json | None = None  # the answers that were blank, or had a label that it does not list
+    arrived: date | None = None  # if not given, it is the day of the entry
+    counted_from: date | None = None  # without `arrived`: the day from which answers' dates were counted
+    columns: BatchColumns = BatchColumns()
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    """The lottery began."""
+
+    terms: LotteryTerms
+    key_fingerprint: str
+    scheme: int
+
+
+@dataclass(frozen=True, slots=True)
+class Amended:
+    """New terms apply to later arrivals."""
+
+    terms: LotteryTerms
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class SlotsFixed:
+    """The next `draws` people share exactly `slots` places. `shift` moves their chances to that sum."""
+
+    slots: int
+    draws: int
+    shift: float
+
+
+@dataclass(frozen=True, slots=True)
+class Arrived:
+    """A new person got their first answer. `late` means that their household was drawn in an earlier batch."""
+
+    applicant: Applicant
+    draw: int
+    basis: Basis
+    chance: float
+    offered: bool = False
+    on_list: bool = False
+    ticket: float | None = None
+    late: bool = False
+
+    @property
+    def person(self) -> str:
+        return self.applicant.id
+
+
+@dataclass(frozen=True, slots=True)
+class HouseholdLinked:
+    """A recorded person came back in a new household, whose members share that person's draw."""
+
+    person: str
+    household: str
+    draw: int
+    chance: float
+    offered: bool
+    household_column: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class PlacesOpened:
+    """A waiting list gained `count` places. `only` is a column, and the value that a person must have in it."""
+
+    count: int
+    only: tuple[str, str] | None
+    date: date
+    reference: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class PlaceOffered:
+    """A place was offered to a draw. `person` is the lead."""
+
+    person: str
+    draw: int
+    place: int
+    date: date
+    reference: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class StepTaken:
+    """A draw's standing changed, as by a reply. `person` is the lead, and `member` another who gave the reply."""
+
+    person: str
+    draw: int
+    kind: NoteKind
+    reason: str | None
+    received: bool | None
+    date: date
+    member: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Noted:
+    """An undated note on one person, as in ledger format 1. It never changes the count of offers."""
+
+    person: str
+    kind: NoteKind
+    reason: str | None
+    received: bool | None
+
+
+class NewInputs(NamedTuple):
+    """All of one member's values after a correction. `changed` has each changed column's old and new value."""
+
+    member: str
+    need: float
+    inputs: Json
+    answers: Json | None
+    unmatched: Json | None
+    changed: Json
+
+
+@dataclass(frozen=True, slots=True)
+class Corrected:
+    """A member's inputs were put right, which gave the draw this chance, offer and ticket. `person` is the lead."""
+
+    person: str
+    draw: int
+    new: NewInputs
+    reason: str
+    date: date
+    chance: float
+    offered: bool
+    on_list: bool
+    ticket: float | None
+
+
+PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | Noted | Corrected
+Event = Opened | Amended | SlotsFixed | PlacesOpened | PersonEvent
+E_co = TypeVar("E_co", bound=Event, covariant=True)
+
+
+class Entry(NamedTuple, Generic[E_co]):
+    """An event, with its place in the ledger and who recorded it. `time` is ISO text, in UTC."""
+
+    number: int
+    time: str
+    actor: str
+    version: int  # of the terms in force
+    event: E_co
+
+    @property
+    def day(self) -> date:
+        return date.fromisoformat(self.time[:10])
+
+
+def name_of(event: Event) -> str:
+    """Return a note's kind, or the short name of another event in a person's history."""
+    if isinstance(event, StepTaken | Noted):
+        return str(event.kind)
+    return {Arrived: "arrived", PlaceOffered: "offer", Corrected: "corrected"}.get(type(event), "")
