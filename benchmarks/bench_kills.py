@@ -13,7 +13,6 @@ from pathlib import Path
 from measure import report
 
 import needlot as nl
-from needlot.lottery.audit.backup import backup
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import postgres  # noqa: E402
@@ -55,7 +54,7 @@ def back_up(location, logs, copies, stop, results):
     with nl.Ledger(location) as ledger:
         while not stop.wait(1):
             before = {answer[:3] for answer in announced(logs)}
-            made, lost, again = backup(ledger.journal, file := copies / "copy.db"), 0, None
+            made, lost, again = ledger.backup(file := copies / "copy.db"), 0, None
             if made:
                 with nl.Ledger(file, ledger.key_path) as copy:
                     lost, again = len(before - set(people(copy))), copy.verify(made.head)

@@ -14,7 +14,7 @@ from needlot.analysis.checks.balance import p_value
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
 from needlot.analysis.estimators.response import response_weights
-from needlot.lottery.draw import Pivot
+from needlot.lottery.rules.draw import pivotal_sample
 
 FALL = 0.3
 
@@ -88,10 +88,8 @@ def slots(rng, p, x):
     """Batches of 30, each drawn in order of chance."""
     batches, offered = np.arange(len(p)) // 30, np.zeros(len(p), dtype=bool)
     for batch in np.unique(batches):
-        rows, pivot = sorted(np.flatnonzero(batches == batch), key=p.__getitem__), Pivot()
-        settled = [pair for row in rows for pair in pivot.meet(row, p[row], rng.random())]
-        for row, wins in settled + pivot.finish():
-            offered[row] = wins
+        rows = sorted(np.flatnonzero(batches == batch), key=p.__getitem__)
+        offered[rows] = pivotal_sample(p[rows].tolist(), rng.random(len(rows)).tolist())
     return Draws(p, offered), batches
 
 

@@ -14,7 +14,7 @@ from conftest import ROOT
 from packaging.requirements import Requirement
 
 import needlot as nl
-from needlot.lottery import keys
+from needlot.lottery.storage import keys
 from needlot.report.common import quoting
 from needlot.tables.writing import check_target
 

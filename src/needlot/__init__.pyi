@@ -53,6 +53,8 @@ from .errors import NeedlotError as NeedlotError
 from .errors import StorageError as StorageError
 from .errors import UnknownPersonError as UnknownPersonError
 from .lottery.audit.verify import Verification as Verification
+from .lottery.credentials.tokens import Holder as Holder
+from .lottery.credentials.tokens import Tokens as Tokens
 from .lottery.ledger import Ledger as Ledger
 from .lottery.monitoring.status import Drift as Drift
 from .lottery.monitoring.status import Gauge as Gauge
@@ -63,13 +65,11 @@ from .lottery.monitoring.workload import Departures as Departures
 from .lottery.monitoring.workload import Month as Month
 from .lottery.monitoring.workload import Places as Places
 from .lottery.monitoring.workload import Waits as Waits
-from .lottery.offering import Offer as Offer
-from .lottery.offering import Offers as Offers
 from .lottery.results import Answer as Answer
 from .lottery.results import Assignment as Assignment
 from .lottery.results import BatchCheck as BatchCheck
-from .lottery.tokens import Holder as Holder
-from .lottery.tokens import Tokens as Tokens
+from .lottery.results import Offer as Offer
+from .lottery.results import Offers as Offers
 from .policy.policy import Policy as Policy
 from .report.common.summary import Command as Command
 from .report.common.summary import Grid as Grid

@@ -9,12 +9,11 @@ from collections import Counter
 import polars as pl
 import pytest
 from crashes import CONTEXT, offer_each
-from ledgers import arrivals
+from ledgers import arrivals, stored_rows
 from list_model import KEY, STEPS, Model
 
 import needlot as nl
-from needlot.lottery import keys
-from needlot.lottery.storage import store
+from needlot.lottery.storage import keys, store
 
 SITES = ["North", "South", "East"]
 
@@ -120,7 +119,7 @@ def test_no_place_is_given_twice_or_lost(location, policy):
             writer.join()
         assert [writer.exitcode for writer in writers] == [-signal.SIGKILL] * 2 + [0] * 3
         assert not ledger.offer(2, reference="killed").repeat
-        offers = [entry for page in ledger.journal.store.pages() for entry in page if entry.kind == "offer"]
+        offers = [entry for entry in stored_rows(ledger) if entry.kind == "offer"]
         assert [json.loads(entry.details)["place"] for entry in offers] == list(range(1, 27))
         assert [entry.person for entry in offers] == ledger.export().sort("ticket")["id"].to_list()[:26]
         assert ledger.verify()

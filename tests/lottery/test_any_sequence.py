@@ -19,8 +19,8 @@ from hypothesis.stateful import (
 from ledgers import arrivals
 
 import needlot as nl
-from needlot.lottery import journal
-from needlot.lottery.audit.backup import backup
+from needlot.lottery.commands.terms import opening_terms
+from needlot.lottery.storage import journal
 
 KEY = bytes(range(32))
 STARTS, SIZES = st.integers(0, 30), st.integers(1, 12)
@@ -48,7 +48,7 @@ def test_any_sequence(database, request, tmp_path, policy, demo_problem):
         def __init__(self):
             super().__init__()
             self.place, self.key, self.model, self.backups = new_place(), next(files), Model(), []
-            journal.start(self.place, journal.version_details(policy, None, False), KEY, self.key)
+            journal.create(self.place, opening_terms(policy), KEY, self.key)
             self.ledger = nl.Ledger(self.place, self.key)
 
         def teardown(self):
@@ -85,7 +85,7 @@ def test_any_sequence(database, request, tmp_path, policy, demo_problem):
 
         @rule()
         def back_up(self):
-            found = backup(self.ledger.journal, file := next(files))
+            found = self.ledger.backup(file := next(files))
             assert (found.ok, found.entries) == (True, self.model.entries)
             self.backups.append((file, found.head, copy.deepcopy(self.model)))
 
@@ -96,7 +96,7 @@ def test_any_sequence(database, request, tmp_path, policy, demo_problem):
             self.ledger.close()
             self.place, self.model = new_place(), copy.deepcopy(model)
             with nl.Ledger(file, self.key) as kept:
-                assert backup(kept.journal, self.place).head == head
+                assert kept.backup(self.place).head == head
             self.ledger = nl.Ledger(self.place, self.key)
 
         @invariant()

@@ -130,10 +130,7 @@ def test_status_tells_drift_from_chance(policy, tmp_path, monkeypatch):
     ledger = seeded_ledger(tmp_path / "l.db", policy, bytes(32))
     assert ledger.status().draws == 0
     for day, batch in enumerate((arrivals(0, 1000), arrivals(1000, 1100))):
-        for module in ("entries", "monitoring.status"):
-            monkeypatch.setattr(
-                f"needlot.lottery.{module}.now", lambda day=day: datetime.datetime(2030, 1, 1 + day)
-            )
+        monkeypatch.setattr("needlot.lottery.clock.now", lambda day=day: datetime.datetime(2030, 1, 1 + day))
         ledger.assign(batch)
     steady = ledger.status()
     assert steady.offers_low < steady.offers < steady.offers_high and not steady.refit

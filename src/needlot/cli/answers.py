@@ -6,7 +6,7 @@ import polars as pl
 
 from needlot.cli.output import emit_table, show, tell, warn
 from needlot.errors import NeedlotError
-from needlot.lottery.arriving.arrivals import Batch
+from needlot.lottery.intake.batch import Batch
 from needlot.lottery.results import Answer, Assignment
 from needlot.names import quoted
 from needlot.tables.writing import csv_bytes, table_bytes

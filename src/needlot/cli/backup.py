@@ -40,9 +40,8 @@ def verify(given: Given) -> None:
 )
 def backup(given: Given) -> None:
     """Make a verified copy while draws go on, or restore one."""
-    from needlot.lottery import keys
-    from needlot.lottery.audit import backup
     from needlot.lottery.audit.verify import damaged
+    from needlot.lottery.storage import keys
     from needlot.lottery.storage.store import Store
     from needlot.report.lottery.backup import backup_summary
 
@@ -50,7 +49,7 @@ def backup(given: Given) -> None:
     try:
         with connect(given) as ledger:
             key, key_sought = ledger.key_path, keys.usual_path(copy.file, ledger.key_fingerprint)
-            found = backup.backup(ledger.journal, given[COPY])
+            found = ledger.backup(given[COPY])
     except StorageError as error:
         if key:
             raise

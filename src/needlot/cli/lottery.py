@@ -17,6 +17,7 @@ from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
+    from needlot.lottery.version import Version
 
 LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql:// URL.", required=True)
 PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
@@ -37,9 +38,8 @@ def marked(ledger: "Ledger", *parts: str | Grid, warnings: Sequence[str] = ()) -
     return Summary([*[PRACTICE] * ledger.practice, *parts], warnings)
 
 
-def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
+def _scorecard(version: "Version") -> tuple[list[str], dict[str, str]]:
     """What to say of the scorecard in force, in words and in JSON."""
-    version = ledger.journal.version
     if (card := version.scorecard) is None:
         return [], {}
     lines = [
@@ -70,6 +70,7 @@ def _scorecard(ledger: "Ledger") -> tuple[list[str], dict[str, str]]:
 )
 def open_(given: Given) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
+    from needlot.lottery import queries
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.storage.location import is_url
     from needlot.report.lottery.terms import opening_lines
@@ -87,7 +88,8 @@ def open_(given: Given) -> None:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
-        version, (sealed, card) = ledger.journal.version, _scorecard(ledger)
+        version = queries.version_in_force(ledger)
+        sealed, card = _scorecard(version)
         summary = marked(
             ledger,
             f"The {'waiting list' if version.order else 'lottery'} is open. Its key is {ledger.key_path}: "
@@ -126,7 +128,8 @@ def open_(given: Given) -> None:
 def assign(given: Given) -> None:
     """Draw new people, and give everyone's answer."""
     from needlot.cli.answers import give_answers, rehearse_answers
-    from needlot.lottery.ledger import read_batch
+    from needlot.lottery import queries
+    from needlot.lottery.intake.batch import read_batch
     from needlot.tables.writing import check_table_target
 
     people, out, as_json = given[PEOPLE], given.get(OUT_TABLE), given[JSON]
@@ -135,7 +138,7 @@ def assign(given: Given) -> None:
     reading = given.keywords((opt.ID, opt.HOUSEHOLD, opt.ARRIVED, opt.KEEP, opt.DISTINCT))
     options = reading | given.keywords((opt.SLOTS, opt.BY))
     with connect(given) as ledger:
-        version = ledger.journal.version
+        version = queries.version_in_force(ledger)
         batch = read_batch(version, file(people, given), **reading)
         if out or not as_json:
             rehearse_answers(batch, out, version.computed_score)
@@ -169,14 +172,15 @@ def status(given: Given) -> None:
 )
 def amend(given: Given) -> None:
     """Start a new policy version. Earlier people keep their chances."""
-    from needlot.lottery.terms import changes
+    from needlot.lottery import queries
+    from needlot.lottery.version import changes
     from needlot.report.lottery.terms import amendment_summary
 
     options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.BY)
     with connect(given) as ledger:
         number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
-        before, after = ledger.journal.versions()[number - 2 : number]
-        sealed, card = _scorecard(ledger)
+        before, after = queries.all_versions(ledger)[number - 2 : number]
+        sealed, card = _scorecard(after)
         figures = {
             "policy_version": number,
             "policy_fingerprint": after.policy.fingerprint(),

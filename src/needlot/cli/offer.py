@@ -29,6 +29,7 @@ _OPENING = (opt.PLACES, opt.ONLY, opt.DATE, opt.REFERENCE)
 )
 def offer(given: Given) -> None:
     """Offer a waiting list's free places to those next in line."""
+    from needlot.lottery.queries import file_of
     from needlot.tables.writing import check_table_target
 
     out = given.get(OUT_TABLE)
@@ -38,7 +39,7 @@ def offer(given: Given) -> None:
         )
     with connect(given) as ledger:
         if out:
-            check_table_target(out, [path for path in (ledger.journal.store.file, ledger.key_path) if path])
+            check_table_target(out, [path for path in (file_of(ledger), ledger.key_path) if path])
         if given[AWAITING]:
             table, summary, figures = _awaiting(ledger)
         else:
@@ -48,9 +49,10 @@ def offer(given: Given) -> None:
 
 
 def _awaiting(ledger: "Ledger") -> tuple["pl.DataFrame", Summary, dict[str, Any]]:
-    from needlot.lottery.offering import Offers
+    from needlot.lottery.queries import is_waiting_list
+    from needlot.lottery.results import Offers
 
-    if not ledger.journal.version.order:
+    if not is_waiting_list(ledger):
         raise NeedlotError(
             "This is a yes/no lottery, which keeps no list of offers. `needlot lottery export` has everyone's answer."
         )

@@ -10,6 +10,7 @@ from needlot.cli.common import JSON, READING, file
 from needlot.cli.lottery import LEDGER, WHO, connect, marked
 from needlot.cli.output import show
 from needlot.errors import NeedlotError
+from needlot.lottery.options import KIND
 from needlot.names import fold, quoted
 from needlot.options import Given, Message, Option
 from needlot.options import lottery as opt
@@ -35,7 +36,7 @@ VALUES = Option(
 
 
 def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
-    from needlot.lottery.arriving.arrivals import refuse_doubts
+    from needlot.lottery.intake.batch import refuse_doubts
     from needlot.tables import read_table
     from needlot.tables.ids.column import read_ids
 
@@ -45,23 +46,21 @@ def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
 
 @command(
     LEDGER,
-    sections={"Usual options": (WHOSE, opt.KIND, WHY, WHEN, opt.RECEIVED, MANY, JSON), **WHO, **READING},
+    sections={"Usual options": (WHOSE, KIND, WHY, WHEN, opt.RECEIVED, MANY, JSON), **WHO, **READING},
     example="needlot lottery note list.db --id A-1042 --kind accepted --date 2027-03-01",
 )
 def note(given: Given) -> None:
     """Record what happened after a draw. The draw stands."""
-    from needlot.report.lottery.person import FREEING, future_warnings
+    from needlot.lottery.queries import is_waiting_list
+    from needlot.report.lottery.person import future_warnings
 
     ids, days = _ids_and_days(given)
     received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
     with connect(given) as ledger:
-        is_list = bool(ledger.journal.version.order)
-        added = ledger.note(
-            ids, received=received, date=days or None, **given.keywords((opt.KIND, WHY, opt.BY))
-        )
+        added = ledger.note(ids, received=received, date=days or None, **given.keywords((KIND, WHY, opt.BY)))
         same = f" Already recorded: {len(set(ids)) - added:,}." if added < len(set(ids)) else ""
         lines = [f"Notes added: {added:,}.{same}"]
-        if added and is_list and given[opt.KIND] in FREEING:
+        if added and is_waiting_list(ledger) and given[KIND] not in ("accepted", "correction"):
             lines.append("Run `needlot lottery offer` to offer any place that is now free.")
         summary = marked(ledger, *lines, warnings=future_warnings(days))
         show(summary, {"added": added, "practice": ledger.practice}, given[JSON])
@@ -85,14 +84,15 @@ def _ids_and_days(given: Given) -> tuple[list[str], list[datetime.date]]:
 )
 def correct(given: Given) -> None:
     """Put right what was recorded of a person. It is no second draw."""
-    from needlot.lottery import correcting
+    from needlot.lottery.commands.correct import correct
+    from needlot.lottery.queries import version_in_force
     from needlot.report.lottery.person import correction_summary
 
     changes = _from_table(given) if MANY in given else {given[WHOSE]: _typed(given)}
     with connect(given) as ledger:
-        answers = correcting.correct(ledger.journal, changes, given[opt.REASON], given.get(opt.BY))
+        answers = correct(ledger, changes, given[opt.REASON], given.get(opt.BY))
         figures = {"answers": [answer._asdict() for answer in answers], "practice": ledger.practice}
-        show(correction_summary(answers, ledger.journal.version), figures, given[JSON])
+        show(correction_summary(answers, version_in_force(ledger)), figures, given[JSON])
 
 
 def _typed(given: Given) -> dict[str, Any]:
@@ -133,13 +133,13 @@ def _values(table: "Table", column: str) -> list[Any]:
 )
 def lookup(given: Given) -> None:
     """Show where a person stands, and what was recorded of them."""
-    from needlot.lottery.correcting import recorded
+    from needlot.lottery.queries import find_case
     from needlot.report.lottery.person import lookup_summary
 
     with connect(given) as ledger:
-        answer, inputs = ledger.lookup(given[ONE]), recorded(ledger.journal, given[ONE])
-        summary = lookup_summary(answer, inputs, ledger.journal.version)
-        show(summary, answer._asdict() | {"recorded": inputs}, given[JSON])
+        case = find_case(ledger, given[ONE])
+    summary = lookup_summary(case.answer, case.values, case.version)
+    show(summary, case.answer._asdict() | {"recorded": case.values}, given[JSON])
 
 
 COMMANDS = (note, correct, lookup)

@@ -8,35 +8,38 @@ from typing import Any, Self
 import polars as pl
 
 from needlot.errors import FieldError
-from needlot.lottery import keys
-from needlot.lottery.arriving.arrivals import Batch
-from needlot.lottery.assigning import assign, check
+from needlot.lottery import queries
 from needlot.lottery.audit.backup import backup
 from needlot.lottery.audit.verify import Verification, verify
-from needlot.lottery.correcting import correct
-from needlot.lottery.entries import Version
-from needlot.lottery.journal import Journal, start
-from needlot.lottery.monitoring.export import read_record
+from needlot.lottery.commands.assign import assign, check
+from needlot.lottery.commands.correct import correct
+from needlot.lottery.commands.note import add_notes
+from needlot.lottery.commands.offer import offer
+from needlot.lottery.commands.terms import amend, as_policy, as_scorecard, list_settings, opening_terms
+from needlot.lottery.credentials.tokens import Tokens
+from needlot.lottery.intake.batch import read_batch
+from needlot.lottery.monitoring.export import export
+from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.status import Status, status
-from needlot.lottery.notes import add_notes
-from needlot.lottery.offering import Offer, Offers, awaiting, offer
-from needlot.lottery.results import Answer, Assignment, BatchCheck
-from needlot.lottery.screening import look_up
-from needlot.lottery.storage.location import OpenLedger
-from needlot.lottery.terms import Terms, amend, as_policy, as_scorecard, list_terms
-from needlot.lottery.tokens import Tokens
+from needlot.lottery.options import KIND
+from needlot.lottery.results import Answer, Assignment, BatchCheck, Offer, Offers
+from needlot.lottery.rules.decide import NoteRequest, OfferRequest
+from needlot.lottery.rules.events import NoteKind
+from needlot.lottery.storage import keys
+from needlot.lottery.storage.journal import Journal, create
+from needlot.lottery.storage.location import LedgerBase
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import report
-from needlot.tables import ByColumn, Data, declaring, read_table
+from needlot.tables import ByColumn, Data
 from needlot.tables.writing import PathLike
 
 Day = datetime.date | str
 
 
-class Ledger(OpenLedger):
+class Ledger(LedgerBase):
     """A lottery's record: one person, one draw. This returns to a ledger; `Ledger.open` starts a new one.
 
     Args:
@@ -100,12 +103,17 @@ class Ledger(OpenLedger):
             by: Who is doing this, for the record.
         """
         policy = as_policy(policy)
-        terms = Terms(policy, as_scorecard(scorecard), capacity, bool(practice), case_matters).changed(
-            **list_terms(waiting_list, order, line),
+        terms = opening_terms(
+            policy,
+            as_scorecard(scorecard),
+            capacity=capacity,
+            practice=bool(practice),
+            case_matters=bool(case_matters),
+            **list_settings(waiting_list, order, line),
             outcome=opt.OUTCOME.optional(outcome),
             within=opt.WITHIN.optional(within),
         )
-        start(location, terms.details(), keys.new_key(), key, by)
+        create(location, terms, keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
 
     def __repr__(self) -> str:
@@ -171,7 +179,7 @@ class Ledger(OpenLedger):
         slots = opt.SLOTS.optional(slots)
         batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
         warnings = [*keys.exposure(self.key_path)]
-        done = assign(self.journal, batch, slots, by)
+        done = assign(self, batch, slots, by)
         return replace(done, warnings=[*batch.table.notes, *warnings, *done.warnings])
 
     def check(
@@ -194,12 +202,12 @@ class Ledger(OpenLedger):
         """
         slots = opt.SLOTS.optional(slots)
         batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
-        found = check(self.journal, batch, slots, by)
+        found = check(self, batch, slots, by)
         return replace(found, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *found.warnings])
 
     def lookup(self, id: str) -> Answer:
         """The first answer and the standing now of this `id`, or an `UnknownPersonError`. Nothing is drawn."""
-        return look_up(self.journal, id)
+        return queries.find_case(self, id).answer
 
     def offer(
         self,
@@ -230,11 +238,17 @@ class Ledger(OpenLedger):
             ...     ledger.lookup(first.id).standing, ledger.offer().waiting
             ('declined', 1)
         """
-        return offer(self.journal, places, only, date, reference, by)
+        request = OfferRequest(
+            opt.PLACES.optional(places) or 0,
+            opt.ONLY.optional(only),
+            opt.DATE.optional(date),
+            opt.REFERENCE.optional(reference),
+        )
+        return offer(self, request, by)
 
     def awaiting(self) -> list[Offer]:
         """A waiting list's offers that have had no reply yet. Nothing is written."""
-        return awaiting(self.journal)
+        return queries.awaiting(self)
 
     def note(
         self,
@@ -258,13 +272,12 @@ class Ledger(OpenLedger):
             date: The day, such as "2027-03-01", if not today; or a list with a day for each id.
             by: Who is doing this, for the record.
         """
-        ids, kind = id if isinstance(id, list | tuple) else [id], opt.KIND.check(kind)
+        ids, kind = id if isinstance(id, list | tuple) else [id], NoteKind(KIND.check(kind))
         if received not in (None, True, False):
             raise FieldError(f"received is {received!r}. Give True or False.", "received")
         reason = None if reason is None else opt.REASON.check(reason)
-        with self.journal.appending(by) as turn:
-            add_notes(turn, ids, kind, reason, received, date)
-        return len(turn.chain.entries)
+        request = NoteRequest(kind, reason, None if received is None else bool(received))
+        return add_notes(self, ids, request, _days(date, len(ids)), by)
 
     def correct(self, id: str, set: Mapping[str, Any], reason: str, *, by: str | None = None) -> Answer:
         """Put a person's inputs right, and give their answer. Their own number is used again: it is no second draw.
@@ -286,7 +299,7 @@ class Ledger(OpenLedger):
             'waiting'
         """
         values = dict(set if isinstance(set, Mapping) else opt.SET.each(set))
-        return correct(self.journal, {id: values}, opt.REASON.check(reason), by)[0]
+        return correct(self, {id: values}, reason, by)[0]
 
     def amend(
         self,
@@ -312,19 +325,17 @@ class Ledger(OpenLedger):
             case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.
             by: Who is doing this, for the record.
         """
-        given = {
-            "policy": None if policy is None else as_policy(policy),
-            "scorecard": as_scorecard(scorecard),
-            "capacity": capacity,
-            "outcome": opt.OUTCOME.optional(outcome),
-            "within": opt.WITHIN.optional(within),
-            "case_matters": case_matters or None,
-        }
-        reason = opt.REASON.check(reason)
-        with self.journal.appending(by) as turn:
-            terms = amend(turn, reason, **given)
-        self.journal.functions = {**(self.journal.functions or {}), **terms.policy.allocator.functions}
-        return turn.chain.head.policy_version
+        return amend(
+            self,
+            None if policy is None else as_policy(policy),
+            as_scorecard(scorecard),
+            opt.REASON.check(reason),
+            by,
+            capacity=capacity,
+            outcome=opt.OUTCOME.optional(outcome),
+            within=opt.WITHIN.optional(within),
+            case_matters=bool(case_matters) or None,
+        )
 
     def verify(self, head: str | None = None) -> Verification:
         """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""
@@ -340,30 +351,21 @@ class Ledger(OpenLedger):
 
     def status(self, arrivals_per_month: float | None = None) -> Status:
         """Is the lottery going as designed? `arrivals_per_month` sets the pace for the projected date."""
-        return status(read_record(self.journal.store), arrivals_per_month)
+        return status(self, arrivals_per_month)
 
     def export(self) -> pl.DataFrame:
         """The analysis table: one row for each person."""
-        return read_record(self.journal.store).people
+        return export(read_record(self))
 
     def plan(self) -> str:
         """The analysis plan, as it stood at opening."""
         return report.analysis_plan(self.journal.versions()[0], self.key_fingerprint)
 
 
-def read_batch(
-    version: Version,
-    people: Data,
-    id: str,
-    household: str | None = None,
-    keep: str | Sequence[str] = (),
-    distinct: str | Sequence[str] | None = None,
-    missing: ByColumn | None = None,
-    arrived: str | None = None,
-) -> Batch:
-    named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
-    named += [] if arrived is None else [opt.ARRIVED.check(arrived)]
-    kept = opt.KEEP.check(keep)
-    table = read_table(declaring(people, missing), [*named, *kept], optional=version.columns, everything=True)
-    apart = [distinct] if isinstance(distinct, str) else distinct or ()
-    return Batch.of(table, id, household, kept, apart, arrived)
+def _days(given: Day | Sequence[Day | None] | None, count: int) -> list[datetime.date | None]:
+    days = [given] * count if given is None or isinstance(given, Day) else list(given)
+    if len(days) != count:
+        raise FieldError(
+            f"There are {len(days):,} dates for {count:,} ids. Give one date, or one each.", "date"
+        )
+    return list(map(opt.DATE.optional, days))

@@ -1,6 +1,5 @@
 """The answers that a ledger gives."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from types import MappingProxyType
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from needlot.lottery.entries import Entry
+from needlot.lottery.rules.events import Applicant, Arrived, Entry, PlaceOffered
 from needlot.names import fold
 from needlot.shown import Shown, report
 from needlot.tables import Table
@@ -57,24 +56,24 @@ class Answer(_FirstRecord):
 
     @classmethod
     def of(
-        cls, entry: Entry, repeat: bool, practice: bool, standing: str = "", differs: Sequence[str] = ()
+        cls, entry: Entry[Arrived], repeat: bool, practice: bool, standing: str, differs: Sequence[str] = ()
     ) -> "Answer":
-        """For needlot's own use: the answer that a ledger's entry holds."""
+        """For needlot's own use: the answer that a person's entry records."""
+        event, person = entry.event, entry.event.applicant
         answer = cls(
-            unwrapped(entry.person or ""),
-            entry.probability or 0.0,
-            bool(entry.offered),
+            unwrapped(person.id),
+            event.chance,
+            event.offered,
             repeat,
-            entry.basis or "",
-            entry.household and unwrapped(entry.household),
-            entry.policy_version,
+            str(event.basis),
+            person.household and unwrapped(person.household),
+            entry.version,
             entry.time,
             practice,
         )
-        answer.standing = standing
-        # Most entries need not be parsed to tell.
-        if '"answers":' in entry.details and "answers" in (details := json.loads(entry.details)):
-            answer.score, answer.unmatched = entry.need, details.get("unmatched", {})
+        answer.standing = str(standing)
+        if person.answers:
+            answer.score, answer.unmatched = person.need, person.unmatched or {}
         if differs:
             answer.differs = tuple(differs)
         return answer
@@ -171,3 +170,66 @@ class BatchCheck(Shown):
 
     def summary(self) -> "report.Summary":
         return report.check_summary(self)
+
+
+class Offer(NamedTuple):
+    """One place, offered to one person or household.
+
+    Attributes:
+        id, household: The person, and their household if they have one. Its members share the place.
+        place: The place's number. Places are numbered from 1, in the order in which they were opened.
+        date: The day of the offer, such as "2027-03-01".
+    """
+
+    id: str
+    place: int
+    date: str
+    household: str | None
+
+    @classmethod
+    def of(cls, event: PlaceOffered, lead: Applicant) -> "Offer":
+        """For needlot's own use: the offer that an event records."""
+        return cls(lead.id, event.place, str(event.date), lead.household)
+
+
+@dataclass(frozen=True, repr=False)
+class Offers(Shown):
+    """What `Ledger.offer` did. All of it is committed.
+
+    Attributes:
+        offers: The offers, in the order in which they were made.
+        waiting: How many people or households still wait.
+        held: How many places are still free.
+        repeat: Whether the reference was used before, so that these are its offers and nothing was done now.
+        opened: How many new places this step opened.
+        practice: Whether the ledger is for practice.
+        warnings: What the step gave cause to say.
+    """
+
+    offers: list[Offer]
+    waiting: int
+    held: int
+    repeat: bool = False
+    opened: int = 0
+    practice: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """One row for each offer."""
+        schema = {"id": pl.String, "place": pl.Int64, "date": pl.String, "household": pl.String}
+        return pl.DataFrame(self.offers, schema=schema, orient="row")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The offers and the counts, ready for JSON."""
+        return {
+            "offers": [each._asdict() for each in self.offers],
+            "waiting": self.waiting,
+            "held": self.held,
+            "opened": self.opened,
+            "repeat": self.repeat,
+            "practice": self.practice,
+        }
+
+    def summary(self) -> "report.Summary":
+        return report.offers_summary(self)

@@ -22,10 +22,6 @@ from needlot.options.kinds import (
 from needlot.options.message import Message, OptionName
 from needlot.options.option import Option
 
-PLAIN_NOTES = ("override", "withdrawal", "correction", "take-up")
-STEPS = ("accepted", "declined", "unreachable", "passed", "left", "returned", "ended")
-NOTES = (*PLAIN_NOTES, *STEPS)
-NEED_A_REASON = (*PLAIN_NOTES, "passed")
 ROLES = ("intake", "analyst", "manager")
 
 
@@ -108,7 +104,6 @@ SET = Option(
     "set", _ColumnValue("risk=0.42", may_be_blank=True), "A column and its right value.", repeatable=True
 )
 
-KIND = Option("kind", Choice(NOTES), "What happened.", required=True)
 RECEIVED = Option("received", Choice(("yes", "no")), "Whether they had the service.")
 HEAD = Option("head", Text("HEAD"), "A head that an earlier verification printed.")
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Project the date at this pace.")

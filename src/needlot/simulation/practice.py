@@ -10,8 +10,9 @@ from needlot.analysis.result import Analysis
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.lottery.audit.verify import Verification
-from needlot.lottery.journal import start, version_details
+from needlot.lottery.commands.terms import opening_terms
 from needlot.lottery.ledger import Ledger
+from needlot.lottery.storage.journal import create
 from needlot.policy.policy import Policy
 from needlot.simulation.rehearsal import simulate_outcomes
 from needlot.tables.writing import PathLike
@@ -39,5 +40,5 @@ def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis
 
 def seeded_ledger(location: PathLike, policy: Policy, secret: bytes = bytes(32)) -> Ledger:
     """Open a practice ledger with a fixed key, so that a simulation can be repeated."""
-    start(location, version_details(policy, None, practice=True), secret)
+    create(location, opening_terms(policy, practice=True), secret)
     return Ledger(location, None, policy.allocator.functions)

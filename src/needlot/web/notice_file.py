@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from needlot.errors import NeedlotError
-from needlot.lottery.standing import NAMES, WAITING
+from needlot.lottery.rules.state import Standing
 from needlot.names import quoted, suggestion
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notice import PLACEHOLDER, PLACEHOLDERS
@@ -17,7 +17,8 @@ from needlot.tables.writing import at_home
 _MOST_BYTES = 2**17
 _SETTINGS = ("name", "language", "time zone", "date format")
 _OTHER = "other"
-_PARTS = (*_SETTINGS, "contact", "appeal", *NAMES, _OTHER)
+_STANDINGS = tuple(map(str, Standing))
+_PARTS = (*_SETTINGS, "contact", "appeal", *_STANDINGS, _OTHER)
 # An editor adds these unseen when a line runs from right to left.
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069"))
 
@@ -152,12 +153,14 @@ class NoticeFile:
                     f"'{name}' has {{chance}}. On a waiting list the chance of an offer depends on the places "
                     "that open, so no notice can give it. Take it out.",
                 )
-        if not self._parts.keys() & {*NAMES, _OTHER}:
+        if not self._parts.keys() & {*_STANDINGS, _OTHER}:
             return {}
-        possible = [name for name in NAMES if waiting_list or name != WAITING]
+        possible = [name for name in _STANDINGS if waiting_list or name != Standing.WAITING]
         words = {name: self._text(name) or self._text(_OTHER) for name in possible}
         # An answer must never read like its opposite, so these cannot share the words of [other].
-        main = [name for name in possible if name in (WAITING, "offered", "not offered")]
+        main = [
+            name for name in possible if name in (Standing.WAITING, Standing.OFFERED, Standing.NOT_OFFERED)
+        ]
         if lacking := [name for name in possible if not (self._text(name) if name in main else words[name])]:
             headings = ", ".join(f"[{name}]" for name in lacking)
             rest = (

@@ -18,8 +18,9 @@ with uncollected():
     from uvicorn.supervisors import Multiprocess
 
     from needlot.errors import NeedlotError
-    from needlot.lottery import keys
+    from needlot.lottery import queries
     from needlot.lottery.ledger import Ledger
+    from needlot.lottery.storage import keys
     from needlot.names import quoted
     from needlot.options import Message
     from needlot.options import lottery as opt
@@ -71,7 +72,7 @@ class Service:
             raise NeedlotError(Message("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE))
         file = NoticeFile(path)
         with Ledger(self.location, self.key) as ledger:
-            agency = file.agency(waiting_list=ledger.journal.version.order is not None)
+            agency = file.agency(waiting_list=queries.is_waiting_list(ledger))
         return replace(self, agency=agency), file.warnings
 
     def check(self) -> list[str]:
@@ -89,7 +90,8 @@ class Service:
             asset("vega.js")  # takes seconds, which are better spent before the address is announced
             return []
         with Ledger(self.location, self.key) as ledger:
-            _ = ledger.journal.key, ledger.policy
+            queries.check_key(ledger)
+            _ = ledger.policy
             if all(holder.revoked for holder in ledger.tokens.holders()):
                 raise NeedlotError(
                     "A ledger is never served without credentials, and this one has no live token. Make one with "

@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.lottery.draw import ticket, uniform
 from needlot.lottery.monitoring import line
+from needlot.lottery.rules.draw import ticket, uniform
 
 
 def listed(p, tickets, **columns):

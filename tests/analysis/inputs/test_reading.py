@@ -7,8 +7,8 @@ import pytest
 import needlot as nl
 from needlot.analysis.inputs import from_export
 from needlot.analysis.inputs.outcomes import outlier_warnings
-from needlot.lottery.draw import ticket
 from needlot.lottery.monitoring import line
+from needlot.lottery.rules.draw import ticket
 from needlot.simulation.practice import seeded_ledger
 from needlot.tables import read_table
 

@@ -10,7 +10,7 @@ import pytest
 from oracle import Primal
 
 import needlot as nl
-from needlot.lottery.assigning import shift_for
+from needlot.lottery.chances import shift_for
 from needlot.report.design.margin import margin_parts
 from needlot.tables import read_table
 

@@ -233,7 +233,7 @@ def test_intake_sees_the_same_whatever_the_tickets(served, tmp_path, fair_policy
 
 def seeded_list(path, policy, seed):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("needlot.lottery.keys.new_key", lambda: seed.encode() * 32)
+        patch.setattr("needlot.lottery.storage.keys.new_key", lambda: seed.encode() * 32)
         return nl.Ledger.open(path, policy, waiting_list=True)
 
 

@@ -13,9 +13,9 @@ from uvicorn.supervisors import multiprocess
 
 import needlot as nl
 from needlot.errors import StorageError
+from needlot.lottery.credentials.tokens import Tokens
 from needlot.lottery.storage import deadline as waiting
 from needlot.lottery.storage.store import Store
-from needlot.lottery.tokens import Tokens
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.group_commit import GroupCommit
 from needlot.web.api.schemas import Person

@@ -6,7 +6,7 @@ import pytest
 
 import needlot as nl
 from needlot.errors import StorageError
-from needlot.lottery import sessions
+from needlot.lottery.credentials import sessions
 from needlot.web.app import create_app
 
 

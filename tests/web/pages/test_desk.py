@@ -6,7 +6,7 @@ import pytest
 
 import needlot as nl
 from needlot.errors import NeedlotError
-from needlot.lottery import entries
+from needlot.lottery import clock
 from needlot.report.lottery.desk import placing
 from needlot.web.app import create_app
 from needlot.web.notice_file import NoticeFile
@@ -117,7 +117,7 @@ def test_the_record_is_as_corrected_and_only_a_manager_is_led_to_correct_it(serv
 
 def test_a_notice_is_in_the_agencys_words_and_time(listed, tmp_path, monkeypatch):
     listed.app.state.agency = agency_of(tmp_path, SPANISH)
-    monkeypatch.setattr(entries, "now", lambda: datetime.datetime(2025, 7, 2, 1, 30, tzinfo=datetime.UTC))
+    monkeypatch.setattr(clock, "now", lambda: datetime.datetime(2025, 7, 2, 1, 30, tzinfo=datetime.UTC))
     page = listed.client("intake").post("/intake/draw", data=form("{date}")).text
     assert notice(page) == (
         "Oficina del Condado {date} 01/07/2025, 18:30 PDT Está en la &lt;b&gt;lista&lt;/b&gt;, {date}. "

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import needlot as nl
-from needlot.lottery.correcting import recorded
+from needlot.lottery.queries import find_case
 from needlot.lottery.storage import deadline as waiting
 from needlot.web.app import create_app
 from needlot.web.http import deadline
@@ -115,10 +115,10 @@ def test_a_correction_is_reviewed_and_undoes_nobody_elses(listed, caplog):
     form |= {"was:site": "North", "now:site": "North"}
     pages = [post(listed, "person", id="SECRET-1"), post(listed, "person/review", **form)]
     assert "<td>0.61</td><td><b>0.16</b>" in pages[1].text
-    assert recorded(listed.ledger.journal, "SECRET-1")["risk"] == 0.61
+    assert find_case(listed.ledger, "SECRET-1").values["risk"] == 0.61
     listed.ledger.correct("SECRET-1", {"site": "East"}, "Moved")
     pages += [post(listed, "person/correct", **form) for _ in range(2)]
-    assert recorded(listed.ledger.journal, "SECRET-1") == {"risk": 0.16, "race": "Black", "site": "East"}
+    assert find_case(listed.ledger, "SECRET-1").values == {"risk": 0.16, "race": "Black", "site": "East"}
     assert "recorded already" in pages[-1].text
     assert "corrected since" in fault(post(listed, "person/correct", **form | {"now:risk": "0.2"}))
     pages.append(post(listed, "person/override", id="SECRET-1", received="yes", reason="Court order"))

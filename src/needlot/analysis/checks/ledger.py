@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from needlot.errors import NeedlotError
+from needlot.lottery import queries
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
@@ -43,7 +44,7 @@ def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int
     if entries > MOST_REPLAYED:
         return unchecked("too large")
     try:
-        _ = ledger.journal.key
+        queries.check_key(ledger)
     except NeedlotError:
         return unchecked("no key")
     try:

@@ -13,7 +13,7 @@ from needlot.options import analysis as opt
 
 if TYPE_CHECKING:
     from needlot.analysis.inputs.from_ledger import LedgerContext
-    from needlot.lottery.entries import Version
+    from needlot.lottery.version import Version
 
 
 def plan_departures(ledger: "LedgerContext", options: AnalysisOptions) -> Iterator[str]:

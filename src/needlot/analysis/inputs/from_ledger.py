@@ -9,9 +9,12 @@ import polars as pl
 
 from needlot.analysis.estimators.early_look import Enrolment
 from needlot.errors import NeedlotError
-from needlot.lottery.entries import Version, now
+from needlot.lottery import clock
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.monitoring.export import Record, read_record
+from needlot.lottery.monitoring.export import export
+from needlot.lottery.monitoring.reader import read_record
+from needlot.lottery.monitoring.record import LedgerRecord
+from needlot.lottery.version import Version
 from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
@@ -48,8 +51,8 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
                 opt.EVENTS,
             )
         )
-    record = read_record(ledger.journal.store)
-    people, versions = record.people, record.versions
+    record = read_record(ledger)
+    people, versions = export(record), record.versions
     if not len(people):
         raise NeedlotError("Nobody has been drawn in this ledger yet, so there is nothing to analyse.")
     rules, is_list = versions[-1].policy.rules, versions[0].order is not None
@@ -149,7 +152,7 @@ def _registered_column(registered: str | None, options: dict[str, Any]) -> str |
     return None
 
 
-def _enrolment(record: Record, options: dict[str, Any]) -> Enrolment | None:
+def _enrolment(record: LedgerRecord, options: dict[str, Any]) -> Enrolment | None:
     """Compare the draws with the arrivals that the agency planned for, or else with the required sample size."""
     version, draws = record.versions[-1], record.draws.filter(pl.col("basis") != "closed")
     plan, due = version.policy.plan, None
@@ -159,6 +162,6 @@ def _enrolment(record: Record, options: dict[str, Any]) -> Enrolment | None:
     through = opt.THROUGH.optional(options["through"])
     if within := opt.WITHIN.optional(options["within"]) or version.within:
         ends = within.after(draws["arrived"].str.to_date("%Y-%m-%d").to_numpy())
-        due = int((ends <= np.datetime64(through or now().date())).sum())
+        due = int((ends <= np.datetime64(through or clock.today())).sum())
     dated = record.is_list or through is not None
     return Enrolment(len(draws), planned, version.is_full(record.places_in_use), due, dated)

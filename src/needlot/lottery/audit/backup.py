@@ -6,20 +6,16 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import sqlalchemy as sql
-
 from needlot.errors import NeedlotError, StorageError
-from needlot.lottery import keys, queue, sessions
 from needlot.lottery.audit.verify import Verification, damaged, verify
-from needlot.lottery.journal import Journal
+from needlot.lottery.credentials import sessions
+from needlot.lottery.storage import keys, queue
+from needlot.lottery.storage.journal import Journal
 from needlot.lottery.storage.location import is_url
-from needlot.lottery.storage.schema import LIST_SCHEMA
-from needlot.lottery.storage.store import TOKENS, Store, append
+from needlot.lottery.storage.store import TOKENS, Store, append, declared_format, raise_format
 from needlot.tables.writing import PathLike, at_home
 
 # SQLite takes a file with a database's name and one of these endings for part of that database.
@@ -37,9 +33,9 @@ def backup(journal: Journal, out: PathLike) -> Verification:
             damage = _snapshot(journal, draft)
         except StorageError as error:
             return damaged(error)
-        found = verify(copy, key, journal.functions, None, damage, partial(_rebuild_list, copy))
+        found = verify(copy, key, journal.functions, known_damage=damage, rebuild_queue=True)
         if found and is_url(out):
-            _copy_rows(copy, journal.key_fingerprint, out, is_sound=True)
+            _copy_rows(copy, journal.key_fingerprint, out, with_queue=journal.version.order is not None)
             with closing(Store(out)) as restored:
                 if not (loaded := verify(restored, key, journal.functions, found.head)):
                     raise StorageError(
@@ -98,7 +94,7 @@ def _snapshot(journal: Journal, draft: Path) -> str | None:
     if journal.store.file:
         _copy_pages(journal.store, draft)
         return None
-    _copy_rows(journal.store, journal.key_fingerprint, draft, is_sound=False)
+    _copy_rows(journal.store, journal.key_fingerprint, draft, with_queue=False)
     return journal.store.damage()
 
 
@@ -120,43 +116,22 @@ def _copy_pages(source: Store, draft: Path) -> None:
             raise _unwritten(error) from None
 
 
-def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, is_sound: bool) -> None:
-    """Entries are only ever added, so short reads that reach the end give the ledger as some commit left it.
+def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, with_queue: bool) -> None:
+    """Copy a ledger in one commit. The cached queue can be built only from entries that have been verified.
 
-    A list's working tables are filled only from entries that are known to be sound.
+    Entries are only ever added, so short reads that reach the end give the ledger as some commit left it.
     """
-    pages = source.pages()
-    if not (opening := next(pages, [])):
-        return
-
-    class Filled(Store):
-        @contextmanager
-        def writing(self) -> Iterator[sql.Connection]:
-            """The commit that makes the tables fills them too, so that half a ledger is never seen."""
-            with super().writing() as connection:
-                yield connection
-                for page in chain([opening[1:]], pages):
-                    append(connection, page)
-                    if is_sound:
-                        queue.absorb(connection, page)
-                with source.reading() as original:
-                    tokens = original.execute(TOKENS.select()).mappings().all()
-                for token in tokens:
-                    connection.execute(TOKENS.insert().values(**token))
-                sessions.begin_era(connection)
-
-    with closing(Filled(location)) as target:
-        target.create(key_fingerprint, opening[0])
-
-
-def _rebuild_list(copy: Store) -> None:
-    """Make a list's working tables anew, in a draft that nobody else uses."""
-    with copy.writing() as connection:
-        LIST_SCHEMA.drop_all(connection)
-        queue.create(connection)
-    for page in copy.pages():
-        with copy.writing() as connection:
-            queue.absorb(connection, page)
+    with closing(Store(location)) as target, target.creating(key_fingerprint) as connection:
+        for page in source.pages():
+            append(connection, page)
+        if with_queue:
+            queue.rebuild(connection, queue.replay(connection))
+        with source.reading() as original:
+            raise_format(connection, declared_format(original))
+            tokens = original.execute(TOKENS.select()).mappings().all()
+        for token in tokens:
+            connection.execute(TOKENS.insert().values(**token))
+        sessions.begin_era(connection)
 
 
 def _put_in_place(draft: Path, path: Path) -> None:

@@ -1,176 +1,272 @@
-"""Work out again, from the key and the policy, what each entry of a ledger should say."""
+"""Check that each entry is the one that the rules give, from the key, the policy and the entries before it."""
 
-import json
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, assert_never
 
-from needlot.lottery.audit.draws_seen import Draw, DrawsSeen, Fault
-from needlot.lottery.audit.replay_corrections import Corrections, Earlier, needs_and_chances, scores, slack
-from needlot.lottery.audit.replay_steps import Steps
-from needlot.lottery.draw import Pivot, ticket, uniform
-from needlot.lottery.entries import Entry, Version
+from needlot.lottery.chances import chance_under, people_of
+from needlot.lottery.rules import decide, events, refusals
+from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode, format_needed
+from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
+from needlot.lottery.rules.memory import MemoryState
+from needlot.lottery.rules.state import Draw, apply
+from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.tables.ids.likeness import likeness
 
+# Users' own functions may round differently on another machine. needlot's arithmetic does not.
+_TOLERANCE_WITH_FUNCTIONS = 1e-7
+_WRONG_SCORE = "its score is not the one that the scorecard gives to its answers"
+_WRONG_OFFER = "its offer is not the one that the draw gives"
+_WRONG_COUNT = "the count of places given is wrong"
+_NOT_WHOLE = "a batch with a fixed number of places is not whole"
+
+
+class BadEntry(Exception):
+    def __init__(self, number: int, problem: str) -> None:
+        self.number, self.problem = number, problem
+
 
 class Replay:
-    """Takes every page in order, and asks only for the `earlier` entries that a correction bears on.
+    """Give it every page in order. It raises `BadEntry` for the first entry that fails."""
 
-    A new kind of entry needs a method that checks a run of such entries, and a line in `_checks`.
-    """
+    def __init__(self, key: bytes, functions: Functions | None) -> None:
+        self.state = MemoryState()
+        self.last = EntryRow(0, "", "", "", 0, 0, "")  # the last row whose seal was checked
+        self.first_needing: dict[int, int] = {}  # by ledger format, the first entry that needs it
+        self.versions: dict[int, Version] = {}
+        self._key, self._functions = key, functions
+        self._policies: dict[int, Policy] = {}
+        self._references: set[str] = set()
+        self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
+        self._slot_entries: list[Entry[Arrived]] = []
+        self._matches: Iterator[tuple[int, Draw]] = iter(
+            ()
+        )  # what the request being replayed has yet to offer
 
-    def __init__(self, key: bytes, functions: Functions | None, draws: DrawsSeen, earlier: Earlier) -> None:
-        self.key, self.functions, self.draws = key, functions, draws
-        self.last = Entry(0, "", "", "", 0, 0, "")
-        self.people = self.offers = self.slots_to_come = self.offers_after_slots = 0
-        self.practice, self.shift = False, 0.0
-        self.pivot: Pivot[Entry] = Pivot()
-        self.steps = Steps(draws)
-        self.corrections = Corrections(key, self.steps, earlier)
-        self._checks: dict[str, Callable[[list[Entry]], None]] = {
-            "open": self._versions,
-            "amend": self._versions,
-            "slots": self._slots,
-            "person": self._people,
-            "note": partial(self._each, self.steps.note),
-            "places": partial(self._each, self.steps.places),
-            "offer": partial(self._each, self.steps.offer),
-            "correction": partial(self._each, self._correction),
-        }
-
-    def take(self, page: list[Entry]) -> None:
-        sound: list[Entry] = []
+    def check_page(self, page: list[EntryRow]) -> None:
+        entries = []
         try:
-            sound.extend(self._sealed(page))
+            for row in page:
+                entries.append(self._unseal(row))
         finally:
-            # An earlier fault among the sealed entries comes before a broken seal.
-            self._check(sound)
+            # A fault among the sealed entries comes before a later broken seal.
+            self._check_entries(entries, {row.number: row.offers for row in page})
 
-    def finish(self) -> None:
-        if not self.last.number or self.slots_to_come:
-            raise Fault(self.last.number + 1, "it was removed")
+    def check_end(self) -> None:
+        if not self.last.number or self._slots:
+            raise BadEntry(self.last.number + 1, "it was removed")
 
-    def _sealed(self, page: list[Entry]) -> Iterator[Entry]:
-        for entry in page:
-            # Damage can leave anything in any column.
-            if not isinstance(entry.number, int) or entry.number > self.last.number + 1:
-                raise Fault(self.last.number + 1, "it was removed, or moved from its place")
-            try:
-                is_sealed = entry.digest == entry.sealed_by(self.key, self.last.digest)
-            except (TypeError, ValueError):
-                is_sealed = False
-            if not is_sealed:
-                raise Fault(entry.number, "it was altered, or the entries here were reordered")
-            for id, like in ((entry.person, entry.person_like), (entry.household, entry.household_like)):
-                if like != (id and likeness(id)):
-                    raise Fault(entry.number, "it is filed under another id, so a return would not find it")
-            self.last = entry
-            yield entry
+    def _unseal(self, row: EntryRow) -> Entry[Event]:
+        """Check the row's number, seal and index columns, and decode it."""
+        if not isinstance(row.number, int) or row.number > self.last.number + 1:
+            raise BadEntry(self.last.number + 1, "it was removed, or moved from its place")
+        if not row.is_sealed(self._key, self.last.digest):
+            raise BadEntry(row.number, "it was altered, or the entries here were reordered")
+        for id, like in ((row.person, row.person_like), (row.household, row.household_like)):
+            if like != (id and likeness(id)):
+                raise BadEntry(row.number, "it is filed under another id, so a return would not find it")
+        self.last = row
+        try:
+            return decode(row)
+        except UnknownKind:
+            raise BadEntry(row.number, "it is of a kind that this version of needlot cannot replay") from None
+        except MalformedRow:
+            raise BadEntry(row.number, "it lacks something that its kind of entry must hold") from None
 
-    def _check(self, entries: list[Entry]) -> None:
-        """`entries` are sealed, so a fault here is the key holder's or the program's."""
-        self.draws.turn_to(entries)
-        self.steps.grow_to(self.last.number)
-        for (kind, by_slots), run in groupby(entries, lambda entry: (entry.kind, entry.basis == "slots")):
-            alike = list(run)
-            if bool(self.slots_to_come) != by_slots:
-                raise Fault(alike[0].number, "a batch with a fixed number of places is not whole")
-            if kind not in self._checks:
-                raise Fault(alike[0].number, "it is of a kind that this version of needlot cannot replay")
-            self._checks[kind](alike)
+    def _require(self, holds: object, problem: str) -> None:
+        """Fail the entry that is being checked, unless `holds`."""
+        if not holds:
+            raise BadEntry(self.state.entries + 1, problem)
 
-    def _versions(self, entries: list[Entry]) -> None:
-        for entry in entries:
-            self.version = Version.of(entry)
-            self.policy, self.practice = Policy(self.version.policy, self.functions), self.version.practice
-            self.corrections.versions[entry.policy_version] = self.version, self.policy
-            if entry.number == 1:
-                self.steps.order = self.version.order
-                self.steps.grow_to(self.last.number)
-            if self.version.order != self.steps.order:
-                raise Fault(entry.number, "it changes the order in which places are given")
+    def _check_entries(self, entries: list[Entry[Any]], offers: dict[int, int]) -> None:
+        """The entries are sealed, so a fault here is the key holder's or the program's."""
+        # A policy is much faster on many people at once, so it is applied to each run of arrivals.
+        for (is_arrival, by_slots), group in groupby(entries, _kind_of_run):
+            run, shift = list(group), self._slots.shift if self._slots else 0.0
+            people = [entry.event.applicant for entry in run if is_arrival]
+            expected = self._evaluate(len(self.versions), people, shift)
+            for entry in run:
+                self._require(by_slots == bool(self._slots), _NOT_WHOLE)
+                self._check_entry(entry, expected)
+                apply(self.state, entry)
+                if self.state.offers != offers[entry.number]:
+                    raise BadEntry(entry.number, _WRONG_COUNT)
+                self.first_needing.setdefault(format_needed(entry.event), entry.number)
 
-    def _slots(self, entries: list[Entry]) -> None:
-        details = json.loads(entries[-1].details)
-        self.slots_to_come, self.shift, self.pivot = details["draws"], details["shift"], Pivot()
-        self.offers_after_slots = self.offers + details["slots"]
-        self.corrections.shifts[entries[-1].number] = self.shift
+    def _evaluate(
+        self, version: int, people: Sequence[Applicant | NewInputs], shift: float
+    ) -> Iterator[tuple[float, float]]:
+        """Yield each person's need and chance under a version. Under a scorecard, check their score first."""
+        policy, card = self._policies[version], self.versions[version].scorecard
+        read = people_of(policy, [person.inputs for person in people])
+        needs, chances = read.need.tolist(), policy.allocator.chances(read, shift).tolist()
+        if card:
+            asked = set(card.columns)
+            answers = [
+                person.answers for person in people if person.answers and person.answers.keys() == asked
+            ]
+            scores = iter(card.risk_of(answers).tolist() if answers else ())
+        for person, need, chance in zip(people, needs, chances, strict=True):
+            if card:
+                self._require(set(person.answers or ()) == asked and next(scores) == need, _WRONG_SCORE)
+            yield need, chance
 
-    def _each(self, step: Callable[[Entry], int], entries: list[Entry]) -> None:
-        for entry in entries:
-            try:
-                self.offers += step(entry)
-            except (KeyError, TypeError):
-                raise Fault(entry.number, "it lacks something that its kind of entry must hold") from None
-            if entry.offers != self.offers:
-                raise Fault(entry.number, "the count of places given is wrong")
+    def _is_close(self, version: int, chance: float, recorded: float) -> bool:
+        has_functions = self._policies[version].allocator.functions
+        return abs(chance - recorded) <= (_TOLERANCE_WITH_FUNCTIONS if has_functions else 0.0)
 
-    def _correction(self, entry: Entry) -> int:
-        return self.corrections.check(entry, self.version.is_full(self.offers))
+    def _check_entry(self, entry: Entry[Any], expected: Iterator[tuple[float, float]]) -> None:
+        event: Event = entry.event
+        self._require(
+            (entry.number == 1) == isinstance(event, events.Opened), "it is not the ledger's one opening"
+        )
+        if not isinstance(event, events.PlaceOffered):
+            self._matches = iter(())
+        match event:
+            case Arrived():
+                self._check_arrival(entry, *next(expected))
+            case events.Opened() | events.Amended():
+                self._check_terms(Version.of(entry))
+            case events.SlotsFixed():
+                self._slots, self._slot_entries = event, []
+            case events.HouseholdLinked():
+                self._check_link(event)
+            case events.PlacesOpened():
+                self._check_opening(event)
+            case events.PlaceOffered():
+                self._check_offer(event)
+            case events.StepTaken():
+                self._require(
+                    event.kind in self._draw_of(event).allowed_steps(),
+                    f"its step ({event.kind}) was not possible from where the person stood",
+                )
+            case events.Noted():
+                self._check_note(event)
+            case events.Corrected():
+                self._check_correction(event)
+            case _:
+                assert_never(event)
 
-    def _people(self, entries: list[Entry]) -> None:
-        details = [json.loads(entry.details) for entry in entries]
-        shift, leeway = self.shift if entries[0].basis == "slots" else 0.0, slack(self.policy)
-        needs, chances = needs_and_chances(self.policy, [each["inputs"] for each in details], shift)
-        rows = zip(entries, details, chances, needs, scores(self.version, details), strict=True)
-        for entry, recorded, chance, need, score in rows:
-            if self.version.scorecard is not None and score != need:
-                raise Fault(entry.number, "its score is not the one that the scorecard gives to its answers")
-            if shared := self._only_draw(entry):
-                chance, settled = shared.probability or 0.0, [(entry, bool(shared.offered))]
-            elif self.steps.order:
-                settled = [(entry, False)]
-            elif entry.basis == "slots":
-                settled = self._by_slots(entry)
-            else:
-                chance = 0.0 if self.version.is_full(self.offers) else chance
-                settled = [(entry, uniform(self.key, entry.person or "") < (entry.probability or 0))]
-            self.people += 1
-            self.offers += bool(entry.offered) and not shared
-            if abs(chance - (entry.probability or 0)) > leeway or need != entry.need:
-                raise Fault(entry.number, "its chance is not the one that the policy gives")
-            for whose, offered in settled:
-                if whose.offered != offered:
-                    raise Fault(whose.number, "its offer is not the one that the draw gives")
-            ends_slots = entry.basis == "slots" and not self.slots_to_come
-            if entry.offers != self.offers or (ends_slots and self.offers != self.offers_after_slots):
-                raise Fault(entry.number, "the count of places given is wrong")
-            if self.steps.order:
-                self._ticket(entry, recorded, shared)
-            elif entry.offered and not shared:
-                self.steps.win(entry.number)
+    def _check_terms(self, version: Version) -> None:
+        self._require(version.number == len(self.versions) + 1, "it does not have the next version's number")
+        self.versions[version.number] = version
+        self._policies[version.number] = Policy(version.policy, self._functions)
+        self._require(
+            version.order == self.versions[1].order, "it changes the order in which places are given"
+        )
 
-    def _ticket(self, entry: Entry, details: dict[str, Any], shared: Draw | None) -> None:
-        draw = entry.decided_by or 0
-        if not shared:
-            due = ticket(uniform(self.key, entry.person or ""), entry.probability or 0.0)
-            if (entry.basis, details.get("ticket", "none")) != ("ticket", due):
-                raise Fault(entry.number, "its ticket is not the one that the draw gives")
-            self.steps.set_ticket(draw, due)
-        elif details.get("ticket") != self.steps.first_ticket(draw):
-            raise Fault(entry.number, "its ticket is not its household's")
-        self.steps.list.describe(draw, [details["inputs"]])
+    def _check_arrival(self, entry: Entry[Arrived], need: float, chance: float) -> None:
+        event, person, version = entry.event, entry.event.applicant, len(self.versions)
+        self._require(entry.version == version, "it does not name the version in force")
+        self._require(person.id not in self.state.people, "it is a second draw for one person")
+        shared = self.state.households.get(person.household or "")
+        if event.basis is Basis.HOUSEHOLD:
+            self._require(shared == event.draw, "it shares a draw that was not made for its household")
+        else:
+            self._require(not shared, "it is a second draw for one household")
+            self._require(event.draw == entry.number, "it is drawn on its own, but names another's draw")
+        if self._is_close(version, chance, event.chance):
+            chance = event.chance
+        due = event if self._slots else decide.first_answer(self.state, self._key, person, chance)
+        self._require(
+            (person.need, event.chance) == (need, chance if self._slots else due.chance),
+            "its chance is not the one that the policy gives",
+        )
+        self._require(event.offered == due.offered, _WRONG_OFFER)
+        self._require(
+            (event.basis, event.ticket, event.on_list)
+            == (due.basis, due.ticket, bool(self.state.terms.order)),
+            "its ticket is not its household's"
+            if shared
+            else "its ticket is not the one that the draw gives",
+        )
+        if self._slots:
+            self._slot_entries.append(entry)
+            if len(self._slot_entries) == self._slots.draws:
+                self._check_slots(self._slots.slots)
 
-    def _only_draw(self, entry: Entry) -> Draw | None:
-        """Refuse a second draw, and give the household's draw to someone who shares it."""
-        if not self.draws.add("person", entry.person, own := Draw.of(entry)):
-            raise Fault(entry.number, "it is a second draw for one person")
-        if entry.basis != "household":
-            if not self.draws.add("household", entry.household, own):
-                raise Fault(entry.number, "it is a second draw for one household")
-            if entry.decided_by != entry.number:
-                raise Fault(entry.number, "it is drawn on its own, but names another's draw")
-            return None
-        shared = self.draws.get("household", entry.household)
-        if shared is None or shared.decided_by != entry.decided_by:
-            raise Fault(entry.number, "it shares a draw that was not made for its household")
-        self.steps.share(entry.decided_by or 0, entry.number)
-        return shared
+    def _check_slots(self, slots: int) -> None:
+        """The offers of a batch with a fixed number of places are known only once it is whole."""
+        entries, self._slots = self._slot_entries, None
+        offers = decide.slot_offers(self._key, {entry.event.person: entry.event.chance for entry in entries})
+        for entry, offered in zip(entries, offers, strict=True):
+            if entry.event.offered != offered:
+                raise BadEntry(entry.number, _WRONG_OFFER)
+        self._require(sum(offers) == slots, _WRONG_COUNT)
 
-    def _by_slots(self, entry: Entry) -> list[tuple[Entry, bool]]:
-        self.slots_to_come -= 1
-        settled = self.pivot.meet(entry, entry.probability or 0.0, uniform(self.key, entry.person or ""))
-        return settled if self.slots_to_come else settled + self.pivot.finish()
+    def _check_link(self, event: events.HouseholdLinked) -> None:
+        self._require(event.person in self.state.people, "it shares a draw that was not made")
+        due = decide.link_households(self.state, [(event.person, event.household)], event.household_column)
+        self._require(due, "it is a second draw for one household")
+        self._require(due == [event], "it shares a draw that was not made")
+
+    def _check_opening(self, event: events.PlacesOpened) -> None:
+        self._require(self.state.terms.order and event.count >= 0, "it opens places that cannot be opened")
+        if event.reference is not None:
+            self._require(
+                event.reference not in self._references, "it opens places a second time under one reference"
+            )
+            self._references.add(event.reference)
+        self._matches = decide.match_places(self.state, decide.offered_condition(event))
+
+    def _check_offer(self, event: events.PlaceOffered) -> None:
+        draw = self._draw_of(event)
+        self._require(event.place in self.state.free, "it offers a place that was not free")
+        if (due := next(self._matches, None)) is None:
+            # This offer starts a request that opened no place, and so has no entry of its own.
+            self._matches = decide.match_places(self.state)
+            due = next(self._matches, None)
+        self._require(
+            not due or due[0] >= event.place,
+            "its offer is out of order: an earlier place was to be offered first",
+        )
+        self._require(
+            due == (event.place, draw),
+            "its offer is out of order: it is not to the first who was waiting for it",
+        )
+
+    def _check_note(self, event: events.Noted) -> None:
+        self._require(event.person in self.state.people, "it is about someone who has no draw")
+        try:
+            is_allowed = not decide.is_step(self.state, event.kind)
+        except refusals.RuleRefusal:
+            is_allowed = False
+        self._require(is_allowed, f"its step ({event.kind}) is not one that this kind of lottery has")
+
+    def _check_correction(self, event: events.Corrected) -> None:
+        draw, new = self._draw_of(event), event.new
+        self._require(
+            self.state.people.get(new.member) == draw.number,
+            "it corrects someone who does not share that draw",
+        )
+        old = draw.member(new.member).inputs
+        for column in old.keys() | new.inputs.keys():
+            change = [old.get(column), new.inputs.get(column)]
+            self._require(
+                change[0] == change[1] or new.changed.get(column) == change,
+                "what it says was changed is not what was changed",
+            )
+        need, _ = next(self._evaluate(draw.member(new.member).version, [new], 0.0))
+        self._require(new.need == need, "its corrected need is not the one that its inputs give")
+        chance = decide.corrected_chance(self.state, new, chance_under(self._policies.__getitem__))
+        self._require(
+            self._is_close(draw.version, chance, event.chance),
+            "its corrected chance is not the one that the policy gives",
+        )
+        due = decide.correct(self.state, self._key, new, event.chance, event.reason, event.date)
+        self._require(event.ticket == due.ticket, "its corrected ticket is not the one that the draw gives")
+        self._require(event.offered == due.offered, "its corrected offer is not the one that the draw gives")
+
+    def _draw_of(self, event: events.PlaceOffered | events.StepTaken | events.Corrected) -> Draw:
+        draw = self.state.draws.get(event.draw)
+        self._require(
+            draw and draw.lead == event.person, "it is not filed under the person whose draw it names"
+        )
+        return self.state.draws[event.draw]
+
+
+def _kind_of_run(entry: Entry[Event]) -> tuple[bool, bool]:
+    event = entry.event
+    return (True, event.basis is Basis.SLOTS) if isinstance(event, Arrived) else (False, False)

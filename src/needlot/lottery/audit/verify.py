@@ -1,21 +1,26 @@
-"""Check a ledger: every entry by replay, and then the database that holds them."""
+"""Verify a ledger. docs/ledger.md lists the same checks, with the same numbers.
+
+1. Each entry has the next number and a valid seal, and is the one that the rules give (`Replay`).
+2. No index hides an entry.
+3. The ledger declares the format that its entries need.
+4. The ledger still holds the head that was given, if any.
+5. The database has its indexes and triggers, and the indexes agree with the entries.
+6. A waiting list's cached queue agrees with the replay.
+"""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import sqlalchemy as sql
 
+from needlot.collector import uncollected
 from needlot.errors import NeedlotError, StorageError
-from needlot.lottery.audit.draws_seen import DrawsSeen, Fault
-from needlot.lottery.audit.replay import Replay
-from needlot.lottery.audit.replay_tables import table_at_fault
-from needlot.lottery.entries import Entry
+from needlot.lottery.audit.replay import BadEntry, Replay
+from needlot.lottery.storage import queue
 from needlot.lottery.storage.database import DamageError
-from needlot.lottery.storage.formats import format_needed
-from needlot.lottery.storage.store import ENTRIES, Store, among, declared_format, fetch
+from needlot.lottery.storage.store import ENTRIES, Store, declared_format, read_pages
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
@@ -49,55 +54,116 @@ class Verification(Shown):
         return report.verification_summary(self)
 
 
+@uncollected()
 def verify(
     store: Store,
     key: bytes,
     functions: Functions | None,
-    head: str | None,
+    head: str | None = None,
     known_damage: str | None = None,
-    mend: Callable[[], None] | None = None,
+    rebuild_queue: bool = False,
 ) -> Verification:
-    """`known_damage` was found in the database from which this one was copied.
+    """The last two arguments are for a backup's draft.
 
-    `mend` is called if a list's working tables are all that is wrong, and they are then checked again.
+    `known_damage` was found in the database that it was copied from. With `rebuild_queue`, a cached queue that is
+    wrong is made anew.
     """
-    given = None if head is None else re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())
-    if head is not None and not given:
+    head_number, head_digest = _parse_head(head)
+    replay = Replay(key, functions)
+    try:
+        stored_rows, has_head = _count_rows_without_index(store), head is None
+
+        # 1. The entries.
+        for page in store.pages():
+            replay.check_page(page)
+            has_head = has_head or any(row.digest == head_digest for row in page)
+        replay.check_end()
+        end = replay.last.number + 1
+
+        # 2. Hidden entries.
+        if stored_rows >= end:
+            raise BadEntry(end, "the database is damaged: its table holds entries that its index hides")
+
+        # 3. The format.
+        needed, first = max(replay.first_needing.items())
+        with store.reading() as connection:
+            if needed > declared_format(connection):
+                raise BadEntry(first, f"it needs ledger format {needed}, which is not declared")
+
+        # 4. The head.
+        if not has_head:
+            if head_number is not None and head_number < end:
+                raise BadEntry(
+                    head_number, "it is not the head that was given, so the ledger was rewritten by then"
+                )
+            raise BadEntry(end, "the ledger ends before the head that was given, so its tail was cut off")
+
+        # 5. The database.
+        if damage := known_damage or store.damage():
+            raise BadEntry(end, f"the entries before it replay, but the database is damaged ({damage})")
+
+        # 6. The cached queue.
+        if replay.state.terms.order:
+            _check_queue(store, replay, rebuild_queue)
+    except BadEntry as fault:
+        store.distrust()
+        return _result(replay, fault)
+    except StorageError as error:
+        return damaged(error, replay)
+    return _result(replay, None)
+
+
+def _parse_head(head: str | None) -> tuple[int | None, str | None]:
+    if head is None:
+        return None, None
+    if not (found := re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())):
         raise NeedlotError(
             Message("{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head))
         )
-    with closing(DrawsSeen()) as draws:
-        rereading = _Rereading(store, key)
-        replay = Replay(key, functions, draws, rereading)
-        try:
-            _replay_all(store, replay, given)
-            if damage := known_damage or store.damage():
-                problem = f"the entries before it replay, but the database is damaged ({damage})"
-                raise Fault(replay.last.number + 1, problem)
-            if replay.steps.order:
-                _check_tables(rereading, replay, mend)
-        except Fault as fault:
-            store.distrust()
-            return _failed(fault, replay)
-        except StorageError as error:
-            return damaged(error, replay)
-    last = replay.last
-    return Verification(
-        True, last.number, replay.people, f"{last.number}:{last.digest}", None, None, replay.practice
-    )
+    return int(found[1]) if found[1] else None, found[2]
+
+
+def _count_rows_without_index(store: Store) -> int:
+    """PostgreSQL finds pages through an index. SQLite reads the table itself, and so needs no such count."""
+    if store.file:
+        return 0
+    with store.reading() as connection:
+        return connection.scalar(sql.select(sql.func.count(ENTRIES.c.digest))) or 0
+
+
+def _check_queue(store: Store, replay: Replay, rebuild: bool) -> None:
+    with store.snapshot() as connection:
+        # The list may have moved on since the replay, which first catches up.
+        for page in read_pages(lambda: nullcontext(connection), after=replay.last.number):
+            replay.check_page(page)
+        table = queue.wrong_table(connection, replay.state)
+    if table and rebuild:
+        with store.writing() as connection:
+            queue.rebuild(connection, replay.state)
+        _check_queue(store, replay, rebuild=False)
+    elif table:
+        raise BadEntry(
+            replay.last.number + 1,
+            f"the entries before it replay, but the list's working table {table} does not agree with them "
+            "(a backup makes it anew, so take one and restore it)",
+        )
+
+
+def _result(replay: Replay, fault: BadEntry | None) -> Verification:
+    last, people = replay.last, len(replay.state.people)
+    practice = any(version.practice for version in replay.versions.values())
+    if fault:
+        return Verification(False, last.number, people, None, fault.number, fault.problem, practice)
+    return Verification(True, last.number, people, f"{last.number}:{last.digest}", None, None, practice)
 
 
 def damaged(error: StorageError, replay: Replay | None = None) -> Verification:
-    """A database too damaged to read has failed. One that was not reached has not, so `error` is raised again."""
+    """Return a failure if the database is too damaged to read. If it was not reached, raise `error` again."""
     if (cause := _damage_behind(error)) is None:
         raise error
-    number = replay.last.number + 1 if replay else 1
-    return _failed(Fault(number, f"the database is too damaged to be read from here on ({cause})"), replay)
-
-
-def _failed(fault: Fault, replay: Replay | None) -> Verification:
-    read = (replay.last.number, replay.people) if replay else (0, 0)
-    return Verification(False, *read, None, fault.number, fault.problem, bool(replay and replay.practice))
+    replay = replay or Replay(b"", None)
+    problem = f"the database is too damaged to be read from here on ({cause})"
+    return _result(replay, BadEntry(replay.last.number + 1, problem))
 
 
 def _damage_behind(error: StorageError) -> str | None:
@@ -107,84 +173,3 @@ def _damage_behind(error: StorageError) -> str | None:
     # The codes are PostgreSQL's, and the words SQLite's.
     is_missing = getattr(cause, "sqlstate", None) in ("42P01", "42703") or str(cause).startswith("no such ")
     return "a table or a column is missing" if is_missing else None
-
-
-def _replay_all(store: Store, replay: Replay, head: re.Match[str] | None) -> None:
-    rows, has_head = _rows_in_table(store), False
-    first_needing: dict[int, int] = {}
-    for page in store.pages():
-        replay.take(page)
-        for entry in page:
-            first_needing.setdefault(format_needed(entry), entry.number)
-        has_head = has_head or (head is not None and any(entry.digest == head[2] for entry in page))
-    replay.finish()
-    last = replay.last.number
-    if rows > last:
-        raise Fault(last + 1, "the database is damaged: its table holds entries that its index hides")
-    with store.reading() as connection:
-        if (needed := max(first_needing)) > declared_format(connection):
-            raise Fault(first_needing[needed], f"it needs ledger format {needed}, which is not declared")
-    if head and not has_head:
-        if head[1] and int(head[1]) <= last:
-            raise Fault(
-                int(head[1]), "it is not the head that was given, so the ledger was rewritten by then"
-            )
-        raise Fault(last + 1, "the ledger ends before the head that was given, so its tail was cut off")
-
-
-class _Rereading:
-    """Entries that are read a second time have their seals checked again. None of them is the first."""
-
-    def __init__(self, store: Store, key: bytes) -> None:
-        self._store, self._key = store, key
-        self._held: sql.Connection | None = None
-
-    def __call__(self, numbers: Iterable[int]) -> dict[int, Entry]:
-        wanted = set(numbers)
-        with nullcontext(self._held) if self._held else self._store.reading() as connection:
-            read = among(connection, "number", wanted | {number - 1 for number in wanted})
-        found = {entry.number: entry for entry in read}
-        for number in sorted(wanted):
-            entry, before = found.get(number), found.get(number - 1)
-            if not (entry and before and entry.digest == entry.sealed_by(self._key, before.digest)):
-                raise Fault(number, "it changed while the ledger was being verified")
-        return found
-
-    @contextmanager
-    def at_one_moment(self) -> Iterator[sql.Connection]:
-        """Every read meanwhile goes through this connection: in SQLite, another could wait behind a writer."""
-        with self._store.reading() as connection:
-            connection.rollback()
-            begin = "begin" if self._store.file else "set transaction isolation level repeatable read"
-            connection.exec_driver_sql(begin)
-            self._held = connection
-            try:
-                yield connection
-            finally:
-                self._held = None
-                connection.rollback()
-
-
-def _check_tables(rereading: _Rereading, replay: Replay, mend: Callable[[], None] | None) -> None:
-    """The list may have moved on since the replay, which first catches up."""
-    with rereading.at_one_moment() as connection:
-        later = ENTRIES.select().where(ENTRIES.c.number > replay.last.number).order_by(ENTRIES.c.number)
-        replay.take(fetch(connection, later))
-        table = table_at_fault(connection, replay.steps)
-    if table and mend:
-        mend()
-        _check_tables(rereading, replay, None)
-    elif table:
-        raise Fault(
-            replay.last.number + 1,
-            f"the entries before it replay, but the list's working table {table} does not agree with them "
-            "(a backup makes it anew, so take one and restore it)",
-        )
-
-
-def _rows_in_table(store: Store) -> int:
-    """PostgreSQL finds pages through an index, so the rows are counted without it. SQLite reads the table."""
-    if store.file:
-        return 0
-    with store.reading() as connection:
-        return connection.scalar(sql.select(sql.func.count(ENTRIES.c.digest))) or 0

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from needlot.lottery.entries import Version, now
+from needlot.lottery import clock
 from needlot.lottery.monitoring import gauges, workload
-from needlot.lottery.monitoring.export import Record
 from needlot.lottery.monitoring.gauges import ALARM_Z, Z, inflation
 from needlot.lottery.monitoring.gauges import LEAST_DRAWS as LEAST_DRAWS
 from needlot.lottery.monitoring.gauges import Drift as Drift
 from needlot.lottery.monitoring.gauges import Gauge as Gauge
+from needlot.lottery.monitoring.reader import read_record
+from needlot.lottery.monitoring.record import LedgerRecord
 from needlot.lottery.monitoring.workload import Band, Departures, Month, Places, Waits
+from needlot.lottery.storage.journal import OpenLedger
+from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Shown, report
@@ -116,8 +119,9 @@ class Status(Shown):
         return report.status_summary(self)
 
 
-def status(record: Record, arrivals_per_month: float | None) -> Status:
-    version, people, today = record.versions[-1], record.persons, now().date()
+def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
+    record = read_record(ledger)
+    version, people, today = record.versions[-1], record.persons, clock.today()
     served = pl.col("service_spells") != "" if record.is_list else pl.col("offered")
     draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
     plan, current = version.policy.plan, draws.filter(policy_version=version.number)
@@ -172,19 +176,19 @@ def status(record: Record, arrivals_per_month: float | None) -> Status:
         bands=workload.bands(current, plan),
     )
     if record.is_list:
-        found = _of_a_list(found, record, today)
+        found = _of_a_list(found, ledger, record, today)
     return replace(found, actions=report.status_actions(found, alarms))
 
 
-def _of_a_list(found: Status, record: Record, today: datetime.date) -> Status:
-    places = workload.places(record, found.timeline[-1].planned if found.timeline else 0.0, today)
+def _of_a_list(found: Status, ledger: OpenLedger, record: LedgerRecord, today: datetime.date) -> Status:
+    places = workload.places(ledger, record, found.timeline[-1].planned if found.timeline else 0.0, today)
     return replace(
         found,
         offers=record.steps.filter(step="offer").height,
         offers_low=None,
         offers_high=None,
         places_in_use=places.filled + places.awaiting,
-        order=record.versions[0].order,
+        order=str(record.versions[0].order),
         places=places,
         standings=dict(sorted(record.draws["standing"].value_counts().iter_rows())),
         waits=workload.waits(record, today),
@@ -192,7 +196,7 @@ def _of_a_list(found: Status, record: Record, today: datetime.date) -> Status:
     )
 
 
-def _of_draws(record: Record, name: str, draws: pl.DataFrame) -> pl.Series | None:
+def _of_draws(record: LedgerRecord, name: str, draws: pl.DataFrame) -> pl.Series | None:
     values = record.input(name)
     return None if values is None else values.filter(record.persons["number"].is_in(draws["draw"].implode()))
 
@@ -238,7 +242,7 @@ def _budget(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
 
 def _projected(arrived: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
     """The first day's people are often a waiting list, so the pace is taken from the rest."""
-    today, per_day = now().date(), 0.0
+    today, per_day = clock.today(), 0.0
     if arrivals_per_month is not None:
         per_day = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month) * 12 / 365.25
     elif len(arrived):

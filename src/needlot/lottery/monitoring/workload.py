@@ -1,17 +1,18 @@
 """A manager's counts: places, waits, progress by month, and who departed from the lottery. Nobody is named."""
 
 import datetime
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from needlot.lottery.monitoring.export import Record
-from needlot.lottery.monitoring.history import moves
-from needlot.names import fold
+from needlot.lottery.monitoring.record import LedgerRecord
+from needlot.lottery.rules import decide
+from needlot.lottery.rules.events import Entry
+from needlot.lottery.rules.state import PlaceStatus, apply
+from needlot.lottery.storage.journal import OpenLedger
 from needlot.policy.file import Plan
-from needlot.tables.values.cells import cell_text
 
 OVERDUE_DAYS = 14
 _MOST_BANDS = 5
@@ -99,7 +100,7 @@ def _days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return (end - start).dt.total_days().clip(0).cast(pl.Float64)
 
 
-def timeline(record: Record, draws: pl.DataFrame, today: datetime.date) -> list[Month]:
+def timeline(record: LedgerRecord, draws: pl.DataFrame, today: datetime.date) -> list[Month]:
     """From the first arrival or place to today. A month in which nothing happened has a row too."""
     # On a list a declined place is offered again, so the planned offers need fewer places.
     shares = {
@@ -113,7 +114,7 @@ def timeline(record: Record, draws: pl.DataFrame, today: datetime.date) -> list[
         places=pl.col("offered").cast(pl.Int64),
         planned=pl.when(basis="slots").then("offered").otherwise(share),
     )
-    opened = [(datetime.date.fromisoformat(each["date"]), 0, each["count"], 0.0) for each in record.places]
+    opened = [(each.date, 0, each.count, 0.0) for each in record.openings]
     events = pl.concat([events, pl.DataFrame(opened, events.schema, orient="row")])
     if events.is_empty():
         return []
@@ -134,80 +135,33 @@ def timeline(record: Record, draws: pl.DataFrame, today: datetime.date) -> list[
     ]
 
 
-def places(record: Record, planned: float, today: datetime.date) -> Places:
-    moved = moves(record.steps).with_columns(pl.col("place").forward_fill())
-    taken = moved.filter(pl.col("then").is_null(), pl.col("step").is_in(["offer", "accepted"]))
-    ages = taken.filter(step="offer").select(days=_days(_day("date"), pl.lit(today)))["days"].to_numpy()
-    opened = sum(each["count"] for each in record.places)
-    unused = np.setdiff1d(np.arange(1, opened + 1), taken["place"].to_numpy())
-    free = _could_be_offered(record, unused.tolist(), moved.filter(step="passed"))
+def places(ledger: OpenLedger, record: LedgerRecord, planned: float, today: datetime.date) -> Places:
+    counts = Counter(place.status for place in record.places)
+    ages = [
+        max((today - place.since).days, 0) for place in record.places if place.status is PlaceStatus.OFFERED
+    ]
+    unused = counts[PlaceStatus.FREE]
+    free = unused and min(_count_next_offers(ledger, today), unused)
     return Places(
-        opened=opened,
-        filled=len(taken) - len(ages),
+        opened=len(record.places),
+        filled=counts[PlaceStatus.TAKEN],
         awaiting=len(ages),
         free=free,
-        held=len(unused) - free,
-        median_days=float(np.median(ages)) if len(ages) else None,
-        longest_days=float(ages.max()) if len(ages) else None,
-        overdue=int((ages > OVERDUE_DAYS).sum()),
+        held=unused - free,
+        median_days=float(np.median(ages)) if ages else None,
+        longest_days=float(max(ages)) if ages else None,
+        overdue=sum(age > OVERDUE_DAYS for age in ages),
         planned=planned,
     )
 
 
-def _could_be_offered(record: Record, unused: list[int], passed: pl.DataFrame) -> int:
-    """How many of these places the next `offer` would give out."""
-    if not unused:
-        return 0
-    waiting = record.draws.filter(standing="waiting")
-    tickets = (
-        record.steps.filter(step="corrected")
-        .select("draw")
-        .with_columns(now=pl.Series([each["ticket"] for each in record.corrections], dtype=pl.Float64))
-    )
-    ticket = pl.coalesce("now", "ticket")
-    in_order = (
-        waiting.join(tickets.unique("draw", keep="last"), on="draw", how="left")
-        .sort(ticket if record.versions[0].order == "ticket" else ticket >= 1, "draw")
-        .get_column("draw")
-    )
-    skipped = set(passed.select("place", "draw").iter_rows())
-    entry_of = np.searchsorted(np.cumsum([each["count"] for each in record.places]), unused)
-    queues: dict[tuple[str, ...], list[int]] = {}
-    given: set[int] = set()
-    for place, at in zip(unused, entry_of.tolist(), strict=True):
-        only = tuple(record.places[at]["only"] or ())
-        if only not in queues:
-            eligible = (
-                in_order.filter(in_order.is_in(_meeting(record, *only).implode())) if only else in_order
-            )
-            queues[only] = eligible.reverse().to_list()
-        queue = queues[only]
-        while queue and queue[-1] in given:
-            queue.pop()
-        for draw in reversed(queue):
-            if draw not in given and (place, draw) not in skipped:
-                given.add(draw)
-                break
-    return len(given)
-
-
-def _meeting(record: Record, column: str, label: str) -> pl.Series:
-    """The draws of which any member has this label, as last corrected."""
-
-    def meets(value: Any) -> bool:
-        return fold(cell_text(value)) == fold(cell_text(label))
-
-    found = pl.repeat(False, len(record.persons), eager=True)
-    if (values := record.input(column)) is not None:
-        found = values.is_in(pl.Series(filter(meets, values.unique()), dtype=values.dtype).implode())
-    now = {
-        each["member"]: any(
-            fold(name) == fold(column) and meets(value) for name, value in each["inputs"].items()
-        )
-        for each in record.corrections
-    }
-    corrected = record.persons["id"].replace_strict(now, default=None, return_dtype=pl.Boolean)
-    return record.persons["draw"].filter(corrected.fill_null(found))
+def _count_next_offers(ledger: OpenLedger, today: datetime.date) -> int:
+    """Count the offers that the next `offer` would make. They are applied in memory, and never stored."""
+    with ledger.journal.reading(snapshot=True) as state:
+        state.load_free_places()
+        for event in decide.offer(state, decide.OfferRequest(0, None, None, None), today):
+            apply(state, Entry(0, "", "", 0, event))
+        return state.offers
 
 
 def _edges(plan: Plan) -> list[float | None]:
@@ -230,7 +184,7 @@ def bands(draws: pl.DataFrame, plan: Plan) -> list[Band]:
     ]
 
 
-def waits(record: Record, today: datetime.date) -> list[Waits]:
+def waits(record: LedgerRecord, today: datetime.date) -> list[Waits]:
     """Everyone, then each band of need from the highest down. The bands are those of the design cohort."""
     edges = _edges(record.versions[-1].policy.plan)
     accepted = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
@@ -253,7 +207,7 @@ def waits(record: Record, today: datetime.date) -> list[Waits]:
     return [band(None, None), *(each for each in found if each.draws and len(edges) > 2)]
 
 
-def departures(record: Record) -> list[Departures]:
+def departures(record: LedgerRecord) -> list[Departures]:
     step = pl.col("step")
     first = record.persons.select(draw="number", first="probability")
     before = pl.coalesce(pl.col("probability").shift().over("draw", "step"), "first")

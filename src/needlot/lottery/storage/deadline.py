@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from needlot.errors import StorageError
+
 WAIT_SECONDS: float = 120
 
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
@@ -27,3 +29,13 @@ def until() -> float:
 
 def left(end: float) -> float:
     return max(end - time.monotonic(), 0.0)
+
+
+def timed_out() -> StorageError:
+    return StorageError(f"A request waited {WAIT_SECONDS:g} seconds for the ledger, and was refused.")
+
+
+def check() -> None:
+    """Raise if the caller set a deadline, and it has passed."""
+    if not left(_DEADLINE.get()):
+        raise timed_out()

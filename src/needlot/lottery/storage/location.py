@@ -8,7 +8,7 @@ from pathlib import Path
 from needlot.tables.readers.sqlite_file import is_sqlite
 
 
-class OpenLedger:
+class LedgerBase:
     """The base of `Ledger`, by which one is known before its module is loaded."""
 
 
@@ -21,4 +21,4 @@ def is_ledger(location: object) -> bool:
         with suppress(OSError, ValueError):
             if (path := Path(os.path.expanduser(location))).is_file():
                 return is_sqlite(path)
-    return is_url(location) or isinstance(location, OpenLedger)
+    return is_url(location) or isinstance(location, LedgerBase)

@@ -13,7 +13,7 @@ import sqlalchemy as sql
 from psycopg.conninfo import conninfo_to_dict
 
 from needlot.errors import FieldError, NeedlotError
-from needlot.lottery.entries import Entry
+from needlot.lottery.rules.codec import EntryRow
 from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
 from needlot.lottery.storage.schema import IDS, INDEXES, SECOND_DRAWS
@@ -35,7 +35,7 @@ where attrelid = to_regclass('needlot_entries') and attname in {IDS} and collnam
 _GUARDS = """select relname from pg_index join pg_class c on c.oid = indexrelid
 where indrelid = 'needlot_entries'::regclass and indisvalid and indisready
 union select tgname from pg_trigger where tgrelid = 'needlot_entries'::regclass and tgenabled in ('O', 'A')"""
-_COLUMNS = ", ".join(Entry._fields)
+_COLUMNS = ", ".join(EntryRow._fields)
 
 
 class _Driver(psycopg.Connection[Any]):
@@ -234,10 +234,10 @@ class PostgreSQL(Database):
         return True
 
 
-def insert_many(connection: sql.Connection, entries: Sequence[Entry]) -> None:
+def insert_many(connection: sql.Connection, entries: Sequence[EntryRow]) -> None:
     """In one statement. Not by COPY, in which no timeout of the server's can end a silent client's turn."""
     rows = [
-        {name: value for name, value in zip(Entry._fields, entry, strict=True) if value is not None}
+        {name: value for name, value in zip(EntryRow._fields, entry, strict=True) if value is not None}
         for entry in entries
     ]
     connection.exec_driver_sql(

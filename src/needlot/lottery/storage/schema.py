@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
-from needlot.lottery.entries import Entry
+from needlot.lottery.rules.codec import EntryRow
 
 # Compared byte by byte: a language's order can change with the operating system, and strand an index.
 IDS = ("person", "person_like", "household", "household_like")
@@ -27,7 +27,7 @@ ENTRIES = sql.Table(
     SCHEMA,
     *(
         sql.Column(name, _TYPES.get(name, sql.Text), primary_key=name == "number", autoincrement=False)
-        for name in Entry._fields
+        for name in EntryRow._fields
     ),
 )
 TOKENS = sql.Table(

@@ -1,9 +1,8 @@
 """The ledger's tables, in SQLite or PostgreSQL: who may read and write them, and when."""
 
-import json
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -12,24 +11,25 @@ from typing import Any, NamedTuple
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
-from needlot.lottery.entries import Entry
+from needlot.lottery.rules.codec import FORMATS, EntryRow
 from needlot.lottery.storage import deadline
-from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database
-from needlot.lottery.storage.formats import FORMATS, format_needed
+from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database, Reading
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.on_sqlite import SQLite
 from needlot.lottery.storage.schema import ABOUT as ABOUT
 from needlot.lottery.storage.schema import ENTRIES as ENTRIES
 from needlot.lottery.storage.schema import IS_PERSON as IS_PERSON
 from needlot.lottery.storage.schema import IS_VERSION as IS_VERSION
-from needlot.lottery.storage.schema import SCHEMA, create_list
+from needlot.lottery.storage.schema import SCHEMA
 from needlot.lottery.storage.schema import TOKENS as TOKENS
 
 _PAGE = 5000
 # SQLite's limit before 3.32.
 _VARIABLES = 999
 
+_INSERT = f"insert into {ENTRIES.name} values ({', '.join('?' * len(EntryRow._fields))})"
 _LAST_TWO = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(2)
+_LAST_PERSON = ENTRIES.select().where(IS_PERSON).order_by(ENTRIES.c.number.desc()).limit(1)
 _VERSION_SEAL = (
     sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)
 )
@@ -45,7 +45,7 @@ _AMONG = {
 class _Sound(NamedTuple):
     """How the ledger stood when it was last known to be sound."""
 
-    head: Entry
+    head: EntryRow
     storage: object
     written: object
 
@@ -96,13 +96,8 @@ class Store:
                 self._note_sound(connection, sound.head)
 
     @contextmanager
-    def extending(
-        self, then: Callable[[sql.Connection, list[Entry]], None] | None = None
-    ) -> Iterator[tuple[sql.Connection, list[Entry], list[Entry]]]:
-        """`writing`, to a ledger known to be sound. Gives its last two entries, and a list for new ones.
-
-        `then` is called once they are appended, and before they are committed.
-        """
+    def extending(self) -> Iterator[tuple[sql.Connection, list[EntryRow], list[EntryRow]]]:
+        """Like `writing`, but check the database first. Yields its last two rows, and a list for new ones."""
         end = deadline.until()
         with self._holding(self._turn, end):
             for _ in range(3):
@@ -110,14 +105,12 @@ class Store:
                     self._check(end)
                 with self._connected(end) as connection:
                     with self._database.locked(connection, end):
-                        last, new = last_two(connection), list[Entry]()
+                        last, new = last_two(connection), list[EntryRow]()
                         if not self._is_still_sound(connection, last):
                             self._sound = None
                             continue
                         yield connection, last, new
                         append(connection, new)
-                        if then:
-                            then(connection, new)
                     if self._sound:
                         self._note_sound(connection, (new or last)[-1])
                     return
@@ -163,11 +156,11 @@ class Store:
                     database.upgrade(connection)
                 self._sound = _Sound(last[-1], stamp[0], database.stamp(connection)[1])
 
-    def _note_sound(self, connection: sql.Connection, head: Entry) -> None:
+    def _note_sound(self, connection: sql.Connection, head: EntryRow) -> None:
         if sound := self._sound:
             self._sound = _Sound(head, sound.storage, self._database.stamp(connection)[1])
 
-    def _is_still_sound(self, connection: sql.Connection, last: list[Entry]) -> bool:
+    def _is_still_sound(self, connection: sql.Connection, last: list[EntryRow]) -> bool:
         """Whether all that has happened since is that other writers added to it."""
         sound, (storage, written) = self._sound, self._database.stamp(connection)
         if not sound or not last or storage != sound.storage:
@@ -201,16 +194,29 @@ class Store:
         except engine.dialect.loaded_dbapi.Error as error:
             raise self._database.explain(error) from None
 
-    def create(self, key_fingerprint: str, first: Entry) -> None:
+    @contextmanager
+    def creating(self, key_fingerprint: str) -> Iterator[sql.Connection]:
+        """Make the tables. They are committed together with whatever the caller puts in them."""
         with self.writing() as connection:
             if self._database.holds_ledger(connection):
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
             SCHEMA.create_all(connection)
             self._database.guard_new(connection)
             connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
-            if _opens_a_list(first):
-                create_list(connection)
-            append(connection, [first])
+            yield connection
+
+    @contextmanager
+    def snapshot(self) -> Iterator[sql.Connection]:
+        """Like `reading`, but every query sees the ledger at the same moment. In SQLite, commits wait for it."""
+        with self.reading() as connection:
+            connection.rollback()
+            connection.exec_driver_sql(
+                "begin" if self.file else "set transaction isolation level repeatable read"
+            )
+            try:
+                yield connection
+            finally:
+                connection.rollback()
 
     def key_fingerprint(self) -> str:
         self._database.check_place()
@@ -231,32 +237,28 @@ class Store:
                 "Upgrade needlot."
             )
 
-    def pages(self) -> Iterator[list[Entry]]:
-        """Every entry in order. Each page is a short read of its own, so that nobody's draw waits for it."""
-        query = ordered = ENTRIES.select().order_by(ENTRIES.c.number).limit(_PAGE)
-        while True:
-            with self.reading() as connection:
-                page = fetch(connection, query)
-            if page:
-                yield page
-            if len(page) < _PAGE:
-                return
-            query = ordered.where(ENTRIES.c.number > page[-1].number)
+    def pages(self) -> Iterator[list[EntryRow]]:
+        """Yield every row in order. Each page is a short read of its own, so that nobody's draw waits for it."""
+        return read_pages(self.reading)
 
 
-def _opens_a_list(first: Entry) -> bool:
-    try:
-        return bool(json.loads(first.details).get("order"))
-    except (ValueError, TypeError, AttributeError):
-        # A backup copies a damaged entry too, and leaves it to its verification.
-        return False
+def read_pages(reading: Reading, after: int | None = None) -> Iterator[list[EntryRow]]:
+    ordered = ENTRIES.select().order_by(ENTRIES.c.number).limit(_PAGE)
+    while True:
+        with reading() as connection:
+            page = fetch(connection, ordered if after is None else ordered.where(ENTRIES.c.number > after))
+        if page:
+            yield page
+        if len(page) < _PAGE:
+            return
+        after = page[-1].number
 
 
-def fetch(connection: sql.Connection, query: Any, parameters: dict[str, Any] | None = None) -> list[Entry]:
-    return list(map(Entry._make, connection.execute(query, parameters).all()))
+def fetch(connection: sql.Connection, query: Any, parameters: dict[str, Any] | None = None) -> list[EntryRow]:
+    return list(map(EntryRow._make, connection.execute(query, parameters).all()))
 
 
-def last_two(connection: sql.Connection) -> list[Entry]:
+def last_two(connection: sql.Connection) -> list[EntryRow]:
     return fetch(connection, _LAST_TWO)[::-1]
 
 
@@ -265,11 +267,15 @@ def version_seal(connection: sql.Connection) -> str | None:
     return connection.scalar(_VERSION_SEAL)
 
 
-def any_in_a_household(connection: sql.Connection) -> Entry | None:
+def last_person(connection: sql.Connection) -> EntryRow | None:
+    return next(iter(fetch(connection, _LAST_PERSON)), None)
+
+
+def any_in_a_household(connection: sql.Connection) -> EntryRow | None:
     return next(iter(fetch(connection, _IN_A_HOUSEHOLD)), None)
 
 
-def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[Entry]:
+def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[EntryRow]:
     """The entries, in order, that have one of `values` in `column`."""
     found, rest = [], iter(set(values))
     while chunk := list(islice(rest, _VARIABLES)):
@@ -277,22 +283,23 @@ def among(connection: sql.Connection, column: str, values: Iterable[object]) -> 
     return sorted(found)
 
 
-def run_many(connection: sql.Connection, statement: str, rows: list[tuple[Any, ...]]) -> None:
+def run_many(connection: sql.Connection, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
     """Once for each row, whose values fill the `?` marks. The driver alone does this several times faster."""
     if rows:
         mark = "%s" if connection.dialect.name == "postgresql" else "?"
-        connection.exec_driver_sql(statement.replace("?", mark), rows)
+        connection.exec_driver_sql(statement.replace("?", mark), list(map(tuple, rows)))
 
 
 def declared_format(connection: sql.Connection) -> int:
     return connection.scalar(sql.select(ABOUT.c.format)) or 0
 
 
-def append(connection: sql.Connection, entries: Sequence[Entry]) -> None:
-    """Add entries and, in the same commit, raise the ledger's format to what they need."""
-    needed = max(map(format_needed, entries), default=1)
-    if needed > 1 and needed > declared_format(connection):
+def raise_format(connection: sql.Connection, needed: int) -> None:
+    if needed > FORMATS[0] and needed > declared_format(connection):
         connection.execute(ABOUT.update().values(format=needed))
+
+
+def append(connection: sql.Connection, entries: Sequence[EntryRow]) -> None:
     for start in range(0, len(entries), _PAGE):
         page = entries[start : start + _PAGE]
         if connection.dialect.name == "postgresql" and len(page) > 1:
@@ -300,4 +307,4 @@ def append(connection: sql.Connection, entries: Sequence[Entry]) -> None:
 
             insert_many(connection, page)
         else:
-            connection.execute(ENTRIES.insert(), [entry._asdict() for entry in page])
+            run_many(connection, _INSERT, page)

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
-from needlot.lottery import entries
+from needlot.lottery import clock
 
 _RIGHT_TO_LEFT = {
     "ar",
@@ -55,7 +55,7 @@ class Agency:
         return datetime.datetime.fromisoformat(time).astimezone(self.zone)
 
     def today(self) -> datetime.date:
-        return entries.now().astimezone(self.zone).date()
+        return clock.now().astimezone(self.zone).date()
 
     def day(self, day: datetime.date) -> str:
         """As the agency writes a day. Only English has its months named."""

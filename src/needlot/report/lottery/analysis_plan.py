@@ -3,8 +3,8 @@
 from statistics import NormalDist
 
 from needlot import __version__, words
-from needlot.lottery.draw import SCHEME
-from needlot.lottery.entries import Version
+from needlot.lottery.rules.draw import SCHEME
+from needlot.lottery.version import Version
 from needlot.policy.file import Plan
 from needlot.report.common.summary import wrapped
 from needlot.report.design.policy import describe_covered, describe_risk

@@ -4,34 +4,14 @@ import datetime
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from needlot.lottery.desk import Case, Event
-from needlot.lottery.entries import Version
+from needlot.lottery.queries import Case, CaseEvent
+from needlot.lottery.version import Version
 from needlot.report.lottery.agency import Agency
+from needlot.report.lottery.notes import NOTE_WORDS
 from needlot.tables.values.cells import cell_text
 
-REPLIES = {
-    "accepted": "They accept the place",
-    "declined": "They decline the place",
-    "unreachable": "They could not be reached",
-    "left": "They have left, or no longer need a place",
-    "returned": "They want to go back on the waiting list",
-    "ended": "Their time in the programme has ended",
-}
-_EVENTS = {
-    "arrived": "Arrived",
-    "offer": "Offered a place",
-    "accepted": "Accepted the place",
-    "declined": "Declined the place",
-    "unreachable": "Could not be reached",
-    "passed": "Passed over for a place",
-    "left": "Left",
-    "returned": "Went back on the list",
-    "ended": "Ended their time in the programme",
-    "corrected": "Record corrected",
-    "override": "Override recorded",
-    "withdrawal": "Withdrawal recorded",
-    "take-up": "Take-up recorded",
-    "correction": "Remark added",
+_EVENTS = {"arrived": "Arrived", "offer": "Offered a place", "corrected": "Record corrected"} | {
+    kind: words.history for kind, words in NOTE_WORDS.items()
 }
 _TO_DO = {
     "waiting": "Give them the notice, and check how to reach them. A manager offers places as they open.",
@@ -76,11 +56,11 @@ def placing(version: Version, score: float) -> Placing:
     )
 
 
-def day_of(event: Event, agency: Agency) -> datetime.date:
+def day_of(event: CaseEvent, agency: Agency) -> datetime.date:
     recorded = agency.local(event.time).date()
-    day = datetime.date.fromisoformat(event.day) if event.day else recorded
+    day = event.day or recorded
     # Given no day, the ledger takes the one in UTC, which on a western evening is tomorrow.
-    return min(day, recorded) if event.day == event.time[:10] else day
+    return min(day, recorded) if str(event.day) == event.time[:10] else day
 
 
 def history(case: Case, agency: Agency) -> list[tuple[str, str]]:

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass, replace
 
 from needlot import words
-from needlot.lottery.desk import Case
+from needlot.lottery.queries import Case
 from needlot.lottery.results import Answer
+from needlot.lottery.rules.state import GONE
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.desk import day_of
 
@@ -27,7 +28,6 @@ _WORDS = {
     "ended": ("Your time in the programme has ended.", _OTHER_HELP),
     "not offered": ("You are not offered a place.", _OTHER_HELP),
 }
-_CAN_RETURN = ("declined", "unreachable", "left", "ended")
 _SCARCE = "There are fewer places than people who need them."
 
 
@@ -72,7 +72,7 @@ def verdict(answer: Answer) -> str:
 
 
 def next_step(answer: Answer, order: str | None) -> str:
-    if order and answer.standing in _CAN_RETURN:
+    if order and answer.standing in GONE:
         return "To go back on the waiting list, tell your caseworker."
     if order and answer.standing == "offered":
         return "Tell your caseworker whether you accept it."

@@ -5,14 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from needlot import words
-from needlot.lottery.entries import Version, now
+from needlot.lottery import clock
 from needlot.lottery.results import Answer
-from needlot.lottery.standing import OFFERED
+from needlot.lottery.rules.state import Standing
+from needlot.lottery.version import Version
 from needlot.names import listed
 from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
-
-FREEING = ("declined", "unreachable", "passed", "left", "ended", "returned", "override")
 
 
 def lookup_summary(answer: Answer, inputs: Mapping[str, object], version: Version) -> Summary:
@@ -55,7 +54,7 @@ def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
         text = f"Corrected {words.people(len(changed))}. Already right: {len(answers) - len(changed):,}."
         text += f" Standing now: {standings}."
     lines = [text]
-    gained = [answer.id for answer in changed if answer.standing == OFFERED and not answer.offered]
+    gained = [answer.id for answer in changed if answer.standing == Standing.OFFERED and not answer.offered]
     if gained and not version.order:
         lines.append(f"Offered a place by a correction, and not at first: {listed(gained, len(gained))}.")
     if changed:
@@ -67,6 +66,6 @@ def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
 
 def future_warnings(days: Sequence[datetime.date]) -> list[str]:
     # The ledger's clock is UTC, and east of Greenwich today can be its tomorrow.
-    if days and max(days) > now().date() + datetime.timedelta(days=1):
+    if days and max(days) > clock.today() + datetime.timedelta(days=1):
         return [f"The date {max(days)} lies in the future. It is recorded as given."]
     return []

@@ -4,9 +4,8 @@ from collections import Counter
 
 from needlot import words
 from needlot.lottery.audit.verify import Verification
-from needlot.lottery.offering import Offers
-from needlot.lottery.results import Assignment, BatchCheck
-from needlot.lottery.standing import NOT_OFFERED, WAITING
+from needlot.lottery.results import Assignment, BatchCheck, Offers
+from needlot.lottery.rules.state import Standing
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
@@ -16,7 +15,7 @@ from needlot.words import PRACTICE
 
 def assignment_summary(assignment: Assignment) -> Summary:
     counts = assignment.to_dict()
-    if any(answer.basis == "ticket" or answer.standing == WAITING for answer in assignment.answers):
+    if any(answer.basis == "ticket" or answer.standing == Standing.WAITING for answer in assignment.answers):
         text = _joined(assignment)
     elif all(answer.basis == "household" and not answer.offered for answer in assignment.answers):
         # These answers would be the same in either kind of lottery.
@@ -39,7 +38,7 @@ def _drawn(counts: dict[str, int]) -> str:
 
 def _joined(assignment: Assignment) -> str:
     new = Counter(answer.standing for answer in assignment.answers if not answer.repeat)
-    waiting, kept_off = new.pop(WAITING, 0), new.pop(NOT_OFFERED, 0)
+    waiting, kept_off = new.pop(Standing.WAITING, 0), new.pop(Standing.NOT_OFFERED, 0)
     text = f"{words.people(waiting) if waiting else 'Nobody new'} joined the list."
     if kept_off:
         text += f" Kept off it, because the policy gives them no chance: {kept_off:,}."

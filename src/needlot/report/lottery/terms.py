@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from needlot import words
-from needlot.lottery.entries import Version
-from needlot.lottery.terms import changes
+from needlot.lottery.version import Version, changes
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.report.common.summary import Grid, Summary

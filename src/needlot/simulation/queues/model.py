@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.lottery.draw import rank, ticket
 from needlot.lottery.monitoring.line import Line, place_line, service_share
+from needlot.lottery.rules.draw import rank, ticket
 
 
 @dataclass(frozen=True)

@@ -2,25 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from needlot.errors import FieldError
-from needlot.lottery.arriving.arrivals import Batch
-from needlot.lottery.assigning import assign
-from needlot.lottery.entries import Version, now
+from needlot.lottery import clock, queries
+from needlot.lottery.commands.assign import assign
+from needlot.lottery.intake.batch import Batch
+from needlot.lottery.intake.scorecard import NOT_GIVEN
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
-from needlot.lottery.scored import NOT_GIVEN
-from needlot.lottery.screening import Screening, screen
+from needlot.lottery.version import Version
 from needlot.names import fold
 from needlot.tables import Table
 from needlot.tables.headers import matching
 from needlot.tables.values.cells import cell_text, trimmed
 from needlot.web.api.schemas import Input, Person, Question
-from needlot.web.http.deadline import punctual
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"
@@ -54,11 +53,11 @@ class Arrivals:
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
         """`by` says, for each person, who sent them."""
         with self._naming_absent_fields():
-            return assign(punctual(self.ledger.journal), self._batch(), slots, by[0], by)
+            return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0])
 
-    def screen(self) -> Screening:
+    def preview(self) -> queries.Preview:
         with self._naming_absent_fields():
-            return screen(self.ledger.journal, self._batch())
+            return queries.preview(self.ledger, self._batch())
 
     @contextmanager
     def _naming_absent_fields(self) -> Iterator[None]:
@@ -83,9 +82,9 @@ class Arrivals:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
         if self._is_dated:
-            today = str(now().date())
+            today = str(clock.today())
             cells[ARRIVED] = [person.arrived or today for person in self.people]
-        version = self.ledger.journal.version
+        version = queries.version_in_force(self.ledger)
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
         if_absent = dict.fromkeys(version.columns, NOT_GIVEN) | dict.fromkeys(self.kept, "")
         if version.computed_score:

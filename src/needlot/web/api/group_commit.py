@@ -8,13 +8,13 @@ from typing import NamedTuple
 from sqlalchemy.exc import OperationalError
 
 from needlot.errors import StorageError
+from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.storage import deadline as waiting
 from needlot.tables.ids.likeness import likeness
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.schemas import Person
-from needlot.web.http.deadline import out_of_time
 
 _PAUSE_SECONDS, _MOST_PAUSES = 0.004, 5
 # A database's own timer may end a wait a little before ours.
@@ -108,15 +108,15 @@ class GroupCommit:
         if isinstance(error.__context__, OperationalError) or not waiting.left(waiting.until()):
             return True
         try:
-            with self._ledger.journal.appending(None):
-                return False
+            queries.check_writable(self._ledger)
         except Exception:
             return True
+        return False
 
 
 def _in_time(group: list[_Caller]) -> list[_Caller]:
     now = time.monotonic()
-    _fail([caller for caller in group if caller.deadline <= now], out_of_time())
+    _fail([caller for caller in group if caller.deadline <= now], waiting.timed_out())
     return [caller for caller in group if caller.deadline > now]
 
 

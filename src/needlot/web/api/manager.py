@@ -1,12 +1,12 @@
 """The part of the API that is for managers alone: places, offers and corrections."""
 
 from needlot.errors import FieldError
-from needlot.lottery.offering import Offer, awaiting
+from needlot.lottery.results import Offer
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching
 from needlot.web.api import schemas
 from needlot.web.api.routes import api_router
-from needlot.web.http.access import Actor, Served, Written
+from needlot.web.http.access import Actor, Served
 
 router = api_router("manager")
 
@@ -16,7 +16,7 @@ def _shown(offer: Offer) -> schemas.Offer:
 
 
 @router.post("/offers")
-def make_offers(places: schemas.Places, ledger: Written, by: Actor) -> schemas.Offered:
+def make_offers(places: schemas.Places, ledger: Served, by: Actor) -> schemas.Offered:
     """Open any new places on a waiting list, then offer every free place. Safe to retry."""
     if places.places and places.reference is None:
         raise FieldError(
@@ -38,11 +38,11 @@ def make_offers(places: schemas.Places, ledger: Written, by: Actor) -> schemas.O
 @router.get("/offers")
 def read_offers(ledger: Served) -> schemas.Offers:
     """The offers on a waiting list that await a reply."""
-    return schemas.Offers(offers=list(map(_shown, awaiting(ledger.journal))), practice=ledger.practice)
+    return schemas.Offers(offers=list(map(_shown, ledger.awaiting())), practice=ledger.practice)
 
 
 @router.post("/corrections")
-def correct(correction: schemas.Correction, ledger: Written, by: Actor) -> schemas.Corrected:
+def correct(correction: schemas.Correction, ledger: Served, by: Actor) -> schemas.Corrected:
     """Put right a person's inputs. They keep their draw, and no offer is taken back. Safe to retry."""
     try:
         answer = ledger.correct(correction.id, correction.inputs, correction.reason, by=by)

@@ -10,12 +10,14 @@ from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError, LookalikeError
+from needlot.lottery import queries
 from needlot.lottery.monitoring.status import Status
+from needlot.lottery.rules.state import STEPS
 from needlot.options.message import as_field, spelled
 from needlot.tables.writing import csv_bytes
 from needlot.web.api import schemas
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
-from needlot.web.http.access import Actor, Served, Written, actor, router_for, wrong_role
+from needlot.web.http.access import Actor, Served, actor, router_for, wrong_role
 from needlot.web.http.rendering import download
 
 _FAULTS = {
@@ -44,8 +46,7 @@ def api_router(*roles: str, names_scheme: bool = True) -> APIRouter:
 intake, busiest = api_router("intake", "manager"), api_router("intake", "manager", names_scheme=False)
 analyst, overseer = api_router("analyst"), api_router("analyst", "manager")
 anyone = api_router("intake", "analyst", "manager")
-# These put someone before or behind their turn.
-_MANAGERS_NOTES = ("passed", "override")
+_MANAGERS_NOTES = [kind for kind, rule in STEPS.items() if rule.is_departure]
 
 
 @contextmanager
@@ -96,10 +97,10 @@ def look_up(lookup: schemas.Lookup, ledger: Served) -> Any:
 
 
 @intake.post("/notes")
-def add_note(note: schemas.Note, request: Request, ledger: Written, by: Actor) -> schemas.Noted:
+def add_note(note: schemas.Note, request: Request, ledger: Served, by: Actor) -> schemas.Noted:
     """Record what happened after a draw, which stands. Safe to retry."""
     holder = request.state.holder
-    if note.kind in _MANAGERS_NOTES and holder.role != "manager" and ledger.journal.version.order:
+    if note.kind in _MANAGERS_NOTES and holder.role != "manager" and queries.is_waiting_list(ledger):
         raise wrong_role(f"On a waiting list, a note of the kind {note.kind}", ["manager"], holder)
     added = ledger.note(note.id, note.kind, note.reason, received=note.received, date=note.date, by=by)
     return schemas.Noted(added=bool(added), practice=ledger.practice)
@@ -108,7 +109,7 @@ def add_note(note: schemas.Note, request: Request, ledger: Written, by: Actor) -
 @anyone.get("/policy", response_model_exclude_unset=True)
 def read_policy(ledger: Served) -> schemas.Needs:
     """The fields that the policy in force needs, and the terms of a waiting list."""
-    version = ledger.journal.version
+    version = queries.version_in_force(ledger)
     needs = schemas.Needs(
         inputs=inputs_of(version), policy_fingerprint=version.policy.fingerprint(), practice=ledger.practice
     )

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
 from needlot.errors import FieldError
+from needlot.lottery.rules.events import Basis, NoteKind
+from needlot.lottery.rules.state import Standing
 from needlot.options import lottery as opt
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.web.http.limits import MAX_PEOPLE
@@ -34,17 +36,10 @@ Cell = Annotated[Value, PlainValidator(_single, json_schema_input_type=Value)]
 Day = Annotated[
     str, AfterValidator(_day), Field(description="A day, with the year first.", examples=["2027-03-01"])
 ]
-StandingName = Literal[
-    "waiting",
-    "offered",
-    "accepted",
-    "declined",
-    "unreachable",
-    "served by override",
-    "left",
-    "ended",
-    "not offered",
-]
+# Literals, and not the enums themselves, so that the API's description lists the values in place.
+StandingName: Any = Literal[tuple(map(str, Standing))]
+NoteName: Any = Literal[tuple(map(str, NoteKind))]
+BasisName: Any = Literal[tuple(map(str, Basis))]
 
 
 class _Request(BaseModel):
@@ -77,19 +72,7 @@ class Lookup(_Request):
 
 class Note(_Request):
     id: Id
-    kind: Literal[
-        "accepted",
-        "declined",
-        "unreachable",
-        "passed",
-        "left",
-        "returned",
-        "ended",
-        "override",
-        "withdrawal",
-        "correction",
-        "take-up",
-    ] = Field(description="On a waiting list, passed and override need a manager.")
+    kind: NoteName = Field(description="On a waiting list, passed and override need a manager.")
     reason: str | None = Field(
         None, description="Needed for passed, override, withdrawal, correction and take-up."
     )
@@ -127,7 +110,7 @@ class Answer(BaseModel):
     offered: bool = Field(description="The first answer; always false on a waiting list. Act on standing.")
     standing: StandingName = Field(description="Where they stand now.")
     repeat: bool = Field(description="They were recorded before, and this is their first answer.")
-    basis: Literal["draw", "slots", "ticket", "household", "closed"]
+    basis: BasisName
     household: str | None
     policy_version: int
     time: str = Field(description="When they were first recorded, in UTC.")

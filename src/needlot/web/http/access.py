@@ -1,6 +1,5 @@
 """Who gets in: a bearer token for the API, and a session made from one for pages."""
 
-import copy
 import hmac
 import logging
 import time
@@ -13,10 +12,9 @@ from fastapi.responses import RedirectResponse, Response
 from fastapi.routing import APIRoute
 
 from needlot.errors import StorageError
-from needlot.lottery import sessions
+from needlot.lottery.credentials import sessions
+from needlot.lottery.credentials.tokens import Holder, Tokens
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.tokens import Holder, Tokens
-from needlot.web.http.deadline import punctual
 from needlot.web.http.errors import Refusal, is_api
 from needlot.web.http.rendering import Form, home_of, page
 from needlot.web.http.token_cache import Doorkeeper
@@ -83,7 +81,7 @@ async def identify(request: Request) -> Holder | None:
         return None
     if not (claim := _claim(request, ledger)):
         return None
-    if not await run_in_threadpool(sessions.is_live, ledger.journal.store, claim.session):
+    if not await run_in_threadpool(sessions.is_live, ledger, claim.session):
         return None
     return await doorkeeper.ask(Tokens.named, claim.name)
 
@@ -108,17 +106,11 @@ def _cookie(ledger: Ledger) -> str:
 
 
 def _seal(ledger: Ledger, claim: str) -> str:
-    return hmac.digest(ledger.journal.key, f"session-v2:{claim}".encode(), "sha256").hex()
+    return sessions.sign(ledger, f"session-v2:{claim}")
 
 
 async def _ledger(request: Request) -> Ledger:
     return request.app.state.ledger
-
-
-async def _punctual_ledger(request: Request) -> Ledger:
-    ledger: Ledger = copy.copy(request.app.state.ledger)
-    ledger.journal = punctual(ledger.journal)
-    return ledger
 
 
 async def actor(request: Request) -> str:
@@ -126,8 +118,6 @@ async def actor(request: Request) -> str:
 
 
 Served = Annotated[Ledger, Depends(_ledger)]
-# For routes that write: what was refused at its deadline must not be recorded afterwards.
-Written = Annotated[Ledger, Depends(_punctual_ledger)]
 Actor = Annotated[str, Depends(actor)]
 door = APIRouter(include_in_schema=False)
 
@@ -142,7 +132,7 @@ def sign_in(request: Request, form: Form, ledger: Served) -> Response:
     holder = ledger.tokens.holder(form.get("token", "").strip())
     if holder is None:
         return page(request, "sign_in.html", 401, error=_NO_TOKEN)
-    session = sessions.new_session(ledger.journal.store)
+    session = sessions.new_session(ledger)
     claim = f"{holder.name.encode().hex()}.{int(time.time()) + SESSION_SECONDS}.{session}"
     response = RedirectResponse(home_of(holder.role), 303)
     over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
@@ -157,7 +147,7 @@ def sign_out(request: Request, ledger: Served) -> Response:
     response: Response = RedirectResponse("/sign-in", 303)
     try:
         if claim := _claim(request, ledger):
-            sessions.end_session(ledger.journal.store, claim.session)
+            sessions.end_session(ledger, claim.session)
     except StorageError as error:
         logging.getLogger("needlot").error("%s", error)
         response = page(request, "refused.html", 503, error=_HALF_OUT)

@@ -2,42 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager
-from typing import Any, cast
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
-from needlot.errors import StorageError
-from needlot.lottery.journal import Journal, Turn
 from needlot.lottery.storage import deadline
 
 # Time for a commit that began just inside the bound to report, so that its caller hears the truth.
 GRACE_SECONDS = 0.5
-
-
-def out_of_time() -> StorageError:
-    return StorageError(
-        f"A request waited {deadline.WAIT_SECONDS:g} seconds for the ledger, and was refused."
-    )
-
-
-def punctual(journal: Journal) -> Journal:
-    """The same journal, but it starts no commit after the deadline: the caller may have been refused by then."""
-    return cast(Journal, _Punctual(journal))
-
-
-class _Punctual:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._journal, name)
-
-    @contextmanager
-    def appending(self, by: str | None) -> Iterator[Turn]:
-        with self._journal.appending(by) as turn:
-            yield turn
-            if not deadline.left(deadline.until()):
-                raise out_of_time()
 
 
 @asynccontextmanager
@@ -50,5 +21,5 @@ async def bounded() -> AsyncIterator[asyncio.Timeout]:
                 yield timer
     except TimeoutError:
         if timer.expired():
-            raise out_of_time() from None
+            raise deadline.timed_out() from None
         raise

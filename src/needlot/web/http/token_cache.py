@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from fastapi.concurrency import run_in_threadpool
 
-from needlot.lottery.tokens import Holder, Tokens
+from needlot.lottery.credentials.tokens import Holder, Tokens
 
 Lookup = Callable[[Tokens, str], Holder | None]
 _STUCK_SECONDS = 0.5

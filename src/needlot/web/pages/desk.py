@@ -9,18 +9,21 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.errors import FieldError, LookalikeError
-from needlot.lottery import desk, entries
-from needlot.lottery.conditions import Condition
+from needlot.lottery import clock, queries
+from needlot.lottery.commands.note import add_reply
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
+from needlot.lottery.rules.events import NoteKind
+from needlot.lottery.rules.state import PlaceCondition
 from needlot.options import lottery as opt
 from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
+from needlot.report.lottery.notes import DESK_REPLIES
 from needlot.report.lottery.notice import notice_of
 from needlot.tables.values.cells import cell_text
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.api.schemas import Person
-from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.access import Actor, Served, router_for
 from needlot.web.http.errors import without_value
 from needlot.web.http.rendering import FormWithBlanks, page
 
@@ -60,11 +63,11 @@ def _day(typed: str, field: str, latest: datetime.date) -> datetime.date:
 
 
 def _arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
-    asked = {question.name for question in questions_of(ledger.journal.version)}
+    asked = {question.name for question in questions_of(queries.version_in_force(ledger))}
     typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
     day = _day(form.get("arrived", ""), ARRIVED, _agency(request).today())
     # Left to itself, the ledger takes the day in UTC, and a scorecard takes the server's.
-    is_usual = day == entries.now().date() == datetime.date.today()
+    is_usual = day == clock.today() == datetime.date.today()
     # Not validated here: the ledger's own checks speak better to a caseworker.
     person = Person.model_construct(
         id=form.get("id", ""),
@@ -74,17 +77,17 @@ def _arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals
         # Of what the policy needs, only a scorecard's question may be left blank.
         inputs={name: text for name, text in typed.items() if text or name in asked},
     )
-    return Arrivals(ledger, [person], [name for name in desk.kept_columns(ledger.journal) if name in typed])
+    return Arrivals(ledger, [person], [name for name in queries.kept_columns(ledger) if name in typed])
 
 
 def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: str | None = None) -> Response:
-    version = ledger.journal.version
+    version = queries.version_in_force(ledger)
     return page(
         request,
         "intake.html",
         inputs=inputs_of(version),
         questions={question.name: question for question in questions_of(version)},
-        kept=desk.kept_columns(ledger.journal),
+        kept=queries.kept_columns(ledger),
         another=_ANOTHER,
         form=form,
         error=error,
@@ -101,7 +104,9 @@ def _beside_the_score(values: Mapping[str, Any], score: str) -> list[tuple[str, 
     return [(name, cell_text(value)) for name, value in values.items() if name != score]
 
 
-def _case_page(request: Request, case: desk.Case, done: str = "", cautions: Sequence[str] = ()) -> Response:
+def _case_page(
+    request: Request, case: queries.Case, done: str = "", cautions: Sequence[str] = ()
+) -> Response:
     staff, score = _for_staff(request), case.version.policy.rules.score.column
     return page(
         request,
@@ -113,7 +118,7 @@ def _case_page(request: Request, case: desk.Case, done: str = "", cautions: Sequ
         look=desk_text.look(case.answer.standing),
         since=staff.day(desk_text.day_of(case.began, staff)),
         to_do=desk_text.to_do(case),
-        replies={kind: desk_text.REPLIES[kind] for kind in case.replies},
+        replies={kind: DESK_REPLIES[kind] for kind in case.replies},
         placing=desk_text.placing(case.version, case.values[score]),
         values=_beside_the_score(case.values, score),
         history=desk_text.history(case, staff),
@@ -133,7 +138,7 @@ def _answer_page(request: Request, ledger: Ledger, answer: Answer) -> Response:
             f"What you entered is not as recorded for: {', '.join(answer.differs)}. The record stands until a "
             "manager corrects it."
         )
-    return _case_page(request, desk.case_of(ledger.journal, answer.id), cautions=cautions)
+    return _case_page(request, queries.find_case(ledger, answer.id), cautions=cautions)
 
 
 @caseworker.get("/intake")
@@ -149,7 +154,7 @@ def change(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
 @caseworker.post("/intake/check")
 def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
-        found = _arrival(request, ledger, form).screen()
+        found = _arrival(request, ledger, form).preview()
     except LookalikeError as error:
         field = "id" if error.field == ID else "household"
         return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
@@ -157,7 +162,7 @@ def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
         return _fault_page(request, ledger, error)
     if found.answer and not found.brings_a_draw:
         return _answer_page(request, ledger, found.answer)
-    version, staff = ledger.journal.version, _for_staff(request)
+    version, staff = queries.version_in_force(ledger), _for_staff(request)
     score, today = version.policy.rules.score.column, staff.today()
     day = _day(form.get("arrived", ""), ARRIVED, today)
     ago = (today - day).days
@@ -167,20 +172,23 @@ def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
         form=form,
         found=found,
         is_list=bool(version.order),
-        placing=desk_text.placing(version, found.inputs[score]) if found.inputs else None,
+        placing=desk_text.placing(version, found.applicant.inputs[score]) if found.applicant else None,
         values=_beside_the_score(found.values, score),
         arrived=f"{staff.day(day)} ({ {0: 'today', 1: 'yesterday'}.get(ago, f'{ago:,} days ago') })",
-        unknown=_unknown_to_places(ledger, found.inputs) if found.inputs else [],
+        unknown=_unknown_to_places(ledger, found.values) if found.applicant else [],
+        unmatched=(found.applicant and found.applicant.unmatched) or {},
+        is_computed=bool(version.computed_score),
         another=_ANOTHER,
     )
 
 
 def _unknown_to_places(ledger: Ledger, inputs: dict[str, Any]) -> list[str]:
     """The columns on which some places depend, and in which this person's value is blank or new."""
+    met = {PlaceCondition.of(name, value) for name, value in inputs.items()}
     return [
         name
-        for name, known in desk.kept_columns(ledger.journal).items()
-        if known and not any(Condition.of(name, value).is_met_by(inputs) for value in known)
+        for name, known in queries.kept_columns(ledger).items()
+        if known and not any(PlaceCondition.of(name, value) in met for value in known)
     ]
 
 
@@ -196,25 +204,25 @@ def draw(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> R
 @caseworker.post("/intake/look-up")
 def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
     try:
-        return _case_page(request, desk.case_of(ledger.journal, form.get("id", "")))
+        return _case_page(request, queries.find_case(ledger, form.get("id", "")))
     except FieldError as error:
         return _fault_page(request, ledger, error)
 
 
 @caseworker.post("/intake/reply")
-def reply(request: Request, ledger: Written, form: FormWithBlanks, by: Actor) -> Response:
+def reply(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> Response:
     id, kind = form.get("id", ""), form.get("kind", "")
     try:
-        case = desk.case_of(ledger.journal, id)
-        if kind not in desk.REPLIES:
+        case = queries.find_case(ledger, id)
+        if kind not in DESK_REPLIES:
             raise FieldError("Choose one of the replies that are listed.", "kind")
         # What came before may be dated in UTC, where it can be tomorrow already.
-        latest = max(_agency(request).today(), datetime.date.fromisoformat(case.earliest_reply))
+        latest = max(_agency(request).today(), case.since)
         day = _day(form.get("date", ""), "date", latest)
-        added = desk.reply(ledger.journal, id, kind, day.isoformat(), form.get("mark", ""), by)
+        added = add_reply(ledger, id, NoteKind(kind), day, form.get("mark", ""), by)
     except FieldError as error:
         return _fault_page(request, ledger, error)
-    case = desk.case_of(ledger.journal, id)
+    case = queries.find_case(ledger, id)
     if added:
         return _case_page(request, case, "The reply is recorded.")
     if case.events[-1].kind == kind:

@@ -9,9 +9,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 
 from needlot.errors import NeedlotError
-from needlot.lottery.entries import now
-from needlot.lottery.monitoring.export import read_record
-from needlot.lottery.storage.store import last_two
+from needlot.lottery import clock, queries
+from needlot.lottery.monitoring.reader import read_record
 from needlot.report.lottery.status import ALL_IS_WELL
 from needlot.report.lottery.status_page import StatusPage
 from needlot.web.api import routes
@@ -27,7 +26,7 @@ async def _reading_ahead(app: FastAPI) -> AsyncIterator[None]:
         # A visit will meet the same error, and show it.
         with suppress(NeedlotError):
             if app.state.ledger is not None:
-                read_record(app.state.ledger.journal.store)
+                read_record(app.state.ledger)
 
     reader = threading.Thread(target=read, daemon=True)
     reader.start()
@@ -44,11 +43,10 @@ ROUTERS = [overseer, analyst]
 def status(request: Request, ledger: Served) -> Response:
     """The figures are kept until the ledger's head or the day changes."""
     # The head is read first, so that the figures are never older than what they are kept under.
-    with ledger.journal.store.reading() as connection:
-        head, day = [entry.digest for entry in last_two(connection)], now().date()
+    head, day = queries.last_digests(ledger), clock.today()
     kept_for, view = getattr(request.app.state, "status_page", (None, None))
     if kept_for != (head, day):
-        view = StatusPage.of(ledger.status(), ledger.journal.version.policy.rules.score)
+        view = StatusPage.of(ledger.status(), queries.version_in_force(ledger).policy.rules.score)
         request.app.state.status_page = (head, day), view
     return page(request, "status.html", view=view, day=day, all_is_well=ALL_IS_WELL)
 

@@ -16,14 +16,15 @@ from fastapi import Depends, Request
 from fastapi.responses import Response
 
 from needlot.errors import NeedlotError
-from needlot.lottery.arriving.kept import arrived_before, kept_before
+from needlot.lottery import queries
+from needlot.lottery.credentials.sessions import sign
 from needlot.lottery.ledger import Ledger
 from needlot.names import fold
 from needlot.options import Given, reading
 from needlot.options import lottery as opt
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
-from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.access import Actor, Served, router_for
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
 from needlot.web.http.rendering import page
@@ -60,7 +61,7 @@ class _Sent:
         typed = {each: (self.lines if each.repeatable else self.one)(each.name) for each in reading.ALL}
         options, name = Given(typed).keywords(reading.ALL), self.one("name") or "The file"
         named = [column for field in ("id", "household", "arrived") if (column := self.one(field))]
-        needed = ledger.journal.version.columns
+        needed = queries.version_in_force(ledger).columns
         # Readers take a path. The copy is gone before anything else is done.
         with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
             suffix = Path(name).suffix
@@ -72,9 +73,8 @@ class _Sent:
     def seal(self, ledger: Ledger) -> str:
         """Proof that this very file and these choices were checked, under the policy that is in force."""
         fields = {name: values for name, values in self.fields.items() if name != "checked"}
-        facts = [hashlib.sha256(self.content).hexdigest(), fields, ledger.journal.version.number]
-        text = "batch-v1:" + json.dumps(facts, sort_keys=True)
-        return hmac.digest(ledger.journal.key, text.encode(), "sha256").hex()
+        facts = [hashlib.sha256(self.content).hexdigest(), fields, queries.version_in_force(ledger).number]
+        return sign(ledger, "batch-v1:" + json.dumps(facts, sort_keys=True))
 
 
 async def _sent(request: Request) -> _Sent:
@@ -89,7 +89,7 @@ Sent = Annotated[_Sent, Depends(_sent)]
 
 @router.get("/manage/upload")
 def upload_form(request: Request, ledger: Served) -> Response:
-    version = ledger.journal.version
+    version = queries.version_in_force(ledger)
     return page(
         request,
         "manage_upload.html",
@@ -103,11 +103,10 @@ def upload_form(request: Request, ledger: Served) -> Response:
 
 @router.post("/manage/upload/columns")
 def columns(request: Request, sent: Sent, ledger: Served) -> Response:
-    version = ledger.journal.version
+    version = queries.version_in_force(ledger)
     with naming_controls():
         names = list(sent.table(ledger).columns)
-    with ledger.journal.store.reading() as connection:
-        kept, arrived = kept_before(connection, version), arrived_before(connection)
+    kept, arrived = queries.columns_in_use(ledger)
     by_fold, needed = {fold(name): name for name in names}, set(map(fold, version.columns))
     return page(
         request,
@@ -143,13 +142,13 @@ def check(request: Request, sent: Sent, ledger: Served, by: Actor) -> Response:
         ],
         cautions=list(map(on_page, summary.warnings)),
         seal=seal,
-        is_list=bool(ledger.journal.version.order),
+        is_list=queries.is_waiting_list(ledger),
         labels=LABELS,
     )
 
 
 @router.post("/manage/upload/confirm")
-def confirm(request: Request, sent: Sent, ledger: Written, by: Actor) -> Response:
+def confirm(request: Request, sent: Sent, ledger: Served, by: Actor) -> Response:
     if not hmac.compare_digest((sent.one("checked") or "").encode(), sent.seal(ledger).encode()):
         raise Refusal(
             422,

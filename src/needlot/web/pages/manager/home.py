@@ -4,6 +4,7 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.errors import StorageError
+from needlot.lottery import queries
 from needlot.web.http.access import Served, router_for
 from needlot.web.http.rendering import page
 from needlot.web.pages.manager import batch, person, places
@@ -16,7 +17,7 @@ ROUTERS = [router, batch.router, places.router, person.router, manage_ledger.rou
 
 @router.get("/manage")
 def home(request: Request, ledger: Served) -> Response:
-    is_list = bool(ledger.journal.version.order)
+    is_list = queries.is_waiting_list(ledger)
     try:
         listing = places.ListToday.of(ledger) if is_list else None
         cautions = list(map(on_page, ledger.status().summary().warnings))

@@ -12,8 +12,8 @@ from typing import IO, TypeVar
 from fastapi import Request
 from fastapi.responses import Response, StreamingResponse
 
+from needlot.lottery import clock
 from needlot.lottery.audit.verify import Verification
-from needlot.lottery.entries import now
 from needlot.lottery.ledger import Ledger
 from needlot.web.http.access import Served, router_for
 from needlot.web.http.errors import Refusal
@@ -39,7 +39,7 @@ async def verify(request: Request, form: Form, ledger: Served) -> Response:
     head = form.get("head", "").strip() or None
     found = await _unhurried(request, lambda: ledger.verify(head))
     return page(
-        request, "manage_verified.html", found=found, earlier=head, backing_up=False, day=now().date()
+        request, "manage_verified.html", found=found, earlier=head, backing_up=False, day=clock.today()
     )
 
 
@@ -48,7 +48,7 @@ async def backup(request: Request, ledger: Served) -> Response:
     found, copy = await _unhurried(request, lambda: _nameless_copy(ledger))
     if copy is None:
         return page(request, "manage_verified.html", 409, found=found, backing_up=True)
-    name = f"{'practice' if found.practice else 'ledger'}-{now().date()}-entry-{found.entries}.db"
+    name = f"{'practice' if found.practice else 'ledger'}-{clock.today()}-entry-{found.entries}.db"
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(copy.tell())}
     return StreamingResponse(_chunks(copy), headers=headers, media_type="application/vnd.sqlite3")
 

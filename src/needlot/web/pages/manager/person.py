@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from fastapi import Request
 from fastapi.responses import Response
 
-from needlot.lottery.correcting import recorded
-from needlot.lottery.entries import Version
+from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
-from needlot.lottery.screening import notes_on
+from needlot.lottery.version import Version
 from needlot.options import lottery as opt
+from needlot.report.lottery.notes import NOTE_WORDS
 from needlot.report.lottery.person import future_warnings
 from needlot.tables.values.cells import cell_text
-from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.access import Actor, Served, router_for
 from needlot.web.http.errors import Refusal
 from needlot.web.http.rendering import FormWithBlanks, page
 from needlot.web.pages.manager.forms import LABELS, naming_controls
@@ -28,15 +28,19 @@ class _Record:
     answer: Answer
     version: Version
     values: dict[str, str]
+    notes: list[str]
 
     @classmethod
     def of(cls, ledger: Ledger, form: dict[str, str]) -> "_Record":
         if not (id := form.get("id", "").strip()):
             raise Refusal(422, f"\u201c{LABELS['id']}\u201d is empty. Give the id that was recorded.")
         with naming_controls():
-            answer, values = ledger.lookup(id), recorded(ledger.journal, id)
-        version = ledger.journal.versions()[answer.policy_version - 1]
-        return cls(answer, version, {name: cell_text(value) for name, value in values.items()})
+            case = queries.find_case(ledger, id)
+        values = {name: cell_text(value) for name, value in case.values.items()}
+        notes = [
+            f"{each.kind} ({each.day or each.time[:10]})" for each in case.events if each.kind in NOTE_WORDS
+        ]
+        return cls(case.answer, case.version, values, notes)
 
     def changes(self, form: dict[str, str]) -> dict[str, str]:
         """What the manager retyped. The form carries what it showed, so nobody else's correction is undone."""
@@ -61,15 +65,16 @@ def _one_line(text: str) -> str:
     return text.replace("\r", "").replace("\n", "").strip()
 
 
-def _person_page(request: Request, ledger: Ledger, record: _Record, **said: object) -> Response:
+def _person_page(request: Request, record: _Record, **said: object) -> Response:
     context = {"done": "", "changed": [], "cautions": []} | said
-    history = notes_on(ledger.journal, record.answer)
-    return page(request, "manage_person.html", 200, record=record, history=history, labels=LABELS, **context)
+    return page(
+        request, "manage_person.html", 200, record=record, history=record.notes, labels=LABELS, **context
+    )
 
 
 @router.post("/manage/person")
 def person(request: Request, form: FormWithBlanks, ledger: Served) -> Response:
-    return _person_page(request, ledger, _Record.of(ledger, form))
+    return _person_page(request, _Record.of(ledger, form))
 
 
 @router.post("/manage/person/review")
@@ -83,7 +88,7 @@ def review(request: Request, form: FormWithBlanks, ledger: Served) -> Response:
 
 
 @router.post("/manage/person/correct")
-def correct(request: Request, form: FormWithBlanks, ledger: Written, by: Actor) -> Response:
+def correct(request: Request, form: FormWithBlanks, ledger: Served, by: Actor) -> Response:
     before = _Record.of(ledger, form)
     with naming_controls():
         ledger.correct(before.answer.id, before.changes(form), form.get("reason", ""), by=by)
@@ -92,11 +97,11 @@ def correct(request: Request, form: FormWithBlanks, ledger: Written, by: Actor) 
     new = after.values | {"Standing": after.answer.standing}
     changed = [(name, old.get(name, ""), value) for name, value in new.items() if old.get(name) != value]
     done = "The correction is recorded." if changed else "That is what is recorded already."
-    return _person_page(request, ledger, after, done=done, changed=changed)
+    return _person_page(request, after, done=done, changed=changed)
 
 
 @router.post("/manage/person/override")
-def override(request: Request, form: FormWithBlanks, ledger: Written, by: Actor) -> Response:
+def override(request: Request, form: FormWithBlanks, ledger: Served, by: Actor) -> Response:
     id = _Record.of(ledger, form).answer.id
     with naming_controls():
         received = opt.RECEIVED.check(form.get("received", "")) == "yes"
@@ -104,4 +109,4 @@ def override(request: Request, form: FormWithBlanks, ledger: Written, by: Actor)
         added = ledger.note(id, "override", form.get("reason") or None, received=received, date=day, by=by)
     done = "The override is recorded." if added else "That override is recorded already."
     cautions = future_warnings([day] if day else [])
-    return _person_page(request, ledger, _Record.of(ledger, form), done=done, cautions=cautions)
+    return _person_page(request, _Record.of(ledger, form), done=done, cautions=cautions)

@@ -7,27 +7,19 @@ from dataclasses import dataclass
 from fastapi import Request
 from fastapi.responses import Response
 
-from needlot.lottery import queue
-from needlot.lottery.arriving.kept import kept_before
-from needlot.lottery.entries import now
+from needlot.lottery import clock, queries
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.offering import Offer
+from needlot.lottery.results import Offer
 from needlot.options import lottery as opt
+from needlot.report.lottery.notes import MANAGER_REPLIES
 from needlot.report.lottery.person import future_warnings
-from needlot.web.http.access import Actor, Served, Written, router_for
+from needlot.web.http.access import Actor, Served, router_for
 from needlot.web.http.errors import Refusal
 from needlot.web.http.rendering import Form, page
 from needlot.web.pages.manager.forms import LABELS, naming_controls, on_page
 
 router = router_for("manager", include_in_schema=False)
 _AT_ONCE = 50
-_REPLIES = {
-    "accepted": "Accepted",
-    "declined": "Declined",
-    "unreachable": "Could not be reached",
-    "left": "Left the list",
-    "passed": "Passed over for this place",
-}
 
 
 @dataclass(frozen=True)
@@ -40,17 +32,15 @@ class ListToday:
 
     @classmethod
     def of(cls, ledger: Ledger) -> "ListToday":
-        if not ledger.journal.version.order:
+        if not queries.is_waiting_list(ledger):
             raise Refusal(
                 422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
             )
-        with ledger.journal.store.reading() as connection:
-            waiting, free = queue.count_waiting(connection), queue.places_that_are(connection, queue.FREE)
-        return cls(sorted(ledger.awaiting(), key=lambda offer: offer.date), waiting, len(free))
+        return cls(sorted(ledger.awaiting(), key=lambda offer: offer.date), *queries.list_counts(ledger))
 
     @staticmethod
     def age(offer: Offer) -> str:
-        days = (now().date() - datetime.date.fromisoformat(offer.date)).days
+        days = (clock.today() - datetime.date.fromisoformat(offer.date)).days
         return {0: "today", 1: "yesterday"}.get(days, f"{days:,} days ago" if days > 0 else "dated ahead")
 
 
@@ -60,9 +50,8 @@ def _new_reference() -> str:
 
 @router.get("/manage/places")
 def places_form(request: Request, ledger: Served) -> Response:
-    listing, version = ListToday.of(ledger), ledger.journal.version
-    with ledger.journal.store.reading() as connection:
-        columns = [*version.policy.groups, *kept_before(connection, version)]
+    listing, version = ListToday.of(ledger), queries.version_in_force(ledger)
+    columns = [*version.policy.groups, *queries.columns_in_use(ledger).kept]
     return page(
         request,
         "manage_places.html",
@@ -74,7 +63,7 @@ def places_form(request: Request, ledger: Served) -> Response:
 
 
 @router.post("/manage/places")
-def open_places(request: Request, form: Form, ledger: Written, by: Actor) -> Response:
+def open_places(request: Request, form: Form, ledger: Served, by: Actor) -> Response:
     ListToday.of(ledger)
     if not form.get("reference", "").strip():
         raise Refusal(422, "This form is incomplete, and no place was opened. Load the page again.")
@@ -102,7 +91,7 @@ def _offers_page(
         end=min(start + _AT_ONCE, len(listing.offers)),
         done=done,
         cautions=cautions,
-        replies=_REPLIES,
+        replies=MANAGER_REPLIES,
         reference=_new_reference(),
         labels=LABELS,
     )
@@ -114,10 +103,10 @@ def offers(request: Request, ledger: Served, start: int = 0) -> Response:
 
 
 @router.post("/manage/offers")
-def record_reply(request: Request, form: Form, ledger: Written, by: Actor) -> Response:
+def record_reply(request: Request, form: Form, ledger: Served, by: Actor) -> Response:
     awaited = {(offer.id, str(offer.place)) for offer in ListToday.of(ledger).offers}
     id, kind = form.get("id", ""), form.get("kind", "")
-    if kind not in _REPLIES:
+    if kind not in MANAGER_REPLIES:
         raise Refusal(422, f"Choose what happened, under \u201c{LABELS['kind']}\u201d.")
     # A page that was left open, or sent again, must not answer a later offer to the same person.
     if (id, form.get("place")) not in awaited:
@@ -126,5 +115,5 @@ def record_reply(request: Request, form: Form, ledger: Written, by: Actor) -> Re
     with naming_controls():
         day = opt.DATE.optional(form.get("date"))
         ledger.note(id, kind, form.get("reason"), date=day, by=by)
-    done = f"Recorded for {id}: {_REPLIES[kind].lower()}."
+    done = f"Recorded for {id}: {MANAGER_REPLIES[kind].lower()}."
     return _offers_page(request, ledger, done=done, cautions=tuple(future_warnings([day] if day else [])))

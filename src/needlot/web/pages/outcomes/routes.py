@@ -10,8 +10,9 @@ from fastapi.responses import JSONResponse, Response
 
 from needlot.analysis.analyze import analyze
 from needlot.errors import FieldError, NeedlotError, StorageError
+from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
-from needlot.lottery.monitoring.export import read_record
+from needlot.lottery.monitoring.reader import read_record
 from needlot.names import fold
 from needlot.options import reading, spelled
 from needlot.report.common.page import environment
@@ -35,7 +36,7 @@ _MEASURES = [("count", "The number of events"), ("time", "The time to the first 
 @router.get("/outcomes")
 def outcomes(request: Request, ledger: Served) -> Response:
     limit = {"bytes": MAX_UPLOAD, "message": too_large(MAX_UPLOAD)}
-    terms = ledger.journal.version
+    terms = queries.version_in_force(ledger)
     return page(request, "outcomes.html", controls=CONTROLS, reading=reading.ALL, terms=terms, limit=limit)
 
 
@@ -54,7 +55,7 @@ def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes
 
     The request's body is the file, so the form comes in a header.
     """
-    is_list = ledger.journal.version.order is not None
+    is_list = queries.is_waiting_list(ledger)
     form = OutcomesForm(
         request.headers.get("needlot-choices", ""), is_list, request.app.state.agency.name or None
     )
@@ -72,7 +73,7 @@ def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes
 
 def _column_choices(ledger: Ledger, upload: Upload, _: OutcomesForm) -> dict[str, Any]:
     """Return the choices for each of the form's lists, and the likely column where only one fits."""
-    record, names = read_record(ledger.journal.store), upload.columns
+    record, names = read_record(ledger), upload.columns
     recorded, registered = record.inputs, record.versions[-1].outcome
     groups = [column.name for column in recorded if column.n_unique() <= MAX_GROUPS]
     sums = [(f"sum:{name}", f"The total of {name}") for name in names]
@@ -115,7 +116,7 @@ def _sole_match(names: list[str], pattern: str) -> str | None:
 def _effect(ledger: Ledger, upload: Upload, form: OutcomesForm) -> dict[str, Any]:
     """Return the finding and the report together, so that they agree even if the ledger changes afterwards."""
     given: dict[str, Any] = {form.table.name: upload.table, **form.analysis}
-    analysis, file = analyze(ledger, **given), ledger.journal.store.file
+    analysis, file = analyze(ledger, **given), queries.file_of(ledger)
     found = (
         environment("needlot.web")
         .get_template("outcomes_found.html")

@@ -1,1 +1,0 @@
-"""Take in a batch: who is new, who returns, and what is recorded."""

@@ -1,0 +1,145 @@
+"""Open places on a waiting list, and offer every free place."""
+
+import datetime
+from collections.abc import Sequence
+
+from needlot.errors import FieldError
+from needlot.lottery import clock
+from needlot.lottery.intake.kept import earlier_columns
+from needlot.lottery.queries import offers_in
+from needlot.lottery.results import Offers
+from needlot.lottery.rules import decide, refusals
+from needlot.lottery.rules.decide import OfferRequest
+from needlot.lottery.rules.events import Entry, Event, PlaceOffered, PlacesOpened
+from needlot.lottery.rules.state import PlaceCondition, PlaceStatus, condition_of
+from needlot.lottery.storage import queue
+from needlot.lottery.storage.journal import OpenLedger, Transaction
+from needlot.lottery.storage.stored_state import StoredState
+from needlot.names import fold, listed, quoted, suggestion
+from needlot.options import Message
+from needlot.options import lottery as opt
+from needlot.options.message import OptionName
+
+
+def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
+    _check_length(opt.REFERENCE, [request.reference or ""])
+    _check_length(opt.ONLY, request.only or ())
+    with ledger.journal.transaction(by) as transaction:
+        state = transaction.state
+        if not state.terms.order:
+            raise FieldError(
+                Message(
+                    "This is a yes/no lottery, which answers each person on arrival and has no list to offer "
+                    "places from. For that, open a new ledger with {}.",
+                    opt.WAITING_LIST,
+                ),
+                "places",
+            )
+        if request.reference and (earlier := state.opening_with(request.reference)):
+            return _repeat(state, earlier, request)
+        return _offer(transaction, request)
+
+
+def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
+    state, today = transaction.state, clock.today()
+    warnings = _check_condition(state, request.only, request.count) if request.only else []
+    state.load_free_places()
+    limit = decide.offered_condition(request)
+    if limit and all(state.openings[place].condition != limit for place in state.free):
+        warnings.append(Message("No free place has that condition. To open some, give {}.", opt.PLACES))
+    if request.date and request.date > today:
+        warnings.append(f"The date {request.date} is in the future.")
+    try:
+        transaction.record(decide.open_places(state, request, today))
+        transaction.record(decide.offer(state, request, today))
+    except refusals.PlaceNotYetFree as refusal:
+        raise _too_early(
+            request.date, f"place {refusal.place:,} has been free only since {refusal.since}"
+        ) from None
+    except refusals.PersonNotYetWaiting:
+        # It gives neither their id nor their date, which would tell who is next.
+        problem = "the next person in line arrived, or came back to the list, after that day"
+        raise _too_early(request.date, problem) from None
+    offers = offers_in(state, transaction.entries)
+    state.check_places_were_free([each.place for each in offers])
+    waiting = queue.count_waiting(state.connection) - len(offers)
+    return Offers(offers, waiting, len(state.free), False, request.count, state.terms.practice, warnings)
+
+
+def _check_length(option: OptionName, texts: Sequence[str]) -> None:
+    if any(max(len(text), len(fold(text))) > queue.LONGEST_VALUE for text in texts):
+        problem = Message("{} is too long. Give at most {} characters.", option, queue.LONGEST_VALUE)
+        raise FieldError(problem, option.name)
+
+
+def _too_early(day: datetime.date | None, problem: str) -> FieldError:
+    remedy = "Nothing was recorded. Give a later date, or none."
+    return FieldError(
+        Message("{} is {}, but {}. {}", opt.DATE, day, problem, remedy),
+        "date",
+        f"An offer cannot be dated before its place was free, or before its person was waiting. {remedy}",
+    )
+
+
+def _check_condition(state: StoredState, only: tuple[str, str], count: int) -> list[str]:
+    """Validate the condition, index its column if places open with it, and return any warning."""
+    connection, (column, value) = state.connection, only
+    condition, indexed = PlaceCondition.of(column, value), queue.indexed_columns(connection)
+    recorded = [*state.version.policy.columns, *earlier_columns(state).kept]
+    if condition.column not in (*indexed, *map(fold, recorded)):
+        remedy = Message("To record a column, give {} when people are assigned.", opt.KEEP)
+        raise FieldError(
+            Message(
+                "{} names the column {}, which is not recorded.{} The ledger has {}. {}",
+                opt.ONLY,
+                quoted(column),
+                suggestion(column, recorded),
+                listed(recorded),
+                remedy,
+            ),
+            "only",
+            "A place's condition must be on a column that is recorded. " + remedy,
+        )
+    if not condition.value:
+        raise FieldError(Message("{} needs a value that is not blank.", opt.ONLY), "only")
+    if count:
+        queue.index_column(connection, condition.column)
+    elif condition.column not in indexed:
+        return []
+    if queue.is_known(connection, condition):
+        return []
+    near = suggestion(value, queue.known_values(connection, condition.column))
+    return [
+        f"Nobody has had {quoted(value)} in the column {quoted(column)}.{near} A place with this condition is "
+        "held until someone does."
+    ]
+
+
+def _repeat(state: StoredState, opening: Entry[PlacesOpened], request: OfferRequest) -> Offers:
+    """Return the offers that were made when this reference was first used."""
+    was = opening.event
+    same_places = (was.count, condition_of(was.only)) == (request.count, condition_of(request.only))
+    if not same_places or request.date not in (None, was.date):
+        only = f", only for {quoted('='.join(was.only))}" if was.only else ""
+        remedy = "Give the same terms to see its offers again, or a new reference for a new step."
+        raise FieldError(
+            f"The reference {quoted(request.reference)} was used with other terms (new places: {was.count:,}"
+            f"{only}; date: {was.date}). {remedy}",
+            "reference",
+            f"This reference was used with other terms. {remedy}",
+        )
+    offers = offers_in(state, _offers_after(state, opening))
+    free = queue.places_with(state.connection, PlaceStatus.FREE)
+    return Offers(offers, queue.count_waiting(state.connection), len(free), True, 0, state.terms.practice)
+
+
+def _offers_after(state: StoredState, opening: Entry[PlacesOpened]) -> list[Entry[Event]]:
+    """An opening's offers follow it directly, since they were committed with it."""
+    made: list[Entry[Event]] = []
+    start = opening.number + 1
+    while page := state.read_entries(range(start + len(made), start + 2 * len(made) + 8)):
+        for entry in page:
+            if not isinstance(entry.event, PlaceOffered) or entry.event.reference != opening.event.reference:
+                return made
+            made.append(entry)
+    return made

@@ -1,0 +1,122 @@
+"""Set a lottery's terms, at its opening or by an amendment."""
+
+import json
+import os
+from dataclasses import replace
+from typing import Any
+
+from needlot.errors import FieldError, NeedlotError
+from needlot.lottery.rules.codec import encode_terms
+from needlot.lottery.rules.events import Amended, LotteryTerms, Order
+from needlot.lottery.storage.journal import OpenLedger
+from needlot.names import fold, quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
+from needlot.options.arguments import as_instance
+from needlot.policy.file import PolicyFile
+from needlot.policy.policy import Policy
+from needlot.scoring.scorecard import Scorecard
+from needlot.tables.writing import PathLike
+
+
+def opening_terms(policy: Policy, scorecard: Scorecard | None = None, **settings: Any) -> LotteryTerms:
+    """`settings` are other fields of `LotteryTerms`."""
+    return _validated(LotteryTerms(policy_json={}, **settings), policy.file, scorecard)
+
+
+def list_settings(waiting_list: bool, order: str | None, line: str | None) -> dict[str, str]:
+    if waiting_list:
+        return {"order": Order(opt.ORDER.check(order)), "line": opt.LINE.check(line)}
+    for option, value in ((opt.ORDER, order), (opt.LINE, line)):
+        if value is not None:
+            raise FieldError(
+                Message("{} is for a waiting list. Add {}, or leave it out.", option, opt.WAITING_LIST),
+                option.name,
+            )
+    return {}
+
+
+def amend(
+    ledger: OpenLedger,
+    policy: Policy | None,
+    scorecard: Scorecard | None,
+    reason: str,
+    by: str | None,
+    **settings: Any,
+) -> int:
+    """Add a version that differs from the one in force by whatever is not None, and return its number."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    with ledger.journal.transaction(by) as transaction:
+        before, offers = transaction.state.version, transaction.state.offers
+        policy = policy or transaction.policy
+        after = _validated(replace(before, **given), policy.file, scorecard or before.scorecard)
+        if encode_terms(after) == encode_terms(_validated(before, before.policy, before.scorecard)):
+            raise NeedlotError(
+                Message(
+                    "That is what version {} says already. Give a new {}, {} or {}.",
+                    before.number,
+                    opt.POLICY,
+                    opt.SCORECARD,
+                    opt.OUTCOME if before.order else opt.CAPACITY,
+                )
+            )
+        if "capacity" in given and (after.capacity or 0) < offers:
+            raise NeedlotError(
+                Message(
+                    "{} is {:,}, but {:,} places are given. Raise it.", opt.CAPACITY, after.capacity, offers
+                )
+            )
+        transaction.record([Amended(after, reason)])
+    ledger.journal.functions = {**(ledger.journal.functions or {}), **policy.allocator.functions}
+    return transaction.head.policy_version
+
+
+def _validated(terms: LotteryTerms, policy: PolicyFile, scorecard: Scorecard | None) -> LotteryTerms:
+    """Return the terms with this policy and scorecard in them."""
+    if terms.order and terms.capacity is not None:
+        raise FieldError(
+            Message(
+                "A waiting list has no {}: its places are opened by `needlot lottery offer`, with {}. "
+                "Leave the capacity out.",
+                opt.CAPACITY,
+                opt.PLACES,
+            ),
+            opt.CAPACITY.name,
+        )
+    if scorecard:
+        _check_scorecard_fits(policy, scorecard)
+    return replace(
+        terms,
+        policy_json=json.loads(policy.text()),
+        scorecard_json=json.loads(scorecard.to_json()) if scorecard else None,
+        capacity=opt.CAPACITY.optional(terms.capacity),
+    )
+
+
+def _check_scorecard_fits(policy: PolicyFile, scorecard: Scorecard) -> None:
+    scale = policy.rules.score
+    remedy = "Score the cohort with this scorecard, and design on that score."
+    if (scale.low, scale.high) != (0, 1) or scale.kind == "reversed":
+        raise NeedlotError(
+            f"The policy's score {quoted(scale.column)} runs from {scale.low:g} to {scale.high:g}"
+            f"{', with the lowest the neediest' * (scale.kind == 'reversed')}. A scorecard gives a risk from 0 to 1, "
+            f"with the highest the neediest. {remedy}"
+        )
+    if fold(scale.column) in map(fold, scorecard.columns):
+        raise NeedlotError(
+            f"The policy's score {quoted(scale.column)} is one of the scorecard's questions, and not its risk. {remedy}"
+        )
+
+
+def as_scorecard(scorecard: Scorecard | PathLike | None) -> Scorecard | None:
+    if isinstance(scorecard, str | os.PathLike):
+        return Scorecard.load(scorecard)
+    return (
+        None if scorecard is None else as_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
+    )
+
+
+def as_policy(policy: Policy | PathLike) -> Policy:
+    if isinstance(policy, str | os.PathLike):
+        return Policy.load(policy)
+    return as_instance(policy, Policy, "design.policy, or a saved policy's path")

@@ -1,0 +1,115 @@
+"""Read the rows of a batch's new people."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from needlot.arrays import Flags
+from needlot.errors import NeedlotError
+from needlot.lottery.intake.batch import Batch, refuse_doubts
+from needlot.lottery.intake.kept import kept_text
+from needlot.lottery.intake.scorecard import default_days, score_arrivals, unmatched_answers
+from needlot.lottery.rules.events import Applicant, BatchColumns
+from needlot.lottery.version import Version
+from needlot.policy.people import People
+from needlot.policy.policy import Policy
+from needlot.tables import Table
+from needlot.tables.values.dates import Dates, read_dates
+
+
+@dataclass(frozen=True)
+class NewPeople:
+    """`people` has the same people as `applicants`, as the policy read them. `ignored` names columns of scores."""
+
+    applicants: list[Applicant]
+    people: People
+    ignored: list[str]
+
+
+def read_new_people(
+    batch: Batch,
+    is_new: Flags,
+    version: Version,
+    policy: Policy,
+    keep: Sequence[str],
+    columns: BatchColumns,
+    recorded_as: Mapping[str, str],
+) -> NewPeople:
+    """Only new people's rows are validated: a returning id gets its first answer whatever its row says.
+
+    `recorded_as` has the ledger's spelling of each household that it holds.
+    """
+    table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
+    arrived, counted_from, ignored = _arrival_days(batch, table, is_new), None, list[str]()
+    blanks: list[Any] = [None] * len(rows)
+    answers = unmatched = blanks
+    if card := version.scorecard:
+        counted_from = default_days(table, card) if arrived is None else None
+        on = counted_from if arrived is None else arrived
+        table, answers, ignored = score_arrivals(table, card, version.policy.rules.score.column, on)
+        unmatched = unmatched_answers(card, answers)
+    people, inputs = read_inputs(table, policy, keep)
+    homes = [batch.households[row] for row in rows]
+    applicants = list(
+        map(
+            Applicant,
+            [batch.ids[row] for row in rows],
+            [home and recorded_as.get(home, home) for home in homes],
+            needs_of(people),
+            inputs,
+            answers,
+            unmatched,
+            blanks if arrived is None else arrived.tolist(),
+            blanks if counted_from is None else counted_from.tolist(),
+            [columns] * len(rows),
+        )
+    )
+    first: dict[str, int] = {}
+    differs = [each != applicants[first.setdefault(each.id, at)] for at, each in enumerate(applicants)]
+    table.refuse(
+        batch.id_column,
+        np.array(differs),
+        "An earlier row has the same id and other details. Keep one of them.",
+    )
+    once = list(first.values())
+    return NewPeople([applicants[at] for at in once], people.take(np.array(once)), ignored)
+
+
+def needs_of(people: People) -> list[float]:
+    # Adding zero turns -0.0, which SQLite would not give back, into 0.0.
+    return (people.need + 0.0).tolist()
+
+
+def read_inputs(table: Table, policy: Policy, keep: Sequence[str]) -> tuple[People, list[dict[str, Any]]]:
+    """Validate every row, and return what would be recorded of it."""
+    if policy.file.numbers or table.codes:  # a plain score has its range to guard it
+        policy.allocator.refuse_codes(table)
+    people = policy.allocator.people(table)
+    refuse_doubts(table)
+    return people, _inputs(table, people, policy, keep)
+
+
+def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags) -> Dates | None:
+    if batch.arrived is None:
+        return None
+    if not is_new.all():
+        # A returning row may be what shows whether the day or the month comes first, but it is never refused.
+        with suppress(NeedlotError):
+            days = read_dates(batch.table, batch.arrived, None)[is_new]
+            if not np.isnat(days).any():
+                return days
+    return read_dates(new_rows, batch.arrived, "Fill in the day on which they came.")
+
+
+def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
+    """What the policy read, as it understood it; then the columns kept for the analysis, as text."""
+    score = policy.file.rules.score.column
+    columns = {name: people.column(name).tolist() for name in (*people.groups, *people.numbers)}
+    columns = {score: table.numbers(score).tolist()} | {
+        name: values for name, values in columns.items() if name != score
+    }
+    columns |= kept_text(table, [name for name in keep if table.name(name) not in map(table.name, columns)])
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

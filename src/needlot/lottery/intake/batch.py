@@ -1,0 +1,111 @@
+"""A table of arrivals, with its ids and households read."""
+
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import sqlalchemy as sql
+
+from needlot.errors import NeedlotError
+from needlot.lottery.intake.id_index import IdIndex
+from needlot.lottery.intake.lookalikes import Matches, match
+from needlot.lottery.version import Version
+from needlot.options import lottery as opt
+from needlot.tables import ByColumn, Data, Table, declaring, read_table
+from needlot.tables.ids.column import read_ids
+from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.values.cells import as_text
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A table of arrivals. `households` has None for someone with none. `arrived` names a column of dates."""
+
+    table: Table
+    id_column: str
+    household_column: str | None
+    keep: Sequence[str]
+    distinct: Collection[str]
+    ids: list[str]
+    households: list[str | None]
+    arrived: str | None = None
+    senders: Sequence[str] = ()  # in a request to the service: who sent each row
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        id: str,
+        household: str | None,
+        keep: Sequence[str],
+        distinct: Sequence[str],
+        arrived: str | None = None,
+    ) -> "Batch":
+        refuse_doubts(table)
+        homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
+        ids = list(map(normalized, read_ids(table, id, for_ever=True).to_list()))
+        return cls(
+            table,
+            id,
+            household,
+            keep,
+            {normalized(unwrapped(str(each))) for each in distinct},
+            ids,
+            [normalized(home) or None for home in homes],
+            arrived and table.name(arrived),
+        )
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.id_column, self.household_column)))
+
+    @property
+    def labelled(self) -> list[str]:
+        """Whose ids are value labels: "person", "household", both or neither."""
+        columns = {"person": self.id_column, "household": self.household_column}
+        return [what for what, name in columns.items() if name and self.table.name(name) in self.table.codes]
+
+    def matches(self, connection: sql.Connection, what: str, version: Version) -> Matches:
+        """The ids of `what`, "person" or "household", beside the ledger's and each other."""
+        column, ids = (
+            (self.id_column, self.ids) if what == "person" else (self.household_column, self.households)
+        )
+        codes = {}
+        if column and what in self.labelled:
+            behind = as_text(self.table.codes[self.table.name(column)])
+            codes = {id: code for id, code in zip(ids, behind, strict=True) if id and id != code}
+        return match(
+            IdIndex(connection, what), list(filter(None, ids)), self.distinct, version.case_matters, codes
+        )
+
+
+def read_batch(
+    version: Version,
+    people: Data,
+    id: str,
+    household: str | None = None,
+    keep: str | Sequence[str] = (),
+    distinct: str | Sequence[str] | None = None,
+    missing: ByColumn | None = None,
+    arrived: str | None = None,
+) -> Batch:
+    named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
+    named += [] if arrived is None else [opt.ARRIVED.check(arrived)]
+    kept = opt.KEEP.check(keep)
+    table = read_table(declaring(people, missing), [*named, *kept], optional=version.columns, everything=True)
+    apart = [distinct] if isinstance(distinct, str) else distinct or ()
+    return Batch.of(table, id, household, kept, apart, arrived)
+
+
+def normalized(id: str) -> str:
+    return id if id.isascii() else unicodedata.normalize("NFC", id)
+
+
+def refuse_doubts(table: Table) -> None:
+    if table.doubts:
+        message = table.doubts[0]
+        for doubt in table.doubts[1:]:
+            message += " " + doubt
+        raise NeedlotError(
+            message + " A ledger's entries cannot be undone, so nothing was recorded on a guess."
+        )

@@ -1,0 +1,139 @@
+"""Read corrected values as an arrival's are read, and merge them with the values that stand."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from needlot.errors import FieldError
+from needlot.lottery.intake.applicants import needs_of, read_inputs
+from needlot.lottery.intake.scorecard import score_arrivals, unmatched_answers
+from needlot.lottery.rules.events import NewInputs
+from needlot.lottery.storage.stored_state import RecordedPerson
+from needlot.lottery.version import Version
+from needlot.names import fold, listed, quoted, suggestion
+from needlot.policy.policy import Policy
+from needlot.scoring.scorecard import Scorecard
+from needlot.tables import Table
+from needlot.tables.headers import matching
+from needlot.tables.values.cells import cell_text
+
+
+class CorrectionRequest(NamedTuple):
+    row: int
+    person: RecordedPerson
+    change: Mapping[str, object]
+
+
+def read_corrections(
+    requests: list[CorrectionRequest], policy_of: Callable[[int], Policy], kept: Sequence[str]
+) -> dict[str, NewInputs]:
+    """Return each person's new values, by id. They are read by the version under which the person was recorded."""
+    alike: dict[tuple[int, tuple[str, ...]], list[CorrectionRequest]] = defaultdict(list)
+    for request in requests:
+        change = _named(request, kept)
+        alike[request.person.version.number, tuple(sorted(change))].append(request._replace(change=change))
+    groups = (_read(group, policy_of(number)) for (number, _), group in alike.items())
+    return {new.member: new for group in groups for new in group}
+
+
+def _named(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]:
+    """Return the change, with its columns spelt as the ledger spells them."""
+    version = request.person.version
+    if not request.change:
+        raise FieldError("A correction needs a column and its right value. Give one.", "set", row=request.row)
+    spelt = {fold(name): name for name in (*kept, *request.person.member.inputs, *version.columns)}
+    names = [name for name in spelt.values() if name != version.computed_score]
+    change: dict[str, object] = {}
+    for given, value in request.change.items():
+        found = [names[at] for at in matching(str(given), names)]
+        if len(found) != 1 or fold(found[0]) in _fixed(request.person) - set(map(fold, version.columns)):
+            problem = _why_not(str(given), request.person, version, names)
+            raise FieldError(problem, str(given), row=request.row)
+        if found[0] in change:
+            raise FieldError(f"{quoted(found[0])} is given twice. Give it once.", found[0], row=request.row)
+        change[found[0]] = value
+    return change
+
+
+def _fixed(person: RecordedPerson) -> set[str]:
+    """Return the folded names of the columns that cannot be corrected."""
+    columns = person.entry.event.applicant.columns
+    return {fold(name) for name in ("id", "household", columns.household, columns.arrived) if name}
+
+
+def _why_not(given: str, person: RecordedPerson, version: Version, names: list[str]) -> str:
+    if fold(given) in {*_fixed(person), "arrived"}:
+        return (
+            f"{quoted(given)} cannot be corrected: a draw rests on its id, household and day of arrival. Record "
+            "the mistake in a note of the kind correction."
+        )
+    if fold(given) == fold(version.computed_score or ""):
+        return (
+            f"This ledger computes {quoted(given)}. Correct the answers instead: {listed(version.columns)}."
+        )
+    return f"This person's record has no column {quoted(given)}.{suggestion(given, names)} It has {listed(names)}."
+
+
+def _read(group: list[CorrectionRequest], policy: Policy) -> list[NewInputs]:
+    """Read requests that all change the same columns, under the same version."""
+    version = group[0].person.version
+    changing, card = set(map(fold, group[0].change)), version.scorecard
+    answers = _answers(group, version, card) if card else [{} for _ in group]
+    rows = [dict(each.person.member.inputs) for each in group]
+    if card:
+        for row, risk in zip(rows, card.risk_of(answers).tolist(), strict=True):
+            row[policy.file.rules.score.column] = risk
+    asked = set(map(fold, version.columns))
+    kept = [name for name in group[0].change if fold(name) not in asked or _is_kept(name, rows, policy)]
+    table = _table(group, [*policy.columns, *kept], rows)
+    people, read = read_inputs(table, policy, kept)
+    unmatched, needs = unmatched_answers(card, answers) if card else answers, needs_of(people)
+    found = []
+    for at, (request, row) in enumerate(zip(group, rows, strict=True)):
+        spelt = {fold(name): name for name in row}
+        for name, value in read[at].items():
+            if fold(name) in changing and (fold(name) in spelt or value != ""):
+                row[spelt.get(fold(name), name)] = value
+        member = request.person.member
+        old, new = (member.answers or {}) | member.inputs, answers[at] | row
+        changed = {name: [old.get(name), value] for name, value in new.items() if value != old.get(name)}
+        found.append(
+            NewInputs(member.id, needs[at], row, answers[at] or None, unmatched[at] or None, changed)
+        )
+    return found
+
+
+def _is_kept(name: str, rows: list[dict[str, Any]], policy: Policy) -> bool:
+    """A scorecard's question may be a kept column too."""
+    return fold(name) not in map(fold, policy.columns) and any(fold(name) in map(fold, row) for row in rows)
+
+
+def _answers(group: list[CorrectionRequest], version: Version, card: Scorecard) -> list[dict[str, Any]]:
+    changing = set(map(fold, group[0].change))
+    days = np.array([each.person.counted_from for each in group], "datetime64[D]")
+    # The other questions are left blank here, so that their recorded answers are not judged again.
+    table = _table(group, card.columns, [{} for _ in group])
+    _, answers, _ = score_arrivals(table, card, version.computed_score or "", days)
+    return [
+        (each.person.member.answers or {})
+        | {name: answer for name, answer in own.items() if fold(name) in changing}
+        for each, own in zip(group, answers, strict=True)
+    ]
+
+
+def _table(group: list[CorrectionRequest], names: list[str], standing: list[dict[str, Any]]) -> Table:
+    """The columns `names`: each person's corrected value, or else the one that stands."""
+    rows = [
+        {fold(name): value for name, value in (*row.items(), *each.change.items())}
+        for each, row in zip(group, standing, strict=True)
+    ]
+    columns = {
+        name: pl.Series(name, [cell_text(row.get(fold(name))) for row in rows], pl.String) for name in names
+    }
+    unchanged = tuple(name for name in names if fold(name) not in map(fold, group[0].change))
+    return Table(
+        "The correction", columns, np.array([each.row for each in group], np.int32), all_real=unchanged
+    )

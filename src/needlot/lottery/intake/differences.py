@@ -1,0 +1,141 @@
+"""Where a returning person's row disagrees with their record. Nothing here refuses a row."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from needlot.errors import NeedlotError
+from needlot.lottery.intake.batch import Batch
+from needlot.lottery.intake.scorecard import NOT_GIVEN
+from needlot.lottery.storage.stored_state import RecordedPerson
+from needlot.lottery.version import Version
+from needlot.names import fold, listed
+from needlot.scoring.questions import Question
+from needlot.tables import Table
+from needlot.tables.declared import declare
+from needlot.tables.headers import matching
+from needlot.tables.values import cells
+from needlot.tables.values.dates import read_dates
+from needlot.tables.values.numbers import parse_numbers
+
+Reader = Callable[[Table, str], list[Any]]
+_UNREADABLE = object()
+_SILENT = {*cells.MISSING, fold(NOT_GIVEN)}
+_ROWS_SHOWN = 10
+
+
+def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, list[str]]:
+    """Return the columns that differ, by row of the batch. A blank cell never differs."""
+    values = {id: person.values() for id, person in recorded.items()}
+    versions = {person.version.number: person.version for person in recorded.values()}
+    held: dict[tuple[int, str], dict[int, Any]] = defaultdict(dict)
+    for at, id in enumerate(batch.ids):
+        for name, value in values.get(id, {}).items():
+            held[recorded[id].version.number, name][at] = value
+    found: dict[int, list[str]] = defaultdict(list)
+    for (number, name), own in held.items():
+        columns = matching(name, list(batch.table.columns))
+        if len(columns) == 1 and name != versions[number].computed_score:
+            column = list(batch.table.columns)[columns[0]]
+            for at in _differing(_alone(batch.table, column), column, own, name, versions[number]):
+                found[at] += [column] * (column not in found[at])
+    return dict(sorted(found.items()))
+
+
+def warning(table: Table, found: dict[int, list[str]]) -> list[str]:
+    if not found:
+        return []
+    rows = [f"row {table.rows[at]} ({listed(found[at])})" for at in list(found)[:_ROWS_SHOWN]]
+    more = f" and {len(found) - len(rows):,} more" if len(found) > len(rows) else ""
+    return [
+        f"Returning people's rows that differ from their record: {len(found):,}. See {', '.join(rows)}{more}. Their "
+        "answers stand. If the record was wrong, put it right with `needlot lottery correct`."
+    ]
+
+
+def _alone(table: Table, column: str) -> Table:
+    """One column, whose reading leaves no note or doubt on the batch."""
+    return replace(table, columns={column: table.columns[column]}, notes=[], doubts=[], all_real=(column,))
+
+
+def _differing(table: Table, column: str, held: dict[int, Any], name: str, version: Version) -> list[int]:
+    text = table.text(column).to_list()
+    doubted = [
+        at for at, value in held.items() if fold(text[at]) not in (fold(cells.cell_text(value)), *_SILENT)
+    ]
+    if not doubted:
+        return []
+    questions = version.scorecard.questions if version.scorecard else ()
+    if question := next((each for each in questions if each.name == name), None):
+        table = declare(table, [(column, question.unknown)] if question.unknown else [], ())
+        now = _leniently(partial(_answers, question), table, column)
+        return [at for at in doubted if now[at] is not None and _key(now[at]) != _key(held[at])]
+    if name in version.policy.groups:
+        return doubted
+    if name in version.policy.columns:
+        now = _leniently(_numbers, table, column)
+        return [at for at in doubted if now[at] != held[at]]
+    # A kept column is recorded as text, and nothing says what kind of thing it holds.
+    before = pl.Series([cells.cell_text(value) for value in held.values()], dtype=pl.String)
+    record = Table(table.source, {column: before}, table.rows[list(held)], date_order=table.date_order)
+    for read in (_any_numbers, _yes_or_no, _dates):
+        if doubted and (sent := _read(read, table, column)) and (then := _read(read, record, column)):
+            was = dict(zip(held, then, strict=True))
+            doubted = [at for at in doubted if sent[at] is None or sent[at] != was[at]]
+    return doubted
+
+
+def _key(value: object) -> object:
+    return fold(value) if isinstance(value, str) else value
+
+
+def _numbers(table: Table, column: str) -> list[Any]:
+    return list(table.numbers(column, None).tolist())
+
+
+def _any_numbers(table: Table, column: str) -> list[Any]:
+    """None for a cell that is no number."""
+    return parse_numbers(table.text(column), table.declared_mark, table.usual_mark).values.to_list()
+
+
+def _yes_or_no(table: Table, column: str) -> list[Any]:
+    return list(table.binary(column, None).tolist())
+
+
+def _dates(table: Table, column: str) -> list[Any]:
+    return [day and day.isoformat() for day in read_dates(table, column, None).tolist()]
+
+
+def _answers(question: Question, table: Table, column: str) -> list[Any]:
+    if question.kind == "date":
+        return _dates(table, column)
+    read: Any = question.read(table, np.array([], "datetime64[D]"))
+    return question.answers(read)
+
+
+def _read(read: Reader, table: Table, column: str) -> list[Any] | None:
+    try:
+        return read(table, column)
+    except NeedlotError:
+        return None
+
+
+def _leniently(read: Reader, table: Table, column: str) -> list[Any]:
+    """Each cell's value. One unusable cell does not make the others so."""
+    if (whole := _read(read, table, column)) is not None:
+        return whole
+    text = table.text(column)
+    parts, known = [table.take(text.is_first_distinct().to_numpy())], dict[str, Any]()
+    while parts:
+        part = parts.pop()
+        if (values := _read(read, part, column)) is not None:
+            known |= zip(part.text(column), values, strict=True)
+        elif len(part) > 1:
+            half = np.arange(len(part)) < len(part) // 2
+            parts += [part.take(half), part.take(~half)]
+    return [known.get(cell, _UNREADABLE) for cell in text]

@@ -1,0 +1,182 @@
+"""New ids that may be a recorded one, or another of their batch, written in another way."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from needlot.errors import LookalikeError
+from needlot.lottery.intake.id_index import IdIndex
+from needlot.lottery.rules.codec import EntryRow, decode
+from needlot.lottery.rules.events import Arrived
+from needlot.names import quoted
+from needlot.options import Message
+from needlot.options import lottery as opt
+from needlot.tables import Table
+from needlot.tables.ids import rewrites
+from needlot.tables.ids.likeness import likeness, likenesses
+
+_SHOWN = 5
+_NEAR = 30
+_SPELLING = "they differ only in case, spacing, hyphens or leading zeros"
+_CODE = "an older needlot recorded the code behind a value label, and that is this label's code"
+
+
+class Clash(NamedTuple):
+    other: str
+    how: str
+    in_ledger: bool
+
+
+@dataclass(frozen=True)
+class Matches:
+    """`known` has the first entry of each recorded id that was met; `clashes` has new ids that look like others."""
+
+    what: str
+    known: dict[str, EntryRow]
+    clashes: dict[str, Clash]
+
+    def refuse(self, table: Table, column: str, ids: list[str] | list[str | None]) -> None:
+        if not self.clashes:
+            return
+        at = next(at for at, id in enumerate(ids) if id in self.clashes)
+        first = ids[at] or ""
+        clash, row = self.clashes[first], int(table.rows[at])
+        place = "in the ledger" if clash.in_ledger else "in this batch"
+        rule = f"It may be an id {place}, for {clash.how}"
+        if clash.how == _SPELLING:
+            rule = f"It differs from an id {place} only in case, spacing, hyphens or leading zeros"
+        message = Message(
+            "{}, row {}, column {} is {}. {}: {}.",
+            *(table.source, row, quoted(column), quoted(first), rule, quoted(clash.other)),
+        )
+        if (count := len(self.clashes)) > 1:
+            pairs = [f"{quoted(id)} and {quoted(c.other)}" for id, c in list(self.clashes.items())[:_SHOWN]]
+            more = f"; and {count - _SHOWN:,} more" if count > _SHOWN else ""
+            message += f" {count:,} ids are like this: {'; '.join(pairs)}{more}."
+        message += Message(
+            " Nobody was drawn. If it is the same {}, write it the same way; if not, name it with {}.",
+            self.what,
+            opt.DISTINCT,
+        )
+        if clash.how == _CODE:
+            message += (
+                " Codes change from file to file, so check everyone here against the files drawn before, and give"
+                " those who return under the code that they had then."
+            )
+        if any(c.how == _SPELLING and _letters(id) != _letters(c.other) for id, c in self.clashes.items()):
+            message += Message(
+                " If capitals and small letters make different ids in your system, amend the ledger once with {}.",
+                opt.CASE_MATTERS,
+            )
+        remedy = f"Write it as it was first recorded, or confirm that it is a different {self.what}."
+        raise LookalikeError(message, column, f"{rule}. {remedy}", row, clash.other)
+
+
+def match(
+    index: IdIndex,
+    ids: list[str],
+    distinct: Collection[str],
+    case_matters: bool,
+    codes: Mapping[str, str],
+) -> Matches:
+    """`codes` gives the code behind each id that is a value label."""
+    likes = likenesses(ids)
+    known = index.spelt_like(likes)
+    new = {id: like for id, like in likes.items() if id not in known and id not in distinct}
+    clashes = _zeroed_into_others(index, ids, known, distinct)
+    if not new:
+        return Matches(index.what, known, clashes)
+    odd = [id for id in new if not rewrites.is_ordinary(id)]
+    forms = {id: rewrites.rewritten(id) for id in odd}
+    rounded = [
+        id
+        for id in odd
+        if rewrites.may_be_rounded(id) or (rewrites.is_zeroed(id) and len(_neighbours(id, likes)) < 2)
+    ]
+    spellings = {text for id in odd for text in (*forms[id], *rewrites.originals(id))}
+    spellings |= {codes[id] for id in codes if id in new}
+    known = index.spelt_like(likenesses(spellings), index.sources(new, rounded)) | known
+    if zeroed := [id for id in known if rewrites.is_zeroed(id)]:
+        known = index.spelt_like(likenesses(near for id in zeroed for near in _around(id))) | known
+    forms |= {id: rewrites.rewritten(id) for id in known if not rewrites.is_ordinary(id)}
+
+    order = {id: at for at, id in enumerate([*known, *new])}
+    for one, other, how in _pairs(likenesses(known) | new, forms, case_matters):
+        earlier, later = sorted((one, other), key=order.__getitem__)
+        if later in new and not (how != _SPELLING and _in_a_run(other, one, known, likes)):
+            clashes.setdefault(later, Clash(earlier, how, earlier in known))
+    for id, code in codes.items():
+        if id in new and code in known and not _was_labelled(known[code], index.what):
+            clashes.setdefault(id, Clash(code, _CODE, True))
+    return Matches(index.what, known, dict(sorted(clashes.items(), key=lambda item: order[item[0]])))
+
+
+def _was_labelled(row: EntryRow, what: str) -> bool:
+    event = decode(row).event
+    return isinstance(event, Arrived) and what in event.applicant.columns.labelled
+
+
+def _zeroed_into_others(
+    index: IdIndex, ids: list[str], known: Collection[str], distinct: Collection[str]
+) -> dict[str, Clash]:
+    """In a run of long numbers, a zeroed id is someone else's. It shows when several come, and all are zeroed."""
+    long = [id for id in ids if len(id) > rewrites.DIGITS_KEPT and rewrites.LONG_NUMBER.fullmatch(id)]
+    # A household's id is repeated for each of its members.
+    if len(long if index.what == "person" else set(long)) < 2 or not all(map(rewrites.is_zeroed, long)):
+        return {}
+    returning = {id for id in long if id in known and id not in distinct}
+    return {
+        form: Clash(other, how, True)
+        for other in index.spelt_like({}, index.sources({}, returning))
+        for form, how in rewrites.rewritten(other).items()
+        if form in returning
+    }
+
+
+def _pairs(
+    likes: dict[str, str], forms: dict[str, dict[str, str]], case_matters: bool
+) -> Iterator[tuple[str, str, str]]:
+    """An id, another that it may have become, and how."""
+    first: dict[str, str] = {}
+    further = defaultdict(list)
+    for id, like in likes.items():
+        if first.setdefault(like, id) != id:
+            further[like].append(id)
+    for like, others in further.items():
+        seen: dict[str, str] = {}
+        for id in (first[like], *others):
+            if (earlier := seen.setdefault(_letters(id) if case_matters else "", id)) != id:
+                yield earlier, id, _SPELLING
+    for id, made in forms.items():
+        for form, how in made.items():
+            if (like := likeness(form)) not in first:
+                continue
+            for other in (first[like], *further.get(like, ())):
+                # A spreadsheet writes a number or a date in one way: 012000 was not made from 12E3.
+                loosely = not id.isascii() and not (case_matters and _letters(other) != _letters(form))
+                if other != id and (other == form or loosely):
+                    yield id, other, how
+
+
+def _letters(id: str) -> str:
+    return "".join(filter(str.isalpha, unicodedata.normalize("NFKC", id)))
+
+
+def _around(number: str) -> Iterator[str]:
+    return (str(int(number) + step).zfill(len(number)) for step in range(-_NEAR, _NEAR + 1) if step % 10)
+
+
+def _neighbours(number: str, among: Collection[str]) -> set[str]:
+    return {near for near in _around(number) if near in among}
+
+
+def _in_a_run(zeroed: str, whole: str, known: Collection[str], batch: Collection[str]) -> bool:
+    """Every tenth of a run of long numbers ends in zero. Beside neighbours that kept their digits, it is real."""
+    if not (rewrites.is_zeroed(zeroed) and rewrites.LONG_NUMBER.fullmatch(whole)):
+        return False
+    before, after = (str(int(zeroed) + step).zfill(len(zeroed)) for step in (-1, 1))
+    beside = _neighbours(zeroed, known if zeroed in known else batch)
+    starts_a_run = zeroed.endswith("00") and (after in batch or after in beside)
+    return before in known or before in batch or starts_a_run or bool(beside - {whole})

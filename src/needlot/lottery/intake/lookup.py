@@ -1,0 +1,28 @@
+"""Find recorded people by the ids that a user typed."""
+
+from collections.abc import Sequence
+
+from needlot.errors import UnknownPersonError
+from needlot.lottery.intake.batch import normalized
+from needlot.lottery.intake.id_index import IdIndex
+from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
+from needlot.names import quoted
+from needlot.tables import read_table
+from needlot.tables.ids.column import read_ids
+from needlot.tables.ids.likeness import likeness, likenesses
+
+
+def find_people(state: StoredState, given: Sequence[object]) -> list[RecordedPerson]:
+    """Return the person for each id, with their draw loaded. Raise if the ledger lacks any."""
+    ids = list(map(normalized, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list()))
+    known = IdIndex(state.connection, "person").spelt_like(likenesses(ids))
+    for id in (id for id in ids if id not in known):
+        near = [f" Did you mean {quoted(other)}?" for other in known if likeness(other) == likeness(id)]
+        rule = "Nobody in the ledger has this id." + (
+            " One differs only in case, spacing, hyphens or leading zeros." if near else ""
+        )
+        raise UnknownPersonError(
+            f"Nobody in the ledger has the id {quoted(id)}.{''.join(near[:1])} Check it.", "id", rule
+        )
+    state.load_draws(known[id] for id in ids)
+    return [state.person(known[id].person or "") for id in ids]

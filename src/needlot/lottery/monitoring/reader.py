@@ -1,0 +1,196 @@
+"""Read a whole ledger into tables. Entries are only ever added, so a later call reads only the new ones."""
+
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import polars as pl
+import sqlalchemy as sql
+
+from needlot.lottery.monitoring.record import (
+    PERSON_COLUMNS,
+    ROW_COLUMNS,
+    LedgerRecord,
+    altered_on_error,
+    entries_in,
+)
+from needlot.lottery.rules import events
+from needlot.lottery.rules.codec import EntryRow
+from needlot.lottery.rules.events import Entry, Event
+from needlot.lottery.rules.memory import MemoryState
+from needlot.lottery.rules.state import apply
+from needlot.lottery.storage.journal import OpenLedger
+from needlot.lottery.storage.store import ENTRIES, Store, among, last_two
+from needlot.lottery.version import Version
+
+_PAGE = 10_000
+_ARRIVAL_DETAILS = pl.Struct({"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String})
+_STEP_COLUMNS = {"number": pl.Int64, "draw": pl.Int64, "probability": pl.Float64, "received": pl.Boolean}
+_STEP_SCHEMA = _STEP_COLUMNS | dict.fromkeys(("step", "id", "by", "date"), pl.String)
+
+
+class _Stamp(NamedTuple):
+    """What shows that a ledger has changed. `source` changes when its file is replaced, or is checked again."""
+
+    head: list[EntryRow]
+    source: object
+    written: object
+
+
+class _Tables:
+    """The entries that were read so far.
+
+    Most draws have no entry but their first. So people stay in a data frame, and only the draws that have a later
+    entry are replayed.
+    """
+
+    def __init__(self) -> None:
+        self.last: int | None = None
+        self._rows = pl.DataFrame(schema=ROW_COLUMNS)  # of people
+        self._persons = _persons(self._rows)
+        self._steps = pl.DataFrame(schema=_STEP_SCHEMA)
+        self._versions: list[Version] = []
+        self._openings: list[events.PlacesOpened] = []
+        self._state = MemoryState()
+        self._offers = 0
+
+    def add(self, page: pl.DataFrame) -> None:
+        people, others = page.filter(kind="person"), page.filter(pl.col("kind") != "person")
+        self._rows, self._persons = _extended(self._rows, people), _extended(self._persons, _persons(people))
+        named = pl.Series(
+            list(set(others["person"].drop_nulls()) - self._state.people.keys()), dtype=pl.String
+        )
+        if len(named):
+            leads = self._rows.filter(pl.col("person").is_in(named.implode()), number=pl.col("decided_by"))
+            others = pl.concat([leads, others])
+        steps = [step for entry in entries_in(others) if (step := self._replay(entry))]
+        self._steps = _extended(self._steps, pl.DataFrame(steps, _STEP_SCHEMA, orient="row"))
+        self.last, self._offers = page["number"][-1], page["offers"][-1]
+
+    def _replay(self, entry: Entry[Event]) -> tuple[Any, ...] | None:
+        """Apply the entry, and return its row in the table of steps, if it has one."""
+        event = entry.event
+        if isinstance(event, events.HouseholdLinked):
+            return None
+        # A note on a member who is not the lead changes no standing.
+        if not isinstance(event, events.Noted) or event.person in self._state.people:
+            apply(self._state, entry)
+        if isinstance(event, events.Opened | events.Amended):
+            self._versions.append(Version.of(entry))
+        elif isinstance(event, events.PlacesOpened):
+            self._openings.append(event)
+        elif not isinstance(event, events.Arrived | events.SlotsFixed):
+            draw, chance, received, day = (
+                getattr(event, name, None) for name in ("draw", "chance", "received", "date")
+            )
+            return (
+                entry.number,
+                draw,
+                chance,
+                received,
+                events.name_of(event),
+                event.person,
+                entry.actor,
+                day and str(day),
+            )
+        return None
+
+    def record(self, store: Store) -> LedgerRecord:
+        persons = self._persons
+        if persons["ticket"].null_count() < len(persons):
+            tickets = persons.select(draw="number", ticket="ticket")
+            persons = persons.drop("ticket").join(tickets, on="draw", how="left", maintain_order="left")
+        return LedgerRecord(
+            versions=list(self._versions),
+            persons=persons,
+            steps=self._steps,
+            standings={number: draw.standing.value for number, draw in self._state.draws.items()},
+            openings=list(self._openings),
+            places=list(self._state.places.values()),
+            places_in_use=self._offers,
+            _rows=self._rows,
+            _store=store,
+        )
+
+
+def _extended(frame: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
+    # Single arrivals would otherwise each leave a chunk of their own.
+    return pl.concat([frame, more], rechunk=frame.n_chunks() > 50) if len(more) else frame
+
+
+def _persons(rows: pl.DataFrame) -> pl.DataFrame:
+    named = rows.select("number", **PERSON_COLUMNS)
+    return named.hstack(rows["details"].str.json_decode(_ARRIVAL_DETAILS).struct.unnest()).with_columns(
+        late=pl.col("late").is_not_null(),
+        dated=pl.col("arrived").is_not_null(),
+        arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10)),
+    )
+
+
+class _Cache:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.contents: tuple[_Stamp, _Tables] | None = None
+
+
+_CACHES: WeakKeyDictionary[Store, _Cache] = WeakKeyDictionary()
+
+
+def read_record(ledger: OpenLedger) -> LedgerRecord:
+    store = ledger.journal.store
+    cache = _CACHES.setdefault(store, _Cache())
+    with cache.lock, altered_on_error(store):
+        # The cache is empty meanwhile, so that a failure leaves nothing half read in it.
+        now, cached, cache.contents = _stamp(store), cache.contents, None
+        tables = cached[1] if cached and _has_only_grown(store, cached[0], now) else _Tables()
+        for page in _fetch(store, tables.last, now.head[-1].number):
+            tables.add(page)
+        cache.contents = now, tables
+        return tables.record(store)
+
+
+def _stamp(store: Store) -> _Stamp:
+    with store.reading() as connection:
+        head = last_two(connection)
+    # The check before a process's first draw is routine, and no sign of a change.
+    checks = max(store.checks, 1)
+    if store.file is None:
+        return _Stamp(head, checks, None)
+    try:
+        file = store.file.stat()
+    except OSError:
+        # Equal to no other state, so that nothing is reused.
+        return _Stamp(head, object(), None)
+    return _Stamp(head, (checks, file.st_dev, file.st_ino), (file.st_size, file.st_mtime_ns))
+
+
+def _has_only_grown(store: Store, before: _Stamp, now: _Stamp) -> bool:
+    """The old head's digest seals all before it. A file that was written but gained nothing may have been edited."""
+    if now.source != before.source or now.head == before.head:
+        return now == before
+    with store.reading() as connection:
+        return among(connection, "number", [entry.number for entry in before.head]) == before.head
+
+
+def _fetch(store: Store, after: int | None, last: int) -> Iterator[pl.DataFrame]:
+    """Each page is a short read of its own, so that nobody's draw waits for it."""
+    number = ENTRIES.c.number
+    ordered = sql.select(*(ENTRIES.c[name] for name in ROW_COLUMNS)).where(number <= last).order_by(number)
+    while True:
+        query = ordered if after is None else ordered.where(number > after)
+        # The driver's own rows: wrapping each in an object would take most of the time.
+        with store.reading() as connection, connection.execute(query.limit(_PAGE)) as result:
+            rows = result.cursor.fetchall()
+        if rows:
+            # Column by column takes half as long as handing Polars the rows.
+            page = pl.DataFrame(
+                [
+                    pl.Series(name, [row[at] for row in rows], kind)
+                    for at, (name, kind) in enumerate(ROW_COLUMNS.items())
+                ]
+            )
+            yield page
+        if len(rows) < _PAGE:
+            return
+        after = page["number"][-1]

@@ -1,0 +1,166 @@
+"""A whole ledger as tables, from which the status and the export are computed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, product, repeat
+from typing import Any
+
+import polars as pl
+
+from needlot.lottery.monitoring.history import list_histories
+from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
+from needlot.lottery.rules.events import Entry, PlacesOpened
+from needlot.lottery.rules.state import Place, first_standing
+from needlot.lottery.storage.store import Store
+from needlot.lottery.version import Version
+from needlot.names import fold
+from needlot.tables.values.cells import cell_text
+
+# The stored columns that are read.
+ROW_COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(("number", "policy_version", "offers", "decided_by"), pl.Int64),
+    **dict.fromkeys(("kind", "time", "actor", "details", "person", "household", "basis"), pl.String),
+    **dict.fromkeys(("need", "probability"), pl.Float64),
+    "offered": pl.Int8,
+}
+# The export's first columns, and the stored column behind each.
+PERSON_COLUMNS = {
+    "id": "person",
+    "probability": "probability",
+    "offered": "offered",
+    "need": "need",
+    "household": "household",
+    "draw": "decided_by",
+    "basis": "basis",
+    "policy_version": "policy_version",
+    "time": "time",
+    "by": "actor",
+}
+FLAG_COLUMNS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
+
+
+@dataclass(frozen=True)
+class LedgerRecord:
+    """`persons` and `inputs` have a row for each person, and `steps` one for each offer, note and correction.
+
+    A step's `draw` is null if it is about one person alone. `standings` has the draws that have any step.
+    """
+
+    versions: list[Version]
+    persons: pl.DataFrame
+    steps: pl.DataFrame
+    standings: dict[int, str]
+    openings: list[PlacesOpened]
+    places: list[Place]
+    places_in_use: int
+    _rows: pl.DataFrame
+    _store: Store
+
+    @property
+    def is_list(self) -> bool:
+        return self.versions[0].order is not None
+
+    @cached_property
+    def draws(self) -> pl.DataFrame:
+        """Each draw's lead, with its standing. On a list it also has its offers and its spells of service."""
+        leads = self.persons.filter(pl.col("number") == pl.col("draw"))
+        first: Any = pl
+        for offered, has_ticket in product((False, True), repeat=2):
+            is_case = pl.col("offered") == int(offered), pl.col("ticket").is_not_null() == has_ticket
+            first = first.when(*is_case).then(pl.lit(first_standing(offered, has_ticket).value))
+        later = pl.col("draw").replace_strict(self.standings, default=None, return_dtype=pl.String)
+        leads = leads.with_columns(standing=pl.coalesce(later, first))
+        return list_histories(leads, self.steps) if self.is_list else leads
+
+    @cached_property
+    def flags(self) -> pl.DataFrame:
+        """What is noted of each person. A dated step is the whole household's."""
+        step, persons = pl.col("step"), self.persons.select("id", "draw")
+        steps = self.steps.filter(step != "offer").select("number", "step", "draw", "id", "received")
+        shared = steps.drop("id").join(persons, on="draw").drop("draw")
+        own = pl.concat([shared, steps.filter(pl.col("draw").is_null()).select(shared.columns)]).sort(
+            "number"
+        )
+        answers = own.drop_nulls("received")
+        # On a list, service that was received stays so, whatever a later offer's answer is.
+        last = answers if self.is_list else answers.unique("id", keep="last")
+        who = {"received": last.filter("received"), "take_up_noted": answers}
+        who |= {
+            kind: own.filter(step == kind) for kind in ("override", "withdrawal", "correction", "corrected")
+        }
+        return persons.select(
+            **{flag: pl.col("id").is_in(rows["id"].implode()).cast(pl.Int8) for flag, rows in who.items()}
+        )
+
+    @property
+    def inputs(self) -> pl.DataFrame:
+        """Each person's inputs and answers, as first given."""
+        return self._inputs_and_focus[0]
+
+    @property
+    def in_focus(self) -> pl.Series:
+        return self._inputs_and_focus[1]
+
+    def input(self, name: str) -> pl.Series | None:
+        found = [column for column in self.inputs if fold(column.name) == fold(_input_name(name))]
+        return found[0] if found else None
+
+    @cached_property
+    def _inputs_and_focus(self) -> tuple[pl.DataFrame, pl.Series]:
+        """This is the slowest part, and most lotteries' status needs none of it. Pages keep the memory small."""
+        spellings: dict[str, str] = {}
+        frames, in_focus = [pl.DataFrame(schema={"id": pl.String})], list[int]()
+        with altered_on_error(self._store):
+            for page in self._rows.iter_slices():
+                rows = []
+                for entry in entries_in(page):
+                    person, version = entry.event.applicant, self.versions[entry.version - 1]
+                    rows.append(version.as_exported(person.inputs, person.answers))
+                    in_focus.append(_in_focus(person.need, rows[-1], version))
+                # The ids keep a page's height where it has no inputs.
+                frames.append(pl.DataFrame([page["person"].alias("id"), *_input_columns(rows, spellings)]))
+            inputs = pl.concat(frames, how="diagonal_relaxed").select(spellings.values())
+        return inputs, pl.Series(in_focus, dtype=pl.Int8)
+
+
+def entries_in(rows: pl.DataFrame) -> Iterator[Entry[Any]]:
+    columns = (rows[name].to_list() if name in ROW_COLUMNS else repeat(None) for name in EntryRow._fields)
+    return map(decode, map(EntryRow, *columns))
+
+
+@contextmanager
+def altered_on_error(store: Store) -> Iterator[None]:
+    """No seal is checked in reading a whole ledger, so an altered entry can fail in any of these ways."""
+    try:
+        yield
+    except (MalformedRow, ValueError, LookupError, TypeError, AttributeError, pl.exceptions.PolarsError):
+        raise store.altered() from None
+
+
+def _input_name(name: str) -> str:
+    """Return the name under which a recorded input is exported."""
+    return f"input_{name}" if fold(name) in (*PERSON_COLUMNS, *FLAG_COLUMNS) else name
+
+
+def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> list[pl.Series]:
+    found: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(chain.from_iterable(inputs)):
+        column = spellings.setdefault(fold(name), _input_name(name))
+        before = found.get(column, [None] * len(inputs))
+        found[column] = [row.get(name, value) for row, value in zip(inputs, before, strict=True)]
+    return [
+        pl.Series(name, map(cell_text, values), pl.String)
+        if str in set(map(type, values))
+        else pl.Series(name, values, pl.Float64)
+        for name, values in found.items()
+    ]
+
+
+def _in_focus(need: float, inputs: dict[str, Any], version: Version) -> int:
+    if (focus := version.policy.rules.focus) is None:
+        return 1
+    if focus.column:
+        return int(cell_text(inputs[focus.column]) == focus.label)
+    return int(need >= (focus.least_need or 0))

@@ -1,0 +1,203 @@
+"""What the service, the command line and the analysis can ask of a ledger. Nothing here writes.
+
+No answer gives away a ticket, or a position on the list.
+"""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from needlot.lottery import clock
+from needlot.lottery.intake.batch import Batch
+from needlot.lottery.intake.kept import EarlierColumns, earlier_columns
+from needlot.lottery.intake.lookup import find_people
+from needlot.lottery.intake.review import review_batch
+from needlot.lottery.results import Answer, Offer
+from needlot.lottery.rules import events
+from needlot.lottery.rules.events import Applicant, Entry, NoteKind, PersonEvent
+from needlot.lottery.rules.memory import MemoryState
+from needlot.lottery.rules.state import STEPS, PlaceStatus, apply
+from needlot.lottery.storage import queue, store
+from needlot.lottery.storage.journal import OpenLedger
+from needlot.lottery.storage.stored_state import StoredState
+from needlot.lottery.version import Version
+from needlot.names import fold
+
+
+def version_in_force(ledger: OpenLedger) -> Version:
+    return ledger.journal.version
+
+
+def all_versions(ledger: OpenLedger) -> list[Version]:
+    return ledger.journal.versions()
+
+
+def is_waiting_list(ledger: OpenLedger) -> bool:
+    return ledger.journal.version.order is not None
+
+
+def file_of(ledger: OpenLedger) -> Path | None:
+    """Return the ledger's file, or None if it is in PostgreSQL."""
+    return ledger.journal.store.file
+
+
+def check_key(ledger: OpenLedger) -> None:
+    """Raise if the ledger's key cannot be read."""
+    _ = ledger.journal.key
+
+
+def check_writable(ledger: OpenLedger) -> None:
+    """Raise if an empty transaction fails."""
+    with ledger.journal.transaction(None):
+        pass
+
+
+def last_digests(ledger: OpenLedger) -> list[str]:
+    """Return a value that changes whenever an entry is added."""
+    with ledger.journal.store.reading() as connection:
+        return [row.digest for row in store.last_two(connection)]
+
+
+def columns_in_use(ledger: OpenLedger) -> EarlierColumns:
+    with ledger.journal.reading() as state:
+        return earlier_columns(state)
+
+
+def kept_columns(ledger: OpenLedger) -> dict[str, list[str]]:
+    """Return the columns kept for the analysis, with the known values of those on which a place depends."""
+    with ledger.journal.reading() as state:
+        kept, arrived = earlier_columns(state)
+        asked = set(map(fold, [*state.version.columns, arrived or ""]))
+        return {
+            name: list(
+                filter(None, queue.known_values(state.connection, fold(name)) if state.terms.order else [])
+            )
+            for name in kept
+            if fold(name) not in asked
+        }
+
+
+def list_counts(ledger: OpenLedger) -> tuple[int, int]:
+    """Return how many draws are waiting on a list, and how many places are free."""
+    with ledger.journal.store.reading() as connection:
+        return queue.count_waiting(connection), len(queue.places_with(connection, PlaceStatus.FREE))
+
+
+def awaiting(ledger: OpenLedger) -> list[Offer]:
+    """Return the offers that have no reply yet, in the order in which they were made."""
+    with ledger.journal.reading() as state:
+        places = queue.places_with(state.connection, PlaceStatus.OFFERED) if state.terms.order else []
+        last_offers = {
+            draw.lead: entry
+            for draw in state.load_list_draws(place.draw for place in places)
+            for entry in state.histories[draw.number]
+            if isinstance(entry.event, events.PlaceOffered)
+        }
+        return offers_in(state, sorted(last_offers.values()))
+
+
+def offers_in(state: StoredState, entries: Sequence[Entry[events.Event]]) -> list[Offer]:
+    """Return the offers among these entries."""
+    made = [entry.event for entry in entries if isinstance(entry.event, events.PlaceOffered)]
+    state.load_list_draws(event.draw for event in made)
+    return [Offer.of(event, state.person(event.person).entry.event.applicant) for event in made]
+
+
+class CaseEvent(NamedTuple):
+    """`kind` is a kind of note, "arrived", "offer" or "corrected". `day` is the one given for it, if any."""
+
+    kind: str
+    day: datetime.date | None
+    time: str
+
+
+@dataclass(frozen=True)
+class Case:
+    """One person's record. `values` and `chance` are as last corrected, and `version` is that of their arrival."""
+
+    answer: Answer
+    version: Version
+    values: dict[str, Any]
+    chance: float
+    events: list[CaseEvent]  # the arrival is first
+    began: CaseEvent  # what led to the present standing
+    since: datetime.date
+    replies: list[NoteKind]  # those that a caseworker may record next
+    revision: str
+
+
+def find_case(ledger: OpenLedger, id: object) -> Case:
+    with ledger.journal.reading() as state:
+        (person,) = find_people(state, [id])
+    first, draw = person.entry.event, person.draw
+    history = state.histories[draw.number]
+    # An offer, a correction or a dated step is the whole household's.
+    own = [entry for entry in history if _is_shared(entry.event) or entry.event.person == person.id]
+    own = [
+        entry
+        for entry in own
+        if entry is not person.entry and not isinstance(entry.event, events.HouseholdLinked)
+    ]
+    return Case(
+        Answer.of(person.entry, True, state.terms.practice, draw.standing),
+        person.version,
+        person.values(),
+        # An offer is never taken back, so it rests on the chance that won it.
+        first.chance if first.offered else draw.chance,
+        list(map(_case_event, [person.entry, *own])),
+        _case_event(_last_change(history)),
+        draw.since,
+        [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
+        state.revision(draw),
+    )
+
+
+def _is_shared(event: PersonEvent) -> bool:
+    return isinstance(event, events.PlaceOffered | events.StepTaken | events.Corrected)
+
+
+def _last_change(history: list[Entry[PersonEvent]]) -> Entry[PersonEvent]:
+    """Return the last entry that changed the draw's standing."""
+    state, last, standing = MemoryState(), history[0], None
+    for entry in history:
+        apply(state, entry)
+        if (now := state.draws[history[0].number].standing) is not standing:
+            last, standing = entry, now
+    return last
+
+
+def _case_event(entry: Entry[PersonEvent]) -> CaseEvent:
+    event = entry.event
+    day = event.applicant.arrived if isinstance(event, events.Arrived) else getattr(event, "date", None)
+    return CaseEvent(events.name_of(event), day, entry.time)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What would happen to one arrival. A recorded person has an `answer`, and a new one is an `applicant`."""
+
+    answer: Answer | None
+    applicant: Applicant | None
+    values: dict[str, Any]  # a new person's, as they were typed
+    shares_a_draw: bool
+    brings_a_draw: bool  # to a household that has none
+    closed: bool
+
+
+def preview(ledger: OpenLedger, one: Batch) -> Preview:
+    policy = ledger.journal.policy
+    with ledger.journal.reading() as state:
+        review = review_batch(state, one, policy)
+        closed = state.terms.is_full(store.last_two(state.connection)[-1].offers)
+    answer, applicant, values = None, next(iter(review.applicants), None), {}
+    if applicant:
+        counted_from = applicant.arrived or applicant.counted_from or clock.today()
+        values = state.version.as_typed(applicant.inputs, applicant.answers, counted_from)
+    else:
+        person = review.recorded[one.ids[0]]
+        differs = review.differs.get(0, ())
+        answer = Answer.of(person.entry, True, state.terms.practice, person.draw.standing, differs)
+    homes = review.households
+    return Preview(answer, applicant, values, one.households[0] in homes.drawn, bool(homes.links), closed)

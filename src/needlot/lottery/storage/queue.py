@@ -1,0 +1,201 @@
+"""The cached queue: unsealed tables that make the next offer fast on a long list.
+
+They follow from the entries, and are written in the same commit. `StoredState` checks whatever it reads from them
+against sealed entries, and `verify` compares them with a replay.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
+from itertools import islice, zip_longest
+from typing import Any
+
+import sqlalchemy as sql
+
+from needlot.lottery.rules.codec import decode
+from needlot.lottery.rules.memory import MemoryState
+from needlot.lottery.rules.state import Draw, Place, PlaceCondition, PlaceStatus, State
+from needlot.lottery.storage import store
+from needlot.lottery.storage.schema import LABELS, LIST_SCHEMA, PLACES, QUEUE, TALLY, create_list
+
+# PostgreSQL indexes no more than about 2,700 bytes of a row.
+LONGEST_VALUE = 200
+_PAGE, _SUGGESTIONS = 5000, 200
+
+Rows = Iterator[tuple[Any, ...]]
+
+
+def _queue_rows(state: State, draws: Iterable[Draw]) -> Rows:
+    for draw in draws:
+        if position := draw.position(state.terms.order):
+            yield draw.number, position[0]
+
+
+def _label_rows(state: State, draws: Iterable[Draw], columns: list[str]) -> Rows:
+    """Yield each member's value in each of these columns, in the order of the table's primary key."""
+    for draw in draws if columns else ():
+        rank, _ = draw.position(state.terms.order) or (None, None)
+        yield from sorted(
+            (draw.number, member.id, *condition, str(value), rank)
+            for member in draw.members
+            for condition, value in member.conditions_met(columns).items()
+            if len(condition.value) <= LONGEST_VALUE
+        )
+
+
+def _place_rows(state: State, numbers: Iterable[int]) -> Rows:
+    for number in numbers:
+        status, draw, since = state.places[number]
+        yield number, state.openings[number].entry, status.value, draw, str(since)
+
+
+def _insert(connection: sql.Connection, table: sql.Table, rows: Rows) -> int:
+    """Return how many rows there were."""
+    names, count = table.columns.keys(), 0
+    statement = f"insert into {table.name} ({', '.join(names)}) values ({', '.join('?' * len(names))})"
+    while page := list(islice(rows, _PAGE)):
+        store.run_many(connection, statement, page)
+        count += len(page)
+    return count
+
+
+def save(
+    connection: sql.Connection, state: State, draws: Mapping[int, Draw], places: Mapping[int, Place]
+) -> None:
+    """Write what has changed in the state. `draws` and `places` are as they were loaded."""
+    order, columns = state.terms.order, indexed_columns(connection)
+    changed = [
+        draw
+        for number, draw in state.draws.items()
+        if not (before := draws.get(number))
+        or (before.position(order), before.members) != (draw.position(order), draw.members)
+    ]
+    stale = [draws[draw.number] for draw in changed if draw.number in draws]
+    left = [(draw.number,) for draw in stale if draw.position(order)]
+    store.run_many(connection, "delete from needlot_queue where draw = ?", left)
+    if columns:
+        store.run_many(
+            connection, "delete from needlot_labels where draw = ?", [(draw.number,) for draw in stale]
+        )
+    _insert(connection, LABELS, _label_rows(state, changed, columns))
+    if growth := _insert(connection, QUEUE, _queue_rows(state, changed)) - len(left):
+        connection.execute(TALLY.update().values(waiting=TALLY.c.waiting + growth))
+
+    opened = state.openings.keys() - places.keys()
+    _insert(connection, PLACES, _place_rows(state, sorted(opened)))
+    moved = [
+        (place.status.value, place.draw, str(place.since), number)
+        for number, place in state.places.items()
+        if number not in opened and place != places.get(number)
+    ]
+    store.run_many(
+        connection, "update needlot_places set state = ?, draw = ?, since = ? where place = ?", moved
+    )
+
+
+def replay(connection: sql.Connection) -> MemoryState:
+    pages = store.read_pages(lambda: nullcontext(connection))
+    return MemoryState(decode(row) for page in pages for row in page)
+
+
+def rebuild(connection: sql.Connection, state: MemoryState) -> None:
+    """Make the tables anew, from a replay of the whole ledger."""
+    LIST_SCHEMA.drop_all(connection)
+    create_list(connection)
+    connection.execute(TALLY.update().values(watched=json.dumps(_condition_columns(state))))
+    save(connection, state, {}, {})
+
+
+def _condition_columns(state: State) -> list[str]:
+    return list(dict.fromkeys(condition.column for _, condition in state.openings.values() if condition))
+
+
+def indexed_columns(connection: sql.Connection) -> list[str]:
+    """Return the folded names of the columns on which some place has depended."""
+    return list(json.loads(connection.execute(sql.select(TALLY.c.watched)).scalar_one()))
+
+
+def index_column(connection: sql.Connection, column: str) -> None:
+    """Index everyone's value in this column, unless that is done. It replays the whole ledger."""
+    if column not in (before := indexed_columns(connection)):
+        connection.execute(TALLY.update().values(watched=json.dumps([*before, column])))
+        state = replay(connection)
+        _insert(connection, LABELS, _label_rows(state, state.draws.values(), [column]))
+
+
+def wrong_table(connection: sql.Connection, state: MemoryState) -> str | None:
+    """Return the first table that is missing or disagrees with a replay. Both must see the same entries."""
+    for name in LIST_SCHEMA.tables:
+        if not sql.inspect(connection).has_table(name):
+            return name
+    draws = state.draws.values()
+    for table, rows in ((QUEUE, _queue_rows(state, draws)), (PLACES, _place_rows(state, state.openings))):
+        if _differs(connection, table, rows):
+            return table.name
+    try:
+        waiting, columns = count_waiting(connection), indexed_columns(connection)
+    except (ValueError, TypeError, sql.exc.NoResultFound, sql.exc.MultipleResultsFound):
+        return TALLY.name
+    if waiting != sum(1 for _ in _queue_rows(state, draws)) or set(_condition_columns(state)) - set(columns):
+        return TALLY.name
+    return LABELS.name if _differs(connection, LABELS, _label_rows(state, draws, columns)) else None
+
+
+def _differs(connection: sql.Connection, table: sql.Table, expected: Rows) -> bool:
+    query = table.select().order_by(*table.primary_key).execution_options(yield_per=_PAGE)
+    with connection.execute(query) as stored:
+        return any(one != other for one, other in zip_longest(map(tuple, stored), expected))
+
+
+def count_waiting(connection: sql.Connection) -> int:
+    return int(connection.execute(sql.select(TALLY.c.waiting)).scalar_one())
+
+
+def count_places(connection: sql.Connection) -> int:
+    return connection.scalar(sql.select(sql.func.max(PLACES.c.place))) or 0
+
+
+def places_with(connection: sql.Connection, status: PlaceStatus) -> list[sql.Row[Any]]:
+    return list(
+        connection.execute(PLACES.select().where(PLACES.c.state == status.value).order_by(PLACES.c.place))
+    )
+
+
+def next_waiting(
+    connection: sql.Connection, condition: PlaceCondition | None, after: tuple[float, int] | None, most: int
+) -> list[tuple[float, int]]:
+    """Return the next positions of draws that meet a condition. A household comes once for each member who does."""
+    table = LABELS if condition else QUEUE
+    query = sql.select(table.c.rank, table.c.draw).order_by(table.c.rank, table.c.draw).limit(most)
+    if condition:
+        query = query.where(LABELS.c.name == condition.column, LABELS.c.value == condition.value)
+    # Two queries, since SQLite would compare a pair by walking all who have the same rank: in date order, a tier.
+    parts = [table.c.rank > (after[0] if after else -1.0)]
+    if after:
+        parts.insert(0, sql.and_(table.c.rank == after[0], table.c.draw > after[1]))
+    for part in parts:
+        if rows := connection.execute(query.where(part)).all():
+            return [(rank, draw) for rank, draw in rows]
+    return []
+
+
+def is_known(connection: sql.Connection, condition: PlaceCondition) -> bool:
+    """Return whether anyone, waiting or not, meets the condition."""
+    same = LABELS.c.name == condition.column, LABELS.c.value == condition.value
+    return connection.execute(sql.select(LABELS.c.draw).where(*same).limit(1)).first() is not None
+
+
+def known_values(connection: sql.Connection, column: str) -> list[str]:
+    """Return some of an indexed column's values. It steps through the index, and so reads one row for each."""
+    first = (
+        sql.select(LABELS.c.value, LABELS.c.written)
+        .where(LABELS.c.name == column)
+        .order_by(LABELS.c.value)
+        .limit(1)
+    )
+    found: list[str] = []
+    row = connection.execute(first).first()
+    while row and len(found) < _SUGGESTIONS:
+        found.append(row.written)
+        row = connection.execute(first.where(LABELS.c.value > row.value)).first()
+    return found

@@ -1,0 +1,249 @@
+"""The state of a stored ledger, loaded as it is needed. It trusts only entries whose seals it has checked."""
+
+import datetime
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import sqlalchemy as sql
+
+from needlot.lottery.rules import events
+from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
+from needlot.lottery.rules.events import Arrived, Basis, Entry, Event
+from needlot.lottery.rules.memory import MemoryState
+from needlot.lottery.rules.state import (
+    Draw,
+    Member,
+    Opening,
+    Place,
+    PlaceCondition,
+    PlaceStatus,
+    State,
+    condition_of,
+)
+from needlot.lottery.storage import queue, store
+from needlot.lottery.storage.database import DamageError
+from needlot.lottery.storage.schema import ENTRIES, IS_ABOUT_PLACES, IS_VERSION, details_by_bytes
+from needlot.lottery.version import Version
+
+_LARGEST_PAGE, _PREFIXES_AT_ONCE = 5000, 400
+
+
+class RecordedPerson(NamedTuple):
+    """A person's first entry, the version under which it was made, and their draw as it stands now."""
+
+    entry: Entry[Arrived]
+    version: Version
+    draw: Draw
+
+    @property
+    def id(self) -> str:
+        return self.entry.event.person
+
+    @property
+    def member(self) -> Member:
+        return self.draw.member(self.id)
+
+    @property
+    def counted_from(self) -> datetime.date:
+        """The day from which the dates among their answers were counted."""
+        applicant = self.entry.event.applicant
+        return applicant.arrived or applicant.counted_from or self.entry.day
+
+    def values(self) -> dict[str, Any]:
+        """Return their inputs and answers, as last corrected."""
+        return self.version.as_typed(self.member.inputs, self.member.answers, self.counted_from)
+
+
+class StoredState(State):
+    """`version` is the one in force. Without the `key`, seals cannot be checked, and nothing may be written."""
+
+    def __init__(
+        self, ledger: store.Store, connection: sql.Connection, key: bytes | None, version: Version
+    ) -> None:
+        super().__init__()
+        self.connection, self.version, self.terms = connection, version, version
+        self.histories: dict[int, list[Entry[events.PersonEvent]]] = {}  # by draw, in order
+        self._store, self._key = ledger, key
+        self._versions = {version.number: version}
+        self._arrivals: dict[str, Entry[Arrived]] = {}
+        self._loaded_draws: dict[int, Draw] = {}
+        self._loaded_places: dict[int, Place] = {}
+        # By condition: the waiting draws that were read so far, in order, and the pages that are still unread.
+        self._queues: dict[PlaceCondition | None, tuple[dict[int, None], Iterator[list[int]]]] = {}
+
+    # Entries and versions
+
+    def decode(self, row: EntryRow) -> Entry[Any]:
+        try:
+            return decode(row)
+        except MalformedRow:
+            raise self._store.altered() from None
+
+    def verified(self, rows: Sequence[EntryRow]) -> list[Entry[Any]]:
+        """Decode the rows. Raise if the seal of any is invalid."""
+        if self._key:
+            digests = {row.number: row.digest for row in rows}
+            previous = store.among(self.connection, "number", {n - 1 for n in digests} - digests.keys())
+            digests |= {row.number: row.digest for row in previous}
+            if not all(row.is_sealed(self._key, digests.get(row.number - 1, "")) for row in rows):
+                raise self._store.altered()
+        return list(map(self.decode, rows))
+
+    def read_entries(self, numbers: Iterable[int]) -> list[Entry[Event]]:
+        return self.verified(store.among(self.connection, "number", numbers))
+
+    def version_numbered(self, number: int) -> Version:
+        if number not in self._versions:
+            query = ENTRIES.select().where(IS_VERSION, ENTRIES.c.policy_version == number)
+            (entry,) = self.verified(store.fetch(self.connection, query))
+            self._versions[number] = Version.of(entry)
+        return self._versions[number]
+
+    # People
+
+    def load_draws(self, rows: Iterable[EntryRow]) -> None:
+        """Load the draws to which these rows belong, by replaying all the entries of each."""
+        unloaded = [row for row in rows if row.decided_by not in self.draws]
+        entries = self.verified(_rows_of_draws(self.connection, unloaded))
+        try:
+            replayed = MemoryState(entries)
+        except (KeyError, AttributeError):
+            raise self._store.altered() from None
+        self.draws |= replayed.draws
+        self.people |= replayed.people
+        self.households |= replayed.households
+        self._loaded_draws |= replayed.draws
+        for entry in entries:
+            self.histories.setdefault(self.people[entry.event.person], []).append(entry)
+            if isinstance(entry.event, Arrived):
+                self._arrivals[entry.event.person] = entry
+
+    def person(self, id: str) -> RecordedPerson:
+        """Return a person whose draw is loaded. `id` is spelt as it was recorded."""
+        entry = self._arrivals[id]
+        return RecordedPerson(entry, self.version_numbered(entry.version), self.draws[entry.event.draw])
+
+    def entries_of(self, draw: Draw, id: str) -> list[Entry[events.PersonEvent]]:
+        """Return the loaded entries that are filed under one member. The draw's own are under its lead."""
+        return [entry for entry in self.histories[draw.number] if entry.event.person == id]
+
+    def revision(self, draw: Draw) -> str:
+        """Return a value that changes whenever an entry is added to the draw."""
+        return str(len(self.entries_of(draw, draw.lead)))
+
+    def load_shifts(self) -> None:
+        """Load the shift of each loaded draw that was made for a fixed number of places."""
+        for draw in self.draws.values():
+            if draw.basis is Basis.SLOTS:
+                earlier = ENTRIES.select().where(ENTRIES.c.kind == "slots", ENTRIES.c.number < draw.number)
+                query = earlier.order_by(ENTRIES.c.number.desc()).limit(1)
+                (entry,) = self.verified(store.fetch(self.connection, query))
+                self.shifts[entry.number] = entry.event.shift
+
+    # The waiting list
+
+    def load_free_places(self) -> None:
+        rows = queue.places_with(self.connection, PlaceStatus.FREE)
+        openings = {
+            entry.number: Opening(entry.number, condition_of(entry.event.only))
+            for entry in self.read_entries(row.opened_by for row in rows)
+            if isinstance(entry.event, events.PlacesOpened)
+        }
+        self.place_count = queue.count_places(self.connection)
+        for row in rows:
+            if row.opened_by not in openings:
+                raise self._damaged()
+            self.openings[row.place] = openings[row.opened_by]
+            self.set_place(row.place, Place(PlaceStatus.FREE, None, datetime.date.fromisoformat(row.since)))
+        self._loaded_places = dict(self.places)
+
+    def load_list_draws(self, numbers: Iterable[int]) -> list[Draw]:
+        """Load and return draws that the cached queue names, as they were before this transaction."""
+        numbers = list(numbers)
+        rows = store.among(self.connection, "number", set(numbers) - self.draws.keys())
+        self.load_draws(row for row in rows if row.basis == Basis.TICKET)
+        if not self._loaded_draws.keys() >= set(numbers):
+            raise self._damaged()
+        return [self._loaded_draws[number] for number in numbers]
+
+    def waiting(self, condition: PlaceCondition | None) -> Iterator[Draw]:
+        read, unread = self._queues.setdefault(condition, ({}, self._read_queue(condition)))
+        yield from (self.draws[number] for number in read)
+        for page in unread:
+            read.update(dict.fromkeys(page))
+            yield from (self.draws[number] for number in page)
+
+    def set_draw(self, draw: Draw) -> None:
+        # A transaction that reads the queue only makes offers, so any draw that changes has left it.
+        for read, _ in self._queues.values():
+            read.pop(draw.number, None)
+        super().set_draw(draw)
+
+    def _read_queue(self, condition: PlaceCondition | None) -> Iterator[list[int]]:
+        order, after, size = self.terms.order, None, 1
+        while positions := queue.next_waiting(self.connection, condition, after, size):
+            draws = self.load_list_draws(number for _, number in positions)
+            for position, draw in zip(positions, draws, strict=True):
+                meets = not condition or condition in draw.conditions_met([condition.column])
+                if draw.position(order) != position or not meets:
+                    raise self._damaged()
+            yield [draw.number for draw in draws if self.draws[draw.number].position(order)]
+            after, size = positions[-1], min(2 * size, _LARGEST_PAGE)
+
+    def check_places_were_free(self, places: Sequence[int]) -> None:
+        """Raise if the draw that was last offered any of these places still has it."""
+        last_offers = self._last_starting_with(f'{{"place":{place}' for place in places)
+        if {draw.place for draw in self.load_list_draws(each.event.draw for each in last_offers)} & set(
+            places
+        ):
+            raise self._damaged()
+
+    def opening_with(self, reference: str) -> Entry[events.PlacesOpened] | None:
+        prefix = '{"reference":' + json.dumps(reference, ensure_ascii=False)
+        return next(iter(self._last_starting_with([prefix])), None)
+
+    def _last_starting_with(self, prefixes: Iterable[str]) -> list[Entry[Any]]:
+        """For each prefix, return the last opening or offer that has it as the whole first field of its details."""
+        details, numbers, rest = details_by_bytes(self.connection), list[int | None](), iter(prefixes)
+        while chunk := list(islice(rest, _PREFIXES_AT_ONCE)):
+            values = ", ".join(f"(cast(:p{at} as text))" for at in range(len(chunk)))
+            # A hyphen is the character after the comma. Adding 0 keeps a planner from walking back by number.
+            query = (
+                f"with wanted(start) as (values {values}) select (select max(number + 0) from needlot_entries "
+                f"where {IS_ABOUT_PLACES} and {details} >= start || ',' and {details} < start || '-') from wanted"
+            )
+            numbers += self.connection.scalars(sql.text(query), {f"p{at}": p for at, p in enumerate(chunk)})
+        return self.read_entries(filter(None, numbers))
+
+    def save_queue(self) -> None:
+        queue.save(self.connection, self, self._loaded_draws, self._loaded_places)
+
+    def _damaged(self) -> DamageError:
+        return DamageError(self._store.name, "its list of people and places disagrees with its entries")
+
+
+def _rows_of_draws(connection: sql.Connection, given: list[EntryRow]) -> list[EntryRow]:
+    """Return the given rows and all others of their draws, in order.
+
+    No index leads from a draw to its rows, so this follows ids and households until it finds nothing new.
+    """
+    found, draws = {row.number: row for row in given}, {row.decided_by for row in given}
+    fresh = [*given, *store.among(connection, "number", draws - found.keys() - {None})]
+    asked: dict[str, set[str | None]] = {"person_like": {None}, "household_like": {None}}
+    undated_notes = []
+    while fresh:
+        found |= {row.number: row for row in fresh}
+        related = []
+        for column, done in asked.items():
+            likenesses = {getattr(row, column) for row in fresh} - done
+            done |= likenesses
+            related += store.among(connection, column, likenesses)
+        undated_notes += [row for row in related if row.decided_by is None]
+        fresh = [
+            row for row in related if row.decided_by and row.decided_by in draws and row.number not in found
+        ]
+    people = {row.person for row in found.values()}
+    found |= {row.number: row for row in undated_notes if row.person in people}
+    return [found[number] for number in sorted(found)]
