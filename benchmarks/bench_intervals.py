@@ -14,7 +14,7 @@ import needlot as nl
 from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.targets import aimed_at, target
+from needlot.analysis.estimators.targets import estimand_weights, weighted_for
 
 COHORT = pl.read_csv(nl.demo_cohort()).sort("risk")
 RISK, SPENDING = (COHORT[name].cast(float).to_numpy() for name in ("risk", "medical_spending"))
@@ -44,7 +44,7 @@ def simulate(mean, left, chances, people, estimand, members, alike, rng):
     home = np.arange(people) // members
     rows = rng.integers(len(RISK), size=home[-1] + 1)[home]
     offered = rng.random(people)[home] < chances[rows]
-    draws = aimed_at(estimand, Draws(chances[rows], offered, home if members > 1 else None))
+    draws = weighted_for(estimand, Draws(chances[rows], offered, home if members > 1 else None))
     outcome = mean[rows] * np.where(offered, left, 1)
     if mean is not SPENDING:
         luck = np.where(rng.random(people)[home] < alike, rng.random(people)[home], rng.random(people))
@@ -59,7 +59,7 @@ def fitted(draws, outcome, lead, rng):
 def rates(mean, left, chances, people, estimand, members, alike, trials):
     """Percentages of trials, and the effect's median width over that of 1.96 true standard deviations each way."""
     rng, found, effects = np.random.default_rng(0), [], []
-    without = np.average(mean, weights=target(estimand, chances))
+    without = np.average(mean, weights=estimand_weights(estimand, chances))
     for _ in range(trials):
         fit = fitted(*simulate(mean, left, chances, people, estimand, members, alike, rng), rng)
         effect, *arms = (fit.contrast(*on).estimate(0.95) for on in ((-1, 1), (1, 0), (0, 1)))

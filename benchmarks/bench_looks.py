@@ -16,7 +16,7 @@ import needlot as nl
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.targets import aimed_at
+from needlot.analysis.estimators.targets import weighted_for
 
 LEVEL = 0.95
 # Past this many trials, a look is skipped if a rough z is under half of what the wider interval asks.
@@ -31,12 +31,12 @@ def claims(chances, estimand, people, looks, refit, in_full, rng):
     offered, outcome = rng.random(people) < p, (rng.random(people) < risk).astype(float)
 
     def fitted(size):
-        draws = aimed_at(estimand, Draws(p[:size], offered[:size]))
+        draws = weighted_for(estimand, Draws(p[:size], offered[:size]))
         return Predictors(risk[:size], np.empty((size, 0)), make_folds(draws, rng)).fit(draws, outcome[:size])
 
     whole, early, usual = fitted(people), False, False
     signed = np.where(offered, 1, -1) * whole.draws.weight * (outcome - whole.predicted)
-    scores = signed + whole.draws.counts_for * (whole.offered - whole.without)
+    scores = signed + whole.draws.estimand_weight * (whole.offered - whole.without)
     rough = np.abs(scores.cumsum()) / np.sqrt((scores**2).cumsum() + 1e-12)
     for look in range(1, looks + 1):
         seen = slice(size := people * look // looks)

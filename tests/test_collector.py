@@ -2,14 +2,14 @@ import gc
 
 import pytest
 
-from needlot.collector import uncollected
+from needlot.collector import gc_paused
 
 
 @pytest.mark.parametrize("was_enabled", [True, False])
 def test_the_collector_is_left_as_it_was_even_if_loading_fails(was_enabled):
     (gc.enable if was_enabled else gc.disable)()
     try:
-        with pytest.raises(ImportError), uncollected():
+        with pytest.raises(ImportError), gc_paused():
             assert not gc.isenabled()
             raise ImportError
         assert gc.isenabled() == was_enabled

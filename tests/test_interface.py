@@ -123,11 +123,11 @@ def test_the_package_says_that_it_is_typed():
     [
         (
             nl.Problem,
-            [*design.PLAIN, design.SCORE, design.VARIANCE, design.RISK, design.EFFECT, design.GROUP],
+            [*design.FORWARDED, design.SCORE, design.VARIANCE, design.RISK, design.EFFECT, design.GROUP],
             {"cohort", "constraints"},
         ),
-        (nl.analyze, [*analysis.PLAIN, analysis.OUTCOMES, analysis.EVENTS], {"trial", "model"}),
-        (nl.score, scoring.PLAIN, {"history", "progress"}),
+        (nl.analyze, [*analysis.FORWARDED, analysis.OUTCOMES, analysis.EVENTS], {"trial", "model"}),
+        (nl.score, scoring.FORWARDED, {"history", "progress"}),
     ],
     ids=["Problem", "analyze", "score"],
 )

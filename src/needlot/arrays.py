@@ -13,7 +13,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Floats | float
 
 
-def part(values: Values, rows: slice | Ints | Flags) -> Values:
+def take_rows(values: Values, rows: slice | Ints | Flags) -> Values:
     """Select rows from an array. A single number is returned as it is."""
     return values[rows] if isinstance(values, np.ndarray) else values
 

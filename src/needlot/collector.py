@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Disable the garbage collector, and restore its previous state on exit."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -9,7 +9,7 @@ class Estimator(Protocol):
     def get_params(self, deep: bool = True) -> Any: ...
 
 
-def seeded(model: Any, seed: int) -> Any:
+def set_random_state(model: Any, seed: int) -> Any:
     """Set every `random_state` that the user left unset, so that the same data gives the same answer."""
     unset = [
         name for name, value in model.get_params().items() if name.endswith("random_state") and value is None

@@ -14,12 +14,12 @@ _PATTERN = re.compile(r"([1-9]\d{0,4}) ?(d|days?|m|months?|y|years?)")
 
 
 @dataclass(frozen=True)
-class Length:
+class Duration:
     count: int
     unit: str  # d, m or y
 
     @classmethod
-    def parse(cls, text: str) -> "Length | None":
+    def parse(cls, text: str) -> "Duration | None":
         found = _PATTERN.fullmatch(text.strip().lower())
         return cls(int(found[1]), found[2][0]) if found else None
 

@@ -9,7 +9,7 @@ from needlot import report as report
 Progress = Callable[[str, int, int], None]
 
 
-class Shown:
+class Summarisable:
     """Base class of results. `repr` and notebooks both show the result's summary."""
 
     def summary(self) -> "report.Summary":

@@ -10,14 +10,14 @@ from needlot.analysis.inputs.reading import open_ledger, read_trial
 from needlot.analysis.result import Analysis
 from needlot.estimators import Estimator
 from needlot.options import analysis as opt
-from needlot.options.arguments import known_keywords
+from needlot.options.arguments import check_keywords
 from needlot.tables import ByColumn, Data
 
 if TYPE_CHECKING:
     from needlot.lottery.ledger import Ledger
 
 
-@known_keywords
+@check_keywords
 def analyze(
     trial: "Data | Ledger",
     outcome: str | None = None,

@@ -10,9 +10,9 @@ from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
 from needlot.options import Message, Option
 from needlot.options import analysis as opt
-from needlot.options.arguments import check_fields, set_checked
+from needlot.options.arguments import check_fields, set_frozen_fields
 from needlot.options.kinds import Share
-from needlot.periods import Length
+from needlot.periods import Duration
 from needlot.tables import Data
 
 _MEASURED = {"any": "any event", "count": "number of events", "time": "first event"}
@@ -39,7 +39,7 @@ class AnalysisOptions:
     level: float
     seed: int
     simulated: bool
-    within: Length | None = None
+    within: Duration | None = None
     events: Data | None = field(default=None, repr=False)
     date: str | None = None
     through: datetime.date | None = None
@@ -51,13 +51,13 @@ class AnalysisOptions:
     cap: float | None = None
 
     def __post_init__(self) -> None:
-        check_fields(self, opt.PLAIN)
+        check_fields(self, opt.FORWARDED)
         if self.events is None:
             self._check_without_events()
         else:
             self._check_one_primary()
-            set_checked(self, measure=self.measure or "any")
-            set_checked(self, outcome=self.outcome or self._default_outcome_name)
+            set_frozen_fields(self, measure=self.measure or "any")
+            set_frozen_fields(self, outcome=self.outcome or self._default_outcome_name)
             self._check_with_events()
         named = [fold(name) for name in (self.outcome, *self.also)]
         for name in self.also:

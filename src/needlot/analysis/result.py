@@ -21,11 +21,11 @@ from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Shown):
+class Analysis(Summarisable):
     """What a trial found. From `analyze`.
 
     Attributes:

@@ -8,7 +8,7 @@ import typer
 
 from needlot import __version__
 from needlot.cli import analyze, backup, chances, demo, design, lottery, offer, person, score, serve, study
-from needlot.cli.output import tell
+from needlot.cli.output import print_stderr
 from needlot.errors import NeedlotError
 
 
@@ -77,7 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         _parser(arguments, prog_name="needlot", windows_expand_args=False)
     except NeedlotError as error:
-        tell("Error: " + error.message)
+        print_stderr("Error: " + error.message)
         sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

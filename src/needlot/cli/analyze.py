@@ -6,7 +6,7 @@ from typing import Any
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
 from needlot.cli.output import show, write_out
-from needlot.options import Given, Option
+from needlot.options import Option, OptionValues
 from needlot.options import analysis as opt
 from needlot.options.kinds import Text
 from needlot.options.lottery import KEY
@@ -45,7 +45,7 @@ TRIAL = Option(
     },
     example="needlot analyze lottery.db --outcomes outcomes.csv --outcome returned --out effect",
 )
-def analyze(given: Given) -> None:
+def analyze(given: OptionValues) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.analysis import analyze as library
     from needlot.lottery.storage.location import is_ledger
@@ -61,7 +61,7 @@ def analyze(given: Given) -> None:
             source,
             outcomes=file(outcomes, given) if outcomes else None,
             events=file(events, given) if events else None,
-            **given.keywords(opt.PLAIN),
+            **given.keywords(opt.FORWARDED),
         )
     if out := given.get(OUT_FOLDER):
         from needlot.report.effect.document import effect_report

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from needlot.cli.output import emit_table, show, tell, warn
+from needlot.cli.output import emit_table, print_stderr, show, warn
 from needlot.errors import NeedlotError
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.results import Answer, Assignment
@@ -67,5 +67,5 @@ def _report(done: Assignment, out: Path | None, as_json: bool, with_table: bool)
     if with_table:
         emit_table(done.table, None)
     for line in done.summary().parts:
-        tell(str(line))
+        print_stderr(str(line))
     warn(done.warnings)

@@ -7,7 +7,7 @@ from needlot.cli.common import JSON
 from needlot.cli.lottery import LEDGER, connect
 from needlot.cli.output import show
 from needlot.errors import StorageError
-from needlot.options import Given, Option
+from needlot.options import Option, OptionValues
 from needlot.options import lottery as opt
 from needlot.options.kinds import Text
 
@@ -19,7 +19,7 @@ COPY = Option(
 @command(
     LEDGER, sections={"Usual options": (opt.HEAD, JSON, opt.KEY)}, example="needlot lottery verify lottery.db"
 )
-def verify(given: Given) -> None:
+def verify(given: OptionValues) -> None:
     """Replay every entry, and check the database. Exits 1 on a fault."""
     from needlot.lottery.audit.verify import damaged
 
@@ -38,7 +38,7 @@ def verify(given: Given) -> None:
     sections={"Usual options": (COPY, JSON, opt.KEY)},
     example="needlot lottery backup lottery.db --out backups/monday.db",
 )
-def backup(given: Given) -> None:
+def backup(given: OptionValues) -> None:
     """Make a verified copy while draws go on, or restore one."""
     from needlot.lottery.audit.verify import damaged
     from needlot.lottery.storage import keys

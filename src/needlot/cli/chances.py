@@ -1,9 +1,9 @@
 """needlot chances"""
 
 from needlot.cli.command import command
-from needlot.cli.common import OUT_TABLE, READING, file, file_argument, refuse_unmatched
+from needlot.cli.common import OUT_TABLE, READING, check_declared_columns, file, file_argument
 from needlot.cli.output import emit_table, warn
-from needlot.options import Given
+from needlot.options import OptionValues
 
 POLICY = file_argument("POLICY", "A policy.json.")
 PEOPLE = file_argument("PEOPLE", "A table with the policy's columns.")
@@ -15,14 +15,14 @@ PEOPLE = file_argument("PEOPLE", "A table with the policy's columns.")
     sections={"Usual options": (OUT_TABLE,), **READING},
     example="needlot chances design/policy.json people.csv --out chances.xlsx",
 )
-def chances(given: Given) -> None:
+def chances(given: OptionValues) -> None:
     """Give each person in a file their chance. Nothing is drawn."""
     from needlot.policy.policy import Policy
     from needlot.tables import read_table
 
     policy = Policy.load(given[POLICY])
     table = read_table(file(given[PEOPLE], given), policy.columns, everything=True)
-    refuse_unmatched(table.unmatched)
+    check_declared_columns(table.unmatched)
     policy.allocator.refuse_codes(table)
     with_chances = table.with_columns(probability=policy.probability(table))
     emit_table(with_chances, given.get(OUT_TABLE), given[POLICY], given[PEOPLE])

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from needlot.options import Given, Option
+from needlot.options import Option, OptionValues
 from needlot.options.kinds import Switch
 
 _ARGUMENTS = "Arguments"
-Handler = Callable[[Given], None]
+Handler = Callable[[OptionValues], None]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class CliCommand:
         parameters = [_typer_parameter(option, heading) for option, heading in headings.items()]
 
         def run(**typed: Any) -> None:
-            self.run(Given({option: typed[option.name] for option in headings}))
+            self.run(OptionValues({option: typed[option.name] for option in headings}))
 
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

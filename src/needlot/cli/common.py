@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from needlot.errors import NeedlotError
-from needlot.options import Given, Option, reading
+from needlot.options import Option, OptionValues, reading
 from needlot.options.kinds import FileName, Switch
 
 if TYPE_CHECKING:
@@ -20,14 +20,14 @@ def file_argument(metavar: str, help: str) -> Option[Path]:
     return Option(metavar.lower(), FileName(metavar), help, required=True)
 
 
-def file(path: str | Path, given: Given) -> "File":
+def file(path: str | Path, given: OptionValues) -> "File":
     """Return the file at `path`, with the reading options that the user gave."""
     from needlot.tables import File
 
     return File(path, **given.keywords(reading.ALL))
 
 
-def refuse_unmatched(unmatched: tuple[str, ...]) -> None:
+def check_declared_columns(unmatched: tuple[str, ...]) -> None:
     """Raise if a reading option names a column that the command's only file does not have."""
     if unmatched:
         raise NeedlotError(unmatched[0] + " Correct the name, or leave it out.")

@@ -4,11 +4,11 @@ from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER
 from needlot.cli.design import present
 from needlot.cli.output import show, write_out
-from needlot.options import Given
+from needlot.options import OptionValues
 
 
 @command(sections={"Usual options": (OUT_FOLDER, JSON)}, example="needlot demo --out needlot-demo")
-def demo(given: Given) -> None:
+def demo(given: OptionValues) -> None:
     """See needlot work on a real cohort."""
     from needlot.data import CREDIT, DEMO_NAME, demo_cohort
     from needlot.design.problem import Problem

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from needlot.cli.command import command
-from needlot.cli.common import JSON, OUT_FOLDER, READING, file, file_argument, refuse_unmatched
+from needlot.cli.common import JSON, OUT_FOLDER, READING, check_declared_columns, file, file_argument
 from needlot.cli.output import progress, show, write_out
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option
+from needlot.options import Message, Option, OptionValues
 from needlot.options import design as opt
 from needlot.report.common.summary import Summary
 
@@ -81,7 +81,7 @@ _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENC
     },
     example="needlot design cohort.csv --score risk --places 150 --arrivals 1200 --years 3 --out design",
 )
-def design(given: Given) -> None:
+def design(given: OptionValues) -> None:
     """Choose each person's chance, and see what it costs."""
     from needlot.design.from_given import problem_arguments
     from needlot.design.problem import Problem
@@ -90,7 +90,7 @@ def design(given: Given) -> None:
     _check_combinations(given)
     problem = Problem(file(given[COHORT], given), **problem_arguments(given))
     if opt.HOLDOUT not in given:
-        refuse_unmatched(scenario_of(problem).unmatched)
+        check_declared_columns(scenario_of(problem).unmatched)
     figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
     answers: list[str] = []
     if opt.REAL_RECALL in given:
@@ -110,7 +110,7 @@ def design(given: Given) -> None:
     show(summary, figures | more, given[JSON])
 
 
-def _check_combinations(given: Given) -> None:
+def _check_combinations(given: OptionValues) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
             raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
@@ -138,7 +138,7 @@ def _check_combinations(given: Given) -> None:
 
 
 def present(
-    chosen: "Design", given: Given, answers: list[str]
+    chosen: "Design", given: OptionValues, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """Return a design's summary, its figures for JSON, and the files to write."""
     from needlot.design.queries import frontier_through, scenario_of
@@ -184,7 +184,7 @@ def present(
 
 
 def _describe_lottery(
-    chosen: "Design", given: Given, answers: list[str], sample: int | None
+    chosen: "Design", given: OptionValues, answers: list[str], sample: int | None
 ) -> tuple[Summary, dict[str, Any], list[str]]:
     """Return a yes/no lottery's summary and figures, and `answers` with those to the further questions."""
     from needlot.design.planning import Planning
@@ -206,7 +206,7 @@ def _describe_lottery(
     return design_summary(chosen, answers), figures, answers
 
 
-def _files(out: Path, policy: "Policy", report: "DecisionReport", given: Given) -> dict[Path, bytes]:
+def _files(out: Path, policy: "Policy", report: "DecisionReport", given: OptionValues) -> dict[Path, bytes]:
     from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 

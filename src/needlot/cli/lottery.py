@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
-from needlot.cli.output import emit_table, show, tell, write_out
+from needlot.cli.output import emit_table, print_stderr, show, write_out
 from needlot.names import listed, quoted
-from needlot.options import Given, Option
+from needlot.options import Option, OptionValues
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Text
 from needlot.report.common.summary import Grid, Summary
@@ -28,7 +28,7 @@ _MEASURED = (opt.OUTCOME, opt.WITHIN)
 WHO = {"Who and with which key": (opt.BY, opt.KEY)}
 
 
-def connect(given: Given) -> "Ledger":
+def connect(given: OptionValues) -> "Ledger":
     from needlot.lottery.ledger import Ledger
 
     return Ledger(given[LEDGER], given.get(opt.KEY))
@@ -68,7 +68,7 @@ def _scorecard(version: "Version") -> tuple[list[str], dict[str, str]]:
     },
     example="needlot lottery open lottery.db --policy design/policy.json",
 )
-def open_(given: Given) -> None:
+def open_(given: OptionValues) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery import queries
     from needlot.lottery.ledger import Ledger
@@ -125,7 +125,7 @@ def open_(given: Given) -> None:
     },
     example="needlot lottery assign lottery.db arrivals.csv --id client_id --out answers.xlsx",
 )
-def assign(given: Given) -> None:
+def assign(given: OptionValues) -> None:
     """Draw new people, and give everyone's answer."""
     from needlot.cli.answers import give_answers, rehearse_answers
     from needlot.lottery import queries
@@ -154,7 +154,7 @@ def assign(given: Given) -> None:
     sections={"Usual options": (opt.ARRIVALS_PER_MONTH, JSON, opt.KEY)},
     example="needlot lottery status lottery.db",
 )
-def status(given: Given) -> None:
+def status(given: OptionValues) -> None:
     """Show how the lottery is going. Needs no key."""
     with connect(given) as ledger:
         found = ledger.status(given.get(opt.ARRIVALS_PER_MONTH))
@@ -170,7 +170,7 @@ def status(given: Given) -> None:
     },
     example='needlot lottery amend lottery.db --capacity 200 --reason "A new building opened"',
 )
-def amend(given: Given) -> None:
+def amend(given: OptionValues) -> None:
     """Start a new policy version. Earlier people keep their chances."""
     from needlot.lottery import queries
     from needlot.lottery.version import changes
@@ -195,9 +195,9 @@ def amend(given: Given) -> None:
     sections={"Usual options": (OUT_TABLE, opt.KEY)},
     example="needlot lottery export lottery.db --out trial.csv",
 )
-def export(given: Given) -> None:
+def export(given: OptionValues) -> None:
     """Write the analysis table. Needs no key."""
     with connect(given) as ledger:
         emit_table(ledger.export(), given.get(OUT_TABLE))
         if ledger.practice:
-            tell(PRACTICE)
+            print_stderr(PRACTICE)

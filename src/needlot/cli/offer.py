@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE
 from needlot.cli.lottery import LEDGER, WHO, connect, marked
-from needlot.cli.output import emit_table, show, tell, warn
+from needlot.cli.output import emit_table, print_stderr, show, warn
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option
+from needlot.options import Message, Option, OptionValues
 from needlot.options import lottery as opt
 from needlot.options.kinds import Switch
 from needlot.report.common.summary import Summary
@@ -27,7 +27,7 @@ _OPENING = (opt.PLACES, opt.ONLY, opt.DATE, opt.REFERENCE)
     sections={"Usual options": (*_OPENING, AWAITING, OUT_TABLE, JSON), **WHO},
     example='needlot lottery offer list.db --places 5 --reference "March beds" --out offers.xlsx',
 )
-def offer(given: Given) -> None:
+def offer(given: OptionValues) -> None:
     """Offer a waiting list's free places to those next in line."""
     from needlot.lottery.queries import file_of
     from needlot.tables.writing import check_table_target
@@ -84,5 +84,5 @@ def _hand_over(
         return
     emit_table(table, None)
     for line in summary.parts:
-        tell(line if isinstance(line, str) else line.text())
+        print_stderr(line if isinstance(line, str) else line.text())
     warn(summary.warnings)

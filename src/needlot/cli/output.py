@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def tell(text: str) -> None:
+def print_stderr(text: str) -> None:
     """Print a message to standard error, with options spelt as flags."""
     print(printable(spelled(text, as_flag)), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in dict.fromkeys(warnings):
-        tell("Warning: " + warning)
+        print_stderr("Warning: " + warning)
 
 
 def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
@@ -54,7 +54,7 @@ def write_out(contents: Mapping[Path, bytes], *inputs: str | Path | None) -> Non
     names = [path.name for path in contents]
     listed = ", ".join(names) if len(names) < 8 else f"{len(names)} files"
     folder = os.path.commonpath([path.parent for path in contents])
-    tell(f"Wrote {listed}" + (f" to {folder}" if folder else ""))
+    print_stderr(f"Wrote {listed}" + (f" to {folder}" if folder else ""))
 
 
 def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | None) -> None:
@@ -67,14 +67,14 @@ def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | No
         sys.stdout.buffer.flush()
     else:
         write_table(frame, out, inputs)
-        tell(f"Wrote {len(frame):,} row{'' if len(frame) == 1 else 's'} to {out}")
+        print_stderr(f"Wrote {len(frame):,} row{'' if len(frame) == 1 else 's'} to {out}")
 
 
 @contextmanager
 def progress() -> Iterator[Progress]:
     """Yield a progress callback. It draws a bar in a terminal, and otherwise prints a line for each step."""
     if not sys.stderr.isatty():
-        yield lambda step, done, total: tell(f"[{done + 1}/{total}] {step}")
+        yield lambda step, done, total: print_stderr(f"[{done + 1}/{total}] {step}")
         return
     from rich.console import Console
     from rich.markup import escape

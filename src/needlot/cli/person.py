@@ -12,7 +12,7 @@ from needlot.cli.output import show
 from needlot.errors import NeedlotError
 from needlot.lottery.options import KIND
 from needlot.names import fold, quoted
-from needlot.options import Given, Message, Option
+from needlot.options import Message, Option, OptionValues
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Names, Text
 
@@ -35,7 +35,7 @@ VALUES = Option(
 )
 
 
-def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
+def _people(given: OptionValues, *columns: str) -> tuple["Table", list[str]]:
     from needlot.lottery.intake.batch import refuse_doubts
     from needlot.tables import read_table
     from needlot.tables.ids.column import read_ids
@@ -49,7 +49,7 @@ def _people(given: Given, *columns: str) -> tuple["Table", list[str]]:
     sections={"Usual options": (WHOSE, KIND, WHY, WHEN, opt.RECEIVED, MANY, JSON), **WHO, **READING},
     example="needlot lottery note list.db --id A-1042 --kind accepted --date 2027-03-01",
 )
-def note(given: Given) -> None:
+def note(given: OptionValues) -> None:
     """Record what happened after a draw. The draw stands."""
     from needlot.lottery.queries import is_waiting_list
     from needlot.report.lottery.person import future_warnings
@@ -66,7 +66,7 @@ def note(given: Given) -> None:
         show(summary, {"added": added, "practice": ledger.practice}, given[JSON])
 
 
-def _ids_and_days(given: Given) -> tuple[list[str], list[datetime.date]]:
+def _ids_and_days(given: OptionValues) -> tuple[list[str], list[datetime.date]]:
     from needlot.tables.values.dates import read_dates
 
     when = given.get(WHEN)
@@ -82,7 +82,7 @@ def _ids_and_days(given: Given) -> tuple[list[str], list[datetime.date]]:
     sections={"Usual options": (WHOSE, VALUES, opt.REASON, MANY, JSON), **WHO, **READING},
     example='needlot lottery correct list.db --id A-1042 --set risk=0.72 --reason "Typed as 0.27"',
 )
-def correct(given: Given) -> None:
+def correct(given: OptionValues) -> None:
     """Put right what was recorded of a person. It is no second draw."""
     from needlot.lottery.commands.correct import correct
     from needlot.lottery.queries import version_in_force
@@ -95,7 +95,7 @@ def correct(given: Given) -> None:
         show(correction_summary(answers, version_in_force(ledger)), figures, given[JSON])
 
 
-def _typed(given: Given) -> dict[str, Any]:
+def _typed(given: OptionValues) -> dict[str, Any]:
     pairs = opt.SET.each(given.each(VALUES))
     [(column, times)] = Counter(fold(column) for column, _ in pairs).most_common(1)
     if times > 1:
@@ -103,7 +103,7 @@ def _typed(given: Given) -> dict[str, Any]:
     return {column: value or None for column, value in pairs}
 
 
-def _from_table(given: Given) -> dict[str, dict[str, Any]]:
+def _from_table(given: OptionValues) -> dict[str, dict[str, Any]]:
     columns = [column for each in given.each(VALUES) for column in Names().check(VALUES, each)]
     if not columns or any("=" in column for column in columns):
         raise NeedlotError(
@@ -131,7 +131,7 @@ def _values(table: "Table", column: str) -> list[Any]:
     sections={"Usual options": (ONE, JSON, opt.KEY)},
     example="needlot lottery lookup list.db --id A-1042",
 )
-def lookup(given: Given) -> None:
+def lookup(given: OptionValues) -> None:
     """Show where a person stands, and what was recorded of them."""
     from needlot.lottery.queries import find_case
     from needlot.report.lottery.person import lookup_summary

@@ -5,7 +5,7 @@ from needlot.cli.command import command
 from needlot.cli.common import JSON, READING, file, file_argument
 from needlot.cli.output import emit_table, progress, show, write_out
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option
+from needlot.options import Message, Option, OptionValues
 from needlot.options import scoring as opt
 from needlot.options.kinds import FileName
 from needlot.report.common.summary import Summary
@@ -29,7 +29,7 @@ _RENAME = Message("Name the new score with {}.", opt.COLUMN)
     },
     example="needlot score history.csv --outcome returned --id client_id --out scored.csv",
 )
-def score(given: Given) -> None:
+def score(given: OptionValues) -> None:
     """Build a need score from a history of outcomes, or apply a saved one."""
     if SCORECARD in given:
         _apply_saved(given)
@@ -38,7 +38,7 @@ def score(given: Given) -> None:
         _fit(given)
 
 
-def _validate_fit_options(given: Given) -> None:
+def _validate_fit_options(given: OptionValues) -> None:
     problem = None
     if opt.OUTCOME not in given:
         problem = Message("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
@@ -56,7 +56,7 @@ def _validate_fit_options(given: Given) -> None:
         raise NeedlotError(problem)
 
 
-def _fit(given: Given) -> None:
+def _fit(given: OptionValues) -> None:
     from needlot.scoring import fitting
     from needlot.tables import read_table
     from needlot.tables.writing import check_table_target, check_target, table_bytes
@@ -70,7 +70,7 @@ def _fit(given: Given) -> None:
     if people:
         people.refuse_taken(given[opt.COLUMN], _RENAME)
     with progress() as advance:
-        scoring = fitting.score(file(history, given), **given.keywords(opt.PLAIN), progress=advance)
+        scoring = fitting.score(file(history, given), **given.keywords(opt.FORWARDED), progress=advance)
     files = {save: scoring.scorecard.to_json().encode()} if save else {}
     if out:
         scored = scoring.apply(people) if people else scoring.table
@@ -85,13 +85,13 @@ def _fit(given: Given) -> None:
     show(Summary(summary.parts, [*summary.warnings, *more]), scoring.to_dict(), given[JSON])
 
 
-def _apply_saved(given: Given) -> None:
+def _apply_saved(given: OptionValues) -> None:
     from needlot.scoring.scorecard import Scorecard
     from needlot.tables import read_table
     from needlot.tables.values.dates import read_dates
     from needlot.tables.writing import check_table_target
 
-    for option in (*opt.PLAIN, opt.SAVE, APPLY):
+    for option in (*opt.FORWARDED, opt.SAVE, APPLY):
         if option in given and option not in (opt.ID, opt.ARRIVED, opt.COLUMN):
             raise NeedlotError(
                 Message(

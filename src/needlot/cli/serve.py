@@ -5,8 +5,8 @@ from dataclasses import replace
 from needlot.cli.command import command
 from needlot.cli.common import JSON
 from needlot.cli.lottery import LEDGER, connect
-from needlot.cli.output import show, tell, warn
-from needlot.options import Given
+from needlot.cli.output import print_stderr, show, warn
+from needlot.options import OptionValues
 from needlot.options import lottery as opt
 from needlot.report.common.summary import Grid, Summary
 
@@ -21,7 +21,7 @@ SERVED = replace(LEDGER, help="A ledger to serve. Without one, only explore.", r
     },
     example="needlot serve lottery.db --port 8000",
 )
-def serve(given: Given) -> None:
+def serve(given: OptionValues) -> None:
     """Explore designs in a browser, and take arrivals over HTTP."""
     from needlot.web.server import Service, address, is_private
 
@@ -42,15 +42,15 @@ def serve(given: Given) -> None:
     sections={"Usual options": (opt.NAME, opt.ROLE)},
     example="needlot token create lottery.db --name front-desk --role intake",
 )
-def create(given: Given) -> None:
+def create(given: OptionValues) -> None:
     """Make a token, and print it once."""
     with connect(given) as ledger:
         print(ledger.tokens.create(given[opt.NAME], given[opt.ROLE]), flush=True)
-    tell("Copy the token now. Only its hash is kept, so it cannot be shown again.")
+    print_stderr("Copy the token now. Only its hash is kept, so it cannot be shown again.")
 
 
 @command(LEDGER, sections={"Usual options": (JSON,)}, example="needlot token list lottery.db")
-def list_(given: Given) -> None:
+def list_(given: OptionValues) -> None:
     """Show who has, or had, a token."""
     with connect(given) as ledger:
         holders = ledger.tokens.holders()
@@ -65,7 +65,7 @@ def list_(given: Given) -> None:
     sections={"Usual options": (opt.NAME,)},
     example="needlot token revoke lottery.db --name front-desk",
 )
-def revoke(given: Given) -> None:
+def revoke(given: OptionValues) -> None:
     """End a token, and its sessions, at once."""
     with connect(given) as ledger:
         ledger.tokens.revoke(given[opt.NAME])

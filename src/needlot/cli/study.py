@@ -7,7 +7,7 @@ from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
 from needlot.cli.output import progress, show, write_out
 from needlot.errors import NeedlotError
-from needlot.options import Given, Option
+from needlot.options import Option, OptionValues
 from needlot.options import design as opt
 from needlot.options.kinds import FileName
 from needlot.report.common.summary import Command, Grid, Summary
@@ -29,7 +29,7 @@ _PLAIN = (opt.RISK_FROM, AMONG, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP)
     },
     example="needlot study cohort.csv --score risk --group race --out study",
 )
-def study(given: Given) -> None:
+def study(given: OptionValues) -> None:
     """Rerun every experiment of the paper."""
     from needlot.data import demo_cohort
     from needlot.design.from_given import given_risk

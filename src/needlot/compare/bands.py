@@ -6,7 +6,7 @@ import polars as pl
 from needlot.design.queries import influence_at, scenario_of, targeting_span
 from needlot.design.results import Frontier
 from needlot.errors import NeedlotError
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.options.kinds import Count, Share
 
 # Within this of the maximum targeting, the frontier is vertical and a band has no meaning.
@@ -37,7 +37,7 @@ def frontier_bands(
         >>> nl.frontier_bands(nl.Problem(nl.demo_cohort(), "risk", 0.3).frontier(5)).columns
         ['targeting', 'people', 'low', 'high', 'uniform_low', 'uniform_high']
     """
-    as_instance(frontier, Frontier, "what problem.frontier() returns")
+    require_instance(frontier, Frontier, "what problem.frontier() returns")
     scenario, level = scenario_of(frontier), Share().check("level=", level)
     size, cohort = scenario.require_cohort_size("Bands"), scenario.cohort
     end = targeting_span(frontier)[1] - _END

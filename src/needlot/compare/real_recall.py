@@ -18,10 +18,10 @@ from needlot.design.search import bisect
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 from needlot.tables import Data, read_table
 from needlot.tables.ids.column import read_ids
 from needlot.tables.values.cells import is_missing
@@ -32,7 +32,7 @@ _TARGETING_STEP = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
-class RealRecall(Shown):
+class RealRecall(Summarisable):
     """A `design`, and its `real_recall` among the `events` (people who had the outcome) of the holdout.
 
     `lower_bound` holds with the `confidence` asked for; with none it is the estimate itself.
@@ -72,7 +72,7 @@ def solve_real_recall(
         >>> round(found.real_recall, 2)
         0.5
     """
-    as_instance(problem, Problem, "the problem itself")
+    require_instance(problem, Problem, "the problem itself")
     options, aim = scenario_of(problem).options, opt.REAL_RECALL.check(recall)
     level = opt.CONFIDENCE.optional(confidence)
     policy_at = partial(approximate_policy, problem)

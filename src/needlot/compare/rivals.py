@@ -14,8 +14,8 @@ from needlot.design.optimisation.formulation import Formulation
 from needlot.design.problem import Problem
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
-from needlot.options.arguments import as_instance
-from needlot.shown import Shown, report
+from needlot.options.arguments import require_instance
+from needlot.shown import Summarisable, report
 
 _FAMILIES = {
     "Tie-breaker": heuristics.tie_breaker,
@@ -29,7 +29,7 @@ _NEAR_ENOUGH = 1e-5
 
 
 @dataclass(frozen=True, repr=False)
-class Rivals(Shown):
+class Rivals(Summarisable):
     """Other ways to give out the places. From `rivals`. None keeps to any limit but the budget.
 
     Each rule's sample is for the problem's own estimand. At the margin, that is the effect at the margin which
@@ -104,7 +104,7 @@ def rivals(problem: Problem | Design) -> Rivals:
         True
     """
     if not isinstance(problem, Design):
-        as_instance(problem, Problem, "the problem, or a design")
+        require_instance(problem, Problem, "the problem, or a design")
     scenario = scenario_of(problem)
     curves = {name: _curve(scenario, name) for name in _FAMILIES}
     best_recall = scenario.evaluator.best_recall

@@ -7,7 +7,7 @@ from needlot import words
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import set_checked
+from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import POSITIVE, Number, Share
 
 
@@ -44,10 +44,10 @@ class Effect:
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        set_checked(self, shape=opt.EFFECT_SHAPE.check(self.shape))
-        set_checked(self, take_up=opt.TAKE_UP.check(self.take_up))
+        set_frozen_fields(self, shape=opt.EFFECT_SHAPE.check(self.shape))
+        set_frozen_fields(self, take_up=opt.TAKE_UP.check(self.take_up))
         if self.outcome_sd is None:
-            set_checked(self, size=Share(one=True).check(opt.EFFECT, opt.EFFECT.check(self.size)))
+            set_frozen_fields(self, size=Share(one=True).check(opt.EFFECT, opt.EFFECT.check(self.size)))
             return
         if self.shape == "u-shaped":
             raise NeedlotError(
@@ -56,7 +56,7 @@ class Effect:
                 )
             )
         size = POSITIVE.check(opt.EFFECT, abs(Number().check(opt.EFFECT, self.size)))
-        set_checked(self, size=size, outcome_sd=opt.OUTCOME_SD.check(self.outcome_sd))
+        set_frozen_fields(self, size=size, outcome_sd=opt.OUTCOME_SD.check(self.outcome_sd))
 
     def describe(self) -> str:
         """Describe the effect in words, as a policy's plan records it."""
@@ -92,9 +92,9 @@ class Variance:
     columns: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
-        set_checked(self, model=opt.VARIANCE.check(self.model))
+        set_frozen_fields(self, model=opt.VARIANCE.check(self.model))
         if self.ratio is not None:
-            set_checked(self, ratio=opt.VARIANCE_RATIO.check(self.ratio))
+            set_frozen_fields(self, ratio=opt.VARIANCE_RATIO.check(self.ratio))
             if self.model != "baseline":
                 raise NeedlotError(
                     Message(
@@ -104,7 +104,7 @@ class Variance:
                     )
                 )
         if self.columns is not None:
-            set_checked(self, columns=opt.VARIANCE_COLUMNS.check(self.columns))
+            set_frozen_fields(self, columns=opt.VARIANCE_COLUMNS.check(self.columns))
             if self.model != "known" or len(self.columns) != 2:
                 raise NeedlotError(
                     Message(

@@ -15,7 +15,7 @@ from needlot.design.inputs.focus import check_subset, find_subset, subset_column
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import set_checked
+from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Number
 from needlot.policy.people import People
 from needlot.policy.rules import Rules
@@ -90,9 +90,9 @@ class Parity(Constraint):
 
     def __post_init__(self) -> None:
         opt.GROUP.check(self.group)
-        set_checked(self, on=opt.PARITY.check(self.on))
-        set_checked(self, tolerance=opt.TOLERANCE.check(self.tolerance))
-        set_checked(self, among=None if self.among is None else opt.AMONG.check(self.among))
+        set_frozen_fields(self, on=opt.PARITY.check(self.on))
+        set_frozen_fields(self, tolerance=opt.TOLERANCE.check(self.tolerance))
+        set_frozen_fields(self, among=None if self.among is None else opt.AMONG.check(self.among))
 
     def group_columns(self) -> list[str]:
         return [self.group]
@@ -143,7 +143,7 @@ class _Bounded(Constraint):
         subject = f"The {type(self).__name__.lower()} limit"
         for name in ("at_most", "at_least"):
             if (bound := getattr(self, name)) is not None:
-                set_checked(self, **{name: kind.check(subject, bound)})
+                set_frozen_fields(self, **{name: kind.check(subject, bound)})
 
     def _sides(self) -> list[tuple[float, float, str]]:
         """Return the sign, the value and the wording of each bound that is given."""
@@ -263,7 +263,7 @@ class Precision(Constraint):
 
     def __post_init__(self) -> None:
         check_subset(self.within)
-        set_checked(self, max_ratio=POSITIVE.check("The precision ratio", self.max_ratio))
+        set_frozen_fields(self, max_ratio=POSITIVE.check("The precision ratio", self.max_ratio))
 
     def group_columns(self) -> list[str]:
         return subset_columns(self.within)
@@ -318,9 +318,9 @@ class Custom(Constraint):
     groups: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        set_checked(self, at_most=Number().check(f"at_most of {self.name!r}", self.at_most))
-        set_checked(self, name=str(self.name), columns=Names().check("columns=", self.columns))
-        set_checked(self, groups=Names().check("groups=", self.groups))
+        set_frozen_fields(self, at_most=Number().check(f"at_most of {self.name!r}", self.at_most))
+        set_frozen_fields(self, name=str(self.name), columns=Names().check("columns=", self.columns))
+        set_frozen_fields(self, groups=Names().check("groups=", self.groups))
 
     def group_columns(self) -> list[str]:
         return list(self.groups)

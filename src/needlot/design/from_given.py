@@ -6,17 +6,17 @@ from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint, Cost, Parity, Precision, Quota
 from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option
+from needlot.options import Message, Option, OptionValues
 from needlot.options import design as opt
 
 
-def problem_arguments(given: Given) -> dict[str, Any]:
+def problem_arguments(given: OptionValues) -> dict[str, Any]:
     if opt.OUTCOME_SD in given and opt.EFFECT not in given:
         raise NeedlotError(
             Message("{} needs the effect in the outcome's own units. Give {}.", opt.OUTCOME_SD, opt.EFFECT)
         )
     columns: Any = given.get(opt.VARIANCE_COLUMNS) or None
-    return given.keywords(opt.PLAIN) | {
+    return given.keywords(opt.FORWARDED) | {
         "score": Score(given[opt.SCORE], given.get(opt.SCORE_RANGE), given[opt.LOW_IS_NEEDY]),
         "group": next(iter(given.each(opt.GROUP)), None),
         "constraints": [*_parities(given), *_other_limits(given)],
@@ -28,13 +28,13 @@ def problem_arguments(given: Given) -> dict[str, Any]:
     }
 
 
-def given_risk(given: Given) -> str | float | None:
+def given_risk(given: OptionValues) -> str | float | None:
     if opt.RISK in given and opt.BASE_RATE in given:
         raise NeedlotError(Message("{} and {} both give the risk. Give one.", opt.RISK, opt.BASE_RATE))
     return given.get(opt.RISK) or given.get(opt.BASE_RATE)
 
 
-def _parities(given: Given) -> list[Constraint]:
+def _parities(given: OptionValues) -> list[Constraint]:
     """Build one parity for each repeat of the options. An option given once applies to all."""
     parts: tuple[Option[Any], ...] = (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG)
     if opt.PARITY not in given:
@@ -59,7 +59,7 @@ def _parities(given: Given) -> list[Constraint]:
     return [Parity(group, on, tolerance, among or None) for group, on, tolerance, among in rows]
 
 
-def _other_limits(given: Given) -> list[Constraint]:
+def _other_limits(given: OptionValues) -> list[Constraint]:
     limits: list[Constraint] = []
     for text in given.each(opt.MAX_COST):
         column, amount = _split_pair(opt.MAX_COST, text, ":", "cost:120")

@@ -14,7 +14,7 @@ from needlot.errors import NeedlotError
 from needlot.names import fold
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import check_fields, refuse_unknown, set_checked
+from needlot.options.arguments import check_fields, check_known_names, set_frozen_fields
 from needlot.tables.values.cells import MISSING
 
 _HEADCOUNT_OPTIONS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
@@ -54,7 +54,7 @@ class DesignOptions:
     def of(cls, **given: Any) -> "DesignOptions":
         """Build the options from `Problem`'s arguments. One that is missing or None takes its default."""
         names = [field.name for field in fields(cls)]
-        refuse_unknown(given, names)
+        check_known_names(given, names)
         if given.get("budget") is not None and any(
             given.get(each.name) is not None for each in _HEADCOUNT_OPTIONS
         ):
@@ -82,9 +82,9 @@ class DesignOptions:
     def __post_init__(self) -> None:
         for name, kind in (("score", Score), ("variance", Variance), ("effect", Effect)):
             if not isinstance(value := getattr(self, name), kind):
-                set_checked(self, **{name: kind(value)})
-        check_fields(self, (*opt.PLAIN, opt.GROUP))
-        set_checked(self, budget=self._budget())
+                set_frozen_fields(self, **{name: kind(value)})
+        check_fields(self, (*opt.FORWARDED, opt.GROUP))
+        set_frozen_fields(self, budget=self._budget())
         if self.sample is not None and not _LEAST_SAMPLE <= self.sample <= _MOST_SAMPLE:
             raise NeedlotError(
                 Message(
@@ -97,7 +97,7 @@ class DesignOptions:
                 )
             )
         given = [self.constraints] if isinstance(self.constraints, Constraint) else self.constraints or ()
-        set_checked(self, constraints=tuple(given))
+        set_frozen_fields(self, constraints=tuple(given))
         if not all(isinstance(constraint, Constraint) for constraint in self.constraints):
             raise NeedlotError("Each constraint must be a Parity, Cost, Quota, Precision or Custom. Wrap it.")
         if not 1e-6 <= self.gamma < 0.5:
@@ -117,7 +117,7 @@ class DesignOptions:
                 )
             )
         if self.risk is not None and not isinstance(self.risk, str):
-            set_checked(self, risk=opt.BASE_RATE.check(self.risk))
+            set_frozen_fields(self, risk=opt.BASE_RATE.check(self.risk))
         if self.risk is not None and self.effect.outcome_sd is not None:
             raise NeedlotError(
                 Message("A risk is for a yes/no outcome, {} for a continuous one. Give one.", opt.OUTCOME_SD)

@@ -14,7 +14,7 @@ from needlot.design.optimisation.formulation import Formulation
 from needlot.design.options import DesignOptions
 from needlot.design.results import Design
 from needlot.errors import ConvergenceError, NeedlotError
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 # Less targeting is tried in steps of 5%, so that its command has a round figure.
 _STEPS = 20
@@ -141,7 +141,7 @@ class Alternative:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Planning(Shown):
+class Planning(Summarisable):
     """The main choices of design, side by side. From `Problem.plan`.
 
     Attributes:

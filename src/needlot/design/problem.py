@@ -22,11 +22,11 @@ from needlot.design.results import Design, Frontier
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import as_instance, known_keywords
+from needlot.options.arguments import check_keywords, require_instance
 from needlot.options.kinds import Count
 from needlot.policy.policy import Policy
 from needlot.shown import report
-from needlot.tables import ByColumn, Data, declaring
+from needlot.tables import ByColumn, Data, with_missing_codes
 from needlot.tables.limits import MAX_ROWS
 
 READ_ONCE = ("score", "weight", "drop_missing", "missing_group", "risk_from", "household")
@@ -76,7 +76,7 @@ class Problem:
         0.3
     """
 
-    @known_keywords
+    @check_keywords
     def __init__(
         self,
         cohort: Data,
@@ -107,7 +107,7 @@ class Problem:
     ) -> None:
         arguments = locals()
         options = DesignOptions.of(**{field.name: arguments[field.name] for field in fields(DesignOptions)})
-        self.formulation = Formulation(load(declaring(cohort, missing), options), options)
+        self.formulation = Formulation(load(with_missing_codes(cohort, missing), options), options)
 
     def __repr__(self) -> str:
         limits = words.joined(self.formulation.scenario.limit_names)
@@ -177,7 +177,7 @@ class Problem:
 
     def evaluate(self, policy: Policy) -> Figures:
         """Measure a policy on this cohort and for this estimand. It may have been fitted to other people."""
-        as_instance(policy, Policy, "design.policy")
+        require_instance(policy, Policy, "design.policy")
         evaluator = self.formulation.full_evaluator
         p = policy.allocator.chances(
             policy.allocator.recoded(evaluator.cohort.people, self.formulation.rules.score)

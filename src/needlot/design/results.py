@@ -22,14 +22,14 @@ from needlot.errors import NeedlotError
 from needlot.options import Message, Option
 from needlot.options import design as opt
 from needlot.policy.policy import Policy
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 # Relative, and well past the digits that are shown.
 _EFFECT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Design(Shown, Figures):
+class Design(Summarisable, Figures):
     """The most precise chances that meet the limits, with a proof of optimality. It has all of `Figures`.
 
     Attributes:
@@ -195,7 +195,7 @@ class Design(Shown, Figures):
         return report.to_altair(report.chance_chart(self))
 
 
-class Frontier(Shown, Sequence[Figures]):
+class Frontier(Summarisable, Sequence[Figures]):
     """The `Figures` of the best design at each level of targeting, least first. From `Problem.frontier`.
 
     Attributes:

@@ -9,9 +9,9 @@ import polars as pl
 
 from needlot.lottery.rules.events import Applicant, Arrived, Entry, PlaceOffered
 from needlot.names import fold
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 from needlot.tables import Table
-from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.ids.likeness import unwrap_id
 
 
 class _FirstRecord(NamedTuple):
@@ -61,12 +61,12 @@ class Answer(_FirstRecord):
         """For needlot's own use: the answer that a person's entry records."""
         event, person = entry.event, entry.event.applicant
         answer = cls(
-            unwrapped(person.id),
+            unwrap_id(person.id),
             event.chance,
             event.offered,
             repeat,
             str(event.basis),
-            person.household and unwrapped(person.household),
+            person.household and unwrap_id(person.household),
             entry.version,
             entry.time,
             practice,
@@ -80,7 +80,7 @@ class Answer(_FirstRecord):
 
 
 @dataclass(frozen=True, repr=False)
-class Assignment(Shown):
+class Assignment(Summarisable):
     """`answers` has one for each row of the batch, in its order. All are committed."""
 
     answers: list[Answer]
@@ -129,7 +129,7 @@ class Assignment(Shown):
 
 
 @dataclass(frozen=True, repr=False)
-class BatchCheck(Shown):
+class BatchCheck(Summarisable):
     """What `Ledger.check` read in a batch that `assign` would accept. It holds no draw, and nobody's id.
 
     Attributes:
@@ -193,7 +193,7 @@ class Offer(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Offers(Shown):
+class Offers(Summarisable):
     """What `Ledger.offer` did. All of it is committed.
 
     Attributes:

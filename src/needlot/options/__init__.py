@@ -1,6 +1,6 @@
 """Declares each option once: its type, default, help and label. This package imports no numerical library."""
 
 from needlot.options.message import Message, spelled
-from needlot.options.option import Given, Option
+from needlot.options.option import Option, OptionValues
 
-__all__ = ["Given", "Message", "Option", "spelled"]
+__all__ = ["OptionValues", "Message", "Option", "spelled"]

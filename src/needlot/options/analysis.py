@@ -96,7 +96,7 @@ BETTER = Option(
 )
 
 # The options that are passed unchanged to `analyze`.
-PLAIN = (
+FORWARDED = (
     OUTCOME,
     ALSO,
     OFFERED,

@@ -13,7 +13,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
+def check_known_names(names: Iterable[str], known: Sequence[str]) -> None:
     """Raise for the first name that is not known, and suggest the closest one."""
     for name in names:
         if name not in known:
@@ -22,26 +22,26 @@ def refuse_unknown(names: Iterable[str], known: Sequence[str]) -> None:
             )
 
 
-def known_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def check_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Decorator that turns an unknown keyword argument into a `NeedlotError` with a suggestion."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        refuse_unknown(kwargs, known)
+        check_known_names(kwargs, known)
         return function(*args, **kwargs)
 
     return checked
 
 
-def as_instance(value: object, kind: type[Result], remedy: str) -> Result:
+def require_instance(value: object, kind: type[Result], remedy: str) -> Result:
     """Return `value` if it is an instance of `kind`, and raise otherwise."""
     if not isinstance(value, kind):
         raise FieldError(f"A {type(value).__name__} was given in place of a {kind.__name__}. Give {remedy}.")
     return value
 
 
-def set_checked(frozen: object, **values: object) -> None:
+def set_frozen_fields(frozen: object, **values: object) -> None:
     """Set fields of a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
@@ -50,4 +50,4 @@ def set_checked(frozen: object, **values: object) -> None:
 def check_fields(frozen: object, options: Iterable[Option[Any]]) -> None:
     """Validate the field named after each option, and store the parsed value."""
     for option in options:
-        set_checked(frozen, **{option.name: option.optional(getattr(frozen, option.name))})
+        set_frozen_fields(frozen, **{option.name: option.optional(getattr(frozen, option.name))})

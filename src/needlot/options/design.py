@@ -218,7 +218,7 @@ REHEARSE = Option(
 POINTS = Option("points", Count(2, 1000), "Points on the frontier.", 50)
 
 # The options that are passed unchanged to `Problem`. Others build a Score, an Effect, a Variance or a limit.
-PLAIN = (
+FORWARDED = (
     BUDGET,
     FILL,
     GAMMA,

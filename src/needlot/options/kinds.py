@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 from needlot.errors import FieldError
 from needlot.names import quoted
 from needlot.options.message import Message, OptionName
-from needlot.periods import Length
+from needlot.periods import Duration
 
 Value = TypeVar("Value")
 _INTEGER = re.compile(r"\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}")
@@ -274,11 +274,11 @@ class RowNumbers(Kind[tuple[int, ...]]):
 
 
 @dataclass(frozen=True)
-class Period(Kind[Length]):
+class Period(Kind[Duration]):
     metavar: str = "LENGTH"
 
-    def read(self, value: Any) -> Length:
-        length = Length.parse(str(value))
+    def read(self, value: Any) -> Duration:
+        length = Duration.parse(str(value))
         if length is None or length.months > _MAX_MONTHS:
             raise _InvalidValue("Give a length of time of up to 50 years, such as 90d, 6m or 2y.")
         return length

@@ -36,7 +36,7 @@ class Option(OptionName, Generic[Value]):
         )
 
 
-class Given:
+class OptionValues:
     """The validated values that a user gave in a command or a form. A repeatable option has a list of them."""
 
     def __init__(self, typed: Mapping[Option[Any], Any]) -> None:

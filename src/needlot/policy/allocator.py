@@ -15,7 +15,7 @@ from needlot.policy.terms import ChanceTerm, Functions, FunctionTerm
 from needlot.solver.features import Lagrangian
 from needlot.solver.program import BLOCK
 from needlot.tables import Labels, Table
-from needlot.tables.values.cells import FEW, MISSING
+from needlot.tables.values.cells import MISSING, SMALL_COLUMN
 
 _REMEDY = "Fill it in: nobody gets a chance without it."
 # The same function may differ in its last digits on another machine.
@@ -79,7 +79,7 @@ class Allocator:
             key = fold(label)
             return codes.get(fold(self.file.missing_group or "") if key in MISSING else key, -1)
 
-        if len(text) < FEW:
+        if len(text) < SMALL_COLUMN:
             found = np.array([code(label) for label in text.to_list()])
         else:
             found = text.replace_strict({label: code(label) for label in text.unique()}).to_numpy()

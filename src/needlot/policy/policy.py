@@ -8,14 +8,14 @@ from needlot.errors import NeedlotError
 from needlot.policy.allocator import Allocator
 from needlot.policy.file import PolicyFile
 from needlot.policy.terms import Functions
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 from needlot.tables import Data, read_table
-from needlot.tables.writing import PathLike, at_home, write_files
+from needlot.tables.writing import PathLike, expand_home, write_files
 
 _MAX_BYTES = 2**24
 
 
-class Policy(Shown):
+class Policy(Summarisable):
     """The rule that gives each arrival their chance. Get one from `Design.policy`, or from `Policy.load`.
 
     Attributes:
@@ -36,7 +36,7 @@ class Policy(Shown):
     def load(cls, path: PathLike, functions: Functions | None = None) -> "Policy":
         """Read the policy saved at `path`. `functions` maps each `Custom` limit's name to its function."""
         try:
-            with at_home(path).open("rb") as stream:
+            with expand_home(path).open("rb") as stream:
                 content = stream.read(_MAX_BYTES)
         except OSError as error:
             raise NeedlotError(

@@ -10,14 +10,14 @@ from needlot.estimators import Estimator
 from needlot.names import quoted
 from needlot.options import Message, reading
 from needlot.options import scoring as opt
-from needlot.options.arguments import known_keywords
+from needlot.options.arguments import check_keywords
 from needlot.scoring.card_fitting import EncodedHistory, arrival_needed_message
 from needlot.scoring.model import FOLDS, NO_FOLD, FoldModels, default_forest, stratified_positions
 from needlot.scoring.quality import Quality, binned_columns, find_leaks, influence
 from needlot.scoring.result import ModelScorer, Scoring
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Progress, report
-from needlot.tables import ByColumn, Data, File, Table, declaring, read_table
+from needlot.tables import ByColumn, Data, File, Table, read_table, with_missing_codes
 from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
 from needlot.tables.values.covariates import Covariates, DateColumn, canonical_order
@@ -26,7 +26,7 @@ _MIN_PER_OUTCOME = 20
 _INFLUENCE_SAMPLE = 500
 
 
-@known_keywords
+@check_keywords
 def score(
     history: Data,
     outcome: str,
@@ -80,7 +80,7 @@ def score(
             )
         )
     unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id, arrived])]
-    use, history = opt.USE.check(use), declaring(history, missing)
+    use, history = opt.USE.check(use), with_missing_codes(history, missing)
     table = read_table(history, [*unused, *use, *filter(None, [group])], everything=True)
     if table.unmatched:
         raise NeedlotError(table.unmatched[0] + " Correct the name, or leave it out.")

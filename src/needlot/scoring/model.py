@@ -11,7 +11,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 from needlot.arrays import Floats, Ints
 from needlot.errors import NeedlotError
-from needlot.estimators import seeded
+from needlot.estimators import set_random_state
 from needlot.scoring.quality import fit_calibration, log_odds
 
 FOLDS = 5
@@ -49,7 +49,9 @@ class FoldModels:
         for fold in range(FOLDS):
             step(fold)
             try:
-                fitted = seeded(clone(model), seed).fit(x[folds != fold], outcome[folds != fold].astype(int))
+                fitted = set_random_state(clone(model), seed).fit(
+                    x[folds != fold], outcome[folds != fold].astype(int)
+                )
                 if getattr(fitted, "n_jobs", None):
                     # Threads would sum the trees' votes in any order, so the last digit would vary.
                     fitted.n_jobs = 1

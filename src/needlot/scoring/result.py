@@ -15,8 +15,8 @@ from needlot.options import scoring as opt
 from needlot.scoring.model import NO_FOLD, FoldModels
 from needlot.scoring.quality import Quality
 from needlot.scoring.scorecard import Scorecard, blank_row_warnings
-from needlot.shown import Shown, report
-from needlot.tables import ByColumn, Data, Table, declaring, read_table
+from needlot.shown import Summarisable, report
+from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
 from needlot.tables.ids.column import read_ids
 from needlot.tables.values.cells import is_missing
 from needlot.tables.values.covariates import Covariates, TextColumn
@@ -71,7 +71,7 @@ class ModelScorer:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Scoring(Shown):
+class Scoring(Summarisable):
     """A fitted score. From `score`.
 
     Attributes:
@@ -134,7 +134,7 @@ class Scoring(Shown):
         return list(dict.fromkeys([*notes, *self._scorer.surprises(table, self._scored)]))
 
     def _read(self, people: Data) -> Table:
-        table = read_table(declaring(people, self._missing), self.covariates, everything=True)
+        table = read_table(with_missing_codes(people, self._missing), self.covariates, everything=True)
         if isinstance(self._scorer, ModelScorer):
             self._scorer.covariates.check(table)
         return table

@@ -16,11 +16,11 @@ from needlot.options import Message
 from needlot.options import scoring as opt
 from needlot.scoring.card_file import CardFile, risk_at
 from needlot.scoring.questions import Answer, Question
-from needlot.shown import Shown, report
-from needlot.tables import Data, Table, declaring, read_table
+from needlot.shown import Summarisable, report
+from needlot.tables import Data, Table, read_table, with_missing_codes
 from needlot.tables.values.cells import cell_text
 from needlot.tables.values.dates import Dates, read_dates
-from needlot.tables.writing import at_home, write_files
+from needlot.tables.writing import expand_home, write_files
 
 # One day for everyone, or one for each person.
 Arrival = datetime.date | str | np.datetime64 | Dates | Sequence[datetime.date | str] | None
@@ -28,7 +28,7 @@ _PLAIN_TYPES = (str, int, float, datetime.date, type(None))
 
 
 @dataclass(frozen=True, repr=False)
-class Scorecard(Shown):
+class Scorecard(Summarisable):
     """Points for each answer, which give the same risk on any machine. It prints as a table of points.
 
     From `score(..., model="scorecard").scorecard`, or `Scorecard.load`. Dates count as days before a person's
@@ -49,7 +49,7 @@ class Scorecard(Shown):
     def load(cls, path: str | os.PathLike[str]) -> "Scorecard":
         """Read a scorecard that was saved."""
         try:
-            return cls.parse(at_home(path).read_bytes(), str(path))
+            return cls.parse(expand_home(path).read_bytes(), str(path))
         except FileNotFoundError:
             raise NeedlotError(f"There is no file {path}. Check its name and folder.") from None
         except OSError as error:
@@ -62,7 +62,7 @@ class Scorecard(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scorecard as JSON, which holds nobody's row."""
-        write_files({at_home(path): self.to_json().encode()})
+        write_files({expand_home(path): self.to_json().encode()})
 
     def to_json(self) -> str:
         """The text that `save` writes."""
@@ -169,7 +169,7 @@ class Scorecard(Shown):
     def _table(self, people: Data) -> Table:
         codes = [(question.name, [code]) for question in self.questions for code in question.unknown]
         table = read_table(people, self.columns, optional=list(filter(None, [self._file.arrived])))
-        return read_table(declaring(table, codes), everything=True) if codes else table
+        return read_table(with_missing_codes(table, codes), everything=True) if codes else table
 
     def _read(self, table: Table, on: Arrival) -> Iterator[tuple[Question, Any]]:
         column = self._arrival_column(table) if on is None and self._has_dates else None

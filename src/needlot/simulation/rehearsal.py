@@ -10,18 +10,18 @@ import numpy as np
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
-from needlot.analysis.estimators.targets import Estimand, aimed_at, target
+from needlot.analysis.estimators.targets import Estimand, estimand_weights, weighted_for
 from needlot.arrays import Flags, Floats
 from needlot.design.queries import full_cohort_chances, scenario_of
 from needlot.design.results import Design
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.options.kinds import Count
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import People
-from needlot.shown import Progress, Shown, report
+from needlot.shown import Progress, Summarisable, report
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.simulation.queues.trials import queue_trials
 from needlot.tables.limits import MAX_ROWS
@@ -30,7 +30,7 @@ _PEOPLE = replace(opt.SAMPLE, kind=Count(2 * FOLDS, MAX_ROWS), python="people=")
 
 
 @dataclass(frozen=True, repr=False)
-class Rehearsal(Shown):
+class Rehearsal(Summarisable):
     """What simulated trials showed. From `rehearse`. Each `_error` is the simulation's standard error.
 
     Attributes:
@@ -90,7 +90,7 @@ def rehearse(
         True
     """
     chosen = design.design if isinstance(design, WaitingListPlan) else design
-    as_instance(chosen, Design, "what problem.solve() returns")
+    require_instance(chosen, Design, "what problem.solve() returns")
     trials, rng = opt.REHEARSE.check(trials), np.random.default_rng(seed)
     planned = chosen.require_sample_size("A rehearsal")
     if isinstance(design, WaitingListPlan):
@@ -133,13 +133,13 @@ def _lottery_trials(
     chances, covered = full_cohort_chances(design), rules.covered(cohort.people)
     estimand: Estimand = rules.estimand or "average"
     # Compute the true effect independently of the design's own figure, which is being checked.
-    counts = target(estimand, chances)
+    counts = estimand_weights(estimand, chances)
     weights = cohort.weights * covered * (1.0 if counts is None else counts)
     truth, found = -float((weights * rules.outcome.fall(cohort.people)).sum() / weights.sum()), []
     for _ in trials:
         rows = cohort.position(rng.random(size))
         rows = rows[covered[rows]]
-        draws = aimed_at(estimand, Draws(chances[rows], rng.random(len(rows)) < chances[rows]))
+        draws = weighted_for(estimand, Draws(chances[rows], rng.random(len(rows)) < chances[rows]))
         arrivals = cohort.people.take(rows)
         outcome = simulate_outcomes(rules.outcome, arrivals, draws.offered, rng)
         if len(rows) >= FOLDS and 0 < draws.offered.sum() < len(rows) and np.ptp(outcome):

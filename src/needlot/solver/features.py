@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from needlot.arrays import Floats, Ints, Values, part
+from needlot.arrays import Floats, Ints, Values, take_rows
 from needlot.solver.chance import (
     best_chance,
     chance_by_bisection,
@@ -28,7 +28,9 @@ class Linear:
     size: int = 1
 
     def take(self, rows: slice) -> "Linear":
-        return Linear(part(self.times, rows), None if self.codes is None else self.codes[rows], self.size)
+        return Linear(
+            take_rows(self.times, rows), None if self.codes is None else self.codes[rows], self.size
+        )
 
     def value(self, p: Floats) -> Floats:
         return self.times * p
@@ -47,7 +49,7 @@ class VarianceBound:
     size: int = 1
 
     def take(self, rows: slice) -> "VarianceBound":
-        return VarianceBound(part(self.a0, rows), part(self.a1, rows))
+        return VarianceBound(take_rows(self.a0, rows), take_rows(self.a1, rows))
 
     def value(self, p: Floats) -> Floats:
         return self.a1 / np.where(p > 0, p, np.inf) + self.a0 / np.where(p < 1, 1 - p, np.inf)
@@ -77,7 +79,7 @@ class Overlap:
     gain: Values
 
     def take(self, rows: slice) -> "Overlap":
-        return Overlap(part(self.gain, rows))
+        return Overlap(take_rows(self.gain, rows))
 
     @property
     def weights(self) -> tuple[Values, ...]:
@@ -117,14 +119,14 @@ Feature: TypeAlias = Linear | VarianceBound | Convex
 Objective: TypeAlias = VarianceBound | Overlap
 
 
-def totals(feature: Feature, values: Floats) -> Floats:
+def group_totals(feature: Feature, values: Floats) -> Floats:
     """Sum per-person values within each of the feature's groups."""
     if feature.codes is None:
         return np.array([values.sum()])
     return np.bincount(feature.codes, values, feature.size)
 
 
-def spread(feature: Feature, prices: Floats) -> Values:
+def prices_by_person(feature: Feature, prices: Floats) -> Values:
     """Return the price that applies to each person, which is that of their group."""
     return float(prices[0]) if feature.codes is None else prices[feature.codes]
 
@@ -153,7 +155,7 @@ class Lagrangian:
         price, convex = np.zeros(count), []
         for feature, own in zip(features, prices, strict=True):
             if isinstance(feature, Linear):
-                price += spread(feature, own) * feature.times
+                price += prices_by_person(feature, own) * feature.times
             elif isinstance(feature, VarianceBound):
                 if gain is None or own[0] > 0:
                     a0, a1 = a0 + float(own[0]) * feature.a0, a1 + float(own[0]) * feature.a1

@@ -6,8 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from needlot.arrays import Floats, Values, part
-from needlot.solver.features import Feature, Lagrangian, Objective, totals
+from needlot.arrays import Floats, Values, take_rows
+from needlot.solver.features import Feature, Lagrangian, Objective, group_totals
 
 # Small enough for every temporary array to stay in the processor's cache.
 BLOCK = 8192
@@ -58,13 +58,13 @@ class Program:
         split = [prices[span] for span in self.spans]
         for start in range(0, self.count, BLOCK):
             rows = slice(start, min(start + BLOCK, self.count))
-            base, weight = self.base.take(rows), part(self.weight, rows)
+            base, weight = self.base.take(rows), take_rows(self.weight, rows)
             features = [feature.take(rows) for feature in self.features]
             lagrangian = Lagrangian.of(base, features, split, rows.stop - start, self.gamma)
             p = chances[rows] = lagrangian.chances()
             objective += float((weight * base.loss(p)).sum())
             for feature, span in zip(features, self.spans, strict=True):
-                means[span] += totals(feature, weight * feature.value(p))
+                means[span] += group_totals(feature, weight * feature.value(p))
             sensitivity = weight * lagrangian.sensitivity(p)
             slopes = [feature.slope(p, self.gamma) for feature in features]
             at_bound = (p <= self.gamma) | (p >= 1 - self.gamma)
@@ -83,7 +83,7 @@ class Program:
             for j, second in enumerate(features[: i + 1]):
                 product = scaled * slopes[j]
                 if first.codes is None or second.codes is None:
-                    block = totals(second if first.codes is None else first, product)
+                    block = group_totals(second if first.codes is None else first, product)
                 else:
                     block = np.bincount(
                         first.codes * second.size + second.codes, product, first.size * second.size

@@ -11,7 +11,7 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.rates import assumed_for_plain_lottery
-from needlot.shown import Progress, Shown
+from needlot.shown import Progress, Summarisable
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
 from needlot.study.margin import margin
@@ -25,7 +25,7 @@ _NOT_THE_PAPER = (
 
 
 @dataclass(frozen=True, repr=False)
-class Study(Shown):
+class Study(Summarisable):
     """The paper's experiments on one cohort: `exhibits`, `findings` and `warnings`. From `run_study`.
 
     `assumed` says in words what the sample sizes assume about the outcome.

@@ -13,7 +13,7 @@ from needlot.tables.table import Table
 ColumnValues = Sequence[tuple[str, tuple[str, ...]]]
 
 
-def declare(table: Table, missing: ColumnValues, yes: ColumnValues) -> Table:
+def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -> Table:
     """Return a copy of the table with the `missing` codes blanked and the `yes` values recorded."""
     table = replace(
         table,

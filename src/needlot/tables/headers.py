@@ -11,7 +11,7 @@ from needlot.tables.limits import MAX_COLUMNS, check_limit
 from needlot.tables.values import cells
 
 
-def matching(name: str, columns: Sequence[str]) -> list[int]:
+def matching_columns(name: str, columns: Sequence[str]) -> list[int]:
     """Return the positions of the columns that `name` could mean. An exact match wins."""
     exact = [at for at, column in enumerate(columns) if column == name]
     return exact or [at for at, column in enumerate(columns) if fold(column) == fold(name)]
@@ -26,7 +26,7 @@ def _duplicate_name_error(name: str, found: Sequence[int], source: str) -> Field
 
 
 def find_column(name: str, columns: Sequence[str], source: str) -> int:
-    found = matching(name, columns)
+    found = matching_columns(name, columns)
     if len(found) == 1:
         return found[0]
     if found:
@@ -50,9 +50,9 @@ class ColumnRequest:
     def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
         """Return the position of each column to read, under a unique name. Raise if a wanted one is absent."""
         check_limit(source, len(header), MAX_COLUMNS, "columns")
-        needed = {at for name in self.optional for at in matching(name, header)}
+        needed = {at for name in self.optional for at in matching_columns(name, header)}
         for name in self.wanted:
-            needed.update(matching(name, header) or [find_column(name, header, source)])
+            needed.update(matching_columns(name, header) or [find_column(name, header, source)])
         chosen: dict[str, int] = {}
         for at in range(len(header)) if self.everything else sorted(needed):
             name = header[at] or f"column_{at + 1}"
@@ -79,7 +79,7 @@ def drop_duplicate_columns(
     for at in names:
         same_name.setdefault(header[at], []).append(at)
     same_name.pop("", None)
-    same_name |= {name: [at for at in matching(name, header) if at in names] for name in used}
+    same_name |= {name: [at for at in matching_columns(name, header) if at in names] for name in used}
     copies = set()
     for name, found in same_name.items():
         for at in found[1:]:

@@ -11,15 +11,15 @@ from typing import Any, Protocol, TypeAlias
 
 from needlot.errors import NeedlotError
 from needlot.options import reading as opt
-from needlot.options.arguments import check_fields, set_checked
-from needlot.tables.declared import ColumnValues, declare
+from needlot.options.arguments import check_fields, set_frozen_fields
+from needlot.tables.declared import ColumnValues, apply_declarations
 from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, check_limit
 from needlot.tables.readers.delimited import read_delimited
 from needlot.tables.readers.frames import read_frame
 from needlot.tables.readers.typed import STATISTICAL, read_parquet, read_statistical
 from needlot.tables.table import Table
-from needlot.tables.writing import at_home
+from needlot.tables.writing import expand_home
 
 _DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 # Values by column: a mapping, or text as in a shell, such as "age=98,99".
@@ -62,7 +62,7 @@ class File:
 
     def __post_init__(self) -> None:
         check_fields(self, [opt.DECIMAL, opt.DATES, opt.HIDDEN, opt.REAL_ROWS])
-        set_checked(self, missing=opt.MISSING.each(self.missing), yes=opt.YES.each(self.yes))
+        set_frozen_fields(self, missing=opt.MISSING.each(self.missing), yes=opt.YES.each(self.yes))
 
 
 class Frame(Protocol):
@@ -86,7 +86,7 @@ Data: TypeAlias = (
 )
 
 
-def declaring(data: Data, missing: ByColumn | None) -> Data:
+def with_missing_codes(data: Data, missing: ByColumn | None) -> Data:
     """Return the data with these codes for unknown added to any that it already has."""
     codes = opt.MISSING.each(missing)
     if codes and isinstance(data, str | os.PathLike | File):
@@ -107,7 +107,9 @@ def read_table(
         return _read(data, ColumnRequest(wanted, optional, everything))
     # Read a declared column even if it is not wanted, so that a misspelt one can be reported.
     request = ColumnRequest(wanted, [*optional, *(column for column, _ in (*missing, *yes))], everything)
-    table = declare(_read(data.data if isinstance(data, Declared) else data, request), missing, yes)
+    table = apply_declarations(
+        _read(data.data if isinstance(data, Declared) else data, request), missing, yes
+    )
     if not everything:
         asked = {table.name(name) for name in (*wanted, *optional) if table.has(name)}
         table.columns = {name: column for name, column in table.columns.items() if name in asked}
@@ -128,7 +130,7 @@ def _read(data: Data, request: ColumnRequest) -> Table:
 
 
 def _read_file(file: File, request: ColumnRequest) -> Table:
-    path = at_home(file.path)
+    path = expand_home(file.path)
     request = replace(request, real_rows=file.real_rows or ())
     source = file.name or str(file.path)
     try:

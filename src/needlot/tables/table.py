@@ -11,10 +11,10 @@ from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, listed, quoted
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables.headers import find_column, matching
+from needlot.tables.headers import find_column, matching_columns
 from needlot.tables.limits import MAX_GROUPS
 from needlot.tables.values import cells, value_labels
-from needlot.tables.values.labels import ABSENT, Labels, encode
+from needlot.tables.values.labels import ABSENT, Labels, encode_labels
 from needlot.tables.values.numbers import AMBIGUOUS_NUMBER, ParsedNumbers, parse_numbers
 from needlot.tables.values.unknown_codes import find_codes, is_unknown_label
 
@@ -46,7 +46,7 @@ class Table:
         return len(self.rows)
 
     def has(self, column: str) -> bool:
-        return bool(matching(column, list(self.columns)))
+        return bool(matching_columns(column, list(self.columns)))
 
     def name(self, column: str) -> str:
         if column in self.columns:
@@ -340,7 +340,7 @@ class Table:
         )
         if text.n_unique() > 20 * MAX_GROUPS:
             raise too_many
-        labels, joined = encode(text, missing_as)
+        labels, joined = encode_labels(text, missing_as)
         if len(labels.names) > MAX_GROUPS:
             raise too_many
         for spellings in joined:

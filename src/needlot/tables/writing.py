@@ -24,7 +24,7 @@ _SAFE_AS_NUMBER = r"^(-?(0|[1-9]\d{0,10})(\.\d*[1-9])?)?$"
 _UNWRITABLE = (".xls", ".ods", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
 
 
-def at_home(path: PathLike) -> Path:
+def expand_home(path: PathLike) -> Path:
     """Expand a leading ~ to the user's home folder. A name such as ~old.csv is left as it is."""
     given = Path(path)
     # On Windows, expanduser takes any name after the ~ for a user.
@@ -34,9 +34,9 @@ def at_home(path: PathLike) -> Path:
 
 def check_target(target: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Raise if the path cannot or must not be written. Call this before doing any work."""
-    path = at_home(target)
+    path = expand_home(target)
     try:
-        _check_target(path, [at_home(source) for source in inputs if source])
+        _check_target(path, [expand_home(source) for source in inputs if source])
     except OSError as error:
         raise _write_error(path, error) from None
 
@@ -75,7 +75,7 @@ def _starts_with(path: Path, marks: tuple[bytes, ...]) -> bool:
 
 def write_files(contents: Mapping[Path, bytes], inputs: Iterable[PathLike | None] = ()) -> None:
     """Write all of the files or none, so that a new policy never sits beside an old report."""
-    inputs, contents = list(inputs), {at_home(path): content for path, content in contents.items()}
+    inputs, contents = list(inputs), {expand_home(path): content for path, content in contents.items()}
     for path in contents:
         check_target(path, inputs)
     temporaries = {path: _temporary_path(path) for path in contents}

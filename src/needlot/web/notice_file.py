@@ -11,8 +11,8 @@ from needlot.lottery.rules.state import Standing
 from needlot.names import quoted, suggestion
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notice import PLACEHOLDER, PLACEHOLDERS
-from needlot.tables.readers.encoding import guess_code_page, marked_encoding
-from needlot.tables.writing import at_home
+from needlot.tables.readers.encoding import detect_unicode_encoding, guess_code_page
+from needlot.tables.writing import expand_home
 
 _MOST_BYTES = 2**17
 _SETTINGS = ("name", "language", "time zone", "date format")
@@ -73,14 +73,14 @@ class NoticeFile:
 
     def _read(self, path: Path) -> str:
         try:
-            with at_home(path).open("rb") as stream:
+            with expand_home(path).open("rb") as stream:
                 content = stream.read(_MOST_BYTES + 1)
         except OSError as error:
             raise NeedlotError(f"{self._source} cannot be read ({error.strerror}). Check its name.") from None
         not_text = NeedlotError(f"{self._source} is not a short file of plain text. Save it as UTF-8 text.")
         if len(content) > _MOST_BYTES or content.startswith((b"PK\x03", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11")):
             raise not_text
-        marked = marked_encoding(content[:1000])
+        marked = detect_unicode_encoding(content[:1000])
         try:
             text = content.decode(marked or "utf-8")
         except UnicodeDecodeError:

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from needlot.collector import uncollected
+from needlot.collector import gc_paused
 
 # After a restart, arrivals wait for these.
-with uncollected():
+with gc_paused():
     import uvicorn
     from fastapi import FastAPI
     from uvicorn.supervisors import Multiprocess
@@ -121,7 +121,7 @@ class Service:
 
     def app(self) -> FastAPI:
         # Imported here, so that the process that only minds the workers starts them sooner.
-        with uncollected():
+        with gc_paused():
             from needlot.web.app import create_app
 
         hosts = [self.host.lower(), *filter(None, map(host_name, self.allowed))]

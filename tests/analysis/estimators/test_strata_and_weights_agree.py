@@ -8,7 +8,7 @@ from lifelines.datasets import load_rossi
 
 import needlot as nl
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.targets import aimed_at
+from needlot.analysis.estimators.targets import weighted_for
 
 
 def assert_agree(ours, theirs, term, within):
@@ -19,10 +19,10 @@ def assert_agree(ours, theirs, term, within):
 
 def test_aiming_again_keeps_survey_weights():
     p, survey = np.array([0.1, 0.5, 0.7]), np.array([1.0, 4.0, 2.0])
-    margin = aimed_at("margin", Draws(p, p > 0.3, None, survey))
-    assert aimed_at("margin", margin).target == pytest.approx(survey * p * (1 - p))
-    assert aimed_at("average", margin.take(p > 0.3)).target == pytest.approx(survey[1:])
-    assert aimed_at("average", aimed_at("margin", Draws(p, p > 0.3))).target is None
+    margin = weighted_for("margin", Draws(p, p > 0.3, None, survey))
+    assert weighted_for("margin", margin).target == pytest.approx(survey * p * (1 - p))
+    assert weighted_for("average", margin.take(p > 0.3)).target == pytest.approx(survey[1:])
+    assert weighted_for("average", weighted_for("margin", Draws(p, p > 0.3))).target is None
 
 
 @pytest.mark.parametrize("focus", ["everyone", "margin"])

@@ -25,7 +25,7 @@ DAY = timedelta(1)
 
 def measured(file, ids=("007", "A-1"), arrivals=None, **given):
     names = {field.name for field in dataclasses.fields(AnalysisOptions)}
-    options = dict.fromkeys(names) | {each.name: each.default for each in opt.PLAIN}
+    options = dict.fromkeys(names) | {each.name: each.default for each in opt.FORWARDED}
     options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2027-03-31"} | given
     arrivals = np.array(arrivals or ["2027-01-31"] * len(ids), dtype="datetime64[D]")
     options = AnalysisOptions(**options | {"outcome": "y"})

@@ -11,7 +11,7 @@ from ledgers import add_any_entry, arrivals, run_sql
 
 import needlot as nl
 from needlot.lottery.storage import deadline, on_sqlite, store
-from needlot.tables.readers.sqlite_file import address
+from needlot.tables.readers.sqlite_file import sqlite_uri
 
 
 @pytest.fixture
@@ -157,7 +157,7 @@ def test_a_drive_that_is_not_mapped(path, monkeypatch):
 
 
 def test_windows_addresses(ledger, path):
-    assert address(PureWindowsPath(r"\\server\share\a b#.db")) == "file:////server/share/a%20b%23.db"
-    assert address(PureWindowsPath(r"C:\a\ledger.db")) == "file:///C:/a/ledger.db"
+    assert sqlite_uri(PureWindowsPath(r"\\server\share\a b#.db")) == "file:////server/share/a%20b%23.db"
+    assert sqlite_uri(PureWindowsPath(r"C:\a\ledger.db")) == "file:///C:/a/ledger.db"
     with nl.Ledger("/" + path) as as_a_share:
         assert as_a_share.verify().people == 10

@@ -6,7 +6,7 @@ import pytest
 
 import needlot as nl
 from needlot.report.design.command import design_command
-from needlot.tables import declaring, read_table
+from needlot.tables import read_table, with_missing_codes
 from needlot.tables.values.unknown_codes import find_codes
 
 
@@ -93,7 +93,7 @@ def test_declared_codes_match_as_text_or_as_numbers(tmp_path):
 
 def test_a_misspelt_column_is_doubted_and_the_given_table_is_unchanged():
     given = read_table(pl.DataFrame({"age": [99, 5]}), ["age"])
-    table = read_table(declaring(given, ["age=99", "agee=99"]), ["age"])
+    table = read_table(with_missing_codes(given, ["age=99", "agee=99"]), ["age"])
     assert "no column 'agee'" in table.doubts[0]
     assert (given.numbers("age").tolist(), given.doubts) == ([99, 5], [])
 

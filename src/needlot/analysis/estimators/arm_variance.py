@@ -26,7 +26,7 @@ def arm_variances(
 ) -> tuple[ArmVariance, ArmVariance]:
     """Return the modelled variance of the mean without an offer, and of the mean with one."""
     size = len(draws)
-    weight = draws.counts_for * (np.ones(size) if response is None else response)
+    weight = draws.estimand_weight * (np.ones(size) if response is None else response)
     residual = np.nan_to_num(outcome - predicted)
     pooled = weight / np.sqrt(draws.p * (1 - draws.p))
     if not (observed := float(((pooled * residual) ** 2).sum())):
@@ -39,7 +39,7 @@ def arm_variances(
         own = np.clip(predicted, 0.5 / size, 1 - 0.5 / size)
         risks = _risks_in_both_arms(draws.offered, outcome, own, overlap)
         moments = [(risk * (1 - risk), 1 - 2 * risk) for risk in risks]
-        rates = [float((draws.counts_for * risk).mean()) for risk in risks]
+        rates = [float((draws.estimand_weight * risk).mean()) for risk in risks]
         # Poor predictions leave more variance than their own risks imply.
         scale = design_effect * max(1.0, observed / float(pooled**2 @ (own * (1 - own))))
     else:

@@ -32,14 +32,14 @@ class Draws:
         return Draws(self.p[rows], self.offered[rows], cluster, target, self.at_margin)
 
     @cached_property
-    def counts_for(self) -> Values:
+    def estimand_weight(self) -> Values:
         """`target`, scaled to a mean of one."""
         return 1.0 if self.target is None else self.target / self.target.mean()
 
     @cached_property
     def weight(self) -> Floats:
         """The inverse-probability weights, times the estimand's weights."""
-        return self.counts_for / np.where(self.offered, self.p, 1 - self.p)
+        return self.estimand_weight / np.where(self.offered, self.p, 1 - self.p)
 
     @cached_property
     def units(self) -> int:

@@ -10,7 +10,7 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit
 from needlot.analysis.estimators.outcome_model import Predictors
 from needlot.analysis.estimators.response import response_weights
-from needlot.analysis.estimators.targets import Estimand, Groups, aimed_at
+from needlot.analysis.estimators.targets import Estimand, Groups, weighted_for
 from needlot.arrays import Flags
 
 _LEAST_IN_ARM = 5
@@ -48,7 +48,7 @@ class MainEstimates:
 
 def main_estimates(fit: Fit, level: float) -> MainEstimates:
     def effect_for(estimand: Estimand) -> Contrast:
-        return replace(fit, draws=aimed_at(estimand, fit.draws)).contrast()
+        return replace(fit, draws=weighted_for(estimand, fit.draws)).contrast()
 
     known, arm = ~np.isnan(fit.outcome), fit.draws.offered
     without, offered = (fit.contrast(*each).estimate(level) for each in ((1, 0), (0, 1)))

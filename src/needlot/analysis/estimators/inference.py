@@ -110,7 +110,7 @@ def _variance_slopes(arms: list[tuple[float, ArmVariance]], expected: float) -> 
 
 def _degrees_of_freedom(draws: Draws, on_without: float, on_offered: float) -> float:
     treated, control = on_offered**2 / draws.p, on_without**2 / (1 - draws.p)
-    square = draws.counts_for**2
+    square = draws.estimand_weight**2
     second, fourth = (
         square * (treated + control),
         square**2 * (treated**2 / draws.p + control**2 / (1 - draws.p)),
@@ -173,7 +173,7 @@ class Fit:
 
     def contrast(self, on_without: float = -1.0, on_offered: float = 1.0) -> Contrast:
         """Estimate `on_without` times the mean without an offer, plus `on_offered` times the mean with one."""
-        draws, weight = self.draws, self.draws.counts_for
+        draws, weight = self.draws, self.draws.estimand_weight
         predicted = weight * (on_without * self.without + on_offered * self.offered)
         score = predicted + np.where(draws.offered, on_offered, on_without) * draws.weight * self.residual
         value = float(score.mean())

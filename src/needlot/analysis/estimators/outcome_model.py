@@ -11,7 +11,7 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Fit, is_binary, uniform_response_weights
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
-from needlot.estimators import seeded
+from needlot.estimators import set_random_state
 
 FOLDS = 5
 _BLOCK = 50_000
@@ -110,7 +110,7 @@ class Predictors:
                     if len(answers := np.unique(outcome[train])) < 2:
                         predictions[arm, held] = answers[0] if len(answers) else outcome[~held & known].mean()
                         continue
-                    fitted = seeded(clone(model), seed).fit(x[train], outcome[train])
+                    fitted = set_random_state(clone(model), seed).fit(x[train], outcome[train])
                     predictions[arm, held] = (
                         fitted.predict_proba(x[held])[:, 1] if classifies else fitted.predict(x[held])
                     )

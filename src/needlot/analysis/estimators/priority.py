@@ -8,9 +8,9 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.estimands import TakeUp, take_up
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.targets import Estimand, aimed_at
+from needlot.analysis.estimators.targets import Estimand, weighted_for
 from needlot.arrays import Flags, Floats
-from needlot.periods import Length
+from needlot.periods import Duration
 
 # Below this share of the horizon, priority gains too little service for a trial to say much.
 LITTLE_SERVICE = 0.3
@@ -41,7 +41,7 @@ def estimate_priority(
 
     Both arms must have people. The service gained is the second result's `difference.estimate`.
     """
-    draws = aimed_at(estimand, Draws(chance, ahead))
+    draws = weighted_for(estimand, Draws(chance, ahead))
     predictors = Predictors(score, np.empty((len(draws), 0)), make_folds(draws, rng))
     effect = predictors.fit(draws, outcome).contrast()
     return effect.estimate(level), take_up(effect, predictors, service, level)
@@ -51,7 +51,7 @@ def estimate_priority(
 class FollowUp:
     """How a list's people were followed, as in `WaitingList`. The counts leave out chances of 0 and 1."""
 
-    within: Length | None
+    within: Duration | None
     horizon_open: int
     late_members: int
     provisional: bool

@@ -9,7 +9,7 @@ import scipy
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.estimands import Breakdown, MainEstimates, is_large_enough
 from needlot.analysis.estimators.inference import Contrast, Estimate
-from needlot.analysis.estimators.targets import Estimand, Groups, aimed_at
+from needlot.analysis.estimators.targets import Estimand, Groups, weighted_for
 from needlot.arrays import Flags, Floats, Ints, quantile_bins
 
 _PEOPLE_A_BAND, _MOST_BANDS = 300, 20
@@ -143,7 +143,7 @@ def risk_estimates(
     def risk_for(estimand: Estimand) -> Contrast:
         if (estimand == "margin") == draws.at_margin:
             return time.risk_contrast
-        return _Arms.fit(aimed_at(estimand, draws), times, bands).contrast(_RISK)
+        return _Arms.fit(weighted_for(estimand, draws), times, bands).contrast(_RISK)
 
     unweighted = Draws(np.full(len(draws), 0.5), draws.offered)
     return time, MainEstimates(

@@ -21,14 +21,14 @@ _LEAST_STEPS = 15
 _DECIMALS = 9
 
 
-def target(estimand: Estimand, p: Floats) -> Floats | None:
+def estimand_weights(estimand: Estimand, p: Floats) -> Floats | None:
     """Return the estimand's weight for each chance `p`, or None for equal weights."""
     return p * (1 - p) if estimand == "margin" else None
 
 
-def aimed_at(estimand: Estimand, draws: Draws) -> Draws:
+def weighted_for(estimand: Estimand, draws: Draws) -> Draws:
     """Return the draws weighted for `estimand`, in place of any earlier one. Survey weights are kept."""
-    survey, own = draws.survey_weights, target(estimand, draws.p)
+    survey, own = draws.survey_weights, estimand_weights(estimand, draws.p)
     if own is None:
         return replace(draws, target=survey, at_margin=False)
     return replace(draws, target=own if survey is None else own * survey, at_margin=True)

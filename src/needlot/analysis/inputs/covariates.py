@@ -18,7 +18,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 from needlot.tables.values.covariates import Covariates, DateColumn, TextColumn
-from needlot.tables.values.labels import ABSENT, encode
+from needlot.tables.values.labels import ABSENT, encode_labels
 
 _EARLIER = "events before arrival"
 # A stratum's mean is shrunk towards the overall one, as if it had this many more people who were at that mean.
@@ -98,7 +98,7 @@ def read_strata(joined: Joined, options: AnalysisOptions, batches: Labels | None
 def _read_stratum_labels(table: Table, name: str, options: AnalysisOptions) -> Labels:
     """Read a column as labels, even if it holds numbers, with no limit on how many there are."""
     table.refuse_errors(name)
-    labels, joined = encode(table.text(name), options.missing_group)
+    labels, joined = encode_labels(table.text(name), options.missing_group)
     table.refuse(name, labels.codes == ABSENT, "That reads as a missing stratum. " + NO_GROUP)
     if len(labels.names) == len(table):
         raise NeedlotError(

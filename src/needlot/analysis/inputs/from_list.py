@@ -14,7 +14,7 @@ from needlot.lottery.monitoring.line import COLUMNS, chance_ahead, is_ahead, lin
 from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.periods import Length
+from needlot.periods import Duration
 from needlot.tables import Table
 from needlot.tables.values.dates import read_dates
 
@@ -92,7 +92,7 @@ def read_list(
     return table, options, follow_up, drawn & lacking
 
 
-def horizon_departure(registered: Length) -> Message:
+def horizon_departure(registered: Duration) -> Message:
     return departure(
         "the registered horizon is {}. For that, leave out {}.", registered.describe(), opt.WITHIN
     )
@@ -136,11 +136,11 @@ def _check_default_instrument(table: Table, options: AnalysisOptions) -> None:
         )
 
 
-def _registered_horizon(table: Table) -> Length | None:
+def _registered_horizon(table: Table) -> Duration | None:
     if not table.has("within"):
         return None
     text = table.text("within")
-    length = Length.parse(text[0])
+    length = Duration.parse(text[0])
     rule = "A list has one horizon, such as 12m. Export the ledger again."
     table.refuse("within", (text != text[0]) | ((text != "") & (length is None)), rule)
     return length

@@ -16,7 +16,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import likeness
+from needlot.tables.ids.likeness import normalize_id
 
 NO_ROW = -1
 
@@ -81,7 +81,7 @@ def join(table: Table, other: Table | None, options: AnalysisOptions) -> tuple[J
 
 
 def _loose_forms(ids: pl.Series) -> pl.Series:
-    return pl.Series([likeness(id) for id in ids.to_list()], dtype=pl.String)
+    return pl.Series([normalize_id(id) for id in ids.to_list()], dtype=pl.String)
 
 
 def _check_unique(table: Table, column: str, ids: pl.Series, among: pl.Series | None = None) -> None:
@@ -160,7 +160,7 @@ def _coarse_forms(ids: pl.Series) -> pl.Series:
     """Return a cheap key that ids with the same `likeness` share. A few other ids share it too."""
     unusual = ids.str.contains(r"[^\x00-\x7f]").arg_true()
     if len(unusual):
-        ids = ids.clone().scatter(unusual, [likeness(id) for id in ids.gather(unusual)])
+        ids = ids.clone().scatter(unusual, [normalize_id(id) for id in ids.gather(unusual)])
     return ids.str.to_lowercase().str.replace_all("[^a-z1-9]+", "")
 
 
@@ -173,9 +173,9 @@ def _match_loosely(
     near = ours.is_in(theirs.implode()).arg_true()
     people: dict[str, list[int]] = {}
     for place, id in zip(near.to_list(), ids.gather(near).to_list(), strict=True):
-        people.setdefault(likeness(id), []).append(place)
+        people.setdefault(normalize_id(id), []).append(place)
     candidates = spellings.filter(theirs.is_in(ours.gather(near).implode())).to_list()
-    similar = {id: found for id in candidates if (found := people.get(likeness(id)))}
+    similar = {id: found for id in candidates if (found := people.get(normalize_id(id)))}
 
     def refuse(faulty: list[str], rule: str) -> None:
         if faulty:

@@ -8,7 +8,7 @@ import numpy as np
 
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.survival import EventTimes
-from needlot.analysis.estimators.targets import aimed_at
+from needlot.analysis.estimators.targets import weighted_for
 from needlot.analysis.inputs import columns, files, from_export, from_list
 from needlot.analysis.inputs.covariates import read_covariates, read_strata, with_strata_terms
 from needlot.analysis.inputs.events import measure_events, read_arrivals
@@ -21,7 +21,7 @@ from needlot.errors import NeedlotError
 from needlot.lottery.storage.location import is_ledger
 from needlot.options import Message
 from needlot.options import analysis as opt
-from needlot.tables import ByColumn, Data, File, declaring
+from needlot.tables import ByColumn, Data, File, with_missing_codes
 from needlot.tables.values.covariates import canonical_order
 
 if TYPE_CHECKING:
@@ -46,12 +46,12 @@ def read_trial(
     """Read the `ledger`, or else the table `source`. `given` has the fields of `AnalysisOptions`."""
     context = None
     tables = [name for name in ("outcomes", "events") if given[name] is not None]
-    given = given | {name: declaring(given[name], missing) for name in tables}
+    given = given | {name: with_missing_codes(given[name], missing) for name in tables}
     if ledger is not None:
         from needlot.analysis.inputs.from_ledger import read_ledger
 
         source, given, context = read_ledger(ledger, given)
-    return read_tables(declaring(source, missing), AnalysisOptions(**given), context)
+    return read_tables(with_missing_codes(source, missing), AnalysisOptions(**given), context)
 
 
 def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | None" = None) -> Trial:
@@ -108,7 +108,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     keys += [times.days if times else None, *(each.codes for each in strata)]
     keys += [*outcomes.also.values(), *(each.codes for each in groups.values())]
     order = canonical_order(*(key for key in keys if key is not None))
-    draws = aimed_at(options.estimand, _number_singletons(replace(draws, target=weights).take(order)))
+    draws = weighted_for(options.estimand, _number_singletons(replace(draws, target=weights).take(order)))
     trial = Trial(
         options=options,
         draws=draws,

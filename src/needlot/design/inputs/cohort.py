@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from needlot.arrays import Flags, Floats, Ints, Values, part
+from needlot.arrays import Flags, Floats, Ints, Values, take_rows
 from needlot.policy.people import People
 from needlot.policy.risk_curve import RiskCurve
 
@@ -148,8 +148,8 @@ class Cohort:
     def draw(self, size: int, rng: np.random.Generator) -> People:
         return self.people.take(self.position(rng.random(size)))
 
-    def part(self, rows: slice) -> tuple[People, Values]:
-        return self.people.take(rows), part(self.weight, rows)
+    def take_rows(self, rows: slice) -> tuple[People, Values]:
+        return self.people.take(rows), take_rows(self.weight, rows)
 
 
 def _gauss_two_points(weight: Floats, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from needlot.design.inputs.cohort import Cohort
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import set_checked
+from needlot.options.arguments import set_frozen_fields
 from needlot.policy.scale import Scale
 from needlot.tables import Table
 
@@ -40,7 +40,7 @@ class Score:
     def __post_init__(self) -> None:
         opt.SCORE.check(self.column)
         if self.range is not None:
-            set_checked(self, range=opt.SCORE_RANGE.check(self.range))
+            set_frozen_fields(self, range=opt.SCORE_RANGE.check(self.range))
 
 
 def fit_scale(score: Score, table: Table, values: Floats) -> Scale:

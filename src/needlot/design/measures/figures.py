@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from needlot.arrays import Floats, Values, part
+from needlot.arrays import Floats, Values, take_rows
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.options import DesignOptions
 from needlot.policy.people import People
@@ -73,7 +73,7 @@ class Evaluator:
         self.covered = slice(None) if everyone else rules.covered(cohort.people)
         self.share = 1.0 if isinstance(self.covered, slice) else cohort.mean(self.covered)
         self.within = Cohort(
-            cohort.people.take(self.covered), part(cohort.weight, self.covered) / self.share, None
+            cohort.people.take(self.covered), take_rows(cohort.weight, self.covered) / self.share, None
         )
         self.effect = self.within.mean_of(lambda people, _: rules.outcome.fall(people))
 
@@ -90,18 +90,18 @@ class Evaluator:
         p + a0
         (1 - p) over the covered people.
         """
-        covered = part(p, self.covered)
+        covered = take_rows(p, self.covered)
 
         def each(people: People, rows: slice) -> Values:
-            (a0, a1), chance = variances(people), part(covered, rows)
+            (a0, a1), chance = variances(people), take_rows(covered, rows)
             return a1 / chance + a0 / (1 - chance)
 
         return self.within.mean_of(each)
 
     def _total(self, values: Callable[[People], Values], p: Values) -> float:
         """Return the mean of `values` times the estimand's weight, over the covered people."""
-        covered, weight = part(p, self.covered), self.rules.question.weight
-        return self.within.mean_of(lambda people, rows: weight(part(covered, rows)) * values(people))
+        covered, weight = take_rows(p, self.covered), self.rules.question.weight
+        return self.within.mean_of(lambda people, rows: weight(take_rows(covered, rows)) * values(people))
 
     def _weighted(self, values: Callable[[People], Values], p: Values) -> float:
         return self._total(values, p) / self._total(lambda _: 1.0, p)
@@ -130,10 +130,10 @@ class Evaluator:
     def _objective_and_variance(self, p: Values) -> tuple[float, float]:
         if self.rules.estimand is None:
             return self._bound(self.rules.outcome.weights, p), self.variance(p)
-        covered, overlap = part(p, self.covered), self._total(lambda _: 1.0, p)
+        covered, overlap = take_rows(p, self.covered), self._total(lambda _: 1.0, p)
         effect = self._total(self.rules.outcome.fall, p) / overlap
         added = self.within.mean_of(
-            lambda people, rows: self.margin_variance_terms(people, part(covered, rows), effect)
+            lambda people, rows: self.margin_variance_terms(people, take_rows(covered, rows), effect)
         )
         objective = (self.effect / effect if effect else 1.0) / overlap
         return objective, added * objective**2
@@ -175,7 +175,7 @@ class Evaluator:
         return math.ceil(needed), math.ceil(needed) / math.ceil(plain)
 
     def measure(self, p: Floats | float) -> Figures:
-        utility = self.cohort.mean_of(lambda people, rows: part(p, rows) * people.need)
+        utility = self.cohort.mean_of(lambda people, rows: take_rows(p, rows) * people.need)
         objective, variance = self._objective_and_variance(p)
         return Figures(
             objective,
@@ -184,7 +184,7 @@ class Evaluator:
             utility / self.mean_need,
             utility / self.best_utility,
             *self.size_and_ratio(variance),
-            1000 * self.cohort.mean_of(lambda _, rows: (1 - part(p, rows)) * self.neediest[rows]),
+            1000 * self.cohort.mean_of(lambda _, rows: (1 - take_rows(p, rows)) * self.neediest[rows]),
         )
 
     def by_group(self, p: Floats, column: str) -> dict[str, dict[str, float]]:

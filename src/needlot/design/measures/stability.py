@@ -12,7 +12,7 @@ from needlot.arrays import Floats, Values
 from needlot.design.constraints import Parity
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.measures.scenario import Scenario
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 _Z = NormalDist().inv_cdf(0.975)
 _MOST_PAIRS = 6
@@ -56,7 +56,7 @@ class SmallBall:
 
 
 @dataclass(frozen=True, repr=False)
-class Stability(Shown):
+class Stability(Summarisable):
     """How far a design may stray on new arrivals. From `Design.stability`.
 
     Attributes:

@@ -5,7 +5,7 @@ import numpy as np
 from needlot.arrays import Floats, Values
 from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.optimiser import Optimiser, Optimum
-from needlot.solver.features import VarianceBound, spread, totals
+from needlot.solver.features import VarianceBound, group_totals, prices_by_person
 
 # Parity's rows are collinear, so singular values below this share of the largest are treated as zero.
 _COLLINEAR = 1e-11
@@ -75,7 +75,7 @@ def _indirect_influence(
     sensitivity = optimiser.lagrangian(optimum, slice(None)).sensitivity(np.where(movable, p, 0.5)) * movable
     moved = -cohort.weights * sensitivity * slope
     gradient = np.concatenate(
-        [totals(f, moved * f.slope(np.clip(p, gamma, 1 - gamma), gamma)) for f in optimiser.features]
+        [group_totals(f, moved * f.slope(np.clip(p, gamma, 1 - gamma), gamma)) for f in optimiser.features]
     )
     binding, curvature = program.rows[solution.prices > 0], solution.response.curvature
     # The total effect of a change in each feature's mean, after prices adjust, and of a change in its price.
@@ -87,11 +87,11 @@ def _indirect_influence(
         optimiser.limits, optimiser.features, program.spans, optimiser.divisors, strict=True
     ):
         values = feature.value(p)
-        influence += spread(feature, by_mean[span]) * values
+        influence += prices_by_person(feature, by_mean[span]) * values
         per: Values = 0.0 if limit.per is None else limit.per(cohort.people)
         if limit is optimiser.limits[-1]:
             per, divisor = np.maximum(cohort.need - scenario.cutoff, 0), np.array([optimiser.best_utility])
-        means = totals(feature, cohort.weights * values)
+        means = group_totals(feature, cohort.weights * values)
         through_divisor = by_mean[span] * means + by_price[span] * solution.feature_prices[span]
-        influence -= spread(feature, through_divisor / divisor) * per
+        influence -= prices_by_person(feature, through_divisor / divisor) * per
     return influence - cohort.mean(influence)

@@ -12,7 +12,7 @@ from needlot.design.inputs.cohort import Cohort
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm
 from needlot.solver.dual import NoSolution, Solution, solve
-from needlot.solver.features import Lagrangian, VarianceBound, totals
+from needlot.solver.features import Lagrangian, VarianceBound, group_totals
 from needlot.solver.program import BLOCK, Program
 
 # Zero weights are raised to each of these shares of the largest weight in turn.
@@ -79,7 +79,7 @@ class Optimiser:
         for limit, feature in zip(self.limits, self.features, strict=True):
             sums = np.ones(feature.size)
             if limit.per is not None:
-                sums = totals(feature, self.cohort.weights * limit.per(self.cohort.people))
+                sums = group_totals(feature, self.cohort.weights * limit.per(self.cohort.people))
             found.append(np.where(sums > 0, sums, 1.0))
         return found
 
@@ -95,7 +95,7 @@ class Optimiser:
             for band, chance in outside:
                 if len(weights := self.cohort.weights[band]):
                     piece = feature.take(band)
-                    fixed[span] += totals(piece, weights * piece.value(np.full(len(weights), chance)))
+                    fixed[span] += group_totals(piece, weights * piece.value(np.full(len(weights), chance)))
         people, weight = self.cohort.part(self.free)
         bounds = np.concatenate([limit.bounds for limit in self.limits]) - rows @ fixed
         features = tuple(feature.take(self.free) for feature in self.features)

@@ -16,7 +16,7 @@ from needlot.lottery.storage import keys, queue
 from needlot.lottery.storage.journal import Journal
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.store import TOKENS, Store, append, declared_format, raise_format
-from needlot.tables.writing import PathLike, at_home
+from needlot.tables.writing import PathLike, expand_home
 
 # SQLite takes a file with a database's name and one of these endings for part of that database.
 _COMPANIONS = ("-journal", "-wal", "-shm")
@@ -46,7 +46,7 @@ def backup(journal: Journal, out: PathLike) -> Verification:
             with copy.writing() as connection:
                 sessions.begin_era(connection)
             copy.close()
-            _put_in_place(draft, at_home(out))
+            _put_in_place(draft, expand_home(out))
     return found
 
 
@@ -57,7 +57,7 @@ def _draft_for(out: PathLike) -> Iterator[Path]:
         if is_url(out):
             folder = Path(tempfile.gettempdir())
         else:
-            _refuse_taken(path := at_home(out))
+            _refuse_taken(path := expand_home(out))
             folder = path.parent
         keys.create_private(draft := folder / f".needlot-{secrets.token_hex(6)}.part")
         try:

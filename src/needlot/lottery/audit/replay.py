@@ -13,7 +13,7 @@ from needlot.lottery.rules.state import Draw, apply
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables.ids.likeness import likeness
+from needlot.tables.ids.likeness import normalize_id
 
 # Users' own functions may round differently on another machine. needlot's arithmetic does not.
 _TOLERANCE_WITH_FUNCTIONS = 1e-7
@@ -65,7 +65,7 @@ class Replay:
         if not row.is_sealed(self._key, self.last.digest):
             raise BadEntry(row.number, "it was altered, or the entries here were reordered")
         for id, like in ((row.person, row.person_like), (row.household, row.household_like)):
-            if like != (id and likeness(id)):
+            if like != (id and normalize_id(id)):
                 raise BadEntry(row.number, "it is filed under another id, so a return would not find it")
         self.last = row
         try:

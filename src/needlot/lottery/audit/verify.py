@@ -15,7 +15,7 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from needlot.collector import uncollected
+from needlot.collector import gc_paused
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.audit.replay import BadEntry, Replay
 from needlot.lottery.storage import queue
@@ -25,11 +25,11 @@ from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.policy.terms import Functions
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 
 @dataclass(frozen=True, repr=False)
-class Verification(Shown):
+class Verification(Summarisable):
     """What `Ledger.verify` found. It is true when `ok`; else `first_bad_entry` and `problem` say why not.
 
     `head` is the number and digest of the last entry. Keep it elsewhere, and give it to a later `verify`.
@@ -54,7 +54,7 @@ class Verification(Shown):
         return report.verification_summary(self)
 
 
-@uncollected()
+@gc_paused()
 def verify(
     store: Store,
     key: bytes,

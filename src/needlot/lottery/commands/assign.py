@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from needlot.collector import uncollected
+from needlot.collector import gc_paused
 from needlot.errors import FieldError
 from needlot.lottery import clock
 from needlot.lottery.chances import shift_for
@@ -22,7 +22,7 @@ from needlot.options import Message
 from needlot.options import lottery as opt
 
 
-@uncollected()
+@gc_paused()
 def assign(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -> Assignment:
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state

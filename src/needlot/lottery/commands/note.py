@@ -14,7 +14,7 @@ from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.ids.likeness import unwrap_id
 
 Days = Sequence[datetime.date | None]
 _INSTEAD_ON_A_LIST = {NoteKind.TAKE_UP: NoteKind.ACCEPTED, NoteKind.WITHDRAWAL: NoteKind.LEFT}
@@ -101,7 +101,7 @@ def _invalid_request(refusal: refusals.RuleRefusal, kind: NoteKind) -> FieldErro
 
 
 def _standing(id: str, draw: Draw) -> str:
-    return f"The standing of {quoted(unwrapped(id))} is '{draw.standing}', since {draw.since}."
+    return f"The standing of {quoted(unwrap_id(id))} is '{draw.standing}', since {draw.since}."
 
 
 def _not_allowed(id: str, draw: Draw, kind: NoteKind, row: int | None) -> FieldError:

@@ -12,7 +12,7 @@ from needlot.lottery.storage.journal import OpenLedger
 from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.policy.file import PolicyFile
 from needlot.policy.policy import Policy
 from needlot.scoring.scorecard import Scorecard
@@ -112,11 +112,13 @@ def as_scorecard(scorecard: Scorecard | PathLike | None) -> Scorecard | None:
     if isinstance(scorecard, str | os.PathLike):
         return Scorecard.load(scorecard)
     return (
-        None if scorecard is None else as_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
+        None
+        if scorecard is None
+        else require_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
     )
 
 
 def as_policy(policy: Policy | PathLike) -> Policy:
     if isinstance(policy, str | os.PathLike):
         return Policy.load(policy)
-    return as_instance(policy, Policy, "design.policy, or a saved policy's path")
+    return require_instance(policy, Policy, "design.policy, or a saved policy's path")

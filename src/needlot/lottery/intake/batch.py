@@ -11,9 +11,9 @@ from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.intake.lookalikes import Matches, match
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
-from needlot.tables import ByColumn, Data, Table, declaring, read_table
+from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.ids.likeness import unwrap_id
 from needlot.tables.values.cells import as_text
 
 
@@ -49,7 +49,7 @@ class Batch:
             id,
             household,
             keep,
-            {normalized(unwrapped(str(each))) for each in distinct},
+            {normalized(unwrap_id(str(each))) for each in distinct},
             ids,
             [normalized(home) or None for home in homes],
             arrived and table.name(arrived),
@@ -92,7 +92,9 @@ def read_batch(
     named = [opt.ID.check(id), *([] if household is None else [opt.HOUSEHOLD.check(household)])]
     named += [] if arrived is None else [opt.ARRIVED.check(arrived)]
     kept = opt.KEEP.check(keep)
-    table = read_table(declaring(people, missing), [*named, *kept], optional=version.columns, everything=True)
+    table = read_table(
+        with_missing_codes(people, missing), [*named, *kept], optional=version.columns, everything=True
+    )
     apart = [distinct] if isinstance(distinct, str) else distinct or ()
     return Batch.of(table, id, household, kept, apart, arrived)
 

@@ -17,7 +17,7 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.policy.policy import Policy
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
-from needlot.tables.headers import matching
+from needlot.tables.headers import matching_columns
 from needlot.tables.values.cells import cell_text
 
 
@@ -48,7 +48,7 @@ def _named(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]
     names = [name for name in spelt.values() if name != version.computed_score]
     change: dict[str, object] = {}
     for given, value in request.change.items():
-        found = [names[at] for at in matching(str(given), names)]
+        found = [names[at] for at in matching_columns(str(given), names)]
         if len(found) != 1 or fold(found[0]) in _fixed(request.person) - set(map(fold, version.columns)):
             problem = _why_not(str(given), request.person, version, names)
             raise FieldError(problem, str(given), row=request.row)

@@ -17,8 +17,8 @@ from needlot.lottery.version import Version
 from needlot.names import fold, listed
 from needlot.scoring.questions import Question
 from needlot.tables import Table
-from needlot.tables.declared import declare
-from needlot.tables.headers import matching
+from needlot.tables.declared import apply_declarations
+from needlot.tables.headers import matching_columns
 from needlot.tables.values import cells
 from needlot.tables.values.dates import read_dates
 from needlot.tables.values.numbers import parse_numbers
@@ -39,7 +39,7 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
             held[recorded[id].version.number, name][at] = value
     found: dict[int, list[str]] = defaultdict(list)
     for (number, name), own in held.items():
-        columns = matching(name, list(batch.table.columns))
+        columns = matching_columns(name, list(batch.table.columns))
         if len(columns) == 1 and name != versions[number].computed_score:
             column = list(batch.table.columns)[columns[0]]
             for at in _differing(_alone(batch.table, column), column, own, name, versions[number]):
@@ -72,7 +72,7 @@ def _differing(table: Table, column: str, held: dict[int, Any], name: str, versi
         return []
     questions = version.scorecard.questions if version.scorecard else ()
     if question := next((each for each in questions if each.name == name), None):
-        table = declare(table, [(column, question.unknown)] if question.unknown else [], ())
+        table = apply_declarations(table, [(column, question.unknown)] if question.unknown else [], ())
         now = _leniently(partial(_answers, question), table, column)
         return [at for at in doubted if now[at] is not None and _key(now[at]) != _key(held[at])]
     if name in version.policy.groups:

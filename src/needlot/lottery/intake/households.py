@@ -14,7 +14,7 @@ from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids.likeness import unwrapped
+from needlot.tables.ids.likeness import unwrap_id
 
 MOST_MEMBERS = 25
 
@@ -53,7 +53,7 @@ def match_households(state: StoredState, batch: Batch, recorded: dict[str, Recor
     ]
     links = decide.link_households(state, linkable, batch.household_column)
 
-    moved = sum(unwrapped(entry.event.applicant.household or "") != home for entry, home in returning)
+    moved = sum(unwrap_id(entry.event.applicant.household or "") != home for entry, home in returning)
     warning = f"Returning people who were first recorded in another household, or in none: {moved:,}."
     drawn |= {link.household: link.household for link in links}
     return Households([f"{warning} Their answers stand."] if moved else [], drawn, links)

@@ -12,7 +12,7 @@ import sqlalchemy as sql
 from needlot.lottery.rules.codec import EntryRow
 from needlot.lottery.storage import store
 from needlot.tables.ids import rewrites
-from needlot.tables.ids.likeness import likeness, unwrapped
+from needlot.tables.ids.likeness import normalize_id, unwrap_id
 
 _LAST = "\U0010ffff"
 _RANGES_AT_ONCE = 64
@@ -44,11 +44,11 @@ class IdIndex:
         """
         wanted = {*likenesses, *ids.values()}
         if wanted and '="' in self._openings:
-            wanted |= {likeness(f'="{text}"') for text in (*ids, *wanted)}
+            wanted |= {normalize_id(f'="{text}"') for text in (*ids, *wanted)}
         found = [e for e in self.entries(wanted) if self.what == "household" or e.kind == "person"]
         # Where both spellings were drawn, the bare one stands.
         found.sort(key=lambda entry: getattr(entry, self.what).startswith('="'))
-        return {unwrapped(getattr(entry, self.what)): entry for entry in reversed(found)}
+        return {unwrap_id(getattr(entry, self.what)): entry for entry in reversed(found)}
 
     def sources(self, likenesses: dict[str, str], rounded: Iterable[str]) -> set[str]:
         """The likenesses of ids that may have lost accents, letters, digits or a plus sign to become these."""
@@ -154,7 +154,7 @@ def _firsts_query(column: str, ordered: str, count: int) -> sql.TextClause:
 
 def _before_rounding(id: str) -> Range:
     if not id.isdigit():
-        return likeness(id[:-1]), likeness(id[:-1]) + ":"
+        return normalize_id(id[:-1]), normalize_id(id[:-1]) + ":"
     digits = id.lstrip("0")
     kept = digits[: rewrites.DIGITS_KEPT]
     return (f"{int(kept) - 1}5" if kept.strip("0") != "1" else kept), kept + ":"

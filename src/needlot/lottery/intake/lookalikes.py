@@ -15,7 +15,7 @@ from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.tables import Table
 from needlot.tables.ids import rewrites
-from needlot.tables.ids.likeness import likeness, likenesses
+from needlot.tables.ids.likeness import normalize_id, normalize_ids
 
 _SHOWN = 5
 _NEAR = 30
@@ -82,28 +82,28 @@ def match(
     codes: Mapping[str, str],
 ) -> Matches:
     """`codes` gives the code behind each id that is a value label."""
-    likes = likenesses(ids)
+    likes = normalize_ids(ids)
     known = index.spelt_like(likes)
     new = {id: like for id, like in likes.items() if id not in known and id not in distinct}
     clashes = _zeroed_into_others(index, ids, known, distinct)
     if not new:
         return Matches(index.what, known, clashes)
-    odd = [id for id in new if not rewrites.is_ordinary(id)]
-    forms = {id: rewrites.rewritten(id) for id in odd}
+    odd = [id for id in new if not rewrites.is_unalterable(id)]
+    forms = {id: rewrites.altered_forms(id) for id in odd}
     rounded = [
         id
         for id in odd
         if rewrites.may_be_rounded(id) or (rewrites.is_zeroed(id) and len(_neighbours(id, likes)) < 2)
     ]
-    spellings = {text for id in odd for text in (*forms[id], *rewrites.originals(id))}
+    spellings = {text for id in odd for text in (*forms[id], *rewrites.possible_originals(id))}
     spellings |= {codes[id] for id in codes if id in new}
-    known = index.spelt_like(likenesses(spellings), index.sources(new, rounded)) | known
+    known = index.spelt_like(normalize_ids(spellings), index.sources(new, rounded)) | known
     if zeroed := [id for id in known if rewrites.is_zeroed(id)]:
-        known = index.spelt_like(likenesses(near for id in zeroed for near in _around(id))) | known
-    forms |= {id: rewrites.rewritten(id) for id in known if not rewrites.is_ordinary(id)}
+        known = index.spelt_like(normalize_ids(near for id in zeroed for near in _around(id))) | known
+    forms |= {id: rewrites.altered_forms(id) for id in known if not rewrites.is_unalterable(id)}
 
     order = {id: at for at, id in enumerate([*known, *new])}
-    for one, other, how in _pairs(likenesses(known) | new, forms, case_matters):
+    for one, other, how in _pairs(normalize_ids(known) | new, forms, case_matters):
         earlier, later = sorted((one, other), key=order.__getitem__)
         if later in new and not (how != _SPELLING and _in_a_run(other, one, known, likes)):
             clashes.setdefault(later, Clash(earlier, how, earlier in known))
@@ -130,7 +130,7 @@ def _zeroed_into_others(
     return {
         form: Clash(other, how, True)
         for other in index.spelt_like({}, index.sources({}, returning))
-        for form, how in rewrites.rewritten(other).items()
+        for form, how in rewrites.altered_forms(other).items()
         if form in returning
     }
 
@@ -151,7 +151,7 @@ def _pairs(
                 yield earlier, id, _SPELLING
     for id, made in forms.items():
         for form, how in made.items():
-            if (like := likeness(form)) not in first:
+            if (like := normalize_id(form)) not in first:
                 continue
             for other in (first[like], *further.get(like, ())):
                 # A spreadsheet writes a number or a date in one way: 012000 was not made from 12E3.

@@ -9,15 +9,17 @@ from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
 from needlot.tables import read_table
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import likeness, likenesses
+from needlot.tables.ids.likeness import normalize_id, normalize_ids
 
 
 def find_people(state: StoredState, given: Sequence[object]) -> list[RecordedPerson]:
     """Return the person for each id, with their draw loaded. Raise if the ledger lacks any."""
     ids = list(map(normalized, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list()))
-    known = IdIndex(state.connection, "person").spelt_like(likenesses(ids))
+    known = IdIndex(state.connection, "person").spelt_like(normalize_ids(ids))
     for id in (id for id in ids if id not in known):
-        near = [f" Did you mean {quoted(other)}?" for other in known if likeness(other) == likeness(id)]
+        near = [
+            f" Did you mean {quoted(other)}?" for other in known if normalize_id(other) == normalize_id(id)
+        ]
         rule = "Nobody in the ledger has this id." + (
             " One differs only in case, spacing, hyphens or leading zeros." if near else ""
         )

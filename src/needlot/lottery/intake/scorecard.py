@@ -16,7 +16,7 @@ from needlot.lottery.rules.events import Applicant, Json
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
-from needlot.tables.declared import declare
+from needlot.tables.declared import apply_declarations
 from needlot.tables.values.dates import Dates, read_dates
 
 # The cell for a key that a request left out. No number, group or answer may be this.
@@ -111,7 +111,7 @@ def _note_doubts(table: Table, scorecard: Scorecard) -> None:
     """A scorecard with codes for unknown reads a copy of the table, so its guesses about value labels stay there."""
     for each in scorecard.questions:
         if each.kind == "number" and table.name(each.name) in table.codes:
-            copy = declare(table, [(each.name, each.unknown)] if each.unknown else [], ())
+            copy = apply_declarations(table, [(each.name, each.unknown)] if each.unknown else [], ())
             copy.numbers(each.name, None)
             table.doubts += [doubt for doubt in copy.doubts if doubt not in table.doubts]
 

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.periods import Length
+from needlot.periods import Duration
 
 # What `with_line` adds.
 COLUMNS = ("ahead", "chance_ahead", "service", "horizon_closed", "followed_to")
@@ -84,14 +84,14 @@ def place_line(
     return Line(shifts, q, is_ahead(ticket, p, q))
 
 
-def with_line(frame: pl.DataFrame, within: Length | str | None) -> pl.DataFrame:
+def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFrame:
     """A waiting list's export, with the `COLUMNS` added or replaced. Dates may be dates or ISO text.
 
     `ahead`, `chance_ahead` and `service` are empty for those outside the estimate: a chance of 0 or 1, a late
     member of a household, a horizon still open, and everyone on a rolling list that is given no horizon. While
     nobody's horizon has closed they are given for all, provisionally: a spell that lasts is counted to the horizon.
     """
-    length = Length.parse(within) if isinstance(within, str) else within
+    length = Duration.parse(within) if isinstance(within, str) else within
     today = _followed_to(frame)
     leads = _leads(frame)
     arrived = _days(leads["arrived"])

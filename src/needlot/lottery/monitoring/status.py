@@ -21,7 +21,7 @@ from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 
 # A sample this near to the planned one loses about two points of power.
 _NEAR_ENOUGH = 0.95
@@ -54,7 +54,7 @@ class Alarms:
 
 
 @dataclass(frozen=True, repr=False)
-class Status(Shown):
+class Status(Summarisable):
     """How a lottery is going. From `Ledger.status`. Places and the sample count draws: a household is one.
 
     Attributes:

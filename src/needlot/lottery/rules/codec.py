@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, assert_never
 
 from needlot.lottery.rules import events
 from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order
-from needlot.periods import Length
-from needlot.tables.ids.likeness import likeness, unwrapped
+from needlot.periods import Duration
+from needlot.tables.ids.likeness import normalize_id, unwrap_id
 
 FORMATS = (1, 2)
 _to_json = json.JSONEncoder(
@@ -82,7 +82,7 @@ def encode(entry: Entry[Event], offers: int) -> EntryRow:
     kind, details, columns = _encode_event(entry.event)
     for name in ("person", "household"):
         if columns.get(name):
-            columns[f"{name}_like"] = likeness(columns[name])
+            columns[f"{name}_like"] = normalize_id(columns[name])
     return EntryRow(
         entry.number, kind, entry.time, entry.actor, entry.version, offers, _to_json(details), **columns
     )
@@ -110,7 +110,7 @@ def _encode_event(event: Event) -> tuple[str, Json, Json]:
         case events.PlaceOffered():
             return "offer", _pick(event, "place", "date", "reference"), _draw_columns(event)
         case events.StepTaken():
-            member = _if_set(member=event.member and unwrapped(event.member))
+            member = _if_set(member=event.member and unwrap_id(event.member))
             step = {"note": event.kind} | _pick(event, "reason", "received", "date") | member
             return "note", step, _draw_columns(event)
         case events.Noted():
@@ -250,7 +250,7 @@ def _decode_terms(details: Json) -> LotteryTerms:
         order=Order(details["order"]) if "order" in details else None,
         line=details.get("line", "whole"),
         outcome=details.get("outcome"),
-        within=Length.parse(details.get("within", "")),
+        within=Duration.parse(details.get("within", "")),
     )
 
 

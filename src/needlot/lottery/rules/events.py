@@ -9,7 +9,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from needlot.periods import Length
+from needlot.periods import Duration
 
 Json = dict[str, Any]
 
@@ -59,7 +59,7 @@ class LotteryTerms:
     order: Order | None = None
     line: str = "whole"  # or "yearly": the groups in which a list is analysed
     outcome: str | None = None
-    within: Length | None = None
+    within: Duration | None = None
 
     def is_full(self, offers: int) -> bool:
         return self.capacity is not None and offers >= self.capacity

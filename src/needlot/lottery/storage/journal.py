@@ -22,7 +22,7 @@ from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables.writing import PathLike, at_home
+from needlot.tables.writing import PathLike, expand_home
 
 
 class Transaction:
@@ -198,4 +198,4 @@ def _actor(by: str | None) -> str:
 
 
 def _key_path(given: PathLike | None, where: store.Store, fingerprint: str) -> Path:
-    return at_home(given) if given else keys.usual_path(where.file, fingerprint)
+    return expand_home(given) if given else keys.usual_path(where.file, fingerprint)

@@ -14,7 +14,7 @@ from needlot.errors import NeedlotError
 from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
 from needlot.lottery.storage.schema import INDEXES, SECOND_DRAWS, Index
-from needlot.tables.readers.sqlite_file import address, is_sqlite
+from needlot.tables.readers.sqlite_file import is_sqlite, sqlite_uri
 
 # A read holds up every commit, so a large ledger's indexes are compared this many entries at a time.
 _AT_ONCE = 50_000
@@ -61,7 +61,7 @@ class SQLite(Database):
     def _connect(self) -> sqlite3.Connection:
         seen = self._stamp()
         driver = sqlite3.connect(
-            address(self._path) + "?mode=rw",
+            sqlite_uri(self._path) + "?mode=rw",
             deadline.left(deadline.until()),
             isolation_level=None,
             check_same_thread=False,

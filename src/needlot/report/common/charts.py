@@ -66,14 +66,14 @@ def axis(field: str, title: str, format: str = ",~f", **scale: Any) -> Spec:
     }
 
 
-def whole(axis: Spec, low: float, high: float) -> Spec:
+def integer_axis(axis: Spec, low: float, high: float) -> Spec:
     """Give an axis integer ticks only. A short range gets a tick at every integer."""
     ticks = range(math.ceil(low), math.floor(high) + 1)
     each = {"values": list(ticks), "tickCount": _MAX_INTEGER_TICKS}
     return axis | {"axis": axis["axis"] | (each if len(ticks) <= _MAX_INTEGER_TICKS else {"tickMinStep": 1})}
 
 
-def logarithmic(field: str, title: str, low: float, high: float, format: str = ",~r") -> Spec:
+def log_axis(field: str, title: str, low: float, high: float, format: str = ",~r") -> Spec:
     """Return a logarithmic axis with round ticks. The chart's title or subtitle should mention the scale."""
     powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     steps = (1,) if high > 2000 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
@@ -85,7 +85,7 @@ def layer(rows: Rows, mark: Spec, **encoding: Spec) -> Spec:
     return {"data": {"values": list(rows)}, "mark": {"clip": True} | mark, "encoding": encoding}
 
 
-def named(name: str, layer: Spec) -> Spec:
+def named_layer(name: str, layer: Spec) -> Spec:
     """Name a layer's data, so that a page's script can replace its rows."""
     return layer | {"data": layer["data"] | {"name": name}}
 
@@ -141,7 +141,7 @@ def _line_labels(rows: Rows, x: Spec, y: Spec, styles: Spec) -> list[Spec]:
     ]
 
 
-def landmarks(rows: Rows, x: Spec, y: Spec, main: str = "") -> Spec:
+def labelled_points(rows: Rows, x: Spec, y: Spec, main: str = "") -> Spec:
     """Mark points on a rising line and label each with its `point`. The one named `main` is emphasised."""
     rows = [{**row, "main": row["point"] == main} for row in rows]
     across = f"scale('x', datum.{x['field']})"

@@ -38,7 +38,7 @@ def frontier_axes(points: Sequence[Figures], also: Sequence[float] = ()) -> tupl
     x["axis"]["tickMinStep"] = 0.01
     # Room below for a name under the lowest point, however many powers of ten the axis spans.
     room = max(1.25, (max(sizes) / min(sizes)) ** 0.11)
-    return x, charts.logarithmic("people", "", min(sizes) / room, max(sizes) * room)
+    return x, charts.log_axis("people", "", min(sizes) / room, max(sizes) * room)
 
 
 def frontier_measure(point: Figures, scenario: Scenario) -> str:
@@ -118,7 +118,7 @@ def frontier_chart(
         *shaded,
         *(_sample_line(sample, frontier, x, y) if sample else []),
         charts.lines(rows, x, y),
-        charts.named("marks", charts.landmarks(marks, x, y, main=_CHOSEN)),
+        charts.named_layer("marks", charts.labelled_points(marks, x, y, main=_CHOSEN)),
     ]
     first, last, unit = frontier[0], frontier[len(frontier) - 1], scenario.unit
     says = (
@@ -159,7 +159,7 @@ def score_axis(field: str, score: str, scores: Sequence[float]) -> Spec:
     """Return the score's axis. Its ticks are whole numbers if all the `scores` are."""
     x = charts.axis(field, f"Score ({score})", DIGITS, zero=False, nice=False)
     is_whole = len(scores) > 0 and all(float(each).is_integer() for each in scores)
-    return charts.whole(x, min(scores), max(scores)) if is_whole else x
+    return charts.integer_axis(x, min(scores), max(scores)) if is_whole else x
 
 
 def chance_chart(design: Design) -> Spec:
@@ -206,7 +206,7 @@ def curves_chart(
     curve = charts.lines(rows, x, y, point=points, order=False, clip=False)
     # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
     layers = [
-        charts.named("curve", curve),
+        charts.named_layer("curve", curve),
         charts.layer(
             [{"score": round(cutoff, 3)}], {"type": "rule", "strokeDash": [4, 4], "color": charts.GREY}, x=x
         ),

@@ -75,7 +75,7 @@ def _non_default_settings(options: DesignOptions) -> list[Setting]:
     """Return the settings that differ from their defaults."""
     effect, variance, score = options.effect, options.variance, options.score
     values: dict[Option[Any], Any] = {
-        option: getattr(options, option.name) for option in opt.PLAIN if option not in _SIZES
+        option: getattr(options, option.name) for option in opt.FORWARDED if option not in _SIZES
     }
     values |= {
         opt.SCORE_RANGE: score.range,

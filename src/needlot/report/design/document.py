@@ -23,7 +23,7 @@ from needlot.design.queries import (
 )
 from needlot.design.results import Design, Frontier
 from needlot.options import design as opt
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.report.common.charts import Spec
 from needlot.report.common.page import render_page
 from needlot.report.common.summary import Summary
@@ -204,9 +204,9 @@ def decision_report(
         True
     """
     listed, chosen = (design, design.design) if isinstance(design, WaitingListPlan) else (None, design)
-    as_instance(chosen, Design, "what problem.solve() returns")
+    require_instance(chosen, Design, "what problem.solve() returns")
     if rehearsal is not None:
-        as_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
+        require_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
     programme = opt.PROGRAMME.optional(programme)
     frontier = frontier_through(chosen, points)
     return DecisionReport(

@@ -4,7 +4,7 @@ from datetime import date
 
 from needlot.analysis.result import Analysis
 from needlot.options import analysis as opt
-from needlot.options.arguments import as_instance
+from needlot.options.arguments import require_instance
 from needlot.report.common.page import render_page
 from needlot.report.effect import charts, outcomes
 from needlot.report.effect.first_page import FirstPage
@@ -27,7 +27,7 @@ def effect_report(analysis: Analysis, *, programme: str | None = None, better: s
         >>> "</html>" in nl.effect_report(nl.analyze(trial, "days", probability=0.5, simulated=True))
         True
     """
-    as_instance(analysis, Analysis, "what analyze() returns")
+    require_instance(analysis, Analysis, "what analyze() returns")
     better = opt.BETTER.optional(better)
     return render_page(
         "effect.html",

@@ -2,7 +2,7 @@
 
 from needlot import words
 from needlot.analysis.result import Analysis
-from needlot.periods import Length
+from needlot.periods import Duration
 from needlot.report.effect.formatting import (
     EffectFormat,
     arm_wording,
@@ -126,6 +126,6 @@ def registered(analysis: Analysis) -> list[str]:
     said = []
     if outcome := analysis.registered_outcome:
         said.append(f'The registered outcome is "{outcome.rstrip(".")}".')
-    if length := Length.parse(analysis.registered_within or ""):
+    if length := Duration.parse(analysis.registered_within or ""):
         said.append(f"The registered horizon is {length.describe()} from each arrival.")
     return [" ".join(said)] if said else []

@@ -2,7 +2,7 @@
 
 from needlot import words
 from needlot.analysis.result import Analysis
-from needlot.periods import Length
+from needlot.periods import Duration
 from needlot.report.effect import finding
 from needlot.report.effect.checklist import CheckStatus, checklist, checklist_summary
 from needlot.report.effect.formatting import EffectFormat, arm_wording, excludes_zero, outcome_name
@@ -96,7 +96,7 @@ class FirstPage:
     def _service(self) -> list[str]:
         if queue := self.analysis.waiting_list:
             ahead, behind = (words.percent(each, 0) for each in (queue.service_ahead, queue.service_behind))
-            length = Length.parse(queue.within or "")
+            length = Duration.parse(queue.within or "")
             had = f"for {ahead} of the {length.describe()}" if length else f"in {ahead} of cases"
             return [
                 "Priority means a ticket ahead of the line where places ran out. People with it were served "

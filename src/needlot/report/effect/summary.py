@@ -5,7 +5,7 @@ from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.priority import WaitingList
 from needlot.analysis.estimators.targets import AtMargin
 from needlot.analysis.result import Analysis
-from needlot.periods import Length
+from needlot.periods import Duration
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.effect import finding, outcomes
 from needlot.report.effect.charts import estimates_chart as estimates_chart
@@ -61,7 +61,7 @@ class AnalysisText:
         ]
 
     def service(self, queue: WaitingList) -> Parts:
-        assumed, effect, length = queue.assumptions, queue.service_effect, Length.parse(queue.within or "")
+        assumed, effect, length = queue.assumptions, queue.service_effect, Duration.parse(queue.within or "")
         ahead, behind = words.percent(queue.service_ahead), words.percent(queue.service_behind)
         if length:
             whole = f"a full {length.describe()} of service"

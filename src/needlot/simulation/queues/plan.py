@@ -15,11 +15,11 @@ from needlot.design.search import smallest_effect
 from needlot.errors import NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options.arguments import as_instance, known_keywords
-from needlot.periods import Length
+from needlot.options.arguments import check_keywords, require_instance
+from needlot.periods import Duration
 from needlot.policy.outcome import Outcome
 from needlot.policy.policy import Policy
-from needlot.shown import Shown, report
+from needlot.shown import Summarisable, report
 from needlot.simulation.queues.model import Supply
 from needlot.simulation.queues.runs import PATIENCE, QueueRun, QueueSimulator
 from needlot.simulation.queues.sample import ServiceByArm
@@ -33,7 +33,7 @@ _EFFECT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WaitingListPlan(Shown):
+class WaitingListPlan(Summarisable):
     """What a waiting list could learn, and whom it would serve, by simulation. From `plan_waiting_list`.
 
     A figure is None where it needs a risk or a sample that was not given, or where priority gains no service.
@@ -59,7 +59,7 @@ class WaitingListPlan(Shown):
         return scenario_of(self.design)
 
     @property
-    def horizon(self) -> Length | None:
+    def horizon(self) -> Duration | None:
         """For needlot's own use: `within` as a length."""
         return opt.WITHIN.optional(self.within)
 
@@ -285,7 +285,7 @@ class WaitingListPlan(Shown):
         return report.waiting_list_plan_summary(self)
 
 
-@known_keywords
+@check_keywords
 def plan_waiting_list(
     design: Design,
     within: str | None = None,
@@ -312,7 +312,7 @@ def plan_waiting_list(
         >>> plan.waits.targeting > plan.first_come.targeting
         True
     """
-    options = scenario_of(as_instance(design, Design, "what problem.solve() returns")).options
+    options = scenario_of(require_instance(design, Design, "what problem.solve() returns")).options
     horizon, sample = opt.WITHIN.optional(within), opt.SAMPLE.optional(sample)
     pace = opt.ARRIVALS_PER_MONTH.optional(arrivals_per_month)
     if sample and options.years:

@@ -15,11 +15,11 @@ _AS_NUMBER = re.compile(r"'?([0-9]+|[0-9]{1,3}(?:,[0-9]{3})+)(?:[.,]0{1,2})?")
 WRAPPED = r'^="([^"]*)"$'
 
 
-def unwrapped(id: str) -> str:
+def unwrap_id(id: str) -> str:
     return re.sub(WRAPPED, r"\1", id).strip() if id.startswith('="') else id
 
 
-def likeness(id: str) -> str:
+def normalize_id(id: str) -> str:
     """Return the id without case, spacing, optional hyphens, leading zeros or a number's formatting.
 
     Ledgers store the result, so a change here needs a new ledger format.
@@ -34,5 +34,5 @@ def likeness(id: str) -> str:
     return _LEADING_ZEROS.sub("", text)
 
 
-def likenesses(ids: Iterable[str]) -> dict[str, str]:
-    return {id: likeness(id) for id in ids}
+def normalize_ids(ids: Iterable[str]) -> dict[str, str]:
+    return {id: normalize_id(id) for id in ids}

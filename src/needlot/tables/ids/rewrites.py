@@ -39,7 +39,7 @@ _NO_DECOMPOSITION = {
 _LATIN = [*map(chr, range(0xC0, 0x250)), *map(chr, range(0x1E00, 0x1F00))]
 
 
-def is_ordinary(id: str) -> bool:
+def is_unalterable(id: str) -> bool:
     """A fast check that passes most ids. If it is true, the id cannot be altered or be an altered one."""
     if not id.isascii():
         return False
@@ -50,7 +50,7 @@ def is_ordinary(id: str) -> bool:
     )
 
 
-def rewritten(id: str) -> dict[str, str]:
+def altered_forms(id: str) -> dict[str, str]:
     """Return each text that the id can be altered into, with a phrase that explains how."""
     found = dict.fromkeys(date_ids.date_conversions(id), "a spreadsheet can turn one into a date")
     found |= dict.fromkeys(_as_numbers(id), "a spreadsheet can turn one into a number of at most 15 digits")
@@ -64,7 +64,7 @@ def rewritten(id: str) -> dict[str, str]:
     return found
 
 
-def originals(id: str) -> Iterator[str]:
+def possible_originals(id: str) -> Iterator[str]:
     """Yield the ids that may have been altered into this one, if few enough to list. Confirm with `rewritten`."""
     yield from date_ids.date_sources(id)
     yield from _BOOLEANS.get(id, ())

@@ -19,7 +19,7 @@ from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, MAX_ROWS, check_limit
-from needlot.tables.readers.encoding import guess_code_page, marked_encoding
+from needlot.tables.readers.encoding import detect_unicode_encoding, guess_code_page
 from needlot.tables.readers.grid import HEAD_ROWS, count_filled, count_wanted_names, find_header, read_grid
 from needlot.tables.rows.context import Row
 from needlot.tables.table import Table
@@ -44,7 +44,7 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
 
     with opener() as raw:
         start = raw.read(4096)
-    known = marked_encoding(start) or _validate_encoding(encoding)
+    known = detect_unicode_encoding(start) or _validate_encoding(encoding)
     if known is None and b"\0" in start:
         raise NeedlotError(f"{source} is not a table that needlot reads. Save it as CSV or Excel.")
     if _MARKUP.match(start.decode(known or "utf-8", errors="ignore")):

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
 
 
-def marked_encoding(start: bytes) -> str | None:
+def detect_unicode_encoding(start: bytes) -> str | None:
     """Return the encoding that a byte-order mark or UTF-16's zero bytes show, or None."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):

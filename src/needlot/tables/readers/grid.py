@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags
-from needlot.collector import uncollected
+from needlot.collector import gc_paused
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
 from needlot.tables.headers import ColumnRequest, drop_duplicate_columns
@@ -69,7 +69,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
     body = chain(head[at + 1 :], records)
     classifier, first_block, last_rows = None, list[Row](), list[Row]()
     # These millions of short-lived lists have no cycles, and collecting them would double the time.
-    with uncollected():
+    with gc_paused():
         while block := list(islice(body, max(1, _CELLS_PER_BLOCK // len(header)))):
             check_limit(source, next_row + len(block) - at - 2, MAX_ROWS, "rows")
             _pad_rows(block, len(header), next_row, source)

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from urllib.parse import quote
 
 
-def address(path: PurePath) -> str:
+def sqlite_uri(path: PurePath) -> str:
     """Return SQLite's URI for an absolute path. It allows no host, so a Windows share's server stays in the path."""
     text = path.as_posix()
     return "file://" + quote(os.fsencode(text if text.startswith("/") else "/" + text), safe="/:")
@@ -17,7 +17,7 @@ def is_sqlite(path: Path) -> bool:
     """Ask SQLite to check. Opening and closing the file ourselves would release the locks of other threads."""
     try:
         # Immutable, so that it waits for no writer and touches no journal.
-        connection = sqlite3.connect(address(path.absolute()) + "?immutable=1&mode=ro", uri=True)
+        connection = sqlite3.connect(sqlite_uri(path.absolute()) + "?immutable=1&mode=ro", uri=True)
     except sqlite3.OperationalError:
         return False
     with closing(connection):

@@ -27,7 +27,7 @@ _NO = {
 # A spreadsheet keeps 15 digits of a number.
 MAX_EXACT_NUMBER = 1e15
 # Below this many cells, plain Python is faster than the fixed cost of a Polars operation.
-FEW = 100
+SMALL_COLUMN = 100
 
 _PADDING = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 _FORMULA = r"^'*(\s*[=+\-@＝＋－＠]|[\t\r])"
@@ -67,7 +67,7 @@ def yes_or_no(cell: str) -> float | None:
 
 
 def trimmed(text: pl.Series) -> pl.Series:
-    if len(text) < FEW:
+    if len(text) < SMALL_COLUMN:
         return pl.Series(text.name, [(cell or "").strip(_PADDING) for cell in text.to_list()], pl.String)
     return text.fill_null("").str.strip_chars(_PADDING)
 
@@ -97,13 +97,13 @@ def parse_binary(series: pl.Series) -> Floats | None:
 
 
 def is_missing(text: pl.Series) -> pl.Series:
-    if len(text) < FEW:
+    if len(text) < SMALL_COLUMN:
         return pl.Series([cell.lower() in MISSING for cell in text.to_list()], dtype=pl.Boolean)
     return text.str.to_lowercase().is_in(MISSING)
 
 
 def matches(text: pl.Series, pattern: str) -> Flags:
-    if len(text) < FEW:
+    if len(text) < SMALL_COLUMN:
         return np.array([re.search(pattern, cell) is not None for cell in text.to_list()], dtype=bool)
     return text.str.contains(pattern).to_numpy()
 

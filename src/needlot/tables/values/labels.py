@@ -41,7 +41,7 @@ class Labels:
         return Labels((np.cumsum(used) - 1).astype(np.int32)[self.codes], names)
 
 
-def encode(text: pl.Series, missing_as: str | None = None) -> tuple[Labels, list[list[str]]]:
+def encode_labels(text: pl.Series, missing_as: str | None = None) -> tuple[Labels, list[list[str]]]:
     """Return the labels in sorted order, and each set of spellings that was merged into one."""
     spellings: dict[str, list[tuple[int, str]]] = defaultdict(list)
     blank = []

@@ -17,7 +17,7 @@ from needlot.lottery.results import Assignment
 from needlot.lottery.version import Version
 from needlot.names import fold
 from needlot.tables import Table
-from needlot.tables.headers import matching
+from needlot.tables.headers import matching_columns
 from needlot.tables.values.cells import cell_text, trimmed
 from needlot.web.api.schemas import Input, Person, Question
 
@@ -65,7 +65,11 @@ class Arrivals:
             yield
         except FieldError as error:
             is_input = error.field not in (ID, HOUSEHOLD, ARRIVED)
-            if error.row and is_input and not matching(error.field, list(self.people[error.row - 1].inputs)):
+            if (
+                error.row
+                and is_input
+                and not matching_columns(error.field, list(self.people[error.row - 1].inputs))
+            ):
                 error.rule = "The policy needs this field, and it was not sent. Add it."
             raise
 
@@ -99,7 +103,7 @@ class Arrivals:
 
 def _cell(person: Person, name: str, row: int, absent: str) -> str:
     keys = list(person.inputs)
-    found = matching(name, keys)
+    found = matching_columns(name, keys)
     if len(found) > 1:
         raise FieldError("This field is given in more than one spelling. Give it once.", name, row=row)
     return cell_text(person.inputs[keys[found[0]]]) if found else absent

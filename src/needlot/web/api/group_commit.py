@@ -12,7 +12,7 @@ from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.storage import deadline as waiting
-from needlot.tables.ids.likeness import likeness
+from needlot.tables.ids.likeness import normalize_id
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.schemas import Person
 
@@ -37,7 +37,7 @@ class GroupCommit:
 
     def join(self, person: Person, by: str) -> Future[Answer]:
         """Someone whose deadline passes in the queue is not drawn."""
-        names = {likeness(name) for name in (person.id, person.household) if name}
+        names = {normalize_id(name) for name in (person.id, person.household) if name}
         self._waiting.append(caller := _Caller(person, by, names, waiting.until(), Future()))
         caller.answer.set_running_or_notify_cancel()
         self.writer.submit(self._serve_next)

@@ -3,7 +3,7 @@
 from needlot.errors import FieldError
 from needlot.lottery.results import Offer
 from needlot.options.message import as_field, spelled
-from needlot.tables.headers import matching
+from needlot.tables.headers import matching_columns
 from needlot.web.api import schemas
 from needlot.web.api.routes import api_router
 from needlot.web.http.access import Actor, Served
@@ -48,7 +48,7 @@ def correct(correction: schemas.Correction, ledger: Served, by: Actor) -> schema
         answer = ledger.correct(correction.id, correction.inputs, correction.reason, by=by)
     except FieldError as error:
         if error.field not in ("id", "reason"):
-            sent = matching(error.field, list(correction.inputs))
+            sent = matching_columns(error.field, list(correction.inputs))
             error.field = f"inputs.{error.field}" if sent else "inputs"
         raise
     return schemas.Corrected.model_validate(

@@ -14,7 +14,7 @@ from needlot.errors import NeedlotError
 from needlot.names import listed, quoted, suggestion
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables.headers import ColumnRequest, matching
+from needlot.tables.headers import ColumnRequest, matching_columns
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
 from needlot.tables.readers.grid import HEAD_ROWS, count_filled, count_wanted_names, read_grid
 from needlot.tables.readers.workbooks import ods, xls, xlsx
@@ -125,7 +125,7 @@ def _choose_sheet(
     if not names:
         raise NeedlotError(f"{source} has no sheets. Save it again as .xlsx or CSV.")
     if sheet is not None:
-        if found := matching(sheet, names):
+        if found := matching_columns(sheet, names):
             return names[found[0]]
         raise NeedlotError(
             f"{source} has no sheet {quoted(sheet)}.{suggestion(sheet, names)} Its sheets are {listed(names)}."

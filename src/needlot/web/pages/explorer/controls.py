@@ -7,7 +7,7 @@ from typing import Any
 from needlot.design.from_given import problem_arguments
 from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option, reading
+from needlot.options import Message, Option, OptionValues, reading
 from needlot.options import design as opt
 from needlot.options.kinds import ColumnValues, Share, Switch
 from needlot.options.message import OptionName
@@ -117,8 +117,8 @@ class Controls:
 
     typed: dict[str, str]
 
-    def _given(self, options: tuple[Option[Any], ...]) -> Given:
-        return Given({option: Control(option).value(self.typed) for option in options})
+    def _given(self, options: tuple[Option[Any], ...]) -> OptionValues:
+        return OptionValues({option: Control(option).value(self.typed) for option in options})
 
     @property
     def reading(self) -> dict[str, Any]:

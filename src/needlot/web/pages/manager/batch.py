@@ -20,7 +20,7 @@ from needlot.lottery import queries
 from needlot.lottery.credentials.sessions import sign
 from needlot.lottery.ledger import Ledger
 from needlot.names import fold
-from needlot.options import Given, reading
+from needlot.options import OptionValues, reading
 from needlot.options import lottery as opt
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
@@ -59,7 +59,7 @@ class _Sent:
 
     def table(self, ledger: Ledger) -> Table:
         typed = {each: (self.lines if each.repeatable else self.one)(each.name) for each in reading.ALL}
-        options, name = Given(typed).keywords(reading.ALL), self.one("name") or "The file"
+        options, name = OptionValues(typed).keywords(reading.ALL), self.one("name") or "The file"
         named = [column for field in ("id", "household", "arrived") if (column := self.one(field))]
         needed = queries.version_in_force(ledger).columns
         # Readers take a path. The copy is gone before anything else is done.

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from needlot.errors import NeedlotError
-from needlot.options import Given, Message, Option, reading
+from needlot.options import Message, Option, OptionValues, reading
 from needlot.options import analysis as opt
 from needlot.options.kinds import Names
 from needlot.options.message import OptionName
@@ -40,7 +40,7 @@ CONTROLS = {
     option.name: Control(replace(option, label=_LABELS.get(option, option.label)))
     for option in (*_LABELS, *reading.ALL)
 }
-_ANALYSIS_OPTIONS = [option for option in _LABELS if option in opt.PLAIN]
+_ANALYSIS_OPTIONS = [option for option in _LABELS if option in opt.FORWARDED]
 _FOR_OUTCOMES = (opt.OUTCOME, opt.ABSENT_IS_ZERO, opt.RECEIVED)
 _FOR_EVENTS = (opt.DATE, opt.MEASURE, opt.THROUGH)
 
@@ -83,7 +83,7 @@ class OutcomesForm:
                 typed[option] = [value for name, value in self._pairs if name == control.id] or None
             else:
                 typed[option] = control.value(dict(self._pairs)) or None
-        return Given(typed).keywords(options)
+        return OptionValues(typed).keywords(options)
 
     @cached_property
     def reading(self) -> dict[str, Any]:
