@@ -12,8 +12,8 @@ from measure import report, seconds
 import needlot as nl
 from needlot.analysis.checks.balance import p_value
 from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.missing_outcomes import response_weights
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.response import response_weights
 from needlot.lottery.rules.draw import pivotal_sample
 
 FALL = 0.3

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 import needlot as nl
-from needlot.analysis.estimators.priority import estimate_priority
+from needlot.analysis.estimators.waiting_list import estimate_priority
 from needlot.simulation.queues import model as queue
 
 NEED = betaincinv(2, 4, (np.arange(1000) + 0.5) / 1000)

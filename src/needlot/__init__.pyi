@@ -9,12 +9,12 @@ from .analysis.estimators.early_look import EarlyLook as EarlyLook
 from .analysis.estimators.estimands import Breakdown as Breakdown
 from .analysis.estimators.estimands import TakeUp as TakeUp
 from .analysis.estimators.inference import Estimate as Estimate
-from .analysis.estimators.priority import ServiceEffect as ServiceEffect
-from .analysis.estimators.priority import WaitingList as WaitingList
 from .analysis.estimators.secondary import Secondary as Secondary
 from .analysis.estimators.survival import Curves as Curves
 from .analysis.estimators.survival import TimeToEvent as TimeToEvent
 from .analysis.estimators.targets import AtMargin as AtMargin
+from .analysis.estimators.waiting_list import ServiceEffect as ServiceEffect
+from .analysis.estimators.waiting_list import WaitingList as WaitingList
 from .analysis.inputs.events import EventCounts as EventCounts
 from .analysis.inputs.trial import Capped as Capped
 from .analysis.inputs.trial import Outside as Outside

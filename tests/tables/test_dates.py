@@ -8,8 +8,8 @@ import pytest
 
 from needlot import NeedlotError
 from needlot.tables import Table, read_table
-from needlot.tables.values.covariates import Covariates
-from needlot.tables.values.dates import is_date_column, read_dates
+from needlot.tables.covariates import Covariates
+from needlot.tables.dates import is_date_column, read_dates
 
 DAYS = [dt.date(2019, 1, 1) + dt.timedelta(days) for days in range(0, 2500, 53)]
 

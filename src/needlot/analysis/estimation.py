@@ -12,10 +12,10 @@ from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators import estimands, survival, targets
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit, is_binary
+from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.priority import WaitingList
-from needlot.analysis.estimators.response import attrition, response_weights
 from needlot.analysis.estimators.secondary import Secondary, secondary_effects
+from needlot.analysis.estimators.waiting_list import WaitingList
 from needlot.analysis.inputs.trial import Trial
 from needlot.analysis.result import Analysis
 from needlot.arrays import Floats

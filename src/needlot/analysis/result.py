@@ -11,10 +11,10 @@ from needlot.analysis.checks.thin_evidence import ThinEvidence
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.estimands import Breakdown, TakeUp
 from needlot.analysis.estimators.inference import Estimate, Fit
-from needlot.analysis.estimators.priority import WaitingList
 from needlot.analysis.estimators.secondary import Secondary
 from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.estimators.targets import AtMargin, Estimand
+from needlot.analysis.estimators.waiting_list import WaitingList
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.inputs.trial import Capped, Outside
 from needlot.analysis.options import AnalysisOptions

@@ -67,7 +67,7 @@ def note(given: OptionValues) -> None:
 
 
 def _ids_and_days(given: OptionValues) -> tuple[list[str], list[datetime.date]]:
-    from needlot.tables.values.dates import read_dates
+    from needlot.tables.dates import read_dates
 
     when = given.get(WHEN)
     if MANY in given and when is not None and any(map(str.isalpha, when)):

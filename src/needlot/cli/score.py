@@ -88,7 +88,7 @@ def _fit(given: OptionValues) -> None:
 def _apply_saved(given: OptionValues) -> None:
     from needlot.scoring.scorecard import Scorecard
     from needlot.tables import read_table
-    from needlot.tables.values.dates import read_dates
+    from needlot.tables.dates import read_dates
     from needlot.tables.writing import check_table_target
 
     for option in (*opt.FORWARDED, opt.SAVE, APPLY):

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from needlot.ids import unwrap_id
 from needlot.lottery.rules.events import Applicant, Arrived, Entry, PlaceOffered
 from needlot.names import fold
 from needlot.shown import Summarisable, report
 from needlot.tables import Table
-from needlot.tables.ids.likeness import unwrap_id
 
 
 class _FirstRecord(NamedTuple):

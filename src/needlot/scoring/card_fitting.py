@@ -19,9 +19,9 @@ from needlot.scoring.questions import Question, days_before
 from needlot.scoring.regression import PointsRegression, total_points
 from needlot.scoring.scorecard import Scorecard, risks_at
 from needlot.tables import Table
+from needlot.tables.covariates import Covariates, DateColumn, NumberColumn, TextColumn
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.declared import ColumnValues
-from needlot.tables.values.covariates import Covariates, DateColumn, NumberColumn, TextColumn
-from needlot.tables.values.dates import Dates, read_dates
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from needlot.scoring.result import ModelScorer, Scoring
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Progress, report
 from needlot.tables import ByColumn, Data, File, Table, read_table, with_missing_codes
+from needlot.tables.covariates import Covariates, DateColumn, canonical_order
 from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
-from needlot.tables.values.covariates import Covariates, DateColumn, canonical_order
 
 _MIN_PER_OUTCOME = 20
 _INFLUENCE_SAMPLE = 500

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.tables import Table
-from needlot.tables.values.covariates import Covariates
+from needlot.tables.covariates import Covariates
 
 _LEAK_AUC = 0.9
 _COLUMNS_PER_BATCH = 16

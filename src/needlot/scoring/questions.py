@@ -19,8 +19,8 @@ from needlot.errors import FieldError
 from needlot.names import fold, quoted
 from needlot.options import Message, reading
 from needlot.tables import Table
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.values.cells import MISSING, cell_text
-from needlot.tables.values.dates import Dates, read_dates
 from needlot.tables.values.unknown_codes import find_codes
 
 Answer = float | int | str | None

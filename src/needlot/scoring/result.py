@@ -17,9 +17,9 @@ from needlot.scoring.quality import Quality
 from needlot.scoring.scorecard import Scorecard, blank_row_warnings
 from needlot.shown import Summarisable, report
 from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
+from needlot.tables.covariates import Covariates, TextColumn
 from needlot.tables.ids.column import read_ids
 from needlot.tables.values.cells import is_missing
-from needlot.tables.values.covariates import Covariates, TextColumn
 
 
 @dataclass(frozen=True)

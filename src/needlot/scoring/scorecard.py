@@ -18,8 +18,8 @@ from needlot.scoring.card_file import CardFile, risk_at
 from needlot.scoring.questions import Answer, Question
 from needlot.shown import Summarisable, report
 from needlot.tables import Data, Table, read_table, with_missing_codes
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.values.cells import cell_text
-from needlot.tables.values.dates import Dates, read_dates
 from needlot.tables.writing import expand_home, write_files
 
 # One day for everyone, or one for each person.

@@ -6,8 +6,8 @@ import statsmodels.api as sm
 
 import needlot as nl
 from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.response import attrition, response_weights
 
 
 def people(size, seed=0):

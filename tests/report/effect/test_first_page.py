@@ -16,7 +16,7 @@ from needlot.analysis.checks import ledger as ledger_check
 from needlot.analysis.checks.thin_evidence import ThinEvidence
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Estimate
-from needlot.analysis.estimators.priority import ServiceEffect, WaitingList
+from needlot.analysis.estimators.waiting_list import ServiceEffect, WaitingList
 from needlot.report.effect.charts import answer_chart
 from needlot.report.effect.checklist import checklist
 from needlot.simulation.practice import seeded_ledger

@@ -13,7 +13,7 @@ from needlot.analysis.estimators.outcome_model import Predictors
 from needlot.analysis.inputs.trial import Trial
 from needlot.arrays import Floats, quantile_bins
 from needlot.names import quoted
-from needlot.tables.values.covariates import NumberColumn
+from needlot.tables.covariates import NumberColumn
 
 _LEAST_SHOWN = 10
 # Shares of people and of draws differ a little, because of households and chances of 0 or 1.

@@ -18,7 +18,7 @@ from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Table
-from needlot.tables.values.covariates import Covariates
+from needlot.tables.covariates import Covariates
 
 # Any other column may be a result of the offer, so only these are tried without being named.
 _KNOWN_BEFORE = re.compile(

@@ -8,8 +8,8 @@ import scipy
 
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit
+from needlot.analysis.estimators.missing_outcomes import response_weights
 from needlot.analysis.estimators.outcome_model import Predictors
-from needlot.analysis.estimators.response import response_weights
 from needlot.analysis.estimators.targets import Estimand, Groups, weighted_for
 from needlot.arrays import Flags
 

@@ -17,7 +17,7 @@ from needlot.names import listed, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
-from needlot.tables.values.covariates import Covariates, DateColumn, TextColumn
+from needlot.tables.covariates import Covariates, DateColumn, TextColumn
 from needlot.tables.values.labels import ABSENT, encode_labels
 
 _EARLIER = "events before arrival"

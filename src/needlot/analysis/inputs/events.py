@@ -14,8 +14,8 @@ from needlot.names import fold, quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Data, Table, read_table
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.values import cells
-from needlot.tables.values.dates import Dates, read_dates
 
 _ADDED_UP = ("count", "sum")
 # A gap at either end of the file is long if it is over a month, and ten times the usual gap near that end.

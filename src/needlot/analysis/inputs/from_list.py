@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from needlot.analysis.estimators.priority import FollowUp
+from needlot.analysis.estimators.waiting_list import FollowUp
 from needlot.analysis.inputs.from_export import departure
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
@@ -16,7 +16,7 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.periods import Duration
 from needlot.tables import Table
-from needlot.tables.values.dates import read_dates
+from needlot.tables.dates import read_dates
 
 _SPELLS = ("service_spells", "override_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"

@@ -11,12 +11,12 @@ from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
+from needlot.ids import normalize_id
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import normalize_id
 
 NO_ROW = -1
 

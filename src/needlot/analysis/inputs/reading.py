@@ -22,7 +22,7 @@ from needlot.lottery.storage.location import is_ledger
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import ByColumn, Data, File, with_missing_codes
-from needlot.tables.values.covariates import canonical_order
+from needlot.tables.covariates import canonical_order
 
 if TYPE_CHECKING:
     from needlot.analysis.inputs.from_ledger import LedgerContext

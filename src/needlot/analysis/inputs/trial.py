@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.priority import FollowUp
 from needlot.analysis.estimators.survival import EventTimes
+from needlot.analysis.estimators.waiting_list import FollowUp
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.tables import Labels, Table
-from needlot.tables.values.covariates import Covariates
+from needlot.tables.covariates import Covariates
 
 if TYPE_CHECKING:
     from needlot.analysis.inputs.from_ledger import LedgerContext

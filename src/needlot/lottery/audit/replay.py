@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, assert_never
 
+from needlot.ids import normalize_id
 from needlot.lottery.chances import chance_under, people_of
 from needlot.lottery.rules import decide, events, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode, format_needed
@@ -13,7 +14,6 @@ from needlot.lottery.rules.state import Draw, apply
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables.ids.likeness import normalize_id
 
 # Users' own functions may round differently on another machine. needlot's arithmetic does not.
 _TOLERANCE_WITH_FUNCTIONS = 1e-7

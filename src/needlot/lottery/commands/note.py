@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Sequence
 
 from needlot.errors import FieldError
+from needlot.ids import unwrap_id
 from needlot.lottery import clock
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.rules import decide, refusals
@@ -14,7 +15,6 @@ from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids.likeness import unwrap_id
 
 Days = Sequence[datetime.date | None]
 _INSTEAD_ON_A_LIST = {NoteKind.TAKE_UP: NoteKind.ACCEPTED, NoteKind.WITHDRAWAL: NoteKind.LEFT}

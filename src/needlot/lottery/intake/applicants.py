@@ -17,7 +17,7 @@ from needlot.lottery.version import Version
 from needlot.policy.people import People
 from needlot.policy.policy import Policy
 from needlot.tables import Table
-from needlot.tables.values.dates import Dates, read_dates
+from needlot.tables.dates import Dates, read_dates
 
 
 @dataclass(frozen=True)

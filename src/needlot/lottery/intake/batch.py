@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
+from needlot.ids import unwrap_id
 from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.intake.lookalikes import Matches, match
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import unwrap_id
 from needlot.tables.values.cells import as_text
 
 

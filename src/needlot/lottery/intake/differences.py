@@ -17,10 +17,10 @@ from needlot.lottery.version import Version
 from needlot.names import fold, listed
 from needlot.scoring.questions import Question
 from needlot.tables import Table
+from needlot.tables.dates import read_dates
 from needlot.tables.declared import apply_declarations
 from needlot.tables.headers import matching_columns
 from needlot.tables.values import cells
-from needlot.tables.values.dates import read_dates
 from needlot.tables.values.numbers import parse_numbers
 
 Reader = Callable[[Table, str], list[Any]]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from needlot.errors import FieldError
+from needlot.ids import unwrap_id
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.rules import decide
 from needlot.lottery.rules.events import HouseholdLinked
@@ -14,7 +15,6 @@ from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.tables.ids.likeness import unwrap_id
 
 MOST_MEMBERS = 25
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from needlot.ids import normalize_id, unwrap_id
 from needlot.lottery.rules.codec import EntryRow
 from needlot.lottery.storage import store
 from needlot.tables.ids import rewrites
-from needlot.tables.ids.likeness import normalize_id, unwrap_id
 
 _LAST = "\U0010ffff"
 _RANGES_AT_ONCE = 64

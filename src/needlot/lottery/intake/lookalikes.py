@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from needlot.errors import LookalikeError
+from needlot.ids import normalize_id, normalize_ids
 from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.rules.codec import EntryRow, decode
 from needlot.lottery.rules.events import Arrived
@@ -15,7 +16,6 @@ from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.tables import Table
 from needlot.tables.ids import rewrites
-from needlot.tables.ids.likeness import normalize_id, normalize_ids
 
 _SHOWN = 5
 _NEAR = 30

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from needlot.errors import UnknownPersonError
+from needlot.ids import normalize_id, normalize_ids
 from needlot.lottery.intake.batch import normalized
 from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
 from needlot.tables import read_table
 from needlot.tables.ids.column import read_ids
-from needlot.tables.ids.likeness import normalize_id, normalize_ids
 
 
 def find_people(state: StoredState, given: Sequence[object]) -> list[RecordedPerson]:

@@ -16,8 +16,8 @@ from needlot.lottery.rules.events import Applicant, Json
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
+from needlot.tables.dates import Dates, read_dates
 from needlot.tables.declared import apply_declarations
-from needlot.tables.values.dates import Dates, read_dates
 
 # The cell for a key that a request left out. No number, group or answer may be this.
 NOT_GIVEN = "(not given)"

@@ -9,10 +9,10 @@ from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple, assert_never
 
+from needlot.ids import normalize_id, unwrap_id
 from needlot.lottery.rules import events
 from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order
 from needlot.periods import Duration
-from needlot.tables.ids.likeness import normalize_id, unwrap_id
 
 FORMATS = (1, 2)
 _to_json = json.JSONEncoder(

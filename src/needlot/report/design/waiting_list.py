@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from needlot import words
-from needlot.analysis.estimators.priority import LITTLE_SERVICE
+from needlot.analysis.estimators.waiting_list import LITTLE_SERVICE
 from needlot.design.measures.scenario import Scenario
 from needlot.design.queries import scenario_of
 from needlot.options import Message

@@ -2,8 +2,8 @@
 
 from needlot import words
 from needlot.analysis.estimators.inference import Estimate
-from needlot.analysis.estimators.priority import WaitingList
 from needlot.analysis.estimators.targets import AtMargin
+from needlot.analysis.estimators.waiting_list import WaitingList
 from needlot.analysis.result import Analysis
 from needlot.periods import Duration
 from needlot.report.common.summary import Grid, Summary

@@ -1,7 +1,7 @@
 """Warnings about an estimate."""
 
 from needlot import words
-from needlot.analysis.estimators.priority import LITTLE_SERVICE, WaitingList
+from needlot.analysis.estimators.waiting_list import LITTLE_SERVICE, WaitingList
 from needlot.analysis.result import Analysis
 from needlot.options import Message
 from needlot.options import analysis as opt

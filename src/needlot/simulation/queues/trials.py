@@ -6,7 +6,7 @@ import numpy as np
 
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import FOLDS
-from needlot.analysis.estimators.priority import estimate_priority
+from needlot.analysis.estimators.waiting_list import estimate_priority
 from needlot.simulation.queues.runs import QueueSimulator
 from needlot.simulation.queues.sample import ServiceByArm
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import polars as pl
 
+from needlot.ids import WRAPPED
 from needlot.options import Message
 from needlot.options import reading as opt
-from needlot.tables.ids.likeness import WRAPPED
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.tables.table import Table
 from needlot.tables.values import cells

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from sqlalchemy.exc import OperationalError
 
 from needlot.errors import StorageError
+from needlot.ids import normalize_id
 from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.storage import deadline as waiting
-from needlot.tables.ids.likeness import normalize_id
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.schemas import Person
 

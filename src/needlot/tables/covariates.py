@@ -10,9 +10,9 @@ import polars as pl
 from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError
 from needlot.names import fold, quoted
+from needlot.tables.dates import Dates, DateStyle, is_date_column, read_predictor_dates
 from needlot.tables.table import Table
 from needlot.tables.values.cells import MISSING, is_missing
-from needlot.tables.values.dates import Dates, DateStyle, is_date_column, read_predictor_dates
 from needlot.tables.values.numbers import parse_numbers
 
 _MAX_LABELS = 30
