@@ -148,7 +148,7 @@ class Cohort:
     def draw(self, size: int, rng: np.random.Generator) -> People:
         return self.people.take(self.position(rng.random(size)))
 
-    def take_rows(self, rows: slice) -> tuple[People, Values]:
+    def part(self, rows: slice) -> tuple[People, Values]:
         return self.people.take(rows), take_rows(self.weight, rows)
 
 
