@@ -19,7 +19,7 @@ from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.options.arguments import require_instance
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.shown import Summarisable, report
 from needlot.tables import Data, read_table
@@ -110,7 +110,7 @@ def solve_real_recall(
 
 def _read_events(
     holdout: Data, outcome: str, policy: Policy, options: DesignOptions
-) -> tuple[People, Floats]:
+) -> tuple[ScoredPeople, Floats]:
     """Return the people in the holdout who had the outcome, and the count of each row."""
     columns = [*policy.columns, outcome, *filter(None, [options.household])]
     table = read_table(holdout, list(dict.fromkeys(columns)), optional=[*filter(None, [options.weight])])

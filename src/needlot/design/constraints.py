@@ -17,7 +17,7 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Number
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm, FunctionTerm, Term, UserFunction, VarianceTerm
 
@@ -38,7 +38,7 @@ class Limit:
     bounds: Floats
     # Describes what can be reached, given how far the bounds must rise to be feasible.
     reachable: Callable[[float], str]
-    per: Callable[[People], Values] | None = None
+    per: Callable[[ScoredPeople], Values] | None = None
     functions: dict[str, UserFunction] = field(default_factory=dict)
 
 
@@ -97,7 +97,7 @@ class Parity(Constraint):
     def group_columns(self) -> list[str]:
         return [self.group]
 
-    def codes(self, people: People) -> list[int]:
+    def codes(self, people: ScoredPeople) -> list[int]:
         """For needlot's own use: the codes of the groups that need parity."""
         labels = people.groups[self.group]
         return sorted({labels.code(label, self.group) for label in self.among or labels.names})
@@ -271,7 +271,7 @@ class Precision(Constraint):
     def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
         term = VarianceTerm(within=find_subset(self.within, cohort))
 
-        def under_lottery(people: People) -> Floats:
+        def under_lottery(people: ScoredPeople) -> Floats:
             return term.feature(people, rules.outcome, {}).value(budget * rules.in_lottery(people))
 
         whom = term.within.description

@@ -19,7 +19,7 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.rules import Rules
 from needlot.policy.scale import Scale
 from needlot.tables import Data, File, read_table
@@ -84,7 +84,7 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         groups = {name: labels.take(keep) for name, labels in groups.items()}
     # Fit the scale first: a row with a count of zero still shows the score's range.
     scale = fit_scale(options.score, table, numbers[score])
-    people = People(
+    people = ScoredPeople(
         scale.read(table, numbers[score]), groups, {n: numbers[n] for n in options.number_columns}
     )
     counts = numbers[weight] if weight else None

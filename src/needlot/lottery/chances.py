@@ -10,14 +10,14 @@ from needlot.lottery.rules.decide import ChanceUnder
 from needlot.lottery.rules.events import Json
 from needlot.options import Message
 from needlot.options import lottery as opt
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.tables import read_table
 
 _FURTHEST_SHIFT = 1e30
 
 
-def people_of(policy: Policy, inputs: Sequence[Json]) -> People:
+def people_of(policy: Policy, inputs: Sequence[Json]) -> ScoredPeople:
     """Read recorded inputs as the policy reads a table."""
     columns = {name: [row[name] for row in inputs] for name in policy.columns}
     return policy.allocator.people(read_table(columns, policy.columns))
@@ -39,7 +39,7 @@ def chance_under(policy_of: Callable[[int], Policy]) -> ChanceUnder:
     return chance
 
 
-def shift_for(policy: Policy, people: People, slots: int) -> float:
+def shift_for(policy: Policy, people: ScoredPeople, slots: int) -> float:
     """Find, by bisection, the change in the price of a place at which the chances sum to `slots`."""
 
     def excess(shift: float) -> float:

@@ -155,7 +155,7 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
 
 
 def _is_shared(event: PersonEvent) -> bool:
-    return isinstance(event, events.PlaceOffered | events.StepTaken | events.Corrected)
+    return isinstance(event, events.PlaceOffered | events.StepTaken | events.InputsCorrected)
 
 
 def _last_change(history: list[Entry[PersonEvent]]) -> Entry[PersonEvent]:

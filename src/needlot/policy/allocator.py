@@ -9,7 +9,7 @@ from needlot.arrays import Floats
 from needlot.errors import NeedlotError
 from needlot.names import fold, listed
 from needlot.policy.file import PolicyFile
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.scale import Scale
 from needlot.policy.terms import ChanceTerm, Functions, FunctionTerm
 from needlot.solver.features import Lagrangian
@@ -51,7 +51,7 @@ class Allocator:
                 f"The function {term.name!r} is not the one this policy was made with. {remedy}"
             )
 
-    def people(self, table: Table) -> People:
+    def people(self, table: Table) -> ScoredPeople:
         """Read and validate the columns that the policy needs."""
         rules = self.file.rules
         scores = table.numbers(rules.score.column, _REMEDY)
@@ -59,7 +59,7 @@ class Allocator:
         need = rules.score.read(table, scores)
         numbers = {name: table.numbers(name, _REMEDY) for name in self.file.numbers}
         check_ranges(table, numbers, rules.outcome.risk_column, rules.outcome.variance_columns)
-        return People(need, {name: self._labels(table, name) for name in self.file.groups}, numbers)
+        return ScoredPeople(need, {name: self._labels(table, name) for name in self.file.groups}, numbers)
 
     def refuse_codes(self, table: Table) -> None:
         """Raise if a column seems to use a code, such as 99, for unknown values.
@@ -88,7 +88,7 @@ class Allocator:
             table.refuse(column, found < 0, rule, "Or design with this group.")
         return Labels(found, known)
 
-    def recoded(self, people: People, scale: Scale) -> People:
+    def recoded(self, people: ScoredPeople, scale: Scale) -> ScoredPeople:
         """Return a cohort's people with their groups renumbered to match this policy."""
         groups = {name: people.groups[name] for name in self.file.groups if name in people.groups}
         known = scale == self.file.rules.score and set(self.file.numbers) <= set(people.numbers)
@@ -102,9 +102,9 @@ class Allocator:
             groups[name] = replace(
                 own, codes=np.array([own.code(label, name) for label in labels.names])[labels.codes]
             )
-        return People(people.need, groups, people.numbers)
+        return ScoredPeople(people.need, groups, people.numbers)
 
-    def chances(self, people: People, shift: float = 0.0) -> Floats:
+    def chances(self, people: ScoredPeople, shift: float = 0.0) -> Floats:
         """Formula (chance) of docs/method.md, at the stored prices. `shift` is added to the price of a place."""
         if len(people) > BLOCK:
             blocks = (people.take(slice(start, start + BLOCK)) for start in range(0, len(people), BLOCK))

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from needlot.arrays import Values
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.solver.features import Overlap, VarianceBound
 
 
@@ -13,7 +13,7 @@ from needlot.solver.features import Overlap, VarianceBound
 class AverageEffect:
     """The average treatment effect, in which everyone has the same weight."""
 
-    def objective(self, outcome: Outcome, people: People) -> VarianceBound:
+    def objective(self, outcome: Outcome, people: ScoredPeople) -> VarianceBound:
         return VarianceBound(*outcome.weights(people))
 
     def columns(self, outcome: Outcome) -> list[str]:
@@ -27,7 +27,7 @@ class AverageEffect:
 class MarginEffect:
     """The gain from each added place, if everyone's odds were raised a little."""
 
-    def objective(self, outcome: Outcome, people: People) -> Overlap:
+    def objective(self, outcome: Outcome, people: ScoredPeople) -> Overlap:
         # Divide out the effect's size, so that the prices do not depend on the outcome's units.
         return Overlap(outcome.fall(people) / (outcome.take_up * outcome.effect_scale))
 

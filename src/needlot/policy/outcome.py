@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Values
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.risk_curve import RiskCurve
 from needlot.policy.stored import StoredModel
 
@@ -44,14 +44,14 @@ class Outcome(StoredModel):
             return list(self.variance_columns)
         return [self.risk_column] if self.risk_column and self.model != "agnostic" else []
 
-    def risk(self, people: People) -> Values:
+    def risk(self, people: ScoredPeople) -> Values:
         if self.risk_curve is not None:
             return self.risk_curve.at(people.need)
         if self.risk_column is not None:
             return people.numbers[self.risk_column]
         return people.need if self.base_rate is None else self.base_rate
 
-    def fall(self, people: People) -> Values:
+    def fall(self, people: ScoredPeople) -> Values:
         """Return how much an offer lowers each person's expected outcome."""
         if not self.is_binary:
             return self.take_up * self.effect_scale
@@ -61,7 +61,7 @@ class Outcome(StoredModel):
         shape = risk * (1 - risk) if self.effect_shape == "u-shaped" else 1.0
         return self.take_up * _array_or_float(np.minimum(self.effect_scale * shape, risk))
 
-    def variances(self, people: People) -> tuple[Values, Values]:
+    def variances(self, people: ScoredPeople) -> tuple[Values, Values]:
         """Return the assumed variances without and with an offer, for formula (sample-size) of docs/method.md."""
         if self.variance_columns:
             return people.numbers[self.variance_columns[0]], people.numbers[self.variance_columns[1]]
@@ -74,7 +74,7 @@ class Outcome(StoredModel):
         from_take_up = self.take_up * (1 - self.take_up) * self.effect_scale**2
         return self.outcome_sd**2, self.outcome_sd**2 + from_take_up
 
-    def simulate(self, people: People, took: Flags, rng: np.random.Generator) -> Floats:
+    def simulate(self, people: ScoredPeople, took: Flags, rng: np.random.Generator) -> Floats:
         """Simulate outcomes, given who `took` a place. An outcome that is not binary has a baseline of zero."""
         fall = took * self.fall(people) / self.take_up
         if self.is_binary:
@@ -84,7 +84,7 @@ class Outcome(StoredModel):
             return np.sqrt(np.where(took, offered, without)) * rng.standard_normal(len(people)) - fall
         return (self.outcome_sd or 1) * rng.standard_normal(len(people)) - fall
 
-    def weights(self, people: People) -> tuple[Values, Values]:
+    def weights(self, people: ScoredPeople) -> tuple[Values, Values]:
         """Return the variances that the design optimises for: a0 and a1 in "Variance models", docs/method.md."""
         if self.model == "agnostic":
             return 1.0, 1.0

@@ -9,7 +9,7 @@ from needlot.tables import Labels
 
 
 @dataclass(frozen=True)
-class People:
+class ScoredPeople:
     need: Floats
     groups: dict[str, Labels] = field(default_factory=dict)
     numbers: dict[str, Floats] = field(default_factory=dict)
@@ -17,16 +17,16 @@ class People:
     def __len__(self) -> int:
         return len(self.need)
 
-    def take(self, rows: slice | Ints | Flags) -> "People":
-        return People(
+    def take(self, rows: slice | Ints | Flags) -> "ScoredPeople":
+        return ScoredPeople(
             self.need[rows],
             {name: labels.take(rows) for name, labels in self.groups.items()},
             {name: values[rows] for name, values in self.numbers.items()},
         )
 
-    def compact(self) -> "People":
+    def compact(self) -> "ScoredPeople":
         """Drop the groups that have no members."""
-        return People(
+        return ScoredPeople(
             self.need, {name: labels.compact() for name, labels in self.groups.items()}, self.numbers
         )
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from needlot.arrays import Flags, Values
 from needlot.policy.estimand import AverageEffect, Estimand, MarginEffect
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.scale import Scale
 from needlot.policy.stored import StoredModel
 from needlot.policy.subset import Subset
@@ -53,16 +53,16 @@ class Rules(StoredModel):
     def has_bands(self) -> bool:
         return self.always_above is not None or self.never_below is not None
 
-    def in_lottery(self, people: People) -> Flags:
+    def in_lottery(self, people: ScoredPeople) -> Flags:
         low, high = self.need_limits
         return (people.need >= low) & (people.need <= high)
 
-    def covered(self, people: People) -> Flags:
+    def covered(self, people: ScoredPeople) -> Flags:
         """Flag the people whose effect is to be estimated."""
         inside = self.in_lottery(people)
         return inside if self.focus is None else inside & self.focus.holds(people)
 
-    def objective(self, people: People, floor: float = 0.0) -> Objective:
+    def objective(self, people: ScoredPeople, floor: float = 0.0) -> Objective:
         """Return the objective. Its weights are at least `floor`, since a zero weight leaves the chance undefined."""
 
         def adjusted(weight: Values) -> Values:

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from needlot.arrays import Flags
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.stored import StoredModel
 
 
@@ -21,7 +21,7 @@ class Subset(StoredModel):
             raise ValueError("a subset has either a least need, or a column and a label")
         return self
 
-    def holds(self, people: People) -> Flags:
+    def holds(self, people: ScoredPeople) -> Flags:
         """Flag the people who are in the subset."""
         if self.column is None:
             return people.need >= (self.least_need or 0.0)

@@ -9,7 +9,7 @@ from pydantic import Field
 from needlot.arrays import Floats, Values
 from needlot.errors import NeedlotError
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.stored import StoredModel
 from needlot.policy.subset import Subset
 from needlot.solver.features import Convex, Linear, VarianceBound
@@ -29,7 +29,7 @@ class ChanceTerm(StoredModel):
     times_column: str | None = None
     by: str | None = None
 
-    def feature(self, people: People, outcome: Outcome, functions: Functions) -> Linear:
+    def feature(self, people: ScoredPeople, outcome: Outcome, functions: Functions) -> Linear:
         times: Values = people.need if self.times_need else 1.0
         if self.times_column is not None:
             times = people.numbers[self.times_column]
@@ -44,7 +44,7 @@ class VarianceTerm(StoredModel):
     kind: Literal["variance"] = "variance"
     within: Subset
 
-    def feature(self, people: People, outcome: Outcome, functions: Functions) -> VarianceBound:
+    def feature(self, people: ScoredPeople, outcome: Outcome, functions: Functions) -> VarianceBound:
         inside = self.within.holds(people).astype(float)
         without, offered = outcome.weights(people)
         return VarianceBound(without * inside, offered * inside)
@@ -59,7 +59,7 @@ class FunctionTerm(StoredModel):
     probe: dict[str, float | str]
     probe_values: tuple[float, ...] = ()
 
-    def feature(self, people: People, outcome: Outcome, functions: Functions) -> Convex:
+    def feature(self, people: ScoredPeople, outcome: Outcome, functions: Functions) -> Convex:
         return Convex(self._checked_function(functions), {name: people.column(name) for name in self.columns})
 
     def probed(self, functions: Functions) -> tuple[float, ...]:

@@ -20,7 +20,7 @@ from needlot.options import design as opt
 from needlot.options.arguments import require_instance
 from needlot.options.kinds import Count
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.shown import Progress, Summarisable, report
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.simulation.queues.trials import queue_trials
@@ -62,7 +62,9 @@ class Rehearsal(Summarisable):
         return report.rehearsal_summary(self)
 
 
-def simulate_outcomes(outcome: Outcome, people: People, offered: Flags, rng: np.random.Generator) -> Floats:
+def simulate_outcomes(
+    outcome: Outcome, people: ScoredPeople, offered: Flags, rng: np.random.Generator
+) -> Floats:
     took = offered if outcome.take_up == 1 else offered & (rng.random(len(offered)) < outcome.take_up)
     return outcome.simulate(people, took, rng)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints, Values, take_rows
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.risk_curve import RiskCurve
 
 # The number of bins of equal weight. Half as many bins of equal width are added, for the tails.
@@ -29,15 +29,15 @@ _VARIANCE_ROUNDING, _LEAST_VARIANCE = 1e-9, 1e-30
 
 @dataclass(frozen=True)
 class Cohort:
-    people: People
+    people: ScoredPeople
     weight: Values  # sums to one
     size: int | None  # how many people it stands for; unknown when weights are not counts
     risk_curve: RiskCurve | None = None  # learnt from its past outcomes
 
     @classmethod
-    def sorted(cls, people: People, counts: Floats | None) -> "Cohort":
+    def sorted(cls, people: ScoredPeople, counts: Floats | None) -> "Cohort":
         if counts is None and not people.groups and not people.numbers:
-            return cls(People(np.sort(people.need)), 1 / len(people), len(people))
+            return cls(ScoredPeople(np.sort(people.need)), 1 / len(people), len(people))
         order = np.argsort(people.need)
         if counts is None:
             return cls(people.take(order), 1 / len(people), len(people))
@@ -63,7 +63,7 @@ class Cohort:
             return float((self.weight * values).sum())
         return float(values.sum()) * self.weight
 
-    def mean_of(self, values: Callable[[People, slice], Values]) -> float:
+    def mean_of(self, values: Callable[[ScoredPeople, slice], Values]) -> float:
         """Return the weighted mean of `values(people, rows)`, computed in blocks that fit the CPU's cache."""
         total = 0.0
         for start in range(0, len(self), _BLOCK):
@@ -145,10 +145,10 @@ class Cohort:
         starts = np.union1d(starts, np.searchsorted(self.need, cuts, side="right"))
         return starts[starts < len(self)]
 
-    def draw(self, size: int, rng: np.random.Generator) -> People:
+    def draw(self, size: int, rng: np.random.Generator) -> ScoredPeople:
         return self.people.take(self.position(rng.random(size)))
 
-    def part(self, rows: slice) -> tuple[People, Values]:
+    def part(self, rows: slice) -> tuple[ScoredPeople, Values]:
         return self.people.take(rows), take_rows(self.weight, rows)
 
 

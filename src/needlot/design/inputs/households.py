@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from needlot.arrays import Flags, Floats, Ints
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.tables import Table
 
 
@@ -26,7 +26,7 @@ def check_equal_weights(table: Table, column: str, ids: pl.Series, weights: Floa
     )
 
 
-def neediest_members(ids: pl.Series, people: People, outcomes: Floats | None) -> Flags:
+def neediest_members(ids: pl.Series, people: ScoredPeople, outcomes: Floats | None) -> Flags:
     """Flag the neediest member of each household.
 
     Tied members are sorted by their other values, and a hash of the household's id picks one. The result does

@@ -8,7 +8,7 @@ import polars as pl
 from needlot.arrays import Flags, Floats, Ints
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.score_bands import SCORE_DECIMALS, SCORE_ROUNDING, round_step
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.solver.features import VarianceBound
 from needlot.tables import Labels
@@ -87,7 +87,9 @@ def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
             name: Labels(np.full(len(need), code if name == by else sizes[name].argmax()), labels.names)
             for name, labels in cohort.people.groups.items()
         }
-        chances = policy.allocator.chances(People(need, groups, numbers)).round(_CHANCE_DECIMALS).tolist()
+        chances = (
+            policy.allocator.chances(ScoredPeople(need, groups, numbers)).round(_CHANCE_DECIMALS).tolist()
+        )
         scores = scenario.rules.score.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
         series = groups[by].names[code] if by else "Chance"
         rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
@@ -102,7 +104,7 @@ def chance_by_band(scenario: Scenario, p: Floats, among: Flags | bool = True) ->
     return shares, served / np.where(shares > 0, shares, np.nan)
 
 
-def largest_fall(people: People, p: Floats) -> float:
+def largest_fall(people: ScoredPeople, p: Floats) -> float:
     """Return the largest drop in the chance as need rises, within any group."""
     strata, _ = people.strata()
     # Among equal needs the lowest chance comes first, so that ties never count as a fall.

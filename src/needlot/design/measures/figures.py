@@ -12,7 +12,7 @@ import numpy as np
 from needlot.arrays import Floats, Values, take_rows
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.options import DesignOptions
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.rules import Rules
 
 
@@ -85,25 +85,25 @@ class Evaluator:
     def weights(self) -> tuple[Values, Values]:
         return self.rules.outcome.weights(self.within.people)
 
-    def _bound(self, variances: Callable[[People], tuple[Values, Values]], p: Values) -> float:
+    def _bound(self, variances: Callable[[ScoredPeople], tuple[Values, Values]], p: Values) -> float:
         """Return the mean of a1
         p + a0
         (1 - p) over the covered people.
         """
         covered = take_rows(p, self.covered)
 
-        def each(people: People, rows: slice) -> Values:
+        def each(people: ScoredPeople, rows: slice) -> Values:
             (a0, a1), chance = variances(people), take_rows(covered, rows)
             return a1 / chance + a0 / (1 - chance)
 
         return self.within.mean_of(each)
 
-    def _total(self, values: Callable[[People], Values], p: Values) -> float:
+    def _total(self, values: Callable[[ScoredPeople], Values], p: Values) -> float:
         """Return the mean of `values` times the estimand's weight, over the covered people."""
         covered, weight = take_rows(p, self.covered), self.rules.question.weight
         return self.within.mean_of(lambda people, rows: weight(take_rows(covered, rows)) * values(people))
 
-    def _weighted(self, values: Callable[[People], Values], p: Values) -> float:
+    def _weighted(self, values: Callable[[ScoredPeople], Values], p: Values) -> float:
         return self._total(values, p) / self._total(lambda _: 1.0, p)
 
     def effect_for(self, p: Values) -> float:
@@ -138,7 +138,7 @@ class Evaluator:
         objective = (self.effect / effect if effect else 1.0) / overlap
         return objective, added * objective**2
 
-    def margin_variance_terms(self, people: People, p: Values, effect: float) -> Values:
+    def margin_variance_terms(self, people: ScoredPeople, p: Values, effect: float) -> Values:
         """Return each person's term in formula (margin-size) of docs/method.md."""
         outcome, weight = self.rules.outcome, self.rules.question.weight(p)
         without, offered = outcome.variances(people)

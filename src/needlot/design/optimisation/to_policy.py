@@ -9,7 +9,7 @@ from needlot.design.measures.figures import Figures
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.policy.file import Plan, PlannedParity, PolicyFile, Price
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.policy.terms import ChanceTerm
 
@@ -70,6 +70,6 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
     )
 
 
-def _planned(parity: Parity, people: People) -> PlannedParity:
+def _planned(parity: Parity, people: ScoredPeople) -> PlannedParity:
     among = [people.groups[parity.group].names[code] for code in parity.codes(people)]
     return PlannedParity.model_validate(vars(parity) | {"among": among})

@@ -142,9 +142,9 @@ class Replay:
                     event.kind in self._draw_of(event).allowed_steps(),
                     f"its step ({event.kind}) was not possible from where the person stood",
                 )
-            case events.Noted():
+            case events.NoteAdded():
                 self._check_note(event)
-            case events.Corrected():
+            case events.InputsCorrected():
                 self._check_correction(event)
             case _:
                 assert_never(event)
@@ -227,7 +227,7 @@ class Replay:
             "its offer is out of order: it is not to the first who was waiting for it",
         )
 
-    def _check_note(self, event: events.Noted) -> None:
+    def _check_note(self, event: events.NoteAdded) -> None:
         self._require(event.person in self.state.people, "it is about someone who has no draw")
         try:
             is_allowed = not decide.is_step(self.state, event.kind)
@@ -235,7 +235,7 @@ class Replay:
             is_allowed = False
         self._require(is_allowed, f"its step ({event.kind}) is not one that this kind of lottery has")
 
-    def _check_correction(self, event: events.Corrected) -> None:
+    def _check_correction(self, event: events.InputsCorrected) -> None:
         draw, new = self._draw_of(event), event.new
         self._require(
             self.state.people.get(new.member) == draw.number,
@@ -259,7 +259,7 @@ class Replay:
         self._require(event.ticket == due.ticket, "its corrected ticket is not the one that the draw gives")
         self._require(event.offered == due.offered, "its corrected offer is not the one that the draw gives")
 
-    def _draw_of(self, event: events.PlaceOffered | events.StepTaken | events.Corrected) -> Draw:
+    def _draw_of(self, event: events.PlaceOffered | events.StepTaken | events.InputsCorrected) -> Draw:
         draw = self.state.draws.get(event.draw)
         self._require(
             draw and draw.lead == event.person, "it is not filed under the person whose draw it names"

@@ -14,7 +14,7 @@ from needlot.lottery.intake.kept import kept_text
 from needlot.lottery.intake.scorecard import default_days, score_arrivals, unmatched_answers
 from needlot.lottery.rules.events import Applicant, BatchColumns
 from needlot.lottery.version import Version
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.dates import Dates, read_dates
@@ -25,7 +25,7 @@ class NewPeople:
     """`people` has the same people as `applicants`, as the policy read them. `ignored` names columns of scores."""
 
     applicants: list[Applicant]
-    people: People
+    people: ScoredPeople
     ignored: list[str]
 
 
@@ -78,12 +78,14 @@ def read_new_people(
     return NewPeople([applicants[at] for at in once], people.take(np.array(once)), ignored)
 
 
-def needs_of(people: People) -> list[float]:
+def needs_of(people: ScoredPeople) -> list[float]:
     # Adding zero turns -0.0, which SQLite would not give back, into 0.0.
     return (people.need + 0.0).tolist()
 
 
-def read_inputs(table: Table, policy: Policy, keep: Sequence[str]) -> tuple[People, list[dict[str, Any]]]:
+def read_inputs(
+    table: Table, policy: Policy, keep: Sequence[str]
+) -> tuple[ScoredPeople, list[dict[str, Any]]]:
     """Validate every row, and return what would be recorded of it."""
     if policy.file.numbers or table.codes:  # a plain score has its range to guard it
         policy.allocator.refuse_codes(table)
@@ -104,7 +106,7 @@ def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags) -> Dates | None:
     return read_dates(new_rows, batch.arrived, "Fill in the day on which they came.")
 
 
-def _inputs(table: Table, people: People, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
+def _inputs(table: Table, people: ScoredPeople, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
     """What the policy read, as it understood it; then the columns kept for the analysis, as text."""
     score = policy.file.rules.score.column
     columns = {name: people.column(name).tolist() for name in (*people.groups, *people.numbers)}

@@ -74,7 +74,7 @@ class _Tables:
         if isinstance(event, events.HouseholdLinked):
             return None
         # A note on a member who is not the lead changes no standing.
-        if not isinstance(event, events.Noted) or event.person in self._state.people:
+        if not isinstance(event, events.NoteAdded) or event.person in self._state.people:
             apply(self._state, entry)
         if isinstance(event, events.Opened | events.Amended):
             self._versions.append(Version.of(entry))

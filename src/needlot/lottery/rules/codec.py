@@ -69,9 +69,9 @@ def format_needed(event: Event) -> int:
         case events.Opened(terms) | events.Amended(terms):
             is_new = terms.scorecard_json or terms.order or terms.outcome or terms.within
             return 2 if is_new or terms.policy_json["version"] != 1 else 1
-        case events.SlotsFixed() | events.Arrived() | events.HouseholdLinked() | events.Noted():
+        case events.SlotsFixed() | events.Arrived() | events.HouseholdLinked() | events.NoteAdded():
             return 1
-        case events.PlacesOpened() | events.PlaceOffered() | events.StepTaken() | events.Corrected():
+        case events.PlacesOpened() | events.PlaceOffered() | events.StepTaken() | events.InputsCorrected():
             return 2
         case _:
             assert_never(event)
@@ -113,9 +113,9 @@ def _encode_event(event: Event) -> tuple[str, Json, Json]:
             member = _if_set(member=event.member and unwrap_id(event.member))
             step = {"note": event.kind} | _pick(event, "reason", "received", "date") | member
             return "note", step, _draw_columns(event)
-        case events.Noted():
+        case events.NoteAdded():
             return "note", {"note": event.kind} | _pick(event, "reason", "received"), _pick(event, "person")
-        case events.Corrected(new=new):
+        case events.InputsCorrected(new=new):
             fixed = _pick(new, "member", "inputs") | _if_set(answers=new.answers, unmatched=new.unmatched)
             fixed |= {"changed": new.changed} | _pick(event, "reason", "date") | _ticket(event)
             return "correction", fixed, _answer_columns(event) | {"need": new.need}
@@ -167,7 +167,7 @@ def _if_set(**values: object) -> Json:
     return {name: value for name, value in values.items() if value}
 
 
-def _ticket(event: events.Arrived | events.Corrected) -> Json:
+def _ticket(event: events.Arrived | events.InputsCorrected) -> Json:
     return {"ticket": event.ticket} if event.on_list else {}
 
 
@@ -175,7 +175,7 @@ def _draw_columns(event: Any) -> Json:
     return {"person": event.person, "decided_by": event.draw}
 
 
-def _answer_columns(event: events.Arrived | events.HouseholdLinked | events.Corrected) -> Json:
+def _answer_columns(event: events.Arrived | events.HouseholdLinked | events.InputsCorrected) -> Json:
     return _draw_columns(event) | {"probability": event.chance, "offered": int(event.offered)}
 
 
@@ -222,11 +222,11 @@ def _decode_event(row: Any, details: Json) -> Event:
         case "note":
             said = NoteKind(details["note"]), details["reason"], details["received"]
             if draw is None:
-                return events.Noted(person, *said)
+                return events.NoteAdded(person, *said)
             return events.StepTaken(person, draw, *said, _day(details["date"]), details.get("member"))
         case "correction":
             values = details["inputs"], details.get("answers"), details.get("unmatched")
-            return events.Corrected(
+            return events.InputsCorrected(
                 person,
                 draw,
                 events.NewInputs(details["member"], row.need, *values, details["changed"]),

@@ -221,14 +221,14 @@ def reply(
     return [events.StepTaken(draw.lead, draw.number, kind, request.reason, STEPS[kind].received, day, member)]
 
 
-def note(state: State, person: str, request: NoteRequest) -> events.Noted:
+def note(state: State, person: str, request: NoteRequest) -> events.NoteAdded:
     """Record an undated note. Unless it says otherwise, an override reverses the lottery's answer."""
     draw, received = state.draws[state.people[person]], request.received
     if received is None and request.kind is NoteKind.TAKE_UP:
         received = True
     elif received is None and request.kind is NoteKind.OVERRIDE:
         received = not (draw.won if person == draw.lead else draw.first_offered)
-    return events.Noted(person, request.kind, request.reason, received)
+    return events.NoteAdded(person, request.kind, request.reason, received)
 
 
 # Correcting
@@ -251,7 +251,7 @@ def corrected_chance(state: State, new: events.NewInputs, chance_under: ChanceUn
 
 def correct(
     state: State, key: bytes, new: events.NewInputs, chance: float, reason: str, today: date
-) -> events.Corrected:
+) -> events.InputsCorrected:
     """Compare the `corrected_chance` with the lead's same random number, so that it is not a second draw."""
     draw = state.draws[state.people[new.member]]
     u = uniform(key, draw.lead)
@@ -259,6 +259,6 @@ def correct(
     wins = (draw.first_chance if draw.basis is Basis.SLOTS else 0) <= u < chance
     offered = draw.won or (wins and not draw.on_list and not state.terms.is_full(state.offers))
     new_ticket, day = ticket(u, chance) if draw.on_list else None, max(today, draw.since)
-    return events.Corrected(
+    return events.InputsCorrected(
         draw.lead, draw.number, new, reason, day, chance, offered, draw.on_list, new_ticket
     )

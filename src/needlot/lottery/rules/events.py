@@ -36,7 +36,7 @@ class NoteKind(StrEnum):
 
     OVERRIDE = "override"
     WITHDRAWAL = "withdrawal"
-    CORRECTION = "correction"  # only a remark: `Corrected` is the event that changes inputs
+    CORRECTION = "correction"  # only a remark: `InputsCorrected` is the event that changes inputs
     TAKE_UP = "take-up"
     ACCEPTED = "accepted"
     DECLINED = "declined"
@@ -179,7 +179,7 @@ class StepTaken:
 
 
 @dataclass(frozen=True, slots=True)
-class Noted:
+class NoteAdded:
     """An undated note on one person, as in ledger format 1. It never changes the count of offers."""
 
     person: str
@@ -200,7 +200,7 @@ class NewInputs(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Corrected:
+class InputsCorrected:
     """A member's inputs were put right, which gave the draw this chance, offer and ticket. `person` is the lead."""
 
     person: str
@@ -214,7 +214,7 @@ class Corrected:
     ticket: float | None
 
 
-PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | Noted | Corrected
+PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | NoteAdded | InputsCorrected
 Event = Opened | Amended | SlotsFixed | PlacesOpened | PersonEvent
 E_co = TypeVar("E_co", bound=Event, covariant=True)
 
@@ -235,6 +235,6 @@ class Entry(NamedTuple, Generic[E_co]):
 
 def name_of(event: Event) -> str:
     """Return a note's kind, or the short name of another event in a person's history."""
-    if isinstance(event, StepTaken | Noted):
+    if isinstance(event, StepTaken | NoteAdded):
         return str(event.kind)
-    return {Arrived: "arrived", PlaceOffered: "offer", Corrected: "corrected"}.get(type(event), "")
+    return {Arrived: "arrived", PlaceOffered: "offer", InputsCorrected: "corrected"}.get(type(event), "")

@@ -270,9 +270,9 @@ def _next_draw(draw: Draw, entry: Entry[Event], event: events.PersonEvent) -> Dr
             )
         case events.StepTaken():
             return _after_step(draw, event)
-        case events.Corrected():
+        case events.InputsCorrected():
             return _after_correction(draw, event)
-        case events.Noted():
+        case events.NoteAdded():
             standing = _after_note(draw, event)
             if standing is draw.standing:
                 return draw
@@ -298,7 +298,7 @@ def with_new_inputs(members: Sequence[Member], new: events.NewInputs) -> tuple[M
     return tuple(member._replace(**values) if member.id == new.member else member for member in members)
 
 
-def _after_correction(draw: Draw, event: events.Corrected) -> Draw:
+def _after_correction(draw: Draw, event: events.InputsCorrected) -> Draw:
     """A correction never takes back an offer, or ends a service."""
     standing, gains_offer = draw.standing, event.offered and not draw.won
     if standing in (Standing.WAITING, Standing.NOT_OFFERED):
@@ -314,7 +314,7 @@ def _after_correction(draw: Draw, event: events.Corrected) -> Draw:
     )
 
 
-def _after_note(draw: Draw, note: events.Noted) -> Standing:
+def _after_note(draw: Draw, note: events.NoteAdded) -> Standing:
     """An undated note may follow any standing. It changes the standing only if it is about the lead."""
     if note.person != draw.lead or note.kind is NoteKind.CORRECTION:
         return draw.standing

@@ -38,7 +38,7 @@ union select tgname from pg_trigger where tgrelid = 'needlot_entries'::regclass 
 _COLUMNS = ", ".join(EntryRow._fields)
 
 
-class _Driver(psycopg.Connection[Any]):
+class _PostgresConnection(psycopg.Connection[Any]):
     """Gives up on a server that is silent. Keepalives cannot tell: a stopped server's machine answers them."""
 
     patience: float | None = None
@@ -88,7 +88,9 @@ class PostgreSQL(Database):
             ) from None
         sql.event.listen(self.engine, "do_connect", self._connect)
 
-    def _connect(self, _dialect: object, _record: object, arguments: Any, given: dict[str, Any]) -> _Driver:
+    def _connect(
+        self, _dialect: object, _record: object, arguments: Any, given: dict[str, Any]
+    ) -> _PostgresConnection:
         hosts = str(given.get("host", "")).count(",") + 1
         usual: dict[str, Any] = _KEEPALIVES | {"tcp_user_timeout": 30_000}
         if hosts > 1:
@@ -96,7 +98,7 @@ class PostgreSQL(Database):
         # Each host has its share of the wait. libpq takes nothing under two seconds.
         seconds = max(2, min(20, int(deadline.left(deadline.until()) / hosts)))
         fixed: dict[str, Any] = {"client_encoding": "utf8", "connect_timeout": seconds}
-        driver = _Driver.connect(*arguments, **usual | given | fixed)
+        driver = _PostgresConnection.connect(*arguments, **usual | given | fixed)
         try:
             driver.execute(_SETTINGS)
             driver.execute(f"set lock_timeout = {_milliseconds(deadline.WAIT_SECONDS)}")
@@ -114,7 +116,7 @@ class PostgreSQL(Database):
             raise
         return driver
 
-    def _find_ledger(self, driver: _Driver) -> None:
+    def _find_ledger(self, driver: _PostgresConnection) -> None:
         """A database has one lottery, whatever this role's search path."""
         if not (found := driver.execute(_LEDGERS).fetchall()):
             return
@@ -248,7 +250,7 @@ def insert_many(connection: sql.Connection, entries: Sequence[EntryRow]) -> None
 
 
 @contextmanager
-def _signs_of_life(driver: _Driver, every: float) -> Iterator[None]:
+def _signs_of_life(driver: _PostgresConnection, every: float) -> Iterator[None]:
     """Tells a batch that computes for long from a client that has stopped."""
     done = threading.Event()
 

@@ -65,7 +65,7 @@ class SQLite(Database):
             deadline.left(deadline.until()),
             isolation_level=None,
             check_same_thread=False,
-            factory=_Driver,
+            factory=_SQLiteConnection,
             uri=True,
         )
         try:
@@ -203,7 +203,7 @@ class SQLite(Database):
             return False
 
 
-class _Driver(sqlite3.Connection):
+class _SQLiteConnection(sqlite3.Connection):
     seen: tuple[object, object]
     used = False
 

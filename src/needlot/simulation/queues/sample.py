@@ -7,7 +7,7 @@ import numpy as np
 
 from needlot.arrays import Floats, Values
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import People
+from needlot.policy.people import ScoredPeople
 from needlot.simulation.queues.runs import QueueRun, QueueSimulator
 
 # The formula is averaged over about this many people, spread evenly by need.
@@ -18,7 +18,7 @@ _KEPT = 20_000
 class ServiceByArm:
     """Simulated people in the estimate: their chance of being ahead, weight, and mean service in each arm."""
 
-    people: People
+    people: ScoredPeople
     chance: Floats
     weight: Floats  # sums to one
     behind: Floats
