@@ -8,7 +8,7 @@ from typing import Any
 from needlot.analysis.estimators.targets import Estimand
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
-from needlot.options import Message, Option
+from needlot.options import Option, input_error
 from needlot.options import analysis as opt
 from needlot.options.arguments import check_fields, set_frozen_fields
 from needlot.options.kinds import Share
@@ -62,43 +62,33 @@ class AnalysisOptions:
         named = [fold(name) for name in (self.outcome, *self.also)]
         for name in self.also:
             if named.count(fold(name)) > 1:
-                raise NeedlotError(
-                    Message("The outcome {} is named twice. Take it out of {}.", quoted(name), opt.ALSO)
-                )
+                raise input_error("The outcome {} is named twice. Take it out of {}.", quoted(name), opt.ALSO)
         if not all(part.strip() for part in self.focus_parts):
-            raise NeedlotError(
-                Message("{} is {!r}. Write top:0.3, COLUMN=VALUE, margin or everyone.", opt.FOCUS, self.focus)
+            raise input_error(
+                "{} is {!r}. Write top:0.3, COLUMN=VALUE, margin or everyone.", opt.FOCUS, self.focus
             )
 
     def _check_without_events(self) -> None:
         for option in (opt.DATE, opt.THROUGH, opt.ARRIVED, opt.MEASURE):
             if getattr(self, option.name) is not None:
-                raise NeedlotError(
-                    Message(
-                        "{} is for dated events. Give their table with {}, or leave it out.",
-                        option,
-                        opt.EVENTS,
-                    )
+                raise input_error(
+                    "{} is for dated events. Give their table with {}, or leave it out.", option, opt.EVENTS
                 )
         if not self.outcome:
-            raise NeedlotError(
-                Message(
-                    "Name the outcome's column with {}, or give a table of dated events with {}.",
-                    opt.OUTCOME,
-                    opt.EVENTS,
-                )
+            raise input_error(
+                "Name the outcome's column with {}, or give a table of dated events with {}.",
+                opt.OUTCOME,
+                opt.EVENTS,
             )
 
     def _check_one_primary(self) -> None:
         if self.outcomes is not None and self.outcome and not self.outcome_is_made:
-            raise NeedlotError(
-                Message(
-                    "Both {} and {} give the primary outcome. Leave one out, or name {} in {}.",
-                    opt.EVENTS,
-                    opt.OUTCOME,
-                    quoted(self.outcome),
-                    opt.ALSO,
-                )
+            raise input_error(
+                "Both {} and {} give the primary outcome. Leave one out, or name {} in {}.",
+                opt.EVENTS,
+                opt.OUTCOME,
+                quoted(self.outcome),
+                opt.ALSO,
             )
 
     @property
@@ -118,17 +108,15 @@ class AnalysisOptions:
         }
         for option, what in needed.items():
             if getattr(self, option.name) is None:
-                raise NeedlotError(Message("{} needs {}: {}.", opt.EVENTS, option, what))
+                raise input_error("{} needs {}: {}.", opt.EVENTS, option, what)
         if self.measure_kind in ("any", "time"):
             for amounts in (opt.CAP, opt.OUTCOME_RANGE):
                 if getattr(self, amounts.name) is not None and not (amounts is opt.CAP and self.also):
-                    raise NeedlotError(
-                        Message(
-                            "{} is for amounts, and this outcome is whether or when an event happened. Leave it "
-                            "out, or give {}.",
-                            amounts,
-                            opt.MEASURE.set_to("count"),
-                        )
+                    raise input_error(
+                        "{} is for amounts, and this outcome is whether or when an event happened. Leave it "
+                        "out, or give {}.",
+                        amounts,
+                        opt.MEASURE.set_to("count"),
                     )
 
     @property

@@ -18,9 +18,8 @@ from needlot.analysis.estimators.waiting_list import WaitingList
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.inputs.trial import Capped, Outside
 from needlot.analysis.options import AnalysisOptions
-from needlot.errors import NeedlotError
-from needlot.options import Message
 from needlot.options import analysis as opt
+from needlot.options import input_error
 from needlot.shown import Summarisable, report
 
 
@@ -151,11 +150,9 @@ class Analysis(Summarisable):
         residual is multiplied by `response`.
         """
         if (fit := self._fit) is None:
-            raise NeedlotError(
-                Message(
-                    "The time to an event is estimated from curves, with no predictions. For those, give {}.",
-                    opt.MEASURE.set_to("any"),
-                )
+            raise input_error(
+                "The time to an event is estimated from curves, with no predictions. For those, give {}.",
+                opt.MEASURE.set_to("any"),
             )
         frame = pl.DataFrame(
             {

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, check_declared_columns, file, file_argument
 from needlot.cli.output import progress, show, write_out
-from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues
+from needlot.options import Option, OptionValues, input_error
 from needlot.options import design as opt
 from needlot.report.common.summary import Summary
 
@@ -113,28 +112,24 @@ def design(given: OptionValues) -> None:
 def _check_combinations(given: OptionValues) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
-            raise NeedlotError(Message("{} already follows from {}. Leave it out.", option, settled_by))
+            raise input_error("{} already follows from {}. Leave it out.", option, settled_by)
     for of_list in (opt.WITHIN, opt.ORDER):
         if of_list in given and not given[opt.WAITING_LIST]:
-            raise NeedlotError(
-                Message("{} is for a waiting list. Add {}, or leave it out.", of_list, opt.WAITING_LIST)
-            )
+            raise input_error("{} is for a waiting list. Add {}, or leave it out.", of_list, opt.WAITING_LIST)
     if given[opt.WAITING_LIST] and opt.MAX_SAMPLE in given:
-        raise NeedlotError(
-            Message(
-                "{} picks a design by a yes/no lottery's sample, and a waiting list needs more. Give {} or {} in its "
-                "place, and compare the choices.",
-                opt.MAX_SAMPLE,
-                opt.YEARS,
-                opt.SAMPLE,
-            )
+        raise input_error(
+            "{} picks a design by a yes/no lottery's sample, and a waiting list needs more. Give {} or {} in its "
+            "place, and compare the choices.",
+            opt.MAX_SAMPLE,
+            opt.YEARS,
+            opt.SAMPLE,
         )
     if CHARTS in given and OUT_FOLDER not in given:
-        raise NeedlotError(Message("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER))
+        raise input_error("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER)
     if given.keywords(_REAL_RECALL_OPTIONS) and not (opt.REAL_RECALL in given and opt.OUTCOME in given):
-        raise NeedlotError(Message("{} and {} go together, and {} and {} need both.", *_REAL_RECALL_OPTIONS))
+        raise input_error("{} and {} go together, and {} and {} need both.", *_REAL_RECALL_OPTIONS)
     if opt.REAL_RECALL in given and given.keywords(_AIMS):
-        raise NeedlotError(Message("{} picks the design. Leave out {}, {} and {}.", opt.REAL_RECALL, *_AIMS))
+        raise input_error("{} picks the design. Leave out {}, {} and {}.", opt.REAL_RECALL, *_AIMS)
 
 
 def present(

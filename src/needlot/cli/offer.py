@@ -8,7 +8,7 @@ from needlot.cli.common import JSON, OUT_TABLE
 from needlot.cli.lottery import LEDGER, WHO, connect, marked
 from needlot.cli.output import emit_table, print_stderr, show, warn
 from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues
+from needlot.options import Option, OptionValues, input_error
 from needlot.options import lottery as opt
 from needlot.options.kinds import Switch
 from needlot.report.common.summary import Summary
@@ -34,8 +34,8 @@ def offer(given: OptionValues) -> None:
 
     out = given.get(OUT_TABLE)
     if given[AWAITING] and (clash := [option for option in _OPENING if option in given]):
-        raise NeedlotError(
-            Message("{} only lists offers, so it takes no {}. Give one or the other.", AWAITING, clash[0])
+        raise input_error(
+            "{} only lists offers, so it takes no {}. Give one or the other.", AWAITING, clash[0]
         )
     with connect(given) as ledger:
         if out:
@@ -71,13 +71,11 @@ def _hand_over(
         except Exception as error:
             _hand_over(table, summary, figures, None, as_json)
             cause = error.message if isinstance(error, NeedlotError) else f"{out} could not be written."
-            raise NeedlotError(
-                Message(
-                    "{} The offers are recorded, and are printed instead. Do not open these places again: {} "
-                    "lists the offers, and can write them to a file.",
-                    cause,
-                    AWAITING,
-                )
+            raise input_error(
+                "{} The offers are recorded, and are printed instead. Do not open these places again: {} "
+                "lists the offers, and can write them to a file.",
+                cause,
+                AWAITING,
             ) from None
     if out or as_json:
         show(summary, figures, as_json)

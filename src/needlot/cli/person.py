@@ -12,7 +12,7 @@ from needlot.cli.output import show
 from needlot.errors import NeedlotError
 from needlot.lottery.options import KIND
 from needlot.names import fold, quoted
-from needlot.options import Message, Option, OptionValues
+from needlot.options import Option, OptionValues, input_error
 from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Names, Text
 
@@ -99,15 +99,15 @@ def _typed(given: OptionValues) -> dict[str, Any]:
     pairs = opt.SET.each(given.each(VALUES))
     [(column, times)] = Counter(fold(column) for column, _ in pairs).most_common(1)
     if times > 1:
-        raise NeedlotError(Message("{} names {} more than once. Give it one value.", opt.SET, quoted(column)))
+        raise input_error("{} names {} more than once. Give it one value.", opt.SET, quoted(column))
     return {column: value or None for column, value in pairs}
 
 
 def _from_table(given: OptionValues) -> dict[str, dict[str, Any]]:
     columns = [column for each in given.each(VALUES) for column in Names().check(VALUES, each)]
     if not columns or any("=" in column for column in columns):
-        raise NeedlotError(
-            Message("With {}, {} names the columns to take, as in {}.", MANY, VALUES, VALUES.set_to("risk"))
+        raise input_error(
+            "With {}, {} names the columns to take, as in {}.", MANY, VALUES, VALUES.set_to("risk")
         )
     table, ids = _people(given, *columns)
     values = {column: _values(table, column) for column in columns}

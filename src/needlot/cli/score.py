@@ -5,7 +5,7 @@ from needlot.cli.command import command
 from needlot.cli.common import JSON, READING, file, file_argument
 from needlot.cli.output import emit_table, progress, show, write_out
 from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues
+from needlot.options import Message, Option, OptionValues, input_error
 from needlot.options import scoring as opt
 from needlot.options.kinds import FileName
 from needlot.report.common.summary import Summary
@@ -93,17 +93,13 @@ def _apply_saved(given: OptionValues) -> None:
 
     for option in (*opt.FORWARDED, opt.SAVE, APPLY):
         if option in given and option not in (opt.ID, opt.ARRIVED, opt.COLUMN):
-            raise NeedlotError(
-                Message(
-                    "{} is for building a score, and {} is built already. Give only one.", option, SCORECARD
-                )
+            raise input_error(
+                "{} is for building a score, and {} is built already. Give only one.", option, SCORECARD
             )
     if OUT not in given:
-        raise NeedlotError(Message("Give {}, the file to write the scores to.", OUT))
+        raise input_error("Give {}, the file to write the scores to.", OUT)
     if opt.ARRIVED in given and opt.ON in given:
-        raise NeedlotError(
-            Message("{} and {} both say when people arrived. Give only one.", opt.ARRIVED, opt.ON)
-        )
+        raise input_error("{} and {} both say when people arrived. Give only one.", opt.ARRIVED, opt.ON)
     inputs = given[HISTORY], given[SCORECARD]
     check_table_target(given[OUT], inputs)
     card = Scorecard.load(given[SCORECARD])

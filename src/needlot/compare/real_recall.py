@@ -15,8 +15,8 @@ from needlot.design.problem import Problem
 from needlot.design.queries import approximate_policy, scenario_of, targeting_span
 from needlot.design.results import Design
 from needlot.design.search import bisect
-from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import Message
+from needlot.errors import InfeasibleError
+from needlot.options import Message, input_error
 from needlot.options import design as opt
 from needlot.options.arguments import require_instance
 from needlot.policy.people import ScoredPeople
@@ -136,14 +136,12 @@ def _read_events(
             options.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
         )
     if counts.sum() < _LEAST_EVENTS:
-        raise NeedlotError(
-            Message(
-                "Only {:g} {} in {} had the outcome, and real recall needs {}. Give a larger {}.",
-                counts.sum(),
-                "households" if options.household else "people",
-                table.source,
-                _LEAST_EVENTS,
-                opt.HOLDOUT,
-            )
+        raise input_error(
+            "Only {:g} {} in {} had the outcome, and real recall needs {}. Give a larger {}.",
+            counts.sum(),
+            "households" if options.household else "people",
+            table.source,
+            _LEAST_EVENTS,
+            opt.HOLDOUT,
         )
     return policy.allocator.people(table), counts

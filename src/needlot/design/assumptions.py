@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from needlot import words
-from needlot.errors import NeedlotError
-from needlot.options import Message
 from needlot.options import design as opt
+from needlot.options import input_error
 from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import POSITIVE, Number, Share
 
@@ -50,10 +49,8 @@ class Effect:
             set_frozen_fields(self, size=Share(one=True).check(opt.EFFECT, opt.EFFECT.check(self.size)))
             return
         if self.shape == "u-shaped":
-            raise NeedlotError(
-                Message(
-                    "A u-shaped effect needs a yes/no outcome. Leave out {} or the shape.", opt.OUTCOME_SD
-                )
+            raise input_error(
+                "A u-shaped effect needs a yes/no outcome. Leave out {} or the shape.", opt.OUTCOME_SD
             )
         size = POSITIVE.check(opt.EFFECT, abs(Number().check(opt.EFFECT, self.size)))
         set_frozen_fields(self, size=size, outcome_sd=opt.OUTCOME_SD.check(self.outcome_sd))
@@ -96,20 +93,14 @@ class Variance:
         if self.ratio is not None:
             set_frozen_fields(self, ratio=opt.VARIANCE_RATIO.check(self.ratio))
             if self.model != "baseline":
-                raise NeedlotError(
-                    Message(
-                        "{} belongs to the baseline model. Set {} to baseline.",
-                        opt.VARIANCE_RATIO,
-                        opt.VARIANCE,
-                    )
+                raise input_error(
+                    "{} belongs to the baseline model. Set {} to baseline.", opt.VARIANCE_RATIO, opt.VARIANCE
                 )
         if self.columns is not None:
             set_frozen_fields(self, columns=opt.VARIANCE_COLUMNS.check(self.columns))
             if self.model != "known" or len(self.columns) != 2:
-                raise NeedlotError(
-                    Message(
-                        "{} takes two columns, without and with an offer. Give both, and set {} to known.",
-                        opt.VARIANCE_COLUMNS,
-                        opt.VARIANCE,
-                    )
+                raise input_error(
+                    "{} takes two columns, without and with an offer. Give both, and set {} to known.",
+                    opt.VARIANCE_COLUMNS,
+                    opt.VARIANCE,
                 )

@@ -13,8 +13,8 @@ from needlot.arrays import Floats, Values
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.inputs.focus import check_subset, find_subset, subset_columns
 from needlot.errors import NeedlotError
-from needlot.options import Message
 from needlot.options import design as opt
+from needlot.options import input_error
 from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Number
 from needlot.policy.people import ScoredPeople
@@ -105,14 +105,12 @@ class Parity(Constraint):
     def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
         labels, codes = cohort.people.groups[self.group], self.codes(cohort.people)
         if not 2 <= len(codes) <= 60:
-            raise NeedlotError(
-                Message(
-                    "Parity by {} takes 2 to 60 groups, and has {}. Choose another column, or list the groups with "
-                    "{}.",
-                    self.group,
-                    len(codes),
-                    opt.AMONG,
-                )
+            raise input_error(
+                "Parity by {} takes 2 to 60 groups, and has {}. Choose another column, or list the groups with "
+                "{}.",
+                self.group,
+                len(codes),
+                opt.AMONG,
             )
         need = np.bincount(labels.codes, cohort.need)
         if self.on == "recall" and (empty := [labels.names[code] for code in codes if need[code] == 0]):

@@ -5,15 +5,14 @@ from typing import Any
 from needlot.design.assumptions import Effect, Variance
 from needlot.design.constraints import Constraint, Cost, Parity, Precision, Quota
 from needlot.design.inputs.score import Score
-from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues
+from needlot.options import Option, OptionValues, input_error
 from needlot.options import design as opt
 
 
 def problem_arguments(given: OptionValues) -> dict[str, Any]:
     if opt.OUTCOME_SD in given and opt.EFFECT not in given:
-        raise NeedlotError(
-            Message("{} needs the effect in the outcome's own units. Give {}.", opt.OUTCOME_SD, opt.EFFECT)
+        raise input_error(
+            "{} needs the effect in the outcome's own units. Give {}.", opt.OUTCOME_SD, opt.EFFECT
         )
     columns: Any = given.get(opt.VARIANCE_COLUMNS) or None
     return given.keywords(opt.FORWARDED) | {
@@ -30,7 +29,7 @@ def problem_arguments(given: OptionValues) -> dict[str, Any]:
 
 def given_risk(given: OptionValues) -> str | float | None:
     if opt.RISK in given and opt.BASE_RATE in given:
-        raise NeedlotError(Message("{} and {} both give the risk. Give one.", opt.RISK, opt.BASE_RATE))
+        raise input_error("{} and {} both give the risk. Give one.", opt.RISK, opt.BASE_RATE)
     return given.get(opt.RISK) or given.get(opt.BASE_RATE)
 
 
@@ -39,22 +38,20 @@ def _parities(given: OptionValues) -> list[Constraint]:
     parts: tuple[Option[Any], ...] = (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG)
     if opt.PARITY not in given:
         if opt.TOLERANCE in given or opt.AMONG in given or len(given.each(opt.GROUP)) > 1:
-            raise NeedlotError(
-                Message(
-                    "{}, {} and a second {} belong to parity. Add {}.",
-                    opt.TOLERANCE,
-                    opt.AMONG,
-                    opt.GROUP,
-                    opt.PARITY,
-                )
+            raise input_error(
+                "{}, {} and a second {} belong to parity. Add {}.",
+                opt.TOLERANCE,
+                opt.AMONG,
+                opt.GROUP,
+                opt.PARITY,
             )
         return []
     if opt.GROUP not in given:
-        raise NeedlotError(Message("Parity is between groups. Give their column, under {}.", opt.GROUP))
+        raise input_error("Parity is between groups. Give their column, under {}.", opt.GROUP)
     lists = [given.each(option) or [option.default] for option in parts]
     count = max(map(len, lists))
     if any(len(values) not in (1, count) for values in lists):
-        raise NeedlotError(Message("Give each of {}, {}, {} and {} once, or {} times.", *parts, count))
+        raise input_error("Give each of {}, {}, {} and {} once, or {} times.", *parts, count)
     rows = zip(*(values * (count // len(values)) for values in lists), strict=True)
     return [Parity(group, on, tolerance, among or None) for group, on, tolerance, among in rows]
 
@@ -77,9 +74,7 @@ def _other_limits(given: OptionValues) -> list[Constraint]:
 def _split_pair(option: Option[str], text: str, mark: str, example: str) -> tuple[str, Any]:
     first, found, second = text.partition(mark) if mark == "=" else text.rpartition(mark)
     if not (found and first.strip() and second.strip()):
-        raise NeedlotError(
-            Message(
-                "{} has {!r}, with no {!r} between two parts. Write it like {}.", option, text, mark, example
-            )
+        raise input_error(
+            "{} has {!r}, with no {!r} between two parts. Write it like {}.", option, text, mark, example
         )
     return first.strip(), second.strip()

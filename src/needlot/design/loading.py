@@ -15,7 +15,7 @@ from needlot.design.inputs.score import fit_scale
 from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import design as opt
 from needlot.policy.allocator import check_ranges
 from needlot.policy.outcome import Outcome
@@ -128,12 +128,10 @@ def _check_one_risk_source(options: DesignOptions) -> None:
     others = [] if options.risk is None else [opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE]
     others += [] if options.effect.outcome_sd is None else [opt.OUTCOME_SD]
     if others:
-        raise NeedlotError(
-            Message(
-                "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
-                opt.RISK_FROM,
-                others[0],
-            )
+        raise input_error(
+            "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
+            opt.RISK_FROM,
+            others[0],
         )
 
 
@@ -147,8 +145,8 @@ def _as_file(data: Data) -> File | None:
 def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
     for option, at in ((opt.ALWAYS_ABOVE, options.always_above), (opt.NEVER_BELOW, options.never_below)):
         if at is not None and not scale.low <= at <= scale.high:
-            raise NeedlotError(
-                Message("{} is {:g}. Give a score, from {:g} to {:g}.", option, at, scale.low, scale.high)
+            raise input_error(
+                "{} is {:g}. Give a score, from {:g} to {:g}.", option, at, scale.low, scale.high
             )
     rules = Rules(
         score=scale,
@@ -160,13 +158,11 @@ def make_rules(options: DesignOptions, cohort: Cohort, scale: Scale) -> Rules:
         outcome=make_outcome(options, cohort, scale),
     )
     if rules.has_bands and not rules.covered(cohort.people).any():
-        raise NeedlotError(
-            Message(
-                "With {}, nobody whose effect is wanted is left in the lottery. Move {} or {}.",
-                words.joined(rules.describe_bands()),
-                opt.ALWAYS_ABOVE,
-                opt.NEVER_BELOW,
-            )
+        raise input_error(
+            "With {}, nobody whose effect is wanted is left in the lottery. Move {} or {}.",
+            words.joined(rules.describe_bands()),
+            opt.ALWAYS_ABOVE,
+            opt.NEVER_BELOW,
         )
     return rules
 
@@ -192,16 +188,14 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
     )
     _check_risk_is_not_outcome(outcome, cohort)
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
-        raise NeedlotError(
-            Message(
-                "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
-                "{} to agnostic.",
-                variance.model,
-                opt.RISK_FROM,
-                opt.RISK,
-                opt.BASE_RATE,
-                opt.VARIANCE,
-            )
+        raise input_error(
+            "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
+            "{} to agnostic.",
+            variance.model,
+            opt.RISK_FROM,
+            opt.RISK,
+            opt.BASE_RATE,
+            opt.VARIANCE,
         )
     if effect.shape == "u-shaped" and outcome.is_binary:
         risks = outcome.risk(cohort.people)
@@ -218,14 +212,12 @@ def _is_yes_or_no(values: Floats) -> bool:
 
 def _check_risk_is_not_outcome(outcome: Outcome, cohort: Cohort) -> None:
     if outcome.risk_column and _is_yes_or_no(cohort.people.numbers[outcome.risk_column]):
-        raise NeedlotError(
-            Message(
-                "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That "
-                "would make the study look far smaller than it must be. To learn the risk from past outcomes, name "
-                "their column with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
-                quoted(outcome.risk_column),
-                opt.RISK_FROM,
-                opt.RISK,
-                opt.BASE_RATE,
-            )
+        raise input_error(
+            "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That "
+            "would make the study look far smaller than it must be. To learn the risk from past outcomes, name "
+            "their column with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
+            quoted(outcome.risk_column),
+            opt.RISK_FROM,
+            opt.RISK,
+            opt.BASE_RATE,
         )

@@ -12,8 +12,8 @@ from needlot.design.inputs.focus import subset_columns
 from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
 from needlot.names import fold
-from needlot.options import Message
 from needlot.options import design as opt
+from needlot.options import input_error
 from needlot.options.arguments import check_fields, check_known_names, set_frozen_fields
 from needlot.tables.values.cells import MISSING
 
@@ -58,12 +58,10 @@ class DesignOptions:
         if given.get("budget") is not None and any(
             given.get(each.name) is not None for each in _HEADCOUNT_OPTIONS
         ):
-            raise NeedlotError(
-                Message(
-                    "{} stands in place of {}, {} and {}. Give the share or the numbers, not both.",
-                    opt.BUDGET,
-                    *_HEADCOUNT_OPTIONS,
-                )
+            raise input_error(
+                "{} stands in place of {}, {} and {}. Give the share or the numbers, not both.",
+                opt.BUDGET,
+                *_HEADCOUNT_OPTIONS,
             )
         return cls(**{name: given.get(name) for name in names})  # type: ignore[arg-type]
 
@@ -86,47 +84,39 @@ class DesignOptions:
         check_fields(self, (*opt.FORWARDED, opt.GROUP))
         set_frozen_fields(self, budget=self._budget())
         if self.sample is not None and not _LEAST_SAMPLE <= self.sample <= _MOST_SAMPLE:
-            raise NeedlotError(
-                Message(
-                    "{} times {} is a sample of {:,.10g}. It must be from {} to {:,}: check both numbers.",
-                    opt.ARRIVALS,
-                    opt.YEARS,
-                    self.sample,
-                    _LEAST_SAMPLE,
-                    _MOST_SAMPLE,
-                )
+            raise input_error(
+                "{} times {} is a sample of {:,.10g}. It must be from {} to {:,}: check both numbers.",
+                opt.ARRIVALS,
+                opt.YEARS,
+                self.sample,
+                _LEAST_SAMPLE,
+                _MOST_SAMPLE,
             )
         given = [self.constraints] if isinstance(self.constraints, Constraint) else self.constraints or ()
         set_frozen_fields(self, constraints=tuple(given))
         if not all(isinstance(constraint, Constraint) for constraint in self.constraints):
             raise NeedlotError("Each constraint must be a Parity, Cost, Quota, Precision or Custom. Wrap it.")
         if not 1e-6 <= self.gamma < 0.5:
-            raise NeedlotError(
-                Message(
-                    "{} is {:g}. Give a share from 0.000001 up to, not including, 0.5.", opt.GAMMA, self.gamma
-                )
+            raise input_error(
+                "{} is {:g}. Give a share from 0.000001 up to, not including, 0.5.", opt.GAMMA, self.gamma
             )
         if self.power <= self.alpha:
-            raise NeedlotError(
-                Message(
-                    "{} is {:g}. It must exceed {}, {:g}; 0.8 is usual.",
-                    opt.POWER,
-                    self.power,
-                    opt.ALPHA,
-                    self.alpha,
-                )
+            raise input_error(
+                "{} is {:g}. It must exceed {}, {:g}; 0.8 is usual.",
+                opt.POWER,
+                self.power,
+                opt.ALPHA,
+                self.alpha,
             )
         if self.risk is not None and not isinstance(self.risk, str):
             set_frozen_fields(self, risk=opt.BASE_RATE.check(self.risk))
         if self.risk is not None and self.effect.outcome_sd is not None:
-            raise NeedlotError(
-                Message("A risk is for a yes/no outcome, {} for a continuous one. Give one.", opt.OUTCOME_SD)
+            raise input_error(
+                "A risk is for a yes/no outcome, {} for a continuous one. Give one.", opt.OUTCOME_SD
             )
         if self.missing_group is not None and fold(self.missing_group) in MISSING:
-            raise NeedlotError(
-                Message(
-                    "{} {!r} itself reads as missing. Try Unknown.", opt.MISSING_GROUP, self.missing_group
-                )
+            raise input_error(
+                "{} {!r} itself reads as missing. Try Unknown.", opt.MISSING_GROUP, self.missing_group
             )
         subset_columns(self.focus)
 
@@ -134,57 +124,44 @@ class DesignOptions:
         """Return the budget as given, or else computed from the places and arrivals."""
         if self.places is None and self.arrivals is None and self.years is None:
             if self.budget is None:
-                raise NeedlotError(
-                    Message(
-                        "Say how many can be served. Give {} and {}, both for one year, or a share as {}.",
-                        opt.PLACES,
-                        opt.ARRIVALS,
-                        opt.BUDGET,
-                    )
+                raise input_error(
+                    "Say how many can be served. Give {} and {}, both for one year, or a share as {}.",
+                    opt.PLACES,
+                    opt.ARRIVALS,
+                    opt.BUDGET,
                 )
             return self.budget
         if self.places is None or self.arrivals is None:
             absent = opt.PLACES if self.places is None else opt.ARRIVALS
-            raise NeedlotError(
-                Message(
-                    "Planning in people needs {} and {}, both for one year. Add {}.",
-                    *_HEADCOUNT_OPTIONS[:2],
-                    absent,
-                )
+            raise input_error(
+                "Planning in people needs {} and {}, both for one year. Add {}.",
+                *_HEADCOUNT_OPTIONS[:2],
+                absent,
             )
         takers = self.effect.take_up * self.arrivals
         if self.places >= takers * (1 - _ROUNDING):
-            raise NeedlotError(
-                Message(
-                    "{:,.10g} places cover all {:,.10g} who {} in a year, so no lottery is needed. Check that {} "
-                    "and {} are both for one year.",
-                    self.places,
-                    takers,
-                    "arrive" if self.effect.take_up == 1 else "would take up an offer",
-                    *_HEADCOUNT_OPTIONS[:2],
-                )
+            raise input_error(
+                "{:,.10g} places cover all {:,.10g} who {} in a year, so no lottery is needed. Check that {} "
+                "and {} are both for one year.",
+                self.places,
+                takers,
+                "arrive" if self.effect.take_up == 1 else "would take up an offer",
+                *_HEADCOUNT_OPTIONS[:2],
             )
         if self.places < 1:
-            raise NeedlotError(
-                Message(
-                    "{} is {:g}. Give a number of places, or a share as {}.",
-                    opt.PLACES,
-                    self.places,
-                    opt.BUDGET,
-                )
+            raise input_error(
+                "{} is {:g}. Give a number of places, or a share as {}.", opt.PLACES, self.places, opt.BUDGET
             )
         if self.places < self.gamma * takers * (1 - _ROUNDING) and self.never_below is None:
-            raise NeedlotError(
-                Message(
-                    "{:,.10g} places are too few to give each of {:,.10g} arrivals a chance of {}. Lower {} to well "
-                    "under {}, or leave the least needy out with {}.",
-                    self.places,
-                    self.arrivals,
-                    words.share(self.gamma),
-                    opt.GAMMA,
-                    words.percent(self.places / takers, 2),
-                    opt.NEVER_BELOW,
-                )
+            raise input_error(
+                "{:,.10g} places are too few to give each of {:,.10g} arrivals a chance of {}. Lower {} to well "
+                "under {}, or leave the least needy out with {}.",
+                self.places,
+                self.arrivals,
+                words.share(self.gamma),
+                opt.GAMMA,
+                words.percent(self.places / takers, 2),
+                opt.NEVER_BELOW,
             )
         return self.places / takers
 

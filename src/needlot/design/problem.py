@@ -20,7 +20,7 @@ from needlot.design.options import DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
 from needlot.errors import InfeasibleError, NeedlotError
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import design as opt
 from needlot.options.arguments import check_keywords, require_instance
 from needlot.options.kinds import Count
@@ -233,13 +233,11 @@ class Problem:
         """
         formulation = self.formulation
         if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
-            raise NeedlotError(
-                Message(
-                    "Give only one of {}, {} and {}: each picks the design.",
-                    opt.TARGETING,
-                    opt.RECALL,
-                    opt.MAX_SAMPLE,
-                )
+            raise input_error(
+                "Give only one of {}, {} and {}: each picks the design.",
+                opt.TARGETING,
+                opt.RECALL,
+                opt.MAX_SAMPLE,
             )
         if max_sample is not None:
             return self._within_sample(opt.MAX_SAMPLE.check(max_sample))
@@ -272,15 +270,13 @@ class Problem:
         """Return the design with the most targeting that needs at most `most` people."""
         formulation = self.formulation
         if formulation.scenario.plain_lottery.sample_size is None:
-            raise NeedlotError(
-                Message(
-                    "{} needs sample sizes. Give {}, {}, {} or {}.",
-                    opt.MAX_SAMPLE,
-                    opt.RISK_FROM,
-                    opt.RISK,
-                    opt.BASE_RATE,
-                    opt.OUTCOME_SD,
-                )
+            raise input_error(
+                "{} needs sample sizes. Give {}, {}, {} or {}.",
+                opt.MAX_SAMPLE,
+                opt.RISK_FROM,
+                opt.RISK,
+                opt.BASE_RATE,
+                opt.OUTCOME_SD,
             )
         # Sample size is not monotonic in targeting, so scan the frontier before bisecting.
         frontier = self.frontier(25)

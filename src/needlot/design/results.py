@@ -18,8 +18,7 @@ from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.optimisation.to_policy import make_policy
 from needlot.design.search import smallest_effect
-from needlot.errors import NeedlotError
-from needlot.options import Message, Option
+from needlot.options import Option, input_error
 from needlot.options import design as opt
 from needlot.policy.policy import Policy
 from needlot.shown import Summarisable, report
@@ -126,14 +125,8 @@ class Design(Summarisable, Figures):
     def require_sample_size(self, what: Option[Any] | str) -> int:
         """For needlot's own use: return the sample size, or raise an error saying that `what` needs one."""
         if self.sample_size is None:
-            raise NeedlotError(
-                Message(
-                    "{} needs a sample size. Give {}, {} or {}.",
-                    what,
-                    opt.RISK,
-                    opt.BASE_RATE,
-                    opt.OUTCOME_SD,
-                )
+            raise input_error(
+                "{} needs a sample size. Give {}, {} or {}.", what, opt.RISK, opt.BASE_RATE, opt.OUTCOME_SD
             )
         return self.sample_size
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.errors import FieldError, NeedlotError
+from needlot.errors import NeedlotError
 from needlot.lottery.rules.decide import ChanceUnder
 from needlot.lottery.rules.events import Json
-from needlot.options import Message
+from needlot.options import field_error
 from needlot.options import lottery as opt
 from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
@@ -50,19 +50,17 @@ def shift_for(policy: Policy, people: ScoredPeople, slots: int) -> float:
     if not least - 1e-9 <= slots <= most + 1e-9:
         low, high, gamma = math.ceil(least - 1e-9), math.floor(most + 1e-9), policy.file.rules.gamma
         can = f"from {low:,} to {high:,} places" if low <= high else "no whole number of places"
-        raise FieldError(
-            Message(
-                "{} is {:,}, but with chances kept within {}-{} the {:,} new draws can fill {}. Change {} or "
-                "the batch, or amend to a lower gamma.",
-                opt.SLOTS,
-                slots,
-                words.share(gamma),
-                words.share(1 - gamma),
-                len(people),
-                can,
-                opt.SLOTS,
-            ),
+        raise field_error(
             "slots",
+            "{} is {:,}, but with chances kept within {}-{} the {:,} new draws can fill {}. Change {} or "
+            "the batch, or amend to a lower gamma.",
+            opt.SLOTS,
+            slots,
+            words.share(gamma),
+            words.share(1 - gamma),
+            len(people),
+            can,
+            opt.SLOTS,
         )
     reach = 1.0
     while reach < _FURTHEST_SHIFT and not excess(-reach) + 1e-9 >= 0 >= excess(reach) - 1e-9:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from needlot.errors import FieldError
 from needlot.options.kinds import (
     POSITIVE,
     Choice,
@@ -19,7 +18,7 @@ from needlot.options.kinds import (
     Switch,
     Text,
 )
-from needlot.options.message import Message, OptionName
+from needlot.options.message import OptionName, field_error
 from needlot.options.option import Option
 
 ROLES = ("intake", "analyst", "manager")
@@ -48,9 +47,11 @@ class _ColumnValue(Kind[tuple[str, str]]):
         try:
             return self.read(value)
         except ValueError:
-            raise FieldError(
-                Message("{} needs a column and its value, such as {}.", subject, self.example),
+            raise field_error(
                 subject.name if isinstance(subject, OptionName) else "",
+                "{} needs a column and its value, such as {}.",
+                subject,
+                self.example,
             ) from None
 
     def write(self, value: tuple[str, str]) -> str:

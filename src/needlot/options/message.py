@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
+from needlot.errors import FieldError, NeedlotError
+
 
 @dataclass(frozen=True, eq=False)
 class OptionName:
@@ -71,6 +73,16 @@ class Message(str):
             elif isinstance(value, Message):
                 names += value.options
         return tuple(dict.fromkeys(names))
+
+
+def input_error(template: str, *values: object) -> NeedlotError:
+    """Return an error whose text is `Message(template, *values)`."""
+    return NeedlotError(Message(template, *values))
+
+
+def field_error(field: str, template: str, *values: object) -> FieldError:
+    """Return an error in one field, whose text is `Message(template, *values)`."""
+    return FieldError(Message(template, *values), field)
 
 
 def spelled(text: str, spelling: Spelling) -> str:

@@ -8,7 +8,7 @@ from needlot.arrays import Floats, Ints, quantile_bins
 from needlot.errors import NeedlotError
 from needlot.estimators import Estimator
 from needlot.names import quoted
-from needlot.options import Message, reading
+from needlot.options import Message, input_error, reading
 from needlot.options import scoring as opt
 from needlot.options.arguments import check_keywords
 from needlot.scoring.card_fitting import EncodedHistory, arrival_needed_message
@@ -74,10 +74,8 @@ def score(
     seed = opt.SEED.check(seed)
     name = opt.MODEL.check(model) if isinstance(model, str | None) else None
     if arrived and name != "scorecard":
-        raise NeedlotError(
-            Message(
-                "{} is for a scorecard. Give {}, or leave it out.", opt.ARRIVED, opt.MODEL.set_to("scorecard")
-            )
+        raise input_error(
+            "{} is for a scorecard. Give {}, or leave it out.", opt.ARRIVED, opt.MODEL.set_to("scorecard")
         )
     unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id, arrived])]
     use, history = opt.USE.check(use), with_missing_codes(history, missing)
@@ -160,23 +158,19 @@ def score(
 def _learn_covariates(table: Table, use: Sequence[str], unused: Sequence[str], outcome: str) -> Covariates:
     excluded, named = set(map(table.name, unused)), set(map(table.name, use))
     if both := sorted(named & excluded):
-        raise NeedlotError(
-            Message(
-                "{} names {}, which is the outcome, the id, the day of arrival or an excluded column. Leave it out.",
-                opt.USE,
-                quoted(both[0]),
-            )
+        raise input_error(
+            "{} names {}, which is the outcome, the id, the day of arrival or an excluded column. Leave it out.",
+            opt.USE,
+            quoted(both[0]),
         )
     covariates = Covariates.learn(table, list(named or set(table.columns) - excluded), skip_ids=not named)
     if not covariates.columns:
         raise NeedlotError(f"{table.source} has no column that could predict {quoted(outcome)}. Add some.")
     if unusable := sorted(named - set(covariates.names)):
-        raise NeedlotError(
-            Message(
-                "{} names {}, in which every row is the same or nearly every row differs. Leave it out.",
-                opt.USE,
-                quoted(unusable[0]),
-            )
+        raise input_error(
+            "{} names {}, in which every row is the same or nearly every row differs. Leave it out.",
+            opt.USE,
+            quoted(unusable[0]),
         )
     return covariates
 

@@ -8,9 +8,8 @@ import polars as pl
 
 from needlot import words
 from needlot.arrays import Floats
-from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import scoring as opt
 from needlot.scoring.model import NO_FOLD, FoldModels
 from needlot.scoring.quality import Quality
@@ -104,9 +103,7 @@ class Scoring(Summarisable):
     def scorecard(self) -> Scorecard:
         """The scorecard, which can be saved. Any other model has none."""
         if not isinstance(self._scorer, Scorecard):
-            raise NeedlotError(
-                Message("Only a scorecard can be saved. Give {}.", opt.MODEL.set_to("scorecard"))
-            )
+            raise input_error("Only a scorecard can be saved. Give {}.", opt.MODEL.set_to("scorecard"))
         return self._scorer
 
     @property

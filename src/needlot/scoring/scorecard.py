@@ -12,7 +12,7 @@ import polars as pl
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, field_error
 from needlot.options import scoring as opt
 from needlot.scoring.card_file import CardFile, risk_at
 from needlot.scoring.questions import Answer, Question
@@ -239,5 +239,5 @@ def _arrival_dates(on: Any, people: int) -> Dates:
             raise ValueError
     except (TypeError, ValueError):
         shown = quoted(on) if isinstance(on, str) else "not one date, or one for each person"
-        raise FieldError(Message("{} is {}. Write a date like 2027-03-01.", opt.ON, shown), "on") from None
+        raise field_error("on", "{} is {}. Write a date like 2027-03-01.", opt.ON, shown) from None
     return days

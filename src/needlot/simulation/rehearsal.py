@@ -14,9 +14,8 @@ from needlot.analysis.estimators.targets import Estimand, estimand_weights, weig
 from needlot.arrays import Flags, Floats
 from needlot.design.queries import full_cohort_chances, scenario_of
 from needlot.design.results import Design
-from needlot.errors import NeedlotError
-from needlot.options import Message
 from needlot.options import design as opt
+from needlot.options import input_error
 from needlot.options.arguments import require_instance
 from needlot.options.kinds import Count
 from needlot.policy.outcome import Outcome
@@ -110,8 +109,8 @@ def rehearse(
         for effect in estimates
     ]
     if len(found) < 2:
-        raise NeedlotError(
-            Message("Trials of {:,} people hardly ever have two arms to compare. Raise {}.", size, _PEOPLE)
+        raise input_error(
+            "Trials of {:,} people hardly ever have two arms to compare. Raise {}.", size, _PEOPLE
         )
     means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
     return Rehearsal(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from needlot.collector import gc_paused
+from needlot.options import input_error
 
 # After a restart, arrivals wait for these.
 with gc_paused():
@@ -22,7 +23,6 @@ with gc_paused():
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.storage import keys
     from needlot.names import quoted
-    from needlot.options import Message
     from needlot.options import lottery as opt
     from needlot.report.common.page import asset
     from needlot.report.lottery.agency import Agency
@@ -69,7 +69,7 @@ class Service:
     def with_notice(self, path: Path) -> tuple["Service", list[str]]:
         """The file is read once, so that every worker has the same words. Any warnings come second."""
         if self.location is None:
-            raise NeedlotError(Message("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE))
+            raise input_error("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE)
         file = NoticeFile(path)
         with Ledger(self.location, self.key) as ledger:
             agency = file.agency(waiting_list=queries.is_waiting_list(ledger))
@@ -79,12 +79,10 @@ class Service:
         """Fail now for whatever would fail every request, and give any warnings."""
         for name in self.allowed:
             if not host_name(name) or "*" in name:
-                raise NeedlotError(
-                    Message(
-                        "{} is {}. Give one whole name, such as lottery.example.org.",
-                        opt.ALLOW_HOST,
-                        quoted(name),
-                    )
+                raise input_error(
+                    "{} is {}. Give one whole name, such as lottery.example.org.",
+                    opt.ALLOW_HOST,
+                    quoted(name),
                 )
         if self.location is None:
             asset("vega.js")  # takes seconds, which are better spent before the address is announced
@@ -106,15 +104,13 @@ class Service:
             )
         except (OSError, TypeError) as error:
             reason = (getattr(error, "strerror", None) or str(error)).partition(" (")[0]
-            raise NeedlotError(
-                Message(
-                    "The service cannot listen on {}, port {} ({}). Choose another {} or {}.",
-                    quoted(self.host),
-                    port,
-                    reason,
-                    opt.PORT,
-                    opt.HOST,
-                )
+            raise input_error(
+                "The service cannot listen on {}, port {} ({}). Choose another {} or {}.",
+                quoted(self.host),
+                port,
+                reason,
+                opt.PORT,
+                opt.HOST,
             ) from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return listener

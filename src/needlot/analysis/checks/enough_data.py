@@ -8,7 +8,7 @@ from needlot.analysis.inputs.trial import Trial
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 
 
@@ -18,12 +18,10 @@ def check_enough_data(trial: Trial) -> None:
     if trial.times:
         check_horizon_reached(offered, trial.times)
     if trial.received is not None and len(np.unique(offered[~np.isnan(trial.received)])) < 2:
-        raise NeedlotError(
-            Message(
-                "Whether they received the service is unknown for everyone in one arm of the trial. Fill it in, "
-                "with 0 for those who did not, or leave out {}.",
-                opt.RECEIVED,
-            )
+        raise input_error(
+            "Whether they received the service is unknown for everyone in one arm of the trial. Fill it in, "
+            "with 0 for those who did not, or leave out {}.",
+            opt.RECEIVED,
         )
     for name, outcome in trial.also.items():
         _check_outcome(trial, name, outcome)
@@ -36,7 +34,7 @@ def check_horizon_reached(offered: Flags, times: EventTimes) -> None:
                 "Nobody {} an offer has been followed, free of the event, for the whole horizon of {:,g} days: the "
                 "longest is {:,g}. Shorten {}, or wait until the events run to a later {}."
             )
-            raise NeedlotError(Message(text, name, arm.horizon_days, arm.days.max(), opt.WITHIN, opt.THROUGH))
+            raise input_error(text, name, arm.horizon_days, arm.days.max(), opt.WITHIN, opt.THROUGH)
 
 
 def _check_outcome(trial: Trial, name: str, outcome: Floats) -> None:
@@ -55,9 +53,7 @@ def _check_outcome(trial: Trial, name: str, outcome: Floats) -> None:
             "or wait for more people."
         )
         named = opt.ALSO if is_further else opt.THROUGH if trial.events else opt.OUTCOME
-        raise NeedlotError(
-            Message(text, "was not" if draws.offered.any() else "was", which, opt.OFFERED, named)
-        )
+        raise input_error(text, "was not" if draws.offered.any() else "was", which, opt.OFFERED, named)
     if draws.units < FOLDS:
         raise NeedlotError(
             f"Only {draws.units} people or clusters have {which}, and an estimate needs {FOLDS}."

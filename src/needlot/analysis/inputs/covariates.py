@@ -12,9 +12,8 @@ from needlot.analysis.inputs.joining import Joined
 from needlot.analysis.inputs.trial import Trial
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Floats
-from needlot.errors import NeedlotError
 from needlot.names import listed, quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 from needlot.tables.covariates import Covariates, DateColumn, TextColumn
@@ -101,12 +100,10 @@ def _read_stratum_labels(table: Table, name: str, options: AnalysisOptions) -> L
     labels, joined = encode_labels(table.text(name), options.missing_group)
     table.refuse(name, labels.codes == ABSENT, "That reads as a missing stratum. " + NO_GROUP)
     if len(labels.names) == len(table):
-        raise NeedlotError(
-            Message(
-                "Every row differs in {}, so nobody shares a stratum. Give {} a column of sites or batches.",
-                quoted(table.name(name)),
-                opt.STRATA,
-            )
+        raise input_error(
+            "Every row differs in {}, so nobody shares a stratum. Give {} a column of sites or batches.",
+            quoted(table.name(name)),
+            opt.STRATA,
         )
     if joined:
         example = f"such as {listed(joined[0])}"
@@ -158,13 +155,11 @@ def _leave_out_means(strata: Labels, draws: Draws, score: Floats, outcome: Float
 def _indicators(strata: Labels) -> list[Floats]:
     """Return an indicator for each stratum. A user's model could recover an outcome from the leave-out means."""
     if len(strata.names) > _MOST_INDICATORS:
-        raise NeedlotError(
-            Message(
-                "Your own model would need a column for each of {:,} strata, and can have {}. Leave out the "
-                "model or {}.",
-                len(strata.names),
-                _MOST_INDICATORS,
-                opt.STRATA,
-            )
+        raise input_error(
+            "Your own model would need a column for each of {:,} strata, and can have {}. Leave out the "
+            "model or {}.",
+            len(strata.names),
+            _MOST_INDICATORS,
+            opt.STRATA,
         )
     return [(strata.codes == code).astype(np.float32) for code in range(len(strata.names))]

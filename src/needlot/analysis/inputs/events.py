@@ -11,7 +11,7 @@ from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 from needlot.tables import Data, Table, read_table
 from needlot.tables.dates import Dates, read_dates
@@ -65,7 +65,7 @@ def _measures(options: AnalysisOptions) -> dict[str, tuple[str, str]]:
     measures = {options.outcome: options.measure or ""}
     for name, measure in options.further_measures.items():
         if fold(measure) == fold(options.measure or ""):
-            raise NeedlotError(Message("{} is the main outcome. Take it out of {}.", quoted(name), opt.ALSO))
+            raise input_error("{} is the main outcome. Take it out of {}.", quoted(name), opt.ALSO)
         measures[name] = measure
     return {name: measure.partition(":")[::2] for name, measure in measures.items()}
 
@@ -89,8 +89,8 @@ def read_events(file: Data, options: AnalysisOptions) -> Table:
 def read_arrivals(trial: Table, options: AnalysisOptions) -> Dates:
     usual = ("arrived", "time") if is_export(trial) else ("arrived",)
     if (column := options.arrived or next(filter(trial.has, usual), None)) is None:
-        raise NeedlotError(
-            Message("Events are counted from each person's arrival. Name that column with {}.", opt.ARRIVED)
+        raise input_error(
+            "Events are counted from each person's arrival. Name that column with {}.", opt.ARRIVED
         )
     return read_dates(trial, column, "Fill in the day on which they came.")
 
@@ -102,11 +102,9 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
     """
     assert options.id and options.date and options.through
     if options.within is None:
-        raise NeedlotError(
-            Message(
-                "Events are counted for the same time after each arrival. Give that time, as in {}.",
-                opt.WITHIN.set_to("12m"),
-            )
+        raise input_error(
+            "Events are counted for the same time after each arrival. Give that time, as in {}.",
+            opt.WITHIN.set_to("12m"),
         )
     dates = read_dates(table, options.date, "Fill it in, or remove the row if it is no event.")
     person = match_events(ids, table, options.id, options.loose_ids)

@@ -9,8 +9,8 @@ from needlot.analysis.inputs.events import read_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
 from needlot.names import quoted, suggestion
-from needlot.options import Message
 from needlot.options import analysis as opt
+from needlot.options import input_error
 from needlot.tables import Data, Table, read_table
 
 
@@ -52,9 +52,7 @@ def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Tabl
     if options.outcomes is None:
         return _read_all_columns(data, [*wanted, *outcome, *in_either], optional), None
     if options.id is None:
-        raise NeedlotError(
-            Message("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
-        )
+        raise input_error("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
     table = _read_all_columns(data, wanted, [*optional, *in_either])
     elsewhere = [name for name in in_either if not table.has(name)]
     other = read_table(options.outcomes, [options.id, *outcome], optional=[*elsewhere, *also])

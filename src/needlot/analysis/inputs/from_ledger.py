@@ -16,7 +16,7 @@ from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.record import LedgerRecord
 from needlot.lottery.version import Version
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 from needlot.policy.scale import Scale
 from needlot.tables import Table, read_table
@@ -44,12 +44,10 @@ class LedgerContext:
 def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str, Any], LedgerContext]:
     """Return the ledger's export, the `given` options with its defaults filled in, and its context."""
     if given["outcomes"] is None and given["events"] is None:
-        raise NeedlotError(
-            Message(
-                "A ledger holds no outcomes. Give their table with {}, or one of dated events with {}.",
-                opt.OUTCOMES,
-                opt.EVENTS,
-            )
+        raise input_error(
+            "A ledger holds no outcomes. Give their table with {}, or one of dated events with {}.",
+            opt.OUTCOMES,
+            opt.EVENTS,
         )
     record = read_record(ledger)
     people, versions = export(record), record.versions
@@ -141,13 +139,11 @@ def _registered_column(registered: str | None, options: dict[str, Any]) -> str |
     if read_table(outcomes, [options["id"]], optional=[registered]).has(registered):
         return registered
     if options["outcome"] is None and options["events"] is None:
-        raise NeedlotError(
-            Message(
-                "The registered outcome is {}, and the table of outcomes has no column of that name. Name the "
-                "column that holds it with {}.",
-                quoted(registered),
-                opt.OUTCOME,
-            )
+        raise input_error(
+            "The registered outcome is {}, and the table of outcomes has no column of that name. Name the "
+            "column that holds it with {}.",
+            quoted(registered),
+            opt.OUTCOME,
         )
     return None
 

@@ -12,7 +12,7 @@ from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.lottery.monitoring.line import COLUMNS, chance_ahead, is_ahead, line_shift, with_line
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 from needlot.periods import Duration
 from needlot.tables import Table
@@ -68,12 +68,10 @@ def read_list(
     q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
     drawn, lacking = (p > 0) & (p < 1), np.isnan(q + ahead + service)
     if within is None and drawn.any() and lacking[drawn].all():
-        raise NeedlotError(
-            Message(
-                "People joined this list after its first offer, so each must be follow_up for the same time from "
-                "their arrival, and no such horizon was registered. Give the time that the outcome covers, as in {}.",
-                opt.WITHIN.set_to("12m"),
-            )
+        raise input_error(
+            "People joined this list after its first offer, so each must be follow_up for the same time from "
+            "their arrival, and no such horizon was registered. Give the time that the outcome covers, as in {}.",
+            opt.WITHIN.set_to("12m"),
         )
     late = drawn & (table.binary("late_member") == 1) if table.has("late_member") else np.zeros_like(drawn)
     still_open = drawn & ~late & (table.binary("horizon_closed") == 0)
@@ -116,23 +114,19 @@ def _with_open_horizons(
 def _check_default_instrument(table: Table, options: AnalysisOptions) -> None:
     offered = fold(options.offered)
     if offered != "ahead" and (offered != opt.OFFERED.default or table.has(offered)):
-        raise NeedlotError(
-            Message(
-                "This is a waiting list, so {} cannot stand for the draw. Whether someone was ever offered a place "
-                "depends on how long they stayed and on who else declined, and comparing by it is biased. Leave "
-                "out {}, and rename any column called offered: needlot then compares those ahead of the line "
-                "with those behind it.",
-                quoted(options.offered),
-                opt.OFFERED,
-            )
+        raise input_error(
+            "This is a waiting list, so {} cannot stand for the draw. Whether someone was ever offered a place "
+            "depends on how long they stayed and on who else declined, and comparing by it is biased. Leave "
+            "out {}, and rename any column called offered: needlot then compares those ahead of the line "
+            "with those behind it.",
+            quoted(options.offered),
+            opt.OFFERED,
         )
     if fold(str(options.probability)) not in ("probability", "chance_ahead"):
-        raise NeedlotError(
-            Message(
-                "On a waiting list the chance is that of being ahead of the line, which needlot finds from the "
-                "places filled. Leave out {}.",
-                opt.PROBABILITY,
-            )
+        raise input_error(
+            "On a waiting list the chance is that of being ahead of the line, which needlot finds from the "
+            "places filled. Leave out {}.",
+            opt.PROBABILITY,
         )
 
 

@@ -10,10 +10,9 @@ import polars as pl
 from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
-from needlot.errors import NeedlotError
 from needlot.ids import normalize_id
 from needlot.names import listed
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 from needlot.tables.ids.column import read_ids
@@ -124,10 +123,8 @@ def _match_outcomes(ids: pl.Series, outcomes: Table, column: str, loose: bool) -
     _check_unique(outcomes, column, theirs, among=ids)
     rows = _positions(ids, theirs)
     if (rows == NO_ROW).all():
-        raise NeedlotError(
-            Message(
-                "No id in {} is in the trial. Check that {} names the right column.", outcomes.source, opt.ID
-            )
+        raise input_error(
+            "No id in {} is in the trial. Check that {} names the right column.", outcomes.source, opt.ID
         )
     return rows
 
@@ -139,13 +136,11 @@ def match_events(ids: pl.Series, events: Table, column: str, loose: bool) -> Int
     if len(unmatched := np.flatnonzero(person == NO_ROW)):
         person[unmatched] = _match_loosely(ids, theirs.gather(unmatched), events, column, unmatched, loose)
     if (person == NO_ROW).all():
-        raise NeedlotError(
-            Message(
-                "No id in {} is in the trial, so nobody would have an event. Check that {} names the right "
-                "column, and that both tables use the same kind of id.",
-                events.source,
-                opt.ID,
-            )
+        raise input_error(
+            "No id in {} is in the trial, so nobody would have an event. Check that {} names the right "
+            "column, and that both tables use the same kind of id.",
+            events.source,
+            opt.ID,
         )
     return person
 

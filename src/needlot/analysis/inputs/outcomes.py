@@ -11,9 +11,8 @@ from needlot.analysis.inputs.joining import Joined
 from needlot.analysis.inputs.trial import Capped
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
-from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
 
 # Where more of an arm's take-up is blank than this, a blank probably means no.
@@ -64,8 +63,8 @@ def _cap_outcomes(found: dict[str, Floats], options: AnalysisOptions, notes: lis
         return None
     names = [name for name, values in found.items() if not is_binary(values)]
     if not names:
-        raise NeedlotError(
-            Message("{} is for amounts, and {} is yes/no. Leave it out.", opt.CAP, quoted(options.outcome))
+        raise input_error(
+            "{} is for amounts, and {} is yes/no. Leave it out.", opt.CAP, quoted(options.outcome)
         )
     main = None
     for name in names if options.cap <= 1 else names[:1]:
@@ -83,10 +82,8 @@ def _cap(values: Floats, limit: float, name: str) -> tuple[Floats, Capped]:
     # An interpolated quantile would itself be pulled up by an outlier.
     at = limit if share is None else float(np.quantile(known, share, method="lower"))
     if at <= known.min() < known.max():
-        raise NeedlotError(
-            Message(
-                "A cap of {:g} would make every value of {} the same. Raise {}.", at, quoted(name), opt.CAP
-            )
+        raise input_error(
+            "A cap of {:g} would make every value of {} the same. Raise {}.", at, quoted(name), opt.CAP
         )
     return np.minimum(values, at), Capped(at, int((known > at).sum()), share)
 

@@ -12,8 +12,8 @@ from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
 from needlot.names import listed
-from needlot.options import Message
 from needlot.options import analysis as opt
+from needlot.options import input_error
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def with_follow_up(population: Population, closed: Flags, options: AnalysisOptio
     """Keep only the people whose window has `closed`."""
     if not (keep := population.in_study & closed).any():
         text = "Nobody's window had closed by {}, so nobody has an outcome yet. Check {}, or shorten {}."
-        raise NeedlotError(Message(text, str(options.through), opt.THROUGH, opt.WITHIN))
+        raise input_error(text, str(options.through), opt.THROUGH, opt.WITHIN)
     still_open = population.excluded.still_open + int((population.in_study & ~closed).sum())
     return replace(population, in_study=keep, excluded=replace(population.excluded, still_open=still_open))
 
@@ -95,7 +95,7 @@ def _in_focus(
         # As in a design, the share is of everyone who came, whether or not their place was left to chance.
         _, score = columns.read_score(joined.table.take(~late), options)
         if score is None:
-            raise NeedlotError(Message("The neediest are found by their score. Name it with {}.", opt.SCORE))
+            raise input_error("The neediest are found by their score. Name it with {}.", opt.SCORE)
         inside[~late] = score >= np.quantile(score, 1 - share, method="higher")
         return inside, f"the neediest {words.share(share)}"
     if not options.focus_parts:

@@ -17,10 +17,9 @@ from needlot.analysis.inputs.outcomes import read_outcomes, read_take_up
 from needlot.analysis.inputs.population import select_population, with_follow_up
 from needlot.analysis.inputs.trial import SourceRows, Trial
 from needlot.analysis.options import AnalysisOptions
-from needlot.errors import NeedlotError
 from needlot.lottery.storage.location import is_ledger
-from needlot.options import Message
 from needlot.options import analysis as opt
+from needlot.options import input_error
 from needlot.tables import ByColumn, Data, File, with_missing_codes
 from needlot.tables.covariates import canonical_order
 
@@ -62,13 +61,11 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     if from_list.is_list(table):
         table, options, follow_up, unplaced = from_list.read_list(table, options, departures)
     elif options.within and options.events is None:
-        raise NeedlotError(
-            Message(
-                "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
-                "out, or give {}.",
-                opt.WITHIN,
-                opt.EVENTS,
-            )
+        raise input_error(
+            "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
+            "out, or give {}.",
+            opt.WITHIN,
+            opt.EVENTS,
         )
     joined, ids, unmatched = join(table, outcome_table, options)
     p, offered = columns.read_chances(table, options), table.binary(options.offered) == 1

@@ -7,7 +7,7 @@ import numpy as np
 from needlot.arrays import Floats
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message, reading
+from needlot.options import Message, input_error, reading
 from needlot.options import design as opt
 from needlot.policy.risk_curve import RiskCurve, locate
 from needlot.policy.scale import Scale
@@ -73,26 +73,22 @@ def _check_informative(column: str, need: Floats, outcomes: Floats, weight: Floa
     yes = outcomes == 1
     events, others = round(weight[yes].sum()), round(weight[~yes].sum())
     if min(events, others) < LEAST_EVENTS:
-        raise NeedlotError(
-            Message(
-                "Column {} has {:,} with the outcome and {:,} without, and {} needs at least {} of each. Use a "
-                "longer history, or give one overall rate with {}.",
-                quoted(column),
-                events,
-                others,
-                opt.RISK_FROM,
-                LEAST_EVENTS,
-                opt.BASE_RATE,
-            )
+        raise input_error(
+            "Column {} has {:,} with the outcome and {:,} without, and {} needs at least {} of each. Use a "
+            "longer history, or give one overall rate with {}.",
+            quoted(column),
+            events,
+            others,
+            opt.RISK_FROM,
+            LEAST_EVENTS,
+            opt.BASE_RATE,
         )
     if need[yes].min() > need[~yes].max():
-        raise NeedlotError(
-            Message(
-                "Column {} is yes for everyone past one score and for nobody else, as a decision made from the "
-                "score would be. With {}, name what happened to people afterwards.",
-                quoted(column),
-                opt.RISK_FROM,
-            )
+        raise input_error(
+            "Column {} is yes for everyone past one score and for nobody else, as a decision made from the "
+            "score would be. With {}, name what happened to people afterwards.",
+            quoted(column),
+            opt.RISK_FROM,
         )
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from needlot.arrays import Floats
 from needlot.design.inputs.cohort import Cohort
-from needlot.errors import NeedlotError
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import design as opt
 from needlot.options.arguments import set_frozen_fields
 from needlot.policy.scale import Scale
@@ -53,9 +52,7 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
         elif low >= 0 and not score.low_is_needy:
             low = 0.0
         elif low == high:
-            raise NeedlotError(
-                Message("Every score is {:g}, which gives no range. Give {}.", low, opt.SCORE_RANGE)
-            )
+            raise input_error("Every score is {:g}, which gives no range. Give {}.", low, opt.SCORE_RANGE)
     if score.low_is_needy or low < 0:
         return Scale(column=column, kind="reversed" if score.low_is_needy else "range", low=low, high=high)
     return Scale(column=column, kind="probability" if high == 1 else "points", low=low, high=high)

@@ -16,13 +16,13 @@ from typing import Any
 import sqlalchemy as sql
 
 from needlot.collector import gc_paused
-from needlot.errors import NeedlotError, StorageError
+from needlot.errors import StorageError
 from needlot.lottery.audit.replay import BadEntry, Replay
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.database import DamageError
 from needlot.lottery.storage.store import ENTRIES, Store, declared_format, read_pages
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import input_error
 from needlot.options import lottery as opt
 from needlot.policy.terms import Functions
 from needlot.shown import Summarisable, report
@@ -117,8 +117,8 @@ def _parse_head(head: str | None) -> tuple[int | None, str | None]:
     if head is None:
         return None, None
     if not (found := re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())):
-        raise NeedlotError(
-            Message("{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head))
+        raise input_error(
+            "{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head)
         )
     return int(found[1]) if found[1] else None, found[2]
 

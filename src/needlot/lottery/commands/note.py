@@ -13,7 +13,7 @@ from needlot.lottery.rules.events import NoteKind
 from needlot.lottery.rules.state import GONE, IN_LINE, ON_OFFER, SERVED, STEPS, UNSERVED, Draw, Standing
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import field_error
 from needlot.options import lottery as opt
 
 Days = Sequence[datetime.date | None]
@@ -59,7 +59,7 @@ def _record(transaction: Transaction, ids: Sequence[object], request: NoteReques
     if not decide.is_step(state, kind):
         if any(days):
             problem = "A note of {} takes no {} here. Leave that out, or put it in the reason."
-            raise FieldError(Message(problem, kind, opt.DATE), "date")
+            raise field_error("date", problem, kind, opt.DATE)
         for id, person in {person.id: person for person in find_people(state, ids)}.items():
             note = decide.note(state, id, request)
             if state.entries_of(person.draw, id)[-1].event != note:
@@ -86,17 +86,13 @@ def _invalid_request(refusal: refusals.RuleRefusal, kind: NoteKind) -> FieldErro
                 "kind",
             )
         case refusals.NeedsReason():
-            return FieldError(
-                Message("A note of '{}' needs its reason. Give {}.", kind, opt.REASON), "reason"
-            )
-    return FieldError(
-        Message(
-            "{} contradicts a note of '{}'. Leave it out, or record what did happen, such as 'declined', "
-            "'passed' or 'ended'.",
-            opt.RECEIVED,
-            kind,
-        ),
+            return field_error("reason", "A note of '{}' needs its reason. Give {}.", kind, opt.REASON)
+    return field_error(
         "received",
+        "{} contradicts a note of '{}'. Leave it out, or record what did happen, such as 'declined', "
+        "'passed' or 'ended'.",
+        opt.RECEIVED,
+        kind,
     )
 
 

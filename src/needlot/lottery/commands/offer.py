@@ -16,7 +16,7 @@ from needlot.lottery.storage import queue
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import fold, listed, quoted, suggestion
-from needlot.options import Message
+from needlot.options import Message, field_error
 from needlot.options import lottery as opt
 from needlot.options.message import OptionName
 
@@ -27,13 +27,11 @@ def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state
         if not state.terms.order:
-            raise FieldError(
-                Message(
-                    "This is a yes/no lottery, which answers each person on arrival and has no list to offer "
-                    "places from. For that, open a new ledger with {}.",
-                    opt.WAITING_LIST,
-                ),
+            raise field_error(
                 "places",
+                "This is a yes/no lottery, which answers each person on arrival and has no list to offer "
+                "places from. For that, open a new ledger with {}.",
+                opt.WAITING_LIST,
             )
         if request.reference and (earlier := state.opening_with(request.reference)):
             return _repeat(state, earlier, request)
@@ -101,7 +99,7 @@ def _check_condition(state: StoredState, only: tuple[str, str], count: int) -> l
             "A place's condition must be on a column that is recorded. " + remedy,
         )
     if not condition.value:
-        raise FieldError(Message("{} needs a value that is not blank.", opt.ONLY), "only")
+        raise field_error("only", "{} needs a value that is not blank.", opt.ONLY)
     if count:
         queue.index_column(connection, condition.column)
     elif condition.column not in indexed:

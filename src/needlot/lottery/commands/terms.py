@@ -5,12 +5,12 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from needlot.errors import FieldError, NeedlotError
+from needlot.errors import NeedlotError
 from needlot.lottery.rules.codec import encode_terms
 from needlot.lottery.rules.events import Amended, LotteryTerms, Order
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import field_error, input_error
 from needlot.options import lottery as opt
 from needlot.options.arguments import require_instance
 from needlot.policy.file import PolicyFile
@@ -29,9 +29,8 @@ def list_settings(waiting_list: bool, order: str | None, line: str | None) -> di
         return {"order": Order(opt.ORDER.check(order)), "line": opt.LINE.check(line)}
     for option, value in ((opt.ORDER, order), (opt.LINE, line)):
         if value is not None:
-            raise FieldError(
-                Message("{} is for a waiting list. Add {}, or leave it out.", option, opt.WAITING_LIST),
-                option.name,
+            raise field_error(
+                option.name, "{} is for a waiting list. Add {}, or leave it out.", option, opt.WAITING_LIST
             )
     return {}
 
@@ -51,20 +50,16 @@ def amend(
         policy = policy or transaction.policy
         after = _validated(replace(before, **given), policy.file, scorecard or before.scorecard)
         if encode_terms(after) == encode_terms(_validated(before, before.policy, before.scorecard)):
-            raise NeedlotError(
-                Message(
-                    "That is what version {} says already. Give a new {}, {} or {}.",
-                    before.number,
-                    opt.POLICY,
-                    opt.SCORECARD,
-                    opt.OUTCOME if before.order else opt.CAPACITY,
-                )
+            raise input_error(
+                "That is what version {} says already. Give a new {}, {} or {}.",
+                before.number,
+                opt.POLICY,
+                opt.SCORECARD,
+                opt.OUTCOME if before.order else opt.CAPACITY,
             )
         if "capacity" in given and (after.capacity or 0) < offers:
-            raise NeedlotError(
-                Message(
-                    "{} is {:,}, but {:,} places are given. Raise it.", opt.CAPACITY, after.capacity, offers
-                )
+            raise input_error(
+                "{} is {:,}, but {:,} places are given. Raise it.", opt.CAPACITY, after.capacity, offers
             )
         transaction.record([Amended(after, reason)])
     ledger.journal.functions = {**(ledger.journal.functions or {}), **policy.allocator.functions}
@@ -74,14 +69,12 @@ def amend(
 def _validated(terms: LotteryTerms, policy: PolicyFile, scorecard: Scorecard | None) -> LotteryTerms:
     """Return the terms with this policy and scorecard in them."""
     if terms.order and terms.capacity is not None:
-        raise FieldError(
-            Message(
-                "A waiting list has no {}: its places are opened by `needlot lottery offer`, with {}. "
-                "Leave the capacity out.",
-                opt.CAPACITY,
-                opt.PLACES,
-            ),
+        raise field_error(
             opt.CAPACITY.name,
+            "A waiting list has no {}: its places are opened by `needlot lottery offer`, with {}. "
+            "Leave the capacity out.",
+            opt.CAPACITY,
+            opt.PLACES,
         )
     if scorecard:
         _check_scorecard_fits(policy, scorecard)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from needlot.errors import FieldError
 from needlot.ids import unwrap_id
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.rules import decide
@@ -13,7 +12,7 @@ from needlot.lottery.rules.events import HouseholdLinked
 from needlot.lottery.storage import store
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, field_error
 from needlot.options import lottery as opt
 
 MOST_MEMBERS = 25
@@ -78,15 +77,13 @@ def _check_option_not_forgotten(state: StoredState, batch: Batch) -> list[str]:
         event.household_column if isinstance(event, HouseholdLinked) else event.applicant.columns.household
     )
     if column and batch.table.has(column) and (batch.table.text(column) != "").any():
-        raise FieldError(
-            Message(
-                "{} has the column {}, by which this ledger draws households. Without it a household could be "
-                "drawn twice, so nobody was drawn. Name it with {}.",
-                batch.table.source,
-                quoted(column),
-                opt.HOUSEHOLD,
-            ),
+        raise field_error(
             "household",
+            "{} has the column {}, by which this ledger draws households. Without it a household could be "
+            "drawn twice, so nobody was drawn. Name it with {}.",
+            batch.table.source,
+            quoted(column),
+            opt.HOUSEHOLD,
         )
     return [
         Message(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from needlot.arrays import Flags
-from needlot.errors import FieldError
 from needlot.lottery.intake.applicants import NewPeople, read_new_people
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.differences import differences
@@ -14,7 +13,7 @@ from needlot.lottery.intake.kept import EarlierColumns, earlier_columns
 from needlot.lottery.rules.events import Applicant, BatchColumns
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import fold, quoted
-from needlot.options import Message
+from needlot.options import field_error
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 
@@ -65,13 +64,11 @@ def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchRevie
 
 def _check_dates_are_named(batch: Batch, is_new: Flags, column: str) -> None:
     if batch.table.has(column) and (batch.table.text(column).filter(is_new) != "").any():
-        raise FieldError(
-            Message(
-                "{} has the column {}, from which this ledger takes days of arrival. Without it everyone would be "
-                "dated today, so nobody was drawn. Name it with {}.",
-                batch.table.source,
-                quoted(column),
-                opt.ARRIVED,
-            ),
+        raise field_error(
             "arrived",
+            "{} has the column {}, from which this ledger takes days of arrival. Without it everyone would be "
+            "dated today, so nobody was drawn. Name it with {}.",
+            batch.table.source,
+            quoted(column),
+            opt.ARRIVED,
         )

@@ -12,9 +12,8 @@ from needlot.design.planning import Alternative, Planning
 from needlot.design.queries import scenario_of
 from needlot.design.results import Design
 from needlot.design.search import smallest_effect
-from needlot.errors import NeedlotError
-from needlot.options import Message
 from needlot.options import design as opt
+from needlot.options import input_error
 from needlot.options.arguments import check_keywords, require_instance
 from needlot.periods import Duration
 from needlot.policy.outcome import Outcome
@@ -316,19 +315,15 @@ def plan_waiting_list(
     horizon, sample = opt.WITHIN.optional(within), opt.SAMPLE.optional(sample)
     pace = opt.ARRIVALS_PER_MONTH.optional(arrivals_per_month)
     if sample and options.years:
-        raise NeedlotError(Message("{} already follows from {}. Leave it out.", opt.SAMPLE, opt.YEARS))
+        raise input_error("{} already follows from {}. Leave it out.", opt.SAMPLE, opt.YEARS)
     if pace and options.arrivals:
-        raise NeedlotError(
-            Message("{} already follows from {}. Leave it out.", opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)
-        )
+        raise input_error("{} already follows from {}. Leave it out.", opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)
     pace = options.arrivals / 12 if options.arrivals else pace
     if pace and horizon is None:
-        raise NeedlotError(
-            Message(
-                "A waiting list's plan needs to know how long each person is followed from arrival. Add {}, or "
-                "another length.",
-                opt.WITHIN.set_to("12m"),
-            )
+        raise input_error(
+            "A waiting list's plan needs to know how long each person is followed from arrival. Add {}, or "
+            "another length.",
+            opt.WITHIN.set_to("12m"),
         )
     return WaitingListPlan(
         design, str(horizon) if horizon else None, opt.ORDER.check(order), options.sample or sample, pace

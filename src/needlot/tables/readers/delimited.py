@@ -15,7 +15,7 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_BYTES, MAX_LINE, MAX_ROWS, check_limit
@@ -65,8 +65,8 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
     try:
         table = _read(opener(), guess, request, source)
     except UnicodeError:
-        raise NeedlotError(
-            Message("{} has an unknown encoding. Give {}, or save as UTF-8.", source, opt.ENCODING)
+        raise input_error(
+            "{} has an unknown encoding. Give {}, or save as UTF-8.", source, opt.ENCODING
         ) from None
     table.notes.append(
         Message(

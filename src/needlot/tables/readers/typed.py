@@ -11,7 +11,7 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import Message
+from needlot.options import input_error
 from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
@@ -70,13 +70,11 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
             _apply_value_labels(table, decode(name), shown)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         reason = "its text is in another encoding" if isinstance(error, UnicodeError) else error
-        raise NeedlotError(
-            Message(
-                "{} cannot be read ({}). Export it again, or as CSV; or give its code page with {}.",
-                source,
-                reason,
-                opt.ENCODING,
-            )
+        raise input_error(
+            "{} cannot be read ({}). Export it again, or as CSV; or give its code page with {}.",
+            source,
+            reason,
+            opt.ENCODING,
         ) from None
     if not (encoding or stated):
         table.doubtful_encoding = "cp1252" if kind == "dta" else "utf-8"
@@ -107,8 +105,8 @@ def _decoder(encoding: str | None, stated: str | None) -> Callable[[str], str]:
     try:
         b"a".decode(encoding, errors="ignore")
     except (LookupError, ValueError):
-        raise NeedlotError(
-            Message("{} is {}, which is no encoding. Try cp1252 or utf-8.", opt.ENCODING, quoted(encoding))
+        raise input_error(
+            "{} is {}, which is no encoding. Try cp1252 or utf-8.", opt.ENCODING, quoted(encoding)
         ) from None
 
     def decode(text: str) -> str:

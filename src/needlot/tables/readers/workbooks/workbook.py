@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from needlot.errors import NeedlotError
 from needlot.names import listed, quoted, suggestion
-from needlot.options import Message
+from needlot.options import Message, input_error
 from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest, matching_columns
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
@@ -113,7 +113,7 @@ def _handle_hidden_rows(table: Table, spans: list[range], skip: bool) -> Table:
         table.doubt(f"{found} They were read. " + remedy)
         return table
     if hidden.all():
-        raise NeedlotError(Message("{} Clear the filter, or set {} to read.", found, opt.HIDDEN))
+        raise input_error("{} Clear the filter, or set {} to read.", found, opt.HIDDEN)
     table.notes.append(found + " They were skipped.")
     return table.take(~hidden)
 
@@ -141,7 +141,5 @@ def _choose_sheet(
     scores = {name: score(name) for name in names}
     best = [name for name in names if scores[name] == max(scores.values())]
     if len(best) > 1:
-        raise NeedlotError(
-            Message("{} has several sheets: {}. Choose one with {}.", source, listed(best), opt.SHEET)
-        )
+        raise input_error("{} has several sheets: {}. Choose one with {}.", source, listed(best), opt.SHEET)
     return best[0]

@@ -2,7 +2,7 @@
 
 from needlot.design.planning import Alternative, changes_for, less_targeting, targeting_for
 from needlot.errors import NeedlotError
-from needlot.options import Message
+from needlot.options import input_error
 from needlot.report.design.explorer import CHOICES
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.web.pages.explorer.controls import Controls
@@ -21,9 +21,7 @@ def selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
         try:
             design = problem.solve(less_targeting(Alternative(kind, design, options.sample, changes)))
         except NeedlotError as error:
-            raise NeedlotError(
-                Message("{} is not possible here. {}", CHOICES[kind][0], error.message)
-            ) from None
+            raise input_error("{} is not possible here. {}", CHOICES[kind][0], error.message) from None
     return Alternative(kind, design, options.sample, changes)
 
 

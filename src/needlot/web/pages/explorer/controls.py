@@ -7,7 +7,7 @@ from typing import Any
 from needlot.design.from_given import problem_arguments
 from needlot.design.options import DesignOptions
 from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues, reading
+from needlot.options import Message, Option, OptionValues, input_error, reading
 from needlot.options import design as opt
 from needlot.options.kinds import ColumnValues, Share, Switch
 from needlot.options.message import OptionName
@@ -83,9 +83,7 @@ class Control:
             return bool(typed.get(self.id))
         if not (text := typed.get(self.id, self.start)):
             if self.start:
-                raise NeedlotError(
-                    Message("{} is empty. Give a percentage, such as {}.", self.option, self.start)
-                )
+                raise input_error("{} is empty. Give a percentage, such as {}.", self.option, self.start)
             return None
         value = text.removesuffix("%") + "%" if self.is_percentage else text
         if self.takes_several:
@@ -146,7 +144,7 @@ class Controls:
     @cached_property
     def options(self) -> DesignOptions:
         if not self.typed.get("score"):
-            raise NeedlotError(Message("Choose the column of need scores, under {}.", opt.SCORE))
+            raise input_error("Choose the column of need scores, under {}.", opt.SCORE)
         # The tolerance slider always sends a value, which applies only under parity.
         unused: list[Option[Any]] = [] if self.typed.get("parity") else [opt.TOLERANCE]
         if "budget" not in self.typed and any(option.name in self.typed for option in _HEADCOUNT_OPTIONS):

@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import parse_qsl
 
-from needlot.errors import NeedlotError
-from needlot.options import Message, Option, OptionValues, reading
+from needlot.options import Option, OptionValues, input_error, reading
 from needlot.options import analysis as opt
 from needlot.options.kinds import Names
 from needlot.options.message import OptionName
@@ -99,7 +98,7 @@ class OutcomesForm:
         given = self._given([option for option in _ANALYSIS_OPTIONS if option not in unused])
         for option in needed:
             if option.name not in given:
-                raise NeedlotError(Message("{} is empty. Fill it in.", option))
+                raise input_error("{} is empty. Fill it in.", option)
         return given
 
     @cached_property
