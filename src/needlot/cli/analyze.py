@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from typing import Any
 
+import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
 from needlot.cli.output import show, write_out
@@ -47,25 +48,20 @@ TRIAL = Option(
 )
 def analyze(given: OptionValues) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
-    from needlot.analysis import analyze as library
     from needlot.lottery.storage.location import is_ledger
 
     trial, outcomes, events = given[TRIAL], given.get(opt.OUTCOMES), given.get(opt.EVENTS)
     with ExitStack() as stack:
         source: Any = file(trial, given)
         if (key := given.get(KEY)) and is_ledger(trial):
-            from needlot.lottery.ledger import Ledger
-
-            source = stack.enter_context(Ledger(trial, key))
-        analysis = library.analyze(
+            source = stack.enter_context(nl.Ledger(trial, key))
+        analysis = nl.analyze(
             source,
             outcomes=file(outcomes, given) if outcomes else None,
             events=file(events, given) if events else None,
             **given.keywords(opt.FORWARDED),
         )
     if out := given.get(OUT_FOLDER):
-        from needlot.report.effect.document import effect_report
-
-        page = effect_report(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER)))
+        page = nl.effect_report(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER)))
         write_out({out / "report.html": page.encode()}, trial, outcomes, events)
     show(analysis.summary(), analysis.to_dict(), given[JSON])

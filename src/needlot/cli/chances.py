@@ -1,5 +1,6 @@
 """needlot chances"""
 
+import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import OUT_TABLE, READING, check_declared_columns, file, file_argument
 from needlot.cli.output import emit_table, warn
@@ -17,10 +18,9 @@ PEOPLE = file_argument("PEOPLE", "A table with the policy's columns.")
 )
 def chances(given: OptionValues) -> None:
     """Give each person in a file their chance. Nothing is drawn."""
-    from needlot.policy.policy import Policy
     from needlot.tables import read_table
 
-    policy = Policy.load(given[POLICY])
+    policy = nl.Policy.load(given[POLICY])
     table = read_table(file(given[PEOPLE], given), policy.columns, everything=True)
     check_declared_columns(table.unmatched)
     policy.allocator.refuse_codes(table)

@@ -1,14 +1,11 @@
 """Command-line options and helpers that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import needlot as nl
 from needlot.errors import NeedlotError
 from needlot.options import Option, OptionValues, reading
 from needlot.options.kinds import FileName, Switch
-
-if TYPE_CHECKING:
-    from needlot.tables import File
 
 JSON = Option("json", Switch(), "Print one JSON object.", False)
 OUT_FOLDER = Option("out", FileName("DIR"), "The folder to write files to. Without it, only print.")
@@ -20,11 +17,10 @@ def file_argument(metavar: str, help: str) -> Option[Path]:
     return Option(metavar.lower(), FileName(metavar), help, required=True)
 
 
-def file(path: str | Path, given: OptionValues) -> "File":
+def file(path: str | Path, given: OptionValues) -> "nl.File":
     """Return the file at `path`, with the reading options that the user gave."""
-    from needlot.tables import File
 
-    return File(path, **given.keywords(reading.ALL))
+    return nl.File(path, **given.keywords(reading.ALL))
 
 
 def check_declared_columns(unmatched: tuple[str, ...]) -> None:

@@ -1,10 +1,10 @@
 """needlot score"""
 
+import needlot as nl
 from needlot import words
 from needlot.cli.command import command
 from needlot.cli.common import JSON, READING, file, file_argument
 from needlot.cli.output import emit_table, progress, show, write_out
-from needlot.errors import NeedlotError
 from needlot.options import Message, Option, OptionValues, input_error
 from needlot.options import scoring as opt
 from needlot.options.kinds import FileName
@@ -39,25 +39,21 @@ def score(given: OptionValues) -> None:
 
 
 def _validate_fit_options(given: OptionValues) -> None:
-    problem = None
     if opt.OUTCOME not in given:
-        problem = Message("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
-    elif opt.SAVE in given and given[opt.MODEL] != "scorecard":
-        problem = Message(
+        raise input_error("Give {} to build a score, or {} to use a saved one.", opt.OUTCOME, SCORECARD)
+    if opt.SAVE in given and given[opt.MODEL] != "scorecard":
+        raise input_error(
             "A forest cannot be saved. With {}, give {}.", opt.SAVE, opt.MODEL.set_to("scorecard")
         )
-    elif OUT not in given and (APPLY in given or opt.SAVE not in given):
-        problem = Message("Give {}, the file to write the scores to.", OUT)
-    elif opt.ON in given:
-        problem = Message("{} is for use with {}. For a history, give {}.", opt.ON, SCORECARD, opt.ARRIVED)
-    elif OUT in given and opt.SAVE in given and given[OUT].resolve() == given[opt.SAVE].resolve():
-        problem = Message("{} and {} name the same file. Give each its own.", OUT, opt.SAVE)
-    if problem:
-        raise NeedlotError(problem)
+    if OUT not in given and (APPLY in given or opt.SAVE not in given):
+        raise input_error("Give {}, the file to write the scores to.", OUT)
+    if opt.ON in given:
+        raise input_error("{} is for use with {}. For a history, give {}.", opt.ON, SCORECARD, opt.ARRIVED)
+    if OUT in given and opt.SAVE in given and given[OUT].resolve() == given[opt.SAVE].resolve():
+        raise input_error("{} and {} name the same file. Give each its own.", OUT, opt.SAVE)
 
 
 def _fit(given: OptionValues) -> None:
-    from needlot.scoring import fitting
     from needlot.tables import read_table
     from needlot.tables.writing import check_table_target, check_target, table_bytes
 
@@ -70,7 +66,7 @@ def _fit(given: OptionValues) -> None:
     if people:
         people.refuse_taken(given[opt.COLUMN], _RENAME)
     with progress() as advance:
-        scoring = fitting.score(file(history, given), **given.keywords(opt.FORWARDED), progress=advance)
+        scoring = nl.score(file(history, given), **given.keywords(opt.FORWARDED), progress=advance)
     files = {save: scoring.scorecard.to_json().encode()} if save else {}
     if out:
         scored = scoring.apply(people) if people else scoring.table
@@ -86,7 +82,6 @@ def _fit(given: OptionValues) -> None:
 
 
 def _apply_saved(given: OptionValues) -> None:
-    from needlot.scoring.scorecard import Scorecard
     from needlot.tables import read_table
     from needlot.tables.dates import read_dates
     from needlot.tables.writing import check_table_target
@@ -102,7 +97,7 @@ def _apply_saved(given: OptionValues) -> None:
         raise input_error("{} and {} both say when people arrived. Give only one.", opt.ARRIVED, opt.ON)
     inputs = given[HISTORY], given[SCORECARD]
     check_table_target(given[OUT], inputs)
-    card = Scorecard.load(given[SCORECARD])
+    card = nl.Scorecard.load(given[SCORECARD])
     named = [given[option] for option in (opt.ID, opt.ARRIVED) if option in given]
     people = read_table(file(given[HISTORY], given), [*card.columns, *named], everything=True)
     column = given.keywords([opt.COLUMN]).get("column", card.column)
