@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from ledgers import arrivals
 from service import serving
+from timeouts import TIMEOUT_SECONDS
 
 import needlot as nl
 from needlot.errors import FieldError
@@ -139,7 +140,7 @@ def test_two_workers_draw_each_person_once(location, policy, tmp_path):
 
             def send_all(_):
                 with httpx2.Client(
-                    base_url=service.url, headers=headers, timeout=60, trust_env=False
+                    base_url=service.url, headers=headers, timeout=TIMEOUT_SECONDS, trust_env=False
                 ) as client:
                     return [client.post("/api/v1/assignments", json=one).json() for one in batch(0, 30)]
 

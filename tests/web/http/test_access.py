@@ -7,6 +7,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 from fastapi.testclient import TestClient
 from service import serving
+from timeouts import TIMEOUT_SECONDS
 
 from needlot.web.app import create_app
 from needlot.web.http import access
@@ -173,7 +174,10 @@ def test_a_real_service_logs_no_secret_and_refuses_before_the_upload(served, tmp
     token, log = served.tokens["intake"], tmp_path / "log"
     with serving(tmp_path / "ledger.db", log=log) as service:
         client = httpx2.Client(
-            base_url=service.url, headers={"Authorization": f"Bearer {token}"}, trust_env=False
+            base_url=service.url,
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=TIMEOUT_SECONDS,
+            trust_env=False,
         )
         assert client.post("/api/v1/assignments", json=PERSON).status_code == 200
         faults = [
@@ -186,7 +190,7 @@ def test_a_real_service_logs_no_secret_and_refuses_before_the_upload(served, tmp
             client.get("/api/v1/assignments/SECRET-77?risk=0.123456"),
             client.get("/static/SECRET-77"),
         ]
-        with socket.create_connection(("127.0.0.1", service.port), 20) as line:
+        with socket.create_connection(("127.0.0.1", service.port), TIMEOUT_SECONDS) as line:
             line.sendall(
                 b"POST /api/v1/notes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
             )
