@@ -1,10 +1,9 @@
-"""Hand over a batch's answers. Once its draws are committed, nothing may leave the user without them."""
+"""Check that a batch's answers can be written, before anyone is drawn."""
 
 from pathlib import Path
 
 import polars as pl
 
-from needlot.cli.output import emit_table, print_stderr, show, warn
 from needlot.errors import NeedlotError
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.results import Answer, Assignment
@@ -15,8 +14,8 @@ from needlot.tables.writing import csv_bytes, table_bytes
 _FAILURES = (Exception, pl.exceptions.PanicException)
 
 
-def rehearse_answers(batch: Batch, out: Path | None, score_column: str | None = None) -> None:
-    """Render the table with blank answers, so that what cannot be written is refused before anyone is drawn."""
+def check_answers_writable(batch: Batch, out: Path | None, score_column: str | None) -> None:
+    """Render the table with blank answers, and raise if that fails. The error names the column at fault."""
     blanks = [
         Answer(id, 0.0, False, False, "", home, 0, "", False)
         for id, home in zip(batch.ids, batch.households, strict=True)
@@ -40,32 +39,3 @@ def rehearse_answers(batch: Batch, out: Path | None, score_column: str | None = 
 
 def _render(frame: pl.DataFrame, out: Path | None) -> bytes:
     return table_bytes(frame, out) if out else csv_bytes(frame)
-
-
-def give_answers(done: Assignment, out: Path | None, people: Path, as_json: bool) -> None:
-    try:
-        if out or not as_json:
-            emit_table(done.table, out, people)
-    except _FAILURES as error:
-        if out is None:
-            raise
-        _report(done, None, as_json, with_table=True)
-        cause = error.message if isinstance(error, NeedlotError) else f"{out} could not be written."
-        raise NeedlotError(
-            cause
-            + " The draws are recorded, and their answers are printed instead. Run the command again for "
-            "the same answers in a file."
-        ) from None
-    _report(done, out, as_json, with_table=False)
-
-
-def _report(done: Assignment, out: Path | None, as_json: bool, with_table: bool) -> None:
-    if out or as_json:
-        answers = {} if out else {"answers": [answer._asdict() for answer in done.answers]}
-        show(done.summary(), done.to_dict() | answers, as_json)
-        return
-    if with_table:
-        emit_table(done.table, None)
-    for line in done.summary().parts:
-        print_stderr(str(line))
-    warn(done.warnings)

@@ -43,7 +43,7 @@ def backup(given: OptionValues) -> None:
     from needlot.lottery.audit.verify import damaged
     from needlot.lottery.storage import keys
     from needlot.lottery.storage.store import Store
-    from needlot.report.lottery.backup import backup_summary
+    from needlot.report.lottery.results import backup_summary
 
     copy, key, key_sought = Store(given[COPY]), None, None
     try:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
-from needlot.cli.output import emit_table, print_stderr, show, write_out
+from needlot.cli.output import emit_recorded, emit_table, print_stderr, show, write_out
 from needlot.names import listed, quoted
 from needlot.options import Option, OptionValues
 from needlot.options import lottery as opt
@@ -16,30 +17,34 @@ from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
-    from needlot.lottery.ledger import Ledger
     from needlot.lottery.version import Version
 
 LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql:// URL.", required=True)
 PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
 FIRST_POLICY = replace(opt.POLICY, required=True)
 PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
+_SETTINGS = (opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS)
 _LIST = (opt.WAITING_LIST, opt.ORDER, opt.LINE)
 _MEASURED = (opt.OUTCOME, opt.WITHIN)
+_IF_UNWRITTEN = (
+    "The draws are recorded, and their answers are printed instead. Run the command again for the same answers in "
+    "a file."
+)
 WHO = {"Who and with which key": (opt.BY, opt.KEY)}
 
 
-def connect(given: OptionValues) -> "Ledger":
-    from needlot.lottery.ledger import Ledger
+def connect(given: OptionValues) -> "nl.Ledger":
 
-    return Ledger(given[LEDGER], given.get(opt.KEY))
+    return nl.Ledger(given[LEDGER], given.get(opt.KEY))
 
 
-def marked(ledger: "Ledger", *parts: str | Grid, warnings: Sequence[str] = ()) -> Summary:
+def ledger_summary(ledger: "nl.Ledger", *parts: str | Grid, warnings: Sequence[str] = ()) -> Summary:
+    """Return a summary of the parts, which begins with a notice if the ledger is for practice."""
     return Summary([*[PRACTICE] * ledger.practice, *parts], warnings)
 
 
 def _scorecard(version: "Version") -> tuple[list[str], dict[str, str]]:
-    """What to say of the scorecard in force, in words and in JSON."""
+    """Return the lines and the JSON fields that describe the scorecard, if there is one."""
     if (card := version.scorecard) is None:
         return [], {}
     lines = [
@@ -53,15 +58,7 @@ def _scorecard(version: "Version") -> tuple[list[str], dict[str, str]]:
 @command(
     LEDGER,
     sections={
-        "Usual options": (
-            FIRST_POLICY,
-            opt.SCORECARD,
-            opt.CAPACITY,
-            opt.PRACTICE,
-            opt.CASE_MATTERS,
-            PLAN,
-            JSON,
-        ),
+        "Usual options": (FIRST_POLICY, *_SETTINGS, PLAN, JSON),
         "If places open over time": _LIST,
         "What will be measured": _MEASURED,
         **WHO,
@@ -71,7 +68,6 @@ def _scorecard(version: "Version") -> tuple[list[str], dict[str, str]]:
 def open_(given: OptionValues) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery import queries
-    from needlot.lottery.ledger import Ledger
     from needlot.lottery.storage.location import is_url
     from needlot.report.lottery.terms import opening_lines
     from needlot.tables.writing import check_target
@@ -79,25 +75,21 @@ def open_(given: OptionValues) -> None:
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
     sources = [path for path in (policy, given.get(opt.SCORECARD)) if path]
     check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), sources)
-    with Ledger.open(
-        location,
-        policy,
-        **given.keywords((opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.KEY, opt.BY)),
-        **given.keywords((*_LIST, *_MEASURED)),
-    ) as ledger:
+    options = given.keywords((*_SETTINGS, *_LIST, *_MEASURED, opt.KEY, opt.BY))
+    with nl.Ledger.open(location, policy, **options) as ledger:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
         version = queries.version_in_force(ledger)
-        sealed, card = _scorecard(version)
-        summary = marked(
+        card_lines, card = _scorecard(version)
+        summary = ledger_summary(
             ledger,
             f"The {'waiting list' if version.order else 'lottery'} is open. Its key is {ledger.key_path}: "
             "keep it secret and back it up, since nothing can be drawn or verified without it. "
             "Publish the analysis plan and these before the first draw.",
             f"Key fingerprint:    {ledger.key_fingerprint}",
             f"Policy fingerprint: {ledger.policy.fingerprint}",
-            *sealed,
+            *card_lines,
             *opening_lines(version),
         )
         figures = {
@@ -127,7 +119,7 @@ def open_(given: OptionValues) -> None:
 )
 def assign(given: OptionValues) -> None:
     """Draw new people, and give everyone's answer."""
-    from needlot.cli.answers import give_answers, rehearse_answers
+    from needlot.cli.answers import check_answers_writable
     from needlot.lottery import queries
     from needlot.lottery.intake.batch import read_batch
     from needlot.tables.writing import check_table_target
@@ -141,12 +133,16 @@ def assign(given: OptionValues) -> None:
         version = queries.version_in_force(ledger)
         batch = read_batch(version, file(people, given), **reading)
         if out or not as_json:
-            rehearse_answers(batch, out, version.computed_score)
+            check_answers_writable(batch, out, version.computed_score)
         if given[opt.CHECK]:
             found = ledger.check(batch.table, **options)
             show(found.summary(), found.to_dict(), as_json)
         else:
-            give_answers(ledger.assign(batch.table, **options), out, people, as_json)
+            done = ledger.assign(batch.table, **options)
+            answers = (answer._asdict() for answer in done.answers)
+            emit_recorded(
+                done, done.summary(), done.to_dict(), out, as_json, _IF_UNWRITTEN, people, answers=answers
+            )
 
 
 @command(
@@ -180,14 +176,14 @@ def amend(given: OptionValues) -> None:
     with connect(given) as ledger:
         number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
         before, after = queries.all_versions(ledger)[number - 2 : number]
-        sealed, card = _scorecard(after)
+        card_lines, card = _scorecard(after)
         figures = {
             "policy_version": number,
             "policy_fingerprint": after.policy.fingerprint(),
             "practice": ledger.practice,
             "changes": changes(before, after),
         }
-        show(amendment_summary(before, after).then(Summary(sealed)), figures | card, given[JSON])
+        show(amendment_summary(before, after).then(Summary(card_lines)), figures | card, given[JSON])
 
 
 @command(

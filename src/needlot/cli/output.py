@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from needlot.errors import NeedlotError
 from needlot.options.message import as_flag, spelled
 from needlot.report.common.summary import Summary
 from needlot.shown import Progress
@@ -15,6 +16,8 @@ from needlot.words import printable
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from needlot.lottery.results import Assignment, Offers
 
 
 def print_stderr(text: str) -> None:
@@ -41,7 +44,7 @@ def show(summary: Summary, figures: Mapping[str, Any], as_json: bool) -> None:
 def _with_flags(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _with_flags(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | Iterator):
         return list(map(_with_flags, value))
     return spelled(value, as_flag) if isinstance(value, str) else value
 
@@ -68,6 +71,41 @@ def emit_table(frame: "pl.DataFrame", out: Path | None, *inputs: str | Path | No
     else:
         write_table(frame, out, inputs)
         print_stderr(f"Wrote {len(frame):,} row{'' if len(frame) == 1 else 's'} to {out}")
+
+
+def emit_recorded(
+    result: "Assignment | Offers",
+    summary: Summary,
+    figures: Mapping[str, Any],
+    out: Path | None,
+    as_json: bool,
+    remedy: str,
+    *inputs: Path,
+    **rows: object,
+) -> None:
+    """Write or print a table that the ledger has committed. Printed as JSON, it has the `rows` too.
+
+    The user must never be left without it. If `out` cannot be written, print it, and then raise with the `remedy`.
+    """
+    from polars.exceptions import PanicException
+
+    cause = None
+    if out:
+        try:
+            emit_table(result.table, out, *inputs)
+        except (Exception, PanicException) as error:
+            cause = error.message if isinstance(error, NeedlotError) else f"{out} could not be written."
+    if out and not cause:
+        show(summary, figures, as_json)
+    elif as_json:
+        show(summary, {**figures, **rows}, as_json)
+    else:
+        emit_table(result.table, None)
+        for line in summary.parts:
+            print_stderr(line if isinstance(line, str) else line.text())
+        warn(summary.warnings)
+    if cause:
+        raise NeedlotError(cause + " " + remedy)
 
 
 @contextmanager

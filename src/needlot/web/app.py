@@ -1,4 +1,4 @@
-"""Put the service together."""
+"""Build the web application."""
 
 from collections.abc import Collection
 from importlib.resources import files
@@ -12,13 +12,13 @@ from needlot import __version__
 from needlot.lottery.ledger import Ledger
 from needlot.report.common.page import asset
 from needlot.report.lottery.agency import Agency
-from needlot.web.api import manager, routes
+from needlot.web.api import routes as api
 from needlot.web.api.group_commit import GroupCommit
 from needlot.web.http import access
-from needlot.web.http.errors import respond
+from needlot.web.http.errors import error_response
 from needlot.web.http.guards import Guards
 from needlot.web.http.rendering import home_of
-from needlot.web.http.token_cache import Doorkeeper
+from needlot.web.http.token_lookups import TokenLookups
 from needlot.web.pages import desk, status
 from needlot.web.pages.explorer import routes as explorer
 from needlot.web.pages.explorer.uploads import Uploads
@@ -30,7 +30,7 @@ _OWN = tuple(file.name for file in (files("needlot.web") / "static").iterdir())
 
 
 def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> FastAPI:
-    """`hosts` are the names, besides loopback's, that the service answers to."""
+    """Return the application. `hosts` are the names that it answers to, besides those of loopback."""
     app = FastAPI(
         title="needlot",
         version=__version__,
@@ -48,24 +48,18 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
         redirect_slashes=False,
     )
     for kind in (HTTPException, RequestValidationError):
-        app.add_exception_handler(kind, respond)
+        app.add_exception_handler(kind, error_response)
     app.state.ledger, app.state.uploads = ledger, Uploads()
     app.state.agency = Agency()
     app.state.group_commit = ledger and GroupCommit(ledger)
-    app.state.doorkeeper = ledger and Doorkeeper(ledger.tokens)
+    app.state.token_lookups = ledger and TokenLookups(ledger.tokens)
     # Read now, since an error page must not need the database.
     app.state.practice = ledger is not None and ledger.practice
     app.add_middleware(Guards, hosts=hosts)
     routers = [
-        routes.busiest,
-        routes.intake,
-        routes.anyone,
-        routes.overseer,
-        routes.analyst,
-        manager.router,
-        *(router for pages in (desk, home, status, outcomes, explorer) for router in pages.ROUTERS),
+        router for module in (api, desk, home, status, outcomes, explorer) for router in module.ROUTERS
     ]
-    for router in [*routers, access.door] if ledger else routers:
+    for router in [*routers, access.sign_in_router] if ledger else routers:
         app.include_router(router)
     app.get("/", include_in_schema=False)(_home)
     app.get("/static/{name}", include_in_schema=False)(_static)
@@ -75,7 +69,7 @@ def create_app(ledger: Ledger | None = None, hosts: Collection[str] = ()) -> Fas
 async def _home(request: Request) -> Response:
     if request.app.state.ledger is None:
         return RedirectResponse("/explore", 303)
-    holder = await access.identify(request)
+    holder = await access.authenticate(request)
     return RedirectResponse(home_of(holder.role) if holder else "/sign-in", 303)
 
 

@@ -1,4 +1,4 @@
-"""Read the text file in which an agency gives its notices their name, words and clock."""
+"""Parse the notice file, in which an agency sets its name, its time zone and the words of its notices."""
 
 import io
 import re
@@ -14,13 +14,17 @@ from needlot.report.lottery.notice import PLACEHOLDER, PLACEHOLDERS
 from needlot.tables.readers.encoding import detect_unicode_encoding, guess_code_page
 from needlot.tables.writing import expand_home
 
-_MOST_BYTES = 2**17
+_MAX_BYTES = 2**17
 _SETTINGS = ("name", "language", "time zone", "date format")
 _OTHER = "other"
 _STANDINGS = tuple(map(str, Standing))
+# An answer must never read like its opposite, so these cannot share the words of [other].
+_NEED_OWN_WORDS = (Standing.WAITING, Standing.OFFERED, Standing.NOT_OFFERED)
 _PARTS = (*_SETTINGS, "contact", "appeal", *_STANDINGS, _OTHER)
-# An editor adds these unseen when a line runs from right to left.
-_UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069"))
+# Invisible characters that an editor adds when a line runs from right to left.
+_INVISIBLE = dict.fromkeys(
+    map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069")
+)
 
 
 @dataclass
@@ -34,7 +38,7 @@ class _Part:
 
 
 class NoticeFile:
-    """Its layout is checked on reading. `warnings` has what was guessed."""
+    """A notice file whose layout has been checked. `warnings` says if its encoding was guessed."""
 
     def __init__(self, path: Path) -> None:
         self._source = f"The notice file {path}"
@@ -62,29 +66,31 @@ class NoticeFile:
             words,
         )
 
-    def _fault(self, line: int, what: str) -> NeedlotError:
+    def _error(self, where: int | str, what: str) -> NeedlotError:
+        """Return an error at a line number, or at the first line of a named part."""
+        line = self._parts[where].line if isinstance(where, str) else where
         return NeedlotError(f"{self._source}, line {line}: {what}")
 
     def _text(self, name: str) -> str:
         return self._parts[name].text if name in self._parts else ""
 
     def _setting(self, name: str) -> str:
-        return self._text(name).translate(_UNSEEN).strip()
+        return self._text(name).translate(_INVISIBLE).strip()
 
     def _read(self, path: Path) -> str:
         try:
             with expand_home(path).open("rb") as stream:
-                content = stream.read(_MOST_BYTES + 1)
+                content = stream.read(_MAX_BYTES + 1)
         except OSError as error:
             raise NeedlotError(f"{self._source} cannot be read ({error.strerror}). Check its name.") from None
         not_text = NeedlotError(f"{self._source} is not a short file of plain text. Save it as UTF-8 text.")
-        if len(content) > _MOST_BYTES or content.startswith((b"PK\x03", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11")):
+        if len(content) > _MAX_BYTES or content.startswith((b"PK\x03", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11")):
             raise not_text
-        marked = detect_unicode_encoding(content[:1000])
+        encoding = detect_unicode_encoding(content[:1000])
         try:
-            text = content.decode(marked or "utf-8")
+            text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if marked:
+            if encoding:
                 raise not_text from None
             page = guess_code_page(lambda: io.BytesIO(content), self._source)
             text = content.decode(page, errors="replace")
@@ -97,42 +103,46 @@ class NoticeFile:
         return text
 
     def _split(self, text: str) -> dict[str, _Part]:
-        """A line 'name: value' above the first heading gives a part, and so does a [heading] with its lines."""
+        """Split the text into parts: 'name: value' lines at the top, then [headings] with their lines."""
         parts: dict[str, _Part] = {}
         section: _Part | None = None
         for number, line in enumerate(text.splitlines(), start=1):
-            bare = line.translate(_UNSEEN).strip()
+            bare = line.translate(_INVISIBLE).strip()
             if bare.split()[:1] == ["#"]:
                 continue
             before, *after = re.split("[:：]", line, maxsplit=1)
             if heading := re.fullmatch(r"\[([^\[\]]*)\]", bare):
-                section = self._begin(parts, heading[1], number)
-            elif (lead := re.match(r"\[([^\[\]]*)", bare)) and _key(lead[1]) in _PARTS:
-                raise self._fault(number, f"Put the heading [{_key(lead[1])}] alone on its line.")
-            elif section and after and _key(before) in _SETTINGS[1:] and _key(before) not in parts:
-                raise self._fault(number, f"Move '{_key(before)}:' to the top, above the first heading.")
+                section = self._add_part(parts, heading[1], number)
+            elif (lead := re.match(r"\[([^\[\]]*)", bare)) and _part_name(lead[1]) in _PARTS:
+                raise self._error(number, f"Put the heading [{_part_name(lead[1])}] alone on its line.")
+            elif (
+                section and after and _part_name(before) in _SETTINGS[1:] and _part_name(before) not in parts
+            ):
+                raise self._error(
+                    number, f"Move '{_part_name(before)}:' to the top, above the first heading."
+                )
             elif section:
                 section.lines.append(line.strip())
             elif after:
-                self._begin(parts, before, number).lines.append(after[0])
+                self._add_part(parts, before, number).lines.append(after[0])
             elif bare:
-                raise self._fault(
+                raise self._error(
                     number,
                     "This is neither a line such as 'name: ...' nor under a heading such as [offered].",
                 )
         for name, part in parts.items():
             if not part.text:
-                raise self._fault(part.line, f"'{name}' is empty. Fill it in, or take it out.")
+                raise self._error(part.line, f"'{name}' is empty. Fill it in, or take it out.")
             self._check_placeholders(name, part)
         return parts
 
-    def _begin(self, parts: dict[str, _Part], written: str, line: int) -> _Part:
-        name = _key(written)
+    def _add_part(self, parts: dict[str, _Part], written: str, line: int) -> _Part:
+        name = _part_name(written)
         if name not in _PARTS:
             remedy = suggestion(name, list(_PARTS)) or f" Use one of: {', '.join(_PARTS)}."
-            raise self._fault(line, f"A notice has no part called {quoted(written.strip())}.{remedy}")
+            raise self._error(line, f"A notice has no part called {quoted(written.strip())}.{remedy}")
         if name in parts:
-            raise self._fault(line, f"'{name}' was given on line {parts[name].line} too. Keep one of them.")
+            raise self._error(line, f"'{name}' was given on line {parts[name].line} too. Keep one of them.")
         parts[name] = _Part(line)
         return parts[name]
 
@@ -141,14 +151,14 @@ class NoticeFile:
             return
         if stray := re.search(r"\{[^{}\n]*\}|[{}]", PLACEHOLDER.sub("", part.text)):
             known = ", ".join(f"{{{each}}}" for each in PLACEHOLDERS)
-            raise self._fault(
+            raise self._error(
                 part.line, f"'{name}' has {quoted(stray[0])}. Curly brackets are only for: {known}."
             )
 
     def _words(self, waiting_list: bool) -> dict[str, str]:
         for name, part in self._parts.items():
             if waiting_list and "chance" in map(str.lower, PLACEHOLDER.findall(part.text)):
-                raise self._fault(
+                raise self._error(
                     part.line,
                     f"'{name}' has {{chance}}. On a waiting list the chance of an offer depends on the places "
                     "that open, so no notice can give it. Take it out.",
@@ -157,26 +167,19 @@ class NoticeFile:
             return {}
         possible = [name for name in _STANDINGS if waiting_list or name != Standing.WAITING]
         words = {name: self._text(name) or self._text(_OTHER) for name in possible}
-        # An answer must never read like its opposite, so these cannot share the words of [other].
-        main = [
-            name for name in possible if name in (Standing.WAITING, Standing.OFFERED, Standing.NOT_OFFERED)
-        ]
+        main = [name for name in possible if name in _NEED_OWN_WORDS]
         if lacking := [name for name in possible if not (self._text(name) if name in main else words[name])]:
             headings = ", ".join(f"[{name}]" for name in lacking)
-            rest = (
-                ""
-                if set(lacking) <= set(main)
-                else " One [other] may stand for all but " + ", ".join(main) + "."
-            )
+            hint = f" One [other] may stand for all but {', '.join(main)}."
+            rest = "" if set(lacking) <= set(main) else hint
             raise NeedlotError(f"{self._source} has no words for {headings}. Add them.{rest}")
         return words
 
     def _language(self) -> str:
         tag = self._setting("language").replace("_", "-") or "en"
         if not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*", tag):
-            raise self._fault(
-                self._parts["language"].line,
-                f"{quoted(tag)} is not a language's tag. Give one such as en, es, ar or zh-Hant.",
+            raise self._error(
+                "language", f"{quoted(tag)} is not a language's tag. Give one such as en, es, ar or zh-Hant."
             )
         return tag
 
@@ -189,18 +192,18 @@ class NoticeFile:
         remedy = suggestion(name, sorted(known.values())) or " Give one such as America/Chicago."
         if not known:
             remedy = " This machine has no list of time zones. Install it with: pip install tzdata"
-        raise self._fault(self._parts["time zone"].line, f"{quoted(name)} is not a known time zone.{remedy}")
+        raise self._error("time zone", f"{quoted(name)} is not a known time zone.{remedy}")
 
     def _date_format(self) -> str:
         layout = re.sub("(?i)dd|mm|yyyy", lambda found: found[0].upper(), self._setting("date format"))
         if layout and sorted(re.findall("D+|M+|Y+", layout)) != ["DD", "MM", "YYYY"]:
-            raise self._fault(
-                self._parts["date format"].line,
+            raise self._error(
+                "date format",
                 f"{quoted(layout)} needs DD, MM and YYYY, once each. Give one such as DD/MM/YYYY.",
             )
         return layout
 
 
-def _key(written: str) -> str:
-    name = " ".join(re.sub("[-_]", " ", written.translate(_UNSEEN)).lower().split())
+def _part_name(written: str) -> str:
+    name = " ".join(re.sub("[-_]", " ", written.translate(_INVISIBLE)).lower().split())
     return {"timezone": "time zone"}.get(name, name)

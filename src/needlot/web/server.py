@@ -10,9 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from needlot.collector import gc_paused
-from needlot.options import input_error
 
-# After a restart, arrivals wait for these.
+# Pausing the collector speeds up these imports, for which requests wait after a restart.
 with gc_paused():
     import uvicorn
     from fastapi import FastAPI
@@ -23,6 +22,7 @@ with gc_paused():
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.storage import keys
     from needlot.names import quoted
+    from needlot.options import input_error
     from needlot.options import lottery as opt
     from needlot.report.common.page import asset
     from needlot.report.lottery.agency import Agency
@@ -39,8 +39,8 @@ _LOGGING = {
         "uvicorn": {"handlers": ["stderr"], "level": "WARNING"},
     },
 }
-# A worker says nothing until it has loaded its libraries, which on a slow machine takes minutes.
-_SILENT_WORKER_SECONDS = 300
+# A worker answers no health check until it has loaded its libraries, which on a slow machine takes minutes.
+_HEALTH_CHECK_SECONDS = 300
 
 
 class _Supervisor(Multiprocess):
@@ -58,7 +58,7 @@ class _Supervisor(Multiprocess):
 
 @dataclass(frozen=True)
 class Service:
-    """All that a worker needs to make its own app."""
+    """The settings from which each worker process builds its own app."""
 
     location: str | None
     key: Path | None
@@ -67,7 +67,7 @@ class Service:
     agency: Agency = field(default_factory=Agency)
 
     def with_notice(self, path: Path) -> tuple["Service", list[str]]:
-        """The file is read once, so that every worker has the same words. Any warnings come second."""
+        """Return the service with the notice file's settings, and any warnings. Workers do not read it again."""
         if self.location is None:
             raise input_error("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE)
         file = NoticeFile(path)
@@ -76,7 +76,7 @@ class Service:
         return replace(self, agency=agency), file.warnings
 
     def check(self) -> list[str]:
-        """Fail now for whatever would fail every request, and give any warnings."""
+        """Raise for any problem that would fail every request. Return any warnings."""
         for name in self.allowed:
             if not host_name(name) or "*" in name:
                 raise input_error(
@@ -85,7 +85,7 @@ class Service:
                     quoted(name),
                 )
         if self.location is None:
-            asset("vega.js")  # takes seconds, which are better spent before the address is announced
+            asset("vega.js")  # slow on the first run, so do it before the address is announced
             return []
         with Ledger(self.location, self.key) as ledger:
             queries.check_key(ledger)
@@ -98,10 +98,9 @@ class Service:
             return keys.exposure(ledger.key_path)
 
     def listen(self, port: int) -> socket.socket:
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         try:
-            listener = socket.create_server(
-                (self.host, port), family=socket.AF_INET6 if ":" in self.host else socket.AF_INET
-            )
+            listener = socket.create_server((self.host, port), family=family)
         except (OSError, TypeError) as error:
             reason = (getattr(error, "strerror", None) or str(error)).partition(" (")[0]
             raise input_error(
@@ -116,7 +115,7 @@ class Service:
         return listener
 
     def app(self) -> FastAPI:
-        # Imported here, so that the process that only minds the workers starts them sooner.
+        # Imported here, so that the supervisor, which has no app, starts its workers sooner.
         with gc_paused():
             from needlot.web.app import create_app
 
@@ -137,7 +136,7 @@ class Service:
             server_header=False,
             ws="none",
             timeout_graceful_shutdown=30,
-            timeout_worker_healthcheck=_SILENT_WORKER_SECONDS,
+            timeout_worker_healthcheck=_HEALTH_CHECK_SECONDS,
         )
         with suppress(KeyboardInterrupt):
             if workers == 1:

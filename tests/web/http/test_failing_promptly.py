@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 from fastapi.testclient import TestClient
+from timeouts import TIMEOUT_SECONDS
 from uvicorn.supervisors import multiprocess
 
 import needlot as nl
@@ -20,7 +21,7 @@ from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.group_commit import GroupCommit
 from needlot.web.api.schemas import Person
 from needlot.web.app import create_app
-from needlot.web.http import deadline
+from needlot.web.http import guards
 from needlot.web.server import Service
 
 BOUND = 0.4
@@ -33,7 +34,7 @@ def person(id):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(waiting, "WAIT_SECONDS", BOUND)
-    monkeypatch.setattr(deadline, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(guards, "GRACE_SECONDS", 0.1)
 
 
 @pytest.fixture
@@ -65,7 +66,7 @@ def test_a_crowd_at_a_locked_ledger_is_refused_and_not_drawn_later(location, fai
             # More batches than the service has threads. Waits that added up would take 20 seconds.
             with other.journal.store.writing(), monkeypatch.context() as patch:
                 patch.setattr(waiting, "WAIT_SECONDS", BOUND)
-                patch.setattr(deadline, "GRACE_SECONDS", 0.1)
+                patch.setattr(guards, "GRACE_SECONDS", 0.1)
                 assert set(pool.map(send, [desk] * 100, range(100), timeout=15)) == {503}
             assert [send(desk, at) for at in (100, 101)] == [200, 200]
         assert sorted(ledger.export()["id"]) == ["100", "101"]
@@ -81,7 +82,7 @@ def test_a_silent_database_that_wakes_draws_nobody_who_was_refused(
     def silent(*given):
         try:
             with extending(*given) as turn:
-                woken.wait(30)
+                woken.wait(TIMEOUT_SECONDS)
                 yield turn
         finally:
             left.set()
@@ -91,7 +92,7 @@ def test_a_silent_database_that_wakes_draws_nobody_who_was_refused(
         assert send(desk, at) == 503
         assert not left.is_set()
         woken.set()
-        assert left.wait(30)
+        assert left.wait(TIMEOUT_SECONDS)
     assert served.ledger.verify().people == 0
 
 
@@ -104,21 +105,23 @@ def test_a_later_caller_keeps_the_rest_of_their_wait(served, tmp_path):
             early = commit.join(Person(**person(1)), "desk")
         late = commit.join(Person(**person(2)), "desk")
         held.set()
-        assert isinstance(early.exception(10), StorageError)
-    assert not late.result(10).repeat
+        assert isinstance(early.exception(TIMEOUT_SECONDS), StorageError)
+    assert not late.result(TIMEOUT_SECONDS).repeat
     assert served.ledger.export()["id"].to_list() == ["2"]
 
 
 def test_one_hung_token_check_stops_nobody(desk, woken, monkeypatch):
     holder, hangs = Tokens.holder, iter([True])
     monkeypatch.setattr(
-        Tokens, "holder", lambda *given: woken.wait(30) and None if next(hangs, False) else holder(*given)
+        Tokens,
+        "holder",
+        lambda *given: woken.wait(TIMEOUT_SECONDS) and None if next(hangs, False) else holder(*given),
     )
     assert [send(desk, at) for at in range(3)] == [200] * 3
 
 
 def test_token_checks_that_all_hang_end_at_the_bound(desk, impatient, woken, monkeypatch):
-    monkeypatch.setattr(Tokens, "holder", lambda *_: woken.wait(30) and None)
+    monkeypatch.setattr(Tokens, "holder", lambda *_: woken.wait(TIMEOUT_SECONDS) and None)
     with desk:
         assert [send(desk, 1), desk.get("/").status_code] == [503, 503]
 

@@ -13,11 +13,11 @@ from service import serving
 
 import needlot as nl
 from needlot.cli import main
+from needlot.lottery import clock
 from needlot.lottery.monitoring.workload import Band
 from needlot.policy.scale import Scale
 from needlot.report.lottery.status_charts import band_name
 from needlot.web.app import create_app
-from needlot.web.pages import status as status_page
 
 HOME, COUNT = "http://127.0.0.1", 300
 IDS = [f"Person-{at}" for at in range(COUNT)]
@@ -100,8 +100,8 @@ def test_figures_are_kept_until_the_head_or_the_day_changes(ledger, monkeypatch)
     assert client.get("/status").text == client.get("/status").text and len(calls) == 1
     ledger.assign({"id": ["new"], "risk": [0.5]})
     assert "301 people" in client.get("/status").text and len(calls) == 2
-    tomorrow = status_page.now() + datetime.timedelta(1)
-    monkeypatch.setattr(status_page, "now", lambda: tomorrow)
+    tomorrow = clock.now() + datetime.timedelta(1)
+    monkeypatch.setattr(clock, "now", lambda: tomorrow)
     assert client.get("/status").status_code == 200 and len(calls) == 3
 
 

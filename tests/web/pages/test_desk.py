@@ -7,7 +7,7 @@ import pytest
 import needlot as nl
 from needlot.errors import NeedlotError
 from needlot.lottery import clock
-from needlot.report.lottery.desk import placing
+from needlot.report.lottery.desk import score_position
 from needlot.web.app import create_app
 from needlot.web.notice_file import NoticeFile
 from needlot.web.server import Service
@@ -61,13 +61,13 @@ def listed(served, tmp_path, fair_policy):
 
 
 @pytest.mark.parametrize("low_is_needy", [False, True])
-def test_a_placing_agrees_with_a_count_of_the_cohort(tmp_path, low_is_needy):
+def test_a_score_position_agrees_with_a_count_of_the_cohort(tmp_path, low_is_needy):
     scores = np.repeat(np.arange(1, 11), 20)
     policy = (
         nl.Problem({"score": scores}, nl.Score("score", low_is_needy=low_is_needy), 0.3).solve(0.9).policy
     )
     with nl.Ledger.open(tmp_path / "points.db", policy) as ledger:
-        found = placing(ledger.journal.version, 3.0)
+        found = score_position(ledger.journal.version, 3.0)
     assert (found.score, found.same) == ("3", 10)
     assert (found.less, found.more) == ((70, 20) if low_is_needy else (20, 70))
 

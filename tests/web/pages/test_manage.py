@@ -16,7 +16,7 @@ import needlot as nl
 from needlot.lottery.queries import find_case
 from needlot.lottery.storage import deadline as waiting
 from needlot.web.app import create_app
-from needlot.web.http import deadline
+from needlot.web.http import guards
 
 BATCH = (
     b"ref,risk,race,site\nSECRET-1,0.61,Black,North\nSECRET-2,0.72,Black,South\nSECRET-3,0.83,Black,North\n"
@@ -164,5 +164,5 @@ def test_long_work_outlasts_a_draws_wait_and_holds_up_no_draw(served, desk, monk
     assert manager.get("/manage/upload").status_code == 200
     monkeypatch.setattr(served.ledger, step, slowly)
     monkeypatch.setattr(waiting, "WAIT_SECONDS", 1)
-    monkeypatch.setattr(deadline, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(guards, "GRACE_SECONDS", 0)
     assert (manager.post(f"/manage/{step}").status_code, drawn) == (200, [200])

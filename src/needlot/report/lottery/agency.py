@@ -1,4 +1,4 @@
-"""The agency whose name, words and clock the notices carry."""
+"""An agency's settings for its notices: its name, wording, time zone and date format."""
 
 import datetime
 import re
@@ -7,24 +7,7 @@ from zoneinfo import ZoneInfo
 
 from needlot.lottery import clock
 
-_RIGHT_TO_LEFT = {
-    "ar",
-    "arc",
-    "ckb",
-    "dv",
-    "fa",
-    "he",
-    "iw",
-    "ks",
-    "prs",
-    "ps",
-    "rhg",
-    "sd",
-    "syr",
-    "ug",
-    "ur",
-    "yi",
-}
+_RIGHT_TO_LEFT = re.compile("ar|arc|ckb|dv|fa|he|iw|ks|prs|ps|rhg|sd|syr|ug|ur|yi")
 _RIGHT_TO_LEFT_SCRIPTS = {"adlm", "arab", "hebr", "nkoo", "rohg", "syrc", "thaa"}
 
 
@@ -48,24 +31,24 @@ class Agency:
         language, *rest = self.language.lower().split("-")
         if rest and len(rest[0]) == 4 and rest[0].isalpha():
             return "rtl" if rest[0] in _RIGHT_TO_LEFT_SCRIPTS else "ltr"
-        return "rtl" if language in _RIGHT_TO_LEFT else "ltr"
+        return "rtl" if _RIGHT_TO_LEFT.fullmatch(language) else "ltr"
 
     def local(self, time: str) -> datetime.datetime:
-        """A ledger's time, on the agency's clock."""
+        """Convert a ledger's timestamp to the agency's time zone."""
         return datetime.datetime.fromisoformat(time).astimezone(self.zone)
 
     def today(self) -> datetime.date:
         return clock.now().astimezone(self.zone).date()
 
     def day(self, day: datetime.date) -> str:
-        """As the agency writes a day. Only English has its months named."""
+        """Format a day. Months are named only in English, and only if no date format is set."""
         if not self.date_format and self.language.lower().partition("-")[0] == "en":
             return f"{day.day} {day:%B %Y}"
         parts = {"YYYY": f"{day.year}", "MM": f"{day.month:02}", "DD": f"{day.day:02}"}
         return re.sub("|".join(parts), lambda found: parts[found[0]], self.date_format or "YYYY-MM-DD")
 
     def moment(self, time: str) -> str:
-        """A ledger's time as the local day and hour, with the zone named."""
+        """Format a ledger's timestamp as the local day and time, with the zone's name."""
         local = self.local(time)
         zone = local.tzname() or ""
         if not zone[:1].isalpha():  # many zones have no letters of their own, only "+03"

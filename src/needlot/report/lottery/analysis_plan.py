@@ -65,7 +65,7 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         "Early looks": _early_looks(plan),
     }
     if version.order:
-        sections |= _of_a_list(version, version.order, sections)
+        sections |= _list_sections(version, version.order, sections["Design"])
     if version.scorecard:
         sections["Design"] += (
             " Each score is computed from the person's answers, by the scorecard sealed in the ledger."
@@ -75,13 +75,12 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         f"ANALYSIS PLAN\nLottery opened {version.time}; needlot {__version__}",
     ]
     lines += [f"{title}\n{wrapped(text)}" for title, text in sections.items()]
-    prints = {"Policy:": policy.fingerprint(), "Key:": key_fingerprint}
+    fingerprints = {"Policy:": policy.fingerprint(), "Key:": key_fingerprint}
     if version.scorecard:
-        prints["Scorecard:"] = version.scorecard.fingerprint
-    width = max(map(len, prints))
-    lines.append(
-        "\n".join(["Fingerprints (SHA-256)", *(f"{name:<{width}} {each}" for name, each in prints.items())])
-    )
+        fingerprints["Scorecard:"] = version.scorecard.fingerprint
+    width = max(map(len, fingerprints))
+    rows = [f"{name:<{width}} {each}" for name, each in fingerprints.items()]
+    lines.append("\n".join(["Fingerprints (SHA-256)", *rows]))
     return "\n\n".join(lines) + "\n"
 
 
@@ -114,8 +113,8 @@ def _outcome(version: Version) -> str:
     return f"{outcome or '[Name the primary outcome here.]'} {within or '[Name the follow-up period here.]'}"
 
 
-def _of_a_list(version: Version, order: str, usual: dict[str, str]) -> dict[str, str]:
-    """The sections that a waiting list changes or adds."""
+def _list_sections(version: Version, order: str, design: str) -> dict[str, str]:
+    """Return the sections that a waiting list changes or adds."""
     rules, plan = version.policy.rules, version.policy.plan
     group = "each year's arrivals" if version.line == "yearly" else "the whole list"
     line = (
@@ -134,7 +133,7 @@ def _of_a_list(version: Version, order: str, usual: dict[str, str]) -> dict[str,
         f"whose service their priority moved.{weighted} They cover {describe_covered(rules)}, of those who join the "
         "list. People are analysed by their first ticket, whether or not they are offered a place, decline, leave or "
         f"are served by override. {_FIRST_CHANCE}",
-        "Design": f"{usual['Design']} It is run as a waiting list. A random number U and a chance p give the ticket "
+        "Design": f"{design} It is run as a waiting list. A random number U and a chance p give the ticket "
         f"U(1-p) / ((1-U)p), which is fixed on arrival. {_ORDERS[order]} A place that is freed is offered again.",
         "Estimator": "Augmented inverse probability weighting, with being ahead of the line as the offer and q as its "
         f"chance; {_MODEL} Service is the "
@@ -172,7 +171,7 @@ def _sample_size(version: Version) -> str:
         )
     elif plan.sample_size and version.order:
         found.append(SIZED_FOR_YES_OR_NO)
-    found += _expected(plan)
+    found += _expected_sample(plan)
     if version.capacity:
         found.append(
             f"The lottery closes after {version.capacity:,} offers; later arrivals are outside the study."
@@ -180,8 +179,8 @@ def _sample_size(version: Version) -> str:
     return " ".join(found)
 
 
-def _expected(plan: Plan) -> list[str]:
-    """The sample that the agency will have, beside the one needed."""
+def _expected_sample(plan: Plan) -> list[str]:
+    """Describe the sample that the agency expects, and whether it is large enough."""
     if not plan.arrivals:
         return []
     places = f" and {words.count(plan.places)} places" if plan.places else ""

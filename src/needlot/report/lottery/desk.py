@@ -5,25 +5,19 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 from needlot.lottery.queries import Case, CaseEvent
+from needlot.lottery.rules.state import ON_OFFER, SERVED, STEPS, Standing
 from needlot.lottery.version import Version
 from needlot.report.lottery.agency import Agency
-from needlot.report.lottery.notes import NOTE_WORDS
+from needlot.report.lottery.notes import NOTE_WORDS, STANDING_WORDS
 from needlot.tables.values.cells import cell_text
 
 _EVENTS = {"arrived": "Arrived", "offer": "Offered a place", "corrected": "Record corrected"} | {
     kind: words.history for kind, words in NOTE_WORDS.items()
 }
-_TO_DO = {
-    "waiting": "Give them the notice, and check how to reach them. A manager offers places as they open.",
-    "offered": "Give them the notice, ask whether they accept, and record their reply.",
-    "accepted": "When their time in the programme ends, record that here.",
-    "served by override": "When their time in the programme ends, record that here.",
-    "not offered": "Give them the notice, and tell them what other help there is.",
-}
 
 
 @dataclass(frozen=True)
-class Placing:
+class ScorePosition:
     """A score, and how many of every 100 people planned for have less need, much the same, and more."""
 
     score: str
@@ -41,13 +35,13 @@ class Placing:
         )
 
 
-def placing(version: Version, score: float) -> Placing:
+def score_position(version: Version, score: float) -> ScorePosition:
     scale, plan = version.policy.rules.score, version.policy.plan
     band = bisect_left(plan.need_cuts, scale.need(score))
     # Rounding the two edges, and not the three parts, keeps the whole at 100.
     start, end = (round(100 * sum(plan.need_shares[:edge])) for edge in (band, band + 1))
     neediest = scale.low if scale.kind == "reversed" else scale.high
-    return Placing(
+    return ScorePosition(
         f"{score:.3f}" if version.computed_score else cell_text(score),
         f"on a scale from {scale.low:g} to {scale.high:g}, where {neediest:g} is the greatest need",
         start,
@@ -68,13 +62,17 @@ def history(case: Case, agency: Agency) -> list[tuple[str, str]]:
 
 
 def to_do(case: Case) -> str:
-    if "returned" in case.replies:
+    if any(STEPS[kind].leads_to is Standing.WAITING for kind in case.replies):
         return "No place is held for them. If they ask to go back on the list, record that here."
-    return _TO_DO.get(case.answer.standing, "No place is held for them. Tell them what other help there is.")
+    return STANDING_WORDS[case.answer.standing].to_do
 
 
-def look(standing: str) -> str:
-    """Which of three looks a standing has."""
-    if standing in ("offered", "accepted", "served by override"):
+def standing_class(standing: str) -> str:
+    """Return the CSS class of a standing."""
+    if standing in ON_OFFER | SERVED:
         return "offered"
-    return "waiting" if standing == "waiting" else "closed"
+    return "waiting" if standing == Standing.WAITING else "closed"
+
+
+def days_ago(days: int) -> str:
+    return {0: "today", 1: "yesterday"}.get(days, f"{days:,} days ago")

@@ -1,12 +1,13 @@
-"""What the pages call each kind of note."""
+"""The wording of each kind of note and each standing. Outside the rules, they are listed only here."""
 
 from typing import NamedTuple
 
 from needlot.lottery.rules.events import NoteKind
+from needlot.lottery.rules.state import Standing
 
 
 class NoteWords(NamedTuple):
-    """Its line in a person's history, and its label on a caseworker's and a manager's form, if it is on them."""
+    """A note's line in a person's history, and its labels on the caseworker's and the manager's forms, if any."""
 
     history: str
     desk: str = ""
@@ -30,3 +31,38 @@ NOTE_WORDS: dict[str, NoteWords] = {
 }
 DESK_REPLIES = {kind: words.desk for kind, words in NOTE_WORDS.items() if words.desk}
 MANAGER_REPLIES = {kind: words.manager for kind, words in NOTE_WORDS.items() if words.manager}
+# After any other note, the command line says how to offer a place that may have become free.
+NEVER_FREE_A_PLACE = (NoteKind.ACCEPTED, NoteKind.CORRECTION)
+
+
+class StandingWords(NamedTuple):
+    """A notice's headline and next step, and what the caseworker should do."""
+
+    headline: str
+    next_step: str = "Ask your caseworker what other help there is."
+    to_do: str = "No place is held for them. Tell them what other help there is."
+
+
+_LATER = "Your caseworker will tell you what happens next."
+_RECORD_END = "When their time in the programme ends, record that here."
+STANDING_WORDS: dict[str, StandingWords] = {
+    Standing.WAITING: StandingWords(
+        "You are on the waiting list.",
+        "Tell your caseworker if the way to reach you changes.",
+        "Give them the notice, and check how to reach them. A manager offers places as they open.",
+    ),
+    Standing.OFFERED: StandingWords(
+        "You are offered a place.",
+        _LATER,
+        "Give them the notice, ask whether they accept, and record their reply.",
+    ),
+    Standing.ACCEPTED: StandingWords("You have accepted a place.", _LATER, _RECORD_END),
+    Standing.OVERRIDDEN: StandingWords("You were given a place outside the lottery.", _LATER, _RECORD_END),
+    Standing.DECLINED: StandingWords("You were offered a place, and declined it."),
+    Standing.UNREACHABLE: StandingWords("We could not reach you, so no place is held for you."),
+    Standing.LEFT: StandingWords("You have left, so no place is held for you."),
+    Standing.ENDED: StandingWords("Your time in the programme has ended."),
+    Standing.NOT_OFFERED: StandingWords(
+        "You are not offered a place.", to_do="Give them the notice, and tell them what other help there is."
+    ),
+}

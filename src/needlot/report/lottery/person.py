@@ -1,11 +1,12 @@
-"""Where a person stands, in words. Nothing here tells a ticket or a position."""
+"""Summaries about one person. None of them reveals a ticket or a position on the list."""
 
 import datetime
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from needlot import words
 from needlot.lottery import clock
+from needlot.lottery.queries import Case
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.state import Standing
 from needlot.lottery.version import Version
@@ -14,7 +15,8 @@ from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 
-def lookup_summary(answer: Answer, inputs: Mapping[str, object], version: Version) -> Summary:
+def lookup_summary(case: Case) -> Summary:
+    answer, inputs, version = case.answer, case.values, case.version
     rows = [
         ["Id", answer.id],
         *([["Household", answer.household]] if answer.household else []),
@@ -64,8 +66,9 @@ def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
     return Summary([*[PRACTICE] * version.practice, *lines])
 
 
-def future_warnings(days: Sequence[datetime.date]) -> list[str]:
+def future_warnings(days: Sequence[datetime.date | None]) -> list[str]:
+    latest = max(filter(None, days), default=None)
     # The ledger's clock is UTC, and east of Greenwich today can be its tomorrow.
-    if days and max(days) > clock.today() + datetime.timedelta(days=1):
-        return [f"The date {max(days)} lies in the future. It is recorded as given."]
+    if latest and latest > clock.today() + datetime.timedelta(days=1):
+        return [f"The date {latest} lies in the future. It is recorded as given."]
     return []

@@ -1,6 +1,7 @@
-"""What a ledger has to say: a batch's answers, a list's offers, and its verification."""
+"""Summaries of a ledger's results: a batch's answers, a list's offers, a verification and a backup."""
 
 from collections import Counter
+from pathlib import Path
 
 from needlot import words
 from needlot.lottery.audit.verify import Verification
@@ -16,12 +17,12 @@ from needlot.words import PRACTICE
 def assignment_summary(assignment: Assignment) -> Summary:
     counts = assignment.to_dict()
     if any(answer.basis == "ticket" or answer.standing == Standing.WAITING for answer in assignment.answers):
-        text = _joined(assignment)
+        text = _describe_joining(assignment)
     elif all(answer.basis == "household" and not answer.offered for answer in assignment.answers):
         # These answers would be the same in either kind of lottery.
         text = f"Recorded {words.people(counts['new'])}. Each shares their household's standing."
     else:
-        text = _drawn(counts)
+        text = _describe_draws(counts)
     if counts["repeats"]:
         text += f" Repeats, given their first answer: {counts['repeats']:,}."
     if counts["after_closing"]:
@@ -29,14 +30,14 @@ def assignment_summary(assignment: Assignment) -> Summary:
     return Summary([*[PRACTICE] * assignment.practice, text], assignment.warnings)
 
 
-def _drawn(counts: dict[str, int]) -> str:
+def _describe_draws(counts: dict[str, int]) -> str:
     text = f"Recorded {words.people(counts['new'])}, and offered a place to {counts['offered']:,}."
     if counts["places"] != counts["offered"]:
         text += f" A household takes one place, so the places used are {counts['places']:,}."
     return text
 
 
-def _joined(assignment: Assignment) -> str:
+def _describe_joining(assignment: Assignment) -> str:
     new = Counter(answer.standing for answer in assignment.answers if not answer.repeat)
     waiting, kept_off = new.pop(Standing.WAITING, 0), new.pop(Standing.NOT_OFFERED, 0)
     text = f"{words.people(waiting) if waiting else 'Nobody new'} joined the list."
@@ -99,4 +100,20 @@ def verification_summary(checked: Verification) -> Summary:
             ),
             f"Head: {checked.head}",
         ]
+    return Summary([*[PRACTICE] * checked.practice, *lines])
+
+
+def backup_summary(checked: Verification, copy: str, key: Path | None, key_sought: Path | None) -> Summary:
+    """`key` is the ledger's key, and `key_sought` is where the copy looks for it."""
+    if not checked.ok:
+        return Summary([*checked.summary().parts, "No backup was made. Keep the earlier ones."])
+    finding = Message("The copy looks for it at {}. Put it there, or name it with {}.", key_sought, opt.KEY)
+    lines = [
+        f"Copied the ledger and its tokens to {copy}, and verified the copy: {checked.entries:,} "
+        f"{'entry' if checked.entries == 1 else 'entries'}, {words.people(checked.people)}.",
+        f"The key, {key}, is not in the copy, so back it up apart. "
+        + ("The copy looks for it in the same place." if key == key_sought else finding),
+        "Never draw from both the ledger and its copy.",
+        f"Head: {checked.head}",
+    ]
     return Summary([*[PRACTICE] * checked.practice, *lines])

@@ -1,4 +1,4 @@
-"""How a lottery is going, in words. The advice comes first, and from the same figures as the rest."""
+"""A lottery's status, in words."""
 
 import math
 
@@ -20,29 +20,28 @@ _WATCH = "A sound lottery does this about one time in twenty, so look again afte
 
 
 def status_summary(status: Status) -> Summary:
-    """The warnings are among the actions, so they are not said again."""
+    """Return the status, with its actions first. They include its warnings, which are not listed again."""
     return Summary(
         [
             *[PRACTICE] * status.practice,
             *(status.actions or [ALL_IS_WELL]),
             state(status),
-            *(_of_a_list(status, status.places) if status.places else [places_used(status)]),
-            *gauge_parts(status),
+            *(_list_parts(status, status.places) if status.places else [places_used(status)]),
+            gauge_grid(status),
+            *first_come_sentences(status),
             drift_sentence(status),
-            progress(status),
-            *[SIZED_FOR_YES_OR_NO] * status.sized_for_yes_or_no,
-            *intentions(status),
-            *noted(status),
+            *study_sentences(status),
+            *note_counts(status),
             *departure_grids(status),
         ]
     )
 
 
 def status_actions(status: Status, alarms: Alarms) -> list[str]:
-    """Today's work on a list, then the warnings, then each other figure that is out of its range."""
+    """Return what needs doing: a list's pending work, then the warnings, then other figures out of range."""
     found = [*(_list_actions(status.places) if status.places else []), *status_warnings(alarms)]
     advice = "The refit advised above may put this right." if alarms.refit else _WATCH
-    low, high = explained(status)
+    low, high = expected_offers(status)
     if not low <= status.offers <= high and not alarms.excess_places:
         earlier = " The count includes earlier versions of the policy." * (status.policy_version > 1)
         found.append(
@@ -75,7 +74,7 @@ def _list_actions(places: Places) -> list[str]:
     return found
 
 
-def noted(status: Status) -> list[str]:
+def note_counts(status: Status) -> list[str]:
     counts = [f"{count:,} {kind}" for kind, count in status.notes.items() if count]
     return [f"People with notes: {', '.join(counts)}."] if counts else []
 
@@ -90,15 +89,15 @@ def state(status: Status) -> str:
     return text + (f"; {status.after_closing:,} came after it closed." if status.after_closing else ".")
 
 
-def explained(status: Status) -> tuple[int, int]:
-    """The whole numbers of offers within the range, so that rounding never shows a count on its wrong side."""
+def expected_offers(status: Status) -> tuple[int, int]:
+    """Return the range of offers that chance explains, rounded inward so that no count seems wrongly inside it."""
     if status.offers_low is None or status.offers_high is None:
         return 0, status.offers
     return math.ceil(status.offers_low), math.floor(status.offers_high)
 
 
 def places_used(status: Status) -> str:
-    low, high = explained(status)
+    low, high = expected_offers(status)
     text = f"Places used: {status.places_in_use:,}"
     text += f" of a capacity of {status.capacity:,}." if status.capacity else "."
     if status.places_in_use != status.offers:
@@ -112,11 +111,11 @@ def places_opened(places: Places) -> str:
         f"{places.filled:,}. Awaiting a reply: {places.awaiting:,}"
     )
     if places.awaiting:
-        text += f" (days so far: median {_days(places.median_days)}, longest {_days(places.longest_days)})"
+        text += f" (days so far: median {words.count(places.median_days)}, longest {words.count(places.longest_days)})"
     return text + f". Free: {places.free:,}. Held, because nobody waiting can take them: {places.held:,}."
 
 
-def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
+def _list_parts(status: Status, places: Places) -> list[str | Grid]:
     text = places_opened(places)
     if not status.draws:
         return [text]
@@ -125,8 +124,12 @@ def _of_a_list(status: Status, places: Places) -> list[str | Grid]:
         [
             _band(band),
             f"{band.draws:,}",
-            *(f"{band.waiting:,}", _days(band.median_days), _days(band.longest_days)),
-            *(f"{band.served:,}", _days(band.served_median_days), _days(band.served_longest_days)),
+            *(f"{band.waiting:,}", words.count(band.median_days), words.count(band.longest_days)),
+            *(
+                f"{band.served:,}",
+                words.count(band.served_median_days),
+                words.count(band.served_longest_days),
+            ),
         ]
         for band in status.waits
     ]
@@ -148,10 +151,6 @@ def _band(band: Waits) -> str:
     return f"Above {band.low:.3g}" if band.high is None else f"{band.low:.3g} to {band.high:.3g}"
 
 
-def _days(days: float | None) -> str:
-    return "n/a" if days is None else f"{days:,.0f}"
-
-
 def _percent(share: float | None) -> str:
     return "n/a" if share is None else words.percent(share)
 
@@ -160,32 +159,29 @@ def _range(gauge: Gauge) -> str:
     return "not judged" if gauge.low is None else f"{_percent(gauge.low)} to {_percent(gauge.high)}"
 
 
-def gauge_parts(status: Status) -> list[str | Grid]:
-    header = [
-        "",
-        "Planned",
-        "By the chances",
-        *(["As served"] if status.order else ["As drawn", "Chance explains"]),
-    ]
+def gauge_grid(status: Status) -> Grid:
+    achieved = ["As served"] if status.order else ["As drawn", "Chance explains"]
+    header = ["", "Planned", "By the chances", *achieved]
     rows = [
         [gauge.name, *map(_percent, (gauge.planned, gauge.by_chances, gauge.achieved)), _range(gauge)]
         for gauge in status.gauges
     ]
-    found: list[str | Grid] = [
-        Grid("Under the policy in force", header, [row[: len(header)] for row in rows])
-    ]
-    if status.first_come_targeting is not None:
-        text = (
-            "Giving as many places to the earliest arrivals (first come, first served) would have reached a "
-            f"targeting of {_percent(status.first_come_targeting)}."
+    return Grid("Under the policy in force", header, [row[: len(header)] for row in rows])
+
+
+def first_come_sentences(status: Status) -> list[str]:
+    if status.first_come_targeting is None:
+        return []
+    text = (
+        "Giving as many places to the earliest arrivals (first come, first served) would have reached a "
+        f"targeting of {_percent(status.first_come_targeting)}."
+    )
+    if status.order:
+        text += (
+            " The figures as served count those who accepted a place. They move with the supply of places "
+            "and with who accepts, so they are not judged against the plan."
         )
-        if status.order:
-            text += (
-                " The figures as served count those who accepted a place. They move with the supply of places "
-                "and with who accepts, so they are not judged against the plan."
-            )
-        found.append(text)
-    return found
+    return [text]
 
 
 def drift_sentence(status: Status) -> str:
@@ -210,20 +206,26 @@ def departure_grids(status: Status) -> list[Grid]:
     return [Grid("Overrides and corrections", header, [row[: len(header)] for row in rows])] if rows else []
 
 
-def progress(status: Status) -> str:
-    sample = (status.intended and status.intended.sample) or status.planned_sample
-    if sample is None:
+def study_sentences(status: Status) -> list[str]:
+    return [_progress(status), *[SIZED_FOR_YES_OR_NO] * status.sized_for_yes_or_no, *_plan_sentences(status)]
+
+
+def target_sample(status: Status) -> int | None:
+    return (status.intended and status.intended.sample) or status.planned_sample
+
+
+def _progress(status: Status) -> str:
+    if (sample := target_sample(status)) is None:
         return "The design set no sample size."
     text = f"Progress: {status.draws:,} of the planned {sample:,} ({words.percent(status.draws / sample)})."
     if status.projected_date:
         return f"{text} At this pace the sample is complete on {status.projected_date}."
-    waiting = status.draws < sample and not status.closed
-    return (
-        f"{text} A date can be projected once people have arrived on more than one day." if waiting else text
-    )
+    if status.draws < sample and not status.closed:
+        return f"{text} A date can be projected once people have arrived on more than one day."
+    return text
 
 
-def intentions(status: Status) -> list[str]:
+def _plan_sentences(status: Status) -> list[str]:
     if (plan := status.intended) is None:
         return []
     text = f"The plan was for {plan.arrivals:,.0f} arrivals"

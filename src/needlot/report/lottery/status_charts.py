@@ -14,8 +14,10 @@ from needlot.report.common.charts import COLOURS, Spec, axis, chart, layer
 from needlot.report.common.summary import Grid
 from needlot.report.lottery import status as say
 
-_MAIN, _CHECK, _INK = COLOURS[0], "#aab4c0", "#1c2430"
-_BAR = 17
+_MAIN, _COMPARISON, _INK = COLOURS[0], "#aab4c0", "#1c2430"
+_BAR_HEIGHT = 17
+# A name, a value, the words at the bar's end, and whether it is the main figure and not a comparison.
+_Bar = tuple[str, float, str, bool]
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,13 @@ class Panel:
 
 
 def panels(status: Status, scale: Scale) -> list[Panel]:
-    """Those for which there is something to show."""
+    """Return the panels that have something to show."""
     by_need = _waits(status, scale) if status.order else _offers(status, scale)
     return [each for each in (_places(status), _targeting(status), by_need, _drift(status, scale)) if each]
 
 
 def band_name(band: Band | Waits, scale: Scale) -> str:
-    """In the agency's own score. A band holds the end at which need is higher."""
+    """Name a band by the agency's own score. A band includes the end at which need is higher."""
     low, high = (None if end is None else _score(scale.score(end)) for end in (band.low, band.high))
     if low is None and high is None:
         return "Everyone"
@@ -50,11 +52,12 @@ def _score(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
-def _bars(rows: Sequence[tuple[str, float, str, bool]], paired: bool = False) -> list[Spec]:
-    """Rows of a name, a value, the words at the bar's end, and whether it is the main figure or its check."""
+def _bar_chart(
+    title: str, subtitle: str, rows: Sequence[_Bar], paired: bool = False, height: int = 0
+) -> Spec:
     data = [
-        {"name": name, "value": value, "says": says, "main": "main" if is_main else "check"}
-        for name, value, says, is_main in rows
+        {"name": name, "value": value, "says": caption, "main": "main" if is_main else "check"}
+        for name, value, caption, is_main in rows
     ]
     # Each bar carries its own figure, so there is no axis, and room is left for the words.
     x = axis("value", "", domain=[0, 2 * max(row[1] for row in rows) or 1], nice=False) | {"axis": None}
@@ -64,18 +67,13 @@ def _bars(rows: Sequence[tuple[str, float, str, bool]], paired: bool = False) ->
     kinds = {"field": "main", "type": "nominal", "scale": {"domain": ["main", "check"]}}
     if paired:
         place["yOffset"] = kinds
-    fill = kinds | {"scale": {"domain": ["main", "check"], "range": [_MAIN, _CHECK]}, "legend": None}
+    fill = kinds | {"scale": {"domain": ["main", "check"], "range": [_MAIN, _COMPARISON]}, "legend": None}
     label = {"type": "text", "align": "left", "dx": 5, "color": _INK, "fontSize": 12, "clip": False}
-    return [
-        layer(data, {"type": "bar"}, **place, color=fill),
-        layer(data, label, **place, text={"field": "says"}),
-    ]
-
-
-def _bar_chart(
-    title: str, subtitle: str, rows: Sequence[tuple[str, float, str, bool]], paired: bool = False
-) -> Spec:
-    return chart(title, _bars(rows, paired), subtitle, height=len(rows) * (_BAR + (5 if paired else 19)))
+    bars = layer(data, {"type": "bar"}, **place, color=fill)
+    captions = layer(data, label, **place, text={"field": "says"})
+    return chart(
+        title, [bars, captions], subtitle, height or len(rows) * (_BAR_HEIGHT + (5 if paired else 19))
+    )
 
 
 def _places(status: Status) -> Panel | None:
@@ -89,7 +87,7 @@ def _places(status: Status) -> Panel | None:
             side = "ahead of" if gap > 0 else "behind"
             title = f"The list is {abs(gap):,} place{'s' * (abs(gap) != 1)} {side} the plan"
     else:
-        done, sentences, (low, high) = "Offered", [say.places_used(status)], say.explained(status)
+        done, sentences, (low, high) = "Offered", [say.places_used(status)], say.expected_offers(status)
         pace = "slower than" if status.offers < low else "faster than" if status.offers > high else "as"
         title = f"Places are going {pace} planned"
     names = [f"{datetime.date.fromisoformat(each.month + '-01'):%b %Y}" for each in months]
@@ -137,12 +135,11 @@ def _targeting(status: Status) -> Panel | None:
         ("First come", first_come, False),
     ]
     bars = [(name, share, words.percent(share), is_main) for name, share, is_main in shares]
-    parts = say.gauge_parts(status)
     sentences = [
         "Targeting is the need that the places reach. Serving strictly by need would be 100%.",
-        *(part for part in parts if isinstance(part, str)),
+        *say.first_come_sentences(status),
     ]
-    grid = next(part for part in parts if isinstance(part, Grid))
+    grid = say.gauge_grid(status)
     return Panel("targeting", _bar_chart(title, "Need reached; higher is better", bars), sentences, grid)
 
 
@@ -154,7 +151,7 @@ def _offers(status: Status, scale: Scale) -> Panel | None:
         for band in bands
     ]
     title = f"{bands[0].served:,} of the {bands[0].draws:,} neediest had an offer"
-    rows = [[name, says, f"{share:.0%}"] for name, share, says, _ in bars]
+    rows = [[name, caption, f"{share:.0%}"] for name, share, caption, _ in bars]
     return Panel(
         "offers",
         _bar_chart(title, "Share offered, by score; neediest first", bars),
@@ -172,10 +169,7 @@ def _waits(status: Status, scale: Scale) -> Panel | None:
     bars = [
         (band_name(band, scale), days, f"{days:,.0f} {who}", who == "if served")
         for band in bands
-        for days, who in (
-            (band.served_median_days, "if served"),
-            (band.median_days, "if waiting"),
-        )
+        for days, who in ((band.served_median_days, "if served"), (band.median_days, "if waiting"))
         if days is not None
     ]
     if not bars:
@@ -191,7 +185,7 @@ def _waits(status: Status, scale: Scale) -> Panel | None:
         ]
         for band in status.waits
     ]
-    spec = chart(title, _bars(bars, True), "Median wait in days, by score; neediest first", len(bands) * 44)
+    spec = _bar_chart(title, "Median wait in days, by score; neediest first", bars, True, len(bands) * 44)
     sentences = [
         "A wait runs from arrival to acceptance, or to today for those who are still waiting.",
         say.standings(status),

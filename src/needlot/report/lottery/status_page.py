@@ -1,39 +1,24 @@
 """What the status page says, in order: what needs action, a few large figures, the charts, and the rest."""
 
-from dataclasses import dataclass
+from typing import Any
 
 from needlot import words
 from needlot.lottery.monitoring.status import Status
 from needlot.policy.scale import Scale
-from needlot.report.common.summary import Grid
 from needlot.report.lottery import status as say
-from needlot.report.lottery.status_charts import Panel, panels
+from needlot.report.lottery.status_charts import panels
 
 
-@dataclass(frozen=True)
-class StatusPage:
-    status: Status
-    actions: list[str]
-    figures: list[tuple[str, str]]
-    panels: list[Panel]
-    study: list[str]
-    record: list[str | Grid]
-
-    @classmethod
-    def of(cls, status: Status, scale: Scale) -> "StatusPage":
-        offer = "A manager can offer them on the Manage page."
-        return cls(
-            status,
-            [action.replace(say.RUN_OFFER, offer) for action in status.actions],
-            _figures(status),
-            panels(status, scale),
-            [
-                say.progress(status),
-                *[say.SIZED_FOR_YES_OR_NO] * status.sized_for_yes_or_no,
-                *say.intentions(status),
-            ],
-            [say.state(status), *say.noted(status), *say.departure_grids(status)],
-        )
+def status_page(status: Status, scale: Scale) -> dict[str, Any]:
+    offer = "A manager can offer them on the Manage page."
+    return {
+        "status": status,
+        "actions": [action.replace(say.RUN_OFFER, offer) for action in status.actions],
+        "figures": _figures(status),
+        "panels": panels(status, scale),
+        "study": say.study_sentences(status),
+        "record": [say.state(status), *say.note_counts(status), *say.departure_grids(status)],
+    }
 
 
 def _figures(status: Status) -> list[tuple[str, str]]:
@@ -49,6 +34,6 @@ def _figures(status: Status) -> list[tuple[str, str]]:
     )
     if (gauge := status.gauges[0]).achieved is not None:
         found.append((words.percent(gauge.achieved), f"Targeting; {words.percent(gauge.planned)} planned"))
-    if sample := (status.intended and status.intended.sample) or status.planned_sample:
+    if sample := say.target_sample(status):
         found.append((words.percent(status.draws / sample, 0), f"Of the {sample:,} planned for the study"))
     return found

@@ -61,7 +61,8 @@ def amendment_summary(before: Version, after: Version) -> Summary:
         title, write = _ROWS[name]
         rows.append([title, *("none" if value is None else write(value) for value in values.values())])
     warnings = []
-    if _was_replaced(changed, "outcome", "within", "estimand"):
+    measured = [changed[name] for name in ("outcome", "within", "estimand") if name in changed]
+    if any(each["before"] not in (None, each["after"]) for each in measured):
         warnings.append(
             "What is measured has changed. The analysis plan still shows what was registered at opening, so "
             "publish this change and its reason."
@@ -75,10 +76,4 @@ def amendment_summary(before: Version, after: Version) -> Summary:
             f"Policy fingerprint: {after.policy.fingerprint()}",
         ],
         warnings,
-    )
-
-
-def _was_replaced(changed: dict[str, dict[str, Any]], *names: str) -> bool:
-    return any(
-        changed[name]["before"] not in (None, changed[name]["after"]) for name in names if name in changed
     )

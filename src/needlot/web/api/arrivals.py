@@ -1,4 +1,4 @@
-"""People sent over HTTP, as the table that a ledger takes."""
+"""Convert the people in a request to a batch for the ledger."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -51,41 +51,35 @@ class Arrivals:
     kept: Sequence[str] = ()  # further inputs to record, of those that the ledger keeps
 
     def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
-        """`by` says, for each person, who sent them."""
-        with self._naming_absent_fields():
+        """Draw the people. `by` has the sender of each."""
+        with self._explaining_absent_fields():
             return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0])
 
     def preview(self) -> queries.Preview:
-        with self._naming_absent_fields():
+        with self._explaining_absent_fields():
             return queries.preview(self.ledger, self._batch())
 
     @contextmanager
-    def _naming_absent_fields(self) -> Iterator[None]:
+    def _explaining_absent_fields(self) -> Iterator[None]:
         try:
             yield
         except FieldError as error:
             is_input = error.field not in (ID, HOUSEHOLD, ARRIVED)
-            if (
-                error.row
-                and is_input
-                and not matching_columns(error.field, list(self.people[error.row - 1].inputs))
-            ):
+            row = error.row
+            if row and is_input and not matching_columns(error.field, list(self.people[row - 1].inputs)):
                 error.rule = "The policy needs this field, and it was not sent. Add it."
             raise
 
     def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]
         distinct = trimmed(pl.Series(ids, dtype=pl.String)).to_list() if ids else []
-        return Batch.of(self._table(), ID, HOUSEHOLD, (), distinct, ARRIVED if self._is_dated else None)
-
-    @property
-    def _is_dated(self) -> bool:
-        return any(person.arrived for person in self.people)
+        table = self._table()
+        return Batch.of(table, ID, HOUSEHOLD, (), distinct, ARRIVED if ARRIVED in table.columns else None)
 
     def _table(self) -> Table:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
-        if self._is_dated:
+        if any(person.arrived for person in self.people):
             today = str(clock.today())
             cells[ARRIVED] = [person.arrived or today for person in self.people]
         version = queries.version_in_force(self.ledger)
@@ -94,9 +88,7 @@ class Arrivals:
         if version.computed_score:
             if_absent[version.computed_score] = ""
         for name, absent in if_absent.items():
-            cells[name] = [
-                _cell(person, name, row, absent) for row, person in enumerate(self.people, start=1)
-            ]
+            cells[name] = [_cell(person, name, row, absent) for row, person in enumerate(self.people, 1)]
         columns = {name: pl.Series(name, values, pl.String) for name, values in cells.items()}
         return Table("The request", columns, np.arange(1, len(self.people) + 1, dtype=np.int32))
 

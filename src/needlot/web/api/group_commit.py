@@ -1,4 +1,4 @@
-"""Single arrivals who wait at the same moment share one commit, and get the answers they would have had alone."""
+"""Commit concurrent requests for single people together. Each gets the answer that it would have had alone."""
 
 import time
 from collections import deque
@@ -16,95 +16,95 @@ from needlot.lottery.storage import deadline as waiting
 from needlot.web.api.arrivals import Arrivals
 from needlot.web.api.schemas import Person
 
-_PAUSE_SECONDS, _MOST_PAUSES = 0.004, 5
+_PAUSE_SECONDS, _MAX_PAUSES = 0.004, 5
 # A database's own timer may end a wait a little before ours.
 _EARLY_SECONDS = 0.05
 
 
-class _Caller(NamedTuple):
+class _Pending(NamedTuple):
     person: Person
     by: str
-    names: set[str]
+    ids: set[str]
     deadline: float
     answer: Future[Answer]
 
 
 class GroupCommit:
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._waiting = ledger, deque[_Caller]()
+        self._ledger, self._waiting = ledger, deque[_Pending]()
         self._is_busy = False
         self.writer = ThreadPoolExecutor(1)
 
     def join(self, person: Person, by: str) -> Future[Answer]:
-        """Someone whose deadline passes in the queue is not drawn."""
-        names = {normalize_id(name) for name in (person.id, person.household) if name}
-        self._waiting.append(caller := _Caller(person, by, names, waiting.until(), Future()))
-        caller.answer.set_running_or_notify_cancel()
-        self.writer.submit(self._serve_next)
-        return caller.answer
+        """Queue a person, and return their future answer. If the deadline passes in the queue, they are not drawn."""
+        ids = {normalize_id(id) for id in (person.id, person.household) if id}
+        self._waiting.append(request := _Pending(person, by, ids, waiting.until(), Future()))
+        request.answer.set_running_or_notify_cancel()
+        self.writer.submit(self._commit_next_group)
+        return request.answer
 
-    def _serve_next(self) -> None:
+    def _commit_next_group(self) -> None:
         if not self._waiting:
             return
         if self._is_busy:
-            self._let_others_join()
-        group: list[_Caller] = []
+            self._wait_for_more()
+        group: list[_Pending] = []
         seen: set[str] = set()
-        # In one batch, people who share an id or a household would bear on each other's answers.
-        while self._waiting and not self._waiting[0].names & seen:
-            # A batch is recorded in order of its dates, which alone they would not be.
+        # In one batch, people who share an id or a household would affect each other's answers.
+        while self._waiting and not self._waiting[0].ids & seen:
+            # A batch is sorted by date, so mixing dates would change the order of these people.
             if group and self._waiting[0].person.arrived != group[0].person.arrived:
                 break
             group.append(self._waiting.popleft())
-            seen |= group[-1].names
-        self._settle(group)
+            seen |= group[-1].ids
+        self._resolve(group)
         self._is_busy = len(group) + len(self._waiting) > 1
 
-    def _let_others_join(self) -> None:
-        """A commit costs much the same for one as for twenty, so in a rush it waits while people keep coming."""
-        for _ in range(_MOST_PAUSES):
+    def _wait_for_more(self) -> None:
+        """Wait briefly while requests keep coming, since a commit costs much the same for twenty as for one."""
+        for _ in range(_MAX_PAUSES):
             before = len(self._waiting)
             time.sleep(_PAUSE_SECONDS)
             if len(self._waiting) == before:
                 return
 
-    def _settle(self, group: list[_Caller]) -> None:
-        """Give every caller an answer or an error. A group that fails is halved, until the fault is alone."""
+    def _resolve(self, group: list[_Pending]) -> None:
+        """Give every request an answer or an error. A group that fails is split in two, to isolate the cause."""
         parts = deque([group])
         while parts:
-            if not (part := _in_time(parts.popleft())):
+            if not (part := _drop_expired(parts.popleft())):
                 continue
-            first = min(caller.deadline for caller in part)
+            first = min(request.deadline for request in part)
             with waiting.deadline(first):
                 if (error := self._commit(part)) is None:
                     continue
                 is_down = isinstance(error, StorageError) and self._is_down(error)
             if is_down and waiting.left(first) < _EARLY_SECONDS:
-                # Those who came later have some of their own wait left.
-                _fail([caller for caller in part if caller.deadline == first], error)
-                parts.appendleft([caller for caller in part if caller.deadline > first])
+                # Requests with a later deadline still have time, so try them again.
+                _fail([request for request in part if request.deadline == first], error)
+                parts.appendleft([request for request in part if request.deadline > first])
             elif is_down:
-                _fail(part + [caller for rest in parts for caller in rest], error)
+                _fail(part + [request for rest in parts for request in rest], error)
                 return
             elif len(part) == 1:
                 _fail(part, error)
             else:
                 parts.extendleft([part[len(part) // 2 :], part[: len(part) // 2]])
 
-    def _commit(self, group: list[_Caller]) -> Exception | None:
+    def _commit(self, group: list[_Pending]) -> Exception | None:
         try:
-            arrivals = Arrivals(self._ledger, [caller.person for caller in group])
-            answers = arrivals.assign([caller.by for caller in group]).answers
+            arrivals = Arrivals(self._ledger, [request.person for request in group])
+            answers = arrivals.assign([request.by for request in group]).answers
         except Exception as error:
             return error
         except BaseException as panic:  # as Polars raises
             return RuntimeError(type(panic).__name__).with_traceback(panic.__traceback__)
-        for caller, answer in zip(group, answers, strict=True):
-            caller.answer.set_result(answer)
+        for request, answer in zip(group, answers, strict=True):
+            request.answer.set_result(answer)
         return None
 
     def _is_down(self, error: StorageError) -> bool:
-        """Whether the ledger would fail whoever was sent."""
+        """Return whether the ledger itself has failed, so that any request would fail."""
         if isinstance(error.__context__, OperationalError) or not waiting.left(waiting.until()):
             return True
         try:
@@ -114,12 +114,13 @@ class GroupCommit:
         return False
 
 
-def _in_time(group: list[_Caller]) -> list[_Caller]:
+def _drop_expired(group: list[_Pending]) -> list[_Pending]:
+    """Fail the requests whose deadline has passed, and return the rest."""
     now = time.monotonic()
-    _fail([caller for caller in group if caller.deadline <= now], waiting.timed_out())
-    return [caller for caller in group if caller.deadline > now]
+    _fail([request for request in group if request.deadline <= now], waiting.timed_out())
+    return [request for request in group if request.deadline > now]
 
 
-def _fail(group: list[_Caller], error: Exception) -> None:
-    for caller in group:
-        caller.answer.set_exception(error)
+def _fail(group: list[_Pending], error: Exception) -> None:
+    for request in group:
+        request.answer.set_exception(error)

@@ -1,4 +1,4 @@
-"""The API for case-management systems. Ids travel in bodies, never in addresses."""
+"""The API's routes. Ids are sent in request bodies, never in URLs, so that they stay out of logs."""
 
 import asyncio
 from collections.abc import Iterator
@@ -14,13 +14,14 @@ from needlot.lottery import queries
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.rules.state import STEPS
 from needlot.options.message import as_field, spelled
+from needlot.tables.headers import matching_columns
 from needlot.tables.writing import csv_bytes
 from needlot.web.api import schemas
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
-from needlot.web.http.access import Actor, Served, actor, router_for, wrong_role
+from needlot.web.http.access import Actor, ServedLedger, actor, router_for, wrong_role
 from needlot.web.http.rendering import download
 
-_FAULTS = {
+_ERRORS = {
     400: "The body or the Host header cannot be used.",
     401: "The token is missing, unknown or revoked.",
     403: "The token has another role, or the request came from another site.",
@@ -32,41 +33,42 @@ _FAULTS = {
 }
 
 
-def api_router(*roles: str, names_scheme: bool = True) -> APIRouter:
+def _router(*roles: str, declares_bearer: bool = True) -> APIRouter:
     return router_for(
         *roles,
         prefix="/api/v1",
         tags=list(roles),
-        dependencies=[Depends(HTTPBearer(auto_error=False))] if names_scheme else [],
-        responses={status: {"model": schemas.Fault, "description": text} for status, text in _FAULTS.items()},
+        dependencies=[Depends(HTTPBearer(auto_error=False))] if declares_bearer else [],
+        responses={status: {"model": schemas.Fault, "description": text} for status, text in _ERRORS.items()},
         generate_unique_id_function=lambda route: route.name,
     )
 
 
-intake, busiest = api_router("intake", "manager"), api_router("intake", "manager", names_scheme=False)
-analyst, overseer = api_router("analyst"), api_router("analyst", "manager")
-anyone = api_router("intake", "analyst", "manager")
+intake = _router("intake", "manager")
+intake_fast = _router("intake", "manager", declares_bearer=False)
+any_role, analyst_or_manager = _router("intake", "analyst", "manager"), _router("analyst", "manager")
+analyst, manager = _router("analyst"), _router("manager")
+ROUTERS = [intake_fast, intake, any_role, analyst_or_manager, analyst, manager]
+_FIELD_NAMES = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}
 _MANAGERS_NOTES = [kind for kind, rule in STEPS.items() if rule.is_departure]
 
 
 @contextmanager
-def _naming_fields(in_batch: bool) -> Iterator[None]:
-    """Name a faulty cell as the request does."""
+def _with_field_paths(in_batch: bool) -> Iterator[None]:
+    """Rename the field of an error in a table's cell to its path in the request."""
     try:
         yield
     except FieldError as error:
         if error.row is not None:
-            field = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}.get(
-                error.field, f"inputs.{error.field}"
-            )
+            field = _FIELD_NAMES.get(error.field, f"inputs.{error.field}")
             if isinstance(error, LookalikeError):
                 error.rule += f' To confirm, add "distinct": ["{field}"].'
             error.field = f"people[{error.row - 1}].{field}" if in_batch else field
         raise
 
 
-# Most requests come here, so it spares itself the cost of dependencies, and names its scheme by hand.
-@busiest.post(
+# Most requests come here. It avoids the cost of FastAPI's dependencies, and so declares its security by hand.
+@intake_fast.post(
     "/assignments",
     response_model=schemas.Answer,
     response_model_exclude_unset=True,
@@ -74,15 +76,15 @@ def _naming_fields(in_batch: bool) -> Iterator[None]:
 )
 async def assign_one(person: schemas.Person, request: Request) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
-    with _naming_fields(in_batch=False):
+    with _with_field_paths(in_batch=False):
         answer = await asyncio.wrap_future(request.app.state.group_commit.join(person, await actor(request)))
     return answer._asdict()
 
 
 @intake.post("/assignments/batch", response_model=schemas.Answers, response_model_exclude_unset=True)
-def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
+def assign_batch(batch: schemas.People, ledger: ServedLedger, by: Actor) -> Any:
     """Draw everyone who is new, all or nothing. Safe to retry."""
-    with _naming_fields(in_batch=True):
+    with _with_field_paths(in_batch=True):
         done = Arrivals(ledger, batch.people).assign([by] * len(batch.people), batch.slots)
     return {
         "answers": [answer._asdict() for answer in done.answers],
@@ -91,13 +93,13 @@ def assign_batch(batch: schemas.People, ledger: Served, by: Actor) -> Any:
 
 
 @intake.post("/lookups", response_model=schemas.Answer, response_model_exclude_unset=True)
-def look_up(lookup: schemas.Lookup, ledger: Served) -> Any:
+def look_up(lookup: schemas.Lookup, ledger: ServedLedger) -> Any:
     """A recorded person's first answer, and their standing now. Nothing is drawn."""
     return ledger.lookup(lookup.id)._asdict()
 
 
 @intake.post("/notes")
-def add_note(note: schemas.Note, request: Request, ledger: Served, by: Actor) -> schemas.Noted:
+def add_note(note: schemas.Note, request: Request, ledger: ServedLedger, by: Actor) -> schemas.Noted:
     """Record what happened after a draw, which stands. Safe to retry."""
     holder = request.state.holder
     if note.kind in _MANAGERS_NOTES and holder.role != "manager" and queries.is_waiting_list(ledger):
@@ -106,8 +108,8 @@ def add_note(note: schemas.Note, request: Request, ledger: Served, by: Actor) ->
     return schemas.Noted(added=bool(added), practice=ledger.practice)
 
 
-@anyone.get("/policy", response_model_exclude_unset=True)
-def read_policy(ledger: Served) -> schemas.Needs:
+@any_role.get("/policy", response_model_exclude_unset=True)
+def read_policy(ledger: ServedLedger) -> schemas.Needs:
     """The fields that the policy in force needs, and the terms of a waiting list."""
     version = queries.version_in_force(ledger)
     needs = schemas.Needs(
@@ -124,13 +126,53 @@ def read_policy(ledger: Served) -> schemas.Needs:
     return needs
 
 
-@overseer.get("/status", response_model=Status)
-def read_status(ledger: Served) -> Any:
+@analyst_or_manager.get("/status", response_model=Status)
+def read_status(ledger: ServedLedger) -> Any:
     """How the lottery is going."""
     return ledger.status().to_dict()
 
 
 @analyst.get("/export", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def export(ledger: Served) -> Response:
+def export(ledger: ServedLedger) -> Response:
     """The analysis table, with a row for each person."""
     return download(csv_bytes(ledger.export()), "trial.csv", "text/csv")
+
+
+@manager.post("/offers")
+def make_offers(places: schemas.Places, ledger: ServedLedger, by: Actor) -> schemas.Offered:
+    """Open any new places on a waiting list, then offer every free place. Safe to retry."""
+    if places.places and places.reference is None:
+        raise FieldError(
+            "Give a reference of your own for these places, so that a request sent twice opens them once.",
+            "reference",
+        )
+    only = {places.only.column: places.only.value} if places.only else None
+    made = ledger.offer(places.places, only=only, date=places.date, reference=places.reference, by=by)
+    return schemas.Offered(
+        offers=[schemas.Offer(**offer._asdict()) for offer in made.offers],
+        waiting=made.waiting,
+        held=made.held,
+        repeat=made.repeat,
+        warnings=[spelled(text, as_field) for text in made.warnings],
+        practice=ledger.practice,
+    )
+
+
+@manager.get("/offers")
+def read_offers(ledger: ServedLedger) -> schemas.Offers:
+    """The offers on a waiting list that await a reply."""
+    offers = [schemas.Offer(**offer._asdict()) for offer in ledger.awaiting()]
+    return schemas.Offers(offers=offers, practice=ledger.practice)
+
+
+@manager.post("/corrections")
+def correct(correction: schemas.Correction, ledger: ServedLedger, by: Actor) -> schemas.Corrected:
+    """Put right a person's inputs. They keep their draw, and no offer is taken back. Safe to retry."""
+    try:
+        answer = ledger.correct(correction.id, correction.inputs, correction.reason, by=by)
+    except FieldError as error:
+        if error.field not in ("id", "reason"):
+            sent = matching_columns(error.field, list(correction.inputs))
+            error.field = f"inputs.{error.field}" if sent else "inputs"
+        raise
+    return schemas.Corrected(changed=list(answer.differs), standing=answer.standing, practice=answer.practice)

@@ -14,7 +14,7 @@ from needlot.web.http.limits import MAX_PEOPLE
 Value = str | float | int | bool | None
 
 
-def _single(value: Any) -> Value:
+def _check_scalar(value: Any) -> Value:
     if isinstance(value, list | dict):
         raise ValueError("Give one number or one piece of text")
     if isinstance(value, str) and any("\ud800" <= character <= "\udfff" for character in value):
@@ -22,7 +22,7 @@ def _single(value: Any) -> Value:
     return value
 
 
-def _day(text: str) -> str:
+def _check_date(text: str) -> str:
     try:
         return str(opt.DATE.check(text))
     except FieldError:
@@ -30,11 +30,11 @@ def _day(text: str) -> str:
 
 
 Id = Annotated[str, Field(max_length=MAX_ID_LENGTH, description="Text, so that 007 stays 007.")]
-
-
-Cell = Annotated[Value, PlainValidator(_single, json_schema_input_type=Value)]
+Cell = Annotated[Value, PlainValidator(_check_scalar, json_schema_input_type=Value)]
 Day = Annotated[
-    str, AfterValidator(_day), Field(description="A day, with the year first.", examples=["2027-03-01"])
+    str,
+    AfterValidator(_check_date),
+    Field(description="A day, with the year first.", examples=["2027-03-01"]),
 ]
 # Literals, and not the enums themselves, so that the API's description lists the values in place.
 StandingName: Any = Literal[tuple(map(str, Standing))]

@@ -1,10 +1,10 @@
-"""Who gets in: a bearer token for the API, and a session made from one for pages."""
+"""Authentication and roles. The API takes a bearer token, and pages take a session cookie made from one."""
 
 import hmac
 import logging
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request
 from fastapi.concurrency import run_in_threadpool
@@ -17,95 +17,84 @@ from needlot.lottery.credentials.tokens import Holder, Tokens
 from needlot.lottery.ledger import Ledger
 from needlot.web.http.errors import Refusal, is_api
 from needlot.web.http.rendering import Form, home_of, page
-from needlot.web.http.token_cache import Doorkeeper
 
 SESSION_SECONDS = 12 * 3600
 _NO_TOKEN = "The token is missing, mistyped or revoked. Ask whoever runs the service for one."
-_HALF_OUT = (
+_SIGN_OUT_NOT_RECORDED = (
     "This browser is signed out, but the ledger could not record it, so a copy of your session would still work "
     f"for up to {SESSION_SECONDS // 3600} hours. Tell whoever runs the service: its log gives the cause."
 )
 
 
 def wrong_role(what: str, roles: Sequence[str], holder: Holder) -> Refusal:
-    needed = " or ".join(roles)
-    return Refusal(
-        403,
-        f"{what} needs a token with the role {needed}. This one has the role {holder.role}.",
-        "Authorization",
-    )
+    message = f"{what} needs a token with the role {' or '.join(roles)}. This one has the role {holder.role}."
+    return Refusal(403, message, "Authorization")
 
 
 def router_for(*roles: str, without_ledger: bool = False, **options: Any) -> APIRouter:
-    """Routes for these roles alone. The check comes before the body is read."""
+    """Return a router that only these roles may use. The role is checked before the body is read.
 
-    class Guarded(APIRoute):
+    With `without_ledger`, its routes have no time limit, and are open to all if no ledger is served.
+    """
+
+    class GuardedRoute(APIRoute):
         def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
             handle = super().get_route_handler()
 
-            async def admit(request: Request) -> Response:
+            async def guarded(request: Request) -> Response:
+                if request.app.state.ledger is not None:
+                    holder = request.state.holder = await authenticate(request)
+                    if holder is None:
+                        return _ask_to_sign_in(request)
+                    if holder.role not in roles:
+                        raise wrong_role("That", roles, holder)
+                elif not without_ledger:
+                    raise Refusal(404, "This service has no ledger. Start it with: needlot serve LEDGER")
                 if without_ledger:
-                    # From here on it waits for no ledger, and a large upload or design may take its time.
                     request.state.timer.reschedule(None)
                 return await handle(request)
 
-            async def guarded(request: Request) -> Response:
-                if request.app.state.ledger is None:
-                    if without_ledger:
-                        return await admit(request)
-                    raise Refusal(404, "This service has no ledger. Start it with: needlot serve LEDGER")
-                holder = request.state.holder = await identify(request)
-                if holder is None:
-                    if is_api(request):
-                        raise Refusal(401, f"{_NO_TOKEN} Send it as: Bearer TOKEN", "Authorization")
-                    if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
-                        return RedirectResponse("/sign-in", 303)
-                    raise Refusal(401, "You are signed out, and nothing was recorded. Sign in again.")
-                if holder.role not in roles:
-                    raise wrong_role("That", roles, holder)
-                return await admit(request)
-
             return guarded
 
-    return APIRouter(route_class=Guarded, **options)
+    return APIRouter(route_class=GuardedRoute, **options)
 
 
-async def identify(request: Request) -> Holder | None:
-    """Looked up on every request, so that revoking a token takes effect at once."""
-    ledger: Ledger = request.app.state.ledger
-    doorkeeper: Doorkeeper = request.app.state.doorkeeper
+def _ask_to_sign_in(request: Request) -> Response:
+    if is_api(request):
+        raise Refusal(401, f"{_NO_TOKEN} Send it as: Bearer TOKEN", "Authorization")
+    if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
+        return RedirectResponse("/sign-in", 303)
+    raise Refusal(401, "You are signed out, and nothing was recorded. Sign in again.")
+
+
+async def authenticate(request: Request) -> Holder | None:
+    """Return who sent the request. Nothing is cached, so that revoking a token takes effect at once."""
+    ledger, lookups = request.app.state.ledger, request.app.state.token_lookups
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
-        return await doorkeeper.ask(Tokens.holder, token.strip())
-    if is_api(request):
+        return await lookups.run(Tokens.holder, token.strip())
+    if is_api(request) or not (cookie := _read_cookie(request, ledger)):
         return None
-    if not (claim := _claim(request, ledger)):
-        return None
-    if not await run_in_threadpool(sessions.is_live, ledger, claim.session):
-        return None
-    return await doorkeeper.ask(Tokens.named, claim.name)
+    name, session = cookie
+    is_live = await run_in_threadpool(sessions.is_live, ledger, session)
+    return await lookups.run(Tokens.named, name) if is_live else None
 
 
-class _Claim(NamedTuple):
-    name: str
-    session: str
-
-
-def _claim(request: Request, ledger: Ledger) -> _Claim | None:
-    """What the cookie says, if this ledger's key sealed it and its time is not up."""
-    claim, _, seal = request.cookies.get(_cookie(ledger), "").rpartition(".")
-    if not hmac.compare_digest(seal.encode(), _seal(ledger, claim).encode()):
+def _read_cookie(request: Request, ledger: Ledger) -> tuple[str, str] | None:
+    """Return the token's name and the session's id, if the cookie's signature is valid and it has not expired."""
+    claim, _, signature = request.cookies.get(_cookie_name(ledger), "").rpartition(".")
+    if not hmac.compare_digest(signature.encode(), _signature(ledger, claim).encode()):
         return None
     name, ends, session = claim.split(".")
-    return _Claim(bytes.fromhex(name).decode(), session) if time.time() < int(ends) else None
+    return (bytes.fromhex(name).decode(), session) if time.time() < int(ends) else None
 
 
-def _cookie(ledger: Ledger) -> str:
+def _cookie_name(ledger: Ledger) -> str:
     # Browsers share cookies among ports, and a practice ledger is often served beside the real one.
     return f"needlot_{ledger.key_fingerprint[:12]}"
 
 
-def _seal(ledger: Ledger, claim: str) -> str:
+def _signature(ledger: Ledger, claim: str) -> str:
     return sessions.sign(ledger, f"session-v2:{claim}")
 
 
@@ -117,18 +106,18 @@ async def actor(request: Request) -> str:
     return f"token:{request.state.holder.name}"
 
 
-Served = Annotated[Ledger, Depends(_ledger)]
+ServedLedger = Annotated[Ledger, Depends(_ledger)]
 Actor = Annotated[str, Depends(actor)]
-door = APIRouter(include_in_schema=False)
+sign_in_router = APIRouter(include_in_schema=False)
 
 
-@door.get("/sign-in")
+@sign_in_router.get("/sign-in")
 def sign_in_page(request: Request) -> Response:
     return page(request, "sign_in.html", error=None)
 
 
-@door.post("/sign-in")
-def sign_in(request: Request, form: Form, ledger: Served) -> Response:
+@sign_in_router.post("/sign-in")
+def sign_in(request: Request, form: Form, ledger: ServedLedger) -> Response:
     holder = ledger.tokens.holder(form.get("token", "").strip())
     if holder is None:
         return page(request, "sign_in.html", 401, error=_NO_TOKEN)
@@ -137,19 +126,24 @@ def sign_in(request: Request, form: Form, ledger: Served) -> Response:
     response = RedirectResponse(home_of(holder.role), 303)
     over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
     response.set_cookie(
-        _cookie(ledger), f"{claim}.{_seal(ledger, claim)}", httponly=True, samesite="strict", secure=over_tls
+        _cookie_name(ledger),
+        f"{claim}.{_signature(ledger, claim)}",
+        httponly=True,
+        samesite="strict",
+        secure=over_tls,
     )
     return response
 
 
-@door.post("/sign-out")
-def sign_out(request: Request, ledger: Served) -> Response:
+@sign_in_router.post("/sign-out")
+def sign_out(request: Request, ledger: ServedLedger) -> Response:
     response: Response = RedirectResponse("/sign-in", 303)
     try:
-        if claim := _claim(request, ledger):
-            sessions.end_session(ledger, claim.session)
+        if cookie := _read_cookie(request, ledger):
+            _, session = cookie
+            sessions.end_session(ledger, session)
     except StorageError as error:
         logging.getLogger("needlot").error("%s", error)
-        response = page(request, "refused.html", 503, error=_HALF_OUT)
-    response.delete_cookie(_cookie(ledger), httponly=True, samesite="strict")
+        response = page(request, "refused.html", 503, error=_SIGN_OUT_NOT_RECORDED)
+    response.delete_cookie(_cookie_name(ledger), httponly=True, samesite="strict")
     return response

@@ -1,4 +1,4 @@
-"""Turn every failure into JSON or a page that names the field and repeats nobody's value."""
+"""Turn any exception into a JSON or HTML response. It names the field, and never repeats a person's value."""
 
 import json
 
@@ -11,7 +11,7 @@ from needlot.errors import FieldError, LookalikeError, StorageError, UnknownPers
 from needlot.options.message import as_field, spelled
 from needlot.web.http.rendering import page
 
-_NAMES = {
+_ERROR_CODES = {
     400: "bad_request",
     401: "unauthorized",
     403: "forbidden",
@@ -23,7 +23,7 @@ _NAMES = {
     500: "server_error",
     503: "unavailable",
 }
-_SAYINGS = {
+_MESSAGES = {
     400: "The body could not be read. Send JSON in UTF-8.",
     404: "Nothing is at this address. Check it.",
     405: "This address does not take that method.",
@@ -35,6 +35,8 @@ _UNAVAILABLE = (
 
 
 class Refusal(HTTPException):
+    """An HTTP error whose message is written for the user."""
+
     def __init__(self, status: int, message: str, field: str | None = None) -> None:
         super().__init__(status, message, {"WWW-Authenticate": "Bearer"} if status == 401 else None)
         self.field = field
@@ -44,16 +46,11 @@ def is_api(request: Request) -> bool:
     return request.scope["path"].startswith(("/api/", "/openapi.json"))
 
 
-def without_value(error: FieldError) -> str:
-    """The error's rule, with each option named as a request names it."""
-    return spelled(error.rule, as_field)
-
-
-def as_refusal(error: Exception) -> Refusal:
+def _as_refusal(error: Exception) -> Refusal:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, HTTPException):
-        refusal = Refusal(error.status_code, _SAYINGS.get(error.status_code, error.detail))
+        refusal = Refusal(error.status_code, _MESSAGES.get(error.status_code, error.detail))
         refusal.headers = error.headers
         return refusal
     if isinstance(error, RequestValidationError):
@@ -66,15 +63,15 @@ def as_refusal(error: Exception) -> Refusal:
         return Refusal(503, _UNAVAILABLE)
     if isinstance(error, FieldError):
         status = {LookalikeError: 409, UnknownPersonError: 404}.get(type(error), 422)
-        return Refusal(status, without_value(error), error.field)
+        return Refusal(status, spelled(error.rule, as_field), error.field)
     return Refusal(500, "The service failed. It is safe to try again: nobody is ever drawn twice.")
 
 
-def respond(request: Request, error: Exception) -> Response:
-    refusal = as_refusal(error)
+def error_response(request: Request, error: Exception) -> Response:
+    refusal = _as_refusal(error)
     status = refusal.status_code
     if is_api(request):
-        body = {"error": _NAMES[status], "message": refusal.detail, "field": refusal.field}
+        body = {"error": _ERROR_CODES[status], "message": refusal.detail, "field": refusal.field}
         return Response(json.dumps(body), status, refusal.headers, "application/json")
     response = page(request, "refused.html", status, error=refusal.detail)
     response.headers.update(refusal.headers or {})

@@ -1,9 +1,11 @@
-"""What every request passes through: its host, origin and size are checked, and one safe line is logged."""
+"""Middleware that checks each request's host, origin and size, limits its wait, and logs one line for it."""
 
+import asyncio
 import logging
 import time
 import traceback
-from collections.abc import Collection
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
 from http import HTTPMethod
 from urllib.parse import urlsplit
 
@@ -11,12 +13,14 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from needlot.errors import FieldError, StorageError
+from needlot.lottery.storage import deadline
 from needlot.options import lottery as opt
-from needlot.web.http.deadline import bounded
-from needlot.web.http.errors import Refusal, is_api, respond
-from needlot.web.http.limits import most_bytes, too_large
+from needlot.web.http.errors import Refusal, error_response, is_api
+from needlot.web.http.limits import max_body_bytes, too_large
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+# Time for a commit that began just before the deadline to finish, so that its caller gets the true result.
+GRACE_SECONDS = 0.5
 _log = logging.getLogger("needlot")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -29,9 +33,18 @@ _HEADERS = {
 _ENCODED = [(name.lower().encode(), value.encode()) for name, value in _HEADERS.items()]
 
 
-def _missing_headers(headers: list[tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
-    present = dict(headers)
-    return [header for header in _ENCODED if header[0] not in present]
+@asynccontextmanager
+async def _time_limit() -> AsyncIterator[asyncio.Timeout]:
+    """Set the ledger's deadline, and a timer for the waits that it cannot end: queues, and a hung database."""
+    timer = asyncio.timeout(deadline.WAIT_SECONDS + GRACE_SECONDS)
+    try:
+        with deadline.deadline(time.monotonic() + deadline.WAIT_SECONDS):
+            async with timer:
+                yield timer
+    except TimeoutError:
+        if timer.expired():
+            raise deadline.timed_out() from None
+        raise
 
 
 def host_name(host: str) -> str | None:
@@ -50,10 +63,10 @@ class Guards:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        request, start, limit = Request(scope), time.perf_counter(), most_bytes(scope["path"])
+        request, start, limit = Request(scope), time.perf_counter(), max_body_bytes(scope["path"])
         status = received = 0
 
-        async def counted() -> Message:
+        async def receive_within_limit() -> Message:
             nonlocal received
             message = await receive()
             received += len(message.get("body", b""))
@@ -61,29 +74,30 @@ class Guards:
                 raise Refusal(413, too_large(limit), "body")
             return message
 
-        async def sealed(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = [*message["headers"], *_missing_headers(message["headers"])]
+                present = dict(message["headers"])
+                message["headers"] = [*message["headers"], *(h for h in _ENCODED if h[0] not in present)]
             await send(message)
 
-        async def replying(message: Message) -> None:
+        async def send_and_stop_timer(message: Message) -> None:
             if not status:
-                # A slow download is no wait for the ledger.
+                # The time limit is for the ledger, and must not cut off a slow download.
                 request.state.timer.reschedule(None)
-            await sealed(message)
+            await send_with_headers(message)
 
         try:
             self._check(request, limit)
-            async with bounded() as request.state.timer:
-                await self._app(scope, counted, replying)
+            async with _time_limit() as request.state.timer:
+                await self._app(scope, receive_within_limit, send_and_stop_timer)
         except ClientDisconnect:
             return None
         except Exception as error:
             _log_failure(error)
             if not status:
-                await respond(request, error)(scope, receive, sealed)
+                await error_response(request, error)(scope, receive, send_with_headers)
         # The route's pattern, never the address as sent: a client may put anything in that.
         route = getattr(scope.get("route"), "path", "-")
         method = request.method if request.method in HTTPMethod.__members__ else "-"
@@ -100,10 +114,8 @@ class Guards:
             )
         if request.method not in ("GET", "HEAD"):
             origin, site = headers.get("origin"), headers.get("sec-fetch-site")
-            foreign = origin not in (None, f"http://{host}", f"https://{host}") or site not in (
-                None,
-                "same-origin",
-            )
+            own_origins = (None, f"http://{host}", f"https://{host}")
+            foreign = origin not in own_origins or site not in (None, "same-origin")
             # The API takes no cookie, so a caller that names no origin can only be using its own token.
             if foreign or not (origin or site or is_api(request)):
                 raise Refusal(403, "That request did not come from the service's own pages.", "Origin")
@@ -116,5 +128,5 @@ def _log_failure(error: Exception) -> None:
     if isinstance(error, StorageError):
         _log.error("%s", error)
     elif not isinstance(error, Refusal | FieldError):
-        # Where it failed, but not the message, which can quote a person's value.
+        # Log the traceback without the message, which can quote a person's value.
         _log.error("%s at\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))

@@ -1,4 +1,4 @@
-"""How much one request may hold."""
+"""Limits on the size of a request."""
 
 MAX_REQUEST = 64 * 2**10
 MAX_BATCH = 8 * 2**20
@@ -6,7 +6,7 @@ MAX_UPLOAD = 200 * 2**20
 MAX_PEOPLE = 10_000
 
 
-def most_bytes(path: str) -> int:
+def max_body_bytes(path: str) -> int:
     if path.startswith(("/explore/", "/manage/upload", "/outcomes/")):
         return MAX_UPLOAD
     return MAX_BATCH if path == "/api/v1/assignments/batch" else MAX_REQUEST

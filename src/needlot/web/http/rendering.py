@@ -20,16 +20,14 @@ def home_of(role: str) -> str:
     return next(iter(_PAGES[role]))
 
 
-def _navigation(role: str, path: str) -> list[tuple[str, str, bool]]:
-    return [(address, label, f"{path}/".startswith(f"{address}/")) for address, label in _PAGES[role].items()]
-
-
 def page(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    holder, agency = getattr(request.state, "holder", None), request.app.state.agency
+    """Render a template, with the context that the site's header needs."""
+    holder, path = getattr(request.state, "holder", None), request.scope["path"] + "/"
+    links = _PAGES[holder.role] if holder else {}
     frame = {
         "holder": holder,
-        "navigation": _navigation(holder.role, request.scope["path"]) if holder else [],
-        "agency_name": agency.name,
+        "navigation": [(address, label, path.startswith(f"{address}/")) for address, label in links.items()],
+        "agency_name": request.app.state.agency.name,
         "practice": PRACTICE if request.app.state.practice else None,
     }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)

@@ -1,4 +1,4 @@
-"""A caseworker's pages: enter a person, find one, and record a reply. Ids travel in forms, never in addresses."""
+"""A caseworker's pages: enter a person, find one, and record a reply. Ids are sent in forms, never in URLs."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ from needlot.lottery.results import Answer
 from needlot.lottery.rules.events import NoteKind
 from needlot.lottery.rules.state import PlaceCondition
 from needlot.options import lottery as opt
+from needlot.options.message import as_field, spelled
 from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import DESK_REPLIES
@@ -23,12 +24,11 @@ from needlot.report.lottery.notice import notice_of
 from needlot.tables.values.cells import cell_text
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.api.schemas import Person
-from needlot.web.http.access import Actor, Served, router_for
-from needlot.web.http.errors import without_value
+from needlot.web.http.access import Actor, ServedLedger, router_for
 from needlot.web.http.rendering import FormWithBlanks, page
 
-caseworker = router_for("intake", "manager", include_in_schema=False)
-ROUTERS = [caseworker]
+router = router_for("intake", "manager", include_in_schema=False)
+ROUTERS = [router]
 _LABELS = {
     ID: "Person's id",
     "id": "Recorded id",
@@ -39,7 +39,7 @@ _LABELS = {
 }
 # What is recorded for an answer that is not on a scorecard's list.
 _ANOTHER = "(another answer)"
-_MOVED_ON = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
+_STALE_FORM = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
 
 
 def _agency(request: Request) -> Agency:
@@ -47,12 +47,12 @@ def _agency(request: Request) -> Agency:
 
 
 def _for_staff(request: Request) -> Agency:
-    """The staff's pages are in English, on the agency's clock."""
+    """Return the agency's settings for staff pages, which use its time zone but are in English."""
     return replace(_agency(request), language="en", date_format="")
 
 
-def _day(typed: str, field: str, latest: datetime.date) -> datetime.date:
-    """A blank is the latest day that is possible."""
+def _parse_day(typed: str, field: str, latest: datetime.date) -> datetime.date:
+    """Parse a day that may not be after `latest`. A blank means `latest`."""
     try:
         day = opt.DATE.check(typed) if typed.strip() else latest
     except FieldError:
@@ -62,17 +62,17 @@ def _day(typed: str, field: str, latest: datetime.date) -> datetime.date:
     return day
 
 
-def _arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
+def _parse_arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
     asked = {question.name for question in questions_of(queries.version_in_force(ledger))}
     typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
-    day = _day(form.get("arrived", ""), ARRIVED, _agency(request).today())
-    # Left to itself, the ledger takes the day in UTC, and a scorecard takes the server's.
-    is_usual = day == clock.today() == datetime.date.today()
-    # Not validated here: the ledger's own checks speak better to a caseworker.
+    day = _parse_day(form.get("arrived", ""), ARRIVED, _agency(request).today())
+    # The day can be left out only if it is the default of both the ledger (UTC) and a scorecard (local time).
+    is_default = day == clock.today() == datetime.date.today()
+    # Not validated here: the ledger's own checks have clearer messages.
     person = Person.model_construct(
         id=form.get("id", ""),
         household=form.get("household"),
-        arrived=None if is_usual else day.isoformat(),
+        arrived=None if is_default else day.isoformat(),
         distinct=[field for field in ("id", "household") if form.get(f"distinct-{field}")],
         # Of what the policy needs, only a scorecard's question may be left blank.
         inputs={name: text for name, text in typed.items() if text or name in asked},
@@ -94,13 +94,13 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
     )
 
 
-def _fault_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
-    """An empty form, since an error page holds nobody's values. The page's script keeps what was typed."""
-    text = f"{_LABELS.get(error.field, error.field)}: {without_value(error)}"
+def _error_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
+    """Show the error on an empty form, since an error page holds nobody's values. A script restores them."""
+    text = f"{_LABELS.get(error.field, error.field)}: {spelled(error.rule, as_field)}"
     return _entry_page(request, ledger, {}, error=text)
 
 
-def _beside_the_score(values: Mapping[str, Any], score: str) -> list[tuple[str, str]]:
+def _other_values(values: Mapping[str, Any], score: str) -> list[tuple[str, str]]:
     return [(name, cell_text(value)) for name, value in values.items() if name != score]
 
 
@@ -115,12 +115,12 @@ def _case_page(
         answer=case.answer,
         agency=_agency(request),
         notice=notice_of(case, _agency(request)),
-        look=desk_text.look(case.answer.standing),
+        css_class=desk_text.standing_class(case.answer.standing),
         since=staff.day(desk_text.day_of(case.began, staff)),
         to_do=desk_text.to_do(case),
         replies={kind: DESK_REPLIES[kind] for kind in case.replies},
-        placing=desk_text.placing(case.version, case.values[score]),
-        values=_beside_the_score(case.values, score),
+        position=desk_text.score_position(case.version, case.values[score]),
+        values=_other_values(case.values, score),
         history=desk_text.history(case, staff),
         done=done,
         cautions=cautions,
@@ -128,7 +128,7 @@ def _case_page(
 
 
 def _answer_page(request: Request, ledger: Ledger, answer: Answer) -> Response:
-    """For someone who was just entered, perhaps not for the first time."""
+    """Show the record of someone who was just entered, with a warning if they were recorded before."""
     cautions = []
     if answer.repeat:
         when = _for_staff(request).moment(answer.time)
@@ -141,49 +141,50 @@ def _answer_page(request: Request, ledger: Ledger, answer: Answer) -> Response:
     return _case_page(request, queries.find_case(ledger, answer.id), cautions=cautions)
 
 
-@caseworker.get("/intake")
-def entry(request: Request, ledger: Served) -> Response:
+@router.get("/intake")
+def entry(request: Request, ledger: ServedLedger) -> Response:
     return _entry_page(request, ledger, {})
 
 
-@caseworker.post("/intake")
-def change(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
+@router.post("/intake")
+def change(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Response:
     return _entry_page(request, ledger, form)
 
 
-@caseworker.post("/intake/check")
-def check(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
+@router.post("/intake/check")
+def check(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Response:
     try:
-        found = _arrival(request, ledger, form).preview()
+        found = _parse_arrival(request, ledger, form).preview()
     except LookalikeError as error:
         field = "id" if error.field == ID else "household"
         return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
     except FieldError as error:
-        return _fault_page(request, ledger, error)
+        return _error_page(request, ledger, error)
     if found.answer and not found.brings_a_draw:
         return _answer_page(request, ledger, found.answer)
     version, staff = queries.version_in_force(ledger), _for_staff(request)
     score, today = version.policy.rules.score.column, staff.today()
-    day = _day(form.get("arrived", ""), ARRIVED, today)
-    ago = (today - day).days
+    day = _parse_day(form.get("arrived", ""), ARRIVED, today)
     return page(
         request,
         "confirm.html",
         form=form,
         found=found,
         is_list=bool(version.order),
-        placing=desk_text.placing(version, found.applicant.inputs[score]) if found.applicant else None,
-        values=_beside_the_score(found.values, score),
-        arrived=f"{staff.day(day)} ({ {0: 'today', 1: 'yesterday'}.get(ago, f'{ago:,} days ago') })",
-        unknown=_unknown_to_places(ledger, found.values) if found.applicant else [],
+        position=desk_text.score_position(version, found.applicant.inputs[score])
+        if found.applicant
+        else None,
+        values=_other_values(found.values, score),
+        arrived=f"{staff.day(day)} ({desk_text.days_ago((today - day).days)})",
+        unknown=_columns_with_unknown_values(ledger, found.values) if found.applicant else [],
         unmatched=(found.applicant and found.applicant.unmatched) or {},
         is_computed=bool(version.computed_score),
         another=_ANOTHER,
     )
 
 
-def _unknown_to_places(ledger: Ledger, inputs: dict[str, Any]) -> list[str]:
-    """The columns on which some places depend, and in which this person's value is blank or new."""
+def _columns_with_unknown_values(ledger: Ledger, inputs: dict[str, Any]) -> list[str]:
+    """Return the columns on which some places depend, and in which this person's value is blank or new."""
     met = {PlaceCondition.of(name, value) for name, value in inputs.items()}
     return [
         name
@@ -192,39 +193,39 @@ def _unknown_to_places(ledger: Ledger, inputs: dict[str, Any]) -> list[str]:
     ]
 
 
-@caseworker.post("/intake/draw")
-def draw(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> Response:
+@router.post("/intake/draw")
+def draw(request: Request, ledger: ServedLedger, form: FormWithBlanks, by: Actor) -> Response:
     try:
-        answer = _arrival(request, ledger, form).assign([by]).answers[0]
+        answer = _parse_arrival(request, ledger, form).assign([by]).answers[0]
     except FieldError as error:
-        return _fault_page(request, ledger, error)
+        return _error_page(request, ledger, error)
     return _answer_page(request, ledger, answer)
 
 
-@caseworker.post("/intake/look-up")
-def look_up(request: Request, ledger: Served, form: FormWithBlanks) -> Response:
+@router.post("/intake/look-up")
+def look_up(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Response:
     try:
         return _case_page(request, queries.find_case(ledger, form.get("id", "")))
     except FieldError as error:
-        return _fault_page(request, ledger, error)
+        return _error_page(request, ledger, error)
 
 
-@caseworker.post("/intake/reply")
-def reply(request: Request, ledger: Served, form: FormWithBlanks, by: Actor) -> Response:
+@router.post("/intake/reply")
+def reply(request: Request, ledger: ServedLedger, form: FormWithBlanks, by: Actor) -> Response:
     id, kind = form.get("id", ""), form.get("kind", "")
     try:
         case = queries.find_case(ledger, id)
         if kind not in DESK_REPLIES:
             raise FieldError("Choose one of the replies that are listed.", "kind")
-        # What came before may be dated in UTC, where it can be tomorrow already.
+        # The previous event may be dated in UTC, where it can be tomorrow already.
         latest = max(_agency(request).today(), case.since)
-        day = _day(form.get("date", ""), "date", latest)
+        day = _parse_day(form.get("date", ""), "date", latest)
         added = add_reply(ledger, id, NoteKind(kind), day, form.get("mark", ""), by)
     except FieldError as error:
-        return _fault_page(request, ledger, error)
+        return _error_page(request, ledger, error)
     case = queries.find_case(ledger, id)
     if added:
         return _case_page(request, case, "The reply is recorded.")
     if case.events[-1].kind == kind:
         return _case_page(request, case, "That reply was recorded already, so nothing was added.")
-    return _case_page(request, case, cautions=[_MOVED_ON])
+    return _case_page(request, case, cautions=[_STALE_FORM])

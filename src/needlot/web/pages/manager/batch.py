@@ -22,21 +22,21 @@ from needlot.lottery.ledger import Ledger
 from needlot.names import fold
 from needlot.options import OptionValues, reading
 from needlot.options import lottery as opt
+from needlot.report.common.summary import Summary
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
-from needlot.web.http.access import Actor, Served, router_for
+from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
-from needlot.web.http.rendering import page
-from needlot.web.pages.manager.forms import LABELS, naming_controls, on_page
+from needlot.web.pages.manager.forms import label, on_page, page, router
 from needlot.words import PRACTICE
 
-router = router_for("manager", include_in_schema=False)
+_COLUMN_FIELDS = ("id", "household", "arrived")
 
 
 @dataclass(frozen=True)
-class _Sent:
-    """A request's body is one line of form fields, then the file. So no choice is ever in an address."""
+class _UploadForm:
+    """The form's fields and its file. The fields are the body's first line, which keeps them out of the URL."""
 
     fields: dict[str, list[str]]
     content: bytes
@@ -48,10 +48,10 @@ class _Sent:
         return [line.strip() for line in (self.one(name) or "").splitlines() if line.strip()]
 
     def choices(self) -> dict[str, Any]:
-        """The arguments of both `Ledger.check` and `Ledger.assign`."""
+        """Return the keyword arguments for `Ledger.check` and `Ledger.assign`."""
         if not self.one("id"):
-            raise Refusal(422, f"Choose the column of ids, under \u201c{LABELS['id']}\u201d.")
-        return {name: self.one(name) for name in ("id", "household", "arrived")} | {
+            raise Refusal(422, f"Choose the column of ids, under {label('id')}.")
+        return {name: self.one(name) for name in _COLUMN_FIELDS} | {
             "slots": opt.SLOTS.optional(self.one("slots")),
             "keep": self.fields.get("keep", []),
             "distinct": self.lines("distinct"),
@@ -60,7 +60,7 @@ class _Sent:
     def table(self, ledger: Ledger) -> Table:
         typed = {each: (self.lines if each.repeatable else self.one)(each.name) for each in reading.ALL}
         options, name = OptionValues(typed).keywords(reading.ALL), self.one("name") or "The file"
-        named = [column for field in ("id", "household", "arrived") if (column := self.one(field))]
+        named = [column for field in _COLUMN_FIELDS if (column := self.one(field))]
         needed = queries.version_in_force(ledger).columns
         # Readers take a path. The copy is gone before anything else is done.
         with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
@@ -70,25 +70,25 @@ class _Sent:
             file = File(copy, name=name, **options)
             return read_table(file, [*named, *self.fields.get("keep", [])], optional=needed, everything=True)
 
-    def seal(self, ledger: Ledger) -> str:
-        """Proof that this very file and these choices were checked, under the policy that is in force."""
+    def signature(self, ledger: Ledger) -> str:
+        """Sign the file, the choices and the policy version, so that only what was checked can be confirmed."""
         fields = {name: values for name, values in self.fields.items() if name != "checked"}
         facts = [hashlib.sha256(self.content).hexdigest(), fields, queries.version_in_force(ledger).number]
         return sign(ledger, "batch-v1:" + json.dumps(facts, sort_keys=True))
 
 
-async def _sent(request: Request) -> _Sent:
+async def _read_upload(request: Request) -> _UploadForm:
     line, _, content = (await request.body()).partition(b"\n")
     if not content or len(line) > MAX_REQUEST:
         raise Refusal(422, "The file is empty, or did not arrive. Choose one with a row for each person.")
-    return _Sent(parse_qs(line.decode(errors="replace")), content)
+    return _UploadForm(parse_qs(line.decode(errors="replace")), content)
 
 
-Sent = Annotated[_Sent, Depends(_sent)]
+UploadForm = Annotated[_UploadForm, Depends(_read_upload)]
 
 
 @router.get("/manage/upload")
-def upload_form(request: Request, ledger: Served) -> Response:
+def upload_form(request: Request, ledger: ServedLedger) -> Response:
     version = queries.version_in_force(ledger)
     return page(
         request,
@@ -97,15 +97,13 @@ def upload_form(request: Request, ledger: Served) -> Response:
         options=reading.ALL,
         most=MAX_UPLOAD,
         too_large=too_large(MAX_UPLOAD),
-        labels=LABELS,
     )
 
 
 @router.post("/manage/upload/columns")
-def columns(request: Request, sent: Sent, ledger: Served) -> Response:
+def columns(request: Request, form: UploadForm, ledger: ServedLedger) -> Response:
     version = queries.version_in_force(ledger)
-    with naming_controls():
-        names = list(sent.table(ledger).columns)
+    names = list(form.table(ledger).columns)
     kept, arrived = queries.columns_in_use(ledger)
     by_fold, needed = {fold(name): name for name in names}, set(map(fold, version.columns))
     return page(
@@ -120,57 +118,40 @@ def columns(request: Request, sent: Sent, ledger: Served) -> Response:
             "arrived": by_fold.get(fold(arrived or "arrived")),
         },
         is_list=bool(version.order),
-        labels=LABELS,
     )
 
 
 @router.post("/manage/upload/check")
-def check(request: Request, sent: Sent, ledger: Served, by: Actor) -> Response:
-    seal = sent.seal(ledger)
-    with naming_controls():
-        choices, table = sent.choices(), sent.table(ledger)
-        found = ledger.check(table, **choices, by=by)
-        _refuse_unwritable(table)
-    summary = found.summary()
-    return page(
-        request,
-        "manage_checked.html",
-        found=found,
-        choices=choices,
-        parts=[
-            on_page(part) if isinstance(part, str) else part for part in summary.parts if part != PRACTICE
-        ],
-        cautions=list(map(on_page, summary.warnings)),
-        seal=seal,
-        is_list=queries.is_waiting_list(ledger),
-        labels=LABELS,
-    )
+def check(request: Request, form: UploadForm, ledger: ServedLedger, by: Actor) -> Response:
+    signature = form.signature(ledger)
+    choices, table = form.choices(), form.table(ledger)
+    found = ledger.check(table, **choices, by=by)
+    _check_writable(table)
+    context = _summary_context(found.summary()) | {"is_list": queries.is_waiting_list(ledger)}
+    return page(request, "manage_checked.html", found=found, choices=choices, signature=signature, **context)
 
 
 @router.post("/manage/upload/confirm")
-def confirm(request: Request, sent: Sent, ledger: Served, by: Actor) -> Response:
-    if not hmac.compare_digest((sent.one("checked") or "").encode(), sent.seal(ledger).encode()):
+def confirm(request: Request, form: UploadForm, ledger: ServedLedger, by: Actor) -> Response:
+    if not hmac.compare_digest((form.one("checked") or "").encode(), form.signature(ledger).encode()):
         raise Refusal(
             422,
             "The file, a choice or the policy is not as it was checked. Nobody was drawn. Check it again.",
         )
-    with naming_controls():
-        choices = sent.choices()
-        done = ledger.assign(sent.table(ledger), **choices, by=by)
-    summary = done.summary()
-    return page(
-        request,
-        "manage_drawn.html",
-        parts=[
-            on_page(part) if isinstance(part, str) else part for part in summary.parts if part != PRACTICE
-        ],
-        cautions=list(map(on_page, summary.warnings)),
-        answers=base64.b64encode(csv_bytes(done.table)).decode(),
-    )
+    choices = form.choices()
+    done = ledger.assign(form.table(ledger), **choices, by=by)
+    answers = base64.b64encode(csv_bytes(done.table)).decode()
+    return page(request, "manage_drawn.html", answers=answers, **_summary_context(done.summary()))
 
 
-def _refuse_unwritable(table: Table) -> None:
-    """The answers repeat the file's columns, and must not fail once the draws are made."""
+def _summary_context(summary: Summary) -> dict[str, Any]:
+    # The page's header already says if this is a practice ledger.
+    parts = [on_page(part) if isinstance(part, str) else part for part in summary.parts if part != PRACTICE]
+    return {"parts": parts, "cautions": list(map(on_page, summary.warnings))}
+
+
+def _check_writable(table: Table) -> None:
+    """Raise if the table cannot be written. The answers repeat its columns, and must not fail after the draw."""
     try:
         csv_bytes(table.with_columns())
     except NeedlotError:

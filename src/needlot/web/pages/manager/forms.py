@@ -1,12 +1,16 @@
-"""What the manager's forms share: their controls' names, and messages that use those names."""
+"""What the manager's pages share: their router, their controls' labels, and messages that use those labels."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator
+from functools import partial
+
+from fastapi import Depends
 
 from needlot.errors import NeedlotError, StorageError, UnknownPersonError
 from needlot.options import reading
 from needlot.options.message import OptionName, spelled
+from needlot.web.http import rendering
+from needlot.web.http.access import router_for
 from needlot.web.http.errors import Refusal
 
 LABELS = {option.name: option.label for option in reading.ALL} | {
@@ -28,19 +32,22 @@ _PAGES = {"offer": "Open places", "correct": "Find a person", "verify": "Verify 
 _COMMAND = re.compile(rf"`(?:needlot )?lottery ({'|'.join(_PAGES)})`")
 
 
+def label(name: str) -> str:
+    return _as_control(OptionName(name))
+
+
 def _as_control(option: OptionName) -> str:
-    label = LABELS.get(option.name) or option.label or option.name.replace("_", " ")
-    return f"\u201c{label}\u201d" + (f" as {option.typed}" if option.typed else "")
+    text = LABELS.get(option.name) or option.label or option.name.replace("_", " ")
+    return f"\u201c{text}\u201d" + (f" as {option.typed}" if option.typed else "")
 
 
 def on_page(text: str) -> str:
-    """The library's sentence, with controls in place of options and commands."""
+    """Return a message with the pages' labels in place of options and commands."""
     return _COMMAND.sub(lambda found: f"\u201c{_PAGES[found[1]]}\u201d", spelled(text, _as_control))
 
 
-@contextmanager
-def naming_controls() -> Iterator[None]:
-    """A manager may see the value at fault. It goes to their page, and a refusal is never logged."""
+async def _show_input_errors() -> AsyncIterator[None]:
+    """Show an input error in full. A manager may see the value at fault, and a `Refusal` is never logged."""
     try:
         yield
     except StorageError:
@@ -49,3 +56,7 @@ def naming_controls() -> Iterator[None]:
         raise Refusal(422, f"{error.rule} Check it.") from None
     except NeedlotError as error:
         raise Refusal(422, on_page(error.message)) from None
+
+
+router = router_for("manager", include_in_schema=False, dependencies=[Depends(_show_input_errors)])
+page = partial(rendering.page, labels=LABELS)

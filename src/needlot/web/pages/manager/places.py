@@ -2,6 +2,7 @@
 
 import datetime
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastapi import Request
@@ -11,27 +12,27 @@ from needlot.lottery import clock, queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Offer
 from needlot.options import lottery as opt
+from needlot.report.lottery.desk import days_ago
 from needlot.report.lottery.notes import MANAGER_REPLIES
 from needlot.report.lottery.person import future_warnings
-from needlot.web.http.access import Actor, Served, router_for
+from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
-from needlot.web.http.rendering import Form, page
-from needlot.web.pages.manager.forms import LABELS, naming_controls, on_page
+from needlot.web.http.rendering import Form
+from needlot.web.pages.manager.forms import label, on_page, page, router
 
-router = router_for("manager", include_in_schema=False)
-_AT_ONCE = 50
+_PAGE_SIZE = 50
 
 
 @dataclass(frozen=True)
-class ListToday:
-    """`offers` await a reply, oldest first."""
+class ListOverview:
+    """The offers that await a reply, oldest first, and the counts of waiting draws and free places."""
 
     offers: list[Offer]
     waiting: int
     free: int
 
     @classmethod
-    def of(cls, ledger: Ledger) -> "ListToday":
+    def of(cls, ledger: Ledger) -> "ListOverview":
         if not queries.is_waiting_list(ledger):
             raise Refusal(
                 422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
@@ -41,7 +42,7 @@ class ListToday:
     @staticmethod
     def age(offer: Offer) -> str:
         days = (clock.today() - datetime.date.fromisoformat(offer.date)).days
-        return {0: "today", 1: "yesterday"}.get(days, f"{days:,} days ago" if days > 0 else "dated ahead")
+        return days_ago(days) if days >= 0 else "dated ahead"
 
 
 def _new_reference() -> str:
@@ -49,71 +50,59 @@ def _new_reference() -> str:
 
 
 @router.get("/manage/places")
-def places_form(request: Request, ledger: Served) -> Response:
-    listing, version = ListToday.of(ledger), queries.version_in_force(ledger)
+def places_form(request: Request, ledger: ServedLedger) -> Response:
+    listing, version = ListOverview.of(ledger), queries.version_in_force(ledger)
     columns = [*version.policy.groups, *queries.columns_in_use(ledger).kept]
-    return page(
-        request,
-        "manage_places.html",
-        listing=listing,
-        columns=columns,
-        reference=_new_reference(),
-        labels=LABELS,
-    )
+    return page(request, "manage_places.html", listing=listing, columns=columns, reference=_new_reference())
 
 
 @router.post("/manage/places")
-def open_places(request: Request, form: Form, ledger: Served, by: Actor) -> Response:
-    ListToday.of(ledger)
+def open_places(request: Request, form: Form, ledger: ServedLedger, by: Actor) -> Response:
+    ListOverview.of(ledger)
     if not form.get("reference", "").strip():
         raise Refusal(422, "This form is incomplete, and no place was opened. Load the page again.")
     if ("column" in form) != ("value" in form):
-        raise Refusal(
-            422, f"Under \u201c{LABELS['only']}\u201d, give both a column and its value, or neither."
-        )
+        raise Refusal(422, f"Under {label('only')}, give both a column and its value, or neither.")
     only = {form["column"]: form["value"]} if "column" in form else None
-    with naming_controls():
-        places = opt.PLACES.optional(form.get("places"))
-        made = ledger.offer(places, only=only, date=form.get("date"), reference=form["reference"], by=by)
+    places = opt.PLACES.optional(form.get("places"))
+    made = ledger.offer(places, only=only, date=form.get("date"), reference=form["reference"], by=by)
     return page(request, "manage_offered.html", made=made, cautions=list(map(on_page, made.warnings)))
 
 
 def _offers_page(
-    request: Request, ledger: Ledger, start: int = 0, done: str = "", cautions: tuple[str, ...] = ()
+    request: Request, ledger: Ledger, start: int = 0, done: str = "", cautions: Sequence[str] = ()
 ) -> Response:
-    listing = ListToday.of(ledger)
+    listing = ListOverview.of(ledger)
     start = start if 0 <= start < len(listing.offers) else 0
     return page(
         request,
         "manage_offers.html",
         listing=listing,
         start=start,
-        end=min(start + _AT_ONCE, len(listing.offers)),
+        end=min(start + _PAGE_SIZE, len(listing.offers)),
         done=done,
         cautions=cautions,
         replies=MANAGER_REPLIES,
         reference=_new_reference(),
-        labels=LABELS,
     )
 
 
 @router.get("/manage/offers")
-def offers(request: Request, ledger: Served, start: int = 0) -> Response:
+def offers(request: Request, ledger: ServedLedger, start: int = 0) -> Response:
     return _offers_page(request, ledger, start)
 
 
 @router.post("/manage/offers")
-def record_reply(request: Request, form: Form, ledger: Served, by: Actor) -> Response:
-    awaited = {(offer.id, str(offer.place)) for offer in ListToday.of(ledger).offers}
+def record_reply(request: Request, form: Form, ledger: ServedLedger, by: Actor) -> Response:
+    awaited = {(offer.id, str(offer.place)) for offer in ListOverview.of(ledger).offers}
     id, kind = form.get("id", ""), form.get("kind", "")
     if kind not in MANAGER_REPLIES:
-        raise Refusal(422, f"Choose what happened, under \u201c{LABELS['kind']}\u201d.")
+        raise Refusal(422, f"Choose what happened, under {label('kind')}.")
     # A page that was left open, or sent again, must not answer a later offer to the same person.
     if (id, form.get("place")) not in awaited:
         caution = "That offer has had its reply already, so nothing was recorded now."
         return _offers_page(request, ledger, cautions=(caution,))
-    with naming_controls():
-        day = opt.DATE.optional(form.get("date"))
-        ledger.note(id, kind, form.get("reason"), date=day, by=by)
+    day = opt.DATE.optional(form.get("date"))
+    ledger.note(id, kind, form.get("reason"), date=day, by=by)
     done = f"Recorded for {id}: {MANAGER_REPLIES[kind].lower()}."
-    return _offers_page(request, ledger, done=done, cautions=tuple(future_warnings([day] if day else [])))
+    return _offers_page(request, ledger, done=done, cautions=future_warnings([day]))

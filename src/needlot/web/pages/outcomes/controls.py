@@ -1,6 +1,6 @@
 """The form on the outcomes page: its controls, the options that they give, and the equivalent command."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 from urllib.parse import parse_qsl
@@ -48,31 +48,18 @@ def as_label(option: OptionName) -> str:
     """Name an option in a message by its label on the page."""
     if option.name not in CONTROLS:
         return f"{option.flag} (on the command line)"
-    return f"\u201c{CONTROLS[option.name].option.label}\u201d" + (
-        f" as {option.typed}" if option.typed else ""
-    )
+    value = f" as {option.typed}" if option.typed else ""
+    return f"\u201c{CONTROLS[option.name].option.label}\u201d{value}"
 
 
-@dataclass(frozen=True)
 class OutcomesForm:
-    """The submitted form. `query` has its URL-encoded values, including the file's name."""
+    """The submitted form. `query` has its URL-encoded values, and `table` is the option that takes the file."""
 
-    query: str
-    is_list: bool
-    programme: str | None
-
-    @cached_property
-    def _pairs(self) -> list[tuple[str, str]]:
-        return parse_qsl(self.query, keep_blank_values=True)
-
-    @property
-    def file_name(self) -> str:
-        return dict(self._pairs).get("file") or "outcomes.csv"
-
-    @property
-    def table(self) -> Option[Any]:
-        """The option that takes the file."""
-        return opt.EVENTS if dict(self._pairs).get("rows") == opt.EVENTS.name else opt.OUTCOMES
+    def __init__(self, query: str, is_list: bool, programme: str | None) -> None:
+        self._pairs = parse_qsl(query, keep_blank_values=True)
+        self._fields, self._is_list, self._programme = dict(self._pairs), is_list, programme
+        self.file_name = self._fields.get("file") or "outcomes.csv"
+        self.table: Option[Any] = opt.EVENTS if self._fields.get("rows") == opt.EVENTS.name else opt.OUTCOMES
 
     def _given(self, options: list[Option[Any]]) -> dict[str, Any]:
         typed = {}
@@ -81,7 +68,7 @@ class OutcomesForm:
             if isinstance(option.kind, Names):
                 typed[option] = [value for name, value in self._pairs if name == control.id] or None
             else:
-                typed[option] = control.value(dict(self._pairs)) or None
+                typed[option] = control.value(self._fields) or None
         return OptionValues(typed).keywords(options)
 
     @cached_property
@@ -94,7 +81,7 @@ class OutcomesForm:
         needed: tuple[Option[Any], ...] = (opt.ID, opt.DATE, opt.THROUGH)
         unused: list[Option[Any]] = list(_FOR_OUTCOMES)
         if self.table is opt.OUTCOMES:
-            needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self.is_list)]
+            needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self._is_list)]
         given = self._given([option for option in _ANALYSIS_OPTIONS if option not in unused])
         for option in needed:
             if option.name not in given:
@@ -103,7 +90,7 @@ class OutcomesForm:
 
     @cached_property
     def report(self) -> dict[str, Any]:
-        return self._given([opt.BETTER]) | {opt.PROGRAMME.name: self.programme}
+        return self._given([opt.BETTER]) | {opt.PROGRAMME.name: self._programme}
 
     def command(self, ledger: str) -> str | None:
         """Return the equivalent command, or None if a listed name has a comma, which would split it in two."""

@@ -20,7 +20,7 @@ from needlot.report.effect.document import effect_report
 from needlot.report.effect.first_page import FirstPage
 from needlot.tables import File
 from needlot.tables.limits import MAX_GROUPS
-from needlot.web.http.access import Served, router_for
+from needlot.web.http.access import ServedLedger, router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import page
 from needlot.web.pages.explorer.uploads import Upload
@@ -34,19 +34,19 @@ _MEASURES = [("count", "The number of events"), ("time", "The time to the first 
 
 
 @router.get("/outcomes")
-def outcomes(request: Request, ledger: Served) -> Response:
+def outcomes(request: Request, ledger: ServedLedger) -> Response:
     limit = {"bytes": MAX_UPLOAD, "message": too_large(MAX_UPLOAD)}
     terms = queries.version_in_force(ledger)
     return page(request, "outcomes.html", controls=CONTROLS, reading=reading.ALL, terms=terms, limit=limit)
 
 
 @router.post("/outcomes/columns")
-async def columns(request: Request, ledger: Served) -> Response:
+async def columns(request: Request, ledger: ServedLedger) -> Response:
     return await run_in_threadpool(_respond, _column_choices, request, ledger, await request.body())
 
 
 @router.post("/outcomes/effect")
-async def effect(request: Request, ledger: Served) -> Response:
+async def effect(request: Request, ledger: ServedLedger) -> Response:
     return await run_in_threadpool(_respond, _effect, request, ledger, await request.body())
 
 
@@ -56,9 +56,8 @@ def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes
     The request's body is the file, so the form comes in a header.
     """
     is_list = queries.is_waiting_list(ledger)
-    form = OutcomesForm(
-        request.headers.get("needlot-choices", ""), is_list, request.app.state.agency.name or None
-    )
+    programme = request.app.state.agency.name or None
+    form = OutcomesForm(request.headers.get("needlot-choices", ""), is_list, programme)
     try:
         return JSONResponse(handler(ledger, Upload(content, File(form.file_name, **form.reading)), form))
     except StorageError:
@@ -117,14 +116,11 @@ def _effect(ledger: Ledger, upload: Upload, form: OutcomesForm) -> dict[str, Any
     """Return the finding and the report together, so that they agree even if the ledger changes afterwards."""
     given: dict[str, Any] = {form.table.name: upload.table, **form.analysis}
     analysis, file = analyze(ledger, **given), queries.file_of(ledger)
-    found = (
-        environment("needlot.web")
-        .get_template("outcomes_found.html")
-        .render(
-            first_page=FirstPage(analysis, form.report.get("better")),
-            cautions=[spelled(text, as_label) for text in analysis.warnings if text != PRACTICE],
-            command=form.command(file.name if file else "LEDGER"),
-            has_file=bool(file),
-        )
+    template = environment("needlot.web").get_template("outcomes_found.html")
+    found = template.render(
+        first_page=FirstPage(analysis, form.report.get("better")),
+        cautions=[spelled(text, as_label) for text in analysis.warnings if text != PRACTICE],
+        command=form.command(file.name if file else "LEDGER"),
+        has_file=bool(file),
     )
     return {"page": found, "report": effect_report(analysis, **form.report)}

@@ -1,4 +1,4 @@
-"""Verify the ledger, and hand out a backup. Either may take longer than a draw is allowed to wait."""
+"""Verify the ledger, and download a backup. Either may take longer than a request's time limit."""
 
 import asyncio
 import shutil
@@ -15,37 +15,33 @@ from fastapi.responses import Response, StreamingResponse
 from needlot.lottery import clock
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.ledger import Ledger
-from needlot.web.http.access import Served, router_for
+from needlot.web.http.access import ServedLedger
 from needlot.web.http.errors import Refusal
-from needlot.web.http.rendering import Form, page
-from needlot.web.pages.manager.forms import naming_controls
+from needlot.web.http.rendering import Form
+from needlot.web.pages.manager.forms import page, router
 
-router = router_for("manager", include_in_schema=False)
 _Result = TypeVar("_Result")
 _CHUNK = 2**20
-# One at a time, so that however often they are asked for, they take no thread or connection from the draws.
-_LONG_WORK = ThreadPoolExecutor(1)
+# One job at a time, so that these never use up the threads or connections that draws need.
+_LONG_JOBS = ThreadPoolExecutor(1)
 
 
-async def _unhurried(request: Request, work: Callable[[], _Result]) -> _Result:
-    """The thread does not inherit the request's deadline. Each of its reads still has a bound of its own."""
+async def _run_long_job(request: Request, work: Callable[[], _Result]) -> _Result:
+    """Run `work` without the request's time limit. Each of its reads still has a limit of its own."""
     request.state.timer.reschedule(None)
-    with naming_controls():
-        return await asyncio.wrap_future(_LONG_WORK.submit(work))
+    return await asyncio.wrap_future(_LONG_JOBS.submit(work))
 
 
 @router.post("/manage/verify")
-async def verify(request: Request, form: Form, ledger: Served) -> Response:
+async def verify(request: Request, form: Form, ledger: ServedLedger) -> Response:
     head = form.get("head", "").strip() or None
-    found = await _unhurried(request, lambda: ledger.verify(head))
-    return page(
-        request, "manage_verified.html", found=found, earlier=head, backing_up=False, day=clock.today()
-    )
+    found = await _run_long_job(request, lambda: ledger.verify(head))
+    return page(request, "manage_verified.html", found=found, earlier=head, day=clock.today())
 
 
 @router.post("/manage/backup")
-async def backup(request: Request, ledger: Served) -> Response:
-    found, copy = await _unhurried(request, lambda: _nameless_copy(ledger))
+async def backup(request: Request, ledger: ServedLedger) -> Response:
+    found, copy = await _run_long_job(request, lambda: _temporary_backup(ledger))
     if copy is None:
         return page(request, "manage_verified.html", 409, found=found, backing_up=True)
     name = f"{'practice' if found.practice else 'ledger'}-{clock.today()}-entry-{found.entries}.db"
@@ -53,8 +49,8 @@ async def backup(request: Request, ledger: Served) -> Response:
     return StreamingResponse(_chunks(copy), headers=headers, media_type="application/vnd.sqlite3")
 
 
-def _nameless_copy(ledger: Ledger) -> tuple[Verification, IO[bytes] | None]:
-    """The system removes a file without a name once it is closed, even if the download is broken off."""
+def _temporary_backup(ledger: Ledger) -> tuple[Verification, IO[bytes] | None]:
+    """Back up to an unnamed file, which the system removes on closing, even if the download is broken off."""
     try:
         with tempfile.TemporaryDirectory(prefix="needlot-") as folder, ExitStack() as undo:
             path = Path(folder, "backup.db")
