@@ -118,7 +118,7 @@ class Predictors:
                 raise ValueError("some of its predictions are not numbers")
         except (TypeError, ValueError, AttributeError) as error:
             raise NeedlotError(
-                f"The model could not be used ({error}). Give a scikit-train regressor, or a classifier with "
+                f"The model could not be used ({error}). Give a scikit-learn regressor, or a classifier with "
                 "predict_proba, or leave it out."
             ) from error
         return predictions

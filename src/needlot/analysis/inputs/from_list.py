@@ -69,7 +69,7 @@ def read_list(
     drawn, lacking = (p > 0) & (p < 1), np.isnan(q + ahead + service)
     if within is None and drawn.any() and lacking[drawn].all():
         raise input_error(
-            "People joined this list after its first offer, so each must be follow_up for the same time from "
+            "People joined this list after its first offer, so each must be followed for the same time from "
             "their arrival, and no such horizon was registered. Give the time that the outcome covers, as in {}.",
             opt.WITHIN.set_to("12m"),
         )

@@ -152,7 +152,7 @@ def _positions(wanted: pl.Series, among: pl.Series) -> Ints:
 
 
 def _coarse_forms(ids: pl.Series) -> pl.Series:
-    """Return a cheap key that ids with the same `likeness` share. A few other ids share it too."""
+    """Return a cheap key that ids share if `normalize_id` makes them equal. A few other ids share it too."""
     unusual = ids.str.contains(r"[^\x00-\x7f]").arg_true()
     if len(unusual):
         ids = ids.clone().scatter(unusual, [normalize_id(id) for id in ids.gather(unusual)])

@@ -65,7 +65,7 @@ def altered_forms(id: str) -> dict[str, str]:
 
 
 def possible_originals(id: str) -> Iterator[str]:
-    """Yield the ids that may have been altered into this one, if few enough to list. Confirm with `rewritten`."""
+    """Yield the ids that may have been altered into this one, where few. Confirm each with `altered_forms`."""
     yield from date_ids.date_sources(id)
     yield from _BOOLEANS.get(id, ())
     if id.isascii() and id.isdigit():
