@@ -80,8 +80,7 @@ def score(
     unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id, arrived])]
     use, history = opt.USE.check(use), with_missing_codes(history, missing)
     table = read_table(history, [*unused, *use, *filter(None, [group])], everything=True)
-    if table.unmatched:
-        raise NeedlotError(table.unmatched[0] + " Correct the name, or leave it out.")
+    table.check_declared()
     table.refuse_taken(opt.COLUMN.check(column), Message("Name the new score with {}.", opt.COLUMN))
     events = table.binary(
         outcome, None if drop_missing else Message("Fill it in, or give {}.", opt.DROP_MISSING)

@@ -126,9 +126,7 @@ class Scoring(Summarisable):
         table = self._read(people)
         if isinstance(self._scorer, Scorecard):
             return self._scorer.surprises(table)
-        # A declared column, such as the outcome, may be only in the history.
-        notes = [note for note in table.notes if note not in table.unmatched]
-        return list(dict.fromkeys([*notes, *self._scorer.surprises(table, self._scored)]))
+        return list(dict.fromkeys([*table.own_notes, *self._scorer.surprises(table, self._scored)]))
 
     def _read(self, people: Data) -> Table:
         table = read_table(with_missing_codes(people, self._missing), self.covariates, everything=True)

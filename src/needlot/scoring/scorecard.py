@@ -141,7 +141,7 @@ class Scorecard(Summarisable):
             blank[question.name] = int((cells == last).sum())
             if question.kind == "label":
                 unseen[question.name] = int((cells == last - 1).sum())
-        found = [note for note in table.notes if note not in table.unmatched]
+        found = table.own_notes
         for counts, what, points in (
             (blank, "Blank answers", "no answer"),
             (unseen, "Labels that the scorecard does not list", "any other label, so check their spelling"),

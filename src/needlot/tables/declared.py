@@ -1,6 +1,7 @@
 """Apply a user's declarations about columns: the codes that mean unknown, and the values that mean yes."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import polars as pl
@@ -15,15 +16,8 @@ ColumnValues = Sequence[tuple[str, tuple[str, ...]]]
 
 def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -> Table:
     """Return a copy of the table with the `missing` codes blanked and the `yes` values recorded."""
-    table = replace(
-        table,
-        columns=dict(table.columns),
-        codes=dict(table.codes),
-        original=dict(table.original),
-        yes=dict(table.yes),
-        notes=list(table.notes),
-        doubts=list(table.doubts),
-    )
+    containers = {name: each for name, each in vars(table).items() if isinstance(each, dict | list)}
+    table = replace(table, **{name: copy(each) for name, each in containers.items()})
     for option, pairs in ((opt.MISSING, missing), (opt.YES, yes)):
         for column, values in pairs:
             if not table.has(column):
@@ -32,7 +26,7 @@ def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -
                     "{} has no column {}, which {} names.{}", table.source, quoted(column), option, hint
                 )
                 table.doubt(text)
-                table.unmatched += (text,)
+                table.absent[option.name, column] = text
             elif option is opt.YES:
                 name = table.name(column)
                 table.yes[name] = (*table.yes.get(name, ()), *values)

@@ -98,35 +98,36 @@ def with_missing_codes(data: Data, missing: ByColumn | None) -> Data:
 
 
 def read_table(
-    data: Data, wanted: Sequence[str] = (), *, optional: Sequence[str] = (), everything: bool = False
+    data: Data,
+    wanted: Sequence[str] = (),
+    *,
+    optional: Sequence[str] = (),
+    everything: bool = False,
+    if_empty: str = "no rows. Give one row per person.",
 ) -> Table:
     """Read the `wanted` columns, those of `optional` that exist, and the rest too if `everything`."""
     missing = opt.MISSING.each(data.missing) if isinstance(data, File | Declared) else ()
     yes = opt.YES.each(data.yes) if isinstance(data, File) else ()
-    if not (missing or yes):
-        return _read(data, ColumnRequest(wanted, optional, everything))
     # Read a declared column even if it is not wanted, so that a misspelt one can be reported.
     request = ColumnRequest(wanted, [*optional, *(column for column, _ in (*missing, *yes))], everything)
-    table = apply_declarations(
-        _read(data.data if isinstance(data, Declared) else data, request), missing, yes
-    )
-    if not everything:
-        asked = {table.name(name) for name in (*wanted, *optional) if table.has(name)}
-        table.columns = {name: column for name, column in table.columns.items() if name in asked}
+    table = _read(data.data if isinstance(data, Declared) else data, request)
+    if not len(table):
+        raise NeedlotError(f"{table.source} has column names but {if_empty}")
+    if missing or yes:
+        table = apply_declarations(table, missing, yes)
+        if not everything:
+            asked = {table.name(name) for name in (*wanted, *optional) if table.has(name)}
+            table.columns = {name: column for name, column in table.columns.items() if name in asked}
     return table
 
 
 def _read(data: Data, request: ColumnRequest) -> Table:
     if isinstance(data, Table):
         request.choose(list(data.columns), data.source)
-        table = data
-    elif isinstance(data, str | os.PathLike | File):
-        table = _read_file(data if isinstance(data, File) else File(data), request)
-    else:
-        table = read_frame(data, request)
-    if not len(table):
-        raise NeedlotError(f"{table.source} has column names but no rows. Give one row per person.")
-    return table
+        return data
+    if isinstance(data, str | os.PathLike | File):
+        return _read_file(data if isinstance(data, File) else File(data), request)
+    return read_frame(data, request)
 
 
 def _read_file(file: File, request: ColumnRequest) -> Table:

@@ -39,11 +39,27 @@ class Table:
     # What the user declared: the values that mean yes, and the columns that hold no code for unknown.
     yes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     all_real: tuple[str, ...] = ()
-    unmatched: tuple[str, ...] = ()  # a message for each declaration whose column is absent
+    # A message for each declaration whose column is absent, by the option's name and the column.
+    absent: dict[tuple[str, str], str] = field(default_factory=dict)
     original: dict[str, pl.Series] = field(default_factory=dict)  # before declared codes were blanked
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def unmatched(self) -> tuple[str, ...]:
+        return tuple(self.absent.values())
+
+    @property
+    def own_notes(self) -> list[str]:
+        """The notes, except those about a declared column that is absent, since another table may have it."""
+        return [note for note in self.notes if note not in self.unmatched]
+
+    def check_declared(self, *others: "Table") -> None:
+        """Raise if a declaration names a column that neither this table nor any of the `others` has."""
+        for declaration, text in self.absent.items():
+            if all(declaration in other.absent for other in others):
+                raise NeedlotError(text + " Correct the name, or leave it out.")
 
     def has(self, column: str) -> bool:
         return bool(matching_columns(column, list(self.columns)))

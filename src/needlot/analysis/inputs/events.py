@@ -9,7 +9,6 @@ from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.inputs.joining import NO_ROW, match_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
-from needlot.errors import NeedlotError
 from needlot.names import fold, quoted
 from needlot.options import Message, input_error
 from needlot.options import analysis as opt
@@ -74,16 +73,10 @@ def read_events(file: Data, options: AnalysisOptions) -> Table:
     """Read the file once for all the measures. A count or a sum needs every column, to find duplicate rows."""
     kinds, summed = zip(*_measures(options).values(), strict=True)
     wanted = [name for name in dict.fromkeys((options.id, options.date, *summed)) if name]
-    try:
-        return read_table(file, wanted, everything=any(kind in _ADDED_UP for kind in kinds))
-    except NeedlotError as error:
-        source, empty, _ = error.message.partition(" has column names but no rows")
-        if not empty:
-            raise
-        raise NeedlotError(
-            f"{source} has column names but no events, so there is nothing to compare. Check the export: it should "
-            "have a row for each event."
-        ) from None
+    empty = (
+        "no events, so there is nothing to compare. Check the export: it should have a row for each event."
+    )
+    return read_table(file, wanted, everything=any(kind in _ADDED_UP for kind in kinds), if_empty=empty)
 
 
 def read_arrivals(trial: Table, options: AnalysisOptions) -> Dates:
@@ -136,7 +129,7 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
             outcome = np.bincount(person[used], amounts, len(ids))
             repeats = _duplicate_warnings(table, used, person, dates, kind)
         outcomes[name] = np.where(closed, outcome, np.nan)
-        notes += [*table.notes, *gaps, *repeats]
+        notes += [*table.own_notes, *gaps, *repeats]
     return EventOutcomes(
         outcomes=outcomes,
         closed=closed,
@@ -145,7 +138,7 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
         happened=happened,
         horizon_days=horizon,
         counts=counts,
-        notes=[note for note in dict.fromkeys(notes) if note not in table.unmatched],
+        notes=list(dict.fromkeys(notes)),
     )
 
 

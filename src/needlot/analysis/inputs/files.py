@@ -18,25 +18,8 @@ def read_files(data: Data, options: AnalysisOptions) -> tuple[Table, Table | Non
     """Return the tables of the trial, of the outcomes and of the events. The last two may be None."""
     table, other = _read_trial_and_outcomes(data, options)
     events = None if options.events is None else read_events(options.events, options)
-    _check_declared_columns(table, [each for each in (other, events) if each is not None])
+    table.check_declared(*(each for each in (other, events) if each is not None))
     return table, other, events
-
-
-def reading_notes(*tables: Table | None) -> list[str]:
-    """Return the tables' warnings, except those about a declared column, which may be in another table."""
-    return [note for each in tables if each is not None for note in each.notes if note not in each.unmatched]
-
-
-def _check_declared_columns(table: Table, others: list[Table]) -> None:
-    """Raise if missing-value codes or a yes were declared for a column that no table has."""
-
-    def complaint(source: Table, text: str) -> str:
-        return text.removeprefix(source.source).partition(" names.")[0]
-
-    for text in table.unmatched:
-        elsewhere = ([complaint(other, each) for each in other.unmatched] for other in others)
-        if all(complaint(table, text) in complaints for complaints in elsewhere):
-            raise NeedlotError(text + " Correct the name, or leave it out.")
 
 
 def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:

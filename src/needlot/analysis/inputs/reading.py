@@ -94,7 +94,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     score_name, score = columns.read_score(table, options)
     covariates, matrix = read_covariates(joined, options, events.before if events and not timed else None)
     draws = Draws(p, offered, columns.read_clusters(table, options.cluster))
-    source = SourceRows(table, draws, score, files.reading_notes(table))
+    source = SourceRows(table, draws, score, table.own_notes)
     groups = dict(joined.labels(name, columns.read_groups, options) for name in options.by)
     strata = read_strata(joined, options, batches and batches.take(keep).compact())
     weights = joined.numbers(options.weight, columns.read_weights) if options.weight else None
@@ -128,7 +128,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
         follow_up=follow_up,
         ledger=ledger,
         source=source,
-        notes=[*files.reading_notes(table, outcome_table), *covariates.notes],
+        notes=[*table.own_notes, *(outcome_table.own_notes if outcome_table else ()), *covariates.notes],
         departures=departures,
     )
     return with_strata_terms(trial, [each.take(order) for each in strata], outcomes.main[order])
