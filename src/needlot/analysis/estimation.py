@@ -88,10 +88,9 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         still_open=trial.excluded.still_open,
         without_record=trial.excluded.without_record,
         with_event=int(np.nansum(trial.outcome)) if is_binary(trial.outcome) else None,
+        _freedom=(main.effect.freedom, main.average_effect.freedom),
     )
-    analysis.warnings.extend(
-        report.analysis_warnings(analysis, main.effect.freedom, main.average_effect.freedom)
-    )
+    analysis.warnings.extend(report.analysis_warnings(analysis))
     analysis.warnings.extend(diagnostics.closing_warnings(trial, thin_outcomes))
     return analysis
 

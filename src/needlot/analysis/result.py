@@ -1,6 +1,7 @@
 """The result of an analysis."""
 
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+import math
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
 import polars as pl
@@ -120,6 +121,7 @@ class Analysis(Summarisable):
     still_open: int = 0
     without_record: int = 0
     with_event: int | None = None
+    _freedom: tuple[float, float] = (math.inf, math.inf)
 
     @property
     def estimand(self) -> Estimand:
@@ -154,34 +156,28 @@ class Analysis(Summarisable):
                 "The time to an event is estimated from curves, with no predictions. For those, give {}.",
                 opt.MEASURE.set_to("any"),
             )
-        frame = pl.DataFrame(
-            {
-                "probability": fit.draws.p,
-                "offered": fit.draws.offered.astype(int),
-                "outcome": fit.outcome,
-                "without_offer": fit.without,
-                "with_offer": fit.offered,
-            }
-        )
-        further = {"response": fit.response, "weight": fit.draws.survey_weights}
-        return frame.hstack(
-            [pl.Series(name, each) for name, each in further.items() if each is not None]
-        ).fill_nan(None)
+        columns = {
+            "probability": fit.draws.p,
+            "offered": fit.draws.offered.astype(int),
+            "outcome": fit.outcome,
+            "without_offer": fit.without,
+            "with_offer": fit.offered,
+            "response": fit.response,
+            "weight": fit.draws.survey_weights,
+        }
+        return pl.DataFrame({name: each for name, each in columns.items() if each is not None}).fill_nan(None)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
         shown = {
-            each.name: _as_json(getattr(self, each.name))
-            for each in fields(self)
-            if each.name not in ("options", "_fit")
+            name: each for name, each in vars(self).items() if name not in ("options", "_fit", "_freedom")
         }
-        options = self.options
-        return shown | {
+        return _as_json(shown) | {
             "estimand": self.estimand,
             "arrivals": self.arrivals,
             "match_rate": self.match_rate,
-            "level": options.level,
-            "simulated": options.simulated,
+            "level": self.options.level,
+            "simulated": self.options.simulated,
         }
 
     def summary(self) -> "report.Summary":
@@ -190,6 +186,11 @@ class Analysis(Summarisable):
     def chart(self) -> "report.Chart":
         """The estimates, with their intervals."""
         return report.to_altair(report.estimates_chart(self))
+
+
+def degrees_of_freedom(analysis: Analysis) -> tuple[float, float]:
+    """Return the effective degrees of freedom of the main effect and of the average effect."""
+    return analysis._freedom  # noqa: SLF001
 
 
 def _as_json(value: Any) -> Any:

@@ -66,7 +66,7 @@ def summary_text(found):
 
 
 def warning_text(found):
-    return " ".join(analysis_warnings(found, 100, 100))
+    return " ".join(analysis_warnings(found))
 
 
 def test_the_first_sentence_holds_the_answer_and_its_certainty(clear):

@@ -8,7 +8,7 @@ from needlot.analysis.result import Analysis
 from needlot.report.effect.finding import UNFIT_BELOW
 from needlot.report.effect.formatting import arm_wording, excludes_zero
 from needlot.report.effect.summary import UNEVEN_BELOW
-from needlot.report.effect.warnings import FEW_CLUSTERS, TOO_FEW
+from needlot.report.effect.warnings import FEW_CLUSTERS, has_too_few_people
 
 _MANY_LOST = 0.2
 _NOT_REPLAYED = {
@@ -136,7 +136,7 @@ def _evidence(analysis: Analysis) -> _Finding:
     if thin := analysis.thin_evidence:
         few = {"values": "a few large values", "events": "few events", "non-events": "few without the event"}
         return CheckStatus.ACT, f"The result rests on {few[thin.kind]}, so the range may be too narrow."
-    if TOO_FEW in analysis.warnings:
+    if has_too_few_people(analysis):
         return CheckStatus.ACT, "There are too few people for the range to be trusted."
     if analysis.clusters and analysis.clusters < FEW_CLUSTERS:
         return CheckStatus.ACT, f"With only {analysis.clusters} clusters, the range may be too narrow."
