@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -28,23 +29,17 @@ def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
         return _scorecard_summary(scoring)
 
     def row(name: str, quality: Quality) -> list[str]:
-        return [
-            name,
-            words.count(quality.people),
-            words.percent(quality.mean_risk),
-            words.percent(quality.outcome_rate),
-        ]
+        rates = map(words.percent, (quality.mean_risk, quality.outcome_rate))
+        return [name, words.count(quality.people), *rates]
+
+    def measures(quality: Quality) -> list[str]:
+        figures = (quality.auc, quality.brier, quality.calibration_slope)
+        return ["n/a" if figure is None else f"{figure:.3f}" for figure in figures]
 
     method = "held out from the fit" if scoring.held_out else "out of fold"
     header = ["People", "Mean risk", "Had the outcome"]
-    overall = [
-        row(name, quality)
-        + [
-            "n/a" if x is None else f"{x:.3f}"
-            for x in (quality.auc, quality.brier, quality.calibration_slope)
-        ]
-        for name, quality in (("Everyone", scoring.quality), *scoring.groups.items())
-    ]
+    groups = [("Everyone", scoring.quality), *scoring.groups.items()]
+    overall = [row(name, quality) + measures(quality) for name, quality in groups]
     deciles = [row(str(at), quality) for at, quality in enumerate(scoring.calibration, start=1)]
     scored = f"Scored {words.people(len(scoring.risk))} {method}, from {len(scoring.covariates)} columns."
     if scoring.has_scorecard and not scoring.held_out:
@@ -78,16 +73,13 @@ def _scorecard_summary(card: Scorecard) -> Summary:
         ]
     middle = round(card.base / POINTS_TO_DOUBLE)
     totals = [POINTS_TO_DOUBLE * (middle + step) for step in range(-3, 4)]
+    risks = [[str(total), words.percent(risk_at(total))] for total in totals]
     return Summary(
         [
             f"A scorecard for the risk of {quoted(card.outcome)}, with fingerprint {card.fingerprint[:12]}. Add up "
             f"a person's points. Every {POINTS_TO_DOUBLE} points double the odds, and an average answer gets 0.",
             Grid("Points", ["Answer", "Points"], rows),
-            Grid(
-                "From points to risk",
-                ["Total", "Risk"],
-                [[str(t), words.percent(risk_at(t))] for t in totals],
-            ),
+            Grid("From points to risk", ["Total", "Risk"], risks),
         ]
     )
 
@@ -108,28 +100,23 @@ def _answer_points(question: Question) -> list[tuple[str, int]]:
 
 def scoring_warnings(
     quality: Quality, leaks: dict[str, float], without_outcome: int, group_used: str | None
-) -> list[str]:
-    found: list[str] = [
-        Message(
+) -> Iterator[str]:
+    for name, auc in leaks.items():
+        yield Message(
             "Column {} alone all but gives the outcome away (AUC {:.2f}). If it is not known when a person "
             "arrives, leave it out with {}.",
             quoted(name),
             auc,
             opt.EXCLUDE,
         )
-        for name, auc in leaks.items()
-    ]
-    if not found and (quality.auc or 0) > _MAX_PLAUSIBLE_AUC:
-        found.append("The score is nearly perfect. Check that every column is known when a person arrives.")
+    if not leaks and (quality.auc or 0) > _MAX_PLAUSIBLE_AUC:
+        yield "The score is nearly perfect. Check that every column is known when a person arrives."
     if (quality.auc or 0) < _MIN_PLAUSIBLE_AUC:
-        found.append("The score is hardly better than a guess, so it says little about need.")
+        yield "The score is hardly better than a guess, so it says little about need."
     if without_outcome:
-        found.append(f"{words.people(without_outcome)} had no outcome, and were scored but not learnt from.")
+        yield f"{words.people(without_outcome)} had no outcome, and were scored but not learnt from."
     if group_used:
-        found.append(
-            Message("The score uses {}. To keep it out, add it to {}.", quoted(group_used), opt.EXCLUDE)
-        )
-    return found
+        yield Message("The score uses {}. To keep it out, add it to {}.", quoted(group_used), opt.EXCLUDE)
 
 
 def calibration_chart(scoring: Scoring) -> charts.Spec:

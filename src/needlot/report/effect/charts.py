@@ -20,6 +20,12 @@ from needlot.report.effect.formatting import (
 
 _MAIN, _SIDE, _INK = charts.ACCENT, charts.GREY, charts.INK
 _ROW = 46  # pixels for an interval, with its name above it
+# The names of the two sides of no change, by which of them is better.
+_SIDE_NAMES = {
+    None: ("Lower", "Higher"),
+    "lower": ("Lower: better", "Higher: worse"),
+    "higher": ("Lower: worse", "Higher: better"),
+}
 
 NamedEstimates = Sequence[tuple[str, Estimate]]
 
@@ -36,22 +42,17 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
         mark = {"type": "text", "fontSize": 12, "color": _INK, "clip": False} | style
         return charts.layer([{"low": at}], mark, x=x, y={"value": height}, text={"value": text})
 
-    lower, higher = _side_names(better)
+    lower, higher = _SIDE_NAMES[better]
     # Near the line of no change, the label is moved aside so as not to cross it.
     away = {"align": "left", "dx": 6} if row["value"] > 0 else {"align": "right", "dx": -6}
     near = abs(row["value"]) < 0.2 * reach
     figure = fmt.amount(analysis.effect.estimate)
+    bar = {"type": "rule", "strokeWidth": 6, "color": _MAIN}
+    dot = {"type": "circle", "size": 320, "opacity": 1, "color": _MAIN, "stroke": "white"}
     layers = [
         charts.layer([{"low": 0}], {"type": "rule", "color": _INK}, x=x),
-        charts.layer(
-            [row], {"type": "rule", "strokeWidth": 6, "color": _MAIN}, x=x, x2={"field": "high"}, y=y
-        ),
-        charts.layer(
-            [row],
-            {"type": "circle", "size": 320, "opacity": 1, "color": _MAIN, "stroke": "white"},
-            x=x | {"field": "value"},
-            y=y,
-        ),
+        charts.layer([row], bar, x=x, x2={"field": "high"}, y=y),
+        charts.layer([row], dot, x=x | {"field": "value"}, y=y),
         label(0, f"← {lower}", 8, align="right", dx=-8),
         label(0, f"{higher} →", 8, align="left", dx=8),
         label(row["value"], figure, 46, fontSize=13, fontWeight="bold", **(away if near else {})),
@@ -63,12 +64,6 @@ def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
 def answer_caption(better: str | None) -> str:
     sides = f"{words.sentence(better)} is better." if better else "Which side is better was not stated."
     return f"The dot is the best estimate, the bar its likely range, and the upright line no change. {sides}"
-
-
-def _side_names(better: str | None) -> tuple[str, str]:
-    if better is None:
-        return "Lower", "Higher"
-    return ("Lower: better", "Higher: worse") if better == "lower" else ("Lower: worse", "Higher: better")
 
 
 def _range_title(analysis: Analysis, better: str | None) -> str:
@@ -185,10 +180,8 @@ def _measure(analysis: Analysis) -> str:
 
 
 def _unit(analysis: Analysis) -> str:
-    return (
-        f"Change with {arm_wording(analysis).cause}"
-        + ", in percentage points" * EffectFormat.of(analysis).is_share
-    )
+    points = ", in percentage points" if EffectFormat.of(analysis).is_share else ""
+    return f"Change with {arm_wording(analysis).cause}{points}"
 
 
 def _change_axis(measure: str, **scale: Any) -> charts.Spec:
@@ -222,17 +215,11 @@ def _interval_layers(rows: charts.Rows, measure: str) -> list[charts.Spec]:
         for style in ({"color": "white", "stroke": "white", "strokeWidth": 5}, {"color": _INK})
         for main in (True, False)
     ]
-    bars = {"x2": {"field": "high"}, "strokeWidth": by_emphasis(4.5, 1.5)}
+    bars = {"x": x, "y": y, "color": colour, "x2": {"field": "high"}, "strokeWidth": by_emphasis(4.5, 1.5)}
+    dots = {"x": x | {"field": "value"}, "y": y, "color": colour, "size": by_emphasis(170, 50)}
     return [
         charts.layer([{"low": 0}], {"type": "rule", "color": "#777777"}, x=x),
-        charts.layer(rows, {"type": "rule"}, x=x, y=y, color=colour, **bars),
-        charts.layer(
-            rows,
-            {"type": "circle", "opacity": 1},
-            x=x | {"field": "value"},
-            y=y,
-            color=colour,
-            size=by_emphasis(170, 50),
-        ),
+        charts.layer(rows, {"type": "rule"}, **bars),
+        charts.layer(rows, {"type": "circle", "opacity": 1}, **dots),
         *names,
     ]

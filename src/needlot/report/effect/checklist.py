@@ -1,5 +1,6 @@
 """The first page's checklist of whether the lottery was sound, including what could not be checked."""
 
+from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
 
@@ -49,15 +50,10 @@ def checklist(analysis: Analysis) -> list[ChecklistItem]:
 
 
 def checklist_summary(checks: list[ChecklistItem]) -> str:
-    act, unchecked = (
-        sum(c.status is status for c in checks) for status in (CheckStatus.ACT, CheckStatus.UNCHECKED)
-    )
-    made = len(checks) - unchecked
-    text = (
-        f"Of {made} checks on the lottery and its data, {act} need{'s' * (act == 1)} looking into"
-        if act
-        else f"None of {made} checks on the lottery and its data found a fault"
-    )
+    statuses = Counter(check.status for check in checks)
+    act, unchecked = statuses[CheckStatus.ACT], statuses[CheckStatus.UNCHECKED]
+    made = f"{len(checks) - unchecked} checks on the lottery and its data"
+    text = f"Of {made}, {act} need{'s' * (act == 1)} looking into" if act else f"None of {made} found a fault"
     return text + (f"; {unchecked} more could not be made." if unchecked else ".")
 
 
@@ -82,12 +78,8 @@ def _draws(analysis: Analysis) -> _Finding:
 def _balance(analysis: Analysis) -> _Finding:
     if (p_value := analysis.balance_p_value) is None:
         return CheckStatus.UNCHECKED, "Nothing known before the draw was given to compare."
-    if p_value < UNEVEN_BELOW:
-        return CheckStatus.ACT, "Before the draw, the two groups differed more than a fair lottery explains."
-    return (
-        CheckStatus.PASSED,
-        "Before the draw, the two groups differed no more than a fair lottery explains.",
-    )
+    status, more = (CheckStatus.ACT, "more") if p_value < UNEVEN_BELOW else (CheckStatus.PASSED, "no more")
+    return status, f"Before the draw, the two groups differed {more} than a fair lottery explains."
 
 
 def _outcomes(analysis: Analysis) -> _Finding:

@@ -1,14 +1,14 @@
 """The headline of an analysis: its verdict, its estimate and how certain that is."""
 
+from collections.abc import Iterator
+
 from needlot import words
 from needlot.analysis.result import Analysis
-from needlot.periods import Duration
 from needlot.report.effect.formatting import (
     EffectFormat,
     arm_wording,
     deciding_interval_name,
     excludes_zero,
-    interval_name,
     outcome_name,
 )
 
@@ -16,16 +16,24 @@ UNFIT_BELOW = 0.001  # the p-value at which the draws are taken not to fit their
 
 
 def headline(analysis: Analysis) -> str:
-    look = analysis.early_look
-    said = [
-        f"This is an early look, with {words.percent(look.share, 0)} of the planned sample."
-        if look
-        else None,
-        verdict(analysis),
-        _estimate(analysis),
-        _complete_cases(analysis),
-    ]
-    return " ".join(filter(None, said))
+    fmt, (low, high) = EffectFormat.of(analysis), deciding_interval(analysis)
+    look, interval = analysis.early_look, deciding_interval_name(analysis)
+    text = (
+        f"This is an early look, with {words.percent(look.share, 0)} of the planned sample. " if look else ""
+    )
+    text += (
+        f"{verdict(analysis)} The estimate is {fmt.change(analysis.effect.estimate)}, from "
+        f"{fmt.level(analysis.without_offer.estimate)} to {fmt.level(analysis.with_offer.estimate)}"
+    )
+    if excludes_zero(low, high):
+        text += f" ({interval} for the change: {fmt.between(low, high)})."
+    else:
+        text += f", but the {interval} for the change, {fmt.between(low, high)}, includes no change at all."
+    if cases := analysis.complete_cases:
+        # At an early look, the wider interval is the only one that the headline gives.
+        change = fmt.amount(cases.estimate) + fmt.unit if look else fmt.with_interval(cases, interval)
+        text += f" That allows for missing outcomes. Among the complete cases alone, the change is {change}."
+    return text
 
 
 def deciding_interval(analysis: Analysis) -> tuple[float, float]:
@@ -67,65 +75,19 @@ def _reason_tentative(analysis: Analysis) -> str | None:
     """Return why an interval that excludes zero is still not conclusive, or None."""
     if analysis.waiting_list and analysis.waiting_list.provisional:
         return "nobody's outcome is complete yet"
-    if thin := analysis.thin_evidence:
-        return (
-            "that rests on a few large values"
-            if thin.kind == "values"
-            else "the evidence is too thin to be sure"
+    if (thin := analysis.thin_evidence) and thin.kind == "values":
+        return "that rests on a few large values"
+    return "the evidence is too thin to be sure" if thin else None
+
+
+def caveats(analysis: Analysis) -> Iterator[str]:
+    """Yield the paragraphs that qualify the headline: on an early look, and on departures from the plan."""
+    if analysis.early_look:
+        usual = EffectFormat.of(analysis).between(analysis.effect.ci_low, analysis.effect.ci_high)
+        yield (
+            "The wider interval holds however often anyone looks, and only it can justify stopping early. The usual "
+            f"interval ({usual}) is for the one final analysis, and so is every other interval and p-value here."
         )
-    return None
-
-
-def _estimate(analysis: Analysis) -> str:
-    fmt, (low, high) = EffectFormat.of(analysis), deciding_interval(analysis)
-    interval = deciding_interval_name(analysis)
-    estimate = (
-        f"The estimate is {fmt.change(analysis.effect.estimate)}, from "
-        f"{fmt.level(analysis.without_offer.estimate)} to {fmt.level(analysis.with_offer.estimate)}"
-    )
-    if excludes_zero(low, high):
-        return f"{estimate} ({interval} for the change: {fmt.between(low, high)})."
-    return (
-        f"{estimate}, but the {interval} for the change, {fmt.between(low, high)}, includes no change at all."
-    )
-
-
-def _complete_cases(analysis: Analysis) -> str | None:
-    if not (cases := analysis.complete_cases):
-        return None
-    fmt = EffectFormat.of(analysis)
-    # At an early look, no interval but the wider one stands in the headline.
-    change = (
-        fmt.amount(cases.estimate) + fmt.unit
-        if analysis.early_look
-        else fmt.with_interval(cases, interval_name(analysis))
-    )
-    return f"That allows for missing outcomes. Among the complete cases alone, the change is {change}."
-
-
-def early_look(analysis: Analysis) -> list[str]:
-    if not analysis.early_look:
-        return []
-    usual = EffectFormat.of(analysis).between(analysis.effect.ci_low, analysis.effect.ci_high)
-    return [
-        "The wider interval holds however often anyone looks, and only it can justify stopping early. The usual "
-        f"interval ({usual}) is for the one final analysis, and so is every other interval and p-value here."
-    ]
-
-
-def departures(analysis: Analysis) -> list[str]:
-    """Say how many departures from the plan there are. The warnings give each one."""
-    if not (count := len(analysis.departures)):
-        return []
-    ways = "one way, which a warning gives" if count == 1 else f"{count} ways, which the warnings give"
-    return [f"This is not the analysis that was registered before the first draw. It differs in {ways}."]
-
-
-def registered(analysis: Analysis) -> list[str]:
-    """Quote the registered outcome and horizon, so that a reader can compare them with those analysed."""
-    said = []
-    if outcome := analysis.registered_outcome:
-        said.append(f'The registered outcome is "{outcome.rstrip(".")}".')
-    if length := Duration.parse(analysis.registered_within or ""):
-        said.append(f"The registered horizon is {length.describe()} from each arrival.")
-    return [" ".join(said)] if said else []
+    if count := len(analysis.departures):
+        ways = "one way, which a warning gives" if count == 1 else f"{count} ways, which the warnings give"
+        yield f"This is not the analysis that was registered before the first draw. It differs in {ways}."

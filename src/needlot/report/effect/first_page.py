@@ -13,11 +13,8 @@ class FirstPage:
 
     def __init__(self, analysis: Analysis, better: str | None) -> None:
         self.analysis, self.better = analysis, better
-        self.wording, self.fmt, self.checks = (
-            arm_wording(analysis),
-            EffectFormat.of(analysis),
-            checklist(analysis),
-        )
+        self.wording, self.fmt = arm_wording(analysis), EffectFormat.of(analysis)
+        self.checks = checklist(analysis)
         self.soundness = checklist_summary(self.checks)
 
     def disclaimer(self) -> str | None:
@@ -33,79 +30,61 @@ class FirstPage:
         return f"{'It helped' if helped else 'It did harm'}. {verdict}"
 
     def certainty(self) -> str:
-        analysis, (low, high) = self.analysis, finding.deciding_interval(self.analysis)
-        fmt = self.fmt
-        said = [f"The best estimate is {fmt.change(analysis.effect.estimate)}."]
+        fmt, (low, high) = self.fmt, finding.deciding_interval(self.analysis)
+        text = f"The best estimate is {fmt.change(self.analysis.effect.estimate)}."
         if excludes_zero(low, high):
             least, most = (fmt.amount(end, "") for end in sorted((abs(low), abs(high))))
-            said.append(
-                f"The true {'rise' if low > 0 else 'fall'} is likely to be between {least} and {most}{fmt.unit}."
-            )
+            way = "rise" if low > 0 else "fall"
+            text += f" The true {way} is likely to be between {least} and {most}{fmt.unit}."
         else:
-            said.append(
-                f"The truth is likely to lie between {fmt.change(low)} and {fmt.change(high)}, so an effect is "
-                "neither shown nor ruled out."
+            ends = f"{fmt.change(low)} and {fmt.change(high)}"
+            text += (
+                f" The truth is likely to lie between {ends}, so an effect is neither shown nor ruled out."
             )
-        if look := analysis.early_look:
-            said.append(
-                f"This is an early look, with {words.percent(look.share, 0)} of the planned sample, and the range "
-                "is widened for that."
-            )
+        if look := self.analysis.early_look:
+            share = words.percent(look.share, 0)
+            text += f" This is an early look, with {share} of the planned sample, and the range is widened for that."
         if any(check.status is CheckStatus.ACT for check in self.checks):
-            said.append("Read the checks below before relying on this.")
-        return " ".join(said)
+            text += " Read the checks below before relying on this."
+        return text
 
     def figures(self) -> list[tuple[str, str]]:
         analysis, fmt = self.analysis, self.fmt
         change = "Estimated change" + ", in percentage points" * fmt.is_share
+        of_arrivals = f", of {analysis.arrivals:,} who came" if analysis.arrivals > analysis.in_study else ""
         return [
             (fmt.level(analysis.without_offer.estimate), words.sentence(self.wording.means[0])),
             (fmt.level(analysis.with_offer.estimate), words.sentence(self.wording.means[1])),
             (fmt.amount(analysis.effect.estimate), change),
-            (
-                f"{analysis.in_study:,}",
-                "People in the study"
-                + f", of {analysis.arrivals:,} who came" * (analysis.arrivals > analysis.in_study),
-            ),
+            (f"{analysis.in_study:,}", "People in the study" + of_arrivals),
         ]
 
-    def measure(self) -> str:
-        kind = "rates" if self.fmt.is_share else "averages"
-        name = "" if self.analysis.events else f" of {outcome_name(self.analysis)}"
-        return f"The first two figures are estimated {kind}{name} for the same people."
-
     def covers(self) -> str:
-        analysis = self.analysis
+        analysis, wording = self.analysis, self.wording
+        kind = "rates" if self.fmt.is_share else "averages"
+        name = "" if analysis.events else f" of {outcome_name(analysis)}"
+        text = (
+            f"The first two figures are estimated {kind}{name} for the same people. The result is for people"
+        )
         if analysis.margin:
-            said = [
-                f"The result is for people at the margin: those whom a few more {self.wording.more} would reach."
-            ]
+            text += f" at the margin: those whom a few more {wording.more} would reach."
         else:
             among = f", among {analysis.focus}" if analysis.focus else ""
-            said = [f"The result is for people whose {self.wording.given} was left to chance{among}."]
+            text += f" whose {wording.given} was left to chance{among}."
         if analysis.still_open:
-            said.append(f"It is too soon to count {words.people(analysis.still_open)}.")
+            text += f" It is too soon to count {words.people(analysis.still_open)}."
         if analysis.time and analysis.time.censored:
-            said.append(
-                f"It counts {words.people(analysis.time.censored)} for only part of the time, so far."
-            )
+            text += f" It counts {words.people(analysis.time.censored)} for only part of the time, so far."
         if analysis.capped:
-            said.append(f"Amounts are capped at {words.number(analysis.capped.at, 4)}.")
-        return " ".join([self.measure(), *said, *self._service()])
-
-    def _service(self) -> list[str]:
-        if queue := self.analysis.waiting_list:
+            text += f" Amounts are capped at {words.number(analysis.capped.at, 4)}."
+        if queue := analysis.waiting_list:
             ahead, behind = (words.percent(each, 0) for each in (queue.service_ahead, queue.service_behind))
             length = Duration.parse(queue.within or "")
             had = f"for {ahead} of the {length.describe()}" if length else f"in {ahead} of cases"
-            return [
-                "Priority means a ticket ahead of the line where places ran out. People with it were served "
-                f"{had}, against {behind} for the rest."
-            ]
-        if took := self.analysis.take_up:
-            unknown = f" (unknown for {words.people(took.missing)})" * bool(took.missing)
-            return [
-                f"With an offer {words.percent(took.with_offer, 0)} took part, and without one "
-                f"{words.percent(took.without_offer, 0)}{unknown}."
-            ]
-        return []
+            text += " Priority means a ticket ahead of the line where places ran out."
+            text += f" People with it were served {had}, against {behind} for the rest."
+        elif took := analysis.take_up:
+            offered, without = (words.percent(each, 0) for each in (took.with_offer, took.without_offer))
+            unknown = f" (unknown for {words.people(took.missing)})" if took.missing else ""
+            text += f" With an offer {offered} took part, and without one {without}{unknown}."
+        return text

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from needlot import words
+from needlot.analysis.estimators.estimands import TakeUp
 from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.waiting_list import ServiceEffect
 from needlot.analysis.result import Analysis
 
 
@@ -40,7 +42,8 @@ class EffectFormat:
     def between(self, low: float | None, high: float | None) -> str:
         return "no limits" if low is None or high is None else f"{self.amount(low)} to {self.amount(high)}"
 
-    def with_interval(self, estimate: Estimate, interval: str) -> str:
+    def with_interval(self, estimate: Estimate | TakeUp | ServiceEffect, interval: str) -> str:
+        assert estimate.estimate is not None
         ends = self.between(estimate.ci_low, estimate.ci_high)
         return f"{self.amount(estimate.estimate)}{self.unit} ({interval}: {ends})"
 

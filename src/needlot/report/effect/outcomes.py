@@ -1,4 +1,4 @@
-"""Text and tables on dated events, the time to an event, further outcomes and capping."""
+"""Text and tables on dated events, the time to an event and further outcomes."""
 
 from needlot import words
 from needlot.analysis.result import Analysis
@@ -22,12 +22,11 @@ def events(analysis: Analysis) -> list[str | Grid]:
         f"only events in it are outcomes. The events are taken to be complete through {options.through}."
     )
     if counts.still_open:
-        fate = (
-            "count for as long as they were followed"
-            if analysis.time
-            else "are left out, whatever has happened so far"
-        )
-        text += f" The window is still open for {words.people(counts.still_open)}, who {fate}."
+        text += f" The window is still open for {words.people(counts.still_open)}, who "
+        if analysis.time:
+            text += "count for as long as they were followed."
+        else:
+            text += "are left out, whatever has happened so far."
     rows = [[name, words.count(count)] for name, count in places.items()]
     return [text, Grid("Where the events fell", ["", "Events"], rows)]
 
@@ -44,13 +43,8 @@ def time_to_event(analysis: Analysis) -> list[str | Grid]:
         [name, fmt.level(without.estimate), fmt.level(offered.estimate), *fmt.row("", change)[1:]]
         for name, fmt, without, offered, change in measures
     ]
-    header = [
-        "",
-        *map(words.sentence, arm_wording(analysis).arms),
-        "Change",
-        interval_name(analysis),
-        "p-value",
-    ]
+    arms = map(words.sentence, arm_wording(analysis).arms)
+    header = ["", *arms, "Change", interval_name(analysis), "p-value"]
     text = (
         "The change in risk is in points. Days free are the mean days before a first event, counted up to the "
         f"horizon. Of {words.people(time.people)}, {time.events:,} had an event."
@@ -93,13 +87,3 @@ def _further_verdict(analysis: Analysis) -> str:
     if not clear:
         return "None of these shows a clear change."
     return f"Chance is unlikely to explain the change in {words.joined(clear)}."
-
-
-def capping(analysis: Analysis) -> list[str]:
-    if not (capped := analysis.capped):
-        return []
-    which = f", which {words.share(capped.share)} of outcomes do not exceed" if capped.share else ""
-    return [
-        f"The outcome is capped at {words.number(capped.at, 4)}{which}. That changed it for "
-        f"{words.people(capped.people)}, and the effect is on the capped amount."
-    ]

@@ -1,5 +1,7 @@
 """The summary of an analysis, whose sections the terminal and the report share."""
 
+from collections.abc import Iterator
+
 from needlot import words
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.targets import AtMargin
@@ -16,7 +18,6 @@ from needlot.report.effect.formatting import (
     interval_name,
     outcome_name,
 )
-from needlot.words import PRACTICE
 
 Parts = list[str | Grid]
 UNEVEN_BELOW = 0.01  # the joint test's p-value at which the arms are called unlike
@@ -48,17 +49,32 @@ class AnalysisText:
 
     def finding(self) -> Parts:
         analysis = self.analysis
-        covers = [self.at_margin(analysis.margin) if analysis.margin else self.covered()]
-        if certain := analysis.outside.always_offered + analysis.outside.never_offered:
-            covers.append(f"It says nothing of the {certain:,} whose chance was 0 or 1.")
         return [
-            *[PRACTICE] * analysis.practice,
+            *[words.PRACTICE] * analysis.practice,
             finding.headline(analysis),
-            *finding.early_look(analysis),
-            *finding.departures(analysis),
-            " ".join([*covers, *outcomes.capping(analysis), *finding.registered(analysis)]),
+            *finding.caveats(analysis),
+            " ".join(self._scope()),
             *(self.service(analysis.waiting_list) if analysis.waiting_list else []),
         ]
+
+    def _scope(self) -> Iterator[str]:
+        """Yield sentences on whom and what the estimate covers, and on the registered plan, for comparison."""
+        analysis = self.analysis
+        if analysis.margin:
+            yield self.at_margin(analysis.margin)
+        else:
+            whom = f", among {analysis.focus}," if analysis.focus else ""
+            yield f"This covers the {words.people(analysis.in_study)}{whom} {self.left_to_chance()}."
+        if certain := analysis.outside.always_offered + analysis.outside.never_offered:
+            yield f"It says nothing of the {certain:,} whose chance was 0 or 1."
+        if capped := analysis.capped:
+            which = f", which {words.share(capped.share)} of outcomes do not exceed" if capped.share else ""
+            yield f"The outcome is capped at {words.number(capped.at, 4)}{which}."
+            yield f"That changed it for {words.people(capped.people)}, and the effect is on the capped amount."
+        if outcome := analysis.registered_outcome:
+            yield f'The registered outcome is "{outcome.rstrip(".")}".'
+        if length := Duration.parse(analysis.registered_within or ""):
+            yield f"The registered horizon is {length.describe()} from each arrival."
 
     def service(self, queue: WaitingList) -> Parts:
         assumed, effect, length = queue.assumptions, queue.service_effect, Duration.parse(queue.within or "")
@@ -83,26 +99,17 @@ class AnalysisText:
                 "side of the line."
             )
         if effect.estimate is not None:
+            size = self.fmt.with_interval(effect, self.interval)
             parts.append(
-                f"For those whom priority moved, the effect of {whole} is "
-                f"{self.fmt.amount(effect.estimate)}{self.fmt.unit} "
-                f"({self.interval}: {self.fmt.between(effect.ci_low, effect.ci_high)}). "
-                f"{assumed['service_effect']}"
+                f"For those whom priority moved, the effect of {whole} is {size}. {assumed['service_effect']}"
             )
         return [*parts, assumed["intervals"]]
 
-    def covered(self) -> str:
-        whom = f", among {self.analysis.focus}," if self.analysis.focus else ""
-        return f"This covers the {words.people(self.analysis.in_study)}{whom} {self.left_to_chance()}."
-
     def left_to_chance(self) -> str:
-        analysis = self.analysis
-        known = (
-            f" ({analysis.people:,} of them with a known outcome)"
-            if analysis.people < analysis.in_study
-            else ""
-        )
-        return f"whose {self.wording.given} was left to chance{known}"
+        text = f"whose {self.wording.given} was left to chance"
+        if self.analysis.people < self.analysis.in_study:
+            text += f" ({self.analysis.people:,} of them with a known outcome)"
+        return text
 
     def at_margin(self, margin: AtMargin) -> str:
         low, high = (
@@ -157,7 +164,7 @@ class AnalysisText:
         title = f"Estimates for {self.outcome}{self.where}" + ", changes in points" * fmt.is_share
         parts: Parts = [
             Grid(title, ["", "Estimate", self.interval, "p-value"], rows),
-            f"{self.adjustments()} {meaning}",
+            " ".join([*self.adjustments(), meaning]),
         ]
         is_clear = excludes_zero(analysis.effect.ci_low, analysis.effect.ci_high)
         if ratio and excludes_zero(ratio.ci_low - 1, ratio.ci_high - 1) != is_clear:
@@ -170,21 +177,18 @@ class AnalysisText:
             "Where chances differ, it compares needier people with less needy ones, and is not the effect."
         ]
 
-    def adjustments(self) -> str:
+    def adjustments(self) -> Iterator[str]:
         analysis, options = self.analysis, self.options
         source = options.strata or "the ledger's batches"
         strata = [f"{analysis.strata:,} strata ({source})"] if analysis.strata else []
-        said = (
-            [f"Adjusted for {words.joined(names)}."] if (names := [*analysis.adjusted_for, *strata]) else []
-        )
+        yield f"Adjusted for {words.joined([*analysis.adjusted_for, *strata])}."
         if options.weight:
-            said.append(
+            yield (
                 f"Each person counts by their survey weight ({options.weight}), so the estimates are for the "
                 "population that they stand for. Counts of people are not weighted."
             )
         if analysis.clusters:
-            said.append(f"Intervals allow for {analysis.clusters:,} clusters.")
-        return " ".join(said)
+            yield f"Intervals allow for {analysis.clusters:,} clusters."
 
     def take_up(self) -> Parts:
         if not (took := self.analysis.take_up):
@@ -200,9 +204,7 @@ class AnalysisText:
         if took.estimate is not None:
             text += (
                 " For those whom the offer moved to take part, the effect is "
-                f"{self.fmt.amount(took.estimate)}{self.fmt.unit} ({self.interval}: "
-                f"{self.fmt.between(took.ci_low, took.ci_high)}), if an offer matters "
-                "only through taking part."
+                f"{self.fmt.with_interval(took, self.interval)}, if an offer matters only through taking part."
             )
         return [text]
 
@@ -241,22 +243,16 @@ class AnalysisText:
             text += f" It is too soon to count another {analysis.still_open:,}."
         if self.options.absent_is_zero:
             text += " As declared, no record counts as no event."
-        return [" ".join([text, *self.attrition(), *self.bounds()]), Grid("Attrition by arm", header, rows)]
-
-    def attrition(self) -> list[str]:
-        if not (gap := self.analysis.attrition):
-            return []
-        verdict = "differ" if excludes_zero(gap.ci_low, gap.ci_high) else "do not clearly differ"
-        return [f"The arms {verdict} in how many outcomes are missing: {attrition_gap(self.analysis, gap)}."]
-
-    def bounds(self) -> list[str]:
-        if not (bounds := self.analysis.bounds):
-            return []
-        return [
-            f"Whatever the missing outcomes are, the effect{self.where} is within "
-            f"{self.fmt.between(bounds.low, bounds.high)}{self.fmt.unit} "
-            f"({self.fmt.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
-        ]
+        if gap := analysis.attrition:
+            verdict = "differ" if excludes_zero(gap.ci_low, gap.ci_high) else "do not clearly differ"
+            text += f" The arms {verdict} in how many outcomes are missing: {attrition_gap(analysis, gap)}."
+        if bounds := analysis.bounds:
+            text += (
+                f" Whatever the missing outcomes are, the effect{self.where} is within "
+                f"{self.fmt.between(bounds.low, bounds.high)}{self.fmt.unit} "
+                f"({self.fmt.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
+            )
+        return [text, Grid("Attrition by arm", header, rows)]
 
     def soundness(self) -> Parts:
         check = self.analysis.offer_check
@@ -264,21 +260,17 @@ class AnalysisText:
             [row.name, words.number(row.without_offer), words.number(row.with_offer), f"{row.gap:+.2f}"]
             for row in self.analysis.balance
         ]
-        return [
+        tests = [
             f"{check.offers:,} {self.wording.count}, where the chances lead one to expect {check.expected:,.0f} "
-            f"(test of fit: p-value {words.p_value(check.p_value)}).",
-            *self.balance(),
-            Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows),
+            f"(test of fit: p-value {words.p_value(check.p_value)})."
         ]
-
-    def balance(self) -> Parts:
-        if (p_value := self.analysis.balance_p_value) is None:
-            return []
-        verdict = "more than" if p_value < UNEVEN_BELOW else "no more than"
-        return [
-            f"Before the draw, the arms differed by {verdict} a fair lottery would explain (one joint test: p-value "
-            f"{words.p_value(p_value)}). Judge by that test, since single gaps can be large by chance."
-        ]
+        if (p_value := self.analysis.balance_p_value) is not None:
+            verdict = "more than" if p_value < UNEVEN_BELOW else "no more than"
+            tests.append(
+                f"Before the draw, the arms differed by {verdict} a fair lottery would explain (one joint test: "
+                f"p-value {words.p_value(p_value)}). Judge by that test, since single gaps can be large by chance."
+            )
+        return [*tests, Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows)]
 
 
 def attrition_gap(analysis: Analysis, gap: Estimate) -> str:
