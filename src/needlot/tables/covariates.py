@@ -37,9 +37,8 @@ class NumberColumn:
         return table.numbers(self.name, None) if values is None else values
 
     def check(self, table: Table) -> None:
-        if self.is_binary and table.try_binary(self.name) is not None:
-            return
-        table.measured(self.name, None, within=self.seen)
+        if not self.is_binary or table.try_binary(self.name) is None:
+            table.measured(self.name, None, within=self.seen)
 
     def encode(self, table: Table) -> list[Floats]:
         values = self.read(table)
@@ -93,8 +92,7 @@ class Covariates:
         notes: list[str] = []
         for name in sorted({table.name(name) for name in names}, key=fold):
             table.refuse_errors(name)
-            column = _learn_column(_without_label_codes(table, name), name, skip_ids, notes)
-            if column is not None:
+            if column := _learn_column(_without_label_codes(table, name), name, skip_ids, notes):
                 columns.append(column)
         return cls(tuple(columns), tuple(notes))
 
@@ -159,12 +157,8 @@ def _describe(values: Floats) -> tuple[float, float, bool, tuple[float, float]] 
     has_gaps = len(known) < len(values)
     if not len(known) or (known[0] == known[-1] and not has_gaps):
         return None
-    return (
-        float(known[len(known) // 2]),
-        float(known.std()) or 1.0,
-        has_gaps,
-        (float(known[0]), float(known[-1])),
-    )
+    low, median, high = known[[0, len(known) // 2, -1]].tolist()
+    return median, float(known.std()) or 1.0, has_gaps, (low, high)
 
 
 def _is_id(name: str, values: Floats) -> bool:

@@ -13,13 +13,7 @@ from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables.table import Table
 from needlot.tables.values import cells
-from needlot.tables.values.date_text import (
-    COMPACT_FORMATS,
-    FULL_FORMATS,
-    MONTH_FORMATS,
-    split_dates,
-    strip_time,
-)
+from needlot.tables.values.date_text import split_dates, strip_time
 
 Dates = NDArray[np.datetime64]
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
@@ -54,7 +48,7 @@ def is_date_column(table: Table, column: str) -> bool:
     if not distinct.str.contains("[0-9]").any():
         return False
     sample = strip_time(distinct.gather_every(len(distinct) // _SAMPLE_SIZE + 1))
-    parts = split_dates(sample, FULL_FORMATS + MONTH_FORMATS)
+    parts = split_dates(sample, compact=False, bare_months=True)
     year, month, day = (parts[name].fill_null(0).to_numpy() for name in ("year", "month", "day"))
     year = np.where(parts["short"].to_numpy(), 2000 + year, year)
     real = ~np.isnat(_make_dates(year, month, day)) | (
@@ -142,7 +136,7 @@ def _read(table: Table, name: str, predictor: DateStyle | None) -> tuple[Dates, 
         return days, DateStyle(None, _last_year(days))
     column = _DistinctCells.of(table, name)
     text = column.text
-    parts = split_dates(text, FULL_FORMATS + COMPACT_FORMATS + (MONTH_FORMATS if predictor else ()))
+    parts = split_dates(text, compact=True, bare_months=predictor is not None)
     year, month, day = (parts[part].fill_null(0).to_numpy() for part in ("year", "month", "day"))
     written, serial = parts["month"].is_not_null().to_numpy(), text.str.contains(_SERIAL).to_numpy()
     blank = (cells.is_missing(text) | text.str.contains(_ZERO_DATE)).to_numpy()

@@ -18,7 +18,6 @@ from needlot.tables.values.labels import ABSENT, Labels, encode_labels
 from needlot.tables.values.numbers import AMBIGUOUS_NUMBER, ParsedNumbers, parse_numbers
 from needlot.tables.values.unknown_codes import find_codes, is_unknown_label
 
-_ROWS_PER_BLOCK = 1_000_000
 _DASHES = ("-", "\u2013", "\u2014")
 
 
@@ -221,10 +220,8 @@ class Table:
         values = self.numbers(name, None)
         if name not in self.all_real:
             codes = [code for code in find_codes(values) if not (within and within[0] <= code <= within[1])]
-            if codes:
-                self._refuse_unknown_codes(
-                    name, np.isin(values, codes), list(map(cells.cell_text, codes)), True
-                )
+            if shown := list(map(cells.cell_text, codes)):
+                self._refuse_unknown_codes(name, np.isin(values, codes), shown, could_be_real=True)
         if if_missing is not None:
             self.refuse(name, np.isnan(values), "A number is needed. " + if_missing)
         return values
@@ -258,11 +255,12 @@ class Table:
             )
             self.refuse(name, text.is_in(distinct.filter(parsed.ambiguous).implode()), rule)
         values = plain.to_numpy(writable=True)
-        for start in range(0, len(text), _ROWS_PER_BLOCK):
-            block = slice(start, start + _ROWS_PER_BLOCK)
-            cut = text[block].filter(unusual[block]).fill_null("")
-            read = cut.replace_strict(distinct, parsed.values, return_dtype=pl.Float64)
-            values[block][unusual[block].to_numpy()] = read.to_numpy()
+        read = (
+            text.filter(unusual)
+            .fill_null("")
+            .replace_strict(distinct, parsed.values, return_dtype=pl.Float64)
+        )
+        values[unusual.to_numpy()] = read.to_numpy()
         return values
 
     def binary(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:

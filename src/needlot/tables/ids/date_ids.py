@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-_NAMES = "January February March April May June July August September October November December"
-_MONTHS = _NAMES.split()
-_MONTH_NUMBERS = {spelling.lower(): at for at, name in enumerate(_MONTHS, 1) for spelling in (name, name[:3])}
-_MONTH_NUMBERS["sept"] = 9
-_MONTH = f"(?:{'|'.join(sorted(_MONTH_NUMBERS, reverse=True))})"
+from needlot.tables.values.date_text import MONTH_NUMBERS, MONTHS
+
+_MONTH = f"(?:{'|'.join(sorted(MONTH_NUMBERS, reverse=True))})"
 _SMALL, _YEAR = "[0-9]{1,2}", "(?:19|[2-9][0-9])[0-9]{2}"
 _PART = f"(?:{_SMALL}|{_YEAR})"
 DATE_LIKE = re.compile(
@@ -55,7 +53,7 @@ def date_conversions(id: str) -> Iterator[str]:
             yield from _serials(date.month, date.day or 1)
         elif date.day is None:
             forms.append("{b}-{yy:02}")
-        fields = {"m": date.month, "d": date.day or 1, "b": _MONTHS[date.month - 1][:3]}
+        fields = {"m": date.month, "d": date.day or 1, "b": MONTHS[date.month - 1][:3]}
         for form in forms:
             written = [form.format(y=year, yy=year % 100, **fields) for year in years]
             # 1/2/2024 and 2/1/2024 have the same pattern, so neither was converted from the other.
@@ -75,11 +73,8 @@ def date_sources(id: str) -> Iterator[str]:
     for date in _possible_dates(id):
         yield from _typed_forms(date)
         if date.year and date.day is None and id[0].isalpha():
-            yield from (
-                f"{date.month}{mark}{year}"
-                for year in range(1900 + date.year % 100, 10_000, 100)
-                for mark in "-/"
-            )
+            years = range(1900 + date.year % 100, 10_000, 100)
+            yield from (f"{date.month}{mark}{year}" for year in years for mark in "-/")
     yield from date_conversions(id)
 
 
@@ -87,7 +82,7 @@ def date_sources(id: str) -> Iterator[str]:
 def _typed_forms(date: _PartialDate) -> list[str]:
     year, month, day = date
     orders: list[tuple[object, ...]] = []
-    for m in (month, *(name for name, at in _MONTH_NUMBERS.items() if at == month)):
+    for m in (month, *(name for name, at in MONTH_NUMBERS.items() if at == month)):
         orders += [(m, day), (day, m)] if day else []
         for y in (year, year % 100) if year else ():
             orders += [(m, day, y), (day, m, y), (y, m, day)] if day else []
@@ -112,14 +107,14 @@ def _possible_dates(id: str) -> set[_PartialDate]:
     for order in orders:
         named = dict(zip(order, parts, strict=True))
         year, month, day = named.get("y"), named["m"], named.get("d")
-        if any(part in _MONTH_NUMBERS for part in (year, day)) or (order[0] == "y" and len(parts[0]) < 4):
+        if any(part in MONTH_NUMBERS for part in (year, day)) or (order[0] == "y" and len(parts[0]) < 4):
             continue
         # Where dates are written with points, 1.10 is 1 October. It is never January 2010.
         if "." in id and order in ("md", "my"):
             continue
         date = _PartialDate(
             _full_year(year) if year else None,
-            _MONTH_NUMBERS.get(month) or int(month),
+            MONTH_NUMBERS.get(month) or int(month),
             int(day) if day else None,
         )
         try:

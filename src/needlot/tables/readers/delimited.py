@@ -44,7 +44,7 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
 
     with opener() as raw:
         start = raw.read(4096)
-    known = detect_unicode_encoding(start) or _validate_encoding(encoding)
+    known = detect_unicode_encoding(start) or (_validate_encoding(encoding) if encoding else None)
     if known is None and b"\0" in start:
         raise NeedlotError(f"{source} is not a table that needlot reads. Save it as CSV or Excel.")
     if _MARKUP.match(start.decode(known or "utf-8", errors="ignore")):
@@ -68,11 +68,8 @@ def read_delimited(path: Path, request: ColumnRequest, source: str, encoding: st
         raise input_error(
             "{} has an unknown encoding. Give {}, or save as UTF-8.", source, opt.ENCODING
         ) from None
-    table.notes.append(
-        Message(
-            "{} is not UTF-8 and was read as {}. If text looks wrong, give {}.", source, guess, opt.ENCODING
-        )
-    )
+    remedy = Message("If text looks wrong, give {}.", opt.ENCODING)
+    table.notes.append(f"{source} is not UTF-8 and was read as {guess}. " + remedy)
     table.doubtful_encoding = guess
     return table
 
@@ -109,9 +106,7 @@ def _quoted_bits(quotes: np.ndarray, in_quotes: bool) -> np.ndarray:
     return np.where(np.logical_xor.accumulate(odd) ^ odd ^ in_quotes, ~quotes, quotes)
 
 
-def _validate_encoding(encoding: str | None) -> str | None:
-    if not encoding:
-        return None
+def _validate_encoding(encoding: str) -> str:
     try:
         b"text".decode(encoding, errors="ignore")
     except (LookupError, ValueError):
@@ -178,9 +173,5 @@ def _separator_score(head: list[Row], request: ColumnRequest) -> tuple[int, bool
         return 0, False, 0, 0
     at = find_header(head, request.wanted)
     agreeing = sum(len(row) == len(head[at]) for row in head[at:])
-    return (
-        count_wanted_names(head[at], request.wanted),
-        count_filled(head[at]) > 1,
-        agreeing,
-        count_filled(head[at]),
-    )
+    width = count_filled(head[at])
+    return count_wanted_names(head[at], request.wanted), width > 1, agreeing, width

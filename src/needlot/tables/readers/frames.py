@@ -40,9 +40,8 @@ def _dates_or_text(values: pl.Series) -> pl.Series:
     if unit not in _TICKS_PER_DAY:
         return values
     ticks, margin = values.to_physical(), int(zone is not None)
-    outside = ~(ticks // _TICKS_PER_DAY[unit]).is_between(_FIRST_DAY + margin, _LAST_DAY - margin).fill_null(
-        True
-    )
+    days = ticks // _TICKS_PER_DAY[unit]
+    outside = ~days.is_between(_FIRST_DAY + margin, _LAST_DAY - margin).fill_null(True)
     if not outside.any():
         return values
     text = np.full(len(values), "", dtype=object)
@@ -71,22 +70,22 @@ def _normalize_dtype(values: pl.Series) -> pl.Series:
 
 
 def _to_series(values: Any) -> pl.Series:
-    if not isinstance(values, pl.Series):
-        if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "fiub":
-            values = pl.Series(np.atleast_1d(np.asarray(values)))
-        elif hasattr(getattr(values, "dtype", None), "pyarrow_dtype") and values.dtype.kind == "M":
-            values = pl.Series(values.array.__arrow_array__())
-        elif getattr(getattr(values, "dtype", None), "tz", None) and _has_extreme_years(values):
-            return _to_series(values.dt.tz_convert(None))
-        elif hasattr(values, "isna"):  # pandas, which has several kinds of missing value
-            return _to_series(values.astype(object).where(~values.isna(), None).tolist())
-        else:
-            many = isinstance(values, Sequence | np.ndarray) and not isinstance(values, str | bytes)
-            items = list(values) if many else [values]
-            if all(type(item) is float for item in items):
-                return pl.Series(items, dtype=pl.Float64)
-            return pl.Series(list(map(_cell_text, items)), dtype=pl.String)
-    return _normalize_dtype(values)
+    if isinstance(values, pl.Series):
+        return _normalize_dtype(values)
+    dtype: Any = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        return _normalize_dtype(pl.Series(np.atleast_1d(np.asarray(values))))
+    if hasattr(dtype, "pyarrow_dtype") and dtype.kind == "M":
+        return _normalize_dtype(pl.Series(values.array.__arrow_array__()))
+    if getattr(dtype, "tz", None) and _has_extreme_years(values):
+        return _to_series(values.dt.tz_convert(None))
+    if hasattr(values, "isna"):  # pandas, which has several kinds of missing value
+        return _to_series(values.astype(object).where(~values.isna(), None).tolist())
+    many = isinstance(values, Sequence | np.ndarray) and not isinstance(values, str | bytes)
+    items = list(values) if many else [values]
+    if all(type(item) is float for item in items):
+        return pl.Series(items, dtype=pl.Float64)
+    return pl.Series(list(map(_cell_text, items)), dtype=pl.String)
 
 
 def _cells_at(values: Any, indexes: Sequence[int]) -> list[str]:

@@ -82,11 +82,8 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
             if blank := [offset for offset in offsets if not "".join(block[offset]).strip()]:
                 keep = np.ones(len(block), dtype=bool)
                 keep[blank] = False
-                block, rows, is_candidate = (
-                    list(compress(block, keep.tolist())),
-                    rows[keep],
-                    is_candidate[keep],
-                )
+                block = list(compress(block, keep.tolist()))
+                rows, is_candidate = rows[keep], is_candidate[keep]
                 columns = {position: column.filter(keep) for position, column in columns.items()}
             is_candidate[: max(0, TOP_ROWS - count)] = True
             for offset in np.flatnonzero(is_candidate).tolist():

@@ -11,7 +11,7 @@ import polars as pl
 
 from needlot.errors import NeedlotError
 from needlot.names import quoted
-from needlot.options import input_error
+from needlot.options import Message, input_error
 from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
@@ -52,7 +52,7 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
         _, metadata = read(metadataonly=True, output_format="dict")
         check_limit(source, metadata.number_rows or 0, MAX_ROWS, "rows")
         stated = _stated_encoding(path, kind, metadata)
-        decode = _decoder(encoding, stated)
+        decode = _decoder(encoding, stated) if encoding else str
         names = list(map(decode, metadata.column_names))
         needed = [metadata.column_names[at] for at in request.choose(names, source).values()]
         read = partial(read, usecols=needed, output_format="polars")
@@ -70,12 +70,8 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
             _apply_value_labels(table, decode(name), shown)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
         reason = "its text is in another encoding" if isinstance(error, UnicodeError) else error
-        raise input_error(
-            "{} cannot be read ({}). Export it again, or as CSV; or give its code page with {}.",
-            source,
-            reason,
-            opt.ENCODING,
-        ) from None
+        remedy = Message("Export it again, or as CSV; or give its code page with {}.", opt.ENCODING)
+        raise NeedlotError(f"{source} cannot be read ({reason}). " + remedy) from None
     if not (encoding or stated):
         table.doubtful_encoding = "cp1252" if kind == "dta" else "utf-8"
     return table
@@ -99,9 +95,7 @@ def _stated_encoding(path: Path, kind: str, metadata: Any) -> str | None:
     return "UTF-8" if release and int(release[1]) >= 118 else None
 
 
-def _decoder(encoding: str | None, stated: str | None) -> Callable[[str], str]:
-    if not encoding:
-        return str
+def _decoder(encoding: str, stated: str | None) -> Callable[[str], str]:
     try:
         b"a".decode(encoding, errors="ignore")
     except (LookupError, ValueError):

@@ -34,10 +34,8 @@ class RowClassifier:
 
     def screen_rows(self, rows: list[Row]) -> Flags:
         """Flag the rows that have a telltale word, have only their first cell, or start like the header."""
-        lines, name = (
-            pl.Series(list(map(patterns.SEPARATOR.join, rows)), dtype=pl.String),
-            self.profile.header[0],
-        )
+        lines = pl.Series(list(map(patterns.SEPARATOR.join, rows)), dtype=pl.String)
+        name = self.profile.header[0]
         found = lines.str.contains(patterns.CANDIDATE + r"|^[^\x1f]*\x1f+$")
         return (found | lines.str.starts_with(name + patterns.SEPARATOR) | (lines == name)).to_numpy()
 

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -235,11 +234,7 @@ def shows_statistic(cell: str, values: Floats, statistics: set[str]) -> bool:
         return False
     decimals = len(found[1]) if (found := re.search(r"[.,](\d+)\D*$", cell)) else 0
     tolerance = (0.5001 * 10.0**-decimals if decimals else 0) + 1e-6 * abs(shown)
-    figures: dict[str, list[Any]] = {
-        "sum": [known.sum() or math.nan],
-        "count": [len(values)],
-        "mean": [known.mean()],
-    }
+    figures = {"sum": [known.sum() or math.nan], "count": [len(values)], "mean": [known.mean()]}
     if "other" in statistics:
         figures["other"] = [np.median(known), known.min(), known.max(), known.std(ddof=int(len(known) > 1))]
     return any(abs(figure - shown) <= tolerance for name in statistics for figure in figures[name])

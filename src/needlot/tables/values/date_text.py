@@ -2,10 +2,10 @@
 
 import polars as pl
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {"sept": 9} | {
-    spelt: number for number, name in enumerate(_MONTHS.split(), 1) for spelt in (name, name[:3])
-}
+_NAMES = "January February March April May June July August September October November December"
+MONTHS = _NAMES.split()
+MONTH_NUMBERS = {spelling.lower(): at for at, name in enumerate(MONTHS, 1) for spelling in (name, name[:3])}
+MONTH_NUMBERS["sept"] = 9
 _HALF_DAY = r"\s*[ap]\.?m\.?"
 _CLOCK = rf"([01]?[0-9]|2[0-4]):[0-5][0-9](:[0-6][0-9]([.,:][0-9]+)?)?({_HALF_DAY})?"
 _ZONE = r"\s*(z|[a-z]{3,5}|[ecmp]t)?\s*([+-][0-9]{1,2}(:?[0-9]{2})?)?( [a-z]{3,5}|\[[a-z_/]+\])?"
@@ -17,14 +17,14 @@ _YEAR = r"'?(?<year>[0-9]{4}|[0-9]{2})"
 _NAME = r"(?<month>[a-z]{3,9})"
 # Parsed as month first. The `mark` group shows that the day and month could be swapped.
 _EITHER_ORDER = rf"(?<month>[0-9]{{1,2}})(?<mark>[-/. ]) ?(?<day>[0-9]{{1,2}})[-/. ] ?{_YEAR}"
-FULL_FORMATS = (
+_FULL_FORMATS = (
     r"(?<year>[0-9]{4})[-/. ](?<month>[0-9]{1,2}|[a-z]{3,9})[-/. ](?<day>[0-9]{1,2})",
     _EITHER_ORDER,
     rf"{_DAY}{_GAP}*(?:of )?{_NAME}{_GAP}*{_YEAR}",
     rf"{_NAME}{_GAP}*{_DAY}{_GAP}+{_YEAR}",
 )
-COMPACT_FORMATS = (r"(?<year>(?:19|20)[0-9]{2})(?<month>[0-9]{2})(?<day>[0-9]{2})",)
-MONTH_FORMATS = (
+_COMPACT_FORMATS = (r"(?<year>(?:19|20)[0-9]{2})(?<month>[0-9]{2})(?<day>[0-9]{2})",)
+_MONTH_FORMATS = (
     r"(?<year>(?:19|20)[0-9]{2})[-/m](?<month>0?[1-9]|1[0-2])",
     r"(?<month>[a-z]{3,9}|0?[1-9]|1[0-2])[-/ ](?<year>(?:19|20)[0-9]{2})",
 )
@@ -35,15 +35,16 @@ def strip_time(text: pl.Series) -> pl.Series:
     return text.str.replace(_TIME, "")
 
 
-def split_dates(text: pl.Series, forms: tuple[str, ...]) -> pl.DataFrame:
+def split_dates(text: pl.Series, *, compact: bool, bare_months: bool) -> pl.DataFrame:
     """Return each cell's year, month and day. `short` flags a two-digit year, and `mark` an ambiguous order."""
     plain = text.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(_WEEKDAY, "")
+    forms = _FULL_FORMATS + (_COMPACT_FORMATS if compact else ()) + (_MONTH_FORMATS if bare_months else ())
     found = [plain.str.extract_groups(f"^'?{form}$").struct.unnest() for form in forms]
 
     def part(name: str) -> pl.Expr:
         return pl.coalesce(each[name] for each in found if name in each.columns)
 
-    named = part("month").replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
+    named = part("month").replace_strict(MONTH_NUMBERS, default=None, return_dtype=pl.Int64)
     return pl.select(
         year=part("year").cast(pl.Int64),
         month=part("month").cast(pl.Int64, strict=False).fill_null(named),

@@ -37,11 +37,8 @@ def error_text(shown: str) -> str:
 
 def zero_padded(number: float, width: int) -> str | None:
     """Return a number as a format such as 00000 shows it, or None if it is not a whole number that could be an id."""
-    return (
-        str(int(number)).zfill(width)
-        if number.is_integer() and 0 <= number < cells.MAX_EXACT_NUMBER
-        else None
-    )
+    could_be_id = number.is_integer() and 0 <= number < cells.MAX_EXACT_NUMBER
+    return str(int(number)).zfill(width) if could_be_id else None
 
 
 def check_extent(source: str, cell_count: int) -> None:

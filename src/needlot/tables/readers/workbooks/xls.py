@@ -10,7 +10,6 @@ from needlot.tables.readers.workbooks.layout import PADDED_FORMAT, SheetLayout, 
 from needlot.tables.values import cells
 
 # The types of record, by their names in the BIFF8 format.
-
 _BOF, _EOF, _BOUNDSHEET, _FORMAT, _XF, _ROW = 0x809, 0x0A, 0x85, 0x41E, 0xE0, 0x208
 _FORMULA, _BOOLERR, _NUMBER, _RK, _MULRK = 0x06, 0x205, 0x203, 0x27E, 0xBD
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}

@@ -85,9 +85,8 @@ def _check_sheet_size(xml: bytes, source: str) -> None:
         if not re.search(rb""" r=["'](?:[A-Za-z]{%d}|[A-Za-z]+\d{%d})""" % (letters + 1, digits + 1), xml):
             return
     references = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
-    width = 0
-    for name in {reference[0].upper() for reference in references}:
-        width = max(width, sum((letter - 64) * 26**power for power, letter in enumerate(name[::-1])))
+    last = max({name.upper() for name, _ in references}, key=lambda name: (len(name), name), default=b"")
+    width = sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
     height = max((int(reference[1]) for reference in references), default=0)
     check_extent(source, width * height)
 
