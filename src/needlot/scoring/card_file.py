@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from needlot import stored_json
 from needlot.names import fold
 from needlot.scoring.questions import FrozenCardModel, Points, Question
 
@@ -17,18 +16,15 @@ _MILLION = 1_000_000
 _MAX_TOTAL = 25 * POINTS_TO_DOUBLE  # the rounded risk is constant well before this total
 
 
-@functools.cache
-def _risk(total: int) -> float:
+@functools.lru_cache(4 * _MAX_TOTAL)
+def risk_at(total: int) -> float:
+    """Return 1 / (1 + 2^(-total / 100)) to the nearest millionth, but never 0 or 1."""
+    total = min(max(total, -_MAX_TOTAL), _MAX_TOTAL)
     # Decimal arithmetic gives the same digits on every machine. The C library's exp does not.
     exact = decimal.Context(prec=40, rounding=decimal.ROUND_HALF_EVEN, Emin=-999, Emax=999, traps=[])
     odds_against = exact.exp(exact.multiply(exact.ln(2), exact.divide(-total, POINTS_TO_DOUBLE)))
     millionths = int(exact.to_integral_value(exact.divide(_MILLION, exact.add(1, odds_against))))
     return min(max(millionths, 1), _MILLION - 1) / _MILLION
-
-
-def risk_at(total: int) -> float:
-    """Return 1 / (1 + 2^(-total / 100)) to the nearest millionth, but never 0 or 1."""
-    return _risk(min(max(total, -_MAX_TOTAL), _MAX_TOTAL))
 
 
 class CardFile(FrozenCardModel):
@@ -59,11 +55,3 @@ class CardFile(FrozenCardModel):
         content = self.model_dump(mode="json")
         questions = ",\n".join(f"    {{\n{lines(each, ' ' * 6)}\n    }}" for each in content.pop("questions"))
         return f'{{\n{lines(content, "  ")},\n  "questions": [\n{questions}\n  ]\n}}\n'
-
-    def fingerprint(self) -> str:
-        return stored_json.fingerprint(self)
-
-    @classmethod
-    def parse(cls, content: str | bytes, source: str) -> Self:
-        remedy = "Use the file that was saved when the scorecard was fitted."
-        return stored_json.parse(cls, content, source, what="scorecard", versions=[VERSION], remedy=remedy)

@@ -1,7 +1,8 @@
 """Fit a scorecard to a history."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -58,15 +59,11 @@ class EncodedHistory:
                 )
                 continue
             if question.kind == "date" and (late := int((values < 0).sum())):
-                notes.append(
-                    Message(
-                        "Dates in {} that are after the person's arrival: {:,}. If they were not known on "
-                        "arrival, leave the column out with {}.",
-                        quoted(column.name),
-                        late,
-                        opt.EXCLUDE,
-                    )
+                found = f"Dates in {quoted(column.name)} that are after the person's arrival: {late:,}. "
+                remedy = Message(
+                    "If they were not known on arrival, leave the column out with {}.", opt.EXCLUDE
                 )
+                notes.append(found + remedy)
             codes = [code for name, some in unknown if table.name(name) == column.name for code in some]
             questions.append(question.model_copy(update={"unknown": tuple(codes)}))
             cells.append(own)
@@ -134,12 +131,8 @@ def _make_question(
 
 
 def _has_two_common_answers(cells: Ints, person_codes: Ints | None) -> bool:
-    common = np.flatnonzero(np.bincount(cells) >= banding.MIN_PEOPLE)
-    if person_codes is None:
-        return len(common) > 1
-    enough = (
-        cell
-        for cell in common
-        if np.count_nonzero(np.bincount(person_codes[cells == cell])) >= banding.MIN_PEOPLE
-    )
-    return next(enough, None) is not None and next(enough, None) is not None
+    common: Iterable[int] = np.flatnonzero(np.bincount(cells) >= banding.MIN_PEOPLE)
+    if person_codes is not None:
+        people = (np.count_nonzero(np.bincount(person_codes[cells == cell])) for cell in common)
+        common = (count for count in people if count >= banding.MIN_PEOPLE)
+    return len(list(islice(common, 2))) == 2

@@ -78,6 +78,6 @@ class FoldModels:
 
 
 def _predict(model: Any, x: Floats) -> Floats:
-    return (
-        model.predict_proba(x)[:, 1] if hasattr(model, "predict_proba") else expit(model.decision_function(x))
-    )
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(x)[:, 1]
+    return expit(model.decision_function(x))

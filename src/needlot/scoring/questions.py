@@ -86,16 +86,12 @@ class Banded(FrozenCardModel):
         outside, counts = np.unique(values[(values < low) | (values > high)], return_counts=True)
         for value in outside[np.argsort(-counts, kind="stable")[:50]].tolist():
             if value in find_codes(np.append(np.linspace(low, high, 98), value)):
-                table.refuse(
-                    self.name,
-                    values == value,
-                    "That looks like a code for a missing value. Blank it.",
-                    Message(
-                        "Or declare it with {}. If every value is real, give {}.",
-                        reading.MISSING.set_to(f"{self.name}={cell_text(value)}"),
-                        reading.MISSING.set_to(f"{self.name}=none"),
-                    ),
+                choices = (
+                    reading.MISSING.set_to(f"{self.name}={each}") for each in (cell_text(value), "none")
                 )
+                rule = "That looks like a code for a missing value. Blank it."
+                remedy = Message("Or declare it with {}. If every value is real, give {}.", *choices)
+                table.refuse(self.name, values == value, rule, remedy)
 
     def cells(self, values: Floats) -> Ints:
         bands = np.searchsorted(self.cuts, values, side="right")

@@ -1,5 +1,6 @@
 """`Scoring`, the result of `score`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -41,32 +42,24 @@ class ModelScorer:
             folds = ids.replace_strict(self.fold_of, default=NO_FOLD).to_numpy()
         return self.models.risk(self.covariates.matrix(table), folds)
 
-    def surprises(self, table: Table, history: Table) -> list[str]:
-        """Return warnings if a later table has blank rows, has unfamiliar labels, or repeats the history's rows."""
+    def surprises(self, table: Table, history: Table) -> Iterator[str]:
+        """Warn if a later table has blank rows, has unfamiliar labels, or repeats the history's rows."""
         blank = np.all([is_missing(table.text(name)).to_numpy() for name in self.covariates.names], axis=0)
-        found = blank_row_warnings(table, blank)
+        yield from blank_row_warnings(table, blank)
         for column in self.covariates.columns:
             if isinstance(column, TextColumn):
                 later, earlier = (1 - np.any(column.encode(each), axis=0).mean() for each in (table, history))
                 if later > earlier + 0.1:
-                    found.append(
+                    yield (
                         f"In column {quoted(column.name)} of {table.source}, {words.percent(later)} of people have "
                         "a label that is rare or absent in the history. Check its spelling."
                     )
-        if not (self.id and table.has(self.id)):
-            known, rows = (
-                {row.tobytes() for row in self.covariates.matrix(each)} for each in (history, table)
-            )
-            if len(known) > 0.9 * len(history) and len(rows & known) > 0.25 * len(table):
-                found.append(
-                    Message(
-                        "Many rows of {} are also in the history, so their scores have seen their outcomes. Give {}, "
-                        "and they are scored by a model that has not.",
-                        table.source,
-                        opt.ID,
-                    )
-                )
-        return found
+        if self.id and table.has(self.id):
+            return
+        known, rows = ({row.tobytes() for row in self.covariates.matrix(each)} for each in (history, table))
+        if len(known) > 0.9 * len(history) and len(rows & known) > 0.25 * len(table):
+            text = f"Many rows of {table.source} are also in the history, so their scores have seen their outcomes. "
+            yield text + Message("Give {}, and they are scored by a model that has not.", opt.ID)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot import stored_json
 from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import quoted
 from needlot.options import Message, field_error
 from needlot.options import scoring as opt
-from needlot.scoring.card_file import CardFile, risk_at
+from needlot.scoring.card_file import VERSION, CardFile, risk_at
 from needlot.scoring.questions import Answer, Question
 from needlot.shown import Summarisable, report
 from needlot.tables import Data, Table, read_table, with_missing_codes
@@ -58,7 +59,10 @@ class Scorecard(Summarisable):
     @classmethod
     def parse(cls, text: str | bytes, source: str = "The scorecard") -> "Scorecard":
         """Read the text of `to_json`. Messages call it `source`."""
-        return cls(CardFile.parse(text, source))
+        remedy = "Use the file that was saved when the scorecard was fitted."
+        return cls(
+            stored_json.parse(CardFile, text, source, what="scorecard", versions=[VERSION], remedy=remedy)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scorecard as JSON, which holds nobody's row."""
@@ -71,7 +75,7 @@ class Scorecard(Summarisable):
     @property
     def fingerprint(self) -> str:
         """A SHA-256 of the content, whatever its layout."""
-        return self._file.fingerprint()
+        return stored_json.fingerprint(self._file)
 
     @property
     def column(self) -> str:
@@ -207,13 +211,12 @@ def _single_row(people: Data) -> dict[str, Any] | None:
     return people if isinstance(people, dict) else None
 
 
-def blank_row_warnings(table: Table, blank: Flags) -> list[str]:
-    if not blank.any():
-        return []
-    return [
-        f"Rows of {table.source} with nothing to predict from: {blank.sum():,}, the first being row "
-        f"{table.rows[blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
-    ]
+def blank_row_warnings(table: Table, blank: Flags) -> Iterator[str]:
+    if blank.any():
+        yield (
+            f"Rows of {table.source} with nothing to predict from: {blank.sum():,}, the first being row "
+            f"{table.rows[blank][0]}. Their scores say nothing of them. Fill them in, or remove them."
+        )
 
 
 def risks_at(totals: Ints) -> Floats:
