@@ -52,7 +52,6 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         groups={name: breakdown(groups, level) for name, groups in _groupings(trial)},
         take_up=None if trial.follow_up else take_up,
         bounds=diagnostics.worst_case_bounds(trial, predictors),
-        outside=trial.excluded.outside,
         arms={
             "not_offered": diagnostics.describe_arm(trial, False, fit.response),
             "offered": diagnostics.describe_arm(trial, True, fit.response),
@@ -75,7 +74,6 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         complete_cases=None if known.all() else _complete_cases(trial),
         attrition=attrition(draws, known, level),
         balance_p_value=checks.balance_p_value,
-        late_members=trial.excluded.late_members,
         capped=trial.capped,
         thin_evidence=thin_evidence(fit),
         events=trial.events,
@@ -85,8 +83,7 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         registered_outcome=registered.outcome if registered else None,
         registered_within=str(registered.within) if registered and registered.within else None,
         ledger=checks.ledger,
-        still_open=trial.excluded.still_open,
-        without_record=trial.excluded.without_record,
+        **vars(trial.excluded),
         with_event=int(np.nansum(trial.outcome)) if is_binary(trial.outcome) else None,
         _freedom=(main.effect.freedom, main.average_effect.freedom),
     )

@@ -52,7 +52,7 @@ def test_one_true_chance_raises_no_alarm():
     options = nl.analyze(trial(even=True), "y").options
     trials = (trial(seed, even=True).with_columns(attended="offered") for seed in range(100))
     read = (read_tables(each, options) for each in trials)
-    assert sum(bool(each.notes or unequal_chance_warnings(each)) for each in read) <= 1
+    assert sum(bool(each.notes or list(unequal_chance_warnings(each))) for each in read) <= 1
 
 
 @pytest.mark.parametrize("column", ["y", "offered", "took_part"])

@@ -40,12 +40,12 @@ def describe_arm(trial: Trial, offered: bool, response: Floats | None) -> Arm:
     weight, missing = trial.draws.weight[inside], np.isnan(trial.outcome[inside])
     used = np.sort((weight if response is None else weight * response[inside])[~missing])[::-1]
     return Arm(
-        len(weight),
-        int(trial.has_record[inside].sum()),
-        int(missing.sum()),
-        float(np.average(missing, weights=weight)),
-        float(used.sum() ** 2 / (used**2).sum()),
-        int(np.searchsorted(np.cumsum(used), used.sum() / 2)) + 1,
+        people=len(weight),
+        matched=int(trial.has_record[inside].sum()),
+        missing=int(missing.sum()),
+        weighted_missing_share=float(np.average(missing, weights=weight)),
+        effective_people=float(used.sum() ** 2 / (used**2).sum()),
+        heaviest=int(np.searchsorted(np.cumsum(used), used.sum() / 2)) + 1,
     )
 
 

@@ -32,11 +32,11 @@ _LEAST_EXPECTED = 5
 _LEAST_GAP = 0.2
 
 
-def unequal_chance_warnings(trial: Trial) -> list[str]:
+def unequal_chance_warnings(trial: Trial) -> Iterator[str]:
     """Warn if all chances are equal, but a column known before the draw predicts the offer."""
     draws, score = trial.source.draws, trial.score_name
     if trial.follow_up or np.ptp(draws.p) or not 0 < draws.offered.mean() < 1:
-        return []
+        return
     columns = _baseline_values(trial.source.table, trial.options, score)
     tests = [(name, *_rank_test(draws, values)) for name, values in columns]
     found = [
@@ -44,10 +44,8 @@ def unequal_chance_warnings(trial: Trial) -> list[str]:
         for name, p_value, gap in tests
         if p_value < _FALSE_ALARMS / len(tests) and (name == score or gap >= _LEAST_GAP)
     ]
-    if not found:
-        return []
-    return [
-        Message(
+    if found:
+        yield Message(
             "The offers follow {}, which one chance for everyone cannot explain if that was known before the "
             "draw. The estimate may then be biased. Give each person's own chance with {}; or, if people shared "
             "draws, give {}.",
@@ -55,7 +53,6 @@ def unequal_chance_warnings(trial: Trial) -> list[str]:
             opt.PROBABILITY,
             opt.CLUSTER,
         )
-    ]
 
 
 def _baseline_values(

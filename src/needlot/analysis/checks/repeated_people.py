@@ -63,18 +63,12 @@ def _check_id_columns(table: Table, options: AnalysisOptions, offered: Flags, sc
             has_waves, has_row_ids = _has_waves(table, name), _has_row_ids(columns)
             if not ((steady and has_waves) or ((steady or has_waves) and not has_row_ids)):
                 continue
-        table.refuse(
-            name,
-            repeats,
-            Message(
-                "An earlier row has the same value and offer, so these {:,} rows seem to be {:,} people, and the "
-                "interval would be too narrow. Keep one row for each person, or set {} to {}.",
-                len(table),
-                int((~repeats).sum()),
-                opt.CLUSTER,
-                quoted(name),
-            ),
+        rule = (
+            f"An earlier row has the same value and offer, so these {len(table):,} rows seem to be "
+            f"{(~repeats).sum():,} people, and the interval would be too narrow. "
         )
+        remedy = Message("Keep one row for each person, or set {} to {}.", opt.CLUSTER, quoted(name))
+        table.refuse(name, repeats, rule + remedy)
 
 
 def _could_be_id(series: pl.Series) -> bool:

@@ -95,10 +95,8 @@ def _variance_slopes(arms: list[tuple[float, ArmVariance]], expected: float) -> 
     for on, arm in arms:
         if not arm.variance:
             continue
-        slope, skew = (
-            on * arm.slope * (on**2 * arm.variance / expected),
-            abs(arm.slope) / math.sqrt(arm.variance),
-        )
+        slope = on * arm.slope * (on**2 * arm.variance / expected)
+        skew = abs(arm.slope) / math.sqrt(arm.variance)
         if len(arms) == 1:
             return -slope, slope
         offset, most = max(0.0, 1 - (skew / _TOO_SKEWED) ** 2), max(most, skew)
@@ -111,13 +109,10 @@ def _variance_slopes(arms: list[tuple[float, ArmVariance]], expected: float) -> 
 def _degrees_of_freedom(draws: Draws, on_without: float, on_offered: float) -> float:
     treated, control = on_offered**2 / draws.p, on_without**2 / (1 - draws.p)
     square = draws.estimand_weight**2
-    second, fourth = (
-        square * (treated + control),
-        square**2 * (treated**2 / draws.p + control**2 / (1 - draws.p)),
-    )
-    return float(second.sum() ** 2 / fourth.sum()) * (
-        draws.units / len(draws) if draws.cluster_randomised else 1
-    )
+    second = square * (treated + control)
+    fourth = square**2 * (treated**2 / draws.p + control**2 / (1 - draws.p))
+    draws_per_person = draws.units / len(draws) if draws.cluster_randomised else 1
+    return float(second.sum() ** 2 / fourth.sum()) * draws_per_person
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -49,16 +50,10 @@ class Predictors:
         if model is None:
             without, offered = self._ridge(draws.offered, outcome, splits)
         else:
-            without, offered = np.mean(
-                [self._custom(draws.offered, outcome, model, seed, s) for s in splits], axis=0
-            )
-        return Fit(
-            draws,
-            outcome,
-            without,
-            offered,
-            uniform_response_weights(draws, outcome) if response is None else response,
-        )
+            by_split = [self._custom(draws.offered, outcome, model, seed, folds) for folds in splits]
+            without, offered = np.mean(by_split, axis=0)
+        response = uniform_response_weights(draws, outcome) if response is None else response
+        return Fit(draws, outcome, without, offered, response)
 
     def spline(self, knot_quantiles: list[float], *further: Floats) -> Floats:
         """Return a linear spline basis in the score, then any `further` terms, as standardised rows."""
@@ -141,14 +136,10 @@ def _ridge_in_blocks(
     basis: Callable[[Ints], Floats], offered: Flags, outcome: Floats, penalty: Floats, folds: Ints
 ) -> Floats:
     """Predict for a large trial from one split, a block of people at a time to save memory."""
-    cells = [
-        (fold, arm, np.flatnonzero((folds == fold) & (offered == arm)))
-        for fold in range(FOLDS)
-        for arm in (0, 1)
-    ]
-    blocks = [
-        (fold, arm, rows[at : at + _BLOCK]) for fold, arm, rows in cells for at in range(0, len(rows), _BLOCK)
-    ]
+    blocks = []
+    for fold, arm in product(range(FOLDS), (0, 1)):
+        rows = np.flatnonzero((folds == fold) & (offered == arm))
+        blocks += [(fold, arm, rows[at : at + _BLOCK]) for at in range(0, len(rows), _BLOCK)]
     grams, sums = np.zeros((FOLDS, *penalty.shape)), np.zeros((FOLDS, len(penalty)))
     for fold, arm, rows in blocks:
         known = rows[~np.isnan(outcome[rows])]
@@ -158,8 +149,7 @@ def _ridge_in_blocks(
     predictions = np.empty((2, len(outcome)))
     for fold, _, rows in blocks:
         others = np.arange(FOLDS) != fold
-        common, gap = np.linalg.solve(grams[others].sum(axis=0) + penalty, sums[others].sum(axis=0)).reshape(
-            2, -1
-        )
+        slopes = np.linalg.solve(grams[others].sum(axis=0) + penalty, sums[others].sum(axis=0))
+        common, gap = slopes.reshape(2, -1)
         predictions[:, rows] = np.array([common - gap / 2, common + gap / 2]) @ basis(rows)
     return predictions

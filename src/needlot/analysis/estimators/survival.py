@@ -115,13 +115,11 @@ def time_to_event(
     return TimeToEvent(
         horizon_days=horizon_days,
         risk=risk.estimate(level),
-        risk_without_offer=_logit_interval(arms.contrast(_RISK, 1, 0).estimate(level), 1),
-        risk_with_offer=_logit_interval(arms.contrast(_RISK, 0, 1).estimate(level), 1),
+        risk_without_offer=_logit_interval(arms.contrast(_RISK, 1, 0), level, 1),
+        risk_with_offer=_logit_interval(arms.contrast(_RISK, 0, 1), level, 1),
         days_free=days_free.estimate(level),
-        days_free_without_offer=_logit_interval(
-            arms.contrast(_DAYS_FREE, 1, 0).estimate(level), horizon_days
-        ),
-        days_free_with_offer=_logit_interval(arms.contrast(_DAYS_FREE, 0, 1).estimate(level), horizon_days),
+        days_free_without_offer=_logit_interval(arms.contrast(_DAYS_FREE, 1, 0), level, horizon_days),
+        days_free_with_offer=_logit_interval(arms.contrast(_DAYS_FREE, 0, 1), level, horizon_days),
         curves=Curves(_grid(horizon_days).tolist(), arms.without.curve.tolist(), arms.offered.curve.tolist()),
         people=len(draws),
         events=int(happened.sum()),
@@ -264,13 +262,11 @@ def _kaplan_meier(weight: Floats, days: Floats, happened: Flags, grid: Floats) -
     return _Survival(np.array([1 - free[-1], times[0] + area_after[0]]), influence, curve)
 
 
-def _logit_interval(mean: Estimate, most: float) -> Estimate:
-    """Remake an arm's interval on the logit scale, which keeps it between 0 and `most`."""
-    share = mean.estimate / most
-    if not 0 < share < 1:
+def _logit_interval(arm: Contrast, level: float, most: float) -> Estimate:
+    """Estimate an arm's mean with an interval on the logit scale, which keeps it between 0 and `most`."""
+    mean = arm.estimate(level)
+    if not 0 < (share := mean.estimate / most) < 1:
         return replace(mean, ci_low=max(mean.ci_low, 0.0), ci_high=min(mean.ci_high, most))
     reach = (mean.ci_high - mean.ci_low) / (2 * most * share * (1 - share))
-    low, high = (
-        most * float(scipy.special.expit(scipy.special.logit(share) + side * reach)) for side in (-1, 1)
-    )
-    return replace(mean, ci_low=low, ci_high=high)
+    low, high = most * scipy.special.expit(scipy.special.logit(share) + np.array([-reach, reach]))
+    return replace(mean, ci_low=float(low), ci_high=float(high))

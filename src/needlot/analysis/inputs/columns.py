@@ -83,22 +83,17 @@ def read_score(table: Table, options: AnalysisOptions) -> tuple[str | None, Floa
     if options.score:
         return table.name(options.score), table.measured(options.score)
     outcomes = [fold(name) for name in (options.outcome, *options.also, options.received or "")]
-    for name in USUAL_SCORES:
-        if table.has(name) and name not in outcomes:
-            try:
-                table.numbers(name)
-            except FieldError:
-                table.notes.append(
-                    Message(
-                        "The column {} is not used as the score, because some of its cells are empty or are not "
-                        "numbers. The estimate still holds, but may be less precise. To see which cells, name it "
-                        "with {}.",
-                        quoted(table.name(name)),
-                        opt.SCORE,
-                    )
-                )
-                continue
-            return table.name(name), table.measured(name)
+    for name in (table.name(name) for name in USUAL_SCORES if table.has(name) and name not in outcomes):
+        try:
+            table.numbers(name)
+        except FieldError:
+            table.notes.append(
+                f"The column {quoted(name)} is not used as the score, because some of its cells are empty or are "
+                "not numbers. The estimate still holds, but may be less precise. "
+                + Message("To see which cells, name it with {}.", opt.SCORE)
+            )
+        else:
+            return name, table.measured(name)
     return None, None
 
 

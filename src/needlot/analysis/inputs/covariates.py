@@ -1,6 +1,7 @@
 """Read the covariates and the strata into the matrix that the outcome model uses."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -57,35 +58,28 @@ def read_covariates(
     return Covariates(columns, notes), np.hstack([matrix for _, matrix in found])
 
 
-def _strata_warnings(table: Table, covariates: Covariates) -> list[str]:
+def _strata_warnings(table: Table, covariates: Covariates) -> Iterator[str]:
     """Warn of each covariate that looks like a column of strata."""
-    notes: list[str] = []
+    remedy = Message(
+        "If these are schools, sites or batches, name the column with {} instead, which tells them all apart.",
+        opt.STRATA,
+    )
     for column in covariates.columns:
+        subject = f"The covariate {quoted(column.name)}"
         if isinstance(column, TextColumn):
-            if column.others < 2:
-                continue
-            done = (
-                f"has {column.width + column.others:,} labels. The {column.width} commonest were used, and the "
-                f"other {column.others:,} were read as one"
-            )
-        elif isinstance(column, DateColumn) or not _CODE.search(name_words(column.name)):
-            continue
-        else:
+            if column.others >= 2:
+                yield (
+                    f"{subject} has {column.width + column.others:,} labels. The {column.width} commonest were used, "
+                    f"and the other {column.others:,} were read as one. " + remedy
+                )
+        elif not isinstance(column, DateColumn) and _CODE.search(name_words(column.name)):
             values = column.read(table)
             codes = np.unique(values[~np.isnan(values)])
-            if len(codes) < 3 or (codes % 1).any():
-                continue
-            done = f"looks like a code with {len(codes):,} values, and was read as one number"
-        notes.append(
-            Message(
-                "The covariate {} {}. If these are schools, sites or batches, name the column with {} instead, "
-                "which tells them all apart.",
-                quoted(column.name),
-                done,
-                opt.STRATA,
-            )
-        )
-    return notes
+            if len(codes) >= 3 and not (codes % 1).any():
+                yield (
+                    f"{subject} looks like a code with {len(codes):,} values, and was read as one number. "
+                    + remedy
+                )
 
 
 def read_strata(joined: Joined, options: AnalysisOptions, batches: Labels | None) -> list[Labels]:

@@ -1,5 +1,6 @@
 """Turn a file of dated events into each person's outcomes in the window after their arrival."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -118,17 +119,16 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
-    gaps = _late_event_warnings(table, dates, through)
-    gaps += _coverage_warnings(table, dates[dates <= through], arrivals.min(), min(ends.max(), through))
+    gaps = list(_coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
     outcomes, notes, used = {}, [], inside & closed[person]
     for name, (kind, summed) in _measures(options).items():
         outcome: Floats = happened
-        repeats = []
         if kind in _ADDED_UP:
-            amounts = _read_amounts(table.take(used), summed) if summed else None
+            remedy = "This event is in a person's window. Fill it in, with 0 if there was none."
+            amounts = table.take(used).measured(summed, remedy) if summed and used.any() else None
             outcome = np.bincount(person[used], amounts, len(ids))
-            repeats = _duplicate_warnings(table, used, person, dates, kind)
         outcomes[name] = np.where(closed, outcome, np.nan)
+        repeats = _duplicate_warnings(table, used, person, dates, kind) if kind in _ADDED_UP else ()
         notes += [*table.own_notes, *gaps, *repeats]
     return EventOutcomes(
         outcomes=outcomes,
@@ -142,73 +142,46 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
     )
 
 
-def _read_amounts(used: Table, column: str) -> Floats:
-    if not len(used):
-        return np.zeros(0)
-    return used.measured(column, "This event is in a person's window. Fill it in, with 0 if there was none.")
-
-
-def _late_event_warnings(table: Table, dates: Dates, through: np.datetime64) -> list[str]:
-    if not (count := np.count_nonzero(dates > through)):
-        return []
-    return [
-        Message(
-            "Events in {} that are dated after {} are not used: {:,}. If the file is complete to a later day, give "
-            "that as {}.",
-            table.source,
-            str(through),
-            int(count),
-            opt.THROUGH,
-        )
-    ]
-
-
-def _coverage_warnings(table: Table, dates: Dates, start: np.datetime64, end: np.datetime64) -> list[str]:
-    """Warn if the events start long after `start` or stop long before `end`, since that reads as no event."""
-    if not len(dates):
-        return []
+def _coverage_warnings(
+    source: str, dates: Dates, start: np.datetime64, end: np.datetime64, through: np.datetime64
+) -> Iterator[str]:
+    """Warn of events after `through`, and of a long gap after `start` or before `end`, which reads as no event."""
+    if late := np.count_nonzero(dates > through):
+        remedy = Message("If the file is complete to a later day, give that as {}.", opt.THROUGH)
+        yield f"Events in {source} that are dated after {through} are not used: {late:,}. " + remedy
+    if not len(dates := dates[dates <= through]):
+        return
     days = pl.Series(dates.astype(int)).unique().sort().to_numpy()
 
     def is_long(gap: np.timedelta64, nearest: Ints) -> bool:
         usual_gap = np.ptp(nearest) / max(len(nearest) - 1, 1)
         return bool(gap.astype(int) > max(_MONTH, _USUAL_GAPS * usual_gap))
 
-    notes: list[str] = []
-    if is_long(end - dates.max(), days[-_NEAR_THE_END:]):
-        notes.append(
-            Message(
-                "The events in {} stop in {}, long before the day given as {}. Time that the file does not cover is "
-                "read as time with no event. Check that this is the last day that it covers.",
-                table.source,
-                _month(dates.max()),
-                opt.THROUGH,
-            )
+    if is_long(min(end, through) - dates.max(), days[-_NEAR_THE_END:]):
+        yield f"The events in {source} stop in {dates.max().item():%B %Y}, " + Message(
+            "long before the day given as {}. Time that the file does not cover is read as time with no event. "
+            "Check that this is the last day that it covers.",
+            opt.THROUGH,
         )
     if is_long(dates.min() - start, days[:_NEAR_THE_END]):
-        notes.append(
-            f"The events in {table.source} start in {_month(dates.min())}, long after the first arrival. Time that "
+        yield (
+            f"The events in {source} start in {dates.min().item():%B %Y}, long after the first arrival. Time that "
             "the file does not cover is read as time with no event. Check that it goes back far enough."
         )
-    return notes
 
 
-def _month(day: np.datetime64) -> str:
-    return f"{day.item():%B %Y}"
-
-
-def _duplicate_warnings(table: Table, used: Flags, person: Ints, dates: Dates, kind: str) -> list[str]:
+def _duplicate_warnings(table: Table, used: Flags, person: Ints, dates: Dates, kind: str) -> Iterator[str]:
     """Warn of rows that repeat in every column. They still count, because two events on one day can be real."""
     person_days = dates[used].astype(np.int64) * (int(person.max()) + 1) + person[used]
     same_day = used.copy()
     same_day[used] = pl.Series(person_days).is_duplicated().to_numpy()
     if not same_day.any():
-        return []
+        return
     alike = table.take(same_day)
     rows = pl.DataFrame({str(at): cells.as_text(each) for at, each in enumerate(alike.columns.values())})
     repeated = alike.rows[~rows.to_struct().is_first_distinct().to_numpy()]
-    if not len(repeated):
-        return []
-    return [
-        f"Rows of {table.source} that repeat an earlier row in every column, and are added to the {kind}: "
-        f"{len(repeated):,}, the first being row {repeated[0]}. If they are one event recorded twice, remove them."
-    ]
+    if len(repeated):
+        yield (
+            f"Rows of {table.source} that repeat an earlier row in every column, and are added to the {kind}: "
+            f"{len(repeated):,}, the first being row {repeated[0]}. If they are one event recorded twice, remove them."
+        )

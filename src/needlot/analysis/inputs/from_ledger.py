@@ -30,9 +30,8 @@ class LedgerContext:
     versions: Sequence[Version]  # from the one under which the first draw was made
     outcome_column: str | None  # the column of the registered outcome, if the table of outcomes has one
     focus: str | None  # the design's focus in words, if it is the one analysed
-    scale: (
-        Scale | None
-    )  # from the agency's score to need, if need is the score and every version has this scale
+    # From the agency's score to need, if need is the score and every version has this scale.
+    scale: Scale | None
     enrolment: Enrolment | None  # None if no sample was planned
     practice: bool
     entries: int
@@ -62,28 +61,25 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
     if options["outcome"] is None and options["events"] is None:
         options["outcome"] = column
 
-    notes = [*[PRACTICE] * ledger.practice, *_amendment_notes(versions)]
+    unnoted = 0
     # Overrides alone say nothing of whether the others who were offered a place took it.
     if not is_list and given["received"] is None and 1 in people.filter(offered=1)["received"]:
         options["received"] = "received"
-        if unnoted := people.filter(take_up_noted=0)["offered"].sum():
-            notes.append(
-                f"People with an offer and no note of take-up count as not taking part: {unnoted:,}."
-            )
+        unnoted = int(people.filter(take_up_noted=0)["offered"].sum())
     if is_list:
-        if overridden := people.filter(pl.col("override_spells") != "").height:
-            notes.append(
-                f"People served by override keep their ticket, and their service counts: {overridden:,}."
-            )
-    elif overridden := people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height:
-        notes.append(
-            f"People with an override or a withdrawal are analysed as they were drawn: {overridden:,}."
-        )
+        overridden = people.filter(pl.col("override_spells") != "").height
+        overrides = "People served by override keep their ticket, and their service counts"
+    else:
+        overridden = people.filter((pl.col("override") == 1) | (pl.col("withdrawal") == 1)).height
+        overrides = "People with an override or a withdrawal are analysed as they were drawn"
     corrected = int(people["corrected"].sum()) if people.schema.get("corrected") == pl.Int8 else 0
-    if corrected:
-        notes.append(
-            f"People whose inputs were corrected are analysed by their first chance and draw: {corrected:,}."
-        )
+    counts = {
+        "People with an offer and no note of take-up count as not taking part": unnoted,
+        overrides: overridden,
+        "People whose inputs were corrected are analysed by their first chance and draw": corrected,
+    }
+    notes = [*[PRACTICE] * ledger.practice, *_amendment_notes(versions)]
+    notes += [f"{text}: {count:,}." for text, count in counts.items() if count]
 
     if given["received"] and (is_list or 1 not in people["take_up_noted"]):
         people = people.drop("received", strict=False)

@@ -1,5 +1,6 @@
 """Read a waiting list's export as a trial: being ahead of the line is the offer, and service is the take-up."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,16 +21,8 @@ from needlot.tables.dates import read_dates
 
 _SPELLS = ("service_spells", "override_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"
-_AFTER_DRAW = (
-    *COLUMNS[:3],
-    *_SPELLS,
-    "ticket",
-    "standing",
-    "offer_dates",
-    "offers_answered",
-    "corrected",
-    "received",
-)
+_PROGRESS = ("ticket", "standing", "offer_dates", "offers_answered", "corrected", "received")
+_AFTER_DRAW = (*COLUMNS[:3], *_SPELLS, *_PROGRESS)
 READ = (*_AFTER_DRAW, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
 
 
@@ -165,17 +158,14 @@ def _with_columns(table: Table, columns: dict[str, pl.Series]) -> Table:
     return replace(table, columns=table.columns | {name: each.alias(name) for name, each in named.items()})
 
 
-def _service_notes(table: Table, options: AnalysisOptions, inside: Flags) -> list[str]:
-    notes: list[str] = []
-    standing = table.text("standing").filter(inside) if table.has("standing") else None
-    if standing is not None and (unanswered := (standing == "offered").sum()):
-        notes.append(
+def _service_notes(table: Table, options: AnalysisOptions, inside: Flags) -> Iterator[str]:
+    if table.has("standing") and (unanswered := (table.text("standing").filter(inside) == "offered").sum()):
+        yield (
             f"People whose offer has no recorded answer count as not served by it: {unanswered:,}. Record the "
             "answers, since they also move the line."
         )
     if options.received and fold(options.received) != "service":
-        notes.append(
+        yield (
             f"Service is taken from {quoted(options.received)}, and not from the list's own record. It should be the "
             "share of the horizon spent in service: yes/no can overstate the effect if many are served in the end."
         )
-    return notes

@@ -1,6 +1,6 @@
 """Match the rows of a table of outcomes or of events to the trial's people, by id."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,9 @@ from needlot.tables import Labels, Table
 from needlot.tables.ids.column import read_ids
 
 NO_ROW = -1
+_LOOSE_REMEDY = Message(
+    "Export the ids again as text, or give {} if they are the same people.", opt.LOOSE_IDS
+)
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,6 @@ def join(table: Table, other: Table | None, options: AnalysisOptions) -> tuple[J
     return Joined(table, other, rows), ids, unmatched
 
 
-def _loose_forms(ids: pl.Series) -> pl.Series:
-    return pl.Series([normalize_id(id) for id in ids.to_list()], dtype=pl.String)
-
-
 def _check_unique(table: Table, column: str, ids: pl.Series, among: pl.Series | None = None) -> None:
     """Raise if an id is repeated. For a table of outcomes, only ids `among` the trial's count."""
     repeated = ids.is_duplicated() if among is None else ids.is_duplicated() & ids.is_in(among.implode())
@@ -99,26 +98,15 @@ def _match_outcomes(ids: pl.Series, outcomes: Table, column: str, loose: bool) -
     theirs = read_ids(outcomes, column)
     spare, lost = ~theirs.is_in(ids.implode()), ids.filter(~ids.is_in(theirs.implode()))
     if spare.any() and len(lost):
-        ours = dict(zip(_loose_forms(lost), lost, strict=True))
-        similar = _loose_forms(theirs.filter(spare)).replace_strict(
-            ours, default=None, return_dtype=pl.String
+        ours = {normalize_id(id): id for id in lost.to_list()}
+        similar = pl.Series(
+            [ours.get(normalize_id(id)) for id in theirs.filter(spare).to_list()], dtype=pl.String
         )
         if (near := similar.is_not_null()).any():
             at = spare.arg_true().filter(near)
             if not loose or len(ours) < len(lost):
-                pairs = [
-                    f"{theirs[row]} for {id}" for row, id in zip(at[:5], similar.filter(near), strict=False)
-                ]
-                outcomes.refuse(
-                    column,
-                    np.isin(np.arange(len(theirs)), at.to_numpy()),
-                    Message(
-                        "It matches the trial only once leading zeros, case, hyphens or spacing are ignored ({}). "
-                        "Export the ids again as text, or give {} if they are the same people.",
-                        listed(pairs),
-                        opt.LOOSE_IDS,
-                    ),
-                )
+                pairs = zip(theirs.gather(at[:5]), similar.filter(near), strict=False)
+                _refuse_near_matches(outcomes, column, at.to_numpy(), pairs, _LOOSE_REMEDY)
             theirs = theirs.clone().scatter(at, similar.filter(near))
     _check_unique(outcomes, column, theirs, among=ids)
     rows = _positions(ids, theirs)
@@ -143,6 +131,16 @@ def match_events(ids: pl.Series, events: Table, column: str, loose: bool) -> Int
             opt.ID,
         )
     return person
+
+
+def _refuse_near_matches(
+    table: Table, column: str, rows: Ints, pairs: Iterable[tuple[str, str]], remedy: str
+) -> None:
+    examples = listed(f"{theirs} for {ours}" for theirs, ours in pairs)
+    rule = (
+        f"It matches the trial only once leading zeros, case, hyphens or spacing are ignored ({examples}). "
+    )
+    table.refuse(column, np.isin(np.arange(len(table)), rows), rule + remedy)
 
 
 def _positions(wanted: pl.Series, among: pl.Series) -> Ints:
@@ -172,28 +170,15 @@ def _match_loosely(
     candidates = spellings.filter(theirs.is_in(ours.gather(near).implode())).to_list()
     similar = {id: found for id in candidates if (found := people.get(normalize_id(id)))}
 
-    def refuse(faulty: list[str], rule: str) -> None:
-        if faulty:
-            bad = np.zeros(len(events), dtype=bool)
-            bad[rows] = (among := unmatched.is_in(faulty)).to_numpy()
-            first = unmatched.filter(among).unique(maintain_order=True)[:5]
-            pairs = [f"{id} for {' or '.join(ids.gather(similar[id][:3]))}" for id in first]
-            said = Message(
-                "It matches the trial only once leading zeros, case, hyphens or spacing are ignored ({}). ",
-                listed(pairs),
-            )
-            events.refuse(column, bad, said + rule)
+    def refuse(faulty: list[str], remedy: str) -> None:
+        among = unmatched.is_in(faulty)
+        first = unmatched.filter(among).unique(maintain_order=True)[:5]
+        pairs = [(id, " or ".join(ids.gather(similar[id][:3]))) for id in first]
+        _refuse_near_matches(events, column, rows[among.to_numpy()], pairs, remedy)
 
-    refuse(
-        [id for id, found in similar.items() if len(found) > 1],
-        "It could then be more than one person. Export the ids again as text.",
-    )
-    if not loose:
-        remedy = Message(
-            "Export the ids again as text, or give {} if they are the same people. If they are other people, "
-            "remove their rows.",
-            opt.LOOSE_IDS,
-        )
-        refuse(list(similar), remedy)
+    if ambiguous := [id for id, found in similar.items() if len(found) > 1]:
+        refuse(ambiguous, "It could then be more than one person. Export the ids again as text.")
+    if similar and not loose:
+        refuse(list(similar), _LOOSE_REMEDY + " If they are other people, remove their rows.")
     places = np.array([*(found[0] for found in similar.values()), NO_ROW])
     return places[_positions(unmatched, pl.Series(list(similar), dtype=pl.String))]

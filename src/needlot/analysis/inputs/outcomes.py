@@ -35,7 +35,6 @@ class Outcomes:
 
 
 def read_outcomes(joined: Joined, options: AnalysisOptions, events: EventOutcomes | None) -> Outcomes:
-
     def read(name: str, limits: tuple[float, float] | None = None) -> Floats:
         if events and name in events.outcomes:
             return events.outcomes[name]
@@ -102,13 +101,10 @@ def outlier_warnings(values: Floats, name: str) -> list[str]:
     if squares[huge].sum() < _OF_VARIANCE * squares.sum():
         return []
     count = int(huge.sum())
-    text = Message(
-        "{} of {} {} over {} times as far from the middle as nearly all the rest, and the estimate rests on "
-        "little else. Check for a slip of typing, or a code for unknown.",
-        "One huge value" if count == 1 else f"{count:,} huge values",
-        quoted(name),
-        "is" if count == 1 else "are",
-        _TIMES_FURTHER,
+    subject, verb = ("One huge value", "is") if count == 1 else (f"{count:,} huge values", "are")
+    text = (
+        f"{subject} of {quoted(name)} {verb} over {_TIMES_FURTHER} times as far from the middle as nearly all the "
+        "rest, and the estimate rests on little else. Check for a slip of typing, or a code for unknown."
     )
     if gaps.max() == sizes.max():
         text += Message(" If it is real, limit the largest amounts, as with {}.", opt.CAP.set_to("99.5%"))

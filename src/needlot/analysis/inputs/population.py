@@ -61,10 +61,8 @@ def with_follow_up(population: Population, closed: Flags, options: AnalysisOptio
 
 def _with_needed_records(joined: Joined, options: AnalysisOptions, study: Flags, offered: Flags) -> Flags:
     """Return `study` without the people whose group, weight or focus is only in a record that they lack."""
-    borrowed, absent = (
-        list(filter(joined.only_in_other, options.baseline_columns)),
-        study & ~joined.has_record,
-    )
+    borrowed = list(filter(joined.only_in_other, options.baseline_columns))
+    absent = study & ~joined.has_record
     if joined.other is None or not borrowed or not absent.any():
         return study
     lack = f"{absent.sum():,} people in the study have no row in {joined.other.source}"
