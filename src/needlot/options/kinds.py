@@ -200,11 +200,7 @@ class Remark(Kind[str]):
 
     def read(self, value: Any) -> str:
         line = " ".join(value.split()) if isinstance(value, str) else ""
-        if (
-            not line
-            or len(line) > _MAX_REMARK_LENGTH
-            or any(c < " " or "\ud800" <= c <= "\udfff" for c in line)
-        ):
+        if not 0 < len(line) <= _MAX_REMARK_LENGTH or re.search(r"[\x00-\x1f\ud800-\udfff]", line):
             raise _InvalidValue(f"Give 1 to {_MAX_REMARK_LENGTH:,} characters of plain text.")
         return line
 

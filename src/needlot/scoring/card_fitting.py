@@ -131,7 +131,7 @@ def _make_question(
 
 
 def _has_two_common_answers(cells: Ints, person_codes: Ints | None) -> bool:
-    common: Iterable[int] = np.flatnonzero(np.bincount(cells) >= banding.MIN_PEOPLE)
+    common: Iterable[Any] = np.flatnonzero(np.bincount(cells) >= banding.MIN_PEOPLE)
     if person_codes is not None:
         people = (np.count_nonzero(np.bincount(person_codes[cells == cell])) for cell in common)
         common = (count for count in people if count >= banding.MIN_PEOPLE)

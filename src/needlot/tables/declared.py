@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
 
 import polars as pl
 
@@ -16,8 +15,7 @@ ColumnValues = Sequence[tuple[str, tuple[str, ...]]]
 
 def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -> Table:
     """Return a copy of the table with the `missing` codes blanked and the `yes` values recorded."""
-    containers = {name: each for name, each in vars(table).items() if isinstance(each, dict | list)}
-    table = replace(table, **{name: copy(each) for name, each in containers.items()})
+    table = Table(**{name: copy(value) for name, value in vars(table).items()})
     for option, pairs in ((opt.MISSING, missing), (opt.YES, yes)):
         for column, values in pairs:
             if not table.has(column):
@@ -26,7 +24,8 @@ def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -
                     "{} has no column {}, which {} names.{}", table.source, quoted(column), option, hint
                 )
                 table.doubt(text)
-                table.absent[option.name, column] = text
+                table.absent += ((option.name, column),)
+                table.unmatched += (text,)
             elif option is opt.YES:
                 name = table.name(column)
                 table.yes[name] = (*table.yes.get(name, ()), *values)

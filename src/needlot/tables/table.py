@@ -38,16 +38,12 @@ class Table:
     # What the user declared: the values that mean yes, and the columns that hold no code for unknown.
     yes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     all_real: tuple[str, ...] = ()
-    # A message for each declaration whose column is absent, by the option's name and the column.
-    absent: dict[tuple[str, str], str] = field(default_factory=dict)
+    absent: tuple[tuple[str, str], ...] = ()  # the option and column of each declaration that fits no column
+    unmatched: tuple[str, ...] = ()  # the message for each of those
     original: dict[str, pl.Series] = field(default_factory=dict)  # before declared codes were blanked
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    @property
-    def unmatched(self) -> tuple[str, ...]:
-        return tuple(self.absent.values())
 
     @property
     def own_notes(self) -> list[str]:
@@ -56,7 +52,7 @@ class Table:
 
     def check_declared(self, *others: "Table") -> None:
         """Raise if a declaration names a column that neither this table nor any of the `others` has."""
-        for declaration, text in self.absent.items():
+        for declaration, text in zip(self.absent, self.unmatched, strict=True):
             if all(declaration in other.absent for other in others):
                 raise NeedlotError(text + " Correct the name, or leave it out.")
 

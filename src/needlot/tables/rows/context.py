@@ -234,7 +234,7 @@ def shows_statistic(cell: str, values: Floats, statistics: set[str]) -> bool:
         return False
     decimals = len(found[1]) if (found := re.search(r"[.,](\d+)\D*$", cell)) else 0
     tolerance = (0.5001 * 10.0**-decimals if decimals else 0) + 1e-6 * abs(shown)
-    figures = {"sum": [known.sum() or math.nan], "count": [len(values)], "mean": [known.mean()]}
+    figures = {"sum": [known.sum() or math.nan], "count": [float(len(values))], "mean": [known.mean()]}
     if "other" in statistics:
         figures["other"] = [np.median(known), known.min(), known.max(), known.std(ddof=int(len(known) > 1))]
     return any(abs(figure - shown) <= tolerance for name in statistics for figure in figures[name])
