@@ -55,9 +55,6 @@ class AnalysisOptions:
         if self.events is None:
             self._check_without_events()
         else:
-            self._check_one_primary()
-            set_frozen_fields(self, measure=self.measure or "any")
-            set_frozen_fields(self, outcome=self.outcome or self._default_outcome_name)
             self._check_with_events()
         named = [fold(name) for name in (self.outcome, *self.also)]
         for name in self.also:
@@ -81,16 +78,6 @@ class AnalysisOptions:
                 opt.EVENTS,
             )
 
-    def _check_one_primary(self) -> None:
-        if self.outcomes is not None and self.outcome and not self.outcome_is_made:
-            raise input_error(
-                "Both {} and {} give the primary outcome. Leave one out, or name {} in {}.",
-                opt.EVENTS,
-                opt.OUTCOME,
-                quoted(self.outcome),
-                opt.ALSO,
-            )
-
     @property
     def outcome_is_made(self) -> bool:
         """Whether `outcome` is the default label for the measure of events."""
@@ -98,9 +85,16 @@ class AnalysisOptions:
 
     @property
     def _default_outcome_name(self) -> str:
-        return _MEASURED.get(self.measure_kind, f"total {self.summed}")
+        kind, _, summed = (self.measure or "").partition(":")
+        return _MEASURED.get(kind, f"total {summed}")
 
     def _check_with_events(self) -> None:
+        """Check the options for dated events, and fill in the default measure and the outcome's label."""
+        if self.outcomes is not None and self.outcome and not (self.measure and self.outcome_is_made):
+            text = "Both {} and {} give the primary outcome. Leave one out, or name {} in {}."
+            raise input_error(text, opt.EVENTS, opt.OUTCOME, quoted(self.outcome), opt.ALSO)
+        set_frozen_fields(self, measure=self.measure or "any")
+        set_frozen_fields(self, outcome=self.outcome or self._default_outcome_name)
         needed: dict[Option[Any], str] = {
             opt.ID: "the column of ids, which the trial and the events share",
             opt.DATE: "the column of the events' dates",
@@ -123,11 +117,6 @@ class AnalysisOptions:
     def measure_kind(self) -> str:
         """One of any, count, sum and time; empty without events."""
         return (self.measure or "").partition(":")[0]
-
-    @property
-    def summed(self) -> str | None:
-        """The events' column that is added up, if any."""
-        return (self.measure or "").partition(":")[2] or None
 
     @property
     def further_measures(self) -> dict[str, str]:

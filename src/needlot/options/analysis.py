@@ -1,6 +1,5 @@
 """The options of an analysis."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from needlot.options.design import MISSING_GROUP as MISSING_GROUP
@@ -24,9 +23,8 @@ from needlot.options.kinds import (
 from needlot.options.option import Option
 
 
-@dataclass(frozen=True)
 class _Measure(Kind[str]):
-    metavar: str = "any|count|sum:COL|time"
+    metavar = "any|count|sum:COL|time"
 
     def read(self, value: Any) -> str:
         kind, _, column = str(value).partition(":")

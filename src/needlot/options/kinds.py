@@ -174,9 +174,8 @@ class Choice(Kind[str]):
         return choice
 
 
-@dataclass(frozen=True)
 class Switch(Kind[bool]):
-    metavar: str = ""
+    metavar = ""
 
     def read(self, value: Any) -> bool:
         return bool(value)
@@ -215,9 +214,8 @@ class Column(Kind[str]):
         return value
 
 
-@dataclass(frozen=True)
 class ColumnOrShare(Kind[str | float]):
-    metavar: str = "COL|SHARE"
+    metavar = "COL|SHARE"
 
     def read(self, value: Any) -> str | float:
         is_name = isinstance(value, str) and value.strip("0123456789.% ")
@@ -258,9 +256,8 @@ class ColumnValues(Kind[tuple[str, tuple[str, ...]]]):
         return f"{value[0]}={','.join(value[1])}"
 
 
-@dataclass(frozen=True)
 class RowNumbers(Kind[tuple[int, ...]]):
-    metavar: str = "N,N"
+    metavar = "N,N"
 
     def read(self, value: Any) -> tuple[int, ...]:
         return tuple(map(Count().read, Names().read([value] if isinstance(value, int) else value)))
@@ -269,9 +266,8 @@ class RowNumbers(Kind[tuple[int, ...]]):
         return ",".join(map(str, value))
 
 
-@dataclass(frozen=True)
 class Period(Kind[Duration]):
-    metavar: str = "LENGTH"
+    metavar = "LENGTH"
 
     def read(self, value: Any) -> Duration:
         length = Duration.parse(str(value))
@@ -280,9 +276,8 @@ class Period(Kind[Duration]):
         return length
 
 
-@dataclass(frozen=True)
 class Day(Kind[datetime.date]):
-    metavar: str = "DATE"
+    metavar = "DATE"
 
     def read(self, value: Any) -> datetime.date:
         text = value.strftime("%Y-%m-%d") if isinstance(value, datetime.date) else str(value).strip()

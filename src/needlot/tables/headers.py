@@ -59,33 +59,25 @@ class ColumnRequest:
             chosen[f"{name}_{at + 1}" if name in chosen else name] = at
         return chosen
 
-    @property
-    def used(self) -> list[str]:
-        return [*self.wanted, *self.optional]
-
-
-def drop_duplicate_columns(
-    columns: dict[str, pl.Series],
-    chosen: dict[str, int],
-    header: Sequence[str],
-    used: Sequence[str],
-    source: str,
-) -> dict[str, pl.Series]:
-    """Keep one of each set of identical columns with the same name. Raise if a `used` name's columns differ."""
-    if len(columns) < 2 or len({fold(header[chosen[name]]) for name in columns}) == len(columns):
-        return columns
-    names = {chosen[name]: name for name in columns}
-    same_name: dict[str, list[int]] = {}
-    for at in names:
-        same_name.setdefault(header[at], []).append(at)
-    same_name.pop("", None)
-    same_name |= {name: [at for at in matching_columns(name, header) if at in names] for name in used}
-    copies = set()
-    for name, found in same_name.items():
-        for at in found[1:]:
-            first, other = columns[names[found[0]]], columns[names[at]]
-            if cells.as_text(first).equals(cells.as_text(other)):
-                copies.add(names[at])
-            elif name in used:
-                raise _duplicate_name_error(name, found, source)
-    return {name: column for name, column in columns.items() if name not in copies}
+    def drop_duplicates(
+        self, columns: dict[str, pl.Series], chosen: dict[str, int], header: Sequence[str], source: str
+    ) -> dict[str, pl.Series]:
+        """Keep one of each set of identical columns with the same name. Raise if a needed one's differ."""
+        if len(columns) < 2 or len({fold(header[chosen[name]]) for name in columns}) == len(columns):
+            return columns
+        used = [*self.wanted, *self.optional]
+        names = {chosen[name]: name for name in columns}
+        same_name: dict[str, list[int]] = {}
+        for at in names:
+            same_name.setdefault(header[at], []).append(at)
+        same_name.pop("", None)
+        same_name |= {name: [at for at in matching_columns(name, header) if at in names] for name in used}
+        copies = set()
+        for name, found in same_name.items():
+            for at in found[1:]:
+                first, other = columns[names[found[0]]], columns[names[at]]
+                if cells.as_text(first).equals(cells.as_text(other)):
+                    copies.add(names[at])
+                elif name in used:
+                    raise _duplicate_name_error(name, found, source)
+        return {name: column for name, column in columns.items() if name not in copies}

@@ -75,13 +75,11 @@ class Table:
 
     def take(self, keep: Flags) -> "Table":
         mask = pl.Series(keep)
-        return replace(
-            self,
-            columns={name: column.filter(mask) for name, column in self.columns.items()},
-            codes={name: column.filter(mask) for name, column in self.codes.items()},
-            original={name: column.filter(mask) for name, column in self.original.items()},
-            rows=self.rows[keep],
+        columns, codes, original = (
+            {name: column.filter(mask) for name, column in each.items()}
+            for each in (self.columns, self.codes, self.original)
         )
+        return replace(self, columns=columns, codes=codes, original=original, rows=self.rows[keep])
 
     def refuse(self, column: str, bad: Flags | pl.Series, rule: str, further: str = "") -> None:
         """Raise a FieldError for the first `bad` row, if any. `further` is extra advice for users of a file."""
@@ -177,12 +175,10 @@ class Table:
                     "Recode the column.",
                     Message("If the codes are the numbers meant, give {}.", all_real),
                 )
-            guess = Message(
-                "Column {} of {} shows words, and was read as the codes behind them, which may differ from file "
-                "to file. If they are the numbers meant, give {}.",
-                quoted(name),
-                self.source,
-                all_real,
+            guess = (
+                f"Column {quoted(name)} of {self.source} shows words, and was read as the codes behind them, which "
+                "may differ from file to file. "
+                + Message("If they are the numbers meant, give {}.", all_real)
             )
             if value_labels.are_words(labels) and guess not in self.doubts:
                 self.doubt(guess)
@@ -262,8 +258,7 @@ class Table:
     def binary(self, column: str, if_missing: str | None = "Fill it in.") -> Floats:
         """Return 1.0 for yes and 0.0 for no. Missing values are treated as in `numbers`."""
         name = self.name(column)
-        values = self.try_binary(name)
-        if values is None:
+        if (values := self.try_binary(name)) is None:
             self._refuse_other_answers(name)
         assert values is not None
         if if_missing is not None:
@@ -279,16 +274,11 @@ class Table:
         self._refuse_unknown_labels(name, others)
         if not self.parse(distinct).invalid.any():
             self.measured(name, None)
-        self.refuse(
-            name,
-            text.is_in(others.implode()),
-            "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.",
-            Message(
-                "Or name the value that means yes with {}, and any codes for unknown with {}.",
-                opt.YES.set_to(f"{name}=VALUE"),
-                opt.MISSING,
-            ),
+        rule, yes = "Yes/No, Y/N, TRUE/FALSE or 1/0 is needed. Recode it.", opt.YES.set_to(f"{name}=VALUE")
+        remedy = Message(
+            "Or name the value that means yes with {}, and any codes for unknown with {}.", yes, opt.MISSING
         )
+        self.refuse(name, text.is_in(others.implode()), rule, remedy)
 
     def refuse_one_and_two(self, column: str) -> None:
         """Refuse a yes/no column of 1s and 2s, since either could be the yes."""
@@ -321,19 +311,11 @@ class Table:
         others = text.filter(~is_yes & ~gaps).alias("cell").value_counts().sort("count", "cell")["cell"]
         if name not in self.all_real and len(others):
             self._refuse_unknown_labels(name, others)
-            self.refuse(
-                name,
-                ~is_yes & ~gaps & ~self.holds(name, [others[-1]]) & (text != others[-1]),
-                "Only one value can be taken to mean no.",
-                Message(
-                    "Besides {}, the column has {}. Declare codes for unknown with {}; or, if all of these mean "
-                    "no, give {}.",
-                    listed(self.yes[name]),
-                    listed(others.reverse()),
-                    opt.MISSING,
-                    opt.MISSING.set_to(f"{name}=none"),
-                ),
-            )
+            is_no = self.holds(name, [others[-1]]) | (text == others[-1])
+            remedy = f"Besides {listed(self.yes[name])}, the column has {listed(others.reverse())}. "
+            remedy += Message("Declare codes for unknown with {}; ", opt.MISSING)
+            remedy += Message("or, if all of these mean no, give {}.", opt.MISSING.set_to(f"{name}=none"))
+            self.refuse(name, ~(is_yes | is_no | gaps), "Only one value can be taken to mean no.", remedy)
         return np.where(gaps.to_numpy(), np.nan, is_yes.to_numpy())
 
     def labels(self, column: str, missing_as: str | None = None, if_missing: str | None = None) -> Labels:

@@ -191,9 +191,8 @@ def _xlsx_bytes(frame: pl.DataFrame) -> bytes:
 
 def _to_excel_type(column: pl.Series) -> pl.Series:
     """Store a column as numbers only if they read back as the same text, because it may hold ids."""
-    if column.dtype.is_decimal() or (
-        column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e11).any()
-    ):
+    has_long_integers = column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e11).any()
+    if has_long_integers or column.dtype.is_decimal():
         column = column.cast(pl.String)
     if column.dtype != pl.String:
         return column
@@ -203,10 +202,9 @@ def _to_excel_type(column: pl.Series) -> pl.Series:
             f"{_EXCEL_CHARACTERS:,} characters that fit a cell in Excel. Write a .csv instead."
         )
     if (
-        column.str.contains(_SAFE_AS_NUMBER).all()
-        and (column.str.count_matches(r"\d") <= _EXCEL_DIGITS).all()
+        not column.str.contains(_SAFE_AS_NUMBER).all()
+        or (column.str.count_matches(r"\d") > _EXCEL_DIGITS).any()
     ):
-        numbers = column.cast(pl.Float64)
-        if (cells.as_text(numbers) == column.fill_null("")).all():
-            return numbers
-    return column
+        return column
+    numbers = column.cast(pl.Float64)
+    return numbers if (cells.as_text(numbers) == column.fill_null("")).all() else column

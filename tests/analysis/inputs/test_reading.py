@@ -104,7 +104,7 @@ def test_a_huge_value_is_named_and_can_be_capped(trial):
 
 def test_ordinary_spending_has_no_huge_value():
     spending, rng = pl.read_csv(nl.demo_cohort())["medical_spending"].to_numpy(), np.random.default_rng(0)
-    assert not any(outlier_warnings(rng.choice(spending, size), "x") for size in (100, 1000) * 100)
+    assert not any(list(outlier_warnings(rng.choice(spending, size), "x")) for size in (100, 1000) * 100)
 
 
 def test_take_up_may_be_missing_for_a_few_but_not_for_an_arm(trial):

@@ -1,5 +1,6 @@
 """Read each person's outcomes and take-up, and cap or warn of very large amounts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,28 +88,25 @@ def _cap(values: Floats, limit: float, name: str) -> tuple[Floats, Capped]:
     return np.minimum(values, at), Capped(at, int((known > at).sum()), share)
 
 
-def outlier_warnings(values: Floats, name: str) -> list[str]:
+def outlier_warnings(values: Floats, name: str) -> Iterator[str]:
     """Warn if a few outliers make up nearly all of the variance."""
     known = values[~np.isnan(values)]
-    if len(known) < _LEAST_VALUES:
-        return []
-    gaps = known - np.median(known)
-    sizes = np.abs(gaps[gaps != 0])
-    if len(sizes) < _LEAST_VALUES:
-        return []
+    gaps = known - np.median(known) if len(known) else known
+    if len(sizes := np.abs(gaps[gaps != 0])) < _LEAST_VALUES:
+        return
     huge = sizes > _TIMES_FURTHER * np.quantile(sizes, 0.95, method="lower")
     squares = (sizes / sizes.max()) ** 2
-    if squares[huge].sum() < _OF_VARIANCE * squares.sum():
-        return []
-    count = int(huge.sum())
-    subject, verb = ("One huge value", "is") if count == 1 else (f"{count:,} huge values", "are")
-    text = (
-        f"{subject} of {quoted(name)} {verb} over {_TIMES_FURTHER} times as far from the middle as nearly all the "
-        "rest, and the estimate rests on little else. Check for a slip of typing, or a code for unknown."
-    )
-    if gaps.max() == sizes.max():
-        text += Message(" If it is real, limit the largest amounts, as with {}.", opt.CAP.set_to("99.5%"))
-    return [text]
+    if squares[huge].sum() >= _OF_VARIANCE * squares.sum():
+        subject, verb = (
+            ("One huge value", "is") if huge.sum() == 1 else (f"{huge.sum():,} huge values", "are")
+        )
+        text = (
+            f"{subject} of {quoted(name)} {verb} over {_TIMES_FURTHER} times as far from the middle as nearly all "
+            "the rest, and the estimate rests on little else. Check for a slip of typing, or a code for unknown."
+        )
+        if gaps.max() == sizes.max():
+            text += Message(" If it is real, limit the largest amounts, as with {}.", opt.CAP.set_to("99.5%"))
+        yield text
 
 
 def read_take_up(joined: Joined, options: AnalysisOptions, offered: Flags, needed: Flags) -> Floats | None:

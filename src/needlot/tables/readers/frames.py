@@ -9,7 +9,7 @@ import polars as pl
 
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
-from needlot.tables.headers import ColumnRequest, drop_duplicate_columns
+from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.rows.classifier import RowClassifier, apply_verdicts
 from needlot.tables.rows.context import BOTTOM_ROWS, SAMPLE_ROWS, TOP_ROWS, Verdict
@@ -168,7 +168,7 @@ def _build_table(
         found = _classify_rows(header, column, table)
         sure = [index for index, verdict in found.items() if verdict == Verdict.NOT_PERSON]
         table = apply_verdicts(table, dict.fromkeys(sure, Verdict.UNSURE), real_rows)
-    table.columns = drop_duplicate_columns(table.columns, chosen, header, request.used, source)
+    table.columns = request.drop_duplicates(table.columns, chosen, header, source)
     return table
 
 

@@ -13,7 +13,7 @@ from needlot.arrays import Flags
 from needlot.collector import gc_paused
 from needlot.errors import FieldError, NeedlotError
 from needlot.names import fold, quoted
-from needlot.tables.headers import ColumnRequest, drop_duplicate_columns
+from needlot.tables.headers import ColumnRequest
 from needlot.tables.limits import MAX_ROWS, check_limit
 from needlot.tables.rows.classifier import RowClassifier, apply_verdicts
 from needlot.tables.rows.context import BOTTOM_ROWS, SAMPLE_ROWS, TOP_ROWS, Row
@@ -107,7 +107,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
         for index, row in enumerate(last_rows, count - len(last_rows)):
             classifier.add_candidate(index, row)
         table = apply_verdicts(table, classifier.classify(table.rows, whole_column), request.real_rows)
-    table.columns = drop_duplicate_columns(table.columns, chosen, header, request.used, source)
+    table.columns = request.drop_duplicates(table.columns, chosen, header, source)
     return table
 
 

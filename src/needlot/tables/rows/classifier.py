@@ -70,12 +70,9 @@ def apply_verdicts(table: Table, verdicts: dict[int, Verdict], real_rows: Sequen
         )
     if not skipped:
         return table
-    holds = (
-        "holds totals, headings or notes, not a person, and was"
-        if len(skipped) == 1
-        else "hold totals, headings or notes, not people, and were"
-    )
-    note = f"{_describe_rows(table, skipped)} {holds} skipped. " + remedy
+    hold, people, were = ("holds", "a person", "was") if len(skipped) == 1 else ("hold", "people", "were")
+    where = _describe_rows(table, skipped)
+    note = f"{where} {hold} totals, headings or notes, not {people}, and {were} skipped. " + remedy
     if len(skipped) == len(table):
         raise NeedlotError(note + " No rows are left.")
     table.notes.append(note)
