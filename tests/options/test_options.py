@@ -53,6 +53,8 @@ def test_users_text_is_never_taken_for_an_option():
 
 
 def test_the_library_writes_no_flag_and_fills_no_template_with_users_text():
+    template_argument = {"Message": 0, "input_error": 0, "field_error": 1}
+    forwarded = {("message.py", "template"), ("note.py", "problem")}  # each passes on a constant
     faults = []
     for path in SOURCE.rglob("*.py"):
         tree = ast.parse(path.read_text())
@@ -64,8 +66,9 @@ def test_the_library_writes_no_flag_and_fills_no_template_with_users_text():
             )
             if is_text and not may_have_flags and re.search(r"(?<![\w-])--[a-z]{2}", node.value):
                 faults.append((path.name, node.lineno))
-            is_message = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Message"
-            if is_message and not isinstance(node.args[0], ast.Constant):
+            at = template_argument.get(getattr(node.func, "id", "")) if isinstance(node, ast.Call) else None
+            is_variable = at is not None and not isinstance(node.args[at], ast.Constant)
+            if is_variable and (path.name, ast.unparse(node.args[at])) not in forwarded:
                 faults.append((path.name, node.lineno))
     assert faults == []
 

@@ -91,8 +91,13 @@ class AnalysisOptions:
     def _check_with_events(self) -> None:
         """Check the options for dated events, and fill in the default measure and the outcome's label."""
         if self.outcomes is not None and self.outcome and not (self.measure and self.outcome_is_made):
-            text = "Both {} and {} give the primary outcome. Leave one out, or name {} in {}."
-            raise input_error(text, opt.EVENTS, opt.OUTCOME, quoted(self.outcome), opt.ALSO)
+            raise input_error(
+                "Both {} and {} give the primary outcome. Leave one out, or name {} in {}.",
+                opt.EVENTS,
+                opt.OUTCOME,
+                quoted(self.outcome),
+                opt.ALSO,
+            )
         set_frozen_fields(self, measure=self.measure or "any")
         set_frozen_fields(self, outcome=self.outcome or self._default_outcome_name)
         needed: dict[Option[Any], str] = {

@@ -30,11 +30,11 @@ def check_enough_data(trial: Trial) -> None:
 def check_horizon_reached(offered: Flags, times: EventTimes) -> None:
     for name, arm in (("without", times.take(~offered)), ("with", times.take(offered))):
         if not arm.reach_horizon():
-            text = (
-                "Nobody {} an offer has been followed, free of the event, for the whole horizon of {:,g} days: the "
-                "longest is {:,g}. Shorten {}, or wait until the events run to a later {}."
+            raise NeedlotError(
+                f"Nobody {name} an offer has been followed, free of the event, for the whole horizon of "
+                f"{arm.horizon_days:,g} days: the longest is {arm.days.max():,g}. "
+                + Message("Shorten {}, or wait until the events run to a later {}.", opt.WITHIN, opt.THROUGH)
             )
-            raise input_error(text, name, arm.horizon_days, arm.days.max(), opt.WITHIN, opt.THROUGH)
 
 
 def _check_outcome(trial: Trial, name: str, outcome: Floats) -> None:
@@ -48,12 +48,15 @@ def _check_outcome(trial: Trial, name: str, outcome: Floats) -> None:
                 f"Nobody on one side of the line has {which}, so there is nothing to compare. Check the outcomes, "
                 "or wait until more people's horizons have closed."
             )
-        text = (
-            "Nobody in the study who {} offered a place has {}, so there is nothing to compare. Check {} and {}, "
-            "or wait for more people."
-        )
         named = opt.ALSO if is_further else opt.THROUGH if trial.events else opt.OUTCOME
-        raise input_error(text, "was not" if draws.offered.any() else "was", which, opt.OFFERED, named)
+        raise input_error(
+            "Nobody in the study who {} offered a place has {}, so there is nothing to compare. Check {} and {}, "
+            "or wait for more people.",
+            "was not" if draws.offered.any() else "was",
+            which,
+            opt.OFFERED,
+            named,
+        )
     if draws.units < FOLDS:
         raise NeedlotError(
             f"Only {draws.units} people or clusters have {which}, and an estimate needs {FOLDS}."

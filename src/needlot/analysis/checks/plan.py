@@ -5,10 +5,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from needlot import words
-from needlot.analysis.inputs.from_export import departure
+from needlot.analysis.inputs.from_export import DEPARTS
 from needlot.analysis.inputs.from_list import horizon_departure
 from needlot.analysis.options import AnalysisOptions
 from needlot.names import fold, quoted
+from needlot.options import Message
 from needlot.options import analysis as opt
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ def plan_departures(ledger: "LedgerContext", options: AnalysisOptions) -> Iterat
     version, column = ledger.versions[-1], ledger.outcome_column
     if column and (options.events is not None or fold(options.outcome) != fold(column)):
         chosen = opt.OUTCOME if options.events is None else opt.EVENTS
-        yield departure("the registered outcome is {}. For that, leave out {}.", quoted(column), chosen)
+        yield DEPARTS + Message(
+            "the registered outcome is {}. For that, leave out {}.", quoted(column), chosen
+        )
     within = options.within
     if version.order is None and version.within and within and within.months != version.within.months:
         yield horizon_departure(version.within)
@@ -30,12 +33,16 @@ def plan_departures(ledger: "LedgerContext", options: AnalysisOptions) -> Iterat
     planned = ["in_focus=1", f"{subset.column}={subset.label}".lower()] if subset else ["everyone"]
     if rules.estimand is None and focus not in ("", "margin", *planned):
         whom = subset.description if subset else "everyone"
-        yield departure(
+        yield DEPARTS + Message(
             "the lottery was designed for the effect on {}. For that, leave out {}.", whom, opt.FOCUS
         )
     if options.level < (least := 1 - version.policy.plan.alpha) - 1e-9:
-        text = "its intervals are of {}, and these are of {}. For the planned ones, leave out {}."
-        yield departure(text, words.share(least), words.share(options.level), opt.LEVEL)
+        yield DEPARTS + Message(
+            "its intervals are of {}, and these are of {}. For the planned ones, leave out {}.",
+            words.share(least),
+            words.share(options.level),
+            opt.LEVEL,
+        )
     for before, after in pairwise(ledger.versions):
         old, new = _registered_terms(before), _registered_terms(after)
         for term in (term for term in old if old[term] != new[term]):

@@ -14,11 +14,7 @@ from needlot.tables import Labels, Table
 READ = ("id", "time", "basis", "policy_version", "draw", "household", "in_focus", "estimand")
 # A spreadsheet may have rounded the chances, whose sum in a batch is its places.
 _ROUNDING = 1e-4
-
-
-def departure(template: str, *values: object) -> Message:
-    """Return a warning that the analysis departs from its plan."""
-    return Message("This departs from the plan: " + template, *values)
+DEPARTS = "This departs from the plan: "
 
 
 def is_export(table: Table) -> bool:
@@ -39,8 +35,8 @@ def apply_design(table: Table, options: AnalysisOptions) -> tuple[AnalysisOption
     if for_margin != (options.estimand == "margin"):
         margin, average = "the effect at the margin", "an average effect"
         planned, given = (margin, average) if for_margin else (average, margin)
-        text = "the lottery was designed for {}, and this is {}. For the planned analysis, leave out {}."
-        departures.append(departure(text, planned, given, opt.FOCUS))
+        remedy = Message("For the planned analysis, leave out {}.", opt.FOCUS)
+        departures.append(f"{DEPARTS}the lottery was designed for {planned}, and this is {given}. " + remedy)
         table.notes.extend(departures)
     if options.focus is None and table.has("in_focus") and not table.binary("in_focus").all():
         table.notes.append(

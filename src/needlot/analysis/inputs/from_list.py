@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.estimators.waiting_list import FollowUp
-from needlot.analysis.inputs.from_export import departure
+from needlot.analysis.inputs.from_export import DEPARTS
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
 from needlot.errors import NeedlotError
@@ -84,7 +84,7 @@ def read_list(
 
 
 def horizon_departure(registered: Duration) -> Message:
-    return departure(
+    return DEPARTS + Message(
         "the registered horizon is {}. For that, leave out {}.", registered.describe(), opt.WITHIN
     )
 

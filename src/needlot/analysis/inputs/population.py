@@ -53,8 +53,12 @@ def select_population(
 def with_follow_up(population: Population, closed: Flags, options: AnalysisOptions) -> Population:
     """Keep only the people whose window has `closed`."""
     if not (keep := population.in_study & closed).any():
-        text = "Nobody's window had closed by {}, so nobody has an outcome yet. Check {}, or shorten {}."
-        raise input_error(text, str(options.through), opt.THROUGH, opt.WITHIN)
+        raise input_error(
+            "Nobody's window had closed by {}, so nobody has an outcome yet. Check {}, or shorten {}.",
+            str(options.through),
+            opt.THROUGH,
+            opt.WITHIN,
+        )
     still_open = population.excluded.still_open + int((population.in_study & ~closed).sum())
     return replace(population, in_study=keep, excluded=replace(population.excluded, still_open=still_open))
 

@@ -29,11 +29,10 @@ def analysis_warnings(analysis: Analysis) -> Iterator[str]:
     if thin := analysis.thin_evidence:
         yield _thin_evidence(thin, arm_wording(analysis).among[thin.offered])
     if (time := analysis.time) and time.bands_merged:
-        yield Message(
+        yield (
             f"In {time.bands_merged} of the {time.bands} bands of need, too few in one arm have reached the horizon, "
             "so their later risk comes from a neighbouring band. If the needier arrived later, the estimate may be "
-            "biased. Wait, or shorten {}.",
-            opt.WITHIN,
+            "biased. " + Message("Wait, or shorten {}.", opt.WITHIN)
         )
     yield from _few_people(analysis)
 
@@ -80,12 +79,11 @@ def _unfair_draws(analysis: Analysis) -> Iterator[str]:
             "be trusted until that is explained: look for lost rows, such as those of people who left or declined."
         )
     elif check.p_value < UNFIT_BELOW:
-        yield Message(
+        yield (
             f"The offers do not fit the recorded chances ({check.offers:,} made, {check.expected:,.0f} expected; "
             "p < 0.001 across bands of chance). The estimate cannot be trusted until that is explained: look for "
-            "overridden draws, lost rows or the wrong column. If people shared draws, give {}.",
-            opt.CLUSTER,
-        )
+            "overridden draws, lost rows or the wrong column. "
+        ) + Message("If people shared draws, give {}.", opt.CLUSTER)
     elif balance is not None and balance < UNEVEN_BELOW:
         yield (
             "Before the draw, the arms differed by more than a fair lottery would explain (one joint test: p-value "
