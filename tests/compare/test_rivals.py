@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 import needlot as nl
 from needlot.compare import heuristics
-from needlot.compare.local_linear import design_effect, ik_bandwidth, jump_weights
+from needlot.compare.discontinuity import design_effect, ik_bandwidth, jump_weights
 
 
 def test_bandwidth_and_effect_on_the_standard_example(shared):

@@ -84,7 +84,7 @@ def design(given: OptionValues) -> None:
     """Choose each person's chance, and see what it costs."""
     from needlot.design.from_given import problem_arguments
     from needlot.design.problem import Problem
-    from needlot.design.queries import scenario_of
+    from needlot.design.results import scenario_of
 
     _check_combinations(given)
     problem = Problem(file(given[COHORT], given), **problem_arguments(given))
@@ -136,7 +136,8 @@ def present(
     chosen: "Design", given: OptionValues, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """Return a design's summary, its figures for JSON, and the files to write."""
-    from needlot.design.queries import frontier_through, scenario_of
+    from needlot.design.queries import frontier_through
+    from needlot.design.results import scenario_of
     from needlot.report.design.evidence import rehearsal_summary
     from needlot.report.design.waiting_list import waiting_list_plan_summary
     from needlot.simulation.queues.plan import plan_waiting_list

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from needlot.design.queries import influence_at, scenario_of, targeting_span
-from needlot.design.results import Frontier
+from needlot.design.queries import influence_at, targeting_span
+from needlot.design.results import Frontier, scenario_of
 from needlot.errors import NeedlotError
 from needlot.options.arguments import require_instance
 from needlot.options.kinds import Count, Share

@@ -12,8 +12,8 @@ from needlot.arrays import Floats
 from needlot.design.inputs.households import neediest_members
 from needlot.design.options import DesignOptions
 from needlot.design.problem import Problem
-from needlot.design.queries import approximate_policy, scenario_of, targeting_span
-from needlot.design.results import Design
+from needlot.design.queries import approximate_policy, targeting_span
+from needlot.design.results import Design, scenario_of
 from needlot.design.search import bisect
 from needlot.errors import InfeasibleError
 from needlot.options import Message, input_error

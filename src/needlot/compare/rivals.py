@@ -12,8 +12,7 @@ from needlot.design.measures.figures import Figures
 from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.problem import Problem
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.options.arguments import require_instance
 from needlot.shown import Summarisable, report
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from needlot.design.constraints import Parity
 from needlot.design.measures.figures import Figures
-from needlot.design.queries import scenario_of, solve_with
-from needlot.design.results import Design
+from needlot.design.queries import solve_with
+from needlot.design.results import Design, scenario_of
 from needlot.errors import NeedlotError
 from needlot.options.design import PARITIES, SHAPES
 

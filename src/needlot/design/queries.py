@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 from needlot.arrays import Floats
 from needlot.design.constraints import Constraint
@@ -13,18 +12,9 @@ from needlot.design.measures.score_bands import round_step
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.influence import size_influence
 from needlot.design.optimisation.to_policy import make_policy
-from needlot.design.results import Design, Frontier
+from needlot.design.problem import Problem
+from needlot.design.results import Design, Frontier, scenario_of
 from needlot.policy.policy import Policy
-
-
-class Formulated(Protocol):
-    @property
-    def formulation(self) -> Formulation: ...
-
-
-def scenario_of(result: Formulated) -> Scenario:
-    """Return the options, rules and cohort behind a `Problem`, a `Design` or a `Frontier`."""
-    return result.formulation.scenario
 
 
 def frontier_through(design: Design, points: int) -> Frontier:
@@ -42,15 +32,14 @@ def full_cohort_chances(design: Design) -> Floats:
     return design.formulation.full.chances(design.optimum)
 
 
-def targeting_span(result: Formulated) -> tuple[float, float]:
+def targeting_span(problem: Problem) -> tuple[float, float]:
     """Return the targeting at the two ends of the frontier."""
-    return result.formulation.span
+    return problem.formulation.span
 
 
-def approximate_policy(result: Formulated, targeting: float) -> Policy:
+def approximate_policy(problem: Problem, targeting: float) -> Policy:
     """Return a policy solved on the stand-in. Only its chances are meaningful, and not its plan."""
-    formulation = result.formulation
-    return make_policy(formulation, formulation.approximate(targeting), formulation.scenario.plain_lottery)
+    return make_policy(problem.formulation, problem.formulation.approximate(targeting), problem.rct)
 
 
 def solve_with(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, Protocol, overload
 
 import numpy as np
 import polars as pl
@@ -234,3 +234,13 @@ class Frontier(Summarisable, Sequence[Figures]):
     def chart(self, design: Design | None = None) -> "report.Chart":
         """People to enrol against targeting, with `design` marked."""
         return report.to_altair(report.frontier_chart(self, design))
+
+
+class Formulated(Protocol):
+    @property
+    def formulation(self) -> Formulation: ...
+
+
+def scenario_of(result: Formulated) -> Scenario:
+    """Return the options, rules and cohort behind a `Problem`, a `Design` or a `Frontier`."""
+    return result.formulation.scenario

@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 from needlot.arrays import Flags, Values
 from needlot.policy.estimand import AverageEffect, Estimand, MarginEffect
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import ScoredPeople
+from needlot.policy.people import ScoredPeople, Subset
 from needlot.policy.scale import Scale
 from needlot.policy.stored import StoredModel
-from needlot.policy.subset import Subset
 from needlot.solver.features import Objective
 
 

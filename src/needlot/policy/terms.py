@@ -9,9 +9,8 @@ from pydantic import Field
 from needlot.arrays import Floats, Values
 from needlot.errors import NeedlotError
 from needlot.policy.outcome import Outcome
-from needlot.policy.people import ScoredPeople
+from needlot.policy.people import ScoredPeople, Subset
 from needlot.policy.stored import StoredModel
-from needlot.policy.subset import Subset
 from needlot.solver.features import Convex, Linear, VarianceBound
 
 UserFunction: TypeAlias = Callable[[Floats, dict[str, np.ndarray]], Any]

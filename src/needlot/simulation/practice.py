@@ -7,8 +7,7 @@ import numpy as np
 
 from needlot.analysis.analyze import analyze
 from needlot.analysis.result import Analysis
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.commands.terms import opening_terms
 from needlot.lottery.ledger import Ledger

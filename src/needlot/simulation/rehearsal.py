@@ -11,9 +11,10 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
 from needlot.analysis.estimators.targets import Estimand, estimand_weights, weighted_for
+from needlot.analysis.estimators.waiting_list import estimate_priority
 from needlot.arrays import Flags, Floats
-from needlot.design.queries import full_cohort_chances, scenario_of
-from needlot.design.results import Design
+from needlot.design.queries import full_cohort_chances
+from needlot.design.results import Design, scenario_of
 from needlot.options import design as opt
 from needlot.options import input_error
 from needlot.options.arguments import require_instance
@@ -22,7 +23,8 @@ from needlot.policy.outcome import Outcome
 from needlot.policy.people import ScoredPeople
 from needlot.shown import Progress, Summarisable, report
 from needlot.simulation.queues.plan import WaitingListPlan
-from needlot.simulation.queues.trials import queue_trials
+from needlot.simulation.queues.runs import QueueSimulator
+from needlot.simulation.queues.sample import ServiceByArm
 from needlot.tables.limits import MAX_ROWS
 
 _PEOPLE = replace(opt.SAMPLE, kind=Count(2 * FOLDS, MAX_ROWS), python="people=")
@@ -96,7 +98,7 @@ def rehearse(
     planned = chosen.require_sample_size("A rehearsal")
     if isinstance(design, WaitingListPlan):
         size = _PEOPLE.check((design.sample or design.sample_size or planned) if people is None else people)
-        truth, estimates = queue_trials(design.queue(size), _with_progress(trials, progress), rng)
+        truth, estimates = _queue_trials(design.queue(size), _with_progress(trials, progress), rng)
     else:
         size = _PEOPLE.check(planned if people is None else people)
         truth, estimates = _lottery_trials(design, size, _with_progress(trials, progress), rng)
@@ -148,3 +150,26 @@ def _lottery_trials(
             fit = Predictors(lead, np.empty((len(rows), 0)), make_folds(draws, rng)).fit(draws, outcome)
             found.append(fit.contrast().estimate(1 - scenario.options.alpha))
     return truth, found
+
+
+def _queue_trials(
+    queue: QueueSimulator, trials: Iterable[int], rng: np.random.Generator
+) -> tuple[float, list[Estimate]]:
+    """Return the true effect of priority, and the estimate from each trial that had two arms to compare."""
+    scenario, found = queue.scenario, []
+    assumed, level = scenario.rules.outcome, 1 - scenario.options.alpha
+    for _ in trials:
+        run = queue.run(rng)
+        people, service = queue.cohort.people.take(run.rows[run.used]), run.served.service[run.used]
+        # Giving the full effect with probability `service` makes the mean effect proportional to service.
+        outcome = assumed.simulate(people, rng.random(len(service)) < service, rng)
+        if len(service) >= FOLDS and 0 < run.ahead.sum() < len(service) and np.ptp(outcome):
+            lead = people.numbers.get(assumed.risk_column or "", people.need)
+            estimand = scenario.rules.estimand or "average"
+            found.append(
+                estimate_priority(run.chance, run.ahead, outcome, service, lead, rng, level, estimand)[0]
+            )
+    # The true effect comes from simulated service alone, independently of the estimator.
+    smaller = queue.scaled_down()
+    by_arm = ServiceByArm.of(smaller, list(smaller.runs()))
+    return -by_arm.effect(assumed) if by_arm else 0.0, found

@@ -1,4 +1,4 @@
-"""One generator for each of the paper's figures. Each yields exhibits and findings."""
+"""One generator for each of the paper's figures, and one for the margin. Each yields exhibits and findings."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -9,16 +9,25 @@ import polars as pl
 
 import needlot as nl
 from needlot import words
-from needlot.design.queries import scenario_of
+from needlot.design.results import scenario_of
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design import charts as design_charts
 from needlot.report.design.charts import TARGETING, frontier_axes, frontier_measure, frontier_row
 from needlot.report.design.rates import assumed_for_plain_lottery
 
-BUDGETS = (0.15, 0.30, 0.45)
+_BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
 _REFITS = 100
+_MARGIN_SERIES = {
+    "margin_ratio": "At the margin",
+    "paper_ratio": "The paper's design, for everyone's effect",
+    "same_fall_ratio": "At the margin, with the same fall for all",
+}
+_MARGIN_SUBTITLE = [
+    "People in the study at 90% targeting, as a multiple of a plain lottery. Lower is better.",
+    "Beyond the paper. The margin answers another question: what would a few more places do?",
+]
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Finding:
 Results = Iterator[Exhibit | Finding]
 
 
-def try_solve(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
+def _try_solve(problem: nl.Problem, aim: float = _AIM) -> nl.Design | None:
     with suppress(nl.InfeasibleError, nl.ConvergenceError):
         return problem.solve(aim)
     return None
@@ -63,7 +72,7 @@ def _concat_series(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 
 
 def _frontier_with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = False) -> Results:
-    frontier, rivals, design = problem.frontier(), nl.rivals(problem), try_solve(problem)
+    frontier, rivals, design = problem.frontier(), nl.rivals(problem), _try_solve(problem)
     bands, table = None, frontier.table()
     setting = f"Setting: {title}."
     with suppress(nl.NeedlotError):
@@ -126,13 +135,13 @@ def distribution(problem: nl.Problem, score: str) -> Results:
 
 def budgets(problem: nl.Problem) -> Results:
     yield Finding("outcome_rate", "The outcome's assumed rate, without an offer", _rate(problem), "share")
-    for budget in BUDGETS:
+    for budget in _BUDGETS:
         name, title = f"budget_{budget:.2f}", f"places for {words.share(budget)}"
         yield from _frontier_with_rivals(name, title, problem.replace(budget=budget), heuristics=True)
 
 
 def policies(problem: nl.Problem, score: str) -> Results:
-    solved = {f"Targeting {words.share(aim)}": try_solve(problem, aim) for aim in (_AIM, 0.7, 0.8, 0.95)}
+    solved = {f"Targeting {words.share(aim)}": _try_solve(problem, aim) for aim in (_AIM, 0.7, 0.8, 0.95)}
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
     curves = _concat_series({name: design.curve() for name, design in designs.items()})
@@ -152,7 +161,7 @@ def neediest(problem: nl.Problem) -> Results:
         "Designed for the neediest 30%": list(focused.frontier(25)),
         "Designed for everyone's effect": general,
     }
-    usual, best = try_solve(problem), try_solve(focused)
+    usual, best = _try_solve(problem), _try_solve(focused)
     saved = None
     if usual and best:
         saved = 1 - best.sample_size_ratio / focused.evaluate(usual.policy).sample_size_ratio
@@ -172,7 +181,7 @@ def variance_models(problem: nl.Problem) -> Results:
     problems = {
         model: problem.replace(variance=model) for model in ("agnostic", "baseline", "no-harm", "known")
     }
-    usual, gains = try_solve(problem), []
+    usual, gains = _try_solve(problem), []
     for name in list(problems)[1:]:
         gain = None
         with suppress(nl.InfeasibleError):
@@ -224,7 +233,7 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
             for name in shown
         ]
     x = charts.axis("targeting", TARGETING, ".0%")
-    loose, tight = try_solve(problem), try_solve(fair)
+    loose, tight = _try_solve(problem), _try_solve(fair)
     levels = loose and [loose.groups[group][name]["recall"] for name in shown]
     gap = max(levels) - min(levels) if levels else None
     price = tight.objective / loose.objective - 1 if loose and tight else None
@@ -250,11 +259,11 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
 
 def out_of_sample(problem: nl.Problem) -> Results:
     """Fit policies to samples from the cohort, and measure their error on the whole cohort."""
-    if (design := try_solve(problem)) is None:
+    if (design := _try_solve(problem)) is None:
         return
     rows, sizes = [], (250, 500, 1000, 2000, 4000, 8000)
     for size in sizes:
-        fitted = (try_solve(problem.resample(size, seed=size + at)) for at in range(_REFITS))
+        fitted = (_try_solve(problem.resample(size, seed=size + at)) for at in range(_REFITS))
         met = [problem.evaluate(each.policy) for each in fitted if each]
         for name, figure in (("Share served", "treated_share"), ("Targeting", "targeting")):
             misses = [getattr(figures, figure) - getattr(design, figure) for figures in met]
@@ -276,3 +285,58 @@ def out_of_sample(problem: nl.Problem) -> Results:
     yield Exhibit("out_of_sample", table, charts.chart(title, [charts.lines(rows + guide, x, y)], measure))
     slope = float(np.polyfit(np.log(sizes), np.log(errors), 1)[0]) if errors.min() > 1e-9 else None
     yield Finding("error_slope", "Power of cohort size in the budget's error", slope, "number")
+
+
+def margin(problem: nl.Problem) -> Results:
+    """Compare the design for the margin with the paper's design. This experiment is not in the paper."""
+    rows = []
+    for budget in _BUDGETS:
+        paper, ours = (_try_solve(problem.replace(budget=budget, focus=focus)) for focus in (None, "margin"))
+        price = ours.margin if ours else None
+        row = {
+            "budget": budget,
+            "paper_ratio": paper.sample_size_ratio if paper else None,
+            "margin_ratio": ours.sample_size_ratio if ours else None,
+            "same_fall_ratio": price.ratio_if_same_fall if price else None,
+            "everyone_ratio": price.ratio_for_everyone if price else None,
+            "paper_outcome_rate": paper.outcome_rate if paper else None,
+            "margin_outcome_rate": ours.outcome_rate if ours else None,
+            "paper_unserved": paper.neediest_unserved if paper else None,
+            "margin_unserved": ours.neediest_unserved if ours else None,
+        }
+        rows.append(row)
+        for name, figure, question, unit in (
+            (
+                "margin",
+                "margin_ratio",
+                f"Beyond the paper: at the margin, budget {words.share(budget)}",
+                "times",
+            ),
+            ("margin_rate", "margin_outcome_rate", "  the outcome's assumed rate there", "share"),
+            ("margin_same_fall", "same_fall_ratio", "  if the fall is the same for all", "times"),
+            ("margin_everyone", "everyone_ratio", "  everyone's effect from these chances", "times"),
+            ("margin_unserved", "margin_unserved", "  neediest unserved in 1,000 arrivals", "count"),
+            ("paper_unserved", "paper_unserved", "  the same, in the paper's design", "count"),
+        ):
+            yield Finding(f"{name}_budget_{budget:.2f}", question, row[figure], unit)
+    points = [
+        {"budget": row["budget"], "ratio": row[figure], "series": series}
+        for figure, series in _MARGIN_SERIES.items()
+        for row in rows
+        if row[figure] is not None
+    ]
+    if not points:
+        return
+    x = charts.axis("budget", "Places, as a share of arrivals", ".0%", domain=[0.12, 0.48], nice=False)
+    x["axis"]["values"] = list(_BUDGETS)
+    y = charts.axis("ratio", "", ",~f", zero=True)
+    lines = charts.lines(points, x, y)
+    dots = charts.layer(points, {"type": "circle", "color": charts.INK, "tooltip": True}, x=x, y=y)
+    ratios = [row["margin_ratio"] for row in rows if row["margin_ratio"] is not None]
+    title = (
+        f"The effect at the margin takes {min(ratios):.2f} to {max(ratios):.2f} times a plain lottery's sample"
+        if ratios
+        else "No design for the margin reaches 90% targeting"
+    )
+    chart = charts.chart(title, [lines, dots], _MARGIN_SUBTITLE)
+    yield Exhibit("margin", pl.DataFrame(rows), chart)

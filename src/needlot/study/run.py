@@ -6,7 +6,7 @@ from typing import Any
 
 import needlot as nl
 from needlot import words
-from needlot.design.queries import scenario_of
+from needlot.design.results import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
@@ -14,7 +14,6 @@ from needlot.report.design.rates import assumed_for_plain_lottery
 from needlot.shown import Progress, Summarisable
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
-from needlot.study.margin import margin
 from needlot.tables import Data
 
 _NOT_THE_PAPER = (
@@ -97,7 +96,7 @@ def run_study(
         "variance models": problem.average_effect and experiments.variance_models(problem),
         "other effects": problem.average_effect and experiments.effects(problem),
         "error on new arrivals": experiments.out_of_sample(problem),
-        "the effect at the margin": margin(problem),
+        "the effect at the margin": experiments.margin(problem),
     }
     results: list[Exhibit | Finding] = []
     for done, (name, step) in enumerate(steps.items()):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import needlot as nl
-from needlot.policy.risk_curve import RiskCurve
+from needlot.policy.outcome import RiskCurve
 from needlot.report.design.policy import describe_need, describe_risk, policy_summary
 
 RATES = np.array([0.05, 0.06, 0.08, 0.11, 0.15, 0.2, 0.27, 0.35, 0.45, 0.6])

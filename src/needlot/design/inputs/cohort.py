@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints, Values, take_rows
+from needlot.policy.outcome import RiskCurve
 from needlot.policy.people import ScoredPeople
-from needlot.policy.risk_curve import RiskCurve
 
 # The number of bins of equal weight. Half as many bins of equal width are added, for the tails.
 BINS = 1024

@@ -4,7 +4,7 @@ from needlot import words
 from needlot.design.inputs.cohort import Cohort
 from needlot.errors import NeedlotError
 from needlot.options.kinds import Share
-from needlot.policy.subset import Subset
+from needlot.policy.people import Subset
 
 # This focus is an estimand, and not a subset.
 MARGIN = "margin"

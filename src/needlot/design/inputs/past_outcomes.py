@@ -9,7 +9,7 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message, input_error, reading
 from needlot.options import design as opt
-from needlot.policy.risk_curve import RiskCurve, locate
+from needlot.policy.outcome import RiskCurve, locate
 from needlot.policy.scale import Scale
 
 # With fewer of either outcome, even the overall rate has a margin of error of nearly half its size.

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from needlot import words
 from needlot.design.measures.margin import VERY_NEEDIEST
 from needlot.design.planning import Alternative
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.report.common.charts import Spec
-from needlot.report.design.board_chart import served_chart
-from needlot.report.design.choices import Choice
+from needlot.report.design.charts import served_chart
 from needlot.report.design.margin import margin_scores
+from needlot.report.design.planning import Choice
 from needlot.report.design.policy import neediest_end
 from needlot.report.design.rates import (
     Rates,

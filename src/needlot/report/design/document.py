@@ -14,14 +14,8 @@ from needlot.design.measures import by_score
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability
 from needlot.design.planning import Planning
-from needlot.design.queries import (
-    FrontierPoint,
-    frontier_through,
-    outcome_rates_along,
-    round_points,
-    scenario_of,
-)
-from needlot.design.results import Design, Frontier
+from needlot.design.queries import FrontierPoint, frontier_through, outcome_rates_along, round_points
+from needlot.design.results import Design, Frontier, scenario_of
 from needlot.options import design as opt
 from needlot.options.arguments import require_instance
 from needlot.report.common.charts import Spec
@@ -32,10 +26,10 @@ from needlot.report.design import evidence, summary
 from needlot.report.design import planning as planning_text
 from needlot.report.design import waiting_list as queue_text
 from needlot.report.design.board import board
-from needlot.report.design.board_chart import served_chart
-from needlot.report.design.choices import commands
+from needlot.report.design.charts import served_chart
 from needlot.report.design.command import design_command
 from needlot.report.design.margin import margin_parts
+from needlot.report.design.planning import commands
 from needlot.report.design.rates import assumed_outcome
 from needlot.report.design.warnings import split_warnings
 from needlot.simulation.queues.plan import WaitingListPlan

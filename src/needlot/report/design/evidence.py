@@ -9,8 +9,7 @@ from needlot.compare.what_if import other_effects, other_parities
 from needlot.design.measures.figures import Figures
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary

@@ -2,14 +2,13 @@
 
 from needlot import words
 from needlot.design.planning import Alternative
-from needlot.design.queries import scenario_of
+from needlot.design.results import scenario_of
 from needlot.options import Message, scoring
 from needlot.options import design as opt
 from needlot.report.common.summary import Summary
 from needlot.report.design import waiting_list
-from needlot.report.design.choices import Choice
 from needlot.report.design.command import Setting, reading_settings, shell_command
-from needlot.report.design.planning import NAMES
+from needlot.report.design.planning import NAMES, Choice
 from needlot.report.design.rates import rounded_up, years_needed
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File

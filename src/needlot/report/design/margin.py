@@ -4,8 +4,7 @@ from needlot import words
 from needlot.design.assumptions import Effect
 from needlot.design.measures.margin import CORE, VERY_NEEDIEST, Margin
 from needlot.design.measures.scenario import Scenario
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.report.common.summary import Grid
 from needlot.report.design.rates import sample_heading
 

@@ -1,18 +1,16 @@
 """Sentences and tables that compare an agency's choices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from needlot import words
 from needlot.design.measures.margin import VERY_NEEDIEST, Margin
 from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
-from needlot.report.common.summary import Grid, Summary
+from needlot.report.common.summary import Command, Grid, Summary
 from needlot.report.design import summary
-from needlot.report.design.choices import choices_grid, commands
 from needlot.report.design.margin import margin_parts, margin_scores
 from needlot.report.design.rates import (
     describe_effect,
@@ -22,6 +20,7 @@ from needlot.report.design.rates import (
     years_needed,
     years_rounded_up,
 )
+from needlot.simulation.queues.plan import WaitingListPlan
 
 NAMES = {
     "plain": "A plain lottery",
@@ -30,6 +29,7 @@ NAMES = {
     "margin": "The effect at the margin",
     "less_targeting": "Less targeting",
 }
+Choice = Alternative | WaitingListPlan
 
 
 def alternative_name(option: Alternative) -> str:
@@ -205,3 +205,20 @@ def describe_too_small(design: Design, sample: int, least: int) -> Message:
         f"A sample of {sample:,} is too small: the least that any design here needs is {least:,}{rate}. "
         + could
     )
+
+
+def choices_grid(
+    title: str, options: Sequence[Choice], chosen: Choice, cells: Sequence[Mapping[str, str | None]]
+) -> Grid:
+    """`cells` holds each option's cells by heading. A column that is empty throughout is left out."""
+    header = [name for name in cells[0] if any(row[name] for row in cells)]
+    rows = [
+        [option.name + " *" * (option is chosen), *(row[name] or "-" for name in header)]
+        for option, row in zip(options, cells, strict=True)
+    ]
+    return Grid(f"{title} (* is this design)", ["", *header], rows)
+
+
+def commands(options: Sequence[Choice]) -> list[str | Command]:
+    each = (Command(option.command, f"{option.name}:") for option in options)
+    return ["To make one of these designs, run its command.", *each]

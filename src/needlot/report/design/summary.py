@@ -12,8 +12,7 @@ from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
 from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design, Frontier
+from needlot.design.results import Design, Frontier, scenario_of
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.margin import margin_parts
 from needlot.report.design.policy import (

@@ -6,12 +6,12 @@ from dataclasses import replace
 from needlot import words
 from needlot.analysis.estimators.waiting_list import LITTLE_SERVICE
 from needlot.design.measures.scenario import Scenario
-from needlot.design.queries import scenario_of
+from needlot.design.results import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.periods import DAYS_A_MONTH
 from needlot.report.common.summary import Command, Grid, Summary
-from needlot.report.design.choices import choices_grid, commands
+from needlot.report.design.planning import choices_grid, commands
 from needlot.report.design.policy import describe_score
 from needlot.report.design.rates import describe_years, rounded_up, years_needed
 from needlot.report.design.warnings import design_warnings

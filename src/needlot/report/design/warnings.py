@@ -10,8 +10,7 @@ from needlot.design.inputs.score import looks_like_rank
 from needlot.design.measures.by_score import largest_fall
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import small_cohort_strays, small_groups
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.design.policy import describe_span

@@ -9,8 +9,7 @@ from typing import Any
 
 from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
-from needlot.design.queries import scenario_of
-from needlot.design.results import Design
+from needlot.design.results import Design, scenario_of
 from needlot.design.search import smallest_effect
 from needlot.options import design as opt
 from needlot.options import input_error

@@ -12,31 +12,32 @@ from fastapi.responses import JSONResponse, Response
 
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
 from needlot.design.measures.figures import Figures
-from needlot.design.planning import Alternative, changes_for
+from needlot.design.planning import Alternative, changes_for, less_targeting, targeting_for
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
-from needlot.options import spelled
+from needlot.options import input_error, spelled
 from needlot.report.common.charts import Spec
 from needlot.report.common.quoting import shell_line
 from needlot.report.design import explorer as explorer_text
 from needlot.report.design.board import board
 from needlot.report.design.charts import chance_chart, frontier_chart
-from needlot.report.design.choices import Choice
 from needlot.report.design.document import decision_report
+from needlot.report.design.explorer import CHOICES
+from needlot.report.design.planning import Choice
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 from needlot.web.http.access import router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import download, page
-from needlot.web.pages.explorer.choices import WAITING_LIST, selected, selected_lottery, waiting_list
 from needlot.web.pages.explorer.controls import CONTROLS, Controls, as_label, control_ids
-from needlot.web.pages.explorer.uploads import Upload, Uploads
+from needlot.web.pages.explorer.uploads import Upload, Uploads, Workspace
 
 router = router_for("analyst", without_ledger=True, include_in_schema=False)
 ROUTERS = [router]
 Step = Callable[[Request, Upload, Controls], Response]
 # The conventional status for a request whose client has disconnected.
 _CLIENT_CLOSED = 499
+WAITING_LIST = "waiting_list"
 
 
 @router.get("/explore")
@@ -101,6 +102,28 @@ def _error_page(request: Request, error: NeedlotError, scoring: str | None = Non
     response = page(request, "impossible.html", error=shown, names=names, charts=drawn, scoring=scoring)
     response.headers["Needlot-Explained"] = "yes"
     return response
+
+
+def selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
+    """Return the selected yes/no lottery. For a waiting list, return the one that sets its tickets."""
+    kind, options = controls.choice, controls.options
+    changes = changes_for(kind, options)
+    problem = workspace.problem(options.changed(**changes))
+    design = problem.solve(targeting_for(kind, controls.targeting))
+    if kind == "less_targeting":
+        try:
+            design = problem.solve(less_targeting(Alternative(kind, design, options.sample, changes)))
+        except NeedlotError as error:
+            raise input_error("{} is not possible here. {}", CHOICES[kind][0], error.message) from None
+    return Alternative(kind, design, options.sample, changes)
+
+
+def waiting_list(workspace: Workspace, controls: Controls) -> WaitingListPlan:
+    return workspace.waiting_list(controls.options, controls.targeting, controls.within)
+
+
+def selected(workspace: Workspace, controls: Controls) -> Alternative | WaitingListPlan:
+    return (waiting_list if controls.choice == WAITING_LIST else selected_lottery)(workspace, controls)
 
 
 @_step("columns")
