@@ -51,16 +51,14 @@ def frontier_bands(
         scaled = np.array([influence_at(frontier, at) * root for at in banded])
         # Gaussian multipliers give exactly this normal law, so no replicate needs a pass over the rows.
         sizes, axes = np.linalg.eigh(scaled @ scaled.T)
-        normal = np.random.default_rng(seed).standard_normal(
-            (Count(100).check("replicates=", replicates), len(sizes))
-        )
+        shape = (Count(100).check("replicates=", replicates), len(sizes))
+        normal = np.random.default_rng(seed).standard_normal(shape)
         draws = np.abs(normal @ (axes * np.sqrt(np.maximum(sizes, 0))).T)
         errors = np.maximum(np.linalg.norm(scaled, axis=1), _LEAST_ERROR)
         pointwise = np.quantile(draws, level, axis=0)
         uniform = np.quantile((draws / errors).max(axis=1), level) * errors
-        ends[:, banded] = people[banded] * np.exp(
-            np.minimum([-pointwise, pointwise, -uniform, uniform], _MOST_LOG_WIDTH)
-        )
+        log_widths = np.minimum([-pointwise, pointwise, -uniform, uniform], _MOST_LOG_WIDTH)
+        ends[:, banded] = people[banded] * np.exp(log_widths)
     columns = dict(zip(("low", "high", "uniform_low", "uniform_high"), ends, strict=True))
     targeting = np.array([point.targeting for point in frontier])
     return pl.DataFrame({"targeting": targeting, "people": people} | columns, nan_to_null=True)

@@ -15,8 +15,8 @@ from needlot.design.problem import Problem
 from needlot.design.queries import approximate_policy, targeting_span
 from needlot.design.results import Design, scenario_of
 from needlot.design.search import bisect
-from needlot.errors import InfeasibleError
-from needlot.options import Message, input_error
+from needlot.errors import InfeasibleError, NeedlotError
+from needlot.options import Message
 from needlot.options import design as opt
 from needlot.options.arguments import require_instance
 from needlot.policy.people import ScoredPeople
@@ -90,14 +90,8 @@ def solve_real_recall(
     if max(bounds) < aim:
         sure = f" with {words.share(level)} confidence" if level else ""
         raise InfeasibleError(
-            Message(
-                "No design has a real recall of {}{}: the most is {}. Lower {}, raise {}, or improve the score.",
-                words.share(aim),
-                sure,
-                words.percent(max(bounds)),
-                opt.REAL_RECALL,
-                opt.BUDGET,
-            ),
+            f"No design has a real recall of {words.share(aim)}{sure}: the most is {words.percent(max(bounds))}. "
+            + Message("Lower {}, raise {}, or improve the score.", opt.REAL_RECALL, opt.BUDGET),
             ("real_recall",),
         )
     first = next(at for at, bound in enumerate(bounds) if bound >= aim)
@@ -115,13 +109,10 @@ def _read_events(
     columns = [*policy.columns, outcome, *filter(None, [options.household])]
     table = read_table(holdout, list(dict.fromkeys(columns)), optional=[*filter(None, [options.weight])])
     if options.drop_missing:
-        needed = [
-            name for name in table.columns if not (options.missing_group and name in policy.file.groups)
-        ]
+        may_be_blank = list(policy.file.groups) if options.missing_group else []
         # Someone with no household is alone, not missing.
-        needed = [
-            name for name in needed if not (options.household and name == table.name(options.household))
-        ]
+        may_be_blank += [table.name(options.household)] if options.household else []
+        needed = [name for name in table.columns if name not in may_be_blank]
         table = table.take(~np.any([is_missing(table.text(name)) for name in needed], axis=0))
     outcomes = table.binary(outcome, Message("Fill it in, or give {}.", opt.DROP_MISSING))
     counted = outcomes == 1
@@ -136,12 +127,9 @@ def _read_events(
             options.weight, (counts < 0) | (counts % 1 > 0), "A count of people is needed. Correct it."
         )
     if counts.sum() < _LEAST_EVENTS:
-        raise input_error(
-            "Only {:g} {} in {} had the outcome, and real recall needs {}. Give a larger {}.",
-            counts.sum(),
-            "households" if options.household else "people",
-            table.source,
-            _LEAST_EVENTS,
-            opt.HOLDOUT,
+        unit = "households" if options.household else "people"
+        raise NeedlotError(
+            f"Only {counts.sum():g} {unit} in {table.source} had the outcome, and real recall needs {_LEAST_EVENTS}. "
+            + Message("Give a larger {}.", opt.HOLDOUT)
         )
     return policy.allocator.people(table), counts

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from needlot.design.constraints import Parity
 from needlot.design.measures.figures import Figures
 from needlot.design.queries import solve_with
@@ -84,8 +86,6 @@ def other_parities(design: Design) -> list[OtherParity]:
             continue
         evaluator = tried.evaluator
         groups = evaluator.by_group(p, column).values()
-        gaps = {
-            on: max(group[on] for group in groups) - min(group[on] for group in groups) for on in PARITIES
-        }
+        gaps = {on: float(np.ptp([group[on] for group in groups])) for on in PARITIES}
         found.append(OtherParity(column, parities, evaluator.measure(p), gaps, evaluator.outcome_rates(p)))
     return found

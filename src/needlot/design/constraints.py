@@ -11,10 +11,10 @@ import numpy as np
 from needlot import words
 from needlot.arrays import Floats, Values
 from needlot.design.inputs.cohort import Cohort
-from needlot.design.inputs.focus import check_subset, find_subset, subset_columns
+from needlot.design.inputs.focus import find_subset, parse_subset, subset_columns
 from needlot.errors import NeedlotError
+from needlot.options import Message
 from needlot.options import design as opt
-from needlot.options import input_error
 from needlot.options.arguments import set_frozen_fields
 from needlot.options.kinds import ANY_SHARE, POSITIVE, Column, Kind, Names, Number
 from needlot.policy.people import ScoredPeople
@@ -40,6 +40,10 @@ class Limit:
     reachable: Callable[[float], str]
     per: Callable[[ScoredPeople], Values] | None = None
     functions: dict[str, UserFunction] = field(default_factory=dict)
+
+
+def _reachable(extreme: str, value: float) -> str:
+    return f"the {extreme} that can be reached is {words.number(value, 4)}"
 
 
 class Constraint(ABC):
@@ -105,12 +109,9 @@ class Parity(Constraint):
     def limits(self, cohort: Cohort, rules: Rules, budget: float) -> list[Limit]:
         labels, codes = cohort.people.groups[self.group], self.codes(cohort.people)
         if not 2 <= len(codes) <= 60:
-            raise input_error(
-                "Parity by {} takes 2 to 60 groups, and has {}. Choose another column, or list the groups with "
-                "{}.",
-                self.group,
-                len(codes),
-                opt.AMONG,
+            raise NeedlotError(
+                f"Parity by {self.group} takes 2 to 60 groups, and has {len(codes)}. "
+                + Message("Choose another column, or list the groups with {}.", opt.AMONG)
             )
         need = np.bincount(labels.codes, cohort.need)
         if self.on == "recall" and (empty := [labels.names[code] for code in codes if need[code] == 0]):
@@ -182,9 +183,7 @@ class Cost(_Bounded):
                 ChanceTerm(times_column=self.column),
                 np.array([[sign / unit]]),
                 np.array([sign * bound / unit]),
-                lambda rise: (
-                    f"the nearest that can be reached is {words.number(bound + sign * rise * unit, 4)}"
-                ),
+                lambda rise: _reachable("nearest", bound + sign * rise * unit),
             )
 
         return list(itertools.starmap(limit, self._sides()))
@@ -260,7 +259,7 @@ class Precision(Constraint):
     max_ratio: float
 
     def __post_init__(self) -> None:
-        check_subset(self.within)
+        parse_subset(self.within)
         set_frozen_fields(self, max_ratio=POSITIVE.check("The precision ratio", self.max_ratio))
 
     def group_columns(self) -> list[str]:
@@ -283,9 +282,7 @@ class Precision(Constraint):
                 term,
                 np.ones((1, 1)),
                 np.array([self.max_ratio]),
-                lambda rise: (
-                    f"the least ratio that can be reached is {words.number(self.max_ratio + rise, 4)}"
-                ),
+                lambda rise: _reachable("least ratio", self.max_ratio + rise),
                 under_lottery,
             )
         ]
@@ -347,9 +344,7 @@ class Custom(Constraint):
                 term,
                 np.array([[1 / unit]]),
                 np.array([self.at_most / unit]),
-                lambda rise: (
-                    f"the least that can be reached is {words.number(self.at_most + rise * unit, 4)}"
-                ),
+                lambda rise: _reachable("least", self.at_most + rise * unit),
                 functions=functions,
             )
         ]

@@ -38,13 +38,8 @@ def _parities(given: OptionValues) -> list[Constraint]:
     parts: tuple[Option[Any], ...] = (opt.GROUP, opt.PARITY, opt.TOLERANCE, opt.AMONG)
     if opt.PARITY not in given:
         if opt.TOLERANCE in given or opt.AMONG in given or len(given.each(opt.GROUP)) > 1:
-            raise input_error(
-                "{}, {} and a second {} belong to parity. Add {}.",
-                opt.TOLERANCE,
-                opt.AMONG,
-                opt.GROUP,
-                opt.PARITY,
-            )
+            of_parity = (opt.TOLERANCE, opt.AMONG, opt.GROUP)
+            raise input_error("{}, {} and a second {} belong to parity. Add {}.", *of_parity, opt.PARITY)
         return []
     if opt.GROUP not in given:
         raise input_error("Parity is between groups. Give their column, under {}.", opt.GROUP)

@@ -12,7 +12,7 @@ from needlot.design.inputs.focus import find_subset
 from needlot.design.inputs.households import check_equal_weights, neediest_members
 from needlot.design.inputs.past_outcomes import learn_risk
 from needlot.design.inputs.score import fit_scale
-from needlot.design.options import DesignOptions
+from needlot.design.options import RISK_SOURCES, DesignOptions
 from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message, input_error
@@ -186,38 +186,29 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "take_up": effect.take_up,
         }
     )
-    _check_risk_is_not_outcome(outcome, cohort)
-    if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
-        raise input_error(
-            "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
-            "{} to agnostic.",
-            variance.model,
-            opt.RISK_FROM,
-            opt.RISK,
-            opt.BASE_RATE,
-            opt.VARIANCE,
-        )
-    if effect.shape == "u-shaped" and outcome.is_binary:
-        risks = outcome.risk(cohort.people)
-        return outcome.model_copy(
-            update={"effect_scale": effect.size / (cohort.mean(risks * (1 - risks)) or 1)}
-        )
-    return outcome
-
-
-def _is_yes_or_no(values: Floats) -> bool:
-    """Return whether the values are all 0 or 1. Taken as risks, they would understate the sample size."""
-    return bool(values.min() == 0 and values.max() == 1 and ((values == 0) | (values == 1)).all())
-
-
-def _check_risk_is_not_outcome(outcome: Outcome, cohort: Cohort) -> None:
     if outcome.risk_column and _is_yes_or_no(cohort.people.numbers[outcome.risk_column]):
         raise input_error(
             "Column {} is named as each person's risk, but holds only 0 and 1, as an outcome does. That "
             "would make the study look far smaller than it must be. To learn the risk from past outcomes, name "
             "their column with {}. Or name a column of probabilities with {}, or give one overall rate with {}.",
             quoted(outcome.risk_column),
-            opt.RISK_FROM,
-            opt.RISK,
-            opt.BASE_RATE,
+            *RISK_SOURCES,
         )
+    if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
+        raise input_error(
+            "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
+            "{} to agnostic.",
+            variance.model,
+            *RISK_SOURCES,
+            opt.VARIANCE,
+        )
+    if effect.shape == "u-shaped" and outcome.is_binary:
+        risks = outcome.risk(cohort.people)
+        mean_shape = cohort.mean(risks * (1 - risks)) or 1
+        return outcome.model_copy(update={"effect_scale": effect.size / mean_shape})
+    return outcome
+
+
+def _is_yes_or_no(values: Floats) -> bool:
+    """Return whether the values are all 0 or 1. Taken as risks, they would understate the sample size."""
+    return bool(values.min() == 0 and values.max() == 1 and ((values == 0) | (values == 1)).all())

@@ -12,12 +12,13 @@ from needlot.design.inputs.focus import subset_columns
 from needlot.design.inputs.score import Score
 from needlot.errors import NeedlotError
 from needlot.names import fold
+from needlot.options import Message, input_error
 from needlot.options import design as opt
-from needlot.options import input_error
 from needlot.options.arguments import check_fields, check_known_names, set_frozen_fields
 from needlot.tables.values.cells import MISSING
 
-_HEADCOUNT_OPTIONS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+HEADCOUNTS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+RISK_SOURCES = (opt.RISK_FROM, opt.RISK, opt.BASE_RATE)
 _LEAST_SAMPLE, _MOST_SAMPLE = 2, 10**9
 # Take-up times arrivals can round to just above the number of places that it equals.
 _ROUNDING = 1e-12
@@ -55,13 +56,11 @@ class DesignOptions:
         """Build the options from `Problem`'s arguments. One that is missing or None takes its default."""
         names = [field.name for field in fields(cls)]
         check_known_names(given, names)
-        if given.get("budget") is not None and any(
-            given.get(each.name) is not None for each in _HEADCOUNT_OPTIONS
-        ):
+        if given.get("budget") is not None and any(given.get(each.name) is not None for each in HEADCOUNTS):
             raise input_error(
                 "{} stands in place of {}, {} and {}. Give the share or the numbers, not both.",
                 opt.BUDGET,
-                *_HEADCOUNT_OPTIONS,
+                *HEADCOUNTS,
             )
         return cls(**{name: given.get(name) for name in names})  # type: ignore[arg-type]
 
@@ -71,7 +70,7 @@ class DesignOptions:
         if changes.get("budget") is None:
             if given["places"] is not None:
                 given["budget"] = None
-        elif self.arrivals is not None and not any(each.name in changes for each in _HEADCOUNT_OPTIONS):
+        elif self.arrivals is not None and not any(each.name in changes for each in HEADCOUNTS):
             effect = given["effect"]
             take_up = effect.take_up if isinstance(effect, Effect) else opt.TAKE_UP.default
             given |= {"places": opt.BUDGET.check(given["budget"]) * take_up * self.arrivals, "budget": None}
@@ -84,13 +83,9 @@ class DesignOptions:
         check_fields(self, (*opt.FORWARDED, opt.GROUP))
         set_frozen_fields(self, budget=self._budget())
         if self.sample is not None and not _LEAST_SAMPLE <= self.sample <= _MOST_SAMPLE:
-            raise input_error(
-                "{} times {} is a sample of {:,.10g}. It must be from {} to {:,}: check both numbers.",
-                opt.ARRIVALS,
-                opt.YEARS,
-                self.sample,
-                _LEAST_SAMPLE,
-                _MOST_SAMPLE,
+            raise NeedlotError(
+                Message("{} times {} is a sample of {:,.10g}. ", opt.ARRIVALS, opt.YEARS, self.sample)
+                + f"It must be from {_LEAST_SAMPLE} to {_MOST_SAMPLE:,}: check both numbers."
             )
         given = [self.constraints] if isinstance(self.constraints, Constraint) else self.constraints or ()
         set_frozen_fields(self, constraints=tuple(given))
@@ -101,13 +96,8 @@ class DesignOptions:
                 "{} is {:g}. Give a share from 0.000001 up to, not including, 0.5.", opt.GAMMA, self.gamma
             )
         if self.power <= self.alpha:
-            raise input_error(
-                "{} is {:g}. It must exceed {}, {:g}; 0.8 is usual.",
-                opt.POWER,
-                self.power,
-                opt.ALPHA,
-                self.alpha,
-            )
+            rule = Message("It must exceed {}, {:g}; 0.8 is usual.", opt.ALPHA, self.alpha)
+            raise input_error("{} is {:g}. {}", opt.POWER, self.power, rule)
         if self.risk is not None and not isinstance(self.risk, str):
             set_frozen_fields(self, risk=opt.BASE_RATE.check(self.risk))
         if self.risk is not None and self.effect.outcome_sd is not None:
@@ -122,46 +112,37 @@ class DesignOptions:
 
     def _budget(self) -> float:
         """Return the budget as given, or else computed from the places and arrivals."""
+        yearly = (opt.PLACES, opt.ARRIVALS)
         if self.places is None and self.arrivals is None and self.years is None:
             if self.budget is None:
                 raise input_error(
                     "Say how many can be served. Give {} and {}, both for one year, or a share as {}.",
-                    opt.PLACES,
-                    opt.ARRIVALS,
+                    *yearly,
                     opt.BUDGET,
                 )
             return self.budget
         if self.places is None or self.arrivals is None:
             absent = opt.PLACES if self.places is None else opt.ARRIVALS
             raise input_error(
-                "Planning in people needs {} and {}, both for one year. Add {}.",
-                *_HEADCOUNT_OPTIONS[:2],
-                absent,
+                "Planning in people needs {} and {}, both for one year. Add {}.", *yearly, absent
             )
         takers = self.effect.take_up * self.arrivals
         if self.places >= takers * (1 - _ROUNDING):
-            raise input_error(
-                "{:,.10g} places cover all {:,.10g} who {} in a year, so no lottery is needed. Check that {} "
-                "and {} are both for one year.",
-                self.places,
-                takers,
-                "arrive" if self.effect.take_up == 1 else "would take up an offer",
-                *_HEADCOUNT_OPTIONS[:2],
+            who = "arrive" if self.effect.take_up == 1 else "would take up an offer"
+            raise NeedlotError(
+                f"{self.places:,.10g} places cover all {takers:,.10g} who {who} in a year, so no lottery is needed. "
+                + Message("Check that {} and {} are both for one year.", *yearly)
             )
         if self.places < 1:
             raise input_error(
                 "{} is {:g}. Give a number of places, or a share as {}.", opt.PLACES, self.places, opt.BUDGET
             )
         if self.places < self.gamma * takers * (1 - _ROUNDING) and self.never_below is None:
-            raise input_error(
-                "{:,.10g} places are too few to give each of {:,.10g} arrivals a chance of {}. Lower {} to well "
-                "under {}, or leave the least needy out with {}.",
-                self.places,
-                self.arrivals,
-                words.share(self.gamma),
-                opt.GAMMA,
-                words.percent(self.places / takers, 2),
-                opt.NEVER_BELOW,
+            raise NeedlotError(
+                f"{self.places:,.10g} places are too few to give each of {self.arrivals:,.10g} arrivals a chance of "
+                f"{words.share(self.gamma)}. "
+                + Message("Lower {} to well under {}, ", opt.GAMMA, words.percent(self.places / takers, 2))
+                + Message("or leave the least needy out with {}.", opt.NEVER_BELOW)
             )
         return self.places / takers
 

@@ -111,17 +111,13 @@ class Alternative:
 
     def figures(self) -> dict[str, Any]:
         """For needlot's own use: what planning adds to a design's own figures."""
+        detects = ("detectable_effect", "detectable_rates", "power")
+        in_years = ("years_needed", "offers_a_year", "neediest_unserved_a_year")
         return {
             "budget": self._scenario.options.budget,
             "sample": self.sample,
             "outcome_rate": self.design.outcome_rate,
-            "detectable_effect": self.detectable_effect,
-            "detectable_rates": self.detectable_rates,
-            "power": self.power,
-            "years_needed": self.years_needed,
-            "offers_a_year": self.offers_a_year,
-            "neediest_unserved_a_year": self.neediest_unserved_a_year,
-        }
+        } | {name: getattr(self, name) for name in (*detects, *in_years)}
 
     def to_dict(self) -> dict[str, Any]:
         """Its name, figures and command, ready for JSON. `neediest_unserved` is of 1,000 arrivals."""
@@ -157,8 +153,8 @@ class Planning(Summarisable):
     @classmethod
     def of(cls, design: Design, sample: int | None = None) -> "Planning":
         """For needlot's own use: solve the other choices. `sample` replaces arrivals times years."""
-        formulation = design.formulation
-        options, sample = formulation.options, formulation.options.sample or sample
+        loaded, options = design.formulation.loaded, design.formulation.options
+        sample = options.sample or sample
         chosen = Alternative(_kind_of(options.focus), design, sample)
         found, impossible = [], {}
         for kind in dict.fromkeys(("plain", "everyone", "neediest", "margin", chosen.kind, "less_targeting")):
@@ -167,9 +163,7 @@ class Planning(Summarisable):
                 continue
             changes = changes_for(kind, options)
             try:
-                other = (
-                    Formulation(formulation.loaded, options.changed(**changes)) if changes else formulation
-                )
+                other = Formulation(loaded, options.changed(**changes)) if changes else design.formulation
                 aim = less_targeting(chosen) if kind == "less_targeting" else targeting_for(kind, design.aim)
                 found.append(Alternative(kind, Design.of(other, aim), sample, changes))
             except NeedlotError as error:
@@ -221,18 +215,10 @@ def _kind_of(focus: str | None) -> str:
 
 def changes_for(kind: str, options: DesignOptions) -> dict[str, Any]:
     """Return the options that this kind of choice changes."""
-    if kind == "plain":
-        return _changes_for_plain_lottery(options)
-    focus = {"everyone": None, "neediest": f"top:{options.budget:.3g}", "margin": "margin"}
-    return {"focus": focus[kind]} if kind in focus else {}
-
-
-def targeting_for(kind: str, requested: float) -> float:
-    return 0.0 if kind == "plain" else requested
-
-
-def _changes_for_plain_lottery(options: DesignOptions) -> dict[str, Any]:
-    """Return the changes under which the best design with no targeting has equal chances."""
+    if kind != "plain":
+        focus = {"everyone": None, "neediest": f"top:{options.budget:.3g}", "margin": "margin"}
+        return {"focus": focus[kind]} if kind in focus else {}
+    # Under these changes, the best design with no targeting has equal chances.
     changes: dict[str, Any] = {} if options.focus is None else {"focus": None}
     # Variances given in columns also set the sample size, so they stay.
     if options.variance.model != "agnostic" and not options.variance.columns:
@@ -241,6 +227,10 @@ def _changes_for_plain_lottery(options: DesignOptions) -> dict[str, Any]:
     if options.budget > 0.5 and not options.fill and not options.constraints:
         changes["fill"] = True
     return changes
+
+
+def targeting_for(kind: str, requested: float) -> float:
+    return 0.0 if kind == "plain" else requested
 
 
 def less_targeting(chosen: Alternative) -> float:

@@ -16,9 +16,10 @@ from needlot.design.loading import LoadedCohort, load
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
 from needlot.design.optimisation.formulation import Formulation, SolverCache
-from needlot.design.options import DesignOptions
+from needlot.design.options import RISK_SOURCES, DesignOptions
 from needlot.design.planning import Planning
 from needlot.design.results import Design, Frontier
+from needlot.design.search import bisect
 from needlot.errors import InfeasibleError, NeedlotError
 from needlot.options import Message, input_error
 from needlot.options import design as opt
@@ -30,6 +31,7 @@ from needlot.tables import ByColumn, Data, with_missing_codes
 from needlot.tables.limits import MAX_ROWS
 
 READ_ONCE = ("score", "weight", "drop_missing", "missing_group", "risk_from", "household")
+_AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
 # The search for a sample's targeting stops here, far below any difference that is shown.
 _TARGETING_RESOLUTION = 1e-8
 # The search uses the stand-in, so the full cohort may need slightly less targeting to fit the sample.
@@ -179,9 +181,8 @@ class Problem:
         """Measure a policy on this cohort and for this estimand. It may have been fitted to other people."""
         require_instance(policy, Policy, "design.policy")
         evaluator = self.formulation.full_evaluator
-        p = policy.allocator.chances(
-            policy.allocator.recoded(evaluator.cohort.people, self.formulation.rules.score)
-        )
+        people = policy.allocator.recoded(evaluator.cohort.people, self.formulation.rules.score)
+        p = policy.allocator.chances(people)
         if ((p == 0) | (p == 1))[evaluator.covered].any():
             raise NeedlotError(
                 "The policy always or never serves some people. Give this problem the same bands."
@@ -233,18 +234,12 @@ class Problem:
         """
         formulation = self.formulation
         if sum(choice is not None for choice in (targeting, recall, max_sample)) > 1:
-            raise input_error(
-                "Give only one of {}, {} and {}: each picks the design.",
-                opt.TARGETING,
-                opt.RECALL,
-                opt.MAX_SAMPLE,
-            )
+            raise input_error("Give only one of {}, {} and {}: each picks the design.", *_AIMS)
         if max_sample is not None:
             return self._within_sample(opt.MAX_SAMPLE.check(max_sample))
         if recall is not None:
             unit = formulation.scenario.evaluator.best_recall
-            aim = opt.RECALL.check(recall) / unit
-            return Design.of(formulation, aim, opt.RECALL, unit)
+            return Design.of(formulation, opt.RECALL.check(recall) / unit, opt.RECALL, unit)
         return Design.of(formulation, opt.TARGETING.check(targeting))
 
     def plan(self, targeting: float | str | None = None) -> Planning:
@@ -271,12 +266,7 @@ class Problem:
         formulation = self.formulation
         if formulation.scenario.plain_lottery.sample_size is None:
             raise input_error(
-                "{} needs sample sizes. Give {}, {}, {} or {}.",
-                opt.MAX_SAMPLE,
-                opt.RISK_FROM,
-                opt.RISK,
-                opt.BASE_RATE,
-                opt.OUTCOME_SD,
+                "{} needs sample sizes. Give {}, {}, {} or {}.", opt.MAX_SAMPLE, *RISK_SOURCES, opt.OUTCOME_SD
             )
         # Sample size is not monotonic in targeting, so scan the frontier before bisecting.
         frontier = self.frontier(25)
@@ -285,13 +275,15 @@ class Problem:
             smallest = Design.of(formulation, frontier[sizes.index(min(sizes))].targeting)
             raise InfeasibleError(report.describe_too_small(smallest, most, min(sizes)), ("max_sample",))
         last = max(at for at, size in enumerate(sizes) if size <= most)
-        low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
         near = frontier.optima[last]
-        while high - low > _TARGETING_RESOLUTION:
-            near = formulation.approximate(middle := (low + high) / 2, near)
-            low, high = (
-                (middle, high) if (formulation.measure(near).sample_size or 0) <= most else (low, middle)
-            )
+
+        def is_too_large(targeting: float) -> bool:
+            nonlocal near
+            near = formulation.approximate(targeting, near)
+            return (formulation.measure(near).sample_size or 0) > most
+
+        low, high = frontier[last].targeting, frontier[min(last + 1, len(sizes) - 1)].targeting
+        low, _ = bisect(is_too_large, low, high, _TARGETING_RESOLUTION)
         for backoff in _BACKOFFS:
             design = Design.of(formulation, low - backoff)
             if (design.sample_size or 0) <= most:

@@ -117,10 +117,8 @@ class Design(Summarisable, Figures):
     @property
     def groups(self) -> dict[str, dict[str, dict[str, float]]]:
         """By column and then group: its `share` of people, mean `need`, `treatment`, `utility` and `recall`."""
-        columns = self._scenario.options.group_columns
-        return {
-            column: self._scenario.evaluator.by_group(self.stand_in_chances, column) for column in columns
-        }
+        evaluator, columns = self._scenario.evaluator, self._scenario.options.group_columns
+        return {column: evaluator.by_group(self.stand_in_chances, column) for column in columns}
 
     def require_sample_size(self, what: Option[Any] | str) -> int:
         """For needlot's own use: return the sample size, or raise an error saying that `what` needs one."""
@@ -139,7 +137,9 @@ class Design(Summarisable, Figures):
         """The chance that a study of `sample` people detects the assumed effect."""
         sample = opt.SAMPLE.check(sample)
         self.require_sample_size(opt.SAMPLE)
-        return self._scenario.evaluator.power(self.stand_in_chances, sample) or 0.0
+        evaluator = self._scenario.evaluator
+        needed = evaluator.required_sample(evaluator.variance(self.stand_in_chances))
+        return evaluator.power(sample, needed) if needed else 0.0
 
     def detectable_effect(self, sample: int) -> float | None:
         """The smallest `effect` that `sample` people can detect; None if they can detect none."""
@@ -166,19 +166,16 @@ class Design(Summarisable, Figures):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, their assumptions, the proof, and the groups and margin, ready for JSON."""
-        proof = {
+        return super().to_dict() | {
             "duality_gap": self.duality_gap,
             "worst_violation": self.worst_violation,
             "prices": self.prices,
-        }
-        about = {
             "covers": self.covers,
             "groups": self.groups,
             "budget": self._scenario.options.budget,
             "outcome_rate": self.outcome_rate,
             "margin": self.margin and self.margin.to_dict(),
         }
-        return super().to_dict() | proof | about
 
     def summary(self) -> "report.Summary":
         return report.design_summary(self)

@@ -1,7 +1,6 @@
 """Compute each new person's chance from their own columns."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -99,9 +98,8 @@ class Allocator:
             )
         for name, labels in groups.items():
             own = Labels(labels.codes, self.file.groups[name])
-            groups[name] = replace(
-                own, codes=np.array([own.code(label, name) for label in labels.names])[labels.codes]
-            )
+            codes = np.array([own.code(label, name) for label in labels.names])
+            groups[name] = Labels(codes[labels.codes], own.names)
         return ScoredPeople(people.need, groups, people.numbers)
 
     def chances(self, people: ScoredPeople, shift: float = 0.0) -> Floats:
@@ -112,7 +110,7 @@ class Allocator:
         rules = self.file.rules
         features = [entry.term.feature(people, rules.outcome, self.functions) for entry in self.file.prices]
         base = rules.objective(people, self.file.variance_floor)
-        p = Lagrangian.of(base, features, self._prices, len(people), rules.gamma).chances(shift)
+        p = Lagrangian(base, features, self._prices, len(people), rules.gamma).chances(shift)
         if rules.has_bands:
             low, high = rules.need_limits
             p[people.need < low] = 0.0

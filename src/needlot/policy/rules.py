@@ -6,12 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from needlot.arrays import Flags, Values
-from needlot.policy.estimand import AverageEffect, Estimand, MarginEffect
 from needlot.policy.outcome import Outcome
 from needlot.policy.people import ScoredPeople, Subset
 from needlot.policy.scale import Scale
 from needlot.policy.stored import StoredModel
-from needlot.solver.features import Objective
+from needlot.solver.features import Objective, Overlap, VarianceBound
 
 
 class Rules(StoredModel):
@@ -31,14 +30,15 @@ class Rules(StoredModel):
             raise ValueError("the effect at the margin needs an assumed fall, and takes no other focus")
         return self
 
-    @property
-    def question(self) -> Estimand:
-        return MarginEffect() if self.estimand == "margin" else AverageEffect()
+    def estimand_weight(self, p: Values) -> Values:
+        """Return the weight in the estimand of a person whose chance is `p`."""
+        return p * (1 - p) if self.estimand == "margin" else 1.0
 
     @property
     def number_columns(self) -> list[str]:
         """The numeric columns that a chance depends on, apart from those that limits add."""
-        return [*self.outcome.weight_columns, *self.question.columns(self.outcome)]
+        risk = self.outcome.risk_column
+        return [*self.outcome.weight_columns, *([risk] if risk and self.estimand == "margin" else [])]
 
     @property
     def need_limits(self) -> tuple[float, float]:
@@ -69,9 +69,13 @@ class Rules(StoredModel):
                 weight = weight * self.focus.holds(people)
             return np.maximum(weight, floor) if isinstance(weight, np.ndarray) else max(weight, floor)
 
-        return self.question.objective(self.outcome, people).reweighted(adjusted)
+        outcome = self.outcome
+        if self.estimand == "margin":
+            # Divide out the effect's size, so that the prices do not depend on the outcome's units.
+            return Overlap(adjusted(outcome.fall(people) / (outcome.take_up * outcome.effect_scale)))
+        return VarianceBound(*map(adjusted, outcome.weights(people)))
 
-    def describe_bands(self) -> list[str]:
+    def describe_bands(self, verb: str = "") -> list[str]:
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")
         bands = ((self.always_above, more, "always"), (self.never_below, less, "never"))
-        return [f"scores {side} {at:g} {when} served" for at, side, when in bands if at is not None]
+        return [f"scores {side} {at:g} {verb}{when} served" for at, side, when in bands if at is not None]

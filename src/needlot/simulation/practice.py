@@ -20,21 +20,18 @@ from needlot.tables.writing import PathLike
 def practice_trial(design: Design, outcome: str) -> tuple[Verification, Analysis]:
     scenario, rng = scenario_of(design), np.random.default_rng(0)
     people = scenario.full_cohort.draw(design.require_sample_size("A practice trial"), rng)
-    scale = scenario.rules.score
+    scale, groups = scenario.rules.score, list(people.groups)
     ids = [f"P{at:06}" for at in range(len(people))]
     columns = {"id": ids, scale.column: scale.score(people.need)}
-    columns |= {name: people.column(name) for name in (*people.groups, *people.numbers)}
+    columns |= {name: people.column(name) for name in (*groups, *people.numbers)}
     with (
         tempfile.TemporaryDirectory() as folder,
         seeded_ledger(Path(folder, "practice.db"), design.policy) as ledger,
     ):
-        offered = np.array(
-            [answer.offered for answer in ledger.assign(columns, keep=list(people.groups)).answers]
-        )
+        answers = ledger.assign(columns, keep=groups).answers
+        offered = np.array([answer.offered for answer in answers])
         outcomes = {"id": ids, outcome: simulate_outcomes(scenario.rules.outcome, people, offered, rng)}
-        return ledger.verify(), analyze(
-            ledger, outcome, outcomes=outcomes, by=list(people.groups), simulated=True
-        )
+        return ledger.verify(), analyze(ledger, outcome, outcomes=outcomes, by=groups, simulated=True)
 
 
 def seeded_ledger(location: PathLike, policy: Policy, secret: bytes = bytes(32)) -> Ledger:

@@ -103,21 +103,16 @@ def rehearse(
         size = _PEOPLE.check(planned if people is None else people)
         truth, estimates = _lottery_trials(design, size, _with_progress(trials, progress), rng)
     found = [
-        (
-            effect.estimate - truth,
-            effect.ci_low <= truth <= effect.ci_high,
-            effect.ci_low * effect.ci_high > 0,
-        )
-        for effect in estimates
+        (each.estimate - truth, each.ci_low <= truth <= each.ci_high, each.ci_low * each.ci_high > 0)
+        for each in estimates
     ]
     if len(found) < 2:
         raise input_error(
             "Trials of {:,} people hardly ever have two arms to compare. Raise {}.", size, _PEOPLE
         )
     means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
-    return Rehearsal(
-        trials, size, trials - len(found), truth, *np.column_stack([means, errors]).ravel().tolist()
-    )
+    each_with_error = np.column_stack([means, errors]).ravel().tolist()
+    return Rehearsal(trials, size, trials - len(found), truth, *each_with_error)
 
 
 def _with_progress(trials: int, progress: Progress | None) -> Iterator[int]:
@@ -157,6 +152,7 @@ def _queue_trials(
 ) -> tuple[float, list[Estimate]]:
     """Return the true effect of priority, and the estimate from each trial that had two arms to compare."""
     scenario, found = queue.scenario, []
+    estimand: Estimand = scenario.rules.estimand or "average"
     assumed, level = scenario.rules.outcome, 1 - scenario.options.alpha
     for _ in trials:
         run = queue.run(rng)
@@ -165,10 +161,8 @@ def _queue_trials(
         outcome = assumed.simulate(people, rng.random(len(service)) < service, rng)
         if len(service) >= FOLDS and 0 < run.ahead.sum() < len(service) and np.ptp(outcome):
             lead = people.numbers.get(assumed.risk_column or "", people.need)
-            estimand = scenario.rules.estimand or "average"
-            found.append(
-                estimate_priority(run.chance, run.ahead, outcome, service, lead, rng, level, estimand)[0]
-            )
+            fit = estimate_priority(run.chance, run.ahead, outcome, service, lead, rng, level, estimand)
+            found.append(fit[0])
     # The true effect comes from simulated service alone, independently of the estimator.
     smaller = queue.scaled_down()
     by_arm = ServiceByArm.of(smaller, list(smaller.runs()))

@@ -33,11 +33,8 @@ def best_chance(a0: Values, a1: Values, price: Floats, gamma: float) -> Floats:
         return np.array([_best_chance_scalar(_scalar(a0), _scalar(a1), float(price[0]), gamma)])
     # The cost is still falling at p = 1/2, so the chance is above it.
     high = price < 4 * (a1 - a0)
-    if isinstance(a0, float) and isinstance(a1, float) and a0 == a1:
-        near: Values = a1
-        far: Values = a0
-    else:
-        near, far = np.where(high, a0, a1), np.where(high, a1, a0)
+    is_symmetric = isinstance(a0, float) and isinstance(a1, float) and a0 == a1
+    near, far = (a1, a0) if is_symmetric else (np.where(high, a0, a1), np.where(high, a1, a0))
     signed_price = np.where(high, -price, price)
     z_max = 1 / (gamma * gamma)
     z = np.full(len(price), _Z_AT_HALF)

@@ -10,13 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from needlot.arrays import Floats, Ints, Values, take_rows
-from needlot.solver.chance import (
-    best_chance,
-    chance_by_bisection,
-    derivative,
-    margin_chance,
-    second_derivative,
-)
+from needlot.solver import chance
 
 
 @dataclass(frozen=True)
@@ -28,9 +22,8 @@ class Linear:
     size: int = 1
 
     def take(self, rows: slice) -> "Linear":
-        return Linear(
-            take_rows(self.times, rows), None if self.codes is None else self.codes[rows], self.size
-        )
+        codes = None if self.codes is None else self.codes[rows]
+        return Linear(take_rows(self.times, rows), codes, self.size)
 
     def value(self, p: Floats) -> Floats:
         return self.times * p
@@ -61,9 +54,6 @@ class VarianceBound:
     def weights(self) -> tuple[Values, ...]:
         return self.a0, self.a1
 
-    def reweighted(self, change: Callable[[Values], Values]) -> "VarianceBound":
-        return VarianceBound(change(self.a0), change(self.a1))
-
     def loss(self, p: Floats) -> Floats:
         """The value as an objective, where p is never 0 or 1."""
         return self.a1 / p + self.a0 / (1 - p)
@@ -84,9 +74,6 @@ class Overlap:
     @property
     def weights(self) -> tuple[Values, ...]:
         return (self.gain,)
-
-    def reweighted(self, change: Callable[[Values], Values]) -> "Overlap":
-        return Overlap(change(self.gain))
 
     def loss(self, p: Floats) -> Floats:
         """Subtracts from 1/2 to keep the loss away from zero, since the duality gap is relative to it."""
@@ -112,7 +99,7 @@ class Convex:
         return self.function(p, self.columns)
 
     def slope(self, p: Floats, gamma: float) -> Values:
-        return derivative(self.value, p, gamma)
+        return chance.derivative(self.value, p, gamma)
 
 
 Feature: TypeAlias = Linear | VarianceBound | Convex
@@ -131,37 +118,24 @@ def prices_by_person(feature: Feature, prices: Floats) -> Values:
     return float(prices[0]) if feature.codes is None else prices[feature.codes]
 
 
-@dataclass(frozen=True)
 class Lagrangian:
     """Each person's loss plus their priced features, as a function of their chance."""
 
-    a0: Values
-    a1: Values
-    price: Floats
-    convex: tuple[tuple[float, Convex], ...]
-    gamma: float
-    gain: Values | None  # at the margin only
-
-    @classmethod
-    def of(
-        cls,
-        base: Objective,
-        features: Sequence[Feature],
-        prices: Sequence[Floats],
-        count: int,
-        gamma: float,
-    ) -> "Lagrangian":
+    def __init__(
+        self, base: Objective, features: Sequence[Feature], prices: Sequence[Floats], count: int, gamma: float
+    ) -> None:
+        # There is a gain only at the margin.
         a0, a1, gain = (0.0, 0.0, base.gain) if isinstance(base, Overlap) else (base.a0, base.a1, None)
-        price, convex = np.zeros(count), []
+        self.price, self.convex = np.zeros(count), list[tuple[float, Convex]]()
         for feature, own in zip(features, prices, strict=True):
             if isinstance(feature, Linear):
-                price += prices_by_person(feature, own) * feature.times
+                self.price += prices_by_person(feature, own) * feature.times
             elif isinstance(feature, VarianceBound):
                 if gain is None or own[0] > 0:
                     a0, a1 = a0 + float(own[0]) * feature.a0, a1 + float(own[0]) * feature.a1
             elif own[0] > 0:
-                convex.append((float(own[0]), feature))
-        return cls(a0, a1, price, tuple(convex), gamma, gain)
+                self.convex.append((float(own[0]), feature))
+        self.a0, self.a1, self.gain, self.gamma = a0, a1, gain, gamma
 
     @property
     def _has_variance(self) -> bool:
@@ -176,10 +150,10 @@ class Lagrangian:
         price = self._shifted_price(shift) if shift else self.price
         if not self.convex:
             if self.gain is None:
-                return best_chance(self.a0, self.a1, price, self.gamma)
+                return chance.best_chance(self.a0, self.a1, price, self.gamma)
             if not self._has_variance:
-                return margin_chance(self.gain, price, self.gamma)
-        return chance_by_bisection(lambda p: self._slope(p, price), len(price), self.gamma)
+                return chance.margin_chance(self.gain, price, self.gamma)
+        return chance.chance_by_bisection(lambda p: self._slope(p, price), len(price), self.gamma)
 
     def _shifted_price(self, shift: float) -> Floats:
         # At the margin, a place priced below zero would go first to those who gain least: the least needy.
@@ -192,7 +166,7 @@ class Lagrangian:
         total: Floats = self.a0 / (q * q) - self.a1 / (p * p) + price
         if self.gain is not None:
             total = total + self.gain * (p - q)
-        return total + derivative(self._convex_cost, p, self.gamma) if self.convex else total
+        return total + chance.derivative(self._convex_cost, p, self.gamma) if self.convex else total
 
     def sensitivity(self, p: Floats) -> Floats:
         """Return s in formula (curvature): the fall in each chance per unit of price, ignoring its bounds."""
@@ -202,5 +176,5 @@ class Lagrangian:
             of_variance = 2 * (self.a1 / (p * p * p) + self.a0 / (q * q * q))
             curvature = of_variance if self.gain is None else curvature + of_variance
         if self.convex:
-            curvature = curvature + second_derivative(self._convex_cost, p, self.gamma)
+            curvature = curvature + chance.second_derivative(self._convex_cost, p, self.gamma)
         return 1 / curvature

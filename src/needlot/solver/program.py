@@ -1,8 +1,9 @@
 """The optimisation as arrays: minimise a mean loss, subject to rows @ (means of features) <= bounds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from needlot.solver.features import Feature, Lagrangian, Objective, group_totals
 
 # Small enough for every temporary array to stay in the processor's cache.
 BLOCK = 8192
+
+
+def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
+    return [slice(start, end) for start, end in pairwise(accumulate(sizes, initial=0))]
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,7 @@ class Program:
     @cached_property
     def spans(self) -> list[slice]:
         """Where each feature's entries are in the vector of means."""
-        ends = list(accumulate(feature.size for feature in self.features))
-        return [slice(end - feature.size, end) for feature, end in zip(self.features, ends, strict=True)]
+        return consecutive_slices(feature.size for feature in self.features)
 
     @cached_property
     def max_objective(self) -> float:
@@ -60,7 +64,7 @@ class Program:
             rows = slice(start, min(start + BLOCK, self.count))
             base, weight = self.base.take(rows), take_rows(self.weight, rows)
             features = [feature.take(rows) for feature in self.features]
-            lagrangian = Lagrangian.of(base, features, split, rows.stop - start, self.gamma)
+            lagrangian = Lagrangian(base, features, split, rows.stop - start, self.gamma)
             p = chances[rows] = lagrangian.chances()
             objective += float((weight * base.loss(p)).sum())
             for feature, span in zip(features, self.spans, strict=True):
@@ -85,9 +89,8 @@ class Program:
                 if first.codes is None or second.codes is None:
                     block = group_totals(second if first.codes is None else first, product)
                 else:
-                    block = np.bincount(
-                        first.codes * second.size + second.codes, product, first.size * second.size
-                    )
+                    pairs = first.codes * second.size + second.codes
+                    block = np.bincount(pairs, product, first.size * second.size)
                 block = block.reshape(first.size, second.size)
                 into[self.spans[i], self.spans[j]] += block
                 if i != j:

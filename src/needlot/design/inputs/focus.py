@@ -10,7 +10,7 @@ from needlot.policy.people import Subset
 MARGIN = "margin"
 
 
-def _parse(text: object, remedy: str = "Write top:0.3, or COLUMN=VALUE.") -> float | tuple[str, str]:
+def parse_subset(text: object, remedy: str = "Write top:0.3, or COLUMN=VALUE.") -> float | tuple[str, str]:
     if isinstance(text, str):
         if text.strip().lower().startswith("top:"):
             return Share(one=True).check("The share after top:", text.strip()[4:])
@@ -20,19 +20,15 @@ def _parse(text: object, remedy: str = "Write top:0.3, or COLUMN=VALUE.") -> flo
     raise NeedlotError(f"{text!r} does not name a part of the cohort. {remedy}")
 
 
-def check_subset(text: str) -> None:
-    _parse(text)
-
-
 def subset_columns(text: str | None) -> list[str]:
     if text is None or text == MARGIN:
         return []
-    parsed = _parse(text, f"Write top:0.3, COLUMN=VALUE or {MARGIN}.")
+    parsed = parse_subset(text, f"Write top:0.3, COLUMN=VALUE or {MARGIN}.")
     return [parsed[0]] if isinstance(parsed, tuple) else []
 
 
 def find_subset(text: str, cohort: Cohort) -> Subset:
-    parsed = _parse(text)
+    parsed = parse_subset(text)
     if isinstance(parsed, float):
         least_need = cohort.top_threshold(parsed)
         return Subset(description=f"the neediest {words.share(parsed)}", least_need=least_need)

@@ -18,12 +18,8 @@ def household_codes(ids: pl.Series) -> Ints:
 
 def check_equal_weights(table: Table, column: str, ids: pl.Series, weights: Floats) -> None:
     _, first, home = np.unique(household_codes(ids), return_index=True, return_inverse=True)
-    table.refuse(
-        column,
-        weights != weights[first][home],
-        "Another member of this household has a different weight, and a household counts once. Give every "
-        "member the household's weight.",
-    )
+    rule = "Another member of this household has a different weight, and a household counts once."
+    table.refuse(column, weights != weights[first][home], f"{rule} Give every member the household's weight.")
 
 
 def neediest_members(ids: pl.Series, people: ScoredPeople, outcomes: Floats | None) -> Flags:

@@ -73,15 +73,10 @@ def _check_informative(column: str, need: Floats, outcomes: Floats, weight: Floa
     yes = outcomes == 1
     events, others = round(weight[yes].sum()), round(weight[~yes].sum())
     if min(events, others) < LEAST_EVENTS:
-        raise input_error(
-            "Column {} has {:,} with the outcome and {:,} without, and {} needs at least {} of each. Use a "
-            "longer history, or give one overall rate with {}.",
-            quoted(column),
-            events,
-            others,
-            opt.RISK_FROM,
-            LEAST_EVENTS,
-            opt.BASE_RATE,
+        raise NeedlotError(
+            f"Column {quoted(column)} has {events:,} with the outcome and {others:,} without, and "
+            + Message("{} needs at least {} of each. ", opt.RISK_FROM, LEAST_EVENTS)
+            + Message("Use a longer history, or give one overall rate with {}.", opt.BASE_RATE)
         )
     if need[yes].min() > need[~yes].max():
         raise input_error(
@@ -93,18 +88,16 @@ def _check_informative(column: str, need: Floats, outcomes: Floats, weight: Floa
 
 
 def _reversed_score_message(column: str, scale: Scale) -> Message:
-    is_reversed = scale.kind == "reversed"
-    return Message(
-        "The outcome {} is rarer among those with a {} score, who are taken as the neediest, so the score {} is "
-        "probably upside down. {} {}. If yes is the good outcome, name the bad one with {}.",
-        quoted(column),
-        "low" if is_reversed else "high",
-        quoted(scale.column),
-        "If a high score means high need, leave out"
-        if is_reversed
-        else "If a low score means high need, give",
-        opt.LOW_IS_NEEDY,
-        reading.YES.set_to(f"{column}=VALUE"),
+    taken, other, remedy = (
+        ("low", "high", "leave out") if scale.kind == "reversed" else ("high", "low", "give")
+    )
+    return (
+        f"The outcome {quoted(column)} is rarer among those with a {taken} score, who are taken as the neediest, so "
+        f"the score {quoted(scale.column)} is probably upside down. "
+        + Message("If a {} score means high need, {} {}. ", other, remedy, opt.LOW_IS_NEEDY)
+        + Message(
+            "If yes is the good outcome, name the bad one with {}.", reading.YES.set_to(f"{column}=VALUE")
+        )
     )
 
 

@@ -46,7 +46,8 @@ def fit_scale(score: Score, table: Table, values: Floats) -> Scale:
     column = table.name(score.column)
     low, high = score.range or (float(values.min()), float(values.max()))
     if score.range is None:
-        _check_probabilities(table, column, values, low, high)
+        if low < 0 or high > 1:
+            _check_probabilities(table, column, values)
         if low >= 0 and high <= 1:
             low, high = 0.0, 1.0
         elif low >= 0 and not score.low_is_needy:
@@ -71,18 +72,12 @@ def looks_like_rank(cohort: Cohort) -> bool:
     return bool(((levels > below - _RANK_SLACK) & (levels < up_to + _RANK_SLACK)).all())
 
 
-def _check_probabilities(table: Table, column: str, values: Floats, low: float, high: float) -> None:
+def _check_probabilities(table: Table, column: str, values: Floats) -> None:
     """Refuse a few values outside 0 to 1 among probabilities, which would silently rescale everyone's need."""
-    if low >= 0 and high <= 1:
-        return
     outside = (values < 0) | (values > 1)
     if np.count_nonzero((values > 0) & (values < 1)) > 4 * np.count_nonzero(outside):
-        table.refuse(
-            column,
-            outside,
-            Message(
-                "Most scores here are probabilities, from 0 to 1. Correct it (45% is 0.45), or give {} if the "
-                "scale is really wider.",
-                opt.SCORE_RANGE,
-            ),
+        rule = "Most scores here are probabilities, from 0 to 1. "
+        remedy = Message(
+            "Correct it (45% is 0.45), or give {} if the scale is really wider.", opt.SCORE_RANGE
         )
+        table.refuse(column, outside, rule + remedy)

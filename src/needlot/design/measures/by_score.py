@@ -51,9 +51,8 @@ def precision(scenario: Scenario, p: Floats) -> pl.DataFrame:
     """Return the variance that a person adds at each score, relative to the mean in the lottery."""
     cohort, scale = scenario.cohort, scenario.rules.score
     bins = distribution(scenario)
-    codes = np.maximum(
-        np.searchsorted(bins["low"].to_numpy() - SCORE_ROUNDING, scale.score(cohort.need)) - 1, 0
-    )
+    starts = bins["low"].to_numpy() - SCORE_ROUNDING
+    codes = np.maximum(np.searchsorted(starts, scale.score(cohort.need)) - 1, 0)
     weights = cohort.weights * scenario.rules.in_lottery(cohort.people)
     if not scenario.at_margin:
         added = weights * VarianceBound(*scenario.rules.outcome.variances(cohort.people)).value(p)

@@ -81,15 +81,8 @@ class Evaluator:
     def effect_variance(self) -> float:
         return self.within.mean_of(lambda people, _: (self.rules.outcome.fall(people) - self.effect) ** 2)
 
-    @cached_property
-    def weights(self) -> tuple[Values, Values]:
-        return self.rules.outcome.weights(self.within.people)
-
     def _bound(self, variances: Callable[[ScoredPeople], tuple[Values, Values]], p: Values) -> float:
-        """Return the mean of a1
-        p + a0
-        (1 - p) over the covered people.
-        """
+        """Return the mean of a1 / p + a0 / (1 - p) over the covered people."""
         covered = take_rows(p, self.covered)
 
         def each(people: ScoredPeople, rows: slice) -> Values:
@@ -100,7 +93,7 @@ class Evaluator:
 
     def _total(self, values: Callable[[ScoredPeople], Values], p: Values) -> float:
         """Return the mean of `values` times the estimand's weight, over the covered people."""
-        covered, weight = take_rows(p, self.covered), self.rules.question.weight
+        covered, weight = take_rows(p, self.covered), self.rules.estimand_weight
         return self.within.mean_of(lambda people, rows: weight(take_rows(covered, rows)) * values(people))
 
     def _weighted(self, values: Callable[[ScoredPeople], Values], p: Values) -> float:
@@ -140,7 +133,7 @@ class Evaluator:
 
     def margin_variance_terms(self, people: ScoredPeople, p: Values, effect: float) -> Values:
         """Return each person's term in formula (margin-size) of docs/method.md."""
-        outcome, weight = self.rules.outcome, self.rules.question.weight(p)
+        outcome, weight = self.rules.outcome, self.rules.estimand_weight(p)
         without, offered = outcome.variances(people)
         return weight * (offered * (1 - p) + without * p + weight * (outcome.fall(people) - effect) ** 2)
 
@@ -152,10 +145,8 @@ class Evaluator:
         gain = max(self.effect / (outcome.take_up * outcome.effect_scale), floor)
         return self.share * gain / objective**2
 
-    def power(self, p: Values, sample: float) -> float | None:
-        """Return the power of `sample` people for the assumed effect, or None if no outcome is assumed."""
-        if (needed := self.required_sample(self.variance(p))) is None:
-            return None
+    def power(self, sample: float, needed: float) -> float:
+        """Return the power of `sample` people, for an effect that `needed` people detect with the planned power."""
         return NormalDist().cdf(math.sqrt(self.z_squared * sample / needed) - self.z_critical)
 
     def required_sample(self, variance: float) -> float | None:

@@ -89,8 +89,8 @@ def stability(scenario: Scenario, p: Floats, error: float) -> Stability:
     strays = _main_strays(scenario, p, size, error)
     for parity in dict.fromkeys(scenario.options.parities):
         strays += _parity_strays(scenario.cohort, parity, p, size, error)
-    largest = max(float(np.max(weight)) for weight in scenario.evaluator.weights)
-    ball = small_ball(scenario.cohort, largest, scenario.rules.gamma)
+    weights = scenario.rules.outcome.weights(scenario.evaluator.within.people)
+    ball = small_ball(scenario.cohort, max(float(np.max(each)) for each in weights), scenario.rules.gamma)
     if scenario.at_margin:
         # The paper proves its bound for its own objective only.
         ball = replace(ball, price_bound=None)
@@ -129,12 +129,10 @@ def _main_strays(scenario: Scenario, p: Floats, size: int, error: float) -> list
     cohort, best = scenario.cohort, scenario.evaluator.best_utility
     targeting = cohort.mean(p * cohort.need) / best
     on_targeting = (p * cohort.need - targeting * np.maximum(cohort.need - scenario.cutoff, 0)) / best
+    of_served, of_targeting = (cohort.mean((each - cohort.mean(each)) ** 2) for each in (p, on_targeting))
     return [
-        _stray(name, planned, cohort.mean((influence - cohort.mean(influence)) ** 2), size, error)
-        for name, planned, influence in (
-            ("Share served", cohort.mean(p), p),
-            ("Targeting", targeting, on_targeting),
-        )
+        _stray("Share served", cohort.mean(p), of_served, size, error),
+        _stray("Targeting", targeting, of_targeting, size, error),
     ]
 
 
@@ -147,16 +145,12 @@ def _parity_strays(cohort: Cohort, parity: Parity, p: Floats, size: int, error: 
     levels = np.bincount(labels.codes, cohort.weights * met) / divisors
     squares = cohort.weights * ((met - levels[labels.codes] * per) / divisors[labels.codes]) ** 2
     variances = np.bincount(labels.codes, squares)
-    strays = [
-        _stray(
-            f"Gap in {parity.on}, {labels.names[a]} less {labels.names[b]}",
-            float(levels[a] - levels[b]),
-            float(variances[a] + variances[b]),
-            size,
-            error,
+    strays = []
+    for a, b in itertools.combinations(parity.codes(cohort.people), 2):
+        name = f"Gap in {parity.on}, {labels.names[a]} less {labels.names[b]}"
+        strays.append(
+            _stray(name, float(levels[a] - levels[b]), float(variances[a] + variances[b]), size, error)
         )
-        for a, b in itertools.combinations(parity.codes(cohort.people), 2)
-    ]
     return sorted(strays, key=lambda stray: -stray.margin)[:_MOST_PAIRS]
 
 
@@ -173,6 +167,5 @@ def small_ball(cohort: Cohort, largest_weight: float, gamma: float) -> SmallBall
         alpha = float(((high - low) / 2 / np.sqrt(1 + ((high + low) / 2) ** 2)).min())
         best = max(best, (alpha, beta), key=lambda pair: pair[0] ** 2 * pair[1])
     alpha, beta = best
-    return SmallBall(
-        alpha, beta, math.sqrt(2 / beta) * largest_weight / (alpha * gamma**2) if alpha else None
-    )
+    price_bound = math.sqrt(2 / beta) * largest_weight / (alpha * gamma**2) if alpha else None
+    return SmallBall(alpha, beta, price_bound)

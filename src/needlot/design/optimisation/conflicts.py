@@ -6,6 +6,7 @@ from dataclasses import replace
 from needlot import words
 from needlot.design.constraints import Limit
 from needlot.design.optimisation.optimiser import Optimiser
+from needlot.design.search import bisect
 from needlot.errors import InfeasibleError
 from needlot.options import Message, Option
 from needlot.options import design as opt
@@ -15,8 +16,8 @@ from needlot.policy.rules import Rules
 _ROUNDING = 1e-6
 # A bound is loosened by growing amounts, since its units are unknown. The last is a backstop.
 _FIRST_RISE, _RISE_GROWTH, _LARGEST_RISE = 1e-3, 8, 1e15
-# Each bisection costs a solve. This many are precise enough for a message.
-_BISECTIONS = 16
+# Each bisection costs a solve. This share of the bracket takes 16, and is precise enough for a message.
+_RISE_PRECISION = 2e-5
 
 
 def _conflicting_limits(optimiser: Optimiser, targeting: float, keep: int) -> list[Limit]:
@@ -24,7 +25,7 @@ def _conflicting_limits(optimiser: Optimiser, targeting: float, keep: int) -> li
     limits = optimiser.limits[:-1]
     for limit in reversed(limits[keep:]):
         rest = [other for other in limits if other is not limit]
-        if not optimiser.with_limits(rest).is_feasible(targeting):
+        if optimiser.with_limits(rest).failure(targeting):
             limits = rest
     return limits
 
@@ -34,21 +35,17 @@ def _describe_limits(rules: Rules, limits: list[Limit]) -> str:
     return words.joined([*(limit.name for limit in limits), *rules.describe_bands(), gamma])
 
 
-def rounded_down(share: float) -> str:
-    """Format a share rounded down, so that asking for the figure shown succeeds."""
-    return f"{math.floor(share * 10_000 + _ROUNDING) / 100:.2f}%"
-
-
 def unreachable_error(
     optimiser: Optimiser, targeting: float, measure: Option[float], unit: float
 ) -> InfeasibleError:
     """Return the error for too much targeting. `unit` converts targeting to the `measure` asked for."""
     limits = _conflicting_limits(optimiser, targeting, keep=1)
-    most = rounded_down(optimiser.max_targeting * unit)
+    # Rounded down, so that asking for the figure shown succeeds.
+    most = math.floor(optimiser.max_targeting * unit * 10_000 + _ROUNDING) / 100
     others = " (that is with every limit)" if len(limits) < len(optimiser.limits) - 1 else ""
     return InfeasibleError(
         f"{measure.name.capitalize()} of {words.share(targeting * unit)} is out of reach: with "
-        f"{_describe_limits(optimiser.rules, limits)} the most is {most}{others}. "
+        f"{_describe_limits(optimiser.rules, limits)} the most is {most:.2f}%{others}. "
         + Message("Lower {} or {}, or loosen a limit.", measure, opt.GAMMA),
         (measure.name, *(limit.name for limit in limits)),
     )
@@ -59,17 +56,12 @@ def conflict_error(optimiser: Optimiser) -> InfeasibleError:
     *others, last = _conflicting_limits(optimiser, 0.0, keep=0)
 
     def feasible(rise: float) -> bool:
-        return optimiser.with_limits([*others, replace(last, bounds=last.bounds + rise)]).is_feasible()
+        return not optimiser.with_limits([*others, replace(last, bounds=last.bounds + rise)]).failure()
 
     low, high = 0.0, _FIRST_RISE
     while high < _LARGEST_RISE and not feasible(high):
         low, high = high, high * _RISE_GROWTH
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if feasible(middle):
-            high = middle
-        else:
-            low = middle
+    _, high = bisect(feasible, low, high, _RISE_PRECISION * (high - low))
     return InfeasibleError(
         f"No design has {last.name} with {_describe_limits(optimiser.rules, others)}: {last.reachable(high)}. "
         "Loosen one of these.",

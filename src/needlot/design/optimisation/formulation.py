@@ -29,6 +29,11 @@ _BACKOFFS = (_ROUNDING, 1e-9, _AT_EDGE / 2)
 _STAND_IN_BACKOFFS = (1e-12, 1e-6, 1e-4)
 # This far past the stand-in's end, a request is refused without solving on the full cohort.
 _CLEARLY_PAST_END = 100 * _SHORT_OF_END
+_UNPROVED = Message(
+    "The solver could not prove a design best, so none is given. This happens at the very edge of "
+    "what the limits allow: lower the targeting a little, loosen a limit, or raise {}.",
+    opt.GAMMA,
+)
 
 
 @dataclass
@@ -65,10 +70,9 @@ class Formulation:
         try:
             return self.stand_in.solve(0.0)
         except NoSolution:
-            failure = self.stand_in.failure()
-            raise (
-                conflict_error(self.stand_in) if failure and failure.proven else _convergence_error()
-            ) from None
+            if (failure := self.stand_in.failure()) and failure.proven:
+                raise conflict_error(self.stand_in) from None
+            raise ConvergenceError(_UNPROVED) from None
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -77,7 +81,7 @@ class Formulation:
         try:
             end = self.stand_in.max_targeting - _SHORT_OF_END
         except NoSolution:
-            raise _convergence_error() from None
+            raise ConvergenceError(_UNPROVED) from None
         if start < self.scenario.plain_lottery.targeting <= end + 2 * _SHORT_OF_END:
             start = min(self.scenario.plain_lottery.targeting, end)
         start = max(start, min(self._min_targeting, end))
@@ -96,7 +100,7 @@ class Formulation:
         try:
             return self.stand_in.solve(targeting - _ROUNDING, near or self.untargeted).without_chances()
         except NoSolution:
-            raise _convergence_error() from None
+            raise ConvergenceError(_UNPROVED) from None
 
     def measure(self, optimum: Optimum) -> Figures:
         return self.scenario.evaluator.measure(self.stand_in.chances(optimum))
@@ -121,19 +125,13 @@ class Formulation:
     def _exact(self, targeting: float, measure: Option[float], unit: float) -> Optimum:
         if targeting < self._min_targeting:
             targeting = max(targeting, self.span[0])
-        guess = None
-        if targeting <= self.stand_in.budget_max_targeting + _SHORT_OF_END:
+        guess, reach = None, self.stand_in.budget_max_targeting
+        if targeting <= reach + _SHORT_OF_END:
             with suppress(NoSolution):
-                guess = self.stand_in.solve(min(targeting, self.stand_in.budget_max_targeting - _ROUNDING))
-            if (
-                guess
-                and self.full is self.stand_in
-                and targeting <= self.stand_in.budget_max_targeting + _AT_EDGE
-            ):
-                return guess
-            with suppress(NoSolution):
-                if guess:
-                    return self.full.solve(targeting, guess)
+                guess = self.stand_in.solve(min(targeting, reach - _ROUNDING))
+                if self.full is self.stand_in and targeting <= reach + _AT_EDGE:
+                    return guess
+                return self.full.solve(targeting, guess)
         if targeting > self.span[1] + _CLEARLY_PAST_END:
             raise unreachable_error(self.stand_in, targeting, measure, unit)
         with suppress(NoSolution):
@@ -142,14 +140,4 @@ class Formulation:
             for backoff in _BACKOFFS:
                 with suppress(NoSolution):
                     return self.full.solve(min(targeting, self.full.max_targeting) - backoff, guess)
-        raise _convergence_error()
-
-
-def _convergence_error() -> ConvergenceError:
-    return ConvergenceError(
-        Message(
-            "The solver could not prove a design best, so none is given. This happens at the very edge of "
-            "what the limits allow: lower the targeting a little, loosen a limit, or raise {}.",
-            opt.GAMMA,
-        )
-    )
+        raise ConvergenceError(_UNPROVED)

@@ -16,10 +16,14 @@ def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -
 
     It is the influence on the log of the sample size, or of its ratio if there is no size.
     """
+    evaluator, cohort, p = scenario.evaluator, scenario.cohort, optimiser.chances(optimum)
     if scenario.at_margin:
-        return _at_margin(scenario, optimiser, optimum)
-    evaluator, cohort = scenario.evaluator, scenario.cohort
-    p = optimiser.chances(optimum)
+        direct, slope = _margin_at_fixed_chances(scenario, p)
+        influence = direct + _indirect_influence(scenario, optimiser, optimum, p, slope)
+        if scenario.plain_lottery.sample_size is None:
+            plain = scenario.options.budget * scenario.rules.in_lottery(cohort.people)
+            return influence - _margin_at_fixed_chances(scenario, plain)[0]
+        return influence
     inside = scenario.rules.covered(cohort.people) / evaluator.share
     truth = VarianceBound(*scenario.rules.outcome.variances(cohort.people))
     deviation = scenario.rules.outcome.fall(cohort.people) - evaluator.effect
@@ -32,16 +36,6 @@ def size_influence(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -
     if scenario.plain_lottery.sample_size is None:
         return influence - on_variance(np.full(len(p), scenario.options.budget))
     return influence - 2 * inside * deviation / evaluator.effect - (inside - 1)
-
-
-def _at_margin(scenario: Scenario, optimiser: Optimiser, optimum: Optimum) -> Floats:
-    p = optimiser.chances(optimum)
-    direct, slope = _margin_at_fixed_chances(scenario, p)
-    influence = direct + _indirect_influence(scenario, optimiser, optimum, p, slope)
-    if scenario.plain_lottery.sample_size is None:
-        plain = scenario.options.budget * scenario.rules.in_lottery(scenario.cohort.people)
-        return influence - _margin_at_fixed_chances(scenario, plain)[0]
-    return influence
 
 
 def _margin_at_fixed_chances(scenario: Scenario, p: Floats) -> tuple[Floats, Floats]:

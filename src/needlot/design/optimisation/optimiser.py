@@ -13,7 +13,7 @@ from needlot.policy.rules import Rules
 from needlot.policy.terms import ChanceTerm
 from needlot.solver.dual import NoSolution, Solution, solve
 from needlot.solver.features import Lagrangian, VarianceBound, group_totals
-from needlot.solver.program import BLOCK, Program
+from needlot.solver.program import BLOCK, Program, consecutive_slices
 
 # Zero weights are raised to each of these shares of the largest weight in turn.
 _FLOORS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
@@ -59,18 +59,12 @@ class Optimiser:
             limit.term.feature(cohort.people, rules.outcome, self.functions) for limit in self.limits
         ]
         low, high = rules.need_limits
-        self.free = slice(
-            int(np.searchsorted(cohort.need, low)), int(np.searchsorted(cohort.need, high, "right"))
-        )
+        self.free = slice(int(cohort.need.searchsorted(low)), int(cohort.need.searchsorted(high, "right")))
+        self.row_spans = consecutive_slices(len(limit.bounds) for limit in self.limits)
         self.program = self._compile()
 
     def with_limits(self, limits: Sequence[Limit]) -> "Optimiser":
         return Optimiser(self.cohort, self.rules, limits, self.best_utility)
-
-    @cached_property
-    def row_spans(self) -> list[slice]:
-        ends = np.cumsum([len(limit.bounds) for limit in self.limits]).tolist()
-        return [slice(end - len(limit.bounds), end) for limit, end in zip(self.limits, ends, strict=True)]
 
     @cached_property
     def divisors(self) -> list[Floats]:
@@ -89,8 +83,8 @@ class Optimiser:
         # What the people who are always or never served add to each mean.
         fixed = np.zeros(sum(sizes))
         outside = ((slice(0, self.free.start), 0.0), (slice(self.free.stop, len(self.cohort)), 1.0))
-        for at, (limit, feature) in enumerate(zip(self.limits, self.features, strict=True)):
-            span = slice(sum(sizes[:at]), sum(sizes[: at + 1]))
+        for at, span in enumerate(consecutive_slices(sizes)):
+            limit, feature = self.limits[at], self.features[at]
             rows[self.row_spans[at], span] = limit.rows / self.divisors[at]
             for band, chance in outside:
                 if len(weights := self.cohort.weights[band]):
@@ -118,21 +112,21 @@ class Optimiser:
         base = self.rules.objective(self.cohort.people.take(self.free), floor)
         return replace(self.program, bounds=bounds, base=base)
 
+    def _solve_at(self, targeting: float, floor: float, near: Optimum | None) -> Optimum:
+        return Optimum(solve(self._program_for(targeting, floor), near and near.solution.prices), floor)
+
     def solve(self, targeting: float, near: Optimum | None = None) -> Optimum:
         """Solve formula (design) of docs/method.md. Start from `near`, and fall back on the sequence of floors."""
         if near is not None:
             try:
-                return Optimum(
-                    solve(self._program_for(targeting, near.floor), near.solution.prices), near.floor
-                )
+                return self._solve_at(targeting, near.floor, near)
             except NoSolution as failure:
                 if failure.proven:
                     raise
         optimum = None
         for floor in self.floors:
             try:
-                start = None if optimum is None else optimum.solution.prices
-                optimum = Optimum(solve(self._program_for(targeting, floor), start), floor)
+                optimum = self._solve_at(targeting, floor, optimum)
             except NoSolution as failure:
                 # At the frontier's very end prices are so large that rounding outweighs the lowest floors.
                 if failure.proven or optimum is None or optimum.floor > _FLOOR_FALLBACK * self.floors[-1]:
@@ -148,9 +142,6 @@ class Optimiser:
         except NoSolution as failure:
             return failure
         return None
-
-    def is_feasible(self, targeting: float = 0.0) -> bool:
-        return self.failure(targeting) is None
 
     @cached_property
     def uniform_chance(self) -> tuple[float, float]:
@@ -183,13 +174,10 @@ class Optimiser:
         trend = np.zeros(len(solution.prices))
         for reward in _REWARDS:
             before = solution
+            # Prices grow in proportion to the reward, so extrapolating them gives a good start.
+            start = np.maximum(before.prices + _REWARD_GROWTH * trend, 0)
             try:
-                # Prices grow in proportion to the reward, so extrapolating them gives a good start.
-                solution = solve(
-                    self.program,
-                    np.maximum(before.prices + _REWARD_GROWTH * trend, 0),
-                    reward * self.program.rows[-1],
-                )
+                solution = solve(self.program, start, reward * self.program.rows[-1])
             except NoSolution:
                 if reward <= _LAST_REQUIRED_REWARD:
                     raise
@@ -207,7 +195,7 @@ class Optimiser:
         people = self.cohort.people.take(rows)
         features = [feature.take(rows) for feature in self.features]
         base = self.rules.objective(people, optimum.floor)
-        return Lagrangian.of(base, features, self.prices(optimum), len(people), self.rules.gamma)
+        return Lagrangian(base, features, self.prices(optimum), len(people), self.rules.gamma)
 
     def with_bands(self, free: Floats) -> Floats:
         """Pad the chances of those in the lottery with the 0s and 1s of those outside it."""

@@ -1,7 +1,5 @@
 """Turn the solver's prices into a policy, which works without the cohort."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from needlot.design.constraints import Parity
@@ -48,7 +46,7 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
     options, cohort = formulation.options, formulation.full.cohort
     deciles = cohort.need[cohort.position(np.arange(1, 10) / 10)]
     cuts = np.unique(np.ceil(deciles * _CUTS_PER_UNIT - _ROUNDING) / _CUTS_PER_UNIT)
-    ends = [0, *np.searchsorted(cohort.need, cuts, side="right").tolist(), len(cohort)]
+    between_cuts = np.split(cohort.weights, np.searchsorted(cohort.need, cuts, side="right"))
     return Plan(
         cohort_size=cohort.size,
         budget=options.budget,
@@ -64,9 +62,7 @@ def _plan(formulation: Formulation, figures: Figures) -> Plan:
         arrivals=options.arrivals,
         years=options.years,
         need_cuts=tuple(cuts.tolist()),
-        need_shares=tuple(
-            round(float(cohort.weights[a:b].sum()), _SHARE_DECIMALS) for a, b in pairwise(ends)
-        ),
+        need_shares=tuple(round(float(weights.sum()), _SHARE_DECIMALS) for weights in between_cuts),
     )
 
 

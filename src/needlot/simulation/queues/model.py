@@ -108,6 +108,5 @@ def find_line(people: Applicants, served: Placements, enrolled: int, order: str)
     drawn = (people.chance > 0) & (people.chance < 1)
     answers, rows = people.accepts[drawn & served.offered], np.flatnonzero(drawn[:enrolled])
     take_up = answers.sum() / max(len(answers), 1)
-    return rows, place_line(
-        people.chance[rows], people.ticket[rows], served.placed[rows], take_up, order=order
-    )
+    line = place_line(people.chance[rows], people.ticket[rows], served.placed[rows], take_up, order=order)
+    return rows, line

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import Any
 
 from needlot.design.measures.scenario import Scenario
@@ -94,10 +93,8 @@ class WaitingListPlan(Summarisable):
 
     def _needed(self, size: float | None = None) -> float | None:
         """Return the sample size before rounding. Without a risk, the result is only proportional to it."""
-        if (
-            self._service is None
-            or (variance := self._service.relative_variance(self._outcome(size))) is None
-        ):
+        variance = self._service.relative_variance(self._outcome(size)) if self._service else None
+        if variance is None:
             return None
         evaluator = self._scenario.evaluator
         allowance = 1 + ROLLING_ALLOWANCE if self.arrivals_per_month else 1
@@ -127,9 +124,7 @@ class WaitingListPlan(Summarisable):
         """The chance that the `sample` detects the effect of priority, if service has the assumed effect."""
         if not (self.sample and self.sample_size):
             return None
-        evaluator = self._scenario.evaluator
-        signal = math.sqrt(evaluator.z_squared * self.sample / self.sample_size)
-        return NormalDist().cdf(signal - evaluator.z_critical)
+        return self._scenario.evaluator.power(self.sample, self.sample_size)
 
     @cached_property
     def detectable_effect(self) -> float | None:

@@ -34,7 +34,7 @@ class ServiceByArm:
             return None
         need = queue.cohort.need[rows]
         decile = np.searchsorted(np.quantile(need, np.arange(1, 10) / 10), need)
-        weight = np.broadcast_to(queue.scenario.rules.question.weight(q), len(q))
+        weight = np.broadcast_to(queue.scenario.rules.estimand_weight(q), len(q))
 
         def by_decile(counts: Floats) -> Floats:
             total, served = np.bincount(decile, counts), np.bincount(decile, counts * service)
