@@ -3,20 +3,21 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, check_declared_columns, file, file_argument
 from needlot.cli.output import progress, show, write_out
 from needlot.options import Option, OptionValues, input_error
 from needlot.options import design as opt
 from needlot.report.common.summary import Summary
+from needlot.shown import report
 
 if TYPE_CHECKING:
-    from needlot.design.results import Design
-    from needlot.policy.policy import Policy
     from needlot.report.design.document import DecisionReport
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
+_SIZES = (opt.PLACES, opt.ARRIVALS, opt.YEARS, opt.BUDGET)
 _AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
 _LIST_OPTIONS = (opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH)
 _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
@@ -25,17 +26,7 @@ _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENC
 @command(
     COHORT,
     sections={
-        "Usual options": (
-            opt.SCORE,
-            opt.PLACES,
-            opt.ARRIVALS,
-            opt.YEARS,
-            opt.BUDGET,
-            *_AIMS,
-            opt.PROGRAMME,
-            OUT_FOLDER,
-            JSON,
-        ),
+        "Usual options": (opt.SCORE, *_SIZES, *_AIMS, opt.PROGRAMME, OUT_FOLDER, JSON),
         "A waiting list": (opt.WAITING_LIST, opt.WITHIN, opt.ORDER),
         "The cohort": (
             opt.SCORE_RANGE,
@@ -83,20 +74,17 @@ _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENC
 def design(given: OptionValues) -> None:
     """Choose each person's chance, and see what it costs."""
     from needlot.design.from_given import problem_arguments
-    from needlot.design.problem import Problem
     from needlot.design.results import scenario_of
 
     _check_combinations(given)
-    problem = Problem(file(given[COHORT], given), **problem_arguments(given))
+    problem = nl.Problem(file(given[COHORT], given), **problem_arguments(given))
     if opt.HOLDOUT not in given:
         check_declared_columns(scenario_of(problem).unmatched)
     figures: dict[str, Any] = {"people": problem.people, "left_out": problem.left_out}
     answers: list[str] = []
     if opt.REAL_RECALL in given:
-        from needlot.compare.real_recall import solve_real_recall
-
         holdout = file(given.get(opt.HOLDOUT) or given[COHORT], given)
-        real = solve_real_recall(
+        real = nl.solve_real_recall(
             problem, holdout, given[opt.OUTCOME], given[opt.REAL_RECALL], given.get(opt.CONFIDENCE)
         )
         chosen, figures["real_recall"] = real.design, real.to_dict()
@@ -133,22 +121,18 @@ def _check_combinations(given: OptionValues) -> None:
 
 
 def present(
-    chosen: "Design", given: OptionValues, answers: list[str]
+    chosen: "nl.Design", given: OptionValues, answers: list[str]
 ) -> tuple[Summary, dict[str, Any], dict[Path, bytes]]:
     """Return a design's summary, its figures for JSON, and the files to write."""
     from needlot.design.queries import frontier_through
     from needlot.design.results import scenario_of
-    from needlot.report.design.evidence import rehearsal_summary
-    from needlot.report.design.waiting_list import waiting_list_plan_summary
-    from needlot.simulation.queues.plan import plan_waiting_list
-    from needlot.simulation.rehearsal import rehearse
 
     scenario, out, files = scenario_of(chosen), given.get(OUT_FOLDER), {}
     plan = rehearsal = sample = pace = None
     if given[opt.WAITING_LIST]:
-        plan = plan_waiting_list(chosen, **given.keywords(_LIST_OPTIONS))
+        plan = nl.plan_waiting_list(chosen, **given.keywords(_LIST_OPTIONS))
         answers = ["As a yes/no lottery: " + text for text in answers]
-        summary, figures = waiting_list_plan_summary(plan, answers), plan.to_dict()
+        summary, figures = report.waiting_list_plan_summary(plan, answers), plan.to_dict()
     else:
         sample = scenario.options.sample or given.get(opt.SAMPLE) or given.get(opt.MAX_SAMPLE)
         pace = given.get(opt.ARRIVALS_PER_MONTH)
@@ -160,32 +144,30 @@ def present(
             figures["stability"] = stability.to_dict()
     if trials := given.get(opt.REHEARSE):
         with progress() as advance:
-            rehearsal = rehearse(plan or chosen, trials, sample, progress=advance)
-        summary = summary.then(rehearsal_summary(rehearsal, scenario.counted))
+            rehearsal = nl.rehearse(plan or chosen, trials, sample, progress=advance)
+        summary = summary.then(report.rehearsal_summary(rehearsal, scenario.counted))
         figures["rehearsal"] = rehearsal.to_dict()
     if out or (given[JSON] and not plan):
         from needlot.report.design.document import DecisionReport
 
         frontier, programme = frontier_through(chosen, given[opt.POINTS]), given.get(opt.PROGRAMME)
-        report = DecisionReport(
+        document = DecisionReport(
             chosen, frontier, tuple(answers), given[opt.ERROR], plan, programme, rehearsal, sample, pace
         )
         if not plan:
-            figures["frontier"] = report.frontier_table().to_dicts()
-            figures["rivals"] = report.rivals.to_dict(chosen.targeting)
-            figures["stability"] = report.stability and report.stability.to_dict()
+            figures["frontier"] = document.frontier_table().to_dicts()
+            figures["rivals"] = document.rivals.to_dict(chosen.targeting)
+            figures["stability"] = document.stability and document.stability.to_dict()
         if out:
-            files = _files(out, (plan or chosen).policy, report, given)
+            files = _files(out, (plan or chosen).policy, document, given)
     return summary, figures, files
 
 
 def _describe_lottery(
-    chosen: "Design", given: OptionValues, answers: list[str], sample: int | None
+    chosen: "nl.Design", given: OptionValues, answers: list[str], sample: int | None
 ) -> tuple[Summary, dict[str, Any], list[str]]:
     """Return a yes/no lottery's summary and figures, and `answers` with those to the further questions."""
-    from needlot.design.planning import Planning
-    from needlot.report.design.planning import planning_summary
-    from needlot.report.design.summary import describe_detectable, describe_months, design_summary
+    from needlot.report.design.summary import describe_detectable, describe_months
 
     figures: dict[str, Any] = {"design": chosen.to_dict(), "rct": chosen.rct.to_dict()}
     if pace := given.get(opt.ARRIVALS_PER_MONTH):
@@ -194,23 +176,25 @@ def _describe_lottery(
     if sample and opt.YEARS not in given:
         answers = [*answers, describe_detectable(chosen, sample, chosen.detectable_effect(sample))]
     if opt.PLACES in given or given[JSON]:
-        planning = Planning.of(chosen, sample)
+        planning = nl.Planning.of(chosen, sample)
         planned = planning.to_dict()
         figures |= planned | {"design": figures["design"] | planned["design"]}
         if opt.PLACES in given:
-            return planning_summary(planning, answers), figures, answers
-    return design_summary(chosen, answers), figures, answers
+            return report.planning_summary(planning, answers), figures, answers
+    return report.design_summary(chosen, answers), figures, answers
 
 
-def _files(out: Path, policy: "Policy", report: "DecisionReport", given: OptionValues) -> dict[Path, bytes]:
+def _files(
+    out: Path, policy: "nl.Policy", document: "DecisionReport", given: OptionValues
+) -> dict[Path, bytes]:
     from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 
     files = {
         out / "policy.json": policy.to_json().encode(),
-        out / "frontier.csv": csv_bytes(report.frontier_table()),
-        out / "report.html": report.html().encode(),
+        out / "frontier.csv": csv_bytes(document.frontier_table()),
+        out / "report.html": document.html().encode(),
     }
     if kind := given.get(CHARTS):
-        files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in report.charts.items()}
+        files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in document.charts.items()}
     return files

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
 from needlot.cli.output import progress, show, write_out
@@ -31,13 +32,11 @@ _PLAIN = (opt.RISK_FROM, AMONG, opt.WEIGHT, opt.DROP_MISSING, opt.MISSING_GROUP)
 )
 def study(given: OptionValues) -> None:
     """Rerun every experiment of the paper."""
-    from needlot.data import demo_cohort
     from needlot.design.from_given import given_risk
     from needlot.report.common.charts import render
-    from needlot.study.run import run_study
     from needlot.tables.writing import csv_bytes
 
-    kind, paths = given[CHARTS], given.each(COHORTS) or [demo_cohort()]
+    kind, paths = given[CHARTS], given.each(COHORTS) or [nl.demo_cohort()]
     names = [path.name.removesuffix(".gz").rsplit(".", 1)[0] for path in paths]
     if len(set(names)) < len(names):
         raise NeedlotError("Two cohorts have one name, so their charts would share a folder. Rename one.")
@@ -47,7 +46,7 @@ def study(given: OptionValues) -> None:
     files, found, warnings = {}, {}, list[str]()
     for name, path in zip(names, paths, strict=True):
         with progress() as advance:
-            result = run_study(file(path, given), given[SCORE], progress=advance, **options)
+            result = nl.run_study(file(path, given), given[SCORE], progress=advance, **options)
         found[name], warnings = result.to_dict(), warnings + result.warnings
         parts += [f"Cohort: {path.name}", *result.summary().parts]
         if out := given.get(OUT_FOLDER):

@@ -32,9 +32,9 @@ def full_cohort_chances(design: Design) -> Floats:
     return design.formulation.full.chances(design.optimum)
 
 
-def targeting_span(problem: Problem) -> tuple[float, float]:
+def targeting_span(result: Problem | Frontier) -> tuple[float, float]:
     """Return the targeting at the two ends of the frontier."""
-    return problem.formulation.span
+    return result.formulation.span
 
 
 def approximate_policy(problem: Problem, targeting: float) -> Policy:

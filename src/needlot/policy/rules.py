@@ -73,7 +73,8 @@ class Rules(StoredModel):
         if self.estimand == "margin":
             # Divide out the effect's size, so that the prices do not depend on the outcome's units.
             return Overlap(adjusted(outcome.fall(people) / (outcome.take_up * outcome.effect_scale)))
-        return VarianceBound(*map(adjusted, outcome.weights(people)))
+        without, offered = outcome.weights(people)
+        return VarianceBound(adjusted(without), adjusted(offered))
 
     def describe_bands(self, verb: str = "") -> list[str]:
         more, less = ("below", "above") if self.score.kind == "reversed" else ("above", "below")

@@ -18,8 +18,8 @@ from .design.summary import frontier_summary as frontier_summary
 from .design.waiting_list import waiting_list_plan_summary as waiting_list_plan_summary
 from .design.waiting_list import waiting_list_plan_warnings as waiting_list_plan_warnings
 from .design.warnings import design_warnings as design_warnings
+from .effect.charts import estimates_chart as estimates_chart
 from .effect.summary import analysis_summary as analysis_summary
-from .effect.summary import estimates_chart as estimates_chart
 from .effect.warnings import analysis_warnings as analysis_warnings
 from .lottery.analysis_plan import analysis_plan as analysis_plan
 from .lottery.results import assignment_summary as assignment_summary

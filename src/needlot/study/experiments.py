@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,7 @@ from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design import charts as design_charts
 from needlot.report.design.charts import TARGETING, frontier_axes, frontier_measure, frontier_row
-from needlot.report.design.rates import assumed_for_plain_lottery
+from needlot.report.design.rates import assumed_for
 
 _BUDGETS = (0.15, 0.30, 0.45)
 _AIM = 0.9
@@ -74,20 +75,18 @@ def _concat_series(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 def _frontier_with_rivals(name: str, title: str, problem: nl.Problem, heuristics: bool = False) -> Results:
     frontier, rivals, design = problem.frontier(), nl.rivals(problem), _try_solve(problem)
     bands, table = None, frontier.table()
-    setting = f"Setting: {title}."
     with suppress(nl.NeedlotError):
         bands = nl.frontier_bands(frontier)
         table = table.hstack(bands.drop("targeting", "people"))
-    chart = design_charts.frontier_chart(
-        frontier, design, rivals=rivals, bands=bands, rules=(), setting=setting
+    draw = partial(
+        design_charts.frontier_chart, frontier, design, rivals=rivals, setting=f"Setting: {title}."
     )
-    yield Exhibit(f"frontier_{name}", _with_rate(table, problem), chart)
+    yield Exhibit(f"frontier_{name}", _with_rate(table, problem), draw(bands=bands, rules=()))
     yield Finding(
         f"ratio_{name}", f"Sample at 90% targeting, {title}", design.sample_size_ratio if design else None
     )
     if heuristics:
-        chart = design_charts.frontier_chart(frontier, design, rivals=rivals, setting=setting)
-        yield Exhibit(f"heuristics_{name}", _with_rate(rivals.table(), problem), chart)
+        yield Exhibit(f"heuristics_{name}", _with_rate(rivals.table(), problem), draw())
         jump = rivals.discontinuity
         yield Finding(
             f"discontinuity_{name}", "  regression discontinuity", jump.sample_size_ratio if jump else None
@@ -109,13 +108,9 @@ def _frontiers(
         [{"series": series} | point.to_dict() for series, points in tables.items() for point in points]
     )
     scenario = scenario_of(problem)
-    subtitle = [
-        frontier_measure(every[0], scenario),
-        f"{about} {assumed_for_plain_lottery(scenario)}".strip(),
-    ]
-    return Exhibit(
-        name, _with_rate(table, problem), charts.chart(title, [charts.lines(rows, x, y)], subtitle)
-    )
+    subtitle = [frontier_measure(every[0], scenario), f"{about} {assumed_for(scenario)}".strip()]
+    chart = charts.chart(title, [charts.lines(rows, x, y)], subtitle)
+    return Exhibit(name, _with_rate(table, problem), chart)
 
 
 def _change(share: float) -> str:
@@ -128,9 +123,8 @@ def distribution(problem: nl.Problem, score: str) -> Results:
     y = charts.axis("cumulative", "", ".0%", domain=[0, 1])
     line = charts.lines(_concat_series({"": table}).to_dicts(), x, y, interpolate="step", clip=False)
     measure = "Share of people in each band of the score or a lower one."
-    yield Exhibit(
-        "score_distribution", table, charts.chart(design_charts.middle_half(table), [line], measure)
-    )
+    chart = charts.chart(design_charts.middle_half(table), [line], measure)
+    yield Exhibit("score_distribution", table, chart)
 
 
 def budgets(problem: nl.Problem) -> Results:
@@ -145,9 +139,8 @@ def policies(problem: nl.Problem, score: str) -> Results:
     if not (designs := {name: design for name, design in solved.items() if design}):
         return
     curves = _concat_series({name: design.curve() for name, design in designs.items()})
-    yield Exhibit(
-        "policy_curves", curves, design_charts.curves_chart(curves.to_dicts(), score, problem.cutoff)
-    )
+    chart = design_charts.curves_chart(curves.to_dicts(), score, problem.cutoff)
+    yield Exhibit("policy_curves", curves, chart)
     precision = _concat_series({name: design.precision() for name, design in designs.items()})
     yield Exhibit("precision_by_need", precision, design_charts.precision_chart(precision, score))
     worst = precision.filter(series="Targeting 90%")["relative_variance"].to_list()
@@ -201,9 +194,8 @@ def variance_models(problem: nl.Problem) -> Results:
 
 def effects(problem: nl.Problem) -> Results:
     for size in (0.05, 0.15):
-        yield from _frontier_with_rivals(
-            f"effect_{size}", f"effect of {words.share(size)}", problem.replace(effect=size)
-        )
+        sized = problem.replace(effect=size)
+        yield from _frontier_with_rivals(f"effect_{size}", f"effect of {words.share(size)}", sized)
     for shape in ("u-shaped", "constant"):
         shaped = problem.replace(effect=nl.Effect(0.1, shape))
         yield from _frontier_with_rivals(shape, f"{shape} effect", shaped)
@@ -220,15 +212,10 @@ def parity(problem: nl.Problem, group: str, among: Sequence[str] | None) -> Resu
     recalls, prices = [], []
     for point in fair.frontier(15)[:-1]:
         free, bound = problem.solve(point.targeting), fair.solve(point.targeting)
-        prices.append(
-            {"targeting": point.targeting, "rise": bound.objective / free.objective - 1, "series": ""}
-        )
+        at: dict[str, float | str] = {"targeting": point.targeting}
+        prices.append(at | {"rise": bound.objective / free.objective - 1, "series": ""})
         recalls += [
-            {
-                "targeting": point.targeting,
-                "recall": design.groups[group][name]["recall"],
-                "series": f"{name}, {kind}",
-            }
+            at | {"recall": design.groups[group][name]["recall"], "series": f"{name}, {kind}"}
             for kind, design in (("no parity", free), ("with parity", bound))
             for name in shown
         ]
@@ -305,13 +292,9 @@ def margin(problem: nl.Problem) -> Results:
             "margin_unserved": ours.neediest_unserved if ours else None,
         }
         rows.append(row)
+        heading = f"Beyond the paper: at the margin, budget {words.share(budget)}"
         for name, figure, question, unit in (
-            (
-                "margin",
-                "margin_ratio",
-                f"Beyond the paper: at the margin, budget {words.share(budget)}",
-                "times",
-            ),
+            ("margin", "margin_ratio", heading, "times"),
             ("margin_rate", "margin_outcome_rate", "  the outcome's assumed rate there", "share"),
             ("margin_same_fall", "same_fall_ratio", "  if the fall is the same for all", "times"),
             ("margin_everyone", "everyone_ratio", "  everyone's effect from these chances", "times"),
@@ -338,5 +321,4 @@ def margin(problem: nl.Problem) -> Results:
         if ratios
         else "No design for the margin reaches 90% targeting"
     )
-    chart = charts.chart(title, [lines, dots], _MARGIN_SUBTITLE)
-    yield Exhibit("margin", pl.DataFrame(rows), chart)
+    yield Exhibit("margin", pl.DataFrame(rows), charts.chart(title, [lines, dots], _MARGIN_SUBTITLE))

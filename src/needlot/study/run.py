@@ -6,11 +6,12 @@ from typing import Any
 
 import needlot as nl
 from needlot import words
+from needlot.design.options import RISK_SOURCES
 from needlot.design.results import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.design.rates import assumed_for_plain_lottery
+from needlot.report.design.rates import assumed_for
 from needlot.shown import Progress, Summarisable
 from needlot.study import experiments
 from needlot.study.experiments import Exhibit, Finding
@@ -81,11 +82,9 @@ def run_study(
     problem = nl.Problem(cohort, score, 0.3, group=group, **options)
     scenario = scenario_of(problem)
     if scenario.at_margin:
+        remedy = Message("Leave out {}.", opt.FOCUS)
         raise nl.NeedlotError(
-            Message(
-                "The paper's experiments are not about the margin, which has its own. Leave out {}.",
-                opt.FOCUS,
-            )
+            "The paper's experiments are not about the margin, which has its own. " + remedy
         )
     steps = {
         "the score's distribution": experiments.distribution(problem, score),
@@ -103,18 +102,12 @@ def run_study(
         if progress:
             progress(words.sentence(name), done, len(steps))
         results += step or ()
-    warnings = problem.notes + (
-        [] if group else [Message("Parity was left out. Give {} to include it.", opt.GROUP)]
-    )
+    warnings = problem.notes
+    if not group:
+        warnings.append(Message("Parity was left out. Give {} to include it.", opt.GROUP))
     if not problem.average_effect:
-        warnings.append(
-            Message(
-                "Variance models and effects were left out: they need a risk. Give {}, {} or {}.",
-                opt.RISK_FROM,
-                opt.RISK,
-                opt.BASE_RATE,
-            )
-        )
+        remedy = Message("Give {}, {} or {}.", *RISK_SOURCES)
+        warnings.append("Variance models and effects were left out: they need a risk. " + remedy)
     exhibits = [result for result in results if isinstance(result, Exhibit)]
     findings = [result for result in results if isinstance(result, Finding)]
-    return Study(exhibits, findings, warnings, assumed_for_plain_lottery(scenario))
+    return Study(exhibits, findings, warnings, assumed_for(scenario))

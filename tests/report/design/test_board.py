@@ -12,7 +12,7 @@ import pytest
 from accessibility import serious_findings
 
 import needlot as nl
-from needlot.report.design.board import board
+from needlot.report.design.board import Board
 from needlot.report.design.warnings import split_warnings
 
 # Scores 1 to 10, equally common, so that the figures can be worked by hand.
@@ -47,7 +47,7 @@ def test_the_neediest_are_counted_from_the_policy_s_own_chances():
     design = solve(**COUNTY, risk=0.4)
     # The 240 neediest are the 120 who score 9 and the 120 who score 10.
     reached = round(120 * sum(design.policy.probability({"points": [9, 10]})))
-    said = text(board(design))
+    said = text(Board(design))
     assert f"Of the 240 neediest, {reached} get an offer. With a plain lottery, 48 would." in said
     assert f"Each year, {240 - reached} of the 240 neediest get no offer" in said
     assert "relative fall of 10%" in said and "from 40.0% to 36.0%, or by about 4.0 points" in said
@@ -66,7 +66,7 @@ def test_the_neediest_are_counted_from_the_policy_s_own_chances():
 def test_the_answer_comes_first(options, answer):
     problem = nl.Problem(PEOPLE, nl.Score("points", (0, 10)), **COUNTY | {"risk": 0.4} | options)
     planning = problem.plan()
-    page = board(planning.chosen.design, planning.options)
+    page = Board(planning.chosen.design, planning.options)
     assert answer in page.answer and answer in text(page)
 
 
@@ -86,7 +86,7 @@ def test_the_answer_comes_first(options, answer):
     ],
 )
 def test_each_kind_of_design_is_described(options, expected):
-    said = text(board(solve(**{"budget": 0.2, "risk": "risk"} | options)))
+    said = text(Board(solve(**{"budget": 0.2, "risk": "risk"} | options)))
     assert expected in said and "each year" not in said.lower()
     assert ("people" in said) != ("household" in options)
 
@@ -94,20 +94,20 @@ def test_each_kind_of_design_is_described(options, expected):
 def test_empty_places_are_owned_up_to():
     design = solve(0.6, budget=0.8, risk=0.4)
     empty = round(800 - 1000 * np.mean(design.policy.probability({"points": SCORES})))
-    assert f"leaves {empty} of the places empty" in text(board(design))
-    assert "empty" not in text(board(solve(budget=0.2, risk=0.4)))
+    assert f"leaves {empty} of the places empty" in text(Board(design))
+    assert "empty" not in text(Board(solve(budget=0.2, risk=0.4)))
 
 
 def test_the_margin_has_its_price():
     design = solve(**COUNTY, risk="risk", focus="margin")
-    said = text(board(design))
+    said = text(Board(design))
     assert f"everyone would take {design.margin.ratio_for_everyone:.2f} times" in said
     assert "what a few more places would do" in said
 
 
 def test_a_waiting_list_has_its_own_figures():
     plan = nl.plan_waiting_list(solve(places=24, arrivals=120, years=2, risk=0.4), within="6m")
-    said = text(board(plan))
+    said = text(Board(plan))
     assert f"needs {plan.sample_size:,} people" in said and f"{plan.design.sample_size:,}" not in said
     assert "first come, first served" in said and "6 months after the last arrives" in said
 
@@ -119,8 +119,7 @@ def test_only_what_needs_action_is_a_warning():
     assert not set(action) & set(routine)
 
 
-def test_the_report_has_the_name_the_rehearsal_and_its_jargon_last(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("needlot.report.common.page.asset", lambda name: "")
+def test_the_report_has_the_name_the_rehearsal_and_its_jargon_last(cli, tmp_path):
     PEOPLE.write_csv("c.csv")
     flags = ("--score", "risk", "--budget", 0.2, "--sample", 300, "--points", 3, "--out", "d")
     found = cli("design", "c.csv", *flags, "--programme", "<i>Homes", "--rehearse", 10, "--json").json

@@ -2,6 +2,7 @@ import shlex
 
 import polars as pl
 import pytest
+from timeouts import wait_until
 
 import needlot as nl
 from needlot.report.design.command import design_command
@@ -24,8 +25,7 @@ def test_the_report_works_offline_and_its_command_makes_the_design_shown(cli, tm
 
     before = state()
     page.press("#stop", "ArrowLeft")
-    page.wait_for_timeout(200)
-    assert all(old != new for old, new in zip(before, state(), strict=True))
+    wait_until(lambda: all(old != new for old, new in zip(before, state(), strict=True)))
     assert HOSTILE in page.inner_text("#chances")
     page.click("#frontier svg", position={"x": 200, "y": 150})
     again = cli(*shlex.split(page.inner_text("#command"))[1:], "--json").json["design"]

@@ -111,8 +111,7 @@ def test_a_rehearsal_finds_the_planned_effect(options, monkeypatch):
     assert plan.sample_size > plan.design.sample_size
 
 
-def test_every_figure_and_command_is_the_lists(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("needlot.report.common.page.asset", lambda name: "")
+def test_every_figure_and_command_is_the_lists(cli, tmp_path):
     pl.DataFrame({"need": NEED[5::10]}).write_csv(tmp_path / "c.csv")
     found = cli("design", "c.csv", "--score", "need", *COUNTY, "--order", "date", "--json").json
     [chosen] = [option for option in found["options"] if option["chosen"]]

@@ -113,7 +113,8 @@ class Optimiser:
         return replace(self.program, bounds=bounds, base=base)
 
     def _solve_at(self, targeting: float, floor: float, near: Optimum | None) -> Optimum:
-        return Optimum(solve(self._program_for(targeting, floor), near and near.solution.prices), floor)
+        start = near.solution.prices if near else None
+        return Optimum(solve(self._program_for(targeting, floor), start), floor)
 
     def solve(self, targeting: float, near: Optimum | None = None) -> Optimum:
         """Solve formula (design) of docs/method.md. Start from `near`, and fall back on the sequence of floors."""

@@ -90,28 +90,21 @@ def named_layer(name: str, layer: Spec) -> Spec:
     return layer | {"data": layer["data"] | {"name": name}}
 
 
-def lines(rows: Rows, x: Spec, y: Spec, names: Sequence[str] | None = None, **mark: Any) -> Spec:
+def lines(rows: Rows, x: Spec, y: Spec, **mark: Any) -> Spec:
     """Draw a line for each `series` in the rows. If there are several, label them and make the first thickest."""
-    names = list(names or dict.fromkeys(row["series"] for row in rows))
+    names = list(dict.fromkeys(row["series"] for row in rows))
     style = {"type": "line", "tooltip": True} | mark
     if len(names) <= 1:
         dots = {"point": {"color": ACCENT, "size": 45}} if style.get("point") is True else {}
-        return layer(
-            rows, {"color": ACCENT, "strokeWidth": 2.6} | style | dots | {"clip": not dots}, x=x, y=y
-        )
+        style = {"color": ACCENT, "strokeWidth": 2.6} | style | dots | {"clip": not dots}
+        return layer(rows, style, x=x, y=y)
 
     def by_series(values: Sequence[Any]) -> Spec:
         scale = {"domain": names, "range": list(values)}
         return {"field": "series", "type": "nominal", "scale": scale, "legend": None}
 
-    styles = {
-        "color": by_series(COLOURS),
-        "strokeDash": by_series(_DASHES),
-        "strokeWidth": {
-            "condition": {"test": {"field": "series", "equal": names[0]}, "value": 3},
-            "value": 1.7,
-        },
-    }
+    width = {"condition": {"test": {"field": "series", "equal": names[0]}, "value": 3}, "value": 1.7}
+    styles = {"color": by_series(COLOURS), "strokeDash": by_series(_DASHES), "strokeWidth": width}
     drawn = {"mark": {"clip": True} | style, "encoding": {"x": x, "y": y} | styles}
     return {"data": {"values": list(rows)}, "layer": [drawn, *_line_labels(rows, x, y, styles)]}
 
@@ -172,17 +165,6 @@ def labelled_points(rows: Rows, x: Spec, y: Spec, main: str = "") -> Spec:
         for outline in ({"stroke": "white", "strokeWidth": 3, "strokeJoin": "round"}, {})
     ]
     return {"data": {"values": rows}, "layer": [*names, {"mark": dot, "encoding": at}]}
-
-
-def rule(value: float, label: str, x: Spec, at_top: bool = True) -> list[Spec]:
-    """Draw a vertical dashed line with a label."""
-    row = [{x["field"]: value}]
-    text = {"type": "text", "angle": 270, "dy": -8, "color": _MUTED}
-    text |= {"align": "right", "dx": -4} if at_top else {"align": "left", "dx": 4}
-    return [
-        layer(row, {"type": "rule", "strokeDash": [4, 4], "color": GREY}, x=x),
-        layer(row, text, x=x, y={"value": 0 if at_top else "height"}, text={"value": label}),
-    ]
 
 
 def chart(

@@ -1,22 +1,19 @@
 """The one-page summary for a board, used by the report and the explorer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from needlot import words
 from needlot.design.measures.margin import VERY_NEEDIEST
 from needlot.design.planning import Alternative
 from needlot.design.results import Design, scenario_of
-from needlot.report.common.charts import Spec
 from needlot.report.design.charts import served_chart
 from needlot.report.design.margin import margin_scores
 from needlot.report.design.planning import Choice
 from needlot.report.design.policy import neediest_end
 from needlot.report.design.rates import (
-    Rates,
-    describe_rates,
     describe_years,
     fall_in_points,
+    fall_in_rate,
     rounded_up,
     years_needed,
 )
@@ -27,55 +24,6 @@ _PARITY_MEASURES = {
     "treatment": "the share offered a place",
     "recall": "the share of need that is met",
 }
-
-
-@dataclass(frozen=True)
-class Board:
-    """The page's content, as plain text.
-
-    Attributes:
-        answer, certainty: What the study can show, in one sentence, and how sure that is.
-        figures: Three or four large figures, each as (value, label).
-        sections: What we propose, who is served, what we give up and what we will learn, as (heading, text).
-        chart, chart_says: One chart, and the same in a sentence.
-    """
-
-    answer: str
-    certainty: str
-    figures: list[tuple[str, str]]
-    sections: list[tuple[str, str]]
-    chart: Spec
-    chart_says: str
-
-
-def board(
-    design: Design | WaitingListPlan,
-    choices: Sequence[Choice] = (),
-    sample: int | None = None,
-    arrivals_per_month: float | None = None,
-) -> Board:
-    """Build the page. The other `choices` are mentioned if this design's sample is too small.
-
-    `sample` and `arrivals_per_month` replace the problem's years and arrivals. A waiting list's plan has its own.
-    """
-    if isinstance(design, WaitingListPlan):
-        writer = _BoardWriter(design, design.arrivals_per_month)
-    else:
-        asked = Alternative("asked", design, scenario_of(design).options.sample or sample)
-        writer = _BoardWriter(asked, arrivals_per_month)
-    sections = [
-        ("What we propose", writer.proposal()),
-        ("Who is served", writer.served()),
-        ("What we give up", writer.trade_off()),
-        ("What we will learn, and when", writer.findings()),
-    ]
-    return Board(
-        writer.answer(choices),
-        _join([writer.certainty(), writer.other_choices(choices)]),
-        writer.figures(),
-        [(heading, _join(sentences)) for heading, sentences in sections],
-        *served_chart(design),
-    )
 
 
 def _join(sentences: Sequence[str]) -> str:
@@ -91,10 +39,28 @@ def _is_enough(choice: Choice) -> bool:
     return bool(needed and choice.sample and needed <= choice.sample)
 
 
-class _BoardWriter:
-    """Writes each part of the page, for either a yes/no lottery or a waiting list."""
+class Board:
+    """The page's text and chart, for a yes/no lottery or a waiting list.
 
-    def __init__(self, choice: Choice, arrivals_per_month: float | None) -> None:
+    The other `choices` are mentioned if this design's sample is too small. `sample` and `arrivals_per_month`
+    replace the problem's years and arrivals. A waiting list's plan has its own.
+    """
+
+    def __init__(
+        self,
+        design: Design | WaitingListPlan,
+        choices: Sequence[Choice] = (),
+        sample: int | None = None,
+        arrivals_per_month: float | None = None,
+    ) -> None:
+        if isinstance(design, WaitingListPlan):
+            choice: Choice = design
+            arrivals_per_month = design.arrivals_per_month
+        else:
+            choice = Alternative("asked", design, scenario_of(design).options.sample or sample)
+        self.chart, self.chart_says = served_chart(design)
+        self.sufficient = [each for each in choices if _is_enough(each)]
+        self.has_choices = bool(choices)
         self.choice, self.design, self.needed = choice, choice.design, _sample_size(choice)
         self.scenario = scenario_of(choice.design)
         self.options, self.rules = self.scenario.options, self.scenario.rules
@@ -107,14 +73,14 @@ class _BoardWriter:
         self.duration = years_needed(self.needed / pace) if self.needed and pace else None
         self.arrivals = self.options.arrivals or 1000
         self.period = "each year" if self.options.arrivals else f"in every 1,000 {self.unit}"
-        self.neediest = self.options.budget * self.arrivals
+        self.neediest = round(self.options.budget * self.arrivals)
         ours, theirs = (plan.waits, plan.first_come) if plan else (self.design, self.design.rct)
-        self.missed, self.rival_missed = (
+        self.reached, self.rival_reached = (
             # A simulated list can hold a few more of the neediest than the plan expects.
-            min(round(self.neediest), round(each.neediest_unserved * self.arrivals / 1000))
+            max(0, self.neediest - round(each.neediest_unserved * self.arrivals / 1000))
             for each in (ours, theirs)
         )
-        self.neediest = round(self.neediest)
+        self.missed = self.neediest - self.reached
         self.ratio = plan.sample_size_ratio if plan else self.design.sample_size_ratio
 
     @property
@@ -136,13 +102,9 @@ class _BoardWriter:
             return f"{text} from {self.horizon} of service"
         return text + " for those who take up a place" * (effect.take_up < 1)
 
-    def in_points(self, rates: Rates | None) -> str:
-        if rates is None:
-            return ""
-        whom = "a place near the front" if self.plan else "an offer"
-        return f"That means that {whom} lowers its rate {describe_rates(rates)}, or by about {fall_in_points(rates)}."
-
-    def answer(self, choices: Sequence[Choice]) -> str:
+    @property
+    def answer(self) -> str:
+        """What the study can show, in one sentence."""
         this, choice = f"this {self.kind}", self.choice
         if self.ratio is None:
             return f"This {self.kind} cannot show whether the programme works."
@@ -156,14 +118,15 @@ class _BoardWriter:
             return f"{start} is likely to detect the effect that we assume."
         if choice.detectable_effect is None:
             return f"{start} cannot reliably detect any effect, however large."
-        nor = (
-            ", and nor can any other that we compared"
-            if choices and not any(map(_is_enough, choices))
-            else ""
-        )
+        nor = ", and nor can any other that we compared" if self.has_choices and not self.sufficient else ""
         return f"{start} cannot reliably detect the effect that we assume{nor}."
 
+    @property
     def certainty(self) -> str:
+        """How sure the `answer` is, and whether another design would do better."""
+        return _join([self._describe_assumption(), self._describe_other_choices()])
+
+    def _describe_assumption(self) -> str:
         if self.ratio is None:
             return "In simulation, those near the front got no more service than the rest."
         if self.needed is None:
@@ -173,58 +136,56 @@ class _BoardWriter:
             )
         power = self.options.power if self.choice.power is None else self.choice.power
         rates = self.plan.rates if self.plan else self.scenario.outcome_rates(self.design.stand_in_chances)
-        return _join(
-            [
-                f"We assume {self.effect()}.",
-                self.in_points(rates),
-                f"If so, the study's chance of detecting it is {_format_power(power)}.",
-            ]
-        )
+        text = f"We assume {self.effect()}."
+        if rates:
+            whom = "a place near the front" if self.plan else "an offer"
+            fall = f"from {fall_in_rate(rates)}, or by about {fall_in_points(rates)}"
+            text += f" That means that {whom} lowers its rate {fall}."
+        return f"{text} If so, the study's chance of detecting it is {_format_power(power)}."
 
-    def other_choices(self, choices: Sequence[Choice]) -> str:
-        if not (self.needed and self.choice.sample) or _is_enough(self.choice):
-            return ""
-        if not (enough := [choice for choice in choices if _is_enough(choice)]):
+    def _describe_other_choices(self) -> str:
+        if not (self.needed and self.choice.sample and (enough := self.sufficient)) or _is_enough(
+            self.choice
+        ):
             return ""
         number = "One other design" if len(enough) == 1 else f"{len(enough)} other designs"
         return f"{number} could detect it, by favouring the neediest less or asking a different question."
 
+    @property
     def figures(self) -> list[tuple[str, str]]:
+        """Three or four large figures, each as (value, label)."""
         places = self.options.places or self.neediest * self.options.effect.take_up
-        whom = (
-            f"a year, for {self.counted(self.arrivals)}"
-            if self.options.arrivals
-            else f"for every 1,000 {self.unit}"
-        )
-        found = [
-            (words.count(places), f"places {whom}"),
-            (
-                f"{self.neediest - self.missed:,} of {self.neediest:,}",
-                f"neediest get an offer, against {self.neediest - self.rival_missed:,} with {self.rival}",
-            ),
-        ]
+        whom = f"for every 1,000 {self.unit}"
+        if self.options.arrivals:
+            whom = f"a year, for {self.counted(self.arrivals)}"
+        reached = f"neediest get an offer, against {self.rival_reached:,} with {self.rival}"
+        found = [(words.count(places), f"places {whom}"), (f"{self.reached:,} of {self.neediest:,}", reached)]
         if self.needed is None:
             if self.ratio is not None:
-                found.append(
-                    (f"{self.ratio:.2f} times", f"as many {self.unit} in the study as a plain lottery needs")
-                )
+                label = f"as many {self.unit} in the study as a plain lottery needs"
+                found.append((f"{self.ratio:.2f} times", label))
             return [*found, (words.count(self.missed), f"of the neediest go without {self.period}")]
         if self.choice.power is None:
             found.append((words.count(self.needed), f"{self.unit} needed in the study"))
         else:
-            found.append(
-                (
-                    _format_power(self.choice.power),
-                    f"chance of detecting the assumed effect {self.study_length}",
-                )
-            )
+            label = f"chance of detecting the assumed effect {self.study_length}"
+            found.append((_format_power(self.choice.power), label))
         if self.duration:
             return [*found, (self.duration, "of arrivals needed to detect it reliably")]
         if self.choice.power is not None:
             found.append((words.count(self.needed), f"{self.unit} needed to detect it reliably"))
         return found
 
-    def proposal(self) -> list[str]:
+    @property
+    def sections(self) -> list[tuple[str, str]]:
+        return [
+            ("What we propose", _join(self._proposal())),
+            ("Who is served", _join(self._served())),
+            ("What we give up", _join(self._trade_off())),
+            ("What we will learn, and when", _join(self._findings())),
+        ]
+
+    def _proposal(self) -> list[str]:
         one = "household" if self.scenario.by_household else "person"
         if self.plan:
             how = (
@@ -233,16 +194,14 @@ class _BoardWriter:
             )
         else:
             how = f"Offer the places by lottery. Each {one} gets one draw, with a chance that is set by need."
-        end = neediest_end(self.rules.score)
-        found = [how, f"A {end} score ({self.rules.score.column}) means high need."]
+        found = [
+            how,
+            f"A {neediest_end(self.rules.score)} score ({self.rules.score.column}) means high need.",
+        ]
         if self.rules.has_bands:
-            more, less = ("below", "above") if end == "low" else ("above", "below")
-            limits = ((self.rules.always_above, more, "always"), (self.rules.never_below, less, "never"))
-            bands = [f"scores {side} {at:g} are {when} served" for at, side, when in limits if at is not None]
-            first = " Those always served go first as places open." * bool(
-                self.plan and self.rules.always_above is not None
-            )
-            found.append(f"Those with {' and those with '.join(bands)}.{first}")
+            found.append(f"Those with {' and those with '.join(self.rules.describe_bands('are '))}.")
+            if self.plan and self.rules.always_above is not None:
+                found.append("Those always served go first as places open.")
         if parities := self.options.parities:
             kept = dict.fromkeys(
                 f"{_PARITY_MEASURES[each.on]} close between the groups of {each.group}" for each in parities
@@ -254,7 +213,7 @@ class _BoardWriter:
             )
         return found
 
-    def served(self) -> list[str]:
+    def _served(self) -> list[str]:
         offers, take_up = self.design.treated_share * self.arrivals, self.options.effect.take_up
         if self.plan:
             within = f" within {self.horizon}" if self.plan.arrivals_per_month else ""
@@ -273,11 +232,11 @@ class _BoardWriter:
                 found.append(f"That leaves {empty:,} of the places empty.")
         return [
             *found,
-            f"Of the {self.neediest:,} neediest, {self.neediest - self.missed:,} get an offer. With {self.rival}, "
-            f"{self.neediest - self.rival_missed:,} would.",
+            f"Of the {self.neediest:,} neediest, {self.reached:,} get an offer. With {self.rival}, "
+            f"{self.rival_reached:,} would.",
         ]
 
-    def trade_off(self) -> list[str]:
+    def _trade_off(self) -> list[str]:
         found = [
             f"{words.sentence(self.period)}, {self.missed:,} of the {self.neediest:,} neediest get no offer. Serving "
             "strictly by need would reach them, but would leave no fair comparison."
@@ -308,7 +267,7 @@ class _BoardWriter:
             )
         return found
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[str]:
         if self.ratio is None:
             return ["Nothing, unless there are more arrivals and places, or more of the offers are taken up."]
         if margin := self.design.margin:
@@ -324,7 +283,7 @@ class _BoardWriter:
         choice = self.choice
         if choice.sample and choice.detectable_effect:
             have = f", with {self.counted(choice.sample)} in the study" * bool(self.options.years)
-            rates = f" ({describe_rates(choice.detectable_rates)})" if choice.detectable_rates else ""
+            rates = f" (from {fall_in_rate(choice.detectable_rates)})" if choice.detectable_rates else ""
             found.append(
                 f"{words.sentence(self.study_length)}{have}, the least that we can reliably detect is "
                 f"{self.effect(choice.detectable_effect)}{rates}."

@@ -15,7 +15,7 @@ from needlot.design.results import Design, Frontier, scenario_of
 from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design.margin import margin_scores
-from needlot.report.design.rates import assumed_for_plain_lottery, assumed_outcome, sample_heading
+from needlot.report.design.rates import assumed_for, sample_heading
 from needlot.simulation.queues.plan import WaitingListPlan
 
 _BEST, _CHOSEN = "Best design", "This design"
@@ -60,7 +60,7 @@ def _sample(figures: Figures, unit: str) -> str:
 
 def frontier_title(frontier: Frontier, chosen: Figures | None = None) -> str:
     """Say what sample the `chosen` design needs, or the most targeted one if none is chosen."""
-    point, plain = chosen or frontier[len(frontier) - 1], frontier.rct.sample_size
+    point, plain = chosen or frontier[-1], frontier.rct.sample_size
     against = f"; a plain lottery needs {plain:,}" if plain else ""
     return f"At {_at(point)} the study needs {_sample(point, scenario_of(frontier).unit)}{against}"
 
@@ -104,15 +104,11 @@ def frontier_chart(
     )
     rows = [frontier_row(point, series=name) for name, curve in curves.items() for point in curve]
     shaded = [] if bands is None else _shading(bands, x, y)
-    if isinstance(chosen, Design):
-        whose = f"the {words.percent(chosen.targeting)} design's"
-        assumed = assumed_outcome(scenario_of(chosen), chosen.stand_in_chances, whose)
-    else:
-        assumed = assumed_for_plain_lottery(scenario)
+    whose = f"the {words.percent(chosen.targeting)} design's" if chosen else ""
     notes = [
         setting,
         "For the effect at each design's own margin." if scenario.at_margin else "",
-        assumed,
+        assumed_for(scenario, chosen, whose),
         _RULES_KEEP_LESS if len(curves) > 1 else "",
         _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
         _SHADING if shaded else "",
@@ -123,7 +119,7 @@ def frontier_chart(
         charts.lines(rows, x, y),
         charts.named_layer("marks", charts.labelled_points(marks, x, y, main=_CHOSEN)),
     ]
-    first, last, unit = frontier[0], frontier[len(frontier) - 1], scenario.unit
+    first, last, unit = frontier[0], frontier[-1], scenario.unit
     says = (
         f"The study needs {_sample(first, unit)} at {_at(first)}, and {_sample(last, unit)} at {_at(last)}."
     )
@@ -205,40 +201,27 @@ def curves_chart(
     x = score_axis("score", score, scores)
     y = charts.axis("chance", "", ".0%", domain=[0, 1])
     y["axis"]["values"] = [0, 0.25, 0.5, 0.75, 1]
+    # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
     # Half of the line is lost if it is clipped at a chance of 0% or 100%.
     curve = charts.lines(rows, x, y, point=points, order=False, clip=False)
-    # In the rows' own order: sorted by a reversed score, the two ends of a jump would change places.
-    layers = [
-        charts.named_layer("curve", curve),
-        charts.layer(
-            [{"score": round(cutoff, 3)}], {"type": "rule", "strokeDash": [4, 4], "color": charts.GREY}, x=x
-        ),
-    ]
+    dashes = {"type": "rule", "strokeDash": [4, 4], "color": charts.GREY}
+    layers = [charts.named_layer("curve", curve), charts.layer([{"score": round(cutoff, 3)}], dashes, x=x)]
     if span:
         # The outline keeps a span of one score visible.
-        shade = {
-            "type": "rect",
-            "color": charts.ACCENT,
-            "stroke": charts.ACCENT,
-            "strokeWidth": 6,
-            "opacity": 0.12,
-        }
+        outline = {"stroke": charts.ACCENT, "strokeWidth": 6}
+        shade = {"type": "rect", "color": charts.ACCENT, **outline, "opacity": 0.12}
         layers.insert(0, charts.layer([{"score": span[0], "to": span[1]}], shade, x=x, x2={"field": "to"}))
     side = "left" if scores[0] > scores[-1] else "right"
     measure = f"Chance of an offer, by score. Need is greatest on the {side}."
     dashed = f"Upright dashes: the cutoff if places went strictly by need, {round(cutoff, 3):,g}."
-    curves = {
-        name: [row for row in rows if row["series"] == name]
-        for name in dict.fromkeys(r["series"] for r in rows)
-    }
-    says = " ".join(
-        _describe_ends(curve, f"{name}: " if len(curves) > 1 else "") for name, curve in curves.items()
-    )
+    names = dict.fromkeys(row["series"] for row in rows)
+    says = " ".join(_describe_ends(rows, name, is_named=len(names) > 1) for name in names)
     title = words.sentence(title_start + chance_title(rows))
     return charts.chart(title, layers, _subtitle(measure, [dashed, *notes]), 280, says)
 
 
-def _describe_ends(curve: charts.Rows, name: str) -> str:
+def _describe_ends(rows: charts.Rows, series: str, is_named: bool) -> str:
+    curve, name = [row for row in rows if row["series"] == series], f"{series}: " if is_named else ""
     low, high = (
         f"{words.percent(row['chance'], 0)} at a score of {row['score']:,g}" for row in (curve[0], curve[-1])
     )
@@ -252,9 +235,8 @@ def middle_half(distribution: pl.DataFrame) -> str:
     is_whole = all(float(row["score"]).is_integer() and row["high"] - row["low"] == 1 for row in rows)
     low, high = (first["score"], last["score"]) if is_whole else (first["low"], last["high"])
     share = words.percent(min(1.0, last["cumulative"] - first["cumulative"] + first["share"]), 0)
-    return f"{share} of people have a score " + (
-        f"of {low:,g}" if low == high else f"from {low:,g} to {high:,g}"
-    )
+    scores = f"of {low:,g}" if low == high else f"from {low:,g} to {high:,g}"
+    return f"{share} of people have a score {scores}"
 
 
 def need_chart(distribution: pl.DataFrame, score: str) -> Spec:
@@ -290,14 +272,13 @@ def precision_chart(precision: pl.DataFrame, score: str) -> Spec:
 
 
 def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
-    """Return the chart and its text alternative. Bands run from the least needy to the neediest."""
+    """Chart who is served, from the least needy band to the neediest. Return it with its text alternative."""
     if isinstance(design, WaitingListPlan):
         scenario = scenario_of(design.design)
         rival, level = "first come, first served", design.first_come.served
         bands = [(band["score"], band["served"]) for band in design.waits.by_need]
-        within = (
-            f" within {design.horizon.describe()}" if design.horizon and design.arrivals_per_month else ""
-        )
+        horizon = design.horizon if design.arrivals_per_month else None
+        within = f" within {horizon.describe()}" if horizon else ""
         get, measure = "get a place", f"Share who get a place{within} (simulated)"
     else:
         scenario, rival, level = scenario_of(design), "a plain lottery", design.rct.treated_share
@@ -311,19 +292,11 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         title, says = f"{_in_100(high)} {get}", f"{measure}: {_share(high)}."
     rows = [{"score": name, "share": round(share, 4), "label": _share(share)} for name, share in bands]
     y = charts.axis("share", "", ".0%", domain=[0, 1])
-    y["axis"] |= {"values": [0, 0.25, 0.5, 0.75, 1]}
+    y["axis"]["values"] = [0, 0.25, 0.5, 0.75, 1]
     x_title = f"Score ({scenario.rules.score.column}), neediest on the right"
-    x = {
-        "field": "score",
-        "type": "ordinal",
-        "sort": None,
-        "title": charts.axis("score", x_title)["title"],
-        "axis": {
-            "labelAngle": 0,
-            "labelOverlap": "greedy",
-            "labelExpr": "split(replace(datum.label, ' to', '|to'), '|')",
-        },
-    }
+    two_lines = "split(replace(datum.label, ' to', '|to'), '|')"
+    x = {"field": "score", "type": "ordinal", "sort": None, "title": charts.axis("score", x_title)["title"]}
+    x["axis"] = {"labelAngle": 0, "labelOverlap": "greedy", "labelExpr": two_lines}
     line = [{"share": round(level, 4)}]
     layers = [
         charts.layer(rows, {"type": "bar", "color": charts.COLOURS[0]}, x=x, y=y),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from needlot.design.constraints import Cost, Parity, Precision, Quota
-from needlot.design.options import DesignOptions
+from needlot.design.options import HEADCOUNTS, DesignOptions
 from needlot.options import Option, reading
 from needlot.options import design as opt
 from needlot.options.kinds import Number
@@ -12,7 +12,7 @@ from needlot.report.common.quoting import shell_line
 from needlot.tables import File
 
 Setting = tuple[Option[Any], Any]
-_SIZES = (opt.BUDGET, opt.PLACES, opt.ARRIVALS, opt.YEARS)
+_SIZES = (opt.BUDGET, *HEADCOUNTS)
 OUT = "--out"
 _number = Number().write
 
@@ -36,9 +36,8 @@ def design_command(
         problem = f"problem.replace({changed})" if changed else "problem"
         made = f"{problem}.solve(targeting={targeting!r})"
         if waiting_list is not None:
-            named = "".join(
-                f", {option.name}={value!r}" for option, value in waiting_list if value is not None
-            )
+            given = [(option, value) for option, value in waiting_list if value is not None]
+            named = "".join(f", {option.name}={value!r}" for option, value in given)
             made = f"needlot.plan_waiting_list({made}{named})"
         return f'{made}.policy.save("policy.json")'
     name = "COHORT" if cohort is None else cohort.name or str(cohort.path)

@@ -25,11 +25,9 @@ from needlot.report.design import charts as design_charts
 from needlot.report.design import evidence, summary
 from needlot.report.design import planning as planning_text
 from needlot.report.design import waiting_list as queue_text
-from needlot.report.design.board import board
-from needlot.report.design.charts import served_chart
+from needlot.report.design.board import Board
 from needlot.report.design.command import design_command
 from needlot.report.design.margin import margin_parts
-from needlot.report.design.planning import commands
 from needlot.report.design.rates import assumed_outcome
 from needlot.report.design.warnings import split_warnings
 from needlot.simulation.queues.plan import WaitingListPlan
@@ -78,11 +76,10 @@ class DecisionReport:
     def charts(self) -> dict[str, Spec]:
         design, scenario = self.design, self.scenario
         score = scenario.rules.score.column
+        frontier = design_charts.frontier_chart(self.frontier, design, rivals=self.rivals, bands=self.bands)
         return {
-            "served": served_chart(self.waiting_list or design)[0],
-            "frontier": design_charts.frontier_chart(
-                self.frontier, design, rivals=self.rivals, bands=self.bands
-            ),
+            "served": design_charts.served_chart(self.waiting_list or design)[0],
+            "frontier": frontier,
             "policy": design_charts.chance_chart(design),
             "need": design_charts.need_chart(by_score.distribution(scenario), score),
             "precision": design_charts.precision_chart(design.precision(), score),
@@ -94,9 +91,8 @@ class DecisionReport:
             table = table.hstack(self.bands.drop("targeting", "people"))
         if self.waiting_list:
             table = table.with_columns(lottery=pl.lit("yes/no"))
-        return table.with_columns(
-            outcome_rate=pl.Series(outcome_rates_along(self.frontier), dtype=pl.Float64)
-        )
+        rates = pl.Series(outcome_rates_along(self.frontier), dtype=pl.Float64)
+        return table.with_columns(outcome_rate=rates)
 
     def html(self) -> str:
         design, scenario = self.design, self.scenario
@@ -115,12 +111,10 @@ class DecisionReport:
             "decision.html",
             programme=self.programme,
             today=date.today(),
+            report=self,
             design=design,
-            unit=scenario.unit,
-            alpha=scenario.options.alpha,
-            risk_is_learnt=bool(scenario.options.risk_from),
-            variance_model=scenario.rules.outcome.model,
-            board=board(
+            scenario=scenario,
+            board=Board(
                 listed or design, others.options if others else (), self.sample, self.arrivals_per_month
             ),
             lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),
@@ -129,20 +123,16 @@ class DecisionReport:
             routine=routine,
             rehearsal=rehearsal,
             no_rehearsal=evidence.how_to_rehearse(design),
-            commands=planning and commands(planning.options),
+            commands=planning and planning_text.commands(planning.options),
             frontier=design_charts.frontier_chart(self.frontier, design, bands=self.bands),
             fingerprint=(listed or design).policy.fingerprint,
             beside=summary.lottery_comparison(design),
             margin=margin_parts(design),
             choices=choices,
-            charts=self.charts,
-            has_bands=self.bands is not None,
             stops=stops,
             start=start,
-            rivals=self.rivals.summary(design),
             groups=[*groups, *filter(None, [evidence.parity_grid(scenario, design)])],
             sensitivity=evidence.sensitivity_grid(scenario, design),
-            stability=self.stability,
             assumptions=summary.assumptions(scenario),
             number=words.number,
         )
@@ -203,6 +193,5 @@ def decision_report(
         require_instance(rehearsal, Rehearsal, "what needlot.rehearse() returns")
     programme = opt.PROGRAMME.optional(programme)
     frontier = frontier_through(chosen, points)
-    return DecisionReport(
-        chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal
-    ).html()
+    report = DecisionReport(chosen, frontier, waiting_list=listed, programme=programme, rehearsal=rehearsal)
+    return report.html()

@@ -13,12 +13,7 @@ from needlot.design.results import Design, scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.design.rates import (
-    assumed_for_plain_lottery,
-    assumed_outcome,
-    fall_in_rate,
-    sample_heading,
-)
+from needlot.report.design.rates import assumed_for, fall_in_rate, sample_heading
 from needlot.simulation.rehearsal import Rehearsal
 
 _SIZES = {0.5: "half the planned size", 1: "the planned size", 1.5: "half as large again"}
@@ -68,11 +63,8 @@ def rivals_summary(rivals: Rivals, scenario: Scenario | None, design: Figures | 
             notes = [_AT_MARGIN]
         elif jump:
             notes = [f"{_NARROWER} Its sample is for an effect of the same size as the others'."]
-        if isinstance(design, Design):
-            assumed = assumed_outcome(scenario, design.stand_in_chances)
-        else:
-            assumed = assumed_for_plain_lottery(scenario)
-        notes = [assumed, *notes, _explain_smaller_samples(rivals, scenario, design) if design else ""]
+        smaller = _explain_smaller_samples(rivals, scenario, design) if design else ""
+        notes = [assumed_for(scenario, design), *notes, smaller]
     if jump:
         notes.append(
             f"Wilder and Welle's rule of thumb puts regression discontinuity's ratio at {jump.recipe_ratio:,.2f}. The "
@@ -126,29 +118,23 @@ def real_recall_summary(found: RealRecall) -> Summary:
 
 
 def rehearsal_summary(rehearsal: Rehearsal, counted: Callable[[float], str] = words.people) -> Summary:
-    bias = (rehearsal.bias, rehearsal.bias_error)
+    bias = [f"{value:.2g}" for value in (rehearsal.bias, rehearsal.bias_error)]
+    coverage = map(words.percent, (rehearsal.coverage, rehearsal.coverage_error))
+    power = map(words.percent, (rehearsal.power, rehearsal.power_error))
     rows = [
-        [f"Bias, for a true effect of {rehearsal.true_effect:.3g}", *(f"{value:.2g}" for value in bias)],
-        [
-            "Intervals that cover the truth",
-            *map(words.percent, (rehearsal.coverage, rehearsal.coverage_error)),
-        ],
-        ["Trials that detect the effect", *map(words.percent, (rehearsal.power, rehearsal.power_error))],
+        [f"Bias, for a true effect of {rehearsal.true_effect:.3g}", *bias],
+        ["Intervals that cover the truth", *coverage],
+        ["Trials that detect the effect", *power],
     ]
-    size = counted(rehearsal.people)
-    title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {size}"
+    title = f"Rehearsal: {rehearsal.trials:,} simulated trials of {counted(rehearsal.people)}"
     warnings = [f"{rehearsal.failed:,} simulated trials had nothing to compare."] if rehearsal.failed else []
     return Summary([Grid(title, ["", "Measured", "Simulation error"], rows)], warnings)
 
 
 def how_to_rehearse(design: Design) -> str:
     if design.sample_size is None:
-        return Message(
-            "There is no rehearsal, since it needs the outcome's risk. Give {} or {}, and add {} 1000.",
-            opt.RISK_FROM,
-            opt.BASE_RATE,
-            opt.REHEARSE,
-        )
+        remedy = Message("Give {} or {}, and add {} 1000.", opt.RISK_FROM, opt.BASE_RATE, opt.REHEARSE)
+        return "There is no rehearsal, since it needs the outcome's risk. " + remedy
     return Message(
         "None was run for this report. To run one, add {} 1000 to the design's command.", opt.REHEARSE
     )
@@ -165,13 +151,8 @@ def sensitivity_grid(scenario: Scenario, design: Design) -> Grid | None:
         fall = f"{100 * effect.average:.1f} points" if is_binary else words.number(effect.average)
         sizes = [words.count(effect.sample_size), f"{effect.sample_size_ratio:.2f}"]
         rows.append([words.sentence(name), fall, *sizes, *_rate_cell(effect.rates)])
-    header = [
-        "Effect",
-        "Fall at the margin" if scenario.at_margin else "Average",
-        sample_heading(scenario),
-        "Ratio",
-    ]
-    header += [_RATE] if is_binary else []
+    fall = "Fall at the margin" if scenario.at_margin else "Average"
+    header = ["Effect", fall, sample_heading(scenario), "Ratio", *([_RATE] if is_binary else [])]
     return Grid("If the effect is not as planned", header, rows) if rows else None
 
 

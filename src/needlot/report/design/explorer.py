@@ -73,12 +73,8 @@ def ask_for_outcome(likely: str | None) -> str:
         return Message(
             "To see how long the study takes, say how common the bad outcome is, under {}.", opt.BASE_RATE
         )
-    return Message(
-        "To see how long the study takes, choose a yes/no column under {}, where yes is the bad outcome. "
-        "\u201c{}\u201d may be one.",
-        opt.RISK_FROM,
-        likely,
-    )
+    remedy = Message("choose a yes/no column under {}, where yes is the bad outcome.", opt.RISK_FROM)
+    return Message("To see how long the study takes, {} \u201c{}\u201d may be one.", remedy, likely)
 
 
 def scoring_command(file: File, outcome: str | None) -> str:

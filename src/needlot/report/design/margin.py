@@ -30,8 +30,8 @@ def _question(margin: Margin) -> str:
     return (
         "This design answers another question than the effect for everyone: what would a few more places do? "
         f"Those at the margin mostly have {margin_scores(margin)}. They are "
-        f"{words.percent(margin.share, 0)} of arrivals, "
-        f"and carry at least {words.share(CORE)} of the estimate's weight."
+        f"{words.percent(margin.share, 0)} of arrivals, and carry at least {words.share(CORE)} of the "
+        "estimate's weight."
     )
 
 
@@ -89,11 +89,5 @@ def _compare_with_average(design: Design, margin: Margin, scenario: Scenario) ->
             ("Everyone", paper, paper.sample_size_ratio, paper_top),
         )
     ]
-    header = [
-        "Designed for",
-        sample_heading(scenario),
-        "Ratio",
-        "Ratio for everyone",
-        "Neediest unserved",
-    ]
+    header = ["Designed for", sample_heading(scenario), "Ratio", "Ratio for everyone", "Neediest unserved"]
     return [text, Grid("The gain and its price, at equal targeting", [*header, f"Chance, {top}"], rows)]

@@ -144,6 +144,7 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
         detects = fall_in_rate(rates)
     else:
         detects = f"{rounded_up(size):g}" if size else "nothing" if option.power is not None else ""
+    needed, years = design.sample_size, option.years_needed
     has_rate = design.outcome_rate is not None and not rates
     return {
         "Targeting": words.percent(design.targeting, 0),
@@ -151,11 +152,9 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
         "Rate": words.percent(design.outcome_rate or 0) if has_rate else None,
         "Can detect": detects,
         "Power": None if option.power is None else words.percent(option.power, 0),
-        "Years": f"{years_rounded_up(option.years_needed):,.10g}" if option.years_needed else None,
-        "Study needs": words.count(design.sample_size)
-        if design.sample_size and not option.years_needed
-        else None,
-        "Ratio": f"{ratio:.2f}" if design.sample_size is None else None,
+        "Years": f"{years_rounded_up(years):,.10g}" if years else None,
+        "Study needs": words.count(needed) if needed and not years else None,
+        "Ratio": f"{ratio:.2f}" if needed is None else None,
     }
 
 
@@ -187,23 +186,17 @@ def _how_to_read(planning: Planning) -> str:
 def describe_too_small(design: Design, sample: int, least: int) -> Message:
     """Explain that `sample` is too small. `design` is the one that needs the `least` sample."""
     scenario, most = scenario_of(design), Alternative("least", design, sample)
-    if most.detectable_effect is None:
-        could = Message("It could detect no effect, however large. Raise {}.", opt.MAX_SAMPLE)
-    else:
-        could = Message(
-            "With targeting of {}, that sample could detect {}. Raise {}, or set {} to {:g} or more.",
-            words.percent(design.targeting),
-            describe_effect(scenario.options.effect, most.detectable_effect, most.detectable_rates),
-            opt.MAX_SAMPLE,
-            opt.EFFECT,
-            rounded_up(most.detectable_effect),
-        )
-    rate = (
-        "" if design.outcome_rate is None else f", at an outcome rate of {words.percent(design.outcome_rate)}"
+    rate = design.outcome_rate
+    at_rate = "" if rate is None else f", at an outcome rate of {words.percent(rate)}"
+    text = (
+        f"A sample of {sample:,} is too small: the least that any design here needs is {least:,}{at_rate}. "
     )
-    return (
-        f"A sample of {sample:,} is too small: the least that any design here needs is {least:,}{rate}. "
-        + could
+    if (size := most.detectable_effect) is None:
+        return text + Message("It could detect no effect, however large. Raise {}.", opt.MAX_SAMPLE)
+    effect = describe_effect(scenario.options.effect, size, most.detectable_rates)
+    text += f"With targeting of {words.percent(design.targeting)}, that sample could detect {effect}. "
+    return text + Message(
+        "Raise {}, or set {} to {:g} or more.", opt.MAX_SAMPLE, opt.EFFECT, rounded_up(size)
     )
 
 

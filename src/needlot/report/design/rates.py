@@ -6,7 +6,9 @@ from dataclasses import replace
 from needlot import words
 from needlot.arrays import Values
 from needlot.design.assumptions import Effect, describe_take_up
+from needlot.design.measures.figures import Figures
 from needlot.design.measures.scenario import Scenario
+from needlot.design.results import Design, scenario_of
 
 Rates = tuple[float, float]
 
@@ -22,10 +24,6 @@ def fall_in_rate(rates: Rates) -> str:
     return f"{words.percent(without)} to {words.percent(offered)}"
 
 
-def describe_rates(rates: Rates) -> str:
-    return f"from {fall_in_rate(rates)}"
-
-
 def fall_in_points(rates: Rates) -> str:
     return f"{words.number(100 * (rates[0] - rates[1]), 2)} points"
 
@@ -37,22 +35,9 @@ def describe_effect(effect: Effect, size: float, rates: Rates | None) -> str:
     if rates is None:
         return text
     if effect.shape == "proportional":
-        text = (
-            f"{fall_in_points(rates)}, or a {100 * size:.3g}% relative fall{describe_take_up(effect.take_up)}"
-        )
-    return f"a fall {describe_rates(rates)} ({text})"
-
-
-def describe_assumed(effect: Effect, rates: Rates | None, whom: str = "") -> str:
-    """Return the sentence on the assumed outcome that accompanies a sample size."""
-    if rates is None:
-        return f"This assumes that the outcome's standard deviation is {effect.outcome_sd:g}."
-    relative = f"the {words.share(effect.size)} is relative, and " if effect.shape == "proportional" else ""
-    return (
-        f"This assumes that the outcome's rate{whom} is {words.percent(rates[0])} without an offer and "
-        f"{words.percent(rates[1])} with one: {relative}the fall is "
-        f"{fall_in_points(rates)}."
-    )
+        among = describe_take_up(effect.take_up)
+        text = f"{fall_in_points(rates)}, or a {100 * size:.3g}% relative fall{among}"
+    return f"a fall from {fall_in_rate(rates)} ({text})"
 
 
 def sample_heading(scenario: Scenario | None) -> str:
@@ -67,7 +52,7 @@ def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's")
         where = f" at {whose} margin" if rules.estimand == "margin" else ""
         among = f" among {rules.focus.description}" if rules.focus else ""
         among += " in the lottery" if rules.has_bands and not where else ""
-        return f"The outcome's rate{where}{among} is assumed to fall {describe_rates(rates)}."
+        return f"The outcome's rate{where}{among} is assumed to fall from {fall_in_rate(rates)}."
     if rules.outcome.outcome_sd is None:
         return ""
     return (
@@ -76,7 +61,10 @@ def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's")
     )
 
 
-def assumed_for_plain_lottery(scenario: Scenario) -> str:
+def assumed_for(scenario: Scenario, design: Figures | None = None, whose: str = "this design's") -> str:
+    """Describe the assumed effect under a design's chances, or else under a plain lottery's."""
+    if isinstance(design, Design):
+        return assumed_outcome(scenario_of(design), design.stand_in_chances, whose)
     return assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
 
 

@@ -15,16 +15,12 @@ from needlot.design.planning import Alternative
 from needlot.design.results import Design, Frontier, scenario_of
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.margin import margin_parts
-from needlot.report.design.policy import (
-    describe_covered,
-    describe_risk,
-    describe_score,
-)
+from needlot.report.design.policy import describe_covered, describe_risk, describe_score
 from needlot.report.design.rates import (
-    describe_assumed,
     describe_effect,
-    describe_rates,
     describe_years,
+    fall_in_points,
+    fall_in_rate,
     sample_heading,
     years_needed,
 )
@@ -34,14 +30,8 @@ _MOST_COLUMNS = 6
 
 def design_summary(design: Design, answers: Sequence[str] = ()) -> Summary:
     """`answers` are further sentences, which follow the design's own."""
-    parts = [
-        *headline(design),
-        *answers,
-        lottery_comparison(design),
-        *margin_parts(design),
-        *chance_grids(design),
-    ]
-    return Summary(parts, design.warnings)
+    details = [lottery_comparison(design), *margin_parts(design), *chance_grids(design)]
+    return Summary([*headline(design), *answers, *details], design.warnings)
 
 
 def chance_grids(design: Design) -> list[Grid]:
@@ -53,10 +43,10 @@ def frontier_summary(frontier: Frontier) -> Summary:
     scenario = scenario_of(frontier)
     shown = sorted({*range(0, len(frontier), max(1, len(frontier) // 10)), len(frontier) - 1})
     rows = [("Plain lottery", frontier.rct), *((str(at), frontier[at]) for at in shown)]
-    grid = figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows, scenario)
+    grid = _figures_grid(f"Frontier of {words.count(len(frontier))} designs", "Point", rows, scenario)
     if not scenario.rules.outcome.gives_sample_size:
         return Summary([grid])
-    rate = assumed_rate(scenario, scenario.options.budget)
+    rate = _assumed_rate(scenario, scenario.options.budget)
     if scenario.at_margin:
         rate += " That is for the plain lottery: each design has a margin, and a rate, of its own."
     effect, covers = scenario.options.effect.describe(), describe_covered(scenario.rules)
@@ -75,7 +65,11 @@ def headline(design: Design, beside_choices: bool = False) -> list[str]:
         covers += f", {words.percent(scenario.covered_share)} of arrivals"
     if rules.has_bands:
         covers += f"; it says nothing of {words.joined(rules.describe_bands())}"
-    study = [_describe_sample(scenario, asked), covers + ".", assumed_rate(scenario, design.stand_in_chances)]
+    study = [
+        _describe_sample(scenario, asked),
+        covers + ".",
+        _assumed_rate(scenario, design.stand_in_chances),
+    ]
     paragraphs = [
         _describe_targeting(scenario, asked),
         _describe_power(scenario, asked, beside_choices),
@@ -94,9 +88,8 @@ def _describe_targeting(scenario: Scenario, asked: Alternative) -> str:
     if options.arrivals is None or asked.offers_a_year is None:
         return (
             f"With places for {words.share(options.budget)} of {scenario.unit}, {meets} Of each 1,000 "
-            f"{scenario.arrivals_unit}, {design.neediest_unserved:.0f} of the "
-            f"neediest {1000 * options.budget:.0f} go unserved, against {plain.neediest_unserved:.0f} in a plain "
-            "lottery."
+            f"{scenario.arrivals_unit}, {design.neediest_unserved:.0f} of the neediest {1000 * options.budget:.0f} "
+            f"go unserved, against {plain.neediest_unserved:.0f} in a plain lottery."
         )
     arrivals, take_up, (fewest, most) = options.arrivals, options.effect.take_up, asked.offers_a_year
     taken = f", of which {words.share(take_up)} are taken up" if take_up < 1 else ""
@@ -138,14 +131,18 @@ def _describe_sample(scenario: Scenario, asked: Alternative) -> str:
     )
 
 
-def assumed_rate(scenario: Scenario, p: Values) -> str:
+def _assumed_rate(scenario: Scenario, p: Values) -> str:
     """Describe the outcome that the sample size assumes under the chances `p`. Return "" if there is none."""
-    rules = scenario.rules
-    if not rules.outcome.gives_sample_size:
-        return ""
-    among = " among them" if scenario.covered_share < 1 else ""
-    whom = " at the margin" if scenario.at_margin else among
-    return describe_assumed(scenario.options.effect, scenario.outcome_rates(p), whom)
+    effect = scenario.options.effect
+    if (rates := scenario.outcome_rates(p)) is None:
+        deviation = effect.outcome_sd
+        return f"This assumes that the outcome's standard deviation is {deviation:g}." if deviation else ""
+    whom = " at the margin" if scenario.at_margin else " among them" if scenario.covered_share < 1 else ""
+    relative = f"the {words.share(effect.size)} is relative, and " if effect.shape == "proportional" else ""
+    return (
+        f"This assumes that the outcome's rate{whom} is {words.percent(rates[0])} without an offer and "
+        f"{words.percent(rates[1])} with one: {relative}the fall is {fall_in_points(rates)}."
+    )
 
 
 def describe_in_brief(figures: Figures, scenario: Scenario) -> str:
@@ -183,7 +180,7 @@ def assumptions(scenario: Scenario) -> list[str]:
 
 def lottery_comparison(design: Design) -> Grid:
     rows = [("This design", design), ("Plain lottery", design.rct)]
-    return figures_grid("Beside a plain lottery", "", rows, scenario_of(design))
+    return _figures_grid("Beside a plain lottery", "", rows, scenario_of(design))
 
 
 def describe_months(months: float, arrivals: float) -> str:
@@ -198,10 +195,10 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     effect = replace(scenario.options.effect, size=size)
     rates = scenario.outcome_rates(design.stand_in_chances, size)
     text = f"The smallest effect that a sample of {sample:,} can detect is {effect.describe()}."
-    return text + (f" Its rate would go {describe_rates(rates)}." if rates else "")
+    return text + (f" Its rate would go from {fall_in_rate(rates)}." if rates else "")
 
 
-def figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], scenario: Scenario) -> Grid:
+def _figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], scenario: Scenario) -> Grid:
     header = [first, "Served", "Targeting", "Recall", sample_heading(scenario), "Ratio", "Neediest unserved"]
     rows = [
         [
@@ -234,12 +231,8 @@ def chances_grid(scenario: Scenario, p: Floats) -> Grid:
         ]
         for band in np.flatnonzero(shares)
     ]
-    header = [
-        f"Score ({scenario.rules.score.column})",
-        words.sentence(scenario.unit),
-        *(name for name, _ in columns),
-    ]
-    return Grid("Chance of an offer, by score", header, rows)
+    header = [f"Score ({scenario.rules.score.column})", words.sentence(scenario.unit)]
+    return Grid("Chance of an offer, by score", header + [name for name, _ in columns], rows)
 
 
 def group_grids(scenario: Scenario, p: Floats) -> list[Grid]:
@@ -252,8 +245,5 @@ def _group_grid(scenario: Scenario, p: Floats, column: str) -> Grid:
         + [f"{own['utility']:.3f}", words.percent(own["recall"])]
         for name, own in scenario.evaluator.by_group(p, column).items()
     ]
-    return Grid(
-        f"Results by {column}",
-        [column, words.sentence(scenario.unit), "Mean need", "Served", "Utility", "Recall"],
-        rows,
-    )
+    header = [column, words.sentence(scenario.unit), "Mean need", "Served", "Utility", "Recall"]
+    return Grid(f"Results by {column}", header, rows)

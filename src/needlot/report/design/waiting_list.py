@@ -6,6 +6,7 @@ from dataclasses import replace
 from needlot import words
 from needlot.analysis.estimators.waiting_list import LITTLE_SERVICE
 from needlot.design.measures.scenario import Scenario
+from needlot.design.options import HEADCOUNTS
 from needlot.design.results import scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
@@ -42,18 +43,15 @@ def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
 
 def headline(plan: WaitingListPlan) -> list[str]:
     scenario = scenario_of(plan.design)
-    score = describe_score(scenario.rules, scenario.score_span)
-    return [
-        text
-        for text in (
-            _describe_power(scenario, plan),
-            _describe_sample(scenario, plan),
-            _describe_comparison(plan),
-            _describe_targeting(scenario, plan),
-            score,
-        )
-        if text
+    paragraphs = [
+        _describe_power(scenario, plan),
+        _describe_sample(scenario, plan),
+        "The study compares those ahead of the line, whose tickets are low enough for the places to reach, with "
+        f"those behind it. Ahead of the line, {_describe_service_gained(plan)}.",
+        _describe_targeting(scenario, plan),
+        describe_score(scenario.rules, scenario.score_span),
     ]
+    return [text for text in paragraphs if text]
 
 
 def _kind(plan: WaitingListPlan) -> str:
@@ -80,9 +78,8 @@ def _describe_power(scenario: Scenario, plan: WaitingListPlan) -> str:
     if plan.detectable_effect is None:
         return f"{text} That sample is too small to detect any effect."
     text += f" The smallest effect that it can detect is {_describe_effect(plan, plan.detectable_effect)}."
-    return text + (
-        f" The rate would then be {_describe_arms(rates)}." if (rates := plan.detectable_rates) else ""
-    )
+    rates = plan.detectable_rates
+    return f"{text} The rate would then be {_describe_arms(rates)}." if rates else text
 
 
 def _describe_arms(rates: tuple[float, float]) -> str:
@@ -122,13 +119,6 @@ def _describe_service_gained(plan: WaitingListPlan) -> str:
     return f"a further {share} are served"
 
 
-def _describe_comparison(plan: WaitingListPlan) -> str:
-    return (
-        "The study compares those ahead of the line, whose tickets are low enough for the places to reach, with "
-        f"those behind it. Ahead of the line, {_describe_service_gained(plan)}."
-    )
-
-
 def _describe_targeting(scenario: Scenario, plan: WaitingListPlan) -> str:
     ours, theirs = plan.waits, plan.first_come
     if ours.targeting is None or theirs.targeting is None:
@@ -162,47 +152,32 @@ def wait_parts(plan: WaitingListPlan) -> list[str | Grid]:
     for ours, theirs in zip(plan.waits.by_need, plan.first_come.by_need, strict=True):
         rows.append([ours["score"], words.percent(ours["share"])])
         for band in (ours, theirs):
-            rows[-1] += [
-                words.percent(band["served"], 0),
-                *([_format_wait(band["median_wait"])] if horizon else []),
-            ]
-    title = (
-        f"Served within {horizon.describe()}, and the wait of all who are served"
-        if horizon
-        else "Who is served"
-    )
+            rows[-1].append(words.percent(band["served"], 0))
+            if horizon:
+                rows[-1].append(_format_wait(band["median_wait"]))
+    title = "Who is served"
+    if horizon:
+        title = f"Served within {horizon.describe()}, and the wait of all who are served"
     return [Grid(f"{title} (simulated)", header, rows), _assumptions(plan)]
 
 
 def _assumptions(plan: WaitingListPlan) -> str:
     scenario, pace = scenario_of(plan.design), plan.arrivals_per_month
     size, order = scenario.counted(plan.simulated_sample), f"in {plan.order} order"
-    accepted = Message(
-        "{} of offers are accepted ({}), whatever the need",
-        words.share(scenario.options.effect.take_up),
-        opt.TAKE_UP,
-    )
+    take_up = words.share(scenario.options.effect.take_up)
+    accepted = Message("{} of offers are accepted ({}), whatever the need.", take_up, opt.TAKE_UP)
     if pace is None:
-        return Message(
-            "The simulation is of a one-off pool of {}, {}: everyone arrives, and all places open, at once. Nobody "
-            "leaves, and {}. For people who arrive over time, give {}, {} and {} in place of {}.",
-            size,
-            order,
-            accepted,
-            opt.PLACES,
-            opt.ARRIVALS,
-            opt.YEARS,
-            opt.BUDGET,
+        return (
+            f"The simulation is of a one-off pool of {size}, {order}: everyone arrives, and all places open, at once. "
+            + Message("Nobody leaves, and {} For people who arrive over time, ", accepted)
+            + Message("give {}, {} and {} in place of {}.", *HEADCOUNTS, opt.BUDGET)
         )
-    return Message(
-        "The simulation starts from an empty list, {}, and follows {}. Arrivals and places come at random times. It "
-        "assumes that people wait {:g} months on average before they leave, and that {}. Answers are instant, and "
-        "service does not end. The sample includes {} more than the formula gives, as a rolling list needs.",
-        order,
-        size,
-        PATIENCE,
-        accepted,
-        words.share(ROLLING_ALLOWANCE),
+    return (
+        f"The simulation starts from an empty list, {order}, and follows {size}. Arrivals and places come at random "
+        f"times. It assumes that people wait {PATIENCE:g} months on average before they leave, and that "
+        + accepted
+        + f" Answers are instant, and service does not end. The sample includes {words.share(ROLLING_ALLOWANCE)} more "
+        "than the formula gives, as a rolling list needs."
     )
 
 

@@ -10,6 +10,7 @@ from needlot.design.inputs.score import looks_like_rank
 from needlot.design.measures.by_score import largest_fall
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import small_cohort_strays, small_groups
+from needlot.design.options import RISK_SOURCES
 from needlot.design.results import Design, scenario_of
 from needlot.options import Message
 from needlot.options import design as opt
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
     from needlot.simulation.queues.plan import WaitingListPlan
 
 _MARGIN_REASON = "A design for the margin draws those who are assumed to gain most towards an even chance. "
+_NO_SAMPLE_SIZE = (
+    "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the bad outcome "
+    + Message("({} to learn it from past outcomes, {} or {}), ", *RISK_SOURCES)
+    + Message("or {} and {} for a continuous outcome.", opt.OUTCOME_SD, opt.EFFECT)
+)
 
 
 def split_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
@@ -35,14 +41,9 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
     found = [*scenario.notes, *_inferred_range_note(scenario)]
     if design.treated_share < options.budget - 1e-6 and not fills_places:
         found.append(
-            Message(
-                "This design offers places to {} of {}, though there are places for {}, so places stay empty. "
-                "Give {} to use them all.",
-                words.percent(design.treated_share),
-                scenario.unit,
-                words.share(options.budget),
-                opt.FILL,
-            )
+            f"This design offers places to {words.percent(design.treated_share)} of {scenario.unit}, though there are "
+            f"places for {words.share(options.budget)}, so places stay empty. "
+            + Message("Give {} to use them all.", opt.FILL)
         )
     if options.policy_groups:
         found.append(
@@ -59,17 +60,7 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
             + "Check the table of chances."
         )
     if design.sample_size is None:
-        found.append(
-            Message(
-                "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the "
-                "bad outcome ({} to learn it from past outcomes, {} or {}), or {} and {} for a continuous outcome.",
-                opt.RISK_FROM,
-                opt.RISK,
-                opt.BASE_RATE,
-                opt.OUTCOME_SD,
-                opt.EFFECT,
-            )
-        )
+        found.append(_NO_SAMPLE_SIZE)
     return found + _risk_warnings(scenario) + _small_cohort_warnings(scenario, p)
 
 
@@ -77,14 +68,9 @@ def _inferred_range_note(scenario: Scenario) -> list[str]:
     options, scale = scenario.options, scenario.rules.score
     if scale.kind != "probability" and options.score.range is None and (scale.low, scale.high) != (0, 1):
         return [
-            Message(
-                "The score's range was taken from the cohort, whose scores run {}. An arrival outside {:g} to {:g} "
-                "will be refused. If the scale is wider, give {}.",
-                describe_span(scenario.score_span),
-                scale.low,
-                scale.high,
-                opt.SCORE_RANGE,
-            )
+            f"The score's range was taken from the cohort, whose scores run {describe_span(scenario.score_span)}. "
+            f"An arrival outside {scale.low:g} to {scale.high:g} will be refused. "
+            + Message("If the scale is wider, give {}.", opt.SCORE_RANGE)
         ]
     return []
 
@@ -93,14 +79,10 @@ def _risk_warnings(scenario: Scenario) -> list[str]:
     rules = scenario.rules
     if rules.outcome.risk_is_score and looks_like_rank(scenario.full_cohort):
         return [
-            Message(
-                "The score looks like a rank, such as a percentile or a decile, yet it is taken as the risk of the "
-                "bad outcome. If it is a rank, the sample size can be several times too small: give {} or {}. If "
-                "it really is the risk, name its column with {} too.",
-                opt.RISK_FROM,
-                opt.BASE_RATE,
-                opt.RISK,
-            )
+            "The score looks like a rank, such as a percentile or a decile, yet it is taken as the risk of the "
+            "bad outcome. If it is a rank, the sample size can be several times too small: "
+            + Message("give {} or {}. ", opt.RISK_FROM, opt.BASE_RATE)
+            + Message("If it really is the risk, name its column with {} too.", opt.RISK)
         ]
     if rules.outcome.base_rate is None:
         return []
@@ -117,14 +99,8 @@ def _risk_warnings(scenario: Scenario) -> list[str]:
         )
     else:
         return []
-    return [
-        Message(
-            "One base rate gives everyone the same risk, {}. Let the risk vary with {} or {}.",
-            fault,
-            opt.RISK_FROM,
-            opt.RISK,
-        )
-    ]
+    remedy = Message("Let the risk vary with {} or {}.", opt.RISK_FROM, opt.RISK)
+    return [f"One base rate gives everyone the same risk, {fault}. " + remedy]
 
 
 def _small_cohort_warnings(scenario: Scenario, p: Floats) -> list[str]:

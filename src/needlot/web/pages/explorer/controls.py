@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from needlot.design.from_given import problem_arguments
-from needlot.design.options import DesignOptions
+from needlot.design.options import HEADCOUNTS, DesignOptions
 from needlot.errors import NeedlotError
 from needlot.options import Message, Option, OptionValues, input_error, reading
 from needlot.options import design as opt
@@ -16,17 +16,11 @@ from needlot.report.design.explorer import CHOICES
 # A budget has no default, but a slider must start somewhere.
 _FIRST_BUDGET = 0.3
 # Examples that the page opens with. They are not assumed if a request leaves them out.
-_EXAMPLES: dict[Option[Any], str] = {
-    opt.PLACES: "360",
-    opt.ARRIVALS: "1200",
-    opt.YEARS: "3",
-    opt.WITHIN: "12m",
-}
-_HEADCOUNT_OPTIONS = (opt.PLACES, opt.ARRIVALS, opt.YEARS)
+_EXAMPLES = {"places": "360", "arrivals": "1200", "years": "3", "within": "12m"}
 _DESIGN_OPTIONS: tuple[Option[Any], ...] = (
     opt.SCORE,
     opt.BUDGET,
-    *_HEADCOUNT_OPTIONS,
+    *HEADCOUNTS,
     opt.TARGETING,
     opt.EFFECT,
     opt.GROUP,
@@ -76,7 +70,7 @@ class Control:
     @property
     def opening(self) -> str:
         """The text that the page opens with."""
-        return _EXAMPLES.get(self.option, self.start)
+        return _EXAMPLES.get(self.option.name, self.start)
 
     def value(self, typed: dict[str, str]) -> Any:
         if isinstance(self.option.kind, Switch):
@@ -147,7 +141,7 @@ class Controls:
             raise input_error("Choose the column of need scores, under {}.", opt.SCORE)
         # The tolerance slider always sends a value, which applies only under parity.
         unused: list[Option[Any]] = [] if self.typed.get("parity") else [opt.TOLERANCE]
-        if "budget" not in self.typed and any(option.name in self.typed for option in _HEADCOUNT_OPTIONS):
+        if "budget" not in self.typed and any(option.name in self.typed for option in HEADCOUNTS):
             unused.append(opt.BUDGET)
         given = self._given(tuple(option for option in _DESIGN_OPTIONS if option not in unused))
         return DesignOptions.of(**problem_arguments(given))

@@ -13,16 +13,16 @@ from fastapi.responses import JSONResponse, Response
 from needlot.data import CREDIT, DEMO_NAME, demo_cohort
 from needlot.design.measures.figures import Figures
 from needlot.design.planning import Alternative, changes_for, less_targeting, targeting_for
+from needlot.design.results import Design
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
 from needlot.options import input_error, spelled
 from needlot.report.common.charts import Spec
 from needlot.report.common.quoting import shell_line
 from needlot.report.design import explorer as explorer_text
-from needlot.report.design.board import board
+from needlot.report.design.board import Board
 from needlot.report.design.charts import chance_chart, frontier_chart
 from needlot.report.design.document import decision_report
-from needlot.report.design.explorer import CHOICES
 from needlot.report.design.planning import Choice
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
@@ -94,17 +94,17 @@ def _run(step: Step, slow: bool, request: Request, content: bytes) -> Response:
 
 def _error_page(request: Request, error: NeedlotError, scoring: str | None = None, **drawn: Any) -> Response:
     text = error.message
-    if isinstance(error, FieldError) and error.row:
-        text = f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule
-    elif isinstance(error, FieldError):
-        text = error.rule
+    if isinstance(error, FieldError):
+        text = (
+            f"Row {error.row}, column \u201c{error.field}\u201d: " + error.rule if error.row else error.rule
+        )
     shown, names = spelled(text, as_label), control_ids(text)
     response = page(request, "impossible.html", error=shown, names=names, charts=drawn, scoring=scoring)
     response.headers["Needlot-Explained"] = "yes"
     return response
 
 
-def selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
+def _selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
     """Return the selected yes/no lottery. For a waiting list, return the one that sets its tickets."""
     kind, options = controls.choice, controls.options
     changes = changes_for(kind, options)
@@ -114,16 +114,24 @@ def selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
         try:
             design = problem.solve(less_targeting(Alternative(kind, design, options.sample, changes)))
         except NeedlotError as error:
-            raise input_error("{} is not possible here. {}", CHOICES[kind][0], error.message) from None
+            raise input_error(
+                "{} is not possible here. {}", explorer_text.CHOICES[kind][0], error.message
+            ) from None
     return Alternative(kind, design, options.sample, changes)
 
 
-def waiting_list(workspace: Workspace, controls: Controls) -> WaitingListPlan:
-    return workspace.waiting_list(controls.options, controls.targeting, controls.within)
+def _waiting_list(upload: Upload, controls: Controls) -> WaitingListPlan:
+    return upload.slow.waiting_list(controls.options, controls.targeting, controls.within)
 
 
-def selected(workspace: Workspace, controls: Controls) -> Alternative | WaitingListPlan:
-    return (waiting_list if controls.choice == WAITING_LIST else selected_lottery)(workspace, controls)
+def _selected(upload: Upload, controls: Controls) -> Choice:
+    if controls.choice == WAITING_LIST:
+        return _waiting_list(upload, controls)
+    return _selected_lottery(upload.slow, controls)
+
+
+def _result(choice: Choice) -> Design | WaitingListPlan:
+    return choice if isinstance(choice, WaitingListPlan) else choice.design
 
 
 @_step("columns")
@@ -136,7 +144,7 @@ def columns(_: Request, upload: Upload, __: Controls) -> Response:
 def design(request: Request, upload: Upload, controls: Controls) -> Response:
     """Show the selected choice. For a waiting list, show only its chances until `listed` is requested."""
     try:
-        choice = selected_lottery(upload.quick, controls)
+        choice = _selected_lottery(upload.quick, controls)
     except InfeasibleError as error:
         if "targeting" not in error.limits:
             raise
@@ -156,26 +164,22 @@ def design(request: Request, upload: Upload, controls: Controls) -> Response:
 
 @_step("listed", slow=True)
 def listed(request: Request, upload: Upload, controls: Controls) -> Response:
-    return _design_page(request, upload, controls, waiting_list(upload.slow, controls), None)
+    return _design_page(request, upload, controls, _waiting_list(upload, controls), None)
 
 
 def _design_page(
-    request: Request,
-    upload: Upload,
-    controls: Controls,
-    choice: Choice,
-    frontier: Spec | None,
+    request: Request, upload: Upload, controls: Controls, choice: Choice, frontier: Spec | None
 ) -> Response:
-    result = choice if isinstance(choice, WaitingListPlan) else choice.design
-    summary = (
-        choice.design.summary() if isinstance(choice, Alternative) else explorer_text.list_summary(choice)
-    )
+    if isinstance(choice, Alternative):
+        name, summary = choice.name, choice.design.summary()
+    else:
+        name, summary = explorer_text.CHOICES[WAITING_LIST][0], explorer_text.list_summary(choice)
     hint = None if choice.design.sample_size else explorer_text.ask_for_outcome(upload.likely_outcome)
     return page(
         request,
         "design.html",
-        name=choice.name if isinstance(choice, Alternative) else explorer_text.CHOICES[WAITING_LIST][0],
-        board=board(result),
+        name=name,
+        board=Board(_result(choice)),
         hint=hint and spelled(hint, as_label),
         names=control_ids(hint),
         outcome=upload.likely_outcome,
@@ -206,24 +210,21 @@ def choices(_: Request, upload: Upload, controls: Controls) -> Response:
 
 @_step("waiting-list", slow=True)
 def list_row(_: Request, upload: Upload, controls: Controls) -> Response:
-    plan = waiting_list(upload.slow, controls)
+    plan = _waiting_list(upload, controls)
     return JSONResponse({"rows": {WAITING_LIST: explorer_text.choice_cells(plan, plan.sample_size_ratio)}})
 
 
 @_step("policy.json", slow=True)
 def policy(_: Request, upload: Upload, controls: Controls) -> Response:
-    choice = selected(upload.slow, controls)
-    made = choice.policy if isinstance(choice, WaitingListPlan) else choice.design.policy
-    return download(made.to_json(), "policy.json", "application/json")
+    return download(_result(_selected(upload, controls)).policy.to_json(), "policy.json", "application/json")
 
 
 @_step("report.html", slow=True)
 def report(_: Request, upload: Upload, controls: Controls) -> Response:
-    choice = selected(upload.slow, controls)
-    result = choice if isinstance(choice, WaitingListPlan) else choice.design
+    result = _result(_selected(upload, controls))
     return download(decision_report(result, programme=controls.programme), "report.html", "text/html")
 
 
 @_step("command.txt", slow=True)
 def command(_: Request, upload: Upload, controls: Controls) -> Response:
-    return download(_command(selected(upload.slow, controls), controls) + "\n", "command.txt", "text/plain")
+    return download(_command(_selected(upload, controls), controls) + "\n", "command.txt", "text/plain")
