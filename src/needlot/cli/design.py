@@ -159,7 +159,7 @@ def present(
             figures["rivals"] = document.rivals.to_dict(chosen.targeting)
             figures["stability"] = document.stability and document.stability.to_dict()
         if out:
-            files = _files(out, (plan or chosen).policy, document, given)
+            files = _files(out, document, given.get(CHARTS))
     return summary, figures, files
 
 
@@ -184,17 +184,15 @@ def _describe_lottery(
     return report.design_summary(chosen, answers), figures, answers
 
 
-def _files(
-    out: Path, policy: "nl.Policy", document: "DecisionReport", given: OptionValues
-) -> dict[Path, bytes]:
+def _files(out: Path, document: "DecisionReport", kind: str | None) -> dict[Path, bytes]:
     from needlot.report.common.charts import render
     from needlot.tables.writing import csv_bytes
 
     files = {
-        out / "policy.json": policy.to_json().encode(),
+        out / "policy.json": (document.waiting_list or document.design).policy.to_json().encode(),
         out / "frontier.csv": csv_bytes(document.frontier_table()),
         out / "report.html": document.html().encode(),
     }
-    if kind := given.get(CHARTS):
+    if kind:
         files |= {out / f"{name}.{kind}": render(spec, kind) for name, spec in document.charts.items()}
     return files

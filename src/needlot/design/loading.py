@@ -123,16 +123,12 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
 
 
 def _check_one_risk_source(options: DesignOptions) -> None:
-    if options.risk_from is None:
+    if options.risk_from is None or (options.risk is None and options.effect.outcome_sd is None):
         return
-    others = [] if options.risk is None else [opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE]
-    others += [] if options.effect.outcome_sd is None else [opt.OUTCOME_SD]
-    if others:
-        raise input_error(
-            "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
-            opt.RISK_FROM,
-            others[0],
-        )
+    risk = opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE
+    other = opt.OUTCOME_SD if options.risk is None else risk
+    text = "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one."
+    raise input_error(text, opt.RISK_FROM, other)
 
 
 def _as_file(data: Data) -> File | None:

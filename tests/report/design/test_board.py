@@ -12,6 +12,7 @@ import pytest
 from accessibility import serious_findings
 
 import needlot as nl
+from needlot.design.results import scenario_of
 from needlot.report.design.board import Board
 from needlot.report.design.warnings import split_warnings
 
@@ -114,7 +115,7 @@ def test_a_waiting_list_has_its_own_figures():
 
 def test_only_what_needs_action_is_a_warning():
     problem = nl.Problem(PEOPLE, "points", 0.2, [nl.Parity("site")], household="home", risk=0.4)
-    action, routine = split_warnings(problem.solve(0.8))
+    action, routine = split_warnings(problem.solve(0.8).warnings, scenario_of(problem))
     assert len(routine) == 2 and any("legal advice" in each for each in action)
     assert not set(action) & set(routine)
 

@@ -66,7 +66,7 @@ def precision(scenario: Scenario, p: Floats) -> pl.DataFrame:
 
 def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
     """Return the chance on a grid of scores. Other columns are held at their mean or commonest value."""
-    cohort, need = scenario.cohort, scenario.bands.values
+    cohort, need, scale = scenario.cohort, scenario.bands.values, scenario.rules.score
     if need is None:
         low = np.floor(cohort.need[0] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
         high = np.ceil(cohort.need[-1] * _ENDS_PER_UNIT) / _ENDS_PER_UNIT
@@ -76,22 +76,21 @@ def chance_curve(scenario: Scenario, policy: Policy) -> list[dict[str, Any]]:
     numbers = {
         name: np.full(len(need), cohort.mean(values)) for name, values in cohort.people.numbers.items()
     }
-    if scenario.rules.score.column in numbers:
-        numbers[scenario.rules.score.column] = scenario.rules.score.score(need)
+    if scale.column in numbers:
+        numbers[scale.column] = scale.score(need)
     sizes = {name: np.bincount(labels.codes, cohort.weights) for name, labels in cohort.people.groups.items()}
     by = next(iter(scenario.options.policy_groups), None)
-    rows = []
+    rows, scores = [], scale.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
     for code in sorted(np.argsort(-sizes[by])[:_MOST_CURVES].tolist()) if by else [0]:
         groups = {
             name: Labels(np.full(len(need), code if name == by else sizes[name].argmax()), labels.names)
             for name, labels in cohort.people.groups.items()
         }
-        chances = (
-            policy.allocator.chances(ScoredPeople(need, groups, numbers)).round(_CHANCE_DECIMALS).tolist()
-        )
-        scores = scenario.rules.score.score(need).round(_CURVE_SCORE_DECIMALS).tolist()
+        chances = policy.allocator.chances(ScoredPeople(need, groups, numbers)).round(_CHANCE_DECIMALS)
         series = groups[by].names[code] if by else "Chance"
-        rows += [{"score": s, "chance": p, "series": series} for s, p in zip(scores, chances, strict=True)]
+        rows += [
+            {"score": s, "chance": float(p), "series": series} for s, p in zip(scores, chances, strict=True)
+        ]
     return rows
 
 

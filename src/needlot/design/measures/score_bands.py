@@ -39,17 +39,13 @@ class ScoreBands:
         scale = rules.score
         if len(np.unique(cohort.need[:: len(cohort) // _SAMPLE + 1])) <= _FEW:
             values = np.unique(cohort.need)
-            scores = scale.score(values)
-            if len(values) <= _FEW and np.allclose(
-                scores, scores.round(SCORE_DECIMALS), rtol=0, atol=SCORE_ROUNDING
-            ):
-                return cls(values[1:], tuple(f"{score:g}" for score in scores.round(SCORE_DECIMALS)), values)
+            scores = scale.score(values).round(SCORE_DECIMALS)
+            if len(values) <= _FEW and np.allclose(scale.score(values), scores, rtol=0, atol=SCORE_ROUNDING):
+                return cls(values[1:], tuple(f"{score:g}" for score in scores), values)
         low, high = sorted(scale.score(cohort.need[cohort.position(np.array(_SPAN))]))
         step = round_step((high - low) / _MOST_BANDS or (scale.high - scale.low) / _BANDS_OF_RANGE)
-        edges = [
-            round(step * at, _EDGE_DECIMALS)
-            for at in range(math.floor(low / step) + 1, math.ceil(high / step))
-        ]
+        multiples = range(math.floor(low / step) + 1, math.ceil(high / step))
+        edges = [round(step * at, _EDGE_DECIMALS) for at in multiples]
         edges = sorted({*edges, *(at for at in (rules.always_above, rules.never_below) if at is not None)})
         ends = [scale.low, *edges, scale.high]
         if scale.kind == "reversed":

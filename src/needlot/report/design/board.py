@@ -10,13 +10,7 @@ from needlot.report.design.charts import served_chart
 from needlot.report.design.margin import margin_scores
 from needlot.report.design.planning import Choice
 from needlot.report.design.policy import neediest_end
-from needlot.report.design.rates import (
-    describe_years,
-    fall_in_points,
-    fall_in_rate,
-    rounded_up,
-    years_needed,
-)
+from needlot.report.design.rates import describe_years, fall_in_points, fall_in_rate, rounded_up, years_needed
 from needlot.simulation.queues.plan import WaitingListPlan
 
 _PARITY_MEASURES = {
@@ -144,9 +138,8 @@ class Board:
         return f"{text} If so, the study's chance of detecting it is {_format_power(power)}."
 
     def _describe_other_choices(self) -> str:
-        if not (self.needed and self.choice.sample and (enough := self.sufficient)) or _is_enough(
-            self.choice
-        ):
+        enough = self.sufficient
+        if not (enough and self.needed and self.choice.sample) or _is_enough(self.choice):
             return ""
         number = "One other design" if len(enough) == 1 else f"{len(enough)} other designs"
         return f"{number} could detect it, by favouring the neediest less or asking a different question."

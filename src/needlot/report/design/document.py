@@ -104,7 +104,7 @@ class DecisionReport:
         verdict = planning_text.verdict(planning) if planning else []
         choices = planning_text.choices(planning, own_margin=False) if planning else []
         headline = queue_text.headline(listed) if listed else summary.headline(design, bool(planning))
-        cautions, routine = split_warnings(listed or design)
+        cautions, routine = split_warnings((listed or design).warnings, scenario)
         rehearsal = self.rehearsal and evidence.rehearsal_summary(self.rehearsal, scenario.counted)
         others = listed or planning
         return render_page(

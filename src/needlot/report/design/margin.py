@@ -17,32 +17,23 @@ def margin_parts(design: Design) -> list[str | Grid]:
     if (margin := design.margin) is None:
         return []
     scenario = scenario_of(design)
-    trade_off = f"{_gain(design, margin)} {_price(design, margin, scenario.options.effect)}"
-    return [_question(margin), trade_off, *_compare_with_average(design, margin, scenario)]
-
-
-def margin_scores(margin: Margin) -> str:
-    low, high = margin.low_score, margin.high_score
-    return f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
-
-
-def _question(margin: Margin) -> str:
-    return (
+    question = (
         "This design answers another question than the effect for everyone: what would a few more places do? "
         f"Those at the margin mostly have {margin_scores(margin)}. They are "
         f"{words.percent(margin.share, 0)} of arrivals, and carry at least {words.share(CORE)} of the "
         "estimate's weight."
     )
+    gain = f"It needs {design.sample_size_ratio:.2f} times a plain lottery's sample"
+    if paper := margin.paper:
+        ratio = paper.sample_size_ratio
+        gain += f", where a design for everyone's effect with the same targeting needs {ratio:.2f} times"
+    trade_off = f"{gain}. {_price(design, margin, scenario.options.effect)}"
+    return [question, trade_off, *_compare_with_average(design, margin, scenario)]
 
 
-def _gain(design: Design, margin: Margin) -> str:
-    ours = f"It needs {design.sample_size_ratio:.2f} times a plain lottery's sample"
-    if margin.paper is None:
-        return ours + "."
-    return (
-        f"{ours}, where a design for everyone's effect with the same targeting needs "
-        f"{margin.paper.sample_size_ratio:.2f} times."
-    )
+def margin_scores(margin: Margin) -> str:
+    low, high = margin.low_score, margin.high_score
+    return f"a score of {low:g}" if low == high else f"scores from {low:g} to {high:g}"
 
 
 def _price(design: Design, margin: Margin, effect: Effect) -> str:
@@ -75,19 +66,13 @@ def _compare_with_average(design: Design, margin: Margin, scenario: Scenario) ->
             f" The very neediest have a lower chance here: {words.percent(margin.top_chance)} for the {top}, "
             f"against {words.percent(paper_top)}."
         )
-    rows = [
-        [
-            name,
-            words.count(figures.sample_size),
-            f"{figures.sample_size_ratio:.2f}",
-            f"{for_everyone:.2f}",
-            f"{figures.neediest_unserved:.0f} per 1,000",
-            words.percent(chance),
-        ]
-        for name, figures, for_everyone, chance in (
-            ("The margin", design, margin.ratio_for_everyone, margin.top_chance),
-            ("Everyone", paper, paper.sample_size_ratio, paper_top),
-        )
-    ]
+    rows = []
+    for name, figures, for_everyone, chance in (
+        ("The margin", design, margin.ratio_for_everyone, margin.top_chance),
+        ("Everyone", paper, paper.sample_size_ratio, paper_top),
+    ):
+        ratios = f"{figures.sample_size_ratio:.2f}", f"{for_everyone:.2f}"
+        unserved = f"{figures.neediest_unserved:.0f} per 1,000"
+        rows.append([name, words.count(figures.sample_size), *ratios, unserved, words.percent(chance)])
     header = ["Designed for", sample_heading(scenario), "Ratio", "Ratio for everyone", "Neediest unserved"]
     return [text, Grid("The gain and its price, at equal targeting", [*header, f"Chance, {top}"], rows)]

@@ -1,7 +1,7 @@
 """Sentences and tables that summarise a design or a frontier."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -200,16 +200,12 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
 
 def _figures_grid(title: str, first: str, named: Sequence[tuple[str, Figures]], scenario: Scenario) -> Grid:
     header = [first, "Served", "Targeting", "Recall", sample_heading(scenario), "Ratio", "Neediest unserved"]
-    rows = [
-        [
-            name,
-            *map(words.percent, (figures.treated_share, figures.targeting, figures.recall)),
-            words.count(figures.sample_size),
-            f"{figures.sample_size_ratio:.2f}",
-            f"{figures.neediest_unserved:.0f} per 1,000",
-        ]
-        for name, figures in named
-    ]
+    rows = []
+    for name, figures in named:
+        shares = map(words.percent, (figures.treated_share, figures.targeting, figures.recall))
+        sample = words.count(figures.sample_size), f"{figures.sample_size_ratio:.2f}"
+        unserved = f"{figures.neediest_unserved:.0f} per 1,000"
+        rows.append([name, *shares, *sample, unserved])
     return Grid(title, header, rows)
 
 
@@ -223,27 +219,20 @@ def chances_grid(scenario: Scenario, p: Floats) -> Grid:
         if len(labels.names) <= _MOST_COLUMNS:
             for code, label in enumerate(labels.names):
                 columns.append((label, by_score.chance_by_band(scenario, p, labels.codes == code)[1]))
-    rows = [
-        [
-            scenario.bands.names[band],
-            words.percent(shares[band]),
-            *("-" if np.isnan(chances[band]) else words.percent(chances[band]) for _, chances in columns),
-        ]
-        for band in np.flatnonzero(shares)
-    ]
+    rows = []
+    for band in np.flatnonzero(shares):
+        cells = ["-" if np.isnan(chances[band]) else words.percent(chances[band]) for _, chances in columns]
+        rows.append([scenario.bands.names[band], words.percent(shares[band]), *cells])
     header = [f"Score ({scenario.rules.score.column})", words.sentence(scenario.unit)]
     return Grid("Chance of an offer, by score", header + [name for name, _ in columns], rows)
 
 
-def group_grids(scenario: Scenario, p: Floats) -> list[Grid]:
-    return [_group_grid(scenario, p, column) for column in scenario.options.group_columns]
-
-
-def _group_grid(scenario: Scenario, p: Floats, column: str) -> Grid:
-    rows = [
-        [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
-        + [f"{own['utility']:.3f}", words.percent(own["recall"])]
-        for name, own in scenario.evaluator.by_group(p, column).items()
-    ]
-    header = [column, words.sentence(scenario.unit), "Mean need", "Served", "Utility", "Recall"]
-    return Grid(f"Results by {column}", header, rows)
+def group_grids(scenario: Scenario, p: Floats) -> Iterator[Grid]:
+    for column in scenario.options.group_columns:
+        header = [column, words.sentence(scenario.unit), "Mean need", "Served", "Utility", "Recall"]
+        rows = [
+            [name, words.percent(own["share"]), f"{own['need']:.3f}", words.percent(own["treatment"])]
+            + [f"{own['utility']:.3f}", words.percent(own["recall"])]
+            for name, own in scenario.evaluator.by_group(p, column).items()
+        ]
+        yield Grid(f"Results by {column}", header, rows)

@@ -1,7 +1,5 @@
 """Warnings about a design."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from needlot import words
@@ -16,9 +14,6 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.design.policy import describe_span
 
-if TYPE_CHECKING:
-    from needlot.simulation.queues.plan import WaitingListPlan
-
 _MARGIN_REASON = "A design for the margin draws those who are assumed to gain most towards an even chance. "
 _NO_SAMPLE_SIZE = (
     "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the bad outcome "
@@ -27,11 +22,10 @@ _NO_SAMPLE_SIZE = (
 )
 
 
-def split_warnings(design: "Design | WaitingListPlan") -> tuple[list[str], list[str]]:
-    """Split the warnings into those that need action and routine notes."""
-    scenario = scenario_of(design if isinstance(design, Design) else design.design)
+def split_warnings(warnings: list[str], scenario: Scenario) -> tuple[list[str], list[str]]:
+    """Split a design's warnings into those that need action and routine notes."""
     routine = [*filter(None, [scenario.household_note]), *_inferred_range_note(scenario)]
-    return [text for text in design.warnings if text not in routine], routine
+    return [text for text in warnings if text not in routine], routine
 
 
 def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
