@@ -127,8 +127,11 @@ def _check_one_risk_source(options: DesignOptions) -> None:
         return
     risk = opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE
     other = opt.OUTCOME_SD if options.risk is None else risk
-    text = "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one."
-    raise input_error(text, opt.RISK_FROM, other)
+    raise input_error(
+        "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
+        opt.RISK_FROM,
+        other,
+    )
 
 
 def _as_file(data: Data) -> File | None:
