@@ -183,3 +183,26 @@ def test_a_released_ledger_goes_on_with_its_head(samples, tmp_path):
         ledger.note(holder, "declined")
         assert stored_rows(ledger)[-1].offers == offers - 1
         assert ledger.verify((samples / "ledger_v1_head.txt").read_text()).problem is None
+
+
+def test_places_that_are_no_number(ledger):
+    number = forge(ledger, "places", {"reference": None, "count": "two", "only": None, "date": "2099-01-01"})
+    found = ledger.verify()
+    assert found.first_bad_entry == number and "lacks something" in found.problem
+
+
+def test_a_list_has_no_batch_with_fixed_places(ledger):
+    forge(ledger, "slots", {"slots": 0, "draws": 1, "shift": 0.0})
+    like = next(row for row in stored_rows(ledger) if row.kind == "person")
+    columns = {"person": "z", "person_like": "z", "need": like.need, "probability": like.probability}
+    details = json.loads(like.details) | {"ticket": 0.0}
+    number = forge(ledger, "person", details, basis="slots", decided_by=11, offered=0, **columns)
+    found = ledger.verify()
+    assert found.first_bad_entry == number and "its ticket" in found.problem
+
+
+def test_an_offer_is_0_or_1(opening, monkeypatch):
+    with opening() as ledger:
+        lie_about(monkeypatch, "person", columns=lambda row: {"offered": 2 * row.offered})
+        ledger.assign(PEOPLE.with_columns(risk=0.95))
+        assert not ledger.verify()

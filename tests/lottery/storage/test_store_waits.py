@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from ledgers import arrivals, tamper
+from ledgers import arrivals, stored_rows, tamper
 
 import needlot as nl
 from needlot.lottery.storage import deadline
@@ -51,3 +51,14 @@ def test_a_lost_index_stops_draws(ledger, location):
     assert "needlot_one_draw_each" in ledger.journal.store.damage()
     with pytest.raises(nl.NeedlotError, match="damaged"):
         ledger.assign(arrivals(10, 11))
+
+
+def test_an_altered_row_cannot_pass_for_a_loaded_draw(ledger, location):
+    first = {"id": "a", "risk": 0.5, "race": "Black", "home": "h"}
+    ledger.assign(first, household="home")
+    ledger.assign(arrivals(10, 12))
+    tamper(location, "update needlot_entries set decided_by = 2 where person = 'a'")
+    with pytest.raises(nl.NeedlotError, match="altered"), ledger.journal.reading() as state:
+        rows = stored_rows(ledger)
+        state.load_draws([rows[1]])
+        state.load_draws(row for row in rows if row.household)

@@ -9,6 +9,7 @@ import time
 
 import pytest
 from ledgers import arrivals, run_sql
+from timeouts import TIMEOUT_SECONDS
 
 import needlot as nl
 from needlot.lottery.storage.location import is_ledger
@@ -57,7 +58,7 @@ def test_eight_processes_draw_each_person_once(location, policy):
             args=(location, ledger.key_path, worker, together, results),
             daemon=True,
         ).start()
-    answers = [answer for _ in range(8) for answer in results.get(timeout=120)]
+    answers = [answer for _ in range(8) for answer in results.get(timeout=TIMEOUT_SECONDS)]
     table = ledger.export()
     assert sorted(answer.id for answer in answers if not answer.repeat) == sorted(table["id"])
     assert {(a.id, a.probability, a.offered) for a in answers} == set(

@@ -20,6 +20,7 @@ _TOLERANCE_WITH_FUNCTIONS = 1e-7
 _WRONG_SCORE = "its score is not the one that the scorecard gives to its answers"
 _WRONG_OFFER = "its offer is not the one that the draw gives"
 _WRONG_COUNT = "the count of places given is wrong"
+_MALFORMED = "it lacks something that its kind of entry must hold"
 _NOT_WHOLE = "a batch with a fixed number of places is not whole"
 
 
@@ -41,9 +42,8 @@ class Replay:
         self._references: set[str] = set()
         self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
         self._slot_entries: list[Entry[Arrived]] = []
-        self._matches: Iterator[tuple[int, Draw]] = iter(
-            ()
-        )  # what the request being replayed has yet to offer
+        # The offers that the request being replayed has yet to make.
+        self._matches: Iterator[tuple[int, Draw]] = iter(())
 
     def check_page(self, page: list[EntryRow]) -> None:
         entries = []
@@ -73,7 +73,7 @@ class Replay:
         except UnknownKind:
             raise BadEntry(row.number, "it is of a kind that this version of needlot cannot replay") from None
         except MalformedRow:
-            raise BadEntry(row.number, "it lacks something that its kind of entry must hold") from None
+            raise BadEntry(row.number, _MALFORMED) from None
 
     def _require(self, holds: object, problem: str) -> None:
         """Fail the entry that is being checked, unless `holds`."""
@@ -89,8 +89,11 @@ class Replay:
             expected = self._evaluate(len(self.versions), people, shift)
             for entry in run:
                 self._require(by_slots == bool(self._slots), _NOT_WHOLE)
-                self._check_entry(entry, expected)
-                apply(self.state, entry)
+                try:
+                    self._check_entry(entry, expected)
+                    apply(self.state, entry)
+                except (KeyError, TypeError):
+                    raise BadEntry(entry.number, _MALFORMED) from None
                 if self.state.offers != offers[entry.number]:
                     raise BadEntry(entry.number, _WRONG_COUNT)
                 self.first_needing.setdefault(format_needed(entry.event), entry.number)
@@ -169,9 +172,11 @@ class Replay:
             self._require(event.draw == entry.number, "it is drawn on its own, but names another's draw")
         if self._is_close(version, chance, event.chance):
             chance = event.chance
-        due = event if self._slots else decide.first_answer(self.state, self._key, person, chance)
+        # A waiting list has no batch with a fixed number of places, so there the ticket is checked as usual.
+        by_slots = self._slots and not self.state.terms.order
+        due = event if by_slots else decide.first_answer(self.state, self._key, person, chance)
         self._require(
-            (person.need, event.chance) == (need, chance if self._slots else due.chance),
+            (person.need, event.chance) == (need, chance if by_slots else due.chance),
             "its chance is not the one that the policy gives",
         )
         self._require(event.offered == due.offered, _WRONG_OFFER)

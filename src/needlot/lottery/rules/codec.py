@@ -5,6 +5,7 @@ The order of the keys in `details` is part of the format: the seal covers it, an
 
 import hmac
 import json
+import sys
 from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple, assert_never
@@ -20,6 +21,7 @@ _to_json = json.JSONEncoder(
 ).encode
 # A large ledger has few distinct days, so they share their objects.
 _day = lru_cache(maxsize=10_000)(date.fromisoformat)
+_OFFERED = {0: False, 1: True}
 
 
 class EntryRow(NamedTuple):
@@ -197,7 +199,7 @@ def _decode_event(row: Any, details: Json) -> Event:
                 draw,
                 Basis(row.basis),
                 row.probability,
-                bool(row.offered),
+                _OFFERED[row.offered],
                 "ticket" in details,
                 details.get("ticket"),
                 details.get("late", False),
@@ -217,7 +219,12 @@ def _decode_event(row: Any, details: Json) -> Event:
             )
         case "note" if row.household:
             return events.HouseholdLinked(
-                person, row.household, draw, row.probability, bool(row.offered), details["household_column"]
+                person,
+                row.household,
+                draw,
+                row.probability,
+                _OFFERED[row.offered],
+                details["household_column"],
             )
         case "note":
             said = NoteKind(details["note"]), details["reason"], details["received"]
@@ -233,7 +240,7 @@ def _decode_event(row: Any, details: Json) -> Event:
                 details["reason"],
                 _day(details["date"]),
                 row.probability,
-                bool(row.offered),
+                _OFFERED[row.offered],
                 "ticket" in details,
                 details.get("ticket"),
             )
@@ -254,14 +261,19 @@ def _decode_terms(details: Json) -> LotteryTerms:
     )
 
 
+def _interned(values: Json) -> Json:
+    """A replay holds everyone's values, and most of their names and labels are the same."""
+    return {sys.intern(k): sys.intern(v) if isinstance(v, str) else v for k, v in values.items()}
+
+
 def _decode_applicant(row: Any, details: Json) -> events.Applicant:
     get = details.get
     return events.Applicant(
         row.person,
         row.household,
         row.need,
-        details["inputs"],
-        get("answers"),
+        _interned(details["inputs"]),
+        _interned(details["answers"]) if "answers" in details else None,
         get("unmatched"),
         _day(details["arrived"]) if "arrived" in details else None,
         _day(details["counted_from"]) if "counted_from" in details else None,

@@ -105,7 +105,10 @@ class StoredState(State):
 
     def load_draws(self, rows: Iterable[EntryRow]) -> None:
         """Load the draws to which these rows belong, by replaying all the entries of each."""
+        rows = list(rows)
         unloaded = [row for row in rows if row.decided_by not in self.draws]
+        # An altered row could name a loaded draw, and so keep its own from being loaded.
+        self.verified([row for row in rows if row.decided_by in self.draws])
         entries = self.verified(_rows_of_draws(self.connection, unloaded))
         try:
             replayed = MemoryState(entries)
