@@ -178,9 +178,8 @@ class Ledger(LedgerBase):
         """
         slots = opt.SLOTS.optional(slots)
         batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
-        warnings = [*keys.exposure(self.key_path)]
         done = assign(self, batch, slots, by)
-        return replace(done, warnings=[*batch.table.notes, *warnings, *done.warnings])
+        return replace(done, warnings=[*batch.table.notes, *keys.exposure(self.key_path), *done.warnings])
 
     def check(
         self,

@@ -134,11 +134,12 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
     first, draw = person.entry.event, person.draw
     history = state.histories[draw.number]
     # An offer, a correction or a dated step is the whole household's.
-    own = [entry for entry in history if _is_shared(entry.event) or entry.event.person == person.id]
-    own = [
+    shared = events.PlaceOffered | events.StepTaken | events.InputsCorrected
+    later = [
         entry
-        for entry in own
-        if entry is not person.entry and not isinstance(entry.event, events.HouseholdLinked)
+        for entry in history
+        if isinstance(entry.event, shared)
+        or (isinstance(entry.event, events.NoteAdded) and entry.event.person == person.id)
     ]
     return Case(
         Answer.of(person.entry, True, state.terms.practice, draw.standing),
@@ -146,16 +147,12 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
         person.values(),
         # An offer is never taken back, so it rests on the chance that won it.
         first.chance if first.offered else draw.chance,
-        list(map(_case_event, [person.entry, *own])),
+        list(map(_case_event, [person.entry, *later])),
         _case_event(_last_change(history)),
         draw.since,
         [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
         state.revision(draw),
     )
-
-
-def _is_shared(event: PersonEvent) -> bool:
-    return isinstance(event, events.PlaceOffered | events.StepTaken | events.InputsCorrected)
 
 
 def _last_change(history: list[Entry[PersonEvent]]) -> Entry[PersonEvent]:

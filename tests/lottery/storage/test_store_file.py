@@ -11,6 +11,7 @@ from ledgers import add_any_entry, arrivals, run_sql
 
 import needlot as nl
 from needlot.lottery.storage import deadline, on_sqlite, store
+from needlot.lottery.storage.schema import ENTRIES
 from needlot.tables.readers.sqlite_file import sqlite_uri
 
 
@@ -78,7 +79,7 @@ def test_replace_cannot_change_a_draw(ledger, path, released):
             assert Path(path).read_bytes() == before
             old.assign(arrivals(0, 1))
             assert old.verify().head == head
-    columns = ", ".join(store.ENTRIES.c.keys()[1:])
+    columns = ", ".join(ENTRIES.c.keys()[1:])
     for number, source in (("number", 5), ("99", 5), ("null", 5), ("99", 1)):
         with pytest.raises(sqlite3.IntegrityError, match="append-only"):
             run_sql(
@@ -136,7 +137,7 @@ def test_no_draw_goes_to_a_file_that_was_replaced_meanwhile(ledger, path, tmp_pa
 def test_an_old_sqlite_s_limit_on_variables(ledger):
     with ledger.journal.store.reading() as connection:
         connection.connection.driver_connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
-        assert len(store.among(connection, "number", range(3000))) == 11
+        assert len(store.fetch_by(connection, "number", range(3000))) == 11
 
 
 def test_a_folder_that_cannot_be_entered(path, monkeypatch):
@@ -153,7 +154,7 @@ def test_a_drive_that_is_not_mapped(path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(nl.NeedlotError, match="Z: is not connected"):
         patch.setattr(Path, "drive", "Z:")
         patch.setattr(Path, "anchor", "Z:\\")
-        database.check_place()
+        database.check_location()
 
 
 def test_windows_addresses(ledger, path):

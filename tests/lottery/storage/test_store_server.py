@@ -107,7 +107,7 @@ def test_several_hosts(ledger, url, tmp_path):
 def test_only_a_silent_client_loses_its_turn(ledger, monkeypatch, silent):
     monkeypatch.setattr(deadline, "WAIT_SECONDS", 2)
     if silent:
-        monkeypatch.setattr(on_postgres, "_signs_of_life", lambda *_: nullcontext())
+        monkeypatch.setattr(on_postgres, "_heartbeat", lambda *_: nullcontext())
     with (
         pytest.raises(nl.NeedlotError) if silent else nullcontext(),
         ledger.journal.transaction(None) as writer,

@@ -1,4 +1,4 @@
-"""Copy a ledger while draws go on. The copy is made aside, verified, and only then put in its place."""
+"""Copy a ledger while draws go on. The copy is a temporary draft until it has been verified."""
 
 import os
 import secrets
@@ -7,19 +7,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.audit.verify import Verification, damaged, verify
 from needlot.lottery.credentials import sessions
 from needlot.lottery.storage import keys, queue
+from needlot.lottery.storage.database import driver_of
 from needlot.lottery.storage.journal import Journal
 from needlot.lottery.storage.location import is_url
-from needlot.lottery.storage.store import TOKENS, Store, append, declared_format, raise_format
+from needlot.lottery.storage.schema import TOKENS
+from needlot.lottery.storage.store import Store, append, declared_format, raise_format
 from needlot.tables.writing import PathLike, expand_home
 
 # SQLite takes a file with a database's name and one of these endings for part of that database.
-_COMPANIONS = ("-journal", "-wal", "-shm")
+_SQLITE_SUFFIXES = ("-journal", "-wal", "-shm")
 
 
 def backup(journal: Journal, out: PathLike) -> Verification:
@@ -28,9 +29,14 @@ def backup(journal: Journal, out: PathLike) -> Verification:
     If the verification that is returned has failed, there is no copy.
     """
     key = journal.key
-    with _draft_for(out) as draft, closing(Store(draft)) as copy:
+    with _temporary_draft(out) as draft, closing(Store(draft)) as copy:
         try:
-            damage = _snapshot(journal, draft)
+            damage = None
+            if journal.store.file:
+                _copy_pages(journal.store, draft)
+            else:
+                _copy_rows(journal.store, journal.key_fingerprint, draft, with_queue=False)
+                damage = journal.store.damage()  # a copy of the rows alone would not show it
         except StorageError as error:
             return damaged(error)
         found = verify(copy, key, journal.functions, known_damage=damage, rebuild_queue=True)
@@ -44,44 +50,44 @@ def backup(journal: Journal, out: PathLike) -> Verification:
                     )
         elif found:
             with copy.writing() as connection:
-                sessions.begin_era(connection)
+                sessions.end_all_sessions(connection)
             copy.close()
-            _put_in_place(draft, expand_home(out))
+            _publish(draft, expand_home(out))
     return found
 
 
 @contextmanager
-def _draft_for(out: PathLike) -> Iterator[Path]:
-    """An empty private file, on the same disk as `out`."""
+def _temporary_draft(out: PathLike) -> Iterator[Path]:
+    """Yield an empty private file on the same disk as `out`, and delete it afterwards."""
     try:
         if is_url(out):
             folder = Path(tempfile.gettempdir())
         else:
-            _refuse_taken(path := expand_home(out))
+            _check_name_is_free(path := expand_home(out))
             folder = path.parent
         keys.create_private(draft := folder / f".needlot-{secrets.token_hex(6)}.part")
         try:
             yield draft
         finally:
-            for ending in ("", *_COMPANIONS):
+            for ending in ("", *_SQLITE_SUFFIXES):
                 with suppress(OSError):
                     os.unlink(f"{draft}{ending}")
     except OSError as error:
-        raise _unwritten(error.strerror) from None
+        raise _write_error(error.strerror) from None
 
 
-def _unwritten(cause: object) -> NeedlotError:
+def _write_error(cause: object) -> NeedlotError:
     return NeedlotError(f"The copy could not be written ({cause}). Free some space, or choose another place.")
 
 
-def _refuse_taken(path: Path) -> None:
+def _check_name_is_free(path: Path) -> None:
     if os.path.lexists(path):
         raise NeedlotError(f"{path} exists already, and a backup never replaces a file. Choose another name.")
-    if path.name.lower().endswith(_COMPANIONS):
+    if path.name.lower().endswith(_SQLITE_SUFFIXES):
         raise NeedlotError(
             f"SQLite would take {path} for a working file, and delete it. Choose another name."
         )
-    for companion in (f"{path}{ending}" for ending in _COMPANIONS):
+    for companion in (f"{path}{ending}" for ending in _SQLITE_SUFFIXES):
         if os.path.lexists(companion):
             raise NeedlotError(
                 f"{companion} is left from an earlier ledger of this name, and would corrupt the copy. Move it "
@@ -89,19 +95,10 @@ def _refuse_taken(path: Path) -> None:
             )
 
 
-def _snapshot(journal: Journal, draft: Path) -> str | None:
-    """Fill `draft`, and give any damage in the source that the draft would not show."""
-    if journal.store.file:
-        _copy_pages(journal.store, draft)
-        return None
-    _copy_rows(journal.store, journal.key_fingerprint, draft, with_queue=False)
-    return journal.store.damage()
-
-
 def _copy_pages(source: Store, draft: Path) -> None:
-    """Draws wait for this alone. Damage is copied too, so the slow checks can all be made on the copy."""
+    """Copy a SQLite file, while draws wait. Damage is copied too, so the slow checks can be made on the copy."""
     with source.reading() as connection:
-        live: Any = connection.connection.driver_connection
+        live = driver_of(connection)
         # The lock is taken here, within the ledger's time limit. `backup` would wait for it without end.
         connection.exec_driver_sql("begin")
         connection.exec_driver_sql("select count(*) from sqlite_master").all()
@@ -113,7 +110,7 @@ def _copy_pages(source: Store, draft: Path) -> None:
                 # Whatever mode another tool left the source in, the copy is one file.
                 copy.execute("pragma journal_mode = delete")
         except sqlite3.OperationalError as error:
-            raise _unwritten(error) from None
+            raise _write_error(error) from None
 
 
 def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, with_queue: bool) -> None:
@@ -131,13 +128,13 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, with_que
             tokens = original.execute(TOKENS.select()).mappings().all()
         for token in tokens:
             connection.execute(TOKENS.insert().values(**token))
-        sessions.begin_era(connection)
+        sessions.end_all_sessions(connection)
 
 
-def _put_in_place(draft: Path, path: Path) -> None:
+def _publish(draft: Path, path: Path) -> None:
     with draft.open("r+b") as stream:
         os.fsync(stream.fileno())
-    _refuse_taken(path)
+    _check_name_is_free(path)
     try:
         # Unlike a rename, a link never replaces a file.
         os.link(draft, path)
@@ -149,9 +146,5 @@ def _put_in_place(draft: Path, path: Path) -> None:
         except OSError:
             path.unlink()
             raise
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        # Nor can every share flush a folder.
-        with suppress(OSError):
-            os.fsync(folder)
-        os.close(folder)
+    with suppress(OSError):  # some shares cannot flush a folder
+        keys.flush_folder(path.parent)

@@ -20,7 +20,8 @@ from needlot.errors import StorageError
 from needlot.lottery.audit.replay import BadEntry, Replay
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.database import DamageError
-from needlot.lottery.storage.store import ENTRIES, Store, declared_format, read_pages
+from needlot.lottery.storage.schema import ENTRIES
+from needlot.lottery.storage.store import Store, declared_format, read_pages
 from needlot.names import quoted
 from needlot.options import input_error
 from needlot.options import lottery as opt
@@ -106,7 +107,7 @@ def verify(
         if replay.state.terms.order:
             _check_queue(store, replay, rebuild_queue)
     except BadEntry as fault:
-        store.distrust()
+        store.require_check()
         return _result(replay, fault)
     except StorageError as error:
         return damaged(error, replay)

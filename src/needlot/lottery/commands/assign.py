@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from needlot.collector import gc_paused
-from needlot.errors import FieldError
 from needlot.lottery import clock
 from needlot.lottery.chances import shift_for
 from needlot.lottery.intake import differences
@@ -18,7 +17,7 @@ from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.events import Arrived, Basis, Entry
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.names import listed
-from needlot.options import Message
+from needlot.options import Message, field_error
 from needlot.options import lottery as opt
 
 
@@ -92,20 +91,15 @@ def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key:
         transaction.record(review.households.links, senders)
         transaction.record(decide.arrive(transaction.state, key, review.applicants, chances, fixed), senders)
     except refusals.NeedsYesNoLottery:
-        problem = Message(
+        raise field_error(
+            "slots",
             "This is a waiting list, so {} cannot fill places on arrival. Leave it out, and then open "
             "places with `needlot lottery offer`.",
             opt.SLOTS,
-        )
-        raise FieldError(problem, "slots") from None
+        ) from None
     except refusals.OverCapacity as refusal:
-        problem = Message(
-            "{} is {:,}, but the capacity leaves {:,} places. Lower it.",
-            opt.SLOTS,
-            slots,
-            refusal.places_left,
-        )
-        raise FieldError(problem, "slots") from None
+        problem = "{} is {:,}, but the capacity leaves {:,} places. Lower it."
+        raise field_error("slots", problem, opt.SLOTS, slots, refusal.places_left) from None
     return _overruled_warning(transaction, chances)
 
 
@@ -149,13 +143,8 @@ def _warnings(review: BatchReview, slots: int | None) -> list[str]:
         )
     drawn = set(review.households.drawn.values())
     if slots and all(each.household in drawn for each in new):
-        found.append(
-            Message(
-                "{} is {:,}, but nobody in this batch needs a new draw, so it fills no places.",
-                opt.SLOTS,
-                slots,
-            )
-        )
+        warning = "{} is {:,}, but nobody in this batch needs a new draw, so it fills no places."
+        found.append(Message(warning, opt.SLOTS, slots))
     elif slots and any_repeat:
         found.append(
             f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."

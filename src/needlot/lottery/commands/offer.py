@@ -66,8 +66,8 @@ def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
 
 def _check_length(option: OptionName, texts: Sequence[str]) -> None:
     if any(max(len(text), len(fold(text))) > queue.LONGEST_VALUE for text in texts):
-        problem = Message("{} is too long. Give at most {} characters.", option, queue.LONGEST_VALUE)
-        raise FieldError(problem, option.name)
+        problem = "{} is too long. Give at most {} characters."
+        raise field_error(option.name, problem, option, queue.LONGEST_VALUE)
 
 
 def _too_early(day: datetime.date | None, problem: str) -> FieldError:

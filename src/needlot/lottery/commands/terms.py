@@ -104,11 +104,9 @@ def _check_scorecard_fits(policy: PolicyFile, scorecard: Scorecard) -> None:
 def as_scorecard(scorecard: Scorecard | PathLike | None) -> Scorecard | None:
     if isinstance(scorecard, str | os.PathLike):
         return Scorecard.load(scorecard)
-    return (
-        None
-        if scorecard is None
-        else require_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
-    )
+    if scorecard is None:
+        return None
+    return require_instance(scorecard, Scorecard, "a Scorecard, or a saved one's path")
 
 
 def as_policy(policy: Policy | PathLike) -> Policy:

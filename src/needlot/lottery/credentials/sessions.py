@@ -1,7 +1,7 @@
-"""Which sign-ins to the service's pages have ended. It is kept beside the entries, and changes none of them.
+"""Record which sessions of the service's pages have ended.
 
-Signing in writes nothing, so it waits for no batch. A backup cannot know who signs out after it is made, so
-each copy gets an era of its own, in which no session of the original counts.
+Signing in writes nothing, so it never waits for a batch. A backup cannot know who signs out after it is made.
+So each copy gets a new random prefix for its sessions, and accepts no session with another prefix.
 """
 
 import hmac
@@ -12,7 +12,7 @@ import sqlalchemy as sql
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.schema import SESSIONS
 
-_ERA, _ENDED = "era", "ended"
+_PREFIX, _ENDED = "era", "ended"  # the stored kinds of row
 
 
 def sign(ledger: OpenLedger, text: str) -> str:
@@ -22,15 +22,15 @@ def sign(ledger: OpenLedger, text: str) -> str:
 
 def new_session(ledger: OpenLedger) -> str:
     with ledger.journal.store.reading() as connection:
-        return f"{_era(connection) if _has_table(connection) else ''}-{secrets.token_hex(16)}"
+        return f"{_prefix(connection) if _has_table(connection) else ''}-{secrets.token_hex(16)}"
 
 
 def is_live(ledger: OpenLedger, session: str) -> bool:
-    era = session.partition("-")[0]
+    prefix = session.partition("-")[0]
     with ledger.journal.store.reading() as connection:
         if not _has_table(connection):
-            return not era
-        return era == _era(connection) and not _has_ended(connection, session)
+            return not prefix
+        return prefix == _prefix(connection) and not _has_ended(connection, session)
 
 
 def end_session(ledger: OpenLedger, session: str) -> None:
@@ -40,20 +40,20 @@ def end_session(ledger: OpenLedger, session: str) -> None:
             connection.execute(SESSIONS.insert().values(kind=_ENDED, value=session))
 
 
-def begin_era(connection: sql.Connection) -> None:
-    """End every session, in a copy that is being made."""
+def end_all_sessions(connection: sql.Connection) -> None:
+    """Give a new copy of a ledger its own prefix."""
     SESSIONS.create(connection, checkfirst=True)
     connection.execute(SESSIONS.delete())
-    connection.execute(SESSIONS.insert().values(kind=_ERA, value=secrets.token_hex(8)))
+    connection.execute(SESSIONS.insert().values(kind=_PREFIX, value=secrets.token_hex(8)))
 
 
 def _has_table(connection: sql.Connection) -> bool:
-    """An older ledger gets it when somebody first signs out."""
+    """An older ledger gets the table when somebody first signs out."""
     return sql.inspect(connection).has_table(SESSIONS.name)
 
 
-def _era(connection: sql.Connection) -> str:
-    return connection.scalar(sql.select(SESSIONS.c.value).where(SESSIONS.c.kind == _ERA)) or ""
+def _prefix(connection: sql.Connection) -> str:
+    return connection.scalar(sql.select(SESSIONS.c.value).where(SESSIONS.c.kind == _PREFIX)) or ""
 
 
 def _has_ended(connection: sql.Connection, session: str) -> bool:

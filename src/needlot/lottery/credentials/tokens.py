@@ -9,13 +9,14 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
 from needlot.lottery import clock
-from needlot.lottery.storage.store import TOKENS, Store
+from needlot.lottery.storage.schema import TOKENS
+from needlot.lottery.storage.store import Store
 from needlot.names import quoted, suggestion
 from needlot.options import lottery as opt
 
-_SHOWN = sql.select(TOKENS.c.name, TOKENS.c.role, TOKENS.c.created, TOKENS.c.revoked)
-_LIVE = {
-    column: _SHOWN.where(TOKENS.c[column] == sql.bindparam("value"), TOKENS.c.revoked.is_(None))
+_HOLDERS = sql.select(TOKENS.c.name, TOKENS.c.role, TOKENS.c.created, TOKENS.c.revoked)
+_UNREVOKED = {
+    column: _HOLDERS.where(TOKENS.c[column] == sql.bindparam("value"), TOKENS.c.revoked.is_(None))
     for column in ("hash", "name")
 }
 
@@ -41,14 +42,14 @@ class Tokens:
         self._store = store
 
     def create(self, name: str, role: str) -> str:
-        """The new token, which cannot be shown again. A name is never used twice, since entries record it."""
+        """Return a new token, which cannot be shown again. A name is never used twice, since entries record it."""
         role, token = opt.ROLE.check(role), "nl_" + secrets.token_urlsafe(32)
         if not re.fullmatch(r"\w[\w .@-]{0,79}", name):
             raise NeedlotError(
                 f"A token's name is {quoted(name)}. Use up to 80 letters, digits, spaces and . @ -"
             )
         with self._store.writing() as connection:
-            if connection.execute(_SHOWN.where(TOKENS.c.name == name)).first():
+            if connection.execute(_HOLDERS.where(TOKENS.c.name == name)).first():
                 raise NeedlotError(f"There is, or was, a token named {quoted(name)}. Choose another name.")
             connection.execute(
                 TOKENS.insert().values(name=name, role=role, hash=_hash(token), created=str(clock.today()))
@@ -56,7 +57,7 @@ class Tokens:
         return token
 
     def revoke(self, name: str) -> None:
-        """End the token with this `name`, for good."""
+        """Revoke the token with this `name`. That cannot be undone."""
         if name not in (names := [holder.name for holder in self.holders()]):
             raise NeedlotError(
                 f"There is no token named {quoted(name)}.{suggestion(name, names)} See `token list`."
@@ -66,19 +67,19 @@ class Tokens:
             connection.execute(live.values(revoked=str(clock.today())))
 
     def holders(self) -> list[Holder]:
-        """Everyone who has, or had, a token, in order of name."""
+        """Return everyone who has, or had, a token, in order of name."""
         with self._store.reading() as connection:
-            return list(map(Holder._make, connection.execute(_SHOWN.order_by(TOKENS.c.name))))
+            return list(map(Holder._make, connection.execute(_HOLDERS.order_by(TOKENS.c.name))))
 
     def holder(self, token: str) -> Holder | None:
-        """Whose token this is, if it is valid."""
-        return self._live("hash", _hash(token))
+        """Return the token's holder, or None if it is not valid."""
+        return self._find_unrevoked("hash", _hash(token))
 
     def named(self, name: str) -> Holder | None:
-        """The holder of this name, unless their token is revoked."""
-        return self._live("name", name)
+        """Return the holder of this name, unless their token is revoked."""
+        return self._find_unrevoked("name", name)
 
-    def _live(self, column: str, value: str) -> Holder | None:
+    def _find_unrevoked(self, column: str, value: str) -> Holder | None:
         with self._store.reading() as connection:
-            row = connection.execute(_LIVE[column], {"value": value}).first()
+            row = connection.execute(_UNREVOKED[column], {"value": value}).first()
         return Holder._make(row) if row else None

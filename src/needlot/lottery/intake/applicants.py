@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
 from needlot.lottery.intake.batch import Batch, refuse_doubts
-from needlot.lottery.intake.kept import kept_text
 from needlot.lottery.intake.scorecard import default_days, score_arrivals, unmatched_answers
 from needlot.lottery.rules.events import Applicant, BatchColumns
 from needlot.lottery.version import Version
@@ -18,6 +18,7 @@ from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.tables import Table
 from needlot.tables.dates import Dates, read_dates
+from needlot.tables.values import cells
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,17 @@ def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags) -> Dates | None:
 
 
 def _inputs(table: Table, people: ScoredPeople, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:
-    """What the policy read, as it understood it; then the columns kept for the analysis, as text."""
+    """Return each person's values as the policy read them, and then the kept columns as text."""
     score = policy.file.rules.score.column
     columns = {name: people.column(name).tolist() for name in (*people.groups, *people.numbers)}
     columns = {score: table.numbers(score).tolist()} | {
         name: values for name, values in columns.items() if name != score
     }
-    columns |= kept_text(table, [name for name in keep if table.name(name) not in map(table.name, columns)])
+    kept = [name for name in keep if table.name(name) not in map(table.name, columns)]
+    tidy = table.with_columns() if kept else pl.DataFrame()
+    for name in kept:
+        text = cells.as_text(tidy[table.name(name)])
+        rule = "That is a spreadsheet's error, and would be recorded for ever. Correct it, or leave it blank."
+        table.refuse(name, text.is_in(cells.ERRORS), rule)
+        columns[name] = text.to_list()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -9,7 +9,7 @@ import sqlalchemy as sql
 from needlot.errors import NeedlotError
 from needlot.ids import unwrap_id
 from needlot.lottery.intake.id_index import IdIndex
-from needlot.lottery.intake.lookalikes import Matches, match
+from needlot.lottery.intake.lookalikes import Matches, match_ids
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
@@ -43,15 +43,15 @@ class Batch:
     ) -> "Batch":
         refuse_doubts(table)
         homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
-        ids = list(map(normalized, read_ids(table, id, for_ever=True).to_list()))
+        ids = list(map(to_nfc, read_ids(table, id, for_ever=True).to_list()))
         return cls(
             table,
             id,
             household,
             keep,
-            {normalized(unwrap_id(str(each))) for each in distinct},
+            {to_nfc(unwrap_id(str(each))) for each in distinct},
             ids,
-            [normalized(home) or None for home in homes],
+            [to_nfc(home) or None for home in homes],
             arrived and table.name(arrived),
         )
 
@@ -61,12 +61,12 @@ class Batch:
 
     @property
     def labelled(self) -> list[str]:
-        """Whose ids are value labels: "person", "household", both or neither."""
+        """Those of "person" and "household" whose ids were read from value labels."""
         columns = {"person": self.id_column, "household": self.household_column}
         return [what for what, name in columns.items() if name and self.table.name(name) in self.table.codes]
 
     def matches(self, connection: sql.Connection, what: str, version: Version) -> Matches:
-        """The ids of `what`, "person" or "household", beside the ledger's and each other."""
+        """Compare the ids of `what`, "person" or "household", with the ledger's and with each other."""
         column, ids = (
             (self.id_column, self.ids) if what == "person" else (self.household_column, self.households)
         )
@@ -74,7 +74,7 @@ class Batch:
         if column and what in self.labelled:
             behind = as_text(self.table.codes[self.table.name(column)])
             codes = {id: code for id, code in zip(ids, behind, strict=True) if id and id != code}
-        return match(
+        return match_ids(
             IdIndex(connection, what), list(filter(None, ids)), self.distinct, version.case_matters, codes
         )
 
@@ -99,7 +99,7 @@ def read_batch(
     return Batch.of(table, id, household, kept, apart, arrived)
 
 
-def normalized(id: str) -> str:
+def to_nfc(id: str) -> str:
     return id if id.isascii() else unicodedata.normalize("NFC", id)
 
 

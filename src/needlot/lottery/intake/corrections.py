@@ -31,15 +31,17 @@ def read_corrections(
     requests: list[CorrectionRequest], policy_of: Callable[[int], Policy], kept: Sequence[str]
 ) -> dict[str, NewInputs]:
     """Return each person's new values, by id. They are read by the version under which the person was recorded."""
-    alike: dict[tuple[int, tuple[str, ...]], list[CorrectionRequest]] = defaultdict(list)
+    by_columns: dict[tuple[int, tuple[str, ...]], list[CorrectionRequest]] = defaultdict(list)
     for request in requests:
-        change = _named(request, kept)
-        alike[request.person.version.number, tuple(sorted(change))].append(request._replace(change=change))
-    groups = (_read(group, policy_of(number)) for (number, _), group in alike.items())
+        change = _resolve_columns(request, kept)
+        by_columns[request.person.version.number, tuple(sorted(change))].append(
+            request._replace(change=change)
+        )
+    groups = (_read_group(group, policy_of(number)) for (number, _), group in by_columns.items())
     return {new.member: new for group in groups for new in group}
 
 
-def _named(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]:
+def _resolve_columns(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]:
     """Return the change, with its columns spelt as the ledger spells them."""
     version = request.person.version
     if not request.change:
@@ -49,8 +51,10 @@ def _named(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]
     change: dict[str, object] = {}
     for given, value in request.change.items():
         found = [names[at] for at in matching_columns(str(given), names)]
-        if len(found) != 1 or fold(found[0]) in _fixed(request.person) - set(map(fold, version.columns)):
-            problem = _why_not(str(given), request.person, version, names)
+        if len(found) != 1 or fold(found[0]) in _fixed_columns(request.person) - set(
+            map(fold, version.columns)
+        ):
+            problem = _column_problem(str(given), request.person, version, names)
             raise FieldError(problem, str(given), row=request.row)
         if found[0] in change:
             raise FieldError(f"{quoted(found[0])} is given twice. Give it once.", found[0], row=request.row)
@@ -58,14 +62,14 @@ def _named(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]
     return change
 
 
-def _fixed(person: RecordedPerson) -> set[str]:
+def _fixed_columns(person: RecordedPerson) -> set[str]:
     """Return the folded names of the columns that cannot be corrected."""
     columns = person.entry.event.applicant.columns
     return {fold(name) for name in ("id", "household", columns.household, columns.arrived) if name}
 
 
-def _why_not(given: str, person: RecordedPerson, version: Version, names: list[str]) -> str:
-    if fold(given) in {*_fixed(person), "arrived"}:
+def _column_problem(given: str, person: RecordedPerson, version: Version, names: list[str]) -> str:
+    if fold(given) in {*_fixed_columns(person), "arrived"}:
         return (
             f"{quoted(given)} cannot be corrected: a draw rests on its id, household and day of arrival. Record "
             "the mistake in a note of the kind correction."
@@ -77,7 +81,7 @@ def _why_not(given: str, person: RecordedPerson, version: Version, names: list[s
     return f"This person's record has no column {quoted(given)}.{suggestion(given, names)} It has {listed(names)}."
 
 
-def _read(group: list[CorrectionRequest], policy: Policy) -> list[NewInputs]:
+def _read_group(group: list[CorrectionRequest], policy: Policy) -> list[NewInputs]:
     """Read requests that all change the same columns, under the same version."""
     version = group[0].person.version
     changing, card = set(map(fold, group[0].change)), version.scorecard
@@ -124,11 +128,11 @@ def _answers(group: list[CorrectionRequest], version: Version, card: Scorecard) 
     ]
 
 
-def _table(group: list[CorrectionRequest], names: list[str], standing: list[dict[str, Any]]) -> Table:
-    """The columns `names`: each person's corrected value, or else the one that stands."""
+def _table(group: list[CorrectionRequest], names: list[str], current: list[dict[str, Any]]) -> Table:
+    """Return the columns `names`, with each person's corrected value or else their current one."""
     rows = [
         {fold(name): value for name, value in (*row.items(), *each.change.items())}
-        for each, row in zip(group, standing, strict=True)
+        for each, row in zip(group, current, strict=True)
     ]
     columns = {
         name: pl.Series(name, [cell_text(row.get(fold(name))) for row in rows], pl.String) for name in names

@@ -1,4 +1,4 @@
-"""Where a returning person's row disagrees with their record. Nothing here refuses a row."""
+"""Find where a returning person's row disagrees with their record. No row is refused for that."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from needlot.tables.values.numbers import parse_numbers
 
 Reader = Callable[[Table, str], list[Any]]
 _UNREADABLE = object()
-_SILENT = {*cells.MISSING, fold(NOT_GIVEN)}
+_BLANKS = {*cells.MISSING, fold(NOT_GIVEN)}
 _ROWS_SHOWN = 10
 
 
@@ -33,16 +33,19 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
     """Return the columns that differ, by row of the batch. A blank cell never differs."""
     values = {id: person.values() for id, person in recorded.items()}
     versions = {person.version.number: person.version for person in recorded.values()}
-    held: dict[tuple[int, str], dict[int, Any]] = defaultdict(dict)
+    stored: dict[tuple[int, str], dict[int, Any]] = defaultdict(dict)
     for at, id in enumerate(batch.ids):
         for name, value in values.get(id, {}).items():
-            held[recorded[id].version.number, name][at] = value
+            stored[recorded[id].version.number, name][at] = value
     found: dict[int, list[str]] = defaultdict(list)
-    for (number, name), own in held.items():
+    for (number, name), own in stored.items():
         columns = matching_columns(name, list(batch.table.columns))
         if len(columns) == 1 and name != versions[number].computed_score:
             column = list(batch.table.columns)[columns[0]]
-            for at in _differing(_alone(batch.table, column), column, own, name, versions[number]):
+            # A copy, so that reading it leaves no note or doubt on the batch.
+            only = {column: batch.table.columns[column]}
+            table = replace(batch.table, columns=only, notes=[], doubts=[], all_real=(column,))
+            for at in _differing_rows(table, column, own, name, versions[number]):
                 found[at] += [column] * (column not in found[at])
     return dict(sorted(found.items()))
 
@@ -58,39 +61,42 @@ def warning(table: Table, found: dict[int, list[str]]) -> list[str]:
     ]
 
 
-def _alone(table: Table, column: str) -> Table:
-    """One column, whose reading leaves no note or doubt on the batch."""
-    return replace(table, columns={column: table.columns[column]}, notes=[], doubts=[], all_real=(column,))
-
-
-def _differing(table: Table, column: str, held: dict[int, Any], name: str, version: Version) -> list[int]:
+def _differing_rows(
+    table: Table, column: str, stored: dict[int, Any], name: str, version: Version
+) -> list[int]:
     text = table.text(column).to_list()
-    doubted = [
-        at for at, value in held.items() if fold(text[at]) not in (fold(cells.cell_text(value)), *_SILENT)
+    candidates = [
+        at for at, value in stored.items() if fold(text[at]) not in (fold(cells.cell_text(value)), *_BLANKS)
     ]
-    if not doubted:
+    if not candidates:
         return []
     questions = version.scorecard.questions if version.scorecard else ()
     if question := next((each for each in questions if each.name == name), None):
         table = apply_declarations(table, [(column, question.unknown)] if question.unknown else [], ())
-        now = _leniently(partial(_answers, question), table, column)
-        return [at for at in doubted if now[at] is not None and _key(now[at]) != _key(held[at])]
+        now = _read_leniently(partial(_answers, question), table, column)
+        return [
+            at for at in candidates if now[at] is not None and _comparable(now[at]) != _comparable(stored[at])
+        ]
     if name in version.policy.groups:
-        return doubted
+        return candidates
     if name in version.policy.columns:
-        now = _leniently(_numbers, table, column)
-        return [at for at in doubted if now[at] != held[at]]
+        now = _read_leniently(_numbers, table, column)
+        return [at for at in candidates if now[at] != stored[at]]
     # A kept column is recorded as text, and nothing says what kind of thing it holds.
-    before = pl.Series([cells.cell_text(value) for value in held.values()], dtype=pl.String)
-    record = Table(table.source, {column: before}, table.rows[list(held)], date_order=table.date_order)
+    before = pl.Series([cells.cell_text(value) for value in stored.values()], dtype=pl.String)
+    record = Table(table.source, {column: before}, table.rows[list(stored)], date_order=table.date_order)
     for read in (_any_numbers, _yes_or_no, _dates):
-        if doubted and (sent := _read(read, table, column)) and (then := _read(read, record, column)):
-            was = dict(zip(held, then, strict=True))
-            doubted = [at for at in doubted if sent[at] is None or sent[at] != was[at]]
-    return doubted
+        if (
+            candidates
+            and (sent := _try_read(read, table, column))
+            and (then := _try_read(read, record, column))
+        ):
+            was = dict(zip(stored, then, strict=True))
+            candidates = [at for at in candidates if sent[at] is None or sent[at] != was[at]]
+    return candidates
 
 
-def _key(value: object) -> object:
+def _comparable(value: object) -> object:
     return fold(value) if isinstance(value, str) else value
 
 
@@ -99,7 +105,7 @@ def _numbers(table: Table, column: str) -> list[Any]:
 
 
 def _any_numbers(table: Table, column: str) -> list[Any]:
-    """None for a cell that is no number."""
+    """Return None for each cell that is not a number."""
     return parse_numbers(table.text(column), table.declared_mark, table.usual_mark).values.to_list()
 
 
@@ -118,22 +124,22 @@ def _answers(question: Question, table: Table, column: str) -> list[Any]:
     return question.answers(read)
 
 
-def _read(read: Reader, table: Table, column: str) -> list[Any] | None:
+def _try_read(read: Reader, table: Table, column: str) -> list[Any] | None:
     try:
         return read(table, column)
     except NeedlotError:
         return None
 
 
-def _leniently(read: Reader, table: Table, column: str) -> list[Any]:
-    """Each cell's value. One unusable cell does not make the others so."""
-    if (whole := _read(read, table, column)) is not None:
+def _read_leniently(read: Reader, table: Table, column: str) -> list[Any]:
+    """Return each cell's value, or `_UNREADABLE`. If the column cannot be read, bisect it to find the bad cells."""
+    if (whole := _try_read(read, table, column)) is not None:
         return whole
     text = table.text(column)
     parts, known = [table.take(text.is_first_distinct().to_numpy())], dict[str, Any]()
     while parts:
         part = parts.pop()
-        if (values := _read(read, part, column)) is not None:
+        if (values := _try_read(read, part, column)) is not None:
             known |= zip(part.text(column), values, strict=True)
         elif len(part) > 1:
             half = np.arange(len(part)) < len(part) // 2

@@ -10,6 +10,7 @@ from needlot.lottery.intake.batch import Batch
 from needlot.lottery.rules import decide
 from needlot.lottery.rules.events import HouseholdLinked
 from needlot.lottery.storage import store
+from needlot.lottery.storage.schema import ENTRIES
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
 from needlot.options import Message, field_error
@@ -31,14 +32,14 @@ class Households:
 
 
 def match_households(state: StoredState, batch: Batch, recorded: dict[str, RecordedPerson]) -> Households:
-    """Also load the draws of those that the ledger holds."""
+    """Validate the batch's households, and load the draws of those that the ledger holds."""
     anyone_new = any(id not in recorded for id in batch.ids)
     if batch.household_column is None:
         return Households(_check_option_not_forgotten(state, batch) if anyone_new else [])
     _check_sizes(batch, batch.household_column)
     found = batch.matches(state.connection, "household", state.version)
     if anyone_new:
-        found.refuse(batch.table, batch.household_column, batch.households)
+        found.raise_on_clash(batch.table, batch.household_column, batch.households)
     known = {home: found.known[home] for home in batch.households if home in found.known}
     state.load_draws(known.values())
     drawn = {home: row.household or home for home, row in known.items()}
@@ -70,7 +71,8 @@ def _check_sizes(batch: Batch, column: str) -> None:
 
 def _check_option_not_forgotten(state: StoredState, batch: Batch) -> list[str]:
     """For a batch without households: raise, or return a warning, if the ledger has some."""
-    if (row := store.any_in_a_household(state.connection)) is None:
+    column_is_set = ENTRIES.c.household_like.is_not(None)
+    if (row := store.first_row(state.connection, column_is_set, ENTRIES.c.household_like)) is None:
         return []
     event = state.decode(row).event
     column = (

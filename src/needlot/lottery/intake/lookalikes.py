@@ -1,8 +1,8 @@
-"""New ids that may be a recorded one, or another of their batch, written in another way."""
+"""Detect new ids that may be another spelling of a recorded id, or of another id in their batch."""
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,13 +31,13 @@ class Clash(NamedTuple):
 
 @dataclass(frozen=True)
 class Matches:
-    """`known` has the first entry of each recorded id that was met; `clashes` has new ids that look like others."""
+    """`known` has the first row of each recorded id that was found; `clashes` has new ids that look key others."""
 
     what: str
     known: dict[str, EntryRow]
     clashes: dict[str, Clash]
 
-    def refuse(self, table: Table, column: str, ids: list[str] | list[str | None]) -> None:
+    def raise_on_clash(self, table: Table, column: str, ids: Sequence[str | None]) -> None:
         if not self.clashes:
             return
         at = next(at for at, id in enumerate(ids) if id in self.clashes)
@@ -54,7 +54,7 @@ class Matches:
         if (count := len(self.clashes)) > 1:
             pairs = [f"{quoted(id)} and {quoted(c.other)}" for id, c in list(self.clashes.items())[:_SHOWN]]
             more = f"; and {count - _SHOWN:,} more" if count > _SHOWN else ""
-            message += f" {count:,} ids are like this: {'; '.join(pairs)}{more}."
+            message += f" {count:,} ids are key this: {'; '.join(pairs)}{more}."
         message += Message(
             " Nobody was drawn. If it is the same {}, write it the same way; if not, name it with {}.",
             self.what,
@@ -74,38 +74,37 @@ class Matches:
         raise LookalikeError(message, column, f"{rule}. {remedy}", row, clash.other)
 
 
-def match(
-    index: IdIndex,
-    ids: list[str],
-    distinct: Collection[str],
-    case_matters: bool,
-    codes: Mapping[str, str],
+def match_ids(
+    index: IdIndex, ids: list[str], distinct: Collection[str], case_matters: bool, codes: Mapping[str, str]
 ) -> Matches:
-    """`codes` gives the code behind each id that is a value label."""
-    likes = normalize_ids(ids)
-    known = index.spelt_like(likes)
-    new = {id: like for id, like in likes.items() if id not in known and id not in distinct}
-    clashes = _zeroed_into_others(index, ids, known, distinct)
+    """Compare ids with the ledger's and with each other. `codes` has the code of each id that is a value label."""
+    keys = normalize_ids(ids)
+    known = index.find_first_rows(keys)
+    new = {id: key for id, key in keys.items() if id not in known and id not in distinct}
+    clashes = _zeroed_clashes(index, ids, known, distinct)
     if not new:
         return Matches(index.what, known, clashes)
-    odd = [id for id in new if not rewrites.is_unalterable(id)]
-    forms = {id: rewrites.altered_forms(id) for id in odd}
+    alterable = [id for id in new if not rewrites.is_unalterable(id)]
+    forms = {id: rewrites.altered_forms(id) for id in alterable}
     rounded = [
         id
-        for id in odd
-        if rewrites.may_be_rounded(id) or (rewrites.is_zeroed(id) and len(_neighbours(id, likes)) < 2)
+        for id in alterable
+        if rewrites.may_be_rounded(id) or (rewrites.is_zeroed(id) and len(_neighbours(id, keys)) < 2)
     ]
-    spellings = {text for id in odd for text in (*forms[id], *rewrites.possible_originals(id))}
+    spellings = {text for id in alterable for text in (*forms[id], *rewrites.possible_originals(id))}
     spellings |= {codes[id] for id in codes if id in new}
-    known = index.spelt_like(normalize_ids(spellings), index.sources(new, rounded)) | known
+    known = index.find_first_rows(normalize_ids(spellings), index.possible_originals(new, rounded)) | known
     if zeroed := [id for id in known if rewrites.is_zeroed(id)]:
-        known = index.spelt_like(normalize_ids(near for id in zeroed for near in _around(id))) | known
+        known = (
+            index.find_first_rows(normalize_ids(near for id in zeroed for near in _nearby_numbers(id)))
+            | known
+        )
     forms |= {id: rewrites.altered_forms(id) for id in known if not rewrites.is_unalterable(id)}
 
     order = {id: at for at, id in enumerate([*known, *new])}
-    for one, other, how in _pairs(normalize_ids(known) | new, forms, case_matters):
+    for one, other, how in _similar_pairs(normalize_ids(known) | new, forms, case_matters):
         earlier, later = sorted((one, other), key=order.__getitem__)
-        if later in new and not (how != _SPELLING and _in_a_run(other, one, known, likes)):
+        if later in new and not (how != _SPELLING and _is_in_a_sequence(other, one, known, keys)):
             clashes.setdefault(later, Clash(earlier, how, earlier in known))
     for id, code in codes.items():
         if id in new and code in known and not _was_labelled(known[code], index.what):
@@ -118,10 +117,13 @@ def _was_labelled(row: EntryRow, what: str) -> bool:
     return isinstance(event, Arrived) and what in event.applicant.columns.labelled
 
 
-def _zeroed_into_others(
+def _zeroed_clashes(
     index: IdIndex, ids: list[str], known: Collection[str], distinct: Collection[str]
 ) -> dict[str, Clash]:
-    """In a run of long numbers, a zeroed id is someone else's. It shows when several come, and all are zeroed."""
+    """Find recorded ids that may be other people's, whose last digits a spreadsheet has replaced by zeros.
+
+    The sign is that the batch has several long numbers, and all of them end in zeros.
+    """
     long = [id for id in ids if len(id) > rewrites.DIGITS_KEPT and rewrites.LONG_NUMBER.fullmatch(id)]
     # A household's id is repeated for each of its members.
     if len(long if index.what == "person" else set(long)) < 2 or not all(map(rewrites.is_zeroed, long)):
@@ -129,31 +131,31 @@ def _zeroed_into_others(
     returning = {id for id in long if id in known and id not in distinct}
     return {
         form: Clash(other, how, True)
-        for other in index.spelt_like({}, index.sources({}, returning))
+        for other in index.find_first_rows({}, index.possible_originals({}, returning))
         for form, how in rewrites.altered_forms(other).items()
         if form in returning
     }
 
 
-def _pairs(
-    likes: dict[str, str], forms: dict[str, dict[str, str]], case_matters: bool
+def _similar_pairs(
+    keys: dict[str, str], forms: dict[str, dict[str, str]], case_matters: bool
 ) -> Iterator[tuple[str, str, str]]:
-    """An id, another that it may have become, and how."""
+    """Yield each id with another that it may have been turned into, and how."""
     first: dict[str, str] = {}
     further = defaultdict(list)
-    for id, like in likes.items():
-        if first.setdefault(like, id) != id:
-            further[like].append(id)
-    for like, others in further.items():
+    for id, key in keys.items():
+        if first.setdefault(key, id) != id:
+            further[key].append(id)
+    for key, others in further.items():
         seen: dict[str, str] = {}
-        for id in (first[like], *others):
+        for id in (first[key], *others):
             if (earlier := seen.setdefault(_letters(id) if case_matters else "", id)) != id:
                 yield earlier, id, _SPELLING
     for id, made in forms.items():
         for form, how in made.items():
-            if (like := normalize_id(form)) not in first:
+            if (key := normalize_id(form)) not in first:
                 continue
-            for other in (first[like], *further.get(like, ())):
+            for other in (first[key], *further.get(key, ())):
                 # A spreadsheet writes a number or a date in one way: 012000 was not made from 12E3.
                 loosely = not id.isascii() and not (case_matters and _letters(other) != _letters(form))
                 if other != id and (other == form or loosely):
@@ -164,16 +166,16 @@ def _letters(id: str) -> str:
     return "".join(filter(str.isalpha, unicodedata.normalize("NFKC", id)))
 
 
-def _around(number: str) -> Iterator[str]:
+def _nearby_numbers(number: str) -> Iterator[str]:
     return (str(int(number) + step).zfill(len(number)) for step in range(-_NEAR, _NEAR + 1) if step % 10)
 
 
-def _neighbours(number: str, among: Collection[str]) -> set[str]:
-    return {near for near in _around(number) if near in among}
+def _neighbours(number: str, others: Collection[str]) -> set[str]:
+    return {near for near in _nearby_numbers(number) if near in others}
 
 
-def _in_a_run(zeroed: str, whole: str, known: Collection[str], batch: Collection[str]) -> bool:
-    """Every tenth of a run of long numbers ends in zero. Beside neighbours that kept their digits, it is real."""
+def _is_in_a_sequence(zeroed: str, whole: str, known: Collection[str], batch: Collection[str]) -> bool:
+    """Return whether an id that ends in zero is real, because it lies among consecutive ids that kept their digits."""
     if not (rewrites.is_zeroed(zeroed) and rewrites.LONG_NUMBER.fullmatch(whole)):
         return False
     before, after = (str(int(zeroed) + step).zfill(len(zeroed)) for step in (-1, 1))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from needlot.errors import UnknownPersonError
 from needlot.ids import normalize_id, normalize_ids
-from needlot.lottery.intake.batch import normalized
+from needlot.lottery.intake.batch import to_nfc
 from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import quoted
@@ -14,8 +14,8 @@ from needlot.tables.ids.column import read_ids
 
 def find_people(state: StoredState, given: Sequence[object]) -> list[RecordedPerson]:
     """Return the person for each id, with their draw loaded. Raise if the ledger lacks any."""
-    ids = list(map(normalized, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list()))
-    known = IdIndex(state.connection, "person").spelt_like(normalize_ids(ids))
+    ids = list(map(to_nfc, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list()))
+    known = IdIndex(state.connection, "person").find_first_rows(normalize_ids(ids))
     for id in (id for id in ids if id not in known):
         near = [
             f" Did you mean {quoted(other)}?" for other in known if normalize_id(other) == normalize_id(id)

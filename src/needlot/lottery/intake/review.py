@@ -38,7 +38,7 @@ class BatchReview:
 def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchReview:
     """Validate the batch, and load the draws of the people and households that the ledger holds."""
     found = batch.matches(state.connection, "person", state.version)
-    found.refuse(batch.table, batch.id_column, batch.ids)
+    found.raise_on_clash(batch.table, batch.id_column, batch.ids)
     rows = {id: found.known[id] for id in batch.ids if id in found.known}
     state.load_draws(rows.values())
     recorded = {id: state.person(row.person or "") for id, row in rows.items()}

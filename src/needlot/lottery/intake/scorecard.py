@@ -1,4 +1,4 @@
-"""Arrivals who bring answers, and are scored by the scorecard that the ledger holds."""
+"""Score arrivals' answers with the scorecard that the ledger holds."""
 
 import datetime
 import json
@@ -59,9 +59,9 @@ def score_arrivals(
 
     Dates are counted back from `on`.
     """
-    _refuse_unasked(table, scorecard)
+    _check_all_asked(table, scorecard)
     answers = scorecard.answers(table, on)
-    _note_doubts(table, scorecard)
+    _collect_doubts(table, scorecard)
     risk = scorecard.risk_of(answers)
     brought = dict.fromkeys(table.name(name) for name in (column, scorecard.column) if table.has(name))
     ignored = [name for name in brought if _has_same_scores(table, name, risk)]
@@ -87,7 +87,7 @@ def unmatched_answers(scorecard: Scorecard, answers: list[Json]) -> list[Json]:
 
 
 def default_days(table: Table, scorecard: Scorecard) -> Dates | None:
-    """The days from which a scorecard counts when none are named: its history's column, or else today."""
+    """Return the days to count dates from, if none are named: the scorecard's column of arrivals, or else today."""
     if all(each.kind != "date" for each in scorecard.questions):
         return None
     column = json.loads(scorecard.to_json()).get("arrived")
@@ -96,8 +96,8 @@ def default_days(table: Table, scorecard: Scorecard) -> Dates | None:
     return np.full(len(table), np.datetime64(datetime.date.today()))
 
 
-def _refuse_unasked(table: Table, scorecard: Scorecard) -> None:
-    """A question that was never put is no blank answer."""
+def _check_all_asked(table: Table, scorecard: Scorecard) -> None:
+    """Raise if a question is absent. Unlike a blank answer, that means it was never asked."""
     rule = "The scorecard asks this of everyone. Add it, and leave it blank where the answer is not known."
     for name in scorecard.columns:
         if not table.has(name):
@@ -107,8 +107,8 @@ def _refuse_unasked(table: Table, scorecard: Scorecard) -> None:
             table.refuse(name, (cells == NOT_GIVEN).fill_null(False), rule)
 
 
-def _note_doubts(table: Table, scorecard: Scorecard) -> None:
-    """A scorecard with codes for unknown reads a copy of the table, so its guesses about value labels stay there."""
+def _collect_doubts(table: Table, scorecard: Scorecard) -> None:
+    """Add any doubts about value labels to the table. The scorecard may have read a copy, and left them there."""
     for each in scorecard.questions:
         if each.kind == "number" and table.name(each.name) in table.codes:
             copy = apply_declarations(table, [(each.name, each.unknown)] if each.unknown else [], ())
@@ -117,7 +117,7 @@ def _note_doubts(table: Table, scorecard: Scorecard) -> None:
 
 
 def _has_same_scores(table: Table, name: str, risk: Floats) -> bool:
-    """Whether the column holds any score. One that differs means other answers, or another scorecard."""
+    """Return whether the column holds any score. Raise if one differs from the computed score."""
     given = table.numbers(name, None)
     table.refuse(
         name,

@@ -1,4 +1,4 @@
-"""Targeting, parity and the arrivals' need, each beside the plan and the range that chance explains."""
+"""Compare targeting, parity and the arrivals' need with the plan, allowing for chance."""
 
 import math
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from needlot.arrays import Floats
 from needlot.policy.file import Plan, PlannedParity
 
 Z = 1.96
-# Status is looked at again and again, so a refit waits for more than a 95% range would ask.
-ALARM_Z, _ALARM_P, _SHIFT_THAT_MATTERS = 3.0, 0.002, 0.05
+# The status is checked repeatedly, so advising a refit needs stronger evidence than a 95% range.
+ALARM_Z, _ALARM_P, _MIN_SHIFT = 3.0, 0.002, 0.05
 LEAST_DRAWS = 50
 
 
@@ -49,7 +49,7 @@ class Drift:
     @property
     def out_of_range(self) -> bool:
         """Whether the shift is over 5%, with a p-value below 0.05."""
-        return self.shift > _SHIFT_THAT_MATTERS and self.p_value < 0.05
+        return self.shift > _MIN_SHIFT and self.p_value < 0.05
 
     @property
     def calls_for_refit(self) -> bool:
@@ -57,13 +57,13 @@ class Drift:
         return self.out_of_range and self.p_value < _ALARM_P
 
 
-def inflation(count: int, plan: Plan) -> float:
-    """The design cohort was a sample too."""
+def variance_inflation(count: int, plan: Plan) -> float:
+    """Return the factor by which a variance grows because the design cohort was a sample too."""
     return 1 + count / plan.cohort_size if plan.cohort_size else 1.0
 
 
-def need_reached(need: Floats, served: Floats) -> float | None:
-    """Against serving strictly by need with as many places."""
+def targeting_ratio(need: Floats, served: Floats) -> float | None:
+    """Return the need that was served, as a share of the most that as many places could serve."""
     if not served.any() or not need.any():
         return None
     by_need = np.clip(served.sum(dtype=float) - np.arange(len(need)), 0, 1)
@@ -72,13 +72,15 @@ def need_reached(need: Floats, served: Floats) -> float | None:
 
 def targeting(draws: pl.DataFrame, plan: Plan, has_range: bool) -> Gauge:
     need, p, served = (draws[name].cast(pl.Float64).to_numpy() for name in ("need", "probability", "served"))
-    expected, achieved = need_reached(need, p), need_reached(need, served)
+    expected, achieved = targeting_ratio(need, p), targeting_ratio(need, served)
     if not has_range or expected is None or len(need) < LEAST_DRAWS:
         return Gauge("Targeting", plan.targeting, expected, achieved)
     # The delta method, over arrivals and draws. One more offer adds the need at the cut to the best possible.
     best = np.sort(need)[::-1][: math.ceil(p.sum() - 1e-9) or 1]
     gain, above = need - expected * best[-1], expected * np.maximum(need - best[-1], 0)
-    variance = (p * (1 - p) * gain**2).sum() + len(p) * np.var(p * gain - above) * inflation(len(p), plan)
+    variance = (p * (1 - p) * gain**2).sum() + len(p) * np.var(p * gain - above) * variance_inflation(
+        len(p), plan
+    )
     margin = float(Z * math.sqrt(variance) / best.sum())
     low, high = max(plan.targeting - margin, 0.0), min(plan.targeting + margin, 1.0)
     return Gauge("Targeting", plan.targeting, expected, achieved, low, high)
@@ -87,7 +89,7 @@ def targeting(draws: pl.DataFrame, plan: Plan, has_range: bool) -> Gauge:
 def parity(
     draws: pl.DataFrame, group: pl.Series | None, planned: PlannedParity, has_range: bool
 ) -> tuple[Gauge, bool]:
-    """The gauge, and whether the chances themselves have left the tolerance."""
+    """Return the gauge, and whether the chances themselves are outside the tolerance."""
     name, tolerance = f"Widest gap in {planned.on} by {planned.group}", planned.tolerance
     if group is None:
         return Gauge(name, tolerance, None, None), False
@@ -125,7 +127,9 @@ def drift(draws: pl.DataFrame, plan: Plan) -> Drift | None:
     )
     # A band that was empty in the cohort is allowed one person, so that one arrival in it is no alarm.
     statistic = (
-        count * ((seen - planned) ** 2 / np.maximum(planned, 1 / count)).sum() / inflation(count, plan)
+        count
+        * ((seen - planned) ** 2 / np.maximum(planned, 1 / count)).sum()
+        / variance_inflation(count, plan)
     )
     return Drift(
         float(np.abs(seen - planned).sum() / 2),

@@ -1,6 +1,6 @@
-"""Who was ahead of the line on a waiting list, with what chance, and how much service they had.
+"""Compute who was ahead of a waiting list's line, with what chance, and how much service they had.
 
-The line is put where supply really fell. docs/method.md gives the formulas.
+The line is the cut-off ticket that matches the places that were really filled. docs/method.md gives the formulas.
 """
 
 import datetime
@@ -22,15 +22,15 @@ _DAY = r"\d{4}-\d{2}-\d{2}"
 
 
 def line_shift(p: Floats, target: float) -> float:
-    """c: what must be added to everyone's log odds for the chances to sum to `target`. It may be infinite."""
+    """Return c, the shift in everyone's log odds at which the chances sum to `target`. It may be infinite."""
     if not 0 < target < len(p):
         return math.inf if target > 0 else -math.inf
-    against = (1 - p) / p
+    odds_against = (1 - p) / p
     even = math.log(target / (len(p) - target))
-    low, high = even + math.log(against.min()), even + math.log(against.max())
+    low, high = even + math.log(odds_against.min()), even + math.log(odds_against.max())
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        if (1 / (1 + against * math.exp(-middle))).sum() < target:
+        if (1 / (1 + odds_against * math.exp(-middle))).sum() < target:
             low = middle
         else:
             high = middle
@@ -38,18 +38,18 @@ def line_shift(p: Floats, target: float) -> float:
 
 
 def chance_ahead(p: Floats, shift: float) -> Floats:
-    """q: the chance of a ticket that is ahead of the line."""
+    """Return q, the chance of a ticket that is ahead of the line."""
     moved = 1 / (1 + (1 - p) / p * math.exp(-shift))
     return np.clip(moved, np.minimum(p, _EDGE), np.maximum(p, 1 - _EDGE))
 
 
 def is_ahead(ticket: Floats, p: Floats, q: Floats) -> Flags:
-    """Z: whether the number behind the ticket is below q."""
+    """Return Z: whether the number behind the ticket is below q."""
     return np.asarray(ticket < q * (1 - p) / ((1 - q) * p))
 
 
 def service_share(arrived: Floats, closes: Floats, who: Ints, start: Floats, end: Floats) -> Floats:
-    """D: the share of each draw's horizon that was spent in service. Times are numbers, in any one unit.
+    """Return D, the share of each draw's horizon that was spent in service. Times are numbers, in any one unit.
 
     `arrived` and `closes` have a row for each draw. The rest have one for each spell: its draw's row, its start,
     and its end, which is infinite while it lasts.
@@ -68,7 +68,7 @@ class Line:
 def place_line(
     p: Floats, ticket: Floats, placed: Flags, take_up: float, group: Ints | None = None, order: str = "ticket"
 ) -> Line:
-    """The line for draws whose chance `p` is strictly between 0 and 1, with one row for each household.
+    """Return the line for draws whose chance `p` is strictly between 0 and 1, with one row for each household.
 
     `placed` says who accepted a place within their horizon, and `take_up` is the share of all offers accepted.
     """
@@ -85,7 +85,7 @@ def place_line(
 
 
 def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFrame:
-    """A waiting list's export, with the `COLUMNS` added or replaced. Dates may be dates or ISO text.
+    """Return a waiting list's export, with the `COLUMNS` added or replaced. Dates may be dates or ISO text.
 
     `ahead`, `chance_ahead` and `service` are empty for those outside the estimate: a chance of 0 or 1, a late
     member of a household, a horizon still open, and everyone on a rolling list that is given no horizon. While
@@ -95,9 +95,10 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     today = _followed_to(frame)
     leads = _leads(frame)
     arrived = _days(leads["arrived"])
+    arrival_dates = arrived.astype(np.int64).astype("datetime64[D]")
     closes = np.full(len(leads), np.inf)
     if length:
-        closes = length.after(arrived.astype(np.int64).astype("datetime64[D]")).astype(np.int64).astype(float)
+        closes = length.after(arrival_dates).astype(np.int64).astype(float)
     closed = closes <= today if length else np.ones(len(leads), dtype=bool)
     found = leads.select("draw", horizon_closed=pl.Series(closed, dtype=pl.Boolean).cast(pl.Int8))
     p = leads["probability"].to_numpy()
@@ -108,9 +109,7 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     who, start, end = _spells(leads["service_spells"])
     answered = leads["offers_answered"].fill_null(0).to_numpy()[drawn].sum()
     placed = np.bincount(who[start <= closes[who]], minlength=len(leads)) > 0
-    group = None
-    if "yearly" in leads["line"]:
-        group = arrived.astype(np.int64).astype("datetime64[D]").astype("datetime64[Y]").astype(int)[used]
+    group = arrival_dates.astype("datetime64[Y]").astype(int)[used] if "yearly" in leads["line"] else None
     line = place_line(
         p[used],
         leads["ticket"].cast(pl.Float64).to_numpy()[used],
@@ -146,20 +145,20 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
 
 
 def is_pool(frame: pl.DataFrame) -> bool:
-    """Whether everyone on the list had arrived by the day of its first offer."""
+    """Return whether everyone on the list had arrived by the day of its first offer."""
     listed = _leads(frame).filter(pl.col("probability") > 0)
     offers = _days_in(listed["offer_dates"])
     return not len(offers) or bool(_days(listed["arrived"]).max() <= offers.min())
 
 
 def _leads(frame: pl.DataFrame) -> pl.DataFrame:
-    """One row for each draw: that of the person who made it."""
+    """Return the row of each draw's lead."""
     first = frame.sort(pl.col("basis") == "household", maintain_order=True)
     return first.unique("draw", keep="first", maintain_order=True)
 
 
 def _followed_to(frame: pl.DataFrame) -> float:
-    """The last day that the record covers. An export that is read later covers no more than it did."""
+    """Return the last day that the record covers. A saved export states that day itself."""
     if "followed_to" in frame.columns and len(frame):
         return float(_days(frame["followed_to"]).min())
     dated = [
@@ -169,7 +168,7 @@ def _followed_to(frame: pl.DataFrame) -> float:
 
 
 def _days(dates: pl.Series) -> Floats:
-    """Days since 1970; infinite where there is no date."""
+    """Return days since 1970, or infinity where there is no date."""
     days = dates.cast(pl.String).str.to_date("%Y-%m-%d", strict=False).cast(pl.Int32)
     return days.cast(pl.Float64).fill_null(math.inf).to_numpy()
 
@@ -180,7 +179,7 @@ def _days_in(text: pl.Series) -> Floats:
 
 
 def _spells(text: pl.Series) -> tuple[Ints, Floats, Floats]:
-    """For each spell: its row, its start and its end."""
+    """Return each spell's row, start and end."""
     rows = pl.DataFrame(
         {"spell": text.cast(pl.String).str.extract_all(f"{_DAY}/(?:{_DAY})?")}
     ).with_row_index()

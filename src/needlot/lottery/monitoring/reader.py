@@ -21,16 +21,18 @@ from needlot.lottery.rules.events import Entry, Event
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import apply
 from needlot.lottery.storage.journal import OpenLedger
-from needlot.lottery.storage.store import ENTRIES, Store, among, last_two
+from needlot.lottery.storage.schema import ENTRIES
+from needlot.lottery.storage.store import Store, fetch_by, last_two
 from needlot.lottery.version import Version
 
 _PAGE = 10_000
 _ARRIVAL_DETAILS = pl.Struct({"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String})
 _STEP_COLUMNS = {"number": pl.Int64, "draw": pl.Int64, "probability": pl.Float64, "received": pl.Boolean}
+_STEP_FIELDS = ("draw", "chance", "received", "date")
 _STEP_SCHEMA = _STEP_COLUMNS | dict.fromkeys(("step", "id", "by", "date"), pl.String)
 
 
-class _Stamp(NamedTuple):
+class _ChangeMarker(NamedTuple):
     """What shows that a ledger has changed. `source` changes when its file is replaced, or is checked again."""
 
     head: list[EntryRow]
@@ -58,11 +60,8 @@ class _Tables:
     def add(self, page: pl.DataFrame) -> None:
         people, others = page.filter(kind="person"), page.filter(pl.col("kind") != "person")
         self._rows, self._persons = _extended(self._rows, people), _extended(self._persons, _persons(people))
-        named = pl.Series(
-            list(set(others["person"].drop_nulls()) - self._state.people.keys()), dtype=pl.String
-        )
-        if len(named):
-            leads = self._rows.filter(pl.col("person").is_in(named.implode()), number=pl.col("decided_by"))
+        if named := set(others["person"].drop_nulls()) - self._state.people.keys():
+            leads = self._rows.filter(pl.col("person").is_in(list(named)), number=pl.col("decided_by"))
             others = pl.concat([leads, others])
         steps = [step for entry in entries_in(others) if (step := self._replay(entry))]
         self._steps = _extended(self._steps, pl.DataFrame(steps, _STEP_SCHEMA, orient="row"))
@@ -81,19 +80,9 @@ class _Tables:
         elif isinstance(event, events.PlacesOpened):
             self._openings.append(event)
         elif not isinstance(event, events.Arrived | events.SlotsFixed):
-            draw, chance, received, day = (
-                getattr(event, name, None) for name in ("draw", "chance", "received", "date")
-            )
-            return (
-                entry.number,
-                draw,
-                chance,
-                received,
-                events.name_of(event),
-                event.person,
-                entry.actor,
-                day and str(day),
-            )
+            draw, chance, received, day = (getattr(event, name, None) for name in _STEP_FIELDS)
+            step = events.name_of(event)
+            return entry.number, draw, chance, received, step, event.person, entry.actor, day and str(day)
         return None
 
     def record(self, store: Store) -> LedgerRecord:
@@ -131,7 +120,7 @@ def _persons(rows: pl.DataFrame) -> pl.DataFrame:
 class _Cache:
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.contents: tuple[_Stamp, _Tables] | None = None
+        self.contents: tuple[_ChangeMarker, _Tables] | None = None
 
 
 _CACHES: WeakKeyDictionary[Store, _Cache] = WeakKeyDictionary()
@@ -142,7 +131,7 @@ def read_record(ledger: OpenLedger) -> LedgerRecord:
     cache = _CACHES.setdefault(store, _Cache())
     with cache.lock, altered_on_error(store):
         # The cache is empty meanwhile, so that a failure leaves nothing half read in it.
-        now, cached, cache.contents = _stamp(store), cache.contents, None
+        now, cached, cache.contents = _change_marker(store), cache.contents, None
         tables = cached[1] if cached and _has_only_grown(store, cached[0], now) else _Tables()
         for page in _fetch(store, tables.last, now.head[-1].number):
             tables.add(page)
@@ -150,27 +139,27 @@ def read_record(ledger: OpenLedger) -> LedgerRecord:
         return tables.record(store)
 
 
-def _stamp(store: Store) -> _Stamp:
+def _change_marker(store: Store) -> _ChangeMarker:
     with store.reading() as connection:
         head = last_two(connection)
     # The check before a process's first draw is routine, and no sign of a change.
     checks = max(store.checks, 1)
     if store.file is None:
-        return _Stamp(head, checks, None)
+        return _ChangeMarker(head, checks, None)
     try:
         file = store.file.stat()
     except OSError:
         # Equal to no other state, so that nothing is reused.
-        return _Stamp(head, object(), None)
-    return _Stamp(head, (checks, file.st_dev, file.st_ino), (file.st_size, file.st_mtime_ns))
+        return _ChangeMarker(head, object(), None)
+    return _ChangeMarker(head, (checks, file.st_dev, file.st_ino), (file.st_size, file.st_mtime_ns))
 
 
-def _has_only_grown(store: Store, before: _Stamp, now: _Stamp) -> bool:
+def _has_only_grown(store: Store, before: _ChangeMarker, now: _ChangeMarker) -> bool:
     """The old head's digest seals all before it. A file that was written but gained nothing may have been edited."""
     if now.source != before.source or now.head == before.head:
         return now == before
     with store.reading() as connection:
-        return among(connection, "number", [entry.number for entry in before.head]) == before.head
+        return fetch_by(connection, "number", [entry.number for entry in before.head]) == before.head
 
 
 def _fetch(store: Store, after: int | None, last: int) -> Iterator[pl.DataFrame]:
@@ -184,13 +173,10 @@ def _fetch(store: Store, after: int | None, last: int) -> Iterator[pl.DataFrame]
             rows = result.cursor.fetchall()
         if rows:
             # Column by column takes half as long as handing Polars the rows.
-            page = pl.DataFrame(
-                [
-                    pl.Series(name, [row[at] for row in rows], kind)
-                    for at, (name, kind) in enumerate(ROW_COLUMNS.items())
-                ]
+            columns = enumerate(ROW_COLUMNS.items())
+            yield pl.DataFrame(
+                [pl.Series(name, [row[at] for row in rows], kind) for at, (name, kind) in columns]
             )
-            yield page
         if len(rows) < _PAGE:
             return
-        after = page["number"][-1]
+        after = rows[-1][0]

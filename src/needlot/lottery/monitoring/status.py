@@ -1,4 +1,4 @@
-"""Is the lottery going as it was designed?"""
+"""Compare a lottery's progress with its design."""
 
 import datetime
 import math
@@ -10,8 +10,7 @@ import polars as pl
 
 from needlot.lottery import clock
 from needlot.lottery.monitoring import gauges, workload
-from needlot.lottery.monitoring.gauges import ALARM_Z, Z, inflation
-from needlot.lottery.monitoring.gauges import LEAST_DRAWS as LEAST_DRAWS
+from needlot.lottery.monitoring.gauges import ALARM_Z, LEAST_DRAWS, Z, variance_inflation
 from needlot.lottery.monitoring.gauges import Drift as Drift
 from needlot.lottery.monitoring.gauges import Gauge as Gauge
 from needlot.lottery.monitoring.reader import read_record
@@ -24,7 +23,7 @@ from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Summarisable, report
 
 # A sample this near to the planned one loses about two points of power.
-_NEAR_ENOUGH = 0.95
+_SUFFICIENT_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Intended:
 
 @dataclass(frozen=True)
 class Alarms:
-    """What has left the plan by more than chance explains."""
+    """The departures from the plan that are larger than chance explains."""
 
     excess_places: float
     drifted: bool
@@ -126,13 +125,13 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
     draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
     plan, current = version.policy.plan, draws.filter(policy_version=version.number)
     expected, variance = np.sum(
-        [_budget(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
+        [_expected_offers(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
     ).tolist()
     margin, drift = Z * math.sqrt(variance), gauges.drift(current, plan)
     # Only here is a person's recorded chance both the plan's and their chance of an offer.
     has_range = bool((current["basis"] == "draw").all())
     parities = {
-        parity: gauges.parity(current, _of_draws(record, parity.group, current), parity, has_range)
+        parity: gauges.parity(current, _input_of_leads(record, parity.group, current), parity, has_range)
         for parity in plan.parity
     }
     intended = _intended(plan)
@@ -161,7 +160,7 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         gauges=[gauges.targeting(current, plan, has_range), *(gauge for gauge, _ in parities.values())],
         drift=drift,
         planned_sample=plan.sample_size,
-        projected_date=None if closed else _projected(draws["arrived"], sought, arrivals_per_month),
+        projected_date=None if closed else _projected_date(draws["arrived"], sought, arrivals_per_month),
         notes={
             kind: int(record.flags[kind].sum())
             for kind in ("override", "withdrawal", "correction", "received")
@@ -171,16 +170,18 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         intended=intended,
         places_in_use=record.places_in_use,
         timeline=workload.timeline(record, draws, today),
-        first_come_targeting=_first_come(current),
+        first_come_targeting=_first_come_targeting(current),
         departures=workload.departures(record),
         bands=workload.bands(current, plan),
     )
     if record.is_list:
-        found = _of_a_list(found, ledger, record, today)
+        found = _with_list_figures(found, ledger, record, today)
     return replace(found, actions=report.status_actions(found, alarms))
 
 
-def _of_a_list(found: Status, ledger: OpenLedger, record: LedgerRecord, today: datetime.date) -> Status:
+def _with_list_figures(
+    found: Status, ledger: OpenLedger, record: LedgerRecord, today: datetime.date
+) -> Status:
     places = workload.places(ledger, record, found.timeline[-1].planned if found.timeline else 0.0, today)
     return replace(
         found,
@@ -196,16 +197,16 @@ def _of_a_list(found: Status, ledger: OpenLedger, record: LedgerRecord, today: d
     )
 
 
-def _of_draws(record: LedgerRecord, name: str, draws: pl.DataFrame) -> pl.Series | None:
+def _input_of_leads(record: LedgerRecord, name: str, draws: pl.DataFrame) -> pl.Series | None:
     values = record.input(name)
     return None if values is None else values.filter(record.persons["number"].is_in(draws["draw"].implode()))
 
 
-def _first_come(draws: pl.DataFrame) -> float | None:
-    """Those who came on one day share its places evenly, since the record does not say who came first."""
+def _first_come_targeting(draws: pl.DataFrame) -> float | None:
+    """Return the targeting of first come, first served. People who came on one day share its places evenly."""
     days = draws.select("need", size=pl.len().over("arrived"), before=pl.col("arrived").rank("min") - 1)
     need, size, before = days.cast(pl.Float64).to_numpy().T
-    return gauges.need_reached(need, np.clip((draws["served"].sum() - before) / size, 0, 1))
+    return gauges.targeting_ratio(need, np.clip((draws["served"].sum() - before) / size, 0, 1))
 
 
 def _intended(plan: Plan) -> Intended | None:
@@ -216,32 +217,32 @@ def _intended(plan: Plan) -> Intended | None:
 
 
 def _excess_places(draws: pl.DataFrame, version: Version) -> float:
-    """Offers beyond the plan's, where chance cannot explain them; else 0."""
-    planned, variance = _budget(draws, version)
+    """Return the offers made less those planned, or 0 if chance explains the difference."""
+    planned, variance = _expected_offers(draws, version)
     over = int(draws["offered"].sum()) - planned
     return over if len(draws) >= LEAST_DRAWS and abs(over) > ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
 
 
 def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None) -> float | None:
-    """The draws that the capacity allows, where that is well short of the planned sample."""
+    """Return the draws that the capacity allows, if that is well short of the planned sample."""
     plan = version.policy.plan
     if version.capacity is None or not sample:
         return None
     reach = draws + (version.capacity - offers) / plan.treated_share
-    return reach if reach < _NEAR_ENOUGH * sample else None
+    return reach if reach < _SUFFICIENT_SHARE * sample else None
 
 
-def _budget(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
-    """The offers that the plan expects, and their variance over arrivals and draws. Slots are fixed."""
+def _expected_offers(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
+    """Return the offers that the plan expects, and their variance over arrivals and draws. Slots add no variance."""
     plan, single = version.policy.plan, draws.filter(pl.col("basis") != "slots")
     share, count = plan.treated_share, len(single)
     between = float(np.var(single["probability"].to_numpy())) if count else 0.0
-    variance = count * (share * (1 - share) + between * (inflation(count, plan) - 1))
+    variance = count * (share * (1 - share) + between * (variance_inflation(count, plan) - 1))
     return count * share + int(draws.filter(basis="slots")["offered"].sum()), variance
 
 
-def _projected(arrived: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
-    """The first day's people are often a waiting list, so the pace is taken from the rest."""
+def _projected_date(arrived: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
+    """Return the day on which the sample will be reached. The pace leaves out the first day, often a backlog."""
     today, per_day = clock.today(), 0.0
     if arrivals_per_month is not None:
         per_day = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month) * 12 / 365.25

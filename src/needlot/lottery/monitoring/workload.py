@@ -95,13 +95,13 @@ def _day(column: str) -> pl.Expr:
     return pl.col(column).str.to_date("%Y-%m-%d")
 
 
-def _days(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-    """A typed date may lie in the future, and no wait is negative."""
+def _days_between(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """Return the days between, but never less than 0: a typed date may lie in the future."""
     return (end - start).dt.total_days().clip(0).cast(pl.Float64)
 
 
 def timeline(record: LedgerRecord, draws: pl.DataFrame, today: datetime.date) -> list[Month]:
-    """From the first arrival or place to today. A month in which nothing happened has a row too."""
+    """Return every month from the first arrival or place until today, even one in which nothing happened."""
     # On a list a declined place is offered again, so the planned offers need fewer places.
     shares = {
         each.number: each.policy.plan.treated_share * (each.policy.rules.outcome.take_up if each.order else 1)
@@ -164,15 +164,15 @@ def _count_next_offers(ledger: OpenLedger, today: datetime.date) -> int:
         return state.offers
 
 
-def _edges(plan: Plan) -> list[float | None]:
+def _band_edges(plan: Plan) -> list[float | None]:
     cuts = sorted(set(plan.need_cuts))
     stride = len(cuts) // _MOST_BANDS + 1
     return [None, *cuts[stride - 1 :: stride], None]
 
 
 def bands(draws: pl.DataFrame, plan: Plan) -> list[Band]:
-    """From the highest need down, leaving out a band that neither the cohort nor any arrival is in."""
-    edges = _edges(plan)
+    """Return the bands from the highest need down, except those with nobody from the cohort or the arrivals."""
+    edges = _band_edges(plan)
     cuts = np.array(edges[1:-1], float)
     of_draws, of_shares = (np.searchsorted(cuts, v) for v in (draws["need"], [*plan.need_cuts, np.inf]))
     planned = np.bincount(of_shares, plan.need_shares, len(cuts) + 1)
@@ -185,13 +185,13 @@ def bands(draws: pl.DataFrame, plan: Plan) -> list[Band]:
 
 
 def waits(record: LedgerRecord, today: datetime.date) -> list[Waits]:
-    """Everyone, then each band of need from the highest down. The bands are those of the design cohort."""
-    edges = _edges(record.versions[-1].policy.plan)
+    """Return the waits of everyone, and then of each of the design cohort's bands, from the highest need down."""
+    edges = _band_edges(record.versions[-1].policy.plan)
     accepted = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
     rows = record.draws.select(
         "need",
-        waited=pl.when(standing="waiting").then(_days(_day("arrived"), pl.lit(today))),
-        until_served=_days(_day("arrived"), accepted),
+        waited=pl.when(standing="waiting").then(_days_between(_day("arrived"), pl.lit(today))),
+        until_served=_days_between(_day("arrived"), accepted),
     )
 
     def band(low: float | None, high: float | None) -> Waits:

@@ -1,9 +1,9 @@
-"""What a ledger needs of its database, of either kind."""
+"""The interface that SQLite and PostgreSQL both give to the store."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
@@ -14,6 +14,15 @@ CONNECTIONS = 8
 ENGINE = {"hide_parameters": True, "pool_size": CONNECTIONS, "max_overflow": 0, "pool_use_lifo": True}
 
 Reading = Callable[[], AbstractContextManager[sql.Connection]]
+
+
+def driver_of(connection: sql.Connection) -> Any:
+    return connection.connection.driver_connection
+
+
+class Stamp(NamedTuple):
+    storage: object  # changes when the file is replaced, or the server restarts
+    written: object  # changes when the file is written to
 
 
 class DamageError(StorageError):
@@ -44,7 +53,7 @@ class Database(ABC):
             "try again: anyone already recorded gets the same answer."
         )
 
-    def check_lottery(self, driver: Any) -> None:
+    def check_fingerprint(self, driver: Any) -> None:
         if self.fingerprint is None:
             return
         if driver.execute("select key_fingerprint from needlot_ledger").fetchall() != [(self.fingerprint,)]:
@@ -54,16 +63,15 @@ class Database(ABC):
             )
 
     def explain(self, cause: BaseException) -> NeedlotError:
-        # The first line alone: the later ones can quote a row.
+        # Later lines of the message can quote a row.
         return self.unusable(str(cause).partition("\n")[0])
 
-    @abstractmethod
-    def check_place(self) -> None:
-        """Say why there can be no ledger here, if that is known without connecting."""
+    def check_location(self) -> None:  # noqa: B027
+        """Raise if it is clear, without connecting, that there is no ledger here."""
 
     @abstractmethod
     def bounded(self, connection: sql.Connection, end: float) -> AbstractContextManager[None]:
-        """Within this, the connection waits for no longer than is now left until `end`."""
+        """Limit each of the connection's waits to the time that is left until `end`."""
 
     @abstractmethod
     def locked(self, connection: sql.Connection, end: float) -> AbstractContextManager[None]:
@@ -73,28 +81,27 @@ class Database(ABC):
     def holds_ledger(self, connection: sql.Connection) -> bool: ...
 
     @abstractmethod
-    def guard_new(self, connection: sql.Connection) -> None:
+    def make_append_only(self, connection: sql.Connection) -> None:
         """Make newly created tables append-only, or refuse a database that is not fit for them."""
 
     @abstractmethod
-    def is_current(self, connection: sql.Connection) -> bool:
-        """False if `upgrade` has something to do."""
+    def is_upgraded(self, connection: sql.Connection) -> bool:
+        """Return False if `upgrade` has something to do."""
 
     @abstractmethod
     def upgrade(self, connection: sql.Connection) -> None:
-        """Give an older ledger today's guards. No entry changes."""
+        """Give an older ledger the current triggers or collation. No entry changes."""
 
     @abstractmethod
-    def stamp(self, connection: sql.Connection) -> tuple[object, object]:
-        """One value that changes when the storage is replaced, and one that changes when it is written to."""
+    def stamp(self, connection: sql.Connection) -> Stamp: ...
 
     @abstractmethod
     def missing(self, connection: sql.Connection) -> list[str]:
-        """The indexes and triggers that every ledger has had, and that this one lacks."""
+        """Return the required indexes and triggers that this ledger lacks."""
 
     @abstractmethod
     def damage(self, reading: Reading) -> str | None: ...
 
     @abstractmethod
     def is_indexed(self, connection: sql.Connection, after: int, last: int) -> bool:
-        """Whether entries that someone else added can be relied on without a full check."""
+        """Return whether the indexes hold the entries that another writer added. If not, a full check follows."""

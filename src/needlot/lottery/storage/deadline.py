@@ -1,4 +1,4 @@
-"""One bound on a caller's whole wait for the ledger, whatever it waits for."""
+"""One time limit on all of a caller's waits for locks, connections and the server."""
 
 import time
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _DEADLINE: ContextVar[float] = ContextVar("deadline", default=float("inf"))
 
 @contextmanager
 def deadline(at_monotonic: float) -> Iterator[None]:
-    """Within this, no wait for the ledger goes past a time of `time.monotonic()`. It can only shorten one."""
+    """End every wait for the ledger by this time of `time.monotonic()`. An earlier deadline still applies."""
     before = _DEADLINE.set(min(at_monotonic, _DEADLINE.get()))
     try:
         yield
@@ -23,7 +23,7 @@ def deadline(at_monotonic: float) -> Iterator[None]:
 
 
 def until() -> float:
-    """When a wait that starts now must end."""
+    """Return the time by which a wait that starts now must end."""
     return min(time.monotonic() + WAIT_SECONDS, _DEADLINE.get())
 
 

@@ -24,6 +24,10 @@ from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.tables.writing import PathLike, expand_home
 
+_VERSION_DIGEST = (
+    sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)
+)
+
 
 class Transaction:
     """One writer's changes. They are committed together when the transaction ends, or not at all."""
@@ -80,9 +84,9 @@ class Journal:
     @property
     def policy(self) -> Policy:
         version, cached = self.version, self._cached
-        return (
-            cached.policy if cached and cached.version is version else Policy(version.policy, self.functions)
-        )
+        if cached and cached.version is version:
+            return cached.policy
+        return Policy(version.policy, self.functions)
 
     def versions(self) -> list[Version]:
         with self.store.reading() as connection:
@@ -96,7 +100,7 @@ class Journal:
 
     def _version_in_force(self, connection: sql.Connection) -> Version:
         cached = self._cached
-        if cached and cached.digest == store.version_seal(connection):
+        if cached and cached.digest == connection.scalar(_VERSION_DIGEST):
             return cached.version
         return self._versions(connection)[-1]
 
@@ -130,12 +134,12 @@ class Journal:
         cached = self._cached
         if not cached or (cached.version.number, cached.checks) != (number, self.store.checks):
             # A later needlot may have amended the ledger since this process opened it.
-            self.store.refuse_unknown(store.declared_format(connection))
+            self.store.check_format(store.declared_format(connection))
             rows = store.fetch(
                 connection, ENTRIES.select().where(IS_VERSION, ENTRIES.c.policy_version == number)
             )
             numbers = [row.number - back for row in rows for back in (0, 1)]
-            row = self._verified_last(store.among(connection, "number", numbers))
+            row = self._verified_last(store.fetch_by(connection, "number", numbers))
             version = Version.of(decode(row))
             policy = Policy(version.policy, self.functions)
             cached = self._cached = _CachedVersion(version, policy, row.digest, self.store.checks)

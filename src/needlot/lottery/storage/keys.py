@@ -26,7 +26,7 @@ def fingerprint(key: bytes) -> str:
 
 
 def usual_path(ledger_file: Path | None, key_fingerprint: str) -> Path:
-    """Beside a ledger's file; for PostgreSQL, in the user's own folder of keys."""
+    """Return a path beside the ledger's file or, for PostgreSQL, in the user's folder of settings."""
     if ledger_file is not None:
         return ledger_file.with_name(ledger_file.name + ".key")
     settings = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config")
@@ -34,13 +34,13 @@ def usual_path(ledger_file: Path | None, key_fingerprint: str) -> Path:
 
 
 def create_private(path: Path, content: bytes = b"") -> None:
-    """A new file that only its owner can read, safely on disk."""
+    """Create a file that only its owner can read, and flush it to disk."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as stream:
             try:
                 if _on_windows():
-                    _keep_to_owner(path)
+                    _restrict_to_owner(path)
                 stream.write(content)
                 stream.flush()
                 os.fsync(stream.fileno())
@@ -49,14 +49,20 @@ def create_private(path: Path, content: bytes = b"") -> None:
                     stream.close()  # Windows does not remove an open file
                 path.unlink()
                 raise
-        if not _on_windows():
-            folder = os.open(path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
+        flush_folder(path.parent)
     except FileExistsError:
         raise NeedlotError(f"{path} exists already, and is never replaced. Choose another name.") from None
     except OSError as error:
         raise NeedlotError(f"{path} could not be written ({error.strerror}). Choose another place.") from None
+
+
+def flush_folder(path: Path) -> None:
+    if not _on_windows():
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def save_key(path: Path, key: bytes) -> None:
@@ -78,6 +84,7 @@ def load_key(path: Path, expected: str) -> bytes:
 
 
 def exposure(path: Path) -> list[str]:
+    """Return a warning if other users can read the key."""
     if not path.exists():
         return []
     if not _on_windows() and path.stat().st_mode & 0o077:
@@ -94,20 +101,20 @@ def _on_windows() -> bool:
     return sys.platform == "win32"
 
 
-def _keep_to_owner(path: Path) -> None:
+def _restrict_to_owner(path: Path) -> None:
     """Windows ignores a file's mode, and gives it the permissions of its folder. `exposure` reports a failure."""
-    if user := re.search(r"S-1-[\d-]+", _windows_tool("whoami", "/user", "/nh")):
-        _windows_tool("icacls", str(path.absolute()), "/inheritance:r", "/grant:r", f"*{user[0]}:F")
+    if user := re.search(r"S-1-[\d-]+", _run_windows_tool("whoami", "/user", "/nh")):
+        _run_windows_tool("icacls", str(path.absolute()), "/inheritance:r", "/grant:r", f"*{user[0]}:F")
 
 
 @cache
 def _inherits_access(path: Path) -> bool:
     # In every language, (I) marks an inherited permission and (F) full control.
-    listing = _windows_tool("icacls", str(path.absolute()))
+    listing = _run_windows_tool("icacls", str(path.absolute()))
     return "(I)" in listing or "(F)" not in listing
 
 
-def _windows_tool(name: str, *arguments: str) -> str:
+def _run_windows_tool(name: str, *arguments: str) -> str:
     # By its full path, since Windows looks in the current folder first.
     program = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", f"{name}.exe")
     try:

@@ -15,12 +15,12 @@ from psycopg.conninfo import conninfo_to_dict
 from needlot.errors import FieldError, NeedlotError
 from needlot.lottery.rules.codec import EntryRow
 from needlot.lottery.storage import deadline
-from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
+from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading, Stamp, driver_of
 from needlot.lottery.storage.schema import IDS, INDEXES, SECOND_DRAWS
 
 _LOCK = int.from_bytes(b"needlot", "big")
 _ENCODING = "UTF8"
-# A server that is alive gets this long to say that the wait is over.
+# A working server gets this much longer, so that it can report its own timeout.
 _GRACE_SECONDS = 1
 _KEEPALIVES = {"keepalives_idle": 15, "keepalives_interval": 5, "keepalives_count": 3}
 _SETTINGS = (
@@ -30,30 +30,33 @@ _SETTINGS = (
 _LEDGERS = """select quote_ident(nspname), pg_table_is_visible(c.oid), has_schema_privilege(n.oid, 'usage')
 from pg_class c join pg_namespace n on n.oid = relnamespace
 where relname = 'needlot_entries' and relkind = 'r' and relpersistence <> 't' order by 2 desc, 1"""
-_BY_BYTES = f"""select count(*) = {len(IDS)} from pg_attribute join pg_collation c on c.oid = attcollation
+_HAS_BYTE_ORDER = f"""select count(*) = {len(IDS)} from pg_attribute join pg_collation c on c.oid = attcollation
 where attrelid = to_regclass('needlot_entries') and attname in {IDS} and collname = 'C'"""
-_GUARDS = """select relname from pg_index join pg_class c on c.oid = indexrelid
+_INDEXES_AND_TRIGGERS = """select relname from pg_index join pg_class c on c.oid = indexrelid
 where indrelid = 'needlot_entries'::regclass and indisvalid and indisready
 union select tgname from pg_trigger where tgrelid = 'needlot_entries'::regclass and tgenabled in ('O', 'A')"""
 _COLUMNS = ", ".join(EntryRow._fields)
 
 
 class _PostgresConnection(psycopg.Connection[Any]):
-    """Gives up on a server that is silent. Keepalives cannot tell: a stopped server's machine answers them."""
+    """Times out if the server does not answer. Keepalives miss a stopped server, since its machine answers them."""
 
-    patience: float | None = None
+    timeout: float | None = None
     server: object = None
 
     def wait(self, gen: Any, *arguments: Any, **named: Any) -> Any:
-        seconds = deadline.left(deadline.until()) if self.patience is None else self.patience
+        seconds = deadline.left(deadline.until()) if self.timeout is None else self.timeout
         try:
-            return super().wait(_until(gen, time.monotonic() + seconds + _GRACE_SECONDS), *arguments, **named)
+            return super().wait(
+                _with_timeout(gen, time.monotonic() + seconds + _GRACE_SECONDS), *arguments, **named
+            )
         except TimeoutError:
             self.pgconn.finish()
             raise psycopg.OperationalError("the server did not answer in time") from None
 
 
-def _until(steps: Any, end: float) -> Any:
+def _with_timeout(steps: Any, end: float) -> Any:
+    """Wrap one of psycopg's waiting generators, so that it raises TimeoutError at `end`."""
     try:
         wanted = next(steps)
         while True:
@@ -103,11 +106,11 @@ class PostgreSQL(Database):
             driver.execute(_SETTINGS)
             driver.execute(f"set lock_timeout = {_milliseconds(deadline.WAIT_SECONDS)}")
             self._find_ledger(driver)
-            self.check_lottery(driver)
-            driver.server, by_bytes = driver.execute(
-                f"select pg_postmaster_start_time(), ({_BY_BYTES})"
+            self.check_fingerprint(driver)
+            driver.server, has_byte_order = driver.execute(
+                f"select pg_postmaster_start_time(), ({_HAS_BYTE_ORDER})"
             ).fetchall()[0]
-            if not by_bytes:
+            if not has_byte_order:
                 # A prepared statement would fail once another process had upgraded the columns.
                 driver.prepare_threshold = None
             driver.commit()
@@ -117,7 +120,7 @@ class PostgreSQL(Database):
         return driver
 
     def _find_ledger(self, driver: _PostgresConnection) -> None:
-        """A database has one lottery, whatever this role's search path."""
+        """Set the search path to the ledger's schema, so that no role can open a second lottery in this database."""
         if not (found := driver.execute(_LEDGERS).fetchall()):
             return
         schema, visible, allowed = found[0]
@@ -129,9 +132,6 @@ class PostgreSQL(Database):
         if not allowed:
             raise self.unusable(f"it is in the schema {schema}, on which this role needs the privilege USAGE")
         driver.execute("select set_config('search_path', %s, false)", [schema])
-
-    def check_place(self) -> None:
-        """Only the server can tell."""
 
     def explain(self, cause: BaseException) -> NeedlotError:
         if isinstance(cause, psycopg.errors.UntranslatableCharacter):
@@ -145,33 +145,33 @@ class PostgreSQL(Database):
 
     @contextmanager
     def bounded(self, connection: sql.Connection, end: float) -> Iterator[None]:
-        driver: Any = connection.connection.driver_connection
-        driver.patience = deadline.left(end)
+        driver = driver_of(connection)
+        driver.timeout = deadline.left(end)
         try:
             yield
         finally:
-            driver.patience = None
+            driver.timeout = None
 
     @contextmanager
     def locked(self, connection: sql.Connection, end: float) -> Iterator[None]:
-        driver: Any = connection.connection.driver_connection
-        # Well within the wait, so that those behind a silent client still get their turn.
-        silence = max(deadline.WAIT_SECONDS / 4, 0.5)
+        driver = driver_of(connection)
+        # An idle client is cut off well before the writers who wait for its lock time out.
+        idle_limit = max(deadline.WAIT_SECONDS / 4, 0.5)
         connection.exec_driver_sql(
             "select set_config('lock_timeout', %s, true), "
             f"set_config('idle_in_transaction_session_timeout', %s, true), pg_advisory_xact_lock({_LOCK})",
-            (_milliseconds(deadline.left(end)), _milliseconds(silence)),
+            (_milliseconds(deadline.left(end)), _milliseconds(idle_limit)),
         )
-        # A turn that came at the last moment still has time for its work.
-        driver.patience = max(deadline.left(end), deadline.WAIT_SECONDS / 24)
-        with _signs_of_life(driver, silence / 5):
+        # A writer who got the lock at the last moment still needs time to write.
+        driver.timeout = max(deadline.left(end), deadline.WAIT_SECONDS / 24)
+        with _heartbeat(driver, idle_limit / 5):
             yield
         connection.commit()
 
     def holds_ledger(self, connection: sql.Connection) -> bool:
         return connection.exec_driver_sql(_LEDGERS).first() is not None
 
-    def guard_new(self, connection: sql.Connection) -> None:
+    def make_append_only(self, connection: sql.Connection) -> None:
         if (encoding := connection.exec_driver_sql("show server_encoding").scalar()) != _ENCODING:
             raise NeedlotError(
                 f"The database {self.name} has the encoding {encoding}, and a ledger needs UTF-8 to hold every "
@@ -186,13 +186,13 @@ class PostgreSQL(Database):
             "execute function needlot_refuse()"
         )
 
-    def is_current(self, connection: sql.Connection) -> bool:
-        return bool(connection.exec_driver_sql(_BY_BYTES).scalar())
+    def is_upgraded(self, connection: sql.Connection) -> bool:
+        return bool(connection.exec_driver_sql(_HAS_BYTE_ORDER).scalar())
 
     def upgrade(self, connection: sql.Connection) -> None:
-        if self.is_current(connection):
+        if self.is_upgraded(connection):
             return
-        _be_patient(connection)
+        _allow_full_wait(connection)
         changes = ", ".join(f'alter {column} type text collate "C"' for column in IDS)
         try:
             with connection.begin_nested():
@@ -203,17 +203,16 @@ class PostgreSQL(Database):
             if not isinstance(error.orig, psycopg.errors.InsufficientPrivilege | psycopg.NotSupportedError):
                 raise
 
-    def stamp(self, connection: sql.Connection) -> tuple[object, object]:
-        driver: Any = connection.connection.driver_connection
-        return driver.server, None
+    def stamp(self, connection: sql.Connection) -> Stamp:
+        return Stamp(driver_of(connection).server, None)
 
     def missing(self, connection: sql.Connection) -> list[str]:
-        found = set(connection.exec_driver_sql(_GUARDS).scalars())
+        found = set(connection.exec_driver_sql(_INDEXES_AND_TRIGGERS).scalars())
         return sorted({"needlot_append_only", *(index.name for index in INDEXES)} - found)
 
     def damage(self, reading: Reading) -> str | None:
         with reading() as connection:
-            _be_patient(connection)
+            _allow_full_wait(connection)
             for problem, query in SECOND_DRAWS.items():
                 if connection.exec_driver_sql(query).first():
                     return problem
@@ -232,12 +231,11 @@ class PostgreSQL(Database):
         return None
 
     def is_indexed(self, connection: sql.Connection, after: int, last: int) -> bool:
-        """The server that was checked has indexed them itself."""
-        return True
+        return True  # the server that was checked has indexed them itself
 
 
 def insert_many(connection: sql.Connection, entries: Sequence[EntryRow]) -> None:
-    """In one statement. Not by COPY, in which no timeout of the server's can end a silent client's turn."""
+    """Insert with one statement. COPY is not used, since the server cannot time out an idle client during it."""
     rows = [
         {name: value for name, value in zip(EntryRow._fields, entry, strict=True) if value is not None}
         for entry in entries
@@ -250,8 +248,8 @@ def insert_many(connection: sql.Connection, entries: Sequence[EntryRow]) -> None
 
 
 @contextmanager
-def _signs_of_life(driver: _PostgresConnection, every: float) -> Iterator[None]:
-    """Tells a batch that computes for long from a client that has stopped."""
+def _heartbeat(driver: _PostgresConnection, every: float) -> Iterator[None]:
+    """Ping the server, so that it does not take a long computation for a client that has stopped."""
     done = threading.Event()
 
     def beat() -> None:
@@ -268,10 +266,9 @@ def _signs_of_life(driver: _PostgresConnection, every: float) -> Iterator[None]:
         thread.join()
 
 
-def _be_patient(connection: sql.Connection) -> None:
-    """For a statement that reads the whole ledger: that is work, which a caller's haste must not undo."""
-    driver: Any = connection.connection.driver_connection
-    driver.patience = deadline.WAIT_SECONDS
+def _allow_full_wait(connection: sql.Connection) -> None:
+    """Ignore the caller's deadline for a statement that reads the whole ledger, so that its work is not wasted."""
+    driver_of(connection).timeout = deadline.WAIT_SECONDS
 
 
 def _milliseconds(seconds: float) -> str:

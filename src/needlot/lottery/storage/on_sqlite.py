@@ -12,7 +12,7 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
 from needlot.lottery.storage import deadline
-from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading
+from needlot.lottery.storage.database import ENGINE, DamageError, Database, Reading, Stamp, driver_of
 from needlot.lottery.storage.schema import INDEXES, SECOND_DRAWS, Index
 from needlot.tables.readers.sqlite_file import is_sqlite, sqlite_uri
 
@@ -32,8 +32,8 @@ or new.kind in ('open', 'amend') and exists
 {_REFUSE}"""
 
 
-def _found_through(index: Index) -> str:
-    """Counts the entries of a range that belong in the index, and those of them that it leads to."""
+def _count_query(index: Index) -> str:
+    """Return a query that counts the entries in a range that belong in the index, and those that it finds."""
     search = f"from needlot_entries indexed by {index.name} where {index.where} and {index.column} = e.{index.column}"
     found = (
         f"(select sum(number) {search}) is e.number"
@@ -46,7 +46,7 @@ def _found_through(index: Index) -> str:
     )
 
 
-_FOUND = {index: _found_through(index) for index in INDEXES}
+_COUNT_QUERIES = {index: _count_query(index) for index in INDEXES}
 _NEXT = "select min(number) from needlot_entries where number > ?"
 _LAST = "select coalesce(max(number), 0) from needlot_entries"
 
@@ -59,7 +59,7 @@ class SQLite(Database):
         sql.event.listen(self.engine, "checkout", self._drop_if_stale)
 
     def _connect(self) -> sqlite3.Connection:
-        seen = self._stamp()
+        stamp = self.stamp()
         driver = sqlite3.connect(
             sqlite_uri(self._path) + "?mode=rw",
             deadline.left(deadline.until()),
@@ -69,33 +69,30 @@ class SQLite(Database):
             uri=True,
         )
         try:
-            driver.seen = seen
+            driver.stamp = stamp
             driver.execute("pragma synchronous = extra")
             driver.execute("pragma fullfsync = on")
-            _wait_for(driver, deadline.left(deadline.until()))
-            self.check_lottery(driver)
+            _set_busy_timeout(driver, deadline.left(deadline.until()))
+            self.check_fingerprint(driver)
         except BaseException:
             driver.close()
             raise
         return driver
 
     def _drop_if_stale(self, driver: Any, *_: object) -> None:
-        """A connection would go on with the old file, or with what it remembers of one that was copied over."""
-        if driver.used and driver.seen != self._stamp():
+        """Reconnect if the file has changed. The connection may hold a replaced file, or cached pages of one."""
+        if driver.used and driver.stamp != self.stamp():
             raise sql.exc.DisconnectionError
         driver.used = True
 
-    def _stamp(self) -> tuple[object, object]:
+    def stamp(self, connection: sql.Connection | None = None) -> Stamp:
         try:
             found = self._path.stat()
         except OSError as error:
             raise self.unusable(error.strerror or "it cannot be reached") from None
-        return (found.st_dev, found.st_ino), (found.st_size, found.st_mtime_ns)
+        return Stamp((found.st_dev, found.st_ino), (found.st_size, found.st_mtime_ns))
 
-    def stamp(self, connection: sql.Connection) -> tuple[object, object]:
-        return self._stamp()
-
-    def check_place(self) -> None:
+    def check_location(self) -> None:
         try:
             is_file = stat.S_ISREG(self.file.stat().st_mode)
         except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -121,7 +118,7 @@ class SQLite(Database):
 
     @contextmanager
     def bounded(self, connection: sql.Connection, end: float) -> Iterator[None]:
-        _wait_for(connection.connection.driver_connection, deadline.left(end))
+        _set_busy_timeout(driver_of(connection), deadline.left(end))
         yield
         if os.path.exists(f"{self._path}-wal"):
             # An idle connection would keep every writer from putting the rollback journal back.
@@ -129,31 +126,31 @@ class SQLite(Database):
 
     @contextmanager
     def locked(self, connection: sql.Connection, end: float) -> Iterator[None]:
-        driver: Any = connection.connection.driver_connection
+        driver = driver_of(connection)
         connection.exec_driver_sql("begin immediate")
         if driver.execute("pragma journal_mode").fetchone()[0] == "wal":
             self._leave_wal(driver, end)
         spare = deadline.left(end)
-        # Else each row of a large batch would wait anew for a reader, to write its pages early.
-        _wait_for(driver, 0)
+        # A large batch spills pages before its commit. With a timeout, each spill would wait for readers.
+        _set_busy_timeout(driver, 0)
         yield
-        _wait_for(driver, spare)
+        _set_busy_timeout(driver, spare)
         self._check_same_file(driver)
         connection.commit()
         self._check_same_file(driver)
 
     def _check_same_file(self, driver: Any) -> None:
-        if (now := self._stamp())[0] != driver.seen[0]:
+        if (now := self.stamp()).storage != driver.stamp.storage:
             raise self.unusable("its file was replaced during the write")
-        driver.seen = now
+        driver.stamp = now
 
     def _leave_wal(self, driver: sqlite3.Connection, end: float) -> None:
-        """With a rollback journal, every committed draw is in the one file that gets copied."""
+        """Go back to a rollback journal, with which a copy of the one file has every committed draw."""
         try:
             driver.execute("rollback")
-            _wait_for(driver, deadline.left(end))
+            _set_busy_timeout(driver, deadline.left(end))
             driver.execute("pragma journal_mode = delete").fetchall()
-            _wait_for(driver, deadline.left(end))
+            _set_busy_timeout(driver, deadline.left(end))
             driver.execute("begin immediate")
         except sqlite3.OperationalError:
             pass
@@ -163,21 +160,21 @@ class SQLite(Database):
             )
 
     def holds_ledger(self, connection: sql.Connection) -> bool:
-        return "needlot_entries" in _names(connection)
+        return "needlot_entries" in _schema_names(connection)
 
-    def guard_new(self, connection: sql.Connection) -> None:
+    def make_append_only(self, connection: sql.Connection) -> None:
         for name, trigger in _APPEND_ONLY.items():
             connection.exec_driver_sql(f"create trigger {name} {trigger}")
         connection.exec_driver_sql(_NO_REPLACE)
 
-    def is_current(self, connection: sql.Connection) -> bool:
-        return "needlot_no_replace" in _names(connection)
+    def is_upgraded(self, connection: sql.Connection) -> bool:
+        return "needlot_no_replace" in _schema_names(connection)
 
     def upgrade(self, connection: sql.Connection) -> None:
         connection.exec_driver_sql(_NO_REPLACE)
 
     def missing(self, connection: sql.Connection) -> list[str]:
-        return sorted({*_APPEND_ONLY, *(index.name for index in INDEXES)} - _names(connection))
+        return sorted({*_APPEND_ONLY, *(index.name for index in INDEXES)} - _schema_names(connection))
 
     def damage(self, reading: Reading) -> str | None:
         with reading() as connection:
@@ -187,7 +184,7 @@ class SQLite(Database):
             if connection.exec_driver_sql(f"pragma {check}(1)").scalar() != "ok":
                 return "it fails SQLite's integrity check"
         for index in INDEXES:
-            if not _agrees(reading, index, last):
+            if not _index_agrees(reading, index, last):
                 return index.disagrees()
         # Two draws for one person would have shown in the unique index.
         problem = "one household has two draws"
@@ -195,28 +192,28 @@ class SQLite(Database):
             return problem if connection.exec_driver_sql(SECOND_DRAWS[problem]).first() else None
 
     def is_indexed(self, connection: sql.Connection, after: int, last: int) -> bool:
-        driver: Any = connection.connection.driver_connection
+        driver = driver_of(connection)
         try:
-            counts = (driver.execute(query, (after, last)).fetchone() for query in _FOUND.values())
+            counts = (driver.execute(query, (after, last)).fetchone() for query in _COUNT_QUERIES.values())
             return last - after <= _AT_ONCE and all(belong == found for belong, found in counts)
         except sqlite3.OperationalError:
             return False
 
 
 class _SQLiteConnection(sqlite3.Connection):
-    seen: tuple[object, object]
+    stamp: Stamp
     used = False
 
 
-def _agrees(reading: Reading, index: Index, last: int) -> bool:
-    """Whether the index leads to each of its entries up to `last`, and to nothing else."""
+def _index_agrees(reading: Reading, index: Index, last: int) -> bool:
+    """Return whether the index leads to each of its entries up to `last`, and to nothing else."""
     total = after = 0
     while after < last:
         with reading() as connection:
             # By the next number that exists, since a damaged ledger may have a vast gap.
             start = connection.exec_driver_sql(_NEXT, (after,)).scalar() or last
             upto = min(max(start, after) + _AT_ONCE, last)
-            belong, found = connection.exec_driver_sql(_FOUND[index], (after, upto)).one()
+            belong, found = connection.exec_driver_sql(_COUNT_QUERIES[index], (after, upto)).one()
         if belong != found:
             return False
         total, after = total + belong, upto
@@ -228,9 +225,9 @@ def _agrees(reading: Reading, index: Index, last: int) -> bool:
         return bool(connection.exec_driver_sql(held, (last,)).scalar() == total)
 
 
-def _names(connection: sql.Connection) -> set[str]:
+def _schema_names(connection: sql.Connection) -> set[str]:
     return set(connection.exec_driver_sql("select name from sqlite_master").scalars())
 
 
-def _wait_for(driver: Any, seconds: float) -> None:
+def _set_busy_timeout(driver: Any, seconds: float) -> None:
     driver.execute(f"pragma busy_timeout = {int(seconds * 1000)}")

@@ -7,7 +7,7 @@ against sealed entries, and `verify` compares them with a replay.
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 import sqlalchemy as sql
@@ -53,8 +53,8 @@ def _insert(connection: sql.Connection, table: sql.Table, rows: Rows) -> int:
     """Return how many rows there were."""
     names, count = table.columns.keys(), 0
     statement = f"insert into {table.name} ({', '.join(names)}) values ({', '.join('?' * len(names))})"
-    while page := list(islice(rows, _PAGE)):
-        store.run_many(connection, statement, page)
+    for page in store.chunks(rows, _PAGE):
+        store.execute_many(connection, statement, page)
         count += len(page)
     return count
 
@@ -72,9 +72,9 @@ def save(
     ]
     stale = [draws[draw.number] for draw in changed if draw.number in draws]
     left = [(draw.number,) for draw in stale if draw.position(order)]
-    store.run_many(connection, "delete from needlot_queue where draw = ?", left)
+    store.execute_many(connection, "delete from needlot_queue where draw = ?", left)
     if columns:
-        store.run_many(
+        store.execute_many(
             connection, "delete from needlot_labels where draw = ?", [(draw.number,) for draw in stale]
         )
     _insert(connection, LABELS, _label_rows(state, changed, columns))
@@ -88,7 +88,7 @@ def save(
         for number, place in state.places.items()
         if number not in opened and place != places.get(number)
     ]
-    store.run_many(
+    store.execute_many(
         connection, "update needlot_places set state = ?, draw = ?, since = ? where place = ?", moved
     )
 

@@ -6,7 +6,7 @@ import sqlalchemy as sql
 
 from needlot.lottery.rules.codec import EntryRow
 
-# Compared byte by byte: a language's order can change with the operating system, and strand an index.
+# Compared byte by byte, since a locale's order can change with the operating system and so corrupt an index.
 IDS = ("person", "person_like", "household", "household_like")
 
 SCHEMA = sql.MetaData()
@@ -75,7 +75,7 @@ for _index in INDEXES:
         postgresql_where=_where,
     )
 
-# The joined text keeps every index out of these: a second draw gets in where an index has failed.
+# Appending '' stops these queries from using an index, since a faulty index is how a second draw gets in.
 SECOND_DRAWS = {
     f"one {column} has two draws": (
         f"select 1 from needlot_entries where kind || '' = 'person' and {column} || '' is not null "
@@ -84,7 +84,7 @@ SECOND_DRAWS = {
     for column, draw in (("person", "number"), ("household", "decided_by"))
 }
 
-# What only a waiting list has. All of it follows from the entries, and none of it is sealed.
+# The tables of a waiting list's cached queue: see `queue`.
 LIST_SCHEMA = sql.MetaData()
 _BYTES = _TYPES["person"]
 QUEUE = sql.Table(

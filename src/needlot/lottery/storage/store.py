@@ -1,53 +1,41 @@
-"""The ledger's tables, in SQLite or PostgreSQL: who may read and write them, and when."""
+"""Connections, locks and queries for a ledger in either SQLite or PostgreSQL."""
 
 import os
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError, StorageError
 from needlot.lottery.rules.codec import FORMATS, EntryRow
 from needlot.lottery.storage import deadline
-from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database, Reading
+from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database, Reading, Stamp
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.on_sqlite import SQLite
-from needlot.lottery.storage.schema import ABOUT as ABOUT
-from needlot.lottery.storage.schema import ENTRIES as ENTRIES
-from needlot.lottery.storage.schema import IS_PERSON as IS_PERSON
-from needlot.lottery.storage.schema import IS_VERSION as IS_VERSION
-from needlot.lottery.storage.schema import SCHEMA
-from needlot.lottery.storage.schema import TOKENS as TOKENS
+from needlot.lottery.storage.schema import ABOUT, ENTRIES, SCHEMA
 
+T = TypeVar("T")
 _PAGE = 5000
 # SQLite's limit before 3.32.
 _VARIABLES = 999
 
 _INSERT = f"insert into {ENTRIES.name} values ({', '.join('?' * len(EntryRow._fields))})"
 _LAST_TWO = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(2)
-_LAST_PERSON = ENTRIES.select().where(IS_PERSON).order_by(ENTRIES.c.number.desc()).limit(1)
-_VERSION_SEAL = (
-    sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)
-)
-_IN_A_HOUSEHOLD = (
-    ENTRIES.select().where(ENTRIES.c.household_like.is_not(None)).order_by(ENTRIES.c.household_like).limit(1)
-)
-_AMONG = {
+_SELECT_BY = {
     name: ENTRIES.select().where(ENTRIES.c[name].in_(sql.bindparam("values", expanding=True)))
     for name in ("number", "person_like", "household_like")
 }
 
 
-class _Sound(NamedTuple):
-    """How the ledger stood when it was last known to be sound."""
+class _Checkpoint(NamedTuple):
+    """The last row and the stamp at a moment when the database was known to be undamaged."""
 
     head: EntryRow
-    storage: object
-    written: object
+    stamp: Stamp
 
 
 class Store:
@@ -68,9 +56,9 @@ class Store:
             self._database = in_file = SQLite(location)
             self.file = in_file.file
         self.name = self._database.name
-        self._turn, self._connections = threading.Lock(), threading.Semaphore(CONNECTIONS)
-        self._sound: _Sound | None = None
-        # Rises with each full check. What was remembered of the ledger before one may be another file's.
+        self._write_lock, self._connections = threading.Lock(), threading.Semaphore(CONNECTIONS)
+        self._checkpoint: _Checkpoint | None = None
+        # The number of full checks. Callers drop their caches when it rises, since the file may be another.
         self.checks = 0
 
     def altered(self) -> StorageError:
@@ -86,38 +74,37 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[sql.Connection]:
-        """One writer at a time, across threads, processes and machines. It commits on leaving."""
+        """Hold the write lock, which excludes other threads, processes and machines. Commit on leaving."""
         end = deadline.until()
-        with self._holding(self._turn, end), self._connected(end) as connection:
+        with self._acquired(self._write_lock, end), self._connected(end) as connection:
             with self._database.locked(connection, end):
-                sound, before = self._sound, self._database.stamp(connection)
+                checkpoint, before = self._checkpoint, self._database.stamp(connection)
                 yield connection
-            if sound and sound[1:] == before:
-                self._note_sound(connection, sound.head)
+            if checkpoint and checkpoint.stamp == before:
+                self._advance_checkpoint(connection, checkpoint.head)
 
     @contextmanager
     def extending(self) -> Iterator[tuple[sql.Connection, list[EntryRow], list[EntryRow]]]:
         """Like `writing`, but check the database first. Yields its last two rows, and a list for new ones."""
         end = deadline.until()
-        with self._holding(self._turn, end):
+        with self._acquired(self._write_lock, end):
             for _ in range(3):
-                if self._sound is None:
+                if self._checkpoint is None:
                     self._check(end)
                 with self._connected(end) as connection:
                     with self._database.locked(connection, end):
                         last, new = last_two(connection), list[EntryRow]()
-                        if not self._is_still_sound(connection, last):
-                            self._sound = None
+                        if not self._has_only_grown(connection, last):
+                            self._checkpoint = None
                             continue
                         yield connection, last, new
                         append(connection, new)
-                    if self._sound:
-                        self._note_sound(connection, (new or last)[-1])
+                    self._advance_checkpoint(connection, (new or last)[-1])
                     return
         raise self._database.unusable("another program keeps changing it")
 
     def damage(self) -> str | None:
-        """What is wrong with the database beneath the entries, if anything. It writes nothing.
+        """Describe any damage to the database itself, without writing.
 
         That is a missing index or trigger, a malformed file, an index that disagrees with the table, or a
         second draw. The same check comes before a process's first draw.
@@ -129,49 +116,49 @@ class Store:
         except DamageError as error:
             problem = error.problem
         if problem:
-            self.distrust()
+            self.require_check()
         return problem
 
-    def distrust(self) -> None:
+    def require_check(self) -> None:
         """Check the whole ledger again before the next draw."""
-        self._sound = None
+        self._checkpoint = None
 
     def _check(self, end: float) -> None:
-        """Without the write lock, so that other processes go on drawing."""
+        """Check the database, and upgrade it if need be. Other processes can draw during the check."""
         database = self._database
         with self._connected(end) as connection:
             stamp, last = database.stamp(connection), last_two(connection)
-            is_current = database.is_current(connection)
+            is_upgraded = database.is_upgraded(connection)
         with deadline.deadline(end):
             if problem := self.damage():
                 raise DamageError(self.name, problem)
         if not last:
             raise self.altered()
-        self._sound = _Sound(last[-1], *stamp)
         self.checks += 1
-        if not is_current:
-            self._sound = None
+        if not is_upgraded:
             with self._connected(end) as connection:
                 with database.locked(connection, end):
                     database.upgrade(connection)
-                self._sound = _Sound(last[-1], stamp[0], database.stamp(connection)[1])
+                stamp = stamp._replace(written=database.stamp(connection).written)
+        self._checkpoint = _Checkpoint(last[-1], stamp)
 
-    def _note_sound(self, connection: sql.Connection, head: EntryRow) -> None:
-        if sound := self._sound:
-            self._sound = _Sound(head, sound.storage, self._database.stamp(connection)[1])
+    def _advance_checkpoint(self, connection: sql.Connection, head: EntryRow) -> None:
+        if checkpoint := self._checkpoint:
+            written = self._database.stamp(connection).written
+            self._checkpoint = _Checkpoint(head, checkpoint.stamp._replace(written=written))
 
-    def _is_still_sound(self, connection: sql.Connection, last: list[EntryRow]) -> bool:
-        """Whether all that has happened since is that other writers added to it."""
-        sound, (storage, written) = self._sound, self._database.stamp(connection)
-        if not sound or not last or storage != sound.storage:
+    def _has_only_grown(self, connection: sql.Connection, last: list[EntryRow]) -> bool:
+        """Return whether nothing has happened since the checkpoint, except that other writers added rows."""
+        checkpoint, stamp = self._checkpoint, self._database.stamp(connection)
+        if not checkpoint or not last or stamp.storage != checkpoint.stamp.storage:
             return False
-        if last[-1] == sound.head:
-            return written == sound.written
-        is_continued = sound.head in last or among(connection, "number", [sound.head.number]) == [sound.head]
-        return is_continued and self._database.is_indexed(connection, sound.head.number, last[-1].number)
+        if last[-1] == (head := checkpoint.head):
+            return stamp == checkpoint.stamp
+        is_continued = head in last or fetch_by(connection, "number", [head.number]) == [head]
+        return is_continued and self._database.is_indexed(connection, head.number, last[-1].number)
 
     @contextmanager
-    def _holding(self, lock: "threading.Lock | threading.Semaphore", end: float) -> Iterator[None]:
+    def _acquired(self, lock: "threading.Lock | threading.Semaphore", end: float) -> Iterator[None]:
         if not lock.acquire(timeout=deadline.left(end)):
             raise self._database.unusable("it was busy for too long")
         try:
@@ -183,7 +170,7 @@ class Store:
     def _connected(self, end: float) -> Iterator[sql.Connection]:
         engine = self._database.engine
         try:
-            with self._holding(self._connections, end), ExitStack() as stack:
+            with self._acquired(self._connections, end), ExitStack() as stack:
                 with deadline.deadline(end):
                     connection = stack.enter_context(engine.connect())
                 with self._database.bounded(connection, end):
@@ -201,7 +188,7 @@ class Store:
             if self._database.holds_ledger(connection):
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
             SCHEMA.create_all(connection)
-            self._database.guard_new(connection)
+            self._database.make_append_only(connection)
             connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
             yield connection
 
@@ -219,18 +206,18 @@ class Store:
                 connection.rollback()
 
     def key_fingerprint(self) -> str:
-        self._database.check_place()
+        self._database.check_location()
         with self.reading() as connection:
             about = (
                 sql.inspect(connection).has_table(ABOUT.name) and connection.execute(ABOUT.select()).first()
             )
         if not about:
             raise self._database.absent()
-        self.refuse_unknown(about.format)
+        self.check_format(about.format)
         self._database.fingerprint = about.key_fingerprint
         return about.key_fingerprint
 
-    def refuse_unknown(self, format: object) -> None:
+    def check_format(self, format: object) -> None:
         if format not in FORMATS:
             raise NeedlotError(
                 f"{self.name} has ledger format {format}, and this needlot reads up to {FORMATS[-1]}. "
@@ -262,29 +249,26 @@ def last_two(connection: sql.Connection) -> list[EntryRow]:
     return fetch(connection, _LAST_TWO)[::-1]
 
 
-def version_seal(connection: sql.Connection) -> str | None:
-    """The digest of the entry that began the version in force."""
-    return connection.scalar(_VERSION_SEAL)
+def first_row(connection: sql.Connection, where: Any, order: Any) -> EntryRow | None:
+    return next(iter(fetch(connection, ENTRIES.select().where(where).order_by(order).limit(1))), None)
 
 
-def last_person(connection: sql.Connection) -> EntryRow | None:
-    return next(iter(fetch(connection, _LAST_PERSON)), None)
+def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    rest = iter(items)
+    while chunk := list(islice(rest, size)):
+        yield chunk
 
 
-def any_in_a_household(connection: sql.Connection) -> EntryRow | None:
-    return next(iter(fetch(connection, _IN_A_HOUSEHOLD)), None)
+def fetch_by(connection: sql.Connection, column: str, values: Iterable[object]) -> list[EntryRow]:
+    """Return the rows that have one of `values` in `column`, in order."""
+    pages = (
+        fetch(connection, _SELECT_BY[column], {"values": each}) for each in chunks(set(values), _VARIABLES)
+    )
+    return sorted(chain.from_iterable(pages))
 
 
-def among(connection: sql.Connection, column: str, values: Iterable[object]) -> list[EntryRow]:
-    """The entries, in order, that have one of `values` in `column`."""
-    found, rest = [], iter(set(values))
-    while chunk := list(islice(rest, _VARIABLES)):
-        found += fetch(connection, _AMONG[column], {"values": chunk})
-    return sorted(found)
-
-
-def run_many(connection: sql.Connection, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Once for each row, whose values fill the `?` marks. The driver alone does this several times faster."""
+def execute_many(connection: sql.Connection, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Run the statement for each row, whose values fill its `?` marks. SQLAlchemy's way is several times slower."""
     if rows:
         mark = "%s" if connection.dialect.name == "postgresql" else "?"
         connection.exec_driver_sql(statement.replace("?", mark), list(map(tuple, rows)))
@@ -300,11 +284,10 @@ def raise_format(connection: sql.Connection, needed: int) -> None:
 
 
 def append(connection: sql.Connection, entries: Sequence[EntryRow]) -> None:
-    for start in range(0, len(entries), _PAGE):
-        page = entries[start : start + _PAGE]
+    for page in chunks(entries, _PAGE):
         if connection.dialect.name == "postgresql" and len(page) > 1:
             from needlot.lottery.storage.on_postgres import insert_many
 
             insert_many(connection, page)
         else:
-            run_many(connection, _INSERT, page)
+            execute_many(connection, _INSERT, page)

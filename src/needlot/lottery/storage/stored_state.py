@@ -3,7 +3,6 @@
 import datetime
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import sqlalchemy as sql
@@ -85,14 +84,14 @@ class StoredState(State):
         """Decode the rows. Raise if the seal of any is invalid."""
         if self._key:
             digests = {row.number: row.digest for row in rows}
-            previous = store.among(self.connection, "number", {n - 1 for n in digests} - digests.keys())
+            previous = store.fetch_by(self.connection, "number", {n - 1 for n in digests} - digests.keys())
             digests |= {row.number: row.digest for row in previous}
             if not all(row.is_sealed(self._key, digests.get(row.number - 1, "")) for row in rows):
                 raise self._store.altered()
         return list(map(self.decode, rows))
 
     def read_entries(self, numbers: Iterable[int]) -> list[Entry[Event]]:
-        return self.verified(store.among(self.connection, "number", numbers))
+        return self.verified(store.fetch_by(self.connection, "number", numbers))
 
     def version_numbered(self, number: int) -> Version:
         if number not in self._versions:
@@ -140,9 +139,10 @@ class StoredState(State):
         """Load the shift of each loaded draw that was made for a fixed number of places."""
         for draw in self.draws.values():
             if draw.basis is Basis.SLOTS:
-                earlier = ENTRIES.select().where(ENTRIES.c.kind == "slots", ENTRIES.c.number < draw.number)
-                query = earlier.order_by(ENTRIES.c.number.desc()).limit(1)
-                (entry,) = self.verified(store.fetch(self.connection, query))
+                is_earlier = (ENTRIES.c.kind == "slots") & (ENTRIES.c.number < draw.number)
+                if not (row := store.first_row(self.connection, is_earlier, ENTRIES.c.number.desc())):
+                    raise self._store.altered()
+                (entry,) = self.verified([row])
                 self.shifts[entry.number] = entry.event.shift
 
     # The waiting list
@@ -165,7 +165,7 @@ class StoredState(State):
     def load_list_draws(self, numbers: Iterable[int]) -> list[Draw]:
         """Load and return draws that the cached queue names, as they were before this transaction."""
         numbers = list(numbers)
-        rows = store.among(self.connection, "number", set(numbers) - self.draws.keys())
+        rows = store.fetch_by(self.connection, "number", set(numbers) - self.draws.keys())
         self.load_draws(row for row in rows if row.basis == Basis.TICKET)
         if not self._loaded_draws.keys() >= set(numbers):
             raise self._damaged()
@@ -198,9 +198,8 @@ class StoredState(State):
     def check_places_were_free(self, places: Sequence[int]) -> None:
         """Raise if the draw that was last offered any of these places still has it."""
         last_offers = self._last_starting_with(f'{{"place":{place}' for place in places)
-        if {draw.place for draw in self.load_list_draws(each.event.draw for each in last_offers)} & set(
-            places
-        ):
+        holders = self.load_list_draws(each.event.draw for each in last_offers)
+        if {draw.place for draw in holders} & set(places):
             raise self._damaged()
 
     def opening_with(self, reference: str) -> Entry[events.PlacesOpened] | None:
@@ -209,8 +208,8 @@ class StoredState(State):
 
     def _last_starting_with(self, prefixes: Iterable[str]) -> list[Entry[Any]]:
         """For each prefix, return the last opening or offer that has it as the whole first field of its details."""
-        details, numbers, rest = details_by_bytes(self.connection), list[int | None](), iter(prefixes)
-        while chunk := list(islice(rest, _PREFIXES_AT_ONCE)):
+        details, numbers = details_by_bytes(self.connection), list[int | None]()
+        for chunk in store.chunks(prefixes, _PREFIXES_AT_ONCE):
             values = ", ".join(f"(cast(:p{at} as text))" for at in range(len(chunk)))
             # A hyphen is the character after the comma. Adding 0 keeps a planner from walking back by number.
             query = (
@@ -233,16 +232,16 @@ def _rows_of_draws(connection: sql.Connection, given: list[EntryRow]) -> list[En
     No index leads from a draw to its rows, so this follows ids and households until it finds nothing new.
     """
     found, draws = {row.number: row for row in given}, {row.decided_by for row in given}
-    fresh = [*given, *store.among(connection, "number", draws - found.keys() - {None})]
+    fresh = [*given, *store.fetch_by(connection, "number", draws - found.keys() - {None})]
     asked: dict[str, set[str | None]] = {"person_like": {None}, "household_like": {None}}
     undated_notes = []
     while fresh:
         found |= {row.number: row for row in fresh}
         related = []
         for column, done in asked.items():
-            likenesses = {getattr(row, column) for row in fresh} - done
-            done |= likenesses
-            related += store.among(connection, column, likenesses)
+            values = {getattr(row, column) for row in fresh} - done
+            done |= values
+            related += store.fetch_by(connection, column, values)
         undated_notes += [row for row in related if row.decided_by is None]
         fresh = [
             row for row in related if row.decided_by and row.decided_by in draws and row.number not in found
