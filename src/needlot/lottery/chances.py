@@ -1,10 +1,9 @@
 """The chances that a policy gives, in the forms that the rules ask for."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from needlot import words
-from needlot.arrays import Floats
 from needlot.errors import NeedlotError
 from needlot.lottery.rules.decide import ChanceUnder
 from needlot.lottery.rules.events import Json
@@ -17,21 +16,14 @@ from needlot.tables import read_table
 _FURTHEST_SHIFT = 1e30
 
 
-def people_of(policy: Policy, inputs: Sequence[Json]) -> ScoredPeople:
-    """Read recorded inputs as the policy reads a table."""
-    columns = {name: [row[name] for row in inputs] for name in policy.columns}
-    return policy.allocator.people(read_table(columns, policy.columns))
-
-
 def chance_under(policy_of: Callable[[int], Policy]) -> ChanceUnder:
     """`policy_of` returns the policy of the version with a given number."""
 
     def chance(version: int, inputs: Json, shift: float) -> float | None:
         policy = policy_of(version)
         try:
-            people = policy.allocator.people(
-                read_table({name: [inputs[name]] for name in inputs}, policy.columns)
-            )
+            table = read_table({name: [inputs[name]] for name in inputs}, policy.columns)
+            people = policy.allocator.people(table)
         except NeedlotError:
             return None
         return float(policy.allocator.chances(people, shift)[0])
@@ -43,8 +35,7 @@ def shift_for(policy: Policy, people: ScoredPeople, slots: int) -> float:
     """Find, by bisection, the change in the price of a place at which the chances sum to `slots`."""
 
     def excess(shift: float) -> float:
-        chances: Floats = policy.allocator.chances(people, shift)
-        return float(chances.sum()) - slots
+        return float(policy.allocator.chances(people, shift).sum()) - slots
 
     least, most = slots + excess(_FURTHEST_SHIFT), slots + excess(-_FURTHEST_SHIFT)
     if not least - 1e-9 <= slots <= most + 1e-9:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from needlot.lottery import clock
 from needlot.lottery.intake.batch import Batch
-from needlot.lottery.intake.kept import EarlierColumns, earlier_columns
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.intake.review import review_batch
 from needlot.lottery.results import Answer, Offer
@@ -21,7 +20,7 @@ from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import STEPS, PlaceStatus, apply
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.journal import OpenLedger
-from needlot.lottery.storage.stored_state import StoredState
+from needlot.lottery.storage.stored_state import EarlierColumns, StoredState
 from needlot.lottery.version import Version
 from needlot.names import fold
 
@@ -62,21 +61,18 @@ def last_digests(ledger: OpenLedger) -> list[str]:
 
 def columns_in_use(ledger: OpenLedger) -> EarlierColumns:
     with ledger.journal.reading() as state:
-        return earlier_columns(state)
+        return state.earlier_columns()
 
 
 def kept_columns(ledger: OpenLedger) -> dict[str, list[str]]:
     """Return the columns kept for the analysis, with the known values of those on which a place depends."""
     with ledger.journal.reading() as state:
-        kept, arrived = earlier_columns(state)
+        kept, arrived = state.earlier_columns()
         asked = set(map(fold, [*state.version.columns, arrived or ""]))
-        return {
-            name: list(
-                filter(None, queue.known_values(state.connection, fold(name)) if state.terms.order else [])
-            )
-            for name in kept
-            if fold(name) not in asked
-        }
+        names = [name for name in kept if fold(name) not in asked]
+        if not state.terms.order:
+            return {name: [] for name in names}
+        return {name: list(filter(None, queue.known_values(state.connection, fold(name)))) for name in names}
 
 
 def list_counts(ledger: OpenLedger) -> tuple[int, int]:

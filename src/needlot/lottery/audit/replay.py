@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any, assert_never
 
 from needlot.ids import normalize_id
-from needlot.lottery.chances import chance_under, people_of
+from needlot.lottery.chances import chance_under
 from needlot.lottery.rules import decide, events, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode, format_needed
 from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
@@ -14,6 +14,7 @@ from needlot.lottery.rules.state import Draw, apply
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
+from needlot.tables import read_table
 
 # Users' own functions may round differently on another machine. needlot's arithmetic does not.
 _TOLERANCE_WITH_FUNCTIONS = 1e-7
@@ -103,7 +104,8 @@ class Replay:
     ) -> Iterator[tuple[float, float]]:
         """Yield each person's need and chance under a version. Under a scorecard, check their score first."""
         policy, card = self._policies[version], self.versions[version].scorecard
-        read = people_of(policy, [person.inputs for person in people])
+        columns = {name: [person.inputs[name] for person in people] for name in policy.columns}
+        read = policy.allocator.people(read_table(columns, policy.columns))
         needs, chances = read.need.tolist(), policy.allocator.chances(read, shift).tolist()
         if card:
             asked = set(card.columns)
@@ -122,9 +124,8 @@ class Replay:
 
     def _check_entry(self, entry: Entry[Any], expected: Iterator[tuple[float, float]]) -> None:
         event: Event = entry.event
-        self._require(
-            (entry.number == 1) == isinstance(event, events.Opened), "it is not the ledger's one opening"
-        )
+        is_opening = isinstance(event, events.Opened)
+        self._require(is_opening == (entry.number == 1), "it is not the ledger's one opening")
         if not isinstance(event, events.PlaceOffered):
             self._matches = iter(())
         match event:

@@ -160,17 +160,14 @@ def _result(replay: Replay, fault: BadEntry | None) -> Verification:
 
 def damaged(error: StorageError, replay: Replay | None = None) -> Verification:
     """Return a failure if the database is too damaged to read. If it was not reached, raise `error` again."""
-    if (cause := _damage_behind(error)) is None:
+    cause = getattr(error.__context__, "orig", None)
+    if isinstance(error, DamageError):
+        damage = error.problem
+    # The codes are PostgreSQL's, and the words SQLite's.
+    elif getattr(cause, "sqlstate", None) in ("42P01", "42703") or str(cause).startswith("no such "):
+        damage = "a table or a column is missing"
+    else:
         raise error
     replay = replay or Replay(b"", None)
-    problem = f"the database is too damaged to be read from here on ({cause})"
+    problem = f"the database is too damaged to be read from here on ({damage})"
     return _result(replay, BadEntry(replay.last.number + 1, problem))
-
-
-def _damage_behind(error: StorageError) -> str | None:
-    if isinstance(error, DamageError):
-        return error.problem
-    cause = getattr(error.__context__, "orig", None)
-    # The codes are PostgreSQL's, and the words SQLite's.
-    is_missing = getattr(cause, "sqlstate", None) in ("42P01", "42703") or str(cause).startswith("no such ")
-    return "a table or a column is missing" if is_missing else None

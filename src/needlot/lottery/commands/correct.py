@@ -8,7 +8,6 @@ from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import clock
 from needlot.lottery.chances import chance_under
 from needlot.lottery.intake.corrections import CorrectionRequest, read_corrections
-from needlot.lottery.intake.kept import earlier_columns
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.results import Answer
 from needlot.lottery.rules import decide
@@ -37,7 +36,7 @@ def correct(
             return Policy(state.version_numbered(version).policy, ledger.journal.functions)
 
         requests = list(map(CorrectionRequest, range(1, len(people) + 1), people, changes.values()))
-        new = read_corrections(requests, policy_of, earlier_columns(state).kept)
+        new = read_corrections(requests, policy_of, state.earlier_columns().kept)
         for id in in_key_order(transaction.key, [id for id in new if new[id].changed]):
             chance = decide.corrected_chance(state, new[id], chance_under(policy_of))
             transaction.record(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from needlot.errors import FieldError
 from needlot.lottery import clock
-from needlot.lottery.intake.kept import earlier_columns
 from needlot.lottery.queries import offers_in
 from needlot.lottery.results import Offers
 from needlot.lottery.rules import decide, refusals
@@ -83,7 +82,7 @@ def _check_condition(state: StoredState, only: tuple[str, str], count: int) -> l
     """Validate the condition, index its column if places open with it, and return any warning."""
     connection, (column, value) = state.connection, only
     condition, indexed = PlaceCondition.of(column, value), queue.indexed_columns(connection)
-    recorded = [*state.version.policy.columns, *earlier_columns(state).kept]
+    recorded = [*state.version.policy.columns, *state.earlier_columns().kept]
     if condition.column not in (*indexed, *map(fold, recorded)):
         remedy = Message("To record a column, give {} when people are assigned.", opt.KEEP)
         raise FieldError(

@@ -70,11 +70,8 @@ def read_new_people(
     )
     first: dict[str, int] = {}
     differs = [each != applicants[first.setdefault(each.id, at)] for at, each in enumerate(applicants)]
-    table.refuse(
-        batch.id_column,
-        np.array(differs),
-        "An earlier row has the same id and other details. Keep one of them.",
-    )
+    rule = "An earlier row has the same id and other details. Keep one of them."
+    table.refuse(batch.id_column, np.array(differs), rule)
     once = list(first.values())
     return NewPeople([applicants[at] for at in once], people.take(np.array(once)), ignored)
 

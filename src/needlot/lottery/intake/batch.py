@@ -44,16 +44,9 @@ class Batch:
         refuse_doubts(table)
         homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
         ids = list(map(to_nfc, read_ids(table, id, for_ever=True).to_list()))
-        return cls(
-            table,
-            id,
-            household,
-            keep,
-            {to_nfc(unwrap_id(str(each))) for each in distinct},
-            ids,
-            [to_nfc(home) or None for home in homes],
-            arrived and table.name(arrived),
-        )
+        distinct_ids = {to_nfc(unwrap_id(str(each))) for each in distinct}
+        households = [to_nfc(home) or None for home in homes]
+        return cls(table, id, household, keep, distinct_ids, ids, households, arrived and table.name(arrived))
 
     @property
     def id_columns(self) -> tuple[str, ...]:
@@ -67,9 +60,8 @@ class Batch:
 
     def matches(self, connection: sql.Connection, what: str, version: Version) -> Matches:
         """Compare the ids of `what`, "person" or "household", with the ledger's and with each other."""
-        column, ids = (
-            (self.id_column, self.ids) if what == "person" else (self.household_column, self.households)
-        )
+        column = self.id_column if what == "person" else self.household_column
+        ids = self.ids if what == "person" else self.households
         codes = {}
         if column and what in self.labelled:
             behind = as_text(self.table.codes[self.table.name(column)])

@@ -17,14 +17,11 @@ def find_people(state: StoredState, given: Sequence[object]) -> list[RecordedPer
     ids = list(map(to_nfc, read_ids(read_table({"id": list(given)}, ["id"]), "id").to_list()))
     known = IdIndex(state.connection, "person").find_first_rows(normalize_ids(ids))
     for id in (id for id in ids if id not in known):
-        near = [
-            f" Did you mean {quoted(other)}?" for other in known if normalize_id(other) == normalize_id(id)
-        ]
-        rule = "Nobody in the ledger has this id." + (
-            " One differs only in case, spacing, hyphens or leading zeros." if near else ""
-        )
-        raise UnknownPersonError(
-            f"Nobody in the ledger has the id {quoted(id)}.{''.join(near[:1])} Check it.", "id", rule
-        )
+        near = [other for other in known if normalize_id(other) == normalize_id(id)]
+        hint, rule = "", "Nobody in the ledger has this id."
+        if near:
+            hint = f" Did you mean {quoted(near[0])}?"
+            rule += " One differs only in case, spacing, hyphens or leading zeros."
+        raise UnknownPersonError(f"Nobody in the ledger has the id {quoted(id)}.{hint} Check it.", "id", rule)
     state.load_draws(known[id] for id in ids)
     return [state.person(known[id].person or "") for id in ids]

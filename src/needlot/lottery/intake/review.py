@@ -9,9 +9,8 @@ from needlot.lottery.intake.applicants import NewPeople, read_new_people
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.differences import differences
 from needlot.lottery.intake.households import Households, match_households
-from needlot.lottery.intake.kept import EarlierColumns, earlier_columns
 from needlot.lottery.rules.events import Applicant, BatchColumns
-from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
+from needlot.lottery.storage.stored_state import EarlierColumns, RecordedPerson, StoredState
 from needlot.names import fold, quoted
 from needlot.options import field_error
 from needlot.options import lottery as opt
@@ -44,7 +43,7 @@ def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchRevie
     recorded = {id: state.person(row.person or "") for id, row in rows.items()}
     is_new = np.array([id not in recorded for id in batch.ids])
 
-    earlier = earlier_columns(state) if is_new.any() else EarlierColumns([], None)
+    earlier = state.earlier_columns() if is_new.any() else EarlierColumns([], None)
     if earlier.arrived and not batch.arrived:
         _check_dates_are_named(batch, is_new, earlier.arrived)
     wanted = {fold(name): name for name in (*earlier.kept, *batch.keep)}.values()

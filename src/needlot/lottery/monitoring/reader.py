@@ -141,17 +141,9 @@ def read_record(ledger: OpenLedger) -> LedgerRecord:
 
 def _change_marker(store: Store) -> _ChangeMarker:
     with store.reading() as connection:
-        head = last_two(connection)
+        head, stamp = last_two(connection), store.stamp(connection)
     # The check before a process's first draw is routine, and no sign of a change.
-    checks = max(store.checks, 1)
-    if store.file is None:
-        return _ChangeMarker(head, checks, None)
-    try:
-        file = store.file.stat()
-    except OSError:
-        # Equal to no other state, so that nothing is reused.
-        return _ChangeMarker(head, object(), None)
-    return _ChangeMarker(head, (checks, file.st_dev, file.st_ino), (file.st_size, file.st_mtime_ns))
+    return _ChangeMarker(head, (max(store.checks, 1), stamp.storage), stamp.written)
 
 
 def _has_only_grown(store: Store, before: _ChangeMarker, now: _ChangeMarker) -> bool:

@@ -9,10 +9,9 @@ from typing import Any
 
 import polars as pl
 
-from needlot.lottery.monitoring.history import list_histories
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
-from needlot.lottery.rules.events import Entry, PlacesOpened
-from needlot.lottery.rules.state import Place, first_standing
+from needlot.lottery.rules.events import Entry, NoteKind, PlacesOpened
+from needlot.lottery.rules.state import STEPS, Place, Standing, first_standing
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
 from needlot.names import fold
@@ -39,6 +38,10 @@ PERSON_COLUMNS = {
     "by": "actor",
 }
 FLAG_COLUMNS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
+# The person's own replies to an offer.
+_ANSWERS = [
+    kind.value for kind, rule in STEPS.items() if Standing.OFFERED in rule.follows and not rule.is_departure
+]
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class LedgerRecord:
             first = first.when(*is_case).then(pl.lit(first_standing(offered, has_ticket).value))
         later = pl.col("draw").replace_strict(self.standings, default=None, return_dtype=pl.String)
         leads = leads.with_columns(standing=pl.coalesce(later, first))
-        return list_histories(leads, self.steps) if self.is_list else leads
+        return _with_histories(leads, self.steps) if self.is_list else leads
 
     @cached_property
     def flags(self) -> pl.DataFrame:
@@ -123,6 +126,38 @@ class LedgerRecord:
                 frames.append(pl.DataFrame([page["person"].alias("id"), *_input_columns(rows, spellings)]))
             inputs = pl.concat(frames, how="diagonal_relaxed").select(spellings.values())
         return inputs, pl.Series(in_focus, dtype=pl.Int8)
+
+
+def _with_histories(draws: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
+    """Add each draw's dates of offers, how many of them were answered, and its spells, as text."""
+    step, is_same_draw = pl.col("step"), pl.col("draw") == pl.col("draw").shift(-1)
+    moves = (
+        steps.filter(pl.col("draw").is_not_null(), step != "corrected")
+        .sort("draw", "number")
+        .with_columns(
+            next_step=pl.when(is_same_draw).then(step.shift(-1)),
+            until=pl.when(is_same_draw).then(pl.col("date").shift(-1)),
+        )
+    )
+
+    def joined(kind: str, name: str, text: pl.Expr) -> pl.DataFrame:
+        listed = moves.filter(step == kind).select("draw", text.alias(name)).group_by("draw").agg(name)
+        return listed.with_columns(pl.col(name).list.join(";"))
+
+    spell = pl.col("date") + "/" + pl.col("until").fill_null("")
+    for part in (
+        joined("offer", "offer_dates", pl.col("date")),
+        moves.filter(step == "offer", pl.col("next_step").is_in(_ANSWERS))
+        .group_by("draw")
+        .len("offers_answered"),
+        joined(NoteKind.ACCEPTED.value, "service_spells", spell),
+        joined(NoteKind.OVERRIDE.value, "override_spells", spell),
+    ):
+        draws = draws.join(part, on="draw", how="left", maintain_order="left")
+    return draws.with_columns(
+        pl.col("offers_answered").fill_null(0).cast(pl.Int64),
+        pl.col("offer_dates", "service_spells", "override_spells").fill_null(""),
+    )
 
 
 def entries_in(rows: pl.DataFrame) -> Iterator[Entry[Any]]:

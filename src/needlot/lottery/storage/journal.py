@@ -135,10 +135,8 @@ class Journal:
         if not cached or (cached.version.number, cached.checks) != (number, self.store.checks):
             # A later needlot may have amended the ledger since this process opened it.
             self.store.check_format(store.declared_format(connection))
-            rows = store.fetch(
-                connection, ENTRIES.select().where(IS_VERSION, ENTRIES.c.policy_version == number)
-            )
-            numbers = [row.number - back for row in rows for back in (0, 1)]
+            query = ENTRIES.select().where(IS_VERSION, ENTRIES.c.policy_version == number)
+            numbers = [row.number - back for row in store.fetch(connection, query) for back in (0, 1)]
             row = self._verified_last(store.fetch_by(connection, "number", numbers))
             version = Version.of(decode(row))
             policy = Policy(version.policy, self.functions)

@@ -74,9 +74,8 @@ def save(
     left = [(draw.number,) for draw in stale if draw.position(order)]
     store.execute_many(connection, "delete from needlot_queue where draw = ?", left)
     if columns:
-        store.execute_many(
-            connection, "delete from needlot_labels where draw = ?", [(draw.number,) for draw in stale]
-        )
+        numbers = [(draw.number,) for draw in stale]
+        store.execute_many(connection, "delete from needlot_labels where draw = ?", numbers)
     _insert(connection, LABELS, _label_rows(state, changed, columns))
     if growth := _insert(connection, QUEUE, _queue_rows(state, changed)) - len(left):
         connection.execute(TALLY.update().values(waiting=TALLY.c.waiting + growth))
@@ -156,9 +155,8 @@ def count_places(connection: sql.Connection) -> int:
 
 
 def places_with(connection: sql.Connection, status: PlaceStatus) -> list[sql.Row[Any]]:
-    return list(
-        connection.execute(PLACES.select().where(PLACES.c.state == status.value).order_by(PLACES.c.place))
-    )
+    query = PLACES.select().where(PLACES.c.state == status.value).order_by(PLACES.c.place)
+    return list(connection.execute(query))
 
 
 def next_waiting(
@@ -187,12 +185,7 @@ def is_known(connection: sql.Connection, condition: PlaceCondition) -> bool:
 
 def known_values(connection: sql.Connection, column: str) -> list[str]:
     """Return some of an indexed column's values. It steps through the index, and so reads one row for each."""
-    first = (
-        sql.select(LABELS.c.value, LABELS.c.written)
-        .where(LABELS.c.name == column)
-        .order_by(LABELS.c.value)
-        .limit(1)
-    )
+    first = LABELS.select().where(LABELS.c.name == column).order_by(LABELS.c.value).limit(1)
     found: list[str] = []
     row = connection.execute(first).first()
     while row and len(found) < _SUGGESTIONS:

@@ -78,7 +78,7 @@ class Store:
         end = deadline.until()
         with self._acquired(self._write_lock, end), self._connected(end) as connection:
             with self._database.locked(connection, end):
-                checkpoint, before = self._checkpoint, self._database.stamp(connection)
+                checkpoint, before = self._checkpoint, self.stamp(connection)
                 yield connection
             if checkpoint and checkpoint.stamp == before:
                 self._advance_checkpoint(connection, checkpoint.head)
@@ -119,6 +119,9 @@ class Store:
             self.require_check()
         return problem
 
+    def stamp(self, connection: sql.Connection) -> Stamp:
+        return self._database.stamp(connection)
+
     def require_check(self) -> None:
         """Check the whole ledger again before the next draw."""
         self._checkpoint = None
@@ -144,12 +147,12 @@ class Store:
 
     def _advance_checkpoint(self, connection: sql.Connection, head: EntryRow) -> None:
         if checkpoint := self._checkpoint:
-            written = self._database.stamp(connection).written
+            written = self.stamp(connection).written
             self._checkpoint = _Checkpoint(head, checkpoint.stamp._replace(written=written))
 
     def _has_only_grown(self, connection: sql.Connection, last: list[EntryRow]) -> bool:
         """Return whether nothing has happened since the checkpoint, except that other writers added rows."""
-        checkpoint, stamp = self._checkpoint, self._database.stamp(connection)
+        checkpoint, stamp = self._checkpoint, self.stamp(connection)
         if not checkpoint or not last or stamp.storage != checkpoint.stamp.storage:
             return False
         if last[-1] == (head := checkpoint.head):
@@ -208,9 +211,8 @@ class Store:
     def key_fingerprint(self) -> str:
         self._database.check_location()
         with self.reading() as connection:
-            about = (
-                sql.inspect(connection).has_table(ABOUT.name) and connection.execute(ABOUT.select()).first()
-            )
+            has_table = sql.inspect(connection).has_table(ABOUT.name)
+            about = has_table and connection.execute(ABOUT.select()).first()
         if not about:
             raise self._database.absent()
         self.check_format(about.format)

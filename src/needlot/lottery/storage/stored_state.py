@@ -23,8 +23,9 @@ from needlot.lottery.rules.state import (
 )
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.database import DamageError
-from needlot.lottery.storage.schema import ENTRIES, IS_ABOUT_PLACES, IS_VERSION, details_by_bytes
+from needlot.lottery.storage.schema import ENTRIES, IS_ABOUT_PLACES, IS_PERSON, IS_VERSION, details_by_bytes
 from needlot.lottery.version import Version
+from needlot.names import fold
 
 _LARGEST_PAGE, _PREFIXES_AT_ONCE = 5000, 400
 
@@ -53,6 +54,13 @@ class RecordedPerson(NamedTuple):
     def values(self) -> dict[str, Any]:
         """Return their inputs and answers, as last corrected."""
         return self.version.as_typed(self.member.inputs, self.member.answers, self.counted_from)
+
+
+class EarlierColumns(NamedTuple):
+    """Columns that later batches must have too: those kept for the analysis, and that of the days of arrival."""
+
+    kept: list[str]
+    arrived: str | None
 
 
 class StoredState(State):
@@ -134,6 +142,15 @@ class StoredState(State):
     def revision(self, draw: Draw) -> str:
         """Return a value that changes whenever an entry is added to the draw."""
         return str(len(self.entries_of(draw, draw.lead)))
+
+    def earlier_columns(self) -> EarlierColumns:
+        """Read them from the last person's entry, which names even those that its own batch lacked."""
+        if (row := store.first_row(self.connection, IS_PERSON, ENTRIES.c.number.desc())) is None:
+            return EarlierColumns([], None)
+        last = self.decode(row).event.applicant
+        needed = set(map(fold, self.version_numbered(row.policy_version).policy.columns))
+        kept = [name for name in (*last.inputs, *last.columns.absent) if fold(name) not in needed]
+        return EarlierColumns(kept, last.columns.arrived)
 
     def load_shifts(self) -> None:
         """Load the shift of each loaded draw that was made for a fixed number of places."""
