@@ -7,20 +7,17 @@ import hmac
 import json
 import sys
 from datetime import date
-from functools import lru_cache
 from typing import Any, NamedTuple, assert_never
 
 from needlot.ids import normalize_id, unwrap_id
 from needlot.lottery.rules import events
-from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order
+from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order, parse_day
 from needlot.periods import Duration
 
 FORMATS = (1, 2)
 _to_json = json.JSONEncoder(
     separators=(",", ":"), ensure_ascii=False, allow_nan=False, default=date.isoformat
 ).encode
-# A large ledger has few distinct days, so they share their objects.
-_day = lru_cache(maxsize=10_000)(date.fromisoformat)
 _OFFERED = {0: False, 1: True}
 
 
@@ -212,10 +209,12 @@ def _decode_event(row: Any, details: Json) -> Event:
             return events.SlotsFixed(details["slots"], details["draws"], details["shift"])
         case "places":
             only = details["only"] and tuple(details["only"])
-            return events.PlacesOpened(details["count"], only, _day(details["date"]), details["reference"])
+            return events.PlacesOpened(
+                details["count"], only, parse_day(details["date"]), details["reference"]
+            )
         case "offer":
             return events.PlaceOffered(
-                person, draw, details["place"], _day(details["date"]), details["reference"]
+                person, draw, details["place"], parse_day(details["date"]), details["reference"]
             )
         case "note" if row.household:
             return events.HouseholdLinked(
@@ -230,7 +229,7 @@ def _decode_event(row: Any, details: Json) -> Event:
             said = NoteKind(details["note"]), details["reason"], details["received"]
             if draw is None:
                 return events.NoteAdded(person, *said)
-            return events.StepTaken(person, draw, *said, _day(details["date"]), details.get("member"))
+            return events.StepTaken(person, draw, *said, parse_day(details["date"]), details.get("member"))
         case "correction":
             values = details["inputs"], details.get("answers"), details.get("unmatched")
             return events.InputsCorrected(
@@ -238,7 +237,7 @@ def _decode_event(row: Any, details: Json) -> Event:
                 draw,
                 events.NewInputs(details["member"], row.need, *values, details["changed"]),
                 details["reason"],
-                _day(details["date"]),
+                parse_day(details["date"]),
                 row.probability,
                 _OFFERED[row.offered],
                 "ticket" in details,
@@ -275,8 +274,8 @@ def _decode_applicant(row: Any, details: Json) -> events.Applicant:
         _interned(details["inputs"]),
         _interned(details["answers"]) if "answers" in details else None,
         get("unmatched"),
-        _day(details["arrived"]) if "arrived" in details else None,
-        _day(details["counted_from"]) if "counted_from" in details else None,
+        parse_day(details["arrived"]) if "arrived" in details else None,
+        parse_day(details["counted_from"]) if "counted_from" in details else None,
         events.BatchColumns(
             get("household_column"),
             get("arrived_column"),

@@ -7,11 +7,14 @@ the person of that entry.
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from needlot.periods import Duration
 
 Json = dict[str, Any]
+# A large ledger has few distinct days, so they share their objects.
+parse_day = lru_cache(maxsize=10_000)(date.fromisoformat)
 
 
 class Order(StrEnum):
@@ -230,7 +233,7 @@ class Entry(NamedTuple, Generic[E_co]):
 
     @property
     def day(self) -> date:
-        return date.fromisoformat(self.time[:10])
+        return parse_day(self.time[:10])
 
 
 def name_of(event: Event) -> str:
