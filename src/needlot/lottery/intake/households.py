@@ -17,6 +17,9 @@ from needlot.options import Message, field_error
 from needlot.options import lottery as opt
 
 MOST_MEMBERS = 25
+_ANY_MEMBER = (
+    ENTRIES.select().where(ENTRIES.c.household_like.is_not(None)).order_by("household_like").limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,7 @@ def _check_sizes(batch: Batch, column: str) -> None:
 
 def _check_option_not_forgotten(state: StoredState, batch: Batch) -> list[str]:
     """For a batch without households: raise, or return a warning, if the ledger has some."""
-    column_is_set = ENTRIES.c.household_like.is_not(None)
-    if (row := store.first_row(state.connection, column_is_set, ENTRIES.c.household_like)) is None:
+    if (row := store.first_row(state.connection, _ANY_MEMBER)) is None:
         return []
     event = state.decode(row).event
     column = (

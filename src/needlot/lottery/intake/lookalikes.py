@@ -31,7 +31,7 @@ class Clash(NamedTuple):
 
 @dataclass(frozen=True)
 class Matches:
-    """`known` has the first row of each recorded id that was found; `clashes` has new ids that look key others."""
+    """`known` has the first row of each recorded id that was found; `clashes` has new ids that look like others."""
 
     what: str
     known: dict[str, EntryRow]
@@ -54,7 +54,7 @@ class Matches:
         if (count := len(self.clashes)) > 1:
             pairs = [f"{quoted(id)} and {quoted(c.other)}" for id, c in list(self.clashes.items())[:_SHOWN]]
             more = f"; and {count - _SHOWN:,} more" if count > _SHOWN else ""
-            message += f" {count:,} ids are key this: {'; '.join(pairs)}{more}."
+            message += f" {count:,} ids are like this: {'; '.join(pairs)}{more}."
         message += Message(
             " Nobody was drawn. If it is the same {}, write it the same way; if not, name it with {}.",
             self.what,

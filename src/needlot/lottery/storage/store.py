@@ -251,8 +251,9 @@ def last_two(connection: sql.Connection) -> list[EntryRow]:
     return fetch(connection, _LAST_TWO)[::-1]
 
 
-def first_row(connection: sql.Connection, where: Any, order: Any) -> EntryRow | None:
-    return next(iter(fetch(connection, ENTRIES.select().where(where).order_by(order).limit(1))), None)
+def first_row(connection: sql.Connection, query: Any) -> EntryRow | None:
+    row = connection.execute(query).first()
+    return EntryRow._make(row) if row else None
 
 
 def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:

@@ -28,6 +28,8 @@ from needlot.lottery.version import Version
 from needlot.names import fold
 
 _LARGEST_PAGE, _PREFIXES_AT_ONCE = 5000, 400
+_LAST_ENTRY = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(1)
+_LAST_PERSON = _LAST_ENTRY.where(IS_PERSON)
 
 
 class RecordedPerson(NamedTuple):
@@ -145,7 +147,7 @@ class StoredState(State):
 
     def earlier_columns(self) -> EarlierColumns:
         """Read them from the last person's entry, which names even those that its own batch lacked."""
-        if (row := store.first_row(self.connection, IS_PERSON, ENTRIES.c.number.desc())) is None:
+        if (row := store.first_row(self.connection, _LAST_PERSON)) is None:
             return EarlierColumns([], None)
         last = self.decode(row).event.applicant
         needed = set(map(fold, self.version_numbered(row.policy_version).policy.columns))
@@ -157,7 +159,7 @@ class StoredState(State):
         for draw in self.draws.values():
             if draw.basis is Basis.SLOTS:
                 is_earlier = (ENTRIES.c.kind == "slots") & (ENTRIES.c.number < draw.number)
-                if not (row := store.first_row(self.connection, is_earlier, ENTRIES.c.number.desc())):
+                if not (row := store.first_row(self.connection, _LAST_ENTRY.where(is_earlier))):
                     raise self._store.altered()
                 (entry,) = self.verified([row])
                 self.shifts[entry.number] = entry.event.shift
