@@ -44,9 +44,9 @@ def assign_on_a_full_disk(location, pipe):
 
 
 @pytest.fixture(autouse=True)
-def importable(monkeypatch):
+def importable(monkeypatch, pytestconfig):
     """Workers find their functions by this module's name."""
-    monkeypatch.syspath_prepend(os.path.dirname(os.path.dirname(os.path.dirname(__file__))))
+    monkeypatch.syspath_prepend(pytestconfig.rootpath)
 
 
 def test_eight_processes_draw_each_person_once(location, policy):
