@@ -125,7 +125,7 @@ def test_a_key_is_kept_to_its_owner_before_it_is_written(drive_keeps_permissions
     monkeypatch.setattr(keys, "sys", WINDOWS)
     monkeypatch.setattr(subprocess, "run", run)
     keys.save_key(key, bytes(32))
-    assert bool(keys.exposure(key)) is not drive_keeps_permissions
+    assert bool(keys.permission_warnings(key)) is not drive_keeps_permissions
 
 
 @pytest.mark.parametrize(("machine", "is_needed"), [("ARM64", False), ("AMD64", True)])

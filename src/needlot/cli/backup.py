@@ -48,7 +48,7 @@ def backup(given: OptionValues) -> None:
     copy, key, key_sought = Store(given[COPY]), None, None
     try:
         with connect(given) as ledger:
-            key, key_sought = ledger.key_path, keys.usual_path(copy.file, ledger.key_fingerprint)
+            key, key_sought = ledger.key_path, keys.default_path(copy.file, ledger.key_fingerprint)
             found = ledger.backup(given[COPY])
     except StorageError as error:
         if key:

@@ -36,11 +36,11 @@ VALUES = Option(
 
 
 def _read_people(given: OptionValues, *columns: str) -> tuple["Table", list[str]]:
-    from needlot.lottery.intake.batch import refuse_doubts
+    from needlot.lottery.intake.batch import raise_on_doubts
     from needlot.tables import read_table
     from needlot.tables.ids.column import read_ids
 
-    refuse_doubts(table := read_table(file(given[PEOPLE], given), [given[ID_OR_COLUMN], *columns]))
+    raise_on_doubts(table := read_table(file(given[PEOPLE], given), [given[ID_OR_COLUMN], *columns]))
     return table, read_ids(table, given[ID_OR_COLUMN], for_ever=True).to_list()
 
 

@@ -95,7 +95,7 @@ class Service:
                     "A ledger is never served without credentials, and this one has no live token. Make one with "
                     "`needlot token create`."
                 )
-            return keys.exposure(ledger.key_path)
+            return keys.permission_warnings(ledger.key_path)
 
     def listen(self, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET

@@ -246,16 +246,16 @@ def seeded_list(path, policy, seed):
     ],
 )
 def test_a_step_that_is_too_large_or_too_late_is_not_recorded(listed, monkeypatch, path, body):
-    manager, before, extending = listed.client("manager"), listed.ledger.verify().head, Store.extending
+    manager, before, appending = listed.client("manager"), listed.ledger.verify().head, Store.appending
     assert manager.post(f"{API}/{path}", content=b" " * 70_000).status_code == 413
 
     @contextmanager
     def slow(*given):
-        with extending(*given) as turn, deadline.deadline(0):
+        with appending(*given) as turn, deadline.deadline(0):
             yield turn
 
     with monkeypatch.context() as patch:
-        patch.setattr(Store, "extending", slow)
+        patch.setattr(Store, "appending", slow)
         assert manager.post(f"{API}/{path}", json=body).status_code == 503
     assert listed.ledger.verify().head == before
     assert manager.post(f"{API}/{path}", json=body).status_code == 200

@@ -76,18 +76,18 @@ def test_a_crowd_at_a_locked_ledger_is_refused_and_not_drawn_later(location, fai
 def test_a_silent_database_that_wakes_draws_nobody_who_was_refused(
     served, desk, impatient, woken, monkeypatch, at
 ):
-    extending, left = Store.extending, threading.Event()
+    appending, left = Store.appending, threading.Event()
 
     @contextmanager
     def silent(*given):
         try:
-            with extending(*given) as turn:
+            with appending(*given) as turn:
                 woken.wait(TIMEOUT_SECONDS)
                 yield turn
         finally:
             left.set()
 
-    monkeypatch.setattr(Store, "extending", silent)
+    monkeypatch.setattr(Store, "appending", silent)
     with desk:
         assert send(desk, at) == 503
         assert not left.is_set()
@@ -165,7 +165,7 @@ def go_down(monkeypatch):
         raise StorageError("down")
 
     def go():
-        for name in ("reading", "writing", "extending"):
+        for name in ("reading", "writing", "appending"):
             monkeypatch.setattr(Store, name, down)
         return tries
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
-from needlot.lottery.intake.batch import Batch, refuse_doubts
+from needlot.lottery.intake.batch import Batch, raise_on_doubts
 from needlot.lottery.intake.scorecard import default_days, score_arrivals, unmatched_answers
 from needlot.lottery.rules.events import Applicant, BatchColumns
 from needlot.lottery.version import Version
@@ -88,7 +88,7 @@ def read_inputs(
     if policy.file.numbers or table.codes:  # a plain score has its range to guard it
         policy.allocator.refuse_codes(table)
     people = policy.allocator.people(table)
-    refuse_doubts(table)
+    raise_on_doubts(table)
     return people, _inputs(table, people, policy, keep)
 
 

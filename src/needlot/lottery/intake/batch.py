@@ -41,7 +41,7 @@ class Batch:
         distinct: Sequence[str],
         arrived: str | None = None,
     ) -> "Batch":
-        refuse_doubts(table)
+        raise_on_doubts(table)
         homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
         ids = list(map(to_nfc, read_ids(table, id, for_ever=True).to_list()))
         distinct_ids = {to_nfc(unwrap_id(str(each))) for each in distinct}
@@ -95,7 +95,7 @@ def to_nfc(id: str) -> str:
     return id if id.isascii() else unicodedata.normalize("NFC", id)
 
 
-def refuse_doubts(table: Table) -> None:
+def raise_on_doubts(table: Table) -> None:
     if table.doubts:
         message = table.doubts[0]
         for doubt in table.doubts[1:]:

@@ -13,7 +13,7 @@ from needlot.policy.file import Plan, PlannedParity
 Z = 1.96
 # The status is checked repeatedly, so advising a refit needs stronger evidence than a 95% range.
 ALARM_Z, _ALARM_P, _MIN_SHIFT = 3.0, 0.002, 0.05
-LEAST_DRAWS = 50
+MIN_DRAWS = 50
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def targeting_ratio(need: Floats, served: Floats) -> float | None:
 def targeting(draws: pl.DataFrame, plan: Plan, has_range: bool) -> Gauge:
     need, p, served = (draws[name].cast(pl.Float64).to_numpy() for name in ("need", "probability", "served"))
     expected, achieved = targeting_ratio(need, p), targeting_ratio(need, served)
-    if not has_range or expected is None or len(need) < LEAST_DRAWS:
+    if not has_range or expected is None or len(need) < MIN_DRAWS:
         return Gauge("Targeting", plan.targeting, expected, achieved)
     # The delta method, over arrivals and draws. One more offer adds the need at the cut to the best possible.
     best = np.sort(need)[::-1][: math.ceil(p.sum() - 1e-9) or 1]
@@ -108,18 +108,18 @@ def parity(
     groups = rows.filter(pl.col("group").is_in(planned.among)).group_by("group").agg(**figures).drop_nans()
     if len(groups) < 2:
         return Gauge(name, tolerance, None, None), False
-    large = groups.filter(pl.col("size") >= LEAST_DRAWS)
+    large = groups.filter(pl.col("size") >= MIN_DRAWS)
     levels, variances = large.select("probability", "probability_variance").to_numpy().T
     beyond = np.subtract.outer(levels, levels) - ALARM_Z * np.sqrt(np.add.outer(variances, variances))
     by_chances, achieved = (float(np.ptp(groups[column].to_numpy())) for column in ("probability", "served"))
     ends, low, high = groups.sort("served", "group")[[0, -1]], None, None
-    if has_range and (ends["size"] >= LEAST_DRAWS).all():
+    if has_range and (ends["size"] >= MIN_DRAWS).all():
         low, high = 0.0, tolerance + Z * math.sqrt(ends["served_variance"].sum())
     return Gauge(name, tolerance, by_chances, achieved, low, high), bool((beyond > tolerance + 1e-9).any())
 
 
 def drift(draws: pl.DataFrame, plan: Plan) -> Drift | None:
-    if (count := len(draws)) < LEAST_DRAWS:
+    if (count := len(draws)) < MIN_DRAWS:
         return None
     planned = np.array(plan.need_shares)
     seen = (

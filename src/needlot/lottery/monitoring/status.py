@@ -10,7 +10,7 @@ import polars as pl
 
 from needlot.lottery import clock
 from needlot.lottery.monitoring import gauges, workload
-from needlot.lottery.monitoring.gauges import ALARM_Z, LEAST_DRAWS, Z, variance_inflation
+from needlot.lottery.monitoring.gauges import ALARM_Z, MIN_DRAWS, Z, variance_inflation
 from needlot.lottery.monitoring.gauges import Drift as Drift
 from needlot.lottery.monitoring.gauges import Gauge as Gauge
 from needlot.lottery.monitoring.reader import read_record
@@ -220,7 +220,7 @@ def _excess_places(draws: pl.DataFrame, version: Version) -> float:
     """Return the offers made less those planned, or 0 if chance explains the difference."""
     planned, variance = _expected_offers(draws, version)
     over = int(draws["offered"].sum()) - planned
-    return over if len(draws) >= LEAST_DRAWS and abs(over) > ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
+    return over if len(draws) >= MIN_DRAWS and abs(over) > ALARM_Z * math.sqrt(variance) + 0.5 else 0.0
 
 
 def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None) -> float | None:

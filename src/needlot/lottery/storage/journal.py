@@ -116,7 +116,7 @@ class Journal:
     @contextmanager
     def transaction(self, by: str | None) -> Iterator[Transaction]:
         key = self.key
-        with self.store.extending() as (connection, last_two, new_rows):
+        with self.store.appending() as (connection, last_two, new_rows):
             head = self._verified_last(last_two)
             cached = self._verified_version(connection, head.policy_version)
             state = StoredState(self.store, connection, key, cached.version)
@@ -200,4 +200,4 @@ def _actor(by: str | None) -> str:
 
 
 def _key_path(given: PathLike | None, where: store.Store, fingerprint: str) -> Path:
-    return expand_home(given) if given else keys.usual_path(where.file, fingerprint)
+    return expand_home(given) if given else keys.default_path(where.file, fingerprint)

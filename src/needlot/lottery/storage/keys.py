@@ -25,7 +25,7 @@ def fingerprint(key: bytes) -> str:
     return hashlib.sha256(key).hexdigest()
 
 
-def usual_path(ledger_file: Path | None, key_fingerprint: str) -> Path:
+def default_path(ledger_file: Path | None, key_fingerprint: str) -> Path:
     """Return a path beside the ledger's file or, for PostgreSQL, in the user's folder of settings."""
     if ledger_file is not None:
         return ledger_file.with_name(ledger_file.name + ".key")
@@ -83,7 +83,7 @@ def load_key(path: Path, expected: str) -> bytes:
     return key
 
 
-def exposure(path: Path) -> list[str]:
+def permission_warnings(path: Path) -> list[str]:
     """Return a warning if other users can read the key."""
     if not path.exists():
         return []
@@ -102,7 +102,7 @@ def _on_windows() -> bool:
 
 
 def _restrict_to_owner(path: Path) -> None:
-    """Windows ignores a file's mode, and gives it the permissions of its folder. `exposure` reports a failure."""
+    """Windows ignores a file's mode, and gives it the permissions of its folder. `permission_warnings` reports a failure."""
     if user := re.search(r"S-1-[\d-]+", _run_windows_tool("whoami", "/user", "/nh")):
         _run_windows_tool("icacls", str(path.absolute()), "/inheritance:r", "/grant:r", f"*{user[0]}:F")
 

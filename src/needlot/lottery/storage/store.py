@@ -84,7 +84,7 @@ class Store:
                 self._advance_checkpoint(connection, checkpoint.head)
 
     @contextmanager
-    def extending(self) -> Iterator[tuple[sql.Connection, list[EntryRow], list[EntryRow]]]:
+    def appending(self) -> Iterator[tuple[sql.Connection, list[EntryRow], list[EntryRow]]]:
         """Like `writing`, but check the database first. Yields its last two rows, and a list for new ones."""
         end = deadline.until()
         with self._acquired(self._write_lock, end):

@@ -10,7 +10,6 @@ from needlot.analysis.result import Analysis
 from needlot.periods import Duration
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.effect import finding, outcomes
-from needlot.report.effect.charts import estimates_chart as estimates_chart
 from needlot.report.effect.formatting import (
     EffectFormat,
     arm_wording,

@@ -3,7 +3,7 @@
 import math
 
 from needlot import words
-from needlot.lottery.monitoring.gauges import LEAST_DRAWS, Gauge
+from needlot.lottery.monitoring.gauges import MIN_DRAWS, Gauge
 from needlot.lottery.monitoring.status import Alarms, Status
 from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
 from needlot.report.common.summary import Grid, Summary
@@ -186,7 +186,7 @@ def first_come_sentences(status: Status) -> list[str]:
 
 def drift_sentence(status: Status) -> str:
     if (drift := status.drift) is None:
-        return f"Drift of the scores is judged from {LEAST_DRAWS} draws on."
+        return f"Drift of the scores is judged from {MIN_DRAWS} draws on."
     text = (
         f"Drift: {drift.shift:.1%} of arrivals would have to change band of need to match the design cohort "
         f"(p-value {words.p_value(drift.p_value)})."

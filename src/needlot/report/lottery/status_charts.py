@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from needlot import words
-from needlot.lottery.monitoring.gauges import LEAST_DRAWS
+from needlot.lottery.monitoring.gauges import MIN_DRAWS
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.monitoring.workload import Band, Waits
 from needlot.policy.scale import Scale
@@ -197,7 +197,7 @@ def _drift(status: Status, scale: Scale) -> Panel | None:
     if not (total := sum(band.draws for band in status.bands)):
         return None
     if status.drift is None:
-        title = f"Drift is judged from {LEAST_DRAWS} draws on"
+        title = f"Drift is judged from {MIN_DRAWS} draws on"
     elif status.drift.out_of_range:
         title = f"Arrivals' scores {'have' if status.drift.calls_for_refit else 'may have'} drifted"
     else:
