@@ -2,21 +2,22 @@
 
 import threading
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import polars as pl
 import sqlalchemy as sql
 
+from needlot.collector import gc_paused
 from needlot.lottery.monitoring.record import (
     PERSON_COLUMNS,
     ROW_COLUMNS,
     LedgerRecord,
     altered_on_error,
-    entries_in,
 )
 from needlot.lottery.rules import events
-from needlot.lottery.rules.codec import EntryRow
+from needlot.lottery.rules.codec import EntryRow, decode
 from needlot.lottery.rules.events import Entry, Event
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import apply
@@ -63,7 +64,7 @@ class _Tables:
         if named := set(others["person"].drop_nulls()) - self._state.people.keys():
             leads = self._rows.filter(pl.col("person").is_in(list(named)), number=pl.col("decided_by"))
             others = pl.concat([leads, others])
-        steps = [step for entry in entries_in(others) if (step := self._replay(entry))]
+        steps = [step for entry in _decoded(others) if (step := self._replay(entry))]
         self._steps = _extended(self._steps, pl.DataFrame(steps, _STEP_SCHEMA, orient="row"))
         self.last, self._offers = page["number"][-1], page["offers"][-1]
 
@@ -103,6 +104,11 @@ class _Tables:
         )
 
 
+def _decoded(rows: pl.DataFrame) -> Iterator[Entry[Event]]:
+    columns = (rows[name].to_list() if name in ROW_COLUMNS else repeat(None) for name in EntryRow._fields)
+    return map(decode, map(EntryRow, *columns))
+
+
 def _extended(frame: pl.DataFrame, more: pl.DataFrame) -> pl.DataFrame:
     # Single arrivals would otherwise each leave a chunk of their own.
     return pl.concat([frame, more], rechunk=frame.n_chunks() > 50) if len(more) else frame
@@ -126,6 +132,7 @@ class _Cache:
 _CACHES: WeakKeyDictionary[Store, _Cache] = WeakKeyDictionary()
 
 
+@gc_paused()
 def read_record(ledger: OpenLedger) -> LedgerRecord:
     store = ledger.journal.store
     cache = _CACHES.setdefault(store, _Cache())

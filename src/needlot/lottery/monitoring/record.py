@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, product, repeat
+from itertools import chain, product
 from typing import Any
 
 import polars as pl
 
-from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
-from needlot.lottery.rules.events import Entry, NoteKind, PlacesOpened
+from needlot.lottery.rules.codec import MalformedRow, decode_values
+from needlot.lottery.rules.events import NoteKind, PlacesOpened
 from needlot.lottery.rules.state import STEPS, Place, Standing, first_standing
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
@@ -117,11 +117,10 @@ class LedgerRecord:
         frames, in_focus = [pl.DataFrame(schema={"id": pl.String})], list[int]()
         with altered_on_error(self._store):
             for page in self._rows.iter_slices():
-                rows = []
-                for entry in entries_in(page):
-                    person, version = entry.event.applicant, self.versions[entry.version - 1]
-                    rows.append(version.as_exported(person.inputs, person.answers))
-                    in_focus.append(_in_focus(person.need, rows[-1], version))
+                versions = [self.versions[number - 1] for number in page["policy_version"].to_list()]
+                values = decode_values(page["details"].to_list())
+                rows = [version.as_exported(*own) for version, own in zip(versions, values, strict=True)]
+                in_focus += map(_in_focus, page["need"].to_list(), rows, versions)
                 # The ids keep a page's height where it has no inputs.
                 frames.append(pl.DataFrame([page["person"].alias("id"), *_input_columns(rows, spellings)]))
             inputs = pl.concat(frames, how="diagonal_relaxed").select(spellings.values())
@@ -158,11 +157,6 @@ def _with_histories(draws: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
         pl.col("offers_answered").fill_null(0).cast(pl.Int64),
         pl.col("offer_dates", "service_spells", "override_spells").fill_null(""),
     )
-
-
-def entries_in(rows: pl.DataFrame) -> Iterator[Entry[Any]]:
-    columns = (rows[name].to_list() if name in ROW_COLUMNS else repeat(None) for name in EntryRow._fields)
-    return map(decode, map(EntryRow, *columns))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ The order of the keys in `details` is part of the format: the seal covers it, an
 import hmac
 import json
 import sys
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple, assert_never
 
@@ -185,6 +186,11 @@ def decode(row: EntryRow) -> Entry[Event]:
         )
     except (KeyError, TypeError, ValueError, AttributeError):
         raise MalformedRow from None
+
+
+def decode_values(details: Sequence[str]) -> list[tuple[Json, Json | None]]:
+    """Return just the inputs and answers of many people's rows. It is several times faster than `decode`."""
+    return [(each["inputs"], each.get("answers")) for each in json.loads(f"[{','.join(details)}]")]
 
 
 def _decode_event(row: Any, details: Json) -> Event:

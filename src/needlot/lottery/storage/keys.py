@@ -102,7 +102,7 @@ def _on_windows() -> bool:
 
 
 def _restrict_to_owner(path: Path) -> None:
-    """Windows ignores a file's mode, and gives it the permissions of its folder. `permission_warnings` reports a failure."""
+    """Windows ignores a file's mode, and gives it the permissions of its folder."""
     if user := re.search(r"S-1-[\d-]+", _run_windows_tool("whoami", "/user", "/nh")):
         _run_windows_tool("icacls", str(path.absolute()), "/inheritance:r", "/grant:r", f"*{user[0]}:F")
 

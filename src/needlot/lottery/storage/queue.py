@@ -12,6 +12,7 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from needlot.collector import gc_paused
 from needlot.lottery.rules.codec import decode
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import Draw, Place, PlaceCondition, PlaceStatus, State
@@ -92,6 +93,7 @@ def save(
     )
 
 
+@gc_paused()
 def replay(connection: sql.Connection) -> MemoryState:
     pages = store.read_pages(lambda: nullcontext(connection))
     return MemoryState(decode(row) for page in pages for row in page)
