@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass, fields
 from typing import Any
 
+from needlot.lottery import clock
 from needlot.lottery.rules.events import Amended, Entry, Event, Json, LotteryTerms, Opened
 from needlot.names import fold
 from needlot.policy.file import PolicyFile
@@ -33,6 +34,14 @@ class Version(LotteryTerms):
             policy=PolicyFile.parse(json.dumps(terms.policy_json), f"The policy {where}"),
             scorecard=scorecard,
         )
+
+    @property
+    def zone(self) -> datetime.tzinfo:
+        """The ledger's time zone. One that was opened without any has the machine's."""
+        return clock.zone_named(self.time_zone or clock.machine_zone())
+
+    def today(self) -> datetime.date:
+        return clock.today(self.zone)
 
     @property
     def columns(self) -> list[str]:

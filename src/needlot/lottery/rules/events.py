@@ -63,6 +63,7 @@ class LotteryTerms:
     line: str = "whole"  # or "yearly": the groups in which a list is analysed
     outcome: str | None = None
     within: Duration | None = None
+    time_zone: str | None = None  # None before ledger format 3
 
     def is_full(self, offers: int) -> bool:
         return self.capacity is not None and offers >= self.capacity
