@@ -32,6 +32,22 @@ _SAMPLE_SIZE = 2000
 
 
 @dataclass(frozen=True)
+class DateUse:
+    """What a column's dates are for. None is before `first_year`, and the newest reach `recent_year`."""
+
+    noun: str
+    first_year: int
+    recent_year: int
+
+
+# 1970 admits old trials, and shuts out recent dates that a wrong origin has moved back 60 or 70 years.
+ARRIVAL = DateUse("an arrival", 1970, 1970)
+STEP = DateUse("a step", 1970, 1970)
+EVENT = DateUse("an event", 1880, 1970)
+BIRTH = DateUse("a date in a person's life", 1880, 1880)
+
+
+@dataclass(frozen=True)
 class DateStyle:
     """What was inferred from one column, for reading a later one. A two-digit year is at most `last_year`."""
 
@@ -58,7 +74,20 @@ def is_date_column(table: Table, column: str) -> bool:
     return bool(real.sum() > max(0.7 * int(with_digits), int((~cells.is_missing(sample)).sum()) / 2))
 
 
-def read_dates(table: Table, column: str, if_missing: str | None = "Fill it in.") -> Dates:
+def has_times(table: Table, column: str) -> bool:
+    """Whether any date in the column has a time of day other than midnight."""
+    text = table.text(column)
+    return bool((strip_time(text) != text).any())
+
+
+def read_dates(
+    table: Table,
+    column: str,
+    if_missing: str | None = "Fill it in.",
+    *,
+    use: DateUse = BIRTH,
+    zone: datetime.tzinfo | None = None,
+) -> Dates:
     """Read a column that is known to hold dates, so that 20270304 and Excel's 46450 count as dates too.
 
     A missing date raises with the remedy `if_missing`, or is NaT if that is None.
