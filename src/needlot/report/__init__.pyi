@@ -30,5 +30,7 @@ from .lottery.status import status_actions as status_actions
 from .lottery.status import status_summary as status_summary
 from .lottery.status import status_warnings as status_warnings
 from .scoring import calibration_chart as calibration_chart
+from .scoring import protected_warnings as protected_warnings
+from .scoring import scorecard_warnings as scorecard_warnings
 from .scoring import scoring_summary as scoring_summary
 from .scoring import scoring_warnings as scoring_warnings

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from needlot.options import scoring as opt
 from needlot.report.common import charts
 from needlot.report.common.summary import Grid, Summary
 from needlot.scoring.card_file import POINTS_TO_DOUBLE, risk_at
+from needlot.scoring.protected import protected_questions
 from needlot.scoring.questions import Banded, Question
 from needlot.scoring.scorecard import Scorecard
 
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 _MIN_PLAUSIBLE_AUC, _MAX_PLAUSIBLE_AUC = 0.55, 0.95
 
 
-def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
+def scoring_summary(scoring: Scoring | Scorecard, protected: Mapping[str, str]) -> Summary:
+    """`protected` gives the characteristic that each of the score's protected columns records."""
+    opening = [_describe_protected(protected)] if protected else []
     if isinstance(scoring, Scorecard):
-        return _scorecard_summary(scoring)
+        return Summary([*opening, *_scorecard_summary(scoring).parts], scorecard_warnings(scoring))
 
     def row(name: str, quality: Quality) -> list[str]:
         rates = map(words.percent, (quality.mean_risk, quality.outcome_rate))
@@ -50,6 +53,7 @@ def scoring_summary(scoring: Scoring | Scorecard) -> Summary:
     moves = [[name, f"{100 * moved:.1f}"] for name, moved in scoring.influence.items()]
     return Summary(
         [
+            *opening,
             *(_scorecard_summary(scoring.scorecard).parts if scoring.has_scorecard else ()),
             f"{scored} An "
             "AUC of 0.5 is a guess and 1 is perfect; a calibration slope near 1 means that the scores can "
@@ -96,6 +100,37 @@ def _answer_points(question: Question) -> list[tuple[str, int]]:
         listed = list(zip(question.labels, question.points, strict=True))
         listed += [] if question.yes_no else [("(any other label)", question.other)]
     return [*listed, ("(no answer)", question.missing)]
+
+
+def _describe_protected(protected: Mapping[str, str]) -> str:
+    columns = [f"{quoted(name)} ({characteristic})" for name, characteristic in protected.items()]
+    kind = "a protected characteristic" if len(columns) == 1 else "protected characteristics"
+    return f"This score uses {kind}: {words.joined(columns)}."
+
+
+def protected_warnings(
+    protected: Mapping[str, str], excluded: Sequence[str] = (), named_in_use: bool = False
+) -> list[str]:
+    """Warn that a score uses protected columns, and say how to leave them out as well as those `excluded`."""
+    if not protected:
+        return []
+    them = "it" if len(protected) == 1 else "them"
+    exclude = opt.EXCLUDE.set_to(",".join([*excluded, *protected]))
+    return [
+        Message(
+            "{} People who are otherwise alike can get different chances because of {}, which may be unlawful. "
+            "Unless that is intended and allowed, fit the score again with {}{}.",
+            _describe_protected(protected),
+            them,
+            exclude,
+            Message(", and take {} out of {}", them, opt.USE) if named_in_use else "",
+        )
+    ]
+
+
+def scorecard_warnings(card: Scorecard) -> list[str]:
+    """Return the warning that a scorecard uses protected columns, or an empty list if it uses none."""
+    return protected_warnings(protected_questions(card.questions))
 
 
 def scoring_warnings(

@@ -13,12 +13,13 @@ from needlot.options import scoring as opt
 from needlot.options.arguments import check_keywords
 from needlot.scoring.card_fitting import EncodedHistory, arrival_needed_message
 from needlot.scoring.model import FOLDS, NO_FOLD, FoldModels, default_forest, stratified_positions
+from needlot.scoring.protected import protected_columns, protected_questions
 from needlot.scoring.quality import Quality, binned_columns, find_leaks, influence
 from needlot.scoring.result import ModelScorer, Scoring
 from needlot.scoring.scorecard import Scorecard
 from needlot.shown import Progress, report
 from needlot.tables import ByColumn, Data, File, Table, read_table, with_missing_codes
-from needlot.tables.covariates import Covariates, DateColumn, canonical_order
+from needlot.tables.covariates import Covariates, DateColumn, TextColumn, canonical_order
 from needlot.tables.ids.column import read_ids
 from needlot.tables.reading import Declared
 
@@ -77,15 +78,16 @@ def score(
         raise input_error(
             "{} is for a scorecard. Give {}, or leave it out.", opt.ARRIVED, opt.MODEL.set_to("scorecard")
         )
-    unused = [opt.OUTCOME.check(outcome), *opt.EXCLUDE.check(exclude), *filter(None, [id, arrived])]
+    unused, exclude = [opt.OUTCOME.check(outcome), *filter(None, [id, arrived])], opt.EXCLUDE.check(exclude)
     use, history = opt.USE.check(use), with_missing_codes(history, missing)
-    table = read_table(history, [*unused, *use, *filter(None, [group])], everything=True)
+    table = read_table(history, [*unused, *use, *filter(None, [group])], optional=exclude, everything=True)
+    exclude = _column_names(table, exclude)
     table.check_declared()
     table.refuse_taken(opt.COLUMN.check(column), Message("Name the new score with {}.", opt.COLUMN))
     events = table.binary(
         outcome, None if drop_missing else Message("Fill it in, or give {}.", opt.DROP_MISSING)
     )
-    covariates = _learn_covariates(table, use, unused, outcome)
+    covariates = _learn_covariates(table, use, [*unused, *exclude], outcome)
     ids = read_ids(table, id) if id else None
     person_codes = None if ids is None else ids.rank("dense").to_numpy()
     encoded = None
@@ -120,12 +122,14 @@ def score(
         names = {"column": column, "outcome": table.name(outcome), "arrived": arrived and table.name(arrived)}
         scorer, given_risk, risk = encoded.fit(events, train, folds, step, **names)
         importance, cells = encoded.influence(scorer, sample), encoded.binned_columns(known)
+        protected = protected_questions(scorer.questions)
     else:
         estimator = default_forest(len(train)) if name else model
         models = FoldModels.fit(estimator, x[train], events[train], folds[train], seed, step)
         fold_of = {} if ids is None else dict(zip(ids.gather(train), folds[train].tolist(), strict=True))
         scorer, cells = ModelScorer(covariates, models, id, fold_of), binned_columns(table, covariates, known)
         given_risk = risk = models.risk(x, folds)
+        protected = protected_columns(_labels_by_column(table, covariates))
         widths = {each.name: each.width for each in covariates.columns}
         importance = influence(
             widths, x[sample], lambda rows: models.risk(rows, np.resize(folds[sample], len(rows)))
@@ -133,25 +137,49 @@ def score(
     quality = Quality.of(risk[test], events[test])
     deciles = quantile_bins(risk[test], min(10, len(test) // 20))
     kept = np.ones(len(table), dtype=bool) if holdout is None else folds == NO_FOLD
-    warnings = report.scoring_warnings(
+    group_used = table.name(group) if group and table.name(group) in scorer.columns else None
+    warnings = report.protected_warnings(protected, exclude, named_in_use=bool(use))
+    warnings += [*table.notes, *covariates.notes, *(encoded.notes if encoded else ())]
+    warnings += report.scoring_warnings(
         quality,
         find_leaks(cells, events[known]),
         without_outcome=len(table) - len(known),
-        group_used=table.name(group) if group and table.name(group) in scorer.columns else None,
+        group_used=None if group_used in protected else group_used,
     )
     return Scoring(
         given_risk[kept],
         quality,
         _quality_by_group(table, group, test, risk, events),
         [Quality.of(risk[test[deciles == at]], events[test[deciles == at]]) for at in np.unique(deciles)],
-        [*table.notes, *covariates.notes, *(encoded.notes if encoded else ()), *warnings],
+        warnings,
         table if holdout is None else table.take(kept),
         scorer,
         column,
         holdout is not None,
         importance,
         reading.MISSING.each(missing),
+        protected,
     )
+
+
+def _column_names(table: Table, parts: Sequence[str]) -> list[str]:
+    """Return the columns that a list names, rejoining any name that was split at its own commas."""
+    names, start = [], 0
+    while start < len(parts):
+        ends = range(start + 1, len(parts) + 1)
+        end = next((end for end in ends if table.has(",".join(parts[start:end]))), start + 1)
+        names.append(table.name(",".join(parts[start:end])))
+        start = end
+    return names
+
+
+def _labels_by_column(table: Table, covariates: Covariates) -> dict[str, list[str]]:
+    return {
+        each.name: table.text(each.name).unique().to_list()
+        if isinstance(each, TextColumn) or each.name in table.yes
+        else []
+        for each in covariates.columns
+    }
 
 
 def _learn_covariates(table: Table, use: Sequence[str], unused: Sequence[str], outcome: str) -> Covariates:

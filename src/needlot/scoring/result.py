@@ -1,7 +1,7 @@
 """`Scoring`, the result of `score`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,7 @@ class Scoring(Summarisable):
     held_out: bool
     influence: dict[str, float]
     _missing: ByColumn = ()
+    _protected: dict[str, str] = field(default_factory=dict)
 
     @property
     def has_scorecard(self) -> bool:
@@ -138,7 +139,7 @@ class Scoring(Summarisable):
         }
 
     def summary(self) -> "report.Summary":
-        return report.scoring_summary(self)
+        return report.scoring_summary(self, self._protected)
 
     def chart(self) -> "report.Chart":
         """Return a calibration chart: the observed rate of the outcome against the score."""

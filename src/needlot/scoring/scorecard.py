@@ -16,6 +16,7 @@ from needlot.names import quoted
 from needlot.options import Message, field_error
 from needlot.options import scoring as opt
 from needlot.scoring.card_file import VERSION, CardFile, risk_at
+from needlot.scoring.protected import protected_questions
 from needlot.scoring.questions import Answer, Question
 from needlot.shown import Summarisable, report
 from needlot.tables import Data, Table, read_table, with_missing_codes
@@ -160,7 +161,7 @@ class Scorecard(Summarisable):
         return list(dict.fromkeys(found))
 
     def summary(self) -> "report.Summary":
-        return report.scoring_summary(self)
+        return report.scoring_summary(self, protected_questions(self.questions))
 
     @property
     def _has_dates(self) -> bool:
