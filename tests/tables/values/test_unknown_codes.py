@@ -25,6 +25,14 @@ def column(kind, seed=0, n=600):
         "earnings": lambda: rng.lognormal(9, 1, n).round(),
         "weight": lambda: rng.normal(80, 12, n).round(1),
         "change": lambda: rng.normal(0, 3, n).round(),
+        "months": lambda: rng.integers(101, 114, n),
+        "situation": lambda: rng.choice([17, 30, 101, 116, 118, 204, 205, 215, 302, 314, 410, 435], n),
+        "year": lambda: rng.integers(1940, 2005, n),
+        "pressure": lambda: np.maximum(rng.normal(135, 15, n).round(), 99),
+        "hours": lambda: rng.choice([8, 20, 24, 30, 32, 35, 40], n),
+        "schooling": lambda: rng.choice([8, 10, 11, 12, 13, 14, 16], n),
+        "one child": lambda: np.append(rng.integers(18, 81, n), 9),
+        "rent": lambda: np.append(rng.lognormal(6, 1, n).round() + 100, 99),
         "both ways": lambda: rng.integers(-3, 4, n),
     }[kind]().astype(float)
 
@@ -47,6 +55,12 @@ def column(kind, seed=0, n=600):
         ("earnings", [9999999]),
         ("weight", [999.9]),
         ("change", [-99, 99]),
+        ("months", [8, 9, 99]),
+        ("months", [99]),
+        ("months", [-1, 8, 999]),
+        ("situation", [8, 9, 99]),
+        ("year", [98, 99]),
+        ("year", [9, 99]),
     ],
 )
 def test_codes_are_found_whether_rare_or_common(kind, codes, each):
@@ -58,7 +72,11 @@ def test_a_pile_inside_the_range_is_found():
 
 
 @pytest.mark.parametrize(
-    "kind", ["decile", "points", "percent", "age", "count", "long tail", "earnings", "change", "both ways"]
+    "kind",
+    [
+        *("decile", "points", "percent", "age", "count", "long tail", "earnings", "change", "both ways"),
+        *("months", "situation", "year", "pressure", "hours", "schooling", "one child", "rent"),
+    ],
 )
 def test_real_values_are_left_alone(kind):
     assert [seed for seed in range(50) if find_codes(column(kind, seed))] == []

@@ -11,6 +11,9 @@ from needlot.arrays import Floats
 
 _CODE = re.compile(r"[789]|9+[5-9]|5{3,}|6{2,}|7{2,}|8{2,}|9{2,}\.9*[789]|7{3,}\.7+|8{2,}\.8+")
 _LONG_NINES = re.compile(r"9{2,}[789](\.9+)?")
+# HMIS's codes for unknown. Its real answers often start at 101, as for months homeless and living situations.
+_HMIS_CODES, _HMIS_FLOOR = (8, 9, 99), 100
+_HMIS_OTHER_ANSWERS = (17, 24, 30, 37)  # the only living situations and destinations below 101
 _WORDS = re.compile(
     r"\b(refus|declined|unknown|missing|(do|does|did) ?n.?t know|(do|does|did) not (know|apply)"
     r"|not (known|collected|applicable|asked|ascertained|answered|recorded|reported|stated|available|assessed|sure)"
@@ -38,7 +41,19 @@ def find_codes(values: Floats) -> list[float]:
     codes += _high_codes(rest[~np.isin(rest, low)] if low else rest)
     if low:
         codes += [-code for code in _high_codes(-rest[~np.isin(rest, codes)][::-1]) if code > 9]
-    return sorted({*codes, *_frequent_codes(rest)})
+    return sorted({*codes, *_low_codes(rest), *_frequent_codes(rest)})
+
+
+def codes_outside(values: Floats, low: float, high: float) -> list[float]:
+    """Return the values that would look like codes in a column whose real values run from `low` to `high`."""
+    outside = np.unique(values[(values < low) | (values > high)]).tolist()
+    real = np.linspace(low, high, 98)
+    return [
+        value
+        for value in outside
+        if (value in _HMIS_CODES and value < _HMIS_FLOOR <= low)
+        or ((_is_code(value) or value in range(-9, 0)) and value in find_codes(np.append(real, value)))
+    ]
 
 
 def _digits(value: float) -> str:
@@ -87,6 +102,36 @@ def _is_separated(rest: Floats, codes: Floats) -> bool:
     if gap > span:
         return bool(len(codes) >= 3 or (len(rest) >= 50 and gap > 20 * tail))
     return bool(gap > span / 2 and len(codes) >= 10)
+
+
+def _low_codes(ordered: Floats) -> list[float]:
+    """Return the lowest values, if they are all positive codes and a gap separates them from the rest."""
+    if ordered[0] in _HMIS_CODES[:2] and _count(ordered, _HMIS_FLOOR + 1) >= 2:
+        below = set(np.unique(ordered[ordered <= _HMIS_FLOOR]).tolist()).difference(_HMIS_OTHER_ANSWERS)
+        if below.issubset(_HMIS_CODES):
+            return sorted(below)
+    ends = [0]
+    while ends[-1] < len(ordered) and ordered[ends[-1]] >= 8 and _is_code(ordered[ends[-1]]):
+        ends.append(int(np.searchsorted(ordered, ordered[ends[-1]], side="right")))
+    for end in reversed(ends[1:]):
+        if len(ordered) - end >= 10 and _is_below(ordered[end:], ordered[:end]):
+            return [float(code) for code in np.unique(ordered[:end])]
+    return []
+
+
+def _is_below(rest: Floats, codes: Floats) -> bool:
+    code, gap = codes[-1], rest[0] - codes[-1]
+    if code == 99 and codes[0] < 10 and gap > 1:
+        return True  # real values would not jump from 8 or 9 to 99
+    steps = np.diff(np.unique(rest)[:10])
+    if len(steps) < 3:
+        return False
+    if code == 99 and gap > steps.max() and _count(rest, rest[0]) >= max(5, len(rest) / 50):
+        return True  # the real values start abruptly, as HMIS's do at 101
+    # The spread of the lowest real values shows how far away another real one could be.
+    if gap <= 3 * max(rest[9] - rest[0], np.median(steps)):
+        return False
+    return bool(gap > 3 * code or (gap > code / 2 and len(codes) >= 3 and gap > 5 * steps.max()))
 
 
 def _negative_codes(ordered: Floats) -> list[float]:
