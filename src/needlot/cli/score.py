@@ -83,7 +83,7 @@ def _fit(given: OptionValues) -> None:
 
 def _apply_saved(given: OptionValues) -> None:
     from needlot.tables import read_table
-    from needlot.tables.dates import read_dates
+    from needlot.tables.dates import ARRIVAL, read_dates
     from needlot.tables.writing import check_table_target
 
     for option in (*opt.FORWARDED, opt.SAVE, APPLY):
@@ -102,7 +102,7 @@ def _apply_saved(given: OptionValues) -> None:
     people = read_table(file(given[HISTORY], given), [*card.columns, *named], everything=True)
     column = given.keywords([opt.COLUMN]).get("column", card.column)
     people.refuse_taken(column, _RENAME)
-    on = read_dates(people, given[opt.ARRIVED]) if opt.ARRIVED in given else given.get(opt.ON)
+    on = read_dates(people, given[opt.ARRIVED], use=ARRIVAL) if opt.ARRIVED in given else given.get(opt.ON)
     risk, warnings = card.risk(people, on), [*people.unmatched, *card.surprises(people, on)]
     emit_table(people.with_columns(**{column: risk}), given[OUT], *inputs)
     sentence = (

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ import polars as pl
 from needlot.arrays import Floats, Ints
 from needlot.names import fold
 from needlot.scoring.questions import YES_NO, Banded, Labelled
+from needlot.scoring.ranges import usual_range
 from needlot.tables.values.cells import MISSING
 
 MIN_PEOPLE = 20
@@ -22,8 +23,7 @@ def banded_question(
 ) -> Banded:
     known = ~np.isnan(values)
     values = values[known]
-    low, high = (values.min(), values.max()) if known.any() else (0, 0)
-    usual = _round_outward(low, ROUND_FLOOR), _round_outward(high, ROUND_CEILING)
+    usual = usual_range(values.min(), values.max()) if known.any() else (0.0, 0.0)
     if person_codes is not None:
         # Use one value per person, so that one person's many rows cannot form a band.
         rows = pl.DataFrame({"unit": person_codes[known], "value": values})
@@ -86,9 +86,3 @@ def _roundest(low: float, high: float) -> float:
             if (cut := (math.floor(above / step) + 1) * step) <= most:
                 return float(cut) if float(cut) > low else float(high)
         power -= 1
-
-
-def _round_outward(end: float, rounding: str) -> float:
-    """Round to one significant figure, because the exact minimum or maximum is one person's value."""
-    exact = Decimal(repr(float(end)))
-    return float(exact.quantize(Decimal(1).scaleb(exact.adjusted()), rounding)) + 0.0

@@ -21,7 +21,7 @@ from needlot.scoring.regression import PointsRegression, total_points
 from needlot.scoring.scorecard import Scorecard, risks_at
 from needlot.tables import Table
 from needlot.tables.covariates import Covariates, DateColumn, NumberColumn, TextColumn
-from needlot.tables.dates import Dates, read_dates
+from needlot.tables.dates import ARRIVAL, Dates, read_dates
 from needlot.tables.declared import ColumnValues
 
 
@@ -42,7 +42,7 @@ class EncodedHistory:
         person_codes: Ints | None,
         unknown: ColumnValues,
     ) -> "EncodedHistory":
-        arrivals = read_dates(table, arrived) if arrived else np.array([], dtype="datetime64[D]")
+        arrivals = read_dates(table, arrived, use=ARRIVAL) if arrived else np.array([], dtype="datetime64[D]")
         dates = [column.name for column in covariates.columns if isinstance(column, DateColumn)]
         questions, cells, notes = [], [], []
         if dates and not arrived:

@@ -17,11 +17,10 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from needlot.arrays import Floats, Ints
 from needlot.errors import FieldError
 from needlot.names import fold, quoted
-from needlot.options import Message, reading
+from needlot.scoring.ranges import note_far_answers, refuse_codes
 from needlot.tables import Table
 from needlot.tables.dates import Dates, read_dates
-from needlot.tables.values.cells import MISSING, cell_text
-from needlot.tables.values.unknown_codes import find_codes
+from needlot.tables.values.cells import MISSING
 
 Answer = float | int | str | None
 Points = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
@@ -29,7 +28,8 @@ Finite = Annotated[float, Field(strict=True)]
 YES_NO = ("no", "yes")
 # Exactly three decimals could be thousands, so they are left to the table's reader.
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,15}(\.([0-9]{1,2}|[0-9]{4,15}))?")
-_PLAIN_DATE = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+# So is a date before 1920 or after 2099, which may be a stand-in for an unknown one.
+_PLAIN_DATE = re.compile(r"(19[2-9]|20[0-9])[0-9]-[0-9]{2}-[0-9]{2}")
 _PLAIN_YES_NO = {"yes": "yes", "1": "yes", "true": "yes", "no": "no", "0": "no", "false": "no"}
 
 
@@ -74,24 +74,12 @@ class Banded(FrozenCardModel):
             if self.usual[0] >= 0:
                 rule = "That is after the day of arrival, as nobody's in the history was. Correct it."
                 table.refuse(self.name, days < 0, rule)
+            note_far_answers(table, self.name, days, self.usual, " days before arrival")
             return days
         values = table.measured(self.name, None, within=self.usual)
-        if table.name(self.name) not in table.all_real:
-            self._refuse_codes(table, values)
+        refuse_codes(table, self.name, values, self.usual)
+        note_far_answers(table, self.name, values, self.usual)
         return values
-
-    def _refuse_codes(self, table: Table, values: Floats) -> None:
-        """Raise for a value such as 999 that stands apart from the history's range, even in a table of one row."""
-        low, high = self.usual
-        outside, counts = np.unique(values[(values < low) | (values > high)], return_counts=True)
-        for value in outside[np.argsort(-counts, kind="stable")[:50]].tolist():
-            if value in find_codes(np.append(np.linspace(low, high, 98), value)):
-                choices = (
-                    reading.MISSING.set_to(f"{self.name}={each}") for each in (cell_text(value), "none")
-                )
-                rule = "That looks like a code for a missing value. Blank it."
-                remedy = Message("Or declare it with {}. If every value is real, give {}.", *choices)
-                table.refuse(self.name, values == value, rule, remedy)
 
     def cells(self, values: Floats) -> Ints:
         bands = np.searchsorted(self.cuts, values, side="right")
@@ -103,7 +91,7 @@ class Banded(FrozenCardModel):
 
     def plain_answer(self, text: str, arrival: datetime.date) -> Answer:
         """Parse a simple, unambiguous cell quickly. Raise ValueError for any other, which needs `read`."""
-        if self.kind == "date" and _PLAIN_DATE.fullmatch(text) and text not in self.unknown:
+        if self.kind == "date" and _PLAIN_DATE.fullmatch(text) and not self.unknown:
             value: float = (arrival - datetime.date.fromisoformat(text)).days
         elif self.kind == "number" and _PLAIN_NUMBER.fullmatch(text):
             value = float(text)

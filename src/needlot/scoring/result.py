@@ -14,10 +14,11 @@ from needlot.options import Message, input_error
 from needlot.options import scoring as opt
 from needlot.scoring.model import NO_FOLD, FoldModels
 from needlot.scoring.quality import Quality
+from needlot.scoring.ranges import note_far_answers, refuse_codes, usual_range
 from needlot.scoring.scorecard import Scorecard, blank_row_warnings
 from needlot.shown import Summarisable, report
 from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
-from needlot.tables.covariates import Covariates, TextColumn
+from needlot.tables.covariates import Covariates, DateColumn, TextColumn
 from needlot.tables.ids.column import read_ids
 from needlot.tables.values.cells import is_missing
 
@@ -34,6 +35,16 @@ class ModelScorer:
     @property
     def columns(self) -> list[str]:
         return self.covariates.names
+
+    def check(self, table: Table) -> None:
+        """Check a later table as the history was checked, and its numbers against the history's range."""
+        self.covariates.check(table)
+        for column in self.covariates.columns:
+            # Dates move on with the calendar, so later ones are expected to be out of range.
+            if not isinstance(column, TextColumn | DateColumn):
+                values, usual = column.read(table), usual_range(*column.seen)
+                refuse_codes(table, column.name, values, usual)
+                note_far_answers(table, column.name, values, usual)
 
     def risk(self, table: Table) -> Floats:
         folds = np.full(len(table), NO_FOLD)
@@ -125,7 +136,7 @@ class Scoring(Summarisable):
     def _read(self, people: Data) -> Table:
         table = read_table(with_missing_codes(people, self._missing), self.covariates, everything=True)
         if isinstance(self._scorer, ModelScorer):
-            self._scorer.covariates.check(table)
+            self._scorer.check(table)
         return table
 
     def to_dict(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from needlot.scoring.protected import protected_questions
 from needlot.scoring.questions import Answer, Question
 from needlot.shown import Summarisable, report
 from needlot.tables import Data, Table, read_table, with_missing_codes
-from needlot.tables.dates import Dates, read_dates
+from needlot.tables.dates import ARRIVAL, Dates, read_dates
 from needlot.tables.values.cells import cell_text
 from needlot.tables.writing import expand_home, write_files
 
@@ -133,7 +133,7 @@ class Scorecard(Summarisable):
         return np.array([risk_at(self.base + total) for total in totals], dtype=float)
 
     def surprises(self, people: Data, on: Arrival = None) -> list[str]:
-        """Warnings about a table: its blank answers, its labels that the scorecard lacks, and any guess made."""
+        """Warnings about a table: blank answers, unlisted labels, answers far out of range, and any guess made."""
         plain = self._plain_answers(people, on)
         if plain and None not in plain.values() and not self._has_dates and not getattr(people, "notes", ()):
             return []
@@ -174,11 +174,15 @@ class Scorecard(Summarisable):
     def _table(self, people: Data) -> Table:
         codes = [(question.name, [code]) for question in self.questions for code in question.unknown]
         table = read_table(people, self.columns, optional=list(filter(None, [self._file.arrived])))
-        return read_table(with_missing_codes(table, codes), everything=True) if codes else table
+        if not codes:
+            return table
+        # Declaring codes makes a copy. What is noticed while reading it must reach the caller's table.
+        declared = read_table(with_missing_codes(table, codes), everything=True)
+        return replace(declared, notes=table.notes, doubts=table.doubts)
 
     def _read(self, table: Table, on: Arrival) -> Iterator[tuple[Question, Any]]:
         column = self._arrival_column(table) if on is None and self._has_dates else None
-        arrivals = read_dates(table, column) if column else _arrival_dates(on, len(table))
+        arrivals = read_dates(table, column, use=ARRIVAL) if column else _arrival_dates(on, len(table))
         return ((question, question.read(table, arrivals)) for question in self.questions)
 
     def _plain_answers(self, people: Data, on: Arrival) -> dict[str, Answer] | None:

@@ -1,0 +1,53 @@
+"""Compare new people's answers with the range of the history's."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+import numpy as np
+
+from needlot.arrays import Floats
+from needlot.names import quoted
+from needlot.options import Message, reading
+from needlot.tables import Table
+from needlot.tables.values.cells import cell_text
+from needlot.tables.values.unknown_codes import codes_outside
+
+_MARGIN = 0.25  # how far outside the range an answer may lie without a warning, as a share of its width
+
+
+def usual_range(low: float, high: float) -> tuple[float, float]:
+    """Round outwards to one significant figure, because the exact minimum or maximum is one person's value."""
+
+    def rounded(end: float, rounding: str) -> float:
+        exact = Decimal(repr(float(end)))
+        return float(exact.quantize(Decimal(1).scaleb(exact.adjusted()), rounding)) + 0.0
+
+    return rounded(low, ROUND_FLOOR), rounded(high, ROUND_CEILING)
+
+
+def refuse_codes(table: Table, column: str, values: Floats, usual: tuple[float, float]) -> None:
+    """Raise for values such as 999 that stand apart from the history's range, even in a table of one row."""
+    if table.name(column) not in table.all_real and (codes := codes_outside(values, *usual)):
+        choices = (
+            reading.MISSING.set_to(f"{column}={each}") for each in (",".join(map(cell_text, codes)), "none")
+        )
+        rule = "That looks like a code for a missing value. Blank it."
+        remedy = Message("Or declare it with {}. If every value is real, give {}.", *choices)
+        table.refuse(column, np.isin(values, codes), rule, remedy)
+
+
+def note_far_answers(
+    table: Table, column: str, values: Floats, usual: tuple[float, float], unit: str = ""
+) -> None:
+    """Add a note to the table if any answer is far outside the history's range, or negative when none was."""
+    low, high = usual
+    margin = _MARGIN * (high - low)
+    far = (values < (low - margin if low < 0 else max(low - margin, 0))) | (values > high + margin)
+    if not far.any():
+        return
+    note = (
+        f"Answers to {quoted(column)} that are far outside the history's range, which lay within {low:,.15g} to "
+        f"{high:,.15g}{unit}: {far.sum():,}. The first is in {table.source}, row {table.rows[far][0]}. They were "
+        "scored as they stand, so check them for a typing error or another unit."
+    )
+    if note not in table.notes:
+        table.notes.append(note)
