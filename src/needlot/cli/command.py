@@ -1,6 +1,7 @@
 """Turn a function and its declared options into a Typer command."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -30,7 +31,7 @@ class CliCommand:
         parameters = [_typer_parameter(option, heading) for option, heading in headings.items()]
 
         def run(**typed: Any) -> None:
-            self.run(OptionValues({option: typed[option.name] for option in headings}))
+            self.run(OptionValues({option: _value(option, typed[option.name]) for option in headings}))
 
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -45,9 +46,18 @@ def command(
     return lambda run: CliCommand(run, arguments, sections, example)
 
 
+def _value(option: Option[Any], typed: Any) -> Any:
+    """Return the option's value from what Typer collected, or else from its environment variable."""
+    if typed is None and option.variable:
+        # Typer would split the variable at its spaces.
+        return os.environ.get(option.variable) or None
+    return option.combine(typed) if isinstance(typed, list) and not option.repeatable else typed
+
+
 def _typer_parameter(option: Option[Any], heading: str | None) -> inspect.Parameter:
     is_switch = isinstance(option.kind, Switch)
-    value_type: Any = bool if is_switch else list[str] if option.repeatable else str
+    # Every flag collects a list, since Typer would otherwise keep only the last of its values.
+    value_type: Any = bool if is_switch else list[str] if heading or option.repeatable else str
     if heading is None:
         info = typer.Argument(metavar=option.kind.metavar, help=option.help)
     else:
@@ -55,7 +65,6 @@ def _typer_parameter(option: Option[Any], heading: str | None) -> inspect.Parame
             option.flag,
             help=_help_text(option),
             metavar=option.kind.metavar or None,
-            envvar=option.variable,
             rich_help_panel=heading,
         )
     return inspect.Parameter(
@@ -69,7 +78,8 @@ def _typer_parameter(option: Option[Any], heading: str | None) -> inspect.Parame
 def _help_text(option: Option[Any]) -> str:
     has_default = option.default not in (None, ()) and not isinstance(option.kind, Switch)
     default = f"  [default: {option.kind.write(option.default)}]" if has_default else ""
-    return option.help + " Repeatable." * option.repeatable + default
+    variable = f"  [env var: {option.variable}]" if option.variable else ""
+    return option.help + " Repeatable." * (option.repeatable or option.kind.is_list) + variable + default
 
 
 class _SectionedHelp(TyperCommand):

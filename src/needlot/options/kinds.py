@@ -29,6 +29,7 @@ class _InvalidValue(Exception):
 
 class Kind(ABC, Generic[Value]):
     metavar: str  # the value's placeholder in --help
+    is_list = False  # whether a value is a tuple of items, to which a repeat of the option adds
 
     @abstractmethod
     def read(self, value: Any) -> Value: ...
@@ -227,6 +228,7 @@ class Names(Kind[tuple[str, ...]]):
     """Several names, given as a list or with commas between them."""
 
     metavar: str = "COL,COL"
+    is_list = True
 
     def read(self, value: Any) -> tuple[str, ...]:
         parts = value.split(",") if isinstance(value, str) else () if value is None else value
@@ -258,6 +260,7 @@ class ColumnValues(Kind[tuple[str, tuple[str, ...]]]):
 
 class RowNumbers(Kind[tuple[int, ...]]):
     metavar = "N,N"
+    is_list = True
 
     def read(self, value: Any) -> tuple[int, ...]:
         return tuple(map(Count().read, Names().read([value] if isinstance(value, int) else value)))

@@ -1,11 +1,12 @@
 """An option, and the values that a user gave."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
+from needlot.names import listed
 from needlot.options.kinds import Kind, Value
-from needlot.options.message import OptionName
+from needlot.options.message import OptionName, field_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,17 @@ class Option(OptionName, Generic[Value]):
     def optional(self, value: object) -> Value | None:
         """Like `check`, but return None for an optional option that has no value and no default."""
         return None if value is None and self.default is None and not self.required else self.check(value)
+
+    def combine(self, typed: Sequence[str]) -> object:
+        """Return the one value of an option that was typed several times. Lists are joined, and others must agree."""
+        values: list[Any] = list(dict.fromkeys(map(self.check, typed)))
+        if len(values) == 1:
+            return typed[0]
+        if self.kind.is_list:
+            return tuple(dict.fromkeys(item for value in values for item in value))
+        raise field_error(
+            self.name, "{} takes one value, but is given {}. Give it once.", self, listed(typed)
+        )
 
     def each(self, values: object) -> tuple[Value, ...]:
         """Parse the values of a repeatable option, given as one value, a list or a mapping."""
