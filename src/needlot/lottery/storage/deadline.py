@@ -22,6 +22,11 @@ def deadline(at_monotonic: float) -> Iterator[None]:
         _DEADLINE.reset(before)
 
 
+def postpone(seconds: float) -> None:
+    """Move the caller's deadline later, for time that was not spent waiting for the ledger."""
+    _DEADLINE.set(_DEADLINE.get() + seconds)
+
+
 def until() -> float:
     """Return the time by which a wait that starts now must end."""
     return min(time.monotonic() + WAIT_SECONDS, _DEADLINE.get())

@@ -16,7 +16,7 @@ from needlot.errors import FieldError, StorageError
 from needlot.lottery.storage import deadline
 from needlot.options import lottery as opt
 from needlot.web.http.errors import Refusal, error_response, is_api
-from needlot.web.http.limits import max_body_bytes, too_large
+from needlot.web.http.limits import MAX_PAUSE_SECONDS, max_body_bytes, too_large
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 # Time for a commit that began just before the deadline to finish, so that its caller gets the true result.
@@ -47,6 +47,20 @@ async def _time_limit() -> AsyncIterator[asyncio.Timeout]:
         raise
 
 
+async def _receive_untimed(receive: Receive, timer: asyncio.Timeout) -> Message:
+    """Wait for the next part of a request's body, with the ledger's time limit paused."""
+    start, due = time.monotonic(), timer.when()
+    timer.reschedule(None)
+    try:
+        async with asyncio.timeout(MAX_PAUSE_SECONDS):
+            return await receive()
+    except TimeoutError:
+        raise Refusal(400, "The request stopped before its end. Send it again.", "body") from None
+    finally:
+        deadline.postpone(waited := time.monotonic() - start)
+        timer.reschedule(None if due is None else due + waited)
+
+
 def host_name(host: str) -> str | None:
     """The name in a Host header, without its port."""
     try:
@@ -65,10 +79,14 @@ class Guards:
             return await self._app(scope, receive, send)
         request, start, limit = Request(scope), time.perf_counter(), max_body_bytes(scope["path"])
         status = received = 0
+        uploading = True
 
         async def receive_within_limit() -> Message:
-            nonlocal received
-            message = await receive()
+            nonlocal received, uploading
+            if status or not uploading:
+                return await receive()
+            message = await _receive_untimed(receive, request.state.timer)
+            uploading = message.get("more_body", False)
             received += len(message.get("body", b""))
             if received > limit:
                 raise Refusal(413, too_large(limit), "body")

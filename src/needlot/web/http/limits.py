@@ -1,9 +1,10 @@
-"""Limits on the size of a request."""
+"""Limits on the size of a request, and on a pause in sending it."""
 
 MAX_REQUEST = 64 * 2**10
 MAX_BATCH = 8 * 2**20
 MAX_UPLOAD = 200 * 2**20
 MAX_PEOPLE = 10_000
+MAX_PAUSE_SECONDS: float = 600
 
 
 def max_body_bytes(path: str) -> int:
