@@ -1,7 +1,7 @@
 """Files whose columns have types: Parquet, Stata, SAS and SPSS."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -22,14 +22,32 @@ from needlot.tables.values import cells
 STATISTICAL = {".dta": "dta", ".sav": "sav", ".zsav": "sav", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
 # One character per byte, so that Python can do the decoding. iconv has different names for encodings.
 _RAW_ENCODING = "ISO-8859-1"
-_DATE_FORMATS = {
-    "dta": (r"%-?t?d.*", r"%-?t[cC].*"),
-    "sav": (r"([AEJS]?DATE|MOYR|QYR|WKYR)\d*", r"(DATETIME|YMDHMS)[\d.]*"),
-    "sas7bdat": (
-        r"(DATE|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|MONYY|WORDDAT[EX]|WEEKDAT[EX]|[BE]8601DA)[\d.]*",
-        r"(DATETIME|DATEAMPM|[BE]8601DT)[\d.]*",
+_MICROSECONDS = {"day": 86_400_000_000, "second": 1_000_000, "millisecond": 1_000}
+_UTC_TIME = pl.Datetime("us", "UTC")
+# Each program stores a date as a count, and only the column's format says of what. The first match applies.
+_DATE_FORMATS: dict[str, tuple[tuple[str, str, Any], ...]] = {
+    "dta": (
+        (r"%-?t?d.*", "day", pl.Date),
+        (r"%tcHH:MM(:SS)?", "millisecond", pl.Time),
+        (r"%-?tc.*", "millisecond", pl.Datetime),
+    ),
+    "sav": (
+        (r"[AEJS]?DATE|MOYR|QYR|WKYR", "second", pl.Date),
+        (r"DATETIME|YMDHMS", "second", pl.Datetime),
+        (r"D?TIME", "second", pl.Time),
+    ),
+    "sas": (
+        (r"([BE]|IS)8601D[XZ]", "second", _UTC_TIME),
+        (r"DATETIME|(DATE|MDY)AMPM|([BE]|IS)8601(D[NT]|LX)|NLDATM[A-Z]*|[A-Z]{3}DFDT", "second", pl.Datetime),
+        (r"DT(DATE|MONYY|WKDATX|YYQC)", "second", pl.Datetime),
+        (r"(NL)?DATE|NLDATE[A-Z]+|(WORD|WEEK)DAT[EX]|([BE]|IS)8601DA|JULIAN|MINGUO|NENGO", "day", pl.Date),
+        (r"(MMDDYY|DDMMYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON", "day", pl.Date),
+        (r"[A-Z]{3}DF(DD|DE|MY|WDX|WKX)", "day", pl.Date),
+        (r"TIME(AMPM)?|HHMM|TOD|([BE]|IS)8601TM", "second", pl.Time),
     ),
 }
+# The day from which each program counts, in days from 1970: 1582-10-14 for SPSS, and 1960-01-01 for the others.
+_ORIGINS = {"dta": -3653, "sav": -141_428, "sas": -3653}
 
 
 def read_parquet(path: Path, request: ColumnRequest, source: str) -> Table:
@@ -55,13 +73,11 @@ def read_statistical(path: Path, request: ColumnRequest, source: str, encoding: 
         decode = _decoder(encoding, stated) if encoding else str
         names = list(map(decode, metadata.column_names))
         needed = [metadata.column_names[at] for at in request.choose(names, source).values()]
-        read = partial(read, usecols=needed, output_format="polars")
-        try:
-            frame, metadata = read(**_date_formats(kind, metadata.original_variable_types.values()))
-        except OverflowError:
-            frame, metadata = read(disable_datetime_conversion=True)  # a date past the year 9999
+        frame, metadata = read(usecols=needed, output_format="polars", disable_datetime_conversion=True)
         single = [name for name in needed if metadata.readstat_variable_types[name] == "float"]
         frame = frame.cast(dict.fromkeys(single, pl.Float32))
+        program, formats = kind if kind in _ORIGINS else "sas", metadata.original_variable_types
+        frame = frame.with_columns(_as_dates(each, program, formats[each.name] or "") for each in frame)
         if encoding:
             frame = pl.DataFrame([_decode_column(column, decode) for column in frame])
         table = read_frame(frame, request, source)
@@ -120,11 +136,19 @@ def _decode_column(column: pl.Series, decode: Callable[[str], str]) -> pl.Series
     return column.alias(decode(column.name))
 
 
-def _date_formats(kind: str, formats: Iterable[str | None]) -> dict[str, list[str]]:
-    """Return the date formats in use. pyreadstat knows only the common ones, and reads the others as numbers."""
-    used = set(filter(None, formats))
-    dates, times = _DATE_FORMATS.get(kind, _DATE_FORMATS["sas7bdat"])
-    return {
-        "extra_date_formats": [name for name in used if re.fullmatch(dates, name)],
-        "extra_datetime_formats": [name for name in used if re.fullmatch(times, name)],
-    }
+def _as_dates(counts: pl.Series, program: str, shown_as: str) -> pl.Series:
+    """Convert a column that has a date or time format. pyreadstat would leave the rarer formats as numbers."""
+    found = [each for each in _DATE_FORMATS[program] if re.fullmatch(rf"(?i)({each[0]})[\d.]*", shown_as)]
+    if not found or not counts.dtype.is_numeric():
+        return counts
+    _, unit, dtype = found[0]
+    tick, day = _MICROSECONDS[unit], _MICROSECONDS["day"]
+    exact = counts.cast(pl.Float64).fill_nan(None)
+    if counts.dtype == pl.Float32:
+        # A float holds a time only to two minutes, which can put a midnight on the day before.
+        midnight = (exact * tick / day).round() * (day // tick)
+        exact = midnight.zip_with(midnight.cast(pl.Float32) == counts, exact)
+    moments = (exact * tick).clip(-8e18, 8e18).round().cast(pl.Int64) + _ORIGINS[program] * day
+    if dtype == pl.Date:
+        return (moments // day).cast(pl.Date)
+    return (moments % day * 1000).cast(pl.Time) if dtype == pl.Time else moments.cast(dtype)
