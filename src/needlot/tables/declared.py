@@ -8,6 +8,7 @@ import polars as pl
 from needlot.names import fold, quoted, suggestion
 from needlot.options import Message
 from needlot.options import reading as opt
+from needlot.tables.dates import holds_days
 from needlot.tables.table import Table
 
 ColumnValues = Sequence[tuple[str, tuple[str, ...]]]
@@ -37,7 +38,7 @@ def apply_declarations(table: Table, missing: ColumnValues, yes: ColumnValues) -
 
 
 def _blank_codes(table: Table, name: str, codes: Sequence[str]) -> None:
-    found = table.holds(name, codes)
+    found = table.holds(name, codes) | holds_days(table, name, codes)
     if not found.any():
         return
     table.original.setdefault(name, table.columns[name])
