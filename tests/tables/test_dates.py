@@ -34,7 +34,7 @@ def written(form, days=DAYS):
         *("%d-%b-%y 02.15.00.000000 PM", "%d-%b-%y 02.15.00 PM US/Pacific", "%Y-%m-%d-14.15.00.000000"),
         *("%m/%d/%Y, 3:04\u202fPM", "\u200e%d/\u200e%m/\u200e%Y 14h30", "%Y年%m月%d日", "%Y. %m. %d."),
         *("%a %b %d 14:00:00 PST %Y", "%a %b %d %Y 14:00:00 GMT-0800 (Pacific Standard Time)"),
-        *("%Y%m%d141500", "%Y%m%dT1415Z", "%Y-%m-%d+01:00", "%d.%m.%Y 14.15.00"),
+        *("%Y%m%d141500", "%Y%m%dT1415Z", "%Y-%m-%d+01:00", "%d.%m.%Y 14.15.00", "%Y%b%d at 2 PM"),
     ],
 )
 def test_each_spelling_gives_the_day_that_was_written(form):

@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from needlot.arrays import Flags
@@ -14,7 +15,9 @@ from needlot.tables.table import Table
 Dates = NDArray[np.datetime64]
 YEARS_AHEAD = 10
 # What programs and clerks write for an unknown date. Others, such as 9999-12-31, are outside every use's range.
-_STAND_INS = np.array(["1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01", "1904-01-01"], "M8[D]")
+_STAND_INS = np.array(
+    ["1899-12-30", "1899-12-31", "1900-01-01", "1900-01-02", "1901-01-01", "1904-01-01"], "M8[D]"
+)
 # These may be real. The second set is what the usual stand-ins become in a two-digit year.
 _DOUBTFUL_DAYS = np.array(["1911-11-11", "1959-12-31", "1960-01-01", "1969-12-31", "1970-01-01"], "M8[D]")
 _DOUBTFUL_SHORT_DAYS = np.array(["1999-12-30", "1999-12-31", "2000-01-01"], "M8[D]")
@@ -38,18 +41,17 @@ BIRTH = DateUse("a date in a person's life", 1880, 1880)
 
 def _find_stand_ins(days: Dates, short_years: bool, use: DateUse) -> Flags:
     """Flag the usual stand-ins, and a doubtful day that has over twice the rows of any day within five years."""
-    if not (days <= _DOUBTFUL_SHORT_DAYS[-1]).any():
+    doubtful = np.concatenate([_DOUBTFUL_DAYS, _DOUBTFUL_SHORT_DAYS]) if short_years else _DOUBTFUL_DAYS
+    if not (days <= doubtful[-1]).any():
         return np.zeros(len(days), dtype=bool)
-    doubtful, found = _DOUBTFUL_DAYS, list(_STAND_INS)
-    if short_years:
-        doubtful = np.concatenate([doubtful, _DOUBTFUL_SHORT_DAYS])
-    for day in doubtful:
-        if count := np.count_nonzero(days == day):
-            near = days[(abs(days - day) < np.timedelta64(5 * 366, "D")) & ~np.isin(days, doubtful)]
-            # Anyone may be born on such a day, but an arrival or an event has others near it.
-            if count > 2 * np.unique(near, return_counts=True)[1].max(initial=int(use is BIRTH)):
-                found.append(day)
-    return np.isin(days, found)
+    seen, counts = (each.to_numpy() for each in pl.Series("day", days).drop_nulls().value_counts())
+    is_doubtful, found = np.isin(seen, doubtful), list(_STAND_INS)
+    for day, count in zip(seen[is_doubtful], counts[is_doubtful].tolist(), strict=True):
+        near = ~is_doubtful & (abs(seen - day) < np.timedelta64(5 * 366, "D"))
+        # Anyone may be born on such a day, but an arrival or an event has others near it.
+        if count > 2 * counts[near].max(initial=int(use is BIRTH)):
+            found.append(day)
+    return np.isin(days, np.intersect1d(found, seen))
 
 
 def refuse_implausible(

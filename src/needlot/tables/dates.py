@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from needlot.arrays import Flags, Ints
 from needlot.names import quoted
@@ -91,19 +90,19 @@ def has_times(table: Table, column: str) -> bool:
 
 def holds_days(table: Table, name: str, codes: Sequence[str]) -> pl.Series:
     """Flag the rows that have a day which one of the `codes` names, however either is spelt or typed."""
-    series = table.columns[name]
-    named = _DistinctCells.of(Table("", {name: pl.Series(codes)}, table.rows), name).text
-    wanted = _days_as_written(named, table.date_order)[0]
-    if np.isnat(wanted).all() or not (_is_typed(series) or series.dtype.is_numeric() or _is_text(series)):
-        return pl.repeat(False, len(series), eager=True)
+    series, nowhere = table.columns[name], pl.repeat(False, len(table), eager=True)
+    if all(len(code) < len("1/1/00") for code in codes):
+        return nowhere
+    wanted = _days_as_written(strip_time(respell(pl.Series(codes))), table.date_order)[0]
+    if np.isnat(wanted).all():
+        return nowhere
     if _is_typed(series):
         return pl.Series(np.isin(_typed_days(series), wanted))
     spelt = table.text(name).replace(_STAND_IN_SPELLINGS)
     column = _DistinctCells.of(replace(table, columns={name: spelt}), name)
-    text = column.text.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
-    days, short = _days_as_written(text, table.date_order)
-    serial = text.str.contains(_SERIAL).to_numpy()
-    days[serial] = _EXCEL_EPOCH + _day_numbers(text.filter(serial))
+    days, short = _days_as_written(column.text, table.date_order)
+    serial = column.text.str.contains(_SERIAL).to_numpy()
+    days[serial] = _from_excel(column.text.filter(serial))
     in_any_century = pl.Series(days.astype(str)).str.slice(2).is_in([str(day)[2:] for day in wanted])
     found = np.where(short, in_any_century.to_numpy() & ~np.isnat(days), np.isin(days, wanted))
     return pl.Series(found[column.at])
@@ -161,7 +160,8 @@ def _make_dates(year: Ints, month: Ints, day: Ints) -> Dates:
 
 def _days_as_written(text: pl.Series, order: str | None) -> tuple[Dates, Flags]:
     """Return the days, refusing nothing, and which have a two-digit year. Those are put in the 2000s."""
-    parts = split_dates(text, compact=True, bare_months=False)
+    dashed = text.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
+    parts = split_dates(dashed, compact=False, bare_months=False)
     year, month, day = (parts[part].fill_null(0).to_numpy() for part in ("year", "month", "day"))
     short, swappable = parts["short"].to_numpy(), (parts["mark"] != "").to_numpy()
     year = np.where(short, 2000 + year, year)
@@ -170,8 +170,8 @@ def _days_as_written(text: pl.Series, order: str | None) -> tuple[Dates, Flags]:
     return _make_dates(year, np.where(swap, day, month), np.where(swap, month, day)), short
 
 
-def _day_numbers(serials: pl.Series) -> NDArray[np.timedelta64]:
-    return serials.str.head(5).cast(pl.Int64).to_numpy().astype("m8[D]")
+def _from_excel(serials: pl.Series) -> Dates:
+    return _EXCEL_EPOCH + serials.str.head(5).cast(pl.Int64).to_numpy().astype("m8[D]")
 
 
 @dataclass(frozen=True)
@@ -192,11 +192,13 @@ class _DistinctCells:
             whole = whole.str.strip_suffix(".0")
         text = strip_time(whole) if whole.str.contains("[:TtMmh]").any() else whole
         distinct = text.unique()
-        if not respell(distinct).equals(distinct):  # rare, and too slow to try on every row
+        # The rarer spellings are all long, and too slow to try on every row.
+        long = distinct.filter(distinct.str.len_bytes() > len("04-Mar-2027"))
+        if len(long) and not respell(long).equals(long):
             whole = respell(whole)
             text = strip_time(whole)
             distinct = text.unique()
-        at = text.replace_strict(distinct, np.arange(len(distinct)), return_dtype=pl.Int32)
+        at = text.cast(pl.Enum(distinct)).to_physical()
         return cls(table, name, distinct, at.cast(pl.Int32).to_numpy(), whole)
 
     @property
@@ -263,7 +265,7 @@ def _read(
     last_year = (predictor and predictor.last_year) or _last_year(days[column.at])
     days = with_century(last_year)
     column.refuse(written & ~blank & np.isnat(days), _NO_SUCH_DAY)
-    days[serial] = _EXCEL_EPOCH + _day_numbers(text.filter(serial))
+    days[serial] = _from_excel(text.filter(serial))
     _refuse_other_origins(column, days, serial)
     if not predictor:
         _refuse_half_converted(column, days, swappable)

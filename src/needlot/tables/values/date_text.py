@@ -11,7 +11,7 @@ _CLOCK = rf"([01]?[0-9]|2[0-4])[:h][0-5][0-9](:[0-6][0-9]([.,:][0-9]+)?)?({_HALF
 _COMPACT_CLOCK = r"t[0-9]{6}(\.[0-9]+)?"
 _OFFSET = r"[+-][0-9]{1,2}(:?[0-9]{2})?"
 _ZONE = rf"\s*(z|[a-z]{{3,5}}|[ecmp]t|[a-z]+/[a-z_/]+)?\s*({_OFFSET})?( [a-z]{{3,5}}|\[[a-z_/]+\])?"
-_TIME = rf"(?i-u)((t|[ ,:_]+(at |- )?){_CLOCK}|,? [01]?[0-9]{_HALF_DAY}|{_COMPACT_CLOCK}){_ZONE}$"
+_TIME = rf"(?i-u)((t|[ ,:_]+(at |- )?){_CLOCK}|,? (at )?[01]?[0-9]{_HALF_DAY}|{_COMPACT_CLOCK}){_ZONE}$"
 IN_UTC = r"(?i-u)([0-9 ]z|utc\]?|gmt|[0-9 cmt][+-]00?(:?00)?)$"
 # Matches what follows a date.
 _MIDNIGHT = r"(?i)^[^0-9]*($|0[0:.,h]*([^0-9:.,h]|$)|12[0:.,]*\s*a)"
@@ -36,6 +36,7 @@ _NAME = r"(?<month>[a-z]{3,9})"
 _EITHER_ORDER = rf"(?<month>[0-9]{{1,2}})(?<mark>[-/. ]) ?(?<day>[0-9]{{1,2}})[-/. ] ?{_YEAR}"
 _FULL_FORMATS = (
     r"(?<year>[0-9]{4})[-/. ] ?(?<month>[0-9]{1,2}|[a-z]{3,9})[-/. ] ?(?<day>[0-9]{1,2})",
+    rf"(?<year>[0-9]{{4}}){_NAME}{_DAY}",
     _EITHER_ORDER,
     rf"{_DAY}{_GAP}*(?:of )?{_NAME}{_GAP}*{_YEAR}",
     rf"{_NAME}{_GAP}*{_DAY}{_GAP}+{_YEAR}",
