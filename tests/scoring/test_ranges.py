@@ -37,7 +37,7 @@ def test_one_person_s_code_is_refused(scoring, column, code):
         scoring.apply([PERSON | {column: code}])
 
 
-@pytest.mark.parametrize(("column", "value"), [("item", 21), ("item", -0.5), ("months", 12), ("age", 141)])
+@pytest.mark.parametrize(("column", "value"), [("item", 21), ("item", 0), ("months", 12), ("age", 141)])
 def test_an_answer_far_out_of_range_is_warned_of(scoring, column, value):
     (warning,) = scoring.surprises([PERSON, PERSON | {column: value}])
     assert f"{column!r} that are far outside" in warning and "row 2" in warning
@@ -55,3 +55,25 @@ def test_answers_leaves_its_warning_on_the_table_and_a_replay_takes_anything(mis
     assert card.risk_of(card.answers(table)) == card.risk(PERSON | {"item": 10})
     assert len(table.notes) == 1 and "within 1 to 10" in table.notes[0]
     assert card.risk_of([PERSON | {"months": 8}]) == card.risk(PERSON)
+
+
+@pytest.fixture(scope="module")
+def births():
+    born = np.datetime64("2024-06-01") - 365 * history()["age"].to_numpy()
+    return history().select("bad", dob=pl.Series(born), entry=pl.lit("2024-06-01"))
+
+
+def test_a_stand_in_birth_is_refused_even_inside_the_usual_range(births):
+    fitted = nl.score(births, "bad", model="scorecard", arrived="entry").scorecard
+    card = nl.Scorecard.parse(fitted.to_json().replace("30000.0", "50000.0"))
+    with pytest.raises(nl.FieldError, match="stand-in"):
+        card.risk({"dob": "1900-01-01"}, "2026-11-02")
+    assert "far outside" in card.surprises({"dob": "2026-03-04"}, "2026-11-02")[0]
+    assert card.surprises({"dob": "1986-03-04"}, "2026-11-02") == []
+
+
+def test_births_as_day_numbers_are_warned_of(births):
+    serials = births.with_columns(pl.col("dob").cast(pl.Int32) + 25569)
+    for name, is_warned in (("dob", True), ("BirthDate", True), ("income", False), ("updated_pay", False)):
+        scoring = nl.score(serials.rename({"dob": name}), "bad", model="scorecard", arrived="entry")
+        assert any("plain numbers" in warning for warning in scoring.warnings) == is_warned

@@ -1,5 +1,6 @@
 """Fit a scorecard to a history."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -23,6 +24,8 @@ from needlot.tables import Table
 from needlot.tables.covariates import Covariates, DateColumn, NumberColumn, TextColumn
 from needlot.tables.dates import ARRIVAL, Dates, read_dates
 from needlot.tables.declared import ColumnValues
+
+_DATE_NAME = re.compile(r"(?i:(^|[\W_])(dob|born|date|birth(date|day)?)($|[\W_]))|[a-z]Date|^Date[A-Z]")
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ class EncodedHistory:
                     "If they were not known on arrival, leave the column out with {}.", opt.EXCLUDE
                 )
                 notes.append(found + remedy)
+            if question.kind == "number" and question.usual[1] >= 10_000 and _DATE_NAME.search(column.name):
+                notes.append(
+                    f"Column {quoted(column.name)} was read as plain numbers. If they are dates, write them like "
+                    "2027-03-04, so that they count as time before arrival."
+                )
             codes = [code for name, some in unknown if table.name(name) == column.name for code in some]
             questions.append(question.model_copy(update={"unknown": tuple(codes)}))
             cells.append(own)

@@ -41,12 +41,16 @@ def note_far_answers(
     """Add a note to the table if any answer is far outside the history's range, or negative when none was."""
     low, high = usual
     margin = _MARGIN * (high - low)
-    far = (values < (low - margin if low < 0 else max(low - margin, 0))) | (values > high + margin)
+    floor = low - margin
+    if low >= 0:
+        # A range that starts well above zero, as adults' ages do, makes an answer near zero suspect.
+        floor = max(floor, low / 2 if low >= (high - low) / 10 else 0)
+    far = (values < floor) | (values > high + margin)
     if not far.any():
         return
     note = (
-        f"Answers to {quoted(column)} that are far outside the history's range, which lay within {low:,.15g} to "
-        f"{high:,.15g}{unit}: {far.sum():,}. The first is in {table.source}, row {table.rows[far][0]}. They were "
+        f"{table.source} has answers to {quoted(column)} that are far outside the history's, which lay within "
+        f"{low:,.15g} to {high:,.15g}{unit}: {far.sum():,}, the first in row {table.rows[far][0]}. They were "
         "scored as they stand, so check them for a typing error or another unit."
     )
     if note not in table.notes:
