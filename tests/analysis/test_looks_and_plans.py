@@ -1,5 +1,6 @@
 """Early looks, further outcomes, what a ledger registered, and options that do not go together."""
 
+import datetime
 import json
 
 import numpy as np
@@ -14,6 +15,7 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.early_look import EarlyLook, Enrolment
 from needlot.analysis.estimators.inference import Contrast
 from needlot.analysis.estimators.secondary import holm
+from needlot.lottery.version import Version
 
 RNG = np.random.default_rng(0)
 OUTCOMES = arrivals(0, 600).select(
@@ -107,6 +109,27 @@ def test_only_closed_windows_count_towards_the_plan(whole, measure):
     assert found.early_look.share == pytest.approx(365 / 600)
     assert found.arrivals == 600
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["registered_within"] == "6m"
+
+
+@pytest.mark.parametrize("measure", ["any", "time"])
+def test_a_future_day_closes_no_window(whole, measure, monkeypatch):
+    monkeypatch.setattr(Version, "today", lambda _: datetime.date(2023, 6, 30))
+    sound, future = (
+        nl.analyze(whole, **DATED, through=day, measure=measure) for day in ("2023-06-30", "2062-12-31")
+    )
+    assert (future.early_look, future.effect, future.events) == (sound.early_look, sound.effect, sound.events)
+    (added,) = set(future.warnings) - set(sound.warnings)
+    assert "is in the future" in added and future.early_look.share == pytest.approx(365 / 600)
+
+
+def test_a_table_s_windows_close_no_later_than_today():
+    came = np.datetime64(datetime.date.today()) - np.arange(200)
+    trial = {"id": range(200), "offered": [0, 1] * 100, "arrived": came}
+    events = {"id": range(0, 200, 3), "day": came[::3] + 5}
+    found = nl.analyze(
+        trial, probability=0.5, events=events, id="id", date="day", within="30d", through="2162-01-01"
+    )
+    assert (found.events.still_open, found.events.after_through) == (30, 2)
 
 
 def test_other_days_of_arrival_move_the_windows(tmp_path, policy):

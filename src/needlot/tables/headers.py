@@ -1,5 +1,6 @@
 """Match the column names that a user gives to a table's header."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -46,11 +47,15 @@ class ColumnRequest:
     optional: Sequence[str] = ()
     everything: bool = False
     real_rows: Sequence[int] = ()
+    matching: str | None = None  # a regular expression for the names of further columns
 
     def choose(self, header: Sequence[str], source: str) -> dict[str, int]:
         """Return the position of each column to read, under a unique name. Raise if a wanted one is absent."""
         check_limit(source, len(header), MAX_COLUMNS, "columns")
         needed = {at for name in self.optional for at in matching_columns(name, header)}
+        needed.update(
+            at for at, name in enumerate(header) if self.matching and re.search(self.matching, name)
+        )
         for name in self.wanted:
             needed.update(matching_columns(name, header) or [find_column(name, header, source)])
         chosen: dict[str, int] = {}

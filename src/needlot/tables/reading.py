@@ -1,6 +1,7 @@
 """`read_table`, which every command and function uses to read its input."""
 
 import os
+import re
 import shutil
 import tempfile
 import zlib
@@ -102,14 +103,16 @@ def read_table(
     wanted: Sequence[str] = (),
     *,
     optional: Sequence[str] = (),
+    matching: str | None = None,
     everything: bool = False,
     if_empty: str = "no rows. Give one row per person.",
 ) -> Table:
-    """Read the `wanted` columns, those of `optional` that exist, and the rest too if `everything`."""
+    """Read the `wanted` columns, any that are `optional` or `matching` a pattern, and the rest if `everything`."""
     missing = opt.MISSING.each(data.missing) if isinstance(data, File | Declared) else ()
     yes = opt.YES.each(data.yes) if isinstance(data, File) else ()
     # Read a declared column even if it is not wanted, so that a misspelt one can be reported.
-    request = ColumnRequest(wanted, [*optional, *(column for column, _ in (*missing, *yes))], everything)
+    declared = [column for column, _ in (*missing, *yes)]
+    request = ColumnRequest(wanted, [*optional, *declared], everything, matching=matching)
     table = _read(data.data if isinstance(data, Declared) else data, request)
     if not len(table):
         raise NeedlotError(f"{table.source} has column names but {if_empty}")
@@ -117,6 +120,7 @@ def read_table(
         table = apply_declarations(table, missing, yes)
         if not everything:
             asked = {table.name(name) for name in (*wanted, *optional) if table.has(name)}
+            asked.update(name for name in table.columns if matching and re.search(matching, name))
             table.columns = {name: column for name, column in table.columns.items() if name in asked}
     return table
 

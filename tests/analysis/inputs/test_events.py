@@ -26,8 +26,8 @@ DAY = timedelta(1)
 def measured(file, ids=("007", "A-1"), arrivals=None, **given):
     names = {field.name for field in dataclasses.fields(AnalysisOptions)}
     options = dict.fromkeys(names) | {each.name: each.default for each in opt.FORWARDED}
-    options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2027-03-31"} | given
-    arrivals = np.array(arrivals or ["2027-01-31"] * len(ids), dtype="datetime64[D]")
+    options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2023-03-31"} | given
+    arrivals = np.array(arrivals or ["2023-01-31"] * len(ids), dtype="datetime64[D]")
     options = AnalysisOptions(**options | {"outcome": "y"})
     return measure_events(read_events(file, options), pl.Series(ids), arrivals, options)
 
@@ -49,8 +49,8 @@ def months_after(day, months):
 @pytest.mark.parametrize("measure", ["any", "count", "sum:cost", "time"])
 @pytest.mark.parametrize(("within", "months"), [("1m", 1), ("1y", 12), ("90d", 0)])
 def test_every_measure_matches_a_plain_loop(measure, within, months):
-    rng, through = np.random.default_rng(0), date(2028, 3, 30)
-    arrivals = {f"P{at}": date(2026, 12, 1) + at * DAY for at in range(500)}
+    rng, through = np.random.default_rng(0), date(2024, 3, 30)
+    arrivals = {f"P{at}": date(2022, 12, 1) + at * DAY for at in range(500)}
     ends = {id: months_after(day, months) if months else day + 90 * DAY for id, day in arrivals.items()}
     rows = [("stranger", through, 1.0)]
     for id, day in arrivals.items():
@@ -80,9 +80,9 @@ def test_every_measure_matches_a_plain_loop(measure, within, months):
 
 def test_a_short_calendar_month_is_not_censoring():
     rng, ids = np.random.default_rng(1), [f"P{at}" for at in range(300)]
-    arrivals = [date(2027, 1, 1) + at % 90 * DAY for at in range(300)]
+    arrivals = [date(2023, 1, 1) + at % 90 * DAY for at in range(300)]
     days = [day + int(rng.integers(25, 35)) * DAY for day in arrivals]
-    found = measured({"id": ids, "day": days}, ids, arrivals, measure="time", through="2027-06-01")
+    found = measured({"id": ids, "day": days}, ids, arrivals, measure="time", through="2023-06-01")
     draws = Draws(rng.uniform(0.2, 0.8, 300), rng.random(300) < 0.5)
     fit = time_to_event(draws, found.days, found.happened, found.horizon_days, None, 0.95)
     mean = np.average(found.outcomes["y"], weights=draws.weight * draws.offered)
@@ -91,15 +91,15 @@ def test_a_short_calendar_month_is_not_censoring():
 
 @pytest.mark.parametrize(
     ("day", "said"),
-    [("3/2/2027", "could be swapped"), ("2027-02-30", "no such day"), ("", "A date is needed")],
+    [("3/2/2023", "could be swapped"), ("2023-02-30", "no such day"), ("", "A date is needed")],
 )
 def test_a_bad_date_names_its_row(written, day, said):
     with pytest.raises(NeedlotError, match=f"row 3, column .day. .*{said}"):
-        measured(written("007,2027-02-03,5", f"A-1,{day},5"))
+        measured(written("007,2023-02-03,5", f"A-1,{day},5"))
 
 
 def test_the_reading_options_apply(written):
-    path = written("007,3/2/2027,5", "A-1,2/3/2027,77")
+    path = written("007,3/2/2023,5", "A-1,2/3/2023,77")
     assert measured(File(path, dates="day-first")).outcomes["y"].tolist() == [1, 0]
     assert measured(File(path, dates="month-first")).outcomes["y"].tolist() == [0, 1]
     with pytest.raises(NeedlotError, match="row 3.*declared missing"):
@@ -107,7 +107,7 @@ def test_the_reading_options_apply(written):
 
 
 def test_a_blank_amount_matters_only_in_a_window(written):
-    path = written("007,2027-02-03,5", "007,2027-01-31,", "B,2027-02-03,", "007,2027-03-01,")
+    path = written("007,2023-02-03,5", "007,2023-01-31,", "B,2023-02-03,", "007,2023-03-01,")
     assert measured(path, measure="sum:cost").outcomes["y"].tolist() == [5, 0]
     with pytest.raises(NeedlotError, match="row 5, column .cost. is empty"):
         measured(path, measure="sum:cost", within="2m")
@@ -117,14 +117,14 @@ def test_a_file_of_no_use_says_why(written):
     with pytest.raises(NeedlotError, match="events.csv has column names but no events"):
         measured(written())
     with pytest.raises(NeedlotError, match="No id in .*events.csv is in the trial"):
-        measured(written("B,2027-02-03,5"))
+        measured(written("B,2023-02-03,5"))
     with pytest.raises(NeedlotError, match="within='12m'"):
-        measured(written("007,2027-02-03,5"), within=None)
+        measured(written("007,2023-02-03,5"), within=None)
 
 
 @pytest.mark.parametrize("spelling", ["7", "7.0", "０７"])
 def test_a_second_spelling_is_noticed_beside_the_exact_id(written, spelling):
-    path = written("007,2027-02-03,5", f"{spelling},2027-02-04,5", "a1,2027-02-04,5", "70,2027-02-04,5")
+    path = written("007,2023-02-03,5", f"{spelling},2023-02-04,5", "a1,2023-02-04,5", "70,2023-02-04,5")
     with pytest.raises(NeedlotError, match="row 3.*for 007.*loose_ids"):
         measured(path)
     found = measured(path, loose_ids=True, measure="count")
@@ -132,13 +132,13 @@ def test_a_second_spelling_is_noticed_beside_the_exact_id(written, spelling):
 
 
 def test_an_id_like_two_people_is_never_guessed(written):
-    assert measured(written("07,2027-02-03,5"), ["007", "07"]).outcomes["y"].tolist() == [0, 1]
+    assert measured(written("07,2023-02-03,5"), ["007", "07"]).outcomes["y"].tolist() == [0, 1]
     with pytest.raises(NeedlotError, match="more than one person"):
-        measured(written("7,2027-02-03,5"), ["007", "07"], loose_ids=True)
+        measured(written("7,2023-02-03,5"), ["007", "07"], loose_ids=True)
 
 
 def test_repeated_rows_are_warned_of_only_where_they_add(written):
-    rows = ["007,2027-02-20,5", "007,2027-02-20,6", "007,2027-01-20,6", "007,2027-01-20,6"]
+    rows = ["007,2023-02-20,5", "007,2023-02-20,6", "007,2023-01-20,6", "007,2023-01-20,6"]
     assert measured(written(*rows), measure="count").notes == []
     path = written(*rows, rows[0])
     assert measured(path).notes == []
@@ -150,13 +150,13 @@ def test_repeated_rows_are_warned_of_only_where_they_add(written):
     ("first", "last", "said"),
     [
         (0, 300, None),
-        (0, 200, "stop in August 2027"),
-        (90, 300, "start in May 2027"),
+        (0, 200, "stop in August 2023"),
+        (90, 300, "start in May 2023"),
         (0, 304, "not used: 2."),
     ],
 )
 def test_a_file_that_does_not_fit_its_dates_is_warned_of(written, first, last, said):
-    start = date(2027, 1, 31)
+    start = date(2023, 1, 31)
     path = written(*(f"007,{start + at * DAY},5" for at in range(first, last + 1, 2)))
     notes = measured(path, within="12m", through=start + 300 * DAY).notes
     assert [said in note for note in notes] == ([True] if said else [])
@@ -170,10 +170,10 @@ def dated_trial():
         "id": range(100),
         "probability": [0.5] * 100,
         "offered": [0, 1] * 50,
-        "arrived": ["2027-01-01"] * 100,
+        "arrived": ["2023-01-01"] * 100,
     }
-    rows = {"id": rng.integers(100, size=150), "day": ["2027-01-20"] * 150, "cost": rng.random(150)}
-    return trial, {"events": rows, "id": "id", "date": "day", "within": "1m", "through": "2027-03-01"}
+    rows = {"id": rng.integers(100, size=150), "day": ["2023-01-20"] * 150, "cost": rng.random(150)}
+    return trial, {"events": rows, "id": "id", "date": "day", "within": "1m", "through": "2023-03-01"}
 
 
 def test_the_events_are_read_once_for_every_measure(dated_trial, monkeypatch):
@@ -189,3 +189,109 @@ def test_further_outcomes_may_come_from_both_the_events_and_a_table(dated_trial)
         trial, **dated, outcomes={"id": range(100), "pay": np.arange(100) % 7}, also="count,pay"
     )
     assert list(found.also) == ["count", "pay"]
+
+
+@pytest.mark.parametrize(
+    ("column", "deleted", "kept"),
+    [
+        ("DateDeleted", "2023-03-01 10:15:00.0000", ""),
+        ("Date Deleted", "3/2/23", "NULL"),
+        ("deleted_at", "01MAR2023", "01JAN1900"),
+        ("deleted_at", "1677665700", "0"),
+        ("voided_on", "01.03.2023", "9999-12-31 00:00:00"),
+        ("IsDeleted", "TRUE", "FALSE"),
+        ("DEL_FLAG", "X", ""),
+        ("Void", "-1", "0"),
+        ("record_status", "Deleted", "Closed"),
+        ("status", "entered-in-error", "1"),
+    ],
+)
+def test_rows_marked_as_deleted_are_left_out(written, column, deleted, kept):
+    rows = [f"007,2023-02-03,{kept}", f"A-1,2023-02-03,{deleted}", f"A-1,never,{deleted}"]
+    header, through = f"id,day,{column}", "2023-02-28"
+    found = measured(written(*rows, header=header), through=through)
+    assert found.outcomes["y"].tolist() == [1, 0]
+    assert len(found.notes) == 1 and f"{column!r} marks as deleted are left out: 2" in found.notes[0]
+    assert measured(written(rows[0], header=header), through=through).notes == []
+    with pytest.raises(NeedlotError, match="marks every row"):
+        measured(written(rows[1], header=header))
+
+
+@pytest.mark.parametrize(
+    ("column", "warned"),
+    [("deleted_by", True), ("can_delete", True), ("avoided", False), ("id del caso", False)],
+)
+def test_an_unclear_mark_is_only_warned_of(written, column, warned):
+    found = measured(written("007,2023-02-20,", "A-1,2023-02-20,1", header=f"id,day,{column}"))
+    assert found.outcomes["y"].tolist() == [1, 1]
+    assert ["may mark rows as deleted" in note for note in found.notes] == [True] * warned
+
+
+def test_deleted_rows_are_left_out_of_frames_and_of_outcomes(dated_trial):
+    trial, dated = dated_trial
+    rows = pl.DataFrame(dated["events"]).with_columns(
+        deleted_on=pl.when(pl.col("cost") > 0.7).then(date(2023, 2, 1))
+    )
+    found = nl.analyze(trial, **dated | {"events": rows}, missing={"cost": 99})
+    assert found.events.in_window == rows["deleted_on"].null_count()
+    outcomes = {"id": [*range(100), 0], "y": np.arange(101) % 3, "deleted": np.arange(101) == 100}
+    assert any("left out: 1" in each for each in nl.analyze(trial, "y", outcomes=outcomes, id="id").warnings)
+    assert (
+        nl.analyze(
+            trial, "deleted", outcomes={"id": range(100), "deleted": np.arange(100) % 3 == 0}, id="id"
+        ).people
+        == 100
+    )
+
+
+def county(strangers, seed=0):
+    """Return 600 ids, their arrivals over a year, and events: the trial's in their windows, and others' throughout."""
+    rng, start = np.random.default_rng(seed), np.datetime64("2022-01-01")
+    arrivals, who = start + rng.integers(365, size=600), rng.integers(600, size=400)
+    days = [arrivals[who] + rng.integers(1, 365, 400), start + rng.integers(730, size=strangers)]
+    ids = [f"P{at}" for at in who] + [f"S{at}" for at in range(strangers)]
+    rows = pl.DataFrame({"id": ids, "day": np.concatenate(days), "cost": rng.random(len(ids))})
+    return rows, {
+        "ids": [f"P{at}" for at in range(600)],
+        "arrivals": arrivals.tolist(),
+        "within": "12m",
+        "through": "2023-12-31",
+    }
+
+
+@pytest.mark.parametrize("strangers", [0, 60, 20_000])
+@pytest.mark.parametrize(
+    ("changed", "said"),
+    [
+        (pl.col("day") >= date(2023, 3, 1), "stop in February 2023"),
+        (pl.col("day") < date(2022, 9, 1), "start in September 2022"),
+        (
+            pl.col("day").is_between(date(2022, 10, 1), date(2022, 12, 31)),
+            "If the ids changed",
+        ),
+    ],
+)
+def test_ids_that_match_for_only_part_of_the_time_are_warned_of(strangers, changed, said):
+    rows, given = county(strangers)
+    assert measured(rows, **given, measure="count").notes == []
+    rows = rows.with_columns(id=pl.when(changed).then("new" + pl.col("id")).otherwise("id"))
+    (note,) = measured(rows, **given).notes
+    assert said in note
+
+
+def test_a_change_in_some_of_the_ids_is_warned_of():
+    rows, given = county(60)
+    changed = (pl.col("day") >= date(2023, 1, 1)) & (pl.col("cost") < 0.5)
+    rows = rows.with_columns(id=pl.when(changed).then("new" + pl.col("id")).otherwise("id"))
+    assert "If the ids changed" in measured(rows, **given).notes[0]
+
+
+def test_one_event_on_several_rows_is_warned_of_where_it_adds():
+    rows, given = county(0)
+    charges = rows.join(pl.DataFrame({"charge": [1, 2]}), how="cross")
+    for measure in ("count", "sum:cost"):
+        (note,) = measured(charges, **given, measure=measure).notes
+        assert "counted several times" in note and " of 800," in note
+    assert measured(charges, **given).notes == []
+    itemised = charges.with_columns(pl.col("cost") * pl.col("charge"))
+    assert measured(itemised, **given, measure="sum:cost").notes == []

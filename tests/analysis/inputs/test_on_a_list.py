@@ -1,5 +1,7 @@
 """A waiting list's line, and its analysis. Every outcome here is simulated."""
 
+import dataclasses
+import datetime
 import json
 import math
 import re
@@ -9,8 +11,10 @@ import polars as pl
 import pytest
 
 import needlot as nl
+from needlot.analysis.inputs.from_list import read_list
 from needlot.lottery.monitoring import line
 from needlot.lottery.rules.draw import ticket, uniform
+from needlot.tables import read_table
 
 
 def listed(p, tickets, **columns):
@@ -155,6 +159,16 @@ def test_a_pool_needs_no_horizon_and_a_rolling_list_does(rolling, cli):
     assert "--within 12m" in " ".join(cli("analyze", "list.csv", "--outcome", "nights").err.split())
     shown = cli("analyze", "list.csv", "--outcome", "nights", "--within", "12m", "--json").json
     assert shown["effect"]["estimate"] == pytest.approx(nl.analyze(rolling, "nights").effect.estimate)
+
+
+def test_an_export_followed_into_the_future_closes_no_horizon(rolling):
+    export = line.with_line(rolling.with_columns(followed_to=pl.lit("2024-06-01")), "12m")
+    table = read_table(export, everything=True)
+    options = nl.analyze(rolling, "nights").options
+    options = dataclasses.replace(options, offered="ahead", received=None)
+    follow_up = read_list(table, options, [], datetime.date(2022, 6, 1))[2]
+    assert follow_up.horizon_open == (rolling["arrived"] > "2021-06-01").sum() > 0
+    assert "in the future" in table.notes[0]
 
 
 def test_open_horizons_are_counted(rolling):

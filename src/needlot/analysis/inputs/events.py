@@ -1,25 +1,24 @@
 """Turn a file of dated events into each person's outcomes in the window after their arrival."""
 
-from collections.abc import Iterator
+import datetime
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
+from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings
 from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.inputs.joining import NO_ROW, match_events
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags, Floats, Ints
+from needlot.arrays import Flags, Floats
 from needlot.names import fold, quoted
-from needlot.options import Message, input_error
 from needlot.options import analysis as opt
+from needlot.options import input_error
 from needlot.tables import Data, Table, read_table
-from needlot.tables.dates import Dates, read_dates
-from needlot.tables.values import cells
+from needlot.tables.dates import ARRIVAL, EVENT, Dates, read_dates
 
 _ADDED_UP = ("count", "sum")
-# A gap at either end of the file is long if it is over a month, and ten times the usual gap near that end.
-_MONTH, _USUAL_GAPS, _NEAR_THE_END = 31, 10, 20
 
 
 @dataclass(frozen=True)
@@ -77,19 +76,29 @@ def read_events(file: Data, options: AnalysisOptions) -> Table:
     empty = (
         "no events, so there is nothing to compare. Check the export: it should have a row for each event."
     )
-    return read_table(file, wanted, everything=any(kind in _ADDED_UP for kind in kinds), if_empty=empty)
+    everything = any(kind in _ADDED_UP for kind in kinds)
+    table = read_table(file, wanted, matching=MAY_MARK_DELETED, everything=everything, if_empty=empty)
+    return without_deleted(table, wanted)
 
 
-def read_arrivals(trial: Table, options: AnalysisOptions) -> Dates:
+def read_arrivals(trial: Table, options: AnalysisOptions, zone: datetime.tzinfo | None) -> Dates:
     usual = ("arrived", "time") if is_export(trial) else ("arrived",)
     if (column := options.arrived or next(filter(trial.has, usual), None)) is None:
         raise input_error(
             "Events are counted from each person's arrival. Name that column with {}.", opt.ARRIVED
         )
-    return read_dates(trial, column, "Fill in the day on which they came.")
+    if column == "time" and is_export(trial):
+        zone = zone or datetime.UTC  # an export does not say its ledger's zone
+    return read_dates(trial, column, "Fill in the day on which they came.", use=ARRIVAL, zone=zone)
 
 
-def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: AnalysisOptions) -> EventOutcomes:
+def measure_events(
+    table: Table,
+    ids: pl.Series,
+    arrivals: Dates,
+    options: AnalysisOptions,
+    zone: datetime.tzinfo | None = None,
+) -> EventOutcomes:
     """Compute the outcomes of the people with these distinct `ids`, from the `table` of events.
 
     A window runs from the day after arrival to `options.within` after it, both ends included.
@@ -100,7 +109,9 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
             "Events are counted for the same time after each arrival. Give that time, as in {}.",
             opt.WITHIN.set_to("12m"),
         )
-    dates = read_dates(table, options.date, "Fill it in, or remove the row if it is no event.")
+    dates = read_dates(
+        table, options.date, "Fill it in, or remove the row if it is no event.", use=EVENT, zone=zone
+    )
     person = match_events(ids, table, options.id, options.loose_ids)
     through, arrivals = np.datetime64(options.through, "D"), arrivals.astype("datetime64[D]")
     ends = options.within.after(arrivals)
@@ -119,7 +130,9 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
-    gaps = list(_coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
+    gaps = list(coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
+    theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
+    gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows)
     outcomes, notes, used = {}, [], inside & closed[person]
     for name, (kind, summed) in _measures(options).items():
         outcome: Floats = happened
@@ -128,7 +141,7 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
             amounts = table.take(used).measured(summed, remedy) if summed and used.any() else None
             outcome = np.bincount(person[used], amounts, len(ids))
         outcomes[name] = np.where(closed, outcome, np.nan)
-        repeats = _duplicate_warnings(table, used, person, dates, kind) if kind in _ADDED_UP else ()
+        repeats = repeat_warnings(table, used, person, dates, summed, horizon) if kind in _ADDED_UP else ()
         notes += [*table.own_notes, *gaps, *repeats]
     return EventOutcomes(
         outcomes=outcomes,
@@ -140,48 +153,3 @@ def measure_events(table: Table, ids: pl.Series, arrivals: Dates, options: Analy
         counts=counts,
         notes=list(dict.fromkeys(notes)),
     )
-
-
-def _coverage_warnings(
-    source: str, dates: Dates, start: np.datetime64, end: np.datetime64, through: np.datetime64
-) -> Iterator[str]:
-    """Warn of events after `through`, and of a long gap after `start` or before `end`, which reads as no event."""
-    if late := np.count_nonzero(dates > through):
-        remedy = Message("If the file is complete to a later day, give that as {}.", opt.THROUGH)
-        yield f"Events in {source} that are dated after {through} are not used: {late:,}. " + remedy
-    if not len(dates := dates[dates <= through]):
-        return
-    days = pl.Series(dates.astype(int)).unique().sort().to_numpy()
-
-    def is_long(gap: np.timedelta64, nearest: Ints) -> bool:
-        usual_gap = np.ptp(nearest) / max(len(nearest) - 1, 1)
-        return bool(gap.astype(int) > max(_MONTH, _USUAL_GAPS * usual_gap))
-
-    if is_long(min(end, through) - dates.max(), days[-_NEAR_THE_END:]):
-        yield f"The events in {source} stop in {dates.max().item():%B %Y}, " + Message(
-            "long before the day given as {}. Time that the file does not cover is read as time with no event. "
-            "Check that this is the last day that it covers.",
-            opt.THROUGH,
-        )
-    if is_long(dates.min() - start, days[:_NEAR_THE_END]):
-        yield (
-            f"The events in {source} start in {dates.min().item():%B %Y}, long after the first arrival. Time that "
-            "the file does not cover is read as time with no event. Check that it goes back far enough."
-        )
-
-
-def _duplicate_warnings(table: Table, used: Flags, person: Ints, dates: Dates, kind: str) -> Iterator[str]:
-    """Warn of rows that repeat in every column. They still count, because two events on one day can be real."""
-    person_days = dates[used].astype(np.int64) * (int(person.max()) + 1) + person[used]
-    same_day = used.copy()
-    same_day[used] = pl.Series(person_days).is_duplicated().to_numpy()
-    if not same_day.any():
-        return
-    alike = table.take(same_day)
-    rows = pl.DataFrame({str(at): cells.as_text(each) for at, each in enumerate(alike.columns.values())})
-    repeated = alike.rows[~rows.to_struct().is_first_distinct().to_numpy()]
-    if len(repeated):
-        yield (
-            f"Rows of {table.source} that repeat an earlier row in every column, and are added to the {kind}: "
-            f"{len(repeated):,}, the first being row {repeated[0]}. If they are one event recorded twice, remove them."
-        )

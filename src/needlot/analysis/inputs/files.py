@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from needlot.analysis.inputs import from_export, from_list
 from needlot.analysis.inputs.columns import USUAL_SCORES
+from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
 from needlot.analysis.inputs.events import read_events
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
@@ -38,7 +39,8 @@ def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Tabl
         raise input_error("{} is joined to the trial by id. Name that column with {}.", opt.OUTCOMES, opt.ID)
     table = _read_all_columns(data, wanted, [*optional, *in_either])
     elsewhere = [name for name in in_either if not table.has(name)]
-    other = read_table(options.outcomes, [options.id, *outcome], optional=[*elsewhere, *also])
+    needed, further = [options.id, *outcome], [*elsewhere, *also]
+    other = read_table(options.outcomes, needed, optional=further, matching=MAY_MARK_DELETED)
     for name in elsewhere:
         if not other.has(name):
             names = [*table.columns, *_read_all_columns(options.outcomes, [options.id], []).columns]
@@ -46,7 +48,7 @@ def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Tabl
                 f"{table.source} has no column {quoted(name)}, and nor has {other.source}."
                 f"{suggestion(name, names)} Correct the name, or add the column to the table of outcomes."
             )
-    return table, other
+    return table, without_deleted(other, [*needed, *further])
 
 
 def _read_all_columns(data: Data, wanted: list[str], optional: list[str]) -> Table:

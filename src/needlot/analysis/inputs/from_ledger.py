@@ -1,5 +1,6 @@
 """Read a ledger as a trial. Its registered plan and recorded take-up supply the default options."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,6 @@ import polars as pl
 
 from needlot.analysis.estimators.early_look import Enrolment
 from needlot.errors import NeedlotError
-from needlot.lottery import clock
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.monitoring.export import export
 from needlot.lottery.monitoring.reader import read_record
@@ -33,6 +33,8 @@ class LedgerContext:
     # From the agency's score to need, if need is the score and every version has this scale.
     scale: Scale | None
     enrolment: Enrolment | None  # None if no sample was planned
+    today: datetime.date
+    zone: datetime.tzinfo
     practice: bool
     entries: int
     overridden: int
@@ -87,13 +89,16 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
         people = people.rename({"id": options["id"]})
     table = read_table(people, everything=True)
     table.source = "The ledger's export"
+    today = versions[-1].today()
     one_scale = all(version.policy.rules.score == rules.score for version in versions)
     context = LedgerContext(
         versions=versions[people["policy_version"][0] - 1 :],
         outcome_column=column,
         focus=rules.focus.description if rules.focus and options["focus"] == "in_focus=1" else None,
         scale=rules.score if one_scale and given["score"] is None else None,
-        enrolment=_enrolment(record, options),
+        enrolment=_enrolment(record, options, today),
+        today=today,
+        zone=versions[-1].zone,
         practice=ledger.practice,
         entries=len(record.persons) + len(record.steps),
         overridden=overridden,
@@ -144,7 +149,7 @@ def _registered_column(registered: str | None, options: dict[str, Any]) -> str |
     return None
 
 
-def _enrolment(record: LedgerRecord, options: dict[str, Any]) -> Enrolment | None:
+def _enrolment(record: LedgerRecord, options: dict[str, Any], today: datetime.date) -> Enrolment | None:
     """Compare the draws with the arrivals that the agency planned for, or else with the required sample size."""
     version, draws = record.versions[-1], record.draws.filter(pl.col("basis") != "closed")
     plan, due = version.policy.plan, None
@@ -154,6 +159,6 @@ def _enrolment(record: LedgerRecord, options: dict[str, Any]) -> Enrolment | Non
     through = opt.THROUGH.optional(options["through"])
     if within := opt.WITHIN.optional(options["within"]) or version.within:
         ends = within.after(draws["arrived"].str.to_date("%Y-%m-%d").to_numpy())
-        due = int((ends <= np.datetime64(through or clock.today())).sum())
+        due = int((ends <= np.datetime64(min(through or today, today))).sum())
     dated = record.is_list or through is not None
     return Enrolment(len(draws), planned, version.is_full(record.places_in_use), due, dated)

@@ -1,5 +1,6 @@
 """Read a waiting list's export as a trial: being ahead of the line is the offer, and service is the take-up."""
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -35,7 +36,7 @@ def is_list(table: Table) -> bool:
 
 
 def read_list(
-    table: Table, options: AnalysisOptions, departures: list[str]
+    table: Table, options: AnalysisOptions, departures: list[str], today: datetime.date
 ) -> tuple[Table, AnalysisOptions, FollowUp, Flags]:
     """Return the table with its line, options that name the line's columns, the follow-up, and the unplaced.
 
@@ -53,9 +54,10 @@ def read_list(
             "Nobody on this waiting list is recorded as having accepted a place, so there is no line to be ahead "
             "of. Record the answers to its offers first."
         )
+    followed_to, overstated = _followed_to(table, today)
     # Prefer the export's own line: it was computed from every row, and some may have been removed since.
-    if within != registered or not all(map(table.has, COLUMNS[:4])):
-        lined = with_line(_read_history(table), within)
+    if overstated or within != registered or not all(map(table.has, COLUMNS[:4])):
+        lined = with_line(_read_history(table).with_columns(followed_to=followed_to), within)
         table = _with_columns(table, {name: lined[name] for name in COLUMNS[:4]})
     p = table.numbers("probability", "Use the chance recorded at the draw.")
     q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
@@ -133,6 +135,22 @@ def _registered_horizon(table: Table) -> Duration | None:
     return length
 
 
+def _followed_to(table: Table, today: datetime.date) -> tuple[datetime.date, bool]:
+    """Return the last day that the export covers, and whether it claims to cover days that are still to come."""
+    if not table.has("followed_to"):
+        return today, False
+    days = read_dates(table, "followed_to")
+    # It may be tomorrow already in the ledger's time zone.
+    if days.max() <= np.datetime64(today) + np.timedelta64(1, "D"):
+        return days.min().item(), False
+    last = min(days.min().item(), today)
+    table.notes.append(
+        f"{table.source} says that people were followed to {days.max()}, which is in the future. Its horizons and "
+        f"its line were found again as of {last}, which needs every row. Look for a mistyped date in the ledger."
+    )
+    return last, True
+
+
 def _read_history(table: Table) -> pl.DataFrame:
     """Read the columns from which the line is computed, in the types that the ledger exports."""
     for name in _SPELLS:
@@ -142,8 +160,6 @@ def _read_history(table: Table) -> pl.DataFrame:
         )
     columns = {name: table.text(name) for name in ("draw", "basis", "offer_dates", "order", "line", *_SPELLS)}
     columns["arrived"] = pl.Series(read_dates(table, "arrived"))
-    if table.has("followed_to"):
-        columns["followed_to"] = pl.Series(read_dates(table, "followed_to"))
     columns["probability"] = pl.Series(p := table.numbers("probability"))
     columns["ticket"] = pl.Series(ticket := table.numbers("ticket", None))
     columns["late_member"] = pl.Series(table.binary("late_member"))

@@ -1,5 +1,6 @@
 """The steps from a table or a ledger to a `Trial`."""
 
+import datetime
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,8 @@ from needlot.analysis.inputs.population import select_population, with_follow_up
 from needlot.analysis.inputs.trial import SourceRows, Trial
 from needlot.analysis.options import AnalysisOptions
 from needlot.lottery.storage.location import is_ledger
+from needlot.options import Message, input_error
 from needlot.options import analysis as opt
-from needlot.options import input_error
 from needlot.tables import ByColumn, Data, File, with_missing_codes
 from needlot.tables.covariates import canonical_order
 
@@ -56,10 +57,12 @@ def read_trial(
 def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | None" = None) -> Trial:
     # 1. Read the files, and apply what an export says about its own lottery.
     table, outcome_table, event_table = files.read_files(data, options)
+    today, zone = (ledger.today, ledger.zone) if ledger else (datetime.date.today(), None)
+    options = _through_today_at_most(options, today, table.notes)
     options, departures = from_export.apply_design(table, options)
     follow_up, unplaced = None, np.zeros(len(table), dtype=bool)
     if from_list.is_list(table):
-        table, options, follow_up, unplaced = from_list.read_list(table, options, departures)
+        table, options, follow_up, unplaced = from_list.read_list(table, options, departures, today)
     elif options.within and options.events is None:
         raise input_error(
             "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
@@ -75,7 +78,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     events, timed = None, options.measure_kind == "time"
     if ids is not None and event_table is not None:
         options = replace(options, within=follow_up.within) if follow_up else options
-        events = measure_events(event_table, ids, read_arrivals(table, options), options)
+        events = measure_events(event_table, ids, read_arrivals(table, options, zone), options, zone)
         table.notes.extend(events.notes)
         still_open = int((population.eligible & ~events.closed).sum())
         events = replace(events, counts=replace(events.counts, still_open=still_open))
@@ -132,6 +135,19 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
         departures=departures,
     )
     return with_strata_terms(trial, [each.take(order) for each in strata], outcomes.main[order])
+
+
+def _through_today_at_most(
+    options: AnalysisOptions, today: datetime.date, notes: list[str]
+) -> AnalysisOptions:
+    """Replace a `through` in the future with today, so that it cannot close a window that is still open."""
+    if options.through is None or options.through <= today:
+        return options
+    notes.append(
+        Message("{} is {}, which is in the future, ", opt.THROUGH, str(options.through))
+        + f"so the events are taken to be complete through today, {today}. If the file ends sooner, give its last day."
+    )
+    return replace(options, through=today)
 
 
 def _number_singletons(draws: Draws) -> Draws:
