@@ -74,7 +74,7 @@ from .policy.policy import Policy as Policy
 from .report.common.summary import Command as Command
 from .report.common.summary import Grid as Grid
 from .report.common.summary import Summary as Summary
-from .report.design.document import decision_report as decision_report
+from .report.decision import decision_report as decision_report
 from .report.effect.document import effect_report as effect_report
 from .scoring.fitting import score as score
 from .scoring.quality import Quality as Quality

@@ -13,7 +13,7 @@ from needlot.report.common.summary import Summary
 from needlot.shown import report
 
 if TYPE_CHECKING:
-    from needlot.report.design.document import DecisionReport
+    from needlot.report.decision import DecisionReport
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
@@ -148,7 +148,7 @@ def present(
         summary = summary.then(report.rehearsal_summary(rehearsal, scenario.counted))
         figures["rehearsal"] = rehearsal.to_dict()
     if out or (given[JSON] and not plan):
-        from needlot.report.design.document import DecisionReport
+        from needlot.report.decision import DecisionReport
 
         frontier, programme = frontier_through(chosen, given[opt.POINTS]), given.get(opt.PROGRAMME)
         document = DecisionReport(

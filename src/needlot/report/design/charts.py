@@ -16,6 +16,7 @@ from needlot.report.common import charts
 from needlot.report.common.charts import Spec
 from needlot.report.design.margin import margin_scores
 from needlot.report.design.rates import assumed_for, sample_heading
+from needlot.report.design.waiting_list import within_horizon
 from needlot.simulation.queues.plan import WaitingListPlan
 
 _BEST, _CHOSEN = "Best design", "This design"
@@ -277,9 +278,7 @@ def served_chart(design: Design | WaitingListPlan) -> tuple[Spec, str]:
         scenario = scenario_of(design.design)
         rival, level = "first come, first served", design.first_come.served
         bands = [(band["score"], band["served"]) for band in design.waits.by_need]
-        horizon = design.horizon if design.arrivals_per_month else None
-        within = f" within {horizon.describe()}" if horizon else ""
-        get, measure = "get a place", f"Share who get a place{within} (simulated)"
+        get, measure = "get a place", f"Share who get a place{within_horizon(design)} (simulated)"
     else:
         scenario, rival, level = scenario_of(design), "a plain lottery", design.rct.treated_share
         shares, chances = by_score.chance_by_band(scenario, design.stand_in_chances)

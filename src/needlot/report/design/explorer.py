@@ -41,7 +41,8 @@ def choice_cells(choice: Choice, ratio: float | None) -> list[str]:
         needs = f"{ratio:.2f} times a plain lottery" if ratio else _UNKNOWN
     power = choice.power
     chance = _UNKNOWN if power is None else "Over 99%" if power > 0.99 else words.percent(power, 0)
-    return [f"{served:,} of {neediest:,}", chance, _detectable_cell(choice), needs]
+    within = waiting_list.within_horizon(choice) if isinstance(choice, WaitingListPlan) else ""
+    return [f"{served:,} of {neediest:,}{within}", chance, _detectable_cell(choice), needs]
 
 
 def _detectable_cell(choice: Choice) -> str:

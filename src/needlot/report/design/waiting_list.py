@@ -58,6 +58,11 @@ def _kind(plan: WaitingListPlan) -> str:
     return "waiting list" if plan.arrivals_per_month else "one-off pool"
 
 
+def within_horizon(plan: WaitingListPlan) -> str:
+    """Return the time in which offers and places are counted, as " within 12 months". A pool has none."""
+    return f" within {plan.horizon.describe()}" if plan.arrivals_per_month and plan.horizon else ""
+
+
 def _describe_effect(plan: WaitingListPlan, size: float | None = None) -> str:
     effect = scenario_of(plan.design).options.effect
     text = replace(effect, size=rounded_up(size) if size else effect.size, take_up=1.0).describe()
@@ -127,7 +132,8 @@ def _describe_targeting(scenario: Scenario, plan: WaitingListPlan) -> str:
         f"The chances are set for targeting of {words.percent(plan.design.targeting)}. In simulation the "
         f"{_kind(plan)} achieves {words.percent(ours.targeting)}, against {words.percent(theirs.targeting)} for first "
         f"come, first served. Of each 1,000 {scenario.arrivals_unit}, {ours.neediest_unserved:.0f} of the neediest "
-        f"{1000 * scenario.options.budget:.0f} get no offer, against {theirs.neediest_unserved:.0f}."
+        f"{1000 * scenario.options.budget:.0f} get no offer{within_horizon(plan)}, against "
+        f"{theirs.neediest_unserved:.0f}."
     )
     if ours.median_wait is None:
         return text
@@ -186,7 +192,7 @@ def choices(plan: WaitingListPlan) -> list[str | Grid | Command]:
     grid = choices_grid(f"Your choices, each as a {_kind(plan)}", plan.options, plan, cells)
     meanings = {
         "Targeting": "what the simulation achieved",
-        "Unserved": "the neediest with no offer, in each 1,000 arrivals",
+        "Unserved": f"the neediest with no offer{within_horizon(plan)}, in each 1,000 arrivals",
         "Rate": "the outcome's assumed rate without service, among those whom that choice is about",
         "Detects": "the smallest effect of full service that your sample can detect",
         "Ratio": "the sample needed, over that of a plain yes/no lottery with the same question",

@@ -82,9 +82,13 @@ def make_offers(ranks: Floats, people: Applicants, opens: Floats) -> tuple[Ints,
 
 @dataclass(frozen=True)
 class Placements:
-    """One row for each draw. `wait` is infinite without a place, and `placed` means within the horizon."""
+    """One row for each draw. `wait` is infinite without a place.
+
+    `offered` is at any time. `reached` (by an offer) and `placed` are within the horizon.
+    """
 
     offered: Flags
+    reached: Flags
     wait: Floats
     placed: Flags
     service: Floats
@@ -94,13 +98,15 @@ def serve(ranks: Floats, people: Applicants, opens: Floats, within: float | None
     who, when = make_offers(ranks, people, opens)
     offered, wait = np.zeros(len(ranks), dtype=bool), np.full(len(ranks), np.inf)
     offered[who] = True
+    reached = offered.copy()
+    reached[who] = when - people.arrived[who] <= (within or 0)
     who, when = who[people.accepts[who]], when[people.accepts[who]]
     wait[who] = when - people.arrived[who]
     if within is None:
-        return Placements(offered, wait, wait == 0, (wait == 0).astype(float))
+        return Placements(offered, reached, wait, wait == 0, (wait == 0).astype(float))
     closes = people.arrived + within
     service = service_share(people.arrived, closes, who, when, np.full(len(who), np.inf))
-    return Placements(offered, wait, wait <= within, service)
+    return Placements(offered, reached, wait, wait <= within, service)
 
 
 def find_line(people: Applicants, served: Placements, enrolled: int, order: str) -> tuple[Ints, Line]:

@@ -19,7 +19,7 @@ class PlannedWaits:
 
     Attributes:
         targeting: The need of those offered a place, over that of as many of the neediest.
-        neediest_unserved: Of 1,000 arrivals, those whom need alone would serve and who get no offer.
+        neediest_unserved: Of 1,000 arrivals, those whom need alone would serve and who get no offer in their horizon.
         served: The share of those enrolled who take up a place within their horizon.
         median_wait: The wait of all who got a place.
         by_need: For each band of the `score`, least needy first: its `share` of people, `served` and `median_wait`.
@@ -46,8 +46,9 @@ def summarise_waits(
 ) -> PlannedWaits:
     scenario, rows = queue.scenario, np.concatenate([run.rows for run in runs])
     enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
-    offered, placed, wait = (
-        np.concatenate([getattr(each, name) for each in served]) for name in ("offered", "placed", "wait")
+    offered, reached, placed, wait = (
+        np.concatenate([getattr(each, name) for each in served])
+        for name in ("offered", "reached", "placed", "wait")
     )
     need = queue.cohort.need[rows]
     best, band = np.sort(need)[::-1][: offered.sum()].sum(), scenario.bands.codes(need)
@@ -68,7 +69,7 @@ def summarise_waits(
     ]
     return PlannedWaits(
         float(need[offered].sum() / best) if best else None,
-        1000 * float((scenario.evaluator.neediest[rows] * ~offered)[enrolled].mean()),
+        1000 * float((scenario.evaluator.neediest[rows] * ~reached)[enrolled].mean()),
         float(placed[enrolled].mean()),
         median(wait),
         tuple(by_need),

@@ -17,12 +17,12 @@ from needlot.design.results import Design
 from needlot.errors import FieldError, InfeasibleError, NeedlotError
 from needlot.options import design as opt
 from needlot.options import input_error, spelled
+from needlot.report.board import board
 from needlot.report.common.charts import Spec
 from needlot.report.common.quoting import shell_line
+from needlot.report.decision import decision_report
 from needlot.report.design import explorer as explorer_text
-from needlot.report.design.board import Board
 from needlot.report.design.charts import chance_chart, frontier_chart
-from needlot.report.design.document import decision_report
 from needlot.report.design.planning import Choice
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
@@ -179,7 +179,7 @@ def _design_page(
         request,
         "design.html",
         name=name,
-        board=Board(_result(choice)),
+        board=board(_result(choice)),
         hint=hint and spelled(hint, as_label),
         names=control_ids(hint),
         outcome=upload.likely_outcome,

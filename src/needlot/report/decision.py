@@ -18,6 +18,7 @@ from needlot.design.queries import FrontierPoint, frontier_through, outcome_rate
 from needlot.design.results import Design, Frontier, scenario_of
 from needlot.options import design as opt
 from needlot.options.arguments import require_instance
+from needlot.report.board import board
 from needlot.report.common.charts import Spec
 from needlot.report.common.page import render_page
 from needlot.report.common.summary import Summary
@@ -25,7 +26,6 @@ from needlot.report.design import charts as design_charts
 from needlot.report.design import evidence, summary
 from needlot.report.design import planning as planning_text
 from needlot.report.design import waiting_list as queue_text
-from needlot.report.design.board import Board
 from needlot.report.design.command import design_command
 from needlot.report.design.margin import margin_parts
 from needlot.report.design.rates import assumed_outcome
@@ -114,7 +114,7 @@ class DecisionReport:
             report=self,
             design=design,
             scenario=scenario,
-            board=Board(
+            board=board(
                 listed or design, others.options if others else (), self.sample, self.arrivals_per_month
             ),
             lead=list(dict.fromkeys([*verdict, *headline, *self.answers])),

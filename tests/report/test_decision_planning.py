@@ -10,7 +10,7 @@ import pytest
 import needlot as nl
 from needlot.design.results import Design, Frontier
 from needlot.report.common.charts import render
-from needlot.report.design.document import DecisionReport
+from needlot.report.decision import DecisionReport
 
 rng = np.random.default_rng(0)
 POINTS = rng.integers(0, 18, 1200)

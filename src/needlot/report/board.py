@@ -11,6 +11,7 @@ from needlot.report.design.margin import margin_scores
 from needlot.report.design.planning import Choice
 from needlot.report.design.policy import neediest_end
 from needlot.report.design.rates import describe_years, fall_in_points, fall_in_rate, rounded_up, years_needed
+from needlot.report.design.waiting_list import within_horizon
 from needlot.simulation.queues.plan import WaitingListPlan
 
 _PARITY_MEASURES = {
@@ -33,26 +34,27 @@ def _is_enough(choice: Choice) -> bool:
     return bool(needed and choice.sample and needed <= choice.sample)
 
 
-class Board:
-    """The page's text and chart, for a yes/no lottery or a waiting list.
+def board(
+    design: Design | WaitingListPlan,
+    choices: Sequence[Choice] = (),
+    sample: int | None = None,
+    arrivals_per_month: float | None = None,
+) -> "Board":
+    """Return the page for a yes/no lottery or a waiting list.
 
     The other `choices` are mentioned if this design's sample is too small. `sample` and `arrivals_per_month`
     replace the problem's years and arrivals. A waiting list's plan has its own.
     """
+    if isinstance(design, WaitingListPlan):
+        return Board(design, choices, design.arrivals_per_month)
+    asked = Alternative("asked", design, scenario_of(design).options.sample or sample)
+    return Board(asked, choices, arrivals_per_month)
 
-    def __init__(
-        self,
-        design: Design | WaitingListPlan,
-        choices: Sequence[Choice] = (),
-        sample: int | None = None,
-        arrivals_per_month: float | None = None,
-    ) -> None:
-        if isinstance(design, WaitingListPlan):
-            choice: Choice = design
-            arrivals_per_month = design.arrivals_per_month
-        else:
-            choice = Alternative("asked", design, scenario_of(design).options.sample or sample)
-        self.chart, self.chart_says = served_chart(design)
+
+class Board:
+    """The page's text and chart."""
+
+    def __init__(self, choice: Choice, choices: Sequence[Choice], arrivals_per_month: float | None) -> None:
         self.sufficient = [each for each in choices if _is_enough(each)]
         self.has_choices = bool(choices)
         self.choice, self.design, self.needed = choice, choice.design, _sample_size(choice)
@@ -60,6 +62,8 @@ class Board:
         self.options, self.rules = self.scenario.options, self.scenario.rules
         self.unit, self.counted = self.scenario.unit, self.scenario.counted
         self.plan = plan = choice if isinstance(choice, WaitingListPlan) else None
+        self.chart, self.chart_says = served_chart(plan or self.design)
+        self.within = within_horizon(plan) if plan else ""
         self.kind = "waiting list" if plan else "lottery"
         self.rival = "first come, first served" if plan else "a plain lottery"
         self.horizon = plan.horizon.describe() if plan and plan.horizon else None
@@ -151,11 +155,13 @@ class Board:
         whom = f"for every 1,000 {self.unit}"
         if self.options.arrivals:
             whom = f"a year, for {self.counted(self.arrivals)}"
-        reached = f"neediest get an offer, against {self.rival_reached:,} with {self.rival}"
+        reached = f"neediest get an offer{self.within}, against {self.rival_reached:,} with {self.rival}"
         found = [(words.count(places), f"places {whom}"), (f"{self.reached:,} of {self.neediest:,}", reached)]
         if self.needed is None:
             if self.ratio is not None:
-                label = f"as many {self.unit} in the study as a plain lottery needs"
+                label = (
+                    f"as many {self.unit} in the study as a plain {'yes/no ' * bool(self.plan)}lottery needs"
+                )
                 found.append((f"{self.ratio:.2f} times", label))
             return [*found, (words.count(self.missed), f"of the neediest go without {self.period}")]
         if self.choice.power is None:
@@ -209,11 +215,10 @@ class Board:
     def _served(self) -> list[str]:
         offers, take_up = self.design.treated_share * self.arrivals, self.options.effect.take_up
         if self.plan:
-            within = f" within {self.horizon}" if self.plan.arrivals_per_month else ""
             # By chance a simulation can fill a few more places than there are on average.
             number = min(self.plan.waits.served, self.options.budget * take_up) * self.arrivals
             found = [
-                f"{words.sentence(self.period)}, about {number:,.0f} get a place{within}, in our simulation."
+                f"{words.sentence(self.period)}, about {number:,.0f} get a place{self.within}, in our simulation."
             ]
         else:
             found = [f"We make about {offers:,.0f} offers {self.period}."]
@@ -225,21 +230,31 @@ class Board:
                 found.append(f"That leaves {empty:,} of the places empty.")
         return [
             *found,
-            f"Of the {self.neediest:,} neediest, {self.reached:,} get an offer. With {self.rival}, "
+            f"Of the {self.neediest:,} neediest, {self.reached:,} get an offer{self.within}. With {self.rival}, "
             f"{self.rival_reached:,} would.",
         ]
 
     def _trade_off(self) -> list[str]:
         found = [
-            f"{words.sentence(self.period)}, {self.missed:,} of the {self.neediest:,} neediest get no offer. Serving "
-            "strictly by need would reach them, but would leave no fair comparison."
+            f"{words.sentence(self.period)}, {self.missed:,} of the {self.neediest:,} neediest get no "
+            f"offer{self.within}. Serving strictly by need would reach them, but would leave no fair comparison."
         ]
-        if self.ratio is not None:
-            question = " that asks the same question" * bool(self.rules.focus or self.rules.has_bands)
-            found.append(
-                f"The study needs {self.ratio:.2f} times as many {self.unit} as a plain lottery{question}."
-            )
-        return found + self._margin_price()
+        return [*found, self._sample_price(), *self._margin_price()]
+
+    def _sample_price(self) -> str:
+        """Compare the sample with a plain lottery's, as the report's table of choices does."""
+        if self.ratio is None:
+            return ""
+        if (plan := self.plan) and self.needed and "plain" not in plan.impossible:
+            plain = plan.options[0]
+            if plain.sample_size:
+                return (
+                    f"The study needs {self.needed / plain.sample_size:.2f} times as many {self.unit} as "
+                    f"{plain.name.lower()}. Run as a waiting list too, that needs {plain.sample_size:,}."
+                )
+        rival = "a plain yes/no lottery" if plan else "a plain lottery"
+        question = " that asks the same question" * bool(self.rules.focus or self.rules.has_bands)
+        return f"The study needs {self.ratio:.2f} times as many {self.unit} as {rival}{question}."
 
     def _margin_price(self) -> list[str]:
         if (margin := self.design.margin) is None:

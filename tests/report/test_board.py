@@ -13,8 +13,11 @@ from accessibility import serious_findings
 
 import needlot as nl
 from needlot.design.results import scenario_of
-from needlot.report.design.board import Board
+from needlot.report.board import board
+from needlot.report.design.explorer import choice_cells
+from needlot.report.design.waiting_list import headline
 from needlot.report.design.warnings import split_warnings
+from needlot.simulation.queues import runs
 
 # Scores 1 to 10, equally common, so that the figures can be worked by hand.
 SCORES = np.tile(np.arange(1, 11), 60)
@@ -48,7 +51,7 @@ def test_the_neediest_are_counted_from_the_policy_s_own_chances():
     design = solve(**COUNTY, risk=0.4)
     # The 240 neediest are the 120 who score 9 and the 120 who score 10.
     reached = round(120 * sum(design.policy.probability({"points": [9, 10]})))
-    said = text(Board(design))
+    said = text(board(design))
     assert f"Of the 240 neediest, {reached} get an offer. With a plain lottery, 48 would." in said
     assert f"Each year, {240 - reached} of the 240 neediest get no offer" in said
     assert "relative fall of 10%" in said and "from 40.0% to 36.0%, or by about 4.0 points" in said
@@ -67,7 +70,7 @@ def test_the_neediest_are_counted_from_the_policy_s_own_chances():
 def test_the_answer_comes_first(options, answer):
     problem = nl.Problem(PEOPLE, nl.Score("points", (0, 10)), **COUNTY | {"risk": 0.4} | options)
     planning = problem.plan()
-    page = Board(planning.chosen.design, planning.options)
+    page = board(planning.chosen.design, planning.options)
     assert answer in page.answer and answer in text(page)
 
 
@@ -87,7 +90,7 @@ def test_the_answer_comes_first(options, answer):
     ],
 )
 def test_each_kind_of_design_is_described(options, expected):
-    said = text(Board(solve(**{"budget": 0.2, "risk": "risk"} | options)))
+    said = text(board(solve(**{"budget": 0.2, "risk": "risk"} | options)))
     assert expected in said and "each year" not in said.lower()
     assert ("people" in said) != ("household" in options)
 
@@ -95,22 +98,81 @@ def test_each_kind_of_design_is_described(options, expected):
 def test_empty_places_are_owned_up_to():
     design = solve(0.6, budget=0.8, risk=0.4)
     empty = round(800 - 1000 * np.mean(design.policy.probability({"points": SCORES})))
-    assert f"leaves {empty} of the places empty" in text(Board(design))
-    assert "empty" not in text(Board(solve(budget=0.2, risk=0.4)))
+    assert f"leaves {empty} of the places empty" in text(board(design))
+    assert "empty" not in text(board(solve(budget=0.2, risk=0.4)))
 
 
 def test_the_margin_has_its_price():
     design = solve(**COUNTY, risk="risk", focus="margin")
-    said = text(Board(design))
+    said = text(board(design))
     assert f"everyone would take {design.margin.ratio_for_everyone:.2f} times" in said
     assert "what a few more places would do" in said
 
 
 def test_a_waiting_list_has_its_own_figures():
     plan = nl.plan_waiting_list(solve(places=24, arrivals=120, years=2, risk=0.4), within="6m")
-    said = text(Board(plan))
+    said = text(board(plan))
     assert f"needs {plan.sample_size:,} people" in said and f"{plan.design.sample_size:,}" not in said
     assert "first come, first served" in said and "6 months after the last arrives" in said
+
+
+@pytest.fixture(scope="module")
+def busy_list():
+    """A list on which first come, first served keeps most people waiting beyond the horizon."""
+    design = solve(
+        0.8, places=30, arrivals=240, years=3, risk="risk", focus="margin", effect=nl.Effect(0.3, take_up=0.8)
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runs, "_PEOPLE", 15_000)
+        plan = nl.plan_waiting_list(design, "12m")
+        return plan, text(board(plan)), " ".join(str(plan).split())
+
+
+def test_a_list_is_compared_with_the_plain_lottery_in_its_table(busy_list):
+    plan, said, printed = busy_list
+    plain = plan.to_dict()["options"][0]
+    assert plain["kind"] == "plain" and f"{plain['sample_size']:,}" in printed
+    assert (
+        f"needs {plan.sample_size / plain['sample_size']:.2f} times as many people as a plain lottery."
+        in said
+    )
+
+
+def test_first_come_reaches_the_neediest_as_it_does_anyone(busy_list):
+    plan, said, _ = busy_list
+    neediest, reached = map(int, re.search(r"Of the (\d+) neediest.*?first served, (\d+)", said).groups())
+    assert 0.8 * reached / neediest == pytest.approx(plan.first_come.served, abs=0.02)
+    assert plan.first_come.served < 0.1 and f"first served it is {plan.first_come.served:.0%}" in said
+
+
+def test_a_list_s_reach_is_the_same_wherever_it_is_shown(busy_list):
+    plan, said, printed = busy_list
+    reached, neediest = re.fullmatch(r"(\d+) of (\d+) within 12 months", choice_cells(plan, None)[0]).groups()
+    assert f"{reached} of {neediest} neediest get an offer within 12 months" in said
+    assert f"Of the {neediest} neediest, {reached} get an offer within 12 months" in said
+    assert f"{int(neediest) - int(reached)} of the {neediest} neediest get no offer within 12 months" in said
+    ours, theirs = re.search(
+        r"(\d+) of the neediest \d+ get no offer within 12 months, against (\d+)", printed
+    ).groups()
+    rival = re.search(r"against (\d+) with first come", said)[1]
+    for unserved, served in ((ours, reached), (theirs, rival)):
+        assert int(unserved) * 0.24 == pytest.approx(int(neediest) - int(served), abs=0.7)
+
+
+def test_a_list_with_no_risk_names_its_rival(monkeypatch):
+    monkeypatch.setattr(runs, "_PEOPLE", 2000)
+    plan = nl.plan_waiting_list(solve(budget=0.2))
+    same = f"needs {plan.sample_size_ratio:.2f} times as many people as a plain yes/no lottery"
+    assert same in text(board(plan)) and same in headline(plan)[0]
+
+
+@pytest.mark.parametrize("focus", [None, "margin"])
+def test_a_lottery_s_figures_are_those_of_its_table(focus):
+    planning = nl.Problem(PEOPLE, "risk", **COUNTY, focus=focus).plan()
+    said, plain = text(board(planning.chosen.design)), planning.options[0]
+    assert f"needs {planning.relative_sample(planning.chosen):.2f} times as many" in said
+    ours, theirs = (choice_cells(each, None)[0].split()[0] for each in (planning.chosen, plain))
+    assert f"{ours} get an offer. With a plain lottery, {theirs} would" in said
 
 
 def test_only_what_needs_action_is_a_warning():
