@@ -23,7 +23,7 @@ LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql://
 PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
 FIRST_POLICY = replace(opt.POLICY, required=True)
 PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
-_SETTINGS = (opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS)
+_SETTINGS = (opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.TIME_ZONE)
 _LIST = (opt.WAITING_LIST, opt.ORDER, opt.LINE)
 _MEASURED = (opt.OUTCOME, opt.WITHIN)
 _IF_UNWRITTEN = (
@@ -98,6 +98,7 @@ def open_(given: OptionValues) -> None:
             "key_file": str(ledger.key_path),
             "plan": str(plan),
             "practice": ledger.practice,
+            "time_zone": version.time_zone,
             "waiting_list": bool(version.order),
             "order": version.order,
             "outcome": version.outcome,
@@ -160,7 +161,15 @@ def status(given: OptionValues) -> None:
 @command(
     LEDGER,
     sections={
-        "Usual options": (opt.REASON, opt.POLICY, opt.SCORECARD, opt.CAPACITY, opt.CASE_MATTERS, JSON),
+        "Usual options": (
+            opt.REASON,
+            opt.POLICY,
+            opt.SCORECARD,
+            opt.CAPACITY,
+            opt.CASE_MATTERS,
+            opt.TIME_ZONE,
+            JSON,
+        ),
         "What will be measured": _MEASURED,
         **WHO,
     },
@@ -172,7 +181,7 @@ def amend(given: OptionValues) -> None:
     from needlot.lottery.version import changes
     from needlot.report.lottery.terms import amendment_summary
 
-    options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.BY)
+    options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.TIME_ZONE, opt.BY)
     with connect(given) as ledger:
         number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
         before, after = queries.all_versions(ledger)[number - 2 : number]

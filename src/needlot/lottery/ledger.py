@@ -82,6 +82,7 @@ class Ledger(LedgerBase):
         within: str | None = None,
         practice: bool = False,
         case_matters: bool = False,
+        time_zone: str | None = None,
         key: PathLike | None = None,
         by: str | None = None,
     ) -> "Ledger":
@@ -99,6 +100,7 @@ class Ledger(LedgerBase):
             within: How long each person is followed from arrival, such as "12m".
             practice: Mark the ledger, and all its answers, as practice.
             case_matters: Ids that differ only in capitals are different people, as Salesforce's are.
+            time_zone: Where "today" is, such as "America/Chicago". By default it is this machine's zone.
             key: Where to write the key, if not in its usual place.
             by: Who is doing this, for the record.
         """
@@ -112,6 +114,7 @@ class Ledger(LedgerBase):
             **list_settings(waiting_list, order, line),
             outcome=opt.OUTCOME.optional(outcome),
             within=opt.WITHIN.optional(within),
+            time_zone=opt.TIME_ZONE.optional(time_zone),
         )
         create(location, terms, keys.new_key(), key, by)
         return cls(location, key, policy.allocator.functions)
@@ -147,7 +150,7 @@ class Ledger(LedgerBase):
     @property
     def tokens(self) -> Tokens:
         """The credentials with which people and systems use this ledger's service."""
-        return Tokens(self.journal.store)
+        return Tokens(self)
 
     def assign(
         self,
@@ -314,6 +317,7 @@ class Ledger(LedgerBase):
         outcome: str | None = None,
         within: str | None = None,
         case_matters: bool = False,
+        time_zone: str | None = None,
         by: str | None = None,
     ) -> int:
         """Start a version with a new policy, scorecard or capacity, and give its number. Earlier chances stand.
@@ -326,6 +330,7 @@ class Ledger(LedgerBase):
             outcome: A new outcome. The analysis plan still shows the one registered at opening.
             within: A new length of time for which each person is followed, such as "12m".
             case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.
+            time_zone: A new time zone, such as "America/Chicago". Days that are recorded stay as they are.
             by: Who is doing this, for the record.
         """
         return amend(
@@ -337,6 +342,7 @@ class Ledger(LedgerBase):
             capacity=capacity,
             outcome=opt.OUTCOME.optional(outcome),
             within=opt.WITHIN.optional(within),
+            time_zone=opt.TIME_ZONE.optional(time_zone),
             case_matters=bool(case_matters) or None,
         )
 

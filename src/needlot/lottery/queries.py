@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from needlot.lottery import clock
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.intake.review import review_batch
@@ -27,6 +26,10 @@ from needlot.names import fold
 
 def version_in_force(ledger: OpenLedger) -> Version:
     return ledger.journal.version
+
+
+def today(ledger: OpenLedger) -> datetime.date:
+    return ledger.journal.version.today()
 
 
 def all_versions(ledger: OpenLedger) -> list[Version]:
@@ -102,11 +105,10 @@ def offers_in(state: StoredState, entries: Sequence[Entry[events.Event]]) -> lis
 
 
 class CaseEvent(NamedTuple):
-    """`kind` is a kind of note, "arrived", "offer" or "corrected". `day` is the one given for it, if any."""
+    """`kind` is a kind of note, "arrived", "offer" or "corrected". `day` is the one given, or else the entry's."""
 
     kind: str
-    day: datetime.date | None
-    time: str
+    day: datetime.date
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,6 @@ class Case:
     chance: float
     events: list[CaseEvent]  # the arrival is first
     began: CaseEvent  # what led to the present standing
-    since: datetime.date
     replies: list[NoteKind]  # those that a caseworker may record next
     revision: str
 
@@ -145,7 +146,6 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
         first.chance if first.offered else draw.chance,
         list(map(_case_event, [person.entry, *later])),
         _case_event(_last_change(history)),
-        draw.since,
         [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
         state.revision(draw),
     )
@@ -164,7 +164,7 @@ def _last_change(history: list[Entry[PersonEvent]]) -> Entry[PersonEvent]:
 def _case_event(entry: Entry[PersonEvent]) -> CaseEvent:
     event = entry.event
     day = event.applicant.arrived if isinstance(event, events.Arrived) else getattr(event, "date", None)
-    return CaseEvent(events.name_of(event), day, entry.time)
+    return CaseEvent(events.name_of(event), day or entry.day)
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def preview(ledger: OpenLedger, one: Batch) -> Preview:
         closed = state.terms.is_full(store.last_two(state.connection)[-1].offers)
     answer, applicant, values = None, next(iter(review.applicants), None), {}
     if applicant:
-        counted_from = applicant.arrived or applicant.counted_from or clock.today()
+        counted_from = applicant.arrived or applicant.counted_from or state.today
         values = state.version.as_typed(applicant.inputs, applicant.answers, counted_from)
     else:
         person = review.recorded[one.ids[0]]

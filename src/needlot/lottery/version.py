@@ -99,4 +99,5 @@ def _figures(version: Version) -> dict[str, Any]:
         "outcome": version.outcome,
         "within": version.within and str(version.within),
         "case_matters": version.case_matters,
+        "time_zone": version.time_zone,
     }

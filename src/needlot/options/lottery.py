@@ -65,6 +65,9 @@ CAPACITY = Option(
 )
 PRACTICE = Option("practice", Switch(), "Mark everything as practice.", False)
 CASE_MATTERS = Option("case_matters", Switch(), "Ids that differ in capitals are different people.", False)
+TIME_ZONE = Option(
+    "time_zone", Text("ZONE"), 'Where "today" is, such as America/Chicago; else this machine\'s zone.'
+)
 KEY = Option("key", FileName(), "The key's file, if not in its usual place.", variable="NEEDLOT_KEY_FILE")
 BY = Option("by", Remark("NAME"), "Who is doing this; else the login name.")
 REASON = Option("reason", Remark(), "Why, for the record.", required=True)

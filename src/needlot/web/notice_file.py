@@ -1,12 +1,13 @@
 """Parse the notice file, in which an agency sets its name, its time zone and the words of its notices."""
 
+import datetime
 import io
 import re
-import zoneinfo
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
+from needlot.lottery import clock
 from needlot.lottery.rules.state import Standing
 from needlot.names import quoted, suggestion
 from needlot.report.lottery.agency import Agency
@@ -183,16 +184,11 @@ class NoticeFile:
             )
         return tag
 
-    def _zone(self) -> zoneinfo.ZoneInfo | None:
-        if not (name := self._setting("time zone")):
-            return None
-        known = {key.lower(): key for key in zoneinfo.available_timezones()}
-        if key := known.get(name.lower().replace(" ", "_")):
-            return zoneinfo.ZoneInfo(key)
-        remedy = suggestion(name, sorted(known.values())) or " Give one such as America/Chicago."
-        if not known:
-            remedy = " This machine has no list of time zones. Install it with: pip install tzdata"
-        raise self._error("time zone", f"{quoted(name)} is not a known time zone.{remedy}")
+    def _zone(self) -> datetime.tzinfo | None:
+        try:
+            return clock.zone_named(name) if (name := self._setting("time zone")) else None
+        except FieldError as error:
+            raise self._error("time zone", error.message) from None
 
     def _date_format(self) -> str:
         layout = re.sub("(?i)dd|mm|yyyy", lambda found: found[0].upper(), self._setting("date format"))

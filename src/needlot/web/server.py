@@ -22,7 +22,7 @@ with gc_paused():
     from needlot.lottery.ledger import Ledger
     from needlot.lottery.storage import keys
     from needlot.names import quoted
-    from needlot.options import input_error
+    from needlot.options import Message, input_error
     from needlot.options import lottery as opt
     from needlot.report.common.page import asset
     from needlot.report.lottery.agency import Agency
@@ -72,7 +72,17 @@ class Service:
             raise input_error("{} is for a ledger's notices. Name the ledger too.", opt.NOTICE)
         file = NoticeFile(path)
         with Ledger(self.location, self.key) as ledger:
-            agency = file.agency(waiting_list=queries.is_waiting_list(ledger))
+            version = queries.version_in_force(ledger)
+        agency = file.agency(waiting_list=version.order is not None)
+        if agency.zone and str(agency.zone) != str(version.zone):
+            file.warnings.append(
+                Message(
+                    "The notice file's time zone is not used: days and times follow the ledger's, which is {}. To "
+                    "change that, run `needlot lottery amend` with {}.",
+                    version.zone,
+                    opt.TIME_ZONE.set_to(str(agency.zone)),
+                )
+            )
         return replace(self, agency=agency), file.warnings
 
     def check(self) -> list[str]:

@@ -16,7 +16,7 @@ from needlot.lottery.storage.database import driver_of
 from needlot.lottery.storage.journal import Journal
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.schema import TOKENS
-from needlot.lottery.storage.store import Store, append, declared_format, raise_format
+from needlot.lottery.storage.store import Store, append, declared_format, set_format
 from needlot.tables.writing import PathLike, expand_home
 
 # SQLite takes a file with a database's name and one of these endings for part of that database.
@@ -124,7 +124,7 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, with_que
         if with_queue:
             queue.rebuild(connection, queue.replay(connection))
         with source.reading() as original:
-            raise_format(connection, declared_format(original))
+            set_format(connection, declared_format(original))
             tokens = original.execute(TOKENS.select()).mappings().all()
         for token in tokens:
             connection.execute(TOKENS.insert().values(**token))

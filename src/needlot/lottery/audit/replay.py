@@ -7,7 +7,7 @@ from typing import Any, assert_never
 from needlot.ids import normalize_id
 from needlot.lottery.chances import chance_under
 from needlot.lottery.rules import decide, events, refusals
-from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode, format_needed
+from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode
 from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import Draw, apply
@@ -97,7 +97,7 @@ class Replay:
                     raise BadEntry(entry.number, _MALFORMED) from None
                 if self.state.offers != offers[entry.number]:
                     raise BadEntry(entry.number, _WRONG_COUNT)
-                self.first_needing.setdefault(format_needed(entry.event), entry.number)
+                self.first_needing.setdefault(entry.format, entry.number)
 
     def _evaluate(
         self, version: int, people: Sequence[Applicant | NewInputs], shift: float
@@ -126,6 +126,10 @@ class Replay:
         event: Event = entry.event
         is_opening = isinstance(event, events.Opened)
         self._require(is_opening == (entry.number == 1), "it is not the ledger's one opening")
+        # An older needlot that is still running can add entries until it meets a version that it cannot read.
+        is_outdated = self.versions and self.state.terms.time_zone and entry.format < 3
+        self._require(not is_outdated, "it has an older format than the version in force")
+        self.state.format = entry.format
         if not isinstance(event, events.PlaceOffered):
             self._matches = iter(())
         match event:

@@ -1,12 +1,10 @@
 """Draw a batch's new people, or check what that would do."""
 
-import datetime
 from typing import Any
 
 import numpy as np
 
 from needlot.collector import gc_paused
-from needlot.lottery import clock
 from needlot.lottery.chances import shift_for
 from needlot.lottery.intake import differences
 from needlot.lottery.intake.batch import Batch
@@ -16,6 +14,7 @@ from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.events import Arrived, Basis, Entry
 from needlot.lottery.storage.journal import OpenLedger, Transaction
+from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import listed
 from needlot.options import Message, field_error
 from needlot.options import lottery as opt
@@ -26,7 +25,9 @@ def assign(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) 
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state
         review = review_batch(state, batch, transaction.policy)
-        warnings = _warnings(review, slots) + _draw(transaction, review, slots, transaction.key)
+        warnings = _warnings(transaction.state, review, slots) + _draw(
+            transaction, review, slots, transaction.key
+        )
     entries: dict[str, Entry[Any]] = {
         each.event.person: each for each in transaction.entries if isinstance(each.event, Arrived)
     }
@@ -64,7 +65,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
         highest_score=max(scores, default=None),
         kept=review.kept,
         practice=version.practice,
-        warnings=_warnings(review, slots),
+        warnings=_warnings(transaction.state, review, slots),
         blank_answers=count_unmatched(new, "blank"),
         unseen_answers=count_unmatched(new, "unseen"),
         first_arrival=min(days, default=None),
@@ -115,7 +116,7 @@ def _overruled_warning(transaction: Transaction, chances: dict[str, float]) -> l
     return [f"{warning}: {overruled:,}. To depart from that, add an override note."] if overruled else []
 
 
-def _warnings(review: BatchReview, slots: int | None) -> list[str]:
+def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> list[str]:
     batch, new, columns = review.batch, review.applicants, review.columns
     any_repeat = len(new) < len(batch.ids)
     # The service's callers cannot send a kept column, so they are not told that one is absent.
@@ -124,8 +125,7 @@ def _warnings(review: BatchReview, slots: int | None) -> list[str]:
     if review.new:
         found += answer_warnings(new, review.new.ignored)
     found += differences.warning(batch.table, review.differs)
-    tomorrow = clock.today() + datetime.timedelta(1)  # it is already tomorrow somewhere
-    if ahead := sum(each.arrived > tomorrow for each in new if each.arrived):
+    if ahead := sum(each.arrived > state.today for each in new if each.arrived):
         found.append(f"New people whose day of arrival is in the future: {ahead:,}. Check the dates.")
     if columns.arrived and not batch.arrived and is_file:
         found.append(

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 from needlot.errors import FieldError, NeedlotError
-from needlot.lottery import clock
 from needlot.lottery.chances import chance_under
 from needlot.lottery.intake.corrections import CorrectionRequest, read_corrections
 from needlot.lottery.intake.lookup import find_people
@@ -39,9 +38,7 @@ def correct(
         new = read_corrections(requests, policy_of, state.earlier_columns().kept)
         for id in in_key_order(transaction.key, [id for id in new if new[id].changed]):
             chance = decide.corrected_chance(state, new[id], chance_under(policy_of))
-            transaction.record(
-                [decide.correct(state, transaction.key, new[id], chance, reason, clock.today())]
-            )
+            transaction.record([decide.correct(state, transaction.key, new[id], chance, reason, state.today)])
     return [
         Answer.of(
             person.entry,

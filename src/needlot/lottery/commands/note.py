@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from needlot.errors import FieldError
 from needlot.ids import unwrap_id
-from needlot.lottery import clock
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.decide import NoteRequest
@@ -51,7 +50,7 @@ def add_reply(
 
 
 def _record(transaction: Transaction, ids: Sequence[object], request: NoteRequest, days: Days) -> None:
-    state, kind, today = transaction.state, request.kind, clock.today()
+    state, kind, today = transaction.state, request.kind, transaction.state.today
     try:
         decide.validate_note(state, request)
     except refusals.RuleRefusal as refusal:
@@ -67,7 +66,7 @@ def _record(transaction: Transaction, ids: Sequence[object], request: NoteReques
         return
     for row, (person, day) in enumerate(zip(find_people(state, ids), days, strict=True)):
         try:
-            transaction.record(decide.reply(state, person.id, request, day, today))
+            transaction.record(decide.reply(state, person.id, request, day or today, today))
         except refusals.StepNotAllowed as refusal:
             raise _not_allowed(person.id, refusal.draw, kind, row if len(ids) > 1 else None) from None
         except refusals.StepTooEarly as refusal:

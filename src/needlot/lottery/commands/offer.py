@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 
 from needlot.errors import FieldError
-from needlot.lottery import clock
+from needlot.lottery.dates import future_warnings, implausible
 from needlot.lottery.queries import offers_in
 from needlot.lottery.results import Offers
 from needlot.lottery.rules import decide, refusals
@@ -38,17 +38,18 @@ def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
 
 
 def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
-    state, today = transaction.state, clock.today()
+    state, today = transaction.state, transaction.state.today
     warnings = _check_condition(state, request.only, request.count) if request.only else []
     state.load_free_places()
     limit = decide.offered_condition(request)
     if limit and all(state.openings[place].condition != limit for place in state.free):
         warnings.append(Message("No free place has that condition. To open some, give {}.", opt.PLACES))
-    if request.date and request.date > today:
-        warnings.append(f"The date {request.date} is in the future.")
+    warnings += future_warnings([request.date], today)
     try:
         transaction.record(decide.open_places(state, request, today))
         transaction.record(decide.offer(state, request, today))
+    except refusals.ImplausibleDay:
+        raise implausible(request.date) from None
     except refusals.PlaceNotYetFree as refusal:
         raise _too_early(
             request.date, f"place {refusal.place:,} has been free only since {refusal.since}"

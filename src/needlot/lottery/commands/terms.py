@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from needlot.errors import NeedlotError
+from needlot.lottery import clock
 from needlot.lottery.rules.codec import encode_terms
 from needlot.lottery.rules.events import Amended, LotteryTerms, Order
 from needlot.lottery.storage.journal import OpenLedger
@@ -49,7 +50,8 @@ def amend(
         before, offers = transaction.state.version, transaction.state.offers
         policy = policy or transaction.policy
         after = _validated(replace(before, **given), policy.file, scorecard or before.scorecard)
-        if encode_terms(after) == encode_terms(_validated(before, before.policy, before.scorecard)):
+        is_same = encode_terms(after) == encode_terms(_validated(before, before.policy, before.scorecard))
+        if is_same and (before.time_zone or "time_zone" not in given):
             raise input_error(
                 "That is what version {} says already. Give a new {}, {} or {}.",
                 before.number,
@@ -83,6 +85,7 @@ def _validated(terms: LotteryTerms, policy: PolicyFile, scorecard: Scorecard | N
         policy_json=json.loads(policy.text()),
         scorecard_json=json.loads(scorecard.to_json()) if scorecard else None,
         capacity=opt.CAPACITY.optional(terms.capacity),
+        time_zone=str(clock.zone_named(terms.time_zone or clock.machine_zone())),
     )
 
 

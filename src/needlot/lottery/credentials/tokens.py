@@ -8,9 +8,8 @@ from typing import NamedTuple
 import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
-from needlot.lottery import clock
+from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.schema import TOKENS
-from needlot.lottery.storage.store import Store
 from needlot.names import quoted, suggestion
 from needlot.options import lottery as opt
 
@@ -38,8 +37,8 @@ def _hash(token: str) -> str:
 class Tokens:
     """Named credentials for the service, with the role "intake", "manager" or "analyst". From `Ledger.tokens`."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, ledger: OpenLedger) -> None:
+        self._store, self._today = ledger.journal.store, lambda: str(ledger.journal.version.today())
 
     def create(self, name: str, role: str) -> str:
         """Return a new token, which cannot be shown again. A name is never used twice, since entries record it."""
@@ -48,12 +47,11 @@ class Tokens:
             raise NeedlotError(
                 f"A token's name is {quoted(name)}. Use up to 80 letters, digits, spaces and . @ -"
             )
+        today = self._today()
         with self._store.writing() as connection:
             if connection.execute(_HOLDERS.where(TOKENS.c.name == name)).first():
                 raise NeedlotError(f"There is, or was, a token named {quoted(name)}. Choose another name.")
-            connection.execute(
-                TOKENS.insert().values(name=name, role=role, hash=_hash(token), created=str(clock.today()))
-            )
+            connection.execute(TOKENS.insert().values(name=name, role=role, hash=_hash(token), created=today))
         return token
 
     def revoke(self, name: str) -> None:
@@ -62,9 +60,10 @@ class Tokens:
             raise NeedlotError(
                 f"There is no token named {quoted(name)}.{suggestion(name, names)} See `token list`."
             )
+        today = self._today()
         with self._store.writing() as connection:
             live = TOKENS.update().where(TOKENS.c.name == name, TOKENS.c.revoked.is_(None))
-            connection.execute(live.values(revoked=str(clock.today())))
+            connection.execute(live.values(revoked=today))
 
     def holders(self) -> list[Holder]:
         """Return everyone who has, or had, a token, in order of name."""

@@ -10,10 +10,12 @@ import polars as pl
 
 from needlot.arrays import Flags
 from needlot.errors import NeedlotError
+from needlot.lottery.dates import PLAUSIBLE_DAYS
 from needlot.lottery.intake.batch import Batch, raise_on_doubts
 from needlot.lottery.intake.scorecard import default_days, score_arrivals, unmatched_answers
+from needlot.lottery.rules.decide import is_plausible
 from needlot.lottery.rules.events import Applicant, BatchColumns
-from needlot.lottery.version import Version
+from needlot.lottery.storage.stored_state import StoredState
 from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.tables import Table
@@ -33,7 +35,7 @@ class NewPeople:
 def read_new_people(
     batch: Batch,
     is_new: Flags,
-    version: Version,
+    state: StoredState,
     policy: Policy,
     keep: Sequence[str],
     columns: BatchColumns,
@@ -43,12 +45,16 @@ def read_new_people(
 
     `recorded_as` has the ledger's spelling of each household that it holds.
     """
+    version = state.version
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
     arrived, counted_from, ignored = _arrival_days(batch, table, is_new), None, list[str]()
+    if batch.arrived and arrived is not None:
+        wrong = [day for day in np.unique(arrived) if not is_plausible(day.item(), state.today)]
+        table.refuse(batch.arrived, np.isin(arrived, np.array(wrong, arrived.dtype)), PLAUSIBLE_DAYS)
     blanks: list[Any] = [None] * len(rows)
     answers = unmatched = blanks
     if card := version.scorecard:
-        counted_from = default_days(table, card) if arrived is None else None
+        counted_from = default_days(table, card, state.today) if arrived is None else None
         on = counted_from if arrived is None else arrived
         table, answers, ignored = score_arrivals(table, card, version.policy.rules.score.column, on)
         unmatched = unmatched_answers(card, answers)

@@ -57,7 +57,7 @@ def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchRevie
     )
     households, new = match_households(state, batch, recorded), None
     if is_new.any():
-        new = read_new_people(batch, is_new, state.version, policy, kept, columns, households.drawn)
+        new = read_new_people(batch, is_new, state, policy, kept, columns, households.drawn)
     return BatchReview(batch, recorded, new, households, kept, columns, differences(batch, recorded))
 
 

@@ -86,14 +86,14 @@ def unmatched_answers(scorecard: Scorecard, answers: list[Json]) -> list[Json]:
     ]
 
 
-def default_days(table: Table, scorecard: Scorecard) -> Dates | None:
+def default_days(table: Table, scorecard: Scorecard, today: datetime.date) -> Dates | None:
     """Return the days to count dates from, if none are named: the scorecard's column of arrivals, or else today."""
     if all(each.kind != "date" for each in scorecard.questions):
         return None
     column = json.loads(scorecard.to_json()).get("arrived")
     if column and table.has(column):
         return read_dates(table, column)
-    return np.full(len(table), np.datetime64(datetime.date.today()))
+    return np.full(len(table), np.datetime64(today))
 
 
 def _check_all_asked(table: Table, scorecard: Scorecard) -> None:

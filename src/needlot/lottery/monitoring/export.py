@@ -57,7 +57,8 @@ def _list_columns(whole: pl.DataFrame, version: Version) -> pl.DataFrame:
         **{name: pl.lit(value and str(value), pl.String) for name, value in constants.items()}
     )
     added = whole.select("ticket", "arrived", *_LIST_COLUMNS, "late_member", "corrected", *constants)
-    return with_line(added.hstack(whole.select(_LINE_READS)), version.within).drop(_LINE_READS)
+    read = added.hstack(whole.select(_LINE_READS)).with_columns(followed_to=pl.lit(str(version.today())))
+    return with_line(read, version.within).drop(_LINE_READS)
 
 
 def _late_members(persons: pl.DataFrame) -> pl.Series:

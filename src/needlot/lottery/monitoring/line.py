@@ -161,10 +161,7 @@ def _followed_to(frame: pl.DataFrame) -> float:
     """Return the last day that the record covers. A saved export states that day itself."""
     if "followed_to" in frame.columns and len(frame):
         return float(_days(frame["followed_to"]).min())
-    dated = [
-        _days_in(frame[name]) for name in ("arrived", "offer_dates", "service_spells", "override_spells")
-    ]
-    return float(np.concatenate([*dated, [np.datetime64(datetime.date.today(), "D").astype(int)]]).max())
+    return float(np.datetime64(datetime.date.today(), "D").astype(int))
 
 
 def _days(dates: pl.Series) -> Floats:

@@ -27,7 +27,9 @@ from needlot.lottery.storage.store import Store, fetch_by, last_two
 from needlot.lottery.version import Version
 
 _PAGE = 10_000
-_ARRIVAL_DETAILS = pl.Struct({"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String})
+_ARRIVAL_DETAILS = pl.Struct(
+    {"late": pl.Boolean, "ticket": pl.Float64, "arrived": pl.String, "day": pl.String}
+)
 _STEP_COLUMNS = {"number": pl.Int64, "draw": pl.Int64, "probability": pl.Float64, "received": pl.Boolean}
 _STEP_FIELDS = ("draw", "chance", "received", "date")
 _STEP_SCHEMA = _STEP_COLUMNS | dict.fromkeys(("step", "id", "by", "date"), pl.String)
@@ -119,7 +121,7 @@ def _persons(rows: pl.DataFrame) -> pl.DataFrame:
     return named.hstack(rows["details"].str.json_decode(_ARRIVAL_DETAILS).struct.unnest()).with_columns(
         late=pl.col("late").is_not_null(),
         dated=pl.col("arrived").is_not_null(),
-        arrived=pl.coalesce("arrived", pl.col("time").str.slice(0, 10)),
+        arrived=pl.coalesce("arrived", "day", pl.col("time").str.slice(0, 10)),
     )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from needlot.lottery import clock
 from needlot.lottery.monitoring import gauges, workload
 from needlot.lottery.monitoring.gauges import ALARM_Z, MIN_DRAWS, Z, variance_inflation
 from needlot.lottery.monitoring.gauges import Drift as Drift
@@ -120,7 +119,7 @@ class Status(Summarisable):
 
 def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
     record = read_record(ledger)
-    version, people, today = record.versions[-1], record.persons, clock.today()
+    version, people, today = record.versions[-1], record.persons, record.versions[-1].today()
     served = pl.col("service_spells") != "" if record.is_list else pl.col("offered")
     draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
     plan, current = version.policy.plan, draws.filter(policy_version=version.number)
@@ -160,7 +159,9 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         gauges=[gauges.targeting(current, plan, has_range), *(gauge for gauge, _ in parities.values())],
         drift=drift,
         planned_sample=plan.sample_size,
-        projected_date=None if closed else _projected_date(draws["arrived"], sought, arrivals_per_month),
+        projected_date=None
+        if closed
+        else _projected_date(draws["arrived"], sought, arrivals_per_month, today),
         notes={
             kind: int(record.flags[kind].sum())
             for kind in ("override", "withdrawal", "correction", "received")
@@ -241,14 +242,15 @@ def _expected_offers(draws: pl.DataFrame, version: Version) -> tuple[float, floa
     return count * share + int(draws.filter(basis="slots")["offered"].sum()), variance
 
 
-def _projected_date(arrived: pl.Series, sample: int | None, arrivals_per_month: float | None) -> str | None:
+def _projected_date(
+    arrived: pl.Series, sample: int | None, arrivals_per_month: float | None, today: datetime.date
+) -> str | None:
     """Return the day on which the sample will be reached. The pace leaves out the first day, often a backlog."""
-    today, per_day = clock.today(), 0.0
+    per_day = 0.0
     if arrivals_per_month is not None:
         per_day = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month) * 12 / 365.25
     elif len(arrived):
         days = arrived.str.to_date("%Y-%m-%d").sort()
-        today = max(today, days[-1])
         per_day = int((days > days[0]).sum()) / max((today - days[0]).days, 1)
     if not sample or not per_day or len(arrived) >= sample:
         return None

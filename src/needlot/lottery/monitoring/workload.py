@@ -118,8 +118,8 @@ def timeline(record: LedgerRecord, draws: pl.DataFrame, today: datetime.date) ->
     events = pl.concat([events, pl.DataFrame(opened, events.schema, orient="row")])
     if events.is_empty():
         return []
-    days = events["day"].to_numpy()
-    end = max(days.max(), np.datetime64(today))
+    end = np.datetime64(today)
+    days = np.minimum(events["day"].to_numpy(), end)  # what is dated ahead counts today
     months = np.arange(days.min().astype("datetime64[M]"), end.astype("datetime64[M]") + 1)
     at = (days.astype("datetime64[M]") - months[0]).astype(int)
     drawn, places, planned = (
@@ -160,7 +160,7 @@ def _count_next_offers(ledger: OpenLedger, today: datetime.date) -> int:
     with ledger.journal.reading(snapshot=True) as state:
         state.load_free_places()
         for event in decide.offer(state, decide.OfferRequest(0, None, None, None), today):
-            apply(state, Entry(0, "", "", 0, event))
+            apply(state, Entry(0, "", "", 0, event, today))
         return state.offers
 
 

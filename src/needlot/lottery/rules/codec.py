@@ -15,7 +15,7 @@ from needlot.lottery.rules import events
 from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order, parse_day
 from needlot.periods import Duration
 
-FORMATS = (1, 2)
+FORMATS = range(1, events.FORMAT + 1)
 _to_json = json.JSONEncoder(
     separators=(",", ":"), ensure_ascii=False, allow_nan=False, default=date.isoformat
 ).encode
@@ -63,23 +63,22 @@ class UnknownKind(MalformedRow):
     """The row is of a kind that this version of needlot does not know."""
 
 
-def format_needed(event: Event) -> int:
-    """Return the lowest ledger format whose readers cannot misread this event."""
+def _old_format(event: Event) -> int:
+    """Return the format of an entry that does not state its own: the lowest that has this event."""
     match event:
         case events.Opened(terms) | events.Amended(terms):
             is_new = terms.scorecard_json or terms.order or terms.outcome or terms.within
             return 2 if is_new or terms.policy_json["version"] != 1 else 1
         case events.SlotsFixed() | events.Arrived() | events.HouseholdLinked() | events.NoteAdded():
             return 1
-        case events.PlacesOpened() | events.PlaceOffered() | events.StepTaken() | events.InputsCorrected():
-            return 2
-        case _:
-            assert_never(event)
+    return 2
 
 
 def encode(entry: Entry[Event], offers: int) -> EntryRow:
     """Return the entry's row, without its digest."""
     kind, details, columns = _encode_event(entry.event)
+    if entry.format >= 3:
+        details |= {"format": entry.format, "day": entry.day}
     for name in ("person", "household"):
         if columns.get(name):
             columns[f"{name}_like"] = normalize_id(columns[name])
@@ -135,6 +134,7 @@ def encode_terms(terms: LotteryTerms) -> Json:
         line=terms.order and terms.line,
         outcome=terms.outcome,
         within=terms.within and str(terms.within),
+        time_zone=terms.time_zone,
     )
 
 
@@ -181,9 +181,12 @@ def _answer_columns(event: events.Arrived | events.HouseholdLinked | events.Inpu
 
 def decode(row: EntryRow) -> Entry[Event]:
     try:
-        return Entry(
-            row.number, row.time, row.actor, row.policy_version, _decode_event(row, json.loads(row.details))
-        )
+        details = json.loads(row.details)
+        event, day = _decode_event(row, details), parse_day(details.get("day") or row.time[:10])
+        format = details.get("format") or _old_format(event)
+        if format not in FORMATS:
+            raise UnknownKind
+        return Entry(row.number, row.time, row.actor, row.policy_version, event, day, format)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise MalformedRow from None
 
@@ -263,6 +266,7 @@ def _decode_terms(details: Json) -> LotteryTerms:
         line=details.get("line", "whole"),
         outcome=details.get("outcome"),
         within=Duration.parse(details.get("within", "")),
+        time_zone=details.get("time_zone"),
     )
 
 

@@ -5,7 +5,7 @@ Where a decision yields several events, the caller must `apply` each one before 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 from needlot.lottery.rules import events, refusals
 from needlot.lottery.rules.draw import in_key_order, pivotal_sample, ticket, uniform
@@ -19,6 +19,21 @@ from needlot.lottery.rules.state import (
     condition_of,
     with_new_inputs,
 )
+
+# Dates
+
+MOST_DAYS_AHEAD, MOST_YEARS_BACK = 31, 50
+
+
+def is_plausible(day: date, today: date) -> bool:
+    """Return whether an arrival, a step or a place may have this day. A misread date is usually decades out."""
+    return today.year - MOST_YEARS_BACK <= day.year and day <= today + timedelta(MOST_DAYS_AHEAD)
+
+
+def _is_before(day: date, since: date, today: date) -> bool:
+    """A day that was recorded ahead of time holds nothing back."""
+    return day < min(since, today)
+
 
 # Arriving
 
@@ -142,6 +157,8 @@ def offered_condition(request: OfferRequest | events.PlacesOpened) -> PlaceCondi
 
 def open_places(state: State, request: OfferRequest, today: date) -> list[events.PlacesOpened]:
     """Record a request that opens places, has a reference, or makes offers under one condition alone."""
+    if request.date and not is_plausible(request.date, today):
+        raise refusals.ImplausibleDay
     matches = match_places(state, offered_condition(request))
     if request.count or request.reference or (request.only and any(matches)):
         return [events.PlacesOpened(request.count, request.only, request.date or today, request.reference)]
@@ -165,11 +182,10 @@ def match_places(state: State, condition: PlaceCondition | None = None) -> Itera
 def offer(state: State, request: OfferRequest, today: date) -> Iterator[events.PlaceOffered]:
     """Offer the free places. No offer is dated before its place was free, or before its person was waiting."""
     for place, draw in match_places(state, offered_condition(request)):
-        free_since = state.places[place].since
-        day = request.date or max(today, free_since, draw.since)
-        if day < free_since:
+        day, free_since = request.date or today, state.places[place].since
+        if _is_before(day, free_since, today):
             raise refusals.PlaceNotYetFree(place, free_since)
-        if day < draw.since:
+        if _is_before(day, draw.since, today):
             raise refusals.PersonNotYetWaiting
         yield events.PlaceOffered(draw.lead, draw.number, place, day, request.reference)
 
@@ -206,18 +222,18 @@ def validate_note(state: State, request: NoteRequest) -> None:
         raise refusals.ContradictsStep
 
 
-def reply(
-    state: State, person: str, request: NoteRequest, day: date | None, today: date
-) -> list[events.StepTaken]:
+def reply(state: State, person: str, request: NoteRequest, day: date, today: date) -> list[events.StepTaken]:
     """Record a step for the person's draw. Repeating the draw's last step records nothing."""
     draw, kind = state.draws[state.people[person]], request.kind
     if draw.last_step is kind:
         return []
     if kind not in draw.allowed_steps():
         raise refusals.StepNotAllowed(draw)
-    if day and day < draw.since:
+    if _is_before(day, draw.since, today):
         raise refusals.StepTooEarly(draw)
-    day, member = day or max(today, draw.since), None if person == draw.lead else person
+    if not is_plausible(day, today):
+        raise refusals.ImplausibleDay
+    member = None if person == draw.lead else person
     return [events.StepTaken(draw.lead, draw.number, kind, request.reason, STEPS[kind].received, day, member)]
 
 
@@ -258,7 +274,7 @@ def correct(
     # With a fixed number of places a low number can lose, so only the chance that was added can win.
     wins = (draw.first_chance if draw.basis is Basis.SLOTS else 0) <= u < chance
     offered = draw.won or (wins and not draw.on_list and not state.terms.is_full(state.offers))
-    new_ticket, day = ticket(u, chance) if draw.on_list else None, max(today, draw.since)
+    new_ticket = ticket(u, chance) if draw.on_list else None
     return events.InputsCorrected(
-        draw.lead, draw.number, new, reason, day, chance, offered, draw.on_list, new_ticket
+        draw.lead, draw.number, new, reason, today, chance, offered, draw.on_list, new_ticket
     )

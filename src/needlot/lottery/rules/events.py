@@ -13,6 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from needlot.periods import Duration
 
 Json = dict[str, Any]
+FORMAT = 3  # the ledger format of new entries
 # A large ledger has few distinct days, so they share their objects.
 parse_day = lru_cache(maxsize=10_000)(date.fromisoformat)
 
@@ -224,17 +225,19 @@ E_co = TypeVar("E_co", bound=Event, covariant=True)
 
 
 class Entry(NamedTuple, Generic[E_co]):
-    """An event, with its place in the ledger and who recorded it. `time` is ISO text, in UTC."""
+    """An event, with its place in the ledger and who recorded it.
+
+    `time` is ISO text, in UTC, and `day` is that moment's day in the ledger's time zone. An entry always replays
+    by the rules of its own `format`.
+    """
 
     number: int
     time: str
     actor: str
     version: int  # of the terms in force
     event: E_co
-
-    @property
-    def day(self) -> date:
-        return parse_day(self.time[:10])
+    day: date
+    format: int = FORMAT
 
 
 def name_of(event: Event) -> str:

@@ -26,6 +26,10 @@ class ContradictsStep(RuleRefusal):
     """What was said of receiving the service disagrees with the kind of step."""
 
 
+class ImplausibleDay(RuleRefusal):
+    """The day is too far ahead, or too long ago, to be meant."""
+
+
 @dataclass
 class OverCapacity(RuleRefusal):
     places_left: int

@@ -168,6 +168,7 @@ class State(ABC):
     terms: LotteryTerms
 
     def __init__(self) -> None:
+        self.format = events.FORMAT  # whose rules apply
         self.entries = 0  # the number of the last entry
         self.offers = 0  # on a list, the offers made; otherwise those that count toward the capacity
         self.draws: dict[int, Draw] = {}

@@ -11,9 +11,9 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
 from needlot.lottery import clock
-from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode, format_needed
+from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode
 from needlot.lottery.rules.draw import SCHEME
-from needlot.lottery.rules.events import Amended, Entry, Event, LotteryTerms, Opened
+from needlot.lottery.rules.events import FORMAT, Amended, Entry, Event, LotteryTerms, Opened
 from needlot.lottery.rules.state import apply
 from needlot.lottery.storage import deadline, keys, store
 from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list
@@ -46,7 +46,7 @@ class Transaction:
         for event in new:
             actor = actors.get(getattr(event, "person", ""), self._actor) if actors else self._actor
             version = self.head.policy_version + isinstance(event, Amended)
-            entry = Entry(self.head.number + 1, self._time, actor, version, event)
+            entry = Entry(self.head.number + 1, self._time, actor, version, event, self.state.today)
             apply(self.state, entry)
             self.head = _sealed(encode(entry, self.state.offers), self.key, self.head.digest)
             self.entries.append(entry)
@@ -119,22 +119,27 @@ class Journal:
         with self.store.appending() as (connection, last_two, new_rows):
             head = self._verified_last(last_two)
             cached = self._verified_version(connection, head.policy_version)
+            self._upgrade(connection, cached.version)
             state = StoredState(self.store, connection, key, cached.version)
             transaction = Transaction(state, cached.policy, key, head, by)
             yield transaction
             # A request that was refused at its deadline must not be recorded afterwards.
             deadline.check()
-            if transaction.rows:
-                new_rows += transaction.rows
-                store.raise_format(connection, max(format_needed(each.event) for each in transaction.entries))
-                if state.terms.order:
-                    state.save_queue()
+            new_rows += transaction.rows
+            if not transaction.rows:
+                connection.rollback()  # so an older ledger keeps its format
+            elif state.terms.order:
+                state.save_queue()
+
+    def _upgrade(self, connection: sql.Connection, version: Version) -> None:
+        """Bring the ledger to the format of new entries. A later needlot may have gone beyond it meanwhile."""
+        self.store.check_format(declared := store.declared_format(connection))
+        if declared < FORMAT:
+            store.set_format(connection, FORMAT)
 
     def _verified_version(self, connection: sql.Connection, number: int) -> _CachedVersion:
         cached = self._cached
         if not cached or (cached.version.number, cached.checks) != (number, self.store.checks):
-            # A later needlot may have amended the ledger since this process opened it.
-            self.store.check_format(store.declared_format(connection))
             query = ENTRIES.select().where(IS_VERSION, ENTRIES.c.policy_version == number)
             numbers = [row.number - back for row in store.fetch(connection, query) for back in (0, 1)]
             row = self._verified_last(store.fetch_by(connection, "number", numbers))
@@ -166,7 +171,8 @@ def create(
 ) -> None:
     """Make a ledger and its key's file: both, or neither."""
     new, fingerprint = store.Store(location), keys.fingerprint(key)
-    first = Entry(1, _timestamp(), _actor(by), 1, Opened(terms, fingerprint, SCHEME))
+    today = clock.today(clock.zone_named(terms.time_zone or clock.machine_zone()))
+    first = Entry(1, _timestamp(), _actor(by), 1, Opened(terms, fingerprint, SCHEME), today)
     key_file = _key_path(key_path, new, fingerprint)
     with ExitStack() as undo:
         undo.callback(new.close)
@@ -178,7 +184,7 @@ def create(
         with new.creating(fingerprint) as connection:
             if terms.order:
                 create_list(connection)
-            store.raise_format(connection, format_needed(first.event))
+            store.set_format(connection, FORMAT)
             store.append(connection, [_sealed(encode(first, offers=0), key, previous="")])
         undo.pop_all()
     new.close()

@@ -281,9 +281,8 @@ def declared_format(connection: sql.Connection) -> int:
     return connection.scalar(sql.select(ABOUT.c.format)) or 0
 
 
-def raise_format(connection: sql.Connection, needed: int) -> None:
-    if needed > FORMATS[0] and needed > declared_format(connection):
-        connection.execute(ABOUT.update().values(format=needed))
+def set_format(connection: sql.Connection, format: int) -> None:
+    connection.execute(ABOUT.update().values(format=format))
 
 
 def append(connection: sql.Connection, entries: Sequence[EntryRow]) -> None:

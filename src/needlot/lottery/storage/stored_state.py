@@ -3,6 +3,7 @@
 import datetime
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import sqlalchemy as sql
@@ -81,6 +82,11 @@ class StoredState(State):
         self._loaded_places: dict[int, Place] = {}
         # By condition: the waiting draws that were read so far, in order, and the pages that are still unread.
         self._queues: dict[PlaceCondition | None, tuple[dict[int, None], Iterator[list[int]]]] = {}
+
+    @cached_property
+    def today(self) -> datetime.date:
+        """The day in the ledger's time zone. It stays the same throughout a transaction."""
+        return self.version.today()
 
     # Entries and versions
 

@@ -3,9 +3,6 @@
 import datetime
 import re
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
-
-from needlot.lottery import clock
 
 _RIGHT_TO_LEFT = re.compile("ar|arc|ckb|dv|fa|he|iw|ks|prs|ps|rhg|sd|syr|ug|ur|yi")
 _RIGHT_TO_LEFT_SCRIPTS = {"adlm", "arab", "hebr", "nkoo", "rohg", "syrc", "thaa"}
@@ -13,7 +10,7 @@ _RIGHT_TO_LEFT_SCRIPTS = {"adlm", "arab", "hebr", "nkoo", "rohg", "syrc", "thaa"
 
 @dataclass(frozen=True)
 class Agency:
-    """With nothing given, notices are in needlot's words and in the server's local time.
+    """With nothing given, notices are in needlot's words. `zone` is the ledger's.
 
     `words` has the agency's own text for each standing: a headline, and then any further lines.
     """
@@ -22,7 +19,7 @@ class Agency:
     contact: str = ""
     appeal: str = ""
     language: str = "en"
-    zone: ZoneInfo | None = None
+    zone: datetime.tzinfo | None = None
     date_format: str = ""
     words: dict[str, str] = field(default_factory=dict)
 
@@ -37,9 +34,6 @@ class Agency:
         """Convert a ledger's timestamp to the agency's time zone."""
         return datetime.datetime.fromisoformat(time).astimezone(self.zone)
 
-    def today(self) -> datetime.date:
-        return clock.now().astimezone(self.zone).date()
-
     def day(self, day: datetime.date) -> str:
         """Format a day. Months are named only in English, and only if no date format is set."""
         if not self.date_format and self.language.lower().partition("-")[0] == "en":
@@ -52,5 +46,5 @@ class Agency:
         local = self.local(time)
         zone = local.tzname() or ""
         if not zone[:1].isalpha():  # many zones have no letters of their own, only "+03"
-            zone = self.zone.key if self.zone else f"UTC{zone}"
+            zone = str(self.zone) if self.zone else f"UTC{zone}"
         return f"{self.day(local.date())}, {local:%H:%M} {zone}"

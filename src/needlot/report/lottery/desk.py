@@ -1,10 +1,9 @@
 """What the desk's pages tell a caseworker: where a score falls, what has happened, and what to do next."""
 
-import datetime
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from needlot.lottery.queries import Case, CaseEvent
+from needlot.lottery.queries import Case
 from needlot.lottery.rules.state import ON_OFFER, SERVED, STEPS, Standing
 from needlot.lottery.version import Version
 from needlot.report.lottery.agency import Agency
@@ -50,15 +49,8 @@ def score_position(version: Version, score: float) -> ScorePosition:
     )
 
 
-def day_of(event: CaseEvent, agency: Agency) -> datetime.date:
-    recorded = agency.local(event.time).date()
-    day = event.day or recorded
-    # Given no day, the ledger takes the one in UTC, which on a western evening is tomorrow.
-    return min(day, recorded) if str(event.day) == event.time[:10] else day
-
-
 def history(case: Case, agency: Agency) -> list[tuple[str, str]]:
-    return [(agency.day(day_of(event, agency)), _EVENTS[event.kind]) for event in case.events]
+    return [(agency.day(event.day), _EVENTS[event.kind]) for event in case.events]
 
 
 def to_do(case: Case) -> str:

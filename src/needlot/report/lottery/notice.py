@@ -8,7 +8,6 @@ from needlot.lottery.queries import Case
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.state import GONE, Standing
 from needlot.report.lottery.agency import Agency
-from needlot.report.lottery.desk import day_of
 from needlot.report.lottery.notes import STANDING_WORDS
 
 PLACEHOLDERS = ("id", "date", "chance")
@@ -36,7 +35,7 @@ def notice_of(case: Case, agency: Agency) -> Notice:
     answer, order = case.answer, case.version.order
     own = agency.words.get(answer.standing)
     locale = agency if own else replace(agency, language="en")
-    since = locale.day(day_of(case.began, agency))
+    since = locale.day(case.began.day)
     values = {"id": answer.id, "date": since, "chance": words.percent(case.chance, 0)}
 
     def filled(text: str) -> list[Line]:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from needlot import words
-from needlot.lottery import clock
 from needlot.lottery.queries import Case
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.state import Standing
@@ -22,7 +21,10 @@ def lookup_summary(case: Case) -> Summary:
         *([["Household", answer.household]] if answer.household else []),
         ["Standing now", answer.standing],
         ["First answer", _first_answer(answer, version)],
-        ["Entered", f"{answer.time[:10]}, under policy version {answer.policy_version}"],
+        [
+            "Entered",
+            f"{datetime.datetime.fromisoformat(answer.time).astimezone(version.zone).date()}, under policy version {answer.policy_version}",
+        ],
     ]
     # On a list, a chance is not the chance of being served, and would be read as that.
     if not version.order and answer.basis != "closed":
@@ -64,11 +66,3 @@ def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
             "Nobody was drawn again, no offer was taken back, and the analysis keeps the first chance."
         )
     return Summary([*[PRACTICE] * version.practice, *lines])
-
-
-def future_warnings(days: Sequence[datetime.date | None]) -> list[str]:
-    latest = max(filter(None, days), default=None)
-    # The ledger's clock is UTC, and east of Greenwich today can be its tomorrow.
-    if latest and latest > clock.today() + datetime.timedelta(days=1):
-        return [f"The date {latest} lies in the future. It is recorded as given."]
-    return []

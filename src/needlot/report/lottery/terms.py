@@ -21,12 +21,13 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "scorecard": ("Scorecard (fingerprint)", lambda fingerprint: fingerprint[:12]),
     "outcome": ("Outcome", str),
     "within": ("Followed for", str),
+    "time_zone": ("Time zone", str),
     "case_matters": ("Capitals count in ids", lambda counts: "yes" if counts else "no"),
 }
 
 
 def opening_lines(version: Version) -> list[str]:
-    lines: list[str] = []
+    lines = [f"Time zone: {version.time_zone}"]
     if version.capacity:
         lines.append(
             Message(

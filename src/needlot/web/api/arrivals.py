@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from needlot.errors import FieldError
-from needlot.lottery import clock, queries
+from needlot.lottery import queries
 from needlot.lottery.commands.assign import assign
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.scorecard import NOT_GIVEN
@@ -80,7 +80,7 @@ class Arrivals:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
         if any(person.arrived for person in self.people):
-            today = str(clock.today())
+            today = str(queries.today(self.ledger))
             cells[ARRIVED] = [person.arrived or today for person in self.people]
         version = queries.version_in_force(self.ledger)
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.

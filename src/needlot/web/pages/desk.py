@@ -9,7 +9,7 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.errors import FieldError, LookalikeError
-from needlot.lottery import clock, queries
+from needlot.lottery import queries
 from needlot.lottery.commands.note import add_reply
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
@@ -43,11 +43,11 @@ _STALE_FORM = "This record changed after you opened it, so nothing was recorded 
 
 
 def _agency(request: Request) -> Agency:
-    return request.app.state.agency
+    return replace(request.app.state.agency, zone=queries.version_in_force(request.app.state.ledger).zone)
 
 
 def _for_staff(request: Request) -> Agency:
-    """Return the agency's settings for staff pages, which use its time zone but are in English."""
+    """Return the agency's settings for staff pages, which are in English."""
     return replace(_agency(request), language="en", date_format="")
 
 
@@ -65,14 +65,13 @@ def _parse_day(typed: str, field: str, latest: datetime.date) -> datetime.date:
 def _parse_arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
     asked = {question.name for question in questions_of(queries.version_in_force(ledger))}
     typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
-    day = _parse_day(form.get("arrived", ""), ARRIVED, _agency(request).today())
-    # The day can be left out only if it is the default of both the ledger (UTC) and a scorecard (local time).
-    is_default = day == clock.today() == datetime.date.today()
+    today = queries.today(ledger)
+    day = _parse_day(form.get("arrived", ""), ARRIVED, today)
     # Not validated here: the ledger's own checks have clearer messages.
     person = Person.model_construct(
         id=form.get("id", ""),
         household=form.get("household"),
-        arrived=None if is_default else day.isoformat(),
+        arrived=None if day == today else day.isoformat(),
         distinct=[field for field in ("id", "household") if form.get(f"distinct-{field}")],
         # Of what the policy needs, only a scorecard's question may be left blank.
         inputs={name: text for name, text in typed.items() if text or name in asked},
@@ -116,7 +115,7 @@ def _case_page(
         agency=_agency(request),
         notice=notice_of(case, _agency(request)),
         css_class=desk_text.standing_class(case.answer.standing),
-        since=staff.day(desk_text.day_of(case.began, staff)),
+        since=staff.day(case.began.day),
         to_do=desk_text.to_do(case),
         replies={kind: DESK_REPLIES[kind] for kind in case.replies},
         position=desk_text.score_position(case.version, case.values[score]),
@@ -163,7 +162,7 @@ def check(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Respo
     if found.answer and not found.brings_a_draw:
         return _answer_page(request, ledger, found.answer)
     version, staff = queries.version_in_force(ledger), _for_staff(request)
-    score, today = version.policy.rules.score.column, staff.today()
+    score, today = version.policy.rules.score.column, version.today()
     day = _parse_day(form.get("arrived", ""), ARRIVED, today)
     return page(
         request,
@@ -217,9 +216,7 @@ def reply(request: Request, ledger: ServedLedger, form: FormWithBlanks, by: Acto
         case = queries.find_case(ledger, id)
         if kind not in DESK_REPLIES:
             raise FieldError("Choose one of the replies that are listed.", "kind")
-        # The previous event may be dated in UTC, where it can be tomorrow already.
-        latest = max(_agency(request).today(), case.since)
-        day = _parse_day(form.get("date", ""), "date", latest)
+        day = _parse_day(form.get("date", ""), "date", queries.today(ledger))
         added = add_reply(ledger, id, NoteKind(kind), day, form.get("mark", ""), by)
     except FieldError as error:
         return _error_page(request, ledger, error)

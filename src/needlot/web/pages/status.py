@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 
 from needlot.errors import NeedlotError
-from needlot.lottery import clock, queries
+from needlot.lottery import queries
 from needlot.lottery.monitoring.reader import read_record
 from needlot.report.lottery.status import ALL_IS_WELL
 from needlot.report.lottery.status_page import status_page
@@ -43,7 +43,7 @@ ROUTERS = [router, analyst]
 def status(request: Request, ledger: ServedLedger) -> Response:
     """Show the status. It is cached until the ledger's head or the day changes."""
     # The head is read first, so that the figures are never older than their cache key.
-    head, day = queries.last_digests(ledger), clock.today()
+    head, day = queries.last_digests(ledger), queries.today(ledger)
     cache_key, view = getattr(request.app.state, "status_page", (None, None))
     if cache_key != (head, day):
         view = status_page(ledger.status(), queries.version_in_force(ledger).policy.rules.score)

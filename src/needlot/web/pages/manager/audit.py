@@ -1,6 +1,7 @@
 """Verify the ledger, and download a backup. Either may take longer than a request's time limit."""
 
 import asyncio
+import datetime
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +13,8 @@ from typing import IO, TypeVar
 from fastapi import Request
 from fastapi.responses import Response, StreamingResponse
 
-from needlot.lottery import clock
+from needlot.errors import NeedlotError
+from needlot.lottery import clock, queries
 from needlot.lottery.audit.verify import Verification
 from needlot.lottery.ledger import Ledger
 from needlot.web.http.access import ServedLedger
@@ -32,11 +34,18 @@ async def _run_long_job(request: Request, work: Callable[[], _Result]) -> _Resul
     return await asyncio.wrap_future(_LONG_JOBS.submit(work))
 
 
+def _today(ledger: Ledger) -> datetime.date:
+    try:
+        return queries.today(ledger)
+    except NeedlotError:  # a damaged ledger must still be verified
+        return clock.today()
+
+
 @router.post("/manage/verify")
 async def verify(request: Request, form: Form, ledger: ServedLedger) -> Response:
     head = form.get("head", "").strip() or None
     found = await _run_long_job(request, lambda: ledger.verify(head))
-    return page(request, "manage_verified.html", found=found, earlier=head, day=clock.today())
+    return page(request, "manage_verified.html", found=found, earlier=head, day=_today(ledger))
 
 
 @router.post("/manage/backup")
@@ -44,7 +53,7 @@ async def backup(request: Request, ledger: ServedLedger) -> Response:
     found, copy = await _run_long_job(request, lambda: _temporary_backup(ledger))
     if copy is None:
         return page(request, "manage_verified.html", 409, found=found, backing_up=True)
-    name = f"{'practice' if found.practice else 'ledger'}-{clock.today()}-entry-{found.entries}.db"
+    name = f"{'practice' if found.practice else 'ledger'}-{_today(ledger)}-entry-{found.entries}.db"
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(copy.tell())}
     return StreamingResponse(_chunks(copy), headers=headers, media_type="application/vnd.sqlite3")
 

@@ -55,7 +55,7 @@ def _one_line(text: str) -> str:
 
 def _person_page(request: Request, case: queries.Case, **messages: Any) -> Response:
     context: dict[str, Any] = {"done": "", "changed": [], "cautions": []} | messages
-    notes = [f"{each.kind} ({each.day or each.time[:10]})" for each in case.events if each.kind in NOTE_WORDS]
+    notes = [f"{each.kind} ({each.day})" for each in case.events if each.kind in NOTE_WORDS]
     return page(
         request,
         "manage_person.html",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fastapi import Request
 from fastapi.responses import Response
 
-from needlot.lottery import clock, queries
+from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Offer
 from needlot.options import lottery as opt
@@ -30,6 +30,7 @@ class ListOverview:
     offers: list[Offer]
     waiting: int
     free: int
+    today: datetime.date
 
     @classmethod
     def of(cls, ledger: Ledger) -> "ListOverview":
@@ -37,11 +38,14 @@ class ListOverview:
             raise Refusal(
                 422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
             )
-        return cls(sorted(ledger.awaiting(), key=lambda offer: offer.date), *queries.list_counts(ledger))
+        return cls(
+            sorted(ledger.awaiting(), key=lambda offer: offer.date),
+            *queries.list_counts(ledger),
+            queries.today(ledger),
+        )
 
-    @staticmethod
-    def age(offer: Offer) -> str:
-        days = (clock.today() - datetime.date.fromisoformat(offer.date)).days
+    def age(self, offer: Offer) -> str:
+        days = (self.today - datetime.date.fromisoformat(offer.date)).days
         return days_ago(days) if days >= 0 else "dated ahead"
 
 
