@@ -64,8 +64,10 @@ class _Tables:
         people, others = page.filter(kind="person"), page.filter(pl.col("kind") != "person")
         self._rows, self._persons = _extended(self._rows, people), _extended(self._persons, _persons(people))
         if named := set(others["person"].drop_nulls()) - self._state.people.keys():
-            leads = self._rows.filter(pl.col("person").is_in(list(named)), number=pl.col("decided_by"))
-            others = pl.concat([leads, others])
+            is_named = pl.col("person").is_in(list(named))
+            draws = set(self._rows.filter(is_named)["decided_by"]) - self._state.draws.keys()
+            arrivals = self._rows.filter(is_named | pl.col("number").is_in(list(draws)))
+            others = pl.concat([arrivals, others])
         steps = [step for entry in _decoded(others) if (step := self._replay(entry))]
         self._steps = _extended(self._steps, pl.DataFrame(steps, _STEP_SCHEMA, orient="row"))
         self.last, self._offers = page["number"][-1], page["offers"][-1]
@@ -73,16 +75,12 @@ class _Tables:
     def _replay(self, entry: Entry[Event]) -> tuple[Any, ...] | None:
         """Apply the entry, and return its row in the table of steps, if it has one."""
         event = entry.event
-        if isinstance(event, events.HouseholdLinked):
-            return None
-        # A note on a member who is not the lead changes no standing.
-        if not isinstance(event, events.NoteAdded) or event.person in self._state.people:
-            apply(self._state, entry)
+        apply(self._state, entry)
         if isinstance(event, events.Opened | events.Amended):
             self._versions.append(Version.of(entry))
         elif isinstance(event, events.PlacesOpened):
             self._openings.append(event)
-        elif not isinstance(event, events.Arrived | events.SlotsFixed):
+        elif not isinstance(event, events.Arrived | events.SlotsFixed | events.HouseholdLinked):
             draw, chance, received, day = (getattr(event, name, None) for name in _STEP_FIELDS)
             step = events.name_of(event)
             return entry.number, draw, chance, received, step, event.person, entry.actor, day and str(day)

@@ -185,7 +185,7 @@ class StepTaken:
 
 @dataclass(frozen=True, slots=True)
 class NoteAdded:
-    """An undated note on one person, as in ledger format 1. It never changes the count of offers."""
+    """An undated note on one person, as ledger format 1 had."""
 
     person: str
     kind: NoteKind

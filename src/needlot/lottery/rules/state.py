@@ -27,6 +27,7 @@ class Standing(StrEnum):
 ON_OFFER = frozenset({Standing.OFFERED})
 IN_LINE = frozenset({Standing.WAITING, Standing.OFFERED})
 SERVED = frozenset({Standing.ACCEPTED, Standing.OVERRIDDEN})
+HOLDING = SERVED | ON_OFFER
 UNSERVED = frozenset(Standing) - SERVED
 GONE = frozenset({Standing.DECLINED, Standing.UNREACHABLE, Standing.LEFT, Standing.ENDED})
 
@@ -101,7 +102,8 @@ class Draw(NamedTuple):
     since: date
     # In a yes/no lottery:
     won: bool  # it was offered a place, at first or after a correction
-    counted: bool  # that offer still counts toward the capacity
+    offer_stands: bool  # that offer has not been turned down
+    counted: bool  # it counts toward the capacity
     # On a waiting list:
     place: int | None = None  # the place that it is offered or holds
     passed: tuple[int, ...] = ()  # the places for which it was passed over
@@ -170,7 +172,7 @@ class State(ABC):
     def __init__(self) -> None:
         self.format = events.FORMAT  # whose rules apply
         self.entries = 0  # the number of the last entry
-        self.offers = 0  # on a list, the offers made; otherwise those that count toward the capacity
+        self.offers = 0  # on a list, the offers made; otherwise the draws that count toward the capacity
         self.draws: dict[int, Draw] = {}
         self.people: dict[str, int] = {}  # each id's draw
         self.households: dict[str, int] = {}
@@ -222,7 +224,8 @@ def _apply_to_draw(state: State, entry: Entry[Event], event: events.PersonEvent)
     elif isinstance(event, events.HouseholdLinked):
         state.households[event.household] = event.draw
     before = state.draws[state.people[event.person]]
-    state.set_draw(after := _next_draw(before, entry, event))
+    after = _next_draw(before, entry, event)
+    state.set_draw(after := after if after.on_list else _recounted(after, entry.format))
     state.offers += isinstance(event, events.PlaceOffered) + after.counted - before.counted
     if after.standing is not before.standing:
         if after.place:
@@ -230,6 +233,17 @@ def _apply_to_draw(state: State, entry: Entry[Event], event: events.PersonEvent)
             state.set_place(after.place, Place(status, after.number, after.since))
         elif before.place:
             state.set_place(before.place, Place(PlaceStatus.FREE, None, after.since))
+
+
+def _recounted(draw: Draw, format: int) -> Draw:
+    """A draw counts toward the capacity while it has an offer or is served.
+
+    Before format 3 it counted while the lottery's offer stood, whatever undated notes said, and after service ended.
+    """
+    if format < 3:
+        return draw._replace(counted=draw.offer_stands)
+    holds = draw.standing in HOLDING
+    return draw._replace(counted=holds, offer_stands=draw.offer_stands and holds)
 
 
 def first_standing(offered: bool, has_ticket: bool) -> Standing:
@@ -251,6 +265,7 @@ def _new_draw(entry: Entry[Event], event: events.Arrived) -> Draw:
         standing=first_standing(event.offered, event.ticket is not None),
         since=day,
         won=event.offered,
+        offer_stands=event.offered,
         counted=event.offered,
     )
 
@@ -274,7 +289,7 @@ def _next_draw(draw: Draw, entry: Entry[Event], event: events.PersonEvent) -> Dr
         case events.InputsCorrected():
             return _after_correction(draw, event)
         case events.NoteAdded():
-            standing = _after_note(draw, event)
+            standing = _after_note(draw, event, entry.format)
             if standing is draw.standing:
                 return draw
             return draw._replace(standing=standing, since=max(entry.day, draw.since), last_step=event.kind)
@@ -289,8 +304,7 @@ def _after_step(draw: Draw, step: events.StepTaken) -> Draw:
     if step.kind is NoteKind.PASSED and draw.place:
         draw = draw._replace(passed=(*draw.passed, draw.place))
     if standing is not Standing.ACCEPTED:
-        # An offer that was never taken up makes room under the capacity. Service that has ended does not.
-        draw = draw._replace(place=None, counted=draw.counted and draw.standing is not Standing.OFFERED)
+        draw = draw._replace(place=None, offer_stands=draw.offer_stands and draw.standing not in ON_OFFER)
     return draw._replace(standing=standing, since=step.date, last_step=step.kind)
 
 
@@ -311,13 +325,17 @@ def _after_correction(draw: Draw, event: events.InputsCorrected) -> Draw:
         standing=standing,
         since=draw.since if standing is draw.standing else max(event.date, draw.since),
         won=draw.won or gains_offer,
-        counted=draw.counted or gains_offer,
+        offer_stands=draw.offer_stands or gains_offer,
     )
 
 
-def _after_note(draw: Draw, note: events.NoteAdded) -> Standing:
-    """An undated note may follow any standing. It changes the standing only if it is about the lead."""
-    if note.person != draw.lead or note.kind is NoteKind.CORRECTION:
+def _after_note(draw: Draw, note: events.NoteAdded, format: int) -> Standing:
+    """An undated note may follow any standing. It changes the standing if it is about the lead.
+
+    From format 3 it also does if it says that another member was served, since that takes a place.
+    """
+    is_served = format >= 3 and note.received and note.kind is not NoteKind.WITHDRAWAL
+    if note.kind is NoteKind.CORRECTION or not (note.person == draw.lead or is_served):
         return draw.standing
     if note.kind is NoteKind.WITHDRAWAL:
         return Standing.LEFT
@@ -327,5 +345,5 @@ def _after_note(draw: Draw, note: events.NoteAdded) -> Standing:
         return draw.standing if draw.standing in GONE else Standing.NOT_OFFERED
     if draw.standing in SERVED:
         # The service was not received after all, so the lottery's answer applies again.
-        return Standing.OFFERED if draw.counted else Standing.NOT_OFFERED
+        return Standing.OFFERED if draw.offer_stands else Standing.NOT_OFFERED
     return draw.standing
