@@ -219,7 +219,7 @@ class Ledger(LedgerBase):
         self,
         places: int | None = None,
         *,
-        only: str | Mapping[str, object] | None = None,
+        only: str | Sequence[str] | Mapping[str, object] | None = None,
         date: Day | None = None,
         reference: str | None = None,
         by: str | None = None,
@@ -228,8 +228,8 @@ class Ledger(LedgerBase):
 
         Args:
             places: Open this many new places first.
-            only: The new places are only for people with this recorded value: `{"site": "North"}`. With no
-                new places, offer just the free ones that have this condition.
+            only: The new places are only for people with all these recorded values: `{"site": "North"}`. With no
+                new places, offer just the free ones that have these conditions.
             date: The day, such as "2027-03-01", if not today.
             reference: Your name for this step. Repeating it gives the same offers, and opens no more places.
             by: Who is doing this, for the record.
@@ -246,7 +246,7 @@ class Ledger(LedgerBase):
         """
         request = OfferRequest(
             opt.PLACES.optional(places) or 0,
-            opt.ONLY.optional(only),
+            _conditions(only),
             opt.DATE.optional(date),
             opt.REFERENCE.optional(reference),
         )
@@ -378,3 +378,10 @@ def _days(given: Day | Sequence[Day | None] | None, count: int) -> list[datetime
             f"There are {len(days):,} dates for {count:,} ids. Give one date, or one each.", "date"
         )
     return list(map(opt.DATE.optional, days))
+
+
+def _conditions(given: Any) -> tuple[tuple[str, str], ...]:
+    is_one = isinstance(given, str) or (
+        isinstance(given, list | tuple) and given and "=" not in str(given[0]) and isinstance(given[0], str)
+    )
+    return opt.ONLY.each([given] if is_one else given)

@@ -19,6 +19,7 @@ from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import STEPS, PlaceStatus, apply
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.journal import OpenLedger
+from needlot.lottery.storage.queue import UnmetCondition as UnmetCondition
 from needlot.lottery.storage.stored_state import EarlierColumns, StoredState
 from needlot.lottery.version import Version
 from needlot.names import fold
@@ -82,6 +83,16 @@ def list_counts(ledger: OpenLedger) -> tuple[int, int]:
     """Return how many draws are waiting on a list, and how many places are free."""
     with ledger.journal.store.reading() as connection:
         return queue.count_waiting(connection), len(queue.places_with(connection, PlaceStatus.FREE))
+
+
+def unmet_conditions(ledger: OpenLedger) -> list[UnmetCondition]:
+    """Return the conditions of a list's free places that nobody recorded meets."""
+    with ledger.journal.reading() as state:
+        if not state.terms.order:
+            return []
+        state.load_free_places()
+        only = dict.fromkeys(pair for opening in state.openings.values() for pair in opening.only)
+        return queue.unmet(state.connection, only)
 
 
 def awaiting(ledger: OpenLedger) -> list[Offer]:

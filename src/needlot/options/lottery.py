@@ -98,7 +98,10 @@ CHECK = Option("check", Switch(), "Say what was read, and draw nobody.", False)
 
 PLACES = Option("places", Count(0, 1_000_000, "K"), "Open this many new places first.")
 ONLY = Option(
-    "only", _ColumnValue("site=North"), "The new places are only for people with this recorded value."
+    "only",
+    _ColumnValue("site=North"),
+    "The new places are only for people with this recorded value.",
+    repeatable=True,
 )
 DATE = Option("date", Day(), "The day on which it happened; else today.")
 REFERENCE = Option(

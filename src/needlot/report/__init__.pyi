@@ -26,6 +26,7 @@ from .lottery.results import assignment_summary as assignment_summary
 from .lottery.results import check_summary as check_summary
 from .lottery.results import offers_summary as offers_summary
 from .lottery.results import verification_summary as verification_summary
+from .lottery.status import describe_unmet as describe_unmet
 from .lottery.status import status_actions as status_actions
 from .lottery.status import status_summary as status_summary
 from .lottery.status import status_warnings as status_warnings

@@ -121,11 +121,11 @@ def _copy_rows(source: Store, key_fingerprint: str, location: PathLike, with_que
     with closing(Store(location)) as target, target.creating(key_fingerprint) as connection:
         for page in source.pages():
             append(connection, page)
-        if with_queue:
-            queue.rebuild(connection, queue.replay(connection))
         with source.reading() as original:
             set_format(connection, declared_format(original))
             tokens = original.execute(TOKENS.select()).mappings().all()
+        if with_queue:
+            queue.rebuild(connection, queue.replay(connection))
         for token in tokens:
             connection.execute(TOKENS.insert().values(**token))
         sessions.end_all_sessions(connection)

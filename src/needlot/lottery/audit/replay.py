@@ -219,14 +219,14 @@ class Replay:
                 event.reference not in self._references, "it opens places a second time under one reference"
             )
             self._references.add(event.reference)
-        self._matches = decide.match_places(self.state, decide.offered_condition(event))
+        self._matches = decide.match_places(self.state, event)
 
     def _check_offer(self, event: events.PlaceOffered) -> None:
         draw = self._draw_of(event)
         self._require(event.place in self.state.free, "it offers a place that was not free")
         if (due := next(self._matches, None)) is None:
             # This offer starts a request that opened no place, and so has no entry of its own.
-            self._matches = decide.match_places(self.state)
+            self._matches = decide.match_places(self.state, None)
             due = next(self._matches, None)
         self._require(
             not due or due[0] >= event.place,

@@ -8,9 +8,10 @@ from needlot.lottery.dates import future_warnings, implausible
 from needlot.lottery.queries import offers_in
 from needlot.lottery.results import Offers
 from needlot.lottery.rules import decide, refusals
+from needlot.lottery.rules.conditions import conditions_of
 from needlot.lottery.rules.decide import OfferRequest
 from needlot.lottery.rules.events import Entry, Event, PlaceOffered, PlacesOpened
-from needlot.lottery.rules.state import PlaceCondition, PlaceStatus, condition_of
+from needlot.lottery.rules.state import PlaceStatus
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.lottery.storage.stored_state import StoredState
@@ -18,11 +19,12 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.options import Message, field_error
 from needlot.options import lottery as opt
 from needlot.options.message import OptionName
+from needlot.shown import report
 
 
 def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
     _check_length(opt.REFERENCE, [request.reference or ""])
-    _check_length(opt.ONLY, request.only or ())
+    _check_length(opt.ONLY, [text for pair in request.only for text in pair])
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state
         if not state.terms.order:
@@ -39,10 +41,9 @@ def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
 
 def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
     state, today = transaction.state, transaction.state.today
-    warnings = _check_condition(state, request.only, request.count) if request.only else []
+    warnings = _check_conditions(state, request) if request.only else []
     state.load_free_places()
-    limit = decide.offered_condition(request)
-    if limit and all(state.openings[place].condition != limit for place in state.free):
+    if request.only and not request.count and not decide.places_on_offer(state, request):
         warnings.append(Message("No free place has that condition. To open some, give {}.", opt.PLACES))
     warnings += future_warnings([request.date], today)
     try:
@@ -79,46 +80,46 @@ def _too_early(day: datetime.date | None, problem: str) -> FieldError:
     )
 
 
-def _check_condition(state: StoredState, only: tuple[str, str], count: int) -> list[str]:
-    """Validate the condition, index its column if places open with it, and return any warning."""
-    connection, (column, value) = state.connection, only
-    condition, indexed = PlaceCondition.of(column, value), queue.indexed_columns(connection)
+def _check_conditions(state: StoredState, request: OfferRequest) -> list[str]:
+    """Validate the conditions, index their columns if places open with them, and return any warnings."""
+    indexed = queue.indexed_columns(state.connection)
     recorded = [*state.version.policy.columns, *state.earlier_columns().kept]
-    if condition.column not in (*indexed, *map(fold, recorded)):
-        remedy = Message("To record a column, give {} when people are assigned.", opt.KEEP)
-        raise FieldError(
-            Message(
-                "{} names the column {}, which is not recorded.{} The ledger has {}. {}",
+    conditions = conditions_of(request.only)
+    for column, _ in request.only:
+        if fold(column) not in (*indexed, *map(fold, recorded)):
+            raise _not_recorded(column, recorded)
+        if sum(each.column == fold(column) for each in conditions) > 1:
+            raise field_error(
+                "only",
+                "{} gives several values for {}, and a person must meet every condition. Give one value, and open "
+                "other places for the others.",
                 opt.ONLY,
                 quoted(column),
-                suggestion(column, recorded),
-                listed(recorded),
-                remedy,
-            ),
-            "only",
-            "A place's condition must be on a column that is recorded. " + remedy,
-        )
-    if not condition.value:
+            )
+    if not all(each.value for each in conditions):
         raise field_error("only", "{} needs a value that is not blank.", opt.ONLY)
-    if count:
-        queue.index_column(connection, condition.column)
-    elif condition.column not in indexed:
+    if not request.count:
         return []
-    if queue.is_known(connection, condition):
-        return []
-    near = suggestion(value, queue.known_values(connection, condition.column))
-    return [
-        f"Nobody has had {quoted(value)} in the column {quoted(column)}.{near} A place with this condition is "
-        "held until someone does."
-    ]
+    queue.index_columns(state.connection, [each.column for each in conditions])
+    return list(map(report.describe_unmet, queue.unmet(state.connection, request.only)))
+
+
+def _not_recorded(column: str, recorded: list[str]) -> FieldError:
+    remedy = Message("To record a column, give {} when people are assigned.", opt.KEEP)
+    problem = "{} names the column {}, which is not recorded.{} The ledger has {}. {}"
+    return FieldError(
+        Message(problem, opt.ONLY, quoted(column), suggestion(column, recorded), listed(recorded), remedy),
+        "only",
+        "A place's condition must be on a column that is recorded. " + remedy,
+    )
 
 
 def _repeat(state: StoredState, opening: Entry[PlacesOpened], request: OfferRequest) -> Offers:
     """Return the offers that were made when this reference was first used."""
     was = opening.event
-    same_places = (was.count, condition_of(was.only)) == (request.count, condition_of(request.only))
+    same_places = (was.count, conditions_of(was.only)) == (request.count, conditions_of(request.only))
     if not same_places or request.date not in (None, was.date):
-        only = f", only for {quoted('='.join(was.only))}" if was.only else ""
+        only = f", only for {listed(map('='.join, was.only))}" if was.only else ""
         remedy = "Give the same terms to see its offers again, or a new reference for a new step."
         raise FieldError(
             f"The reference {quoted(request.reference)} was used with other terms (new places: {was.count:,}"

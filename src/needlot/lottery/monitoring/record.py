@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from needlot.lottery.rules.codec import MalformedRow, decode_values
+from needlot.lottery.rules.conditions import comparable
 from needlot.lottery.rules.events import NoteKind, PlacesOpened
 from needlot.lottery.rules.state import STEPS, Place, Standing, first_standing
 from needlot.lottery.storage.store import Store
@@ -124,6 +125,12 @@ class LedgerRecord:
                 # The ids keep a page's height where it has no inputs.
                 frames.append(pl.DataFrame([page["person"].alias("id"), *_input_columns(rows, spellings)]))
             inputs = pl.concat(frames, how="diagonal_relaxed").select(spellings.values())
+            groups = {fold(name) for version in self.versions for name in version.columns}
+            inputs = inputs.with_columns(
+                _in_one_spelling(each)
+                for each in inputs
+                if each.dtype == pl.String and fold(each.name) not in groups
+            )
         return inputs, pl.Series(in_focus, dtype=pl.Int8)
 
 
@@ -185,6 +192,17 @@ def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> l
         else pl.Series(name, values, pl.Float64)
         for name, values in found.items()
     ]
+
+
+def _in_one_spelling(kept: pl.Series) -> pl.Series:
+    """Write each number, and each yes or no, as it was first written in this column."""
+    first: dict[str, str] = {}
+    spellings = {
+        text: first.setdefault(value, text)
+        for text in kept.drop_nulls().unique(maintain_order=True)
+        if (value := comparable(text))[-1:].isdigit()
+    }
+    return kept.replace(spellings)
 
 
 def _in_focus(need: float, inputs: dict[str, Any], version: Version) -> int:

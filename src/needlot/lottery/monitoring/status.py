@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot.lottery import queries
 from needlot.lottery.monitoring import gauges, workload
 from needlot.lottery.monitoring.gauges import ALARM_Z, MIN_DRAWS, Z, variance_inflation
 from needlot.lottery.monitoring.gauges import Drift as Drift
@@ -45,6 +46,7 @@ class Alarms:
     has_households: bool
     draws_allowed: float | None
     sample_sought: int | None
+    unmet: list[queries.UnmetCondition]
 
     @property
     def refit(self) -> bool:
@@ -142,6 +144,7 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         has_households="household" in people["basis"],
         draws_allowed=_draws_allowed(len(draws), record.places_in_use, version, sought),
         sample_sought=sought,
+        unmet=queries.unmet_conditions(ledger),
     )
     closed = version.is_full(record.places_in_use)
     found = Status(

@@ -159,7 +159,7 @@ def _count_next_offers(ledger: OpenLedger, today: datetime.date) -> int:
     """Count the offers that the next `offer` would make. They are applied in memory, and never stored."""
     with ledger.journal.reading(snapshot=True) as state:
         state.load_free_places()
-        for event in decide.offer(state, decide.OfferRequest(0, None, None, None), today):
+        for event in decide.offer(state, decide.OfferRequest(0, (), None, None), today):
             apply(state, Entry(0, "", "", 0, event, today))
         return state.offers
 

@@ -105,7 +105,8 @@ def _encode_event(event: Event) -> tuple[str, Json, Json]:
             columns = _answer_columns(event) | {"household": event.household}
             return "note", details | _pick(event, "household_column"), columns
         case events.PlacesOpened():
-            return "places", _pick(event, "reference", "count", "only", "date"), {}
+            only = event.only[0] if len(event.only) == 1 else event.only or None
+            return "places", _pick(event, "reference", "count") | {"only": only, "date": event.date}, {}
         case events.PlaceOffered():
             return "offer", _pick(event, "place", "date", "reference"), _draw_columns(event)
         case events.StepTaken():
@@ -217,7 +218,8 @@ def _decode_event(row: Any, details: Json) -> Event:
         case "slots":
             return events.SlotsFixed(details["slots"], details["draws"], details["shift"])
         case "places":
-            only = details["only"] and tuple(details["only"])
+            pairs = details["only"] or []
+            only = (tuple(pairs),) if pairs and isinstance(pairs[0], str) else tuple(map(tuple, pairs))
             return events.PlacesOpened(
                 details["count"], only, parse_day(details["date"]), details["reference"]
             )

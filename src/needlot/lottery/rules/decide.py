@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from needlot.lottery.rules import events, refusals
+from needlot.lottery.rules.conditions import conditions_of
 from needlot.lottery.rules.draw import in_key_order, pivotal_sample, ticket, uniform
 from needlot.lottery.rules.events import Applicant, Basis, Event, Json, NoteKind
 from needlot.lottery.rules.state import (
     SERVED,
     STEPS,
     Draw,
-    PlaceCondition,
     State,
-    condition_of,
     with_new_inputs,
 )
 
@@ -139,49 +138,54 @@ def slot_offers(key: bytes, chances: Mapping[str, float]) -> list[bool]:
 
 @dataclass(frozen=True)
 class OfferRequest:
-    """Open `count` places with the condition `only`, and then offer every free place.
+    """Open `count` places with the conditions in `only`, and then offer every free place.
 
-    With a condition and a count of 0, only the free places that have that condition are offered.
+    With conditions and a count of 0, only the free places that have just those conditions are offered.
     """
 
     count: int
-    only: tuple[str, str] | None
+    only: events.Only
     date: date | None
     reference: str | None
 
 
-def offered_condition(request: OfferRequest | events.PlacesOpened) -> PlaceCondition | None:
-    """Return the condition to which a request limits its offers, if it does."""
-    return None if request.count else condition_of(request.only)
-
-
 def open_places(state: State, request: OfferRequest, today: date) -> list[events.PlacesOpened]:
-    """Record a request that opens places, has a reference, or makes offers under one condition alone."""
+    """Record a request that opens places, has a reference, or makes offers under its conditions alone."""
     if request.date and not is_plausible(request.date, today):
         raise refusals.ImplausibleDay
-    matches = match_places(state, offered_condition(request))
+    matches = match_places(state, request)
     if request.count or request.reference or (request.only and any(matches)):
         return [events.PlacesOpened(request.count, request.only, request.date or today, request.reference)]
     return []
 
 
-def match_places(state: State, condition: PlaceCondition | None = None) -> Iterator[tuple[int, Draw]]:
-    """Yield each free place, in order of number, with the draw that is next for it.
+def places_on_offer(state: State, request: OfferRequest | events.PlacesOpened | None) -> list[int]:
+    """Return the free places that a request offers, in order of number."""
+    if request is None or request.count or not request.only:
+        return sorted(state.free)
+    wanted = conditions_of(request.only, state.format)
+    return sorted(
+        each for each in state.free if conditions_of(state.openings[each].only, state.format) == wanted
+    )
 
-    That is the first waiting draw that meets the place's condition, and was not passed over for that place. A
-    place that nobody can take stays free. Given a `condition`, only the places that have it are considered.
+
+def match_places(
+    state: State, request: OfferRequest | events.PlacesOpened | None
+) -> Iterator[tuple[int, Draw]]:
+    """Yield each place on offer with the draw that is next for it.
+
+    That is the first waiting draw that meets the place's conditions, and was not passed over for that place. A
+    place that nobody can take stays free.
     """
-    for place in sorted(state.free):
-        needed = state.openings[place].condition
-        if condition in (None, needed):
-            eligible = (draw for draw in state.waiting(needed) if place not in draw.passed)
-            if draw := next(eligible, None):
-                yield place, draw
+    for place in places_on_offer(state, request):
+        waiting = state.waiting(conditions_of(state.openings[place].only, state.format))
+        if draw := next((draw for draw in waiting if place not in draw.passed), None):
+            yield place, draw
 
 
 def offer(state: State, request: OfferRequest, today: date) -> Iterator[events.PlaceOffered]:
     """Offer the free places. No offer is dated before its place was free, or before its person was waiting."""
-    for place, draw in match_places(state, offered_condition(request)):
+    for place, draw in match_places(state, request):
         day, free_since = request.date or today, state.places[place].since
         if _is_before(day, free_since, today):
             raise refusals.PlaceNotYetFree(place, free_since)

@@ -13,6 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from needlot.periods import Duration
 
 Json = dict[str, Any]
+Only = tuple[tuple[str, str], ...]  # columns, each with the value that a person must have in it
 FORMAT = 3  # the ledger format of new entries
 # A large ledger has few distinct days, so they share their objects.
 parse_day = lru_cache(maxsize=10_000)(date.fromisoformat)
@@ -151,10 +152,10 @@ class HouseholdLinked:
 
 @dataclass(frozen=True, slots=True)
 class PlacesOpened:
-    """A waiting list gained `count` places. `only` is a column, and the value that a person must have in it."""
+    """A waiting list gained `count` places, for people who meet all the conditions in `only`."""
 
     count: int
-    only: tuple[str, str] | None
+    only: Only
     date: date
     reference: str | None
 

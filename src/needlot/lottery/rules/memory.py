@@ -4,43 +4,38 @@ from collections.abc import Iterable, Iterator
 
 from sortedcontainers import SortedList
 
+from needlot.lottery.rules.conditions import Conditions
 from needlot.lottery.rules.events import Entry, Event
-from needlot.lottery.rules.state import Draw, PlaceCondition, State, apply
+from needlot.lottery.rules.state import Draw, State, apply
 
 
 class MemoryState(State):
-    """It sorts the draws that meet a condition when it is first asked for them, and then keeps them sorted."""
+    """It sorts the draws that meet some conditions when it is first asked for them, and then keeps them sorted."""
 
     def __init__(self, entries: Iterable[Entry[Event]] = ()) -> None:
         super().__init__()
-        self._queues: dict[PlaceCondition | None, SortedList] = {}
-        self._columns: set[str] = set()
+        self._queues: dict[Conditions, SortedList] = {}
+        self._queued_format = self.format
         for entry in entries:
             apply(self, entry)
 
-    def waiting(self, condition: PlaceCondition | None) -> Iterator[Draw]:
-        if condition not in self._queues:
-            self._columns |= {condition.column} if condition else set()
-            memberships = (each for draw in self.draws.values() for each in self._memberships(draw))
-            self._queues[condition] = SortedList(
-                position for met, position in memberships if met == condition
+    def waiting(self, conditions: Conditions) -> Iterator[Draw]:
+        if self._queued_format != self.format:  # it says who meets a condition
+            self._queues, self._queued_format = {}, self.format
+        if conditions not in self._queues:
+            draws = (
+                draw for draw in self.draws.values() if not conditions or draw.meets(conditions, self.format)
             )
-        return (self.draws[number] for _, number in self._queues[condition])
+            self._queues[conditions] = SortedList(
+                filter(None, (draw.position(self.terms.order) for draw in draws))
+            )
+        return (self.draws[number] for _, number in self._queues[conditions])
 
     def set_draw(self, draw: Draw) -> None:
-        if self._queues:
-            before = self._memberships(self.draws[draw.number]) if draw.number in self.draws else []
-            for change, memberships in (
-                (SortedList.remove, before),
-                (SortedList.add, self._memberships(draw)),
-            ):
-                for condition, position in memberships:
-                    if condition in self._queues:
-                        change(self._queues[condition], position)
+        columns = {each.column for conditions in self._queues for each in conditions}
+        for change, each in ((SortedList.remove, self.draws.get(draw.number)), (SortedList.add, draw)):
+            if self._queues and each and (position := each.position(self.terms.order)):
+                met = each.conditions_met(columns, self._queued_format)
+                for conditions in filter(met.issuperset, self._queues):
+                    change(self._queues[conditions], position)
         super().set_draw(draw)
-
-    def _memberships(self, draw: Draw) -> list[tuple[PlaceCondition | None, tuple[float, int]]]:
-        """Return each condition for which the draw is waiting, with its position."""
-        if position := draw.position(self.terms.order):
-            return [(condition, position) for condition in (None, *draw.conditions_met(self._columns))]
-        return []

@@ -7,9 +7,9 @@ from enum import StrEnum
 from typing import NamedTuple, assert_never
 
 from needlot.lottery.rules import events
+from needlot.lottery.rules.conditions import Conditions, PlaceCondition, conditions_met
 from needlot.lottery.rules.draw import rank
 from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order
-from needlot.names import fold
 
 
 class Standing(StrEnum):
@@ -55,22 +55,6 @@ STEPS = {
 }
 
 
-class PlaceCondition(NamedTuple):
-    """A column and a value, in the form in which they are compared: without case or spacing, and 2.0 as 2."""
-
-    column: str
-    value: str
-
-    @classmethod
-    def of(cls, column: str, value: object) -> "PlaceCondition":
-        is_whole = isinstance(value, float) and value.is_integer()
-        return cls(fold(column), fold(f"{value:.0f}" if is_whole else str(value)))
-
-
-def condition_of(only: Sequence[str] | None) -> PlaceCondition | None:
-    return PlaceCondition.of(*only) if only else None
-
-
 class Member(NamedTuple):
     """One person of a draw, with their values as last corrected."""
 
@@ -78,11 +62,6 @@ class Member(NamedTuple):
     version: int  # of the terms under which they arrived
     inputs: Json
     answers: Json | None
-
-    def conditions_met(self, columns: Collection[str]) -> dict[PlaceCondition, object]:
-        """Return the conditions on these columns that this person meets, each with the value as it was given."""
-        pairs = self.inputs.items()
-        return {PlaceCondition.of(name, value): value for name, value in pairs if fold(name) in columns}
 
 
 class Draw(NamedTuple):
@@ -124,9 +103,12 @@ class Draw(NamedTuple):
     def member(self, id: str) -> Member:
         return next(member for member in self.members if member.id == id)
 
-    def conditions_met(self, columns: Collection[str]) -> set[PlaceCondition]:
-        """A household meets a place's condition if any member does."""
-        return {condition for member in self.members for condition in member.conditions_met(columns)}
+    def conditions_met(self, columns: Collection[str], format: int) -> set[PlaceCondition]:
+        """A household meets each of a place's conditions if any member does."""
+        return {each for member in self.members for each in conditions_met(member.inputs, columns, format)}
+
+    def meets(self, conditions: Conditions, format: int) -> bool:
+        return self.conditions_met({each.column for each in conditions}, format).issuperset(conditions)
 
     def allowed_steps(self) -> list[NoteKind]:
         return [
@@ -155,10 +137,10 @@ class Place(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """The entry that opened a place, and the place's condition."""
+    """The entry that opened a place, and the place's conditions."""
 
     entry: int
-    condition: PlaceCondition | None
+    only: events.Only
 
 
 class State(ABC):
@@ -183,8 +165,8 @@ class State(ABC):
         self.shifts: dict[int, float] = {}  # by the number of each `SlotsFixed` entry
 
     @abstractmethod
-    def waiting(self, condition: PlaceCondition | None) -> Iterator[Draw]:
-        """Yield the waiting draws that meet the condition, in order of `Draw.position`."""
+    def waiting(self, conditions: Conditions) -> Iterator[Draw]:
+        """Yield the waiting draws that meet the conditions, in order of `Draw.position`."""
 
     def set_draw(self, draw: Draw) -> None:
         self.draws[draw.number] = draw
@@ -203,7 +185,7 @@ def apply(state: State, entry: Entry[Event]) -> None:
         case events.SlotsFixed():
             state.shifts[entry.number] = event.shift
         case events.PlacesOpened():
-            opening = Opening(entry.number, condition_of(event.only))
+            opening = Opening(entry.number, event.only)
             for _ in range(event.count):
                 state.place_count += 1
                 state.openings[state.place_count] = opening

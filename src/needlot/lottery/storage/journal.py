@@ -15,7 +15,7 @@ from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode
 from needlot.lottery.rules.draw import SCHEME
 from needlot.lottery.rules.events import FORMAT, Amended, Entry, Event, LotteryTerms, Opened
 from needlot.lottery.rules.state import apply
-from needlot.lottery.storage import deadline, keys, store
+from needlot.lottery.storage import deadline, keys, queue, store
 from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.lottery.version import Version
@@ -136,6 +136,8 @@ class Journal:
         self.store.check_format(declared := store.declared_format(connection))
         if declared < FORMAT:
             store.set_format(connection, FORMAT)
+            if version.order:
+                queue.reindex(connection)
 
     def _verified_version(self, connection: sql.Connection, number: int) -> _CachedVersion:
         cached = self._cached

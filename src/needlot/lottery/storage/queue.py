@@ -8,16 +8,18 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
 from needlot.collector import gc_paused
 from needlot.lottery.rules.codec import decode
+from needlot.lottery.rules.conditions import Conditions, PlaceCondition, conditions_met
 from needlot.lottery.rules.memory import MemoryState
-from needlot.lottery.rules.state import Draw, Place, PlaceCondition, PlaceStatus, State
+from needlot.lottery.rules.state import Draw, Place, PlaceStatus, State
 from needlot.lottery.storage import store
 from needlot.lottery.storage.schema import LABELS, LIST_SCHEMA, PLACES, QUEUE, TALLY, create_list
+from needlot.names import fold
 
 # PostgreSQL indexes no more than about 2,700 bytes of a row.
 LONGEST_VALUE = 200
@@ -26,20 +28,31 @@ _PAGE, _SUGGESTIONS = 5000, 200
 Rows = Iterator[tuple[Any, ...]]
 
 
+class UnmetCondition(NamedTuple):
+    """A column, a value that nobody has in it, and some of the values that people do have."""
+
+    column: str
+    value: str
+    known: list[str]
+
+
 def _queue_rows(state: State, draws: Iterable[Draw]) -> Rows:
     for draw in draws:
         if position := draw.position(state.terms.order):
             yield draw.number, position[0]
 
 
-def _label_rows(state: State, draws: Iterable[Draw], columns: list[str]) -> Rows:
+def _label_rows(connection: sql.Connection, state: State, draws: Iterable[Draw], columns: list[str]) -> Rows:
     """Yield each member's value in each of these columns, in the order of the table's primary key."""
-    for draw in draws if columns else ():
+    if not columns:
+        return
+    format = store.declared_format(connection)
+    for draw in draws:
         rank, _ = draw.position(state.terms.order) or (None, None)
         yield from sorted(
             (draw.number, member.id, *condition, str(value), rank)
             for member in draw.members
-            for condition, value in member.conditions_met(columns).items()
+            for condition, value in conditions_met(member.inputs, columns, format).items()
             if len(condition.value) <= LONGEST_VALUE
         )
 
@@ -77,7 +90,7 @@ def save(
     if columns:
         numbers = [(draw.number,) for draw in stale]
         store.execute_many(connection, "delete from needlot_labels where draw = ?", numbers)
-    _insert(connection, LABELS, _label_rows(state, changed, columns))
+    _insert(connection, LABELS, _label_rows(connection, state, changed, columns))
     if growth := _insert(connection, QUEUE, _queue_rows(state, changed)) - len(left):
         connection.execute(TALLY.update().values(waiting=TALLY.c.waiting + growth))
 
@@ -108,7 +121,7 @@ def rebuild(connection: sql.Connection, state: MemoryState) -> None:
 
 
 def _condition_columns(state: State) -> list[str]:
-    return list(dict.fromkeys(condition.column for _, condition in state.openings.values() if condition))
+    return list(dict.fromkeys(fold(column) for _, only in state.openings.values() for column, _ in only))
 
 
 def indexed_columns(connection: sql.Connection) -> list[str]:
@@ -116,12 +129,21 @@ def indexed_columns(connection: sql.Connection) -> list[str]:
     return list(json.loads(connection.execute(sql.select(TALLY.c.watched)).scalar_one()))
 
 
-def index_column(connection: sql.Connection, column: str) -> None:
-    """Index everyone's value in this column, unless that is done. It replays the whole ledger."""
-    if column not in (before := indexed_columns(connection)):
-        connection.execute(TALLY.update().values(watched=json.dumps([*before, column])))
+def index_columns(connection: sql.Connection, columns: Iterable[str]) -> None:
+    """Index everyone's values in these columns, unless that is done. It replays the whole ledger."""
+    before = indexed_columns(connection)
+    if new := [column for column in columns if column not in before]:
+        connection.execute(TALLY.update().values(watched=json.dumps([*before, *new])))
         state = replay(connection)
-        _insert(connection, LABELS, _label_rows(state, state.draws.values(), [column]))
+        _insert(connection, LABELS, _label_rows(connection, state, state.draws.values(), new))
+
+
+def reindex(connection: sql.Connection) -> None:
+    """Index the same columns again, since the ledger's format says how values are compared."""
+    columns = indexed_columns(connection)
+    connection.execute(LABELS.delete())
+    connection.execute(TALLY.update().values(watched="[]"))
+    index_columns(connection, columns)
 
 
 def wrong_table(connection: sql.Connection, state: MemoryState) -> str | None:
@@ -139,7 +161,9 @@ def wrong_table(connection: sql.Connection, state: MemoryState) -> str | None:
         return TALLY.name
     if waiting != sum(1 for _ in _queue_rows(state, draws)) or set(_condition_columns(state)) - set(columns):
         return TALLY.name
-    return LABELS.name if _differs(connection, LABELS, _label_rows(state, draws, columns)) else None
+    return (
+        LABELS.name if _differs(connection, LABELS, _label_rows(connection, state, draws, columns)) else None
+    )
 
 
 def _differs(connection: sql.Connection, table: sql.Table, expected: Rows) -> bool:
@@ -162,13 +186,15 @@ def places_with(connection: sql.Connection, status: PlaceStatus) -> list[sql.Row
 
 
 def next_waiting(
-    connection: sql.Connection, condition: PlaceCondition | None, after: tuple[float, int] | None, most: int
+    connection: sql.Connection, conditions: Conditions, after: tuple[float, int] | None, most: int
 ) -> list[tuple[float, int]]:
-    """Return the next positions of draws that meet a condition. A household comes once for each member who does."""
-    table = LABELS if condition else QUEUE
+    """Return the next positions of draws that meet the conditions. A household may come once for each member."""
+    table = LABELS if conditions else QUEUE
     query = sql.select(table.c.rank, table.c.draw).order_by(table.c.rank, table.c.draw).limit(most)
-    if condition:
-        query = query.where(LABELS.c.name == condition.column, LABELS.c.value == condition.value)
+    for at, (column, value) in enumerate(conditions):
+        labels = LABELS.alias() if at else LABELS
+        is_met = (labels.c.name == column) & (labels.c.value == value)
+        query = query.where(sql.exists().where(is_met, labels.c.draw == LABELS.c.draw) if at else is_met)
     # Two queries, since SQLite would compare a pair by walking all who have the same rank: in date order, a tier.
     parts = [table.c.rank > (after[0] if after else -1.0)]
     if after:
@@ -179,8 +205,16 @@ def next_waiting(
     return []
 
 
-def is_known(connection: sql.Connection, condition: PlaceCondition) -> bool:
-    """Return whether anyone, waiting or not, meets the condition."""
+def unmet(connection: sql.Connection, only: Iterable[tuple[str, str]]) -> list[UnmetCondition]:
+    """Return the conditions that nobody recorded meets, whether they are waiting or not."""
+    return [
+        UnmetCondition(column, value, known_values(connection, fold(column)))
+        for column, value in only
+        if not _is_known(connection, PlaceCondition.of(column, value, store.declared_format(connection)))
+    ]
+
+
+def _is_known(connection: sql.Connection, condition: PlaceCondition) -> bool:
     same = LABELS.c.name == condition.column, LABELS.c.value == condition.value
     return connection.execute(sql.select(LABELS.c.draw).where(*same).limit(1)).first() is not None
 

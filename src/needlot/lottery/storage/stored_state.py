@@ -10,6 +10,7 @@ import sqlalchemy as sql
 
 from needlot.lottery.rules import events
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
+from needlot.lottery.rules.conditions import Conditions
 from needlot.lottery.rules.events import Arrived, Basis, Entry, Event
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import (
@@ -17,10 +18,8 @@ from needlot.lottery.rules.state import (
     Member,
     Opening,
     Place,
-    PlaceCondition,
     PlaceStatus,
     State,
-    condition_of,
 )
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.database import DamageError
@@ -80,8 +79,8 @@ class StoredState(State):
         self._arrivals: dict[str, Entry[Arrived]] = {}
         self._loaded_draws: dict[int, Draw] = {}
         self._loaded_places: dict[int, Place] = {}
-        # By condition: the waiting draws that were read so far, in order, and the pages that are still unread.
-        self._queues: dict[PlaceCondition | None, tuple[dict[int, None], Iterator[list[int]]]] = {}
+        # By conditions: the waiting draws that were read so far, in order, and the pages that are still unread.
+        self._queues: dict[Conditions, tuple[dict[int, None], Iterator[list[int]]]] = {}
 
     @cached_property
     def today(self) -> datetime.date:
@@ -175,11 +174,12 @@ class StoredState(State):
     def load_free_places(self) -> None:
         rows = queue.places_with(self.connection, PlaceStatus.FREE)
         openings = {
-            entry.number: Opening(entry.number, condition_of(entry.event.only))
+            entry.number: Opening(entry.number, entry.event.only)
             for entry in self.read_entries(row.opened_by for row in rows)
             if isinstance(entry.event, events.PlacesOpened)
         }
         self.place_count = queue.count_places(self.connection)
+        self.format = store.declared_format(self.connection)  # it says how the cached values are spelt
         for row in rows:
             if row.opened_by not in openings:
                 raise self._damaged()
@@ -196,8 +196,8 @@ class StoredState(State):
             raise self._damaged()
         return [self._loaded_draws[number] for number in numbers]
 
-    def waiting(self, condition: PlaceCondition | None) -> Iterator[Draw]:
-        read, unread = self._queues.setdefault(condition, ({}, self._read_queue(condition)))
+    def waiting(self, conditions: Conditions) -> Iterator[Draw]:
+        read, unread = self._queues.setdefault(conditions, ({}, self._read_queue(conditions)))
         yield from (self.draws[number] for number in read)
         for page in unread:
             read.update(dict.fromkeys(page))
@@ -209,13 +209,12 @@ class StoredState(State):
             read.pop(draw.number, None)
         super().set_draw(draw)
 
-    def _read_queue(self, condition: PlaceCondition | None) -> Iterator[list[int]]:
+    def _read_queue(self, conditions: Conditions) -> Iterator[list[int]]:
         order, after, size = self.terms.order, None, 1
-        while positions := queue.next_waiting(self.connection, condition, after, size):
+        while positions := queue.next_waiting(self.connection, conditions, after, size):
             draws = self.load_list_draws(number for _, number in positions)
             for position, draw in zip(positions, draws, strict=True):
-                meets = not condition or condition in draw.conditions_met([condition.column])
-                if draw.position(order) != position or not meets:
+                if draw.position(order) != position or not draw.meets(conditions, self.format):
                     raise self._damaged()
             yield [draw.number for draw in draws if self.draws[draw.number].position(order)]
             after, size = positions[-1], min(2 * size, _LARGEST_PAGE)

@@ -16,6 +16,7 @@ from needlot.words import PRACTICE
 
 def lookup_summary(case: Case) -> Summary:
     answer, inputs, version = case.answer, case.values, case.version
+    entered = datetime.datetime.fromisoformat(answer.time).astimezone(version.zone).date()
     rows = [
         ["Id", answer.id],
         *([["Household", answer.household]] if answer.household else []),
@@ -23,7 +24,7 @@ def lookup_summary(case: Case) -> Summary:
         ["First answer", _first_answer(answer, version)],
         [
             "Entered",
-            f"{datetime.datetime.fromisoformat(answer.time).astimezone(version.zone).date()}, under policy version {answer.policy_version}",
+            f"{entered}, under policy version {answer.policy_version}",
         ],
     ]
     # On a list, a chance is not the chance of being served, and would be read as that.

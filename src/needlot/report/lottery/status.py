@@ -6,6 +6,8 @@ from needlot import words
 from needlot.lottery.monitoring.gauges import MIN_DRAWS, Gauge
 from needlot.lottery.monitoring.status import Alarms, Status
 from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
+from needlot.lottery.queries import UnmetCondition
+from needlot.names import listed, quoted, suggestion
 from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
@@ -39,7 +41,7 @@ def status_summary(status: Status) -> Summary:
 
 def status_actions(status: Status, alarms: Alarms) -> list[str]:
     """Return what needs doing: a list's pending work, then the warnings, then other figures out of range."""
-    found = [*(_list_actions(status.places) if status.places else []), *status_warnings(alarms)]
+    found = [*(_list_actions(status.places, alarms.unmet) if status.places else []), *status_warnings(alarms)]
     advice = "The refit advised above may put this right." if alarms.refit else _WATCH
     low, high = expected_offers(status)
     if not low <= status.offers <= high and not alarms.excess_places:
@@ -62,8 +64,20 @@ def status_actions(status: Status, alarms: Alarms) -> list[str]:
     return found
 
 
-def _list_actions(places: Places) -> list[str]:
-    found = []
+def describe_unmet(condition: UnmetCondition) -> str:
+    column, value, known = condition
+    others = suggestion(value, known) or f" People have {listed(known, 5)}." * bool(known)
+    return (
+        f"Nobody has had {quoted(value)} in the column {quoted(column)}.{others} A place with this condition is "
+        "held until someone does."
+    )
+
+
+def _list_actions(places: Places, unmet: list[UnmetCondition]) -> list[str]:
+    found = [
+        f"{describe_unmet(each)} If it was mistyped, open another place with the right value."
+        for each in unmet
+    ]
     if places.free:
         found.append(f"Free places that someone is waiting for: {places.free:,}. {RUN_OFFER}")
     if places.overdue:

@@ -146,7 +146,8 @@ def make_offers(places: schemas.Places, ledger: ServedLedger, by: Actor) -> sche
             "Give a reference of your own for these places, so that a request sent twice opens them once.",
             "reference",
         )
-    only = {places.only.column: places.only.value} if places.only else None
+    conditions = [places.only] if isinstance(places.only, schemas.Condition) else places.only or []
+    only: Any = [(each.column, each.value) for each in conditions]
     made = ledger.offer(places.places, only=only, date=places.date, reference=places.reference, by=by)
     return schemas.Offered(
         offers=[schemas.Offer(**offer._asdict()) for offer in made.offers],

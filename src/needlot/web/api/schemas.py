@@ -87,7 +87,9 @@ class Condition(_Request):
 
 class Places(_Request):
     places: int = Field(0, ge=0, le=MAX_PEOPLE, description="How many new places to open.")
-    only: Condition | None = Field(None, description="The new places are only for people who meet this.")
+    only: Condition | list[Condition] | None = Field(
+        None, description="The new places are only for people who meet this, or all of these."
+    )
     date: Day | None = Field(None, description="The day of the offers, if it is not today.")
     reference: str | None = Field(
         None, description="Your own name for this request; needed to open places. Sent again, it opens none."

@@ -13,8 +13,8 @@ from needlot.lottery import queries
 from needlot.lottery.commands.note import add_reply
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
+from needlot.lottery.rules.conditions import PlaceCondition
 from needlot.lottery.rules.events import NoteKind
-from needlot.lottery.rules.state import PlaceCondition
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.report.lottery import desk as desk_text

@@ -5,6 +5,7 @@ from fastapi.responses import Response
 
 from needlot.errors import StorageError
 from needlot.lottery import queries
+from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
 from needlot.web.pages.manager import audit, batch, person, places  # noqa: F401 (they add their routes)
 from needlot.web.pages.manager.forms import on_page, page, router
@@ -17,7 +18,10 @@ def home(request: Request, ledger: ServedLedger) -> Response:
     is_list = queries.is_waiting_list(ledger)
     try:
         listing = places.ListOverview.of(ledger) if is_list else None
-        cautions = list(map(on_page, ledger.status().summary().warnings))
+        cautions = [
+            *map(on_page, ledger.status().summary().warnings),
+            *map(describe_unmet, queries.unmet_conditions(ledger)),
+        ]
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
         listing, cautions = None, ["The ledger could not be read in full. Verify it, below."]

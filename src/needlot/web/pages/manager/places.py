@@ -4,6 +4,7 @@ import datetime
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fastapi import Request
 from fastapi.responses import Response
@@ -17,10 +18,12 @@ from needlot.report.lottery.notes import MANAGER_REPLIES
 from needlot.report.lottery.person import future_warnings
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
+from needlot.web.http.limits import MAX_PEOPLE
 from needlot.web.http.rendering import Form
 from needlot.web.pages.manager.forms import label, on_page, page, router
 
 _PAGE_SIZE = 50
+_CONDITION_SUFFIXES = ("", "2", "3")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,15 @@ def _new_reference() -> str:
 def places_form(request: Request, ledger: ServedLedger) -> Response:
     listing, version = ListOverview.of(ledger), queries.version_in_force(ledger)
     columns = [*version.policy.groups, *queries.columns_in_use(ledger).kept]
-    return page(request, "manage_places.html", listing=listing, columns=columns, reference=_new_reference())
+    return page(
+        request,
+        "manage_places.html",
+        listing=listing,
+        columns=columns,
+        reference=_new_reference(),
+        suffixes=_CONDITION_SUFFIXES[: len(columns)],
+        most=MAX_PEOPLE,
+    )
 
 
 @router.post("/manage/places")
@@ -65,10 +76,15 @@ def open_places(request: Request, form: Form, ledger: ServedLedger, by: Actor) -
     ListOverview.of(ledger)
     if not form.get("reference", "").strip():
         raise Refusal(422, "This form is incomplete, and no place was opened. Load the page again.")
-    if ("column" in form) != ("value" in form):
+    pairs = [(form.get(f"column{n}"), form.get(f"value{n}")) for n in _CONDITION_SUFFIXES]
+    if any(bool(column) != bool(value) for column, value in pairs):
         raise Refusal(422, f"Under {label('only')}, give both a column and its value, or neither.")
-    only = {form["column"]: form["value"]} if "column" in form else None
-    places = opt.PLACES.optional(form.get("places"))
+    only: Any = [pair for pair in pairs if pair[0]]
+    if (places := opt.PLACES.optional(form.get("places")) or 0) > MAX_PEOPLE:
+        raise Refusal(
+            422,
+            f"{label('places')} is {places:,}. Open at most {MAX_PEOPLE:,} at once, or use the command line.",
+        )
     made = ledger.offer(places, only=only, date=form.get("date"), reference=form["reference"], by=by)
     return page(request, "manage_offered.html", made=made, cautions=list(map(on_page, made.warnings)))
 
