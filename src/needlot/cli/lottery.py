@@ -168,6 +168,7 @@ def status(given: OptionValues) -> None:
             opt.CAPACITY,
             opt.CASE_MATTERS,
             opt.TIME_ZONE,
+            opt.REFERENCE,
             JSON,
         ),
         "What will be measured": _MEASURED,
@@ -181,7 +182,16 @@ def amend(given: OptionValues) -> None:
     from needlot.lottery.version import changes
     from needlot.report.lottery.terms import amendment_summary
 
-    options = (opt.REASON, opt.SCORECARD, opt.CAPACITY, *_MEASURED, opt.CASE_MATTERS, opt.TIME_ZONE, opt.BY)
+    options = (
+        opt.REASON,
+        opt.SCORECARD,
+        opt.CAPACITY,
+        *_MEASURED,
+        opt.CASE_MATTERS,
+        opt.TIME_ZONE,
+        opt.REFERENCE,
+        opt.BY,
+    )
     with connect(given) as ledger:
         number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
         before, after = queries.all_versions(ledger)[number - 2 : number]

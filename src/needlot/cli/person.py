@@ -1,7 +1,8 @@
 """needlot lottery note, correct and lookup: what happens to a person after their draw."""
 
-import datetime
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,11 @@ from needlot.options import lottery as opt
 from needlot.options.kinds import FileName, Names, Text
 
 if TYPE_CHECKING:
+    from needlot.lottery.commands.note import NoteRow
+    from needlot.lottery.version import Version
     from needlot.tables import Table
 
+Changes = dict[str, dict[str, Any]]
 PERSON_ID = Option("id", Text("ID"), "The person's id.", required=True)
 ID_OR_COLUMN = replace(PERSON_ID, help="The person's id; or, with a table of people, its column of ids.")
 PEOPLE = Option("people", FileName(), "Do this for everyone in this table.")
@@ -35,19 +39,23 @@ VALUES = Option(
 )
 
 
-def _read_people(given: OptionValues, *columns: str) -> tuple["Table", list[str]]:
+def _read_people(
+    given: OptionValues, *columns: str, optional: Sequence[str] = ()
+) -> tuple["Table", list[str]]:
     from needlot.lottery.intake.batch import raise_on_doubts
     from needlot.tables import read_table
     from needlot.tables.ids.column import read_ids
 
-    raise_on_doubts(table := read_table(file(given[PEOPLE], given), [given[ID_OR_COLUMN], *columns]))
+    raise_on_doubts(
+        table := read_table(file(given[PEOPLE], given), [given[ID_OR_COLUMN], *columns], optional=optional)
+    )
     return table, read_ids(table, given[ID_OR_COLUMN], for_ever=True).to_list()
 
 
 @command(
     LEDGER,
     sections={
-        "Usual options": (ID_OR_COLUMN, KIND, REASON, DATE, opt.RECEIVED, PEOPLE, JSON),
+        "Usual options": (ID_OR_COLUMN, KIND, REASON, DATE, opt.RECEIVED, PEOPLE, opt.REFERENCE, JSON),
         **WHO,
         **READING,
     },
@@ -55,38 +63,53 @@ def _read_people(given: OptionValues, *columns: str) -> tuple["Table", list[str]
 )
 def note(given: OptionValues) -> None:
     """Record what happened after a draw. The draw stands."""
-    from needlot.lottery.queries import is_waiting_list
+    from needlot.lottery.commands.note import add_notes, note_request
+    from needlot.lottery.queries import version_in_force
     from needlot.report.lottery.notes import NEVER_FREE_A_PLACE
-    from needlot.report.lottery.person import future_warnings
 
-    ids, days = _ids_and_days(given)
     received = given[opt.RECEIVED] == "yes" if opt.RECEIVED in given else None
+    request = note_request(given[KIND], given.get(REASON), received)
     with connect(given) as ledger:
-        added = ledger.note(
-            ids, received=received, date=days or None, **given.keywords((KIND, REASON, opt.BY))
-        )
-        same = f" Already recorded: {len(set(ids)) - added:,}." if added < len(set(ids)) else ""
-        lines = [f"Notes added: {added:,}.{same}"]
-        if added and is_waiting_list(ledger) and given[KIND] not in NEVER_FREE_A_PLACE:
+        version = version_in_force(ledger)
+        rows, notes = _note_rows(given, version)
+        added = add_notes(ledger, rows, request, given.get(opt.REFERENCE), given.get(opt.BY))
+        repeats = len({row.id for row in rows}) - added.count
+        lines = [f"Notes added: {added.count:,}." + f" Already recorded: {repeats:,}." * (repeats > 0)]
+        if added.count and version.order and given[KIND] not in NEVER_FREE_A_PLACE:
             lines.append("Run `needlot lottery offer` to offer any place that is now free.")
-        summary = ledger_summary(ledger, *lines, warnings=future_warnings(days))
-        show(summary, {"added": added, "practice": ledger.practice}, given[JSON])
+        summary = ledger_summary(ledger, *lines, warnings=[*notes, *added.warnings])
+        show(summary, {"added": added.count, "practice": ledger.practice}, given[JSON])
 
 
-def _ids_and_days(given: OptionValues) -> tuple[list[str], list[datetime.date]]:
-    from needlot.tables.dates import read_dates
+def _note_rows(given: OptionValues, version: "Version") -> tuple[list["NoteRow"], list[str]]:
+    """Also return what reading a table gave cause to say. A table of offers names the offer that each row answers."""
+    from needlot.lottery.commands.note import NoteRow
+    from needlot.tables.dates import STEP, read_dates
 
     when = given.get(DATE)
-    if PEOPLE in given and when is not None and any(map(str.isalpha, when)):
-        table, ids = _read_people(given, when)
-        return ids, read_dates(table, when).tolist()
-    ids = _read_people(given)[1] if PEOPLE in given else [given[ID_OR_COLUMN]]
-    return ids, [] if when is None else [opt.DATE.check(when)] * len(ids)
+    column = when if PEOPLE in given and when and any(map(str.isalpha, when)) else None
+    day = None if column else opt.DATE.optional(when)
+    if PEOPLE not in given:
+        return [NoteRow(given[ID_OR_COLUMN], day)], []
+    table, ids = _read_people(given, *filter(None, [column]), optional=["place", "date"])
+    days = read_dates(table, column, use=STEP, zone=version.zone).tolist() if column else [day] * len(ids)
+    places: list[Any] = [None] * len(ids)
+    offered = places
+    if version.order and table.has("place"):
+        places = [int(text) if text.isdecimal() else None for text in table.text("place")]
+        if table.has("date") and not (column and table.name(column) == table.name("date")):
+            with suppress(NeedlotError):  # the place alone is then enough
+                offered = read_dates(table, "date", None, use=STEP).tolist()
+    return list(map(NoteRow, ids, days, places, offered)), table.notes
 
 
 @command(
     LEDGER,
-    sections={"Usual options": (ID_OR_COLUMN, VALUES, opt.REASON, PEOPLE, JSON), **WHO, **READING},
+    sections={
+        "Usual options": (ID_OR_COLUMN, VALUES, opt.REASON, PEOPLE, opt.REFERENCE, JSON),
+        **WHO,
+        **READING,
+    },
     example='needlot lottery correct list.db --id A-1042 --set risk=0.72 --reason "Typed as 0.27"',
 )
 def correct(given: OptionValues) -> None:
@@ -95,22 +118,28 @@ def correct(given: OptionValues) -> None:
     from needlot.lottery.queries import version_in_force
     from needlot.report.lottery.person import correction_summary
 
-    changes = _changes_from_table(given) if PEOPLE in given else {given[ID_OR_COLUMN]: _typed_changes(given)}
+    changes, source = _changes_from_table(given) if PEOPLE in given else _typed_changes(given)
     with connect(given) as ledger:
-        answers = correct(ledger, changes, given[opt.REASON], given.get(opt.BY))
+        reference, by = given.get(opt.REFERENCE), given.get(opt.BY)
+        answers, warnings = correct(ledger, changes, given[opt.REASON], reference, by, source)
         figures = {"answers": [answer._asdict() for answer in answers], "practice": ledger.practice}
-        show(correction_summary(answers, version_in_force(ledger)), figures, given[JSON])
+        show(correction_summary(answers, version_in_force(ledger), warnings), figures, given[JSON])
 
 
-def _typed_changes(given: OptionValues) -> dict[str, Any]:
+def _typed_changes(given: OptionValues) -> tuple[Changes, "Table"]:
+    from needlot.tables.reading import typed_row
+
     pairs = opt.SET.each(given.each(VALUES))
     [(column, times)] = Counter(fold(column) for column, _ in pairs).most_common(1)
     if times > 1:
         raise input_error("{} names {} more than once. Give it one value.", opt.SET, quoted(column))
-    return {column: value or None for column, value in pairs}
+    change = {column: value or None for column, value in pairs}
+    return {given[ID_OR_COLUMN]: change}, typed_row(dict(pairs), file("The correction", given))
 
 
-def _changes_from_table(given: OptionValues) -> dict[str, dict[str, Any]]:
+def _changes_from_table(given: OptionValues) -> tuple[Changes, "Table"]:
+    import polars as pl
+
     columns = [column for each in given.each(VALUES) for column in Names().check(VALUES, each)]
     if not columns or any("=" in column for column in columns):
         raise input_error(
@@ -121,14 +150,14 @@ def _changes_from_table(given: OptionValues) -> dict[str, dict[str, Any]]:
     for column in columns:
         table.refuse_errors(column)
         values[column] = table.text(column).to_list()
-    changes: dict[str, dict[str, Any]] = {}
+    changes: Changes = {}
     for row, id in enumerate(ids):
         change = {column: values[column][row] for column in columns}
         if changes.setdefault(id, change) != change:
             raise NeedlotError(
                 f"{table.source} gives different values for the id {quoted(id)}. Keep one row."
             )
-    return changes
+    return changes, table.take(pl.Series(ids).is_first_distinct().to_numpy())
 
 
 @command(

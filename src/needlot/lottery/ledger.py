@@ -1,6 +1,7 @@
 """A lottery's ledger: one person, one draw."""
 
 import datetime
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -13,7 +14,7 @@ from needlot.lottery.audit.backup import backup
 from needlot.lottery.audit.verify import Verification, verify
 from needlot.lottery.commands.assign import assign, check
 from needlot.lottery.commands.correct import correct
-from needlot.lottery.commands.note import add_notes
+from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.commands.offer import offer
 from needlot.lottery.commands.terms import amend, as_policy, as_scorecard, list_settings, opening_terms
 from needlot.lottery.credentials.tokens import Tokens
@@ -21,10 +22,8 @@ from needlot.lottery.intake.batch import read_batch
 from needlot.lottery.monitoring.export import export
 from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.status import Status, status
-from needlot.lottery.options import KIND
 from needlot.lottery.results import Answer, Assignment, BatchCheck, Offer, Offers
-from needlot.lottery.rules.decide import NoteRequest, OfferRequest
-from needlot.lottery.rules.events import NoteKind
+from needlot.lottery.rules.decide import OfferRequest
 from needlot.lottery.storage import keys
 from needlot.lottery.storage.journal import Journal, create
 from needlot.lottery.storage.location import LedgerBase
@@ -264,9 +263,12 @@ class Ledger(LedgerBase):
         *,
         received: bool | None = None,
         date: Day | Sequence[Day] | None = None,
+        reference: str | None = None,
         by: str | None = None,
     ) -> int:
         """Add a note, and say how many were added. The draw stands, and a repeated note is not added again.
+
+        A date that lies ahead, or that differs from a repeated note's, gives a `UserWarning`.
 
         Args:
             id: One person's id, or a list of them. If one is refused, none is added.
@@ -276,16 +278,24 @@ class Ledger(LedgerBase):
             received: Whether they had the service. If not given, yes for take-up, and the opposite of the
                 offer for an override.
             date: The day, such as "2027-03-01", if not today; or a list with a day for each id.
+            reference: Your name for this request. Repeating it records nothing more.
             by: Who is doing this, for the record.
         """
-        ids, kind = id if isinstance(id, list | tuple) else [id], NoteKind(KIND.check(kind))
-        if received not in (None, True, False):
-            raise FieldError(f"received is {received!r}. Give True or False.", "received")
-        reason = None if reason is None else opt.REASON.check(reason)
-        request = NoteRequest(kind, reason, None if received is None else bool(received))
-        return add_notes(self, ids, request, _days(date, len(ids)), by)
+        ids = id if isinstance(id, list | tuple) else [id]
+        rows = list(map(NoteRow, ids, _days(date, len(ids))))
+        added = add_notes(self, rows, note_request(kind, reason, received), reference, by)
+        _warn(added.warnings)
+        return added.count
 
-    def correct(self, id: str, set: Mapping[str, Any], reason: str, *, by: str | None = None) -> Answer:
+    def correct(
+        self,
+        id: str,
+        set: Mapping[str, Any],
+        reason: str,
+        *,
+        reference: str | None = None,
+        by: str | None = None,
+    ) -> Answer:
         """Put a person's inputs right, and give their answer. Their own number is used again: it is no second draw.
 
         An offer is never taken back, and the analysis keeps the first chance.
@@ -294,6 +304,7 @@ class Ledger(LedgerBase):
             id: The person's id.
             set: The right values, by column.
             reason: Why, for the record.
+            reference: Your name for this request. Repeating it records nothing more.
             by: Who is doing this, for the record.
 
         Example:
@@ -305,7 +316,9 @@ class Ledger(LedgerBase):
             'waiting'
         """
         values = dict(set if isinstance(set, Mapping) else opt.SET.each(set))
-        return correct(self, {id: values}, reason, by)[0]
+        (answer,), cautions = correct(self, {id: values}, reason, reference, by)
+        _warn(cautions)
+        return answer
 
     def amend(
         self,
@@ -318,6 +331,7 @@ class Ledger(LedgerBase):
         within: str | None = None,
         case_matters: bool = False,
         time_zone: str | None = None,
+        reference: str | None = None,
         by: str | None = None,
     ) -> int:
         """Start a version with a new policy, scorecard or capacity, and give its number. Earlier chances stand.
@@ -325,6 +339,7 @@ class Ledger(LedgerBase):
         Args:
             policy: The new policy or its path; None keeps the one in force.
             reason: Why, for the record.
+            reference: Your name for this request. Repeating it records nothing more.
             scorecard: A scorecard, or its path, to score later arrivals; None keeps any that is in force.
             capacity: The new limit on all offers, those made already included.
             outcome: A new outcome. The analysis plan still shows the one registered at opening.
@@ -338,6 +353,7 @@ class Ledger(LedgerBase):
             None if policy is None else as_policy(policy),
             as_scorecard(scorecard),
             opt.REASON.check(reason),
+            reference,
             by,
             capacity=capacity,
             outcome=opt.OUTCOME.optional(outcome),
@@ -385,3 +401,9 @@ def _conditions(given: Any) -> tuple[tuple[str, str], ...]:
         isinstance(given, list | tuple) and given and "=" not in str(given[0]) and isinstance(given[0], str)
     )
     return opt.ONLY.each([given] if is_one else given)
+
+
+def _warn(texts: Sequence[str]) -> None:
+    """For a method whose result has no place for warnings."""
+    for text in texts:
+        warnings.warn(str(text), stacklevel=3)

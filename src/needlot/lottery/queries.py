@@ -57,10 +57,11 @@ def check_writable(ledger: OpenLedger) -> None:
         pass
 
 
-def last_digests(ledger: OpenLedger) -> list[str]:
-    """Return a value that changes whenever an entry is added."""
+def head(ledger: OpenLedger) -> tuple[int, str]:
+    """Return the last entry's number and digest."""
     with ledger.journal.store.reading() as connection:
-        return [row.digest for row in store.last_two(connection)]
+        last = store.last_two(connection)
+    return (last[-1].number, last[-1].digest) if last else (0, "")
 
 
 def columns_in_use(ledger: OpenLedger) -> EarlierColumns:
@@ -133,7 +134,7 @@ class Case:
     events: list[CaseEvent]  # the arrival is first
     began: CaseEvent  # what led to the present standing
     replies: list[NoteKind]  # those that a caseworker may record next
-    revision: str
+    last_entry: int  # of their draw
 
 
 def find_case(ledger: OpenLedger, id: object) -> Case:
@@ -158,7 +159,7 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
         list(map(_case_event, [person.entry, *later])),
         _case_event(_last_change(history)),
         [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
-        state.revision(draw),
+        history[-1].number,
     )
 
 

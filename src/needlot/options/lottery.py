@@ -105,7 +105,7 @@ ONLY = Option(
 )
 DATE = Option("date", Day(), "The day on which it happened; else today.")
 REFERENCE = Option(
-    "reference", Remark(), "Your name for this step, so that repeating it opens no more places."
+    "reference", Remark(), "Your name for this request, so that repeating it records nothing more."
 )
 SET = Option(
     "set", _ColumnValue("risk=0.42", may_be_blank=True), "A column and its right value.", repeatable=True

@@ -10,6 +10,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
+import polars as pl
+
 from needlot.errors import NeedlotError
 from needlot.options import reading as opt
 from needlot.options.arguments import check_fields, set_frozen_fields
@@ -123,6 +126,15 @@ def read_table(
             asked.update(name for name in table.columns if matching and re.search(matching, name))
             table.columns = {name: column for name, column in table.columns.items() if name in asked}
     return table
+
+
+def typed_row(cells: Mapping[str, str], file: File) -> Table:
+    """Return one row of text that a user typed, to be read by the options of a `file` that is never opened."""
+    columns = {name: pl.Series(name, [text]) for name, text in cells.items()}
+    table = Table(
+        str(file.path), columns, np.ones(1, np.int32), [], _DECIMAL_MARKS[file.decimal], date_order=file.dates
+    )
+    return apply_declarations(table, opt.MISSING.each(file.missing), opt.YES.each(file.yes))
 
 
 def _read(data: Data, request: ColumnRequest) -> Table:

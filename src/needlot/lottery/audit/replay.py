@@ -40,7 +40,7 @@ class Replay:
         self.versions: dict[int, Version] = {}
         self._key, self._functions = key, functions
         self._policies: dict[int, Policy] = {}
-        self._references: set[str] = set()
+        self._references: set[tuple[type, str]] = set()
         self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
         self._slot_entries: list[Entry[Arrived]] = []
         # The offers that the request being replayed has yet to make.
@@ -137,6 +137,8 @@ class Replay:
                 self._check_arrival(entry, *next(expected))
             case events.Opened() | events.Amended():
                 self._check_terms(Version.of(entry))
+            case events.ReferenceUsed():
+                self._check_reference(event)
             case events.SlotsFixed():
                 self._slots, self._slot_entries = event, []
             case events.HouseholdLinked():
@@ -214,12 +216,14 @@ class Replay:
 
     def _check_opening(self, event: events.PlacesOpened) -> None:
         self._require(self.state.terms.order and event.count >= 0, "it opens places that cannot be opened")
-        if event.reference is not None:
-            self._require(
-                event.reference not in self._references, "it opens places a second time under one reference"
-            )
-            self._references.add(event.reference)
+        self._check_reference(event)
         self._matches = decide.match_places(self.state, event)
+
+    def _check_reference(self, event: events.PlacesOpened | events.ReferenceUsed) -> None:
+        if event.reference is not None:
+            used = type(event), event.reference
+            self._require(used not in self._references, "it acts a second time under one reference")
+            self._references.add(used)
 
     def _check_offer(self, event: events.PlaceOffered) -> None:
         draw = self._draw_of(event)

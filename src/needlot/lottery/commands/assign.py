@@ -121,7 +121,7 @@ def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> lis
     any_repeat = len(new) < len(batch.ids)
     # The service's callers cannot send a kept column, so they are not told that one is absent.
     is_file = not batch.senders
-    found = list(review.households.warnings)
+    found = [*review.households.warnings, *review.misspelt]
     if review.new:
         found += answer_warnings(new, review.new.ignored)
     found += differences.warning(batch.table, review.differs)

@@ -6,20 +6,33 @@ from typing import Any
 
 from needlot.errors import FieldError, NeedlotError
 from needlot.lottery.chances import chance_under
+from needlot.lottery.commands.references import earlier_use
 from needlot.lottery.intake.corrections import CorrectionRequest, read_corrections
 from needlot.lottery.intake.lookup import find_people
+from needlot.lottery.intake.spellings import unknown_value_warnings
 from needlot.lottery.results import Answer
 from needlot.lottery.rules import decide
 from needlot.lottery.rules.draw import in_key_order
 from needlot.lottery.storage.journal import OpenLedger
+from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
+from needlot.tables import Table
 
 
 def correct(
-    ledger: OpenLedger, changes: Mapping[Any, Mapping[str, object]], reason: str, by: str | None
-) -> list[Answer]:
-    """Correct everyone, or nobody. An answer is a `repeat` if nothing changed; else `differs` says what did."""
+    ledger: OpenLedger,
+    changes: Mapping[Any, Mapping[str, object]],
+    reason: str,
+    reference: str | None,
+    by: str | None,
+    source: Table | None = None,
+) -> tuple[list[Answer], list[str]]:
+    """Correct everyone, or nobody, and return their answers and any warnings.
+
+    An answer is a `repeat` if nothing changed; else `differs` says what did. `source` is the table from which the
+    changes came, with a row for each. It says how their numbers, dates and codes are read.
+    """
     reason = opt.REASON.check(reason)
     if not changes:
         raise NeedlotError("There is nobody to correct. Give an id, a column and its right value.")
@@ -28,6 +41,12 @@ def correct(
         people = find_people(state, list(changes))
         if len({person.id for person in people}) < len(changes):
             raise FieldError("One person's id is given twice, in two spellings. Give it once.", "id")
+        asked = [
+            (person.id, {str(name): change[name] for name in change})
+            for person, change in zip(people, changes.values(), strict=True)
+        ]
+        if earlier_use(transaction, reference, "correct", asked, reason):
+            return [_answer(state, person, []) for person in people], []
         state.load_shifts()
 
         @cache
@@ -35,17 +54,16 @@ def correct(
             return Policy(state.version_numbered(version).policy, ledger.journal.functions)
 
         requests = list(map(CorrectionRequest, range(1, len(people) + 1), people, changes.values()))
-        new = read_corrections(requests, policy_of, state.earlier_columns().kept)
+        new, warnings = read_corrections(requests, policy_of, state.earlier_columns().kept, source)
         for id in in_key_order(transaction.key, [id for id in new if new[id].changed]):
             chance = decide.corrected_chance(state, new[id], chance_under(policy_of))
             transaction.record([decide.correct(state, transaction.key, new[id], chance, reason, state.today)])
-    return [
-        Answer.of(
-            person.entry,
-            not new[person.id].changed,
-            state.terms.practice,
-            state.draws[person.draw.number].standing,
-            list(new[person.id].changed),
+        warnings += unknown_value_warnings(
+            state, [{name: each.inputs.get(name, "") for name in each.changed} for each in new.values()]
         )
-        for person in people
-    ]
+    return [_answer(state, person, list(new[person.id].changed)) for person in people], warnings
+
+
+def _answer(state: StoredState, person: RecordedPerson, changed: list[str]) -> Answer:
+    standing = state.draws[person.draw.number].standing
+    return Answer.of(person.entry, not changed, state.terms.practice, standing, changed)

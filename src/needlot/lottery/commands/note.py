@@ -2,21 +2,37 @@
 
 import datetime
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from needlot.errors import FieldError
 from needlot.ids import unwrap_id
+from needlot.lottery.commands.references import earlier_use
+from needlot.lottery.dates import future_warnings, implausible
 from needlot.lottery.intake.lookup import find_people
+from needlot.lottery.options import KIND
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.decide import NoteRequest
-from needlot.lottery.rules.events import NoteKind
-from needlot.lottery.rules.state import GONE, IN_LINE, ON_OFFER, SERVED, STEPS, UNSERVED, Draw, Standing
+from needlot.lottery.rules.events import Entry, NoteKind, PersonEvent, PlaceOffered, StepTaken
+from needlot.lottery.rules.state import (
+    GONE,
+    HOLDING,
+    IN_LINE,
+    ON_OFFER,
+    SERVED,
+    STEPS,
+    UNSERVED,
+    Draw,
+    Standing,
+)
 from needlot.lottery.storage.journal import OpenLedger, Transaction
+from needlot.lottery.storage.stored_state import RecordedPerson
 from needlot.names import quoted
 from needlot.options import field_error
 from needlot.options import lottery as opt
 
-Days = Sequence[datetime.date | None]
 _INSTEAD_ON_A_LIST = {NoteKind.TAKE_UP: NoteKind.ACCEPTED, NoteKind.WITHDRAWAL: NoteKind.LEFT}
+_STALE_FORM = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
 _FOLLOWS = {
     ON_OFFER: "needs an offer that has no answer yet",
     IN_LINE: "is for someone who is waiting, or whose offer has no answer yet",
@@ -26,51 +42,131 @@ _FOLLOWS = {
 }
 
 
+class NoteRow(NamedTuple):
+    """Whom a note is about, and its day. `place`, and `offered_on` if it is known, name the offer that it follows."""
+
+    id: object
+    day: datetime.date | None = None
+    place: int | None = None
+    offered_on: datetime.date | None = None
+
+
+@dataclass
+class NotesAdded:
+    count: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def note_request(kind: str, reason: str | None = None, received: bool | None = None) -> NoteRequest:
+    """Validate what a user gave."""
+    if received not in (None, True, False):
+        raise FieldError(f"received is {received!r}. Give True or False.", "received")
+    reason = None if reason is None else opt.REASON.check(reason)
+    return NoteRequest(NoteKind(KIND.check(kind)), reason, None if received is None else bool(received))
+
+
 def add_notes(
-    ledger: OpenLedger, ids: Sequence[object], request: NoteRequest, days: Days, by: str | None
-) -> int:
-    """Record the note for each id, on its day, and return how many were not recorded already."""
-    with ledger.journal.transaction(by) as transaction:
-        _record(transaction, ids, request, days)
-    return len(transaction.entries)
+    ledger: OpenLedger,
+    rows: Sequence[NoteRow],
+    request: NoteRequest,
+    reference: str | None,
+    by: str | None,
+    seen: int | None = None,
+) -> NotesAdded:
+    """Record the note for each row, or for none. A note that is recorded already is not added again.
 
-
-def add_reply(
-    ledger: OpenLedger, id: str, kind: NoteKind, day: datetime.date, revision: str, by: str
-) -> bool:
-    """Record a reply, unless the draw has changed since `revision` was read. Return whether it was recorded.
-
-    A form that is sent again can thus never decline a later offer than the one that it was shown for.
+    `seen` is the last entry that a form showed. If a draw has a later one, the form is stale and records nothing.
     """
     with ledger.journal.transaction(by) as transaction:
-        (person,) = find_people(transaction.state, [id])
-        if transaction.state.revision(person.draw) == revision:
-            _record(transaction, [id], NoteRequest(kind, None, None), [day])
-    return bool(transaction.entries)
-
-
-def _record(transaction: Transaction, ids: Sequence[object], request: NoteRequest, days: Days) -> None:
-    state, kind, today = transaction.state, request.kind, transaction.state.today
-    try:
-        decide.validate_note(state, request)
-    except refusals.RuleRefusal as refusal:
-        raise _invalid_request(refusal, kind) from None
-    if not decide.is_step(state, kind):
-        if any(days):
-            problem = "A note of {} takes no {} here. Leave that out, or put it in the reason."
-            raise field_error("date", problem, kind, opt.DATE)
-        for id, person in {person.id: person for person in find_people(state, ids)}.items():
-            note = decide.note(state, id, request)
-            if state.entries_of(person.draw, id)[-1].event != note:
-                transaction.record([note])
-        return
-    for row, (person, day) in enumerate(zip(find_people(state, ids), days, strict=True)):
+        state, added = transaction.state, NotesAdded()
         try:
-            transaction.record(decide.reply(state, person.id, request, day or today, today))
+            decide.validate_note(state, request)
+        except refusals.RuleRefusal as refusal:
+            raise _invalid_request(refusal, request.kind) from None
+        people = find_people(state, [row.id for row in rows])
+        if earlier_use(
+            transaction,
+            reference,
+            "note",
+            request,
+            [person.id for person in people],
+            [row[1:] for row in rows],
+        ):
+            return added
+        before = len(transaction.entries)
+        if seen is not None and any(state.histories[each.draw.number][-1].number > seen for each in people):
+            added.warnings.append(_STALE_FORM)
+        elif decide.is_step(state, request.kind):
+            added.warnings = _record_steps(transaction, people, rows, request)
+        elif any(row.day for row in rows):
+            problem = "A note of {} takes no {} here. Leave that out, or put it in the reason."
+            raise field_error("date", problem, request.kind, opt.DATE)
+        else:
+            _record_undated(transaction, people, request)
+        added.count = len(transaction.entries) - before
+    return added
+
+
+def _record_undated(transaction: Transaction, people: list[RecordedPerson], request: NoteRequest) -> None:
+    state = transaction.state
+    for id, draw in {person.id: person.draw for person in people}.items():
+        note = decide.note(state, id, request)
+        # Recording it again mends a count that an entry of an older format left wrong.
+        is_miscounted = not draw.on_list and draw.counted != (draw.standing in HOLDING)
+        if is_miscounted or state.entries_of(draw, id)[-1].event != note:
+            transaction.record([note])
+
+
+def _record_steps(
+    transaction: Transaction, people: list[RecordedPerson], rows: Sequence[NoteRow], request: NoteRequest
+) -> list[str]:
+    """Return the warnings."""
+    state, today, other_days = transaction.state, transaction.state.today, []
+    for at, (person, row) in enumerate(zip(people, rows, strict=True)):
+        history, field_row = state.histories[person.draw.number], at if len(rows) > 1 else None
+        earlier = _earlier_reply(history, row, request.kind, field_row) if row.place else None
+        try:
+            steps = [] if earlier else decide.reply(state, person.id, request, row.day or today, today)
         except refusals.StepNotAllowed as refusal:
-            raise _not_allowed(person.id, refusal.draw, kind, row if len(ids) > 1 else None) from None
+            raise _not_allowed(person.id, refusal.draw, request.kind, field_row) from None
         except refusals.StepTooEarly as refusal:
-            raise _too_early(person.id, refusal.draw, day or today, row if len(ids) > 1 else None) from None
+            raise _too_early(person.id, refusal.draw, row.day or today, field_row) from None
+        except refusals.ImplausibleDay:
+            raise implausible(row.day, field_row) from None
+        transaction.record(steps)
+        recorded = earlier.date if earlier else state.draws[person.draw.number].since
+        if row.day not in (None, recorded):
+            other_days.append((recorded, row.day))
+    warnings = future_warnings(
+        (each.event.date for each in transaction.entries if isinstance(each.event, StepTaken)), today
+    )
+    if other_days:
+        recorded, given = other_days[0]
+        warnings.append(
+            f"Notes of '{request.kind}' that are recorded already, with another date: {len(other_days):,}. "
+            f"The recorded date stands. {'The first' if other_days[1:] else 'It'} is {recorded}, and not {given}."
+        )
+    return warnings
+
+
+def _earlier_reply(
+    history: list[Entry[PersonEvent]], row: NoteRow, kind: NoteKind, at: int | None
+) -> StepTaken | None:
+    """Return the step of this kind that followed the offer that the row names, if there is one.
+
+    Raise if there is none, unless that offer is the draw's latest: a reply never answers a later offer.
+    """
+    is_named = False
+    for event in (entry.event for entry in history):
+        if isinstance(event, PlaceOffered):
+            is_named = event.place == row.place and row.offered_on in (None, event.date)
+        elif is_named and isinstance(event, StepTaken) and event.kind is kind:
+            return event
+    if is_named:
+        return None
+    offer = f"place {row.place:,}" + (f" on {row.offered_on}" if row.offered_on else "")
+    rule = "That is not this person's latest offer, so nothing was recorded. Use the latest list of offers."
+    raise FieldError(f"The row for {quoted(row.id)} answers an offer of {offer}. {rule}", "place", rule, at)
 
 
 def _invalid_request(refusal: refusals.RuleRefusal, kind: NoteKind) -> FieldError:

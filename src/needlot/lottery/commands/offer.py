@@ -1,9 +1,9 @@
 """Open places on a waiting list, and offer every free place."""
 
 import datetime
-from collections.abc import Sequence
 
 from needlot.errors import FieldError
+from needlot.lottery.commands.references import check_length
 from needlot.lottery.dates import future_warnings, implausible
 from needlot.lottery.queries import offers_in
 from needlot.lottery.results import Offers
@@ -14,17 +14,17 @@ from needlot.lottery.rules.events import Entry, Event, PlaceOffered, PlacesOpene
 from needlot.lottery.rules.state import PlaceStatus
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.journal import OpenLedger, Transaction
+from needlot.lottery.storage.schema import IS_ABOUT_PLACES
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.options import Message, field_error
 from needlot.options import lottery as opt
-from needlot.options.message import OptionName
 from needlot.shown import report
 
 
 def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
-    _check_length(opt.REFERENCE, [request.reference or ""])
-    _check_length(opt.ONLY, [text for pair in request.only for text in pair])
+    check_length(opt.REFERENCE, [request.reference or ""])
+    check_length(opt.ONLY, [text for pair in request.only for text in pair])
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state
         if not state.terms.order:
@@ -34,7 +34,7 @@ def offer(ledger: OpenLedger, request: OfferRequest, by: str | None) -> Offers:
                 "places from. For that, open a new ledger with {}.",
                 opt.WAITING_LIST,
             )
-        if request.reference and (earlier := state.opening_with(request.reference)):
+        if request.reference and (earlier := state.entry_with(request.reference, IS_ABOUT_PLACES)):
             return _repeat(state, earlier, request)
         return _offer(transaction, request)
 
@@ -63,12 +63,6 @@ def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
     state.check_places_were_free([each.place for each in offers])
     waiting = queue.count_waiting(state.connection) - len(offers)
     return Offers(offers, waiting, len(state.free), False, request.count, state.terms.practice, warnings)
-
-
-def _check_length(option: OptionName, texts: Sequence[str]) -> None:
-    if any(max(len(text), len(fold(text))) > queue.LONGEST_VALUE for text in texts):
-        problem = "{} is too long. Give at most {} characters."
-        raise field_error(option.name, problem, option, queue.LONGEST_VALUE)
 
 
 def _too_early(day: datetime.date | None, problem: str) -> FieldError:

@@ -7,6 +7,7 @@ from typing import Any
 
 from needlot.errors import NeedlotError
 from needlot.lottery import clock
+from needlot.lottery.commands.references import earlier_use
 from needlot.lottery.rules.codec import encode_terms
 from needlot.lottery.rules.events import Amended, LotteryTerms, Order
 from needlot.lottery.storage.journal import OpenLedger
@@ -41,12 +42,16 @@ def amend(
     policy: Policy | None,
     scorecard: Scorecard | None,
     reason: str,
+    reference: str | None,
     by: str | None,
     **settings: Any,
 ) -> int:
     """Add a version that differs from the one in force by whatever is not None, and return its number."""
     given = {name: value for name, value in settings.items() if value is not None}
     with ledger.journal.transaction(by) as transaction:
+        fingerprints = [each and each.fingerprint for each in (policy, scorecard)]
+        if earlier := earlier_use(transaction, reference, "amend", fingerprints, reason, given):
+            return earlier.version + 1
         before, offers = transaction.state.version, transaction.state.offers
         policy = policy or transaction.policy
         after = _validated(replace(before, **given), policy.file, scorecard or before.scorecard)

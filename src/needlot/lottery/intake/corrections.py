@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,17 +29,34 @@ class CorrectionRequest(NamedTuple):
 
 
 def read_corrections(
-    requests: list[CorrectionRequest], policy_of: Callable[[int], Policy], kept: Sequence[str]
-) -> dict[str, NewInputs]:
-    """Return each person's new values, by id. They are read by the version under which the person was recorded."""
+    requests: list[CorrectionRequest],
+    policy_of: Callable[[int], Policy],
+    kept: Sequence[str],
+    source: Table | None,
+) -> tuple[dict[str, NewInputs], list[str]]:
+    """Return each person's new values, by id, and any warnings.
+
+    The values are read by the version under which the person was recorded.
+    """
+    source = source or Table("The correction", {}, np.arange(1, len(requests) + 1, dtype=np.int32))
     by_columns: dict[tuple[int, tuple[str, ...]], list[CorrectionRequest]] = defaultdict(list)
     for request in requests:
         change = _resolve_columns(request, kept)
         by_columns[request.person.version.number, tuple(sorted(change))].append(
             request._replace(change=change)
         )
-    groups = (_read_group(group, policy_of(number)) for (number, _), group in by_columns.items())
-    return {new.member: new for group in groups for new in group}
+    groups = (_read_group(group, policy_of(number), source) for (number, _), group in by_columns.items())
+    found = {new.member: new for group in groups for new in group}
+    unmatched = (
+        each for new in found.values() for each in (new.unmatched or {}).items() if each[0] in new.changed
+    )
+    warnings = [
+        f"The scorecard does not list the label given for {quoted(name)}, so it gets the points for any other label. "
+        "Check its spelling."
+        for name, why in dict.fromkeys(unmatched)
+        if why == "unseen"
+    ]
+    return found, [*dict.fromkeys(source.notes), *warnings]
 
 
 def _resolve_columns(request: CorrectionRequest, kept: Sequence[str]) -> dict[str, object]:
@@ -81,18 +99,18 @@ def _column_problem(given: str, person: RecordedPerson, version: Version, names:
     return f"This person's record has no column {quoted(given)}.{suggestion(given, names)} It has {listed(names)}."
 
 
-def _read_group(group: list[CorrectionRequest], policy: Policy) -> list[NewInputs]:
+def _read_group(group: list[CorrectionRequest], policy: Policy, source: Table) -> list[NewInputs]:
     """Read requests that all change the same columns, under the same version."""
     version = group[0].person.version
     changing, card = set(map(fold, group[0].change)), version.scorecard
-    answers = _answers(group, version, card) if card else [{} for _ in group]
+    answers = _answers(group, version, card, source) if card else [{} for _ in group]
     rows = [dict(each.person.member.inputs) for each in group]
     if card:
         for row, risk in zip(rows, card.risk_of(answers).tolist(), strict=True):
             row[policy.file.rules.score.column] = risk
     asked = set(map(fold, version.columns))
     kept = [name for name in group[0].change if fold(name) not in asked or _is_kept(name, rows, policy)]
-    table = _table(group, [*policy.columns, *kept], rows)
+    table = _table(source, group, [*policy.columns, *kept], rows)
     people, read = read_inputs(table, policy, kept)
     unmatched, needs = unmatched_answers(card, answers) if card else answers, needs_of(people)
     found = []
@@ -115,11 +133,13 @@ def _is_kept(name: str, rows: list[dict[str, Any]], policy: Policy) -> bool:
     return fold(name) not in map(fold, policy.columns) and any(fold(name) in map(fold, row) for row in rows)
 
 
-def _answers(group: list[CorrectionRequest], version: Version, card: Scorecard) -> list[dict[str, Any]]:
+def _answers(
+    group: list[CorrectionRequest], version: Version, card: Scorecard, source: Table
+) -> list[dict[str, Any]]:
     changing = set(map(fold, group[0].change))
     days = np.array([each.person.counted_from for each in group], "datetime64[D]")
     # The other questions are left blank here, so that their recorded answers are not judged again.
-    table = _table(group, card.columns, [{} for _ in group])
+    table = _table(source, group, card.columns, [{} for _ in group])
     _, answers, _ = score_arrivals(table, card, version.computed_score or "", days)
     return [
         (each.person.member.answers or {})
@@ -128,16 +148,22 @@ def _answers(group: list[CorrectionRequest], version: Version, card: Scorecard) 
     ]
 
 
-def _table(group: list[CorrectionRequest], names: list[str], current: list[dict[str, Any]]) -> Table:
+def _table(
+    source: Table, group: list[CorrectionRequest], names: list[str], current: list[dict[str, Any]]
+) -> Table:
     """Return the columns `names`, with each person's corrected value or else their current one."""
-    rows = [
-        {fold(name): value for name, value in (*row.items(), *each.change.items())}
-        for each, row in zip(group, current, strict=True)
-    ]
-    columns = {
-        name: pl.Series(name, [cell_text(row.get(fold(name))) for row in rows], pl.String) for name in names
-    }
-    unchanged = tuple(name for name in names if fold(name) not in map(fold, group[0].change))
-    return Table(
-        "The correction", columns, np.array([each.row for each in group], np.int32), all_real=unchanged
-    )
+    table = source.take(np.isin(np.arange(1, len(source) + 1), [each.row for each in group]))
+    changing, columns = {fold(name): name for name in group[0].change}, {}
+    unchanged = tuple(name for name in names if fold(name) not in changing)
+    for name in names:
+        if name in unchanged:
+            values = [{fold(key): value for key, value in row.items()}.get(fold(name)) for row in current]
+            # A recorded number stays a number, whatever decimal mark the correction has.
+            is_number = all(isinstance(value, float) for value in values)
+            columns[name] = pl.Series(name, values if is_number else list(map(cell_text, values)))
+        elif table.has(name):
+            columns[table.name(name)] = table.columns[table.name(name)]
+        else:
+            columns[name] = pl.Series(name, [cell_text(each.change[changing[fold(name)]]) for each in group])
+    codes = {name: each for name, each in table.codes.items() if name in columns and name not in unchanged}
+    return replace(table, columns=columns, codes=codes, all_real=(*table.all_real, *unchanged))

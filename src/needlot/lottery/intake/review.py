@@ -9,6 +9,7 @@ from needlot.lottery.intake.applicants import NewPeople, read_new_people
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.differences import differences
 from needlot.lottery.intake.households import Households, match_households
+from needlot.lottery.intake.spellings import unknown_value_warnings
 from needlot.lottery.rules.events import Applicant, BatchColumns
 from needlot.lottery.storage.stored_state import EarlierColumns, RecordedPerson, StoredState
 from needlot.names import fold, quoted
@@ -28,6 +29,7 @@ class BatchReview:
     kept: list[str]
     columns: BatchColumns
     differs: dict[int, list[str]]
+    misspelt: list[str]  # warnings
 
     @property
     def applicants(self) -> list[Applicant]:
@@ -58,7 +60,10 @@ def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchRevie
     households, new = match_households(state, batch, recorded), None
     if is_new.any():
         new = read_new_people(batch, is_new, state, policy, kept, columns, households.drawn)
-    return BatchReview(batch, recorded, new, households, kept, columns, differences(batch, recorded))
+    misspelt = unknown_value_warnings(state, [each.inputs for each in new.applicants]) if new else []
+    return BatchReview(
+        batch, recorded, new, households, kept, columns, differences(batch, recorded), misspelt
+    )
 
 
 def _check_dates_are_named(batch: Batch, is_new: Flags, column: str) -> None:

@@ -76,13 +76,14 @@ class _Tables:
         """Apply the entry, and return its row in the table of steps, if it has one."""
         event = entry.event
         apply(self._state, entry)
+        if isinstance(event, events.Arrived):
+            return None
         if isinstance(event, events.Opened | events.Amended):
             self._versions.append(Version.of(entry))
         elif isinstance(event, events.PlacesOpened):
             self._openings.append(event)
-        elif not isinstance(event, events.Arrived | events.SlotsFixed | events.HouseholdLinked):
+        elif step := events.name_of(event):
             draw, chance, received, day = (getattr(event, name, None) for name in _STEP_FIELDS)
-            step = events.name_of(event)
             return entry.number, draw, chance, received, step, event.person, entry.actor, day and str(day)
         return None
 

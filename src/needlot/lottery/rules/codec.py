@@ -98,6 +98,8 @@ def _encode_event(event: Event) -> tuple[str, Json, Json]:
             return "open", encode_terms(event.terms) | further, {}
         case events.Amended():
             return "amend", encode_terms(event.terms) | {"reason": event.reason}, {}
+        case events.ReferenceUsed():
+            return "request", _pick(event, "reference", "request"), {}
         case events.SlotsFixed():
             return "slots", _pick(event, "slots", "draws", "shift"), {}
         case events.HouseholdLinked():
@@ -215,6 +217,8 @@ def _decode_event(row: Any, details: Json) -> Event:
             return events.Opened(_decode_terms(details), details["key_fingerprint"], details["scheme"])
         case "amend":
             return events.Amended(_decode_terms(details), details["reason"])
+        case "request":
+            return events.ReferenceUsed(details["reference"], details["request"])
         case "slots":
             return events.SlotsFixed(details["slots"], details["draws"], details["shift"])
         case "places":

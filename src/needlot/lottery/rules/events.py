@@ -112,6 +112,14 @@ class Amended:
 
 
 @dataclass(frozen=True, slots=True)
+class ReferenceUsed:
+    """A request gave this reference, so that sending it again records nothing. `request` is a hash of what it asked."""
+
+    reference: str
+    request: str
+
+
+@dataclass(frozen=True, slots=True)
 class SlotsFixed:
     """The next `draws` people share exactly `slots` places. `shift` moves their chances to that sum."""
 
@@ -221,7 +229,7 @@ class InputsCorrected:
 
 
 PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | NoteAdded | InputsCorrected
-Event = Opened | Amended | SlotsFixed | PlacesOpened | PersonEvent
+Event = Opened | Amended | ReferenceUsed | SlotsFixed | PlacesOpened | PersonEvent
 E_co = TypeVar("E_co", bound=Event, covariant=True)
 
 

@@ -182,6 +182,8 @@ def apply(state: State, entry: Entry[Event]) -> None:
     match event := entry.event:
         case events.Opened() | events.Amended():
             state.terms = event.terms
+        case events.ReferenceUsed():
+            pass
         case events.SlotsFixed():
             state.shifts[entry.number] = event.shift
         case events.PlacesOpened():

@@ -16,7 +16,7 @@ from needlot.lottery.rules.draw import SCHEME
 from needlot.lottery.rules.events import FORMAT, Amended, Entry, Event, LotteryTerms, Opened
 from needlot.lottery.rules.state import apply
 from needlot.lottery.storage import deadline, keys, queue, store
-from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list
+from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list, index_references
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
@@ -136,6 +136,7 @@ class Journal:
         self.store.check_format(declared := store.declared_format(connection))
         if declared < FORMAT:
             store.set_format(connection, FORMAT)
+            index_references(connection)
             if version.order:
                 queue.reindex(connection)
 

@@ -1,5 +1,6 @@
 """The ledger's tables and indexes."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sqlalchemy as sql
@@ -123,10 +124,20 @@ TALLY = sql.Table(
     sql.Column("watched", sql.Text, nullable=False),
 )
 IS_ABOUT_PLACES = "kind in ('places', 'offer')"
+IS_REQUEST = "kind = 'request'"
 
 
 def details_by_bytes(connection: sql.Connection) -> str:
     return 'details collate "C"' if connection.dialect.name == "postgresql" else "details"
+
+
+def index_references(connection: sql.Connection) -> None:
+    """A request's details begin with its reference, so this finds one. Without it they are only slower to find."""
+    with suppress(sql.exc.ProgrammingError), connection.begin_nested():  # only the table's owner may
+        connection.exec_driver_sql(
+            f"create index if not exists needlot_by_reference on needlot_entries ({details_by_bytes(connection)}) "
+            f"where {IS_REQUEST}"
+        )
 
 
 def create_list(connection: sql.Connection) -> None:

@@ -16,7 +16,7 @@ from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database, Reading, Stamp
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.on_sqlite import SQLite
-from needlot.lottery.storage.schema import ABOUT, ENTRIES, SCHEMA
+from needlot.lottery.storage.schema import ABOUT, ENTRIES, SCHEMA, index_references
 
 T = TypeVar("T")
 _PAGE = 5000
@@ -192,6 +192,7 @@ class Store:
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
             SCHEMA.create_all(connection)
             self._database.make_append_only(connection)
+            index_references(connection)
             connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
             yield connection
 

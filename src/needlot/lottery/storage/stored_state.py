@@ -146,10 +146,6 @@ class StoredState(State):
         """Return the loaded entries that are filed under one member. The draw's own are under its lead."""
         return [entry for entry in self.histories[draw.number] if entry.event.person == id]
 
-    def revision(self, draw: Draw) -> str:
-        """Return a value that changes whenever an entry is added to the draw."""
-        return str(len(self.entries_of(draw, draw.lead)))
-
     def earlier_columns(self) -> EarlierColumns:
         """Read them from the last person's entry, which names even those that its own batch lacked."""
         if (row := store.first_row(self.connection, _LAST_PERSON)) is None:
@@ -226,19 +222,20 @@ class StoredState(State):
         if {draw.place for draw in holders} & set(places):
             raise self._damaged()
 
-    def opening_with(self, reference: str) -> Entry[events.PlacesOpened] | None:
+    def entry_with(self, reference: str, kinds: str) -> Entry[Any] | None:
+        """Return the entry that used this reference. `kinds` is `IS_REQUEST`, or `IS_ABOUT_PLACES` for an opening."""
         prefix = '{"reference":' + json.dumps(reference, ensure_ascii=False)
-        return next(iter(self._last_starting_with([prefix])), None)
+        return next(iter(self._last_starting_with([prefix], kinds)), None)
 
-    def _last_starting_with(self, prefixes: Iterable[str]) -> list[Entry[Any]]:
-        """For each prefix, return the last opening or offer that has it as the whole first field of its details."""
+    def _last_starting_with(self, prefixes: Iterable[str], kinds: str = IS_ABOUT_PLACES) -> list[Entry[Any]]:
+        """For each prefix, return the last entry of these kinds that has it as the whole first field of its details."""
         details, numbers = details_by_bytes(self.connection), list[int | None]()
         for chunk in store.chunks(prefixes, _PREFIXES_AT_ONCE):
             values = ", ".join(f"(cast(:p{at} as text))" for at in range(len(chunk)))
             # A hyphen is the character after the comma. Adding 0 keeps a planner from walking back by number.
             query = (
                 f"with wanted(start) as (values {values}) select (select max(number + 0) from needlot_entries "
-                f"where {IS_ABOUT_PLACES} and {details} >= start || ',' and {details} < start || '-') from wanted"
+                f"where {kinds} and {details} >= start || ',' and {details} < start || '-') from wanted"
             )
             numbers += self.connection.scalars(sql.text(query), {f"p{at}": p for at, p in enumerate(chunk)})
         return self.read_entries(filter(None, numbers))

@@ -43,7 +43,7 @@ def _first_answer(answer: Answer, version: Version) -> str:
     return "offered a place" if answer.offered else "not offered a place"
 
 
-def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
+def correction_summary(answers: Sequence[Answer], version: Version, warnings: Sequence[str]) -> Summary:
     changed = [answer for answer in answers if not answer.repeat]
     if len(answers) == 1:
         (answer,) = answers
@@ -66,4 +66,4 @@ def correction_summary(answers: Sequence[Answer], version: Version) -> Summary:
         lines.append(
             "Nobody was drawn again, no offer was taken back, and the analysis keeps the first chance."
         )
-    return Summary([*[PRACTICE] * version.practice, *lines])
+    return Summary([*[PRACTICE] * version.practice, *lines], warnings)

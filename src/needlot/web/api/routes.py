@@ -3,16 +3,19 @@
 import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Depends, Header, Request
 from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery import queries
+from needlot.lottery.commands import correct as corrections
+from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.rules.state import STEPS
+from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching_columns
 from needlot.tables.writing import csv_bytes
@@ -49,8 +52,19 @@ intake_fast = _router("intake", "manager", declares_bearer=False)
 any_role, analyst_or_manager = _router("intake", "analyst", "manager"), _router("analyst", "manager")
 analyst, manager = _router("analyst"), _router("manager")
 ROUTERS = [intake_fast, intake, any_role, analyst_or_manager, analyst, manager]
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        description="Your name for this request. Sent again, it records nothing more.",
+    ),
+]
 _FIELD_NAMES = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}
 _MANAGERS_NOTES = [kind for kind, rule in STEPS.items() if rule.is_departure]
+
+
+def _for_api(warnings: list[str]) -> list[str]:
+    return [spelled(text, as_field) for text in warnings]
 
 
 @contextmanager
@@ -88,7 +102,7 @@ def assign_batch(batch: schemas.People, ledger: ServedLedger, by: Actor) -> Any:
         done = Arrivals(ledger, batch.people).assign([by] * len(batch.people), batch.slots)
     return {
         "answers": [answer._asdict() for answer in done.answers],
-        "warnings": [spelled(text, as_field) for text in done.warnings],
+        "warnings": _for_api(done.warnings),
     }
 
 
@@ -99,13 +113,19 @@ def look_up(lookup: schemas.Lookup, ledger: ServedLedger) -> Any:
 
 
 @intake.post("/notes")
-def add_note(note: schemas.Note, request: Request, ledger: ServedLedger, by: Actor) -> schemas.Noted:
-    """Record what happened after a draw, which stands. Safe to retry."""
+def add_note(
+    note: schemas.Note, request: Request, ledger: ServedLedger, by: Actor, key: Key = None
+) -> schemas.Noted:
+    """Record what happened after a draw, which stands. Safe to retry with an Idempotency-Key."""
     holder = request.state.holder
     if note.kind in _MANAGERS_NOTES and holder.role != "manager" and queries.is_waiting_list(ledger):
         raise wrong_role(f"On a waiting list, a note of the kind {note.kind}", ["manager"], holder)
-    added = ledger.note(note.id, note.kind, note.reason, received=note.received, date=note.date, by=by)
-    return schemas.Noted(added=bool(added), practice=ledger.practice)
+    row, what = (
+        NoteRow(note.id, opt.DATE.optional(note.date)),
+        note_request(note.kind, note.reason, note.received),
+    )
+    added = add_notes(ledger, [row], what, key, by)
+    return schemas.Noted(added=bool(added.count), warnings=_for_api(added.warnings), practice=ledger.practice)
 
 
 @any_role.get("/policy", response_model_exclude_unset=True)
@@ -139,22 +159,23 @@ def export(ledger: ServedLedger) -> Response:
 
 
 @manager.post("/offers")
-def make_offers(places: schemas.Places, ledger: ServedLedger, by: Actor) -> schemas.Offered:
+def make_offers(places: schemas.Places, ledger: ServedLedger, by: Actor, key: Key = None) -> schemas.Offered:
     """Open any new places on a waiting list, then offer every free place. Safe to retry."""
-    if places.places and places.reference is None:
+    reference = key if places.reference is None else places.reference
+    if places.places and reference is None:
         raise FieldError(
-            "Give a reference of your own for these places, so that a request sent twice opens them once.",
+            "Give an Idempotency-Key header, or a reference, so that a request sent twice opens them once.",
             "reference",
         )
     conditions = [places.only] if isinstance(places.only, schemas.Condition) else places.only or []
     only: Any = [(each.column, each.value) for each in conditions]
-    made = ledger.offer(places.places, only=only, date=places.date, reference=places.reference, by=by)
+    made = ledger.offer(places.places, only=only, date=places.date, reference=reference, by=by)
     return schemas.Offered(
         offers=[schemas.Offer(**offer._asdict()) for offer in made.offers],
         waiting=made.waiting,
         held=made.held,
         repeat=made.repeat,
-        warnings=[spelled(text, as_field) for text in made.warnings],
+        warnings=_for_api(made.warnings),
         practice=ledger.practice,
     )
 
@@ -167,13 +188,21 @@ def read_offers(ledger: ServedLedger) -> schemas.Offers:
 
 
 @manager.post("/corrections")
-def correct(correction: schemas.Correction, ledger: ServedLedger, by: Actor) -> schemas.Corrected:
-    """Put right a person's inputs. They keep their draw, and no offer is taken back. Safe to retry."""
+def correct(
+    correction: schemas.Correction, ledger: ServedLedger, by: Actor, key: Key = None
+) -> schemas.Corrected:
+    """Put right a person's inputs. They keep their draw and any offer. Safe to retry with an Idempotency-Key."""
     try:
-        answer = ledger.correct(correction.id, correction.inputs, correction.reason, by=by)
+        changes = {correction.id: correction.inputs}
+        (answer,), warnings = corrections.correct(ledger, changes, correction.reason, key, by)
     except FieldError as error:
-        if error.field not in ("id", "reason"):
+        if error.field not in ("id", "reason", "reference"):
             sent = matching_columns(error.field, list(correction.inputs))
             error.field = f"inputs.{error.field}" if sent else "inputs"
         raise
-    return schemas.Corrected(changed=list(answer.differs), standing=answer.standing, practice=answer.practice)
+    return schemas.Corrected(
+        changed=list(answer.differs),
+        standing=answer.standing,
+        warnings=_for_api(warnings),
+        practice=answer.practice,
+    )

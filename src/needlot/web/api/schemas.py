@@ -92,7 +92,7 @@ class Places(_Request):
     )
     date: Day | None = Field(None, description="The day of the offers, if it is not today.")
     reference: str | None = Field(
-        None, description="Your own name for this request; needed to open places. Sent again, it opens none."
+        None, description="The same as the Idempotency-Key header. One of them is needed to open places."
     )
 
 
@@ -134,6 +134,7 @@ class Answers(BaseModel):
 
 class Noted(BaseModel):
     added: bool = Field(description="False if it repeats the person's last note.")
+    warnings: list[str]
     practice: bool
 
 
@@ -159,6 +160,7 @@ class Offered(Offers):
 class Corrected(BaseModel):
     changed: list[str] = Field(description="The inputs that were changed; none, if they were right already.")
     standing: StandingName
+    warnings: list[str]
     practice: bool
 
 

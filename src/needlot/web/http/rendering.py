@@ -1,5 +1,6 @@
 """Render the service's pages, and read their forms."""
 
+import secrets
 from typing import Annotated, Any
 from urllib.parse import parse_qsl
 
@@ -27,10 +28,17 @@ def page(request: Request, template: str, status: int = 200, **context: Any) -> 
     frame = {
         "holder": holder,
         "navigation": [(address, label, path.startswith(f"{address}/")) for address, label in links.items()],
+        "new_reference": lambda: f"page-{secrets.token_hex(12)}",
         "agency_name": request.app.state.agency.name,
         "practice": PRACTICE if request.app.state.practice else None,
     }
     return HTMLResponse(environment("needlot.web").get_template(template).render(frame | context), status)
+
+
+def seen_entry(form: dict[str, str]) -> int | None:
+    """Return the number of the last entry that a form was shown with."""
+    mark = form.get("mark")
+    return None if mark is None else int(mark) if mark.isdecimal() and len(mark) < 19 else 0
 
 
 def download(content: str | bytes, name: str, media_type: str) -> Response:

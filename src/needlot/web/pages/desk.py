@@ -10,11 +10,10 @@ from fastapi.responses import Response
 
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery import queries
-from needlot.lottery.commands.note import add_reply
+from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.conditions import PlaceCondition
-from needlot.lottery.rules.events import NoteKind
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.report.lottery import desk as desk_text
@@ -25,7 +24,7 @@ from needlot.tables.values.cells import cell_text
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.api.schemas import Person
 from needlot.web.http.access import Actor, ServedLedger, router_for
-from needlot.web.http.rendering import FormWithBlanks, page
+from needlot.web.http.rendering import FormWithBlanks, page, seen_entry
 
 router = router_for("intake", "manager", include_in_schema=False)
 ROUTERS = [router]
@@ -36,10 +35,10 @@ _LABELS = {
     ARRIVED: "Day of arrival",
     "date": "Day of the reply",
     "kind": "Reply",
+    "reference": "This form was sent before",
 }
 # What is recorded for an answer that is not on a scorecard's list.
 _ANOTHER = "(another answer)"
-_STALE_FORM = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
 
 
 def _agency(request: Request) -> Agency:
@@ -213,16 +212,18 @@ def look_up(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Res
 def reply(request: Request, ledger: ServedLedger, form: FormWithBlanks, by: Actor) -> Response:
     id, kind = form.get("id", ""), form.get("kind", "")
     try:
-        case = queries.find_case(ledger, id)
         if kind not in DESK_REPLIES:
             raise FieldError("Choose one of the replies that are listed.", "kind")
-        day = _parse_day(form.get("date", ""), "date", queries.today(ledger))
-        added = add_reply(ledger, id, NoteKind(kind), day, form.get("mark", ""), by)
+        day = (
+            _parse_day(form["date"], "date", queries.today(ledger)) if form.get("date", "").strip() else None
+        )
+        reference, seen = form.get("reference") or None, seen_entry(form) or 0
+        added = add_notes(ledger, [NoteRow(id, day)], note_request(kind), reference, by, seen)
     except FieldError as error:
         return _error_page(request, ledger, error)
     case = queries.find_case(ledger, id)
-    if added:
+    if added.count:
         return _case_page(request, case, "The reply is recorded.")
-    if case.events[-1].kind == kind:
-        return _case_page(request, case, "That reply was recorded already, so nothing was added.")
-    return _case_page(request, case, cautions=[_STALE_FORM])
+    if added.warnings:
+        return _case_page(request, case, cautions=added.warnings)
+    return _case_page(request, case, "That reply was recorded already, so nothing was added.")

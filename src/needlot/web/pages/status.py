@@ -43,7 +43,7 @@ ROUTERS = [router, analyst]
 def status(request: Request, ledger: ServedLedger) -> Response:
     """Show the status. It is cached until the ledger's head or the day changes."""
     # The head is read first, so that the figures are never older than their cache key.
-    head, day = queries.last_digests(ledger), queries.today(ledger)
+    head, day = queries.head(ledger), queries.today(ledger)
     cache_key, view = getattr(request.app.state, "status_page", (None, None))
     if cache_key != (head, day):
         view = status_page(ledger.status(), queries.version_in_force(ledger).policy.rules.score)

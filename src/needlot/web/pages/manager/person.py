@@ -6,18 +6,19 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.lottery import queries
+from needlot.lottery.commands import correct as corrections
+from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.rules.events import NoteKind
 from needlot.lottery.rules.state import SERVED
 from needlot.options import lottery as opt
 from needlot.report.lottery.desk import standing_class
 from needlot.report.lottery.notes import NOTE_WORDS
-from needlot.report.lottery.person import future_warnings
 from needlot.tables.values.cells import cell_text
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.rendering import FormWithBlanks
-from needlot.web.pages.manager.forms import label, page, router
+from needlot.web.pages.manager.forms import label, on_page, page, router
 
 
 def _find_case(ledger: Ledger, form: dict[str, str]) -> queries.Case:
@@ -85,13 +86,14 @@ def review(request: Request, form: FormWithBlanks, ledger: ServedLedger) -> Resp
 @router.post("/manage/person/correct")
 def correct(request: Request, form: FormWithBlanks, ledger: ServedLedger, by: Actor) -> Response:
     before = _find_case(ledger, form)
-    ledger.correct(before.answer.id, _changes(before, form), form.get("reason", ""), by=by)
+    changes, reference = {before.answer.id: _changes(before, form)}, form.get("reference") or None
+    _, warnings = corrections.correct(ledger, changes, form.get("reason", ""), reference, by)
     after = _find_case(ledger, form)
     old = _values(before) | {"Standing": before.answer.standing}
     new = _values(after) | {"Standing": after.answer.standing}
     changed = [(name, old.get(name, ""), value) for name, value in new.items() if old.get(name) != value]
     done = "The correction is recorded." if changed else "That is what is recorded already."
-    return _person_page(request, after, done=done, changed=changed)
+    return _person_page(request, after, done=done, changed=changed, cautions=list(map(on_page, warnings)))
 
 
 @router.post("/manage/person/override")
@@ -99,6 +101,7 @@ def override(request: Request, form: FormWithBlanks, ledger: ServedLedger, by: A
     id = _find_case(ledger, form).answer.id
     received = opt.RECEIVED.check(form.get("received", "")) == "yes"
     day = opt.DATE.optional(form.get("date") or None)
-    added = ledger.note(id, NoteKind.OVERRIDE, form.get("reason") or None, received=received, date=day, by=by)
-    done = "The override is recorded." if added else "That override is recorded already."
-    return _person_page(request, _find_case(ledger, form), done=done, cautions=future_warnings([day]))
+    what = note_request(NoteKind.OVERRIDE, form.get("reason") or None, received)
+    added = add_notes(ledger, [NoteRow(id, day)], what, form.get("reference") or None, by)
+    done = "The override is recorded." if added.count else "That override is recorded already."
+    return _person_page(request, _find_case(ledger, form), done=done, cautions=added.warnings)

@@ -1,7 +1,6 @@
 """A waiting list's pages: open places, and record the replies to offers."""
 
 import datetime
-import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +9,16 @@ from fastapi import Request
 from fastapi.responses import Response
 
 from needlot.lottery import queries
+from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Offer
 from needlot.options import lottery as opt
 from needlot.report.lottery.desk import days_ago
 from needlot.report.lottery.notes import MANAGER_REPLIES
-from needlot.report.lottery.person import future_warnings
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_PEOPLE
-from needlot.web.http.rendering import Form
+from needlot.web.http.rendering import Form, seen_entry
 from needlot.web.pages.manager.forms import label, on_page, page, router
 
 _PAGE_SIZE = 50
@@ -34,6 +33,7 @@ class ListOverview:
     waiting: int
     free: int
     today: datetime.date
+    last_entry: int
 
     @classmethod
     def of(cls, ledger: Ledger) -> "ListOverview":
@@ -41,19 +41,17 @@ class ListOverview:
             raise Refusal(
                 422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
             )
+        last_entry, _ = queries.head(ledger)  # read first, so that it is never later than the offers
         return cls(
             sorted(ledger.awaiting(), key=lambda offer: offer.date),
             *queries.list_counts(ledger),
             queries.today(ledger),
+            last_entry,
         )
 
     def age(self, offer: Offer) -> str:
         days = (self.today - datetime.date.fromisoformat(offer.date)).days
         return days_ago(days) if days >= 0 else "dated ahead"
-
-
-def _new_reference() -> str:
-    return f"page-{secrets.token_hex(12)}"
 
 
 @router.get("/manage/places")
@@ -65,7 +63,6 @@ def places_form(request: Request, ledger: ServedLedger) -> Response:
         "manage_places.html",
         listing=listing,
         columns=columns,
-        reference=_new_reference(),
         suffixes=_CONDITION_SUFFIXES[: len(columns)],
         most=MAX_PEOPLE,
     )
@@ -103,7 +100,6 @@ def _offers_page(
         done=done,
         cautions=cautions,
         replies=MANAGER_REPLIES,
-        reference=_new_reference(),
     )
 
 
@@ -114,15 +110,15 @@ def offers(request: Request, ledger: ServedLedger, start: int = 0) -> Response:
 
 @router.post("/manage/offers")
 def record_reply(request: Request, form: Form, ledger: ServedLedger, by: Actor) -> Response:
-    awaited = {(offer.id, str(offer.place)) for offer in ListOverview.of(ledger).offers}
-    id, kind = form.get("id", ""), form.get("kind", "")
+    id, kind, place = form.get("id", ""), form.get("kind", ""), form.get("place", "")
     if kind not in MANAGER_REPLIES:
         raise Refusal(422, f"Choose what happened, under {label('kind')}.")
-    # A page that was left open, or sent again, must not answer a later offer to the same person.
-    if (id, form.get("place")) not in awaited:
-        caution = "That offer has had its reply already, so nothing was recorded now."
-        return _offers_page(request, ledger, cautions=(caution,))
-    day = opt.DATE.optional(form.get("date"))
-    ledger.note(id, kind, form.get("reason"), date=day, by=by)
+    row, seen = NoteRow(id, opt.DATE.optional(form.get("date"))), seen_entry(form)
+    if seen is None:  # without a mark, the place says which offer is meant
+        row = row._replace(place=opt.PLACES.check(place))
+    added = add_notes(ledger, [row], note_request(kind, form.get("reason")), form.get("reference"), by, seen)
+    if not added.count:
+        repeat = "That offer has had its reply already, so nothing was recorded now."
+        return _offers_page(request, ledger, cautions=added.warnings or [repeat])
     done = f"Recorded for {id}: {MANAGER_REPLIES[kind].lower()}."
-    return _offers_page(request, ledger, done=done, cautions=future_warnings([day]))
+    return _offers_page(request, ledger, done=done, cautions=added.warnings)
