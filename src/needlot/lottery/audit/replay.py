@@ -5,6 +5,8 @@ from itertools import groupby
 from typing import Any, assert_never
 
 from needlot.ids import normalize_id
+from needlot.lottery.audit.batches import BadEntry as BadEntry
+from needlot.lottery.audit.batches import BatchChecker
 from needlot.lottery.chances import chance_under
 from needlot.lottery.rules import decide, events, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode
@@ -25,11 +27,6 @@ _MALFORMED = "it lacks something that its kind of entry must hold"
 _NOT_WHOLE = "a batch with a fixed number of places is not whole"
 
 
-class BadEntry(Exception):
-    def __init__(self, number: int, problem: str) -> None:
-        self.number, self.problem = number, problem
-
-
 class Replay:
     """Give it every page in order. It raises `BadEntry` for the first entry that fails."""
 
@@ -40,6 +37,7 @@ class Replay:
         self.versions: dict[int, Version] = {}
         self._key, self._functions = key, functions
         self._policies: dict[int, Policy] = {}
+        self._batches = BatchChecker(key, chance_under(self._policies.__getitem__))
         self._references: set[tuple[type, str]] = set()
         self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
         self._slot_entries: list[Entry[Arrived]] = []
@@ -181,7 +179,11 @@ class Replay:
             chance = event.chance
         # A waiting list has no batch with a fixed number of places, so there the ticket is checked as usual.
         by_slots = self._slots and not self.state.terms.order
-        due = event if by_slots else decide.first_answer(self.state, self._key, person, chance)
+        due = (
+            event
+            if by_slots
+            else decide.first_answer(self.state, self._key, person, chance, event.batch or 0)
+        )
         self._require(
             (person.need, event.chance) == (need, chance if by_slots else due.chance),
             "its chance is not the one that the policy gives",
@@ -194,6 +196,7 @@ class Replay:
             if shared
             else "its ticket is not the one that the draw gives",
         )
+        self._batches.check(self.state, entry, chance, marks_late=max(self.first_needing) > 1)
         if self._slots:
             self._slot_entries.append(entry)
             if len(self._slot_entries) == self._slots.draws:

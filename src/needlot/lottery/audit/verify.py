@@ -77,7 +77,9 @@ def verify(
         # 1. The entries.
         for page in store.pages():
             replay.check_page(page)
-            has_head = has_head or any(row.digest == head_digest for row in page)
+            has_head = has_head or any(
+                row.digest == head_digest and head_number in (None, row.number) for row in page
+            )
         replay.check_end()
         end = replay.last.number + 1
 

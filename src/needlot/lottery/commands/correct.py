@@ -1,7 +1,7 @@
 """Put people's inputs right."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from needlot.errors import FieldError, NeedlotError
@@ -12,7 +12,7 @@ from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.intake.spellings import unknown_value_warnings
 from needlot.lottery.results import Answer
 from needlot.lottery.rules import decide
-from needlot.lottery.rules.draw import in_key_order
+from needlot.lottery.rules.draw import key_order
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.options import lottery as opt
@@ -55,7 +55,7 @@ def correct(
 
         requests = list(map(CorrectionRequest, range(1, len(people) + 1), people, changes.values()))
         new, warnings = read_corrections(requests, policy_of, state.earlier_columns().kept, source)
-        for id in in_key_order(transaction.key, [id for id in new if new[id].changed]):
+        for id in sorted((id for id in new if new[id].changed), key=partial(key_order, transaction.key)):
             chance = decide.corrected_chance(state, new[id], chance_under(policy_of))
             transaction.record([decide.correct(state, transaction.key, new[id], chance, reason, state.today)])
         warnings += unknown_value_warnings(

@@ -158,6 +158,7 @@ def _encode_arrival(event: events.Arrived) -> Json:
             absent=columns.absent,
             labelled=columns.labelled,
             arrived_column=columns.arrived,
+            batch=event.batch,
         ),
     }
 
@@ -212,6 +213,7 @@ def _decode_event(row: Any, details: Json) -> Event:
                 "ticket" in details,
                 details.get("ticket"),
                 details.get("late", False),
+                details.get("batch"),
             )
         case "open":
             return events.Opened(_decode_terms(details), details["key_fingerprint"], details["scheme"])

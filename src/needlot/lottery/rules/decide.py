@@ -4,12 +4,12 @@ Where a decision yields several events, the caller must `apply` each one before 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from needlot.lottery.rules import events, refusals
 from needlot.lottery.rules.conditions import conditions_of
-from needlot.lottery.rules.draw import in_key_order, pivotal_sample, ticket, uniform
+from needlot.lottery.rules.draw import key_order, pivotal_sample, ticket, uniform
 from needlot.lottery.rules.events import Applicant, Basis, Event, Json, NoteKind
 from needlot.lottery.rules.state import (
     SERVED,
@@ -73,60 +73,64 @@ def arrive(
     if slots and state.terms.order:
         raise refusals.NeedsYesNoLottery
     new = {each.id: each for each in applicants if each.id not in state.people}
-    late = {id for id, each in new.items() if each.household in state.households}
-    leads = in_key_order(key, choose_leads([each for each in new.values() if each.id not in late], chances))
-    if state.terms.order:
-        leads.sort(key=lambda id: new[id].arrived or date.min)
+    batch = state.entries + 1
+    leads = choose_leads([each for each in new.values() if each.household not in state.households], chances)
+    leads.sort(key=lambda lead: turn(state, key, lead))
     if slots and leads:
-        yield from _fill_slots(state, key, [new[id] for id in leads], slots)
+        yield from _fill_slots(state, key, leads, slots)
     else:
-        for id in leads:
-            yield first_answer(state, key, new[id], chances[id])
-    for id in sorted(new.keys() - leads):
-        yield replace(first_answer(state, key, new[id], chances[id]), late=id in late)
+        for lead in leads:
+            yield first_answer(state, key, lead, chances[lead.id], batch)
+    for id in sorted(new.keys() - {lead.id for lead in leads}):
+        yield first_answer(state, key, new[id], chances[id], batch)
 
 
-def choose_leads(applicants: Sequence[Applicant], chances: Mapping[str, float]) -> list[str]:
-    """Return who is drawn: everyone without a household, and each household's member with the best chance."""
-    best: dict[str | None, str] = {}
+def turn(state: State, key: bytes, lead: Applicant) -> tuple[date, float, str]:
+    """Return what a batch's draws are sorted by: on a list the day of arrival, and then the key's order."""
+    return (lead.arrived if state.terms.order else None) or date.min, *key_order(key, lead.id)
+
+
+def precedence(member: Applicant, chance: float) -> tuple[float, float, str]:
+    """Return what a new household's members are sorted by. The first is drawn for them all."""
+    return -chance, -member.need, member.id
+
+
+def choose_leads(applicants: Sequence[Applicant], chances: Mapping[str, float]) -> list[Applicant]:
+    """Return who is drawn: everyone without a household, and one member of each household."""
+    best: dict[str | None, Applicant] = {}
     members = (each for each in applicants if each.household)
-    for member in sorted(members, key=lambda each: (-chances[each.id], -each.need, each.id)):
-        best.setdefault(member.household, member.id)
-    return [*(each.id for each in applicants if not each.household), *best.values()]
+    for member in sorted(members, key=lambda each: precedence(each, chances[each.id])):
+        best.setdefault(member.household, member)
+    return [*(each for each in applicants if not each.household), *best.values()]
 
 
-def first_answer(state: State, key: bytes, applicant: Applicant, chance: float) -> events.Arrived:
+def first_answer(state: State, key: bytes, applicant: Applicant, chance: float, batch: int) -> events.Arrived:
     """Decide one new person's answer, where the number of places is not fixed."""
     on_list, number = state.terms.order is not None, state.entries + 1
     if shared := state.households.get(applicant.household or ""):
         draw = state.draws[shared]
-        return events.Arrived(
-            applicant,
-            shared,
-            Basis.HOUSEHOLD,
-            draw.first_chance,
-            draw.first_offered,
-            on_list,
-            draw.first_ticket,
-        )
+        first = draw.first_chance, draw.first_offered, on_list, draw.first_ticket
+        return events.Arrived(applicant, shared, Basis.HOUSEHOLD, *first, late=shared < batch, batch=batch)
     if state.terms.is_full(state.offers):
-        return events.Arrived(applicant, number, Basis.CLOSED, chance=0.0)
+        return events.Arrived(applicant, number, Basis.CLOSED, chance=0.0, batch=batch)
     u = uniform(key, applicant.id)
     if on_list:
-        return events.Arrived(applicant, number, Basis.TICKET, chance, on_list=True, ticket=ticket(u, chance))
-    return events.Arrived(applicant, number, Basis.DRAW, chance, offered=u < chance)
+        return events.Arrived(
+            applicant, number, Basis.TICKET, chance, False, True, ticket(u, chance), batch=batch
+        )
+    return events.Arrived(applicant, number, Basis.DRAW, chance, offered=u < chance, batch=batch)
 
 
 def _fill_slots(state: State, key: bytes, leads: list[Applicant], slots: Slots) -> Iterator[Event]:
     if state.terms.capacity is not None and slots.count > (left := state.terms.capacity - state.offers):
         raise refusals.OverCapacity(max(left, 0))
-    shift, chances = slots.solve([lead.id for lead in leads])
+    batch, (shift, chances) = state.entries + 1, slots.solve([lead.id for lead in leads])
     # Sampling in order of chance spreads the places over the levels of need as the chances say.
     in_order = sorted(zip(leads, chances, strict=True), key=lambda pair: pair[1])
     offers = slot_offers(key, {lead.id: chance for lead, chance in in_order})
     yield events.SlotsFixed(slots.count, len(leads), shift)
     for (lead, chance), offered in zip(in_order, offers, strict=True):
-        yield events.Arrived(lead, state.entries + 1, Basis.SLOTS, chance, offered)
+        yield events.Arrived(lead, state.entries + 1, Basis.SLOTS, chance, offered, batch=batch)
 
 
 def slot_offers(key: bytes, chances: Mapping[str, float]) -> list[bool]:

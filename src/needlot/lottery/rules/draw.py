@@ -17,9 +17,9 @@ def uniform(key: bytes, id: str, purpose: str = "draw") -> float:
     return (int.from_bytes(digest[:7], "big") >> 4) / 2**52
 
 
-def in_key_order(key: bytes, ids: Sequence[str]) -> list[str]:
-    """Shuffle a batch by the key, so that the order of a file cannot decide who gets the last places."""
-    return sorted(ids, key=lambda id: (uniform(key, id, "order"), id))
+def key_order(key: bytes, id: str) -> tuple[float, str]:
+    """Return what a batch is sorted by, so that the order of a file cannot decide who gets the last places."""
+    return uniform(key, id, "order"), id
 
 
 def ticket(u: float, p: float) -> float | None:

@@ -140,6 +140,7 @@ class Arrived:
     on_list: bool = False
     ticket: float | None = None
     late: bool = False
+    batch: int | None = None  # from format 3, the number of its batch's first entry
 
     @property
     def person(self) -> str:
