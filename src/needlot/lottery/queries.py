@@ -60,7 +60,7 @@ def check_writable(ledger: OpenLedger) -> None:
 def head(ledger: OpenLedger) -> tuple[int, str]:
     """Return the last entry's number and digest."""
     with ledger.journal.store.reading() as connection:
-        last = store.last_two(connection)
+        last = ledger.journal.store.head(connection)
     return (last[-1].number, last[-1].digest) if last else (0, "")
 
 

@@ -23,7 +23,7 @@ from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import apply
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.schema import ENTRIES
-from needlot.lottery.storage.store import Store, fetch_by, last_two
+from needlot.lottery.storage.store import Store, fetch_by
 from needlot.lottery.version import Version
 
 _PAGE = 10_000
@@ -149,7 +149,7 @@ def read_record(ledger: OpenLedger) -> LedgerRecord:
 
 def _change_marker(store: Store) -> _ChangeMarker:
     with store.reading() as connection:
-        head, stamp = last_two(connection), store.stamp(connection)
+        head, stamp = store.head(connection), store.stamp(connection)
     # The check before a process's first draw is routine, and no sign of a change.
     return _ChangeMarker(head, (max(store.checks, 1), stamp.storage), stamp.written)
 

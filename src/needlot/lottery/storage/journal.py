@@ -112,6 +112,7 @@ class Journal:
             key = self.key
         with self.store.snapshot() if snapshot else self.store.reading() as connection:
             yield StoredState(self.store, connection, key, self._version_in_force(connection))
+            self.store.head(connection)  # what was just read may be announced
 
     @contextmanager
     def transaction(self, by: str | None) -> Iterator[Transaction]:

@@ -58,6 +58,7 @@ class Store:
         self.name = self._database.name
         self._write_lock, self._connections = threading.Lock(), threading.Semaphore(CONNECTIONS)
         self._checkpoint: _Checkpoint | None = None
+        self._newest = 0, ""  # the number and digest of the newest entry that this process has seen
         # The number of full checks. Callers drop their caches when it rises, since the file may be another.
         self.checks = 0
 
@@ -97,11 +98,32 @@ class Store:
                         if not self._has_only_grown(connection, last):
                             self._checkpoint = None
                             continue
+                        self._check_not_behind(connection, last)
                         yield connection, last, new
                         append(connection, new)
+                    self._remember(new or last)
                     self._advance_checkpoint(connection, (new or last)[-1])
                     return
         raise self._database.unusable("another program keeps changing it")
+
+    def head(self, connection: sql.Connection) -> list[EntryRow]:
+        """Return the last two rows. From then on, nothing is added to a database that has lost them."""
+        self._remember(last := last_two(connection))
+        return last
+
+    def _remember(self, rows: list[EntryRow]) -> None:
+        if rows and isinstance(rows[-1].number, int) and rows[-1].number > self._newest[0]:
+            self._newest = rows[-1].number, rows[-1].digest
+
+    def _check_not_behind(self, connection: sql.Connection, last: list[EntryRow]) -> None:
+        number, digest = self._newest
+        rows = last[-1:] if last[-1].number == number else fetch_by(connection, "number", [number])
+        if number and [row.digest for row in rows] != [digest]:
+            raise StorageError(
+                f"The ledger {self.name} has lost entry {number:,}, which it held earlier. It may be an older copy, so "
+                "a place could be given twice, and nothing is recorded. Bring back the newest copy. If the older one "
+                "was restored on purpose, start needlot again."
+            )
 
     def damage(self) -> str | None:
         """Describe any damage to the database itself, without writing.
