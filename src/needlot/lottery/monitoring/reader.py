@@ -1,5 +1,6 @@
 """Read a whole ledger into tables. Entries are only ever added, so a later call reads only the new ones."""
 
+import datetime
 import threading
 from collections.abc import Iterator
 from itertools import repeat
@@ -56,7 +57,8 @@ class _Tables:
         self._persons = _persons(self._rows)
         self._steps = pl.DataFrame(schema=_STEP_SCHEMA)
         self._versions: list[Version] = []
-        self._openings: list[events.PlacesOpened] = []
+        self._lettings: list[tuple[datetime.date, int]] = []
+        self._used: set[int] = set()  # places that were taken, and have not been offered since
         self._state = MemoryState()
         self._offers = 0
 
@@ -81,11 +83,19 @@ class _Tables:
         if isinstance(event, events.Opened | events.Amended):
             self._versions.append(Version.of(entry))
         elif isinstance(event, events.PlacesOpened):
-            self._openings.append(event)
-        elif step := events.name_of(event):
+            self._lettings.append((event.date, event.count))
+        elif isinstance(event, events.PersonEvent) and (step := events.name_of(event)):
+            self._count_letting(event)
             draw, chance, received, day = (getattr(event, name, None) for name in _STEP_FIELDS)
             return entry.number, draw, chance, received, step, event.person, entry.actor, day and str(day)
         return None
+
+    def _count_letting(self, event: Event) -> None:
+        if isinstance(event, events.StepTaken) and (place := self._state.draws[event.draw].place):
+            self._used.add(place)
+        elif isinstance(event, events.PlaceOffered) and event.place in self._used:
+            self._used.remove(event.place)
+            self._lettings.append((event.date, 1))
 
     def record(self, store: Store) -> LedgerRecord:
         persons = self._persons
@@ -97,7 +107,7 @@ class _Tables:
             persons=persons,
             steps=self._steps,
             standings={number: draw.standing.value for number, draw in self._state.draws.items()},
-            openings=list(self._openings),
+            lettings=list(self._lettings),
             places=list(self._state.places.values()),
             places_in_use=self._offers,
             _rows=self._rows,

@@ -1,5 +1,6 @@
 """A whole ledger as tables, from which the status and the export are computed."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import polars as pl
 
 from needlot.lottery.rules.codec import MalformedRow, decode_values
 from needlot.lottery.rules.conditions import comparable
-from needlot.lottery.rules.events import NoteKind, PlacesOpened
+from needlot.lottery.rules.events import NoteKind
 from needlot.lottery.rules.state import STEPS, Place, Standing, first_standing
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
@@ -56,7 +57,9 @@ class LedgerRecord:
     persons: pl.DataFrame
     steps: pl.DataFrame
     standings: dict[int, str]
-    openings: list[PlacesOpened]
+    lettings: list[
+        tuple[datetime.date, int]
+    ]  # places that were opened, or offered again after a service ended
     places: list[Place]
     places_in_use: int
     _rows: pl.DataFrame

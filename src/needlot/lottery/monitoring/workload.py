@@ -72,7 +72,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Month:
-    """Running totals at the end of a `month` (2027-01), or today. `places` are a list's opened, or else offers."""
+    """Running totals at the end of a `month` (2027-01), or today. `places` are a list's lettings, or else offers."""
 
     month: str
     draws: int
@@ -114,7 +114,7 @@ def timeline(record: LedgerRecord, draws: pl.DataFrame, today: datetime.date) ->
         places=pl.col("offered").cast(pl.Int64),
         planned=pl.when(basis="slots").then("offered").otherwise(share),
     )
-    opened = [(each.date, 0, each.count, 0.0) for each in record.openings]
+    opened = [(day, 0, count, 0.0) for day, count in record.lettings]
     events = pl.concat([events, pl.DataFrame(opened, events.schema, orient="row")])
     if events.is_empty():
         return []

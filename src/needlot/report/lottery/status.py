@@ -119,10 +119,17 @@ def places_used(status: Status) -> str:
     return f"{text} The budget plans {status.budget_offers:,.0f} by now, and chance explains {low:,} to {high:,}."
 
 
-def places_opened(places: Places) -> str:
+def lettings(status: Status) -> int:
+    """Return how many of a list's places were opened, or let again after a service ended."""
+    return status.timeline[-1].places if status.timeline else 0
+
+
+def places_opened(status: Status, places: Places) -> str:
+    again = lettings(status) - places.opened
+    total = f" With {again:,} let again, that is {lettings(status):,}" if again else ""
     text = (
-        f"Places opened: {places.opened:,}, where the plan has {places.planned:,.0f} by now. Filled: "
-        f"{places.filled:,}. Awaiting a reply: {places.awaiting:,}"
+        f"Places opened: {places.opened:,}{'.' * bool(again)}{total}, where the plan has "
+        f"{places.planned:,.0f} by now. Filled: {places.filled:,}. Awaiting a reply: {places.awaiting:,}"
     )
     if places.awaiting:
         text += f" (days so far: median {words.count(places.median_days)}, longest {words.count(places.longest_days)})"
@@ -130,7 +137,7 @@ def places_opened(places: Places) -> str:
 
 
 def _list_parts(status: Status, places: Places) -> list[str | Grid]:
-    text = places_opened(places)
+    text = places_opened(status, places)
     if not status.draws:
         return [text]
     header = ["Need", "Draws", "Waiting", "Median wait", "Longest", "Served", "Median wait", "Longest"]

@@ -80,8 +80,8 @@ def _places(status: Status) -> Panel | None:
     if not (months := status.timeline):
         return None
     if status.places:
-        done, sentences = "Opened", [say.places_opened(status.places)]
-        gap = status.places.opened - round(status.places.planned)
+        done, sentences = "Opened", [say.places_opened(status, status.places)]
+        gap = say.lettings(status) - round(status.places.planned)
         title = "Places opened match the plan"
         if gap:
             side = "ahead of" if gap > 0 else "behind"
