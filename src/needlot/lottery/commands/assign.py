@@ -12,12 +12,13 @@ from needlot.lottery.intake.review import BatchReview, review_batch
 from needlot.lottery.intake.scorecard import answer_warnings, count_unmatched
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.rules import decide, refusals
-from needlot.lottery.rules.events import Arrived, Basis, Entry
+from needlot.lottery.rules.events import Arrived, Basis, Entry, Order
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import listed
 from needlot.options import Message, field_error
 from needlot.options import lottery as opt
+from needlot.tables.dates import has_times
 
 
 @gc_paused()
@@ -127,6 +128,11 @@ def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> lis
     found += differences.warning(batch.table, review.differs)
     if ahead := sum(each.arrived > state.today for each in new if each.arrived):
         found.append(f"New people whose day of arrival is in the future: {ahead:,}. Check the dates.")
+    if new and state.terms.order is Order.DATE and batch.arrived and has_times(batch.table, batch.arrived):
+        found.append(
+            f"The times of day in {listed([batch.arrived])} are not used. Within a tier, those who arrived on one day "
+            "are served in an order that the key sets."
+        )
     if columns.arrived and not batch.arrived and is_file:
         found.append(
             f"Earlier batches gave days of arrival in {listed([columns.arrived])}. This one has none, so its "

@@ -1,5 +1,6 @@
 """Read the rows of a batch's new people."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from needlot.lottery.storage.stored_state import StoredState
 from needlot.policy.people import ScoredPeople
 from needlot.policy.policy import Policy
 from needlot.tables import Table
-from needlot.tables.dates import Dates, read_dates
+from needlot.tables.dates import ARRIVAL, Dates, read_dates
 from needlot.tables.values import cells
 
 
@@ -47,14 +48,14 @@ def read_new_people(
     """
     version = state.version
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
-    arrived, counted_from, ignored = _arrival_days(batch, table, is_new), None, list[str]()
+    arrived, counted_from, ignored = _arrival_days(batch, table, is_new, version.zone), None, list[str]()
     if batch.arrived and arrived is not None:
         wrong = [day for day in np.unique(arrived) if not is_plausible(day.item(), state.today)]
         table.refuse(batch.arrived, np.isin(arrived, np.array(wrong, arrived.dtype)), PLAUSIBLE_DAYS)
     blanks: list[Any] = [None] * len(rows)
     answers = unmatched = blanks
     if card := version.scorecard:
-        counted_from = default_days(table, card, state.today) if arrived is None else None
+        counted_from = default_days(table, card, state.today, version.zone) if arrived is None else None
         on = counted_from if arrived is None else arrived
         table, answers, ignored = score_arrivals(table, card, version.policy.rules.score.column, on)
         unmatched = unmatched_answers(card, answers)
@@ -98,16 +99,16 @@ def read_inputs(
     return people, _inputs(table, people, policy, keep)
 
 
-def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags) -> Dates | None:
+def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags, zone: datetime.tzinfo) -> Dates | None:
     if batch.arrived is None:
         return None
     if not is_new.all():
         # A returning row may be what shows whether the day or the month comes first, but it is never refused.
         with suppress(NeedlotError):
-            days = read_dates(batch.table, batch.arrived, None)[is_new]
+            days = read_dates(batch.table, batch.arrived, None, use=ARRIVAL, zone=zone)[is_new]
             if not np.isnat(days).any():
                 return days
-    return read_dates(new_rows, batch.arrived, "Fill in the day on which they came.")
+    return read_dates(new_rows, batch.arrived, "Fill in the day on which they came.", use=ARRIVAL, zone=zone)
 
 
 def _inputs(table: Table, people: ScoredPeople, policy: Policy, keep: Sequence[str]) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from needlot.lottery.rules.events import Applicant, Json
 from needlot.names import fold, listed, quoted, suggestion
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
-from needlot.tables.dates import Dates, read_dates
+from needlot.tables.dates import ARRIVAL, Dates, read_dates
 from needlot.tables.declared import apply_declarations
 
 # The cell for a key that a request left out. No number, group or answer may be this.
@@ -86,13 +86,15 @@ def unmatched_answers(scorecard: Scorecard, answers: list[Json]) -> list[Json]:
     ]
 
 
-def default_days(table: Table, scorecard: Scorecard, today: datetime.date) -> Dates | None:
+def default_days(
+    table: Table, scorecard: Scorecard, today: datetime.date, zone: datetime.tzinfo
+) -> Dates | None:
     """Return the days to count dates from, if none are named: the scorecard's column of arrivals, or else today."""
     if all(each.kind != "date" for each in scorecard.questions):
         return None
     column = json.loads(scorecard.to_json()).get("arrived")
     if column and table.has(column):
-        return read_dates(table, column)
+        return read_dates(table, column, use=ARRIVAL, zone=zone)
     return np.full(len(table), np.datetime64(today))
 
 
