@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
+from warnings import catch_warnings
 
 import needlot as nl
 from needlot.cli.command import command
@@ -30,6 +32,7 @@ _IF_UNWRITTEN = (
     "The draws are recorded, and their answers are printed instead. Run the command again for the same answers in "
     "a file."
 )
+_shown_in_summary = partial(catch_warnings, action="ignore", category=UserWarning)
 WHO = {"Who and with which key": (opt.BY, opt.KEY)}
 
 
@@ -69,14 +72,14 @@ def open_(given: OptionValues) -> None:
     """Start a lottery: its ledger, key and analysis plan."""
     from needlot.lottery import queries
     from needlot.lottery.storage.location import is_url
-    from needlot.report.lottery.terms import opening_lines
+    from needlot.report.lottery.terms import opening_lines, terms_warnings
     from needlot.tables.writing import check_target
 
     location, policy, plan = given[LEDGER], given[FIRST_POLICY], given.get(PLAN)
     sources = [path for path in (policy, given.get(opt.SCORECARD)) if path]
     check_target(plan or ("plan.txt" if is_url(location) else f"{location}.plan.txt"), sources)
     options = given.keywords((*_SETTINGS, *_LIST, *_MEASURED, opt.KEY, opt.BY))
-    with nl.Ledger.open(location, policy, **options) as ledger:
+    with _shown_in_summary(), nl.Ledger.open(location, policy, **options) as ledger:
         stem = f"needlot-{ledger.key_fingerprint[:8]}" if is_url(location) else location
         plan = plan or Path(f"{stem}.plan.txt")
         write_out({plan: ledger.plan().encode()}, policy)
@@ -91,6 +94,7 @@ def open_(given: OptionValues) -> None:
             f"Policy fingerprint: {ledger.policy.fingerprint}",
             *card_lines,
             *opening_lines(version),
+            warnings=terms_warnings(version),
         )
         figures = {
             "key_fingerprint": ledger.key_fingerprint,
@@ -192,7 +196,7 @@ def amend(given: OptionValues) -> None:
         opt.REFERENCE,
         opt.BY,
     )
-    with connect(given) as ledger:
+    with _shown_in_summary(), connect(given) as ledger:
         number = ledger.amend(given.get(opt.POLICY), **given.keywords(options))
         before, after = queries.all_versions(ledger)[number - 2 : number]
         card_lines, card = _scorecard(after)

@@ -116,7 +116,9 @@ class Ledger(LedgerBase):
             time_zone=opt.TIME_ZONE.optional(time_zone),
         )
         create(location, terms, keys.new_key(), key, by)
-        return cls(location, key, policy.allocator.functions)
+        ledger = cls(location, key, policy.allocator.functions)
+        _warn(report.terms_warnings(ledger.journal.version))
+        return ledger
 
     def __repr__(self) -> str:
         return f"<{'Practice ledger' if self.practice else 'Ledger'} {self.journal.store.name}>"
@@ -348,7 +350,7 @@ class Ledger(LedgerBase):
             time_zone: A new time zone, such as "America/Chicago". Days that are recorded stay as they are.
             by: Who is doing this, for the record.
         """
-        return amend(
+        number = amend(
             self,
             None if policy is None else as_policy(policy),
             as_scorecard(scorecard),
@@ -361,6 +363,9 @@ class Ledger(LedgerBase):
             time_zone=opt.TIME_ZONE.optional(time_zone),
             case_matters=bool(case_matters) or None,
         )
+        if policy or scorecard:
+            _warn(report.terms_warnings(self.journal.version))
+        return number
 
     def verify(self, head: str | None = None) -> Verification:
         """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""

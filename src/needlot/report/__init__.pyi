@@ -30,6 +30,7 @@ from .lottery.status import describe_unmet as describe_unmet
 from .lottery.status import status_actions as status_actions
 from .lottery.status import status_summary as status_summary
 from .lottery.status import status_warnings as status_warnings
+from .lottery.terms import terms_warnings as terms_warnings
 from .scoring import calibration_chart as calibration_chart
 from .scoring import protected_warnings as protected_warnings
 from .scoring import scorecard_warnings as scorecard_warnings

@@ -5,10 +5,12 @@ from statistics import NormalDist
 from needlot import __version__, words
 from needlot.lottery.rules.draw import SCHEME
 from needlot.lottery.version import Version
+from needlot.options.message import as_flag, spelled
 from needlot.policy.file import Plan
 from needlot.report.common.summary import wrapped
 from needlot.report.design.policy import describe_covered, describe_risk
 from needlot.report.lottery.status import SIZED_FOR_YES_OR_NO
+from needlot.report.lottery.terms import terms_warnings
 from needlot.words import PRACTICE
 
 _AVERAGE = "The average effect of being offered a place."
@@ -74,6 +76,7 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         *[PRACTICE] * version.practice,
         f"ANALYSIS PLAN\nLottery opened {version.time}; needlot {__version__}",
     ]
+    lines += [f"Warning\n{wrapped(spelled(text, as_flag))}" for text in terms_warnings(version)]
     lines += [f"{title}\n{wrapped(text)}" for title, text in sections.items()]
     fingerprints = {"Policy:": policy.fingerprint(), "Key:": key_fingerprint}
     if version.scorecard:

@@ -8,6 +8,7 @@ from needlot.lottery.version import Version, changes
 from needlot.options import Message
 from needlot.options import lottery as opt
 from needlot.report.common.summary import Grid, Summary
+from needlot.report.scoring import scorecard_warnings
 from needlot.words import PRACTICE
 
 _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -56,12 +57,24 @@ def opening_lines(version: Version) -> list[str]:
     return lines
 
 
+def terms_warnings(version: Version) -> list[str]:
+    """Return what must be heard when this policy or scorecard is sealed."""
+    found = scorecard_warnings(version.scorecard) if version.scorecard else []
+    if version.policy.plan.order and not version.order:
+        warning = (
+            "This policy was designed for a waiting list, but this is a yes/no lottery, in which each person gets a "
+            "final answer on arrival. For a list, open a new ledger with {} before anyone is drawn."
+        )
+        found.append(Message(warning, opt.WAITING_LIST))
+    return found
+
+
 def amendment_summary(before: Version, after: Version) -> Summary:
     changed, rows = changes(before, after), []
     for name, values in changed.items():
         title, write = _ROWS[name]
         rows.append([title, *("none" if value is None else write(value) for value in values.values())])
-    warnings = []
+    warnings = terms_warnings(after) if changed.keys() & {"policy", "scorecard"} else []
     measured = [changed[name] for name in ("outcome", "within", "estimand") if name in changed]
     if any(each["before"] not in (None, each["after"]) for each in measured):
         warnings.append(
