@@ -42,12 +42,20 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
         columns = matching_columns(name, list(batch.table.columns))
         if len(columns) == 1 and name != versions[number].computed_score:
             column = list(batch.table.columns)[columns[0]]
-            # A copy, so that reading it leaves no note or doubt on the batch.
-            only = {column: batch.table.columns[column]}
-            table = replace(batch.table, columns=only, notes=[], doubts=[], all_real=(column,))
-            for at in _differing_rows(table, column, own, name, versions[number]):
+            for at in _differing_rows(_copy_of(batch.table, column), column, own, name, versions[number]):
                 found[at] += [column] * (column not in found[at])
+    if batch.arrived and recorded:
+        table, zone = _copy_of(batch.table, batch.arrived), versions[max(versions)].zone
+        days = _try_read(lambda *where: read_dates(*where, None, zone=zone).tolist(), table, batch.arrived)
+        for at, (id, day) in enumerate(zip(batch.ids, days or (), strict=False)):
+            if day and id in recorded and recorded[id].entry.event.applicant.arrived not in (None, day):
+                found[at] += [batch.arrived] * (batch.arrived not in found[at])
     return dict(sorted(found.items()))
+
+
+def _copy_of(table: Table, column: str) -> Table:
+    """Return one column, which can be read without leaving a note or a doubt on the batch."""
+    return replace(table, columns={column: table.columns[column]}, notes=[], doubts=[], all_real=(column,))
 
 
 def warning(table: Table, found: dict[int, list[str]]) -> list[str]:
