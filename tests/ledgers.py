@@ -49,7 +49,7 @@ def forge(ledger, kind, details, places=0, **columns):
     with ledger.journal.store.writing() as connection:
         head = store.last_two(connection)[-1]
         envelope = head.number + 1, kind, head.time, "insider", head.policy_version, head.offers + places
-        row = type(head)(*envelope, json.dumps(details, separators=(",", ":")), **columns)
+        row = type(head)(*envelope, json.dumps(details | {"format": 3}, separators=(",", ":")), **columns)
         store.append(connection, [row._replace(digest=row.seal(ledger.journal.key, head.digest))])
     return row.number
 

@@ -20,7 +20,7 @@ class Draw:
     last_step: str | None = None
 
     def __post_init__(self):
-        self.won = self.counts = self.first_offer
+        self.won = self.offer_stands = self.first_offer
         self.standing = "offered" if self.won else "not offered"
 
 
@@ -30,7 +30,9 @@ class YesNoModel:
 
     @property
     def offers(self):
-        return sum(draw.counts for id, draw in self.people.items() if id == draw.lead)
+        return sum(
+            draw.standing in ["offered", *SERVED] for id, draw in self.people.items() if id == draw.lead
+        )
 
     def arrive(self, rows):
         leads, homes = [], set(self.homes)
@@ -55,14 +57,13 @@ class YesNoModel:
         if draw.standing not in FOLLOWS[kind]:
             return None
         draw.standing = draw.last_step = kind
-        if kind in ("declined", "unreachable", "left"):
-            draw.counts = False
+        draw.offer_stands &= kind == "accepted"
         return 1
 
     def note(self, id, kind, received):
         draw = self.people[id]
         before = draw.standing
-        if id != draw.lead:
+        if id != draw.lead and (kind == "withdrawal" or not received):
             return
         if kind == "withdrawal":
             draw.standing = "left"
@@ -71,7 +72,8 @@ class YesNoModel:
         elif kind == "override" and before not in GONE:
             draw.standing = "not offered"
         elif kind == "take-up" and before in SERVED:
-            draw.standing = "offered" if draw.counts else "not offered"
+            draw.standing = "offered" if draw.offer_stands else "not offered"
+        draw.offer_stands &= draw.standing in ["offered", *SERVED]
         if draw.standing != before:
             draw.last_step = None
 
@@ -80,6 +82,6 @@ class YesNoModel:
         draw.members[id] |= values
         best = max(chance(draw.policy, row) for row in draw.members.values())
         if not draw.won and not draw.closed and number_of(draw.lead) < best and self.offers < self.capacity:
-            draw.won = draw.counts = True
+            draw.won, draw.offer_stands = True, draw.standing not in GONE
             if draw.standing == "not offered":
                 draw.standing = "offered"

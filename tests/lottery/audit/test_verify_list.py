@@ -10,7 +10,7 @@ from ledgers import forge, lie_about, run_sql, stored_rows
 from list_model import KEY
 
 import needlot as nl
-from needlot.lottery.storage import keys, queue, store
+from needlot.lottery.storage import keys, queue
 
 PEOPLE = pl.DataFrame(
     {"id": list("abcdefgh"), "risk": [0.5] * 8, "race": ["Black"] * 8, "site": ["North", "South"] * 4}
@@ -41,7 +41,6 @@ def seal(ledger, *steps):
         columns = {name: getattr(lead, name) for name in ("person", "person_like", "decided_by") if lead}
         last = forge(ledger, kind, {"date": "2099-01-01", "reference": None} | details, places, **columns)
     with ledger.journal.store.writing() as connection:
-        store.raise_format(connection, 2)
         if ledger.journal.version.order:
             with suppress(KeyError):  # the cached queue need not be able to take in a lie
                 queue.rebuild(connection, queue.replay(connection))

@@ -33,7 +33,7 @@ def seal_again(ledger, number, **changes):
     forge(
         ledger,
         "person",
-        json.loads(old.details),
+        json.loads(old.details) | {"batch": len(rows) + 1, "late": fields["basis"] == "household"},
         fields["offered"] * (fields["basis"] != "household"),
         **fields,
     )

@@ -157,3 +157,17 @@ def test_the_range_of_targeting_holds_a_sound_lottery(policy):
         draws = pl.DataFrame({"need": COHORT["risk"][rows], "probability": p, "served": rng.random(400) < p})
         outside.append(gauges.targeting(draws, plan, True).out_of_range)
     assert 0.02 < np.mean(outside) < 0.08
+
+
+def test_each_letting_counts_toward_the_plan(policy, tmp_path):
+    with nl.Ledger.open(tmp_path / "relet.db", policy, waiting_list=True) as ledger:
+        ledger.assign({"id": list("abcdefgh"), "risk": [0.4] * 8})
+        ledger.note(ledger.offer(2).offers[0].id, "declined")
+        for _ in range(3):
+            ledger.offer()
+            ids = [each.id for each in ledger.awaiting()]
+            ledger.note(ids, "accepted")
+            ledger.note(ids, "ended")
+        status = ledger.status()
+    assert (status.places.opened, status.timeline[-1].places, status.waits[0].served) == (2, 6, 6)
+    assert "With 4 let again, that is 6, where" in " ".join(str(status).split())

@@ -18,7 +18,9 @@ from needlot.lottery.rules.memory import MemoryState
 
 def replayed(terms, *events):
     events = Opened(terms, "", 1), *events
-    return MemoryState(Entry(at, "2027-01-01", "Tester", 1, each) for at, each in enumerate(events, 1))
+    return MemoryState(
+        Entry(at, "2027-01-01", "Tester", 1, each, date(2027, 1, 1)) for at, each in enumerate(events, 1)
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,56 @@
+"""A correction is read exactly as an arrival is."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import needlot as nl
+
+QUESTIONS = [
+    {"name": "income", "kind": "number", "cuts": [1000], "points": [100, 0], "usual": [0, 9000]},
+    {"name": "born", "kind": "date", "cuts": [20000], "points": [0, 100], "usual": [0, 40000]},
+    {"name": "sex", "kind": "label", "labels": ["Female", "Male"], "points": [0, 100], "other": 0},
+]
+READING = "--decimal", "comma", "--dates", "day-first", "--missing", "sex=99"
+
+
+@pytest.fixture
+def opened(cli, policy):
+    card = {"format": "needlot-scorecard", "version": 1, "column": "risk", "outcome": "back", "base": -100}
+    Path("card.json").write_text(
+        json.dumps(card | {"questions": [each | {"missing": 0} for each in QUESTIONS]})
+    )
+    policy.save("policy.json")
+    ran = cli("lottery", "open", "l.db", "--policy", "policy.json", "--scorecard", "card.json")
+    Path("first.csv").write_text("id,income,born,sex\nA,900,1990-01-01,Male\n")
+    assert cli("lottery", "assign", "l.db", "first.csv", "--id", "id").code == 0
+    return ran
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        ("--people", "A.csv", "--id", "id", "--set", "income,born,sex"),
+        ("--id", "A", "--set", "income=1.250", "--set", "born=03/04/1980", "--set", "sex=99"),
+    ],
+)
+def test_reading_options_count(opened, cli, how):
+    for id in "AB":
+        Path(f"{id}.csv").write_text(f"id;income;born;sex\n{id};1.250;03/04/1980;99\n")
+    assert cli("lottery", "assign", "l.db", "B.csv", "--id", "id", *READING).code == 0
+    assert cli("lottery", "correct", "l.db", *how, "--reason", "Audit", *READING).code == 0
+    a, b = (cli("lottery", "lookup", "l.db", "--id", id, "--json").json["recorded"] for id in "AB")
+    assert a == b and (a["income"], a["born"], a["sex"]) == (1250, "1980-04-03", None)
+
+
+def test_an_unlisted_label_is_warned_of(opened):
+    with nl.Ledger("l.db") as ledger:
+        ledger.correct("A", {"sex": "female"}, "Audit")
+        with pytest.warns(UserWarning, match="'sex'"):
+            ledger.correct("A", {"sex": "Femael"}, "Audit")
+
+
+def test_a_protected_column_is_named_when_it_is_sealed_and_in_the_plan(opened):
+    for text in (opened.err, Path("l.db.plan.txt").read_text()):
+        assert "--exclude sex" in " ".join(text.split())
