@@ -54,7 +54,7 @@ def test_users_text_is_never_taken_for_an_option():
 
 def test_the_library_writes_no_flag_and_fills_no_template_with_users_text():
     template_argument = {"Message": 0, "input_error": 0, "field_error": 1}
-    forwarded = {("message.py", "template"), ("note.py", "problem")}  # each passes on a constant
+    forwarded = {("message.py", "template")}  # it passes on a constant
     faults = []
     for path in SOURCE.rglob("*.py"):
         tree = ast.parse(path.read_text())

@@ -100,8 +100,13 @@ def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key:
             opt.SLOTS,
         ) from None
     except refusals.OverCapacity as refusal:
-        problem = "{} is {:,}, but the capacity leaves {:,} places. Lower it."
-        raise field_error("slots", problem, opt.SLOTS, slots, refusal.places_left) from None
+        raise field_error(
+            "slots",
+            "{} is {:,}, but the capacity leaves {:,} places. Lower it.",
+            opt.SLOTS,
+            slots,
+            refusal.places_left,
+        ) from None
     return _overruled_warning(transaction, chances)
 
 
@@ -149,8 +154,13 @@ def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> lis
         )
     drawn = set(review.households.drawn.values())
     if slots and all(each.household in drawn for each in new):
-        warning = "{} is {:,}, but nobody in this batch needs a new draw, so it fills no places."
-        found.append(Message(warning, opt.SLOTS, slots))
+        found.append(
+            Message(
+                "{} is {:,}, but nobody in this batch needs a new draw, so it fills no places.",
+                opt.SLOTS,
+                slots,
+            )
+        )
     elif slots and any_repeat:
         found.append(
             f"The {slots:,} places were for new draws alone. Offers that repeats hold are not among them."

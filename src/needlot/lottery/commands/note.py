@@ -99,8 +99,12 @@ def add_notes(
         elif decide.is_step(state, request.kind):
             added.warnings = _record_steps(transaction, people, rows, request)
         elif any(row.day for row in rows):
-            problem = "A note of {} takes no {} here. Leave that out, or put it in the reason."
-            raise field_error("date", problem, request.kind, opt.DATE)
+            raise field_error(
+                "date",
+                "A note of {} takes no {} here. Leave that out, or put it in the reason.",
+                request.kind,
+                opt.DATE,
+            )
         else:
             _record_undated(transaction, people, request)
         added.count = len(transaction.entries) - before

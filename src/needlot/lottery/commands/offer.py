@@ -100,9 +100,15 @@ def _check_conditions(state: StoredState, request: OfferRequest) -> list[str]:
 
 def _not_recorded(column: str, recorded: list[str]) -> FieldError:
     remedy = Message("To record a column, give {} when people are assigned.", opt.KEEP)
-    problem = "{} names the column {}, which is not recorded.{} The ledger has {}. {}"
     return FieldError(
-        Message(problem, opt.ONLY, quoted(column), suggestion(column, recorded), listed(recorded), remedy),
+        Message(
+            "{} names the column {}, which is not recorded.{} The ledger has {}. {}",
+            opt.ONLY,
+            quoted(column),
+            suggestion(column, recorded),
+            listed(recorded),
+            remedy,
+        ),
         "only",
         "A place's condition must be on a column that is recorded. " + remedy,
     )

@@ -40,5 +40,6 @@ def earlier_use(
 
 def check_length(option: OptionName, texts: Sequence[str]) -> None:
     if any(max(len(text), len(fold(text))) > queue.LONGEST_VALUE for text in texts):
-        problem = "{} is too long. Give at most {} characters."
-        raise field_error(option.name, problem, option, queue.LONGEST_VALUE)
+        raise field_error(
+            option.name, "{} is too long. Give at most {} characters.", option, queue.LONGEST_VALUE
+        )

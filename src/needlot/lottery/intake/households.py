@@ -89,5 +89,9 @@ def _check_option_not_forgotten(state: StoredState, batch: Batch) -> list[str]:
             quoted(column),
             opt.HOUSEHOLD,
         )
-    warning = "This ledger draws households together, but no {} was given, so these were drawn one by one."
-    return [Message(warning, opt.HOUSEHOLD)]
+    return [
+        Message(
+            "This ledger draws households together, but no {} was given, so these were drawn one by one.",
+            opt.HOUSEHOLD,
+        )
+    ]

@@ -61,11 +61,13 @@ def terms_warnings(version: Version) -> list[str]:
     """Return what must be heard when this policy or scorecard is sealed."""
     found = scorecard_warnings(version.scorecard) if version.scorecard else []
     if version.policy.plan.order and not version.order:
-        warning = (
-            "This policy was designed for a waiting list, but this is a yes/no lottery, in which each person gets a "
-            "final answer on arrival. For a list, open a new ledger with {} before anyone is drawn."
+        found.append(
+            Message(
+                "This policy was designed for a waiting list, but this is a yes/no lottery, in which each person gets a "
+                "final answer on arrival. For a list, open a new ledger with {} before anyone is drawn.",
+                opt.WAITING_LIST,
+            )
         )
-        found.append(Message(warning, opt.WAITING_LIST))
     return found
 
 
