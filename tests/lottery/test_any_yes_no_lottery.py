@@ -62,7 +62,7 @@ class History:
         self.seen["offer by correction"] += self.model.offers - before
 
     def raise_capacity(self):
-        self.model.capacity += 2
+        self.model.capacity = max(self.model.capacity, self.model.offers) + 1
         self.ledger.amend(None, "More places", capacity=self.model.capacity)
 
 

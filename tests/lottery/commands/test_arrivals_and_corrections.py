@@ -48,7 +48,7 @@ def entries(ledger, kind):
 
 
 def fix(ledger, changes):
-    return correct(ledger, changes, "Mistyped", "Tester")
+    return correct(ledger, changes, "Mistyped", None, "Tester")[0]
 
 
 def people(count, risk, **more):
@@ -190,7 +190,7 @@ def test_answers_are_rescored_from_the_day_of_arrival_and_a_repeat_adds_nothing(
     }
     assert ledger.assign(row, arrived="came").answers[0].score == 0.333333
     same = row | {"stays": "0.0", "housing": "own HOME", "seen": "1 Jan 2025", "came": "2026-01-01"}
-    assert not ledger.assign(same, arrived="came").warnings
+    assert ledger.assign(same, arrived="came").answers[0].differs == ("came",)
     assert ledger.assign(row | {"seen": "2024-01-01"}).answers[0].differs == ("seen",)
     repeats = [fix(ledger, {"a": {"seen": day}})[0].repeat for day in ("2024-01-01", "1 Jan 2024")]
     assert repeats == [False, True] and len(entries(ledger, "correction")) == 1

@@ -11,7 +11,7 @@ import needlot as nl
 from needlot.errors import FieldError, StorageError
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.rules.state import PlaceStatus
-from needlot.lottery.storage import keys, queue, store
+from needlot.lottery.storage import keys, queue
 from needlot.tables import read_table
 
 KEY = bytes(range(32))
@@ -183,7 +183,8 @@ def test_conditions(opening):
     assert ids(ledger.offer(only="site=South")) == south[1:2]
     assert ids(ledger.offer()) == ["New"]
     assert "Did you mean 'South'?" in ledger.offer(1, only="site=Suoth").warnings[0]
-    ledger.correct(south[3], {"site": "Suoth"}, "moved")
+    with pytest.warns(UserWarning, match="If it should be 'South'"):
+        ledger.correct(south[3], {"site": "Suoth"}, "moved")
     assert ids(ledger.offer(3, only="site=South")) == [south[3], south[2]]
     error = refused(ledger, ledger.offer, 1, only="sight=South")
     assert "Did you mean 'site'?" in error.message and "sight" not in error.rule
@@ -209,11 +210,9 @@ def test_dates(opening):
     ledger.offer(2, date="2020-02-01")
     error = refused(ledger, ledger.note, line[:2], "declined", date=["2020-02-01", "2020-01-31"])
     assert (error.field, error.row) == ("date", 1) and "2020" not in error.rule
-    ledger.note(line[:2], "declined", date=["2020-02-01", "2199-01-01"])
+    ledger.note(line[:2], "declined", date=["2020-02-01", "2021-01-01"])
     assert "free only since" in refused(ledger, ledger.offer, date="2020-03-01").message
-    assert ledger.offer().offers[1].date == "2199-01-01"
-    ledger.note(line[3], "accepted")
-    assert str(draw_of(ledger, line[3]).since) == "2199-01-01"
+    assert ledger.offer(date="2021-01-01").offers[1].date == "2021-01-01"
 
 
 def test_what_could_never_be_meant(opening):
@@ -246,23 +245,19 @@ def test_a_damaged_table_gives_nobody_a_place(opening, tmp_path, damage):
     assert stored_rows(ledger) == before
 
 
-def test_in_a_yes_no_lottery_a_decline_frees_its_place_and_raises_the_format(opening):
+def test_in_a_yes_no_lottery_a_decline_frees_its_place(opening):
     ledger = opening(None, waiting_list=False, capacity=1)
     people = PEOPLE.with_columns(risk=0.9)
     [winner] = [each.id for each in ledger.assign(people).answers if each.offered]
     loser = next(id for id in people["id"] if id != winner)
-
-    def format():
-        with ledger.journal.store.reading() as connection:
-            return store.declared_format(connection)
-
-    ledger.note(loser, "override", "urgent")
-    assert (format(), draw_of(ledger, loser).standing) == (1, "served by override")
     refused(ledger, ledger.offer, 1)
     refused(ledger, ledger.note, winner, "passed", "why")
     refused(ledger, ledger.note, loser, "declined")
     assert [ledger.note(winner, "declined") for _ in range(2)] == [1, 0]
-    assert (format(), stored_rows(ledger)[-1].offers, ledger.awaiting()) == (2, 0, [])
+    assert (stored_rows(ledger)[-1].offers, ledger.awaiting()) == (0, [])
+    for kind, used in (("override", 1), ("withdrawal", 0), ("take-up", 1), ("ended", 0)):
+        ledger.note(loser, kind, "why")
+        assert ledger.status().places_in_use == used
     later = ledger.assign(people.with_columns(id="Q" + pl.col("id")))
     assert sum(each.offered for each in later.answers) == 1
     assert ledger.verify().ok

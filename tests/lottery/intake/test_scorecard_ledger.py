@@ -123,33 +123,33 @@ def test_verify_finds_a_score_that_the_answers_do_not_give(ledger, monkeypatch):
     assert found.first_bad_entry == 2 and "scorecard" in found.problem
 
 
-def test_the_format_rises_with_the_first_scorecard_and_amendments_keep_it(tmp_path, policy):
+def test_amendments_keep_a_scorecard_and_the_format_is_declared(tmp_path, policy):
     with nl.Ledger.open(path := tmp_path / "l.db", policy) as ledger:
         ledger.assign(arrivals(0, 5))
         ledger.amend(None, "More room", capacity=50)
-        assert ledger.backup(tmp_path / "one.db") and declared(path) == declared(tmp_path / "one.db") == 1
+        assert ledger.backup(tmp_path / "one.db") and declared(path) == declared(tmp_path / "one.db") == 3
         ledger.amend(None, "Walk-ins", scorecard=card())
         ledger.amend(None, "More room", capacity=60)
         assert ledger.assign(four()).table["risk"].to_list() == RISKS
         ledger.amend(None, "Refitted", scorecard=card(-100))
         assert ledger.assign(four() | {"id": list("aefg")}).table["risk"][:2].to_list() == [0.2, 0.888889]
-        assert ledger.backup(tmp_path / "two.db") and declared(path) == declared(tmp_path / "two.db") == 2
+        assert ledger.backup(tmp_path / "two.db") and declared(path) == declared(tmp_path / "two.db") == 3
         assert ledger.export()["stays"].null_count() == 7
         run_sql(str(path), "update needlot_ledger set format = 1")
-        assert ledger.verify().first_bad_entry == 8
-        run_sql(str(path), "update needlot_ledger set format = 3")
+        assert ledger.verify().first_bad_entry == 1
+        run_sql(str(path), "update needlot_ledger set format = 99")
         with pytest.raises(nl.NeedlotError, match="Upgrade needlot"):
             ledger.assign(four())
     with pytest.raises(nl.NeedlotError, match="Upgrade needlot"):
         nl.Ledger(path)
 
 
-def test_the_format_rises_in_either_database(location, policy, tmp_path):
+def test_a_copy_has_the_format_in_either_database(location, policy, tmp_path):
     with nl.Ledger.open(location, policy) as ledger:
         ledger.amend(None, "Walk-ins", scorecard=card())
         ledger.assign(four())
         assert ledger.verify() and ledger.backup(tmp_path / "copy.db")
-    assert declared(tmp_path / "copy.db") == 2
+    assert declared(tmp_path / "copy.db") == 3
 
 
 def test_the_command_line(cli, policy):

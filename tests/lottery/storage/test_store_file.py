@@ -114,7 +114,12 @@ def test_a_replaced_file_is_noticed(ledger, path, tmp_path, policy, demo_problem
     put(copy, path)
     assert ledger.tokens.holder(token) is None
     assert ledger.policy.to_json() == wanted.to_json()
-    ledger.assign(arrivals(20, 40))
+    with pytest.raises(nl.StorageError, match="has lost entry 13"):
+        ledger.assign(arrivals(20, 40))
+    with nl.Ledger(path) as restarted:
+        restarted.assign(arrivals(20, 40))
+    with pytest.raises(nl.StorageError, match="older copy"):  # even once it has as many entries again
+        ledger.assign(arrivals(40, 41))
     assert ledger.verify().people == 30 == ask(path, "select count(person) from needlot_entries")
 
     nl.Ledger.open(tmp_path / "other.db", policy).close()

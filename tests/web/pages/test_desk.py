@@ -117,6 +117,7 @@ def test_the_record_is_as_corrected_and_only_a_manager_is_led_to_correct_it(serv
 
 def test_a_notice_is_in_the_agencys_words_and_time(listed, tmp_path, monkeypatch):
     listed.app.state.agency = agency_of(tmp_path, SPANISH)
+    listed.ledger.amend(None, "Moved", time_zone="America/Los_Angeles")
     monkeypatch.setattr(clock, "now", lambda: datetime.datetime(2025, 7, 2, 1, 30, tzinfo=datetime.UTC))
     page = listed.client("intake").post("/intake/draw", data=form("{date}")).text
     assert notice(page) == (
@@ -169,5 +170,8 @@ def test_the_service_checks_its_notice_against_its_ledger_at_start_up(cli, liste
     assert "On a waiting list" in " ".join(
         cli("serve", "list.db", "--notice", path, "--port", "0").err.split()
     )
-    service, warnings = Service(str(tmp_path / "ledger.db"), None, "127.0.0.1", ()).with_notice(path)
+    service = Service(str(tmp_path / "ledger.db"), None, "127.0.0.1", ())
+    assert "time zone is not used" in service.with_notice(path)[1][0]
+    served.ledger.amend(None, "Moved", time_zone="America/Los_Angeles")
+    service, warnings = service.with_notice(path)
     assert (service.agency.name, warnings) == ("Oficina del Condado", [])

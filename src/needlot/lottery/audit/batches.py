@@ -27,14 +27,16 @@ class BatchChecker:
     def check(self, state: State, entry: Entry[Arrived], chance: float, marks_late: bool) -> None:
         """`chance` is the person's own.
 
-        Before format 3 a batch is known only by its time, which two batches can share. Its households can then be
-        checked only if the ledger `marks_late` members, as one of format 2 does.
+        Before format 3 a batch is known only as an unbroken run with one time, which two batches can share.
+        Its households can then be checked only if the ledger `marks_late` members, as one of format 2 does.
         """
-        event, is_new_batch = entry.event, self._batch != (entry.event.batch or entry.time)
-        if is_new_batch:
+        event = entry.event
+        is_first = self._batch != (event.batch or entry.time) or entry.number != self._last_number + 1
+        if is_first:
             self._batch, self._last_position, self._leads = event.batch or entry.time, (), {}
+        self._last_number = entry.number
         if entry.format >= 3:
-            self._check_order(state, entry, is_new_batch)
+            self._check_order(state, entry, is_first)
         if event.basis is not Basis.HOUSEHOLD:
             if event.applicant.household:
                 self._leads[entry.number] = event, chance
@@ -52,9 +54,9 @@ class BatchChecker:
         else:
             position = 0, event.chance if by_slots else 0.0, decide.turn(state, self._key, event.applicant)
         # A batch with a fixed number of places begins with an entry of its own.
-        follows = (event.batch or 0) + by_slots if is_first else self._last_number + 1
-        if entry.number != follows or event.late != (event.draw < (event.batch or 0)):
+        batch = event.batch or 0
+        if (is_first and entry.number != batch + by_slots) or event.late != (event.draw < batch):
             raise BadEntry(entry.number, "it is not part of the batch that it names")
         if position < self._last_position:
             raise BadEntry(entry.number, "its batch is not in the order that the key gives")
-        self._last_number, self._last_position = entry.number, position
+        self._last_position = position

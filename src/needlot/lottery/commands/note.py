@@ -94,7 +94,8 @@ def add_notes(
         ):
             return added
         before = len(transaction.entries)
-        if seen is not None and any(state.histories[each.draw.number][-1].number > seen for each in people):
+        changing = (each.draw for each in people if each.draw.last_step is not request.kind)
+        if seen is not None and any(state.histories[draw.number][-1].number > seen for draw in changing):
             added.warnings.append(_STALE_FORM)
         elif decide.is_step(state, request.kind):
             added.warnings = _record_steps(transaction, people, rows, request)
