@@ -69,8 +69,8 @@ def test_a_lists_history_is_exported_and_counted(listed):
     ]
     assert [(each.month, each.places) for each in status.timeline] == [
         ("2026-01", 2),
-        ("2026-02", 3),
-        ("2026-03", 3),
+        ("2026-02", 4),  # one place was let again
+        ("2026-03", 4),
     ]
     assert [text.split(":")[0] for text in status.actions] == ["Offers with no reply after 14 days"]
     assert "p-" not in json.dumps(status.to_dict()) + words_of(status)

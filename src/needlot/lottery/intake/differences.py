@@ -46,7 +46,9 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
                 found[at] += [column] * (column not in found[at])
     if batch.arrived and recorded:
         table, zone = _copy_of(batch.table, batch.arrived), versions[max(versions)].zone
-        days = _try_read(lambda *where: read_dates(*where, None, zone=zone).tolist(), table, batch.arrived)
+        days = _try_read(
+            lambda table, name: read_dates(table, name, None, zone=zone).tolist(), table, batch.arrived
+        )
         for at, (id, day) in enumerate(zip(batch.ids, days or (), strict=False)):
             if day and id in recorded and recorded[id].entry.event.applicant.arrived not in (None, day):
                 found[at] += [batch.arrived] * (batch.arrived not in found[at])

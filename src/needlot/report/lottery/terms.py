@@ -63,8 +63,8 @@ def terms_warnings(version: Version) -> list[str]:
     if version.policy.plan.order and not version.order:
         found.append(
             Message(
-                "This policy was designed for a waiting list, but this is a yes/no lottery, in which each person gets a "
-                "final answer on arrival. For a list, open a new ledger with {} before anyone is drawn.",
+                "This policy was designed for a waiting list, but this is a yes/no lottery, in which each person gets "
+                "a final answer on arrival. For a list, open a new ledger with {} before anyone is drawn.",
                 opt.WAITING_LIST,
             )
         )
