@@ -183,9 +183,7 @@ class Ledger(LedgerBase):
         slots = opt.SLOTS.optional(slots)
         batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
         done = assign(self, batch, slots, by)
-        return replace(
-            done, warnings=[*batch.table.notes, *keys.permission_warnings(self.key_path), *done.warnings]
-        )
+        return replace(done, warnings=[*keys.permission_warnings(self.key_path), *done.warnings])
 
     def check(
         self,
@@ -208,9 +206,7 @@ class Ledger(LedgerBase):
         slots = opt.SLOTS.optional(slots)
         batch = read_batch(self.journal.version, people, id, household, keep, distinct, missing, arrived)
         found = check(self, batch, slots, by)
-        return replace(
-            found, warnings=[*batch.table.notes, *keys.permission_warnings(self.key_path), *found.warnings]
-        )
+        return replace(found, warnings=[*keys.permission_warnings(self.key_path), *found.warnings])
 
     def lookup(self, id: str) -> Answer:
         """The first answer and the standing now of this `id`, or an `UnknownPersonError`. Nothing is drawn."""

@@ -189,6 +189,7 @@ class Preview:
     shares_a_draw: bool
     brings_a_draw: bool  # to a household that has none
     closed: bool
+    cautions: list[str]  # about how their values were read
 
 
 def preview(ledger: OpenLedger, one: Batch) -> Preview:
@@ -205,4 +206,12 @@ def preview(ledger: OpenLedger, one: Batch) -> Preview:
         differs = review.differs.get(0, ())
         answer = Answer.of(person.entry, True, state.terms.practice, person.draw.standing, differs)
     homes = review.households
-    return Preview(answer, applicant, values, one.households[0] in homes.drawn, bool(homes.links), closed)
+    return Preview(
+        answer,
+        applicant,
+        values,
+        one.households[0] in homes.drawn,
+        bool(homes.links),
+        closed,
+        one.table.notes,
+    )

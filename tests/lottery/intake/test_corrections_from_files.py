@@ -4,8 +4,10 @@ import json
 from pathlib import Path
 
 import pytest
+from fastapi.testclient import TestClient
 
 import needlot as nl
+from needlot.web.app import create_app
 
 QUESTIONS = [
     {"name": "income", "kind": "number", "cuts": [1000], "points": [100, 0], "usual": [0, 9000]},
@@ -54,3 +56,24 @@ def test_an_unlisted_label_is_warned_of(opened):
 def test_a_protected_column_is_named_when_it_is_sealed_and_in_the_plan(opened):
     for text in (opened.err, Path("l.db.plan.txt").read_text()):
         assert "--exclude sex" in " ".join(text.split())
+
+
+@pytest.mark.parametrize(("income", "warned"), [(900, False), (900_001, True)])
+def test_an_answer_far_out_of_range_is_warned_of_on_every_surface(opened, income, warned):
+    inputs = {"income": income, "born": "1990-01-01", "sex": "Male"}
+    with nl.Ledger("l.db") as ledger:
+        headers = {
+            "Authorization": f"Bearer {ledger.tokens.create('m', 'manager')}",
+            "Origin": "http://127.0.0.1",
+        }
+        client = TestClient(create_app(ledger), "http://127.0.0.1", headers=headers)
+        for path, body in (
+            ("assignments", {"id": "B", "inputs": inputs}),
+            ("assignments/batch", {"people": [{"id": "C", "inputs": inputs}]}),
+            ("corrections", {"id": "A", "inputs": inputs, "reason": "Audit"}),
+        ):
+            assert (
+                "'income'" in str(client.post(f"/api/v1/{path}", json=body).json().get("warnings"))
+            ) == warned
+        form = {"id": "D"} | {f"input:{name}": value for name, value in inputs.items()}
+        assert ("&#39;income&#39;" in client.post("/intake/check", data=form).text) == warned

@@ -124,7 +124,7 @@ def test_those_who_share_a_commit_get_what_they_would_alone(served, fair_policy,
             except FieldError as error:
                 assert answer.exception().rule == error.rule
             else:
-                assert answer.result()[:6] == expected[:6]
+                assert answer.result()[0][:6] == expected[:6]
         tables = [each.export().select("id", "by", "offered").sort("id") for each in (alone, served.ledger)]
     assert len(tables[0]) == 32
     assert tables[0].equals(tables[1])

@@ -106,7 +106,7 @@ def test_a_later_caller_keeps_the_rest_of_their_wait(served, tmp_path):
         late = commit.join(Person(**person(2)), "desk")
         held.set()
         assert isinstance(early.exception(TIMEOUT_SECONDS), StorageError)
-    assert not late.result(TIMEOUT_SECONDS).repeat
+    assert not late.result(TIMEOUT_SECONDS)[0].repeat
     assert served.ledger.export()["id"].to_list() == ["2"]
 
 

@@ -1,5 +1,6 @@
 """Draw a batch's new people, or check what that would do."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,19 @@ from needlot.tables.dates import has_times
 
 
 @gc_paused()
-def assign(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -> Assignment:
+def assign(
+    ledger: OpenLedger,
+    batch: Batch,
+    slots: int | None,
+    by: str | None,
+    on_cautions: Callable[[list[str]], None] | None = None,
+) -> Assignment:
+    """`on_cautions` hears of values that may be mistaken before anyone is drawn. It may raise to draw nobody."""
     with ledger.journal.transaction(by) as transaction:
         state = transaction.state
         review = review_batch(state, batch, transaction.policy)
+        if on_cautions and review.cautions:
+            on_cautions(review.cautions)
         warnings = _warnings(transaction.state, review, slots) + _draw(
             transaction, review, slots, transaction.key
         )
@@ -127,12 +137,10 @@ def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> lis
     any_repeat = len(new) < len(batch.ids)
     # The service's callers cannot send a kept column, so they are not told that one is absent.
     is_file = not batch.senders
-    found = [*review.households.warnings, *review.misspelt]
+    found = [*review.cautions, *review.households.warnings]
     if review.new:
         found += answer_warnings(new, review.new.ignored)
     found += differences.warning(batch.table, review.differs)
-    if ahead := sum(each.arrived > state.today for each in new if each.arrived):
-        found.append(f"New people whose day of arrival is in the future: {ahead:,}. Check the dates.")
     if new and state.terms.order is Order.DATE and batch.arrived and has_times(batch.table, batch.arrived):
         found.append(
             f"The times of day in {listed([batch.arrived])} are not used. Within a tier, those who arrived on one day "

@@ -29,7 +29,7 @@ class BatchReview:
     kept: list[str]
     columns: BatchColumns
     differs: dict[int, list[str]]
-    misspelt: list[str]  # warnings
+    cautions: list[str]  # about the file, and about values that may be mistaken
 
     @property
     def applicants(self) -> list[Applicant]:
@@ -60,9 +60,12 @@ def review_batch(state: StoredState, batch: Batch, policy: Policy) -> BatchRevie
     households, new = match_households(state, batch, recorded), None
     if is_new.any():
         new = read_new_people(batch, is_new, state, policy, kept, columns, households.drawn)
-    misspelt = unknown_value_warnings(state, [each.inputs for each in new.applicants]) if new else []
+    applicants = new.applicants if new else []
+    cautions = [*batch.table.notes, *unknown_value_warnings(state, [each.inputs for each in applicants])]
+    if ahead := sum(each.arrived > state.today for each in applicants if each.arrived):
+        cautions.append(f"New people whose day of arrival is in the future: {ahead:,}. Check the dates.")
     return BatchReview(
-        batch, recorded, new, households, kept, columns, differences(batch, recorded), misspelt
+        batch, recorded, new, households, kept, columns, differences(batch, recorded), cautions
     )
 
 

@@ -17,7 +17,6 @@ from needlot.names import fold, listed, quoted, suggestion
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
 from needlot.tables.dates import ARRIVAL, Dates, read_dates
-from needlot.tables.declared import apply_declarations
 
 # The cell for a key that a request left out. No number, group or answer may be this.
 NOT_GIVEN = "(not given)"
@@ -61,7 +60,6 @@ def score_arrivals(
     """
     _check_all_asked(table, scorecard)
     answers = scorecard.answers(table, on)
-    _collect_doubts(table, scorecard)
     risk = scorecard.risk_of(answers)
     brought = dict.fromkeys(table.name(name) for name in (column, scorecard.column) if table.has(name))
     ignored = [name for name in brought if _has_same_scores(table, name, risk)]
@@ -107,15 +105,6 @@ def _check_all_asked(table: Table, scorecard: Scorecard) -> None:
             raise FieldError(f"{table.source} has no column {quoted(name)}.{near} {rule}", name, rule)
         if (cells := table.columns[table.name(name)]).dtype == pl.String:
             table.refuse(name, (cells == NOT_GIVEN).fill_null(False), rule)
-
-
-def _collect_doubts(table: Table, scorecard: Scorecard) -> None:
-    """Add any doubts about value labels to the table. The scorecard may have read a copy, and left them there."""
-    for each in scorecard.questions:
-        if each.kind == "number" and table.name(each.name) in table.codes:
-            copy = apply_declarations(table, [(each.name, each.unknown)] if each.unknown else [], ())
-            copy.numbers(each.name, None)
-            table.doubts += [doubt for doubt in copy.doubts if doubt not in table.doubts]
 
 
 def _has_same_scores(table: Table, name: str, risk: Floats) -> bool:

@@ -14,7 +14,7 @@ _MOST_CHECKED = 200
 
 def unknown_value_warnings(state: StoredState, inputs: Sequence[Json]) -> list[str]:
     """Warn of each value that nobody has yet, and that is close to one that somebody has."""
-    indexed, found = queue.indexed_columns(state.connection) if state.terms.order else [], []
+    indexed, found = queue.indexed_columns(state.connection) if state.terms.order and inputs else [], []
     given = (
         (name, value) for row in inputs if indexed for name, value in row.items() if isinstance(value, str)
     )

@@ -1,6 +1,6 @@
 """Convert the people in a request to a batch for the ledger."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -50,10 +50,15 @@ class Arrivals:
     people: Sequence[Person]
     kept: Sequence[str] = ()  # further inputs to record, of those that the ledger keeps
 
-    def assign(self, by: Sequence[str], slots: int | None = None) -> Assignment:
+    def assign(
+        self,
+        by: Sequence[str],
+        slots: int | None = None,
+        on_cautions: Callable[[list[str]], None] | None = None,
+    ) -> Assignment:
         """Draw the people. `by` has the sender of each."""
         with self._explaining_absent_fields():
-            return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0])
+            return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0], on_cautions)
 
     def preview(self) -> queries.Preview:
         with self._explaining_absent_fields():

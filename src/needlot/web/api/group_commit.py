@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy.exc import OperationalError
 
-from needlot.errors import StorageError
+from needlot.errors import NeedlotError, StorageError
 from needlot.ids import normalize_id
 from needlot.lottery import queries
 from needlot.lottery.ledger import Ledger
@@ -26,7 +26,7 @@ class _Pending(NamedTuple):
     by: str
     ids: set[str]
     deadline: float
-    answer: Future[Answer]
+    answer: Future[tuple[Answer, list[str]]]
 
 
 class GroupCommit:
@@ -35,7 +35,7 @@ class GroupCommit:
         self._is_busy = False
         self.writer = ThreadPoolExecutor(1)
 
-    def join(self, person: Person, by: str) -> Future[Answer]:
+    def join(self, person: Person, by: str) -> Future[tuple[Answer, list[str]]]:
         """Queue a person, and return their future answer. If the deadline passes in the queue, they are not drawn."""
         ids = {normalize_id(id) for id in (person.id, person.household) if id}
         self._waiting.append(request := _Pending(person, by, ids, waiting.until(), Future()))
@@ -92,15 +92,22 @@ class GroupCommit:
                 parts.extendleft([part[len(part) // 2 :], part[: len(part) // 2]])
 
     def _commit(self, group: list[_Pending]) -> Exception | None:
+        warnings: list[str] = []
+
+        def keep_if_alone(cautions: list[str]) -> None:
+            if len(group) > 1:
+                raise NeedlotError("The group is split, so that each warning reaches only its own request.")
+            warnings.extend(cautions)
+
         try:
             arrivals = Arrivals(self._ledger, [request.person for request in group])
-            answers = arrivals.assign([request.by for request in group]).answers
+            answers = arrivals.assign([request.by for request in group], on_cautions=keep_if_alone).answers
         except Exception as error:
             return error
         except BaseException as panic:  # as Polars raises
             return RuntimeError(type(panic).__name__).with_traceback(panic.__traceback__)
         for request, answer in zip(group, answers, strict=True):
-            request.answer.set_result(answer)
+            request.answer.set_result((answer, warnings))
         return None
 
     def _is_down(self, error: StorageError) -> bool:

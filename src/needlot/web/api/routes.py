@@ -91,8 +91,9 @@ def _with_field_paths(in_batch: bool) -> Iterator[None]:
 async def assign_one(person: schemas.Person, request: Request) -> Any:
     """Draw a new person, or give a recorded one's first answer. Safe to retry."""
     with _with_field_paths(in_batch=False):
-        answer = await asyncio.wrap_future(request.app.state.group_commit.join(person, await actor(request)))
-    return answer._asdict()
+        pending = request.app.state.group_commit.join(person, await actor(request))
+        answer, warnings = await asyncio.wrap_future(pending)
+    return answer._asdict() | ({"warnings": _for_api(warnings)} if warnings else {})
 
 
 @intake.post("/assignments/batch", response_model=schemas.Answers, response_model_exclude_unset=True)

@@ -125,6 +125,9 @@ class Answer(BaseModel):
     differs: list[str] | None = Field(
         None, description="Only for a returning id: inputs that are not as recorded. The record stands."
     )
+    warnings: list[str] | None = Field(
+        None, description="Only for one new person whose values may be mistaken."
+    )
 
 
 class Answers(BaseModel):

@@ -176,6 +176,7 @@ def check(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Respo
         arrived=f"{staff.day(day)} ({desk_text.days_ago((today - day).days)})",
         unknown=_columns_with_unknown_values(ledger, found.values) if found.applicant else [],
         unmatched=(found.applicant and found.applicant.unmatched) or {},
+        cautions=[spelled(text, as_field) for text in found.cautions],
         is_computed=bool(version.computed_score),
         another=_ANOTHER,
     )
