@@ -72,7 +72,8 @@ def test_a_lists_history_is_exported_and_counted(listed):
         ("2026-02", 4),  # one place was let again
         ("2026-03", 4),
     ]
-    assert [text.split(":")[0] for text in status.actions] == ["Offers with no reply after 14 days"]
+    assert status.actions[0].startswith("Nobody has had 'y'")
+    assert [text.split(":")[0] for text in status.actions[1:]] == ["Offers with no reply after 14 days"]
     assert "p-" not in json.dumps(status.to_dict()) + words_of(status)
 
     listed.correct(c, {"order": "Y"}, "Moved")
