@@ -77,9 +77,12 @@ def changed_id_warnings(
         ours, ours_usual, ours_z = _change(own[::step], open_windows[::step], span)
         others, others_usual, others_z = _change(unmatched[::step], np.ones(len(days), dtype=int), span)
         vanish = (ours_z < -5) & (ours < vanished * ours_usual) & (others > ours_usual / 4)
-        jump = (others_z > 4) & (others > 3 * others_usual)
-        move = jump & (ours_z < -2) & (ours < 0.75 * ours_usual)
-        for at in np.flatnonzero(vanish | move):
+        jump = (
+            (others_z > 5) & (others > 3 * others_usual) & (others - others_usual > (ours_usual - ours) / 2)
+        )
+        # Real counts swing from month to month, so a mere drop must last for the longer span.
+        move = jump & (ours_z < -2) & (ours < 0.75 * ours_usual) & (span == max(_VANISHED))
+        for at in np.flatnonzero((vanish | move)[:-_MONTH]):
             found.append((ours[at] / ours_usual[at], ours_z[at], what, days[::step][at].item()))
     if found:
         left, _, what, day = min(found)
