@@ -65,12 +65,14 @@ def changed_id_warnings(
         return
     open_windows = np.searchsorted(np.sort(arrivals), days) - np.searchsorted(np.sort(ends), days)
 
+    day = (dates - days[0]).astype(int)
+    # An id counts once a month, so that one person's many events prove nothing.
+    id_months = ids.hash().to_numpy() ^ (day // _MONTH).astype(np.uint64)
+
     def daily(rows: Flags) -> Ints:
-        """Count an id once a month, so that one person's many events prove nothing."""
-        rows = rows & (dates >= days[0]) & (dates <= days[-1])
-        day = (dates[rows] - days[0]).astype(int)
-        first = pl.DataFrame({"id": ids.filter(rows), "month": day // _MONTH}).to_struct().is_first_distinct()
-        return np.bincount(day[first.to_numpy()], minlength=len(days))
+        rows = rows & (day >= 0) & (day < len(days))
+        first = pl.Series(id_months[rows]).is_first_distinct().to_numpy()
+        return np.bincount(day[rows][first], minlength=len(days))
 
     own, unmatched, found = daily(inside), daily(~matched), []
     for (what, step), (span, vanished) in itertools.product((("stop", 1), ("start", -1)), _VANISHED.items()):
