@@ -8,6 +8,9 @@ import needlot as nl
 from needlot.tables import read_table
 
 SIX = "id,site,risk\nA1,N,0.11\nA2,N,0.23\nA3,N,0.35\nA4,S,0.42\nA5,S,0.57\nA6,S,0.6\n"
+NAMED = (
+    "name,job,risk,born\nAnn Lee,cook,30,1994-01-02\nBo Ng,nurse,41,1983-05-06\nCy Wu,clerk,52,1972-03-04\n"
+)
 # A line that starts with ! is no person.
 REPORTS = [
     "id,risk\nN1,0.2\nN2,0.3\n!North Total,0.5\nS1,0.1\n!Total South,0.1\n!Grand Total,0.6",
@@ -37,6 +40,11 @@ REPORTS = [
     "name,risk\nAnn Lee,0.2\nMax,0.3\nBo Total,0.4\nCy Wu,",
     "site,risk\nTotal,0.2\nNorth,0.3\nTotal,0.3\nTotal,0.1",
     SIX + "A7,,\n,,0.3",
+    SIX + "!These figures,are,provisional\n!,ask the office,\n!,,thanks",
+    NAMED + "!Staff,,,\n!,wrote a few lines here,,\n!,,under the,table\n!and here,,,\n!,,,too",
+    NAMED + "Di Ray,cook,,\nEd,cook,unknown,\nFlo Ash,,refused,",
+    NAMED + "Di Ray,welder,,\nMary Jo Fox,head of a school,,",
+    SIX + "A7,moved to the north side,ask\nA8,,not yet known",
 ]
 
 

@@ -66,5 +66,9 @@ def is_number(cell: str) -> bool:
     return not math.isnan(to_number(cell))
 
 
+def is_number_or_date(cell: str) -> bool:
+    return is_number(cell) or bool(DATE.fullmatch(cell.partition(" ")[0]))
+
+
 def is_number_or_blank(cell: str) -> bool:
     return is_blank(cell) or is_number(cell)

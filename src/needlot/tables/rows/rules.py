@@ -22,7 +22,15 @@ from needlot.tables.rows.context import (
     skip_if,
 )
 from needlot.tables.rows.label_rules import classify_labelled_row
-from needlot.tables.rows.patterns import is_blank, is_code, is_number, is_number_or_blank, to_number
+from needlot.tables.rows.patterns import (
+    is_blank,
+    is_code,
+    is_number,
+    is_number_or_blank,
+    is_number_or_date,
+    to_number,
+)
+from needlot.tables.values.unknown_codes import is_unknown_label
 
 Verdicts = Iterator[tuple[int, Verdict]]
 
@@ -91,6 +99,41 @@ def extra_header(table: RowContext) -> Verdicts:
 def _mentions(cell: str, name: str) -> bool:
     cell, name = (re.sub(r"[\W_]", "", text).casefold() for text in (cell, name))
     return len(name) > 1 and name in cell
+
+
+def notes_below(table: RowContext) -> Verdicts:
+    """Lines of prose that end the table, spread over cells in which people have ids, numbers or dates."""
+    profile, start = table.profile, table.row_count
+    while (row := table.candidates.get(start - 1)) and (
+        start - 1 in table.verdicts or not (is_code(profile.id_of(row)) or any(map(is_number_or_date, row)))
+    ):
+        start -= 1
+    people = [row for index, row in enumerate(profile.first_rows[:start]) if index not in table.verdicts]
+    if start == table.row_count or len(people) < 2:
+        return
+    seen = [set(filter(None, column)) for column in zip(*people, strict=True)]
+    typed = {at for at, values in enumerate(seen) if values and all(map(is_number_or_date, values))}
+    key = profile.first_column if profile.id_column is None else profile.id_column
+    lengths = sorted(len(row[key].split()) for row in people)
+    usual_lengths = range(lengths[len(lengths) // 5], max(4, lengths[-1]) + 1)  # of a name, in words
+    notes, prose = {}, 0
+    for index in range(start, table.row_count):
+        row = table.candidates[index]
+        words = {at: cell for at, cell in enumerate(row) if not (is_blank(cell) or is_unknown_label(cell))}
+        # A value that people have too, such as a site, is the sign of a person with missing answers.
+        if index in table.verdicts or not words or any(cell in seen[at] for at, cell in words.items()):
+            continue
+        is_misplaced = not typed.isdisjoint(words)
+        is_odd = profile.ids_are_codes or len(row[key].split()) not in usual_lengths
+        if is_misplaced or len(words) == 1 or (is_odd and (row[key] or 2 * len(words) <= len(row))):
+            notes[index] = is_odd
+            prose += is_odd and (is_misplaced or any(len(cell.split()) > 3 for cell in words.values()))
+    after_gap = table.row_numbers[start] - table.row_numbers[start - 1] > 1
+    if prose and (after_gap or sum(notes.values()) > 1):
+        first = min(index for index, is_odd in notes.items() if is_odd)
+        for index, is_odd in notes.items():
+            # Just below the people, a name alone may be the last of them.
+            yield index, skip_if(is_odd or after_gap or index > first)
 
 
 def heading_or_note(table: RowContext) -> Verdicts:
@@ -182,6 +225,7 @@ RULES = (
     footer,
     qualtrics_questions,
     extra_header,
+    notes_below,
     heading_or_note,
     labelled_summary,
     unlabelled_summary,
