@@ -1,6 +1,6 @@
 """`Table`: the columns that were read, and their checked conversion to arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -31,8 +31,11 @@ class Table:
     usual_mark: str | None = "."  # the decimal mark that the file's first rows show
     date_order: str | None = None
     doubtful_encoding: str | None = None
-    # A Stata or SPSS column holds its value labels. These are the codes behind them.
+    # A Stata or SPSS column holds its value labels. These are the codes behind them. For ids in a workbook,
+    # they are the values behind a number format.
     codes: dict[str, pl.Series] = field(default_factory=dict)
+    # In a workbook: takes a column's name, row numbers and text, and returns what its number formats show.
+    formatted: Callable[[str, Ints, pl.Series], pl.Series] | None = None
     single_precision: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
     # What the user declared: the values that mean yes, and the columns that hold no code for unknown.
@@ -67,6 +70,13 @@ class Table:
 
     def text(self, column: str) -> pl.Series:
         return cells.as_text(self.columns[self.name(column)])
+
+    def apply_formats(self, name: str, only_if: str = "") -> None:
+        """Change a workbook's column of ids to what its cells show, if one then matches the pattern `only_if`."""
+        if self.formatted and name not in self.codes:
+            shown = self.formatted(name, self.rows, stored := self.text(name))
+            if ((shown != stored) & shown.str.contains(only_if)).any():
+                self.columns[name], self.codes[name] = shown, stored
 
     def doubt(self, text: str) -> None:
         """Record a guess about the file. A design only warns of it, but a draw is refused until it is settled."""

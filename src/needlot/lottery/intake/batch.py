@@ -54,7 +54,7 @@ class Batch:
 
     @property
     def labelled(self) -> list[str]:
-        """Those of "person" and "household" whose ids were read from value labels."""
+        """Those of "person" and "household" whose ids were read from value labels or through number formats."""
         columns = {"person": self.id_column, "household": self.household_column}
         return [what for what, name in columns.items() if name and self.table.name(name) in self.table.codes]
 

@@ -20,7 +20,7 @@ from needlot.tables.ids import rewrites
 _SHOWN = 5
 _NEAR = 30
 _SPELLING = "they differ only in case, spacing, hyphens or leading zeros"
-_CODE = "an older needlot recorded the code behind a value label, and that is this label's code"
+_CODE = "that is the value behind its label or its number format, which an older needlot recorded"
 
 
 class Clash(NamedTuple):
@@ -62,8 +62,9 @@ class Matches:
         )
         if clash.how == _CODE:
             message += (
-                " Codes change from file to file, so check everyone here against the files drawn before, and give"
-                " those who return under the code that they had then."
+                " In a workbook, clear the column's number format to use the values. The codes behind labels change"
+                " from file to file, so check everyone against the files drawn before, and give those who return"
+                " under the code that they had then."
             )
         if any(c.how == _SPELLING and _letters(id) != _letters(c.other) for id, c in self.clashes.items()):
             message += Message(
@@ -77,7 +78,7 @@ class Matches:
 def match_ids(
     index: IdIndex, ids: list[str], distinct: Collection[str], case_matters: bool, codes: Mapping[str, str]
 ) -> Matches:
-    """Compare ids with the ledger's and with each other. `codes` has the code of each id that is a value label."""
+    """Compare ids with the ledger's and with each other. `codes` has the value behind each id's label or format."""
     keys = normalize_ids(ids)
     known = index.find_first_rows(keys)
     new = {id: key for id, key in keys.items() if id not in known and id not in distinct}

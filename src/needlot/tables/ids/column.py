@@ -28,7 +28,7 @@ def read_ids(table: Table, column: str, required: bool = True, *, for_ever: bool
 
     Set `for_ever` for ids that will be stored in a ledger. It also refuses #N/A and any guessed encoding.
     """
-    name = table.name(column)
+    table.apply_formats(name := table.name(column))
     text = table.text(name)
     if cells.matches(text, WRAPPED).any():
         text = cells.trimmed(text.str.replace(WRAPPED, "${1}"))

@@ -126,7 +126,7 @@ def _read(raw: IO[bytes], encoding: str, request: ColumnRequest, source: str) ->
             separator = max(
                 _SEPARATORS, key=lambda choice: _separator_score(_parse_leniently(head, choice), request)
             )
-        table = read_grid(_parse_records(chain(head, lines), separator, source), request, source)
+        table, _ = read_grid(_parse_records(chain(head, lines), separator, source), request, source)
     sample = pl.Series(list(chain.from_iterable(_parse_leniently(head, separator))), dtype=pl.String)
     shown = decimal_marks(cells.trimmed(sample))
     table.usual_mark = shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None

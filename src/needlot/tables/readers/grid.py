@@ -54,7 +54,8 @@ def _is_words_above_numbers(head: Sequence[Row], at: int) -> bool:
     return has_number == [False, True]
 
 
-def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Table:
+def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> tuple[Table, dict[str, int]]:
+    """Return the table, and the position of each of its columns in the records."""
     head = list(islice(records, HEAD_ROWS))
     if not any(map(count_filled, head)):
         raise NeedlotError(f"{source} is empty. It needs a row of column names, then one row per person.")
@@ -108,7 +109,7 @@ def read_grid(records: Iterator[Row], request: ColumnRequest, source: str) -> Ta
             classifier.add_candidate(index, row)
         table = apply_verdicts(table, classifier.classify(table.rows, whole_column), request.real_rows)
     table.columns = request.drop_duplicates(table.columns, chosen, header, source)
-    return table
+    return table, chosen
 
 
 def _column(block: list[Row], position: int) -> pl.Series:

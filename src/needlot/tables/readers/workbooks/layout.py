@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from needlot.tables.limits import MAX_WORKBOOK_CELLS, check_limit
 from needlot.tables.readers.grid import HEAD_ROWS, count_filled, find_header
+from needlot.tables.readers.workbooks.number_formats import Formatter
 from needlot.tables.rows.context import Row
 from needlot.tables.values import cells
 
@@ -28,6 +28,8 @@ class SheetLayout:
     hidden: list[range] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     texts: dict[tuple[int, int], str] = field(default_factory=dict)
+    # Takes a column, and returns a formatter for each row whose cell may show more than its value.
+    formats: Callable[[int], dict[int, Formatter]] | None = None
 
 
 def error_text(shown: str) -> str:
@@ -39,10 +41,6 @@ def zero_padded(number: float, width: int) -> str | None:
     """Return a number as a format such as 00000 shows it, or None if it is not a whole number that could be an id."""
     could_be_id = number.is_integer() and 0 <= number < cells.MAX_EXACT_NUMBER
     return str(int(number)).zfill(width) if could_be_id else None
-
-
-def check_extent(source: str, cell_count: int) -> None:
-    check_limit(source, cell_count, MAX_WORKBOOK_CELLS, "cells between A1 and a sheet's furthest cell")
 
 
 def apply_layout(rows: list[Row], layout: SheetLayout, wanted: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""What calamine leaves out of an .xlsx file: hidden rows, errors, uncalculated formulas and leading zeros.
+"""What calamine leaves out of an .xlsx file: hidden rows, errors, uncalculated formulas and number formats.
 
 Sheets are searched as bytes, since parsing each cell in Python would take several times as long as the reading.
 """
@@ -7,22 +7,25 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from xml.etree import ElementTree
 
+from needlot.tables.readers.workbooks import number_formats
+from needlot.tables.readers.workbooks.allowance import Allowance, extent
 from needlot.tables.readers.workbooks.layout import (
     PADDED_FORMAT,
     SheetLayout,
-    check_extent,
     error_text,
     zero_padded,
 )
+from needlot.tables.readers.workbooks.number_formats import Formatter
 from needlot.tables.values import cells
 
 _PREFIX = re.compile(rb"<(\w+:)worksheet\b")
 _ROW = re.compile(rb"<row\b([^<>]*)>")
 _HIDDEN = re.compile(rb"""\s(?:hidden=["'](?:1|true)|ht=["']0(?:\.0*)?["'])""")
-_REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]*)(\d+)""")
+_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _STYLE = re.compile(rb"""\ss=["'](\d+)""")
 _TYPE = re.compile(rb"""\st=["'](\w+)""")
 _VALUE = re.compile(rb"<v(?:\s[^<>]*)?>([^<]*)</v>")
@@ -36,31 +39,48 @@ _NO_RESULT = re.compile(rb"(?:</f>|<f\b[^<>]*/>)\s*(?:</c>|<v\s*/>|<v></v>)")
 # Calamine overflows on a date this large, which no format can show.
 _HUGE_VALUE = re.compile(rb"<v>(?:-?\d{9}|-\d{6}|-?[\d.]+[eE]\+?\d)")
 _DATE_FORMATS = {*range(14, 23), *range(45, 48)}
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]')
 _LAST_DAY = 2_958_465
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(?=[\s/>])([^<>]*)>")
+# A cell need not say where it is. It then follows the one before.
+_NO_REFERENCE = re.compile(rb"""<c(?! r=["'])(?:[/>]|\s(?![^<>]*(?<= )r=["']))""")
+_SHARED_STRING = re.compile(rb"""t=["']s["'][^<>]*>\s*<v\b[^<>]*>\s*(\d+)""")
+_SHORTEST_CELL = len('<c t="s"><v>0</v></c>')
 
 
-def prepare(archive: zipfile.ZipFile, source: str) -> tuple[io.BytesIO | None, dict[str, SheetLayout]]:
+def prepare(
+    archive: zipfile.ZipFile, allowance: Allowance
+) -> tuple[io.BytesIO | None, dict[str, SheetLayout]]:
     """Return each sheet's layout, after a copy of the file with its cells rewritten as they show (None if none is)."""
     parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
 
     def tree(part: str) -> ElementTree.Element:
-        return ElementTree.fromstring(archive.read(parts[part]).lstrip() if part in parts else b"<none/>")
+        is_xml = part in parts and not part.endswith(".bin")
+        return ElementTree.fromstring(archive.read(parts[part]).lstrip() if is_xml else b"<none/>")
 
-    book = tree("xl/workbook.xml")
-    links = {link.get("Id"): link.get("Target", "") for link in tree("xl/_rels/workbook.xml.rels")}
-    padded, dated = _styles(tree("xl/styles.xml"))
+    def linked(links: ElementTree.Element, folder: str, key: str, ending: str, usual: str = "") -> str:
+        """Return the part that a link leads to. The link is the one whose attribute `key` has this ending."""
+        found = (link.get("Target", "") for link in links if f"/{link.get(key)}".endswith(f"/{ending}"))
+        target = next(found, usual)
+        path = posixpath.join("/", "" if target.startswith("xl/") else folder, target)
+        return posixpath.normpath(path).lstrip("/").lower()
+
+    main = linked(tree("_rels/.rels"), "", "Type", "officeDocument")
+    folder, name = posixpath.split(main := main if main in parts else "xl/workbook.xml")
+    book, links = tree(main), tree(posixpath.join(folder, "_rels", f"{name}.rels"))
+    padded, dated, codes = _styles(tree(linked(links, folder, "Type", "styles", "styles.xml")))
+    strings = parts.get(linked(links, folder, "Type", "sharedStrings", "sharedStrings.xml"))
+    lengths = _string_lengths(archive.read(strings), allowance) if strings else []
     # Excel and LibreOffice record how they calculated. A library says nothing, or asks them to do it.
     settings = book.find("{*}calcPr")
     not_recalculated = settings is None or settings.get("fullCalcOnLoad") in ("1", "true")
     layouts, changed = {}, {}
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        target = next((links.get(link, "") for key, link in sheet.items() if key.endswith("}id")), "")
-        folder = "/" if target.startswith("xl/") else "/xl"
-        if part := parts.get(posixpath.normpath(posixpath.join(folder, target)).lstrip("/").lower()):
+        link = next((link for key, link in sheet.items() if key.endswith("}id")), "")
+        if part := parts.get(linked(links, folder, "Id", link)):
             xml = _without_prefix(archive.read(part))
-            _check_sheet_size(xml, source)
-            layouts[sheet.get("name", "")] = SheetLayout(hidden=_hidden_rows(xml))
+            _check_sheet_size(xml, lengths, allowance)
+            formats = partial(_column_formats, xml, codes) if codes else None
+            layouts[sheet.get("name", "")] = SheetLayout(hidden=_hidden_rows(xml), formats=formats)
             if (rewritten := _rewrite_cells(xml, padded, dated, not_recalculated)) != xml:
                 changed[part] = rewritten
     if not changed:
@@ -78,34 +98,94 @@ def _without_prefix(xml: bytes) -> bytes:
     return xml
 
 
-def _check_sheet_size(xml: bytes, source: str) -> None:
-    """Raise if a stray cell makes the sheet huge. Calamine allocates the whole rectangle, or aborts the process."""
-    # For most sheets, the lengths of the cell references show that they are small enough.
-    for letters, digits in ((1, 6), (2, 5)):
-        if not re.search(rb""" r=["'](?:[A-Za-z]{%d}|[A-Za-z]+\d{%d})""" % (letters + 1, digits + 1), xml):
-            return
-    references = re.findall(rb""" r=["']([A-Za-z]+)(\d+)[^<>/]*>""", xml)
-    last = max({name.upper() for name, _ in references}, key=lambda name: (len(name), name), default=b"")
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
-    height = max((int(reference[1]) for reference in references), default=0)
-    check_extent(source, width * height)
+def _string_lengths(xml: bytes, allowance: Allowance) -> list[int]:
+    """Return the length of each shared string, with its markup. Calamine reserves room for the declared number."""
+    head, *strings = re.split(rb"<(?:\w+:)?si\b" if b":si" in xml else b"<si", xml)
+    for count in re.findall(rb"""uniqueCount\s*=\s*["']\+?(\d+)""", head):
+        allowance.check_cells(int(count))
+    return list(map(len, strings))
 
 
-def _styles(styles: ElementTree.Element) -> tuple[dict[bytes, int], set[bytes]]:
-    """Return the width of each style that pads with zeros, and the styles that show dates."""
-    codes = {
+def _check_sheet_size(xml: bytes, lengths: list[int], allowance: Allowance) -> None:
+    """Raise if a stray cell makes the sheet's rectangle huge, or if many cells get copies of a long string."""
+    longest = max(lengths, default=0)
+    if longest * len(xml) // _SHORTEST_CELL > allowance.bytes:
+        numbers = map(int, _SHARED_STRING.findall(xml))
+        allowance.check_bytes(sum(lengths[number] for number in numbers if number < len(lengths)))
+    if not _is_surely_small(xml, allowance.cells):
+        height = width = 0
+        for row, column, attributes in _cells(xml):
+            if not attributes.endswith(b"/"):
+                height, width = max(height, row + 1), max(width, column + 1)
+        allowance.check_cells(extent(height, width))
+
+
+def _is_surely_small(xml: bytes, limit: int) -> bool:
+    """Whether the sheet is within the limit on cells, as far as can be told without visiting each."""
+    if _NO_REFERENCE.search(xml):
+        rows = xml.split(b"<row")
+        last = max((int(found[2]) for found in _REFERENCE.finditer(xml)), default=0)
+        size = extent(last + len(rows), max(row.count(b"<c") for row in rows))
+        return size <= limit and not re.search(rb"""r\s*=\s*["'][A-Za-z]+\d""", xml)
+    # Each width comes with the pattern of the columns beyond it, and allows row numbers of so many digits.
+    for width, beyond in ((26, b"[A-Z]{2}"), (52, b"[B-Z][A-Z]"), (130, b"[E-Z][A-Z]"), (702, b"[A-Z]{3}")):
+        digits = len(str(limit // extent(1, width)))
+        if not re.search(rb""" r=["'](?i:%b|[A-Z]{3}|[A-Z]+\d{%d})""" % (beyond, digits), xml):
+            return True
+    return False
+
+
+def _cells(xml: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the row, the column and the attributes of every cell. This is slow."""
+    row = column = -1
+    for found in _ROW_OR_CELL.finditer(xml):
+        reference = _REFERENCE.search(found[2])
+        if found[1] == b"row":
+            row, column = int(reference[2]) - 1 if reference else row + 1, -1
+        else:
+            column = _column_number(reference[1]) if reference else column + 1
+            yield int(reference[2]) - 1 if reference else row, column, found[2]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(letters.upper()[::-1])) - 1
+
+
+def _column_letters(number: int) -> bytes:
+    return b"" if number < 0 else _column_letters(number // 26 - 1) + b"%c" % (65 + number % 26)
+
+
+def _column_formats(xml: bytes, codes: dict[bytes, str], column: int) -> dict[int, Formatter]:
+    @cache
+    def formatter(attributes: bytes) -> Formatter | None:
+        code = codes.get(found[1] if (found := _STYLE.search(attributes)) else b"0")
+        kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
+        return number_formats.formatter(code, kind != b"n") if code and kind not in (b"b", b"e") else None
+
+    if re.search(rb'<c(?! r="[A-Z])[\s>]', xml):
+        found = [(row + 1, _REFERENCE.sub(b"", rest)) for row, at, rest in _cells(xml) if at == column]
+    else:
+        found = re.findall(rb'<c r="%b(\d+)"([^<>]*)' % _column_letters(column), xml)
+    return {int(row) - 1: show for row, attributes in found if (show := formatter(attributes))}
+
+
+def _styles(styles: ElementTree.Element) -> tuple[dict[bytes, int], set[bytes], dict[bytes, str]]:
+    """Return the width of each style that pads with zeros, the styles of dates, and the formats that change ids."""
+    codes = number_formats.BUILT_IN | {
         int(each.get("numFmtId", 0)): each.get("formatCode", "")
         for each in styles.iterfind("{*}numFmts/{*}numFmt")
     }
-    padded, dated = {}, set()
+    padded, dated, changing = {}, set(), {}
     for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
         number = int(style.get("numFmtId", 0))
         code = codes.get(number, "")
         if zeros := PADDED_FORMAT.fullmatch(code):
             padded[b"%d" % at] = len(zeros[1])
-        elif re.search("(?i)[dmyhs]", _LITERALS.sub("", code)) if code else number in _DATE_FORMATS:
+        elif number_formats.is_date_format(code) if code else number in _DATE_FORMATS:
             dated.add(b"%d" % at)
-    return padded, dated
+        if number_formats.can_change_an_id(code):
+            changing[b"%d" % at] = code
+    return padded, dated, changing
 
 
 def _hidden_rows(xml: bytes) -> list[range]:
