@@ -20,7 +20,9 @@ from needlot.tables.ids import rewrites
 _SHOWN = 5
 _NEAR = 30
 _SPELLING = "they differ only in case, spacing, hyphens or leading zeros"
-_CODE = "that is the value behind its label or its number format, which an older needlot recorded"
+_CODE = (
+    "an older needlot recorded the code behind a value label or a number format, and that is this id's code"
+)
 
 
 class Clash(NamedTuple):

@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +102,8 @@ def _read_rows(
     """Return a sheet's rows, the number of empty columns that were cut from their left, and its merges."""
     sheet = book.get_sheet_by_name(name)
     values = sheet.to_python(skip_empty_area=False, nrows=max_rows) if sheet.height else []
-    rows = [list(map(cell_text, row)) for row in values]
+    to_text = lru_cache(4096, typed=True)(cell_text)  # most values repeat
+    rows = [list(map(to_text, row)) for row in values]
     merges = layout.merges + [Merge(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
     apply_layout(rows, replace(layout, merges=merges), wanted)
     margin = min([sheet.start[1] if sheet.start else 0, *(column for _, column in layout.texts)])

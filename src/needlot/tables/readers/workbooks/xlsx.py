@@ -189,7 +189,7 @@ def _styles(styles: ElementTree.Element) -> tuple[dict[bytes, int], set[bytes], 
 
 
 def _hidden_rows(xml: bytes) -> list[range]:
-    if b"hidden=" not in xml and b'ht="0' not in xml:
+    if b"hidden=" not in xml and b' ht="0' not in xml:
         return []
     hidden, number = [], 0
     for attributes in _ROW.findall(xml):
