@@ -76,3 +76,12 @@ def test_an_older_list_is_upgraded_by_its_first_new_entry_alone(samples, tmp_pat
             run_sql(str(path), "insert into needlot_ledger values (2, '')")
         ledger.correct(person["id"], {"site": "2.0"}, "Moved")
         assert not ledger.offer(1, only="site=2").warnings and ledger.verify(head)
+
+
+def test_places_that_the_older_rule_held_are_offered_and_verify(samples, tmp_path):
+    """Place 1 is for 2 beds, and A has 2.0. Places 2 and 3 are for Y, which B has, while C has Yes."""
+    path = shutil.copy(samples / "list_v2_held.db", tmp_path)
+    with nl.Ledger(path, samples / "list_v2_held.db.key") as ledger:
+        assert "other spellings now meet" in ledger.status().actions[0]
+        assert [(each.id, each.place) for each in ledger.offer().offers] == [("A", 1), ("C", 3)]
+        assert ledger.verify()

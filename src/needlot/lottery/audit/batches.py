@@ -20,9 +20,8 @@ class BatchChecker:
         self._batch: object = None
         self._last_number = 0
         self._last_position: tuple[Any, ...] = ()
-        self._leads: dict[
-            int, tuple[Arrived, float]
-        ] = {}  # of this batch's households, with their own chances
+        # The leads of this batch's households, with their own chances.
+        self._leads: dict[int, tuple[Arrived, float]] = {}
 
     def check(self, state: State, entry: Entry[Arrived], chance: float, marks_late: bool) -> None:
         """`chance` is the person's own.

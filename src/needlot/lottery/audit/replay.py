@@ -127,9 +127,10 @@ class Replay:
         # An older needlot that is still running can add entries until it meets a version that it cannot read.
         is_outdated = self.versions and self.state.terms.time_zone and entry.format < 3
         self._require(not is_outdated, "it has an older format than the version in force")
-        self.state.format = entry.format
-        if not isinstance(event, events.PlaceOffered):
+        # One request's entries share a format. Under a later one, a place that it left held may have a match.
+        if not isinstance(event, events.PlaceOffered) or entry.format != self.state.format:
             self._matches = iter(())
+        self.state.format = entry.format
         match event:
             case Arrived():
                 self._check_arrival(entry, *next(expected))

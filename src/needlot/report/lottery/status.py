@@ -7,6 +7,7 @@ from needlot.lottery.monitoring.gauges import MIN_DRAWS, Gauge
 from needlot.lottery.monitoring.status import Alarms, Status
 from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
 from needlot.lottery.queries import UnmetCondition
+from needlot.lottery.rules.conditions import comparable
 from needlot.names import listed, quoted, suggestion
 from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
@@ -66,18 +67,17 @@ def status_actions(status: Status, alarms: Alarms) -> list[str]:
 
 def describe_unmet(condition: UnmetCondition) -> str:
     column, value, known = condition
+    if comparable(value) in map(comparable, known):  # only until the ledger's first entry of format 3
+        return f"A place was held for {quoted(value)} in {quoted(column)}, which other spellings now meet. {RUN_OFFER}"
     others = suggestion(value, known) or f" People have {listed(known, 5)}." * bool(known)
     return (
         f"Nobody has had {quoted(value)} in the column {quoted(column)}.{others} A place with this condition is "
-        "held until someone does."
+        "held until someone does. If it was mistyped, open another place with the right value."
     )
 
 
 def _list_actions(places: Places, unmet: list[UnmetCondition]) -> list[str]:
-    found = [
-        f"{describe_unmet(each)} If it was mistyped, open another place with the right value."
-        for each in unmet
-    ]
+    found = list(map(describe_unmet, unmet))
     if places.free:
         found.append(f"Free places that someone is waiting for: {places.free:,}. {RUN_OFFER}")
     if places.overdue:

@@ -18,10 +18,8 @@ def home(request: Request, ledger: ServedLedger) -> Response:
     is_list = queries.is_waiting_list(ledger)
     try:
         listing = places.ListOverview.of(ledger) if is_list else None
-        cautions = [
-            *map(on_page, ledger.status().summary().warnings),
-            *map(describe_unmet, queries.unmet_conditions(ledger)),
-        ]
+        unmet = map(describe_unmet, queries.unmet_conditions(ledger))
+        cautions = list(map(on_page, [*unmet, *ledger.status().summary().warnings]))
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
         listing, cautions = None, ["The ledger could not be read in full. Verify it, below."]
