@@ -84,6 +84,7 @@ def note(given: OptionValues) -> None:
 def _note_rows(given: OptionValues, version: "Version") -> tuple[list["NoteRow"], list[str]]:
     """Also return what reading a table gave cause to say. A table of offers names the offer that each row answers."""
     from needlot.lottery.commands.note import NoteRow
+    from needlot.lottery.rules.conditions import comparable
     from needlot.tables.dates import STEP, read_dates
 
     when = given.get(DATE)
@@ -96,7 +97,7 @@ def _note_rows(given: OptionValues, version: "Version") -> tuple[list["NoteRow"]
     places: list[Any] = [None] * len(ids)
     offered = places
     if version.order and table.has("place"):
-        places = [int(text) if text.isdecimal() else None for text in table.text("place")]
+        places = [int(text) if text.isdecimal() else None for text in map(comparable, table.text("place"))]
         if table.has("date") and not (column and table.name(column) == table.name("date")):
             with suppress(NeedlotError):  # the place alone is then enough
                 offered = read_dates(table, "date", None, use=STEP).tolist()

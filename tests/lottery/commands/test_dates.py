@@ -82,3 +82,9 @@ def test_a_list_in_date_order_says_that_it_ignores_times(tmp_path, policy, came,
     with nl.Ledger.open(tmp_path / "a.db", policy, waiting_list=True, order="date") as ledger:
         joined = ledger.assign({"id": "A", "risk": 0.4, "came": came}, arrived="came")
     assert any("times of day" in text for text in joined.warnings) == warned
+
+
+def test_a_refusal_suggests_no_day_that_lies_ahead(ledger):
+    (offer,) = ledger.offer(1, date="2026-03-20").offers
+    with pytest.raises(nl.FieldError, match="Give 2026-03-01 or a later day"):
+        ledger.note(offer.id, "accepted", date="2026-02-01")

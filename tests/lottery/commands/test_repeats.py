@@ -100,4 +100,31 @@ def test_an_old_form_does_not_answer_a_later_offer_of_the_same_place(ledger, cli
     offer_again(ledger)
     assert client.post(action, data=fields).status_code == 200
     assert ledger.lookup("A").standing == "offered"
-    assert "differs" in client.post(action, data=fields | {"date": "2026-02-05"}).text
+    assert ("differs" if was_sent else "changed after") in client.post(
+        action, data=fields | {"date": "2026-02-05"}
+    ).text
+
+
+def test_a_stale_form_is_never_said_to_be_recorded(ledger, client):
+    form = {"id": "A", "kind": "accepted", "mark": "1", "reference": "page-1"}
+    before = stored_rows(ledger)
+    for _ in range(2):
+        assert "changed after you opened it" in client.post("/intake/reply", data=form).text
+    assert stored_rows(ledger) == before
+
+
+@pytest.mark.parametrize("place", ["1", "1.0"])
+def test_a_row_that_fits_two_offers_adds_nothing_and_says_so(ledger, location, cli, tmp_path, place):
+    (table := tmp_path / "replies.csv").write_text(f"id,place\nA,{place}\n")
+    reply = "lottery", "note", location, "--people", table, "--id", "id", "--json", "--kind", "declined"
+    assert [cli(*reply).json["warnings"] for _ in range(2)] == [[], []]
+    offer_again(ledger)
+    again = cli(*reply).json
+    assert again["added"] == 0 and "record it by its id" in again["warnings"][0]
+
+
+def test_a_batch_compares_only_the_days_that_were_sent(client):
+    people = [{"id": id, "inputs": {"risk": 0.4, "race": "Black"}} for id in "ABC"]
+    people[1]["arrived"] = "2026-01-07"
+    done = client.post("/api/v1/assignments/batch", json={"people": people}).json()
+    assert not done["answers"][0].get("differs") and not done["warnings"]

@@ -13,7 +13,7 @@ from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.options import KIND
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.decide import NoteRequest
-from needlot.lottery.rules.events import Entry, NoteKind, PersonEvent, PlaceOffered, StepTaken
+from needlot.lottery.rules.events import FORMAT, Entry, NoteKind, PersonEvent, PlaceOffered, StepTaken
 from needlot.lottery.rules.state import (
     GONE,
     HOLDING,
@@ -24,10 +24,12 @@ from needlot.lottery.rules.state import (
     UNSERVED,
     Draw,
     Standing,
+    standing_after_note,
 )
 from needlot.lottery.storage.journal import OpenLedger, Transaction
+from needlot.lottery.storage.schema import IS_REQUEST
 from needlot.lottery.storage.stored_state import RecordedPerson
-from needlot.names import quoted
+from needlot.names import listed, quoted
 from needlot.options import field_error
 from needlot.options import lottery as opt
 
@@ -49,6 +51,9 @@ class NoteRow(NamedTuple):
     day: datetime.date | None = None
     place: int | None = None
     offered_on: datetime.date | None = None
+
+    def names(self, offer: PlaceOffered) -> bool:
+        return offer.place == self.place and self.offered_on in (None, offer.date)
 
 
 @dataclass
@@ -84,20 +89,17 @@ def add_notes(
         except refusals.RuleRefusal as refusal:
             raise _invalid_request(refusal, request.kind) from None
         people = find_people(state, [row.id for row in rows])
-        if earlier_use(
-            transaction,
-            reference,
-            "note",
-            request,
-            [person.id for person in people],
-            [row[1:] for row in rows],
-        ):
-            return added
-        before = len(transaction.entries)
         changing = (each.draw for each in people if each.draw.last_step is not request.kind)
-        if seen is not None and any(state.histories[draw.number][-1].number > seen for draw in changing):
-            added.warnings.append(_STALE_FORM)
-        elif decide.is_step(state, request.kind):
+        is_stale = seen is not None and any(
+            state.histories[each.number][-1].number > seen for each in changing
+        )
+        if is_stale and not (reference and state.entry_with(reference, IS_REQUEST)):
+            return NotesAdded(0, [_STALE_FORM])
+        asked = [person.id for person in people], [row[1:] for row in rows]
+        if earlier_use(transaction, reference, "note", request, *asked):
+            return added
+        before, in_use = len(transaction.entries), state.offers
+        if decide.is_step(state, request.kind):
             added.warnings = _record_steps(transaction, people, rows, request)
         elif any(row.day for row in rows):
             raise field_error(
@@ -107,26 +109,44 @@ def add_notes(
                 opt.DATE,
             )
         else:
-            _record_undated(transaction, people, request)
+            added.warnings = _record_undated(transaction, people, request)
         added.count = len(transaction.entries) - before
+    if (capacity := state.terms.capacity) and state.offers > max(capacity, in_use):
+        added.warnings.append(
+            f"Places in use are now {state.offers:,}, which is over the capacity of {capacity:,}."
+        )
     return added
 
 
-def _record_undated(transaction: Transaction, people: list[RecordedPerson], request: NoteRequest) -> None:
-    state = transaction.state
-    for id, draw in {person.id: person.draw for person in people}.items():
-        note = decide.note(state, id, request)
-        # Recording it again mends a count that an entry of an older format left wrong.
+def _record_undated(
+    transaction: Transaction, people: list[RecordedPerson], request: NoteRequest
+) -> list[str]:
+    """Return the warnings."""
+    state, leaving = transaction.state, []
+    for id, number in {person.id: person.draw.number for person in people}.items():
+        note, draw = decide.note(state, id, request), state.draws[number]
+        # A note like the person's last is still new if another member's came between, or an older format ignored it.
         is_miscounted = not draw.on_list and draw.counted != (draw.standing in HOLDING)
-        if is_miscounted or state.entries_of(draw, id)[-1].event != note:
+        has_effect = is_miscounted or standing_after_note(draw, note, FORMAT) is not draw.standing
+        if has_effect or state.entries_of(draw, id)[-1].event != note:
             transaction.record([note])
+        if id != draw.lead and (note.kind is NoteKind.WITHDRAWAL or note.received is False):
+            leaving.append(number)
+    if leads := [
+        state.draws[number].lead for number in dict.fromkeys(leaving) if state.draws[number].counted
+    ]:
+        return [
+            "A household keeps its place when one member goes without. If the whole household does, record the same "
+            f"note for the member who was drawn: {listed(map(unwrap_id, leads))}."
+        ]
+    return []
 
 
 def _record_steps(
     transaction: Transaction, people: list[RecordedPerson], rows: Sequence[NoteRow], request: NoteRequest
 ) -> list[str]:
     """Return the warnings."""
-    state, today, other_days = transaction.state, transaction.state.today, []
+    state, today, other_days, unclear = transaction.state, transaction.state.today, [], []
     for at, (person, row) in enumerate(zip(people, rows, strict=True)):
         history, field_row = state.histories[person.draw.number], at if len(rows) > 1 else None
         earlier = _earlier_reply(history, row, request.kind, field_row) if row.place else None
@@ -135,10 +155,12 @@ def _record_steps(
         except refusals.StepNotAllowed as refusal:
             raise _not_allowed(person.id, refusal.draw, request.kind, field_row) from None
         except refusals.StepTooEarly as refusal:
-            raise _too_early(person.id, refusal.draw, row.day or today, field_row) from None
+            raise _too_early(person.id, refusal.draw, row.day or today, today, field_row) from None
         except refusals.ImplausibleDay:
             raise implausible(row.day, field_row) from None
         transaction.record(steps)
+        if earlier and request.kind in person.draw.allowed_steps() and row.names(_offers(history)[-1]):
+            unclear.append(unwrap_id(person.id))
         recorded = earlier.date if earlier else state.draws[person.draw.number].since
         if row.day not in (None, recorded):
             other_days.append((recorded, row.day))
@@ -151,7 +173,16 @@ def _record_steps(
             f"Notes of '{request.kind}' that are recorded already, with another date: {len(other_days):,}. "
             f"The recorded date stands. {'The first' if other_days[1:] else 'It'} is {recorded}, and not {given}."
         )
+    if unclear:
+        warnings.append(
+            f"The rows for {listed(unclear)} are taken to repeat an earlier note of '{request.kind}' on the same "
+            "place, and add nothing. If one is new, record it by its id, without the table."
+        )
     return warnings
+
+
+def _offers(history: list[Entry[PersonEvent]]) -> list[PlaceOffered]:
+    return [entry.event for entry in history if isinstance(entry.event, PlaceOffered)]
 
 
 def _earlier_reply(
@@ -164,7 +195,7 @@ def _earlier_reply(
     is_named = False
     for event in (entry.event for entry in history):
         if isinstance(event, PlaceOffered):
-            is_named = event.place == row.place and row.offered_on in (None, event.date)
+            is_named = row.names(event)
         elif is_named and isinstance(event, StepTaken) and event.kind is kind:
             return event
     if is_named:
@@ -210,11 +241,11 @@ def _not_allowed(id: str, draw: Draw, kind: NoteKind, row: int | None) -> FieldE
     return FieldError(message, "kind", f"{rule} Look up the person's standing.", row)
 
 
-def _too_early(id: str, draw: Draw, day: datetime.date, row: int | None) -> FieldError:
+def _too_early(id: str, draw: Draw, day: datetime.date, today: datetime.date, row: int | None) -> FieldError:
     before = f"their arrival on {draw.arrived}" if day < draw.arrived else "that"
     return FieldError(
-        f"{_standing(id, draw)} The date {day} is before {before}. Nothing was recorded. Give {draw.since} or a "
-        "later day.",
+        f"{_standing(id, draw)} The date {day} is before {before}. Nothing was recorded. "
+        f"Give {min(draw.since, today)} or a later day.",
         "date",
         "A step cannot be dated before the person's arrival, or before the step that it follows. Give a later "
         "date, or none.",

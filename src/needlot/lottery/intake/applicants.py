@@ -1,6 +1,5 @@
 """Read the rows of a batch's new people."""
 
-import datetime
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,7 +47,7 @@ def read_new_people(
     """
     version = state.version
     table, rows = batch.table if is_new.all() else batch.table.take(is_new), np.flatnonzero(is_new).tolist()
-    arrived, counted_from, ignored = _arrival_days(batch, table, is_new, version.zone), None, list[str]()
+    arrived, counted_from, ignored = _arrival_days(batch, table, is_new, state), None, list[str]()
     if batch.arrived and arrived is not None:
         wrong = [day for day in np.unique(arrived) if not is_plausible(day.item(), state.today)]
         table.refuse(batch.arrived, np.isin(arrived, np.array(wrong, arrived.dtype)), PLAUSIBLE_DAYS)
@@ -99,9 +98,13 @@ def read_inputs(
     return people, _inputs(table, people, policy, keep)
 
 
-def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags, zone: datetime.tzinfo) -> Dates | None:
+def _arrival_days(batch: Batch, new_rows: Table, is_new: Flags, state: StoredState) -> Dates | None:
     if batch.arrived is None:
         return None
+    zone = state.version.zone
+    if batch.senders:  # the service's callers leave the day out for someone who came today
+        days = read_dates(new_rows, batch.arrived, None, use=ARRIVAL, zone=zone)
+        return np.where(np.isnat(days), np.datetime64(state.today), days)
     if not is_new.all():
         # A returning row may be what shows whether the day or the month comes first, but it is never refused.
         with suppress(NeedlotError):

@@ -273,7 +273,7 @@ def _next_draw(draw: Draw, entry: Entry[Event], event: events.PersonEvent) -> Dr
         case events.InputsCorrected():
             return _after_correction(draw, event)
         case events.NoteAdded():
-            standing = _after_note(draw, event, entry.format)
+            standing = standing_after_note(draw, event, entry.format)
             if standing is draw.standing:
                 return draw
             return draw._replace(standing=standing, since=max(entry.day, draw.since), last_step=event.kind)
@@ -313,7 +313,7 @@ def _after_correction(draw: Draw, event: events.InputsCorrected) -> Draw:
     )
 
 
-def _after_note(draw: Draw, note: events.NoteAdded, format: int) -> Standing:
+def standing_after_note(draw: Draw, note: events.NoteAdded, format: int) -> Standing:
     """An undated note may follow any standing. It changes the standing if it is about the lead.
 
     From format 3 it also does if it says that another member was served, since that takes a place.

@@ -85,8 +85,7 @@ class Arrivals:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
         if any(person.arrived for person in self.people):
-            today = str(queries.today(self.ledger))
-            cells[ARRIVED] = [person.arrived or today for person in self.people]
+            cells[ARRIVED] = [person.arrived or "" for person in self.people]
         version = queries.version_in_force(self.ledger)
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
         if_absent = dict.fromkeys(version.columns, NOT_GIVEN) | dict.fromkeys(self.kept, "")
