@@ -91,7 +91,7 @@ class Ledger(LedgerBase):
             location: A new SQLite file, or a postgresql:// URL.
             policy: A design's policy, or the path of a saved one.
             scorecard: A scorecard, or its path, to seal. Arrivals then bring answers, and needlot scores them.
-            capacity: Close the lottery after this many offers. Later arrivals get no draw.
+            capacity: While this many places are offered or taken, arrivals get no draw.
             waiting_list: Put arrivals on a list, from which `offer` fills places as they open.
             order: The list's order: "ticket", or "date" for two tiers that are each served by date.
             line: Analyse the list as a "whole", or "yearly" by year of arrival.
@@ -339,7 +339,7 @@ class Ledger(LedgerBase):
             reason: Why, for the record.
             reference: Your name for this request. Repeating it records nothing more.
             scorecard: A scorecard, or its path, to score later arrivals; None keeps any that is in force.
-            capacity: The new limit on all offers, those made already included.
+            capacity: The new limit on places that are offered or taken, those in use already included.
             outcome: A new outcome. The analysis plan still shows the one registered at opening.
             within: A new length of time for which each person is followed, such as "12m".
             case_matters: From now on, ids that differ only in capitals are different people. Later versions keep it.

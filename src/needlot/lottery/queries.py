@@ -134,6 +134,7 @@ class Case:
     events: list[CaseEvent]  # the arrival is first
     began: CaseEvent  # what led to the present standing
     replies: list[NoteKind]  # those that a caseworker may record next
+    entered: datetime.date  # the day on which they were recorded
     last_entry: int  # of their draw
 
 
@@ -159,6 +160,7 @@ def find_case(ledger: OpenLedger, id: object) -> Case:
         list(map(_case_event, [person.entry, *later])),
         _case_event(_last_change(history)),
         [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
+        person.entry.day,
         history[-1].number,
     )
 

@@ -60,9 +60,7 @@ class _ColumnValue(Kind[tuple[str, str]]):
 
 POLICY = Option("policy", FileName("POLICY"), "The policy.json of the chosen design.")
 SCORECARD = Option("scorecard", FileName(), "Seal this scorecard, and score arrivals from their answers.")
-CAPACITY = Option(
-    "capacity", Count(), "Close the lottery after this many offers. Later arrivals get no draw."
-)
+CAPACITY = Option("capacity", Count(), "While this many places are offered or taken, arrivals get no draw.")
 PRACTICE = Option("practice", Switch(), "Mark everything as practice.", False)
 CASE_MATTERS = Option("case_matters", Switch(), "Ids that differ in capitals are different people.", False)
 TIME_ZONE = Option(

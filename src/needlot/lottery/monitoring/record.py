@@ -57,9 +57,7 @@ class LedgerRecord:
     persons: pl.DataFrame
     steps: pl.DataFrame
     standings: dict[int, str]
-    lettings: list[
-        tuple[datetime.date, int]
-    ]  # places that were opened, or offered again after a service ended
+    lettings: list[tuple[datetime.date, int]]  # places opened, or offered again after a service ended
     places: list[Place]
     places_in_use: int
     _rows: pl.DataFrame

@@ -177,7 +177,7 @@ def _sample_size(version: Version) -> str:
     found += _expected_sample(plan)
     if version.capacity:
         found.append(
-            f"The lottery closes after {version.capacity:,} offers; later arrivals are outside the study."
+            f"Whoever arrives while {version.capacity:,} places are offered or taken is outside the study."
         )
     return " ".join(found)
 

@@ -1,6 +1,5 @@
 """Summaries about one person. None of them reveals a ticket or a position on the list."""
 
-import datetime
 from collections import Counter
 from collections.abc import Sequence
 
@@ -16,16 +15,12 @@ from needlot.words import PRACTICE
 
 def lookup_summary(case: Case) -> Summary:
     answer, inputs, version = case.answer, case.values, case.version
-    entered = datetime.datetime.fromisoformat(answer.time).astimezone(version.zone).date()
     rows = [
         ["Id", answer.id],
         *([["Household", answer.household]] if answer.household else []),
         ["Standing now", answer.standing],
         ["First answer", _first_answer(answer, version)],
-        [
-            "Entered",
-            f"{entered}, under policy version {answer.policy_version}",
-        ],
+        ["Entered", f"{case.entered}, under policy version {answer.policy_version}"],
     ]
     # On a list, a chance is not the chance of being served, and would be read as that.
     if not version.order and answer.basis != "closed":
