@@ -88,3 +88,9 @@ def test_a_refusal_suggests_no_day_that_lies_ahead(ledger):
     (offer,) = ledger.offer(1, date="2026-03-20").offers
     with pytest.raises(nl.FieldError, match="Give 2026-03-01 or a later day"):
         ledger.note(offer.id, "accepted", date="2026-02-01")
+
+
+def test_a_new_time_zone_keeps_the_gauges(ledger):
+    before = ledger.status().gauges
+    ledger.amend(None, "Moved", time_zone="Europe/Paris")
+    assert ledger.status().gauges == before

@@ -40,11 +40,13 @@ def test_a_reference_makes_a_note_a_correction_and_an_amendment_safe_to_repeat(l
         lambda: ledger.amend(None, "Plan", within="6m", reference="a"),
     ]
     assert [request() for request in requests] == [1, False, 2]
+    assert [request() for request in requests] == [0, True, 2]
     offer_again(ledger)
     ledger.correct("A", {"risk": 0.6}, "Second audit")
     ledger.amend(None, "Second plan", within="12m")
     before = stored_rows(ledger)
-    assert [request() for request in requests] == [0, True, 2]
+    with pytest.warns(UserWarning, match="later correction stands"):
+        assert [request() for request in requests] == [0, True, 2]
     with pytest.raises(nl.FieldError, match="differs"):
         ledger.note("A", "declined", date="2026-02-02", reference="n")
     assert stored_rows(ledger) == before and ledger.verify()

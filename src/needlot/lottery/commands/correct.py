@@ -13,11 +13,14 @@ from needlot.lottery.intake.spellings import unknown_value_warnings
 from needlot.lottery.results import Answer
 from needlot.lottery.rules import decide
 from needlot.lottery.rules.draw import key_order
+from needlot.lottery.rules.events import InputsCorrected
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.tables import Table
+
+_OUTDATED = "This request was recorded before, so nothing was done now. A later correction stands."
 
 
 def correct(
@@ -45,8 +48,14 @@ def correct(
             (person.id, {str(name): change[name] for name in change})
             for person, change in zip(people, changes.values(), strict=True)
         ]
-        if earlier_use(transaction, reference, "correct", asked, reason):
-            return [_answer(state, person, []) for person in people], []
+        if earlier := earlier_use(transaction, reference, "correct", asked, reason):
+            # That request's own entries follow its reference, with at most one for each person.
+            is_outdated = any(
+                isinstance(entry.event, InputsCorrected) and entry.number > earlier.number + len(people)
+                for person in people
+                for entry in state.histories[person.draw.number]
+            )
+            return [_answer(state, person, []) for person in people], [_OUTDATED] * is_outdated
         state.load_shifts()
 
         @cache

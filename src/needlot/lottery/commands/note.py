@@ -202,6 +202,8 @@ def _earlier_reply(
         return None
     offer = f"place {row.place:,}" + (f" on {row.offered_on}" if row.offered_on else "")
     rule = "That is not this person's latest offer, so nothing was recorded. Use the latest list of offers."
+    if row.offered_on:
+        rule += " If the column 'date' has the days of the replies, name it as the note's date."
     raise FieldError(f"The row for {quoted(row.id)} answers an offer of {offer}. {rule}", "place", rule, at)
 
 

@@ -17,7 +17,7 @@ from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.record import LedgerRecord
 from needlot.lottery.monitoring.workload import Band, Departures, Month, Places, Waits
 from needlot.lottery.storage.journal import OpenLedger
-from needlot.lottery.version import Version
+from needlot.lottery.version import Version, changes
 from needlot.options import lottery as opt
 from needlot.policy.file import Plan, PlannedParity
 from needlot.shown import Summarisable, report
@@ -124,7 +124,10 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
     version, people, today = record.versions[-1], record.persons, record.versions[-1].today()
     served = pl.col("service_spells") != "" if record.is_list else pl.col("offered")
     draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
-    plan, current = version.policy.plan, draws.filter(policy_version=version.number)
+    plan, current = (
+        version.policy.plan,
+        draws.filter(pl.col("policy_version") >= _first_alike(record.versions)),
+    )
     expected, variance = np.sum(
         [_expected_offers(draws.filter(policy_version=each.number), each) for each in record.versions], axis=0
     ).tolist()
@@ -234,6 +237,14 @@ def _draws_allowed(draws: int, offers: int, version: Version, sample: int | None
         return None
     reach = draws + (version.capacity - offers) / plan.treated_share
     return reach if reach < _SUFFICIENT_SHARE * sample else None
+
+
+def _first_alike(versions: list[Version]) -> int:
+    """Return the version from which the draws are judged. A new time zone alone starts no new count."""
+    first = len(versions)
+    while first > 1 and changes(versions[first - 2], versions[first - 1]).keys() == {"time_zone"}:
+        first -= 1
+    return first
 
 
 def _expected_offers(draws: pl.DataFrame, version: Version) -> tuple[float, float]:
