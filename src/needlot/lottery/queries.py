@@ -13,7 +13,7 @@ from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.intake.review import review_batch
 from needlot.lottery.results import Answer, Offer
-from needlot.lottery.rules import events
+from needlot.lottery.rules import decide, events
 from needlot.lottery.rules.events import Applicant, Entry, NoteKind, PersonEvent
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.state import STEPS, PlaceStatus, apply
@@ -81,9 +81,13 @@ def kept_columns(ledger: OpenLedger) -> dict[str, list[str]]:
 
 
 def list_counts(ledger: OpenLedger) -> tuple[int, int]:
-    """Return how many draws are waiting on a list, and how many places are free."""
-    with ledger.journal.store.reading() as connection:
-        return queue.count_waiting(connection), len(queue.places_with(connection, PlaceStatus.FREE))
+    """Return how many draws are waiting on a list, and how many free places the next `offer` would offer."""
+    with ledger.journal.reading(snapshot=True) as state:
+        state.load_free_places()
+        # The offers are applied in memory, and never stored.
+        for event in decide.offer(state, decide.OfferRequest(0, (), None, None), state.today):
+            apply(state, Entry(0, "", "", 0, event, state.today))
+        return queue.count_waiting(state.connection), state.offers
 
 
 def unmet_conditions(ledger: OpenLedger) -> list[UnmetCondition]:

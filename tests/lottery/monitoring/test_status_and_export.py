@@ -171,4 +171,4 @@ def test_each_letting_counts_toward_the_plan(policy, tmp_path):
             ledger.note(ids, "ended")
         status = ledger.status()
     assert (status.places.opened, status.timeline[-1].places, status.waits[0].served) == (2, 6, 6)
-    assert "With 4 let again, that is 6, where" in " ".join(str(status).split())
+    assert "With 4 let again, that is 6 lettings, where" in " ".join(str(status).split())

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from needlot.lottery.monitoring.record import LedgerRecord
-from needlot.lottery.rules import decide
-from needlot.lottery.rules.events import Entry
-from needlot.lottery.rules.state import PlaceStatus, apply
+from needlot.lottery.queries import list_counts
+from needlot.lottery.rules.state import PlaceStatus
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.policy.file import Plan
 
@@ -141,7 +140,7 @@ def places(ledger: OpenLedger, record: LedgerRecord, planned: float, today: date
         max((today - place.since).days, 0) for place in record.places if place.status is PlaceStatus.OFFERED
     ]
     unused = counts[PlaceStatus.FREE]
-    free = unused and min(_count_next_offers(ledger, today), unused)
+    free = unused and min(list_counts(ledger)[1], unused)
     return Places(
         opened=len(record.places),
         filled=counts[PlaceStatus.TAKEN],
@@ -153,15 +152,6 @@ def places(ledger: OpenLedger, record: LedgerRecord, planned: float, today: date
         overdue=sum(age > OVERDUE_DAYS for age in ages),
         planned=planned,
     )
-
-
-def _count_next_offers(ledger: OpenLedger, today: datetime.date) -> int:
-    """Count the offers that the next `offer` would make. They are applied in memory, and never stored."""
-    with ledger.journal.reading(snapshot=True) as state:
-        state.load_free_places()
-        for event in decide.offer(state, decide.OfferRequest(0, (), None, None), today):
-            apply(state, Entry(0, "", "", 0, event, today))
-        return state.offers
 
 
 def _band_edges(plan: Plan) -> list[float | None]:

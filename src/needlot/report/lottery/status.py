@@ -126,7 +126,7 @@ def lettings(status: Status) -> int:
 
 def places_opened(status: Status, places: Places) -> str:
     again = lettings(status) - places.opened
-    total = f" With {again:,} let again, that is {lettings(status):,}" if again else ""
+    total = f" With {again:,} let again, that is {lettings(status):,} lettings" if again else ""
     text = (
         f"Places opened: {places.opened:,}{'.' * bool(again)}{total}, where the plan has "
         f"{places.planned:,.0f} by now. Filled: {places.filled:,}. Awaiting a reply: {places.awaiting:,}"

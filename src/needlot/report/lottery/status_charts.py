@@ -80,9 +80,10 @@ def _places(status: Status) -> Panel | None:
     if not (months := status.timeline):
         return None
     if status.places:
-        done, sentences = "Opened", [say.places_opened(status, status.places)]
+        done = "Opened" if say.lettings(status) == status.places.opened else "Lettings"
+        sentences = [say.places_opened(status, status.places)]
         gap = say.lettings(status) - round(status.places.planned)
-        title = "Places opened match the plan"
+        title = "The list's places match the plan"
         if gap:
             side = "ahead of" if gap > 0 else "behind"
             title = f"The list is {abs(gap):,} place{'s' * (abs(gap) != 1)} {side} the plan"

@@ -27,7 +27,7 @@ _CONDITION_SUFFIXES = ("", "2", "3")
 
 @dataclass(frozen=True)
 class ListOverview:
-    """The offers that await a reply, oldest first, and the counts of waiting draws and free places."""
+    """The offers that await a reply, oldest first, and the counts of waiting draws and of places to offer."""
 
     offers: list[Offer]
     waiting: int
