@@ -66,6 +66,7 @@ class History:
         self.ledger.amend(None, "More places", capacity=self.model.capacity)
 
 
+@pytest.mark.filterwarnings("ignore:Places in use are now", "ignore:A household keeps its place")
 def test_any_sequence(location, policy, monkeypatch):
     monkeypatch.setattr(keys, "new_key", lambda: KEY)
     with nl.Ledger.open(location, policy, capacity=3) as ledger:
