@@ -28,9 +28,9 @@ def text_of(ledger):
 
 
 def test_a_held_place_is_not_free_to_offer(ledger, text_of):
-    assert ledger.status().places.free == 1 and "1 free to offer" in text_of("/manage")
+    assert ledger.status().places.free == 1 and "free to offer 1" in text_of("/manage")
     ledger.offer()
-    assert "0 free to offer" in text_of("/manage") and "Offer the free" not in text_of("/manage/places")
+    assert "free to offer 0" in text_of("/manage") and "Offer the free" not in text_of("/manage/places")
 
 
 def test_lettings_are_not_called_places_opened(ledger, text_of):
