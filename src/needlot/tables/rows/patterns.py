@@ -28,7 +28,7 @@ _FOOTER = (
     r" ?:|confidential[\s:]|copyright |internal use|for (?:internal|official) use"
 )
 FOOTER = re.compile(rf"(?i)^\W*(?:{_FOOTER})|^©")
-RULER = re.compile(r"[-=_*+~|─═—\s]+")
+RULER = re.compile(r"[-=_*+~`|─═—\s]+")
 UNIT = re.compile(r"(?i)[(\[][^\d].*[)\]]|\(0.*\)|[%$£€]|years?|yrs|months|days|points|usd|percent|dollars")
 ID_COLUMN_NAME = re.compile(
     r"(?i:(?:^|[\W_])(?:id|uuid|mrn)$|^(?:client|person|case)[\W_]?(?:id|no|number)$)|[a-z]I[Dd]$"
