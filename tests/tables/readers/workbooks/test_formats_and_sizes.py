@@ -81,6 +81,32 @@ def write_xls(path, sheet, shared=b"", copies=1):
     return path
 
 
+def write_xlsb(path, cells, string="id"):
+    """A cell is its row, its column, and a number, or None for the one shared string."""
+
+    def seven_bits(number):
+        return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + seven_bits(number >> 7)
+
+    def part(kind, body=b""):
+        return seven_bits(kind) + seven_bits(len(body)) + body
+
+    def wide(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    sheet = b"".join(
+        part(0, struct.pack("<I21x", row))
+        + (part(7, struct.pack("<I8x", at)) if value is None else part(5, struct.pack("<I4xd", at, value)))
+        for row, at, value in cells
+    )
+    link = '<Relationships><Relationship Id="r" Target="worksheets/sheet1.bin"/></Relationships>'
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/workbook.bin", part(156, bytes(8) + wide("r") + wide("S")) + part(144) + part(132))
+        book.writestr("xl/_rels/workbook.bin.rels", link)
+        book.writestr("xl/sharedStrings.bin", part(159, b"\1\0\0\0" * 2) + part(19, b"\0" + wide(string)))
+        book.writestr("xl/worksheets/sheet1.bin", part(148, bytes(16)) + part(145) + sheet + part(146))
+    return path
+
+
 def write_ods(path, rows, copies=1):
     body = "".join(f"<table:table-row {more}>{row}</table:table-row>" for more, row in rows)
     tables = "".join(f'<table:table table:name="S{at}">{body}</table:table>' for at in range(copies))
@@ -209,6 +235,8 @@ HUGE = {
         + record(0x3C, tail=b"\1b\0c\0" + struct.pack("<HB", 32_000, 0) + LONG.encode())
         + record(0x3C, tail=b"\0" + LONG.encode()) * 3,
     ),
+    "xlsb far cell": lambda path: write_xlsb(path, [(0, 0, 1), (200_000, 99, 1)]),
+    "xlsb string in many cells": lambda path: write_xlsb(path, [(0, 0, None)] * 2000, LONG * 4),
     "ods repeats": lambda path: write_ods(path, [(REPEATED(999), ods_cell("1", 1, 999))] * 9),
     "ods long repeats": lambda path: write_ods(path, [(REPEATED(99), ods_cell(LONG, None, 99))]),
     "ods spaces": lambda path: write_ods(path, [("", ods_cell('<text:s text:c="2000000000"/>'))]),
@@ -222,6 +250,11 @@ HUGE = {
 def test_a_small_file_cannot_ask_for_much_memory(tmp_path, case):
     with pytest.raises(nl.NeedlotError, match="a file of its size"):
         read_table(HUGE[case](tmp_path / "a"), everything=True)
+
+
+def test_a_binary_workbook_is_read_with_a_warning(tmp_path):
+    table = read_table(write_xlsb(tmp_path / "a.xlsb", [(0, 0, None), (1, 0, 7)]), ["id"])
+    assert read_ids(table, "id").to_list() == ["7"] and "may not see" in table.notes[0]
 
 
 def test_a_far_cell_that_is_only_formatted_is_harmless(tmp_path):

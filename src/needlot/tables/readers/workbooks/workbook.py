@@ -20,7 +20,7 @@ from needlot.options import reading as opt
 from needlot.tables.headers import ColumnRequest, matching_columns
 from needlot.tables.limits import MAX_WORKBOOK_BYTES, check_limit
 from needlot.tables.readers.grid import HEAD_ROWS, count_filled, count_wanted_names, read_grid
-from needlot.tables.readers.workbooks import ods, xls, xlsx
+from needlot.tables.readers.workbooks import ods, xls, xlsb, xlsx
 from needlot.tables.readers.workbooks.allowance import Allowance
 from needlot.tables.readers.workbooks.layout import Merge, SheetLayout, apply_layout
 from needlot.tables.readers.workbooks.number_formats import Formatter
@@ -52,7 +52,7 @@ def read_workbook(
         _show_unnamed_ids(table, request)
     if layouts is None:
         table.notes.append(
-            f"{source} is in a format whose hidden rows, merged cells and errors needlot may not see. "
+            f"{source} is in a format whose hidden rows, merged cells, errors and number formats needlot may not see. "
             "If it has any, open it in a spreadsheet, and save a copy as an ordinary Excel Workbook."
         )
     if sheet is None and name in hidden_sheets:
@@ -89,6 +89,8 @@ def _open(path: Path, source: str) -> tuple[CalamineWorkbook, dict[str, SheetLay
             if "content.xml" in archive.namelist():
                 layouts = ods.layouts(archive, allowance)
             else:
+                if any(name.lower().endswith("workbook.bin") for name in archive.namelist()):
+                    xlsb.check_size(archive, allowance)
                 copy, found = xlsx.prepare(archive, allowance)
                 layouts = found or None
     else:
