@@ -317,13 +317,15 @@ def _move_to_zone(
     series = table.columns[name]
     in_utc = (days > _FIRST_DAY) & (days < _LAST_DAY)
     if text:
+        if (text.whole.str.len_bytes() <= len("2027-03-04")).all():
+            return days  # too short for a time, and quicker than looking for one
         in_utc &= text.whole.str.contains(date_text.IN_UTC).to_numpy()
         if not (in_utc.any() and date_text.any_time_of_day(times := text.times().filter(in_utc))):
             return days
     elif getattr(series.dtype, "time_zone", None) not in _UTC_NAMES or not has_times(table, name):
         return days
     if zone is None:
-        remedy = "Unless local time is UTC, export the column in local time."
+        remedy = "That can change the result. Unless local time is UTC, export the column in local time."
         _note(table, name, "the times are in UTC, so some may be on the wrong local day. " + remedy)
         return days
     minutes = date_text.minutes_of_day(times) if text else series.filter(in_utc).dt.epoch("s") // 60 % 1440

@@ -286,6 +286,14 @@ def test_a_change_in_some_of_the_ids_is_warned_of():
     assert "If the ids changed" in measured(rows, **given).notes[0]
 
 
+@pytest.mark.parametrize("usual_wait", [7, 20])
+def test_a_risk_that_fades_fast_is_not_taken_for_a_change_of_ids(usual_wait):
+    rows, given = county(5000)
+    waits = 1 + np.random.default_rng(0).exponential(usual_wait, 600).astype(int)
+    own = pl.DataFrame({"id": given["ids"], "day": np.array(given["arrivals"], "M8[D]") + waits, "cost": 1.0})
+    assert measured(pl.concat([own, rows[400:]]), **given).notes == []
+
+
 def test_one_event_on_several_rows_is_warned_of_where_it_adds():
     rows, given = county(0)
     charges = rows.join(pl.DataFrame({"charge": [1, 2]}), how="cross")

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -50,46 +51,58 @@ def coverage_warnings(
 
 
 def changed_id_warnings(
-    source: str, ids: pl.Series, dates: Dates, inside: Flags, matched: Flags, windows: tuple[Dates, Dates]
+    source: str,
+    ids: pl.Series,
+    dates: Dates,
+    inside: Flags,
+    matched: Flags,
+    windows: tuple[Dates, Dates],
+    lags: Ints,
 ) -> Iterator[str]:
     """Warn of a day on one side of which the trial's people lack events that seem to be on other ids.
 
     Either their events all but vanish while the file goes on, or they drop as those on nobody jump. Only a sudden
     change counts, since risk often fades after arrival. `windows` has each person's arrival and last day followed,
-    and the other arrays have a row for each event.
+    `lags` the days from arrival to each event `inside` a window, and the other arrays a row for each event.
     """
+    if matched.all() or not len(lags):
+        return
+    # Where events come soon after arrival, their absence later in a window shows nothing.
+    arrivals, ends = windows
+    ends = np.clip(ends, arrivals, arrivals + np.timedelta64(int(1.5 * np.quantile(lags, 0.9)), "D"))
     # Time that the whole file lacks has its own warning.
-    arrivals, ends = (np.clip(each, dates.min(), dates.max()) for each in (windows[0], np.maximum(*windows)))
+    arrivals, ends = np.clip([arrivals, ends], dates.min(), dates.max())
     days = np.arange(arrivals.min(), ends.max(), dtype="datetime64[D]") + np.timedelta64(1, "D")
-    if matched.all() or not len(days):
+    if not len(days):
         return
     open_windows = np.searchsorted(np.sort(arrivals), days) - np.searchsorted(np.sort(ends), days)
 
-    day = (dates - days[0]).astype(int)
-    # An id counts once a month, so that one person's many events prove nothing.
-    id_months = ids.hash().to_numpy() ^ (day // _MONTH).astype(np.uint64)
-
     def daily(rows: Flags) -> Ints:
-        rows = rows & (day >= 0) & (day < len(days))
-        first = pl.Series(id_months[rows]).is_first_distinct().to_numpy()
-        return np.bincount(day[rows][first], minlength=len(days))
+        rows = rows & (dates >= days[0]) & (dates <= days[-1])
+        day = (dates[rows] - days[0]).astype(int)
+        # An id counts once a month, so that one person's many events prove nothing.
+        id_months = ids.filter(rows).hash() ^ pl.Series(day // _MONTH, dtype=pl.UInt64)
+        return np.bincount(day[id_months.is_first_distinct().to_numpy()], minlength=len(days))
 
-    own, unmatched, found = daily(inside), daily(~matched), []
+    own, unmatched, found = daily(inside), cache(lambda: daily(~matched)), []
     for (what, step), (span, vanished) in itertools.product((("stop", 1), ("start", -1)), _VANISHED.items()):
         ours, ours_usual, ours_z = _change(own[::step], open_windows[::step], span)
-        others, others_usual, others_z = _change(unmatched[::step], np.ones(len(days), dtype=int), span)
+        drop = (ours_z < -2) & (ours < 0.75 * ours_usual)
+        if not drop[:-_MONTH].any():
+            continue
+        others, others_usual, others_z = _change(unmatched()[::step], np.ones(len(days), dtype=int), span)
         vanish = (ours_z < -5) & (ours < vanished * ours_usual) & (others > ours_usual / 4)
         jump = (
             (others_z > 5) & (others > 3 * others_usual) & (others - others_usual > (ours_usual - ours) / 2)
         )
         # Real counts swing from month to month, so a mere drop must last for the longer span.
-        move = jump & (ours_z < -2) & (ours < 0.75 * ours_usual) & (span == max(_VANISHED))
+        move = jump & drop & (span == max(_VANISHED))
         for at in np.flatnonzero((vanish | move)[:-_MONTH]):
             found.append((ours[at] / ours_usual[at], ours_z[at], what, days[::step][at].item()))
     if found:
-        left, _, what, day = min(found)
+        left, _, what, when = min(found)
         yield (
-            f"{'Many of the' if left else 'The'} trial's own events in {source} {what} in {day:%B %Y}, while "
+            f"{'Many of the' if left else 'The'} trial's own events in {source} {what} in {when:%B %Y}, while "
             f"{'after' if what == 'stop' else 'before'} that the file has events on ids that match nobody. If the ids "
             "changed, as with a new system, real events are read as none, and the estimate is wrong. Export the "
             "events again with the trial's ids throughout."

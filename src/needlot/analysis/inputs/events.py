@@ -126,13 +126,14 @@ def measure_events(
 
     horizon = int((ends - arrivals).astype(int).max())
     first = np.full(len(ids), horizon + 1)
-    np.minimum.at(first, person[inside], (dates[inside] - arrivals[person[inside]]).astype(int))
+    lags = (dates[inside] - arrivals[person[inside]]).astype(int)
+    np.minimum.at(first, person[inside], lags)
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
     gaps = list(coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
     theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
-    gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows)
+    gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows, lags)
     outcomes, notes, used = {}, [], inside & closed[person]
     for name, (kind, summed) in _measures(options).items():
         outcome: Floats = happened

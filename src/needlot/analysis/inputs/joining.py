@@ -167,8 +167,13 @@ def _match_loosely(
     people: dict[str, list[int]] = {}
     for place, id in zip(near.to_list(), ids.gather(near).to_list(), strict=True):
         people.setdefault(normalize_id(id), []).append(place)
-    candidates = spellings.filter(theirs.is_in(ours.gather(near).implode())).to_list()
+    candidates = spellings.filter(theirs.is_in(ours.gather(near).implode()))
+    # Letters and then an unpadded number need only lower case, which is much faster than `normalize_id`.
+    is_plain = candidates.str.contains("^[A-Za-z]*[1-9][0-9]*$")
+    candidates = candidates.filter(~is_plain | candidates.str.to_lowercase().is_in(list(people)))
     similar = {id: found for id in candidates if (found := people.get(normalize_id(id)))}
+    if not similar:
+        return np.full(len(unmatched), NO_ROW)
 
     def refuse(faulty: list[str], remedy: str) -> None:
         among = unmatched.is_in(faulty)
@@ -178,7 +183,7 @@ def _match_loosely(
 
     if ambiguous := [id for id, found in similar.items() if len(found) > 1]:
         refuse(ambiguous, "It could then be more than one person. Export the ids again as text.")
-    if similar and not loose:
+    if not loose:
         refuse(list(similar), _LOOSE_REMEDY + " If they are other people, remove their rows.")
     places = np.array([*(found[0] for found in similar.values()), NO_ROW])
     return places[_positions(unmatched, pl.Series(list(similar), dtype=pl.String))]
