@@ -134,10 +134,10 @@ class Panic(BaseException):
 def test_whatever_one_caller_raises_fails_that_caller_alone(served, monkeypatch, kind):
     assign = Arrivals.assign
 
-    def fussy(arrivals, by):
+    def fussy(arrivals, by, **options):
         if any(one.id == "5" for one in arrivals.people):
             raise kind("no")
-        return assign(arrivals, by)
+        return assign(arrivals, by, **options)
 
     monkeypatch.setattr(Arrivals, "assign", fussy)
     assert [at for at, answer in enumerate(together(served.ledger, range(12))) if answer.exception()] == [5]

@@ -91,7 +91,8 @@ def read_inputs(
     table: Table, policy: Policy, keep: Sequence[str]
 ) -> tuple[ScoredPeople, list[dict[str, Any]]]:
     """Validate every row, and return what would be recorded of it."""
-    if policy.file.numbers or table.codes:  # a plain score has its range to guard it
+    has_value_labels = any(codes.dtype.is_numeric() for codes in table.codes.values())
+    if policy.file.numbers or has_value_labels:  # a plain score has its range to guard it
         policy.allocator.refuse_codes(table)
     people = policy.allocator.people(table)
     raise_on_doubts(table)
