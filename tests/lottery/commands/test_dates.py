@@ -94,3 +94,13 @@ def test_a_new_time_zone_keeps_the_gauges(ledger):
     before = ledger.status().gauges
     ledger.amend(None, "Moved", time_zone="Europe/Paris")
     assert ledger.status().gauges == before
+
+
+@pytest.mark.parametrize(("zone", "days"), [("America/Chicago", ["2026-03-01"]), ("UTC", [])])
+def test_a_yes_no_export_gives_the_day_if_it_is_not_that_of_the_time(
+    tmp_path, policy, monkeypatch, zone, days
+):
+    monkeypatch.setattr(clock, "now", lambda: NOW)
+    with nl.Ledger.open(tmp_path / "a.db", policy, time_zone=zone) as ledger:
+        ledger.assign({"id": "A", "risk": 0.4})
+        assert list(ledger.export().get_column("arrived", default=[])) == days

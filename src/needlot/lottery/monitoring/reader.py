@@ -129,7 +129,8 @@ def _persons(rows: pl.DataFrame) -> pl.DataFrame:
     named = rows.select("number", **PERSON_COLUMNS)
     return named.hstack(rows["details"].str.json_decode(_ARRIVAL_DETAILS).struct.unnest()).with_columns(
         late=pl.col("late").is_not_null(),
-        dated=pl.col("arrived").is_not_null(),
+        # Whether the day of arrival says something that `time` does not.
+        dated=pl.col("arrived").is_not_null() | (pl.col("day") != pl.col("time").str.slice(0, 10)),
         arrived=pl.coalesce("arrived", "day", pl.col("time").str.slice(0, 10)),
     )
 
