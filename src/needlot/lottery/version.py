@@ -18,6 +18,7 @@ _OF_POLICY = ("budget", "targeting", "estimand", "planned_sample")
 class Version(LotteryTerms):
     number: int
     time: str
+    day: datetime.date
     policy: PolicyFile
     scorecard: Scorecard | None
 
@@ -31,6 +32,7 @@ class Version(LotteryTerms):
             **{field.name: getattr(terms, field.name) for field in fields(terms)},
             number=entry.version,
             time=entry.time,
+            day=entry.day,
             policy=PolicyFile.parse(json.dumps(terms.policy_json), f"The policy {where}"),
             scorecard=scorecard,
         )

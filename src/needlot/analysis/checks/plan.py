@@ -47,7 +47,7 @@ def plan_departures(ledger: "LedgerContext", options: AnalysisOptions) -> Iterat
         old, new = _registered_terms(before), _registered_terms(after)
         for term in (term for term in old if old[term] != new[term]):
             change = f"changed from {old[term]} to" if old[term] else "first registered, as"
-            yield f"After the first draw, on {after.time[:10]}, the {term} was {change} {new[term]}."
+            yield f"After the first draw, on {after.day}, the {term} was {change} {new[term]}."
 
 
 def _registered_terms(version: "Version") -> dict[str, str | None]:
