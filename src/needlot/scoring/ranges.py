@@ -48,9 +48,10 @@ def note_far_answers(
     far = (values < floor) | (values > high + margin)
     if not far.any():
         return
+    where = f": {far.sum():,}, the first in row {table.rows[far][0]}" if len(table) > 1 else ""
     note = (
         f"{table.source} has answers to {quoted(column)} that are far outside the history's, which lay within "
-        f"{low:,.15g} to {high:,.15g}{unit}: {far.sum():,}, the first in row {table.rows[far][0]}. They were "
+        f"{low:,.15g} to {high:,.15g}{unit}{where}. They were "
         "scored as they stand, so check them for a typing error or another unit."
     )
     if note not in table.notes:
