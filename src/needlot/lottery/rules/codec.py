@@ -5,10 +5,11 @@ The order of the keys in `details` is part of the format: the seal covers it, an
 
 import hmac
 import json
-import sys
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple, assert_never
+
+from pydantic_core import from_json
 
 from needlot.ids import normalize_id, unwrap_id
 from needlot.lottery.rules import events
@@ -17,7 +18,7 @@ from needlot.periods import Duration
 
 FORMATS = range(1, events.FORMAT + 1)
 _to_json = json.JSONEncoder(
-    separators=(",", ":"), ensure_ascii=False, allow_nan=False, default=date.isoformat
+    separators=(",", ":"), ensure_ascii=False, allow_nan=False, check_circular=False, default=date.isoformat
 ).encode
 _OFFERED = {0: False, 1: True}
 
@@ -45,7 +46,8 @@ class EntryRow(NamedTuple):
 
     def seal(self, key: bytes, previous: str) -> str:
         """Return the digest that this row must have, given the digest of the row before it."""
-        fields = [f"{value:.17g}" if isinstance(value, float) else value for value in self[:-1]]
+        exact = [None if value is None else f"{value:.17g}" for value in (self.need, self.probability)]
+        fields = [*self[:13], *exact, self.offered]
         return hmac.digest(key, f"chain-v1:{previous}:{_to_json(fields)}".encode(), "sha256").hex()
 
     def is_sealed(self, key: bytes, previous: str) -> bool:
@@ -184,8 +186,9 @@ def _answer_columns(event: events.Arrived | events.HouseholdLinked | events.Inpu
 
 
 def decode(row: EntryRow) -> Entry[Event]:
+    # `from_json` shares equal strings between rows, which keeps a large replay small.
     try:
-        details = json.loads(row.details)
+        details = from_json(row.details)
         event, day = _decode_event(row, details), parse_day(details.get("day") or row.time[:10])
         format = details.get("format") or _old_format(event)
         if format not in FORMATS:
@@ -197,7 +200,7 @@ def decode(row: EntryRow) -> Entry[Event]:
 
 def decode_values(details: Sequence[str]) -> list[tuple[Json, Json | None]]:
     """Return just the inputs and answers of many people's rows. It is several times faster than `decode`."""
-    return [(each["inputs"], each.get("answers")) for each in json.loads(f"[{','.join(details)}]")]
+    return [(each["inputs"], each.get("answers")) for each in from_json(f"[{','.join(details)}]")]
 
 
 def _decode_event(row: Any, details: Json) -> Event:
@@ -278,19 +281,14 @@ def _decode_terms(details: Json) -> LotteryTerms:
     )
 
 
-def _interned(values: Json) -> Json:
-    """A replay holds everyone's values, and most of their names and labels are the same."""
-    return {sys.intern(k): sys.intern(v) if isinstance(v, str) else v for k, v in values.items()}
-
-
 def _decode_applicant(row: Any, details: Json) -> events.Applicant:
     get = details.get
     return events.Applicant(
         row.person,
         row.household,
         row.need,
-        _interned(details["inputs"]),
-        _interned(details["answers"]) if "answers" in details else None,
+        details["inputs"],
+        get("answers"),
         get("unmatched"),
         parse_day(details["arrived"]) if "arrived" in details else None,
         parse_day(details["counted_from"]) if "counted_from" in details else None,

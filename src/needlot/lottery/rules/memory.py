@@ -1,6 +1,6 @@
 """The state in plain objects, for replaying entries."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from sortedcontainers import SortedList
 
@@ -32,10 +32,15 @@ class MemoryState(State):
         return (self.draws[number] for _, number in self._queues[conditions])
 
     def set_draw(self, draw: Draw) -> None:
-        columns = {each.column for conditions in self._queues for each in conditions}
-        for change, each in ((SortedList.remove, self.draws.get(draw.number)), (SortedList.add, draw)):
-            if self._queues and each and (position := each.position(self.terms.order)):
-                met = each.conditions_met(columns, self._queued_format)
-                for conditions in filter(met.issuperset, self._queues):
-                    change(self._queues[conditions], position)
+        if self._queues:
+            self._requeue(SortedList.remove, self.draws.get(draw.number))
+            self._requeue(SortedList.add, draw)
         super().set_draw(draw)
+
+    def _requeue(self, change: Callable[[SortedList, object], None], draw: Draw | None) -> None:
+        if draw and (position := draw.position(self.terms.order)):
+            columns = {each.column for conditions in self._queues for each in conditions}
+            for conditions in filter(
+                draw.conditions_met(columns, self._queued_format).issuperset, self._queues
+            ):
+                change(self._queues[conditions], position)
