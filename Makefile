@@ -7,8 +7,9 @@ INSTALL := $(BIN)/python -m pip install
 demo: .venv/.installed
 	$(BIN)/needlot demo --out needlot-demo
 
+# Three workers for two cores, since many tests wait for a browser, a server or a deadline.
 test: .venv/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -30,6 +31,12 @@ def pytest_xdist_setupnodes():
 def pytest_collection_modifyitems(items):
     """Run the browser tests first. They are long, so at the end they would leave the other worker idle."""
     items.sort(key=lambda item: "browser" not in item.fixturenames)
+
+
+def pytest_collection_finish():
+    """The libraries stay loaded, so the garbage collector need not search them again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def skip_missing_tool(what):
