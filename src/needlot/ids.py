@@ -24,8 +24,8 @@ def normalize_id(id: str) -> str:
 
     Ledgers store the result, so a change here needs a new ledger format.
     """
-    if id.isascii() and id.isdigit():
-        return id.lstrip("0") or "0"
+    if id.isascii() and id.isalnum():  # the usual case, which needs less work
+        return _LEADING_ZEROS.sub("", id.lower())
     text = _OPTIONAL_HYPHEN.sub("", _DASH.sub("-", fold(id)))
     if _SOCIAL_SECURITY.fullmatch(text):
         text = text.replace("-", "")
