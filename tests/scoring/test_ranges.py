@@ -37,14 +37,16 @@ def test_one_person_s_code_is_refused(scoring, column, code):
         scoring.apply([PERSON | {column: code}])
 
 
-@pytest.mark.parametrize(("column", "value"), [("item", 21), ("item", 0), ("months", 12), ("age", 141)])
+@pytest.mark.parametrize(
+    ("column", "value"), [("item", 21), ("item", 0), ("months", 12), ("months", 150), ("age", 141)]
+)
 def test_an_answer_far_out_of_range_is_warned_of(scoring, column, value):
     (warning,) = scoring.surprises([PERSON, PERSON | {column: value}])
     assert f"{column!r} that are far outside" in warning and "row 2" in warning
 
 
 def test_sound_answers_are_not(scoring):
-    assert scoring.surprises([PERSON | {"age": 92}, PERSON | {"age": 9}]) == []
+    assert scoring.surprises([PERSON | {"age": 92}, PERSON | {"age": 9, "months": 118}]) == []
     assert not any("outside" in warning for warning in scoring.surprises(history(1)))
 
 

@@ -15,11 +15,16 @@ _MARGIN = 0.25  # how far outside the range an answer may lie without a warning,
 
 
 def usual_range(low: float, high: float) -> tuple[float, float]:
-    """Round outwards to one significant figure, because the exact minimum or maximum is one person's value."""
+    """Round outwards, because the exact minimum or maximum is one person's value.
+
+    Each end keeps one significant figure, or more if the range is narrow: 101 to 113 becomes 100 to 120.
+    """
+    width = Decimal(repr(float(high))) - Decimal(repr(float(low)))
 
     def rounded(end: float, rounding: str) -> float:
         exact = Decimal(repr(float(end)))
-        return float(exact.quantize(Decimal(1).scaleb(exact.adjusted()), rounding)) + 0.0
+        power = min(exact.adjusted(), (width or exact).adjusted())
+        return float(exact.quantize(Decimal(1).scaleb(power), rounding)) + 0.0
 
     return rounded(low, ROUND_FLOOR), rounded(high, ROUND_CEILING)
 
