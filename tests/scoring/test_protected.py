@@ -15,12 +15,14 @@ from needlot.scoring.protected import protected_columns
 NAMES = {
     "race or ethnicity": "race, RACE1, Client Race, raceeth, Race/Ethnicity, ethnic_group, is_black, non_white, "
     "White, AmIndAKNative, BlackAfAmerican, HispanicLatinaeo, MidEastNAfrican, NativeHIPacific, RaceNone, "
-    "NATIVEHIOTHERPACIFIC, AdditionalRaceEthnicity, person_of_color",
+    "NATIVEHIOTHERPACIFIC, AdditionalRaceEthnicity, person_of_color, hohrace, nh_white, AIAN, "
+    "minority, indigenous_status, skin_color, ethgrp, raza",
     "sex or gender": "sex, Sex at birth, hoh_gender, female, Woman, Man, NonBinary, Transgender, Questioning, "
-    "CulturallySpecific, DifferentIdentity, GenderNone, NoSingleGender, offender_sex",
-    "sexual orientation": "SexualOrientation, lgbtq",
-    "religion": "Religion, religious_affiliation, muslim",
-    "disability": "disabled, has_disability, DisablingCondition, DISABLINGCONDITION, DisabledHoH",
+    "CulturallySpecific, DifferentIdentity, GenderNone, NoSingleGender, offender_sex, HOHGender, ptsex, "
+    "RIAGENDR, isfemale, género, PregnancyStatus",
+    "sexual orientation": "SexualOrientation, lgbtq, is_gay",
+    "religion": "Religion, religious_affiliation, muslim, denomination",
+    "disability": "disabled, has_disability, DisablingCondition, DISABLINGCONDITION, DisabledHoH, deaf",
     "national origin": "national_origin, Nationality, country of birth, native-country, citizenship",
 }
 
@@ -35,7 +37,7 @@ def test_names_that_only_look_alike_are_left_alone():
     names = (
         "trace, Essex, sex_offense, SexOffender, ExchangeForSex, sex_work, grace_period, terrace, method, "
         "white_blood_cells, blacklisted, man_hours, case_manager, engendered, gender_based_violence, "
-        "faith_based_provider, origin, age, transfers"
+        "faith_based_provider, origin, age, transfers, Middlesex, unisex, embrace, knee_brace, minor"
     )
     assert protected_columns(dict.fromkeys(names.split(", "), ())) == {}
 
@@ -50,6 +52,9 @@ def test_names_that_only_look_alike_are_left_alone():
         ("q7", "Woman (Girl, if child)|Man (Boy, if child)|Questioning", "sex or gender"),
         ("q7", "Catholic|Muslim|None", "religion"),
         ("q7", "Disabled|Not disabled", "disability"),
+        ("q7", "Straight|Gay or lesbian|Bisexual|Other", "sexual orientation"),
+        ("q7", "Boy|Girl", "sex or gender"),
+        ("road", "Straight|Curved", None),
         ("charge_degree", "F|M", None),
         ("car_colour", "Black|White", None),
         ("size", "S|M|L", None),
