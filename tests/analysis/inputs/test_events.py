@@ -204,6 +204,9 @@ def test_further_outcomes_may_come_from_both_the_events_and_a_table(dated_trial)
         ("Void", "-1", "0"),
         ("record_status", "Deleted", "Closed"),
         ("status", "entered-in-error", "1"),
+        ("StatusCode", "deleted", "D"),
+        ("row_state", "Void", "A"),
+        ("date_deleted", "2023-03-01", "4712-12-31"),
     ],
 )
 def test_rows_marked_as_deleted_are_left_out(written, column, deleted, kept):
@@ -218,11 +221,17 @@ def test_rows_marked_as_deleted_are_left_out(written, column, deleted, kept):
 
 
 @pytest.mark.parametrize(
-    ("column", "warned"),
-    [("deleted_by", True), ("can_delete", True), ("avoided", False), ("id del caso", False)],
+    ("column", "mark", "warned"),
+    [
+        *((name, "1", True) for name in ("deleted_by", "can_delete", "Removed", "is_cancelled", "expunged")),
+        *((name, "1", False) for name in ("avoided", "id del caso", "removed_from_home", "delta")),
+        *(("status", mark, True) for mark in ("DEL", "Deleted - duplicate", "Cancelled")),
+        *(("marital_status", "D", False), ("status", "Delivered", False)),
+        *(("RecordStatus", "D", True), ("action", "DELETE", True), ("discarded_at", "2023-03-01", True)),
+    ],
 )
-def test_an_unclear_mark_is_only_warned_of(written, column, warned):
-    found = measured(written("007,2023-02-20,", "A-1,2023-02-20,1", header=f"id,day,{column}"))
+def test_an_unclear_mark_is_only_warned_of(written, column, mark, warned):
+    found = measured(written("007,2023-02-20,", f"A-1,2023-02-20,{mark}", header=f"id,day,{column}"))
     assert found.outcomes["y"].tolist() == [1, 1]
     assert ["may mark rows as deleted" in note for note in found.notes] == [True] * warned
 

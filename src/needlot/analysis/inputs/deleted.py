@@ -13,19 +13,26 @@ from needlot.tables import Table
 from needlot.tables.values import cells
 
 # The names of the columns that are worth reading.
-_ABOUT_DELETION = r"(?i)delet|(?<!a)void|^(is.?)?del.?($|fl|ind|date)|in.?error"
-MAY_MARK_DELETED = _ABOUT_DELETION + "|status$"
+_ABOUT_DELETION = (
+    r"(?i)delet|(?<!a)void|in.?error"
+    r"|^(is|date)?.?(del|removed|cancell?ed|discarded|expunged|invalid|duplicate).?($|fl|ind|date|at$|on$)"
+)
+_ABOUT_RECORD = r"(?i:(rec(ord)?|row).?stat|^_*(op|operation|action)$)"
+MAY_MARK_DELETED = f"{_ABOUT_DELETION}|{_ABOUT_RECORD}|status.?($|c(o?de?)$|desc|name)"
 # The names, as letters alone, that can mean nothing else: HMIS's DateDeleted, is_deleted, voided_on and the like.
 _MARKER = (
     r"(is|date|dt|row|record|soft)*(deleted?|deletion|del|void(ed)?|enteredinerror)"
     r"(at|on|date|dt|time|stamp|utc|flag|flg|ind|indicator|yn)*"
 )
 _DELETED = r"(?i)^(deleted|void(ed)?|entered.in.error)$"
+# These may describe a real event, so they are only warned of.
+_MAYBE_DELETED = r"(?i)^(del\b|delet|void|removed$|cancell?ed|expunged|duplicate)"
 # A date, a day's number, or a tick as Access or a clerk writes it.
 _MARK = r"(?i)\d[-/. ]\w+[-/., ]+\d|[a-z]{3} \d\d?, \d|^\d\d?[a-z]{3}\d|^\d{5}|^(-1|x)$"
 # What some databases hold in place of no date.
 _NO_DATE = (
-    r"(^|[-/ ]|\.\d\d?\.|[A-Za-z]{3})(0000|0001|1753|1899|1900|1970|2999|9999)(\D|$)|^(1900|1970|9999)\d{4}$"
+    r"(^|[-/ ]|\.\d\d?\.|[A-Za-z]{3})(0000|0001|1753|1899|1900|1970|2099|2999|3000|4712|9999)(\D|$)"
+    r"|^(1900|1970|9999)\d{4}$"
 )
 
 
@@ -61,7 +68,9 @@ def _read_marks(table: Table, name: str) -> tuple[Flags, Flags]:
     column = table.columns[name]
     values = column.unique().drop_nulls()
     text = cells.as_text(values)
-    deleted, unclear = text.str.contains(_DELETED).to_numpy(), np.zeros(len(text), dtype=bool)
+    deleted, unclear = text.str.contains(_DELETED).to_numpy(), text.str.contains(_MAYBE_DELETED).to_numpy()
+    if re.search(_ABOUT_RECORD, name):
+        unclear = unclear | text.is_in(["D", "d"]).to_numpy()
     if re.search(_ABOUT_DELETION, name):
         answers = np.array([cells.yes_or_no(cell) for cell in text], dtype=object)
         said = np.array([answer in (None, 1) for answer in answers], dtype=bool)
