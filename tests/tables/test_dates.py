@@ -170,6 +170,20 @@ def test_a_stand_in_is_refused_until_declared(day):
         Covariates.learn(table_of(days), ["on"])
 
 
+@pytest.mark.parametrize("day", ["1900-12-31", "1909-09-09", "1980-01-01", "2000-01-01"])
+def test_a_round_day_far_from_all_others_is_a_stand_in_if_several_rows_have_it(day):
+    odd = dt.date.fromisoformat(day)
+    with pytest.raises(NeedlotError, match=f"row 49.*stand-in.*{day}"):
+        read_dates(table_of([*DAYS, odd, odd, odd]), "on", None, use=EVENT)
+    for sound in ([odd], [odd - dt.timedelta(15)] * 3, [odd, odd, odd, odd + dt.timedelta(400)]):
+        assert read_dates(table_of(DAYS + sound), "on", use=EVENT).tolist() == DAYS + sound
+
+
+def test_utc_in_brackets_is_noticed():
+    table = table_of(written("%F 22:30:00 (UTC)"))
+    assert read_dates(table, "on").tolist() == DAYS and "in UTC" in table.notes[0]
+
+
 @pytest.mark.parametrize(
     ("cell", "declared"),
     [

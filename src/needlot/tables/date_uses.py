@@ -1,13 +1,14 @@
 """What a date is for, and which dates are implausible for that use."""
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from needlot.arrays import Flags
+from needlot.arrays import Flags, Ints
 from needlot.options import Message
 from needlot.options import reading as opt
 from needlot.tables.table import Table
@@ -21,6 +22,8 @@ _STAND_INS = np.array(
 # These may be real. The second set is what the usual stand-ins become in a two-digit year.
 _DOUBTFUL_DAYS = np.array(["1911-11-11", "1959-12-31", "1960-01-01", "1969-12-31", "1970-01-01"], "M8[D]")
 _DOUBTFUL_SHORT_DAYS = np.array(["1999-12-30", "1999-12-31", "2000-01-01"], "M8[D]")
+_NEAR = np.timedelta64(5 * 366, "D")
+_MIN_DAYS = 20  # among fewer different days, a long gap is no surprise
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,28 @@ BIRTH = DateUse("a date in a person's life", 1880, 1880)
 
 
 def _find_stand_ins(days: Dates, short_years: bool, use: DateUse) -> Flags:
-    """Flag the usual stand-ins, and a doubtful day that has over twice the rows of any day within five years."""
+    """Flag the usual stand-ins, and doubtful or round days that have too many rows for the days near them."""
     doubtful = np.concatenate([_DOUBTFUL_DAYS, _DOUBTFUL_SHORT_DAYS]) if short_years else _DOUBTFUL_DAYS
-    if not (days <= doubtful[-1]).any():
+    if not (days <= max(doubtful[-1], np.fmax.reduce(days, initial=doubtful[0]) - _NEAR)).any():
         return np.zeros(len(days), dtype=bool)
     seen, counts = (each.to_numpy() for each in pl.Series("day", days).drop_nulls().value_counts())
     is_doubtful, found = np.isin(seen, doubtful), list(_STAND_INS)
     for day, count in zip(seen[is_doubtful], counts[is_doubtful].tolist(), strict=True):
-        near = ~is_doubtful & (abs(seen - day) < np.timedelta64(5 * 366, "D"))
+        near = ~is_doubtful & (abs(seen - day) < _NEAR)
         # Anyone may be born on such a day, but an arrival or an event has others near it.
         if count > 2 * counts[near].max(initial=int(use is BIRTH)):
             found.append(day)
-    return np.isin(days, np.intersect1d(found, seen))
+    return np.isin(days, np.intersect1d([*found, *_isolated_round_days(seen, counts)], seen))
+
+
+def _isolated_round_days(seen: Dates, counts: Ints) -> list[np.datetime64]:
+    """Return days such as 1980-01-01, 1900-12-31 or 1999-09-09 that several rows have, with no other day near."""
+    if len(seen) < _MIN_DAYS:
+        return []
+    order = np.argsort(seen)
+    apart = np.r_[True, np.diff(seen[order]) > _NEAR, True]
+    isolated = seen[order][apart[:-1] & apart[1:] & (counts[order] >= 3)]
+    return [day for day in isolated if re.search(r"(12-31|(-\d\d)\2)$", str(day))]
 
 
 def refuse_implausible(
