@@ -67,6 +67,13 @@ def test_codes_are_found_whether_rare_or_common(kind, codes, each):
     assert find_codes(np.append(column(kind), np.repeat(codes, each))) == codes
 
 
+@pytest.mark.parametrize("code", [-10, -100, -1111, -32768])
+def test_a_single_repeated_negative_is_a_code_whatever_its_digits(code):
+    assert find_codes(np.append(column("percent"), [code] * 12)) == [code]
+    assert find_codes(np.append(column("change"), [code] * 12)) == []
+    assert find_codes(np.append(column("percent") * -code, [code] * 12)) == []
+
+
 def test_a_pile_inside_the_range_is_found():
     assert find_codes(np.append(column("earnings"), [9999] * 12)) == [9999]
 

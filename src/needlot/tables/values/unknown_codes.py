@@ -138,6 +138,11 @@ def _negative_codes(ordered: Floats) -> list[float]:
     """Return the negative codes of a column that has no other negative values."""
     zero = int(np.searchsorted(ordered, 0))
     below, rest = [float(value) for value in np.unique(ordered[:zero])], ordered[zero:]
+    if len(below) == 1 and zero >= 5 and below[0] < -9 and below[0].is_integer():
+        # Whatever its digits, as with -32768: real values would not repeat one far negative and have no other.
+        lowest = np.unique(rest)[:10]
+        if len(lowest) == 10 and -below[0] > 3 * np.diff(lowest).max():
+            return below
     if not below or not len(rest) or not all(value in range(-9, 0) or _is_code(value) for value in below):
         return []
     if len(rest) < 10 and rest[-1] > 1:
