@@ -35,6 +35,16 @@ class OptionName:
         return f"{flag} {self.typed}" if re.fullmatch(r"[\w=,.-]+", self.typed) else f'{flag} "{self.typed}"'
 
 
+@dataclass(frozen=True)
+class CommandName:
+    """A command in a message: as it is `typed`, and the words that a page shows in its place."""
+
+    typed: str
+    on_page: str
+
+
+OFFER_COMMAND = CommandName("`needlot lottery offer`", "\u201cOpen places\u201d")
+CORRECT_COMMAND = CommandName("`needlot lottery correct`", "\u201cFind a person\u201d")
 Spelling = Callable[[OptionName], str]
 
 
@@ -85,9 +95,9 @@ def field_error(field: str, template: str, *values: object) -> FieldError:
     return FieldError(Message(template, *values), field)
 
 
-def spelled(text: str, spelling: Spelling) -> str:
+def spelled(text: str, spelling: Spelling, on_page: bool = False) -> str:
     """Return the text with its options in the given spelling. A plain string is returned as it is."""
-    return _format(text.template, text.values, spelling) if isinstance(text, Message) else text
+    return _format(text.template, text.values, spelling, on_page) if isinstance(text, Message) else text
 
 
 def as_keyword(option: OptionName) -> str:
@@ -102,10 +112,12 @@ def as_field(option: OptionName) -> str:
     return f"{option.name} {option.typed}".rstrip()
 
 
-def _format(template: str, values: tuple[object, ...], spelling: Spelling) -> str:
+def _format(template: str, values: tuple[object, ...], spelling: Spelling, on_page: bool = False) -> str:
     def spell(value: object) -> object:
         if isinstance(value, OptionName):
             return spelling(value)
-        return spelled(value, spelling) if isinstance(value, Message) else value
+        if isinstance(value, CommandName):
+            return value.on_page if on_page else value.typed
+        return spelled(value, spelling, on_page) if isinstance(value, Message) else value
 
     return template.format(*map(spell, values))

@@ -85,6 +85,21 @@ def test_a_refusal_names_the_control_that_answers_it(served):
     assert "Places to fill" in fault(upload(served, "check", id="ref", slots="many"))
 
 
+def test_a_page_names_other_pages_in_place_of_commands_and_leaves_values_alone(listed):
+    listed.ledger.offer(1, only={"site": "`lottery offer`"})
+    assert "`lottery offer`" in listed.client("manager").get("/manage").text
+    changed = BATCH.replace(b"0.61", b"0.16") + b"SECRET-4,0.5,Black,Nort\n"
+    choices = {"id": "ref", "keep": ["site"]}
+    assert "with \u201cOpen places\u201d" in fault(upload(listed, "check", changed, **choices, slots="1"))
+    checked = upload(listed, "check", changed, **choices)
+    assert checked.text.count("with \u201cFind a person\u201d") == 2
+    seal = found(r'id="confirm"[^>]*value="(\w+)"', checked)
+    assert "by \u201cOpen places\u201d" in upload(listed, "confirm", changed, **choices, checked=seal).text
+    listed.ledger.note(listed.ledger.offer(1).offers[0].id, "declined")
+    assert "A manager can offer them" in listed.client("manager").get("/status").text
+    assert any("Run `needlot lottery offer`." in action for action in listed.ledger.status().actions)
+
+
 def test_places_open_once_and_nobody_is_named_before(listed):
     form = listed.client("manager").get("/manage/places")
     assert "SECRET" not in form.text + listed.client("manager").get("/manage").text

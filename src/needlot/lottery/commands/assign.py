@@ -19,6 +19,7 @@ from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import listed
 from needlot.options import Message, field_error
 from needlot.options import lottery as opt
+from needlot.options.message import OFFER_COMMAND
 from needlot.tables.dates import has_times
 
 
@@ -106,8 +107,9 @@ def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key:
         raise field_error(
             "slots",
             "This is a waiting list, so {} cannot fill places on arrival. Leave it out, and then open "
-            "places with `needlot lottery offer`.",
+            "places with {}.",
             opt.SLOTS,
+            OFFER_COMMAND,
         ) from None
     except refusals.OverCapacity as refusal:
         raise field_error(

@@ -238,7 +238,7 @@ def _not_allowed(id: str, draw: Draw, kind: NoteKind, row: int | None) -> FieldE
     steps = " or ".join(f"'{step}'" for step in draw.allowed_steps() or [NoteKind.OVERRIDE])
     remedy = f"Check the id, or record {steps}."
     if draw.standing is Standing.WAITING and STEPS[kind].follows == ON_OFFER:
-        remedy = "Check the id, or wait until `lottery offer` reaches them."
+        remedy = "Check the id, or wait until they are offered a place."
     message = f"{_standing(id, draw)} {rule} {remedy}"
     return FieldError(message, "kind", f"{rule} Look up the person's standing.", row)
 

@@ -15,6 +15,7 @@ from needlot.lottery.intake.scorecard import NOT_GIVEN
 from needlot.lottery.storage.stored_state import RecordedPerson
 from needlot.lottery.version import Version
 from needlot.names import fold, listed
+from needlot.options.message import CORRECT_COMMAND, Message
 from needlot.scoring.questions import Question
 from needlot.tables import Table
 from needlot.tables.dates import read_dates
@@ -67,7 +68,7 @@ def warning(table: Table, found: dict[int, list[str]]) -> list[str]:
     more = f" and {len(found) - len(rows):,} more" if len(found) > len(rows) else ""
     return [
         f"Returning people's rows that differ from their record: {len(found):,}. See {', '.join(rows)}{more}. Their "
-        "answers stand. If the record was wrong, put it right with `needlot lottery correct`."
+        + Message("answers stand. If the record was wrong, put it right with {}.", CORRECT_COMMAND)
     ]
 
 

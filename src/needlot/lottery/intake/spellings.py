@@ -8,13 +8,15 @@ from needlot.lottery.rules.events import Json
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.names import fold, quoted
+from needlot.options.message import CORRECT_COMMAND, Message
 
 _MOST_CHECKED = 200
 
 
 def unknown_value_warnings(state: StoredState, inputs: Sequence[Json]) -> list[str]:
     """Warn of each value that nobody has yet, and that is close to one that somebody has."""
-    indexed, found = queue.indexed_columns(state.connection) if state.terms.order and inputs else [], []
+    indexed = queue.indexed_columns(state.connection) if state.terms.order and inputs else []
+    found: list[str] = []
     given = (
         (name, value) for row in inputs if indexed for name, value in row.items() if isinstance(value, str)
     )
@@ -24,6 +26,6 @@ def unknown_value_warnings(state: StoredState, inputs: Sequence[Json]) -> list[s
         for near in difflib.get_close_matches(comparable(value), spellings, n=1, cutoff=0.75):
             found.append(
                 f"Some places depend on {quoted(column)}, in which {quoted(value)} is new. If it should be "
-                f"{quoted(spellings[near])}, put it right with `needlot lottery correct`."
+                + Message("{}, put it right with {}.", quoted(spellings[near]), CORRECT_COMMAND)
             )
     return found

@@ -10,6 +10,7 @@ from needlot.lottery.rules.state import Standing
 from needlot.names import listed
 from needlot.options import Message
 from needlot.options import lottery as opt
+from needlot.options.message import OFFER_COMMAND
 from needlot.report.common.summary import Summary
 from needlot.words import PRACTICE
 
@@ -45,7 +46,7 @@ def _describe_joining(assignment: Assignment) -> str:
         text += f" Kept off it, because the policy gives them no chance: {kept_off:,}."
     if new:
         text += f" Joined a household that is no longer waiting: {new.total():,}."
-    return text + " Places are given by `needlot lottery offer`." * bool(waiting)
+    return text + Message(" Places are given by {}.", OFFER_COMMAND) if waiting else text
 
 
 def offers_summary(made: Offers) -> Summary:

@@ -9,6 +9,7 @@ from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
 from needlot.lottery.queries import UnmetCondition
 from needlot.lottery.rules.conditions import comparable
 from needlot.names import listed, quoted, suggestion
+from needlot.options.message import CommandName, Message
 from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
@@ -18,7 +19,7 @@ SIZED_FOR_YES_OR_NO = (
     "behind the line are served too. `needlot design` can plan for a list."
 )
 ALL_IS_WELL = "Nothing needs action, and there is no sign that a refit is needed."
-RUN_OFFER = "Run `needlot lottery offer`."
+_RUN_OFFER = CommandName("Run `needlot lottery offer`.", "A manager can offer them on the Manage page.")
 _WATCH = "A sound lottery does this about one time in twenty, so look again after more arrivals."
 
 
@@ -68,7 +69,8 @@ def status_actions(status: Status, alarms: Alarms) -> list[str]:
 def describe_unmet(condition: UnmetCondition) -> str:
     column, value, known = condition
     if comparable(value) in map(comparable, known):  # only until the ledger's first entry of format 3
-        return f"A place was held for {quoted(value)} in {quoted(column)}, which other spellings now meet. {RUN_OFFER}"
+        held = f"A place was held for {quoted(value)} in {quoted(column)}, which other spellings now meet."
+        return Message("{} {}", held, _RUN_OFFER)
     others = suggestion(value, known) or f" People have {listed(known, 5)}." * bool(known)
     return (
         f"Nobody has had {quoted(value)} in the column {quoted(column)}.{others} A place with this condition is "
@@ -79,7 +81,7 @@ def describe_unmet(condition: UnmetCondition) -> str:
 def _list_actions(places: Places, unmet: list[UnmetCondition]) -> list[str]:
     found = list(map(describe_unmet, unmet))
     if places.free:
-        found.append(f"Free places that someone is waiting for: {places.free:,}. {RUN_OFFER}")
+        found.append(Message("Free places that someone is waiting for: {:,}. {}", places.free, _RUN_OFFER))
     if places.overdue:
         found.append(
             f"Offers with no reply after {OVERDUE_DAYS} days: {places.overdue:,}. Note each answer, or that the "

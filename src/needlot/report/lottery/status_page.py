@@ -4,16 +4,16 @@ from typing import Any
 
 from needlot import words
 from needlot.lottery.monitoring.status import Status
+from needlot.options.message import as_flag, spelled
 from needlot.policy.scale import Scale
 from needlot.report.lottery import status as say
 from needlot.report.lottery.status_charts import panels
 
 
 def status_page(status: Status, scale: Scale) -> dict[str, Any]:
-    offer = "A manager can offer them on the Manage page."
     return {
         "status": status,
-        "actions": [action.replace(say.RUN_OFFER, offer) for action in status.actions],
+        "actions": [spelled(action, as_flag, on_page=True) for action in status.actions],
         "figures": _figures(status),
         "panels": panels(status, scale),
         "study": say.study_sentences(status),

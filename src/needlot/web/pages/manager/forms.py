@@ -1,6 +1,5 @@
 """What the manager's pages share: their router, their controls' labels, and messages that use those labels."""
 
-import re
 from collections.abc import AsyncIterator
 from functools import partial
 
@@ -28,8 +27,6 @@ LABELS = {option.name: option.label for option in reading.ALL} | {
     "received": "What happened",
     "head": "An earlier head",
 }
-_PAGES = {"offer": "Open places", "correct": "Find a person", "verify": "Verify the ledger"}
-_COMMAND = re.compile(rf"`(?:needlot )?lottery ({'|'.join(_PAGES)})`")
 
 
 def label(name: str) -> str:
@@ -43,7 +40,7 @@ def _as_control(option: OptionName) -> str:
 
 def on_page(text: str) -> str:
     """Return a message with the pages' labels in place of options and commands."""
-    return _COMMAND.sub(lambda found: f"\u201c{_PAGES[found[1]]}\u201d", spelled(text, _as_control))
+    return spelled(text, _as_control, on_page=True)
 
 
 async def _show_input_errors() -> AsyncIterator[None]:
