@@ -38,3 +38,8 @@ def test_lettings_are_not_called_places_opened(ledger, text_of):
     shown = text_of("/status")
     assert "Places opened: 2. With 1 let again, that is 3 lettings" in shown
     assert "Lettings" in shown and "Opened" not in shown and "UTC" not in shown
+
+
+def test_the_managers_page_gives_the_warnings_that_status_does(ledger, text_of):
+    ledger.assign({"id": [f"P{n}" for n in range(300)], "risk": [0.9] * 300})
+    assert all("scores have drifted" in text_of(path) for path in ("/status", "/manage"))

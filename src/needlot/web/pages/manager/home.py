@@ -19,7 +19,7 @@ def home(request: Request, ledger: ServedLedger) -> Response:
     try:
         listing = places.ListOverview.of(ledger) if is_list else None
         unmet = map(describe_unmet, queries.unmet_conditions(ledger))
-        cautions = list(map(on_page, [*unmet, *ledger.status().summary().warnings]))
+        cautions = list(map(on_page, [*unmet, *ledger.status().warnings]))
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
         listing, cautions = None, ["The ledger could not be read in full. Verify it, below."]
