@@ -129,6 +129,16 @@ def test_other_inputs_are_pointed_out_until_they_are_corrected(listed):
     assert "differs" not in desk.post(f"{API}/assignments", json=person("P1", 0.8)).json()
 
 
+def test_another_day_of_arrival_is_pointed_out_by_the_name_of_its_field(listed):
+    desk, again = listed.client("intake"), person("N", arrived="2025-02-02")
+    desk.post(f"{API}/assignments", json=person("N", arrived="2025-02-01"))
+    assert desk.post(f"{API}/assignments", json=again).json()["differs"] == ["arrived"]
+    (answer,) = desk.post(f"{API}/assignments/batch", json={"people": [again]}).json()["answers"]
+    assert answer["differs"] == ["arrived"]
+    page = desk.post("/intake/draw", data=form("N") | {"arrived": "2025-02-02"}).text
+    assert "not as recorded for: Day of arrival." in page
+
+
 def test_one_arrival_date_does_not_bind_the_others(listed):
     people = [person("a", arrived="2025-03-01"), person("b")]
     assert (

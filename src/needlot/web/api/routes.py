@@ -14,6 +14,7 @@ from needlot.lottery import queries
 from needlot.lottery.commands import correct as corrections
 from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.monitoring.status import Status
+from needlot.lottery.results import Answer
 from needlot.lottery.rules.state import STEPS
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
@@ -67,6 +68,11 @@ def _for_api(warnings: list[str]) -> list[str]:
     return [spelled(text, as_field) for text in warnings]
 
 
+def _as_json(answer: Answer) -> dict[str, Any]:
+    differs = ["arrived" if name == ARRIVED else name for name in answer.differs]
+    return answer._asdict() | ({"differs": differs} if differs else {})
+
+
 @contextmanager
 def _with_field_paths(in_batch: bool) -> Iterator[None]:
     """Rename the field of an error in a table's cell to its path in the request."""
@@ -93,7 +99,7 @@ async def assign_one(person: schemas.Person, request: Request) -> Any:
     with _with_field_paths(in_batch=False):
         pending = request.app.state.group_commit.join(person, await actor(request))
         answer, warnings = await asyncio.wrap_future(pending)
-    return answer._asdict() | ({"warnings": _for_api(warnings)} if warnings else {})
+    return _as_json(answer) | ({"warnings": _for_api(warnings)} if warnings else {})
 
 
 @intake.post("/assignments/batch", response_model=schemas.Answers, response_model_exclude_unset=True)
@@ -102,7 +108,7 @@ def assign_batch(batch: schemas.People, ledger: ServedLedger, by: Actor) -> Any:
     with _with_field_paths(in_batch=True):
         done = Arrivals(ledger, batch.people).assign([by] * len(batch.people), batch.slots)
     return {
-        "answers": [answer._asdict() for answer in done.answers],
+        "answers": list(map(_as_json, done.answers)),
         "warnings": _for_api(done.warnings),
     }
 

@@ -131,9 +131,9 @@ def _answer_page(request: Request, ledger: Ledger, answer: Answer) -> Response:
     if answer.repeat:
         when = _for_staff(request).moment(answer.time)
         cautions.append(f"This person was first recorded on {when}. Nothing was drawn now.")
-    if answer.differs:
+    if differs := [_LABELS[name] if name == ARRIVED else name for name in answer.differs]:
         cautions.append(
-            f"What you entered is not as recorded for: {', '.join(answer.differs)}. The record stands until a "
+            f"What you entered is not as recorded for: {', '.join(differs)}. The record stands until a "
             "manager corrects it."
         )
     return _case_page(request, queries.find_case(ledger, answer.id), cautions=cautions)
