@@ -109,6 +109,8 @@ def test_places_open_once_and_nobody_is_named_before(listed):
     assert "both" in fault(post(listed, "places", places="1", value="South", reference=reference))
     for _ in range(2):
         assert "SECRET-2" in post(listed, "places", **terms, reference=reference).text
+    said = fault(post(listed, "places", **terms, reference=reference, date="2025-01-01"))
+    assert "sent before, and now it differs" in said and reference not in said
     again = listed.ledger.offer()
     assert (again.held, [offer.id for offer in listed.ledger.awaiting()]) == (0, ["SECRET-2"])
     assert "1 offer awaits a reply" in listed.client("manager").get("/manage").text

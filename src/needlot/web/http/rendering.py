@@ -15,6 +15,11 @@ _PAGES = {
     "manager": {"/manage": "Manage", "/intake": "Intake", "/status": "Status"},
     "analyst": {"/status": "Status", "/outcomes": "Outcomes", "/explore": "Explore"},
 }
+# For an error in a form's hidden reference, which the user can neither see nor change.
+SENT_BEFORE = (
+    "This form was sent before, and now it differs, as in a date. The first one stands, and nothing was "
+    "recorded now. For a new request, load the page again."
+)
 
 
 def home_of(role: str) -> str:

@@ -24,7 +24,7 @@ from needlot.tables.values.cells import cell_text
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.api.schemas import Person
 from needlot.web.http.access import Actor, ServedLedger, router_for
-from needlot.web.http.rendering import FormWithBlanks, page, seen_entry
+from needlot.web.http.rendering import SENT_BEFORE, FormWithBlanks, page, seen_entry
 
 router = router_for("intake", "manager", include_in_schema=False)
 ROUTERS = [router]
@@ -35,7 +35,6 @@ _LABELS = {
     ARRIVED: "Day of arrival",
     "date": "Day of the reply",
     "kind": "Reply",
-    "reference": "This form was sent before",
 }
 # What is recorded for an answer that is not on a scorecard's list.
 _ANOTHER = "(another answer)"
@@ -95,7 +94,7 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
 def _error_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
     """Show the error on an empty form, since an error page holds nobody's values. A script restores them."""
     text = f"{_LABELS.get(error.field, error.field)}: {spelled(error.rule, as_field)}"
-    return _entry_page(request, ledger, {}, error=text)
+    return _entry_page(request, ledger, {}, error=SENT_BEFORE if error.field == "reference" else text)
 
 
 def _other_values(values: Mapping[str, Any], score: str) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ from functools import partial
 
 from fastapi import Depends
 
-from needlot.errors import NeedlotError, StorageError, UnknownPersonError
+from needlot.errors import FieldError, NeedlotError, StorageError, UnknownPersonError
 from needlot.options import reading
 from needlot.options.message import OptionName, spelled
 from needlot.web.http import rendering
@@ -52,6 +52,8 @@ async def _show_input_errors() -> AsyncIterator[None]:
     except UnknownPersonError as error:
         raise Refusal(422, f"{error.rule} Check it.") from None
     except NeedlotError as error:
+        if isinstance(error, FieldError) and error.field == "reference":
+            raise Refusal(422, rendering.SENT_BEFORE) from None
         raise Refusal(422, on_page(error.message)) from None
 
 
