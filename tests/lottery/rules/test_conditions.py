@@ -85,3 +85,10 @@ def test_places_that_the_older_rule_held_are_offered_and_verify(samples, tmp_pat
         assert "other spellings now meet" in ledger.status().actions[0]
         assert [(each.id, each.place) for each in ledger.offer().offers] == [("A", 1), ("C", 3)]
         assert ledger.verify()
+
+
+def test_a_yes_that_meets_no_condition_is_warned_of(ledger):
+    assert ledger.offer(1, only="vet=TRUE").warnings == []
+    ledger.assign({"id": ["E", "F"], "risk": [0.4] * 2, "vet": ["Checked", "Unchecked"]})
+    (warning,) = ledger.offer(1, only="vet=TRUE").warnings
+    assert "'Checked'" in warning and "Unchecked" not in warning

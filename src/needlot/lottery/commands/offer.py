@@ -5,6 +5,7 @@ import datetime
 from needlot.errors import FieldError
 from needlot.lottery.commands.references import check_length
 from needlot.lottery.dates import future_warnings, implausible
+from needlot.lottery.intake.spellings import other_spelling_warnings
 from needlot.lottery.queries import offers_in
 from needlot.lottery.results import Offers
 from needlot.lottery.rules import decide, refusals
@@ -95,7 +96,8 @@ def _check_conditions(state: StoredState, request: OfferRequest) -> list[str]:
     if not request.count:
         return []
     queue.index_columns(state.connection, [each.column for each in conditions])
-    return list(map(report.describe_unmet, queue.unmet(state.connection, request.only)))
+    unmet = queue.unmet(state.connection, request.only)
+    return [*map(report.describe_unmet, unmet), *other_spelling_warnings(state, request.only)]
 
 
 def _not_recorded(column: str, recorded: list[str]) -> FieldError:
