@@ -130,3 +130,11 @@ def test_a_batch_compares_only_the_days_that_were_sent(client):
     people[1]["arrived"] = "2026-01-07"
     done = client.post("/api/v1/assignments/batch", json={"people": people}).json()
     assert not done["answers"][0].get("differs") and not done["warnings"]
+
+
+def test_a_day_of_arrival_differs_from_the_day_on_which_someone_was_entered(tmp_path, policy):
+    with nl.Ledger.open(tmp_path / "l.db", policy) as ledger:
+        ledger.assign({"id": "A", "risk": 0.4})
+        for day, differs in ((str(ledger.journal.version.today()), ()), ("2026-01-05", ("came",))):
+            again = ledger.assign({"id": "A", "risk": 0.4, "came": day}, arrived="came")
+            assert again.answers[0].differs == differs

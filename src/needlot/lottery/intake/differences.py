@@ -51,7 +51,11 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
             lambda table, name: read_dates(table, name, None, zone=zone).tolist(), table, batch.arrived
         )
         for at, (id, day) in enumerate(zip(batch.ids, days or (), strict=False)):
-            if day and id in recorded and recorded[id].entry.event.applicant.arrived not in (None, day):
+            if (
+                day
+                and id in recorded
+                and day != (recorded[id].entry.event.applicant.arrived or recorded[id].entry.day)
+            ):
                 found[at] += [batch.arrived] * (batch.arrived not in found[at])
     return dict(sorted(found.items()))
 
