@@ -16,7 +16,8 @@ from needlot.lottery.results import Answer, Offer
 from needlot.lottery.rules import decide, events
 from needlot.lottery.rules.events import Applicant, Entry, NoteKind, PersonEvent
 from needlot.lottery.rules.memory import MemoryState
-from needlot.lottery.rules.state import STEPS, PlaceStatus, apply
+from needlot.lottery.rules.reducer import apply
+from needlot.lottery.rules.state import STEPS, PlaceStatus
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.queue import UnmetCondition as UnmetCondition

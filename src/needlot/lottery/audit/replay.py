@@ -12,7 +12,8 @@ from needlot.lottery.rules import decide, events, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode
 from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
 from needlot.lottery.rules.memory import MemoryState
-from needlot.lottery.rules.state import Draw, apply
+from needlot.lottery.rules.reducer import apply
+from needlot.lottery.rules.state import Draw
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions

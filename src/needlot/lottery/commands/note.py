@@ -14,6 +14,7 @@ from needlot.lottery.options import KIND
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.decide import NoteRequest
 from needlot.lottery.rules.events import FORMAT, Entry, NoteKind, PersonEvent, PlaceOffered, StepTaken
+from needlot.lottery.rules.reducer import standing_after_note
 from needlot.lottery.rules.state import (
     GONE,
     HOLDING,
@@ -24,7 +25,6 @@ from needlot.lottery.rules.state import (
     UNSERVED,
     Draw,
     Standing,
-    standing_after_note,
 )
 from needlot.lottery.storage.journal import OpenLedger, Transaction
 from needlot.lottery.storage.schema import IS_REQUEST

@@ -21,7 +21,7 @@ from needlot.lottery.rules import events
 from needlot.lottery.rules.codec import EntryRow, decode
 from needlot.lottery.rules.events import Entry, Event
 from needlot.lottery.rules.memory import MemoryState
-from needlot.lottery.rules.state import apply
+from needlot.lottery.rules.reducer import apply
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.schema import ENTRIES
 from needlot.lottery.storage.store import Store, fetch_by

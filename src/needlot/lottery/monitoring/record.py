@@ -13,7 +13,8 @@ import polars as pl
 from needlot.lottery.rules.codec import MalformedRow, decode_values
 from needlot.lottery.rules.conditions import comparable
 from needlot.lottery.rules.events import NoteKind
-from needlot.lottery.rules.state import STEPS, Place, Standing, first_standing
+from needlot.lottery.rules.reducer import first_standing
+from needlot.lottery.rules.state import STEPS, Place, Standing
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
 from needlot.names import fold

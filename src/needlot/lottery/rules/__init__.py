@@ -4,7 +4,8 @@ Read the modules in this order:
 
 1. `events`: what a ledger can record.
 2. `draw`: each person's random number, their ticket, and sampling for a fixed number of places.
-3. `state`: where each draw and place stands, and how each event changes that. `conditions` says who may have a place.
+3. `state`: where each draw and place stands. `reducer` says how each event changes that, and `conditions` who may
+   have a place.
 4. `decide`: which events a request leads to, or why it is refused (`refusals`).
 5. `codec`: how an event is stored as a row.
 

@@ -11,13 +11,8 @@ from needlot.lottery.rules import events, refusals
 from needlot.lottery.rules.conditions import conditions_of
 from needlot.lottery.rules.draw import key_order, pivotal_sample, ticket, uniform
 from needlot.lottery.rules.events import Applicant, Basis, Event, Json, NoteKind
-from needlot.lottery.rules.state import (
-    SERVED,
-    STEPS,
-    Draw,
-    State,
-    with_new_inputs,
-)
+from needlot.lottery.rules.reducer import with_new_inputs
+from needlot.lottery.rules.state import SERVED, STEPS, Draw, State
 
 # Dates
 

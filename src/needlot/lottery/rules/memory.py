@@ -6,7 +6,8 @@ from sortedcontainers import SortedList
 
 from needlot.lottery.rules.conditions import Conditions
 from needlot.lottery.rules.events import Entry, Event
-from needlot.lottery.rules.state import Draw, State, apply
+from needlot.lottery.rules.reducer import apply
+from needlot.lottery.rules.state import Draw, State
 
 
 class MemoryState(State):

@@ -14,7 +14,7 @@ from needlot.lottery import clock
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode
 from needlot.lottery.rules.draw import SCHEME
 from needlot.lottery.rules.events import FORMAT, Amended, Entry, Event, LotteryTerms, Opened
-from needlot.lottery.rules.state import apply
+from needlot.lottery.rules.reducer import apply
 from needlot.lottery.storage import deadline, keys, queue, store
 from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list, index_references
 from needlot.lottery.storage.stored_state import StoredState
