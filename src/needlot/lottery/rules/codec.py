@@ -11,9 +11,19 @@ from typing import Any, NamedTuple, assert_never
 
 from pydantic_core import from_json
 
-from needlot.ids import normalize_id, unwrap_id
+from needlot.ids import normalize_id
 from needlot.lottery.rules import events
-from needlot.lottery.rules.events import Basis, Entry, Event, Json, LotteryTerms, NoteKind, Order, parse_day
+from needlot.lottery.rules.events import (
+    Basis,
+    Entry,
+    Event,
+    Json,
+    LotteryTerms,
+    NoteKind,
+    Order,
+    Standing,
+    parse_day,
+)
 from needlot.periods import Duration
 
 FORMATS = range(1, events.FORMAT + 1)
@@ -114,15 +124,26 @@ def _encode_event(event: Event) -> tuple[str, Json, Json]:
         case events.PlaceOffered():
             return "offer", _pick(event, "place", "date", "reference"), _draw_columns(event)
         case events.StepTaken():
-            member = _if_set(member=event.member and unwrap_id(event.member))
-            step = {"note": event.kind} | _pick(event, "reason", "received", "date") | member
-            return "note", step, _draw_columns(event)
+            step = {"note": event.kind} | _pick(event, "reason", "received", "date")
+            return "note", step | _if_set(**_pick(event, "member", "of", "regains")), _draw_columns(event)
         case events.NoteAdded():
             return "note", {"note": event.kind} | _pick(event, "reason", "received"), _pick(event, "person")
         case events.InputsCorrected(new=new):
             fixed = _pick(new, "member", "inputs") | _if_set(answers=new.answers, unmatched=new.unmatched)
             fixed |= {"changed": new.changed} | _pick(event, "reason", "date") | _ticket(event)
             return "correction", fixed, _answer_columns(event) | {"need": new.need}
+        case events.Seeded():
+            return "seed", _pick(event, "digits"), {}
+        case events.PlaceClosed():
+            return "close", {"closed": event.place} | _pick(event, "reason", "date"), {}
+        case events.HouseholdJoined():
+            return "join", _pick(event, "household_column"), _draw_columns(event) | _pick(event, "household")
+        case events.PlaceInherited():
+            return "inherit", _pick(event, "place", "standing", "source", "date"), _draw_columns(event)
+        case events.StepUndone():
+            return "undo", _pick(event, "place", "standing", "step", "given", "reason"), _draw_columns(event)
+        case events.ArrivalCorrected():
+            return "arrival", _pick(event, "member", "arrived", "reason"), _draw_columns(event)
         case _:
             assert_never(event)
 
@@ -140,6 +161,7 @@ def encode_terms(terms: LotteryTerms) -> Json:
         outcome=terms.outcome,
         within=terms.within and str(terms.within),
         time_zone=terms.time_zone,
+        public_seed=terms.public_seed,
     )
 
 
@@ -161,6 +183,7 @@ def _encode_arrival(event: events.Arrived) -> Json:
             labelled=columns.labelled,
             arrived_column=columns.arrived,
             batch=event.batch,
+            distinct=person.distinct,
         ),
     }
 
@@ -193,7 +216,7 @@ def decode(row: EntryRow) -> Entry[Event]:
         format = details.get("format") or _old_format(event)
         if format not in FORMATS:
             raise UnknownKind
-        return Entry(row.number, row.time, row.actor, row.policy_version, event, day, format)
+        return Entry(row.number, row.time, row.actor, row.policy_version, event, day, format, row.digest)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise MalformedRow from None
 
@@ -249,7 +272,8 @@ def _decode_event(row: Any, details: Json) -> Event:
             said = NoteKind(details["note"]), details["reason"], details["received"]
             if draw is None:
                 return events.NoteAdded(person, *said)
-            return events.StepTaken(person, draw, *said, parse_day(details["date"]), details.get("member"))
+            more = details.get("member"), details.get("of"), details.get("regains", False)
+            return events.StepTaken(person, draw, *said, parse_day(details["date"]), *more)
         case "correction":
             values = details["inputs"], details.get("answers"), details.get("unmatched")
             return events.InputsCorrected(
@@ -263,6 +287,23 @@ def _decode_event(row: Any, details: Json) -> Event:
                 "ticket" in details,
                 details.get("ticket"),
             )
+        case "seed":
+            return events.Seeded(details["digits"])
+        case "close":
+            return events.PlaceClosed(details["closed"], details["reason"], parse_day(details["date"]))
+        case "join":
+            return events.HouseholdJoined(person, draw, row.household, details["household_column"])
+        case "inherit":
+            gained = details["standing"] and Standing(details["standing"]), details["place"]
+            return events.PlaceInherited(person, draw, details["source"], *gained, parse_day(details["date"]))
+        case "undo":
+            left = Standing(details["standing"]), details["place"]
+            return events.StepUndone(
+                person, draw, details["given"], details["step"], *left, details["reason"]
+            )
+        case "arrival":
+            day = parse_day(details["arrived"])
+            return events.ArrivalCorrected(person, draw, details["member"], day, details["reason"])
     raise UnknownKind
 
 
@@ -278,6 +319,7 @@ def _decode_terms(details: Json) -> LotteryTerms:
         outcome=details.get("outcome"),
         within=Duration.parse(details.get("within", "")),
         time_zone=details.get("time_zone"),
+        public_seed=details.get("public_seed"),
     )
 
 
@@ -298,4 +340,5 @@ def _decode_applicant(row: Any, details: Json) -> events.Applicant:
             tuple(get("absent", ())),
             tuple(get("labelled", ())),
         ),
+        get("distinct", False),
     )

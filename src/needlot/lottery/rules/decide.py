@@ -4,15 +4,15 @@ Where a decision yields several events, the caller must `apply` each one before 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from needlot.lottery.rules import events, refusals
 from needlot.lottery.rules.conditions import conditions_of
-from needlot.lottery.rules.draw import key_order, pivotal_sample, ticket, uniform
+from needlot.lottery.rules.draw import key_order, pivotal_sample, seeded_key, ticket, uniform
 from needlot.lottery.rules.events import Applicant, Basis, Event, Json, NoteKind
-from needlot.lottery.rules.reducer import with_new_inputs
-from needlot.lottery.rules.state import SERVED, STEPS, Draw, State
+from needlot.lottery.rules.reducer import with_exits_after, with_new_inputs
+from needlot.lottery.rules.state import HOLDING, OUT, SERVED, STEPS, Draw, State
 
 # Dates
 
@@ -27,6 +27,31 @@ def is_plausible(day: date, today: date) -> bool:
 def _is_before(day: date, since: date, today: date) -> bool:
     """A day that was recorded ahead of time holds nothing back."""
     return day < min(since, today)
+
+
+# The key
+
+FEWEST_DIGITS = 20
+
+
+def seed(state: State, digits: str) -> list[events.Seeded]:
+    """Record the public seed, once. Giving the same one again records nothing."""
+    if not state.terms.public_seed:
+        raise refusals.TakesNoSeed
+    if not (digits.isascii() and digits.isdigit() and len(digits) >= FEWEST_DIGITS):
+        raise refusals.BadSeed
+    if state.seed not in (None, digits):
+        raise refusals.SeededAlready
+    return [] if state.seed else [events.Seeded(digits)]
+
+
+def draw_key(state: State, key: bytes) -> bytes:
+    """Return the key that the decisions below take, given the ledger's own."""
+    if not state.terms.public_seed:
+        return key
+    if not state.seed:
+        raise refusals.NeedsSeed
+    return seeded_key(key, state.seed)
 
 
 # Arriving
@@ -55,6 +80,33 @@ def link_households(
                 person, household, draw.number, draw.first_chance, draw.first_offered, column
             )
     return list(links.values())
+
+
+def join_households(
+    state: State, returning: Iterable[tuple[str, str]], column: str | None
+) -> Iterator[events.HouseholdJoined]:
+    """On a list, join the separate draws of each household, so that it takes one place. It follows `link_households`.
+
+    A draw joins only if all its members are in the household. Otherwise those left behind could lose their turn.
+    """
+    sent: dict[str, set[str]] = {}
+    for person, household in returning if state.terms.order else ():
+        sent.setdefault(household, set()).add(person)
+    for household, people in sent.items():
+        numbers = {state.households[household], *map(state.people.__getitem__, people)}
+        draws = [
+            draw
+            for draw in map(state.draws.__getitem__, sorted(numbers.union(state.joined.get(household, ()))))
+            if draw.joined == household
+            or len(draw.present) == 1
+            or (
+                draw.present
+                and all(each.id in people or each.household == household for each in draw.present)
+            )
+        ]
+        for draw in draws if len(draws) > 1 else ():
+            if draw.joined != household:
+                yield events.HouseholdJoined(draw.lead, draw.number, household, column)
 
 
 def arrive(
@@ -201,6 +253,7 @@ class NoteRequest:
     kind: NoteKind
     reason: str | None
     received: bool | None
+    of: str | None = field(default=None, repr=False)  # a duplicate's other id; references hash the repr
 
 
 def is_step(state: State, kind: NoteKind) -> bool:
@@ -219,25 +272,68 @@ def is_step(state: State, kind: NoteKind) -> bool:
 def validate_note(state: State, request: NoteRequest) -> None:
     """Raise if the request is wrong whoever it is about."""
     rule = STEPS[request.kind] if is_step(state, request.kind) else None
-    if not request.reason and (rule is None or rule.is_departure):
+    if (request.kind is NoteKind.DUPLICATE) != (request.of is not None):
+        raise refusals.NeedsOtherId
+    if not request.reason and (rule is None or rule.needs_reason):
         raise refusals.NeedsReason
     if rule and request.received not in (None, rule.leads_to in SERVED or rule.follows == SERVED):
         raise refusals.ContradictsStep
 
 
-def reply(state: State, person: str, request: NoteRequest, day: date, today: date) -> list[events.StepTaken]:
-    """Record a step for the person's draw. Repeating the draw's last step records nothing."""
-    draw, kind = state.draws[state.people[person]], request.kind
-    if draw.last_step is kind:
+def reply(state: State, person: str, request: NoteRequest, day: date, today: date) -> list[Event]:
+    """Record a step for a person, or for their household. Repeating the last step records nothing."""
+    kind, rule, earlier = request.kind, STEPS[request.kind], None
+    if request.of:
+        if request.of == person:
+            raise refusals.NeedsOtherId
+        # The id that was recorded first stands, whichever way round they were given.
+        ids = (state.ids_of(id)[-1] for id in (request.of, person))
+        earlier, person = sorted(ids, key=lambda id: state.own_draw(id).member(id).entry)
+    person = state.ids_of(person)[-1]
+    draw = state.own_draw(person) if rule.leads_to in OUT else state.acting_draw(person)
+    exit = draw.exit(person)
+    is_repeat = (
+        exit.standing is rule.leads_to if exit else draw.last_step is kind and rule.leads_to not in OUT
+    )
+    if is_repeat or earlier == person:
         return []
-    if kind not in draw.allowed_steps():
+    if kind not in draw.allowed_steps(person):
         raise refusals.StepNotAllowed(draw)
-    if _is_before(day, draw.since, today):
-        raise refusals.StepTooEarly(draw)
+    # A death may be learnt of after later steps were recorded.
+    earliest = draw.member(person).arrived if kind is NoteKind.DIED else draw.since
+    if _is_before(day, earliest, today):
+        raise refusals.StepTooEarly(person, draw, earliest)
     if not is_plausible(day, today):
         raise refusals.ImplausibleDay
     member = None if person == draw.lead else person
-    return [events.StepTaken(draw.lead, draw.number, kind, request.reason, STEPS[kind].received, day, member)]
+    regains = (
+        kind is NoteKind.RETURNED
+        and draw.standing in OUT
+        and draw.won
+        and not state.terms.is_full(state.offers)
+    )
+    step = events.StepTaken(
+        draw.lead, draw.number, kind, request.reason, rule.received, day, member, earlier, regains
+    )
+    return [step, *_inheritance(state, draw, step)] if rule.leads_to in OUT else [step]
+
+
+def _inheritance(state: State, draw: Draw, step: events.StepTaken) -> list[events.PlaceInherited]:
+    """Pass on the offer or the place that a step frees: to a duplicate's earlier id, or to their household.
+
+    Someone who would then have two keeps one: a place in use before an offer, and otherwise their own.
+    """
+    is_freed = draw.standing in HOLDING and not with_exits_after(draw, step, 0).present
+    if step.of:
+        heir, has = state.own_draw(step.of), state.acting_draw(step.of)
+        is_better = has.standing not in HOLDING or (draw.standing in SERVED and has.standing not in SERVED)
+        inherits = is_freed and not heir.exit(step.of) and (has.number == draw.number or is_better)
+    else:
+        heir = next((each for each in state.partners(draw) if each.shares == draw.number), draw)
+        if not (inherits := is_freed and heir is not draw):
+            return []
+    gained = (draw.standing, draw.place, draw.since) if inherits else (None, None, step.date)
+    return [events.PlaceInherited(heir.lead, heir.number, step.subject, *gained)]
 
 
 def note(state: State, person: str, request: NoteRequest) -> events.NoteAdded:
@@ -246,7 +342,7 @@ def note(state: State, person: str, request: NoteRequest) -> events.NoteAdded:
     if received is None and request.kind is NoteKind.TAKE_UP:
         received = True
     elif received is None and request.kind is NoteKind.OVERRIDE:
-        received = not (draw.won if person == draw.lead else draw.first_offered)
+        received = not (draw.won if person == draw.contact else draw.first_offered)
     return events.NoteAdded(person, request.kind, request.reason, received)
 
 

@@ -1,11 +1,18 @@
-"""Draw scheme 1. Stored ledgers depend on every detail, including the order of the arithmetic."""
+"""Draw schemes 1 and 2. Stored ledgers depend on every detail, including the order of the arithmetic."""
 
 import hmac
 from collections.abc import Sequence
 
-from needlot.lottery.rules.events import Order
+from needlot.lottery.rules.events import LotteryTerms, Order
 
-SCHEME = 1
+
+def scheme(terms: LotteryTerms) -> int:
+    return 2 if terms.public_seed else 1
+
+
+def seeded_key(key: bytes, digits: str) -> bytes:
+    """Return the key that draws under scheme 2. Apart from that, it is scheme 1."""
+    return hmac.digest(key, f"seed-v1:{digits}".encode(), "sha256")
 
 
 def uniform(key: bytes, id: str, purpose: str = "draw") -> float:

@@ -14,7 +14,7 @@ from needlot.periods import Duration
 
 Json = dict[str, Any]
 Only = tuple[tuple[str, str], ...]  # columns, each with the value that a person must have in it
-FORMAT = 3  # the ledger format of new entries
+FORMAT = 4  # the ledger format of new entries
 # A large ledger has few distinct days, so they share their objects.
 parse_day = lru_cache(maxsize=10_000)(date.fromisoformat)
 
@@ -50,6 +50,24 @@ class NoteKind(StrEnum):
     LEFT = "left"
     RETURNED = "returned"
     ENDED = "ended"
+    INELIGIBLE = "ineligible"
+    DIED = "died"
+    DUPLICATE = "duplicate"
+
+
+class Standing(StrEnum):
+    WAITING = "waiting"
+    OFFERED = "offered"
+    ACCEPTED = "accepted"
+    OVERRIDDEN = "served by override"
+    DECLINED = "declined"
+    UNREACHABLE = "unreachable"
+    LEFT = "left"
+    ENDED = "ended"
+    NOT_OFFERED = "not offered"
+    INELIGIBLE = "ineligible"
+    DIED = "died"
+    DUPLICATE = "duplicate"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +84,7 @@ class LotteryTerms:
     outcome: str | None = None
     within: Duration | None = None
     time_zone: str | None = None  # None before ledger format 3
+    public_seed: str | None = None  # how the seed will be chosen, under draw scheme 2
 
     def is_full(self, offers: int) -> bool:
         return self.capacity is not None and offers >= self.capacity
@@ -92,6 +111,7 @@ class Applicant(NamedTuple):
     arrived: date | None = None  # if not given, it is the day of the entry
     counted_from: date | None = None  # without `arrived`: the day from which answers' dates were counted
     columns: BatchColumns = BatchColumns()
+    distinct: bool = False  # staff said that their id, or their household's, only looks like another
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +121,13 @@ class Opened:
     terms: LotteryTerms
     key_fingerprint: str
     scheme: int
+
+
+@dataclass(frozen=True, slots=True)
+class Seeded:
+    """The public seed became known, so draws can begin."""
+
+    digits: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,6 +187,16 @@ class HouseholdLinked:
 
 
 @dataclass(frozen=True, slots=True)
+class HouseholdJoined:
+    """A draw on a list keeps its ticket, but shares one place with this household's others. `person` is the lead."""
+
+    person: str
+    draw: int
+    household: str
+    household_column: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class PlacesOpened:
     """A waiting list gained `count` places, for people who meet all the conditions in `only`."""
 
@@ -167,6 +204,15 @@ class PlacesOpened:
     only: Only
     date: date
     reference: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class PlaceClosed:
+    """A place is never offered again. Whoever has it keeps it."""
+
+    place: int
+    reason: str
+    date: date
 
 
 @dataclass(frozen=True, slots=True)
@@ -191,6 +237,54 @@ class StepTaken:
     received: bool | None
     date: date
     member: str | None = None
+    of: str | None = None  # the earlier id of a duplicate
+    regains: bool = False  # in a yes/no lottery, someone who returned has their offer back
+
+    @property
+    def subject(self) -> str:
+        return self.member or self.person
+
+
+@dataclass(frozen=True, slots=True)
+class PlaceInherited:
+    """The entry before this one took `source` off the list, and this draw is theirs or their household's.
+
+    It now has their `standing` and `place`, as of `date`. If `standing` is None, it gained nothing.
+    """
+
+    person: str
+    draw: int
+    source: str
+    standing: Standing | None
+    place: int | None
+    date: date
+
+
+@dataclass(frozen=True, slots=True)
+class StepUndone:
+    """The entry numbered `step` was cancelled, which left the draw with this standing and place.
+
+    `person` is the lead, and `given` is the id that the request named.
+    """
+
+    person: str
+    draw: int
+    given: str
+    step: int
+    standing: Standing
+    place: int | None
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class ArrivalCorrected:
+    """A member's day of arrival was put right. `person` is the lead."""
+
+    person: str
+    draw: int
+    member: str
+    arrived: date
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -229,8 +323,9 @@ class InputsCorrected:
     ticket: float | None
 
 
-PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | NoteAdded | InputsCorrected
-Event = Opened | Amended | ReferenceUsed | SlotsFixed | PlacesOpened | PersonEvent
+Repair = HouseholdJoined | PlaceInherited | StepUndone | ArrivalCorrected
+PersonEvent = Arrived | HouseholdLinked | PlaceOffered | StepTaken | NoteAdded | InputsCorrected | Repair
+Event = Opened | Seeded | Amended | ReferenceUsed | SlotsFixed | PlacesOpened | PlaceClosed | PersonEvent
 E_co = TypeVar("E_co", bound=Event, covariant=True)
 
 
@@ -248,10 +343,22 @@ class Entry(NamedTuple, Generic[E_co]):
     event: E_co
     day: date
     format: int = FORMAT
+    digest: str = ""
+
+
+_NAMES = {
+    Arrived: "arrived",
+    PlaceOffered: "offer",
+    InputsCorrected: "corrected",
+    HouseholdJoined: "join",
+    PlaceInherited: "inherit",
+    StepUndone: "undo",
+    ArrivalCorrected: "arrival",
+}
 
 
 def name_of(event: Event) -> str:
     """Return a note's kind, or the short name of another event in a person's history."""
     if isinstance(event, StepTaken | NoteAdded):
         return str(event.kind)
-    return {Arrived: "arrived", PlaceOffered: "offer", InputsCorrected: "corrected"}.get(type(event), "")
+    return _NAMES.get(type(event), "")

@@ -1,7 +1,8 @@
 """`apply`: the one way in which an entry changes the state."""
 
 from collections.abc import Sequence
-from typing import assert_never
+from datetime import date
+from typing import Any, assert_never
 
 from needlot.lottery.rules import events
 from needlot.lottery.rules.events import Basis, Entry, Event, Json, NoteKind
@@ -9,9 +10,12 @@ from needlot.lottery.rules.state import (
     GONE,
     HOLDING,
     ON_OFFER,
+    OUT,
     SERVED,
     STEPS,
     Draw,
+    Exit,
+    LatestStep,
     Member,
     Opening,
     Place,
@@ -27,6 +31,8 @@ def apply(state: State, entry: Entry[Event]) -> None:
     match event := entry.event:
         case events.Opened() | events.Amended():
             state.terms = event.terms
+        case events.Seeded():
+            state.seed = event.digits
         case events.ReferenceUsed():
             pass
         case events.SlotsFixed():
@@ -37,6 +43,10 @@ def apply(state: State, entry: Entry[Event]) -> None:
                 state.place_count += 1
                 state.openings[state.place_count] = opening
                 state.set_place(state.place_count, Place(PlaceStatus.FREE, None, event.date))
+        case events.PlaceClosed():
+            state.closed.add(event.place)
+            if event.place in state.free:
+                state.set_place(event.place, Place(PlaceStatus.CLOSED, None, event.date))
         case _:
             _apply_to_draw(state, entry, event)
 
@@ -52,16 +62,36 @@ def _apply_to_draw(state: State, entry: Entry[Event], event: events.PersonEvent)
             return
     elif isinstance(event, events.HouseholdLinked):
         state.households[event.household] = event.draw
-    before = state.draws[state.people[event.person]]
+    before = state.own_draw(event.person)
     after = _next_draw(before, entry, event)
     state.set_draw(after := after if after.on_list else _recounted(after, entry.format))
     state.offers += isinstance(event, events.PlaceOffered) + after.counted - before.counted
-    if after.standing is not before.standing:
-        if after.place:
-            status = PlaceStatus.OFFERED if after.standing is Standing.OFFERED else PlaceStatus.TAKEN
-            state.set_place(after.place, Place(status, after.number, after.since))
-        elif before.place:
-            state.set_place(before.place, Place(PlaceStatus.FREE, None, after.since))
+    if (after.standing, after.place) != (before.standing, before.place):
+        _move_places(state, before, after)
+    if before.joined or after.joined:
+        _share_places(state, before, after)
+
+
+def _move_places(state: State, before: Draw, after: Draw) -> None:
+    if before.place and before.place != after.place:
+        # A death may be learnt of after later steps were recorded.
+        day = max(after.since, before.since) if after.standing is Standing.DIED else after.since
+        state.set_place(before.place, Place(PlaceStatus.FREE, None, day))
+    if after.place:
+        status = PlaceStatus.OFFERED if after.standing is Standing.OFFERED else PlaceStatus.TAKEN
+        state.set_place(after.place, Place(status, after.number, after.since))
+
+
+def _share_places(state: State, before: Draw, after: Draw) -> None:
+    """While one of a household's draws has an offer or is served, the others share that, and do not wait."""
+    affected = [*state.partners(before), after, *state.partners(after)]
+    if before.joined:
+        state.joined[before.joined].discard(after.number)
+    if after.joined:
+        state.joined.setdefault(after.joined, set()).add(after.number)
+    for draw in affected:
+        holders = (each.number for each in state.partners(draw) if each.standing in HOLDING)
+        state.set_draw(draw._replace(shares=None if draw.standing in HOLDING | OUT else next(holders, None)))
 
 
 def _recounted(draw: Draw, format: int) -> Draw:
@@ -80,61 +110,135 @@ def first_standing(offered: bool, has_ticket: bool) -> Standing:
 
 
 def _new_draw(entry: Entry[Event], event: events.Arrived) -> Draw:
-    day = event.applicant.arrived or entry.day
+    lead = _member(entry, event.applicant)
     return Draw(
         number=entry.number,
-        members=(_member(event.applicant, entry.version),),
+        members=(lead,),
         basis=event.basis,
-        arrived=day,
         first_chance=event.chance,
         first_offered=event.offered,
         first_ticket=event.ticket,
         chance=event.chance,
         ticket=event.ticket,
         standing=first_standing(event.offered, event.ticket is not None),
-        since=day,
+        since=lead.arrived,
         won=event.offered,
         offer_stands=event.offered,
         counted=event.offered,
     )
 
 
-def _member(applicant: events.Applicant, version: int) -> Member:
-    return Member(applicant.id, version, applicant.inputs, applicant.answers)
+def _member(entry: Entry[Event], person: events.Applicant) -> Member:
+    day = person.arrived or entry.day
+    return Member(
+        person.id, entry.number, person.household, day, entry.version, person.inputs, person.answers
+    )
 
 
 def _next_draw(draw: Draw, entry: Entry[Event], event: events.PersonEvent) -> Draw:
     match event:
         case events.Arrived():
-            return draw._replace(members=(*draw.members, _member(event.applicant, entry.version)))
+            return _with_member(draw, _member(entry, event.applicant))
         case events.HouseholdLinked():
             return draw
+        case events.HouseholdJoined():
+            return draw._replace(joined=event.household, latest=LatestStep(entry.number, draw))
         case events.PlaceOffered():
-            return draw._replace(
-                standing=Standing.OFFERED, place=event.place, since=event.date, last_step=None
-            )
+            # An offer cannot be undone, and so neither can the steps before it.
+            return _moved(draw, Standing.OFFERED, event.date, place=event.place, last_step=None, latest=None)
         case events.StepTaken():
-            return _after_step(draw, event)
+            return _after_step(draw, event, entry.number)
+        case events.PlaceInherited():
+            return _after_inheriting(draw, event, entry.number)
+        case events.StepUndone():
+            return _after_undo(draw, event)
         case events.InputsCorrected():
             return _after_correction(draw, event)
+        case events.ArrivalCorrected():
+            return _after_new_arrival(draw, event)
         case events.NoteAdded():
-            standing = standing_after_note(draw, event, entry.format)
-            if standing is draw.standing:
-                return draw
-            return draw._replace(standing=standing, since=max(entry.day, draw.since), last_step=event.kind)
+            return _after_note(draw, event, entry)
         case _:
             assert_never(event)
 
 
-def _after_step(draw: Draw, step: events.StepTaken) -> Draw:
-    standing = STEPS[step.kind].leads_to
-    if standing is Standing.WAITING and draw.ticket is None:
-        standing = Standing.NOT_OFFERED
+def _moved(draw: Draw, standing: Standing, day: date, **changes: Any) -> Draw:
+    return draw._replace(standing=standing, since=day, first_move=draw.first_move or day, **changes)
+
+
+def _with_member(draw: Draw, member: Member) -> Draw:
+    """A newcomer is not ineligible or dead because the earlier members are."""
+    if draw.standing in OUT:
+        standing = first_standing(False, draw.ticket is not None)
+        draw = draw._replace(standing=standing, since=member.arrived, last_step=None, latest=None)
+    return draw._replace(members=(*draw.members, member))
+
+
+def _after_step(draw: Draw, step: events.StepTaken, number: int) -> Draw:
+    standing, latest = STEPS[step.kind].leads_to, LatestStep(number, draw)
+    if standing in OUT or draw.exit(step.subject):
+        draw = with_exits_after(draw, step, number)
+        if draw.present and draw.standing not in OUT:  # the household goes on as it was
+            return draw._replace(latest=latest)
+    if standing is Standing.WAITING:
+        standing = first_standing(step.regains, draw.ticket is not None)
     if step.kind is NoteKind.PASSED and draw.place:
         draw = draw._replace(passed=(*draw.passed, draw.place))
     if standing is not Standing.ACCEPTED:
-        draw = draw._replace(place=None, offer_stands=draw.offer_stands and draw.standing not in ON_OFFER)
-    return draw._replace(standing=standing, since=step.date, last_step=step.kind)
+        offer_stands = step.regains or (draw.offer_stands and draw.standing not in ON_OFFER)
+        draw = draw._replace(place=None, offer_stands=offer_stands)
+    return _moved(draw, standing, step.date, last_step=step.kind, latest=latest)
+
+
+def with_exits_after(draw: Draw, step: events.StepTaken, number: int) -> Draw:
+    """Add the step's exit or, if the person returned, remove theirs."""
+    if (standing := STEPS[step.kind].leads_to) in OUT:
+        return draw._replace(exits=(*draw.exits, Exit(step.subject, number, standing, step.date, step.of)))
+    return draw._replace(exits=tuple(each for each in draw.exits if each.id != step.subject))
+
+
+def _after_inheriting(draw: Draw, event: events.PlaceInherited, number: int) -> Draw:
+    latest = LatestStep(number, draw, event.source)
+    if event.standing is None:
+        return draw._replace(latest=latest)
+    step = next((kind for kind, rule in STEPS.items() if rule.leads_to is event.standing), None)
+    return _moved(
+        draw, event.standing, event.date, place=event.place, offer_stands=True, last_step=step, latest=latest
+    )
+
+
+def _after_undo(draw: Draw, event: events.StepUndone) -> Draw:
+    """Go back to the draw as it was before the step, but keep the members and corrections that came since."""
+    if not draw.latest or draw.latest.entry != event.step:  # one member's exit, from before the latest offer
+        return draw._replace(exits=tuple(each for each in draw.exits if each.entry != event.step))
+    before = draw.latest.before
+    return before._replace(
+        members=draw.members,
+        chance=draw.chance,
+        ticket=draw.ticket,
+        won=draw.won,
+        standing=event.standing,
+        place=event.place,
+        since=before.since if before.first_move else draw.arrived,
+        offer_stands=before.offer_stands or event.standing is Standing.OFFERED,
+        last_step=before.last_step if event.standing is before.standing else None,
+    )
+
+
+def _after_new_arrival(draw: Draw, event: events.ArrivalCorrected) -> Draw:
+    members = tuple(
+        each._replace(arrived=event.arrived) if each.id == event.member else each for each in draw.members
+    )
+    return draw._replace(members=members, since=draw.since if draw.first_move else members[0].arrived)
+
+
+def _after_note(draw: Draw, note: events.NoteAdded, entry: Entry[Event]) -> Draw:
+    if note.kind is NoteKind.CORRECTION:
+        return draw
+    standing, latest = standing_after_note(draw, note, entry.format), LatestStep(entry.number, draw)
+    if standing is draw.standing:
+        return draw._replace(latest=latest)
+    return _moved(draw, standing, max(entry.day, draw.since), last_step=note.kind, latest=latest)
 
 
 def with_new_inputs(members: Sequence[Member], new: events.NewInputs) -> tuple[Member, ...]:
@@ -155,16 +259,21 @@ def _after_correction(draw: Draw, event: events.InputsCorrected) -> Draw:
         since=draw.since if standing is draw.standing else max(event.date, draw.since),
         won=draw.won or gains_offer,
         offer_stands=draw.offer_stands or gains_offer,
+        latest=None if gains_offer and standing is Standing.OFFERED else draw.latest,
     )
 
 
 def standing_after_note(draw: Draw, note: events.NoteAdded, format: int) -> Standing:
-    """An undated note may follow any standing. It changes the standing if it is about the lead.
+    """An undated note may follow any standing. It changes the standing if it is about the draw's contact.
 
     From format 3 it also does if it says that another member was served, since that takes a place.
     """
     is_served = format >= 3 and note.received and note.kind is not NoteKind.WITHDRAWAL
-    if note.kind is NoteKind.CORRECTION or not (note.person == draw.lead or is_served):
+    if (
+        note.kind is NoteKind.CORRECTION
+        or draw.exit(note.person)
+        or not (note.person == draw.contact or is_served)
+    ):
         return draw.standing
     if note.kind is NoteKind.WITHDRAWAL:
         return Standing.LEFT

@@ -44,9 +44,11 @@ class StepNotAllowed(RuleRefusal):
 
 @dataclass
 class StepTooEarly(RuleRefusal):
-    """The step is dated before the draw reached its standing."""
+    """The step is dated before the draw reached its standing, or a death before the person's arrival."""
 
+    person: str
     draw: Draw
+    earliest: date
 
 
 @dataclass
@@ -57,3 +59,41 @@ class PlaceNotYetFree(RuleRefusal):
 
 class PersonNotYetWaiting(RuleRefusal):
     """The offer is dated before the next person joined the list, or came back to it."""
+
+
+class NeedsSeed(RuleRefusal):
+    """Nobody is drawn until the public seed is recorded."""
+
+
+class TakesNoSeed(RuleRefusal):
+    """The lottery was opened without a public seed."""
+
+
+class SeededAlready(RuleRefusal):
+    """Another seed is recorded."""
+
+
+class BadSeed(RuleRefusal):
+    """The seed is too short, or is not all digits."""
+
+
+class NeedsOtherId(RuleRefusal):
+    """A duplicate, and no other note, names a second id."""
+
+
+class NoSuchPlace(RuleRefusal):
+    pass
+
+
+@dataclass
+class NothingToUndo(RuleRefusal):
+    """The draw has no step since its arrival or its latest offer."""
+
+    draw: Draw
+
+
+@dataclass
+class ArrivalTooLate(RuleRefusal):
+    """The corrected day is after the draw's first offer or step."""
+
+    first_move: date

@@ -1,0 +1,87 @@
+"""The decisions that put a mistake right. No entry is ever changed: a later one cancels it.
+
+Nobody gets a second draw or a better ticket from a mistake, and nobody loses a place by a mistake about another.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+
+from needlot.lottery.rules import events, refusals
+from needlot.lottery.rules.decide import is_plausible
+from needlot.lottery.rules.reducer import first_standing
+from needlot.lottery.rules.state import HOLDING, ON_OFFER, OUT, Draw, Standing, State
+
+
+def undo(state: State, person: str, reason: str) -> Iterator[events.StepUndone]:
+    """Cancel the latest step under any of a person's ids, or of the draw whose place they share.
+
+    A step and the `PlaceInherited` after it are cancelled together. The caller must `apply` each event in turn.
+    """
+    ids = state.ids_of(person)
+    steps = {
+        step.entry: draw.number
+        for id in ids
+        for draw in (state.own_draw(id), state.acting_draw(id))
+        if (step := draw.latest or draw.exit(id))
+    }
+    if not steps:
+        raise refusals.NothingToUndo(state.acting_draw(ids[-1]))
+    entry = max(steps)
+    draw = state.draws[steps[entry]]
+    for heir in state.partners(draw):
+        if heir.latest and heir.latest.source and heir.latest.entry == entry + 1:
+            entry, draw = entry + 1, heir
+    yield _cancel(state, draw, entry, person, reason)
+    if draw.latest and (id := draw.latest.source):
+        source = state.own_draw(id)
+        if (step := source.latest or source.exit(id)) and step.entry == entry - 1:
+            yield _cancel(state, source, step.entry, person, reason)
+
+
+def _cancel(state: State, draw: Draw, entry: int, given: str, reason: str) -> events.StepUndone:
+    """The draw goes back to where it stood, and regains its place unless that has gone to someone else."""
+    before = draw.latest.before if draw.latest else draw
+    standing, place = before.standing, before.place
+    if draw.on_list:
+        is_gone = place != draw.place and place not in state.free
+        has_another = draw.standing not in HOLDING and any(
+            each.standing in HOLDING for each in state.partners(draw)
+        )
+        is_lost = is_gone or has_another
+    else:
+        if standing is Standing.NOT_OFFERED and draw.won and not before.won:  # by a correction since
+            standing = Standing.OFFERED
+        is_lost = not draw.counted and state.terms.is_full(state.offers)
+    has_newcomer = standing in OUT and len(draw.members) > len(before.members)
+    if (
+        standing in (Standing.WAITING, Standing.NOT_OFFERED)
+        or has_newcomer
+        or (is_lost and standing in ON_OFFER)
+    ):
+        standing = first_standing(False, draw.ticket is not None)
+    return events.StepUndone(
+        draw.lead, draw.number, given, entry, standing, None if is_lost else place, reason
+    )
+
+
+def close(state: State, place: int, reason: str, today: date) -> list[events.PlaceClosed]:
+    """Close a place: now if it is free, and otherwise when it next is. Closing it again records nothing."""
+    if not state.terms.order:
+        raise refusals.NeedsWaitingList
+    if not 1 <= place <= state.place_count:
+        raise refusals.NoSuchPlace
+    return [] if state.is_closed(place) else [events.PlaceClosed(place, reason, today)]
+
+
+def correct_arrival(
+    state: State, person: str, day: date, reason: str, today: date
+) -> list[events.ArrivalCorrected]:
+    """Put one person's day of arrival right. Their ticket, and the order of the list, stay as they are."""
+    draw = state.own_draw(person)
+    if day == draw.member(person).arrived:
+        return []
+    if not is_plausible(day, today):
+        raise refusals.ImplausibleDay
+    if person == draw.lead and draw.first_move and day > draw.first_move:
+        raise refusals.ArrivalTooLate(draw.first_move)
+    return [events.ArrivalCorrected(draw.lead, draw.number, person, day, reason)]
