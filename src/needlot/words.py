@@ -2,6 +2,7 @@
 
 import math
 
+NEEDS_SEED = "Nobody can be drawn until the lottery's public seed is recorded, with `needlot lottery seed`."
 PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
 
 

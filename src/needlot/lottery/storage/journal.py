@@ -11,18 +11,20 @@ import sqlalchemy as sql
 
 from needlot.errors import NeedlotError
 from needlot.lottery import clock
+from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode
-from needlot.lottery.rules.draw import SCHEME
+from needlot.lottery.rules.draw import scheme
 from needlot.lottery.rules.events import FORMAT, Amended, Entry, Event, LotteryTerms, Opened
 from needlot.lottery.rules.reducer import apply
 from needlot.lottery.storage import deadline, keys, queue, store
-from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list, index_references
+from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list, index_details
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.tables.writing import PathLike, expand_home
+from needlot.words import NEEDS_SEED
 
 _VERSION_DIGEST = (
     sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)
@@ -41,6 +43,14 @@ class Transaction:
         self._time, self._actor = _timestamp(), _actor(by)
         state.entries, state.offers = head.number, head.offers
 
+    @cached_property
+    def draw_key(self) -> bytes:
+        self.state.load_seed()
+        try:
+            return decide.draw_key(self.state, self.key)
+        except refusals.NeedsSeed:
+            raise NeedlotError(NEEDS_SEED) from None
+
     def record(self, new: Iterable[Event], actors: Mapping[str, str] | None = None) -> None:
         """Apply and seal each event in turn. `actors` says, by id, who sent people whom someone else sent."""
         for event in new:
@@ -49,7 +59,7 @@ class Transaction:
             entry = Entry(self.head.number + 1, self._time, actor, version, event, self.state.today)
             apply(self.state, entry)
             self.head = _sealed(encode(entry, self.state.offers), self.key, self.head.digest)
-            self.entries.append(entry)
+            self.entries.append(Entry(*entry[:-1], self.head.digest))
             self.rows.append(self.head)
 
 
@@ -115,7 +125,8 @@ class Journal:
             self.store.head(connection)  # what was just read may be announced
 
     @contextmanager
-    def transaction(self, by: str | None) -> Iterator[Transaction]:
+    def transaction(self, by: str | None, preview: bool = False) -> Iterator[Transaction]:
+        """A `preview` commits nothing. Its state keeps the changes, to show what they would do."""
         key = self.key
         with self.store.appending() as (connection, last_two, new_rows):
             head = self._verified_last(last_two)
@@ -126,10 +137,11 @@ class Journal:
             yield transaction
             # A request that was refused at its deadline must not be recorded afterwards.
             deadline.check()
-            new_rows += transaction.rows
-            if not transaction.rows:
+            if preview or not transaction.rows:
                 connection.rollback()  # so an older ledger keeps its format
-            elif state.terms.order:
+                return
+            new_rows += transaction.rows
+            if state.terms.order:
                 state.save_queue()
 
     def _upgrade(self, connection: sql.Connection, version: Version) -> None:
@@ -137,8 +149,8 @@ class Journal:
         self.store.check_format(declared := store.declared_format(connection))
         if declared < FORMAT:
             store.set_format(connection, FORMAT)
-            index_references(connection)
-            if version.order:
+            index_details(connection)
+            if version.order and declared < 3:
                 queue.reindex(connection)
 
     def _verified_version(self, connection: sql.Connection, number: int) -> _CachedVersion:
@@ -176,7 +188,7 @@ def create(
     """Make a ledger and its key's file: both, or neither."""
     new, fingerprint = store.Store(location), keys.fingerprint(key)
     today = clock.today(clock.zone_named(terms.time_zone or clock.machine_zone()))
-    first = Entry(1, _timestamp(), _actor(by), 1, Opened(terms, fingerprint, SCHEME), today)
+    first = Entry(1, _timestamp(), _actor(by), 1, Opened(terms, fingerprint, scheme(terms)), today)
     key_file = _key_path(key_path, new, fingerprint)
     with ExitStack() as undo:
         undo.callback(new.close)

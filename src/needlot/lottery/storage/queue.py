@@ -51,7 +51,7 @@ def _label_rows(connection: sql.Connection, state: State, draws: Iterable[Draw],
         rank, _ = draw.position(state.terms.order) or (None, None)
         yield from sorted(
             (draw.number, member.id, *condition, str(value), rank)
-            for member in draw.members
+            for member in draw.present
             for condition, value in conditions_met(member.inputs, columns, format).items()
             if len(condition.value) <= LONGEST_VALUE
         )
@@ -82,7 +82,7 @@ def save(
         draw
         for number, draw in state.draws.items()
         if not (before := draws.get(number))
-        or (before.position(order), before.members) != (draw.position(order), draw.members)
+        or (before.position(order), before.present) != (draw.position(order), draw.present)
     ]
     stale = [draws[draw.number] for draw in changed if draw.number in draws]
     left = [(draw.number,) for draw in stale if draw.position(order)]
@@ -183,6 +183,11 @@ def count_places(connection: sql.Connection) -> int:
 def places_with(connection: sql.Connection, status: PlaceStatus) -> list[sql.Row[Any]]:
     query = PLACES.select().where(PLACES.c.state == status.value).order_by(PLACES.c.place)
     return list(connection.execute(query))
+
+
+def places_numbered(connection: sql.Connection, numbers: Iterable[int]) -> list[sql.Row[Any]]:
+    queries = (PLACES.select().where(PLACES.c.place.in_(chunk)) for chunk in store.chunks(numbers, 500))
+    return [row for query in queries for row in connection.execute(query)]
 
 
 def next_waiting(

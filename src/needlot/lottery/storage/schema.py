@@ -125,19 +125,20 @@ TALLY = sql.Table(
 )
 IS_ABOUT_PLACES = "kind in ('places', 'offer')"
 IS_REQUEST = "kind = 'request'"
+IS_REPAIR = "kind in ('close', 'undo', 'inherit')"
 
 
 def details_by_bytes(connection: sql.Connection) -> str:
     return 'details collate "C"' if connection.dialect.name == "postgresql" else "details"
 
 
-def index_references(connection: sql.Connection) -> None:
-    """A request's details begin with its reference, so this finds one. Without it they are only slower to find."""
-    with suppress(sql.exc.ProgrammingError), connection.begin_nested():  # only the table's owner may
-        connection.exec_driver_sql(
-            f"create index if not exists needlot_by_reference on needlot_entries ({details_by_bytes(connection)}) "
-            f"where {IS_REQUEST}"
-        )
+def index_details(connection: sql.Connection) -> None:
+    """These entries' details begin with their reference or place. Without the indexes they are only slower to find."""
+    for name, where in (("needlot_by_reference", IS_REQUEST), ("needlot_repairs", IS_REPAIR)):
+        with suppress(sql.exc.ProgrammingError), connection.begin_nested():  # only the table's owner may
+            connection.exec_driver_sql(
+                f"create index if not exists {name} on needlot_entries ({details_by_bytes(connection)}) where {where}"
+            )
 
 
 def create_list(connection: sql.Connection) -> None:

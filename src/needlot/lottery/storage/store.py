@@ -16,7 +16,7 @@ from needlot.lottery.storage import deadline
 from needlot.lottery.storage.database import CONNECTIONS, DamageError, Database, Reading, Stamp
 from needlot.lottery.storage.location import is_url
 from needlot.lottery.storage.on_sqlite import SQLite
-from needlot.lottery.storage.schema import ABOUT, ENTRIES, SCHEMA, index_references
+from needlot.lottery.storage.schema import ABOUT, ENTRIES, SCHEMA, index_details
 
 T = TypeVar("T")
 _PAGE = 5000
@@ -214,7 +214,7 @@ class Store:
                 raise NeedlotError(f"{self.name} holds a ledger already. Use it, or choose another database.")
             SCHEMA.create_all(connection)
             self._database.make_append_only(connection)
-            index_references(connection)
+            index_details(connection)
             connection.execute(ABOUT.insert().values(format=FORMATS[0], key_fingerprint=key_fingerprint))
             yield connection
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sql
 
+from needlot.ids import normalize_id
 from needlot.lottery.rules import events
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode
 from needlot.lottery.rules.conditions import Conditions
@@ -23,21 +24,34 @@ from needlot.lottery.rules.state import (
 )
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.database import DamageError
-from needlot.lottery.storage.schema import ENTRIES, IS_ABOUT_PLACES, IS_PERSON, IS_VERSION, details_by_bytes
+from needlot.lottery.storage.schema import (
+    ENTRIES,
+    IS_ABOUT_PLACES,
+    IS_PERSON,
+    IS_REPAIR,
+    IS_VERSION,
+    details_by_bytes,
+)
 from needlot.lottery.version import Version
 from needlot.names import fold
 
 _LARGEST_PAGE, _PREFIXES_AT_ONCE = 5000, 400
 _LAST_ENTRY = ENTRIES.select().order_by(ENTRIES.c.number.desc()).limit(1)
 _LAST_PERSON = _LAST_ENTRY.where(IS_PERSON)
+# The seed comes before any person, so this reads only the first few rows.
+_SEED = ENTRIES.select().where(ENTRIES.c.kind == "seed").order_by(ENTRIES.c.number).limit(1)
 
 
 class RecordedPerson(NamedTuple):
-    """A person's first entry, the version under which it was made, and their draw as it stands now."""
+    """A person's first entry, the version under which it was made, and their draw as it stands now.
+
+    `given` is the id by which they were found. It differs from `id` if it is a duplicate.
+    """
 
     entry: Entry[Arrived]
     version: Version
     draw: Draw
+    given: str
 
     @property
     def id(self) -> str:
@@ -79,6 +93,7 @@ class StoredState(State):
         self._arrivals: dict[str, Entry[Arrived]] = {}
         self._loaded_draws: dict[int, Draw] = {}
         self._loaded_places: dict[int, Place] = {}
+        self._closings_read: set[int] = set()  # the places of which `closed` knows
         # By conditions: the waiting draws that were read so far, in order, and the pages that are still unread.
         self._queues: dict[Conditions, tuple[dict[int, None], Iterator[list[int]]]] = {}
 
@@ -115,10 +130,17 @@ class StoredState(State):
             self._versions[number] = Version.of(entry)
         return self._versions[number]
 
+    def load_seed(self) -> None:
+        if self.terms.public_seed and (row := store.first_row(self.connection, _SEED)):
+            self.seed = self.verified([row])[0].event.digits
+
     # People
 
     def load_draws(self, rows: Iterable[EntryRow]) -> None:
-        """Load the draws to which these rows belong, by replaying all the entries of each."""
+        """Load the draws to which these rows belong, by replaying all the entries of each.
+
+        With each come the other draws of its household, and those that a duplicate id ties it to.
+        """
         rows = list(rows)
         unloaded = [row for row in rows if row.decided_by not in self.draws]
         # An altered row could name a loaded draw, and so keep its own from being loaded.
@@ -128,19 +150,32 @@ class StoredState(State):
             replayed = MemoryState(entries)
         except (KeyError, AttributeError):
             raise self._store.altered() from None
-        self.draws |= replayed.draws
+        new = {number: draw for number, draw in replayed.draws.items() if number not in self.draws}
+        self.draws |= new
+        self._loaded_draws |= new
         self.people |= replayed.people
         self.households |= replayed.households
-        self._loaded_draws |= replayed.draws
+        self.joined = replayed.joined | self.joined
         for entry in entries:
-            self.histories.setdefault(self.people[entry.event.person], []).append(entry)
+            if (number := self.people[entry.event.person]) in new:
+                self.histories.setdefault(number, []).append(entry)
             if isinstance(entry.event, Arrived):
                 self._arrivals[entry.event.person] = entry
+        tied = {exit.of for draw in new.values() for exit in draw.exits}
+        tied |= {draw.latest.source for draw in new.values() if draw.latest}
+        if ids := {id for id in tied if id and id not in self.people}:
+            alike = store.fetch_by(self.connection, "person_like", map(normalize_id, ids))
+            self.load_draws(row for row in alike if row.kind == "person" and row.person in ids)
 
     def person(self, id: str) -> RecordedPerson:
-        """Return a person whose draw is loaded. `id` is spelt as it was recorded."""
-        entry = self._arrivals[id]
-        return RecordedPerson(entry, self.version_numbered(entry.version), self.draws[entry.event.draw])
+        """Return a person whose draw is loaded. `id` is spelt as it was recorded, and may be a duplicate."""
+        entry = self._arrivals[self.ids_of(id)[-1]]
+        return RecordedPerson(entry, self.version_numbered(entry.version), self.draws[entry.event.draw], id)
+
+    def history_of(self, person: RecordedPerson) -> list[Entry[events.PersonEvent]]:
+        """Return the loaded entries of a person's draw, and of the draw whose place they share, in order."""
+        numbers = {person.draw.number, self.acting_draw(person.id).number}
+        return sorted(entry for number in numbers for entry in self.histories[number])
 
     def entries_of(self, draw: Draw, id: str) -> list[Entry[events.PersonEvent]]:
         """Return the loaded entries that are filed under one member. The draw's own are under its lead."""
@@ -168,20 +203,38 @@ class StoredState(State):
     # The waiting list
 
     def load_free_places(self) -> None:
-        rows = queue.places_with(self.connection, PlaceStatus.FREE)
+        self._load_places(queue.places_with(self.connection, PlaceStatus.FREE))
+        self.format = store.declared_format(self.connection)  # it says how the cached values are spelt
+
+    def load_places(self, numbers: Iterable[int]) -> None:
+        self._load_places(queue.places_numbered(self.connection, numbers))
+
+    def _load_places(self, rows: Sequence[sql.Row[Any]]) -> None:
         openings = {
             entry.number: Opening(entry.number, entry.event.only)
             for entry in self.read_entries(row.opened_by for row in rows)
             if isinstance(entry.event, events.PlacesOpened)
         }
         self.place_count = queue.count_places(self.connection)
-        self.format = store.declared_format(self.connection)  # it says how the cached values are spelt
+        self.load_closings(row.place for row in rows)
         for row in rows:
-            if row.opened_by not in openings:
+            if row.opened_by not in openings or row.state not in list(PlaceStatus):
                 raise self._damaged()
             self.openings[row.place] = openings[row.opened_by]
-            self.set_place(row.place, Place(PlaceStatus.FREE, None, datetime.date.fromisoformat(row.since)))
+            self.set_place(row.place, Place(PlaceStatus(row.state), row.draw, events.parse_day(row.since)))
         self._loaded_places = dict(self.places)
+
+    def load_closings(self, places: Iterable[int]) -> None:
+        """Read which of these places were closed. That is faster than asking `is_closed` of each."""
+        unread = set(places) - self._closings_read
+        entries = self._last_starting_with((f'{{"closed":{place}' for place in unread), IS_REPAIR)
+        self.closed.update(entry.event.place for entry in entries)
+        self._closings_read |= unread
+
+    def is_closed(self, place: int) -> bool:
+        if place not in self.openings:  # it was neither loaded nor opened just now
+            self.load_closings([place])
+        return super().is_closed(place)
 
     def load_list_draws(self, numbers: Iterable[int]) -> list[Draw]:
         """Load and return draws that the cached queue names, as they were before this transaction."""
@@ -216,10 +269,10 @@ class StoredState(State):
             after, size = positions[-1], min(2 * size, _LARGEST_PAGE)
 
     def check_places_were_free(self, places: Sequence[int]) -> None:
-        """Raise if the draw that was last offered any of these places still has it."""
-        last_offers = self._last_starting_with(f'{{"place":{place}' for place in places)
-        holders = self.load_list_draws(each.event.draw for each in last_offers)
-        if {draw.place for draw in holders} & set(places):
+        """Raise if the draw that was last offered any of these places, or given it by a repair, still has it."""
+        prefixes = [f'{{"place":{place}' for place in places]
+        last = [*self._last_starting_with(prefixes), *self._last_starting_with(prefixes, IS_REPAIR)]
+        if {draw.place for draw in self.load_list_draws(each.event.draw for each in last)} & set(places):
             raise self._damaged()
 
     def entry_with(self, reference: str, kinds: str) -> Entry[Any] | None:
@@ -240,6 +293,19 @@ class StoredState(State):
             numbers += self.connection.scalars(sql.text(query), {f"p{at}": p for at, p in enumerate(chunk)})
         return self.read_entries(filter(None, numbers))
 
+    def count_waiting(self) -> int:
+        """Return how many draws are waiting, with this transaction's changes."""
+        now, before = (
+            sum(bool(draw.position(self.terms.order)) for draw in draws.values())
+            for draws in (self.draws, self._loaded_draws)
+        )
+        return queue.count_waiting(self.connection) + now - before
+
+    def changed_places(self) -> dict[int, Place]:
+        return {
+            number: each for number, each in self.places.items() if each != self._loaded_places.get(number)
+        }
+
     def save_queue(self) -> None:
         queue.save(self.connection, self, self._loaded_draws, self._loaded_places)
 
@@ -248,25 +314,23 @@ class StoredState(State):
 
 
 def _rows_of_draws(connection: sql.Connection, given: list[EntryRow]) -> list[EntryRow]:
-    """Return the given rows and all others of their draws, in order.
+    """Return the given rows and all others of their draws, and of those that joined their households, in order.
 
     No index leads from a draw to its rows, so this follows ids and households until it finds nothing new.
     """
-    found, draws = {row.number: row for row in given}, {row.decided_by for row in given}
-    fresh = [*given, *store.fetch_by(connection, "number", draws - found.keys() - {None})]
+    draws = {row.decided_by for row in given} - {None}
+    found = {row.number: row for row in given}
+    fresh = [*given, *store.fetch_by(connection, "number", draws - found.keys())]
     asked: dict[str, set[str | None]] = {"person_like": {None}, "household_like": {None}}
-    undated_notes = []
+    related: list[EntryRow] = []
     while fresh:
         found |= {row.number: row for row in fresh}
-        related = []
         for column, done in asked.items():
             values = {getattr(row, column) for row in fresh} - done
             done |= values
             related += store.fetch_by(connection, column, values)
-        undated_notes += [row for row in related if row.decided_by is None]
-        fresh = [
-            row for row in related if row.decided_by and row.decided_by in draws and row.number not in found
-        ]
+        draws |= {row.decided_by for row in related if row.kind == "join"}
+        fresh = [row for row in related if row.decided_by in draws and row.number not in found]
     people = {row.person for row in found.values()}
-    found |= {row.number: row for row in undated_notes if row.person in people}
+    found |= {row.number: row for row in related if row.decided_by is None and row.person in people}
     return [found[number] for number in sorted(found)]
