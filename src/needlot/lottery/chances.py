@@ -1,7 +1,7 @@
 """The chances that a policy gives, in the forms that the rules ask for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from needlot import words
 from needlot.errors import NeedlotError
@@ -14,6 +14,12 @@ from needlot.policy.policy import Policy
 from needlot.tables import read_table
 
 _FURTHEST_SHIFT = 1e30
+
+
+def people_of(policy: Policy, inputs: Sequence[Json]) -> ScoredPeople:
+    """Read inputs that were recorded under this policy."""
+    columns = {name: [each[name] for each in inputs] for name in policy.columns}
+    return policy.allocator.people(read_table(columns, policy.columns))
 
 
 def chance_under(policy_of: Callable[[int], Policy]) -> ChanceUnder:

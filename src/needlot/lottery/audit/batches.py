@@ -15,15 +15,15 @@ class BadEntry(Exception):
 class BatchChecker:
     """Give it every person's entry in order, before the entry is applied."""
 
-    def __init__(self, key: bytes, chance_under: decide.ChanceUnder) -> None:
-        self._key, self._chance_under = key, chance_under
+    def __init__(self, chance_under: decide.ChanceUnder) -> None:
+        self._chance_under = chance_under
         self._batch: object = None
         self._last_number = 0
         self._last_position: tuple[Any, ...] = ()
         # The leads of this batch's households, with their own chances.
         self._leads: dict[int, tuple[Arrived, float]] = {}
 
-    def check(self, state: State, entry: Entry[Arrived], chance: float, marks_late: bool) -> None:
+    def check(self, state: State, key: bytes, entry: Entry[Arrived], chance: float, marks_late: bool) -> None:
         """`chance` is the person's own.
 
         Before format 3 a batch is known only as an unbroken run with one time, which two batches can share.
@@ -35,7 +35,7 @@ class BatchChecker:
             self._batch, self._last_position, self._leads = event.batch or entry.time, (), {}
         self._last_number = entry.number
         if entry.format >= 3:
-            self._check_order(state, entry, is_first)
+            self._check_order(state, key, entry, is_first)
         if event.basis is not Basis.HOUSEHOLD:
             if event.applicant.household:
                 self._leads[entry.number] = event, chance
@@ -46,12 +46,12 @@ class BatchChecker:
             if decide.precedence(event.applicant, chance) < decide.precedence(lead.applicant, best):
                 raise BadEntry(event.draw, "its household was not drawn at its best member's chance")
 
-    def _check_order(self, state: State, entry: Entry[Arrived], is_first: bool) -> None:
+    def _check_order(self, state: State, key: bytes, entry: Entry[Arrived], is_first: bool) -> None:
         event, by_slots = entry.event, entry.event.basis is Basis.SLOTS
         if event.basis is Basis.HOUSEHOLD:
             position: tuple[Any, ...] = 1, event.person
         else:
-            position = 0, event.chance if by_slots else 0.0, decide.turn(state, self._key, event.applicant)
+            position = 0, event.chance if by_slots else 0.0, decide.turn(state, key, event.applicant)
         # A batch with a fixed number of places begins with an entry of its own.
         batch = event.batch or 0
         if (is_first and entry.number != batch + by_slots) or event.late != (event.draw < batch):

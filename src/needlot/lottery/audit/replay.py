@@ -1,23 +1,24 @@
 """Check that each entry is the one that the rules give, from the key, the policy and the entries before it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any, assert_never
 
 from needlot.ids import normalize_id
 from needlot.lottery.audit.batches import BadEntry as BadEntry
 from needlot.lottery.audit.batches import BatchChecker
-from needlot.lottery.chances import chance_under
-from needlot.lottery.rules import decide, events, refusals
+from needlot.lottery.chances import chance_under, people_of
+from needlot.lottery.rules import decide, events, refusals, repair
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode
+from needlot.lottery.rules.draw import scheme, seeded_key
 from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.reducer import apply
-from needlot.lottery.rules.state import Draw
+from needlot.lottery.rules.state import OUT, STEPS, Draw
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
-from needlot.tables import read_table
 
 # Users' own functions may round differently on another machine. needlot's arithmetic does not.
 _TOLERANCE_WITH_FUNCTIONS = 1e-7
@@ -38,12 +39,14 @@ class Replay:
         self.versions: dict[int, Version] = {}
         self._key, self._functions = key, functions
         self._policies: dict[int, Policy] = {}
-        self._batches = BatchChecker(key, chance_under(self._policies.__getitem__))
+        self._draw_key: bytes | None = None  # until the public seed, if the lottery has one
+        self._batches = BatchChecker(chance_under(self._policies.__getitem__))
         self._references: set[tuple[type, str]] = set()
         self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
         self._slot_entries: list[Entry[Arrived]] = []
         # The offers that the request being replayed has yet to make.
         self._matches: Iterator[tuple[int, Draw]] = iter(())
+        self._rest: Iterator[Event] = iter(())  # what else the last step, or its undoing, must record
 
     def check_page(self, page: list[EntryRow]) -> None:
         entries = []
@@ -55,7 +58,7 @@ class Replay:
             self._check_entries(entries, {row.number: row.offers for row in page})
 
     def check_end(self) -> None:
-        if not self.last.number or self._slots:
+        if not self.last.number or self._slots or next(self._rest, None):
             raise BadEntry(self.last.number + 1, "it was removed")
 
     def _unseal(self, row: EntryRow) -> Entry[Event]:
@@ -103,8 +106,7 @@ class Replay:
     ) -> Iterator[tuple[float, float]]:
         """Yield each person's need and chance under a version. Under a scorecard, check their score first."""
         policy, card = self._policies[version], self.versions[version].scorecard
-        columns = {name: [person.inputs[name] for person in people] for name in policy.columns}
-        read = policy.allocator.people(read_table(columns, policy.columns))
+        read = people_of(policy, [person.inputs for person in people])
         needs, chances = read.need.tolist(), policy.allocator.chances(read, shift).tolist()
         if card:
             asked = set(card.columns)
@@ -132,11 +134,17 @@ class Replay:
         if not isinstance(event, events.PlaceOffered) or entry.format != self.state.format:
             self._matches = iter(())
         self.state.format = entry.format
+        if due := next(self._rest, None):
+            self._require(event == due, "it is not what must follow the entry before it")
+            return
         match event:
             case Arrived():
                 self._check_arrival(entry, *next(expected))
             case events.Opened() | events.Amended():
-                self._check_terms(Version.of(entry))
+                self._check_terms(Version.of(entry), event)
+            case events.Seeded():
+                self._check_decision(event, lambda: decide.seed(self.state, event.digits), "its seed")
+                self._draw_key = seeded_key(self._key, event.digits)
             case events.ReferenceUsed():
                 self._check_reference(event)
             case events.SlotsFixed():
@@ -148,10 +156,27 @@ class Replay:
             case events.PlaceOffered():
                 self._check_offer(event)
             case events.StepTaken():
-                self._require(
-                    event.kind in self._draw_of(event).allowed_steps(),
-                    f"its step ({event.kind}) was not possible from where the person stood",
+                self._check_step(event, entry.format)
+            case events.StepUndone():
+                self._check_decision(
+                    event, lambda: repair.undo(self.state, event.given, event.reason), "its undoing"
                 )
+            case events.PlaceClosed():
+                close = partial(repair.close, self.state, event.place, event.reason, event.date)
+                self._check_decision(event, close, "its closing of a place")
+            case events.ArrivalCorrected():
+                said = event.member, event.arrived, event.reason, event.arrived
+                self._check_decision(
+                    event, lambda: repair.correct_arrival(self.state, *said), "its day of arrival"
+                )
+            case events.HouseholdJoined():
+                draw = self._draw_of(event)
+                is_possible = draw.on_list and draw.present and event.household in self.state.households
+                self._require(
+                    is_possible and draw.joined != event.household, "it joins a household that it cannot"
+                )
+            case events.PlaceInherited():
+                self._require(False, "it passes on a place that no step gave up")
             case events.NoteAdded():
                 self._check_note(event)
             case events.InputsCorrected():
@@ -159,16 +184,51 @@ class Replay:
             case _:
                 assert_never(event)
 
-    def _check_terms(self, version: Version) -> None:
+    def _check_decision(self, event: Event, decision: Callable[[], Iterable[Event]], what: str) -> None:
+        """The event must be the first that the decision gives, and any others must follow it."""
+        try:
+            self._rest = iter(decision())
+            due = next(self._rest, None)
+        except refusals.RuleRefusal:
+            due = None
+        self._require(event == due, f"{what} is not what the rules give")
+
+    def _check_step(self, event: events.StepTaken, format: int) -> None:
+        self._require(
+            event.kind in self._draw_of(event).allowed_steps(event.subject),
+            f"its step ({event.kind}) was not possible from where the person stood",
+        )
+        if format >= 4 or STEPS[event.kind].leads_to in OUT:
+            request = decide.NoteRequest(event.kind, event.reason, None, event.of)
+
+            def reply() -> list[Event]:
+                decide.validate_note(self.state, request)
+                return decide.reply(self.state, event.subject, request, event.date, event.date)
+
+            self._check_decision(event, reply, f"its step ({event.kind})")
+
+    def _seeded_key(self) -> bytes:
+        self._require(self._draw_key, "it draws someone before the public seed was recorded")
+        return self._draw_key or b""
+
+    def _check_terms(self, version: Version, event: events.Opened | events.Amended) -> None:
         self._require(version.number == len(self.versions) + 1, "it does not have the next version's number")
         self.versions[version.number] = version
         self._policies[version.number] = Policy(version.policy, self._functions)
         self._require(
             version.order == self.versions[1].order, "it changes the order in which places are given"
         )
+        is_kept = version.public_seed == self.versions[1].public_seed
+        self._require(
+            is_kept and getattr(event, "scheme", scheme(version)) == scheme(version),
+            "it changes the draw scheme",
+        )
+        if not version.public_seed:
+            self._draw_key = self._key
 
     def _check_arrival(self, entry: Entry[Arrived], need: float, chance: float) -> None:
         event, person, version = entry.event, entry.event.applicant, len(self.versions)
+        key = self._seeded_key()
         self._require(entry.version == version, "it does not name the version in force")
         self._require(person.id not in self.state.people, "it is a second draw for one person")
         shared = self.state.households.get(person.household or "")
@@ -181,11 +241,7 @@ class Replay:
             chance = event.chance
         # A waiting list has no batch with a fixed number of places, so there the ticket is checked as usual.
         by_slots = self._slots and not self.state.terms.order
-        due = (
-            event
-            if by_slots
-            else decide.first_answer(self.state, self._key, person, chance, event.batch or 0)
-        )
+        due = event if by_slots else decide.first_answer(self.state, key, person, chance, event.batch or 0)
         self._require(
             (person.need, event.chance) == (need, chance if by_slots else due.chance),
             "its chance is not the one that the policy gives",
@@ -198,7 +254,7 @@ class Replay:
             if shared
             else "its ticket is not the one that the draw gives",
         )
-        self._batches.check(self.state, entry, chance, marks_late=max(self.first_needing) > 1)
+        self._batches.check(self.state, key, entry, chance, marks_late=max(self.first_needing) > 1)
         if self._slots:
             self._slot_entries.append(entry)
             if len(self._slot_entries) == self._slots.draws:
@@ -207,7 +263,9 @@ class Replay:
     def _check_slots(self, slots: int) -> None:
         """The offers of a batch with a fixed number of places are known only once it is whole."""
         entries, self._slots = self._slot_entries, None
-        offers = decide.slot_offers(self._key, {entry.event.person: entry.event.chance for entry in entries})
+        offers = decide.slot_offers(
+            self._seeded_key(), {entry.event.person: entry.event.chance for entry in entries}
+        )
         for entry, offered in zip(entries, offers, strict=True):
             if entry.event.offered != offered:
                 raise BadEntry(entry.number, _WRONG_OFFER)
@@ -274,11 +332,13 @@ class Replay:
             self._is_close(draw.version, chance, event.chance),
             "its corrected chance is not the one that the policy gives",
         )
-        due = decide.correct(self.state, self._key, new, event.chance, event.reason, event.date)
+        due = decide.correct(self.state, self._seeded_key(), new, event.chance, event.reason, event.date)
         self._require(event.ticket == due.ticket, "its corrected ticket is not the one that the draw gives")
         self._require(event.offered == due.offered, "its corrected offer is not the one that the draw gives")
 
-    def _draw_of(self, event: events.PlaceOffered | events.StepTaken | events.InputsCorrected) -> Draw:
+    def _draw_of(
+        self, event: events.PlaceOffered | events.StepTaken | events.InputsCorrected | events.Repair
+    ) -> Draw:
         draw = self.state.draws.get(event.draw)
         self._require(
             draw and draw.lead == event.person, "it is not filed under the person whose draw it names"

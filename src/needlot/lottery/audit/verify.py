@@ -3,7 +3,7 @@
 1. Each entry has the next number and a valid seal, and is the one that the rules give (`Replay`).
 2. No index hides an entry.
 3. The ledger declares the format that its entries need.
-4. The ledger still holds the head that was given, if any.
+4. The ledger still holds the head, or the receipt, that was given, if any.
 5. The database has its indexes and triggers, and the indexes agree with the entries.
 6. A waiting list's cached queue agrees with the replay.
 """
@@ -18,6 +18,7 @@ import sqlalchemy as sql
 from needlot.collector import gc_paused
 from needlot.errors import StorageError
 from needlot.lottery.audit.replay import BadEntry, Replay
+from needlot.lottery.results import RECEIPT_DIGITS
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.database import DamageError
 from needlot.lottery.storage.schema import ENTRIES
@@ -78,7 +79,7 @@ def verify(
         for page in store.pages():
             replay.check_page(page)
             has_head = has_head or any(
-                row.digest == head_digest and head_number in (None, row.number) for row in page
+                row.digest.startswith(head_digest) and head_number in (None, row.number) for row in page
             )
         replay.check_end()
         end = replay.last.number + 1
@@ -95,6 +96,10 @@ def verify(
 
         # 4. The head.
         if not has_head:
+            if len(head_digest) == RECEIPT_DIGITS:
+                raise BadEntry(
+                    end, "no entry has this receipt: it was mistyped, is another lottery's, or was cut off"
+                )
             if head_number is not None and head_number < end:
                 raise BadEntry(
                     head_number, "it is not the head that was given, so the ledger was rewritten by then"
@@ -116,12 +121,17 @@ def verify(
     return _result(replay, None)
 
 
-def _parse_head(head: str | None) -> tuple[int | None, str | None]:
+def _parse_head(head: str | None) -> tuple[int | None, str]:
+    """Return the entry's number, if it was given, and its digest or the start of that."""
     if head is None:
-        return None, None
+        return None, ""
+    if re.fullmatch(f"[0-9a-f]{{{RECEIPT_DIGITS}}}", receipt := re.sub(r"[\s-]", "", head.lower())):
+        return None, receipt
     if not (found := re.fullmatch(r"(?:(\d{1,18}):)?([0-9a-f]{64})", head.strip().lower())):
         raise input_error(
-            "{} is {}. Give it whole, as `verify` printed it: NUMBER:DIGEST.", opt.HEAD, quoted(head)
+            "{} is {}. Give it whole, as `verify` printed it (NUMBER:DIGEST), or give the receipt on a notice.",
+            opt.HEAD,
+            quoted(head),
         )
     return int(found[1]) if found[1] else None, found[2]
 
