@@ -15,13 +15,12 @@ from needlot.lottery.intake.review import review_batch
 from needlot.lottery.results import Answer, Offer
 from needlot.lottery.rules import decide, events
 from needlot.lottery.rules.events import Applicant, Entry, NoteKind, PersonEvent
-from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.reducer import apply
-from needlot.lottery.rules.state import STEPS, PlaceStatus
+from needlot.lottery.rules.state import OUT, STEPS, PlaceStatus
 from needlot.lottery.storage import queue, store
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.storage.queue import UnmetCondition as UnmetCondition
-from needlot.lottery.storage.stored_state import EarlierColumns, StoredState
+from needlot.lottery.storage.stored_state import EarlierColumns, RecordedPerson, StoredState
 from needlot.lottery.version import Version
 from needlot.names import fold
 
@@ -36,6 +35,12 @@ def today(ledger: OpenLedger) -> datetime.date:
 
 def all_versions(ledger: OpenLedger) -> list[Version]:
     return ledger.journal.versions()
+
+
+def lacks_seed(ledger: OpenLedger) -> bool:
+    with ledger.journal.reading() as state:
+        state.load_seed()
+        return bool(state.terms.public_seed and not state.seed)
 
 
 def is_waiting_list(ledger: OpenLedger) -> bool:
@@ -105,27 +110,43 @@ def awaiting(ledger: OpenLedger) -> list[Offer]:
     """Return the offers that have no reply yet, in the order in which they were made."""
     with ledger.journal.reading() as state:
         places = queue.places_with(state.connection, PlaceStatus.OFFERED) if state.terms.order else []
-        last_offers = {
-            draw.lead: entry
-            for draw in state.load_list_draws(place.draw for place in places)
-            for entry in state.histories[draw.number]
-            if isinstance(entry.event, events.PlaceOffered)
-        }
-        return offers_in(state, sorted(last_offers.values()))
+        draws = state.load_list_draws(place.draw for place in places)
+        draws.sort(key=lambda draw: offers_to(state.histories[draw.number])[-1].number)
+        return [Offer.of(draw, draw.place or 0, draw.since) for draw in draws]
+
+
+def offers_to(history: Sequence[Entry[PersonEvent]]) -> list[Entry[Any]]:
+    """Return the entries that gave a draw a place: its own offers, and those that it inherited."""
+    given = events.PlaceOffered | events.PlaceInherited
+    return [entry for entry in history if isinstance(entry.event, given) and entry.event.place]
+
+
+def undone_in(history: Sequence[Entry[PersonEvent]]) -> set[int]:
+    """Return the numbers of the entries that were cancelled."""
+    return {entry.event.step for entry in history if isinstance(entry.event, events.StepUndone)}
 
 
 def offers_in(state: StoredState, entries: Sequence[Entry[events.Event]]) -> list[Offer]:
     """Return the offers among these entries."""
     made = [entry.event for entry in entries if isinstance(entry.event, events.PlaceOffered)]
-    state.load_list_draws(event.draw for event in made)
-    return [Offer.of(event, state.person(event.person).entry.event.applicant) for event in made]
+    draws = state.load_list_draws(event.draw for event in made)
+    return [Offer.of(draw, event.place, event.date) for draw, event in zip(draws, made, strict=True)]
+
+
+def answer_of(
+    state: StoredState, person: RecordedPerson, repeat: bool = True, differs: Sequence[str] = ()
+) -> Answer:
+    """Return a recorded person's answer, with where they stand in this state."""
+    standing = state.standing_of(person.id)
+    return Answer.of(person.entry, repeat, state.terms.practice, standing, differs, person.given)
 
 
 class CaseEvent(NamedTuple):
-    """`kind` is a kind of note, "arrived", "offer" or "corrected". `day` is the one given, or else the entry's."""
+    """`kind` is one that `events.name_of` gives. `day` is the one given, or else the entry's."""
 
     kind: str
     day: datetime.date
+    undone: bool = False
 
 
 @dataclass(frozen=True)
@@ -136,8 +157,9 @@ class Case:
     version: Version
     values: dict[str, Any]
     chance: float
-    events: list[CaseEvent]  # the arrival is first
-    began: CaseEvent  # what led to the present standing
+    events: list[CaseEvent]  # the arrival is first, with its day as last corrected
+    since: datetime.date  # when the present standing began
+    place: int | None  # that they are offered or hold
     replies: list[NoteKind]  # those that a caseworker may record next
     entered: datetime.date  # the day on which they were recorded
     last_entry: int  # of their draw
@@ -146,44 +168,42 @@ class Case:
 def find_case(ledger: OpenLedger, id: object) -> Case:
     with ledger.journal.reading() as state:
         (person,) = find_people(state, [id])
-    first, draw = person.entry.event, person.draw
-    history = state.histories[draw.number]
-    # An offer, a correction or a dated step is the whole household's.
-    shared = events.PlaceOffered | events.StepTaken | events.InputsCorrected
+    first, draw, history = person.entry.event, state.acting_draw(person.id), state.history_of(person)
+    undone = undone_in(history)
     later = [
-        entry
+        CaseEvent(
+            events.name_of(entry.event), getattr(entry.event, "date", entry.day), entry.number in undone
+        )
         for entry in history
-        if isinstance(entry.event, shared)
-        or (isinstance(entry.event, events.NoteAdded) and entry.event.person == person.id)
+        if _concerns(entry.event, person.id)
     ]
     return Case(
-        Answer.of(person.entry, True, state.terms.practice, draw.standing),
+        answer_of(state, person),
         person.version,
         person.values(),
         # An offer is never taken back, so it rests on the chance that won it.
-        first.chance if first.offered else draw.chance,
-        list(map(_case_event, [person.entry, *later])),
-        _case_event(_last_change(history)),
-        [kind for kind in draw.allowed_steps() if not STEPS[kind].is_departure],
+        first.chance if first.offered else person.draw.chance,
+        [CaseEvent("arrived", person.member.arrived), *later],
+        draw.since_of(person.id),
+        None if draw.exit(person.id) else draw.place,
+        [kind for kind in draw.allowed_steps(person.id) if not STEPS[kind].is_departure],
         person.entry.day,
         history[-1].number,
     )
 
 
-def _last_change(history: list[Entry[PersonEvent]]) -> Entry[PersonEvent]:
-    """Return the last entry that changed the draw's standing."""
-    state, last, standing = MemoryState(), history[0], None
-    for entry in history:
-        apply(state, entry)
-        if (now := state.draws[history[0].number].standing) is not standing:
-            last, standing = entry, now
-    return last
-
-
-def _case_event(entry: Entry[PersonEvent]) -> CaseEvent:
-    event = entry.event
-    day = event.applicant.arrived if isinstance(event, events.Arrived) else getattr(event, "date", None)
-    return CaseEvent(events.name_of(event), day or entry.day)
+def _concerns(event: PersonEvent, id: str) -> bool:
+    """An offer, a correction of inputs and most dated steps are the whole household's."""
+    match event:
+        case events.Arrived() | events.HouseholdLinked():
+            return False
+        case events.NoteAdded():
+            return event.person == id
+        case events.ArrivalCorrected():
+            return event.member == id
+        case events.StepTaken() if STEPS[event.kind].leads_to in OUT:
+            return event.subject == id
+    return True
 
 
 @dataclass(frozen=True)
@@ -195,6 +215,7 @@ class Preview:
     values: dict[str, Any]  # a new person's, as they were typed
     shares_a_draw: bool
     brings_a_draw: bool  # to a household that has none
+    joins_draws: bool  # of a household, which then take one place
     closed: bool
     cautions: list[str]  # about how their values were read
 
@@ -209,16 +230,17 @@ def preview(ledger: OpenLedger, one: Batch) -> Preview:
         counted_from = applicant.arrived or applicant.counted_from or state.today
         values = state.version.as_typed(applicant.inputs, applicant.answers, counted_from)
     else:
-        person = review.recorded[one.ids[0]]
-        differs = review.differs.get(0, ())
-        answer = Answer.of(person.entry, True, state.terms.practice, person.draw.standing, differs)
+        answer = answer_of(state, review.recorded[one.ids[0]], True, review.differs.get(0, ()))
     homes = review.households
+    for link in homes.links:
+        apply(state, Entry(0, "", "", 0, link, state.today))
     return Preview(
         answer,
         applicant,
         values,
         one.households[0] in homes.drawn,
         bool(homes.links),
+        any(decide.join_households(state, homes.returning, None)),
         closed,
         one.table.notes,
     )

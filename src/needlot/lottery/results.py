@@ -1,5 +1,6 @@
 """The answers that a ledger gives."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from types import MappingProxyType
@@ -8,10 +9,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from needlot.ids import unwrap_id
-from needlot.lottery.rules.events import Applicant, Arrived, Entry, PlaceOffered
+from needlot.lottery.rules.events import Arrived, Entry
+from needlot.lottery.rules.state import Draw
 from needlot.names import fold
 from needlot.shown import Summarisable, report
 from needlot.tables import Table
+
+RECEIPT_DIGITS = 16
 
 
 class _FirstRecord(NamedTuple):
@@ -38,7 +42,9 @@ class Answer(_FirstRecord):
         policy_version, time: Under which version of the policy, and when.
         practice: Whether the ledger is for practice.
         standing: Where they, or their household, stand now: "waiting", "offered", "accepted", "declined",
-            "unreachable", "served by override", "left", "ended" or "not offered".
+            "unreachable", "served by override", "left", "ended", "not offered", "ineligible" or "died".
+        receipt: A code for their entry, which `Ledger.verify` can look for.
+        duplicate_of: If this id is a duplicate, the earlier one. The rest of the answer is then that id's.
         score: The score that the ledger's scorecard gave them; None if they brought their own.
         unmatched: The answers that the scorecard had no points of their own for.
         differs: The columns in which what was just sent differed from what was recorded for them.
@@ -46,6 +52,8 @@ class Answer(_FirstRecord):
 
     # No fields of the tuple, which programs unpack into nine.
     standing: str = ""
+    receipt: str = ""
+    duplicate_of: str | None = None
     score: float | None = None
     unmatched: Mapping[str, str] = MappingProxyType({})
     differs: tuple[str, ...] = ()
@@ -56,12 +64,18 @@ class Answer(_FirstRecord):
 
     @classmethod
     def of(
-        cls, entry: Entry[Arrived], repeat: bool, practice: bool, standing: str, differs: Sequence[str] = ()
+        cls,
+        entry: Entry[Arrived],
+        repeat: bool,
+        practice: bool,
+        standing: str,
+        differs: Sequence[str] = (),
+        given: str | None = None,
     ) -> "Answer":
-        """For needlot's own use: the answer that a person's entry records."""
+        """For needlot's own use: the answer that a person's entry records. `given` is the id that found it."""
         event, person = entry.event, entry.event.applicant
         answer = cls(
-            unwrap_id(person.id),
+            unwrap_id(given or person.id),
             event.chance,
             event.offered,
             repeat,
@@ -71,7 +85,10 @@ class Answer(_FirstRecord):
             entry.time,
             practice,
         )
-        answer.standing = str(standing)
+        answer.standing, seal = str(standing), entry.digest
+        answer.receipt = f"{seal[:4]}-{seal[4:8]}-{seal[8:12]}-{seal[12:RECEIPT_DIGITS]}"
+        if given not in (None, person.id):
+            answer.duplicate_of = unwrap_id(person.id)
         if person.answers:
             answer.score, answer.unmatched = person.need, person.unmatched or {}
         if differs:
@@ -187,9 +204,9 @@ class Offer(NamedTuple):
     household: str | None
 
     @classmethod
-    def of(cls, event: PlaceOffered, lead: Applicant) -> "Offer":
-        """For needlot's own use: the offer that an event records."""
-        return cls(lead.id, event.place, str(event.date), lead.household)
+    def of(cls, draw: Draw, place: int, day: datetime.date) -> "Offer":
+        """For needlot's own use: an offer to this draw."""
+        return cls(draw.contact, place, str(day), draw.joined or draw.member(draw.contact).household)
 
 
 @dataclass(frozen=True, repr=False)

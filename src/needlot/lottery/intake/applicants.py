@@ -72,6 +72,7 @@ def read_new_people(
             blanks if arrived is None else arrived.tolist(),
             blanks if counted_from is None else counted_from.tolist(),
             [columns] * len(rows),
+            [batch.ids[row] in batch.distinct or batch.households[row] in batch.distinct for row in rows],
         )
     )
     first: dict[str, int] = {}

@@ -100,6 +100,4 @@ def raise_on_doubts(table: Table) -> None:
         message = table.doubts[0]
         for doubt in table.doubts[1:]:
             message += " " + doubt
-        raise NeedlotError(
-            message + " A ledger's entries cannot be undone, so nothing was recorded on a guess."
-        )
+        raise NeedlotError(message + " A draw cannot be undone, so nothing was recorded on a guess.")

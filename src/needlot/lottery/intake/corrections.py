@@ -15,6 +15,8 @@ from needlot.lottery.rules.events import NewInputs
 from needlot.lottery.storage.stored_state import RecordedPerson
 from needlot.lottery.version import Version
 from needlot.names import fold, listed, quoted, suggestion
+from needlot.options import Message
+from needlot.options import lottery as opt
 from needlot.policy.policy import Policy
 from needlot.scoring.scorecard import Scorecard
 from needlot.tables import Table
@@ -87,10 +89,12 @@ def _fixed_columns(person: RecordedPerson) -> set[str]:
 
 
 def _column_problem(given: str, person: RecordedPerson, version: Version, names: list[str]) -> str:
-    if fold(given) in {*_fixed_columns(person), "arrived"}:
+    if fold(given) in ("arrived", fold(person.entry.event.applicant.columns.arrived or "arrived")):
+        return Message("{} is the day of arrival. Correct it with {}.", quoted(given), opt.ARRIVED)
+    if fold(given) in _fixed_columns(person):
         return (
-            f"{quoted(given)} cannot be corrected: a draw rests on its id, household and day of arrival. Record "
-            "the mistake in a note of the kind correction."
+            f"{quoted(given)} cannot be corrected: a draw rests on its id and household. If the person is recorded "
+            "under two ids, record a note of the kind duplicate."
         )
     if fold(given) == fold(version.computed_score or ""):
         return (

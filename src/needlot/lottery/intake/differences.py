@@ -51,11 +51,7 @@ def differences(batch: Batch, recorded: dict[str, RecordedPerson]) -> dict[int, 
             lambda table, name: read_dates(table, name, None, zone=zone).tolist(), table, batch.arrived
         )
         for at, (id, day) in enumerate(zip(batch.ids, days or (), strict=False)):
-            if (
-                day
-                and id in recorded
-                and day != (recorded[id].entry.event.applicant.arrived or recorded[id].entry.day)
-            ):
+            if day and id in recorded and day != recorded[id].member.arrived:
                 found[at] += [batch.arrived] * (batch.arrived not in found[at])
     return dict(sorted(found.items()))
 

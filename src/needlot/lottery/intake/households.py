@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from needlot.ids import unwrap_id
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.rules import decide
-from needlot.lottery.rules.events import HouseholdLinked
+from needlot.lottery.rules.events import Arrived, HouseholdLinked
 from needlot.lottery.storage import store
 from needlot.lottery.storage.schema import ENTRIES
 from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
@@ -32,6 +31,7 @@ class Households:
     warnings: list[str]
     drawn: dict[str, str] = field(default_factory=dict)
     links: list[HouseholdLinked] = field(default_factory=list)
+    returning: list[tuple[str, str]] = field(default_factory=list)  # recorded people, with the household sent
 
 
 def match_households(state: StoredState, batch: Batch, recorded: dict[str, RecordedPerson]) -> Households:
@@ -56,10 +56,8 @@ def match_households(state: StoredState, batch: Batch, recorded: dict[str, Recor
     ]
     links = decide.link_households(state, linkable, batch.household_column)
 
-    moved = sum(unwrap_id(entry.event.applicant.household or "") != home for entry, home in returning)
-    warning = f"Returning people who were first recorded in another household, or in none: {moved:,}."
     drawn |= {link.household: link.household for link in links}
-    return Households([f"{warning} Their answers stand."] if moved else [], drawn, links)
+    return Households([], drawn, links, linkable)
 
 
 def _check_sizes(batch: Batch, column: str) -> None:
@@ -77,9 +75,7 @@ def _check_option_not_forgotten(state: StoredState, batch: Batch) -> list[str]:
     if (row := store.first_row(state.connection, _ANY_MEMBER)) is None:
         return []
     event = state.decode(row).event
-    column = (
-        event.household_column if isinstance(event, HouseholdLinked) else event.applicant.columns.household
-    )
+    column = event.applicant.columns.household if isinstance(event, Arrived) else event.household_column
     if column and batch.table.has(column) and (batch.table.text(column) != "").any():
         raise field_error(
             "household",

@@ -10,9 +10,15 @@ from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import NOTE_WORDS, STANDING_WORDS
 from needlot.tables.values.cells import cell_text
 
-_EVENTS = {"arrived": "Arrived", "offer": "Offered a place", "corrected": "Record corrected"} | {
-    kind: words.history for kind, words in NOTE_WORDS.items()
-}
+_EVENTS = {
+    "arrived": "Arrived",
+    "offer": "Offered a place",
+    "corrected": "Record corrected",
+    "arrival": "Day of arrival corrected",
+    "join": "Joined a household",
+    "inherit": "Took over from another id",
+    "undo": "A step was undone",
+} | {kind: words.history for kind, words in NOTE_WORDS.items()}
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,9 @@ def score_position(version: Version, score: float) -> ScorePosition:
 
 
 def history(case: Case, agency: Agency) -> list[tuple[str, str]]:
-    return [(agency.day(event.day), _EVENTS[event.kind]) for event in case.events]
+    return [
+        (agency.day(event.day), _EVENTS[event.kind] + " (undone)" * event.undone) for event in case.events
+    ]
 
 
 def to_do(case: Case) -> str:

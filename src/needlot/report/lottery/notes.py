@@ -24,6 +24,9 @@ NOTE_WORDS: dict[str, NoteWords] = {
     NoteKind.PASSED: NoteWords("Passed over for a place", manager="Passed over for this place"),
     NoteKind.RETURNED: NoteWords("Went back on the list", "They want to go back on the waiting list"),
     NoteKind.ENDED: NoteWords("Ended their time in the programme", "Their time in the programme has ended"),
+    NoteKind.INELIGIBLE: NoteWords("Found to be ineligible", "They are not eligible"),
+    NoteKind.DIED: NoteWords("Died", "They have died"),
+    NoteKind.DUPLICATE: NoteWords("Merged with an earlier id"),
     NoteKind.OVERRIDE: NoteWords("Override recorded"),
     NoteKind.WITHDRAWAL: NoteWords("Withdrawal recorded"),
     NoteKind.TAKE_UP: NoteWords("Take-up recorded"),
@@ -62,6 +65,15 @@ STANDING_WORDS: dict[str, StandingWords] = {
     Standing.UNREACHABLE: StandingWords("We could not reach you, so no place is held for you."),
     Standing.LEFT: StandingWords("You have left, so no place is held for you."),
     Standing.ENDED: StandingWords("Your time in the programme has ended."),
+    Standing.INELIGIBLE: StandingWords(
+        "You were found not to be eligible, so no place is held for you.",
+        "If you think that is wrong, or things change, tell your caseworker.",
+    ),
+    Standing.DIED: StandingWords(
+        "This person is recorded as having died.",
+        "If that is wrong, tell a caseworker.",
+        "If this is wrong, ask a manager to undo it.",
+    ),
     Standing.NOT_OFFERED: StandingWords(
         "You are not offered a place.", to_do="Give them the notice, and tell them what other help there is."
     ),

@@ -35,7 +35,7 @@ def notice_of(case: Case, agency: Agency) -> Notice:
     answer, order = case.answer, case.version.order
     own = agency.words.get(answer.standing)
     locale = agency if own else replace(agency, language="en")
-    since = locale.day(case.began.day)
+    since = locale.day(case.since)
     values = {"id": answer.id, "date": since, "chance": words.percent(case.chance, 0)}
 
     def filled(text: str) -> list[Line]:

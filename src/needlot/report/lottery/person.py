@@ -18,9 +18,12 @@ def lookup_summary(case: Case) -> Summary:
     rows = [
         ["Id", answer.id],
         *([["Household", answer.household]] if answer.household else []),
+        *([["Duplicate of", f"{answer.duplicate_of}, whose record this is"]] if answer.duplicate_of else []),
         ["Standing now", answer.standing],
+        *([["Place", str(case.place)]] if case.place else []),
         ["First answer", _first_answer(answer, version)],
         ["Entered", f"{case.entered}, under policy version {answer.policy_version}"],
+        ["Receipt", answer.receipt],
     ]
     # On a list, a chance is not the chance of being served, and would be read as that.
     if not version.order and answer.basis != "closed":

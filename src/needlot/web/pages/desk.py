@@ -113,7 +113,7 @@ def _case_page(
         agency=_agency(request),
         notice=notice_of(case, _agency(request)),
         css_class=desk_text.standing_class(case.answer.standing),
-        since=staff.day(case.began.day),
+        since=staff.day(case.since),
         to_do=desk_text.to_do(case),
         replies={kind: DESK_REPLIES[kind] for kind in case.replies},
         position=desk_text.score_position(case.version, case.values[score]),
