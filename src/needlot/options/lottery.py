@@ -1,7 +1,9 @@
 """The options of a ledger, and of its service."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 from needlot.options.kinds import (
@@ -58,6 +60,21 @@ class _ColumnValue(Kind[tuple[str, str]]):
         return "=".join(value)
 
 
+class _PlaceNumbers(Kind[tuple[int, ...]]):
+    metavar = "N,N"
+    is_list = True
+
+    def read(self, value: Any) -> tuple[int, ...]:
+        numbers: list[int] = []
+        for part in Names().read([value] if isinstance(value, Number) else value) or [""]:
+            ends = [Count(1, 10**7).read(end) for end in re.split(r"(?<=\d) *- *", part, maxsplit=1)]
+            numbers += range(min(ends), max(ends) + 1)
+        return tuple(numbers)
+
+    def write(self, value: tuple[int, ...]) -> str:
+        return ",".join(map(str, value))
+
+
 POLICY = Option("policy", FileName("POLICY"), "The policy.json of the chosen design.")
 SCORECARD = Option("scorecard", FileName(), "Seal this scorecard, and score arrivals from their answers.")
 CAPACITY = Option("capacity", Count(), "While this many places are offered or taken, arrivals get no draw.")
@@ -65,6 +82,11 @@ PRACTICE = Option("practice", Switch(), "Mark everything as practice.", False)
 CASE_MATTERS = Option("case_matters", Switch(), "Ids that differ in capitals are different people.", False)
 TIME_ZONE = Option(
     "time_zone", Text("ZONE"), 'Where "today" is, such as America/Chicago; else this machine\'s zone.'
+)
+PUBLIC_SEED = Option(
+    "public_seed",
+    Remark(),
+    "How a public seed will be chosen, in a sentence. Nobody is drawn until it is recorded.",
 )
 KEY = Option("key", FileName(), "The key's file, if not in its usual place.", variable="NEEDLOT_KEY_FILE")
 BY = Option("by", Remark("NAME"), "Who is doing this; else the login name.")
@@ -109,6 +131,11 @@ SET = Option(
     "set", _ColumnValue("risk=0.42", may_be_blank=True), "A column and its right value.", repeatable=True
 )
 
+OF = Option("of", Text("ID"), "A duplicate's other id. The id that was recorded first stands.")
+PLACE = Option("place", _PlaceNumbers(), "A place's number, or several: 3,7-9.", required=True)
+LIST_PLACES = Option("places", Switch(), "List the places, and not the people.", False, python="places=True")
+GROUP = Option("group", Column(), "Show who is served, and how soon, by this recorded column.")
+
 RECEIVED = Option("received", Choice(("yes", "no")), "Whether they had the service.")
 HEAD = Option("head", Text("HEAD"), "A head that an earlier verification printed.")
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Project the date at this pace.")
@@ -118,7 +145,7 @@ ROLE = Option(
     "role",
     Choice(ROLES),
     "intake draws, looks up and records answers; analyst reads status and exports; "
-    "manager opens places, corrects and overrides.",
+    "manager opens and closes places, corrects, undoes and overrides.",
     required=True,
 )
 PORT = Option("port", Count(0, 65535), "The port; 0 takes any free one.", 8000)

@@ -45,6 +45,7 @@ class CommandName:
 
 OFFER_COMMAND = CommandName("`needlot lottery offer`", "\u201cOpen places\u201d")
 CORRECT_COMMAND = CommandName("`needlot lottery correct`", "\u201cFind a person\u201d")
+RETURN_COMMAND = CommandName("`needlot lottery note`", "the button on their page")
 Spelling = Callable[[OptionName], str]
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from needlot.collector import gc_paused
 from needlot.lottery.chances import shift_for
+from needlot.lottery.commands.returning import returning_warnings
 from needlot.lottery.intake import differences
 from needlot.lottery.intake.batch import Batch
 from needlot.lottery.intake.review import BatchReview, review_batch
 from needlot.lottery.intake.scorecard import answer_warnings, count_unmatched
+from needlot.lottery.queries import answer_of
 from needlot.lottery.results import Answer, Assignment, BatchCheck
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.events import Arrived, Basis, Entry, Order
@@ -37,19 +39,19 @@ def assign(
         review = review_batch(state, batch, transaction.policy)
         if on_cautions and review.cautions:
             on_cautions(review.cautions)
-        warnings = _warnings(transaction.state, review, slots) + _draw(
-            transaction, review, slots, transaction.key
-        )
+        warnings = _warnings(state, review, slots) + _draw(transaction, review, slots, transaction.draw_key)
+        warnings += returning_warnings(transaction, review)
     entries: dict[str, Entry[Any]] = {
         each.event.person: each for each in transaction.entries if isinstance(each.event, Arrived)
     }
-    entries |= {id: person.entry for id, person in review.recorded.items()}
-    answers, seen, practice = [], set(review.recorded), state.terms.practice
+    answers, seen, practice = [], set[str](), state.terms.practice
     for row, id in enumerate(batch.ids):
-        entry = entries[id]
-        draw = state.draws[state.people[entry.event.person]]
-        answers.append(Answer.of(entry, id in seen, practice, draw.standing, review.differs.get(row, ())))
-        seen.add(id)
+        differs = review.differs.get(row, ())
+        if person := review.recorded.get(id):
+            answers.append(answer_of(state, person, True, differs))
+        else:
+            answers.append(Answer.of(entries[id], id in seen, practice, state.standing_of(id), differs))
+            seen.add(id)
     return Assignment(
         answers, practice, warnings, batch.table, batch.id_columns, state.version.computed_score
     )
@@ -59,6 +61,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
     """Do all that `assign` does, but draw after the transaction has ended, and without the key."""
     with ledger.journal.transaction(by) as transaction:
         review = review_batch(transaction.state, batch, transaction.policy)
+        _ = transaction.draw_key
     _draw(transaction, review, slots, key=b"")
     new, version = review.applicants, transaction.state.version
     scores = [each.inputs[version.policy.rules.score.column] for each in new]
@@ -77,7 +80,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
         highest_score=max(scores, default=None),
         kept=review.kept,
         practice=version.practice,
-        warnings=_warnings(transaction.state, review, slots),
+        warnings=_warnings(transaction.state, review, slots) + returning_warnings(transaction, review),
         blank_answers=count_unmatched(new, "blank"),
         unseen_answers=count_unmatched(new, "unseen"),
         first_arrival=min(days, default=None),
@@ -87,7 +90,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
 
 def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key: bytes) -> list[str]:
     """Record the batch's events, and return any warning."""
-    policy, new = transaction.policy, review.new
+    state, policy, new, homes = transaction.state, transaction.policy, review.new, review.households
     ids = [each.id for each in review.applicants]
     chances = dict(zip(ids, policy.allocator.chances(new.people).tolist(), strict=True)) if new else {}
 
@@ -101,8 +104,11 @@ def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key:
     senders = dict(zip(review.batch.ids, review.batch.senders, strict=False))
     fixed = decide.Slots(slots, solve) if slots else None
     try:
-        transaction.record(review.households.links, senders)
-        transaction.record(decide.arrive(transaction.state, key, review.applicants, chances, fixed), senders)
+        transaction.record(homes.links, senders)
+        transaction.record(
+            decide.join_households(state, homes.returning, review.batch.household_column), senders
+        )
+        transaction.record(decide.arrive(state, key, review.applicants, chances, fixed), senders)
     except refusals.NeedsYesNoLottery:
         raise field_error(
             "slots",

@@ -2,24 +2,42 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import NamedTuple
 
 from needlot.errors import FieldError
 from needlot.ids import unwrap_id
-from needlot.lottery.commands.references import earlier_use
+from needlot.lottery.commands.recorded import (
+    STALE_FORM,
+    Recorded,
+    capacity_warnings,
+    effects_since,
+    standings_in,
+)
+from needlot.lottery.commands.references import earlier_use, is_stale
 from needlot.lottery.dates import future_warnings, implausible
 from needlot.lottery.intake.lookup import find_people
 from needlot.lottery.options import KIND
+from needlot.lottery.queries import offers_to, undone_in
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.decide import NoteRequest
-from needlot.lottery.rules.events import FORMAT, Entry, NoteKind, PersonEvent, PlaceOffered, StepTaken
+from needlot.lottery.rules.events import (
+    FORMAT,
+    Entry,
+    NoteAdded,
+    NoteKind,
+    PersonEvent,
+    PlaceInherited,
+    PlaceOffered,
+    StepTaken,
+)
 from needlot.lottery.rules.reducer import standing_after_note
 from needlot.lottery.rules.state import (
-    GONE,
     HOLDING,
     IN_LINE,
+    MAY_RETURN,
     ON_OFFER,
+    OUT,
     SERVED,
     STEPS,
     UNSERVED,
@@ -27,39 +45,41 @@ from needlot.lottery.rules.state import (
     Standing,
 )
 from needlot.lottery.storage.journal import OpenLedger, Transaction
-from needlot.lottery.storage.schema import IS_REQUEST
-from needlot.lottery.storage.stored_state import RecordedPerson
+from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import listed, quoted
 from needlot.options import field_error
 from needlot.options import lottery as opt
 
 _INSTEAD_ON_A_LIST = {NoteKind.TAKE_UP: NoteKind.ACCEPTED, NoteKind.WITHDRAWAL: NoteKind.LEFT}
-_STALE_FORM = "This record changed after you opened it, so nothing was recorded now. Check it, and try again."
+_HOUSEHOLD_STAYS = (
+    "The rest of the household of {} keep their standing, and any place. If this note is true of them too, record "
+    "it for each."
+)
+_NOT_CARRIED_OVER = "The later id was ineligible or had died. If that is true, record it again for {}."
+_EARLIER_IS_OFF = "The earlier id, {}, has no claim to a place. If the person wants one, record 'returned'."
 _FOLLOWS = {
     ON_OFFER: "needs an offer that has no answer yet",
     IN_LINE: "is for someone who is waiting, or whose offer has no answer yet",
-    GONE: "is for someone who declined, could not be reached, left, or ended their service",
+    MAY_RETURN: "is for someone who was ineligible or, on a list, who declined, could not be reached, left or ended",
     SERVED: "is for someone who accepted a place, or is served by override",
     UNSERVED: "is for someone who has not accepted a place",
 }
 
 
 class NoteRow(NamedTuple):
-    """Whom a note is about, and its day. `place`, and `offered_on` if it is known, name the offer that it follows."""
+    """Whom a note is about, and its day. `of` is a duplicate's other id.
+
+    `place`, and `offered_on` if it is known, name the offer that the note follows.
+    """
 
     id: object
     day: datetime.date | None = None
     place: int | None = None
     offered_on: datetime.date | None = None
+    of: object = None
 
-    def names(self, offer: PlaceOffered) -> bool:
+    def names(self, offer: PlaceOffered | PlaceInherited) -> bool:
         return offer.place == self.place and self.offered_on in (None, offer.date)
-
-
-@dataclass
-class NotesAdded:
-    count: int = 0
-    warnings: list[str] = field(default_factory=list)
 
 
 def note_request(kind: str, reason: str | None = None, received: bool | None = None) -> NoteRequest:
@@ -77,30 +97,30 @@ def add_notes(
     reference: str | None,
     by: str | None,
     seen: int | None = None,
-) -> NotesAdded:
+    preview: bool = False,
+) -> Recorded:
     """Record the note for each row, or for none. A note that is recorded already is not added again.
 
     `seen` is the last entry that a form showed. If a draw has a later one, the form is stale and records nothing.
     """
-    with ledger.journal.transaction(by) as transaction:
-        state, added = transaction.state, NotesAdded()
+    with ledger.journal.transaction(by, preview) as transaction:
+        state = transaction.state
         try:
-            decide.validate_note(state, request)
+            for has_other in {row.of is not None for row in rows} or [False]:
+                decide.validate_note(state, replace(request, of="" if has_other else None))
         except refusals.RuleRefusal as refusal:
             raise _invalid_request(refusal, request.kind) from None
-        people = find_people(state, [row.id for row in rows])
-        changing = (each.draw for each in people if each.draw.last_step is not request.kind)
-        is_stale = seen is not None and any(
-            state.histories[each.number][-1].number > seen for each in changing
-        )
-        if is_stale and not (reference and state.entry_with(reference, IS_REQUEST)):
-            return NotesAdded(0, [_STALE_FORM])
-        asked = [person.id for person in people], [row[1:] for row in rows]
+        others = [row.of for row in rows if row.of is not None]
+        people = find_people(state, [*(row.id for row in rows), *others])
+        changing = (each for each in people if state.acting_draw(each.id).last_step is not request.kind)
+        if is_stale(state, changing, seen, reference):
+            return Recorded(0, [STALE_FORM])
+        asked = [person.given for person in people], [row[1:4] for row in rows]
         if earlier_use(transaction, reference, "note", request, *asked):
-            return added
-        before, in_use = len(transaction.entries), state.offers
+            return Recorded()
+        standings, in_use = standings_in(state) if len(rows) == 1 else {}, state.offers
         if decide.is_step(state, request.kind):
-            added.warnings = _record_steps(transaction, people, rows, request)
+            warnings = _record_steps(transaction, people, rows, request)
         elif any(row.day for row in rows):
             raise field_error(
                 "date",
@@ -109,13 +129,10 @@ def add_notes(
                 opt.DATE,
             )
         else:
-            added.warnings = _record_undated(transaction, people, request)
-        added.count = len(transaction.entries) - before
-    if (capacity := state.terms.capacity) and state.offers > max(capacity, in_use):
-        added.warnings.append(
-            f"Places in use are now {state.offers:,}, which is over the capacity of {capacity:,}."
-        )
-    return added
+            warnings = _record_undated(transaction, people, request)
+    count = sum(isinstance(entry.event, StepTaken | NoteAdded) for entry in transaction.entries)
+    effects = effects_since(standings, state) if standings else []
+    return Recorded(count, [*warnings, *capacity_warnings(state, in_use)], effects)
 
 
 def _record_undated(
@@ -130,10 +147,10 @@ def _record_undated(
         has_effect = is_miscounted or standing_after_note(draw, note, FORMAT) is not draw.standing
         if has_effect or state.entries_of(draw, id)[-1].event != note:
             transaction.record([note])
-        if id != draw.lead and (note.kind is NoteKind.WITHDRAWAL or note.received is False):
+        if id != draw.contact and (note.kind is NoteKind.WITHDRAWAL or note.received is False):
             leaving.append(number)
     if leads := [
-        state.draws[number].lead for number in dict.fromkeys(leaving) if state.draws[number].counted
+        state.draws[number].contact for number in dict.fromkeys(leaving) if state.draws[number].counted
     ]:
         return [
             "A household keeps its place when one member goes without. If the whole household does, record the same "
@@ -145,28 +162,33 @@ def _record_undated(
 def _record_steps(
     transaction: Transaction, people: list[RecordedPerson], rows: Sequence[NoteRow], request: NoteRequest
 ) -> list[str]:
-    """Return the warnings."""
+    """Return the warnings. `people` has one for each row, and then the other id of each duplicate."""
     state, today, other_days, unclear = transaction.state, transaction.state.today, [], []
-    for at, (person, row) in enumerate(zip(people, rows, strict=True)):
-        history, field_row = state.histories[person.draw.number], at if len(rows) > 1 else None
+    others = [each.given for each in people[len(rows) :]] or [""] * len(rows)
+    state.load_closings(filter(None, (draw.place for draw in state.draws.values())))
+    for at, (person, row, other) in enumerate(zip(people, rows, others, strict=False)):
+        history, field_row = state.history_of(person), at if len(rows) > 1 else None
         earlier = _earlier_reply(history, row, request.kind, field_row) if row.place else None
+        is_open = request.kind in state.acting_draw(person.id).allowed_steps(person.id)
+        day, said = row.day or today, replace(request, of=other) if other else request
         try:
-            steps = [] if earlier else decide.reply(state, person.id, request, row.day or today, today)
+            transaction.record([] if earlier else decide.reply(state, person.given, said, day, today))
         except refusals.StepNotAllowed as refusal:
             raise _not_allowed(person.id, refusal.draw, request.kind, field_row) from None
         except refusals.StepTooEarly as refusal:
-            raise _too_early(person.id, refusal.draw, row.day or today, today, field_row) from None
+            raise _too_early(refusal, day, today, field_row) from None
         except refusals.ImplausibleDay:
             raise implausible(row.day, field_row) from None
-        transaction.record(steps)
-        if earlier and request.kind in person.draw.allowed_steps() and row.names(_offers(history)[-1]):
+        except refusals.NeedsOtherId:
+            rule = "Nobody is a duplicate of their own id. Give the person's two ids."
+            raise FieldError(f"Both ids are {quoted(row.id)}. {rule}", "of", rule, field_row) from None
+        if earlier and is_open and row.names(offers_to(history)[-1].event):
             unclear.append(unwrap_id(person.id))
-        recorded = earlier.date if earlier else state.draws[person.draw.number].since
-        if row.day not in (None, recorded):
+        recorded = earlier.date if earlier else state.acting_draw(person.id).since_of(person.id)
+        if row.day not in (None, recorded) and not other:
             other_days.append((recorded, row.day))
-    warnings = future_warnings(
-        (each.event.date for each in transaction.entries if isinstance(each.event, StepTaken)), today
-    )
+    steps = [each.event for each in transaction.entries if isinstance(each.event, StepTaken)]
+    warnings = future_warnings((step.date for step in steps), today) + _exit_warnings(state, steps)
     if other_days:
         recorded, given = other_days[0]
         warnings.append(
@@ -181,8 +203,19 @@ def _record_steps(
     return warnings
 
 
-def _offers(history: list[Entry[PersonEvent]]) -> list[PlaceOffered]:
-    return [entry.event for entry in history if isinstance(entry.event, PlaceOffered)]
+def _exit_warnings(state: StoredState, steps: list[StepTaken]) -> list[str]:
+    """Say what an exit leaves as it was, where staff may expect otherwise."""
+    found: dict[str, list[str]] = {_HOUSEHOLD_STAYS: [], _NOT_CARRIED_OVER: [], _EARLIER_IS_OFF: []}
+    for step in (step for step in steps if STEPS[step.kind].leads_to in OUT):
+        draw = state.draws[step.draw]
+        if not step.of:
+            if any(each.present for each in (draw, *state.partners(draw))):
+                found[_HOUSEHOLD_STAYS].append(step.subject)
+        elif sum(each.id == step.subject for each in draw.exits) > 1:
+            found[_NOT_CARRIED_OVER].append(step.of)
+        elif NoteKind.RETURNED in state.acting_draw(step.of).allowed_steps(step.of):
+            found[_EARLIER_IS_OFF].append(step.of)
+    return [text.format(listed(map(unwrap_id, ids))) for text, ids in found.items() if ids]
 
 
 def _earlier_reply(
@@ -192,12 +225,16 @@ def _earlier_reply(
 
     Raise if there is none, unless that offer is the draw's latest: a reply never answers a later offer.
     """
-    is_named = False
-    for event in (entry.event for entry in history):
-        if isinstance(event, PlaceOffered):
-            is_named = row.names(event)
+    is_named, offers, undone = False, offers_to(history), undone_in(history)
+    for entry in history:
+        event = entry.event
+        if entry in offers:
+            is_named = row.names(offers[offers.index(entry)].event)
         elif is_named and isinstance(event, StepTaken) and event.kind is kind:
-            return event
+            # The row that made a mistake does not make it again, but one with another date puts it right.
+            is_put_right = entry.number in undone and row.day not in (None, event.date)
+            if not is_put_right:
+                return event
     if is_named:
         return None
     offer = f"place {row.place:,}" + (f" on {row.offered_on}" if row.offered_on else "")
@@ -218,6 +255,10 @@ def _invalid_request(refusal: refusals.RuleRefusal, kind: NoteKind) -> FieldErro
                 "an override.",
                 "kind",
             )
+        case refusals.NeedsOtherId() if kind is NoteKind.DUPLICATE:
+            return field_error("of", "A note of 'duplicate' needs the person's other id. Give {}.", opt.OF)
+        case refusals.NeedsOtherId():
+            return field_error("of", "{} is only for a note of 'duplicate'. Leave it out.", opt.OF)
         case refusals.NeedsReason():
             return field_error("reason", "A note of '{}' needs its reason. Give {}.", kind, opt.REASON)
     return field_error(
@@ -230,24 +271,31 @@ def _invalid_request(refusal: refusals.RuleRefusal, kind: NoteKind) -> FieldErro
 
 
 def _standing(id: str, draw: Draw) -> str:
-    return f"The standing of {quoted(unwrap_id(id))} is '{draw.standing}', since {draw.since}."
+    return f"The standing of {quoted(unwrap_id(id))} is '{draw.standing_of(id)}', since {draw.since_of(id)}."
 
 
 def _not_allowed(id: str, draw: Draw, kind: NoteKind, row: int | None) -> FieldError:
-    rule = f"A note of '{kind}' {_FOLLOWS[STEPS[kind].follows]}. Nothing was recorded."
-    steps = " or ".join(f"'{step}'" for step in draw.allowed_steps() or [NoteKind.OVERRIDE])
-    remedy = f"Check the id, or record {steps}."
-    if draw.standing is Standing.WAITING and STEPS[kind].follows == ON_OFFER:
+    standing, steps = draw.standing_of(id), draw.allowed_steps(id)
+    follows = f"cannot follow '{standing}'" if standing in OUT else _FOLLOWS[STEPS[kind].follows]
+    rule = f"A note of '{kind}' {follows}. Nothing was recorded."
+    usual = [f"'{step}'" for step in steps if STEPS[step].leads_to not in OUT] or ["'override'"]
+    remedy = f"Check the id, or record {' or '.join(usual)}. A manager can undo a wrong note."
+    if standing is Standing.DIED:
+        remedy = "Check the id. A manager can undo a wrong note."
+    elif standing is Standing.WAITING and STEPS[kind].follows == ON_OFFER:
         remedy = "Check the id, or wait until they are offered a place."
     message = f"{_standing(id, draw)} {rule} {remedy}"
     return FieldError(message, "kind", f"{rule} Look up the person's standing.", row)
 
 
-def _too_early(id: str, draw: Draw, day: datetime.date, today: datetime.date, row: int | None) -> FieldError:
-    before = f"their arrival on {draw.arrived}" if day < draw.arrived else "that"
+def _too_early(
+    refusal: refusals.StepTooEarly, day: datetime.date, today: datetime.date, row: int | None
+) -> FieldError:
+    arrived = min(refusal.draw.arrived, refusal.earliest)
+    before = f"their arrival on {arrived}" if day < arrived else "that"
     return FieldError(
-        f"{_standing(id, draw)} The date {day} is before {before}. Nothing was recorded. "
-        f"Give {min(draw.since, today)} or a later day.",
+        f"{_standing(refusal.person, refusal.draw)} The date {day} is before {before}. Nothing was recorded. "
+        f"Give {min(refusal.earliest, today)} or a later day.",
         "date",
         "A step cannot be dated before the person's arrival, or before the step that it follows. Give a later "
         "date, or none.",

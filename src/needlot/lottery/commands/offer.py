@@ -62,8 +62,9 @@ def _offer(transaction: Transaction, request: OfferRequest) -> Offers:
         raise _too_early(request.date, problem) from None
     offers = offers_in(state, transaction.entries)
     state.check_places_were_free([each.place for each in offers])
-    waiting = queue.count_waiting(state.connection) - len(offers)
-    return Offers(offers, waiting, len(state.free), False, request.count, state.terms.practice, warnings)
+    return Offers(
+        offers, state.count_waiting(), len(state.free), False, request.count, state.terms.practice, warnings
+    )
 
 
 def _too_early(day: datetime.date | None, problem: str) -> FieldError:
@@ -131,7 +132,7 @@ def _repeat(state: StoredState, opening: Entry[PlacesOpened], request: OfferRequ
         )
     offers = offers_in(state, _offers_after(state, opening))
     free = queue.places_with(state.connection, PlaceStatus.FREE)
-    return Offers(offers, queue.count_waiting(state.connection), len(free), True, 0, state.terms.practice)
+    return Offers(offers, state.count_waiting(), len(free), True, 0, state.terms.practice)
 
 
 def _offers_after(state: StoredState, opening: Entry[PlacesOpened]) -> list[Entry[Event]]:

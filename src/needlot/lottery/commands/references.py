@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from needlot.errors import FieldError
 from needlot.lottery.rules.events import Entry, ReferenceUsed
 from needlot.lottery.storage import queue
 from needlot.lottery.storage.journal import Transaction
 from needlot.lottery.storage.schema import IS_REQUEST
+from needlot.lottery.storage.stored_state import RecordedPerson, StoredState
 from needlot.names import fold, quoted
 from needlot.options import field_error
 from needlot.options import lottery as opt
@@ -36,6 +37,15 @@ def earlier_use(
         )
         raise FieldError(f"The reference {quoted(reference)} {rule}", "reference", f"This reference {rule}")
     return earlier
+
+
+def is_stale(
+    state: StoredState, people: Iterable[RecordedPerson], seen: int | None, reference: str | None
+) -> bool:
+    """Return whether anyone has an entry after `seen`, the last that a form showed. A repeat is never stale."""
+    if seen is None or all(state.history_of(person)[-1].number <= seen for person in people):
+        return False
+    return not (reference and state.entry_with(reference, IS_REQUEST))
 
 
 def check_length(option: OptionName, texts: Sequence[str]) -> None:

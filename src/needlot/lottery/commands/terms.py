@@ -1,13 +1,14 @@
-"""Set a lottery's terms, at its opening or by an amendment."""
+"""Set a lottery's terms, at its opening or by an amendment, and record its public seed."""
 
 import json
 import os
 from dataclasses import replace
 from typing import Any
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import clock
 from needlot.lottery.commands.references import earlier_use
+from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.codec import encode_terms
 from needlot.lottery.rules.events import Amended, LotteryTerms, Order
 from needlot.lottery.storage.journal import OpenLedger
@@ -71,6 +72,36 @@ def amend(
         transaction.record([Amended(after, reason)])
     ledger.journal.functions = {**(ledger.journal.functions or {}), **policy.allocator.functions}
     return transaction.head.policy_version
+
+
+def seed(ledger: OpenLedger, digits: object, by: str | None, preview: bool = False) -> bool:
+    """Record the public seed, and return whether it is new."""
+    if not isinstance(digits, str):  # a number would have lost its leading zeros
+        raise FieldError(
+            f'The seed is {digits!r}. Give its digits as text, such as "0271 8281 ...".', "digits"
+        )
+    with ledger.journal.transaction(by, preview) as transaction:
+        transaction.state.load_seed()
+        try:
+            transaction.record(decide.seed(transaction.state, "".join(digits.split())))
+        except refusals.TakesNoSeed:
+            raise input_error(
+                "This lottery takes no seed, since it was opened without {}. To have one, open a new ledger before "
+                "anyone is drawn.",
+                opt.PUBLIC_SEED,
+            ) from None
+        except refusals.BadSeed:
+            raise FieldError(
+                f"The seed is {quoted(digits)}, and has {sum(map(str.isdigit, digits))} digits. Give at least "
+                f"{decide.FEWEST_DIGITS} digits from 0 to 9, with nothing but spaces between them.",
+                "digits",
+            ) from None
+        except refusals.SeededAlready:
+            raise NeedlotError(
+                f"The seed {transaction.state.seed} is recorded already, and can never change. If it was mistyped and "
+                "nobody is drawn yet, say so in public, and open a new ledger with a new seed."
+            ) from None
+    return bool(transaction.entries)
 
 
 def _validated(terms: LotteryTerms, policy: PolicyFile, scorecard: Scorecard | None) -> LotteryTerms:
