@@ -56,12 +56,13 @@ from .lottery.audit.verify import Verification as Verification
 from .lottery.credentials.tokens import Holder as Holder
 from .lottery.credentials.tokens import Tokens as Tokens
 from .lottery.ledger import Ledger as Ledger
+from .lottery.monitoring.departures import Departures as Departures
 from .lottery.monitoring.status import Drift as Drift
 from .lottery.monitoring.status import Gauge as Gauge
 from .lottery.monitoring.status import Intended as Intended
 from .lottery.monitoring.status import Status as Status
 from .lottery.monitoring.workload import Band as Band
-from .lottery.monitoring.workload import Departures as Departures
+from .lottery.monitoring.workload import Group as Group
 from .lottery.monitoring.workload import Month as Month
 from .lottery.monitoring.workload import Places as Places
 from .lottery.monitoring.workload import Waits as Waits

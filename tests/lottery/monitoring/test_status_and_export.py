@@ -63,9 +63,9 @@ def test_a_lists_history_is_exported_and_counted(listed):
     assert (places.opened, places.filled, places.awaiting, places.free, places.held) == (3, 1, 1, 0, 1)
     assert (places.longest_days, everyone.waiting, everyone.median_days) == (26, 2, 59)
     assert (everyone.served, everyone.served_median_days, everyone.served_longest_days) == (2, 22, 40)
-    assert [tuple(vars(each).values()) for each in status.departures] == [
-        ("Ann", 1, 0, 0, 1),
-        ("Bo", 0, 1, 1, 0),
+    assert status.departures[:2] == [
+        nl.Departures("Ann", overrides=1, passed_over=1, after_passing=1),
+        nl.Departures("Bo", corrections=1, raised=1),
     ]
     assert [(each.month, each.places) for each in status.timeline] == [
         ("2026-01", 2),

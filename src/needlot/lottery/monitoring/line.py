@@ -18,6 +18,7 @@ COLUMNS = ("ahead", "chance_ahead", "service", "horizon_closed", "followed_to")
 # Moving the line takes no chance nearer than this to 0 or 1.
 _EDGE = 0.05
 _HALVINGS = 50
+_SPELLS = "^(service|override|shared)_spells$"
 _DAY = r"\d{4}-\d{2}-\d{2}"
 
 
@@ -88,11 +89,15 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     """Return a waiting list's export, with the `COLUMNS` added or replaced. Dates may be dates or ISO text.
 
     `ahead`, `chance_ahead` and `service` are empty for those outside the estimate: a chance of 0 or 1, a late
-    member of a household, a horizon still open, and everyone on a rolling list that is given no horizon. While
-    nobody's horizon has closed they are given for all, provisionally: a spell that lasts is counted to the horizon.
+    member of a household, a duplicate id, a horizon still open, and everyone on a rolling list that is given no
+    horizon. While nobody's horizon has closed they are given for all, provisionally: a spell that lasts is counted
+    to the horizon.
     """
     length = Duration.parse(within) if isinstance(within, str) else within
     today = _followed_to(frame)
+    stands = pl.col("late_member").cast(pl.Int8) == 0
+    if "duplicate_of" in frame.columns:
+        stands &= pl.col("duplicate_of").cast(pl.String).fill_null("") == ""
     leads = _leads(frame)
     arrived = _days(leads["arrived"])
     arrival_dates = arrived.astype(np.int64).astype("datetime64[D]")
@@ -102,7 +107,8 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     closed = closes <= today if length else np.ones(len(leads), dtype=bool)
     found = leads.select("draw", horizon_closed=pl.Series(closed, dtype=pl.Boolean).cast(pl.Int8))
     p = leads["probability"].to_numpy()
-    used = (p > 0) & (p < 1) & (length is not None or is_pool(frame))
+    kept = frame.filter(stands)["draw"].implode()
+    used = (p > 0) & (p < 1) & leads["draw"].is_in(kept).to_numpy() & (length is not None or is_pool(frame))
     drawn = used.copy()
     if (used & closed).any():
         used &= closed
@@ -118,9 +124,11 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
         group,
         "date" if "date" in leads["order"] else "ticket",
     )
-    # An override is service, though it filled no place.
-    who, start, end = map(
-        np.concatenate, zip((who, start, end), _spells(leads["override_spells"]), strict=True)
+    # An override, or a place under another's ticket, is service, though it filled no place by this ticket.
+    who, start, end = _spells(
+        leads.select(
+            pl.concat_str(pl.col(_SPELLS).cast(pl.String), ignore_nulls=True, separator=";")
+        ).to_series()
     )
     if length:
         service = service_share(arrived, closes, who, start, end)
@@ -138,10 +146,9 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     joined = rest.join(
         found.join(inside, on="draw", how="left"), on="draw", how="left", maintain_order="left"
     )
-    return joined.with_columns(
-        pl.when(pl.col("late_member").cast(pl.Int8) == 0).then(pl.col(name)).alias(name)
-        for name in COLUMNS[:3]
-    ).select(*rest.columns, *COLUMNS[:4], followed_to=pl.lit(str(np.datetime64(int(today), "D"))))
+    return joined.with_columns(pl.when(stands).then(pl.col(name)).alias(name) for name in COLUMNS[:3]).select(
+        *rest.columns, *COLUMNS[:4], followed_to=pl.lit(str(np.datetime64(int(today), "D")))
+    )
 
 
 def is_pool(frame: pl.DataFrame) -> bool:
@@ -176,10 +183,14 @@ def _days_in(text: pl.Series) -> Floats:
 
 
 def _spells(text: pl.Series) -> tuple[Ints, Floats, Floats]:
-    """Return each spell's row, start and end."""
+    """Return each spell's row, start and end. One that overlaps an earlier one starts when that ends."""
     rows = pl.DataFrame(
         {"spell": text.cast(pl.String).str.extract_all(f"{_DAY}/(?:{_DAY})?")}
     ).with_row_index()
     rows = rows.filter(pl.col("spell").list.len() > 0).explode("spell", empty_as_null=False)
-    start, end = rows["spell"].str.slice(0, 10), rows["spell"].str.slice(11)
-    return rows["index"].cast(pl.Int64).to_numpy(), _days(start), _days(end)
+    rows = rows.sort("index", "spell")
+    rows = rows.with_columns(
+        start=_days(rows["spell"].str.slice(0, 10)), end=_days(rows["spell"].str.slice(11))
+    )
+    start = rows.select(pl.max_horizontal("start", pl.col("end").cum_max().shift().over("index"))).to_series()
+    return rows["index"].cast(pl.Int64).to_numpy(), start.to_numpy(), rows["end"].to_numpy()

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, product
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from needlot.lottery.monitoring.departures import Departures, NarrowCondition
 from needlot.lottery.rules.codec import MalformedRow, decode_values
 from needlot.lottery.rules.conditions import comparable
-from needlot.lottery.rules.events import NoteKind
-from needlot.lottery.rules.reducer import first_standing
-from needlot.lottery.rules.state import STEPS, Place, Standing
+from needlot.lottery.rules.events import Json, Only
+from needlot.lottery.rules.state import PlaceStatus
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
 from needlot.names import fold
@@ -41,26 +41,33 @@ PERSON_COLUMNS = {
     "by": "actor",
 }
 FLAG_COLUMNS = ("in_focus", "received", "take_up_noted", "override", "withdrawal", "correction", "practice")
-# The person's own replies to an offer.
-_ANSWERS = [
-    kind.value for kind, rule in STEPS.items() if Standing.OFFERED in rule.follows and not rule.is_departure
-]
+
+
+class ListedPlace(NamedTuple):
+    status: PlaceStatus
+    since: datetime.date
+    holder: str | None
+    only: Only
+    is_closing: bool
 
 
 @dataclass(frozen=True)
 class LedgerRecord:
-    """`persons` and `inputs` have a row for each person, and `steps` one for each offer, note and correction.
+    """`persons` and `inputs` have a row for each person, and `steps` one for each later entry that was not undone.
 
-    A step's `draw` is null if it is about one person alone. `standings` has the draws that have any step.
+    A step's `draw` is null if it is about one person alone. `histories` has the draws that have any step.
     """
 
     versions: list[Version]
     persons: pl.DataFrame
     steps: pl.DataFrame
-    standings: dict[int, str]
-    lettings: list[tuple[datetime.date, int]]  # places opened, or offered again after a service ended
-    places: list[Place]
+    histories: pl.DataFrame
+    corrected: dict[str, Json]  # by id, the inputs and answers as last corrected
+    lettings: list[tuple[datetime.date, int]]
+    places: list[ListedPlace]
     places_in_use: int
+    departures: list[Departures]
+    narrow_conditions: list[NarrowCondition]
     _rows: pl.DataFrame
     _store: Store
 
@@ -70,21 +77,19 @@ class LedgerRecord:
 
     @cached_property
     def draws(self) -> pl.DataFrame:
-        """Each draw's lead, with its standing. On a list it also has its offers and its spells of service."""
-        leads = self.persons.filter(pl.col("number") == pl.col("draw"))
-        first: Any = pl
-        for offered, has_ticket in product((False, True), repeat=2):
-            is_case = pl.col("offered") == int(offered), pl.col("ticket").is_not_null() == has_ticket
-            first = first.when(*is_case).then(pl.lit(first_standing(offered, has_ticket).value))
-        later = pl.col("draw").replace_strict(self.standings, default=None, return_dtype=pl.String)
-        leads = leads.with_columns(standing=pl.coalesce(later, first))
-        return _with_histories(leads, self.steps) if self.is_list else leads
+        """Each draw's lead, with the draw's standing, offers and spells of service."""
+        leads = self.persons.filter(pl.col("number") == pl.col("draw")).rename({"standing": "own_standing"})
+        return leads.join(self.histories, on="draw", how="left", maintain_order="left").with_columns(
+            pl.col("offers_answered").fill_null(0),
+            pl.col("offer_dates", "^.*_spells$").fill_null(""),
+            standing=pl.coalesce("standing", "own_standing"),
+        )
 
     @cached_property
     def flags(self) -> pl.DataFrame:
-        """What is noted of each person. A dated step is the whole household's."""
+        """What is noted of each person. A dated step is the whole household's, and service is under either id."""
         step, persons = pl.col("step"), self.persons.select("id", "draw")
-        steps = self.steps.filter(step != "offer").select("number", "step", "draw", "id", "received")
+        steps = self.steps.filter(step != "offer")
         shared = steps.drop("id").join(persons, on="draw").drop("draw")
         own = pl.concat([shared, steps.filter(pl.col("draw").is_null()).select(shared.columns)]).sort(
             "number"
@@ -92,7 +97,16 @@ class LedgerRecord:
         answers = own.drop_nulls("received")
         # On a list, service that was received stays so, whatever a later offer's answer is.
         last = answers if self.is_list else answers.unique("id", keep="last")
-        who = {"received": last.filter("received"), "take_up_noted": answers}
+        merged = self.persons.select("id", "duplicate_of").drop_nulls()
+        served = merged.join(last.filter("received"), on="id").select(id="duplicate_of")
+        if self.is_list:
+            served = persons.join(self.histories.filter(pl.col("shared_spells") != ""), on="draw").select(
+                "id"
+            )
+        who = {
+            "received": pl.concat([last.filter("received").select("id"), served]),
+            "take_up_noted": pl.concat([answers.select("id"), served]),
+        }
         who |= {
             kind: own.filter(step == kind) for kind in ("override", "withdrawal", "correction", "corrected")
         }
@@ -112,6 +126,20 @@ class LedgerRecord:
     def input(self, name: str) -> pl.Series | None:
         found = [column for column in self.inputs if fold(column.name) == fold(_input_name(name))]
         return found[0] if found else None
+
+    def corrected_input(self, name: str) -> pl.Series | None:
+        """Return each person's value in this column as text, as last corrected."""
+        corrections = {
+            id: cell_text(value)
+            for id, values in self.corrected.items()
+            for column, value in values.items()
+            if fold(column) == fold(name)
+        }
+        if (first := self.input(name)) is None and not corrections:
+            return None
+        given = [None] * len(self.persons) if first is None else first
+        values = map(corrections.get, self.persons["id"], map(cell_text, given))
+        return _in_one_spelling(pl.Series(name, values, pl.String))
 
     @cached_property
     def _inputs_and_focus(self) -> tuple[pl.DataFrame, pl.Series]:
@@ -136,44 +164,20 @@ class LedgerRecord:
         return inputs, pl.Series(in_focus, dtype=pl.Int8)
 
 
-def _with_histories(draws: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
-    """Add each draw's dates of offers, how many of them were answered, and its spells, as text."""
-    step, is_same_draw = pl.col("step"), pl.col("draw") == pl.col("draw").shift(-1)
-    moves = (
-        steps.filter(pl.col("draw").is_not_null(), step != "corrected")
-        .sort("draw", "number")
-        .with_columns(
-            next_step=pl.when(is_same_draw).then(step.shift(-1)),
-            until=pl.when(is_same_draw).then(pl.col("date").shift(-1)),
-        )
-    )
-
-    def joined(kind: str, name: str, text: pl.Expr) -> pl.DataFrame:
-        listed = moves.filter(step == kind).select("draw", text.alias(name)).group_by("draw").agg(name)
-        return listed.with_columns(pl.col(name).list.join(";"))
-
-    spell = pl.col("date") + "/" + pl.col("until").fill_null("")
-    for part in (
-        joined("offer", "offer_dates", pl.col("date")),
-        moves.filter(step == "offer", pl.col("next_step").is_in(_ANSWERS))
-        .group_by("draw")
-        .len("offers_answered"),
-        joined(NoteKind.ACCEPTED.value, "service_spells", spell),
-        joined(NoteKind.OVERRIDE.value, "override_spells", spell),
-    ):
-        draws = draws.join(part, on="draw", how="left", maintain_order="left")
-    return draws.with_columns(
-        pl.col("offers_answered").fill_null(0).cast(pl.Int64),
-        pl.col("offer_dates", "service_spells", "override_spells").fill_null(""),
-    )
-
-
 @contextmanager
 def altered_on_error(store: Store) -> Iterator[None]:
     """No seal is checked in reading a whole ledger, so an altered entry can fail in any of these ways."""
     try:
         yield
-    except (MalformedRow, ValueError, LookupError, TypeError, AttributeError, pl.exceptions.PolarsError):
+    except (
+        MalformedRow,
+        AssertionError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        pl.exceptions.PolarsError,
+    ):
         raise store.altered() from None
 
 

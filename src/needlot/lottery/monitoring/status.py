@@ -10,12 +10,13 @@ import polars as pl
 
 from needlot.lottery import queries
 from needlot.lottery.monitoring import gauges, workload
+from needlot.lottery.monitoring.departures import Departures, NarrowCondition
 from needlot.lottery.monitoring.gauges import ALARM_Z, MIN_DRAWS, Z, variance_inflation
 from needlot.lottery.monitoring.gauges import Drift as Drift
 from needlot.lottery.monitoring.gauges import Gauge as Gauge
 from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.record import LedgerRecord
-from needlot.lottery.monitoring.workload import Band, Departures, Month, Places, Waits
+from needlot.lottery.monitoring.workload import Band, Group, Month, Places, Waits
 from needlot.lottery.storage.journal import OpenLedger
 from needlot.lottery.version import Version, changes
 from needlot.options import lottery as opt
@@ -24,6 +25,8 @@ from needlot.shown import Summarisable, report
 
 # A sample this near to the planned one loses about two points of power.
 _SUFFICIENT_SHARE = 0.95
+# For this long a narrow condition is an action. It stays among the departures.
+_NARROW_DAYS = 90
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Alarms:
     draws_allowed: float | None
     sample_sought: int | None
     unmet: list[queries.UnmetCondition]
+    narrow: list[NarrowCondition]
+    lacks_seed: bool
 
     @property
     def refit(self) -> bool:
@@ -74,7 +79,8 @@ class Status(Summarisable):
         timeline: Draws and places beside the plan, month by month.
         bands: Each band of need's draws and places beside the design cohort, for the version in force.
         first_come_targeting: The targeting of giving as many places to the earliest arrivals.
-        departures: Overrides, corrections and passing over, by who recorded them.
+        departures: Every departure from the lottery, counted by its cause, for each member of staff.
+        group, groups: The column that was asked for, if any, and who is served by each of its values.
         order, places, standings, waits: On a waiting list: its order, its places, the draws in each standing,
             and the waits of everyone and then of each band of need.
         sized_for_yes_or_no: Whether this is a list whose `planned_sample` was worked out for a yes/no lottery.
@@ -110,6 +116,8 @@ class Status(Summarisable):
     waits: list[Waits] = field(default_factory=list)
     sized_for_yes_or_no: bool = False
     bands: list[Band] = field(default_factory=list)
+    group: str | None = None
+    groups: list[Group] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
@@ -119,10 +127,10 @@ class Status(Summarisable):
         return report.status_summary(self)
 
 
-def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
+def status(ledger: OpenLedger, arrivals_per_month: float | None, group: str | None = None) -> Status:
     record = read_record(ledger)
     version, people, today = record.versions[-1], record.persons, record.versions[-1].today()
-    served = pl.col("service_spells") != "" if record.is_list else pl.col("offered")
+    served = workload.IS_SERVED if record.is_list else pl.col("offered")
     draws = record.draws.filter(pl.col("basis") != "closed").with_columns(served=served.cast(pl.Float64))
     plan, current = (
         version.policy.plan,
@@ -148,6 +156,8 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         draws_allowed=_draws_allowed(len(draws), record.places_in_use, version, sought),
         sample_sought=sought,
         unmet=queries.unmet_conditions(ledger),
+        narrow=[each for each in record.narrow_conditions if (today - each.day).days <= _NARROW_DAYS],
+        lacks_seed=not len(people) and queries.lacks_seed(ledger),
     )
     closed = version.is_full(record.places_in_use)
     found = Status(
@@ -178,7 +188,9 @@ def status(ledger: OpenLedger, arrivals_per_month: float | None) -> Status:
         places_in_use=record.places_in_use,
         timeline=workload.timeline(record, draws, today),
         first_come_targeting=_first_come_targeting(current),
-        departures=workload.departures(record),
+        departures=record.departures,
+        group=group,
+        groups=workload.groups(record, group, today) if group else [],
         bands=workload.bands(current, plan),
     )
     if record.is_list:

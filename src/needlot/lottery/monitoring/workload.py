@@ -1,4 +1,4 @@
-"""A manager's counts: places, waits, progress by month, and who departed from the lottery. Nobody is named."""
+"""A manager's counts: places, waits, progress by month, and who is served. Nobody is named."""
 
 import datetime
 from collections import Counter
@@ -11,15 +11,21 @@ from needlot.lottery.monitoring.record import LedgerRecord
 from needlot.lottery.queries import list_counts
 from needlot.lottery.rules.state import PlaceStatus
 from needlot.lottery.storage.journal import OpenLedger
+from needlot.names import listed, quoted, suggestion
+from needlot.options import field_error
+from needlot.options import lottery as opt
 from needlot.policy.file import Plan
 
 OVERDUE_DAYS = 14
 _MOST_BANDS = 5
+SMALLEST_GROUP = 5
+_SERVICE = ("service_spells", "shared_spells")
+IS_SERVED = pl.any_horizontal(pl.col(_SERVICE) != "") & (pl.col("standing") != "duplicate")
 
 
 @dataclass(frozen=True)
 class Places:
-    """A waiting list's places. Each one `opened` is `filled`, `awaiting` a reply, `free` or `held`.
+    """A waiting list's places. Each one `opened` is `filled`, `awaiting` a reply, `free`, `held` or `closed`.
 
     Someone waiting could take a free place, and nobody could take a held one. Of the offers that await a reply,
     `median_days` and `longest_days` give the age, and those older than 14 days are `overdue`. `planned` is what the
@@ -35,6 +41,7 @@ class Places:
     longest_days: float | None
     overdue: int
     planned: float
+    closed: int = 0
 
 
 @dataclass(frozen=True)
@@ -80,14 +87,20 @@ class Month:
 
 
 @dataclass(frozen=True)
-class Departures:
-    """What one member of staff recorded. Of the `corrections`, `raised` is how many raised a chance."""
+class Group:
+    """The people with one value in a column. `label` is None for all the values that fewer than five people have.
 
-    by: str
-    overrides: int
-    corrections: int
-    raised: int
-    passed_over: int
+    `served` have had a place. Days count from arrival, as in `Waits`, and a yes/no lottery has none.
+    """
+
+    label: str | None
+    people: int
+    mean_need: float
+    offered: int
+    served: int
+    waiting: int
+    median_days: float | None
+    served_median_days: float | None
 
 
 def _day(column: str) -> pl.Expr:
@@ -151,6 +164,7 @@ def places(ledger: OpenLedger, record: LedgerRecord, planned: float, today: date
         longest_days=float(max(ages)) if ages else None,
         overdue=sum(age > OVERDUE_DAYS for age in ages),
         planned=planned,
+        closed=counts[PlaceStatus.CLOSED],
     )
 
 
@@ -174,15 +188,18 @@ def bands(draws: pl.DataFrame, plan: Plan) -> list[Band]:
     ]
 
 
+def _waits(today: datetime.date) -> dict[str, pl.Expr]:
+    starts = (pl.col(name).str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False) for name in _SERVICE)
+    return {
+        "waited": pl.when(standing="waiting").then(_days_between(_day("arrived"), pl.lit(today))),
+        "until_served": _days_between(_day("arrived"), pl.min_horizontal(starts)),
+    }
+
+
 def waits(record: LedgerRecord, today: datetime.date) -> list[Waits]:
     """Return the waits of everyone, and then of each of the design cohort's bands, from the highest need down."""
     edges = _band_edges(record.versions[-1].policy.plan)
-    accepted = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
-    rows = record.draws.select(
-        "need",
-        waited=pl.when(standing="waiting").then(_days_between(_day("arrived"), pl.lit(today))),
-        until_served=_days_between(_day("arrived"), accepted),
-    )
+    rows = record.draws.filter(pl.col("standing") != "duplicate").select("need", **_waits(today))
 
     def band(low: float | None, high: float | None) -> Waits:
         inside = pl.col("need").is_between(-1 if low is None else low, 2 if high is None else high, "right")
@@ -197,21 +214,34 @@ def waits(record: LedgerRecord, today: datetime.date) -> list[Waits]:
     return [band(None, None), *(each for each in found if each.draws and len(edges) > 2)]
 
 
-def departures(record: LedgerRecord) -> list[Departures]:
-    step = pl.col("step")
-    first = record.persons.select(draw="number", first="probability")
-    before = pl.coalesce(pl.col("probability").shift().over("draw", "step"), "first")
-    counts = (
-        record.steps.filter(step.is_in(["override", "correction", "corrected", "passed"]))
-        .join(first, on="draw", how="left", maintain_order="left")
-        .with_columns(raised=(step == "corrected") & (pl.col("probability") > before))
-        .group_by("by")
-        .agg(
-            overrides=(step == "override").sum(),
-            corrections=step.is_in(["correction", "corrected"]).sum(),
-            raised=pl.col("raised").sum(),
-            passed_over=(step == "passed").sum(),
+def groups(record: LedgerRecord, column: str, today: datetime.date) -> list[Group]:
+    """Return the figures for each value in a recorded column, with the largest group first."""
+    if (labels := record.corrected_input(column)) is None:
+        names = record.inputs.columns
+        raise field_error(
+            "group",
+            "{} is {}, which is not recorded.{} The ledger has {}. To record a column, give {} when people "
+            "are assigned.",
+            *(opt.GROUP, quoted(column), suggestion(column, names), listed(names) or "nobody yet", opt.KEEP),
         )
-        .sort(-(pl.col("overrides") + pl.col("corrections")).cast(pl.Int64), "by")
+    people = record.persons.with_columns(record.flags["received"], label=labels.str.strip_chars())
+    people = people.filter(pl.col("duplicate_of").is_null()).join(
+        record.draws.select("draw", "offer_dates", *_SERVICE), on="draw", maintain_order="left"
     )
-    return [Departures(*row) for row in counts.iter_rows()]
+    # Spellings that differ only in capitals are one group.
+    people = people.with_columns(pl.col("label").first().over(pl.col("label").str.to_lowercase()))
+    people = people.with_columns(
+        label=pl.when(pl.len().over("label") >= SMALLEST_GROUP).then("label"), **_waits(today)
+    )
+    has_offer = pl.col("offer_dates") != "" if record.is_list else pl.col("offered") == 1
+    figures = people.group_by("label").agg(
+        pl.len(),
+        pl.col("need").mean(),
+        has_offer.sum(),
+        pl.col("received").sum(),
+        pl.col("waited").count().alias("waiting"),
+        pl.col("waited").median(),
+        pl.col("until_served").median().alias("to_service") if record.is_list else pl.lit(None),
+    )
+    in_order = figures.sort(pl.col("label").is_null(), -pl.col("len").cast(pl.Int64), "label")
+    return [Group(*row) for row in in_order.iter_rows()]

@@ -5,13 +5,14 @@ import math
 from needlot import words
 from needlot.lottery.monitoring.gauges import MIN_DRAWS, Gauge
 from needlot.lottery.monitoring.status import Alarms, Status
-from needlot.lottery.monitoring.workload import OVERDUE_DAYS, Places, Waits
+from needlot.lottery.monitoring.workload import OVERDUE_DAYS, SMALLEST_GROUP, Places, Waits
 from needlot.lottery.queries import UnmetCondition
 from needlot.lottery.rules.conditions import comparable
 from needlot.names import listed, quoted, suggestion
 from needlot.options.message import CommandName, Message
 from needlot.report.common.summary import Grid, Summary
-from needlot.words import PRACTICE
+from needlot.report.lottery.departures import departure_grids
+from needlot.words import NEEDS_SEED, PRACTICE
 
 _REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."
 SIZED_FOR_YES_OR_NO = (
@@ -35,15 +36,20 @@ def status_summary(status: Status) -> Summary:
             *first_come_sentences(status),
             drift_sentence(status),
             *study_sentences(status),
+            *group_grids(status),
             *note_counts(status),
-            *departure_grids(status),
+            *departure_grids(status.departures),
         ]
     )
 
 
 def status_actions(status: Status, alarms: Alarms) -> list[str]:
     """Return what needs doing: a list's pending work, then the warnings, then other figures out of range."""
-    found = [*(_list_actions(status.places, alarms.unmet) if status.places else []), *status_warnings(alarms)]
+    found = [
+        *[NEEDS_SEED] * alarms.lacks_seed,
+        *(_list_actions(status.places, alarms) if status.places else []),
+    ]
+    found += status_warnings(alarms)
     advice = "The refit advised above may put this right." if alarms.refit else _WATCH
     low, high = expected_offers(status)
     if not low <= status.offers <= high and not alarms.excess_places:
@@ -74,12 +80,17 @@ def describe_unmet(condition: UnmetCondition) -> str:
     others = suggestion(value, known) or f" People have {listed(known, 5)}." * bool(known)
     return (
         f"Nobody has had {quoted(value)} in the column {quoted(column)}.{others} A place with this condition is "
-        "held until someone does. If it was mistyped, open another place with the right value."
+        "held until someone does. If it was mistyped, close the place, and open another with the right value."
     )
 
 
-def _list_actions(places: Places, unmet: list[UnmetCondition]) -> list[str]:
-    found = list(map(describe_unmet, unmet))
+def _list_actions(places: Places, alarms: Alarms) -> list[str]:
+    found = list(map(describe_unmet, alarms.unmet))
+    found += [
+        f"On {each.day} a place was offered under a condition on {listed(each.columns)} that only {each.meeting} of "
+        f"those waiting met. {each.by} set it. Such a condition can choose a person, so check that it was needed."
+        for each in alarms.narrow
+    ]
     if places.free:
         found.append(Message("Free places that someone is waiting for: {:,}. {}", places.free, _RUN_OFFER))
     if places.overdue:
@@ -128,9 +139,13 @@ def lettings(status: Status) -> int:
 
 def places_opened(status: Status, places: Places) -> str:
     again = lettings(status) - places.opened
-    total = f" With {again:,} let again, that is {lettings(status):,} lettings" if again else ""
+    total = f". With {again:,} let again, that is {lettings(status):,} lettings" if again else ""
+    if places.closed:
+        total = (
+            f". Closed: {places.closed:,}. Lettings, less the places that closed unused: {lettings(status):,}"
+        )
     text = (
-        f"Places opened: {places.opened:,}{'.' * bool(again)}{total}, where the plan has "
+        f"Places opened: {places.opened:,}{total}, where the plan has "
         f"{places.planned:,.0f} by now. Filled: {places.filled:,}. Awaiting a reply: {places.awaiting:,}"
     )
     if places.awaiting:
@@ -219,14 +234,21 @@ def drift_sentence(status: Status) -> str:
     return f"{text} {'That is too little to matter' if drift.p_value < 0.05 else 'Chance explains that'}."
 
 
-def departure_grids(status: Status) -> list[Grid]:
-    header = ["Recorded by", "Overrides", "Corrections", "That raised a chance", "Passed over"]
-    header = header if status.order else header[:-1]
+def group_grids(status: Status) -> list[Grid]:
+    if not status.groups:
+        return []
+    header = [status.group or "", "People", "Mean need", "Offered", "Served", "Share served"]
+    header += ["Median days to a place", "Waiting", "Median days so far"] * bool(status.order)
     rows = [
-        [each.by, *(f"{n:,}" for n in (each.overrides, each.corrections, each.raised, each.passed_over))]
-        for each in status.departures
+        [
+            f"(groups under {SMALLEST_GROUP})" if each.label is None else each.label or "(blank)",
+            *(f"{each.people:,}", f"{each.mean_need:.2f}", f"{each.offered:,}", f"{each.served:,}"),
+            words.percent(each.served / each.people),
+            *(words.count(each.served_median_days), f"{each.waiting:,}", words.count(each.median_days)),
+        ]
+        for each in status.groups
     ]
-    return [Grid("Overrides and corrections", header, [row[: len(header)] for row in rows])] if rows else []
+    return [Grid(f"Who is served, by {status.group}", header, [row[: len(header)] for row in rows])]
 
 
 def study_sentences(status: Status) -> list[str]:

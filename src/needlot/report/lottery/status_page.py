@@ -7,6 +7,7 @@ from needlot.lottery.monitoring.status import Status
 from needlot.options.message import as_flag, spelled
 from needlot.policy.scale import Scale
 from needlot.report.lottery import status as say
+from needlot.report.lottery.departures import departure_grids
 from needlot.report.lottery.status_charts import panels
 
 
@@ -17,7 +18,7 @@ def status_page(status: Status, scale: Scale) -> dict[str, Any]:
         "figures": _figures(status),
         "panels": panels(status, scale),
         "study": say.study_sentences(status),
-        "record": [say.state(status), *say.note_counts(status), *say.departure_grids(status)],
+        "record": [say.state(status), *say.note_counts(status), *departure_grids(status.departures)],
     }
 
 
@@ -25,7 +26,7 @@ def _figures(status: Status) -> list[tuple[str, str]]:
     found = [(f"{status.people:,}", "People recorded")]
     if places := status.places:
         found.append((f"{status.standings.get('waiting', 0):,}", "Waiting (a household is one)"))
-        found.append((f"{places.filled:,} of {places.opened:,}", "Places filled"))
+        found.append((f"{places.filled:,} of {places.opened - places.closed:,}", "Places filled"))
         found.append((f"{places.awaiting:,}", "Offers that await a reply"))
         return found
     capacity = f" of {status.capacity:,}" if status.capacity else ""
