@@ -3,7 +3,7 @@
 from statistics import NormalDist
 
 from needlot import __version__, words
-from needlot.lottery.rules.draw import SCHEME
+from needlot.lottery.rules.draw import scheme
 from needlot.lottery.version import Version
 from needlot.options.message import as_flag, spelled
 from needlot.policy.file import Plan
@@ -18,7 +18,17 @@ _AT_MARGIN = (
     'The effect of being offered a place at the margin, which answers "would more places help?". It is the '
     "average effect weighted by p(1-p), where p is each person's recorded chance (the overlap-weighted effect)."
 )
-_FIRST_CHANCE = "Someone whose inputs are corrected keeps their first chance and first draw in the analysis."
+_FIRST_CHANCE = (
+    "Someone whose inputs are corrected keeps their first chance and first draw in the analysis, and so does someone "
+    "who is found ineligible or dies. A person under two ids is analysed by the earlier draw, with the service and "
+    "events of both; the later ids are left out, and counted by arm."
+)
+_PUBLISH = (
+    "Publish the head from `needlot lottery verify` at regular times, such as monthly, with the table of departures. "
+    "An auditor who has a backup and the key can then check every seal, draw and offer, and any notice's receipt. "
+    "Nothing here proves that the scores and replies were true, that everyone who came was entered, or that someone "
+    "who holds the key did not use it to choose a person's id."
+)
 _MODEL = (
     "the outcome model is a ridge regression on the score, cross-fitted in five folds, and averaged over several "
     "splits in a small trial."
@@ -56,7 +66,7 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         "Design": f"A need-based lottery (Wilder and Welle, 2025) on the score {rules.score.column}, with targeting of "
         f"{words.percent(plan.targeting)} under {limits}. Chances in the lottery lie within "
         f"{words.share(rules.gamma)}-{words.share(1 - rules.gamma)}. Each person or household is drawn once, "
-        f"by HMAC-SHA256 (needlot's draw scheme {SCHEME}). Any change of policy is recorded with its reason, "
+        f"by HMAC-SHA256 (needlot's draw scheme {scheme(version)}). Any change of policy is recorded with its reason, "
         "and leaves earlier chances as they were.",
         "Sample size": _sample_size(version),
         "Estimator": "Augmented inverse probability weighting with the recorded chances, never re-estimated or "
@@ -65,6 +75,7 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
         f"Secondary: {for_everyone}the effect on those whom the offer moved, and by band of need.",
         "Missing outcomes": _MISSING,
         "Early looks": _early_looks(plan),
+        "What to publish": f"{_before_drawing(version)} {_PUBLISH}",
     }
     if version.order:
         sections |= _list_sections(version, version.order, sections["Design"])
@@ -85,6 +96,19 @@ def analysis_plan(version: Version, key_fingerprint: str) -> str:
     rows = [f"{name:<{width}} {each}" for name, each in fingerprints.items()]
     lines.append("\n".join(["Fingerprints (SHA-256)", *rows]))
     return "\n\n".join(lines) + "\n"
+
+
+def _before_drawing(version: Version) -> str:
+    if not version.public_seed:
+        return (
+            "Publish this plan before the first draw. This lottery has no public seed, so it cannot prove that its "
+            "key was not chosen from many to favour someone. A public seed is recommended, and needs a new ledger."
+        )
+    return (
+        f'The draws rest on the key and on a public seed, chosen so: "{version.public_seed}". Publish this plan, with '
+        "the key's fingerprint, before the seed is chosen, and then publish the seed. Nobody can then have picked a "
+        "key that favours someone."
+    )
 
 
 def _interval(plan: Plan) -> str:

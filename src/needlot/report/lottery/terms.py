@@ -28,7 +28,13 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 
 def opening_lines(version: Version) -> list[str]:
-    lines = [f"Time zone: {version.time_zone}"]
+    unseeded = Message(
+        "It has no public seed, so it cannot prove that its key was not chosen to favour someone. To prove that, "
+        "open a new ledger with {} before anyone is drawn.",
+        opt.PUBLIC_SEED,
+    )
+    seeded = f"Publish the key's fingerprint before the seed is chosen. {words.NEEDS_SEED}"
+    lines = [f"Time zone: {version.time_zone}", seeded if version.public_seed else unseeded]
     if version.capacity:
         lines.append(
             Message(
