@@ -13,7 +13,7 @@ from needlot.options import lottery
 from needlot.options.kinds import Switch
 
 COMMANDS = {
-    each.run.__name__: each
+    f"{each.run.__module__}.{each.run.__name__}": each
     for name, module in list(sys.modules.items())
     if name.startswith("needlot.cli.")
     for each in vars(module).values()
@@ -79,5 +79,5 @@ def test_values_are_compared_once_parsed(cli):
 
 def test_an_environment_variable_is_one_value_and_yields_to_the_flag(monkeypatch):
     monkeypatch.setenv("NEEDLOT_KEY_FILE", "my keys/a.key")
-    parse, _ = parser_of(COMMANDS["verify"])
+    parse, _ = parser_of(COMMANDS["needlot.cli.backup.verify"])
     assert [parse(lottery.KEY).as_posix(), parse(lottery.KEY, "b.key").name] == ["my keys/a.key", "b.key"]

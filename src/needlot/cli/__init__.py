@@ -7,7 +7,20 @@ from typing import Annotated
 import typer
 
 from needlot import __version__
-from needlot.cli import analyze, backup, chances, demo, design, lottery, offer, person, score, serve, study
+from needlot.cli import (
+    analyze,
+    backup,
+    chances,
+    demo,
+    design,
+    lottery,
+    offer,
+    person,
+    repair,
+    score,
+    serve,
+    study,
+)
 from needlot.cli.output import print_stderr
 from needlot.errors import NeedlotError
 
@@ -53,9 +66,13 @@ for _command in (
 app.add_typer(_lottery := _new_group("Run the lottery, in a ledger."), name="lottery")
 for _command in (
     lottery.open_,
+    lottery.seed,
     lottery.assign,
     offer.offer,
     *person.COMMANDS,
+    repair.undo,
+    repair.close,
+    lottery.list_,
     lottery.status,
     lottery.amend,
     lottery.export,

@@ -1,16 +1,22 @@
 """needlot lottery"""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING
 from warnings import catch_warnings
+
+import typer
 
 import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_TABLE, READING, file, file_argument
 from needlot.cli.output import emit_recorded, emit_table, print_stderr, show, write_out
+from needlot.errors import NeedlotError
+from needlot.lottery.options import STANDING
 from needlot.names import listed, quoted
 from needlot.options import Option, OptionValues
 from needlot.options import lottery as opt
@@ -19,13 +25,16 @@ from needlot.report.common.summary import Grid, Summary
 from needlot.words import PRACTICE
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from needlot.lottery.version import Version
 
 LEDGER = Option("location", Text("LEDGER"), "A ledger's file, or a postgresql:// URL.", required=True)
 PEOPLE = file_argument("PEOPLE", "A table with ids and the policy's columns, or the scorecard's.")
+DIGITS = Option("digits", Text("DIGITS"), "At least 20. Spaces are ignored.", required=True, repeatable=True)
 FIRST_POLICY = replace(opt.POLICY, required=True)
 PLAN = Option("plan", FileName(), "Where the analysis plan goes; else beside the ledger.")
-_SETTINGS = (opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.TIME_ZONE)
+_SETTINGS = (opt.PUBLIC_SEED, opt.SCORECARD, opt.CAPACITY, opt.PRACTICE, opt.CASE_MATTERS, opt.TIME_ZONE)
 _LIST = (opt.WAITING_LIST, opt.ORDER, opt.LINE)
 _MEASURED = (opt.OUTCOME, opt.WITHIN)
 _IF_UNWRITTEN = (
@@ -103,12 +112,35 @@ def open_(given: OptionValues) -> None:
             "plan": str(plan),
             "practice": ledger.practice,
             "time_zone": version.time_zone,
+            "public_seed": version.public_seed,
             "waiting_list": bool(version.order),
             "order": version.order,
             "outcome": version.outcome,
             "within": version.within and str(version.within),
         }
         show(summary, figures | card, given[JSON])
+
+
+@command(
+    LEDGER,
+    DIGITS,
+    sections={"Usual options": (JSON,), **WHO},
+    example="needlot lottery seed lottery.db 31415 92653 58979 32384",
+)
+def seed(given: OptionValues) -> None:
+    """Record the public seed, once and for good. Draws can then begin."""
+    from needlot.lottery.commands.terms import seed
+
+    digits, by = "".join("".join(given.each(DIGITS)).split()), given.get(opt.BY)
+    shown = " ".join(wrap(digits, 5))
+    with connect(given) as ledger:
+        if sys.stdin.isatty() and seed(ledger, digits, by, preview=True):
+            question = f"The seed is {shown} ({len(digits)} digits). It can never be changed. Record it?"
+            if not typer.confirm(question, err=True):
+                raise NeedlotError("The seed was not recorded. Run the command again with the right digits.")
+        state = "is recorded" if seed(ledger, digits, by) else "was recorded already"
+        summary = ledger_summary(ledger, f"The seed {shown} {state}. Publish it. Draws can begin.")
+        show(summary, {"seed": digits, "practice": ledger.practice}, given[JSON])
 
 
 @command(
@@ -152,13 +184,13 @@ def assign(given: OptionValues) -> None:
 
 @command(
     LEDGER,
-    sections={"Usual options": (opt.ARRIVALS_PER_MONTH, JSON, opt.KEY)},
+    sections={"Usual options": (opt.GROUP, opt.ARRIVALS_PER_MONTH, JSON, opt.KEY)},
     example="needlot lottery status lottery.db",
 )
 def status(given: OptionValues) -> None:
     """Show how the lottery is going. Needs no key."""
     with connect(given) as ledger:
-        found = ledger.status(given.get(opt.ARRIVALS_PER_MONTH))
+        found = ledger.status(**given.keywords((opt.ARRIVALS_PER_MONTH, opt.GROUP)))
     show(found.summary(), found.to_dict(), given[JSON])
 
 
@@ -217,6 +249,28 @@ def amend(given: OptionValues) -> None:
 def export(given: OptionValues) -> None:
     """Write the analysis table. Needs no key."""
     with connect(given) as ledger:
-        emit_table(ledger.export(), given.get(OUT_TABLE))
-        if ledger.practice:
-            print_stderr(PRACTICE)
+        _emit(ledger, ledger.export(), given)
+
+
+@command(
+    LEDGER,
+    sections={"Usual options": (STANDING, opt.LIST_PLACES, OUT_TABLE, JSON, opt.KEY)},
+    example="needlot lottery list list.db --standing offered --out offers.xlsx",
+)
+def list_(given: OptionValues) -> None:
+    """List people by standing, or places by state. Needs no key."""
+    with connect(given) as ledger:
+        table = ledger.list(given.get(STANDING), places=given[opt.LIST_PLACES])
+        if OUT_TABLE in given or not given[JSON]:
+            _emit(ledger, table, given)
+        if given[JSON]:
+            rows = {"places" if given[opt.LIST_PLACES] else "people": table.to_dicts()}
+            show(Summary([]), rows | {"practice": ledger.practice}, as_json=True)
+
+
+def _emit(ledger: "nl.Ledger", table: "pl.DataFrame", given: OptionValues) -> None:
+    from needlot.lottery.queries import file_of
+
+    emit_table(table, given.get(OUT_TABLE), file_of(ledger), ledger.key_path)
+    if ledger.practice:
+        print_stderr(PRACTICE)

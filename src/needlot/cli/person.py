@@ -1,5 +1,6 @@
 """needlot lottery note, correct and lookup: what happens to a person after their draw."""
 
+import datetime
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,26 +16,32 @@ from needlot.lottery.options import KIND
 from needlot.names import fold, quoted
 from needlot.options import Option, OptionValues, input_error
 from needlot.options import lottery as opt
-from needlot.options.kinds import FileName, Names, Text
+from needlot.options.kinds import Day, FileName, Names, Text
 
 if TYPE_CHECKING:
     from needlot.lottery.commands.note import NoteRow
     from needlot.lottery.version import Version
     from needlot.tables import Table
 
-Changes = dict[str, dict[str, Any]]
+# Each id's right values, the table that they came from, and each one's right day of arrival if that was given.
+Corrections = tuple[dict[str, dict[str, Any]], "Table | None", list[datetime.date]]
 PERSON_ID = Option("id", Text("ID"), "The person's id.", required=True)
 ID_OR_COLUMN = replace(PERSON_ID, help="The person's id; or, with a table of people, its column of ids.")
 PEOPLE = Option("people", FileName(), "Do this for everyone in this table.")
 REASON = replace(
-    opt.REASON, required=False, help="Why, for the record. Of a list's steps, only passed needs one."
+    opt.REASON,
+    required=False,
+    help="Why, for the record. Of the steps, passed, ineligible and duplicate need one.",
 )
 DATE = Option("date", Text("DATE"), "The day, if not today; or, with a table of people, its column of days.")
+OF = replace(opt.OF, help="A duplicate's other id; or, with a table of people, its column of such ids.")
+ARRIVED = replace(
+    DATE, name="arrived", help="The right day of arrival; or, with a table of people, its column of days."
+)
 VALUES = Option(
     "set",
     Text("COL=VALUE"),
     "A column and its right value; or, with a table of people, a column to take from it.",
-    required=True,
     repeatable=True,
 )
 
@@ -52,10 +59,17 @@ def _read_people(
     return table, read_ids(table, given[ID_OR_COLUMN], for_ever=True).to_list()
 
 
+def _column_or_day(given: OptionValues, option: Option[str]) -> tuple[str | None, datetime.date | None]:
+    when = given.get(option)
+    if when is None or (PEOPLE in given and any(map(str.isalpha, when))):
+        return when, None
+    return None, Day().check(option, when)
+
+
 @command(
     LEDGER,
     sections={
-        "Usual options": (ID_OR_COLUMN, KIND, REASON, DATE, opt.RECEIVED, PEOPLE, opt.REFERENCE, JSON),
+        "Usual options": (ID_OR_COLUMN, KIND, REASON, DATE, OF, opt.RECEIVED, PEOPLE, opt.REFERENCE, JSON),
         **WHO,
         **READING,
     },
@@ -75,6 +89,7 @@ def note(given: OptionValues) -> None:
         added = add_notes(ledger, rows, request, given.get(opt.REFERENCE), given.get(opt.BY))
         repeats = len({row.id for row in rows}) - added.count
         lines = [f"Notes added: {added.count:,}." + f" Already recorded: {repeats:,}." * (repeats > 0)]
+        lines += added.effects
         if added.count and version.order and given[KIND] not in NEVER_FREE_A_PLACE:
             lines.append("Run `needlot lottery offer` to offer any place that is now free.")
         summary = ledger_summary(ledger, *lines, warnings=[*notes, *added.warnings])
@@ -86,14 +101,14 @@ def _note_rows(given: OptionValues, version: "Version") -> tuple[list["NoteRow"]
     from needlot.lottery.commands.note import NoteRow
     from needlot.lottery.rules.conditions import comparable
     from needlot.tables.dates import STEP, read_dates
+    from needlot.tables.ids.column import read_ids
 
-    when = given.get(DATE)
-    column = when if PEOPLE in given and when and any(map(str.isalpha, when)) else None
-    day = None if column else opt.DATE.optional(when)
+    column, day = _column_or_day(given, DATE)
     if PEOPLE not in given:
-        return [NoteRow(given[ID_OR_COLUMN], day)], []
-    table, ids = _read_people(given, *filter(None, [column]), optional=["place", "date"])
+        return [NoteRow(given[ID_OR_COLUMN], day, of=given.get(OF))], []
+    table, ids = _read_people(given, *filter(None, [column, given.get(OF)]), optional=["place", "date"])
     days = read_dates(table, column, use=STEP, zone=version.zone).tolist() if column else [day] * len(ids)
+    others = read_ids(table, given[OF], for_ever=True).to_list() if OF in given else [None] * len(ids)
     places: list[Any] = [None] * len(ids)
     offered = places
     if version.order and table.has("place"):
@@ -101,13 +116,13 @@ def _note_rows(given: OptionValues, version: "Version") -> tuple[list["NoteRow"]
         if table.has("date") and not (column and table.name(column) == table.name("date")):
             with suppress(NeedlotError):  # the place alone is then enough
                 offered = read_dates(table, "date", None, use=STEP).tolist()
-    return list(map(NoteRow, ids, days, places, offered)), table.notes
+    return list(map(NoteRow, ids, days, places, offered, others)), table.notes
 
 
 @command(
     LEDGER,
     sections={
-        "Usual options": (ID_OR_COLUMN, VALUES, opt.REASON, PEOPLE, opt.REFERENCE, JSON),
+        "Usual options": (ID_OR_COLUMN, VALUES, ARRIVED, opt.REASON, PEOPLE, opt.REFERENCE, JSON),
         **WHO,
         **READING,
     },
@@ -119,46 +134,61 @@ def correct(given: OptionValues) -> None:
     from needlot.lottery.queries import version_in_force
     from needlot.report.lottery.person import correction_summary
 
-    changes, source = _changes_from_table(given) if PEOPLE in given else _typed_changes(given)
+    if VALUES not in given and ARRIVED not in given:
+        raise input_error("There is nothing to correct. Give {} or {}.", VALUES, ARRIVED)
     with connect(given) as ledger:
+        version = version_in_force(ledger)
+        changes, source, days = (
+            _changes_from_table(given, version) if PEOPLE in given else _typed_changes(given)
+        )
         reference, by = given.get(opt.REFERENCE), given.get(opt.BY)
-        answers, warnings = correct(ledger, changes, given[opt.REASON], reference, by, source)
+        answers, warnings = correct(ledger, changes, given[opt.REASON], reference, by, source, days)
         figures = {"answers": [answer._asdict() for answer in answers], "practice": ledger.practice}
-        show(correction_summary(answers, version_in_force(ledger), warnings), figures, given[JSON])
+        show(correction_summary(answers, version, warnings), figures, given[JSON])
 
 
-def _typed_changes(given: OptionValues) -> tuple[Changes, "Table"]:
+def _typed_changes(given: OptionValues) -> Corrections:
     from needlot.tables.reading import typed_row
 
-    pairs = opt.SET.each(given.each(VALUES))
-    [(column, times)] = Counter(fold(column) for column, _ in pairs).most_common(1)
-    if times > 1:
-        raise input_error("{} names {} more than once. Give it one value.", opt.SET, quoted(column))
+    pairs, (_, day) = opt.SET.each(given.each(VALUES)), _column_or_day(given, ARRIVED)
+    for column, times in Counter(fold(column) for column, _ in pairs).items():
+        if times > 1:
+            raise input_error("{} names {} more than once. Give it one value.", opt.SET, quoted(column))
     change = {column: value or None for column, value in pairs}
-    return {given[ID_OR_COLUMN]: change}, typed_row(dict(pairs), file("The correction", given))
+    source = typed_row(dict(pairs), file("The correction", given)) if pairs else None
+    return {given[ID_OR_COLUMN]: change}, source, [day] if day else []
 
 
-def _changes_from_table(given: OptionValues) -> tuple[Changes, "Table"]:
+def _changes_from_table(given: OptionValues, version: "Version") -> Corrections:
     import polars as pl
 
+    from needlot.tables.dates import ARRIVAL, read_dates
+
     columns = [column for each in given.each(VALUES) for column in Names().check(VALUES, each)]
-    if not columns or any("=" in column for column in columns):
+    if (VALUES in given and not columns) or any("=" in column for column in columns):
         raise input_error(
             "With {}, {} names the columns to take, as in {}.", PEOPLE, VALUES, VALUES.set_to("risk")
         )
-    table, ids = _read_people(given, *columns)
+    dated, day = _column_or_day(given, ARRIVED)
+    table, ids = _read_people(given, *columns, *filter(None, [dated]))
+    days = read_dates(table, dated, use=ARRIVAL, zone=version.zone).tolist() if dated else [day] * len(ids)
     values = {}
     for column in columns:
         table.refuse_errors(column)
         values[column] = table.text(column).to_list()
-    changes: Changes = {}
+    changes: dict[str, dict[str, Any]] = {}
+    arrivals: dict[str, datetime.date | None] = {}
     for row, id in enumerate(ids):
         change = {column: values[column][row] for column in columns}
-        if changes.setdefault(id, change) != change:
+        if (changes.setdefault(id, change), arrivals.setdefault(id, days[row])) != (change, days[row]):
             raise NeedlotError(
                 f"{table.source} gives different values for the id {quoted(id)}. Keep one row."
             )
-    return changes, table.take(pl.Series(ids).is_first_distinct().to_numpy())
+    return (
+        changes,
+        table.take(pl.Series(ids).is_first_distinct().to_numpy()),
+        list(filter(None, arrivals.values())),
+    )
 
 
 @command(

@@ -16,12 +16,15 @@ from needlot.lottery.commands.assign import assign, check
 from needlot.lottery.commands.correct import correct
 from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.commands.offer import offer
-from needlot.lottery.commands.terms import amend, as_policy, as_scorecard, list_settings, opening_terms
+from needlot.lottery.commands.repair import close, undo
+from needlot.lottery.commands.terms import amend, as_policy, as_scorecard, list_settings, opening_terms, seed
 from needlot.lottery.credentials.tokens import Tokens
 from needlot.lottery.intake.batch import read_batch
 from needlot.lottery.monitoring.export import export
+from needlot.lottery.monitoring.lists import manager_list
 from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.status import Status, status
+from needlot.lottery.options import STANDING
 from needlot.lottery.results import Answer, Assignment, BatchCheck, Offer, Offers
 from needlot.lottery.rules.decide import OfferRequest
 from needlot.lottery.storage import keys
@@ -82,6 +85,7 @@ class Ledger(LedgerBase):
         practice: bool = False,
         case_matters: bool = False,
         time_zone: str | None = None,
+        public_seed: str | None = None,
         key: PathLike | None = None,
         by: str | None = None,
     ) -> "Ledger":
@@ -100,6 +104,8 @@ class Ledger(LedgerBase):
             practice: Mark the ledger, and all its answers, as practice.
             case_matters: Ids that differ only in capitals are different people, as Salesforce's are.
             time_zone: Where "today" is, such as "America/Chicago". By default it is this machine's zone.
+            public_seed: How a public seed will be chosen, such as "Twenty dice, at the board meeting of 3 March".
+                Nobody is drawn until `seed` records it, so nobody can have chosen a key that suits them.
             key: Where to write the key, if not in its usual place.
             by: Who is doing this, for the record.
         """
@@ -114,6 +120,7 @@ class Ledger(LedgerBase):
             outcome=opt.OUTCOME.optional(outcome),
             within=opt.WITHIN.optional(within),
             time_zone=opt.TIME_ZONE.optional(time_zone),
+            public_seed=opt.PUBLIC_SEED.optional(public_seed),
         )
         create(location, terms, keys.new_key(), key, by)
         ledger = cls(location, key, policy.allocator.functions)
@@ -129,9 +136,26 @@ class Ledger(LedgerBase):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def close(self) -> None:
-        """Let go of the database. The lottery itself stays open."""
-        self.journal.store.close()
+    def close(
+        self,
+        place: int | Sequence[int] | None = None,
+        reason: str | None = None,
+        *,
+        reference: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        """Close a waiting list's place. With no arguments, let go of the database; the lottery stays open.
+
+        Args:
+            place: Its number, or several. One that is on offer or taken closes when it is next free.
+            reason: Why, for the record.
+            reference: Your name for this request. Repeating it records nothing more.
+            by: Who is doing this, for the record.
+        """
+        if place is None and reason is None:
+            self.journal.store.close()
+        else:
+            close(self, opt.PLACE.check(place), reason, reference, by)
 
     @property
     def practice(self) -> bool:
@@ -152,6 +176,15 @@ class Ledger(LedgerBase):
     def tokens(self) -> Tokens:
         """The credentials with which people and systems use this ledger's service."""
         return Tokens(self)
+
+    def seed(self, digits: str, *, by: str | None = None) -> None:
+        """Record the public seed that `open` announced, once and for good. Draws can then begin.
+
+        Args:
+            digits: At least 20 digits. Spaces are ignored.
+            by: Who is doing this, for the record.
+        """
+        seed(self, digits, by)
 
     def assign(
         self,
@@ -261,6 +294,7 @@ class Ledger(LedgerBase):
         *,
         received: bool | None = None,
         date: Day | Sequence[Day] | None = None,
+        of: str | None = None,
         reference: str | None = None,
         by: str | None = None,
     ) -> int:
@@ -270,27 +304,53 @@ class Ledger(LedgerBase):
 
         Args:
             id: One person's id, or a list of them. If one is refused, none is added.
-            kind: A step: "accepted", "declined", "unreachable", "passed", "left", "returned" or "ended". Or
-                "override", "withdrawal", "take-up", or "correction", which only remarks: see `correct`.
-            reason: Why, for the record. Of the steps, only "passed" needs one.
+            kind: A step: "accepted", "declined", "unreachable", "passed", "left", "returned", "ended",
+                "ineligible", "died" or "duplicate". Or "override", "withdrawal", "take-up", or "correction",
+                which only remarks: see `correct`.
+            reason: Why, for the record. Of the steps, "passed", "ineligible" and "duplicate" need one.
             received: Whether they had the service. If not given, yes for take-up, and the opposite of the
                 offer for an override.
             date: The day, such as "2027-03-01", if not today; or a list with a day for each id.
+            of: A duplicate's other id. The id that was recorded first stands, and either finds it.
             reference: Your name for this request. Repeating it records nothing more.
             by: Who is doing this, for the record.
         """
         ids = id if isinstance(id, list | tuple) else [id]
-        rows = list(map(NoteRow, ids, _days(date, len(ids))))
+        rows = [NoteRow(each, day, of=of) for each, day in zip(ids, _days(date, len(ids)), strict=True)]
         added = add_notes(self, rows, note_request(kind, reason, received), reference, by)
         _warn(added.warnings)
         return added.count
 
+    def undo(self, id: str, reason: str, *, reference: str | None = None, by: str | None = None) -> Answer:
+        """Cancel a person's latest step, and give their answer. Repeating it cancels the step before.
+
+        They regain their place if it is still free; a `UserWarning` says if it is not. An offer cannot be undone.
+
+        Args:
+            id: The person's id.
+            reason: Why, for the record.
+            reference: Your name for this request. Repeating it records nothing more.
+            by: Who is doing this, for the record.
+
+        Example:
+            >>> import needlot as nl
+            >>> policy = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve().policy
+            >>> with nl.Ledger.open("list.db", policy, waiting_list=True, practice=True) as ledger:
+            ...     joined, offers = ledger.assign({"id": "A1", "risk": 0.4}), ledger.offer(1)
+            ...     added = ledger.note("A1", "declined")
+            ...     ledger.undo("A1", "Clicked on the wrong person").standing
+            'offered'
+        """
+        _warn(undo(self, id, reason, reference, by).warnings)
+        return self.lookup(id)
+
     def correct(
         self,
         id: str,
-        set: Mapping[str, Any],
-        reason: str,
+        set: Mapping[str, Any] | None = None,
+        reason: str | None = None,
         *,
+        arrived: Day | None = None,
         reference: str | None = None,
         by: str | None = None,
     ) -> Answer:
@@ -301,7 +361,8 @@ class Ledger(LedgerBase):
         Args:
             id: The person's id.
             set: The right values, by column.
-            reason: Why, for the record.
+            reason: Why, for the record. It is required.
+            arrived: The right day of arrival. The order of a list does not change.
             reference: Your name for this request. Repeating it records nothing more.
             by: Who is doing this, for the record.
 
@@ -314,7 +375,10 @@ class Ledger(LedgerBase):
             'waiting'
         """
         values = dict(set if isinstance(set, Mapping) else opt.SET.each(set))
-        (answer,), cautions = correct(self, {id: values}, reason, reference, by)
+        days = [] if arrived is None else [opt.DATE.kind.check(opt.ARRIVED, arrived)]
+        (answer,), cautions = correct(
+            self, {id: values}, opt.REASON.check(reason), reference, by, arrivals=days
+        )
         _warn(cautions)
         return answer
 
@@ -364,7 +428,7 @@ class Ledger(LedgerBase):
         return number
 
     def verify(self, head: str | None = None) -> Verification:
-        """Replay every seal, chance and draw. `head`, from an earlier verification, also exposes a cut-off tail."""
+        """Replay every seal, chance and draw. `head`, an earlier one or a notice's receipt, must still be there."""
         return verify(self.journal.store, self.journal.key, self.journal.functions, head)
 
     def backup(self, out: PathLike) -> Verification:
@@ -375,9 +439,14 @@ class Ledger(LedgerBase):
         """
         return backup(self.journal, out)
 
-    def status(self, arrivals_per_month: float | None = None) -> Status:
-        """Is the lottery going as designed? `arrivals_per_month` sets the pace for the projected date."""
-        return status(self, arrivals_per_month)
+    def status(self, arrivals_per_month: float | None = None, *, group: str | None = None) -> Status:
+        """Is the lottery going as designed?
+
+        Args:
+            arrivals_per_month: The pace for the projected date.
+            group: Also show who is served, and how soon, by this recorded column.
+        """
+        return status(self, arrivals_per_month, opt.GROUP.optional(group))
 
     def export(self) -> pl.DataFrame:
         """The analysis table: one row for each person."""
@@ -386,6 +455,16 @@ class Ledger(LedgerBase):
     def plan(self) -> str:
         """The analysis plan, as it stood at opening."""
         return report.analysis_plan(self.journal.versions()[0], self.key_fingerprint)
+
+    # Last, since its name hides the built-in one from the annotations after it.
+    def list(self, standing: str | None = None, *, places: bool = False) -> pl.DataFrame:
+        """A table of people, by date and id. It gives no hint of a ticket.
+
+        Args:
+            standing: List only those who stand so, such as "offered".
+            places: List a waiting list's places instead, with the state of each.
+        """
+        return manager_list(read_record(self), STANDING.optional(standing), places)
 
 
 def _days(given: Day | Sequence[Day | None] | None, count: int) -> list[datetime.date | None]:
