@@ -127,13 +127,13 @@ def test_amendments_keep_a_scorecard_and_the_format_is_declared(tmp_path, policy
     with nl.Ledger.open(path := tmp_path / "l.db", policy) as ledger:
         ledger.assign(arrivals(0, 5))
         ledger.amend(None, "More room", capacity=50)
-        assert ledger.backup(tmp_path / "one.db") and declared(path) == declared(tmp_path / "one.db") == 3
+        assert ledger.backup(tmp_path / "one.db") and declared(path) == declared(tmp_path / "one.db") == 4
         ledger.amend(None, "Walk-ins", scorecard=card())
         ledger.amend(None, "More room", capacity=60)
         assert ledger.assign(four()).table["risk"].to_list() == RISKS
         ledger.amend(None, "Refitted", scorecard=card(-100))
         assert ledger.assign(four() | {"id": list("aefg")}).table["risk"][:2].to_list() == [0.2, 0.888889]
-        assert ledger.backup(tmp_path / "two.db") and declared(path) == declared(tmp_path / "two.db") == 3
+        assert ledger.backup(tmp_path / "two.db") and declared(path) == declared(tmp_path / "two.db") == 4
         assert ledger.export()["stays"].null_count() == 7
         run_sql(str(path), "update needlot_ledger set format = 1")
         assert ledger.verify().first_bad_entry == 1
@@ -149,7 +149,7 @@ def test_a_copy_has_the_format_in_either_database(location, policy, tmp_path):
         ledger.amend(None, "Walk-ins", scorecard=card())
         ledger.assign(four())
         assert ledger.verify() and ledger.backup(tmp_path / "copy.db")
-    assert declared(tmp_path / "copy.db") == 3
+    assert declared(tmp_path / "copy.db") == 4
 
 
 def test_the_command_line(cli, policy):
