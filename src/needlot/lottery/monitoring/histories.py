@@ -59,11 +59,10 @@ class Histories:
             standing = state.draws[draw.shares or draw.number].standing
             if not moves or (moves[-1].standing, moves[-1].shares) != (standing, draw.shares):
                 day = entry.day if is_join else after.since
-                own = not draw.shares and not (
-                    isinstance(event, events.PlaceInherited) and standing in SERVED
-                )
-                day = max(day, moves[-1].day) if moves and not own else day
-                moves.append(_Move(entry.number, day, standing, draw.shares, own))
+                takes_over = isinstance(event, events.PlaceInherited) and standing in SERVED
+                if takes_over and moves:  # the service before that is shared already
+                    day = max(day, moves[-1].day)
+                moves.append(_Move(entry.number, day, standing, draw.shares, not (draw.shares or takes_over)))
 
     def draws(self) -> pl.DataFrame:
         """Return each draw's standing, its offers, and its spells of service as text."""
