@@ -46,11 +46,30 @@ def offering_again(ledger):
     return 1e3 * np.median(times)
 
 
+def offering_after_repairs(ledger):
+    """Each turn leaves an undone step, a closed place and a merged id behind it."""
+    times = []
+    for turn in range(TURNS):
+        made = []
+        times.append(seconds(lambda made=made: made.extend(ledger.offer(1).offers)))
+        ledger.note(made[0].id, "declined")
+        ledger.undo(made[0].id, "Wrong person")
+        ledger.close(made[0].place, "Opened twice")
+        ledger.note(made[0].id, "duplicate", "Same person", of=str(turn))
+    return 1e3 * np.median(times)
+
+
 def measure(name, location):
     with nl.Ledger.open(location, policy, waiting_list=True) as ledger:
         report(f"{name}: putting {WAITING:,} on the list", seconds(lambda: fill(ledger)), "s")
         report("  the next offer", offering(ledger, None, 1), "ms", below=20)
         report("  of a place that was declined", offering_again(ledger), "ms", below=20)
+        report(
+            "  among undone steps, closed places and merged ids",
+            offering_after_repairs(ledger),
+            "ms",
+            below=20,
+        )
         report("  of a place for 1 in 100", offering(ledger, "veteran=yes", 1), "ms", below=20)
         report("  of a place for nobody, which is held", offering(ledger, "veteran=other", 0), "ms", below=20)
         report(f"  the next offer, with {TURNS} places held", offering(ledger, None, 1), "ms", below=20)
