@@ -4,13 +4,13 @@ import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from needlot.lottery.rules import events
 from needlot.lottery.rules.events import Entry, Event
-from needlot.lottery.rules.state import SERVED, STEPS, Draw, Standing, State
+from needlot.lottery.rules.state import SERVED, STEPS, Draw, Member, Standing, State
 
 # Where an offer leads by the person's own reply or circumstances, and not by a manager's choice.
 _ANSWERS = {
@@ -41,74 +41,73 @@ class Histories:
     def __init__(self, state: State) -> None:
         self._state = state
         self._moves: dict[int, list[_Move]] = {}
+        self._merged: set[int] = set()  # the draws of both ids of each duplicate
+        # The rows that `tables` last gave, and the draws whose rows have changed since.
+        self._draws: dict[int, tuple[Any, ...]] = {}
+        self._people: dict[str, tuple[Any, ...]] = {}
+        self._changed: set[int] = set()
 
     def add(self, entry: Entry[Event], before: Draw) -> None:
-        state, event = self._state, entry.event
-        after, is_join = state.draws[before.number], isinstance(event, events.HouseholdJoined)
-        for draw in {
-            each.number: each for each in (after, *state.partners(before), *state.partners(after))
-        }.values():
+        state, event, after = self._state, entry.event, self._state.draws[before.number]
+        if isinstance(event, events.StepTaken) and event.of:
+            self._merged |= {after.number, state.people[event.of]}
+        for draw in (after, *state.partners(before), *state.partners(after)):
+            self._changed.add(draw.number)
             moves = self._moves.setdefault(draw.number, [])
             if isinstance(event, events.StepUndone) and before.latest and before.latest.entry == event.step:
-                never_joined = draw is after and before.joined != after.joined
-                moves[:] = (
-                    each
-                    for each in moves
-                    if each.entry != event.step and not (never_joined and each.entry > event.step)
-                )
+                # A draw that never joined a household shared none of its later service either.
+                last = entry.number if draw is after and before.joined != after.joined else event.step
+                moves[:] = (each for each in moves if not event.step <= each.entry <= last)
             standing = state.draws[draw.shares or draw.number].standing
             if not moves or (moves[-1].standing, moves[-1].shares) != (standing, draw.shares):
-                day = entry.day if is_join else after.since
+                day = entry.day if isinstance(event, events.HouseholdJoined) else after.since
                 takes_over = isinstance(event, events.PlaceInherited) and standing in SERVED
                 if takes_over and moves:  # the service before that is shared already
                     day = max(day, moves[-1].day)
                 moves.append(_Move(entry.number, day, standing, draw.shares, not (draw.shares or takes_over)))
 
-    def draws(self) -> pl.DataFrame:
-        """Return each draw's standing, its offers, and its spells of service as text."""
-        state, rows, merged = self._state, [], self._service_of_duplicates()
-        for number, moves in self._moves.items():
-            offers = [
-                pair for pair in _with_next(moves) if pair[0].standing is Standing.OFFERED and pair[0].own
-            ]
-            spells = list(_spells(moves))
-            accepted, overridden = (
-                [spell for move, spell in spells if move.own and move.standing is standing]
-                for standing in (Standing.ACCEPTED, Standing.OVERRIDDEN)
-            )
-            shared = _union([*merged[number], *(spell for move, spell in spells if not move.own)])
-            rows.append(
-                (
-                    number,
-                    sum(bool(then and then.own and then.standing in _ANSWERS) for _, then in offers),
-                    state.draws[state.draws[number].shares or number].standing.value,
-                    ";".join(str(offer.day) for offer, _ in offers),
-                    *map(_as_text, (accepted, overridden, shared)),
-                )
-            )
-        return pl.DataFrame(rows, _DRAWS, orient="row")
+    def tables(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Return each draw's standing, offers and spells of service, and where each of its members stands."""
+        state, under_later_ids = self._state, self._service_of_duplicates()
+        for draw in map(state.draws.__getitem__, self._changed | self._merged):
+            self._draws[draw.number] = self._draw_row(draw, under_later_ids.get(draw.number, []))
+            self._people.update((member.id, _person_row(state, draw, member)) for member in draw.members)
+        self._changed.clear()
+        return (
+            pl.DataFrame(list(self._draws.values()), _DRAWS, orient="row"),
+            pl.DataFrame(list(self._people.values()), _PEOPLE, orient="row"),
+        )
+
+    def _draw_row(self, draw: Draw, under_later_ids: list[Spell]) -> tuple[Any, ...]:
+        moves = self._moves.get(draw.number, [])
+        offers = [pair for pair in _with_next(moves) if pair[0].standing is Standing.OFFERED and pair[0].own]
+        accepted, overridden, shared = list[Spell](), list[Spell](), [*under_later_ids]
+        for move, spell in _spells(moves):
+            own = accepted if move.standing is Standing.ACCEPTED else overridden
+            (own if move.own else shared).append(spell)
+        return (
+            draw.number,
+            sum(bool(then and then.own and then.standing in _ANSWERS) for _, then in offers),
+            self._state.draws[draw.shares or draw.number].standing.value,
+            ";".join(str(offer.day) for offer, _ in offers),
+            *map(_as_text, (accepted, overridden, _union(shared))),
+        )
 
     def _service_of_duplicates(self) -> dict[int, list[Spell]]:
         """Return, by the earlier id's draw, the service that was had under later ids."""
         state, found = self._state, defaultdict[int, list[Spell]](list)
-        for number, moves in self._moves.items():
+        for number in self._merged:
             for exit in (each for each in state.draws[number].exits if each.of):
                 if (earlier := state.people[state.ids_of(exit.id)[-1]]) != number:
-                    spells = (spell for _, spell in _spells(moves) if spell[0] <= exit.date)
+                    spells = (spell for _, spell in _spells(self._moves[number]) if spell[0] <= exit.date)
                     found[earlier] += ((start, min(end, exit.date)) for start, end in spells)
         return found
 
-    def people(self) -> pl.DataFrame:
-        """Return where each member of those draws stands, with their day of arrival as last corrected."""
-        state, rows = self._state, []
-        for own in map(state.draws.__getitem__, self._moves):
-            for id, arrived in ((member.id, member.arrived) for member in own.members):
-                draw, exit = state.acting_draw(id), own.exit(id)
-                now = draw.standing_of(id).value, str(draw.since_of(id)), str(arrived), own.joined
-                rows.append(
-                    (id, None if exit else draw.place, *now, exit and exit.of and state.ids_of(id)[-1])
-                )
-        return pl.DataFrame(rows, _PEOPLE, orient="row")
+
+def _person_row(state: State, own: Draw, member: Member) -> tuple[Any, ...]:
+    id, draw, exit = member.id, state.acting_draw(member.id), own.exit(member.id)
+    now = draw.standing_of(id).value, str(draw.since_of(id)), str(member.arrived), own.joined
+    return id, None if exit else draw.place, *now, exit and exit.of and state.ids_of(id)[-1]
 
 
 def _with_next(moves: list[_Move]) -> Iterator[tuple[_Move, _Move | None]]:

@@ -127,13 +127,16 @@ class LedgerTables:
         self._departures.count(entry.actor, "extra_offers", max(round(slots.slots - usual), 0))
 
     def record(self, store: Store) -> LedgerRecord:
+        if self._record:
+            return self._record
         while self._slots:
             self._count_extra_offers(self._slots.pop())
-        self._record = self._record or LedgerRecord(
+        histories, replayed = self._histories.tables()
+        self._record = LedgerRecord(
             versions=list(self._versions),
-            persons=_as_they_stand(self._persons, self._histories.people()),
+            persons=_as_they_stand(self._persons, replayed),
             steps=pl.DataFrame(list(self._steps.values()), _STEPS, orient="row"),
-            histories=self._histories.draws(),
+            histories=histories,
             corrected=dict(self._corrected),
             lettings=self._lettings.by_day(self._state),
             places=[_listed_place(self._state, number) for number in self._state.places],
