@@ -10,8 +10,8 @@ from needlot.lottery.queries import UnmetCondition
 from needlot.lottery.rules.conditions import comparable
 from needlot.names import listed, quoted, suggestion
 from needlot.options.message import CommandName, Message
+from needlot.report.common.departures import departure_grids
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.lottery.departures import departure_grids
 from needlot.words import NEEDS_SEED, PRACTICE
 
 _REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."

@@ -6,8 +6,8 @@ from needlot import words
 from needlot.lottery.monitoring.status import Status
 from needlot.options.message import as_flag, spelled
 from needlot.policy.scale import Scale
+from needlot.report.common.departures import departure_grids
 from needlot.report.lottery import status as say
-from needlot.report.lottery.departures import departure_grids
 from needlot.report.lottery.status_charts import panels
 
 
