@@ -70,7 +70,7 @@ class Analysis(Summarisable):
         departures: Each way in which this is not the registered analysis. They are in `warnings` too.
         strata: How many strata were adjusted for.
         registered_outcome, registered_within: The outcome and the horizon that a ledger registered.
-        ledger: Whether the ledger replayed, and its overrides and corrections. None for a table.
+        ledger: Whether the ledger replayed, and its departures from the lottery. None for a table.
         still_open: How many are left out because their window or horizon has not closed.
         without_record: How many are left out because a column that is needed is only in a record that they lack.
         with_event: How many of those analysed had a yes/no outcome.

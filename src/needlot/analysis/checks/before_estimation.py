@@ -32,7 +32,7 @@ def check_trial(trial: Trial, ledger: "Ledger | None") -> TrialChecks:
     warnings = list(dict.fromkeys([*trial.source.notes, *unequal_chance_warnings(trial), *trial.notes]))
     replay, departures = None, []
     if ledger is not None and (context := trial.ledger):
-        replay = check_ledger(ledger, context.entries, context.overridden, context.corrected)
+        replay = check_ledger(ledger, context)
         departures = list(plan_departures(context, trial.options))
         warnings = [*context.notes, *departures, *warnings]
     return TrialChecks(

@@ -1,12 +1,14 @@
 """Verify the ledger behind an analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from needlot.errors import NeedlotError
 from needlot.lottery import queries
+from needlot.lottery.monitoring.departures import Departures
 
 if TYPE_CHECKING:
+    from needlot.analysis.inputs.from_ledger import LedgerContext
     from needlot.lottery.ledger import Ledger
 
 # A longer replay would keep an analysis waiting for more than a few seconds.
@@ -17,7 +19,7 @@ Replay = Literal["passed", "failed", "no key", "too large", "not possible"]
 
 @dataclass(frozen=True)
 class LedgerCheck:
-    """The result of replaying a ledger, and its numbers of overrides and corrections.
+    """The result of replaying a ledger, and its overrides, corrections and other departures.
 
     Attributes:
         replay: "passed" or "failed", as `Ledger.verify` found; else why it was not run: "no key", "too large", or
@@ -26,6 +28,7 @@ class LedgerCheck:
         first_bad_entry: Where it failed.
         overridden: How many people had an override or a withdrawal.
         corrected: How many people's inputs were corrected.
+        departures: Every departure from the lottery, by cause and member of staff, as `Status` has them.
     """
 
     replay: Replay
@@ -33,15 +36,17 @@ class LedgerCheck:
     first_bad_entry: int | None
     overridden: int
     corrected: int
+    departures: list[Departures] = field(default_factory=list)
 
 
-def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int) -> LedgerCheck:
+def check_ledger(ledger: "Ledger", context: "LedgerContext") -> LedgerCheck:
     """Replay the ledger if that is possible. An analysis needs no key, so it goes on either way."""
+    recorded = context.overridden, context.corrected, context.departures
 
     def unchecked(why: Replay) -> LedgerCheck:
-        return LedgerCheck(why, None, None, overridden, corrected)
+        return LedgerCheck(why, None, None, *recorded)
 
-    if entries > MOST_REPLAYED:
+    if context.entries > MOST_REPLAYED:
         return unchecked("too large")
     try:
         queries.check_key(ledger)
@@ -52,6 +57,6 @@ def check_ledger(ledger: "Ledger", entries: int, overridden: int, corrected: int
     except NeedlotError:
         return unchecked("not possible")
     if found.ok:
-        return LedgerCheck("passed", found.entries, None, overridden, corrected)
+        return LedgerCheck("passed", found.entries, None, *recorded)
     # The description of the problem may name a person, so only `verify` shows it.
-    return LedgerCheck("failed", None, found.first_bad_entry, overridden, corrected)
+    return LedgerCheck("failed", None, found.first_bad_entry, *recorded)

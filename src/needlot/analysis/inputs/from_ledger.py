@@ -11,6 +11,7 @@ import polars as pl
 from needlot.analysis.estimators.early_look import Enrolment
 from needlot.errors import NeedlotError
 from needlot.lottery.ledger import Ledger
+from needlot.lottery.monitoring.departures import Departures
 from needlot.lottery.monitoring.export import export
 from needlot.lottery.monitoring.reader import read_record
 from needlot.lottery.monitoring.record import LedgerRecord
@@ -39,6 +40,7 @@ class LedgerContext:
     entries: int
     overridden: int
     corrected: int
+    departures: list[Departures]
     notes: list[str]
 
 
@@ -103,6 +105,7 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
         entries=len(record.persons) + len(record.steps),
         overridden=overridden,
         corrected=corrected,
+        departures=record.departures,
         notes=notes,
     )
     return table, options, context

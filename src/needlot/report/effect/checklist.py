@@ -101,6 +101,8 @@ def _overrides(analysis: Analysis) -> _Finding:
     if not (ledger := analysis.ledger):
         return CheckStatus.UNCHECKED, "These are counted only when a ledger is analysed."
     if not (ledger.overridden or ledger.corrected):
+        if ledger.departures:
+            return CheckStatus.NOTED, "No draw was overridden. The evidence lists other departures by staff."
         return CheckStatus.PASSED, "No draw was overridden, and nobody's details were corrected."
     return CheckStatus.NOTED, (
         f"Overridden or withdrawn: {ledger.overridden:,}. Corrected: {ledger.corrected:,}. "

@@ -8,6 +8,7 @@ from needlot.analysis.estimators.targets import AtMargin
 from needlot.analysis.estimators.waiting_list import WaitingList
 from needlot.analysis.result import Analysis
 from needlot.periods import Duration
+from needlot.report.common.departures import departure_grids
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.effect import finding, outcomes
 from needlot.report.effect.formatting import (
@@ -34,6 +35,7 @@ def analysis_summary(analysis: Analysis) -> Summary:
         outcomes.events(analysis),
         text.people(),
         text.soundness(),
+        text.departures(),
     )
     return Summary([part for section in sections for part in section], analysis.warnings)
 
@@ -270,6 +272,16 @@ class AnalysisText:
                 f"p-value {words.p_value(p_value)}). Judge by that test, since single gaps can be large by chance."
             )
         return [*tests, Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows)]
+
+    def departures(self) -> Parts:
+        ledger = self.analysis.ledger
+        if not (grids := departure_grids(ledger.departures if ledger else [])):
+            return []
+        return [
+            "Staff recorded these departures from the lottery. Each has honest uses, and none changes the arm in "
+            "which a person is analysed.",
+            *grids,
+        ]
 
 
 def attrition_gap(analysis: Analysis, gap: Estimate) -> str:
