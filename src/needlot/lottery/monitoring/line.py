@@ -107,8 +107,9 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
     closed = closes <= today if length else np.ones(len(leads), dtype=bool)
     found = leads.select("draw", horizon_closed=pl.Series(closed, dtype=pl.Boolean).cast(pl.Int8))
     p = leads["probability"].to_numpy()
-    kept = frame.filter(stands)["draw"].implode()
-    used = (p > 0) & (p < 1) & leads["draw"].is_in(kept).to_numpy() & (length is not None or is_pool(frame))
+    # A draw stays while any of its members does, though its lead be a duplicate.
+    kept = leads["draw"].is_in(frame.filter(stands)["draw"].implode())
+    used = (p > 0) & (p < 1) & kept.to_numpy() & (length is not None or is_pool(leads.filter(kept)))
     drawn = used.copy()
     if (used & closed).any():
         used &= closed
