@@ -15,6 +15,7 @@ from .analysis.estimators.survival import TimeToEvent as TimeToEvent
 from .analysis.estimators.targets import AtMargin as AtMargin
 from .analysis.estimators.waiting_list import ServiceEffect as ServiceEffect
 from .analysis.estimators.waiting_list import WaitingList as WaitingList
+from .analysis.inputs.duplicates import Duplicates as Duplicates
 from .analysis.inputs.events import EventCounts as EventCounts
 from .analysis.inputs.trial import Capped as Capped
 from .analysis.inputs.trial import Outside as Outside

@@ -16,6 +16,7 @@ from needlot.analysis.estimators.secondary import Secondary
 from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.estimators.targets import AtMargin, Estimand
 from needlot.analysis.estimators.waiting_list import WaitingList
+from needlot.analysis.inputs.duplicates import Duplicates
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.inputs.trial import Capped, Outside
 from needlot.analysis.options import AnalysisOptions
@@ -74,6 +75,7 @@ class Analysis(Summarisable):
         still_open: How many are left out because their window or horizon has not closed.
         without_record: How many are left out because a column that is needed is only in a record that they lack.
         with_event: How many of those analysed had a yes/no outcome.
+        duplicates: The later ids of people who were entered twice, by arm. They are left out.
     """
 
     people: int
@@ -121,6 +123,7 @@ class Analysis(Summarisable):
     still_open: int = 0
     without_record: int = 0
     with_event: int | None = None
+    duplicates: Duplicates | None = None
     _freedom: tuple[float, float] = (math.inf, math.inf)
 
     @property
@@ -135,8 +138,9 @@ class Analysis(Summarisable):
 
     @property
     def arrivals(self) -> int:
-        """How many people arrived, in the study or outside it."""
+        """How many people arrived, in the study or outside it. Someone entered twice counts twice."""
         left_out = self.late_members + self.still_open + self.without_record
+        left_out += self.duplicates.offered + self.duplicates.not_offered if self.duplicates else 0
         return self.in_study + sum(vars(self.outside).values()) + left_out
 
     @property

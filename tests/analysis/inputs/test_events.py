@@ -15,6 +15,7 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.survival import time_to_event
 from needlot.analysis.inputs import events
 from needlot.analysis.inputs.events import measure_events, read_events
+from needlot.analysis.inputs.joining import TrialIds
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
 from needlot.options import analysis as opt
@@ -29,7 +30,9 @@ def measured(file, ids=("007", "A-1"), arrivals=None, **given):
     options |= {"events": file, "id": "id", "date": "day", "within": "1m", "through": "2023-03-31"} | given
     arrivals = np.array(arrivals or ["2023-01-31"] * len(ids), dtype="datetime64[D]")
     options = AnalysisOptions(**options | {"outcome": "y"})
-    return measure_events(read_events(file, options), pl.Series(ids), arrivals, options)
+    return measure_events(
+        read_events(file, options), TrialIds(pl.Series(ids), np.arange(len(ids))), arrivals, options
+    )
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ import polars as pl
 from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
 from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings
 from needlot.analysis.inputs.from_export import is_export
-from needlot.analysis.inputs.joining import NO_ROW, match_events
+from needlot.analysis.inputs.joining import NO_ROW, TrialIds, match_events
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags, Floats
+from needlot.arrays import Flags, Floats, Ints
 from needlot.names import fold, quoted
 from needlot.options import analysis as opt
 from needlot.options import input_error
@@ -94,12 +94,12 @@ def read_arrivals(trial: Table, options: AnalysisOptions, zone: datetime.tzinfo 
 
 def measure_events(
     table: Table,
-    ids: pl.Series,
+    ids: TrialIds,
     arrivals: Dates,
     options: AnalysisOptions,
     zone: datetime.tzinfo | None = None,
 ) -> EventOutcomes:
-    """Compute the outcomes of the people with these distinct `ids`, from the `table` of events.
+    """Compute the outcomes of the people with these `ids` and `arrivals`, from the `table` of events.
 
     A window runs from the day after arrival to `options.within` after it, both ends included.
     """
@@ -112,7 +112,9 @@ def measure_events(
     dates = read_dates(
         table, options.date, "Fill it in, or remove the row if it is no event.", use=EVENT, zone=zone
     )
-    person = match_events(ids, table, options.id, options.loose_ids)
+    under = match_events(ids, table, options.id, options.loose_ids)
+    person, size = np.append(ids.person, NO_ROW)[under], len(arrivals)
+    has_two_ids = np.bincount(ids.person, minlength=size) > 1
     through, arrivals = np.datetime64(options.through, "D"), arrivals.astype("datetime64[D]")
     ends = options.within.after(arrivals)
     closed = ends <= through
@@ -125,7 +127,7 @@ def measure_events(
     counts = EventCounts(*(int(np.count_nonzero(flags)) for flags in kinds))
 
     horizon = int((ends - arrivals).astype(int).max())
-    first = np.full(len(ids), horizon + 1)
+    first = np.full(size, horizon + 1)
     lags = (dates[inside] - arrivals[person[inside]]).astype(int)
     np.minimum.at(first, person[inside], lags)
     happened = first <= horizon
@@ -134,23 +136,50 @@ def measure_events(
     gaps = list(coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
     theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
     gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows, lags)
-    outcomes, notes, used = {}, [], inside & closed[person]
+    outcomes, notes, counted = {}, [], inside & closed[person]
+
+    def copies(rows: Flags, amounts: Floats) -> Flags:
+        return _copies(rows & has_two_ids[person], under, person, dates, amounts)
+
+    ones = np.ones(len(table))
     for name, (kind, summed) in _measures(options).items():
         outcome: Floats = happened
+        repeats: list[str] = []
         if kind in _ADDED_UP:
             remedy = "This event is in a person's window. Fill it in, with 0 if there was none."
-            amounts = table.take(used).measured(summed, remedy) if summed and used.any() else None
-            outcome = np.bincount(person[used], amounts, len(ids))
+            amounts = ones.copy()
+            if summed and counted.any():
+                amounts[counted] = table.take(counted).measured(summed, remedy)
+            used = counted & ~(twice := copies(counted, amounts))
+            outcome = np.bincount(person[used], amounts[used], size)
+            repeats += repeat_warnings(table, used, person, dates, summed, horizon)
+            if twice.any():
+                repeats.append(
+                    f"Rows of {table.source} with the same day{' and amount' * bool(summed)} as a row under the "
+                    f"person's other id are taken to be one event, and count once: {twice.sum():,}."
+                )
         outcomes[name] = np.where(closed, outcome, np.nan)
-        repeats = repeat_warnings(table, used, person, dates, summed, horizon) if kind in _ADDED_UP else ()
         notes += [*table.own_notes, *gaps, *repeats]
     return EventOutcomes(
         outcomes=outcomes,
         closed=closed,
-        before=np.bincount(person[early], minlength=len(ids)).astype(float),
+        before=np.bincount(person[early & ~copies(early, ones)], minlength=size).astype(float),
         days=np.where(happened, first, followed).astype(float),
         happened=happened,
         horizon_days=horizon,
         counts=counts,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _copies(rows: Flags, under: Ints, person: Ints, dates: Dates, amounts: Floats) -> Flags:
+    """Flag the `rows` that repeat an event which is `under` another of the person's ids.
+
+    Rows are paired one to one, so two like events under one id are still two.
+    """
+    event = {"person": person[rows], "day": dates[rows].astype(int), "amount": amounts[rows]}
+    nth = pl.int_range(pl.len()).over(*event, "under").alias("nth")
+    keys = pl.DataFrame(event | {"under": under[rows]}).select(*event, nth)
+    found = rows.copy()
+    found[rows] = ~keys.to_struct().is_first_distinct().to_numpy()
+    return found

@@ -11,7 +11,18 @@ from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Labels, Table
 
-READ = ("id", "time", "basis", "policy_version", "draw", "household", "in_focus", "estimand")
+READ = (
+    "id",
+    "time",
+    "basis",
+    "policy_version",
+    "draw",
+    "household",
+    "in_focus",
+    "estimand",
+    "standing",
+    "duplicate_of",
+)
 # A spreadsheet may have rounded the chances, whose sum in a batch is its places.
 _ROUNDING = 1e-4
 DEPARTS = "This departs from the plan: "

@@ -69,7 +69,9 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
     # Overrides alone say nothing of whether the others who were offered a place took it.
     if not is_list and given["received"] is None and 1 in people.filter(offered=1)["received"]:
         options["received"] = "received"
-        unnoted = int(people.filter(take_up_noted=0)["offered"].sum())
+        unnoted = int(
+            people.filter(record.persons["duplicate_of"].is_null(), take_up_noted=0)["offered"].sum()
+        )
     if is_list:
         overridden = people.filter(pl.col("override_spells") != "").height
         overrides = "People served by override keep their ticket, and their service counts"

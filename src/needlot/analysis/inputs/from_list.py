@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.estimators.waiting_list import FollowUp
+from needlot.analysis.inputs.duplicates import later_ids
 from needlot.analysis.inputs.from_export import DEPARTS
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
@@ -20,9 +21,9 @@ from needlot.periods import Duration
 from needlot.tables import Table
 from needlot.tables.dates import read_dates
 
-_SPELLS = ("service_spells", "override_spells")
+_SPELLS = ("service_spells", "override_spells", "shared_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"
-_PROGRESS = ("ticket", "standing", "offer_dates", "offers_answered", "corrected", "received")
+_PROGRESS = ("ticket", "standing", "offer_dates", "offers_answered", "corrected", "received", "duplicate_of")
 _AFTER_DRAW = (*COLUMNS[:3], *_SPELLS, *_PROGRESS)
 READ = (*_AFTER_DRAW, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
 
@@ -61,7 +62,8 @@ def read_list(
         table = _with_columns(table, {name: lined[name] for name in COLUMNS[:4]})
     p = table.numbers("probability", "Use the chance recorded at the draw.")
     q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
-    drawn, lacking = (p > 0) & (p < 1), np.isnan(q + ahead + service)
+    later, lacking = later_ids(table), np.isnan(q + ahead + service)
+    drawn = (p > 0) & (p < 1) & ~later
     if within is None and drawn.any() and lacking[drawn].all():
         raise input_error(
             "People joined this list after its first offer, so each must be followed for the same time from "
@@ -73,10 +75,13 @@ def read_list(
     rule = "This person's place in the line is missing. Export the ledger again."
     table.refuse("ahead", drawn & lacking & ~late & ~still_open, rule)
     follow_up = FollowUp(within, int(still_open.sum()), int(late.sum()), bool((still_open & ~lacking).any()))
+    # A duplicate id is left out, but is counted on its side of the line.
+    extended = later & (p > 0) & (p < 1)
     if options.measure_kind == "time":
-        q, ahead = _with_open_horizons(table, p, q, ahead, still_open & lacking)
-        lacking &= ~still_open
+        extended |= still_open & lacking
         follow_up = follow_up if follow_up.provisional else replace(follow_up, horizon_open=0)
+    q, ahead = _extend_line(table, p, q, ahead, extended)
+    lacking &= ~extended
     filled = {"chance_ahead": np.where(lacking, p, q), "ahead": np.where(lacking, p == 1, ahead).astype(int)}
     table = _with_columns(table, {name: pl.Series(name, values) for name, values in filled.items()})
     table.notes.extend(_service_notes(table, options, drawn & ~lacking))
@@ -91,10 +96,8 @@ def horizon_departure(registered: Duration) -> Message:
     )
 
 
-def _with_open_horizons(
-    table: Table, p: Floats, q: Floats, ahead: Floats, rows: Flags
-) -> tuple[Floats, Floats]:
-    """Extend the line to the `rows` whose horizon is still open. Return the chances `q` and who is `ahead`."""
+def _extend_line(table: Table, p: Floats, q: Floats, ahead: Floats, rows: Flags) -> tuple[Floats, Floats]:
+    """Extend the line to these `rows`, which had no part in placing it. Return the chances `q` and who is `ahead`."""
     lined = ~np.isnan(q)
     if not (rows.any() and lined.any()):
         return q, ahead
@@ -153,12 +156,15 @@ def _followed_to(table: Table, today: datetime.date) -> tuple[datetime.date, boo
 
 def _read_history(table: Table) -> pl.DataFrame:
     """Read the columns from which the line is computed, in the types that the ledger exports."""
-    for name in _SPELLS:
+    spells = _SPELLS if table.has("shared_spells") else _SPELLS[:2]
+    for name in spells:
         unreadable = ~table.text(name).str.contains(f"^({_SPELL}(;{_SPELL})*)?$")
         table.refuse(
             name, unreadable, "A spell is written as 2027-01-05/2027-05-01. Export the ledger again."
         )
-    columns = {name: table.text(name) for name in ("draw", "basis", "offer_dates", "order", "line", *_SPELLS)}
+    columns = {name: table.text(name) for name in ("draw", "basis", "offer_dates", "order", "line", *spells)}
+    if (later := later_ids(table)).any():
+        columns["duplicate_of"] = table.text("duplicate_of").set(pl.Series(~later), "")
     columns["arrived"] = pl.Series(read_dates(table, "arrived"))
     columns["probability"] = pl.Series(p := table.numbers("probability"))
     columns["ticket"] = pl.Series(ticket := table.numbers("ticket", None))

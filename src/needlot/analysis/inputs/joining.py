@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot.analysis.inputs.duplicates import later_ids
 from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
@@ -62,23 +63,57 @@ class Joined:
         return source.name(name), Labels(codes, (*found.names, "no record")).compact()
 
 
-def join(table: Table, other: Table | None, options: AnalysisOptions) -> tuple[Joined, pl.Series | None, int]:
+@dataclass(frozen=True)
+class TrialIds:
+    """The trial's distinct ids, and the row of each one's `person`. Only a duplicate shares its person."""
+
+    text: pl.Series
+    person: Ints
+
+
+def person_rows(table: Table, options: AnalysisOptions) -> Ints:
+    """Return the row of each id's person: its own, or for a duplicate that of the earlier id."""
+    person = np.arange(len(table))
+    if (later := later_ids(table)).any():
+        column = options.id if options.id and not table.has("id") else "id"
+        _check_unique(table, column, ids := read_ids(table, column))
+        person[later] = _positions(read_ids(table, "duplicate_of", required=False).filter(later), ids)
+        rule = (
+            "That is not the first id of anyone in the table. Keep that person's row, or remove this one too."
+        )
+        table.refuse("duplicate_of", (person == NO_ROW) | later[person], rule)
+    return person
+
+
+def join(
+    table: Table, other: Table | None, person: Ints, options: AnalysisOptions
+) -> tuple[Joined, TrialIds | None, int]:
     """Return the joined tables, the trial's ids, and the number of rows of `other` that match nobody."""
-    ids = None
+    ids, later = None, person != np.arange(len(table))
+    distinct = ~later
     if column := options.id:
         # The other files may have their own name for what the trial calls id.
         if (options.events is not None or is_export(table)) and not table.has(column) and table.has("id"):
             column = "id"
-        _check_unique(table, column, ids := read_ids(table, column))
+        text = read_ids(table, column)
+        if later.any():  # in a kept column of ids, a person's rows may be alike
+            distinct = pl.DataFrame({"id": text, "person": person}).to_struct().is_first_distinct().to_numpy()
+        ids = TrialIds(text.filter(distinct), person[distinct])
+        _check_unique(table.take(distinct) if later.any() else table, column, ids.text)
     if other is None or ids is None:
         return Joined(table, None, np.arange(len(table))), ids, 0
-    rows = _match_outcomes(ids, other, options.id or "", options.loose_ids)
+    rows = np.full(len(table), NO_ROW)
+    rows[distinct] = _match_outcomes(ids, other, options.id or "", options.loose_ids)
     if unmatched := len(other) - int(np.count_nonzero(rows != NO_ROW)):
         risk = "their events are read as no event" if options.absent_is_zero else "their outcomes are lost"
         table.notes.append(
             f"{unmatched:,} of the {len(other):,} rows of {other.source} match nobody in the trial. If they are its "
             f"people with ids written another way, {risk}, and the estimate is wrong. Check the ids."
         )
+    # Someone with no row under their first id takes that of the next id that has one.
+    for at in np.flatnonzero(later):
+        if rows[person[at]] == NO_ROW:
+            rows[person[at]] = rows[at]
     return Joined(table, other, rows), ids, unmatched
 
 
@@ -93,18 +128,19 @@ def _check_unique(table: Table, column: str, ids: pl.Series, among: pl.Series | 
         table.refuse(column, repeated, rule)
 
 
-def _match_outcomes(ids: pl.Series, outcomes: Table, column: str, loose: bool) -> Ints:
-    """Return the row of `outcomes` for each of the trial's `ids`, or NO_ROW."""
-    theirs = read_ids(outcomes, column)
-    spare, lost = ~theirs.is_in(ids.implode()), ids.filter(~ids.is_in(theirs.implode()))
-    if spare.any() and len(lost):
-        ours = {normalize_id(id): id for id in lost.to_list()}
+def _match_outcomes(trial: TrialIds, outcomes: Table, column: str, loose: bool) -> Ints:
+    """Return the row of `outcomes` for each of the trial's ids, or NO_ROW."""
+    ids, theirs = trial.text, read_ids(outcomes, column)
+    spare, lost = ~theirs.is_in(ids.implode()), ~ids.is_in(theirs.implode())
+    if spare.any() and lost.any():
+        forms = list(map(normalize_id, ids.filter(lost)))
+        ours = dict(zip(forms, ids.filter(lost), strict=True))
         similar = pl.Series(
             [ours.get(normalize_id(id)) for id in theirs.filter(spare).to_list()], dtype=pl.String
         )
         if (near := similar.is_not_null()).any():
             at = spare.arg_true().filter(near)
-            if not loose or len(ours) < len(lost):
+            if not loose or len(ours) < len(set(zip(forms, trial.person[lost.to_numpy()], strict=True))):
                 pairs = zip(theirs.gather(at[:5]), similar.filter(near), strict=False)
                 _refuse_near_matches(outcomes, column, at.to_numpy(), pairs, _LOOSE_REMEDY)
             theirs = theirs.clone().scatter(at, similar.filter(near))
@@ -117,20 +153,20 @@ def _match_outcomes(ids: pl.Series, outcomes: Table, column: str, loose: bool) -
     return rows
 
 
-def match_events(ids: pl.Series, events: Table, column: str, loose: bool) -> Ints:
-    """Return the position of each event's person among the trial's `ids`, or NO_ROW."""
+def match_events(ids: TrialIds, events: Table, column: str, loose: bool) -> Ints:
+    """Return the position of each event's id among the trial's `ids`, or NO_ROW."""
     theirs = read_ids(events, column)
-    person = _positions(theirs, ids)
-    if len(unmatched := np.flatnonzero(person == NO_ROW)):
-        person[unmatched] = _match_loosely(ids, theirs.gather(unmatched), events, column, unmatched, loose)
-    if (person == NO_ROW).all():
+    at = _positions(theirs, ids.text)
+    if len(unmatched := np.flatnonzero(at == NO_ROW)):
+        at[unmatched] = _match_loosely(ids, theirs.gather(unmatched), events, column, unmatched, loose)
+    if (at == NO_ROW).all():
         raise input_error(
             "No id in {} is in the trial, so nobody would have an event. Check that {} names the right "
             "column, and that both tables use the same kind of id.",
             events.source,
             opt.ID,
         )
-    return person
+    return at
 
 
 def _refuse_near_matches(
@@ -158,10 +194,10 @@ def _coarse_forms(ids: pl.Series) -> pl.Series:
 
 
 def _match_loosely(
-    ids: pl.Series, unmatched: pl.Series, events: Table, column: str, rows: Ints, loose: bool
+    trial: TrialIds, unmatched: pl.Series, events: Table, column: str, rows: Ints, loose: bool
 ) -> Ints:
     """Match the remaining events despite spelling. Even a person with exact matches may have more events."""
-    spellings = unmatched.unique()
+    ids, spellings = trial.text, unmatched.unique()
     ours, theirs = _coarse_forms(ids), _coarse_forms(spellings)
     near = ours.is_in(theirs.implode()).arg_true()
     people: dict[str, list[int]] = {}
@@ -181,7 +217,7 @@ def _match_loosely(
         pairs = [(id, " or ".join(ids.gather(similar[id][:3]))) for id in first]
         _refuse_near_matches(events, column, rows[among.to_numpy()], pairs, remedy)
 
-    if ambiguous := [id for id, found in similar.items() if len(found) > 1]:
+    if ambiguous := [id for id, found in similar.items() if len(set(trial.person[found])) > 1]:
         refuse(ambiguous, "It could then be more than one person. Export the ids again as text.")
     if not loose:
         refuse(list(similar), _LOOSE_REMEDY + " If they are other people, remove their rows.")

@@ -11,7 +11,7 @@ from needlot.analysis.inputs.events import EventOutcomes
 from needlot.analysis.inputs.joining import Joined
 from needlot.analysis.inputs.trial import Capped
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags, Floats
+from needlot.arrays import Flags, Floats, Ints
 from needlot.names import quoted
 from needlot.options import Message, input_error
 from needlot.options import analysis as opt
@@ -35,12 +35,46 @@ class Outcomes:
     capped: Capped | None
 
 
-def read_outcomes(joined: Joined, options: AnalysisOptions, events: EventOutcomes | None) -> Outcomes:
+@dataclass(frozen=True)
+class EveryId:
+    """The study's rows together with those of its people's later ids, and the position of each one's `person`."""
+
+    joined: Joined
+    person: Ints
+
+    def highest(self, values: Floats) -> Floats:
+        """Return each person's highest value under any of their ids, or NaN if they have none."""
+        found = np.full(self.person.max() + 1, np.nan)
+        np.fmax.at(found, self.person, values)
+        return found
+
+    def outcome(self, name: str, limits: tuple[float, float] | None, from_other: bool) -> Floats:
+        """Return each person's outcome. A yes under either id is a yes, and amounts must agree."""
+        values = self.joined.numbers(name, columns.read_outcome, limits, from_other=from_other)
+        found = self.highest(values)
+        if (lower := values < found[self.person]).any():
+            source, at = self.joined.source(from_other)
+            if not is_binary(values):
+                rule = (
+                    "This person was entered twice, and has a larger value under their other id. Only you can tell "
+                    "whether the two add up. Put the right value in one row, and leave the other empty."
+                )
+                source.refuse(name, np.isin(np.arange(len(source)), at[lower]), rule)
+            self.joined.table.notes.append(
+                f"People whose {quoted(name)} is yes under one of their ids and no under another count as yes: "
+                f"{len(set(self.person[lower])):,}. If that is wrong, correct their rows."
+            )
+        return found
+
+
+def read_outcomes(
+    joined: Joined, ids: EveryId, options: AnalysisOptions, events: EventOutcomes | None
+) -> Outcomes:
     def read(name: str, limits: tuple[float, float] | None = None) -> Floats:
         if events and name in events.outcomes:
             return events.outcomes[name]
         from_other = joined.other is not None and joined.other.has(name)
-        values = joined.numbers(name, columns.read_outcome, limits, from_other=from_other)
+        values = ids.outcome(name, limits, from_other)
         return np.where(joined.has_record, values, 0.0) if options.absent_is_zero and from_other else values
 
     main = read(options.outcome, options.outcome_range)
@@ -109,12 +143,14 @@ def outlier_warnings(values: Floats, name: str) -> Iterator[str]:
         yield text
 
 
-def read_take_up(joined: Joined, options: AnalysisOptions, offered: Flags, needed: Flags) -> Floats | None:
+def read_take_up(
+    joined: Joined, ids: EveryId, options: AnalysisOptions, offered: Flags, needed: Flags
+) -> Floats | None:
     """Return take-up, with NaN where it is unknown. Raise if it is unknown for most of an arm's `needed` people."""
     if not (name := options.received):
         return None
     table, borrowed = joined.table, joined.only_in_other(name)
-    received = joined.numbers(name, columns.read_shares)
+    received = ids.highest(ids.joined.numbers(name, columns.read_shares))
     unknown = np.isnan(received) & needed
     # Take-up that is known only for people with an event says nothing of the rest.
     refused = unknown & ~joined.has_record & (borrowed and options.absent_is_zero)

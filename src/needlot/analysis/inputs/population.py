@@ -6,10 +6,11 @@ import numpy as np
 
 from needlot import words
 from needlot.analysis.inputs import columns, from_export
+from needlot.analysis.inputs.duplicates import count_duplicates
 from needlot.analysis.inputs.joining import Joined
 from needlot.analysis.inputs.trial import Exclusions, Outside
 from needlot.analysis.options import AnalysisOptions
-from needlot.arrays import Flags, Floats
+from needlot.arrays import Flags, Floats, Ints
 from needlot.errors import NeedlotError
 from needlot.names import listed
 from needlot.options import analysis as opt
@@ -25,27 +26,31 @@ class Population:
 
 
 def select_population(
-    joined: Joined, options: AnalysisOptions, p: Floats, offered: Flags, unplaced: Flags
+    joined: Joined, person: Ints, options: AnalysisOptions, p: Floats, offered: Flags, unplaced: Flags
 ) -> Population:
-    """Keep the people in the focus whose offer was left to chance. `unplaced` are on neither side of a list's line."""
+    """Keep the people in the focus whose offer was left to chance, each under their first id.
+
+    `person` is the row of each id's person. `unplaced` are on neither side of a list's line.
+    """
     table, drawn = joined.table, (p > 0) & (p < 1)
     if against := np.count_nonzero(~drawn & (offered != (p == 1))):
         table.notes.append(
             f"{against:,} people with a chance of 0 or 1 have the opposite offer. Check the two columns."
         )
-    late = from_export.late_members(table)
-    randomised = drawn & ~late
+    late, first = from_export.late_members(table), person == np.arange(len(table))
+    randomised = drawn & ~late & first
     recorded = _with_needed_records(joined, options, randomised & ~unplaced, offered)
-    inside, focus = _in_focus(joined, options, recorded, late)
+    inside, focus = _in_focus(joined, options, recorded, late | ~first)
     if not (recorded & inside).any():
         raise NeedlotError(
             f"Nobody in {table.source} had a chance between 0 and 1, so nobody is in the study."
         )
     excluded = Exclusions(
-        outside=Outside(*(int(flags.sum()) for flags in (p == 0, p == 1, recorded & ~inside))),
-        late_members=int((drawn & late).sum()),
+        outside=Outside(*(int((flags & first).sum()) for flags in (p == 0, p == 1, recorded & ~inside))),
+        late_members=int((drawn & late & first).sum()),
         without_record=int((randomised & ~unplaced & ~recorded).sum()),
         still_open=int((randomised & unplaced).sum()),
+        duplicates=count_duplicates(person, p, offered, randomised & ~unplaced),
     )
     return Population(recorded & inside, randomised & inside, focus, excluded)
 
@@ -89,16 +94,19 @@ def _with_needed_records(joined: Joined, options: AnalysisOptions, study: Flags,
 
 
 def _in_focus(
-    joined: Joined, options: AnalysisOptions, study: Flags, late: Flags
+    joined: Joined, options: AnalysisOptions, study: Flags, added: Flags
 ) -> tuple[Flags, str | None]:
-    """Return who is in the focus, and a description of it, which is None for everyone."""
+    """Return who is in the focus, and a description of it, which is None for everyone.
+
+    `added` are late members and duplicate ids, which do not count towards a share.
+    """
     inside = np.ones(len(study), dtype=bool)
     if (share := options.focus_top) is not None:
         # As in a design, the share is of everyone who came, whether or not their place was left to chance.
-        _, score = columns.read_score(joined.table.take(~late), options)
+        _, score = columns.read_score(joined.table.take(~added), options)
         if score is None:
             raise input_error("The neediest are found by their score. Name it with {}.", opt.SCORE)
-        inside[~late] = score >= np.quantile(score, 1 - share, method="higher")
+        inside[~added] = score >= np.quantile(score, 1 - share, method="higher")
         return inside, f"the neediest {words.share(share)}"
     if not options.focus_parts:
         return inside, None

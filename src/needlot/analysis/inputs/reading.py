@@ -13,8 +13,8 @@ from needlot.analysis.estimators.targets import weighted_for
 from needlot.analysis.inputs import columns, files, from_export, from_list
 from needlot.analysis.inputs.covariates import read_covariates, read_strata, with_strata_terms
 from needlot.analysis.inputs.events import measure_events, read_arrivals
-from needlot.analysis.inputs.joining import join
-from needlot.analysis.inputs.outcomes import read_outcomes, read_take_up
+from needlot.analysis.inputs.joining import join, person_rows
+from needlot.analysis.inputs.outcomes import EveryId, read_outcomes, read_take_up
 from needlot.analysis.inputs.population import select_population, with_follow_up
 from needlot.analysis.inputs.trial import SourceRows, Trial
 from needlot.analysis.options import AnalysisOptions
@@ -70,11 +70,12 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
             opt.WITHIN,
             opt.EVENTS,
         )
-    joined, ids, unmatched = join(table, outcome_table, options)
+    person = person_rows(table, options)
+    joined, ids, unmatched = join(table, outcome_table, person, options)
     p, offered = columns.read_chances(table, options), table.binary(options.offered) == 1
 
     # 2. Find who is in the study. With dated events, that depends on whose window has closed.
-    population = select_population(joined, options, p, offered, unplaced)
+    population = select_population(joined, person, options, p, offered, unplaced)
     events, timed = None, options.measure_kind == "time"
     if ids is not None and event_table is not None:
         options = replace(options, within=follow_up.within) if follow_up else options
@@ -87,13 +88,16 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     batches = None if follow_up or timed or options.model is not None else from_export.batches(table, options)
 
     # 3. Read their columns.
-    joined, p, offered = joined.take(keep), p[keep], offered[keep]
+    theirs = keep[person]
+    every_id = EveryId(joined.take(theirs), np.cumsum(keep)[person[theirs]] - 1)
+    joined = every_id.joined if (theirs == keep).all() else joined.take(keep)
+    p, offered = p[keep], offered[keep]
     table, events = joined.table, events and events.take(keep)
-    outcomes = read_outcomes(joined, options, events)
+    outcomes = read_outcomes(joined, every_id, options, events)
     needed = ~np.isnan(outcomes.main)
     if follow_up and timed:
         needed &= table.binary("horizon_closed") == 1
-    received = read_take_up(joined, options, offered, needed)
+    received = read_take_up(joined, every_id, options, offered, needed)
     score_name, score = columns.read_score(table, options)
     covariates, matrix = read_covariates(joined, options, events.before if events and not timed else None)
     draws = Draws(p, offered, columns.read_clusters(table, options.cluster))

@@ -8,6 +8,7 @@ import numpy as np
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.survival import EventTimes
 from needlot.analysis.estimators.waiting_list import FollowUp
+from needlot.analysis.inputs.duplicates import Duplicates
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats
@@ -44,6 +45,7 @@ class Exclusions:
     late_members: int
     without_record: int
     still_open: int
+    duplicates: Duplicates | None
 
 
 @dataclass(frozen=True)
