@@ -9,7 +9,7 @@ from needlot.analysis.result import Analysis
 from needlot.report.effect.finding import UNFIT_BELOW
 from needlot.report.effect.formatting import arm_wording, excludes_zero
 from needlot.report.effect.summary import UNEVEN_BELOW
-from needlot.report.effect.warnings import FEW_CLUSTERS, has_too_few_people
+from needlot.report.effect.warnings import FEW_CLUSTERS, duplicates_doubt, has_too_few_people
 
 _MANY_LOST = 0.2
 _NOT_REPLAYED = {
@@ -98,6 +98,8 @@ def _outcomes(analysis: Analysis) -> _Finding:
 
 
 def _overrides(analysis: Analysis) -> _Finding:
+    if doubt := duplicates_doubt(analysis):
+        return CheckStatus.ACT, doubt
     if not (ledger := analysis.ledger):
         return CheckStatus.UNCHECKED, "These are counted only when a ledger is analysed."
     if not (ledger.overridden or ledger.corrected):

@@ -253,7 +253,17 @@ class AnalysisText:
                 f"{self.fmt.between(bounds.low, bounds.high)}{self.fmt.unit} "
                 f"({self.fmt.between(bounds.ci_low, bounds.ci_high)} allowing for chance)."
             )
-        return [text, Grid("Attrition by arm", header, rows)]
+        return [text, *self.duplicates(), Grid("Attrition by arm", header, rows)]
+
+    def duplicates(self) -> Parts:
+        if not (found := self.analysis.duplicates):
+            return []
+        without, offered = self.wording.among
+        return [
+            "People who were entered twice count once, by their first draw, with what is recorded under either id. "
+            f"Their later ids are left out: {found.offered:,} {offered} and {found.not_offered:,} {without}, where "
+            f"the chances lead one to expect {found.expected:,.0f} {offered}."
+        ]
 
     def soundness(self) -> Parts:
         check = self.analysis.offer_check
@@ -278,8 +288,8 @@ class AnalysisText:
         if not (grids := departure_grids(ledger.departures if ledger else [])):
             return []
         return [
-            "Staff recorded these departures from the lottery. Each has honest uses, and none changes the arm in "
-            "which a person is analysed.",
+            "Staff recorded these departures from the lottery. Each has honest uses. Whatever followed, people are "
+            "analysed by their first draw.",
             *grids,
         ]
 

@@ -14,6 +14,8 @@ from needlot.report.effect.summary import UNEVEN_BELOW, attrition_gap
 
 _LEAST_FREEDOM = 5
 FEW_CLUSTERS = 30
+# From benchmarks/bench_mistakes.py: a share of all ids, and a p-value.
+MANY_DUPLICATES, ONE_ARM_BELOW = 0.02, 0.01
 
 
 def analysis_warnings(analysis: Analysis) -> Iterator[str]:
@@ -26,6 +28,12 @@ def analysis_warnings(analysis: Analysis) -> Iterator[str]:
         yield from _list_warnings(analysis.waiting_list)
     yield from _missing_people(analysis)
     yield from _unfair_draws(analysis)
+    if doubt := duplicates_doubt(analysis):
+        yield (
+            f"{doubt} The estimate may be biased, since anyone whose two ids were not found counts twice, and service "
+            "under a later id narrows the gap between the arms. If you have not, search everyone's records for "
+            "duplicates, whatever their draw, and note them in the ledger."
+        )
     if thin := analysis.thin_evidence:
         yield _thin_evidence(thin, arm_wording(analysis).among[thin.offered])
     if (time := analysis.time) and time.bands_merged:
@@ -39,6 +47,19 @@ def analysis_warnings(analysis: Analysis) -> Iterator[str]:
 
 def late_members(analysis: Analysis) -> int:
     return analysis.waiting_list.late_members if analysis.waiting_list else analysis.late_members
+
+
+def duplicate_ids(analysis: Analysis) -> int:
+    return found.offered + found.not_offered if (found := analysis.duplicates) else 0
+
+
+def duplicates_doubt(analysis: Analysis) -> str | None:
+    """Say whether duplicates were many, or were found mostly in one arm. Return None if neither."""
+    count, found = duplicate_ids(analysis), analysis.duplicates
+    text = f"Duplicate ids are {count:,} of {analysis.arrivals:,}"
+    if found and found.p_value < ONE_ARM_BELOW:
+        return f"{text}, and were found more often in one arm than luck explains."
+    return f"{text}, which is many." if count > MANY_DUPLICATES * analysis.arrivals else None
 
 
 def has_too_few_people(analysis: Analysis) -> bool:
