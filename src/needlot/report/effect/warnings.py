@@ -14,8 +14,9 @@ from needlot.report.effect.summary import UNEVEN_BELOW, attrition_gap
 
 _LEAST_FREEDOM = 5
 FEW_CLUSTERS = 30
-# From benchmarks/bench_mistakes.py: a share of all ids, and a p-value.
-MANY_DUPLICATES, ONE_ARM_BELOW = 0.02, 0.01
+# A share of all ids. In bench_mistakes.py about a third are found, and the bias then nears half a point.
+MANY_DUPLICATES = 0.01
+ONE_ARM_BELOW = 0.01  # a p-value
 
 
 def analysis_warnings(analysis: Analysis) -> Iterator[str]:
