@@ -77,6 +77,15 @@ def test_each_undo_cancels_one_step_and_a_reference_makes_it_safe_to_repeat(list
         ledger.undo(a, "Again")
 
 
+def test_an_undo_regains_a_place_that_someone_else_has_since_turned_down(listed):
+    ledger, a, b, *_ = listed
+    ledger.offer(1)
+    ledger.note(a, "declined")
+    ledger.offer()
+    ledger.note(b, "declined")
+    assert (ledger.undo(a, "Wrong person").standing, states(ledger)) == ("offered", ["offered"])
+
+
 def test_a_table_of_replies_does_not_repeat_an_undone_mistake(listed):
     ledger, a, *_ = listed
     ledger.offer(1, date="2026-01-02")

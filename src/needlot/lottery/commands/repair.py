@@ -40,12 +40,12 @@ def undo(
             return Recorded(0, [STALE_FORM])
         if earlier_use(transaction, reference, "undo", person.given, reason):
             return Recorded()
-        draws, standings, in_use = dict(state.draws), standings_in(state), state.offers
         if state.terms.order:
             state.load_places(
-                filter(None, (each.latest.before.place for each in draws.values() if each.latest))
+                filter(None, (each.latest.before.place for each in state.draws.values() if each.latest))
             )
             state.check_places_were_free(list(state.free))
+        draws, standings, in_use = dict(state.draws), standings_in(state), state.offers
         try:
             transaction.record(repair.undo(state, person.given, reason))
         except refusals.NothingToUndo as refusal:
