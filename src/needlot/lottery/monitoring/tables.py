@@ -23,7 +23,7 @@ from needlot.lottery.rules.codec import EntryRow, decode, decode_values
 from needlot.lottery.rules.events import Entry, Event, Json
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.reducer import apply, first_standing
-from needlot.lottery.rules.state import PlaceStatus, State
+from needlot.lottery.rules.state import SERVED, PlaceStatus, State
 from needlot.lottery.storage.store import Store
 from needlot.lottery.version import Version
 from needlot.policy.policy import Policy
@@ -94,7 +94,10 @@ class LedgerTables:
         elif isinstance(event, events.PersonEvent):
             before = state.own_draw(event.person)
             if step := events.name_of(event):
-                shared = getattr(event, "draw", None), getattr(event, "received", None)
+                inherits_service = (
+                    getattr(event, "source", None) and getattr(event, "standing", None) in SERVED
+                )
+                shared = getattr(event, "draw", None), getattr(event, "received", inherits_service or None)
                 self._steps[entry.number] = entry.number, step, event.person, *shared
         match event:
             case events.Opened() | events.Amended():
