@@ -224,6 +224,7 @@ def seen_by_intake(served):
                 reply = desk.request(method, route.path, **each)
                 assert reply.status_code < 500
                 text = re.sub(r"\d\d:\d\d(:[\d.]+)?", "TIME", re.sub("page-[0-9a-f]+", "KEY", reply.text))
+                text = re.sub(r"(?:[0-9a-f]{4}-){3}[0-9a-f]{4}", "RECEIPT", text)
                 seen.append((route.path, reply.status_code, text))
     return seen
 

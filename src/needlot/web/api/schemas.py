@@ -117,6 +117,10 @@ class Answer(BaseModel):
     policy_version: int
     time: str = Field(description="When they were first recorded, in UTC.")
     practice: bool = Field(description="If true, this is no real offer.")
+    receipt: str = Field(description="A code for their entry, which a verification can look for.")
+    duplicate_of: str | None = Field(
+        None, description="Only for a duplicate: the earlier id, whose answer this is."
+    )
     score: float | None = Field(None, description="Only with a scorecard: the score that it gave.")
     unmatched: dict[str, Literal["blank", "unseen"]] | None = Field(
         None,
