@@ -23,6 +23,7 @@ from needlot.web.api.schemas import Input, Person, Question
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"
+_NOT_SENT = "This field is named in keep, and was not sent. Add it, with null if it is not known."
 
 
 def inputs_of(version: Version) -> list[Input]:
@@ -48,7 +49,6 @@ def questions_of(version: Version) -> list[Question]:
 class Arrivals:
     ledger: Ledger
     people: Sequence[Person]
-    kept: Sequence[str] = ()  # further inputs to record, of those that the ledger keeps
 
     def assign(
         self,
@@ -72,29 +72,51 @@ class Arrivals:
             is_input = error.field not in (ID, HOUSEHOLD, ARRIVED)
             row = error.row
             if row and is_input and not matching_columns(error.field, list(self.people[row - 1].inputs)):
-                error.rule = "The policy needs this field, and it was not sent. Add it."
+                is_kept = matching_columns(error.field, self.people[row - 1].keep)
+                error.rule = (
+                    _NOT_SENT if is_kept else "The policy needs this field, and it was not sent. Add it."
+                )
             raise
 
     def _batch(self) -> Batch:
         ids = [getattr(person, field) for person in self.people for field in person.distinct]
         distinct = trimmed(pl.Series(ids, dtype=pl.String)).to_list() if ids else []
-        table = self._table()
-        return Batch.of(table, ID, HOUSEHOLD, (), distinct, ARRIVED if ARRIVED in table.columns else None)
+        version = queries.version_in_force(self.ledger)
+        kept = self._kept(version)
+        table = self._table(version, kept)
+        return Batch.of(table, ID, HOUSEHOLD, kept, distinct, ARRIVED if ARRIVED in table.columns else None)
 
-    def _table(self) -> Table:
+    def _kept(self, version: Version) -> list[str]:
+        """Return the columns that anyone names, spelt as the ledger spells them. The policy's need no naming."""
+        named = {fold(name): name for person in reversed(self.people) for name in person.keep}
+        known = {fold(name): name for name in queries.columns_in_use(self.ledger).kept} if named else {}
+        needed = set(map(fold, version.columns))
+        return [known.get(key, name) for key, name in named.items() if key not in needed]
+
+    def _table(self, version: Version, kept: Sequence[str]) -> Table:
         cells = {ID: [person.id for person in self.people]}
         cells[HOUSEHOLD] = [person.household or "" for person in self.people]
         if any(person.arrived for person in self.people):
             cells[ARRIVED] = [person.arrived or "" for person in self.people]
-        version = queries.version_in_force(self.ledger)
         # An absent key is refused even where a blank has a meaning of its own: the key may be mistyped.
-        if_absent = dict.fromkeys(version.columns, NOT_GIVEN) | dict.fromkeys(self.kept, "")
+        if_absent = dict.fromkeys(version.columns, NOT_GIVEN)
         if version.computed_score:
             if_absent[version.computed_score] = ""
         for name, absent in if_absent.items():
             cells[name] = [_cell(person, name, row, absent) for row, person in enumerate(self.people, 1)]
+        for name in kept:
+            cells[name] = [_kept_cell(person, name, row) for row, person in enumerate(self.people, 1)]
         columns = {name: pl.Series(name, values, pl.String) for name, values in cells.items()}
         return Table("The request", columns, np.arange(1, len(self.people) + 1, dtype=np.int32))
+
+
+def _kept_cell(person: Person, name: str, row: int) -> str:
+    """Return a blank unless this person's own `keep` names the column: nothing is recorded unasked."""
+    if not matching_columns(name, person.keep):
+        return ""
+    if not matching_columns(name, list(person.inputs)):
+        raise FieldError(_NOT_SENT, name, row=row)
+    return _cell(person, name, row, "")
 
 
 def _cell(person: Person, name: str, row: int, absent: str) -> str:

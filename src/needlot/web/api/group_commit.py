@@ -52,8 +52,9 @@ class GroupCommit:
         seen: set[str] = set()
         # In one batch, people who share an id or a household would affect each other's answers.
         while self._waiting and not self._waiting[0].ids & seen:
-            # A batch is sorted by date, so mixing dates would change the order of these people.
-            if group and self._waiting[0].person.arrived != group[0].person.arrived:
+            # A batch is sorted by date, and has one set of columns, so mixing either would change what is recorded.
+            person, first = self._waiting[0].person, (group or self._waiting)[0].person
+            if (person.arrived, person.keep) != (first.arrived, first.keep):
                 break
             group.append(self._waiting.popleft())
             seen |= group[-1].ids

@@ -144,6 +144,8 @@ def read_policy(ledger: ServedLedger) -> schemas.Needs:
     )
     if version.scorecard is not None:
         needs.questions, needs.scorecard_fingerprint = questions_of(version), version.scorecard.fingerprint
+    if kept := list(queries.kept_columns(ledger)):
+        needs.kept = kept
     if version.order:
         needs.waiting_list = schemas.Terms.model_validate({"order": version.order, "line": version.line})
     if version.outcome:

@@ -12,6 +12,7 @@ from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.web.http.limits import MAX_PEOPLE
 
 Value = str | float | int | bool | None
+_MAX_KEPT = 100
 
 
 def _check_scalar(value: Any) -> Value:
@@ -22,6 +23,13 @@ def _check_scalar(value: Any) -> Value:
     return value
 
 
+def _check_column(name: str) -> str:
+    # The names in brackets are those of the request's own fields.
+    if not name.strip() or not name.isprintable() or name.strip().startswith("("):
+        raise ValueError("Give a column's name, in plain text that does not start with a bracket")
+    return name.strip()
+
+
 def _check_date(text: str) -> str:
     try:
         return str(opt.DATE.check(text))
@@ -30,6 +38,7 @@ def _check_date(text: str) -> str:
 
 
 Id = Annotated[str, Field(max_length=MAX_ID_LENGTH, description="Text, so that 007 stays 007.")]
+ColumnName = Annotated[str, Field(max_length=MAX_ID_LENGTH), AfterValidator(_check_column)]
 Cell = Annotated[Value, PlainValidator(_check_scalar, json_schema_input_type=Value)]
 Day = Annotated[
     str,
@@ -49,8 +58,11 @@ class _Request(BaseModel):
 class Person(_Request):
     id: Id
     inputs: dict[str, Cell] = Field(
-        description="The fields that GET /api/v1/policy lists. Others are ignored, and not recorded.",
+        description="The fields that GET /api/v1/policy lists. Others are ignored, unless keep names them.",
         examples=[{"risk": 0.42, "race": "Black"}],
+    )
+    keep: list[ColumnName] = Field(
+        [], max_length=_MAX_KEPT, description="Further fields of inputs to record, if the person is new."
     )
     household: Id | None = Field(None, description="Members of a household share one draw.")
     distinct: list[Literal["id", "household"]] = Field(
@@ -199,6 +211,9 @@ class Needs(BaseModel):
         description="Only with a scorecard: the inputs that it scores. Send null for one not known.",
     )
     scorecard_fingerprint: str | None = None
+    kept: list[str] | None = Field(
+        default=None, description="Only if the ledger keeps further columns. Name them in a person's keep."
+    )
     waiting_list: Terms | None = Field(default=None, description="Only on a waiting list.")
     outcome: str | None = Field(default=None, description="Only if one was registered.")
     within: str | None = Field(default=None, description="The outcome's horizon from arrival, such as 12m.")

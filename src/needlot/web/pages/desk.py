@@ -63,7 +63,7 @@ def _parse_day(typed: str, field: str, latest: datetime.date) -> datetime.date:
 def _parse_arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Arrivals:
     asked = {question.name for question in questions_of(queries.version_in_force(ledger))}
     typed = {name.removeprefix("input:"): text for name, text in form.items() if name.startswith("input:")}
-    today = queries.today(ledger)
+    kept, today = [name for name in queries.kept_columns(ledger) if name in typed], queries.today(ledger)
     day = _parse_day(form.get("arrived", ""), ARRIVED, today)
     # Not validated here: the ledger's own checks have clearer messages.
     person = Person.model_construct(
@@ -72,9 +72,10 @@ def _parse_arrival(request: Request, ledger: Ledger, form: dict[str, str]) -> Ar
         arrived=None if day == today else day.isoformat(),
         distinct=[field for field in ("id", "household") if form.get(f"distinct-{field}")],
         # Of what the policy needs, only a scorecard's question may be left blank.
-        inputs={name: text for name, text in typed.items() if text or name in asked},
+        inputs={name: text for name, text in typed.items() if text or name in asked or name in kept},
+        keep=kept,
     )
-    return Arrivals(ledger, [person], [name for name in queries.kept_columns(ledger) if name in typed])
+    return Arrivals(ledger, [person])
 
 
 def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: str | None = None) -> Response:
