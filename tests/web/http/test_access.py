@@ -15,7 +15,7 @@ from needlot.web.http import access
 OPEN = {"/", "/openapi.json", "/sign-in", "/sign-out", "/static/{name}"}
 ROLES = {
     r"/intake.*|/api/v1/(assignments.*|lookups|notes)": {"intake", "manager"},
-    r"/manage.*|/api/v1/(offers|corrections)": {"manager"},
+    r"/manage.*|/api/v1/(offers|corrections|undo|close|list.*)": {"manager"},
     r"(/api/v1)?/status.*": {"manager", "analyst"},
     r"/explore.*|/outcomes.*|(/api/v1)?/export": {"analyst"},
     r"/api/v1/policy": {"intake", "manager", "analyst"},

@@ -6,16 +6,21 @@ from contextlib import contextmanager
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from fastapi.security import HTTPBearer
 
 from needlot.errors import FieldError, LookalikeError
 from needlot.lottery import queries
 from needlot.lottery.commands import correct as corrections
+from needlot.lottery.commands import repair
 from needlot.lottery.commands.note import NoteRow, add_notes, note_request
+from needlot.lottery.commands.recorded import Recorded
+from needlot.lottery.ledger import Ledger
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.results import Answer
-from needlot.lottery.rules.state import STEPS
+from needlot.lottery.rules.events import NoteKind, Standing
+from needlot.lottery.rules.state import MAY_RETURN, STEPS
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching_columns
@@ -62,10 +67,15 @@ Key = Annotated[
 ]
 _FIELD_NAMES = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}
 _MANAGERS_NOTES = [kind for kind, rule in STEPS.items() if rule.is_departure]
+_WAY_BACK = "They have no claim to a place. To bring them back, send a note of the kind returned."
 
 
 def _for_api(warnings: list[str]) -> list[str]:
     return [spelled(text, as_field) for text in warnings]
+
+
+def _recorded(ledger: Ledger, done: Recorded) -> dict[str, Any]:
+    return {"effects": done.effects, "warnings": _for_api(done.warnings), "practice": ledger.practice}
 
 
 def _as_json(answer: Answer) -> dict[str, Any]:
@@ -99,6 +109,9 @@ async def assign_one(person: schemas.Person, request: Request) -> Any:
     with _with_field_paths(in_batch=False):
         pending = request.app.state.group_commit.join(person, await actor(request))
         answer, warnings = await asyncio.wrap_future(pending)
+    if answer.standing in MAY_RETURN:
+        is_list = await run_in_threadpool(queries.is_waiting_list, request.app.state.ledger)
+        warnings = warnings + [_WAY_BACK] * (is_list or answer.standing == Standing.INELIGIBLE)
     return _as_json(answer) | ({"warnings": _for_api(warnings)} if warnings else {})
 
 
@@ -125,14 +138,19 @@ def add_note(
 ) -> schemas.Noted:
     """Record what happened after a draw, which stands. Safe to retry with an Idempotency-Key."""
     holder = request.state.holder
+    if note.kind == NoteKind.DUPLICATE and holder.role != "manager":
+        raise wrong_role("A note of the kind duplicate", ["manager"], holder)
     if note.kind in _MANAGERS_NOTES and holder.role != "manager" and queries.is_waiting_list(ledger):
         raise wrong_role(f"On a waiting list, a note of the kind {note.kind}", ["manager"], holder)
-    row, what = (
-        NoteRow(note.id, opt.DATE.optional(note.date)),
-        note_request(note.kind, note.reason, note.received),
-    )
-    added = add_notes(ledger, [row], what, key, by)
-    return schemas.Noted(added=bool(added.count), warnings=_for_api(added.warnings), practice=ledger.practice)
+    row = NoteRow(note.id, opt.DATE.optional(note.date), of=note.of)
+    try:
+        added = add_notes(ledger, [row], note_request(note.kind, note.reason, note.received), key, by)
+    except FieldError as error:
+        if note.of is not None and error.field == "id":
+            ledger.lookup(note.id)  # raises if this id is at fault, and not the other
+            error.field = "of"
+        raise
+    return schemas.Noted(added=bool(added.count), **_recorded(ledger, added))
 
 
 @any_role.get("/policy", response_model_exclude_unset=True)
@@ -200,14 +218,19 @@ def read_offers(ledger: ServedLedger) -> schemas.Offers:
 def correct(
     correction: schemas.Correction, ledger: ServedLedger, by: Actor, key: Key = None
 ) -> schemas.Corrected:
-    """Put right a person's inputs. They keep their draw and any offer. Safe to retry with an Idempotency-Key."""
+    """Put right a person's inputs or day of arrival. They keep their draw. Safe to retry with an Idempotency-Key."""
+    if not correction.inputs and correction.arrived is None:
+        raise FieldError("There is nothing to correct. Give the right inputs, or arrived.", "inputs")
+    changes, day = {correction.id: correction.inputs}, opt.DATE.optional(correction.arrived)
     try:
-        changes = {correction.id: correction.inputs}
-        (answer,), warnings = corrections.correct(ledger, changes, correction.reason, key, by)
+        (answer,), warnings = corrections.correct(
+            ledger, changes, correction.reason, key, by, arrivals=[day] if day else []
+        )
     except FieldError as error:
         if error.field not in ("id", "reason", "reference"):
             sent = matching_columns(error.field, list(correction.inputs))
-            error.field = f"inputs.{error.field}" if sent else "inputs"
+            other = "arrived" if error.field in ("arrived", "date") else "inputs"
+            error.field = f"inputs.{error.field}" if sent else other
         raise
     return schemas.Corrected(
         changed=list(answer.differs),
@@ -215,3 +238,23 @@ def correct(
         warnings=_for_api(warnings),
         practice=answer.practice,
     )
+
+
+@manager.post("/undo")
+def undo(step: schemas.Undo, ledger: ServedLedger, by: Actor, key: Key = None) -> schemas.Undone:
+    """Cancel a person's latest step. It needs an Idempotency-Key, and is then safe to retry."""
+    if key is None:
+        raise FieldError(
+            "Give an Idempotency-Key header, so that a request sent twice cancels one step and not two.",
+            "reference",
+        )
+    done = repair.undo(ledger, step.id, step.reason, key, by)
+    standing = ledger.lookup(step.id).standing
+    return schemas.Undone(undone=bool(done.count), standing=standing, **_recorded(ledger, done))
+
+
+@manager.post("/close")
+def close(places: schemas.Close, ledger: ServedLedger, by: Actor, key: Key = None) -> schemas.Closed:
+    """Close a waiting list's places: now if they are free, or else when they next are. Safe to retry."""
+    done = repair.close(ledger, opt.PLACE.check(places.place), places.reason, key, by)
+    return schemas.Closed(closed=done.count, **_recorded(ledger, done))

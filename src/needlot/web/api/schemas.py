@@ -84,9 +84,13 @@ class Lookup(_Request):
 
 class Note(_Request):
     id: Id
-    kind: NoteName = Field(description="On a waiting list, passed and override need a manager.")
+    kind: NoteName = Field(
+        description="A duplicate needs a manager. On a waiting list, so do passed and override."
+    )
+    of: Id | None = Field(None, description="A duplicate's other id. The id that was recorded first stands.")
     reason: str | None = Field(
-        None, description="Needed for passed, override, withdrawal, correction and take-up."
+        None,
+        description="Needed for ineligible, duplicate, passed, override, withdrawal, correction and take-up.",
     )
     received: bool | None = Field(None, description="Whether they had the service.")
     date: Day | None = Field(None, description="The day on which it happened, if it was not today.")
@@ -111,10 +115,21 @@ class Places(_Request):
 class Correction(_Request):
     id: Id
     inputs: dict[str, Cell] = Field(
-        min_length=1,
+        {},
         description="The right values. Other inputs stay as they are.",
         examples=[{"risk": 0.24}],
     )
+    arrived: Day | None = Field(None, description="The right day of arrival. Give this, inputs, or both.")
+    reason: str
+
+
+class Undo(_Request):
+    id: Id
+    reason: str
+
+
+class Close(_Request):
+    place: int | list[int] = Field(description="A place's number, or several.", examples=[7])
     reason: str
 
 
@@ -151,10 +166,23 @@ class Answers(BaseModel):
     warnings: list[str]
 
 
-class Noted(BaseModel):
-    added: bool = Field(description="False if it repeats the person's last note.")
+class _Recorded(BaseModel):
+    effects: list[str] = Field(description="What changed, in sentences for people to read.")
     warnings: list[str]
     practice: bool
+
+
+class Noted(_Recorded):
+    added: bool = Field(description="False if it repeats the person's last note.")
+
+
+class Undone(_Recorded):
+    undone: bool = Field(description="False if the Idempotency-Key was used before.")
+    standing: StandingName
+
+
+class Closed(_Recorded):
+    closed: int = Field(description="How many places this closed, now or for when they are next free.")
 
 
 class Offer(BaseModel):
@@ -177,7 +205,9 @@ class Offered(Offers):
 
 
 class Corrected(BaseModel):
-    changed: list[str] = Field(description="The inputs that were changed; none, if they were right already.")
+    changed: list[str] = Field(
+        description="The inputs that were changed, and arrived; none, if they were right."
+    )
     standing: StandingName
     warnings: list[str]
     practice: bool
