@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Request
+from fastapi import APIRouter, Depends, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from fastapi.security import HTTPBearer
@@ -20,7 +20,7 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.events import NoteKind, Standing
-from needlot.lottery.rules.state import MAY_RETURN, STEPS
+from needlot.lottery.rules.state import MAY_RETURN, STEPS, PlaceStatus
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching_columns
@@ -28,6 +28,7 @@ from needlot.tables.writing import csv_bytes
 from needlot.web.api import schemas
 from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of, questions_of
 from needlot.web.http.access import Actor, ServedLedger, actor, router_for, wrong_role
+from needlot.web.http.limits import MAX_PEOPLE
 from needlot.web.http.rendering import download
 
 _ERRORS = {
@@ -65,6 +66,8 @@ Key = Annotated[
         description="Your name for this request. Sent again, it records nothing more.",
     ),
 ]
+Start = Annotated[int, Query(ge=0, le=10**9, description="How many rows to skip.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_PEOPLE, description="The most rows to give.")]
 _FIELD_NAMES = {ID: "id", HOUSEHOLD: "household", ARRIVED: "arrived"}
 _MANAGERS_NOTES = [kind for kind, rule in STEPS.items() if rule.is_departure]
 _WAY_BACK = "They have no claim to a place. To bring them back, send a note of the kind returned."
@@ -174,9 +177,9 @@ def read_policy(ledger: ServedLedger) -> schemas.Needs:
 
 
 @analyst_or_manager.get("/status", response_model=Status)
-def read_status(ledger: ServedLedger) -> Any:
-    """How the lottery is going."""
-    return ledger.status().to_dict()
+def read_status(ledger: ServedLedger, group: str | None = None) -> Any:
+    """How the lottery is going. With `group`, also who is served, and how soon, by that recorded column."""
+    return ledger.status(group=group).to_dict()
 
 
 @analyst.get("/export", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
@@ -212,6 +215,27 @@ def read_offers(ledger: ServedLedger) -> schemas.Offers:
     """The offers on a waiting list that await a reply."""
     offers = [schemas.Offer(**offer._asdict()) for offer in ledger.awaiting()]
     return schemas.Offers(offers=offers, practice=ledger.practice)
+
+
+@manager.get("/list", response_model=schemas.ListedPeople, response_model_exclude_unset=True)
+def list_people(
+    ledger: ServedLedger, standing: Standing | None = None, start: Start = 0, limit: Limit = MAX_PEOPLE
+) -> Any:
+    """Everyone, or those with one standing, by date and id. The order says nothing of a ticket."""
+    table = ledger.list(standing)
+    return {"people": table.slice(start, limit).to_dicts(), "total": len(table), "practice": ledger.practice}
+
+
+@manager.get("/list/places", response_model=schemas.ListedPlaces)
+def list_places(
+    ledger: ServedLedger, state: PlaceStatus | None = None, start: Start = 0, limit: Limit = MAX_PEOPLE
+) -> Any:
+    """A waiting list's places, or those in one state, by number."""
+    if not queries.is_waiting_list(ledger):
+        raise FieldError("A yes/no lottery has no numbered places. List its people instead.", "places")
+    table = ledger.list(places=True)
+    table = table.filter(state=state.value) if state else table
+    return {"places": table.slice(start, limit).to_dicts(), "total": len(table), "practice": ledger.practice}
 
 
 @manager.post("/corrections")

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 
 from needlot.errors import FieldError
 from needlot.lottery.rules.events import Basis, NoteKind
-from needlot.lottery.rules.state import Standing
+from needlot.lottery.rules.state import PlaceStatus, Standing
 from needlot.options import lottery as opt
 from needlot.tables.limits import MAX_ID_LENGTH
 from needlot.web.http.limits import MAX_PEOPLE
@@ -47,6 +47,7 @@ Day = Annotated[
 ]
 # Literals, and not the enums themselves, so that the API's description lists the values in place.
 StandingName: Any = Literal[tuple(map(str, Standing))]
+StateName: Any = Literal[tuple(map(str, PlaceStatus))]
 NoteName: Any = Literal[tuple(map(str, NoteKind))]
 BasisName: Any = Literal[tuple(map(str, Basis))]
 
@@ -211,6 +212,38 @@ class Corrected(BaseModel):
     standing: StandingName
     warnings: list[str]
     practice: bool
+
+
+class ListedPerson(BaseModel):
+    id: str
+    household: str | None
+    standing: StandingName
+    since: str
+    place: int | None = Field(None, description="Only on a waiting list: the place that they have, if any.")
+    arrived: str
+    duplicate_of: str | None
+
+
+class ListedPlace(BaseModel):
+    place: int
+    state: StateName
+    since: str
+    id: str | None = Field(description="Who is offered it, or has it.")
+    only: str = Field(description="Its conditions, if any.", examples=["site=North; veteran=yes"])
+    closing: bool = Field(description="It closes when it is next free.")
+
+
+class _Listed(BaseModel):
+    total: int = Field(description="How many there are, with those before start and after limit.")
+    practice: bool
+
+
+class ListedPeople(_Listed):
+    people: list[ListedPerson]
+
+
+class ListedPlaces(_Listed):
+    places: list[ListedPlace]
 
 
 class Terms(BaseModel):
