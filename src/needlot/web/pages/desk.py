@@ -15,7 +15,6 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.conditions import PlaceCondition
 from needlot.options import lottery as opt
-from needlot.options.message import as_field, spelled
 from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import DESK_REPLIES
@@ -25,6 +24,7 @@ from needlot.web.api.arrivals import ARRIVED, HOUSEHOLD, ID, Arrivals, inputs_of
 from needlot.web.api.schemas import Person
 from needlot.web.http.access import Actor, ServedLedger, router_for
 from needlot.web.http.rendering import SENT_BEFORE, FormWithBlanks, page, seen_entry
+from needlot.web.pages.labels import on_page
 
 router = router_for("intake", "manager", include_in_schema=False)
 ROUTERS = [router]
@@ -94,7 +94,7 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
 
 def _error_page(request: Request, ledger: Ledger, error: FieldError) -> Response:
     """Show the error on an empty form, since an error page holds nobody's values. A script restores them."""
-    text = f"{_LABELS.get(error.field, error.field)}: {spelled(error.rule, as_field)}"
+    text = f"{_LABELS.get(error.field, error.field)}: {on_page(error.rule)}"
     return _entry_page(request, ledger, {}, error=SENT_BEFORE if error.field == "reference" else text)
 
 
@@ -176,7 +176,7 @@ def check(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Respo
         arrived=f"{staff.day(day)} ({desk_text.days_ago((today - day).days)})",
         unknown=_columns_with_unknown_values(ledger, found.values) if found.applicant else [],
         unmatched=(found.applicant and found.applicant.unmatched) or {},
-        cautions=[spelled(text, as_field) for text in found.cautions],
+        cautions=list(map(on_page, found.cautions)),
         is_computed=bool(version.computed_score),
         another=_ANOTHER,
     )

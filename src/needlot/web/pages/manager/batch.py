@@ -28,7 +28,8 @@ from needlot.tables.writing import csv_bytes
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
-from needlot.web.pages.manager.forms import label, on_page, page, router
+from needlot.web.pages.labels import label, on_page
+from needlot.web.pages.manager.forms import page, router
 from needlot.words import PRACTICE
 
 _COLUMN_FIELDS = ("id", "household", "arrived")

@@ -1,4 +1,4 @@
-"""What the manager's pages share: their router, their controls' labels, and messages that use those labels."""
+"""What the manager's pages share: their router, and how they show an error."""
 
 from collections.abc import AsyncIterator
 from functools import partial
@@ -6,41 +6,10 @@ from functools import partial
 from fastapi import Depends
 
 from needlot.errors import FieldError, NeedlotError, StorageError, UnknownPersonError
-from needlot.options import reading
-from needlot.options.message import OptionName, spelled
 from needlot.web.http import rendering
 from needlot.web.http.access import router_for
 from needlot.web.http.errors import Refusal
-
-LABELS = {option.name: option.label for option in reading.ALL} | {
-    "id": "Person's id",
-    "household": "Household id",
-    "arrived": "Day of arrival",
-    "keep": "Columns to keep",
-    "slots": "Places to fill",
-    "distinct": "Ids that are different people",
-    "places": "New places",
-    "only": "Only for people with",
-    "date": "Date",
-    "kind": "Reply",
-    "reason": "Reason",
-    "received": "What happened",
-    "head": "An earlier head",
-}
-
-
-def label(name: str) -> str:
-    return _as_control(OptionName(name))
-
-
-def _as_control(option: OptionName) -> str:
-    text = LABELS.get(option.name) or option.label or option.name.replace("_", " ")
-    return f"\u201c{text}\u201d" + (f" as {option.typed}" if option.typed else "")
-
-
-def on_page(text: str) -> str:
-    """Return a message with the pages' labels in place of options and commands."""
-    return spelled(text, _as_control, on_page=True)
+from needlot.web.pages.labels import LABELS, on_page
 
 
 async def _show_input_errors() -> AsyncIterator[None]:

@@ -7,8 +7,9 @@ from needlot.errors import StorageError
 from needlot.lottery import queries
 from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
+from needlot.web.pages.labels import on_page
 from needlot.web.pages.manager import audit, batch, person, places  # noqa: F401 (they add their routes)
-from needlot.web.pages.manager.forms import on_page, page, router
+from needlot.web.pages.manager.forms import page, router
 
 ROUTERS = [router]
 

@@ -18,7 +18,8 @@ from needlot.tables.values.cells import cell_text
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.rendering import FormWithBlanks
-from needlot.web.pages.manager.forms import label, on_page, page, router
+from needlot.web.pages.labels import label, on_page
+from needlot.web.pages.manager.forms import page, router
 
 
 def _find_case(ledger: Ledger, form: dict[str, str]) -> queries.Case:

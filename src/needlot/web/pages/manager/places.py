@@ -19,7 +19,8 @@ from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_PEOPLE
 from needlot.web.http.rendering import Form, seen_entry
-from needlot.web.pages.manager.forms import label, on_page, page, router
+from needlot.web.pages.labels import label, on_page
+from needlot.web.pages.manager.forms import page, router
 
 _PAGE_SIZE = 50
 _CONDITION_SUFFIXES = ("", "2", "3")

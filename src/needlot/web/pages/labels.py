@@ -1,0 +1,34 @@
+"""The labels of the lottery's controls, and messages that use them in place of options and commands."""
+
+from needlot.options import reading
+from needlot.options.message import OptionName, spelled
+
+LABELS = {option.name: option.label for option in reading.ALL} | {
+    "id": "Person's id",
+    "household": "Household id",
+    "arrived": "Day of arrival",
+    "keep": "Columns to keep",
+    "slots": "Places to fill",
+    "distinct": "Ids that are different people",
+    "places": "New places",
+    "only": "Only for people with",
+    "date": "Date",
+    "kind": "Reply",
+    "reason": "Reason",
+    "received": "What happened",
+    "head": "An earlier head",
+}
+
+
+def label(name: str) -> str:
+    return _as_control(OptionName(name))
+
+
+def _as_control(option: OptionName) -> str:
+    text = LABELS.get(option.name) or option.label or option.name.replace("_", " ")
+    return f"\u201c{text}\u201d" + (f" as {option.typed}" if option.typed else "")
+
+
+def on_page(text: str) -> str:
+    """Return a message with the pages' labels in place of options and commands."""
+    return spelled(text, _as_control, on_page=True)
