@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from needlot.errors import FieldError
+from needlot.errors import FieldError, NeedlotError, StorageError
 from needlot.lottery import queries
 from needlot.lottery.commands.assign import assign
 from needlot.lottery.intake.batch import Batch
@@ -16,10 +16,12 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
 from needlot.lottery.version import Version
 from needlot.names import fold
+from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.tables import Table
 from needlot.tables.headers import matching_columns
 from needlot.tables.values.cells import cell_text, trimmed
 from needlot.web.api.schemas import Input, Person, Question
+from needlot.web.http.errors import Refusal
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"
@@ -45,6 +47,11 @@ def questions_of(version: Version) -> list[Question]:
     return [Question(name=each.name, kind=each.kind, labels=list(each.labels)) for each in questions]
 
 
+def require_seed(ledger: Ledger) -> None:
+    if queries.lacks_seed(ledger):
+        raise Refusal(422, NOT_SEEDED)
+
+
 @dataclass(frozen=True)
 class Arrivals:
     ledger: Ledger
@@ -57,10 +64,17 @@ class Arrivals:
         on_cautions: Callable[[list[str]], None] | None = None,
     ) -> Assignment:
         """Draw the people. `by` has the sender of each."""
-        with self._explaining_absent_fields():
-            return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0], on_cautions)
+        try:
+            with self._explaining_absent_fields():
+                return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0], on_cautions)
+        except StorageError:
+            raise
+        except NeedlotError:
+            require_seed(self.ledger)  # only now, so that a draw needs no further read
+            raise
 
     def preview(self) -> queries.Preview:
+        require_seed(self.ledger)
         with self._explaining_absent_fields():
             return queries.preview(self.ledger, self._batch())
 

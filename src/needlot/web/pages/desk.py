@@ -89,6 +89,7 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
         another=_ANOTHER,
         form=form,
         error=error,
+        cautions=[desk_text.NOT_SEEDED] * queries.lacks_seed(ledger),
     )
 
 

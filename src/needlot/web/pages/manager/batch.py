@@ -23,8 +23,10 @@ from needlot.names import fold
 from needlot.options import OptionValues, reading
 from needlot.options import lottery as opt
 from needlot.report.common.summary import Summary
+from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
+from needlot.web.api.arrivals import require_seed
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
@@ -96,6 +98,7 @@ def upload_form(request: Request, ledger: ServedLedger) -> Response:
         "manage_upload.html",
         needed=[name for name in version.columns if name != version.computed_score],
         options=reading.ALL,
+        cautions=[NOT_SEEDED] * queries.lacks_seed(ledger),
         most=MAX_UPLOAD,
         too_large=too_large(MAX_UPLOAD),
     )
@@ -124,6 +127,7 @@ def columns(request: Request, form: UploadForm, ledger: ServedLedger) -> Respons
 
 @router.post("/manage/upload/check")
 def check(request: Request, form: UploadForm, ledger: ServedLedger, by: Actor) -> Response:
+    require_seed(ledger)
     signature = form.signature(ledger)
     choices, table = form.choices(), form.table(ledger)
     found = ledger.check(table, **choices, by=by)

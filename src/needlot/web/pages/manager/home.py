@@ -5,6 +5,7 @@ from fastapi.responses import Response
 
 from needlot.errors import StorageError
 from needlot.lottery import queries
+from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
 from needlot.web.pages.labels import on_page
@@ -20,7 +21,9 @@ def home(request: Request, ledger: ServedLedger) -> Response:
     try:
         listing = places.ListOverview.of(ledger) if is_list else None
         unmet = map(describe_unmet, queries.unmet_conditions(ledger))
-        cautions = list(map(on_page, [*unmet, *ledger.status().warnings]))
+        cautions = list(
+            map(on_page, [*[NOT_SEEDED] * queries.lacks_seed(ledger), *unmet, *ledger.status().warnings])
+        )
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
         listing, cautions = None, ["The ledger could not be read in full. Verify it, below."]
