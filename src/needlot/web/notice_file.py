@@ -18,10 +18,13 @@ from needlot.tables.writing import expand_home
 _MAX_BYTES = 2**17
 _SETTINGS = ("name", "language", "time zone", "date format")
 _OTHER = "other"
-_STANDINGS = tuple(map(str, Standing))
 # An answer must never read like its opposite, so these cannot share the words of [other].
 _NEED_OWN_WORDS = (Standing.WAITING, Standing.OFFERED, Standing.NOT_OFFERED)
-_PARTS = (*_SETTINGS, "contact", "appeal", *_STANDINGS, _OTHER)
+# A file may predate this standing, so without words for it the notice is in needlot's.
+_OPTIONAL = (Standing.INELIGIBLE,)
+_NO_NOTICE = (Standing.DIED, Standing.DUPLICATE)
+_STANDINGS = tuple(str(each) for each in Standing if each not in _NO_NOTICE)
+_PARTS = (*_SETTINGS, "contact", "appeal", "receipt", *map(str, Standing), _OTHER)
 # Invisible characters that an editor adds when a line runs from right to left.
 _INVISIBLE = dict.fromkeys(
     map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069")
@@ -39,12 +42,18 @@ class _Part:
 
 
 class NoticeFile:
-    """A notice file whose layout has been checked. `warnings` says if its encoding was guessed."""
+    """A notice file whose layout has been checked. `warnings` says if its encoding was guessed, or a part is unused."""
 
     def __init__(self, path: Path) -> None:
         self._source = f"The notice file {path}"
         self.warnings: list[str] = []
         self._parts = self._split(self._read(path))
+        for name in _NO_NOTICE:
+            if self._parts.pop(name, None):
+                self.warnings.append(
+                    f"{self._source} has words for [{name}], which are not used. Someone who has died gets no "
+                    "notice, and a duplicate gets that of their earlier id."
+                )
 
     def agency(self, waiting_list: bool) -> Agency:
         if "name" not in self._parts:
@@ -65,6 +74,7 @@ class NoticeFile:
             self._zone(),
             self._date_format(),
             words,
+            self._text("receipt"),
         )
 
     def _error(self, where: int | str, what: str) -> NeedlotError:
@@ -168,8 +178,9 @@ class NoticeFile:
             return {}
         possible = [name for name in _STANDINGS if waiting_list or name != Standing.WAITING]
         words = {name: self._text(name) or self._text(_OTHER) for name in possible}
+        words = {name: text for name, text in words.items() if text or name not in _OPTIONAL}
         main = [name for name in possible if name in _NEED_OWN_WORDS]
-        if lacking := [name for name in possible if not (self._text(name) if name in main else words[name])]:
+        if lacking := [name for name in words if not (self._text(name) if name in main else words[name])]:
             headings = ", ".join(f"[{name}]" for name in lacking)
             hint = f" One [other] may stand for all but {', '.join(main)}."
             rest = "" if set(lacking) <= set(main) else hint

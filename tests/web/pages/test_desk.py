@@ -22,6 +22,8 @@ date format: dd/mm/yyyy
 #12 Calle Mayor
 [appeal]
 Apele en 30 días desde el {date}.
+[receipt]
+Guarde este código.
 [offered]
 Le ofrecemos una plaza.
 [waiting]
@@ -122,7 +124,8 @@ def test_a_notice_is_in_the_agencys_words_and_time(listed, tmp_path, monkeypatch
     page = listed.client("intake").post("/intake/draw", data=form("{date}")).text
     assert notice(page) == (
         "Oficina del Condado {date} 01/07/2025, 18:30 PDT Está en la &lt;b&gt;lista&lt;/b&gt;, {date}. "
-        "Apele en 30 días desde el 01/07/2025. #12 Calle Mayor"
+        "Apele en 30 días desde el 01/07/2025. #12 Calle Mayor "
+        f"{listed.ledger.lookup('{date}').receipt} Guarde este código."
     )
     assert 'lang="es" dir="ltr"' in page
     listed.ledger.note("A", "left")
@@ -144,11 +147,11 @@ def test_the_direction_follows_the_language(tmp_path, tag, direction):
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("[offered]", "[ofered]", "line 11: .*Did you mean 'offered'"),
+        ("[offered]", "[ofered]", "line 13: .*Did you mean 'offered'"),
         ("[offered]\n", "[offered] ", "alone on its line"),
         ("[offered]", "[left]", r"no words for \[offered\]"),
         ("[other]", "[left]", r"no words for \[accepted\]"),
-        ("[other]", "[waiting]", "line 13 too"),
+        ("[other]", "[waiting]", "line 15 too"),
         ("No hay plaza.", "", "'not offered' is empty"),
         ("{id}", "{{ id.upper() }}", "Curly brackets"),
         ("{id}", "{chance}", "On a waiting list"),

@@ -22,6 +22,7 @@ class Agency:
     zone: datetime.tzinfo | None = None
     date_format: str = ""
     words: dict[str, str] = field(default_factory=dict)
+    receipt: str = ""  # what the receipt is for
 
     @property
     def direction(self) -> str:

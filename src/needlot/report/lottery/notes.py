@@ -70,9 +70,7 @@ STANDING_WORDS: dict[str, StandingWords] = {
         "If you think that is wrong, or things change, tell your caseworker.",
     ),
     Standing.DIED: StandingWords(
-        "This person is recorded as having died.",
-        "If that is wrong, tell a caseworker.",
-        "If this is wrong, ask a manager to undo it.",
+        "", "", "There is no notice to print. If this is wrong, a manager can undo it."
     ),
     Standing.NOT_OFFERED: StandingWords(
         "You are not offered a place.", to_do="Give them the notice, and tell them what other help there is."

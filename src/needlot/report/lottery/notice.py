@@ -16,27 +16,34 @@ PLACEHOLDER = re.compile(rf"\{{ *({'|'.join(PLACEHOLDERS)}) *\}}", re.IGNORECASE
 Line = list[str]
 
 _SCARCE = "There are fewer places than people who need them."
+_RECEIPT = "Keep this receipt. With it, an auditor can confirm that you are still in the record."
+_BY_STAFF = "Staff decided this under the programme's rules. The lottery played no part in it."
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A notice, as plain text. `is_own` means that all its words are the agency's own."""
+    """A notice, as plain text. `is_own` means that its answer is in the agency's own words."""
 
     is_own: bool
+    id: str
     headline: Line
     paragraphs: list[Line]
     contact: list[Line]
     appeal: list[Line]
+    about_receipt: list[Line]
     recorded: str
     since: str
 
 
-def notice_of(case: Case, agency: Agency) -> Notice:
+def notice_of(case: Case, agency: Agency) -> Notice | None:
+    """Return None for someone who has died. A duplicate gets the notice of their earlier id."""
     answer, order = case.answer, case.version.order
+    if answer.standing == Standing.DIED:
+        return None
     own = agency.words.get(answer.standing)
     locale = agency if own else replace(agency, language="en")
     since = locale.day(case.since)
-    values = {"id": answer.id, "date": since, "chance": words.percent(case.chance, 0)}
+    values = {"id": answer.duplicate_of or answer.id, "date": since, "chance": words.percent(case.chance, 0)}
 
     def filled(text: str) -> list[Line]:
         paragraphs = [PLACEHOLDER.split(each) for each in re.split(r"\n{2,}", text) if each]
@@ -50,8 +57,8 @@ def notice_of(case: Case, agency: Agency) -> Notice:
         how = explanation(answer, list(case.version.policy.groups), order)
         headline = [STANDING_WORDS[answer.standing].headline]
         paragraphs = [[text] for text in (_next_step(answer, order), *how)]
-    contact, appeal = filled(agency.contact), filled(agency.appeal)
-    return Notice(bool(own), headline, paragraphs, contact, appeal, locale.moment(answer.time), since)
+    closing = filled(agency.contact), filled(agency.appeal), filled(agency.receipt or _RECEIPT)
+    return Notice(bool(own), values["id"], headline, paragraphs, *closing, locale.moment(answer.time), since)
 
 
 def _next_step(answer: Answer, order: str | None) -> str:
@@ -65,6 +72,8 @@ def _next_step(answer: Answer, order: str | None) -> str:
 def explanation(answer: Answer, groups: list[str], order: str | None = None) -> list[str]:
     """Say how the answer was reached. `order` is None in a yes/no lottery."""
     also = f" The rule also takes account of: {words.joined(groups)}." if groups else ""
+    if answer.standing == Standing.INELIGIBLE:
+        return [_BY_STAFF]
     if order:
         return _explain_list(answer, also, order)
     if answer.standing == (Standing.OFFERED if answer.offered else Standing.NOT_OFFERED):

@@ -16,7 +16,7 @@ LABELS = {option.name: option.label for option in reading.ALL} | {
     "kind": "Reply",
     "reason": "Reason",
     "received": "What happened",
-    "head": "An earlier head",
+    "head": "An earlier head, or a receipt",
 }
 
 
