@@ -76,10 +76,10 @@ def test_a_score_position_agrees_with_a_count_of_the_cohort(tmp_path, low_is_nee
 
 def test_a_reply_is_recorded_once_and_never_against_a_later_offer(listed):
     desk, ledger = listed.client("intake"), listed.ledger
-    assert shown(desk, "A")[0] == ["unreachable", "left"]
+    assert shown(desk, "A")[0] == ["unreachable", "left", "ineligible", "died"]
     ledger.offer(1, date="2025-02-01")
     replies, mark = shown(desk, "A")
-    assert replies == ["accepted", "declined", "unreachable", "left"]
+    assert replies == ["accepted", "declined", "unreachable", "left", "ineligible", "died"]
     sent = {"id": "A", "kind": "declined", "mark": mark, "date": "2025-02-03"}
     for fault, said in [
         ({"date": "2025-01-31"}, "cannot be dated before"),

@@ -4,7 +4,8 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 from needlot.lottery.queries import Case
-from needlot.lottery.rules.state import ON_OFFER, SERVED, STEPS, Standing
+from needlot.lottery.rules.events import NoteKind
+from needlot.lottery.rules.state import ON_OFFER, SERVED, Standing
 from needlot.lottery.version import Version
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import NOTE_WORDS, STANDING_WORDS
@@ -17,7 +18,7 @@ _EVENTS = {
     "corrected": "Record corrected",
     "arrival": "Day of arrival corrected",
     "join": "Joined a household",
-    "inherit": "Took over from another id",
+    "inherit": "Took over from a duplicate id, or from a member of the household",
     "undo": "A step was undone",
 } | {kind: words.history for kind, words in NOTE_WORDS.items()}
 
@@ -63,9 +64,23 @@ def history(case: Case, agency: Agency) -> list[tuple[str, str]]:
 
 
 def to_do(case: Case) -> str:
-    if any(STEPS[kind].leads_to is Standing.WAITING for kind in case.replies):
-        return "No place is held for them. If they ask to go back on the list, record that here."
-    return STANDING_WORDS[case.answer.standing].to_do
+    if NoteKind.RETURNED not in case.replies:
+        return STANDING_WORDS[case.answer.standing].to_do
+    when = "prove to be eligible" if case.answer.standing == Standing.INELIGIBLE else "want one again"
+    keeps = "They keep their first ticket." if case.version.order else "Their first draw stands."
+    return f"No place is held for them. If they {when}, bring them back with the button below. {keeps}"
+
+
+def way_back(case: Case) -> str | None:
+    """Return the label of the button that brings a person back, if they can return."""
+    if NoteKind.RETURNED not in case.replies:
+        return None
+    return NOTE_WORDS[NoteKind.RETURNED].desk if case.version.order else "Record that they are eligible"
+
+
+def has_joined(case: Case) -> bool:
+    """Return whether the person's draw shares one place with others, in a household that was formed later."""
+    return any(event.kind == "join" and not event.undone for event in case.events)
 
 
 def standing_class(standing: str) -> str:

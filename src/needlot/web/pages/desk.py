@@ -14,6 +14,7 @@ from needlot.lottery.commands.note import NoteRow, add_notes, note_request
 from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.conditions import PlaceCondition
+from needlot.lottery.rules.events import NoteKind
 from needlot.options import lottery as opt
 from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
@@ -35,6 +36,7 @@ _LABELS = {
     ARRIVED: "Day of arrival",
     "date": "Day of the reply",
     "kind": "Reply",
+    "reason": "Reason",
 }
 # What is recorded for an answer that is not on a scorecard's list.
 _ANOTHER = "(another answer)"
@@ -117,12 +119,14 @@ def _case_page(
         css_class=desk_text.standing_class(case.answer.standing),
         since=staff.day(case.since),
         to_do=desk_text.to_do(case),
-        replies={kind: DESK_REPLIES[kind] for kind in case.replies},
+        replies={kind: DESK_REPLIES[kind] for kind in case.replies if kind is not NoteKind.RETURNED},
+        way_back=desk_text.way_back(case),
+        has_joined=desk_text.has_joined(case),
         position=desk_text.score_position(case.version, case.values[score]),
         values=_other_values(case.values, score),
         history=desk_text.history(case, staff),
         done=done,
-        cautions=cautions,
+        cautions=list(map(on_page, cautions)),
     )
 
 
@@ -159,7 +163,7 @@ def check(request: Request, ledger: ServedLedger, form: FormWithBlanks) -> Respo
         return page(request, "lookalike.html", form=form, field=field, recorded=error.other)
     except FieldError as error:
         return _error_page(request, ledger, error)
-    if found.answer and not found.brings_a_draw:
+    if found.answer and not (found.brings_a_draw or found.joins_draws):
         return _answer_page(request, ledger, found.answer)
     version, staff = queries.version_in_force(ledger), _for_staff(request)
     score, today = version.policy.rules.score.column, version.today()
@@ -219,13 +223,17 @@ def reply(request: Request, ledger: ServedLedger, form: FormWithBlanks, by: Acto
         day = (
             _parse_day(form["date"], "date", queries.today(ledger)) if form.get("date", "").strip() else None
         )
+        # The form hides the reason for any other reply, and hidden text must not be recorded.
+        reason = form.get("reason", "").strip() if kind == NoteKind.INELIGIBLE else None
+        if reason == "":
+            raise FieldError("Say in a few words why they are not eligible. Nothing was recorded.", "reason")
         reference, seen = form.get("reference") or None, seen_entry(form) or 0
-        added = add_notes(ledger, [NoteRow(id, day)], note_request(kind), reference, by, seen)
+        added = add_notes(ledger, [NoteRow(id, day)], note_request(kind, reason), reference, by, seen)
     except FieldError as error:
         return _error_page(request, ledger, error)
     case = queries.find_case(ledger, id)
     if added.count:
-        return _case_page(request, case, "The reply is recorded.")
+        return _case_page(request, case, "The reply is recorded.", added.warnings)
     if added.warnings:
         return _case_page(request, case, cautions=added.warnings)
     return _case_page(request, case, "That reply was recorded already, so nothing was added.")
