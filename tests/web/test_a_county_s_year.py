@@ -87,13 +87,13 @@ class County:
         self.page.goto(f"{url}/manage")
         self.page.fill("#id", WALK_IN)
         self.press("Find")
-        self.expect_text("Correct or override", "h1")
+        self.expect_text("Correct, undo or override", "h1")
         self.page.get_by_label("points").fill("10")
         self.page.fill("#why-correct", "Typed 1 for 10")
         self.press("Review the correction")
         self.expect_text("Confirm the correction", "h1")
         self.press("Record the correction")
-        self.expect_text("Correct or override", "h1")
+        self.expect_text("Correct, undo or override", "h1")
 
     def open_places(self, url, count, day):
         self.page.goto(f"{url}/manage/places")

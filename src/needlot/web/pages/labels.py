@@ -12,6 +12,8 @@ LABELS = {option.name: option.label for option in reading.ALL} | {
     "distinct": "Ids that are different people",
     "places": "New places",
     "only": "Only for people with",
+    "place": "Places to close",
+    "of": "Their other id",
     "date": "Date",
     "kind": "Reply",
     "reason": "Reason",

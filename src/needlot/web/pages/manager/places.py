@@ -26,6 +26,13 @@ _PAGE_SIZE = 50
 _CONDITION_SUFFIXES = ("", "2", "3")
 
 
+def require_list(ledger: Ledger) -> None:
+    if not queries.is_waiting_list(ledger):
+        raise Refusal(
+            422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
+        )
+
+
 @dataclass(frozen=True)
 class ListOverview:
     """The offers that await a reply, oldest first, and the counts of waiting draws and of places to offer."""
@@ -38,10 +45,7 @@ class ListOverview:
 
     @classmethod
     def of(cls, ledger: Ledger) -> "ListOverview":
-        if not queries.is_waiting_list(ledger):
-            raise Refusal(
-                422, "This is a yes/no lottery. It answers each person on arrival, and has no waiting list."
-            )
+        require_list(ledger)
         last_entry, _ = queries.head(ledger)  # read first, so that it is never later than the offers
         return cls(
             sorted(ledger.awaiting(), key=lambda offer: offer.date),
@@ -122,4 +126,4 @@ def record_reply(request: Request, form: Form, ledger: ServedLedger, by: Actor) 
         repeat = "That offer has had its reply already, so nothing was recorded now."
         return _offers_page(request, ledger, cautions=added.warnings or [repeat])
     done = f"Recorded for {id}: {MANAGER_REPLIES[kind].lower()}."
-    return _offers_page(request, ledger, done=done, cautions=added.warnings)
+    return _offers_page(request, ledger, done=done, cautions=list(map(on_page, added.warnings)))
