@@ -5,6 +5,7 @@ from fastapi.responses import Response
 
 from needlot.errors import StorageError
 from needlot.lottery import queries
+from needlot.report.lottery.departures import departure_grids
 from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
@@ -20,11 +21,13 @@ def home(request: Request, ledger: ServedLedger) -> Response:
     is_list = queries.is_waiting_list(ledger)
     try:
         listing = places.ListOverview.of(ledger) if is_list else None
+        status = ledger.status()
+        departures = departure_grids(status.departures)
         unmet = map(describe_unmet, queries.unmet_conditions(ledger))
-        cautions = list(
-            map(on_page, [*[NOT_SEEDED] * queries.lacks_seed(ledger), *unmet, *ledger.status().warnings])
-        )
+        cautions = list(map(on_page, [*[NOT_SEEDED] * queries.lacks_seed(ledger), *unmet, *status.warnings]))
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
-        listing, cautions = None, ["The ledger could not be read in full. Verify it, below."]
-    return page(request, "manage.html", is_list=is_list, listing=listing, cautions=cautions)
+        listing, departures, cautions = None, [], ["The ledger could not be read in full. Verify it, below."]
+    return page(
+        request, "manage.html", is_list=is_list, listing=listing, cautions=cautions, departures=departures
+    )
