@@ -17,6 +17,7 @@ def status_page(status: Status, scale: Scale) -> dict[str, Any]:
         "actions": [spelled(action, as_flag, on_page=True) for action in status.actions],
         "figures": _figures(status),
         "panels": panels(status, scale),
+        "groups": say.group_grids(status),
         "study": say.study_sentences(status),
         "record": [say.state(status), *say.note_counts(status), *departure_grids(status.departures)],
     }

@@ -40,15 +40,17 @@ ROUTERS = [router, analyst]
 
 
 @router.get("/status")
-def status(request: Request, ledger: ServedLedger) -> Response:
-    """Show the status. It is cached until the ledger's head or the day changes."""
+def status(request: Request, ledger: ServedLedger, group: str = "") -> Response:
+    """Show the status. It is cached until the ledger's head, the day or the chosen column changes."""
     # The head is read first, so that the figures are never older than their cache key.
     head, day = queries.head(ledger), queries.today(ledger)
+    version = queries.version_in_force(ledger)
+    columns = list(dict.fromkeys([*version.policy.groups, *queries.columns_in_use(ledger).kept]))
     cache_key, view = getattr(request.app.state, "status_page", (None, None))
-    if cache_key != (head, day):
-        view = status_page(ledger.status(), queries.version_in_force(ledger).policy.rules.score)
-        request.app.state.status_page = (head, day), view
-    return page(request, "status.html", view=view, day=day, all_is_well=ALL_IS_WELL)
+    if cache_key != (head, day, group):
+        view = status_page(ledger.status(group=group or None), version.policy.rules.score)
+        request.app.state.status_page = (head, day, group), view
+    return page(request, "status.html", view=view, day=day, columns=columns, all_is_well=ALL_IS_WELL)
 
 
 analyst.get("/export")(routes.export)
