@@ -18,6 +18,7 @@ LABELS = {option.name: option.label for option in reading.ALL} | {
     "kind": "Reply",
     "reason": "Reason",
     "received": "What happened",
+    "group": "Compare people by",
     "head": "An earlier head, or a receipt",
 }
 

@@ -8,14 +8,16 @@ from fastapi import FastAPI, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import queries
 from needlot.lottery.monitoring.reader import read_record
 from needlot.report.lottery.status import ALL_IS_WELL
 from needlot.report.lottery.status_page import status_page
 from needlot.web.api import routes
 from needlot.web.http.access import ServedLedger, router_for
+from needlot.web.http.errors import Refusal
 from needlot.web.http.rendering import page
+from needlot.web.pages.labels import on_page
 
 
 @asynccontextmanager
@@ -48,7 +50,10 @@ def status(request: Request, ledger: ServedLedger, group: str = "") -> Response:
     columns = list(dict.fromkeys([*version.policy.groups, *queries.columns_in_use(ledger).kept]))
     cache_key, view = getattr(request.app.state, "status_page", (None, None))
     if cache_key != (head, day, group):
-        view = status_page(ledger.status(group=group or None), version.policy.rules.score)
+        try:
+            view = status_page(ledger.status(group=group or None), version.policy.rules.score)
+        except FieldError as error:
+            raise Refusal(422, on_page(error.rule)) from None
         request.app.state.status_page = (head, day, group), view
     return page(request, "status.html", view=view, day=day, columns=columns, all_is_well=ALL_IS_WELL)
 

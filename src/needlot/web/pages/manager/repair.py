@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 from fastapi import Request
 from fastapi.responses import Response
@@ -58,7 +59,7 @@ def _digest(preview: Recorded) -> str:
 
 
 def _result_page(request: Request, ledger: Ledger, form: dict[str, str], done: Recorded) -> Response:
-    messages = {
+    messages: dict[str, Any] = {
         "done": "That is recorded." if done.count else "" if STALE_FORM in done.warnings else _NO_CHANGE,
         "effects": done.effects,
         "cautions": list(map(on_page, done.warnings)),
