@@ -90,8 +90,7 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
         kept=queries.kept_columns(ledger),
         another=_ANOTHER,
         form=form,
-        error=error,
-        cautions=[desk_text.NOT_SEEDED] * queries.lacks_seed(ledger),
+        error=desk_text.NOT_SEEDED if queries.lacks_seed(ledger) else error,
     )
 
 

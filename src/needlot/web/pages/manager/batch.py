@@ -98,7 +98,7 @@ def upload_form(request: Request, ledger: ServedLedger) -> Response:
         "manage_upload.html",
         needed=[name for name in version.columns if name != version.computed_score],
         options=reading.ALL,
-        cautions=[NOT_SEEDED] * queries.lacks_seed(ledger),
+        error=NOT_SEEDED if queries.lacks_seed(ledger) else None,
         most=MAX_UPLOAD,
         too_large=too_large(MAX_UPLOAD),
     )
