@@ -1,7 +1,6 @@
 """Undo a step, close places, merge ids or take someone off the list. A page first shows what will happen."""
 
 import hashlib
-from collections.abc import Sequence
 from typing import Any
 
 from fastapi import Request
@@ -70,7 +69,7 @@ def _result_page(request: Request, ledger: Ledger, form: dict[str, str], done: R
 
 
 def _review_page(
-    request: Request, ledger: Ledger, form: dict[str, str], by: str, cautions: Sequence[str] = ()
+    request: Request, ledger: Ledger, form: dict[str, str], by: str, is_changed: bool = False
 ) -> Response:
     asked = {name: form[name] for name in _FIELDS if name in form}
     last_entry, _ = queries.head(ledger)  # read first, so that it is never later than the preview
@@ -83,7 +82,8 @@ def _review_page(
         address="/manage/repair",
         form=asked | {"mark": last_entry, "shown": _digest(preview)},
         effects=preview.effects,
-        cautions=list(map(on_page, [*cautions, *preview.warnings])),
+        cautions=list(map(on_page, preview.warnings)),
+        is_changed=is_changed,
     )
 
 
@@ -99,6 +99,5 @@ def confirm(request: Request, form: Form, ledger: ServedLedger, by: Actor) -> Re
     # The mark covers only this person's entries, and their place may have gone to someone else meanwhile.
     preview = _run(ledger, form, by, preview=True)
     if preview.count and _digest(preview) != form["shown"]:
-        changed = "The ledger changed after you opened this page, so nothing was recorded. Read it again."
-        return _review_page(request, ledger, form, by, [changed])
+        return _review_page(request, ledger, form, by, is_changed=True)
     return _result_page(request, ledger, form, _run(ledger, form, by, preview=False))
