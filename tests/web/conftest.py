@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
@@ -7,6 +8,7 @@ import needlot as nl
 from needlot.web.app import create_app
 
 HOME = "http://127.0.0.1"
+ROLES = ("intake", "manager", "analyst")
 
 
 @dataclass
@@ -28,10 +30,22 @@ def fair_policy():
 @pytest.fixture
 def served(tmp_path, fair_policy):
     with nl.Ledger.open(tmp_path / "ledger.db", fair_policy) as ledger:
-        tokens = {
-            role: ledger.tokens.create(f"{role} desk", role) for role in ("intake", "manager", "analyst")
-        }
+        tokens = {role: ledger.tokens.create(f"{role} desk", role) for role in ROLES}
         yield Served(ledger, create_app(ledger), tokens)
+
+
+@pytest.fixture
+def serve(fair_policy):
+    """Open a ledger at a location, with a token for each role."""
+    with ExitStack() as stack:
+
+        def open_ledger(location, **terms):
+            ledger = stack.enter_context(nl.Ledger.open(location, fair_policy, **terms))
+            return Served(
+                ledger, create_app(ledger), {role: ledger.tokens.create(role, role) for role in ROLES}
+            )
+
+        yield open_ledger
 
 
 @pytest.fixture

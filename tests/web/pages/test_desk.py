@@ -139,6 +139,16 @@ def test_a_notice_file_is_read_however_it_was_saved(tmp_path, encoding):
     assert agency_of(tmp_path, SPANISH.replace("\n", "\r\n"), encoding) == agency_of(tmp_path, SPANISH)
 
 
+def test_a_notice_file_need_not_word_the_standing_ineligible(tmp_path):
+    each = ("accepted", "declined", "unreachable", "served by override", "left", "ended")
+    text = SPANISH.replace(
+        "[other]\nSu situación cambió.\n", "".join(f"[{name}]\nCambió.\n" for name in each)
+    )
+    assert "ineligible" not in agency_of(tmp_path, text).words
+    words = agency_of(tmp_path, text + "[ineligible]\nNo cumple.\n[died]\nFalleció.").words
+    assert (words["ineligible"], "died" in words) == ("No cumple.", False)
+
+
 @pytest.mark.parametrize(("tag", "direction"), [("ar", "rtl"), ("pa-Arab", "rtl"), ("ks-Deva", "ltr")])
 def test_the_direction_follows_the_language(tmp_path, tag, direction):
     assert agency_of(tmp_path, f"name: A\nlanguage: {tag}").direction == direction
