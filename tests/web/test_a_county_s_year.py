@@ -91,7 +91,7 @@ class County:
         self.page.get_by_label("points").fill("10")
         self.page.fill("#why-correct", "Typed 1 for 10")
         self.press("Review the correction")
-        self.expect_text("Confirm the correction", "h1")
+        self.expect_text("Check before you confirm", "h1")
         self.press("Record the correction")
         self.expect_text("Correct, undo or override", "h1")
 

@@ -96,7 +96,7 @@ def test_bands_are_named_in_the_agencys_score(kind, names):
 
 def test_figures_are_kept_until_the_head_or_the_day_changes(ledger, monkeypatch):
     client, calls, work = client_of(ledger), [], ledger.status
-    monkeypatch.setattr(ledger, "status", lambda: calls.append(1) or work())
+    monkeypatch.setattr(ledger, "status", lambda group: calls.append(1) or work())
     assert client.get("/status").text == client.get("/status").text and len(calls) == 1
     ledger.assign({"id": ["new"], "risk": [0.5]})
     assert "301 people" in client.get("/status").text and len(calls) == 2
