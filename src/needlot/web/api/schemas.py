@@ -24,9 +24,9 @@ def _check_scalar(value: Any) -> Value:
 
 
 def _check_column(name: str) -> str:
-    # The names in brackets are those of the request's own fields.
-    if not name.strip() or not name.isprintable() or name.strip().startswith("("):
-        raise ValueError("Give a column's name, in plain text that does not start with a bracket")
+    # The request's own fields have names in brackets, and Polars reads ^ and * as patterns.
+    if not name.strip() or not name.isprintable() or name.strip().startswith(("(", "^", "*")):
+        raise ValueError("Give a column's name, in plain text that does not start with (, ^ or *")
     return name.strip()
 
 
