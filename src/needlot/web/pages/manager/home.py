@@ -5,7 +5,7 @@ from fastapi.responses import Response
 
 from needlot.errors import StorageError
 from needlot.lottery import queries
-from needlot.report.lottery.departures import departure_grids
+from needlot.report.common.departures import departure_grids
 from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
