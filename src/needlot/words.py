@@ -2,7 +2,6 @@
 
 import math
 
-NEEDS_SEED = "Nobody can be drawn until the lottery's public seed is recorded, with `needlot lottery seed`."
 PRACTICE = "PRACTICE LEDGER: nothing here is a real offer."
 
 

@@ -122,3 +122,9 @@ def _format(template: str, values: tuple[object, ...], spelling: Spelling, on_pa
         return spelled(value, spelling, on_page) if isinstance(value, Message) else value
 
     return template.format(*map(spell, values))
+
+
+NEEDS_SEED = Message(
+    "Nobody can be drawn until the lottery's public seed is recorded{}.",
+    CommandName(", with `needlot lottery seed`", " by whoever runs the service"),
+)

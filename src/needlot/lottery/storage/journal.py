@@ -21,10 +21,10 @@ from needlot.lottery.storage.schema import ENTRIES, IS_VERSION, create_list, ind
 from needlot.lottery.storage.stored_state import StoredState
 from needlot.lottery.version import Version
 from needlot.options import lottery as opt
+from needlot.options.message import NEEDS_SEED
 from needlot.policy.policy import Policy
 from needlot.policy.terms import Functions
 from needlot.tables.writing import PathLike, expand_home
-from needlot.words import NEEDS_SEED
 
 _VERSION_DIGEST = (
     sql.select(ENTRIES.c.digest).where(IS_VERSION).order_by(ENTRIES.c.policy_version.desc()).limit(1)

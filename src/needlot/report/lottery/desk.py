@@ -11,9 +11,6 @@ from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import NOTE_WORDS, STANDING_WORDS
 from needlot.tables.values.cells import cell_text
 
-NOT_SEEDED = (
-    "Nobody can be drawn until the public seed is recorded. Ask whoever opened the lottery to record it."
-)
 _EVENTS = {
     "arrived": "Arrived",
     "offer": "Offered a place",

@@ -9,12 +9,15 @@ from needlot.lottery.monitoring.workload import OVERDUE_DAYS, SMALLEST_GROUP, Pl
 from needlot.lottery.queries import UnmetCondition
 from needlot.lottery.rules.conditions import comparable
 from needlot.names import listed, quoted, suggestion
-from needlot.options.message import CommandName, Message
+from needlot.options.message import NEEDS_SEED, CommandName, Message
 from needlot.report.common.departures import departure_grids
 from needlot.report.common.summary import Grid, Summary
-from needlot.words import NEEDS_SEED, PRACTICE
+from needlot.words import PRACTICE
 
-_REFIT = "Refit the design on recent arrivals, and start it with `needlot lottery amend`."
+_REFIT = Message(
+    " Refit the design on recent arrivals, and {}.",
+    CommandName("start it with `needlot lottery amend`", "ask whoever runs the service to start it"),
+)
 SIZED_FOR_YES_OR_NO = (
     "The planned sample is that of a yes/no lottery. A waiting list usually needs more people, since some who are "
     "behind the line are served too. `needlot design` can plan for a list."
@@ -286,11 +289,11 @@ def status_warnings(alarms: Alarms) -> list[str]:
     found = []
     if alarms.excess_places:
         pace = "faster" if alarms.excess_places > 0 else "slower"
-        found.append(f"Places are going {pace} than chance explains. {_REFIT}")
+        found.append(f"Places are going {pace} than chance explains." + _REFIT)
     if alarms.drifted:
-        found.append(f"Arrivals' scores have drifted from the design cohort's. {_REFIT}")
+        found.append("Arrivals' scores have drifted from the design cohort's." + _REFIT)
     for parity in alarms.broken_parities:
-        found.append(f"Parity on {parity.on} by {parity.group} is off by more than chance explains. {_REFIT}")
+        found.append(f"Parity on {parity.on} by {parity.group} is off by more than chance explains." + _REFIT)
     if alarms.refit and alarms.has_households:
         found.append(
             "A household is one draw, at its neediest member's chance. So refit on one row for each household."

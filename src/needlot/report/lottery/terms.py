@@ -7,6 +7,7 @@ from needlot import words
 from needlot.lottery.version import Version, changes
 from needlot.options import Message
 from needlot.options import lottery as opt
+from needlot.options.message import NEEDS_SEED
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.scoring import scorecard_warnings
 from needlot.words import PRACTICE
@@ -33,7 +34,7 @@ def opening_lines(version: Version) -> list[str]:
         "open a new ledger with {} before anyone is drawn.",
         opt.PUBLIC_SEED,
     )
-    seeded = f"Publish the key's fingerprint before the seed is chosen. {words.NEEDS_SEED}"
+    seeded = "Publish the key's fingerprint before the seed is chosen. " + NEEDS_SEED
     lines = [f"Time zone: {version.time_zone}", seeded if version.public_seed else unseeded]
     if version.capacity:
         lines.append(

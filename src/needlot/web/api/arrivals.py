@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from needlot.errors import FieldError, NeedlotError, StorageError
+from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import queries
 from needlot.lottery.commands.assign import assign
 from needlot.lottery.intake.batch import Batch
@@ -16,12 +16,11 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.results import Assignment
 from needlot.lottery.version import Version
 from needlot.names import fold
-from needlot.report.lottery.desk import NOT_SEEDED
+from needlot.options.message import NEEDS_SEED
 from needlot.tables import Table
 from needlot.tables.headers import matching_columns
 from needlot.tables.values.cells import cell_text, trimmed
 from needlot.web.api.schemas import Input, Person, Question
-from needlot.web.http.errors import Refusal
 
 # In brackets, so that no column of a policy is likely to share the name.
 ID, HOUSEHOLD, ARRIVED = "(id)", "(household)", "(arrived)"
@@ -47,11 +46,6 @@ def questions_of(version: Version) -> list[Question]:
     return [Question(name=each.name, kind=each.kind, labels=list(each.labels)) for each in questions]
 
 
-def require_seed(ledger: Ledger) -> None:
-    if queries.lacks_seed(ledger):
-        raise Refusal(422, NOT_SEEDED)
-
-
 @dataclass(frozen=True)
 class Arrivals:
     ledger: Ledger
@@ -64,17 +58,12 @@ class Arrivals:
         on_cautions: Callable[[list[str]], None] | None = None,
     ) -> Assignment:
         """Draw the people. `by` has the sender of each."""
-        try:
-            with self._explaining_absent_fields():
-                return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0], on_cautions)
-        except StorageError:
-            raise
-        except NeedlotError:
-            require_seed(self.ledger)  # only now, so that a draw needs no further read
-            raise
+        with self._explaining_absent_fields():
+            return assign(self.ledger, replace(self._batch(), senders=by), slots, by[0], on_cautions)
 
     def preview(self) -> queries.Preview:
-        require_seed(self.ledger)
+        if queries.lacks_seed(self.ledger):
+            raise NeedlotError(NEEDS_SEED)
         with self._explaining_absent_fields():
             return queries.preview(self.ledger, self._batch())
 

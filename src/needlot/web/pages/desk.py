@@ -16,6 +16,7 @@ from needlot.lottery.results import Answer
 from needlot.lottery.rules.conditions import PlaceCondition
 from needlot.lottery.rules.events import NoteKind
 from needlot.options import lottery as opt
+from needlot.options.message import NEEDS_SEED
 from needlot.report.lottery import desk as desk_text
 from needlot.report.lottery.agency import Agency
 from needlot.report.lottery.notes import DESK_REPLIES
@@ -90,7 +91,7 @@ def _entry_page(request: Request, ledger: Ledger, form: dict[str, str], error: s
         kept=queries.kept_columns(ledger),
         another=_ANOTHER,
         form=form,
-        error=desk_text.NOT_SEEDED if queries.lacks_seed(ledger) else error,
+        error=on_page(NEEDS_SEED) if queries.lacks_seed(ledger) else error,
     )
 
 

@@ -22,8 +22,8 @@ from needlot.lottery.ledger import Ledger
 from needlot.names import fold
 from needlot.options import OptionValues, reading
 from needlot.options import lottery as opt
+from needlot.options.message import NEEDS_SEED
 from needlot.report.common.summary import Summary
-from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
 from needlot.web.api.arrivals import require_seed
@@ -98,7 +98,7 @@ def upload_form(request: Request, ledger: ServedLedger) -> Response:
         "manage_upload.html",
         needed=[name for name in version.columns if name != version.computed_score],
         options=reading.ALL,
-        error=NOT_SEEDED if queries.lacks_seed(ledger) else None,
+        error=on_page(NEEDS_SEED) if queries.lacks_seed(ledger) else None,
         most=MAX_UPLOAD,
         too_large=too_large(MAX_UPLOAD),
     )

@@ -5,8 +5,8 @@ from fastapi.responses import Response
 
 from needlot.errors import StorageError
 from needlot.lottery import queries
+from needlot.options.message import NEEDS_SEED
 from needlot.report.common.departures import departure_grids
-from needlot.report.lottery.desk import NOT_SEEDED
 from needlot.report.lottery.status import describe_unmet
 from needlot.web.http.access import ServedLedger
 from needlot.web.pages.labels import on_page
@@ -24,7 +24,7 @@ def home(request: Request, ledger: ServedLedger) -> Response:
         status = ledger.status()
         departures = departure_grids(status.departures)
         unmet = map(describe_unmet, queries.unmet_conditions(ledger))
-        cautions = list(map(on_page, [*[NOT_SEEDED] * queries.lacks_seed(ledger), *unmet, *status.warnings]))
+        cautions = list(map(on_page, [*[NEEDS_SEED] * queries.lacks_seed(ledger), *unmet, *status.warnings]))
     except StorageError:
         # This page links to verification, so it must load even if the ledger is damaged.
         listing, departures, cautions = None, [], ["The ledger could not be read in full. Verify it, below."]
