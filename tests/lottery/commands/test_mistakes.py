@@ -105,7 +105,7 @@ def test_a_preview_says_what_would_happen_and_records_nothing(listed):
     ledger.note(a, "declined")
     head = ledger.verify().head
     previewed = repair.undo(ledger, a, "Wrong person", "r", "Ann", preview=True)
-    assert f"'{a}' goes from 'declined' to 'offered', with place 1." in previewed.effects
+    assert f"'{a}' goes from 'declined' to 'offered' (place 1)." in previewed.effects
     assert ledger.verify().head == head
     assert repair.undo(ledger, a, "Wrong person", "r", "Ann") == previewed
 

@@ -55,7 +55,7 @@ def test_a_repair_is_recorded_once_and_only_as_it_was_shown(serve, location):
         ledger.note("A", kind)
     arrive(ledger, "B")
     head, shown, closing = ledger.verify().head, review(kind="undo", id="A"), review(kind="close", place="1")
-    assert "to 'accepted', with place 1" in text(shown) and "Place 1 becomes closed" in text(closing)
+    assert "to 'accepted' (place 1)" in text(shown) and "Place 1 becomes closed" in text(closing)
     for form, said in [
         ({"kind": "undo", "id": "A", "reason": " "}, "“Reason” is empty"),
         ({"kind": "undo", "id": "B"}, "no step to undo"),
@@ -162,7 +162,7 @@ def test_a_wrong_click_is_undone_on_a_phone(page, listed, tmp_path):
         press("Record the reply", "Put them back on the waiting list")
         press("Correct, undo or override", "Found to be ineligible")
         page.fill("#why-undo", "Wrong person")
-        press("Review the undo", "to 'accepted', with place 1")
+        press("Review the undo", "to 'accepted' (place 1)")
         page.get_by_role("button", name="Undo the step").dblclick()
         expect(page.locator("main")).to_contain_text("Found to be ineligible (undone)")
         assert serious_findings(page) == []

@@ -143,7 +143,7 @@ def _overruled_warning(transaction: Transaction, chances: dict[str, float]) -> l
 def _warnings(state: StoredState, review: BatchReview, slots: int | None) -> list[str]:
     batch, new, columns = review.batch, review.applicants, review.columns
     any_repeat = len(new) < len(batch.ids)
-    # The service's callers cannot send a kept column, so they are not told that one is absent.
+    # The service's callers name what they keep, so they are not told that a column is absent.
     is_file = not batch.senders
     found = [*review.cautions, *review.households.warnings]
     if review.new:

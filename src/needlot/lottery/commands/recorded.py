@@ -29,7 +29,7 @@ def standings_in(state: StoredState) -> Standings:
         if exit and exit.of:
             text = f"a duplicate of {quoted(unwrap_id(exit.of))}"
         elif draw.place and not exit:
-            text += f", with place {draw.place:,}"
+            text += f" (place {draw.place:,})"
         found[id] = text
     return found
 
