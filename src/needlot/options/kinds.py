@@ -269,6 +269,21 @@ class RowNumbers(Kind[tuple[int, ...]]):
         return ",".join(map(str, value))
 
 
+class NumberRanges(RowNumbers):
+    """Whole numbers, and ranges of them: 3,7-9."""
+
+    most = 10_000
+
+    def read(self, value: Any) -> tuple[int, ...]:
+        found: list[int] = []
+        for part in Names().read([value] if isinstance(value, numbers.Number) else value) or [""]:
+            ends = [Count(high=10**9).read(end) for end in re.split(r"(?<=\d) *- *", part, maxsplit=1)]
+            if len(found) + max(ends) - min(ends) >= self.most:
+                raise _InvalidValue(f"Give at most {self.most:,} at once.")
+            found += range(min(ends), max(ends) + 1)
+        return tuple(found)
+
+
 class Period(Kind[Duration]):
     metavar = "LENGTH"
 

@@ -1,9 +1,7 @@
 """The options of a ledger, and of its service."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Number
 from typing import Any
 
 from needlot.options.kinds import (
@@ -15,6 +13,7 @@ from needlot.options.kinds import (
     FileName,
     Kind,
     Names,
+    NumberRanges,
     Period,
     Remark,
     Switch,
@@ -58,21 +57,6 @@ class _ColumnValue(Kind[tuple[str, str]]):
 
     def write(self, value: tuple[str, str]) -> str:
         return "=".join(value)
-
-
-class _PlaceNumbers(Kind[tuple[int, ...]]):
-    metavar = "N,N"
-    is_list = True
-
-    def read(self, value: Any) -> tuple[int, ...]:
-        numbers: list[int] = []
-        for part in Names().read([value] if isinstance(value, Number) else value) or [""]:
-            ends = [Count(1, 10**7).read(end) for end in re.split(r"(?<=\d) *- *", part, maxsplit=1)]
-            numbers += range(min(ends), max(ends) + 1)
-        return tuple(numbers)
-
-    def write(self, value: tuple[int, ...]) -> str:
-        return ",".join(map(str, value))
 
 
 POLICY = Option("policy", FileName("POLICY"), "The policy.json of the chosen design.")
@@ -132,7 +116,7 @@ SET = Option(
 )
 
 OF = Option("of", Text("ID"), "A duplicate's other id. The id that was recorded first stands.")
-PLACE = Option("place", _PlaceNumbers(), "A place's number, or several: 3,7-9.", required=True)
+PLACE = Option("place", NumberRanges(), "A place's number, or several: 3,7-9.", required=True)
 LIST_PLACES = Option("places", Switch(), "List the places, and not the people.", False, python="places=True")
 GROUP = Option("group", Column(), "Show who is served, and how soon, by this recorded column.")
 

@@ -15,7 +15,6 @@ from needlot.lottery.rules.events import NoteKind
 from needlot.options import lottery as opt
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
-from needlot.web.http.limits import MAX_PEOPLE
 from needlot.web.http.rendering import Form, seen_entry
 from needlot.web.pages.labels import label, on_page
 from needlot.web.pages.manager.forms import page, router
@@ -43,9 +42,7 @@ def _run(ledger: Ledger, form: dict[str, str], by: str, preview: bool) -> Record
     if not reason and kind != NoteKind.DIED:
         raise Refusal(422, f"{label('reason')} is empty. Say why, for the record.")
     if kind == _CLOSE:
-        if len(places := opt.PLACE.check(form.get("place", ""))) > MAX_PEOPLE:
-            raise Refusal(422, f"That is {len(places):,} places. Close at most {MAX_PEOPLE:,} at once.")
-        return close(ledger, places, reason, reference, by, preview)
+        return close(ledger, opt.PLACE.check(form.get("place", "")), reason, reference, by, preview)
     id = find_case(ledger, form).answer.id
     if kind == _UNDO:
         return undo(ledger, id, reason, reference, by, seen, preview)
