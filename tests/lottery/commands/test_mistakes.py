@@ -212,6 +212,8 @@ def test_a_yes_no_lottery_undoes_a_reply_only_within_its_capacity(tmp_path, poli
         (lambda ledger, id: ledger.undo(id, " "), "reason="),
         (lambda ledger, id: ledger.close([1, 2], "Why"), "There is no place 2"),
         (lambda ledger, id: ledger.close(1), "reason="),
+        (lambda ledger, id: ledger.close("1-9999999", "Why"), "at most 10,000"),
+        (lambda ledger, id: ledger.assign(people(["N"], **{"^a.*$": [1]}), keep="^a.*$"), "Rename"),
         (lambda ledger, id: ledger.close("one", "Why"), "no number"),
         (lambda ledger, id: ledger.note(id, "ineligible"), "needs its reason"),
         (lambda ledger, id: ledger.note(id, "duplicate", "Why"), "other id"),

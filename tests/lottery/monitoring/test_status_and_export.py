@@ -172,3 +172,8 @@ def test_each_letting_counts_toward_the_plan(policy, tmp_path):
         status = ledger.status()
     assert (status.places.opened, status.timeline[-1].places, status.waits[0].served) == (2, 6, 6)
     assert "With 4 let again, that is 6 lettings, where" in " ".join(str(status).split())
+
+
+def test_a_kept_column_is_exported_beside_one_that_has_its_other_name(listed):
+    listed.assign({"id": "A", "risk": 0.4, "need": "high", "input_need": "low"}, keep=["need", "input_need"])
+    assert listed.export().select("input_need", "input_input_need").row(0) == ("high", "low")

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import sqlalchemy as sql
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
 from needlot.ids import unwrap_id
 from needlot.lottery.intake.id_index import IdIndex
 from needlot.lottery.intake.lookalikes import Matches, match_ids
 from needlot.lottery.version import Version
+from needlot.names import quoted
 from needlot.options import lottery as opt
 from needlot.tables import ByColumn, Data, Table, read_table, with_missing_codes
 from needlot.tables.ids.column import read_ids
@@ -42,6 +43,10 @@ class Batch:
         arrived: str | None = None,
     ) -> "Batch":
         raise_on_doubts(table)
+        for name in (name for name in keep if name == "*" or name.startswith("^")):  # patterns, to Polars
+            raise FieldError(
+                f"A column named {quoted(name)} cannot be kept. Rename it without ^ or *.", "keep"
+            )
         homes = read_ids(table, household, False, for_ever=True).to_list() if household else [""] * len(table)
         ids = list(map(to_nfc, read_ids(table, id, for_ever=True).to_list()))
         distinct_ids = {to_nfc(unwrap_id(str(each))) for each in distinct}

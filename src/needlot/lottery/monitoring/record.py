@@ -124,8 +124,8 @@ class LedgerRecord:
         return self._inputs_and_focus[1]
 
     def input(self, name: str) -> pl.Series | None:
-        found = [column for column in self.inputs if fold(column.name) == fold(_input_name(name))]
-        return found[0] if found else None
+        column = self._inputs_and_focus[2].get(fold(name))
+        return self.inputs[column] if column else None
 
     def corrected_input(self, name: str) -> pl.Series | None:
         """Return each person's value in this column as text, as last corrected."""
@@ -142,8 +142,11 @@ class LedgerRecord:
         return _in_one_spelling(pl.Series(name, values, pl.String))
 
     @cached_property
-    def _inputs_and_focus(self) -> tuple[pl.DataFrame, pl.Series]:
-        """This is the slowest part, and most lotteries' status needs none of it. Pages keep the memory small."""
+    def _inputs_and_focus(self) -> tuple[pl.DataFrame, pl.Series, dict[str, str]]:
+        """Also return each input's column, by its folded name.
+
+        This is the slowest part, and most lotteries' status needs none of it. Pages keep the memory small.
+        """
         spellings: dict[str, str] = {}
         frames, in_focus = [pl.DataFrame(schema={"id": pl.String})], list[int]()
         with altered_on_error(self._store):
@@ -161,7 +164,7 @@ class LedgerRecord:
                 for each in inputs
                 if each.dtype == pl.String and fold(each.name) not in groups
             )
-        return inputs, pl.Series(in_focus, dtype=pl.Int8)
+        return inputs, pl.Series(in_focus, dtype=pl.Int8), spellings
 
 
 @contextmanager
@@ -181,15 +184,15 @@ def altered_on_error(store: Store) -> Iterator[None]:
         raise store.altered() from None
 
 
-def _input_name(name: str) -> str:
-    """Return the name under which a recorded input is exported."""
-    return f"input_{name}" if fold(name) in (*PERSON_COLUMNS, *FLAG_COLUMNS) else name
-
-
 def _input_columns(inputs: list[dict[str, Any]], spellings: dict[str, str]) -> list[pl.Series]:
     found: dict[str, list[Any]] = {}
     for name in dict.fromkeys(chain.from_iterable(inputs)):
-        column = spellings.setdefault(fold(name), _input_name(name))
+        if fold(name) not in spellings:
+            column = name
+            while fold(column) in (*PERSON_COLUMNS, *FLAG_COLUMNS, *map(fold, spellings.values())):
+                column = f"input_{column}"
+            spellings[fold(name)] = column
+        column = spellings[fold(name)]
         before = found.get(column, [None] * len(inputs))
         found[column] = [row.get(name, value) for row, value in zip(inputs, before, strict=True)]
     return [

@@ -286,7 +286,7 @@ def _plan_sentences(status: Status) -> list[str]:
 
 
 def status_warnings(alarms: Alarms) -> list[str]:
-    found = []
+    found: list[str] = []
     if alarms.excess_places:
         pace = "faster" if alarms.excess_places > 0 else "slower"
         found.append(f"Places are going {pace} than chance explains." + _REFIT)

@@ -26,7 +26,6 @@ from needlot.options.message import NEEDS_SEED
 from needlot.report.common.summary import Summary
 from needlot.tables import File, Table, read_table
 from needlot.tables.writing import csv_bytes
-from needlot.web.api.arrivals import require_seed
 from needlot.web.http.access import Actor, ServedLedger
 from needlot.web.http.errors import Refusal
 from needlot.web.http.limits import MAX_REQUEST, MAX_UPLOAD, too_large
@@ -127,7 +126,6 @@ def columns(request: Request, form: UploadForm, ledger: ServedLedger) -> Respons
 
 @router.post("/manage/upload/check")
 def check(request: Request, form: UploadForm, ledger: ServedLedger, by: Actor) -> Response:
-    require_seed(ledger)
     signature = form.signature(ledger)
     choices, table = form.choices(), form.table(ledger)
     found = ledger.check(table, **choices, by=by)
