@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import sqlalchemy as sql
 
-from needlot.errors import NeedlotError
+from needlot.errors import FieldError, NeedlotError
 from needlot.lottery import clock
 from needlot.lottery.rules import decide, refusals
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, decode, encode
@@ -49,7 +49,7 @@ class Transaction:
         try:
             return decide.draw_key(self.state, self.key)
         except refusals.NeedsSeed:
-            raise NeedlotError(NEEDS_SEED) from None
+            raise FieldError(NEEDS_SEED, "seed") from None
 
     def record(self, new: Iterable[Event], actors: Mapping[str, str] | None = None) -> None:
         """Apply and seal each event in turn. `actors` says, by id, who sent people whom someone else sent."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from needlot.errors import FieldError, NeedlotError
+from needlot.errors import FieldError
 from needlot.lottery import queries
 from needlot.lottery.commands.assign import assign
 from needlot.lottery.intake.batch import Batch
@@ -63,7 +63,7 @@ class Arrivals:
 
     def preview(self) -> queries.Preview:
         if queries.lacks_seed(self.ledger):
-            raise NeedlotError(NEEDS_SEED)
+            raise FieldError(NEEDS_SEED, "seed")
         with self._explaining_absent_fields():
             return queries.preview(self.ledger, self._batch())
 
