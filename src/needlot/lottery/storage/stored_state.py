@@ -272,7 +272,9 @@ class StoredState(State):
         """Raise if the draw that was last offered any of these places, or given it by a repair, still has it."""
         prefixes = [f'{{"place":{place}' for place in places]
         last = [*self._last_starting_with(prefixes), *self._last_starting_with(prefixes, IS_REPAIR)]
-        if {draw.place for draw in self.load_list_draws(each.event.draw for each in last)} & set(places):
+        # These draws are no part of the request, so they stay out of this state.
+        stored = StoredState(self._store, self.connection, self._key, self.version)
+        if {draw.place for draw in stored.load_list_draws(each.event.draw for each in last)} & set(places):
             raise self._damaged()
 
     def entry_with(self, reference: str, kinds: str) -> Entry[Any] | None:

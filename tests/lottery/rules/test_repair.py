@@ -1,0 +1,43 @@
+"""Repairs that meet households, merged ids and each other."""
+
+import pytest
+from list_model import KEY
+
+import needlot as nl
+from needlot.lottery.storage import keys
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+class Desk:
+    """Each person has a site of their own, so that a place can be opened for them alone."""
+
+    def __init__(self, ledger):
+        self.ledger = ledger
+
+    def send(self, ids, home="", risk=0.5):
+        rows = {"id": list(ids), "site": [id + "x" for id in ids]}
+        rows |= {"risk": [risk] * len(ids), "race": ["Black"] * len(ids), "home": [home] * len(ids)}
+        self.ledger.assign(rows, household="home", keep="site")
+
+    def offer(self, id):
+        assert len(self.ledger.offer(1, only={"site": id + "x"}).offers) == 1
+
+    def standings(self, ids):
+        assert self.ledger.verify()
+        return [dict(self.ledger.list().select("id", "standing").rows())[id] for id in ids]
+
+
+@pytest.fixture
+def desk(tmp_path, policy, monkeypatch, request):
+    monkeypatch.setattr(keys, "new_key", lambda: KEY)
+    with nl.Ledger.open(tmp_path / "a.db", policy, waiting_list=getattr(request, "param", True)) as ledger:
+        yield Desk(ledger)
+
+
+def test_undoing_works_after_a_stranger_had_the_place(desk):
+    desk.send("ab")
+    (first,) = desk.ledger.offer(1).offers
+    desk.ledger.note(first.id, "declined")
+    desk.ledger.note(desk.ledger.offer().offers[0].id, "declined")
+    assert desk.ledger.undo(first.id, "Wrong person").standing == "offered"
