@@ -41,3 +41,14 @@ def test_undoing_works_after_a_stranger_had_the_place(desk):
     desk.ledger.note(first.id, "declined")
     desk.ledger.note(desk.ledger.offer().offers[0].id, "declined")
     assert desk.ledger.undo(first.id, "Wrong person").standing == "offered"
+
+
+def test_a_partner_keeps_the_place_of_a_duplicate(desk):
+    desk.send("a")
+    desk.send("bc")
+    desk.send("bc", "H")
+    desk.offer("b")
+    desk.ledger.note("b", "duplicate", "Same", of="a")
+    assert desk.standings("abc") == ["waiting", "duplicate", "offered"]
+    desk.ledger.undo("b", "Twins")
+    assert desk.ledger.awaiting()[0].id == "b"

@@ -319,19 +319,17 @@ def reply(state: State, person: str, request: NoteRequest, day: date, today: dat
 
 
 def _inheritance(state: State, draw: Draw, step: events.StepTaken) -> list[events.PlaceInherited]:
-    """Pass on the offer or the place that a step frees: to a duplicate's earlier id, or to their household.
+    """Pass on the offer or the place that a step frees: to their household, or else to a duplicate's earlier id.
 
     Someone who would then have two keeps one: a place in use before an offer, and otherwise their own.
     """
-    is_freed = draw.standing in HOLDING and not with_exits_after(draw, step, 0).present
-    if step.of:
-        heir, has = state.own_draw(step.of), state.acting_draw(step.of)
-        is_better = has.standing not in HOLDING or (draw.standing in SERVED and has.standing not in SERVED)
-        inherits = is_freed and not heir.exit(step.of) and (has.number == draw.number or is_better)
-    else:
-        heir = next((each for each in state.partners(draw) if each.shares == draw.number), draw)
-        if not (inherits := is_freed and heir is not draw):
+    inherits = draw.standing in HOLDING and not with_exits_after(draw, step, 0).present
+    heir = next((each for each in state.partners(draw) if inherits and each.shares == draw.number), None)
+    if not heir:
+        if not step.of:
             return []
+        heir, kept = state.own_draw(step.of), SERVED if draw.standing in SERVED else HOLDING
+        inherits &= state.standing_of(step.of) not in kept | OUT
     gained = (draw.standing, draw.place, draw.since) if inherits else (None, None, step.date)
     return [events.PlaceInherited(heir.lead, heir.number, step.subject, *gained)]
 
