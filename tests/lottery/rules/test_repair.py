@@ -52,3 +52,26 @@ def test_a_partner_keeps_the_place_of_a_duplicate(desk):
     assert desk.standings("abc") == ["waiting", "duplicate", "offered"]
     desk.ledger.undo("b", "Twins")
     assert desk.ledger.awaiting()[0].id == "b"
+
+
+def test_a_merge_that_another_member_undoes_takes_the_place_back(desk):
+    desk.send("a")
+    desk.send("bc", "H")
+    desk.offer("b")
+    desk.ledger.note("c", "died")
+    desk.ledger.note("b", "duplicate", "Same", of="a")
+    desk.ledger.undo("c", "Twins")
+    assert desk.standings("abc") == ["waiting", "offered", "died"]
+
+
+def test_an_inherited_offer_is_not_undone_without_its_exit(desk):
+    desk.send("ab")
+    desk.send("ab", "H")
+    desk.offer("a")
+    desk.ledger.note("a", "died")
+    desk.ledger.note("b", "accepted")
+    desk.ledger.undo("a", "Alive")
+    desk.ledger.undo("b", "No reply yet")
+    with pytest.raises(nl.NeedlotError, match="An offer cannot be undone"):
+        desk.ledger.undo("b", "Again")
+    assert desk.standings("ab") == ["offered", "offered"]

@@ -198,7 +198,7 @@ def with_exits_after(draw: Draw, step: events.StepTaken, number: int) -> Draw:
 
 
 def _after_inheriting(draw: Draw, event: events.PlaceInherited, number: int) -> Draw:
-    latest = LatestStep(number, draw, event.source)
+    latest = LatestStep(number, draw, event.source, event.standing is not None)
     if event.standing is None:
         return draw._replace(latest=latest)
     step = next((kind for kind, rule in STEPS.items() if rule.leads_to is event.standing), None)

@@ -9,7 +9,7 @@ from datetime import date
 from needlot.lottery.rules import events, refusals
 from needlot.lottery.rules.decide import is_plausible
 from needlot.lottery.rules.reducer import first_standing
-from needlot.lottery.rules.state import HOLDING, ON_OFFER, OUT, Draw, Standing, State
+from needlot.lottery.rules.state import HOLDING, ON_OFFER, OUT, Draw, LatestStep, Standing, State
 
 
 def undo(state: State, person: str, reason: str) -> Iterator[events.StepUndone]:
@@ -19,23 +19,32 @@ def undo(state: State, person: str, reason: str) -> Iterator[events.StepUndone]:
     """
     ids = state.ids_of(person)
     steps = {
-        step.entry: draw.number
+        step.entry: draw
         for id in ids
         for draw in (state.own_draw(id), state.acting_draw(id))
+        # A place that was inherited is like an offer, unless its cause is cancelled with it.
         if (step := draw.latest or draw.exit(id))
+        and not (draw.latest and draw.latest.gained and not _cause(state, draw.latest))
     }
     if not steps:
         raise refusals.NothingToUndo(state.acting_draw(ids[-1]))
-    entry = max(steps)
-    draw = state.draws[steps[entry]]
-    for heir in state.partners(draw):
+    draw = steps[entry := max(steps)]
+    for heir in (*state.partners(draw), *(state.own_draw(each.of) for each in draw.exits if each.of)):
         if heir.latest and heir.latest.source and heir.latest.entry == entry + 1:
             entry, draw = entry + 1, heir
+            break
     yield _cancel(state, draw, entry, person, reason)
-    if draw.latest and (id := draw.latest.source):
-        source = state.own_draw(id)
-        if (step := source.latest or source.exit(id)) and step.entry == entry - 1:
-            yield _cancel(state, source, step.entry, person, reason)
+    if draw.latest and (source := _cause(state, draw.latest)):
+        yield _cancel(state, source, entry - 1, person, reason)
+
+
+def _cause(state: State, inherited: LatestStep) -> Draw | None:
+    """Return the draw whose exit led to an inheritance, if that exit is still its latest step."""
+    if not inherited.source:
+        return None
+    source = state.own_draw(inherited.source)
+    step = source.latest or source.exit(inherited.source)
+    return source if step and step.entry == inherited.entry - 1 else None
 
 
 def _cancel(state: State, draw: Draw, entry: int, given: str, reason: str) -> events.StepUndone:

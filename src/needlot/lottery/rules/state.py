@@ -84,6 +84,7 @@ class LatestStep(NamedTuple):
     entry: int
     before: "Draw"
     source: str | None = None
+    gained: bool = False  # an offer or a place, from `source`
 
 
 class Draw(NamedTuple):
