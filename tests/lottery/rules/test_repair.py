@@ -75,3 +75,22 @@ def test_an_inherited_offer_is_not_undone_without_its_exit(desk):
     with pytest.raises(nl.NeedlotError, match="An offer cannot be undone"):
         desk.ledger.undo("b", "Again")
     assert desk.standings("ab") == ["offered", "offered"]
+
+
+def test_someone_who_moved_is_not_pulled_back_into_their_first_household(desk):
+    desk.send("a", "H")
+    desk.send("bc")
+    desk.send("ab", "J")
+    desk.offer("b")
+    desk.send("c", "H")
+    assert desk.standings("abc") == ["offered", "offered", "waiting"]
+
+
+def test_a_member_is_not_joined_in_the_place_of_one_who_died(desk):
+    desk.send("ab", "H")
+    desk.send("c")
+    desk.send("c", "J")
+    desk.offer("c")
+    desk.ledger.note("a", "died")
+    desk.send("ac", "J")
+    assert desk.standings("bc") == ["waiting", "offered"]

@@ -93,16 +93,16 @@ def join_households(
     for person, household in returning if state.terms.order else ():
         sent.setdefault(household, set()).add(person)
     for household, people in sent.items():
-        numbers = {state.households[household], *map(state.people.__getitem__, people)}
+        own = state.draws[state.households[household]]
+        if not own.joined:  # those who came in this household are in it still, and need not be sent
+            people.update(
+                each.id for each in own.members if each.household == household or own.members == (each,)
+            )
+        numbers = {*map(state.people.__getitem__, people), *state.joined.get(household, ())}
         draws = [
             draw
-            for draw in map(state.draws.__getitem__, sorted(numbers.union(state.joined.get(household, ()))))
-            if draw.joined == household
-            or len(draw.present) == 1
-            or (
-                draw.present
-                and all(each.id in people or each.household == household for each in draw.present)
-            )
+            for draw in map(state.draws.__getitem__, sorted(numbers))
+            if draw.joined == household or (draw.present and all(each.id in people for each in draw.present))
         ]
         for draw in draws if len(draws) > 1 else ():
             if draw.joined != household:
