@@ -94,3 +94,19 @@ def test_a_member_is_not_joined_in_the_place_of_one_who_died(desk):
     desk.ledger.note("a", "died")
     desk.send("ac", "J")
     assert desk.standings("bc") == ["waiting", "offered"]
+
+
+def test_undoing_a_move_gives_the_first_household_no_second_place(desk):
+    desk.send("abc")
+    desk.send("ab", "H")
+    desk.offer("a")
+    desk.send("c", "J")
+    desk.send("ac", "J")
+    desk.ledger.note("a", "declined")
+    desk.ledger.correct("c", {"site": "ax"}, "Moved")
+    desk.ledger.offer()
+    desk.ledger.undo("a", "Wrong person")
+    desk.offer("b")
+    desk.ledger.note("c", "declined")
+    desk.ledger.undo("a", "Wrong household")
+    assert [offer.id for offer in desk.ledger.awaiting()] == ["b"]

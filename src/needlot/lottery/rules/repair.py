@@ -54,7 +54,7 @@ def _cancel(state: State, draw: Draw, entry: int, given: str, reason: str) -> ev
     if draw.on_list:
         is_gone = place != draw.place and place not in state.free
         has_another = draw.standing not in HOLDING and any(
-            each.standing in HOLDING for each in state.partners(draw)
+            each.standing in HOLDING for each in state.partners(before)
         )
         is_lost = is_gone or has_another
     else:
