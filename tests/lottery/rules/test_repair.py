@@ -110,3 +110,24 @@ def test_undoing_a_move_gives_the_first_household_no_second_place(desk):
     desk.ledger.note("c", "declined")
     desk.ledger.undo("a", "Wrong household")
     assert [offer.id for offer in desk.ledger.awaiting()] == ["b"]
+
+
+@pytest.mark.parametrize("desk", [False], indirect=True)
+def test_a_merged_override_does_not_become_an_offer(desk):
+    desk.send("a", risk=0.01)
+    desk.send("b", risk=0.01)
+    desk.ledger.note("b", "override", "Court order")
+    desk.ledger.note("b", "duplicate", "Same", of="a")
+    desk.ledger.note("a", "take-up", "Never came", received=False)
+    assert desk.standings("a") == ["not offered"]
+
+
+@pytest.mark.parametrize("desk", [False], indirect=True)
+def test_an_undo_keeps_the_offer_that_a_correction_won(desk):
+    desk.send("a", risk=0.01)
+    desk.ledger.note("a", "override", "Court order")
+    desk.ledger.note("a", "ended")
+    desk.ledger.correct("a", {"risk": 0.5}, "Mistyped")
+    desk.ledger.undo("a", "Wrong person")
+    desk.ledger.note("a", "take-up", "Never came", received=False)
+    assert desk.standings("a") == ["offered"]

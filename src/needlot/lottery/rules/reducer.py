@@ -202,9 +202,8 @@ def _after_inheriting(draw: Draw, event: events.PlaceInherited, number: int) -> 
     if event.standing is None:
         return draw._replace(latest=latest)
     step = next((kind for kind, rule in STEPS.items() if rule.leads_to is event.standing), None)
-    return _moved(
-        draw, event.standing, event.date, place=event.place, offer_stands=True, last_step=step, latest=latest
-    )
+    draw = draw._replace(offer_stands=draw.offer_stands or event.standing is not Standing.OVERRIDDEN)
+    return _moved(draw, event.standing, event.date, place=event.place, last_step=step, latest=latest)
 
 
 def _after_undo(draw: Draw, event: events.StepUndone) -> Draw:
@@ -220,7 +219,7 @@ def _after_undo(draw: Draw, event: events.StepUndone) -> Draw:
         standing=event.standing,
         place=event.place,
         since=before.since if before.first_move else draw.arrived,
-        offer_stands=before.offer_stands or event.standing is Standing.OFFERED,
+        offer_stands=before.offer_stands or draw.won != before.won or event.standing is Standing.OFFERED,
         last_step=before.last_step if event.standing is before.standing else None,
     )
 
