@@ -286,7 +286,7 @@ class WaitingList(Draws):
         step, old = draw.latest or (e["step"] if draw.exits.pop(e["step"], ()) else 0, draw)
         require(step == e["step"], "it cancels an entry that is not the latest step")
         is_shared = any(each.standing in HOLDING for each in self.partners(draw, old.joined))
-        is_lost = old.place not in {draw.place, *self.free} or (is_shared and draw.standing not in HOLDING)
+        is_lost = old.place != draw.place and (is_shared or old.place not in self.free)
         has_newcomer = old.standing in EXITS and len(draw.members) > len(old.members)
         waits = has_newcomer or (is_lost and old.standing == "offered")
         self.move(draw, "waiting" if waits else old.standing, None if is_lost else old.place)

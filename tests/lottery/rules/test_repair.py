@@ -131,3 +131,15 @@ def test_an_undo_keeps_the_offer_that_a_correction_won(desk):
     desk.ledger.undo("a", "Wrong person")
     desk.ledger.note("a", "take-up", "Never came", received=False)
     assert desk.standings("a") == ["offered"]
+
+
+def test_undoing_twice_gives_a_household_no_second_place(desk):
+    desk.send("ab")
+    desk.send("ab", "H")
+    desk.offer("a")
+    desk.ledger.note("a", "accepted")
+    desk.ledger.note("a", "ended")
+    desk.offer("b")
+    desk.ledger.undo("a", "Wrong person")
+    desk.ledger.undo("a", "Wrong person")
+    assert [offer.id for offer in desk.ledger.awaiting()] == ["b"]

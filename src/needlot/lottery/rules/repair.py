@@ -52,11 +52,8 @@ def _cancel(state: State, draw: Draw, entry: int, given: str, reason: str) -> ev
     before = draw.latest.before if draw.latest else draw
     standing, place = before.standing, before.place
     if draw.on_list:
-        is_gone = place != draw.place and place not in state.free
-        has_another = draw.standing not in HOLDING and any(
-            each.standing in HOLDING for each in state.partners(before)
-        )
-        is_lost = is_gone or has_another
+        has_another = any(each.standing in HOLDING for each in state.partners(before))
+        is_lost = place != draw.place and (has_another or place not in state.free)
     else:
         if standing is Standing.NOT_OFFERED and draw.won and not before.won:  # by a correction since
             standing = Standing.OFFERED
