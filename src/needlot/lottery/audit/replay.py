@@ -1,6 +1,7 @@
 """Check that each entry is the one that the rules give, from the key, the policy and the entries before it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
 from functools import partial
 from itertools import groupby
 from typing import Any, assert_never
@@ -156,16 +157,16 @@ class Replay:
             case events.PlaceOffered():
                 self._check_offer(event)
             case events.StepTaken():
-                self._check_step(event, entry.format)
+                self._check_step(event, entry.format, entry.day)
             case events.StepUndone():
                 self._check_decision(
                     event, lambda: repair.undo(self.state, event.given, event.reason), "its undoing"
                 )
             case events.PlaceClosed():
-                close = partial(repair.close, self.state, event.place, event.reason, event.date)
+                close = partial(repair.close, self.state, event.place, event.reason, entry.day)
                 self._check_decision(event, close, "its closing of a place")
             case events.ArrivalCorrected():
-                said = event.member, event.arrived, event.reason, event.arrived
+                said = event.member, event.arrived, event.reason, entry.day
                 self._check_decision(
                     event, lambda: repair.correct_arrival(self.state, *said), "its day of arrival"
                 )
@@ -193,7 +194,7 @@ class Replay:
             due = None
         self._require(event == due, f"{what} is not what the rules give")
 
-    def _check_step(self, event: events.StepTaken, format: int) -> None:
+    def _check_step(self, event: events.StepTaken, format: int, today: date) -> None:
         self._require(
             event.kind in self._draw_of(event).allowed_steps(event.subject),
             f"its step ({event.kind}) was not possible from where the person stood",
@@ -203,7 +204,7 @@ class Replay:
 
             def reply() -> list[Event]:
                 decide.validate_note(self.state, request)
-                return decide.reply(self.state, event.subject, request, event.date, event.date)
+                return decide.reply(self.state, event.subject, request, event.date, today)
 
             self._check_decision(event, reply, f"its step ({event.kind})")
 
