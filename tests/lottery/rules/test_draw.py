@@ -7,7 +7,7 @@ from conftest import ROOT
 from ledgers import arrivals
 from scipy.stats import chi2
 
-from needlot.lottery.rules.draw import pivotal_sample, uniform
+from needlot.lottery.rules.draw import pivotal_sample, seeded_key, uniform
 from needlot.simulation.practice import seeded_ledger
 
 KEYS = bytes(range(32)), bytes(range(1, 33))
@@ -21,6 +21,12 @@ def test_the_documented_vectors():
     assert len(vectors) == 4
     for id, digits, value in vectors:
         assert uniform(KEYS[0], id) == int(digits, 16) / 2**52 == pytest.approx(float(value), abs=1e-12)
+
+
+def test_the_documented_vectors_of_scheme_2():
+    key = seeded_key(KEYS[0], "31415926535897932384")
+    assert key.hex() == "b14bc77320b9fe5c5952cc360b6bf3d2da3ac40e8395921fe36c8f402d175a90"
+    assert [uniform(key, id) * 2**52 for id in ("1", "A-1042")] == [0x073F780244DA7, 0x4736086C4E738]
 
 
 def test_a_million_sequential_ids_match_their_chances_and_keys_are_independent(policy):
