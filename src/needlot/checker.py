@@ -1,5 +1,4 @@
 """Check a lottery's SQLite backup against its key, by the rules in needlot's docs/ledger.md.
-
 It needs only Python's standard library. It exits with 0 if all holds, 1 on a fault, and 2 if it could not check.
 """
 
@@ -13,6 +12,7 @@ import sqlite3
 import unicodedata
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,7 @@ def require(holds: object, cause: str, *number: int) -> None:
         raise Fault(cause, *number)
 
 
+@lru_cache(maxsize=None, typed=True)
 def comparable(value: object, format: int) -> str:
     """Return a value in the form in which a place's condition compares it."""
     text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
@@ -168,7 +169,7 @@ class Draws:
         require(e.get("ticket") == ticket, "its ticket is not the one that the draw gives")
         if draw.rank:
             del self.line[bisect.bisect_left(self.line, draw.rank)]
-        draw.rank = None
+            draw.rank = None
         if ticket is not None:
             draw.rank = ticket if self.order == "ticket" else ticket >= 1, e["decided_by"], e["person"]
             bisect.insort(self.line, draw.rank)
@@ -254,8 +255,8 @@ class WaitingList(Draws):
         own = self.people[id]
         is_personal = (exit := own.exit_of(id)) or kind in EXITS
         standing = exit or ("not offered" if draw.standing == "waiting" and not draw.rank else draw.standing)
-        is_theirs = draw is (own if is_personal else self.holder(own))
-        require(is_theirs and standing in FOLLOWS[kind], f"its step ({kind}) was not possible")
+        require(draw is (own if is_personal else self.holder(own)), "it names another's draw")
+        require(standing in FOLLOWS[kind], f"its step ({kind}) was not possible")
         draw.push(e["number"])
         if kind in EXITS:
             draw.exits[e["number"]] = id, kind
