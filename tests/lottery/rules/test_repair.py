@@ -143,3 +143,12 @@ def test_undoing_twice_gives_a_household_no_second_place(desk):
     desk.ledger.undo("a", "Wrong person")
     desk.ledger.undo("a", "Wrong person")
     assert [offer.id for offer in desk.ledger.awaiting()] == ["b"]
+
+
+def test_an_heir_may_have_arrived_after_the_place_was_given(desk):
+    desk.ledger.assign({"id": "a", "risk": 0.5, "race": "Black", "came": "2020-01-01"}, arrived="came")
+    desk.ledger.offer(1, date="2020-02-01")
+    desk.send("b")
+    desk.send("ab", "H")
+    desk.ledger.note("a", "died")
+    assert desk.ledger.correct("b", reason="Mistyped", arrived="2020-03-01").standing == "offered"

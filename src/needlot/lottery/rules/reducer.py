@@ -149,7 +149,7 @@ def _next_draw(draw: Draw, entry: Entry[Event], event: events.PersonEvent) -> Dr
         case events.StepTaken():
             return _after_step(draw, event, entry.number)
         case events.PlaceInherited():
-            return _after_inheriting(draw, event, entry.number)
+            return _after_inheriting(draw, event, entry)
         case events.StepUndone():
             return _after_undo(draw, event)
         case events.InputsCorrected():
@@ -197,12 +197,14 @@ def with_exits_after(draw: Draw, step: events.StepTaken, number: int) -> Draw:
     return draw._replace(exits=tuple(each for each in draw.exits if each.id != step.subject))
 
 
-def _after_inheriting(draw: Draw, event: events.PlaceInherited, number: int) -> Draw:
-    latest = LatestStep(number, draw, event.source, event.standing is not None)
+def _after_inheriting(draw: Draw, event: events.PlaceInherited, entry: Entry[Event]) -> Draw:
+    latest = LatestStep(entry.number, draw, event.source, event.standing is not None)
     if event.standing is None:
         return draw._replace(latest=latest)
     step = next((kind for kind, rule in STEPS.items() if rule.leads_to is event.standing), None)
     draw = draw._replace(offer_stands=draw.offer_stands or event.standing is not Standing.OVERRIDDEN)
+    # The place may have been given before the heir arrived, so its date does not limit their day of arrival.
+    draw = draw._replace(first_move=draw.first_move or entry.day)
     return _moved(draw, event.standing, event.date, place=event.place, last_step=step, latest=latest)
 
 
