@@ -1,87 +1,71 @@
-"""A yes/no lottery as docs/ledger.md describes it. It uses nothing of needlot's but a policy."""
+"""A yes/no lottery as docs/ledger.md describes it. Its draws are "waiting" where the ledger says "not offered"."""
 
-from dataclasses import dataclass, field
-
-from list_model import chance, number_of
-
-GONE = ["declined", "unreachable", "left", "ended"]
-SERVED = ["accepted", "served by override"]
-FOLLOWS = dict.fromkeys(["accepted", "declined", "unreachable", "left"], ["offered"]) | {"ended": SERVED}
+from list_model import EXITS, FOLLOWS, GONE, HOLDING, SERVED, Draw, Model, chance
 
 
-@dataclass
-class Draw:
-    lead: str
-    policy: object
-    first_chance: float
-    first_offer: bool
-    closed: bool
-    members: dict = field(default_factory=dict)
-    last_step: str | None = None
-
-    def __post_init__(self):
-        self.won = self.offer_stands = self.first_offer
-        self.standing = "offered" if self.won else "not offered"
-
-
-class YesNoModel:
-    def __init__(self, policy, capacity):
-        self.policy, self.capacity, self.people, self.homes = policy, capacity, {}, {}
+class YesNoModel(Model):
+    def __init__(self, policy, capacity, seed=None):
+        super().__init__(policy, seed)
+        self.capacity = capacity
 
     @property
     def offers(self):
-        return sum(
-            draw.standing in ["offered", *SERVED] for id, draw in self.people.items() if id == draw.lead
-        )
+        return sum(draw.state in HOLDING for draw in self.draws)
 
-    def arrive(self, rows):
-        leads, homes = [], set(self.homes)
-        for row in sorted(rows, key=lambda row: (-chance(self.policy, row), -row["risk"], row["id"])):
-            if not row["home"] or row["home"] not in homes:
-                leads.append(row)
-                homes.add(row["home"])
-        for row in sorted(leads, key=lambda row: number_of(row["id"], "order")):
-            closed = self.offers >= self.capacity
-            p = 0.0 if closed else chance(self.policy, row)
-            draw = Draw(row["id"], self.policy, p, number_of(row["id"]) < p, closed)
-            self.people[row["id"]] = self.homes[row["home"]] = draw
-        for row in rows:
-            draw = self.people.get(row["id"]) or self.homes[row["home"]]
-            self.people[row["id"]], draw.members[row["id"]] = draw, dict(row)
+    @property
+    def has_room(self):
+        return self.offers < self.capacity
 
-    def step(self, id, kind):
-        """Returns how many entries it adds, or None if it must be refused."""
-        draw = self.people[id]
-        if kind == draw.last_step:
-            return 0
-        if draw.standing not in FOLLOWS[kind]:
-            return None
-        draw.standing = draw.last_step = kind
-        draw.offer_stands &= kind == "accepted"
-        return 1
+    def turn(self, row):
+        return self.number(row["id"], "order")
+
+    def draw(self, row):
+        p = chance(self.policy, row) if self.has_room else 0.0
+        won = self.number(row["id"]) < p
+        state = "offered" if won else "waiting"
+        return Draw(row["id"], self.policy, p, state, closed=not self.has_room, won=won, offer_stands=won)
+
+    def can_wait(self, draw):
+        return False
+
+    def allows(self, kind, standing):
+        return standing == "ineligible" if kind == "returned" else standing in FOLLOWS[kind]
+
+    def move(self, draw, kind):
+        regains = kind == "returned" and draw.won and self.has_room
+        super().move(draw, kind)
+        draw.state = "offered" if regains else draw.state
+        draw.offer_stands = regains or (draw.offer_stands and kind == "accepted")
 
     def note(self, id, kind, received):
-        draw = self.people[id]
-        before = draw.standing
-        if id != draw.lead and (kind == "withdrawal" or not received):
-            return
-        if kind == "withdrawal":
-            draw.standing = "left"
+        draw = self.people[id := self.ids(id)[-1]]
+        before = self.push(draw).before.state
+        if draw.exit(id) or (id != draw.present[0] and (kind == "withdrawal" or not received)):
+            pass
+        elif kind == "withdrawal":
+            draw.state = "left"
         elif received:
-            draw.standing = "accepted" if kind == "take-up" else "served by override"
+            draw.state = "accepted" if kind == "take-up" else "served by override"
         elif kind == "override" and before not in GONE:
-            draw.standing = "not offered"
+            draw.state = "waiting"
         elif kind == "take-up" and before in SERVED:
-            draw.standing = "offered" if draw.offer_stands else "not offered"
-        draw.offer_stands &= draw.standing in ["offered", *SERVED]
-        if draw.standing != before:
+            draw.state = "offered" if draw.offer_stands else "waiting"
+        draw.offer_stands &= draw.state in HOLDING
+        if draw.state != before:
             draw.last_step = None
+        return 1
 
     def correct(self, id, values):
-        draw = self.people[id]
-        draw.members[id] |= values
-        best = max(chance(draw.policy, row) for row in draw.members.values())
-        if not draw.won and not draw.closed and number_of(draw.lead) < best and self.offers < self.capacity:
-            draw.won, draw.offer_stands = True, draw.standing not in GONE
-            if draw.standing == "not offered":
-                draw.standing = "offered"
+        draw = super().correct(id, values)
+        if not draw.won and self.number(draw.lead) < draw.chance and self.has_room:
+            draw.won, draw.offer_stands = True, draw.state not in GONE + EXITS
+            draw.state = "offered" if draw.state == "waiting" else draw.state
+            draw.stack = () if draw.state == "offered" else draw.stack
+
+    def restore(self, draw, before):
+        has_won = draw.won and not before.won
+        state = "offered" if has_won and before.state == "waiting" else before.state
+        if state == "offered" and draw.state not in HOLDING and not self.has_room:
+            state = "waiting"
+        draw.offer_stands = state in HOLDING and (before.offer_stands or has_won or state == "offered")
+        return state
