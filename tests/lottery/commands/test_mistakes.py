@@ -172,6 +172,13 @@ def test_a_duplicate_keeps_the_earlier_draw_with_the_service_of_either_id(listed
     assert exported(ledger, "Later", "duplicate_of", "ahead") == (a, None)
 
 
+def test_a_merge_warns_if_it_leaves_a_person_apart_from_their_household(listed):
+    ledger, a, *_ = listed
+    ledger.assign(people(["Later", "Partner"], home=["H", "H"]), household="home", arrived="came")
+    with pytest.warns(UserWarning, match=f"goes on without '{a}'"):
+        ledger.note("Later", "duplicate", "Same person", of=a)
+
+
 def test_two_who_become_a_household_keep_their_tickets_and_take_one_place(listed):
     ledger, a, b, c, *_ = listed
     together = people([a, b], home=["H", "H"])

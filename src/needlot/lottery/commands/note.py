@@ -1,6 +1,7 @@
 """Record replies and other events that follow a draw."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -57,6 +58,7 @@ _HOUSEHOLD_STAYS = (
 )
 _NOT_CARRIED_OVER = "The later id was ineligible or had died. If that is true, record it again for {}."
 _EARLIER_IS_OFF = "The earlier id, {}, has no claim to a place. If the person wants one, record 'returned'."
+_HOUSEHOLD_APART = "The later id's household goes on without {}. If they are in it, send them with it."
 _FOLLOWS = {
     ON_OFFER: "needs an offer that has no answer yet",
     IN_LINE: "is for someone who is waiting, or whose offer has no answer yet",
@@ -205,13 +207,17 @@ def _record_steps(
 
 def _exit_warnings(state: StoredState, steps: list[StepTaken]) -> list[str]:
     """Say what an exit leaves as it was, where staff may expect otherwise."""
-    found: dict[str, list[str]] = {_HOUSEHOLD_STAYS: [], _NOT_CARRIED_OVER: [], _EARLIER_IS_OFF: []}
+    found: dict[str, list[str]] = defaultdict(list)
     for step in (step for step in steps if STEPS[step.kind].leads_to in OUT):
         draw = state.draws[step.draw]
+        rest = {each.number for each in (draw, *state.partners(draw)) if each.present}
         if not step.of:
-            if any(each.present for each in (draw, *state.partners(draw))):
-                found[_HOUSEHOLD_STAYS].append(step.subject)
-        elif sum(each.id == step.subject for each in draw.exits) > 1:
+            found[_HOUSEHOLD_STAYS] += [step.subject] * bool(rest)
+            continue
+        earlier = state.own_draw(step.of)
+        if rest - {each.number for each in (earlier, *state.partners(earlier))}:
+            found[_HOUSEHOLD_APART] += [step.of] * earlier.on_list
+        if sum(each.id == step.subject for each in draw.exits) > 1:
             found[_NOT_CARRIED_OVER].append(step.of)
         elif NoteKind.RETURNED in state.acting_draw(step.of).allowed_steps(step.of):
             found[_EARLIER_IS_OFF].append(step.of)

@@ -74,9 +74,8 @@ def _lost_place(draw: Draw, undone: events.StepUndone) -> list[str]:
             "The capacity is used up, so they do not regain their offer. To give it back, record an override."
         ]
     now = "are in service with no place" if undone.standing in SERVED else "wait with their old ticket"
-    return [
-        f"They do not regain place {before.place}, which is closed or has gone to someone else. They {now}."
-    ]
+    why = "it is closed or has gone to someone else, or their household has another"
+    return [f"They do not regain place {before.place}: {why}. They {now}."]
 
 
 def _nothing_to_undo(id: str, draw: Draw) -> FieldError:
