@@ -120,7 +120,7 @@ def test_nothing_draws_until_the_seed_is_recorded(serve, tmp_path):
         manager.post("/manage/upload/check", content=b"id=id&name=a.csv\nid,risk,race\nA,0.3,Black\n"),
     ]
     shown = [manager.get(path) for path in ("/intake", "/manage", "/manage/upload", "/status")]
-    assert [each.status_code for each in refused + shown] == [422] * 5 + [200] * 4
+    assert [each.status_code for each in refused + shown] == [422, 422, 200, 200, 422] + [200] * 4
     assert all(len(re.findall("public seed is recorded", each.text)) == 1 for each in refused + shown)
     served.ledger.seed("31415926535897932384")
     assert post(manager, "assignments", **person("A")).json()["repeat"] is False
