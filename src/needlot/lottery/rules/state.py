@@ -56,6 +56,16 @@ STEPS = {
 }
 
 
+def steps_from(standing: Standing, on_list: bool) -> list[NoteKind]:
+    """A yes/no lottery has no list to go back to, so there only someone who was ineligible returns."""
+    return [
+        kind
+        for kind, rule in STEPS.items()
+        if standing in rule.follows
+        and (on_list or not (rule.list_only or (kind is NoteKind.RETURNED and standing in GONE)))
+    ]
+
+
 class Member(NamedTuple):
     """One person of a draw, with their values and their day of arrival as last corrected."""
 
@@ -164,14 +174,7 @@ class Draw(NamedTuple):
         return self.conditions_met({each.column for each in conditions}, format).issuperset(conditions)
 
     def allowed_steps(self, id: str) -> list[NoteKind]:
-        """A yes/no lottery has no list to go back to, so there only someone who was ineligible returns."""
-        standing = self.standing_of(id)
-        return [
-            kind
-            for kind, rule in STEPS.items()
-            if standing in rule.follows
-            and (self.on_list or not (rule.list_only or (kind is NoteKind.RETURNED and standing in GONE)))
-        ]
+        return steps_from(self.standing_of(id), self.on_list)
 
     def position(self, order: Order | None) -> tuple[float, int] | None:
         """Return the key by which the waiting list is sorted, or None if this draw is not waiting."""

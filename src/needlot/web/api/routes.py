@@ -20,7 +20,7 @@ from needlot.lottery.ledger import Ledger
 from needlot.lottery.monitoring.status import Status
 from needlot.lottery.results import Answer
 from needlot.lottery.rules.events import NoteKind, Standing
-from needlot.lottery.rules.state import MAY_RETURN, STEPS, PlaceStatus
+from needlot.lottery.rules.state import MAY_RETURN, STEPS, PlaceStatus, steps_from
 from needlot.options import lottery as opt
 from needlot.options.message import as_field, spelled
 from needlot.tables.headers import matching_columns
@@ -114,7 +114,8 @@ async def assign_one(person: schemas.Person, request: Request) -> Any:
         answer, warnings = await asyncio.wrap_future(pending)
     if answer.standing in MAY_RETURN:
         is_list = await run_in_threadpool(queries.is_waiting_list, request.app.state.ledger)
-        warnings = warnings + [_WAY_BACK] * (is_list or answer.standing == Standing.INELIGIBLE)
+        if NoteKind.RETURNED in steps_from(Standing(answer.standing), is_list):
+            warnings = [*warnings, _WAY_BACK]
     return _as_json(answer) | ({"warnings": _for_api(warnings)} if warnings else {})
 
 
