@@ -40,7 +40,7 @@ def all_versions(ledger: OpenLedger) -> list[Version]:
 def lacks_seed(ledger: OpenLedger) -> bool:
     with ledger.journal.reading() as state:
         state.load_seed()
-        return bool(state.terms.public_seed and not state.seed)
+        return state.lacks_seed
 
 
 def is_waiting_list(ledger: OpenLedger) -> bool:

@@ -12,7 +12,7 @@ from needlot.lottery.audit.batches import BatchChecker
 from needlot.lottery.chances import chance_under, people_of
 from needlot.lottery.rules import decide, events, refusals, repair
 from needlot.lottery.rules.codec import EntryRow, MalformedRow, UnknownKind, decode
-from needlot.lottery.rules.draw import scheme, seeded_key
+from needlot.lottery.rules.draw import scheme
 from needlot.lottery.rules.events import Applicant, Arrived, Basis, Entry, Event, NewInputs
 from needlot.lottery.rules.memory import MemoryState
 from needlot.lottery.rules.reducer import apply
@@ -40,7 +40,6 @@ class Replay:
         self.versions: dict[int, Version] = {}
         self._key, self._functions = key, functions
         self._policies: dict[int, Policy] = {}
-        self._draw_key: bytes | None = None  # until the public seed, if the lottery has one
         self._batches = BatchChecker(chance_under(self._policies.__getitem__))
         self._references: set[tuple[type, str]] = set()
         self._slots: events.SlotsFixed | None = None  # while its batch is incomplete
@@ -145,7 +144,6 @@ class Replay:
                 self._check_terms(Version.of(entry), event)
             case events.Seeded():
                 self._check_decision(event, lambda: decide.seed(self.state, event.digits), "its seed")
-                self._draw_key = seeded_key(self._key, event.digits)
             case events.ReferenceUsed():
                 self._check_reference(event)
             case events.SlotsFixed():
@@ -208,9 +206,9 @@ class Replay:
 
             self._check_decision(event, reply, f"its step ({event.kind})")
 
-    def _seeded_key(self) -> bytes:
-        self._require(self._draw_key, "it draws someone before the public seed was recorded")
-        return self._draw_key or b""
+    def _draw_key(self) -> bytes:
+        self._require(not self.state.lacks_seed, "it draws someone before the public seed was recorded")
+        return decide.draw_key(self.state, self._key)
 
     def _check_terms(self, version: Version, event: events.Opened | events.Amended) -> None:
         self._require(version.number == len(self.versions) + 1, "it does not have the next version's number")
@@ -224,12 +222,10 @@ class Replay:
             is_kept and getattr(event, "scheme", scheme(version)) == scheme(version),
             "it changes the draw scheme",
         )
-        if not version.public_seed:
-            self._draw_key = self._key
 
     def _check_arrival(self, entry: Entry[Arrived], need: float, chance: float) -> None:
         event, person, version = entry.event, entry.event.applicant, len(self.versions)
-        key = self._seeded_key()
+        key = self._draw_key()
         self._require(entry.version == version, "it does not name the version in force")
         self._require(person.id not in self.state.people, "it is a second draw for one person")
         shared = self.state.households.get(person.household or "")
@@ -265,7 +261,7 @@ class Replay:
         """The offers of a batch with a fixed number of places are known only once it is whole."""
         entries, self._slots = self._slot_entries, None
         offers = decide.slot_offers(
-            self._seeded_key(), {entry.event.person: entry.event.chance for entry in entries}
+            self._draw_key(), {entry.event.person: entry.event.chance for entry in entries}
         )
         for entry, offered in zip(entries, offers, strict=True):
             if entry.event.offered != offered:
@@ -333,7 +329,7 @@ class Replay:
             self._is_close(draw.version, chance, event.chance),
             "its corrected chance is not the one that the policy gives",
         )
-        due = decide.correct(self.state, self._seeded_key(), new, event.chance, event.reason, event.date)
+        due = decide.correct(self.state, self._draw_key(), new, event.chance, event.reason, event.date)
         self._require(event.ticket == due.ticket, "its corrected ticket is not the one that the draw gives")
         self._require(event.offered == due.offered, "its corrected offer is not the one that the draw gives")
 

@@ -47,11 +47,9 @@ def seed(state: State, digits: str) -> list[events.Seeded]:
 
 def draw_key(state: State, key: bytes) -> bytes:
     """Return the key that the decisions below take, given the ledger's own."""
-    if not state.terms.public_seed:
-        return key
-    if not state.seed:
+    if state.lacks_seed:
         raise refusals.NeedsSeed
-    return seeded_key(key, state.seed)
+    return seeded_key(key, state.seed) if state.seed else key
 
 
 # Arriving

@@ -231,6 +231,10 @@ class State(ABC):
     def waiting(self, conditions: Conditions) -> Iterator[Draw]:
         """Yield the waiting draws that meet the conditions, in order of `Draw.position`."""
 
+    @property
+    def lacks_seed(self) -> bool:
+        return bool(self.terms.public_seed and not self.seed)
+
     def is_closed(self, place: int) -> bool:
         return place in self.closed
 
