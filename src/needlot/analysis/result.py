@@ -140,7 +140,7 @@ class Analysis(Summarisable):
     def arrivals(self) -> int:
         """How many people arrived, in the study or outside it. Someone entered twice counts twice."""
         left_out = self.late_members + self.still_open + self.without_record
-        left_out += self.duplicates.offered + self.duplicates.not_offered if self.duplicates else 0
+        left_out += self.duplicates.count if self.duplicates else 0
         return self.in_study + sum(vars(self.outside).values()) + left_out
 
     @property

@@ -25,6 +25,10 @@ class Duplicates:
     expected: float
     p_value: float
 
+    @property
+    def count(self) -> int:
+        return self.offered + self.not_offered
+
 
 def later_ids(table: Table) -> Flags:
     """Flag the rows of an export whose id is a duplicate of an earlier one."""

@@ -9,7 +9,7 @@ from needlot.report.common.page import render_page
 from needlot.report.effect import charts, outcomes
 from needlot.report.effect.first_page import FirstPage
 from needlot.report.effect.summary import AnalysisText
-from needlot.report.effect.warnings import duplicate_ids, late_members
+from needlot.report.effect.warnings import late_members
 
 
 def effect_report(analysis: Analysis, *, programme: str | None = None, better: str | None = None) -> str:
@@ -51,7 +51,7 @@ def _left_out(analysis: Analysis) -> list[tuple[int, str]]:
         (outside.never_offered, "had no chance"),
         (outside.not_in_focus, "are outside the focus"),
         (late, "joined a household after its draw"),
-        (duplicate_ids(analysis), "are duplicate ids"),
+        (analysis.duplicates.count if analysis.duplicates else 0, "are duplicate ids"),
         (analysis.without_record, "have no record"),
         (analysis.still_open, "have a horizon still open"),
     ]

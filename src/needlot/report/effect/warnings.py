@@ -50,17 +50,14 @@ def late_members(analysis: Analysis) -> int:
     return analysis.waiting_list.late_members if analysis.waiting_list else analysis.late_members
 
 
-def duplicate_ids(analysis: Analysis) -> int:
-    return found.offered + found.not_offered if (found := analysis.duplicates) else 0
-
-
 def duplicates_doubt(analysis: Analysis) -> str | None:
     """Say whether duplicates were many, or were found mostly in one arm. Return None if neither."""
-    count, found = duplicate_ids(analysis), analysis.duplicates
-    text = f"Duplicate ids are {count:,} of {analysis.arrivals:,}"
-    if found and found.p_value < ONE_ARM_BELOW:
+    if not (found := analysis.duplicates):
+        return None
+    text = f"Duplicate ids are {found.count:,} of {analysis.arrivals:,}"
+    if found.p_value < ONE_ARM_BELOW:
         return f"{text}, and were found more often in one arm than luck explains."
-    return f"{text}, which is many." if count > MANY_DUPLICATES * analysis.arrivals else None
+    return f"{text}, which is many." if found.count > MANY_DUPLICATES * analysis.arrivals else None
 
 
 def has_too_few_people(analysis: Analysis) -> bool:
