@@ -9,11 +9,7 @@ import polars as pl
 import sqlalchemy as sql
 
 from needlot.collector import gc_paused
-from needlot.lottery.monitoring.record import (
-    ROW_COLUMNS,
-    LedgerRecord,
-    altered_on_error,
-)
+from needlot.lottery.monitoring.record import ROW_COLUMNS, LedgerRecord, altered_on_error
 from needlot.lottery.monitoring.tables import LedgerTables
 from needlot.lottery.rules.codec import EntryRow
 from needlot.lottery.storage.journal import OpenLedger

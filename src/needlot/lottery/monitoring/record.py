@@ -97,12 +97,13 @@ class LedgerRecord:
         answers = own.drop_nulls("received")
         # On a list, service that was received stays so, whatever a later offer's answer is.
         last = answers if self.is_list else answers.unique("id", keep="last")
-        merged = self.persons.select("id", "duplicate_of").drop_nulls()
-        served = merged.join(last.filter("received"), on="id").select(id="duplicate_of")
+        # Those who were served under a later id or, on a list, under their household's other ticket.
         if self.is_list:
-            served = persons.join(self.histories.filter(pl.col("shared_spells") != ""), on="draw").select(
-                "id"
-            )
+            sharing = self.histories.filter(pl.col("shared_spells") != "")
+            served = persons.join(sharing, on="draw").select("id")
+        else:
+            merged = self.persons.select("id", "duplicate_of").drop_nulls()
+            served = merged.join(last.filter("received"), on="id").select(id="duplicate_of")
         who = {
             "received": pl.concat([last.filter("received").select("id"), served]),
             "take_up_noted": pl.concat([answers.select("id"), served]),

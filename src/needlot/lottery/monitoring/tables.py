@@ -12,12 +12,7 @@ from needlot.errors import NeedlotError
 from needlot.lottery.chances import people_of
 from needlot.lottery.monitoring.departures import DepartureCounter
 from needlot.lottery.monitoring.histories import Histories
-from needlot.lottery.monitoring.record import (
-    PERSON_COLUMNS,
-    ROW_COLUMNS,
-    LedgerRecord,
-    ListedPlace,
-)
+from needlot.lottery.monitoring.record import PERSON_COLUMNS, ROW_COLUMNS, LedgerRecord, ListedPlace
 from needlot.lottery.rules import events
 from needlot.lottery.rules.codec import EntryRow, decode, decode_values
 from needlot.lottery.rules.events import Entry, Event, Json
@@ -94,11 +89,8 @@ class LedgerTables:
         elif isinstance(event, events.PersonEvent):
             before = state.own_draw(event.person)
             if step := events.name_of(event):
-                inherits_service = (
-                    getattr(event, "source", None) and getattr(event, "standing", None) in SERVED
-                )
-                shared = getattr(event, "draw", None), getattr(event, "received", inherits_service or None)
-                self._steps[entry.number] = entry.number, step, event.person, *shared
+                draw = None if isinstance(event, events.NoteAdded) else event.draw
+                self._steps[entry.number] = entry.number, step, event.person, draw, _received(event)
         match event:
             case events.Opened() | events.Amended():
                 self._versions.append(Version.of(entry))
@@ -179,6 +171,13 @@ class _Lettings:
         )
         never = ((self._opened[state.openings[each].entry][0], -1) for each in unused)
         return [*self._opened.values(), *self._again, *never]
+
+
+def _received(event: events.PersonEvent) -> bool | None:
+    """Return what an event says of whether the service was received, or None if it says nothing."""
+    if isinstance(event, events.StepTaken | events.NoteAdded):
+        return event.received
+    return True if isinstance(event, events.PlaceInherited) and event.standing in SERVED else None
 
 
 def _listed_place(state: State, number: int) -> ListedPlace:
