@@ -76,22 +76,17 @@ class DepartureCounter:
         self._openers: dict[int, str] = {}  # by the entry that opened places
         self._judged: set[int] = set()  # those entries whose condition has decided an offer
         self._passed: dict[int, dict[int, str]] = defaultdict(dict)  # by place and draw, who passed it over
-        self._removed: dict[
-            int, tuple[str, int]
-        ] = {}  # by draw: who took it off, and the offers made by then
-        self._after_removal: dict[str, set[int]] = defaultdict(set)
+        # By draw: who took it off the list, and how many offers had been made by then.
+        self._removed: dict[int, tuple[str, int]] = {}
+        self._after_removal: dict[str, set[int]] = defaultdict(set)  # so that no offer counts twice
 
     def count(self, by: str, cause: str, times: int = 1) -> None:
         self._counts[by][cause] += times
 
     def table(self) -> list[Departures]:
         """Return those who have any, with the most first."""
-        counts = {
-            by: each + Counter(after_removal=len(self._after_removal[by]))
-            for by, each in self._counts.items()
-        }
-        in_order = sorted(counts, key=lambda by: (-counts[by].total(), by))
-        return [Departures(by, **counts[by]) for by in in_order if counts[by]]
+        in_order = sorted(self._counts.items(), key=lambda pair: (-pair[1].total(), pair[0]))
+        return [Departures(by, **counts) for by, counts in in_order if counts.total()]
 
     def add(self, entry: Entry[Event], before: Draw | None) -> None:
         """`before` is the entry's draw as it was, if it has one."""
@@ -158,9 +153,9 @@ class DepartureCounter:
             position := after.position(self._state.terms.order)
         ):
             by, start = removal
-            self.count(by, "after_removal", 0)
             self._after_removal[by].update(
                 at
                 for at, (other, conditions) in enumerate(self._offers[start:], start)
                 if position < other and after.meets(conditions, self._state.format)
             )
+            self._counts[by]["after_removal"] = len(self._after_removal[by])
