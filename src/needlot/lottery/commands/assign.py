@@ -61,7 +61,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
     """Do all that `assign` does, but draw after the transaction has ended, and without the key."""
     with ledger.journal.transaction(by) as transaction:
         review = review_batch(transaction.state, batch, transaction.policy)
-        _ = transaction.draw_key
+        _ = transaction.draw_key  # raises if the public seed is missing
     _draw(transaction, review, slots, key=b"")
     new, version = review.applicants, transaction.state.version
     scores = [each.inputs[version.policy.rules.score.column] for each in new]

@@ -64,10 +64,8 @@ def correct(
                 for entry in state.histories[person.draw.number]
             )
             return [answer_of(state, person) for person in people], [_OUTDATED] * is_outdated
-        changed, warnings = (
-            {person.id: list[str]() for person in people},
-            future_warnings(arrivals, state.today),
-        )
+        changed: dict[str, list[str]] = {person.id: [] for person in people}
+        warnings = future_warnings(arrivals, state.today)
         if any(changes.values()) or not arrivals:
             requests = list(map(CorrectionRequest, range(1, len(people) + 1), people, changes.values()))
             changed, cautions = _correct_inputs(

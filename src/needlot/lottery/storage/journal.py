@@ -59,7 +59,7 @@ class Transaction:
             entry = Entry(self.head.number + 1, self._time, actor, version, event, self.state.today)
             apply(self.state, entry)
             self.head = _sealed(encode(entry, self.state.offers), self.key, self.head.digest)
-            self.entries.append(Entry(*entry[:-1], self.head.digest))
+            self.entries.append(entry._replace(digest=self.head.digest))
             self.rows.append(self.head)
 
 
