@@ -121,7 +121,9 @@ LIST_PLACES = Option("places", Switch(), "List the places, and not the people.",
 GROUP = Option("group", Column(), "Show who is served, and how soon, by this recorded column.")
 
 RECEIVED = Option("received", Choice(("yes", "no")), "Whether they had the service.")
-HEAD = Option("head", Text("HEAD"), "A head that an earlier verification printed.")
+HEAD = Option(
+    "head", Text("HEAD"), "A head that an earlier verification printed, or the receipt on a notice."
+)
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Project the date at this pace.")
 
 NAME = Option("name", Text("NAME"), "Whose token it is. Entries record this.", required=True)
