@@ -187,7 +187,9 @@ class Closed(_Recorded):
 
 
 class Offer(BaseModel):
-    id: str = Field(description="The person; for a household, the member who was drawn.")
+    id: str = Field(
+        description="The person; for a household, the member who was drawn, or else the first who remains."
+    )
     household: str | None
     place: int = Field(description="Places are numbered in order of opening.")
     date: str
