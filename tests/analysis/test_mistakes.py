@@ -1,6 +1,7 @@
 """Ledgers whose mistakes were put right, analysed from end to end. Every outcome is simulated."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import asdict
 
 import numpy as np
@@ -179,7 +180,8 @@ def test_a_household_keeps_its_other_members_and_a_lookalike_is_one_person(tmp_p
         ledger.assign(home | {"home": ["H"] * 2}, household="home", arrived="came", distinct="7")
         if on_list:
             ledger.note([each.id for each in ledger.offer(36, date=DAY).offers], "accepted", date=DAY)
-        ledger.note("7", "duplicate", "A lost zero", of="007", date=DAY)
+        with pytest.warns(UserWarning, match="goes on without '007'") if on_list else nullcontext():
+            ledger.note("7", "duplicate", "A lost zero", of="007", date=DAY)
         events = pl.concat([EVENTS, EVENTS[:2].with_columns(id=pl.Series(["07", "child"]))])
         found = nl.analyze(ledger, events=events, **DATED, loose_ids=True)
     assert (found.people, total(found)) == (SIZE + 1, len(EVENTS) + 2)

@@ -50,9 +50,7 @@ def correct(
         state = transaction.state
         people = find_people(state, list(changes))
         if len({person.id for person in people}) < len(changes):
-            raise FieldError(
-                "One person is given twice, in two spellings or under both ids. Give one.", "id"
-            )
+            raise FieldError("One person is given twice, in two spellings or under both ids. Give one.", "id")
         asked = [
             (person.id, {str(name): change[name] for name in change})
             for person, change in zip(people, changes.values(), strict=True)
