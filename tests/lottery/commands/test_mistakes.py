@@ -292,3 +292,15 @@ def test_nobody_is_drawn_until_the_seed_is_shown_back_and_recorded(cli, policy, 
     assert "can never change" in at_a_terminal("", "9" * 20).err
     (answer,) = cli("lottery", "assign", "l.db", "a.csv", "--id", "id", "--json").json["answers"]
     assert cli("lottery", "verify", "l.db", "--head", answer["receipt"]).code == 0
+
+
+def test_an_override_for_someone_ineligible_warns_that_it_takes_no_place(tmp_path, policy):
+    with nl.Ledger.open(tmp_path / "ledger.db", policy, capacity=5) as ledger:
+        ledger.assign(people(["A"]))
+        ledger.note("A", "ineligible", "Lives elsewhere")
+        with pytest.warns(UserWarning, match="takes no place .* 'A'"):
+            ledger.note("A", "override", "Court order", received=True)
+        assert ledger.status().places_in_use == 0
+        ledger.note("A", "returned")
+        ledger.note("A", "override", "Court order", received=True)
+        assert (ledger.lookup("A").standing, ledger.status().places_in_use) == ("served by override", 1)

@@ -56,6 +56,14 @@ _HOUSEHOLD_STAYS = (
     "The rest of the household of {} keep their standing, and any place. If this note is true of them too, record "
     "it for each."
 )
+_HOUSEHOLD_KEEPS = (
+    "A household keeps its place when one member goes without. If the whole household does, record the same note "
+    "for the member who was drawn: {}."
+)
+_TAKES_NO_PLACE = (
+    "This note takes no place for someone who is ineligible or has died: {}. If they are being served, put their "
+    "standing right, and record it again."
+)
 _NOT_CARRIED_OVER = "The later id was ineligible or had died. If that is true, record it again for {}."
 _EARLIER_IS_OFF = "The earlier id, {}, has no claim to a place. If the person wants one, record 'returned'."
 _HOUSEHOLD_APART = "The later id's household goes on without {}. If they are in it, send them with it."
@@ -141,7 +149,7 @@ def _record_undated(
     transaction: Transaction, people: list[RecordedPerson], request: NoteRequest
 ) -> list[str]:
     """Return the warnings."""
-    state, leaving = transaction.state, []
+    state, leaving, found = transaction.state, [], defaultdict[str, list[str]](list)
     for id, number in {person.id: person.draw.number for person in people}.items():
         note, draw = decide.note(state, id, request), state.draws[number]
         # A note like the person's last is still new if another member's came between, or an older format ignored it.
@@ -151,14 +159,16 @@ def _record_undated(
             transaction.record([note])
         if id != draw.contact and (note.kind is NoteKind.WITHDRAWAL or note.received is False):
             leaving.append(number)
-    if leads := [
-        state.draws[number].contact for number in dict.fromkeys(leaving) if state.draws[number].counted
-    ]:
-        return [
-            "A household keeps its place when one member goes without. If the whole household does, record the same "
-            f"note for the member who was drawn: {listed(map(unwrap_id, leads))}."
-        ]
-    return []
+        if draw.exit(id) and note.received:
+            found[_TAKES_NO_PLACE].append(id)
+    draws = (state.draws[number] for number in dict.fromkeys(leaving))
+    found[_HOUSEHOLD_KEEPS] = [draw.contact for draw in draws if draw.counted]
+    return _naming(found)
+
+
+def _naming(found: dict[str, list[str]]) -> list[str]:
+    """Return each warning that has any ids, with those filled in."""
+    return [text.format(listed(map(unwrap_id, ids))) for text, ids in found.items() if ids]
 
 
 def _record_steps(
@@ -221,7 +231,7 @@ def _exit_warnings(state: StoredState, steps: list[StepTaken]) -> list[str]:
             found[_NOT_CARRIED_OVER].append(step.of)
         elif NoteKind.RETURNED in state.acting_draw(step.of).allowed_steps(step.of):
             found[_EARLIER_IS_OFF].append(step.of)
-    return [text.format(listed(map(unwrap_id, ids))) for text, ids in found.items() if ids]
+    return _naming(found)
 
 
 def _earlier_reply(
