@@ -152,7 +152,7 @@ class Ledger(LedgerBase):
             reference: Your name for this request. Repeating it records nothing more.
             by: Who is doing this, for the record.
         """
-        if place is None and reason is None:
+        if all(each is None for each in (place, reason, reference, by)):
             self.journal.store.close()
         else:
             close(self, opt.PLACE.check(place), reason, reference, by)
