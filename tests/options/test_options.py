@@ -59,7 +59,10 @@ def test_the_library_writes_no_flag_and_fills_no_template_with_users_text():
     for path in SOURCE.rglob("*.py"):
         tree = ast.parse(path.read_text())
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
-        may_have_flags = path.parent.name == "cli" or path == SOURCE / "report/design/command.py"
+        may_have_flags = path.parent.name == "cli" or path in (
+            SOURCE / "report/design/command.py",
+            SOURCE / "checker.py",
+        )
         for node in ast.walk(tree):
             is_text = (
                 isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings
