@@ -100,17 +100,9 @@ def test_status_by_a_column_follows_corrections_and_pools_small_groups(listed):
     served = [each.id for each in ledger.offer(9).offers][:6]
     ledger.note(served, "accepted")
     groups = ledger.status(group="SITE").groups
-    assert [(each.label and each.label.lower(), each.people) for each in groups] == [
-        ("north", 20),
-        ("south", 9),
-        (None, 1),
-    ]
+    assert [(each.label.lower(), each.people) for each in groups] == [("north", 20), ("south", 9)]
     assert (groups[0].served, groups[0].served_median_days or 0) == (sum(int(id) % 3 < 2 for id in served), 0)
-    assert [sum(getattr(each, name) for each in groups) for name in ("offered", "served", "waiting")] == [
-        9,
-        6,
-        21,
-    ]
-    assert [each.label for each in ledger.status(group="tag").groups] == [None]
+    (pooled,) = ledger.status(group="tag").groups
+    assert (pooled.label, pooled.offered, pooled.served, pooled.waiting) == (None, 9, 6, 21)
     with pytest.raises(nl.FieldError, match="'sight', which is not recorded"):
         ledger.status(group="sight")

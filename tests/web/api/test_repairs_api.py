@@ -93,7 +93,8 @@ def test_a_column_is_kept_only_where_it_is_named(serve, location):
     sites = served.ledger.export().sort("id")["site"].fill_null("")
     assert sites.to_list() == ["North", "", "", "South"]
     assert desk.get(f"{API}/policy").json()["kept"] == ["site"]
-    assert [each["people"] for each in manager.get(f"{API}/status?group=site").json()["groups"]] == [4]
+    post(desk, "assignments", **person("E"))
+    assert [each["people"] for each in manager.get(f"{API}/status?group=site").json()["groups"]] == [5]
     assert fault(manager.get(f"{API}/status?group=age")) == (422, "group")
 
 

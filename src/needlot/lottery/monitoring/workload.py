@@ -90,7 +90,8 @@ class Month:
 class Group:
     """The people with one value in a column. `label` is None for all the values that fewer than five people have.
 
-    `served` have had a place. Days count from arrival, as in `Waits`, and a yes/no lottery has none.
+    Even together those are left out if they are fewer than five. `served` have had a place.
+    Days count from arrival, as in `Waits`, and a yes/no lottery has none.
     """
 
     label: str | None
@@ -243,5 +244,7 @@ def groups(record: LedgerRecord, column: str, today: datetime.date) -> list[Grou
         pl.col("waited").median(),
         pl.col("until_served").median().alias("to_service") if record.is_list else pl.lit(None),
     )
-    in_order = figures.sort(pl.col("label").is_null(), -pl.col("len").cast(pl.Int64), "label")
+    in_order = figures.filter(pl.col("len") >= SMALLEST_GROUP).sort(
+        pl.col("label").is_null(), -pl.col("len").cast(pl.Int64), "label"
+    )
     return [Group(*row) for row in in_order.iter_rows()]

@@ -237,9 +237,11 @@ def drift_sentence(status: Status) -> str:
     return f"{text} {'That is too little to matter' if drift.p_value < 0.05 else 'Chance explains that'}."
 
 
-def group_grids(status: Status) -> list[Grid]:
+def group_grids(status: Status) -> list[Grid | str]:
     if not status.groups:
-        return []
+        return (
+            [f"Who is served, by {status.group}: there are too few people to show."] if status.group else []
+        )
     header = [status.group or "", "People", "Mean need", "Offered", "Served", "Share served"]
     header += ["Median days to a place", "Waiting", "Median days so far"] * bool(status.order)
     rows = [
