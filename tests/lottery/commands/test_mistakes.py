@@ -194,6 +194,21 @@ def test_two_who_become_a_household_keep_their_tickets_and_take_one_place(listed
     assert exported(ledger, b, "shared_spells") == ("2026-01-03/",)
 
 
+def test_a_household_that_held_two_places_gives_one_up(listed):
+    ledger, a, b, *_ = listed
+    ledger.offer(2, date="2026-01-02")
+    joined = ledger.assign(people([a, b], home=["H", "H"]), household="home", arrived="came")
+    assert "keep both: 1" in joined.warnings[0]
+    ledger.note(a, "declined", date="2026-01-10")
+    assert (ledger.lookup(a).standing, states(ledger)) == ("offered", ["free", "offered"])
+
+
+def test_a_check_says_if_the_capacity_would_run_out(tmp_path, policy):
+    with nl.Ledger.open(tmp_path / "l.db", policy, capacity=5) as ledger:
+        assert ledger.check(people(IDS[:4])).warnings == []
+        assert "capacity may run out" in ledger.check(people([f"Q{at}" for at in range(99)])).warnings[0]
+
+
 def test_a_yes_no_lottery_undoes_a_reply_only_within_its_capacity(tmp_path, policy):
     with nl.Ledger.open(tmp_path / "l.db", policy, capacity=1) as ledger:
 

@@ -184,7 +184,7 @@ def _record_steps(
         is_open = request.kind in state.acting_draw(person.id).allowed_steps(person.id)
         day, said = row.day or today, replace(request, of=other) if other else request
         try:
-            transaction.record([] if earlier else decide.reply(state, person.given, said, day, today))
+            new = [] if earlier else decide.reply(state, person.given, said, day, today)
         except refusals.StepNotAllowed as refusal:
             raise _not_allowed(person.id, refusal.draw, request.kind, field_row) from None
         except refusals.StepTooEarly as refusal:
@@ -194,10 +194,11 @@ def _record_steps(
         except refusals.NeedsOtherId:
             rule = "Nobody is a duplicate of their own id. Give the person's two ids."
             raise FieldError(f"Both ids are {quoted(row.id)}. {rule}", "of", rule, field_row) from None
+        transaction.record(new)
         if earlier and is_open and row.names(offers_to(history)[-1].event):
             unclear.append(unwrap_id(person.id))
         recorded = earlier.date if earlier else state.acting_draw(person.id).since_of(person.id)
-        if row.day not in (None, recorded) and not other:
+        if row.day not in (None, recorded) and not (new or other):
             other_days.append((recorded, row.day))
     steps = [each.event for each in transaction.entries if isinstance(each.event, StepTaken)]
     warnings = future_warnings((step.date for step in steps), today) + _exit_warnings(state, steps)
