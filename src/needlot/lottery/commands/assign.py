@@ -62,6 +62,7 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
     with ledger.journal.transaction(by) as transaction:
         review = review_batch(transaction.state, batch, transaction.policy)
         _ = transaction.draw_key  # raises if the public seed is missing
+    in_use = transaction.state.offers
     _draw(transaction, review, slots, key=b"")
     new, version = review.applicants, transaction.state.version
     scores = [each.inputs[version.policy.rules.score.column] for each in new]
@@ -80,12 +81,26 @@ def check(ledger: OpenLedger, batch: Batch, slots: int | None, by: str | None) -
         highest_score=max(scores, default=None),
         kept=review.kept,
         practice=version.practice,
-        warnings=_warnings(transaction.state, review, slots) + returning_warnings(transaction, review),
+        warnings=_warnings(transaction.state, review, slots)
+        + returning_warnings(transaction, review)
+        + _capacity_warning(transaction, in_use),
         blank_answers=count_unmatched(new, "blank"),
         unseen_answers=count_unmatched(new, "unseen"),
         first_arrival=min(days, default=None),
         last_arrival=max(days, default=None),
     )
+
+
+def _capacity_warning(transaction: Transaction, in_use: int) -> list[str]:
+    """A check draws without the key, so its count is only a guide to the real one."""
+    events = (entry.event for entry in transaction.entries)
+    if not (closed := sum(isinstance(each, Arrived) and each.basis is Basis.CLOSED for each in events)):
+        return []
+    left = max((transaction.state.terms.capacity or 0) - in_use, 0)
+    return [
+        f"The capacity may run out: places left are {left:,}, so roughly {closed:,} of these people would never get "
+        "a draw. The key, and not the day of arrival, says who. If there are more places, amend the capacity first."
+    ]
 
 
 def _draw(transaction: Transaction, review: BatchReview, slots: int | None, key: bytes) -> list[str]:
