@@ -342,7 +342,8 @@ def main(arguments: list[str] | None = None) -> int:
     except Fault as fault:
         print(f"Entry {fault.args[1]} fails: {fault.args[0]}.")
         return 1
-    print(f"All holds. The key's fingerprint is {fingerprint}, and the head is {head}.\n{LIMITS}")
+    print(f"All holds{', with the head or receipt given' * bool(given.head)}.", end=" ")
+    print(f"The key's fingerprint is {fingerprint}, and the head is {head}.\n{LIMITS}")
     return 0
 
 

@@ -10,6 +10,7 @@ from needlot.errors import StorageError
 from needlot.options import Option, OptionValues
 from needlot.options import lottery as opt
 from needlot.options.kinds import Text
+from needlot.report.common.summary import Summary
 
 COPY = Option(
     "out", Text("FILE"), "A new file, or the postgresql:// URL of an empty database.", required=True
@@ -28,7 +29,8 @@ def verify(given: OptionValues) -> None:
             found = ledger.verify(given.get(opt.HEAD))
     except StorageError as error:
         found = damaged(error)
-    show(found.summary(), found.to_dict(), given[JSON])
+    held = ["The ledger still holds the head or receipt that you gave."] * (found.ok and opt.HEAD in given)
+    show(found.summary().then(Summary(held)), found.to_dict(), given[JSON])
     if not found.ok:
         raise typer.Exit(1)
 
