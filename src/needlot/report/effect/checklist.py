@@ -119,11 +119,11 @@ def _plan(analysis: Analysis) -> _Finding:
     if not analysis.ledger:
         return CheckStatus.UNCHECKED, "Only a ledger holds the whole plan."
     if not analysis.registered_outcome:
-        return CheckStatus.NOTED, "No departure was found, but the plan named no outcome."
+        return CheckStatus.NOTED, "No change from the plan was found, but the plan named no outcome."
     if analysis.registered_outcome.casefold() != analysis.options.outcome.casefold():
         return (
             CheckStatus.NOTED,
-            "No departure was found. The evidence quotes the plan's outcome, to compare.",
+            "No change from the plan was found. The evidence quotes the plan's outcome, to compare.",
         )
     return CheckStatus.PASSED, "This is the outcome and the analysis that were registered."
 

@@ -22,6 +22,7 @@ def lookup_summary(case: Case) -> Summary:
         ["Standing now", answer.standing],
         *([["Place", str(case.place)]] if case.place else []),
         ["First answer", _first_answer(answer, version)],
+        ["Arrived", str(case.events[0].day)],
         ["Entered", f"{case.entered}, under policy version {answer.policy_version}"],
         ["Receipt", answer.receipt],
     ]
