@@ -99,7 +99,8 @@ def verify(
             if len(head_digest) == RECEIPT_DIGITS:
                 raise BadEntry(
                     end,
-                    "all before it replays, but no entry has this receipt: it was mistyped, is another lottery's, or was cut off",
+                    "all before it replays, but no entry has this receipt: it was mistyped, is another lottery's, "
+                    "or was cut off",
                 )
             if head_number is not None and head_number < end:
                 raise BadEntry(

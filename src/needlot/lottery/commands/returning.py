@@ -43,7 +43,8 @@ def _joined(state: StoredState, households: set[str]) -> list[str]:
     text += " Each person keeps their ticket, and the household takes one place."
     held = (sum(state.draws[each].standing in HOLDING for each in state.joined[home]) for home in households)
     if doubled := sum(count > 1 for count in held):
-        text += f" Those that hold two already keep both: {doubled:,}. Record 'declined' or 'ended' for the one that is given up."
+        text += f" Those that hold two already keep both: {doubled:,}."
+        text += " Record 'declined' or 'ended' for the one that is given up."
     return [text]
 
 
