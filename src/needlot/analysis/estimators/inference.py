@@ -183,8 +183,13 @@ class Fit:
         found = Contrast(
             value, influence, variance, max(variance, blend), freedom, draws, _variance_slopes(arms, expected)
         )
-        is_rate = self.binary and (on_without, on_offered) in ((1, 0), (0, 1))
-        return replace(found, limits=(0.0, 1.0)) if is_rate else found
+        if self.binary and (on_without, on_offered) in (
+            (1, 0),
+            (0, 1),
+            (-1, 1),
+        ):  # a rate, or their difference
+            return replace(found, limits=(min(on_without, 0.0), 1.0))
+        return found
 
 
 def uniform_response_weights(draws: Draws, outcome: Floats) -> Floats | None:
