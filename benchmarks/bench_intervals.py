@@ -1,6 +1,6 @@
 """How often intervals miss in simulated trials on the shipped cohort, and how often they do so with no warning.
 
-python bench_intervals.py [hard|planned|seed] [--trials 2000]
+python bench_intervals.py [hard|costs|planned|seed] [--trials 2000]
 """
 
 import argparse
@@ -98,6 +98,40 @@ def hard(trials):
             report("  misses with no warning", found["silent"], "%", below=6.5)
 
 
+def regression_width(draws, outcome, score):
+    """The width of the interval of a weighted regression with interactions and HC3 errors."""
+    x, w = score - score.mean(), draws.weight
+    terms = np.column_stack([np.ones(len(x)), draws.offered, x, draws.offered * x])
+    inverse = np.linalg.inv(terms.T * w @ terms)
+    residual = outcome - terms @ inverse @ (terms.T * w @ outcome)
+    leverage = w * (terms @ inverse * terms).sum(axis=1)
+    return 3.92 * np.linalg.norm(terms @ inverse[1] * w * residual / (1 - leverage))
+
+
+def costs(trials):
+    """Real spending, cut by a quarter, among 3,600 people."""
+    for budget, targeting in ((0.125, 0.9), (0.3, 0.9), (0.3, 0.95)):
+        chances = np.asarray(nl.Problem(COHORT, "risk", budget).solve(targeting).policy.probability(COHORT))
+        rng, found = np.random.default_rng(1), []
+        for _ in range(trials):
+            trial = simulate(SPENDING, 0.75, chances, 3600, *SETTINGS["everyone"], rng)
+            effect = fitted(*trial, rng).contrast().estimate(0.95)
+            covers = effect.ci_low <= -0.25 * SPENDING.mean() <= effect.ci_high
+            found.append(
+                (covers, effect.p_value < 0.05, (effect.ci_high - effect.ci_low) / regression_width(*trial))
+            )
+        covers, rejects, widths = np.transpose(found)
+        report(
+            f"Places for {budget:.1%}, targeting {targeting:.0%}: coverage",
+            100 * covers.mean(),
+            "%",
+            above=93,
+            below=98,
+        )
+        report("  power", 100 * rejects.mean(), "%")
+        report("  median width over the regression's", np.median(widths), "", below=2)
+
+
 def planned(trials):
     """A plan assumes that outcomes are independent, so here members of a household have their own luck."""
     plans = [(targeting, "average", 1, {"effect": 0.1}) for targeting in (0.8, 0.9, 0.95)]
@@ -126,7 +160,7 @@ def seed(trials):
     )
 
 
-PARTS = {part.__name__: part for part in (hard, planned, seed)}
+PARTS = {part.__name__: part for part in (hard, costs, planned, seed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

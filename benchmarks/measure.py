@@ -33,7 +33,8 @@ def in_new_process(*arguments):
 def report(name, value, unit, below=None, above=None):
     verdict = ""
     if below is not None or above is not None:
-        met = value < below if above is None else value >= above
-        target = f"under {below:.3g}" if above is None else f"at least {above:.3g}"
+        met = (above is None or value >= above) and (below is None or value < below)
+        limits = {"at least": above, "under": below}
+        target = " and ".join(f"{words} {limit:.3g}" for words, limit in limits.items() if limit is not None)
         verdict = f"  target {target}: {'met' if met else 'MISSED'}"
     print(f"{name:<66}{value:>10.4g} {unit}{verdict}", flush=True)

@@ -12,12 +12,17 @@ import numpy as np
 from needlot.analysis.estimators.draws import Draws
 from needlot.arrays import Flags, Floats
 
+# A carried residual is capped at the size that one person in this many would exceed in the other arm.
+_ONE_IN = 20_000
+# In a large trial the cap is higher: the size that is exceeded this many times, on average, in the whole arm.
+_MOST_EXPECTED = 0.2
+
 
 @dataclass(frozen=True)
 class ArmVariance:
     variance: float
     slope: float  # the derivative of the variance with respect to the true mean
-    parts: Floats  # each person's contribution to the variance, on any scale
+    parts: Floats  # each person's contribution to the variance before any cap, on any scale
     rate: float | None = None  # the modelled mean of a yes/no outcome
 
 
@@ -46,12 +51,15 @@ def arm_variances(
         moments = [(each**2, each) for each in _residuals_in_both_arms(draws.offered, residual, overlap)]
         scale = design_effect
     arms = []
-    for chance, (square, skew), rate in zip((1 - draws.p, draws.p), moments, rates, strict=True):
+    for arm, (chance, (square, skew)) in enumerate(zip((1 - draws.p, draws.p), moments, strict=True)):
         inverse = weight / chance
-        parts = weight * inverse * square
+        parts = uncapped = weight * inverse * square
+        if not binary:
+            kept = np.where(draws.offered == arm, 1.0, _share_under_cap(inverse * np.abs(skew), chance))
+            parts, skew = parts * kept**2, skew * kept
         total = float(parts.sum())
         slope = design_effect * float(parts @ (inverse * skew)) / total / size if total else 0.0
-        arms.append(ArmVariance(scale * total / size**2, slope, parts, rate))
+        arms.append(ArmVariance(scale * total / size**2, slope, uncapped, rates[arm]))
     return arms[0], arms[1]
 
 
@@ -75,3 +83,14 @@ def _residuals_in_both_arms(offered: Flags, residual: Floats, overlap: Floats) -
         return [residual, residual]
     spread = sizes / people
     return [residual * np.where(offered, spread[arm] / spread[1], spread[arm] / spread[0]) for arm in (0, 1)]
+
+
+def _share_under_cap(influence: Floats, chance: Floats) -> Floats:
+    """Return how much of each person's `influence` on an arm is kept.
+
+    A value that the arm would hardly ever have drawn says little about the usual trial, yet would set its variance.
+    """
+    order = np.argsort(-influence)
+    at = int(np.searchsorted(np.cumsum(chance[order]), min(len(chance) / _ONE_IN, _MOST_EXPECTED)))
+    cap = influence[order[min(at, len(order) - 1)]]
+    return np.divide(cap, influence, out=np.ones(len(influence)), where=influence > cap)
