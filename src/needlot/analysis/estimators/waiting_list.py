@@ -12,7 +12,7 @@ from needlot.analysis.estimators.targets import Estimand, weighted_for
 from needlot.arrays import Flags, Floats
 from needlot.periods import Duration
 
-# Below this share of the horizon, priority gains too little service for a trial to say much.
+# Below this share of the horizon, priority brings service forward too little for a trial to say much.
 LITTLE_SERVICE = 0.3
 
 _ASSUMPTIONS = {
@@ -21,8 +21,8 @@ _ASSUMPTIONS = {
     "everyone's outcome covers the same time from their arrival, even if they left or declined.",
     "service_gained": "That rests on the recorded acceptances, overrides and ends of service. It has no interval, "
     "since the usual one is too narrow in a queue.",
-    "service_effect": "It assumes that a ticket matters only through a person's own service, that priority costs "
-    "nobody service, and that the effect is in proportion to the time served.",
+    "service_effect": "It assumes that a ticket matters only through a person's own service, that priority makes "
+    "nobody's service later, and that the effect is in proportion to the time since service began.",
     "intervals": "The standard errors under a queue rest on simulation, and not on proof.",
 }
 
@@ -59,7 +59,10 @@ class FollowUp:
 
 @dataclass(frozen=True)
 class ServiceEffect:
-    """The effect of a whole horizon of service on those whom priority moved. None where there is no such figure."""
+    """The effect on those whom priority moved of being served at once, for as long as people usually stay.
+
+    A figure is None where there is none.
+    """
 
     estimate: float | None
     std_error: float | None
@@ -75,7 +78,8 @@ class WaitingList:
         within: The horizon from each person's arrival, such as "12m". A one-off pool may have none.
         service_behind, service_ahead: The mean share of the horizon in service; with no horizon, the share served.
         service_gained: Their difference. It has no interval, since the usual one is too narrow under a queue.
-        service_effect: The effect of service on those moved, with Anderson and Rubin's interval.
+        head_start: The same difference in the share of the horizon since service began, whether or not it has ended.
+        service_effect: The effect of priority divided by `head_start`, with Anderson and Rubin's interval.
         horizon_open: How many people's horizon has not closed. They are left out, unless `provisional`.
         provisional: Whether nobody's horizon has closed, so that everyone is analysed as things stand.
         late_members: How many joined a household after its draw. They are left out.
@@ -93,19 +97,21 @@ class WaitingList:
     late_members: int
     assumptions: dict[str, str]
     service_missing: int = 0
+    head_start: float = 0.0
 
     @classmethod
-    def of(cls, followed: FollowUp, moved: TakeUp) -> "WaitingList":
-        """For needlot's own use: combine the list's follow-up with the estimates for its service."""
+    def of(cls, followed: FollowUp, moved: TakeUp, in_service: TakeUp) -> "WaitingList":
+        """For needlot's own use. `moved` is for the time since service began, and `in_service` for the time in it."""
         return cls(
             str(followed.within) if followed.within else None,
-            moved.without_offer,
-            moved.with_offer,
-            moved.difference.estimate,
+            in_service.without_offer,
+            in_service.with_offer,
+            in_service.difference.estimate,
             ServiceEffect(moved.estimate, moved.std_error, moved.ci_low, moved.ci_high),
             followed.horizon_open,
             followed.provisional,
             followed.late_members,
             dict(_ASSUMPTIONS),
             moved.missing,
+            moved.difference.estimate,
         )

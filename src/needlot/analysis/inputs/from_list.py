@@ -24,8 +24,21 @@ from needlot.tables.dates import read_dates
 _SPELLS = ("service_spells", "override_spells", "shared_spells")
 _SPELL = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)?"
 _PROGRESS = ("ticket", "standing", "offer_dates", "offers_answered", "corrected", "received", "duplicate_of")
-_AFTER_DRAW = (*COLUMNS[:3], *_SPELLS, *_PROGRESS)
-READ = (*_AFTER_DRAW, *COLUMNS[3:], "arrived", "late_member", "order", "line", "within")
+SINCE_SERVED = "since_served"
+_AFTER_DRAW = (*COLUMNS[:3], SINCE_SERVED, *_SPELLS, *_PROGRESS)
+_HISTORY = (
+    *_SPELLS[:2],
+    "draw",
+    "basis",
+    "offer_dates",
+    "offers_answered",
+    "order",
+    "line",
+    "arrived",
+    "late_member",
+    "ticket",
+)
+READ = (*_AFTER_DRAW, *COLUMNS[3:5], "arrived", "late_member", "order", "line", "within")
 
 
 def is_list(table: Table) -> bool:
@@ -57,9 +70,11 @@ def read_list(
         )
     followed_to, overstated = _followed_to(table, today)
     # Prefer the export's own line: it was computed from every row, and some may have been removed since.
-    if overstated or within != registered or not all(map(table.has, COLUMNS[:4])):
+    is_redrawn = overstated or within != registered or not all(map(table.has, COLUMNS[:4]))
+    if is_redrawn or (not table.has(SINCE_SERVED) and all(map(table.has, _HISTORY))):
         lined = with_line(_read_history(table).with_columns(followed_to=followed_to), within)
-        table = _with_columns(table, {name: lined[name] for name in COLUMNS[:4]})
+        names = (*COLUMNS[:4], SINCE_SERVED) if is_redrawn else (SINCE_SERVED,)
+        table = _with_columns(table, {name: lined[name] for name in names})
     p = table.numbers("probability", "Use the chance recorded at the draw.")
     q, ahead, service = (table.numbers(name, None) for name in ("chance_ahead", "ahead", "service"))
     later, lacking = later_ids(table), np.isnan(q + ahead + service)
@@ -85,7 +100,7 @@ def read_list(
     filled = {"chance_ahead": np.where(lacking, p, q), "ahead": np.where(lacking, p == 1, ahead).astype(int)}
     table = _with_columns(table, {name: pl.Series(name, values) for name, values in filled.items()})
     table.notes.extend(_service_notes(table, options, drawn & ~lacking))
-    received = options.received or "service"
+    received = options.received or (SINCE_SERVED if table.has(SINCE_SERVED) else "service")
     options = replace(options, offered="ahead", probability="chance_ahead", received=received)
     return table, options, follow_up, drawn & lacking
 
@@ -186,8 +201,22 @@ def _service_notes(table: Table, options: AnalysisOptions, inside: Flags) -> Ite
             f"People whose offer has no recorded answer count as not served by it: {unanswered:,}. Record the "
             "answers, since they also move the line."
         )
-    if options.received and fold(options.received) != "service":
+    if options.received and fold(options.received) != SINCE_SERVED:
         yield (
-            f"Service is taken from {quoted(options.received)}, and not from the list's own record. It should be the "
-            "share of the horizon spent in service: yes/no can overstate the effect if many are served in the end."
+            f"Service is taken from {quoted(options.received)}. It should be the share of the horizon since service "
+            "began: yes/no can overstate the effect if many are served in the end, and so can the time in a short "
+            "programme whose benefit lasts."
         )
+    elif not table.has(SINCE_SERVED):
+        yield (
+            "The table does not say when service began, so the effect of service is scaled by the time spent in it. "
+            "That overstates the effect of a short programme whose benefit lasts. Export the ledger again."
+        )
+
+
+def time_in_service(table: Table, options: AnalysisOptions, since_served: Floats | None) -> Floats | None:
+    """Return each person's share of the horizon in service, unless that is what `since_served` has already."""
+    if since_served is None or fold(options.received or "") != SINCE_SERVED:
+        return None
+    service = table.numbers("service", None)
+    return None if np.array_equal(service, since_served, equal_nan=True) else service

@@ -14,7 +14,7 @@ from needlot.arrays import Flags, Floats, Ints
 from needlot.periods import Duration
 
 # What `with_line` adds.
-COLUMNS = ("ahead", "chance_ahead", "service", "horizon_closed", "followed_to")
+COLUMNS = ("ahead", "chance_ahead", "service", "horizon_closed", "followed_to", "since_served")
 # Moving the line takes no chance nearer than this to 0 or 1.
 _EDGE = 0.05
 _HALVINGS = 50
@@ -88,10 +88,10 @@ def place_line(
 def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFrame:
     """Return a waiting list's export, with the `COLUMNS` added or replaced. Dates may be dates or ISO text.
 
-    `ahead`, `chance_ahead` and `service` are empty for those outside the estimate: a chance of 0 or 1, a late
-    member of a household, a duplicate id, a horizon still open, and everyone on a rolling list that is given no
-    horizon. While nobody's horizon has closed they are given for all, provisionally: a spell that lasts is counted
-    to the horizon.
+    `service` is the share of the horizon spent in service, and `since_served` the share after service first began.
+    They, `ahead` and `chance_ahead` are empty for those outside the estimate: a chance of 0 or 1, a late member of a
+    household, a duplicate id, a horizon still open, and everyone on a rolling list that is given no horizon. While
+    nobody's horizon has closed they are given for all, provisionally: a spell that lasts is counted to the horizon.
     """
     length = Duration.parse(within) if isinstance(within, str) else within
     today = _followed_to(frame)
@@ -131,25 +131,28 @@ def with_line(frame: pl.DataFrame, within: Duration | str | None) -> pl.DataFram
             pl.concat_str(pl.col(_SPELLS).cast(pl.String), ignore_nulls=True, separator=";")
         ).to_series()
     )
+    service = since = (np.bincount(who, minlength=len(leads)) > 0).astype(float)
     if length:
         service = service_share(arrived, closes, who, start, end)
-    else:
-        service = (np.bincount(who, minlength=len(leads)) > 0).astype(float)
+        served, first = np.unique(who, return_index=True)
+        since = service_share(arrived, closes, served, start[first], np.full(len(served), np.inf))
     inside = pl.DataFrame(
         {
             "draw": leads["draw"].filter(pl.Series(used, dtype=pl.Boolean)),
             "ahead": pl.Series(line.ahead, dtype=pl.Boolean).cast(pl.Int8),
             "chance_ahead": pl.Series(line.chance, dtype=pl.Float64),
             "service": pl.Series(service[used], dtype=pl.Float64),
+            "since_served": pl.Series(since[used], dtype=pl.Float64),
         }
     )
     rest = frame.drop(COLUMNS, strict=False)
     joined = rest.join(
         found.join(inside, on="draw", how="left"), on="draw", how="left", maintain_order="left"
     )
-    return joined.with_columns(pl.when(stands).then(pl.col(name)).alias(name) for name in COLUMNS[:3]).select(
-        *rest.columns, *COLUMNS[:4], followed_to=pl.lit(str(np.datetime64(int(today), "D")))
-    )
+    return joined.with_columns(
+        *(pl.when(stands).then(pl.col(name)).alias(name) for name in inside.columns[1:]),
+        followed_to=pl.lit(str(np.datetime64(int(today), "D"))),
+    ).select(*rest.columns, *COLUMNS)
 
 
 def is_pool(frame: pl.DataFrame) -> bool:

@@ -156,22 +156,22 @@ def _list_sections(version: Version, order: str, design: str) -> dict[str, str]:
     weighted = " Both are taken at the margin: each person counts by q(1-q)." if rules.estimand else ""
     return {
         "Estimand": "First, the effect of priority: of one person's being ahead of the line and not behind it, in "
-        "this queue at this supply of places. Second, the effect of service for the whole follow-up period, on those "
-        f"whose service their priority moved.{weighted} They cover {describe_covered(rules)}, of those who join the "
+        "this queue at this supply of places. Second, the effect of being served at once, for as long as people usually "
+        f"stay, on those whose service their priority moved.{weighted} They cover {describe_covered(rules)}, of those who join the "
         "list. People are analysed by their first ticket, whether or not they are offered a place, decline, leave or "
         f"are served by override. {_FIRST_CHANCE}",
         "Design": f"{design} It is run as a waiting list. A random number U and a chance p give the ticket "
         f"U(1-p) / ((1-U)p), which is fixed on arrival. {_ORDERS[order]} A place that is freed is offered again.",
         "Estimator": "Augmented inverse probability weighting, with being ahead of the line as the offer and q as its "
         f"chance; {_MODEL} Service is the "
-        "share of the follow-up period spent in service (in a one-off pool with no such period, yes or no). The effect "
+        "share of the follow-up period since service began (in a one-off pool with no such period, yes or no). The effect "
         "of service is the effect of priority on the outcome divided by its effect on service, with Anderson and "
         f"Rubin's interval. Households are clusters. {_interval(plan)} {_TIME} Having ever had an offer is not "
         "random, and is never used as the comparison.",
         "The line": f"{line} Chances of 0 and 1, and people who join a household after its draw, are left out.",
         "Assumptions": "Nobody learns a ticket or a position before an offer. Outcomes are collected alike for "
         "everyone, those who decline or leave included. The effect of service also assumes that a ticket acts only "
-        "through the person's own service, and that priority never lessens anyone's service. People in a queue affect "
+        "through the person's own service, and that priority never delays anyone's service. People in a queue affect "
         "each other's waits, so the intervals rest on simulation and not on proof.",
     }
 
@@ -193,9 +193,7 @@ def _sample_size(version: Version) -> str:
     else:
         found.append("The design gave no sample size. State one, or a closing date, before registering.")
     if plan.sample_size and plan.order:
-        found.append(
-            "That is the sample for a waiting list, and the effect is that of a full period of service."
-        )
+        found.append("That is the sample for a waiting list, and the effect is that of being served at once.")
     elif plan.sample_size and version.order:
         found.append(SIZED_FOR_YES_OR_NO)
     found += _expected_sample(plan)
