@@ -77,8 +77,10 @@ def test_every_measure_matches_a_plain_loop(measure, within, months):
         assert found.outcomes["y"][at] == pytest.approx(np.nan if is_open else float(value), nan_ok=True)
         followed = max((through - start).days, 0) if is_open else horizon
         assert found.days[at] == ((min(inside)[0] - start).days if inside else followed)
-        assert (found.before[at], found.closed[at], found.happened[at]) == (before, not is_open, bool(inside))
-    assert (dataclasses.asdict(found.counts), found.horizon_days) == (dict(counts), horizon)
+        assert (found.closed[at], found.happened[at]) == (not is_open, bool(inside))
+        same_day = sum(day == start for day, _ in seen)
+        assert (found.before[at], found.same_day[at]) == (before - same_day, same_day)
+    assert (found.counts, found.horizon_days) == (nl.EventCounts(**counts), horizon)
 
 
 def test_a_short_calendar_month_is_not_censoring():

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,8 +26,9 @@ _ADDED_UP = ("count", "sum")
 class EventCounts:
     """Where the file's events fell. Each is in just one of the first five counts.
 
-    `before_arrival` includes the day of arrival. `after_through` are dated after the last day that the file was
-    said to cover. `still_open` counts people, whose window ends after that day.
+    `before_arrival` includes the day of arrival. Of that day's events, `same_day_offered` and `same_day_not_offered`
+    count those in each arm of the study. `after_through` are dated after the last day that the file was said to
+    cover. `still_open` counts people, whose window ends after that day.
     """
 
     in_window: int
@@ -35,6 +37,8 @@ class EventCounts:
     on_nobody: int
     after_through: int
     still_open: int
+    same_day_offered: int = 0
+    same_day_not_offered: int = 0
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class EventOutcomes:
 
     outcomes: dict[str, Floats]  # by name; NaN where the window is open
     closed: Flags
-    before: Floats  # the number of events before arrival
+    before: Floats  # the number of events before the day of arrival
+    same_day: Floats  # the number on that day, which the draw may have caused
     days: Floats  # to the first event if it `happened`, or else to the end of follow-up
     happened: Flags
     horizon_days: int
@@ -55,8 +60,14 @@ class EventOutcomes:
     notes: list[str]  # warnings, including those from reading the file
 
     def take(self, rows: Flags) -> "EventOutcomes":
-        arrays = {name: getattr(self, name)[rows] for name in ("closed", "before", "days", "happened")}
+        arrays: dict[str, Any] = {
+            name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
         return replace(self, outcomes={name: each[rows] for name, each in self.outcomes.items()}, **arrays)
+
+    def counts_by_arm(self, offered: Flags) -> EventCounts:
+        within, without = (int(self.same_day[arm].sum()) for arm in (offered, ~offered))
+        return replace(self.counts, same_day_offered=within, same_day_not_offered=without)
 
 
 def _measures(options: AnalysisOptions) -> dict[str, tuple[str, str]]:
@@ -160,10 +171,12 @@ def measure_events(
                 )
         outcomes[name] = np.where(closed, outcome, np.nan)
         notes += [*table.own_notes, *gaps, *repeats]
+    earlier, on_the_day = early & ~copies(early, ones), dates == arrivals[person]
     return EventOutcomes(
         outcomes=outcomes,
         closed=closed,
-        before=np.bincount(person[early & ~copies(early, ones)], minlength=size).astype(float),
+        before=np.bincount(person[earlier & ~on_the_day], minlength=size).astype(float),
+        same_day=np.bincount(person[earlier & on_the_day], minlength=size).astype(float),
         days=np.where(happened, first, followed).astype(float),
         happened=happened,
         horizon_days=horizon,

@@ -131,7 +131,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
         excluded=population.excluded,
         unmatched_outcomes=unmatched,
         capped=outcomes.capped,
-        events=events.counts if events else None,
+        events=events.counts_by_arm(offered) if events else None,
         follow_up=follow_up,
         ledger=ledger,
         source=source,

@@ -27,6 +27,13 @@ def events(analysis: Analysis) -> list[str | Grid]:
             text += "count for as long as they were followed."
         else:
             text += "are left out, whatever has happened so far."
+    if counts.same_day_offered or counts.same_day_not_offered:
+        (without, offered), arms = arm_wording(analysis).among, analysis.arms
+        text += (
+            " What began on the day of arrival may have come before the draw or because of it, so it is not adjusted "
+            f"for: {counts.same_day_offered:,} among the {arms['offered'].people:,} {offered}, and "
+            f"{counts.same_day_not_offered:,} among the {arms['not_offered'].people:,} {without}."
+        )
     rows = [[name, words.count(count)] for name, count in places.items()]
     return [text, Grid("Where the events fell", ["", "Events"], rows)]
 
