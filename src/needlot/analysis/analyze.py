@@ -35,6 +35,7 @@ def analyze(
     received: str | None = None,
     events: Data | None = None,
     date: str | None = None,
+    end: str | None = None,
     within: str | None = None,
     through: str | datetime.date | None = None,
     arrived: str | None = None,
@@ -61,7 +62,7 @@ def analyze(
         trial: A `Ledger` or its location, or a table with a row for each person.
         outcome: The column of the outcome: yes/no, or a number. If not given, the one that a ledger registered.
             With `events` it is not needed, and is only a name for what they measure.
-        also: Columns of further outcomes; with `events`, also "any", "count" or "sum:COLUMN".
+        also: Columns of further outcomes; with `events`, also "any", "count", "days" or "sum:COLUMN".
             Their p-values are adjusted among themselves, by Holm's method.
         offered: The column that says whether each person was offered a place.
         probability: The column of recorded chances, or one chance for everyone.
@@ -75,12 +76,14 @@ def analyze(
         received: The column that says whether each person really took part, or for what share of the time.
         events: A table with a row for each dated event, such as a booking, joined by `id`.
         date: The column of the events' dates.
+        end: Makes each event a stay: the column of the days on which they ended, empty for one that is still open.
         within: How long each person is followed from arrival, such as "12m", if not as registered. It is for
             `events`, and for a waiting list.
         through: The last day that `events` covers, such as "2027-03-01". It is required with them.
         arrived: The column of the days on which people came. A ledger has its own.
         measure: What to make of each person's events: "any" (the default), "count", "sum:COLUMN", or "time" to
-            the first, which also uses the people whose follow-up is not over.
+            the first, which also uses the people whose follow-up is not over. With `end`, the default is
+            "days": the nights spent in a stay.
         strata: The column of sites, schools or batches within which the lottery was run.
         weight: The column of survey weights: how many people each row stands for.
         cap: Lower the largest amounts to this percentile, such as "99.5%", or to this amount, if above 1.

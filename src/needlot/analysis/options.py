@@ -16,6 +16,7 @@ from needlot.periods import Duration
 from needlot.tables import Data
 
 _MEASURED = {"any": "any event", "count": "number of events", "time": "first event"}
+_MEASURED_IN_STAYS = {"any": "a new stay", "count": "number of new stays", "time": "a new stay", "days": "number of nights"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,10 @@ class AnalysisOptions:
     within: Duration | None = None
     events: Data | None = field(default=None, repr=False)
     date: str | None = None
+    end: str | None = None
     through: datetime.date | None = None
     arrived: str | None = None
-    measure: str | None = None  # any, count, sum:COL or time; None without events
+    measure: str | None = None  # any, count, sum:COL, time or days; None without events
     also: Sequence[str] = ()
     strata: str | None = None
     weight: str | None = None
@@ -66,7 +68,7 @@ class AnalysisOptions:
             )
 
     def _check_without_events(self) -> None:
-        for option in (opt.DATE, opt.THROUGH, opt.ARRIVED, opt.MEASURE):
+        for option in (opt.DATE, opt.END, opt.THROUGH, opt.ARRIVED, opt.MEASURE):
             if getattr(self, option.name) is not None:
                 raise input_error(
                     "{} is for dated events. Give their table with {}, or leave it out.", option, opt.EVENTS
@@ -86,7 +88,7 @@ class AnalysisOptions:
     @property
     def _default_outcome_name(self) -> str:
         kind, _, summed = (self.measure or "").partition(":")
-        return _MEASURED.get(kind, f"total {summed}")
+        return (_MEASURED_IN_STAYS if self.end else _MEASURED).get(kind, f"total {summed}")
 
     def _check_with_events(self) -> None:
         """Check the options for dated events, and fill in the default measure and the outcome's label."""
@@ -98,7 +100,7 @@ class AnalysisOptions:
                 quoted(self.outcome),
                 opt.ALSO,
             )
-        set_frozen_fields(self, measure=self.measure or "any")
+        set_frozen_fields(self, measure=self.measure or ("days" if self.end else "any"))
         set_frozen_fields(self, outcome=self.outcome or self._default_outcome_name)
         needed: dict[Option[Any], str] = {
             opt.ID: "the column of ids, which the trial and the events share",
@@ -108,6 +110,14 @@ class AnalysisOptions:
         for option, what in needed.items():
             if getattr(self, option.name) is None:
                 raise input_error("{} needs {}: {}.", opt.EVENTS, option, what)
+        if self.measure_kind == "days" and not self.end:
+            raise input_error(
+                "{} counts the nights in stays. Name the column of the days on which they ended with {}.",
+                opt.MEASURE.set_to("days"),
+                opt.END,
+            )
+        if self.end and fold(self.end) == fold(self.date or ""):
+            raise input_error("{} and {} are both {}. Name a stay's start, and its end.", opt.DATE, opt.END, quoted(self.end))
         if self.measure_kind in ("any", "time"):
             for amounts in (opt.CAP, opt.OUTCOME_RANGE):
                 if getattr(self, amounts.name) is not None and not (amounts is opt.CAP and self.also):
@@ -120,14 +130,15 @@ class AnalysisOptions:
 
     @property
     def measure_kind(self) -> str:
-        """One of any, count, sum and time; empty without events."""
+        """One of any, count, sum, time and days; empty without events."""
         return (self.measure or "").partition(":")[0]
 
     @property
     def further_measures(self) -> dict[str, str]:
         """The outcomes in `also` that are made from the events, each with its measure."""
         names = () if self.events is None else self.also
-        measures = [name for name in names if fold(name) in ("any", "count") or fold(name).startswith("sum:")]
+        plain = ("any", "count", "days") if self.end else ("any", "count")
+        measures = [name for name in names if fold(name) in plain or fold(name).startswith("sum:")]
         return {name: opt.MEASURE.check(name) for name in measures}
 
     @property

@@ -24,13 +24,13 @@ from needlot.options.option import Option
 
 
 class _Measure(Kind[str]):
-    metavar = "any|count|sum:COL|time"
+    metavar = "any|count|sum:COL|time|days"
 
     def read(self, value: Any) -> str:
         kind, _, column = str(value).partition(":")
         if kind.strip().lower() == "sum" and column.strip():
             return f"sum:{column.strip()}"
-        return Choice(("any", "count", "sum:COL", "time")).read(value)
+        return Choice(("any", "count", "sum:COL", "time", "days")).read(value)
 
 
 class _Cap(Share):
@@ -67,10 +67,11 @@ RECEIVED = Option(
 )
 EVENTS = Option("events", FileName(), "A table with a row for each dated event, joined by id.")
 DATE = Option("date", Column(), "The column of the events' dates.")
+END = Option("end", Column(), "For stays, the column of the days on which they ended. Empty means still open.")
 WITHIN = Option("within", Period(), "How long each person is followed from arrival, if not as registered.")
 THROUGH = Option("through", Day(), "The last day that the table of events covers.")
 ARRIVED = Option("arrived", Column(), "The column of the days on which people came. A ledger has its own.")
-MEASURE = Option("measure", _Measure(), "What to make of each person's events; else whether there was any.")
+MEASURE = Option("measure", _Measure(), "What to make of each person's events; else any, or for stays the days (nights) in them.")
 STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")
 WEIGHT = Option("weight", Column(), "Survey weights: how many people each row stands for.")
 CAP = Option(
@@ -107,6 +108,7 @@ FORWARDED = (
     OUTCOME_RANGE,
     RECEIVED,
     DATE,
+    END,
     WITHIN,
     THROUGH,
     ARRIVED,

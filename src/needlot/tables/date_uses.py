@@ -22,6 +22,10 @@ _STAND_INS = np.array(
 # These may be real. The second set is what the usual stand-ins become in a two-digit year.
 _DOUBTFUL_DAYS = np.array(["1911-11-11", "1959-12-31", "1960-01-01", "1969-12-31", "1970-01-01"], "M8[D]")
 _DOUBTFUL_SHORT_DAYS = np.array(["1999-12-30", "1999-12-31", "2000-01-01"], "M8[D]")
+# What databases write as the end of something that has not ended.
+NO_END = np.array(
+    ["2079-06-06", "2099-01-01", "2099-12-31", "2999-01-01", "2999-12-31", "3000-01-01", "4712-12-31", "9999-01-01", "9999-09-09", "9999-12-31"], "M8[D]"
+)
 _NEAR = np.timedelta64(5 * 366, "D")
 _MIN_DAYS = 20  # among fewer different days, a long gap is no surprise
 
@@ -39,6 +43,7 @@ class DateUse:
 ARRIVAL = DateUse("an arrival", 1970, 1970)
 STEP = DateUse("a step", 1970, 1970)
 EVENT = DateUse("an event", 1880, 1970)
+END = DateUse("the end of a stay", 1880, 1970)
 BIRTH = DateUse("a date in a person's life", 1880, 1880)
 
 

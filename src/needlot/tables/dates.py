@@ -14,7 +14,9 @@ from needlot.options import reading as opt
 from needlot.tables.date_uses import (
     ARRIVAL,
     BIRTH,
+    END,
     EVENT,
+    NO_END,
     STEP,
     YEARS_AHEAD,
     Dates,
@@ -25,7 +27,7 @@ from needlot.tables.table import Table
 from needlot.tables.values import cells, date_text
 from needlot.tables.values.date_text import respell, split_dates, strip_time
 
-__all__ = ["ARRIVAL", "BIRTH", "EVENT", "STEP", "DateUse", "Dates"]
+__all__ = ["ARRIVAL", "BIRTH", "END", "EVENT", "STEP", "DateUse", "Dates"]
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 _ORDER_REMEDY = Message(
@@ -123,6 +125,9 @@ def read_dates(
     """
     name = table.name(column)
     days, _, text = _read(table, name, None)
+    if use is END and (no_end := np.isin(days, NO_END)).any():
+        _note(table, name, f"{days[no_end][0]} is read as no end yet. Rows like this: {no_end.sum():,}.")
+        days = np.where(no_end, _NO_DATE, days)
     refuse_implausible(table, name, days, bool(text and text.short_years), use, if_missing is None)
     if if_missing is not None:
         table.refuse(column, np.isnat(days), "A date is needed. " + if_missing)

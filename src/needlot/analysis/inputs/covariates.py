@@ -20,7 +20,6 @@ from needlot.tables import Labels, Table
 from needlot.tables.covariates import Covariates, DateColumn, TextColumn
 from needlot.tables.values.labels import ABSENT, encode_labels
 
-_EARLIER = "events before arrival"
 # A stratum's mean is shrunk towards the overall one, as if it had this many more people who were at that mean.
 _SHRINK = 2.0
 _MOST_INDICATORS = 200
@@ -36,7 +35,7 @@ _CODE = re.compile(
 def read_covariates(
     joined: Joined, options: AnalysisOptions, earlier: Floats | None
 ) -> tuple[Covariates, Floats]:
-    """Return the covariates and their matrix: the trial's, the outcome table's, then the count of `earlier` events."""
+    """Return the covariates and their matrix: the trial's, the outcome table's, then the `earlier` events or nights."""
     found: list[tuple[Covariates, Floats]] = []
     for borrowed in (False, True):
         names = [name for name in options.covariates if joined.only_in_other(name) == borrowed]
@@ -49,9 +48,10 @@ def read_covariates(
         # A person with no row gets the mean. An indicator for the gap would reveal a missing outcome.
         found.append((learnt, np.vstack([matrix, matrix.mean(axis=0)])[at] if borrowed else matrix))
     if earlier is not None and np.ptp(earlier):
-        counts = {_EARLIER: pl.Series(_EARLIER, earlier)}
-        source = replace(joined.table, columns=counts, codes={}, yes={}, all_real=(_EARLIER,))
-        learnt = Covariates.learn(source, [_EARLIER])
+        name = f"{'nights' if options.end else 'events'} before arrival"
+        counts = {name: pl.Series(name, earlier)}
+        source = replace(joined.table, columns=counts, codes={}, yes={}, all_real=(name,))
+        learnt = Covariates.learn(source, [name])
         found.append((learnt, learnt.matrix(source)))
     columns = tuple(column for learnt, _ in found for column in learnt.columns)
     notes = tuple(note for learnt, _ in found for note in learnt.notes)

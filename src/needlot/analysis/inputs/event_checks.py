@@ -1,17 +1,20 @@
-"""Warnings about a file of events: time that it does not cover, ids that stop matching, and repeated rows."""
+"""Warnings about a file of events: time that it lacks, ids that stop matching, repeated rows and misread stays."""
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
 import polars as pl
 
+from needlot.analysis.inputs.deleted import MAY_MARK_DELETED
 from needlot.arrays import Flags, Floats, Ints
+from needlot.names import quoted
 from needlot.options import Message
 from needlot.options import analysis as opt
 from needlot.tables import Table
-from needlot.tables.dates import Dates
+from needlot.tables.dates import Dates, is_date_column
 from needlot.tables.values import cells
 
 # A gap at either end of the file is long if it is over a month, and ten times the usual gap near that end.
@@ -20,6 +23,7 @@ _MONTH, _USUAL_GAPS, _NEAR_THE_END = 31, 10, 20
 _VANISHED = {60: 0.1, 120: 0.03}
 # Some second events on one day are real, so fewer rows than this, or a smaller share, draw no warning.
 _LEAST_SAME_DAY, _LEAST_SAME_DAY_SHARE = 3, 0.02
+_SAMPLE_ROWS = 5000
 
 
 def coverage_warnings(
@@ -122,6 +126,27 @@ def _change(counts: Ints, exposure: Ints, span: int) -> tuple[Floats, Floats, Fl
         # Square roots steady the variance of counts, even small ones.
         fall = np.sqrt((before + 0.25) / time_before) - np.sqrt((after + 0.25) / time_after)
         return after, expected, -2 * fall / np.sqrt(1 / time_before + 1 / time_after)
+
+
+def whole_stay_warnings(table: Table, used: Sequence[str], summed: str) -> Iterator[str]:
+    """Warn that a sum may be of stays, if a column besides those `used` holds dates."""
+    sample = table.take(np.arange(len(table)) % (len(table) // _SAMPLE_ROWS + 1) == 0)
+    skipped = {table.name(name) for name in (*used, summed)}
+    others = (name for name in table.columns if name not in skipped and not re.search(MAY_MARK_DELETED, name))
+    if second := next((name for name in others if is_date_column(sample, name)), None):
+        yield (
+            f"{table.source} has a second column of dates, {quoted(second)}. If its rows are stays, the total of "
+            f"{quoted(summed)} counts each one whole or not at all, by its start, which can give the wrong sign. "
+        ) + Message("For the nights in each window, give {} and {}.", opt.END, opt.MEASURE.set_to("days"))
+
+
+def under_way_warnings(people: int) -> Iterator[str]:
+    """Warn that new stays can mislead, if some people were in a stay when they arrived."""
+    if people:
+        yield (
+            f"People who were in a stay on the night of their arrival cannot start a new one until it ends: {people:,}. "
+            "So shorter stays can show as more new ones. "
+        ) + Message("The nights have no such fault: {}.", opt.MEASURE.set_to("days"))
 
 
 def repeat_warnings(

@@ -8,16 +8,17 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
-from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings
+from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings, under_way_warnings, whole_stay_warnings
 from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.inputs.joining import NO_ROW, TrialIds, match_events
+from needlot.analysis.inputs.stays import DAY, Stays
 from needlot.analysis.options import AnalysisOptions
 from needlot.arrays import Flags, Floats, Ints
 from needlot.names import fold, quoted
 from needlot.options import analysis as opt
 from needlot.options import input_error
 from needlot.tables import Data, Table, read_table
-from needlot.tables.dates import ARRIVAL, EVENT, Dates, read_dates
+from needlot.tables.dates import ARRIVAL, END, EVENT, Dates, read_dates
 
 _ADDED_UP = ("count", "sum")
 
@@ -28,7 +29,8 @@ class EventCounts:
 
     `before_arrival` includes the day of arrival. Of that day's events, `same_day_offered` and `same_day_not_offered`
     count those in each arm of the study. `after_through` are dated after the last day that the file was said to
-    cover. `still_open` counts people, whose window ends after that day.
+    cover. `still_open` counts people, whose window ends after that day. A stay is placed by its start, and
+    `open_stays` counts those of the trial's people that have no end.
     """
 
     in_window: int
@@ -39,6 +41,7 @@ class EventCounts:
     still_open: int
     same_day_offered: int = 0
     same_day_not_offered: int = 0
+    open_stays: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,12 @@ class EventOutcomes:
 
     outcomes: dict[str, Floats]  # by name; NaN where the window is open
     closed: Flags
-    before: Floats  # the number of events before the day of arrival
-    same_day: Floats  # the number on that day, which the draw may have caused
+    before: Floats  # the number of events, or of nights in stays, before the day of arrival
+    same_day: Floats  # the number of events on that day, which the draw may have caused
     days: Floats  # to the first event if it `happened`, or else to the end of follow-up
     happened: Flags
     horizon_days: int
+    stays: Stays | None  # by each person's row in the whole trial
     counts: EventCounts
     notes: list[str]  # warnings, including those from reading the file
 
@@ -83,11 +87,11 @@ def _measures(options: AnalysisOptions) -> dict[str, tuple[str, str]]:
 def read_events(file: Data, options: AnalysisOptions) -> Table:
     """Read the file once for all the measures. A count or a sum needs every column, to find duplicate rows."""
     kinds, summed = zip(*_measures(options).values(), strict=True)
-    wanted = [name for name in dict.fromkeys((options.id, options.date, *summed)) if name]
+    wanted = [name for name in dict.fromkeys((options.id, options.date, options.end, *summed)) if name]
     empty = (
         "no events, so there is nothing to compare. Check the export: it should have a row for each event."
     )
-    everything = any(kind in _ADDED_UP for kind in kinds)
+    everything = "sum" in kinds or ("count" in kinds and not options.end)
     table = read_table(file, wanted, matching=MAY_MARK_DELETED, everything=everything, if_empty=empty)
     return without_deleted(table, wanted)
 
@@ -112,7 +116,8 @@ def measure_events(
 ) -> EventOutcomes:
     """Compute the outcomes of the people with these `ids` and `arrivals`, from the `table` of events.
 
-    A window runs from the day after arrival to `options.within` after it, both ends included.
+    A window runs from the day after arrival to `options.within` after it, both ends included. With
+    `options.end`, rows that overlap or touch are one stay, whose start is the event.
     """
     assert options.id and options.date and options.through
     if options.within is None:
@@ -137,14 +142,24 @@ def measure_events(
     kinds = (inside, early, late, ~matched, matched & ~covered, ~closed)
     counts = EventCounts(*(int(np.count_nonzero(flags)) for flags in kinds))
 
+    stays, is_event, seen = None, covered, dates
+    if options.end:
+        left = read_dates(table, options.end, None, use=END, zone=zone)
+        rule = f"That is before the stay's start, in {quoted(options.date)}. Correct one of the two dates."
+        table.refuse(options.end, matched & (left < dates), rule)
+        stays = Stays.merge(person, dates, np.fmin(left, through + DAY), covered)
+        is_event = np.bincount(stays.first_row, minlength=len(table)) > 0
+        counts = replace(counts, open_stays=int((covered & np.isnat(left)).sum()))
+        seen = np.append(dates, left[left <= through])
+
     horizon = int((ends - arrivals).astype(int).max())
     first = np.full(size, horizon + 1)
     lags = (dates[inside] - arrivals[person[inside]]).astype(int)
-    np.minimum.at(first, person[inside], lags)
+    np.minimum.at(first, person[inside & is_event], lags[is_event[inside]])
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
-    gaps = list(coverage_warnings(table.source, dates, arrivals.min(), ends.max(), through))
+    gaps = list(coverage_warnings(table.source, seen, arrivals.min(), ends.max(), through))
     theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
     gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows, lags)
     outcomes, notes, counted = {}, [], inside & closed[person]
@@ -156,7 +171,12 @@ def measure_events(
     for name, (kind, summed) in _measures(options).items():
         outcome: Floats = happened
         repeats: list[str] = []
-        if kind in _ADDED_UP:
+        if stays and kind == "days":
+            outcome = stays.nights(arrivals + DAY, ends)
+        elif stays and kind != "sum":
+            outcome = np.bincount(person[inside & is_event], minlength=size) * 1.0 if kind == "count" else happened
+            repeats += under_way_warnings(int(stays.nights(arrivals, arrivals).sum()))
+        elif kind in _ADDED_UP:
             remedy = "This event is in a person's window. Fill it in, with 0 if there was none."
             amounts = ones.copy()
             if summed and counted.any():
@@ -164,6 +184,8 @@ def measure_events(
             used = counted & ~(twice := copies(counted, amounts))
             outcome = np.bincount(person[used], amounts[used], size)
             repeats += repeat_warnings(table, used, person, dates, summed, horizon)
+            if summed:
+                repeats += whole_stay_warnings(table, (options.id, options.date), summed)
             if twice.any():
                 repeats.append(
                     f"Rows of {table.source} with the same day{' and amount' * bool(summed)} as a row under the "
@@ -171,15 +193,19 @@ def measure_events(
                 )
         outcomes[name] = np.where(closed, outcome, np.nan)
         notes += [*table.own_notes, *gaps, *repeats]
-    earlier, on_the_day = early & ~copies(early, ones), dates == arrivals[person]
+    earlier, on_the_day = early & (is_event if stays else ~copies(early, ones)), dates == arrivals[person]
+    before = np.bincount(person[earlier & ~on_the_day], minlength=size).astype(float)
+    if stays:
+        before = stays.nights(arrivals - (ends - arrivals), arrivals - DAY)
     return EventOutcomes(
         outcomes=outcomes,
         closed=closed,
-        before=np.bincount(person[earlier & ~on_the_day], minlength=size).astype(float),
+        before=before,
         same_day=np.bincount(person[earlier & on_the_day], minlength=size).astype(float),
         days=np.where(happened, first, followed).astype(float),
         happened=happened,
         horizon_days=horizon,
+        stays=stays,
         counts=counts,
         notes=list(dict.fromkeys(notes)),
     )

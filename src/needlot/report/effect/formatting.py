@@ -18,7 +18,7 @@ class EffectFormat:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "EffectFormat":
-        is_amount = analysis.options.measure_kind in ("count", "sum")  # even where none is above 1
+        is_amount = analysis.options.measure_kind in ("count", "sum", "days")  # even where none is above 1
         return cls(analysis.is_binary and not is_amount, analysis.effect.std_error)
 
     @property

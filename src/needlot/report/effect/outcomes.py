@@ -19,8 +19,15 @@ def events(analysis: Analysis) -> list[str | Grid]:
     }
     text = (
         f"Each person's window runs from the day after their arrival to {options.within.describe()} after it, and "
-        f"only events in it are outcomes. The events are taken to be complete through {options.through}."
+        f"only {'nights and new stays' if options.end else 'events'} in it are outcomes. The events are taken to be complete through {options.through}."
     )
+    if options.end:
+        text += (
+            " A stay covers the nights from its start to the day before its end. Stays that overlap or touch are "
+            "merged, and each night in the window counts once, whenever its stay began."
+        )
+    if counts.open_stays:
+        text += f" Stays with no end run through the last day covered: {counts.open_stays:,}."
     if counts.still_open:
         text += f" The window is still open for {words.people(counts.still_open)}, who "
         if analysis.time:
@@ -35,7 +42,8 @@ def events(analysis: Analysis) -> list[str | Grid]:
             f"{counts.same_day_not_offered:,} among the {arms['not_offered'].people:,} {without}."
         )
     rows = [[name, words.count(count)] for name, count in places.items()]
-    return [text, Grid("Where the events fell", ["", "Events"], rows)]
+    title, unit = ("Where the stays began", "Rows") if options.end else ("Where the events fell", "Events")
+    return [text, Grid(title, ["", unit], rows)]
 
 
 def time_to_event(analysis: Analysis) -> list[str | Grid]:
