@@ -74,7 +74,8 @@ def analyze(
         absent_is_zero: No record in `outcomes` means no event, as in a file of arrests.
         outcome_range: A continuous outcome's limits, for worst-case bounds where some are missing.
         received: The column that says whether each person really took part, or for what share of the time.
-        events: A table with a row for each dated event, such as a booking, joined by `id`.
+        events: A table with a row for each dated event, such as a booking, joined by `id`. Or an HMIS CSV
+            export, as a zip file or a folder, which needs no `date`, `end` or `through`.
         date: The column of the events' dates.
         end: Makes each event a stay: the column of the days on which they ended, empty for one that is still open.
         within: How long each person is followed from arrival, such as "12m", if not as registered. It is for

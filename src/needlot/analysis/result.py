@@ -73,7 +73,8 @@ class Analysis(Summarisable):
         registered_outcome, registered_within: The outcome and the horizon that a ledger registered.
         ledger: Whether the ledger replayed, and its departures from the lottery. None for a table.
         still_open: How many are left out because their window or horizon has not closed.
-        without_record: How many are left out because a column that is needed is only in a record that they lack.
+        without_record: How many are left out because a column that is needed is only in a record that they lack,
+            or because their window starts before an HMIS export does.
         with_event: How many of those analysed had a yes/no outcome.
         duplicates: The later ids of people who were entered twice, by arm. They are left out.
     """

@@ -65,7 +65,7 @@ OUTCOME_RANGE = Option("outcome_range", Range("0:365"), "The outcome's limits, f
 RECEIVED = Option(
     "received", Column(), "Whether each person really took part, or for what share of the time."
 )
-EVENTS = Option("events", FileName(), "A table with a row for each dated event, joined by id.")
+EVENTS = Option("events", FileName(), "A table with a row for each dated event or stay, joined by id; or an HMIS export, as a zip or a folder.")
 DATE = Option("date", Column(), "The column of the events' dates.")
 END = Option("end", Column(), "For stays, the column of the days on which they ended. Empty means still open.")
 WITHIN = Option("within", Period(), "How long each person is followed from arrival, if not as registered.")

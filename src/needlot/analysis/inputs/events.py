@@ -10,6 +10,7 @@ import polars as pl
 from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
 from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings, under_way_warnings, whole_stay_warnings
 from needlot.analysis.inputs.from_export import is_export
+from needlot.analysis.inputs.hmis import HmisStays
 from needlot.analysis.inputs.joining import NO_ROW, TrialIds, match_events
 from needlot.analysis.inputs.stays import DAY, Stays
 from needlot.analysis.options import AnalysisOptions
@@ -196,7 +197,11 @@ def measure_events(
     earlier, on_the_day = early & (is_event if stays else ~copies(early, ones)), dates == arrivals[person]
     before = np.bincount(person[earlier & ~on_the_day], minlength=size).astype(float)
     if stays:
-        before = stays.nights(arrivals - (ends - arrivals), arrivals - DAY)
+        since = arrivals - (ends - arrivals)
+        if isinstance(table, HmisStays):
+            # An export has earlier nights only for stays that lasted into it, which the draw can affect.
+            since = np.maximum(since, np.datetime64(table.first_day))
+        before = stays.nights(since, arrivals - DAY)
     return EventOutcomes(
         outcomes=outcomes,
         closed=closed,

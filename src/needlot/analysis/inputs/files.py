@@ -7,6 +7,7 @@ from needlot.analysis.inputs import from_export, from_list
 from needlot.analysis.inputs.columns import USUAL_SCORES
 from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
 from needlot.analysis.inputs.events import read_events
+from needlot.analysis.inputs.hmis import HmisStays
 from needlot.analysis.options import AnalysisOptions
 from needlot.errors import NeedlotError
 from needlot.names import quoted, suggestion
@@ -19,7 +20,7 @@ def read_files(data: Data, options: AnalysisOptions) -> tuple[Table, Table | Non
     """Return the tables of the trial, of the outcomes and of the events. The last two may be None."""
     table, other = _read_trial_and_outcomes(data, options)
     events = None if options.events is None else read_events(options.events, options)
-    table.check_declared(*(each for each in (other, events) if each is not None))
+    table.check_declared(*(each for each in (other, events) if each is not None and not isinstance(each, HmisStays)))
     return table, other, events
 
 

@@ -1,5 +1,6 @@
 """Select the people who are in the study, and count those who are left out."""
 
+import datetime
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from needlot.errors import NeedlotError
 from needlot.names import listed
 from needlot.options import analysis as opt
 from needlot.options import input_error
+from needlot.tables.dates import Dates
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,22 @@ def with_follow_up(population: Population, closed: Flags, options: AnalysisOptio
         )
     still_open = population.excluded.still_open + int((population.in_study & ~closed).sum())
     return replace(population, in_study=keep, excluded=replace(population.excluded, still_open=still_open))
+
+
+def with_coverage(population: Population, arrivals: Dates, first_day: datetime.date, notes: list[str]) -> Population:
+    """Leave out the people whose window starts before the `first_day` that an export covers."""
+    early = arrivals < np.datetime64(first_day - datetime.timedelta(1))
+    if not (count := int((population.in_study & early).sum())):
+        return population
+    remedy = f"Export again, from {arrivals[population.in_study].min()} or earlier."
+    if not (keep := population.in_study & ~early).any():
+        raise NeedlotError(f"Everyone's window starts before the export does, on {first_day}. {remedy}")
+    notes.append(
+        f"People whose window starts before the export does, on {first_day}, are not fully covered, and are left "
+        f"out: {count:,}. {remedy}"
+    )
+    excluded = replace(population.excluded, without_record=population.excluded.without_record + count)
+    return replace(population, in_study=keep, eligible=population.eligible & ~early, excluded=excluded)
 
 
 def _with_needed_records(joined: Joined, options: AnalysisOptions, study: Flags, offered: Flags) -> Flags:

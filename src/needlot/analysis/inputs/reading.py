@@ -13,9 +13,10 @@ from needlot.analysis.estimators.targets import weighted_for
 from needlot.analysis.inputs import columns, files, from_export, from_list
 from needlot.analysis.inputs.covariates import read_covariates, read_strata, with_strata_terms
 from needlot.analysis.inputs.events import measure_events, read_arrivals
+from needlot.analysis.inputs.hmis import HmisStays, hmis_options, read_hmis
 from needlot.analysis.inputs.joining import join, person_rows
 from needlot.analysis.inputs.outcomes import EveryId, read_outcomes, read_take_up
-from needlot.analysis.inputs.population import select_population, with_follow_up
+from needlot.analysis.inputs.population import select_population, with_coverage, with_follow_up
 from needlot.analysis.inputs.trial import SourceRows, Trial
 from needlot.analysis.options import AnalysisOptions
 from needlot.lottery.storage.location import is_ledger
@@ -46,7 +47,9 @@ def read_trial(
     """Read the `ledger`, or else the table `source`. `given` has the fields of `AnalysisOptions`."""
     context = None
     tables = [name for name in ("outcomes", "events") if given[name] is not None]
+    stays = read_hmis(given["events"])
     given = given | {name: with_missing_codes(given[name], missing) for name in tables}
+    given = given if stays is None else hmis_options(stays, given)
     if ledger is not None:
         from needlot.analysis.inputs.from_ledger import read_ledger
 
@@ -79,8 +82,11 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     events, timed = None, options.measure_kind == "time"
     if ids is not None and event_table is not None:
         options = replace(options, within=follow_up.within) if follow_up else options
-        events = measure_events(event_table, ids, read_arrivals(table, options, zone), options, zone)
+        arrivals = read_arrivals(table, options, zone)
+        events = measure_events(event_table, ids, arrivals, options, zone)
         table.notes.extend(events.notes)
+        if isinstance(event_table, HmisStays):
+            population = with_coverage(population, arrivals, event_table.first_day, table.notes)
         still_open = int((population.eligible & ~events.closed).sum())
         events = replace(events, counts=replace(events.counts, still_open=still_open))
         population = population if timed else with_follow_up(population, events.closed, options)

@@ -3,7 +3,7 @@
 from needlot import words
 from needlot.analysis.result import Analysis
 from needlot.periods import Duration
-from needlot.report.effect import finding
+from needlot.report.effect import finding, outcomes
 from needlot.report.effect.checklist import CheckStatus, checklist, checklist_summary
 from needlot.report.effect.formatting import EffectFormat, arm_wording, excludes_zero, outcome_name
 
@@ -87,4 +87,4 @@ class FirstPage:
             offered, without = (words.percent(each, 0) for each in (took.with_offer, took.without_offer))
             unknown = f" (unknown for {words.people(took.missing)})" if took.missing else ""
             text += f" With an offer {offered} took part, and without one {without}{unknown}."
-        return text
+        return " ".join([text, *outcomes.hmis_scope(analysis)])

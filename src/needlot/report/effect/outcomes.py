@@ -1,9 +1,17 @@
 """Text and tables on dated events, the time to an event and further outcomes."""
 
 from needlot import words
+from needlot.analysis.inputs.hmis import HmisStays
 from needlot.analysis.result import Analysis
 from needlot.report.common.summary import Grid
 from needlot.report.effect.formatting import EffectFormat, arm_wording, interval_name
+
+
+def hmis_scope(analysis: Analysis) -> list[str]:
+    return [
+        "The stays are those in emergency shelter, transitional housing and safe havens, from an HMIS export. This is "
+        "not one of HUD's performance measures."
+    ] * isinstance(analysis.options.events, HmisStays)
 
 
 def events(analysis: Analysis) -> list[str | Grid]:

@@ -68,6 +68,7 @@ class AnalysisText:
             yield f"This covers the {words.people(analysis.in_study)}{whom} {self.left_to_chance()}."
         if certain := analysis.outside.always_offered + analysis.outside.never_offered:
             yield f"It says nothing of the {certain:,} whose chance was 0 or 1."
+        yield from outcomes.hmis_scope(analysis)
         if capped := analysis.capped:
             which = f", which {words.share(capped.share)} of outcomes do not exceed" if capped.share else ""
             yield f"The outcome is capped at {words.number(capped.at, 4)}{which}."
