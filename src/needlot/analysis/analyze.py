@@ -40,6 +40,7 @@ def analyze(
     through: str | datetime.date | None = None,
     arrived: str | None = None,
     measure: str | None = None,
+    died: str | None = None,
     strata: str | None = None,
     weight: str | None = None,
     cap: float | str | None = None,
@@ -79,12 +80,13 @@ def analyze(
         date: The column of the events' dates.
         end: Makes each event a stay: the column of the days on which they ended, empty for one that is still open.
         within: How long each person is followed from arrival, such as "12m", if not as registered. It is for
-            `events`, and for a waiting list.
+            `events`, `died` and a waiting list.
         through: The last day that `events` covers, such as "2027-03-01". It is required with them.
         arrived: The column of the days on which people came. A ledger has its own.
         measure: What to make of each person's events: "any" (the default), "count", "sum:COLUMN", or "time" to
             the first, which also uses the people whose follow-up is not over. With `end`, the default is
             "days": the nights spent in a stay.
+        died: The column of dates of death, in the trial or in `outcomes`. It is empty for the living.
         strata: The column of sites, schools or batches within which the lottery was run.
         weight: The column of survey weights: how many people each row stands for.
         cap: Lower the largest amounts to this percentile, such as "99.5%", or to this amount, if above 1.

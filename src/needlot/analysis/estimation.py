@@ -10,6 +10,7 @@ from needlot.analysis.checks import diagnostics
 from needlot.analysis.checks.before_estimation import TrialChecks
 from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators import estimands, survival, targets
+from needlot.analysis.estimators.deaths import Change, Deaths
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit, is_binary
 from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
@@ -85,6 +86,7 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         ledger=checks.ledger,
         **vars(trial.excluded),
         with_event=int(np.nansum(trial.outcome)) if is_binary(trial.outcome) else None,
+        deaths=_deaths(trial, predictors),
         _freedom=(main.effect.freedom, main.average_effect.freedom),
     )
     analysis.warnings.extend(report.analysis_warnings(analysis))
@@ -116,6 +118,28 @@ def _further_outcomes(trial: Trial, predictors: Predictors) -> tuple[dict[str, S
         if thin_evidence(fit):
             thin.append(name)
     return secondary_effects(effects, trial.also), thin
+
+
+def _deaths(trial: Trial, predictors: Predictors) -> Deaths | None:
+    if not trial.deaths:
+        return None
+    draws, options, died, free = trial.draws, trial.options, trial.deaths.died, trial.deaths.alive_and_free
+
+    def change(outcome: Floats | survival.EventTimes) -> Change:
+        if isinstance(outcome, survival.EventTimes):
+            bands = survival.need_bands(trial.score)
+            time = survival.time_to_event(draws, outcome.days, outcome.happened, outcome.horizon_days, bands, options.level)
+            if outcome is died:
+                return Change.of(time.risk, time.risk_without_offer, time.risk_with_offer)
+            return Change.of(time.days_free, time.days_free_without_offer, time.days_free_with_offer)
+        # A user's model was chosen for the primary outcome, and may not suit these.
+        response = response_weights(draws, ~np.isnan(outcome), predictors)
+        main = estimands.main_estimates(predictors.fit(draws, outcome, None, options.seed, response), options.level)
+        return Change.of(main.effect.estimate(options.level), main.without_offer, main.with_offer)
+
+    dead = died.happened if isinstance(died, survival.EventTimes) else died == 1
+    without, offered = (int(dead[arm].sum()) for arm in (~draws.offered, draws.offered))
+    return Deaths.from_risk(change(died), without, offered, None if free is None else change(free))
 
 
 def _groupings(trial: Trial) -> Iterator[tuple[str, targets.Groups]]:

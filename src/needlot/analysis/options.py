@@ -47,6 +47,7 @@ class AnalysisOptions:
     through: datetime.date | None = None
     arrived: str | None = None
     measure: str | None = None  # any, count, sum:COL, time or days; None without events
+    died: str | None = None
     also: Sequence[str] = ()
     strata: str | None = None
     weight: str | None = None
@@ -69,7 +70,7 @@ class AnalysisOptions:
 
     def _check_without_events(self) -> None:
         for option in (opt.DATE, opt.END, opt.THROUGH, opt.ARRIVED, opt.MEASURE):
-            if getattr(self, option.name) is not None:
+            if getattr(self, option.name) is not None and not (option is opt.ARRIVED and self.died):
                 raise input_error(
                     "{} is for dated events. Give their table with {}, or leave it out.", option, opt.EVENTS
                 )

@@ -9,6 +9,7 @@ import polars as pl
 from needlot.analysis.checks.diagnostics import Arm, Balance, Bounds, OfferCheck
 from needlot.analysis.checks.ledger import LedgerCheck
 from needlot.analysis.checks.thin_evidence import ThinEvidence
+from needlot.analysis.estimators.deaths import Deaths
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.estimands import Breakdown, TakeUp
 from needlot.analysis.estimators.inference import Estimate, Fit
@@ -77,6 +78,7 @@ class Analysis(Summarisable):
             or because their window starts before an HMIS export does.
         with_event: How many of those analysed had a yes/no outcome.
         duplicates: The later ids of people who were entered twice, by arm. They are left out.
+        deaths: With `died`, deaths by arm, and the effect on the days alive and free of the event.
     """
 
     people: int
@@ -125,6 +127,7 @@ class Analysis(Summarisable):
     without_record: int = 0
     with_event: int | None = None
     duplicates: Duplicates | None = None
+    deaths: Deaths | None = None
     _freedom: tuple[float, float] = (math.inf, math.inf)
 
     @property

@@ -72,6 +72,7 @@ WITHIN = Option("within", Period(), "How long each person is followed from arriv
 THROUGH = Option("through", Day(), "The last day that the table of events covers.")
 ARRIVED = Option("arrived", Column(), "The column of the days on which people came. A ledger has its own.")
 MEASURE = Option("measure", _Measure(), "What to make of each person's events; else any, or for stays the days (nights) in them.")
+DIED = Option("died", Column(), "Dates of death, in the trial or the table of outcomes. Empty means alive.")
 STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")
 WEIGHT = Option("weight", Column(), "Survey weights: how many people each row stands for.")
 CAP = Option(
@@ -113,6 +114,7 @@ FORWARDED = (
     THROUGH,
     ARRIVED,
     MEASURE,
+    DIED,
     STRATA,
     WEIGHT,
     CAP,

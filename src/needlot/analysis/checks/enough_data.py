@@ -17,6 +17,9 @@ def check_enough_data(trial: Trial) -> None:
     _check_outcome(trial, trial.options.outcome, trial.outcome)
     if trial.times:
         check_horizon_reached(offered, trial.times)
+    for outcome in vars(trial.deaths).values() if trial.deaths else ():
+        if isinstance(outcome, EventTimes):
+            check_horizon_reached(offered, outcome)
     if trial.received is not None and len(np.unique(offered[~np.isnan(trial.received)])) < 2:
         raise input_error(
             "Whether they received the service is unknown for everyone in one arm of the trial. Fill it in, "

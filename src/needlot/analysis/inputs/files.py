@@ -26,10 +26,11 @@ def read_files(data: Data, options: AnalysisOptions) -> tuple[Table, Table | Non
 
 def _read_trial_and_outcomes(data: Data, options: AnalysisOptions) -> tuple[Table, Table | None]:
     outcome = [options.outcome] if options.events is None else []
-    options.check_baseline((*outcome, *options.also, options.offered, options.received))
+    options.check_baseline((*outcome, *options.also, options.offered, options.received, options.died))
     named = [options.probability, options.cluster, options.score, options.arrived]
     wanted = [name for name in named if isinstance(name, str)]
     also = [name for name in options.also if name not in options.further_measures]
+    also += [options.died] if options.died else []
     in_either = [*options.baseline_columns, *also, *filter(None, [options.received])]
     # A waiting list has no column of offers. Any other table is refused when the column is asked for.
     optional = [*USUAL_SCORES, *from_export.READ, *from_list.READ, options.offered]

@@ -115,7 +115,7 @@ def read_ledger(ledger: Ledger, given: dict[str, Any]) -> tuple[Table, dict[str,
 
 def _defaults(people: pl.DataFrame, version: Version, given: dict[str, Any]) -> dict[str, Any]:
     defaults: dict[str, Any] = {"id": "id", "score": "need", "level": 1 - version.policy.plan.alpha}
-    if version.within and given["events"] is not None:
+    if version.within and (given["events"] is not None or given["died"]):
         defaults["within"] = version.within
     if version.policy.rules.estimand == "margin":
         defaults["focus"] = "margin"

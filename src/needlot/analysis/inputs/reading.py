@@ -12,6 +12,7 @@ from needlot.analysis.estimators.survival import EventTimes
 from needlot.analysis.estimators.targets import weighted_for
 from needlot.analysis.inputs import columns, files, from_export, from_list
 from needlot.analysis.inputs.covariates import read_covariates, read_strata, with_strata_terms
+from needlot.analysis.inputs.deaths import read_deaths
 from needlot.analysis.inputs.events import measure_events, read_arrivals
 from needlot.analysis.inputs.hmis import HmisStays, hmis_options, read_hmis
 from needlot.analysis.inputs.joining import join, person_rows
@@ -66,7 +67,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     follow_up, unplaced = None, np.zeros(len(table), dtype=bool)
     if from_list.is_list(table):
         table, options, follow_up, unplaced = from_list.read_list(table, options, departures, today)
-    elif options.within and options.events is None:
+    elif options.within and options.events is None and not options.died:
         raise input_error(
             "{} is for dated events or a waiting list's horizon, and this trial is no waiting list. Leave it "
             "out, or give {}.",
@@ -80,8 +81,9 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     # 2. Find who is in the study. With dated events, that depends on whose window has closed.
     population = select_population(joined, person, options, p, offered, unplaced)
     events, timed = None, options.measure_kind == "time"
+    if follow_up and (event_table is not None or options.died):
+        options = replace(options, within=follow_up.within)
     if ids is not None and event_table is not None:
-        options = replace(options, within=follow_up.within) if follow_up else options
         arrivals = read_arrivals(table, options, zone)
         events = measure_events(event_table, ids, arrivals, options, zone)
         table.notes.extend(events.notes)
@@ -94,6 +96,8 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     batches = None if follow_up or timed or options.model is not None else from_export.batches(table, options)
 
     # 3. Read their columns.
+    deaths = read_deaths(joined, person, options, events, zone)
+    deaths = deaths and deaths.take(np.flatnonzero(keep))
     theirs = keep[person]
     every_id = EveryId(joined.take(theirs), np.cumsum(keep)[person[theirs]] - 1)
     joined = every_id.joined if (theirs == keep).all() else joined.take(keep)
@@ -117,6 +121,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     keys = [draws.cluster, p, score, *matrix.T, offered, outcomes.main, received, weights]
     keys += [times.days if times else None, *(each.codes for each in strata)]
     keys += [*outcomes.also.values(), *(each.codes for each in groups.values())]
+    keys += deaths.sort_keys if deaths else []
     order = canonical_order(*(key for key in keys if key is not None))
     draws = weighted_for(options.estimand, _number_singletons(replace(draws, target=weights).take(order)))
     trial = Trial(
@@ -138,6 +143,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
         unmatched_outcomes=unmatched,
         capped=outcomes.capped,
         events=events.counts_by_arm(offered) if events else None,
+        deaths=deaths and deaths.take(order),
         follow_up=follow_up,
         ledger=ledger,
         source=source,

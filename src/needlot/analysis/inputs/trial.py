@@ -8,6 +8,7 @@ import numpy as np
 from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.survival import EventTimes
 from needlot.analysis.estimators.waiting_list import FollowUp
+from needlot.analysis.inputs.deaths import DeathOutcomes
 from needlot.analysis.inputs.duplicates import Duplicates
 from needlot.analysis.inputs.events import EventCounts
 from needlot.analysis.options import AnalysisOptions
@@ -80,6 +81,7 @@ class Trial:
     unmatched_outcomes: int
     capped: Capped | None
     events: EventCounts | None
+    deaths: DeathOutcomes | None
     follow_up: FollowUp | None  # on a waiting list
     ledger: "LedgerContext | None"
     source: SourceRows

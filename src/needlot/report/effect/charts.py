@@ -8,6 +8,7 @@ from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.result import Analysis
 from needlot.report.common import charts
+from needlot.report.effect import deaths
 from needlot.report.effect.finding import deciding_interval, is_settled
 from needlot.report.effect.formatting import (
     EffectFormat,
@@ -73,6 +74,8 @@ def _range_title(analysis: Analysis, better: str | None) -> str:
     side = "lower" if high < 0 else "higher"
     if not is_settled(analysis):
         return f"The range is on the {side} side, but is in doubt"
+    if rise := deaths.rose(analysis):
+        return f"The range is on the {side} side, but {rise}"
     if better:
         side = "better" if side == better else "worse"
     return f"The whole likely range is on the {side} side"

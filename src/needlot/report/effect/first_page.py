@@ -3,7 +3,7 @@
 from needlot import words
 from needlot.analysis.result import Analysis
 from needlot.periods import Duration
-from needlot.report.effect import finding, outcomes
+from needlot.report.effect import deaths, finding, outcomes
 from needlot.report.effect.checklist import CheckStatus, checklist, checklist_summary
 from needlot.report.effect.formatting import EffectFormat, arm_wording, excludes_zero, outcome_name
 
@@ -27,6 +27,8 @@ class FirstPage:
         if not (self.better and finding.is_settled(self.analysis)):
             return verdict
         helped = (self.analysis.effect.estimate < 0) == (self.better == "lower")
+        if helped and deaths.rose(self.analysis):
+            return verdict
         return f"{'It helped' if helped else 'It did harm'}. {verdict}"
 
     def certainty(self) -> str:
@@ -47,6 +49,9 @@ class FirstPage:
         if any(check.status is CheckStatus.ACT for check in self.checks):
             text += " Read the checks below before relying on this."
         return text
+
+    def deaths(self) -> list[str]:
+        return deaths.finding(self.analysis)
 
     def figures(self) -> list[tuple[str, str]]:
         analysis, fmt = self.analysis, self.fmt

@@ -66,11 +66,13 @@ def time_to_event(analysis: Analysis) -> list[str | Grid]:
         [name, fmt.level(without.estimate), fmt.level(offered.estimate), *fmt.row("", change)[1:]]
         for name, fmt, without, offered, change in measures
     ]
+    if analysis.deaths:
+        rows.pop()  # the dead count as free here, so the table of deaths gives the days instead
     arms = map(words.sentence, arm_wording(analysis).arms)
     header = ["", *arms, "Change", interval_name(analysis), "p-value"]
     text = (
-        "The change in risk is in points. Days free are the mean days before a first event, counted up to the "
-        f"horizon. Of {words.people(time.people)}, {time.events:,} had an event."
+        "The change in risk is in points. Days free are the mean days before a first event"
+        f"{' or death' * bool(analysis.deaths)}, counted up to the horizon. Of {words.people(time.people)}, {time.events:,} had an event."
     )
     if time.censored:
         alike = "others in their arm" + (" and band of need" if time.bands > 1 else "")

@@ -10,7 +10,7 @@ from needlot.analysis.result import Analysis
 from needlot.periods import Duration
 from needlot.report.common.departures import departure_grids
 from needlot.report.common.summary import Grid, Summary
-from needlot.report.effect import finding, outcomes
+from needlot.report.effect import deaths, finding, outcomes
 from needlot.report.effect.formatting import (
     EffectFormat,
     arm_wording,
@@ -29,6 +29,7 @@ def analysis_summary(analysis: Analysis) -> Summary:
         text.finding(),
         text.estimates(),
         text.take_up(),
+        deaths.evidence(analysis),
         outcomes.time_to_event(analysis),
         *map(text.group, analysis.groups),
         outcomes.further(analysis),
@@ -53,6 +54,7 @@ class AnalysisText:
         return [
             *[words.PRACTICE] * analysis.practice,
             finding.headline(analysis),
+            *deaths.finding(analysis),
             *finding.caveats(analysis),
             " ".join(self._scope()),
             *(self.service(analysis.waiting_list) if analysis.waiting_list else []),

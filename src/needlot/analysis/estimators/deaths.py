@@ -1,0 +1,43 @@
+"""The effect on deaths, and on the days alive and free of the event."""
+
+from dataclasses import dataclass
+
+from needlot.analysis.estimators.inference import Estimate
+
+# A one-sided test at 5%, whatever the level of the intervals: missing a rise in deaths is the worse mistake.
+_ROSE_BELOW = 0.10
+
+
+@dataclass(frozen=True)
+class Change(Estimate):
+    """An effect, with the means `without_offer` and `with_offer` that it is the difference of."""
+
+    without_offer: float
+    with_offer: float
+
+    @classmethod
+    def of(cls, effect: Estimate, without: Estimate, offered: Estimate) -> "Change":
+        return cls(**vars(effect), without_offer=without.estimate, with_offer=offered.estimate)
+
+
+@dataclass(frozen=True)
+class Deaths(Change):
+    """The effect on the risk of death. The fields of an `Estimate` are for the change in that risk.
+
+    Attributes:
+        without_offer, with_offer: The estimated risks.
+        not_offered, offered: How many died in each arm.
+        rose: Whether the risk is higher with an offer, by a one-sided test at 5%.
+        days_alive_and_free: With dated events, the effect on the days before death or the first event, with the same
+            fields as this effect's and its two means. For nights in stays, it is on the days alive and not in one.
+    """
+
+    not_offered: int
+    offered: int
+    rose: bool
+    days_alive_and_free: Change | None
+
+    @classmethod
+    def from_risk(cls, risk: Change, not_offered: int, offered: int, days: Change | None) -> "Deaths":
+        rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
+        return cls(**vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days)
