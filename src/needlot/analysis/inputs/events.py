@@ -160,7 +160,8 @@ def measure_events(
     happened = first <= horizon
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
-    gaps = list(coverage_warnings(table.source, seen, arrivals.min(), ends.max(), through))
+    # An HMIS export states the days that it covers.
+    gaps = [] if isinstance(table, HmisStays) else list(coverage_warnings(table.source, seen, arrivals.min(), ends.max(), through))
     theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
     gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows, lags)
     outcomes, notes, counted = {}, [], inside & closed[person]
