@@ -10,7 +10,7 @@ from needlot.analysis.checks import diagnostics
 from needlot.analysis.checks.before_estimation import TrialChecks
 from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators import estimands, survival, targets
-from needlot.analysis.estimators.deaths import Change, Deaths
+from needlot.analysis.estimators.deaths import Change, Deaths, no_deaths
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit, is_binary
 from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
@@ -139,7 +139,8 @@ def _deaths(trial: Trial, predictors: Predictors) -> Deaths | None:
 
     dead = died.happened if isinstance(died, survival.EventTimes) else died == 1
     without, offered = (int(dead[arm].sum()) for arm in (~draws.offered, draws.offered))
-    return Deaths.from_risk(change(died), without, offered, None if free is None else change(free))
+    risk = change(died) if dead.any() else no_deaths(draws, options.level)
+    return Deaths.from_risk(risk, without, offered, None if free is None else change(free))
 
 
 def _groupings(trial: Trial) -> Iterator[tuple[str, targets.Groups]]:

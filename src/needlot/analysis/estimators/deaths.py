@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Estimate
 
 # A one-sided test at 5%, whatever the level of the intervals: missing a rise in deaths is the worse mistake.
@@ -41,3 +42,10 @@ class Deaths(Change):
     def from_risk(cls, risk: Change, not_offered: int, offered: int, days: Change | None) -> "Deaths":
         rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
         return cls(**vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days)
+
+
+def no_deaths(draws: Draws, level: float) -> Change:
+    """Return the effect where nobody died, with each arm's exact binomial limit for its effective number of people."""
+    weights = (draws.weight[arm] for arm in (~draws.offered, draws.offered))
+    without, offered = (1 - ((1 - level) / 2) ** float(w @ w / w.sum() ** 2) for w in weights)
+    return Change(0.0, 0.0, -without, offered, 1.0, 0.0, 0.0)

@@ -14,6 +14,12 @@ def rose(analysis: Analysis) -> str | None:
 
 
 def finding(analysis: Analysis) -> list[str]:
+    if rise := rose(analysis):
+        return [f"{words.sentence(rise)}, so this is no sign of a benefit. {figures(analysis)[0]}"]
+    return figures(analysis)
+
+
+def figures(analysis: Analysis) -> list[str]:
     if not (deaths := analysis.deaths):
         return []
     if not deaths.offered + deaths.not_offered:

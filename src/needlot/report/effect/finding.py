@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from needlot import words
 from needlot.analysis.result import Analysis
-from needlot.report.effect import deaths
 from needlot.report.effect.formatting import (
     EffectFormat,
     arm_wording,
@@ -69,8 +68,6 @@ def verdict(analysis: Analysis) -> str:
         said = f"{cause} may have {way} {outcome}, but {doubt}."
     else:
         said = f"{cause} {way} {outcome}, and that is unlikely to be chance."
-    if rise := deaths.rose(analysis):
-        said += f" Note that {rise}, so this is no sign of a benefit."
     return f"At the margin, {said}" if analysis.margin else words.sentence(said)
 
 

@@ -24,10 +24,12 @@ class FirstPage:
 
     def answer(self) -> str:
         verdict = finding.verdict(self.analysis)
+        if rise := deaths.rose(self.analysis):
+            verdict += f" {words.sentence(rise)}, so this is no sign of a benefit."
         if not (self.better and finding.is_settled(self.analysis)):
             return verdict
         helped = (self.analysis.effect.estimate < 0) == (self.better == "lower")
-        if helped and deaths.rose(self.analysis):
+        if helped and rise:
             return verdict
         return f"{'It helped' if helped else 'It did harm'}. {verdict}"
 
@@ -51,7 +53,7 @@ class FirstPage:
         return text
 
     def deaths(self) -> list[str]:
-        return deaths.finding(self.analysis)
+        return deaths.figures(self.analysis)
 
     def figures(self) -> list[tuple[str, str]]:
         analysis, fmt = self.analysis, self.fmt
