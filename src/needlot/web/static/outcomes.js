@@ -1,7 +1,7 @@
 "use strict";
 // Sends the file with each request, so that the service keeps nothing and any worker can answer.
 const byId = (id) => document.getElementById(id);
-const form = byId("choices"), picker = byId("file"), result = byId("result");
+const form = byId("choices"), picker = byId("file"), deathsPicker = byId("deaths-file"), result = byId("result");
 const welcome = [...result.childNodes];
 let file = null, lists = null, report = null, latest = 0;
 
@@ -25,13 +25,18 @@ function showError(text, ids = []) {
 async function post(step) {
   resetResult();
   if (!file) return showError("Pick a file of outcomes first.", ["file"]);
-  if (file.size > picker.dataset.most) return showError(picker.dataset.tooLarge, ["file"]);
+  const [deaths] = deathsPicker.files, body = deaths ? new Blob([file, deaths]) : file;
+  if (body.size > picker.dataset.most) return showError(picker.dataset.tooLarge, ["file"]);
   const request = latest, choices = new URLSearchParams(new FormData(form));
   choices.set("file", file.name);
+  if (deaths) {
+    choices.set("deaths-file", deaths.name);
+    choices.set("size", file.size);
+  }
   result.ariaBusy = byId("estimate").ariaDisabled = "true";
   let answer;
   try {
-    const reply = await fetch(`/outcomes/${step}`, { method: "POST", body: file, headers: { "Needlot-Choices": choices } });
+    const reply = await fetch(`/outcomes/${step}`, { method: "POST", body, headers: { "Needlot-Choices": choices } });
     answer = reply.ok ? await reply.json()
       : { error: new DOMParser().parseFromString(await reply.text(), "text/html").querySelector(".error").textContent };
   } catch {
@@ -58,13 +63,16 @@ function fillCheckboxes(id, choices) {
 }
 
 function updateForm() {
-  const rows = new FormData(form).get("rows");
-  for (const part of form.querySelectorAll("[data-rows]")) part.hidden = part.dataset.rows !== rows;
+  const rows = lists?.hmis ? "hmis" : new FormData(form).get("rows");
+  for (const part of form.querySelectorAll("[data-rows]")) part.hidden = !part.dataset.rows.includes(rows);
   byId("columns").hidden = !lists;
   if (!lists) return;
-  for (const [id, choices] of Object.entries(lists.one)) fillSelect(id, choices, lists.likely[id]);
-  const used = ["id", rows === "events" ? "date" : "outcome"].map((id) => byId(id).value);
-  for (const [id, choices] of Object.entries(lists.several[rows])) fillCheckboxes(id, choices.filter(([value]) => !used.includes(value.replace(/^sum:/, ""))));
+  fillSelect("end", lists.one.events.end);
+  const kind = rows === "hmis" || (rows === "events" && byId("end").value) ? "stays" : rows;
+  for (const [id, choices] of Object.entries(lists.one[kind])) fillSelect(id, choices, lists.likely[id]);
+  byId("measure").options[0].text = lists.several[kind === "stays" ? kind : "events"].also[0][1];
+  const used = ["id", "died", rows === "outcomes" ? "outcome" : "date"].map((id) => byId(id).value);
+  for (const [id, choices] of Object.entries(lists.several[kind])) fillCheckboxes(id, choices.filter(([value]) => !used.includes(value.replace(/^sum:/, ""))));
 }
 
 async function readColumns() {
@@ -72,9 +80,13 @@ async function readColumns() {
   byId("read").textContent = "";
   updateForm();
   const found = await post("columns");
-  if (!found) return;
+  if (!found) {
+    // Its control is hidden until the columns are read, so a file of deaths that fails is dropped.
+    if (result.querySelector(".error")) deathsPicker.value = "";
+    return;
+  }
   lists = found;
-  byId("read").textContent = `${file.name}: ${lists.rows.toLocaleString("en")} rows`;
+  byId("read").textContent = `${file.name}: ${lists.hmis ? "an HMIS export, with " : ""}${lists.rows.toLocaleString("en")} ${lists.hmis ? "stays and bed nights" : "rows"}`;
   updateForm();
 }
 
@@ -90,8 +102,9 @@ form.addEventListener("change", ({ target }) => {
     }
     file = picker.files[0];
     readColumns();
-  } else if (file && target.closest("#reading") && (!lists || target.matches("#sheet, #encoding"))) readColumns();
-  else if (target.matches("[name=rows], #id, #outcome, #date")) updateForm();
+  } else if (target === deathsPicker) readColumns();
+  else if (file && target.closest("#reading") && (!lists || target.matches("#sheet, #encoding"))) readColumns();
+  else if (target.matches("[name=rows], #id, #outcome, #date, #end, #died")) updateForm();
 });
 // Otherwise picking a corrected file of the same name would count as no change.
 picker.addEventListener("click", () => { picker.value = ""; });

@@ -15,12 +15,14 @@ from needlot.web.pages.explorer.controls import Control
 
 _LABELS: dict[Option[Any], str] = {
     opt.OUTCOMES: "A row for each person",
-    opt.EVENTS: "A row for each dated event",
+    opt.EVENTS: "A row for each dated event or stay",
     opt.ID: "Id",
     opt.OUTCOME: "Outcome",
     opt.ABSENT_IS_ZERO: "No record means no event",
     opt.DATE: "Date of the event",
+    opt.END: "End of the stay",
     opt.MEASURE: "Measure",
+    opt.DIED: "Date of death",
     opt.WITHIN: "Horizon",
     opt.THROUGH: "Last day covered",
     opt.BETTER: opt.BETTER.label,
@@ -41,7 +43,7 @@ CONTROLS = {
 }
 _ANALYSIS_OPTIONS = [option for option in _LABELS if option in opt.FORWARDED]
 _FOR_OUTCOMES = (opt.OUTCOME, opt.ABSENT_IS_ZERO, opt.RECEIVED)
-_FOR_EVENTS = (opt.DATE, opt.MEASURE, opt.THROUGH)
+_FOR_EVENTS = (opt.DATE, opt.END, opt.MEASURE, opt.THROUGH)
 
 
 def as_label(option: OptionName) -> str:
@@ -60,6 +62,17 @@ class OutcomesForm:
         self._fields, self._is_list, self._programme = dict(self._pairs), is_list, programme
         self.file_name = self._fields.get("file") or "outcomes.csv"
         self.table: Option[Any] = opt.EVENTS if self._fields.get("rows") == opt.EVENTS.name else opt.OUTCOMES
+        self.is_hmis = False
+        # Events may come with a second file, of deaths, which follows the first in the request's body.
+        self.deaths_name, size = self._fields.get("deaths-file"), self._fields.get("size", "")
+        self.size = int(size) if self.deaths_name and size.isdecimal() and len(size) < 12 else None
+
+    def take_as_hmis(self) -> None:
+        self.table, self.is_hmis = opt.EVENTS, True
+
+    @property
+    def uses_deaths_file(self) -> bool:
+        return self.size is not None and self.table is opt.EVENTS and opt.DIED.name in self.analysis
 
     def _given(self, options: list[Option[Any]]) -> dict[str, Any]:
         typed = {}
@@ -80,7 +93,9 @@ class OutcomesForm:
         """The arguments for `analyze`. The controls for the other kind of file are hidden, and are ignored."""
         needed: tuple[Option[Any], ...] = (opt.ID, opt.DATE, opt.THROUGH)
         unused: list[Option[Any]] = list(_FOR_OUTCOMES)
-        if self.table is opt.OUTCOMES:
+        if self.is_hmis:
+            needed, unused = (), [*unused, opt.DATE, opt.END, opt.THROUGH]
+        elif self.table is opt.OUTCOMES:
             needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self._is_list)]
         given = self._given([option for option in _ANALYSIS_OPTIONS if option not in unused])
         for option in needed:
@@ -95,6 +110,8 @@ class OutcomesForm:
     def command(self, ledger: str) -> str | None:
         """Return the equivalent command, or None if a listed name has a comma, which would split it in two."""
         words = ["needlot", "analyze", _as_path(ledger), self.table.flag, _as_path(self.file_name)]
+        if self.uses_deaths_file:
+            words += [opt.OUTCOMES.flag, _as_path(self.deaths_name or "")]
         given = self.analysis | self.reading | self.report
         for option in (*_ANALYSIS_OPTIONS, *reading.ALL, opt.PROGRAMME, opt.BETTER):
             if (value := given.get(option.name)) is None:

@@ -18,19 +18,25 @@ from needlot.options import reading, spelled
 from needlot.report.common.page import environment
 from needlot.report.effect.document import effect_report
 from needlot.report.effect.first_page import FirstPage
-from needlot.tables import File
 from needlot.tables.limits import MAX_GROUPS
 from needlot.web.http.access import ServedLedger, router_for
 from needlot.web.http.limits import MAX_UPLOAD, too_large
 from needlot.web.http.rendering import page
-from needlot.web.pages.explorer.uploads import Upload
 from needlot.web.pages.outcomes.controls import CONTROLS, OutcomesForm, as_label
+from needlot.web.pages.outcomes.files import Files, read_files
 from needlot.words import PRACTICE
 
 router = router_for("analyst", include_in_schema=False)
 ROUTERS = [router]
-_Handler = Callable[[Ledger, Upload, OutcomesForm], dict[str, Any]]
+_Handler = Callable[[Ledger, Files, OutcomesForm], dict[str, Any]]
 _MEASURES = [("count", "The number of events"), ("time", "The time to the first event")]
+_ANY = ("any", "Whether there was any event")
+_STAY_MEASURES = [
+    ("days", "The nights in a stay"),
+    ("any", "Whether there was a new stay"),
+    ("count", "The number of new stays"),
+    ("time", "The time to a new stay"),
+]
 
 
 @router.get("/outcomes")
@@ -59,7 +65,7 @@ def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes
     programme = request.app.state.agency.name or None
     form = OutcomesForm(request.headers.get("needlot-choices", ""), is_list, programme)
     try:
-        return JSONResponse(handler(ledger, Upload(content, File(form.file_name, **form.reading)), form))
+        return JSONResponse(handler(ledger, read_files(content, form), form))
     except StorageError:
         raise
     except NeedlotError as error:
@@ -70,18 +76,31 @@ def _respond(handler: _Handler, request: Request, ledger: Ledger, content: bytes
         return JSONResponse({"error": spelled(text, as_label), "controls": named})
 
 
-def _column_choices(ledger: Ledger, upload: Upload, _: OutcomesForm) -> dict[str, Any]:
+def _column_choices(ledger: Ledger, files: Files, form: OutcomesForm) -> dict[str, Any]:
     """Return the choices for each of the form's lists, and the likely column where only one fits."""
-    record, names = read_record(ledger), upload.columns
+    record, names = read_record(ledger), [] if form.is_hmis else list(files.main.columns)
+    of_deaths = list(files.deaths.columns) if files.deaths else []
     recorded, registered = record.inputs, record.versions[-1].outcome
     groups = [column.name for column in recorded if column.n_unique() <= MAX_GROUPS]
     sums = [(f"sum:{name}", f"The total of {name}") for name in names]
+    own_groups = [name for name in names if files.main.columns[name].n_unique() <= MAX_GROUPS]
+    # An export knows its own ids. The choice is of the column that holds the same ones elsewhere.
+    ids = (of_deaths or ["id", *recorded.columns]) if form.is_hmis else names
+    # An event's own columns describe no person, and come after the draw.
+    about_people = {"covariates": _as_choices(recorded.columns), "by": _as_choices(groups)}
+    columns = dict.fromkeys(("outcome", "date", "end", "received"), _as_choices(names)) | {"id": _as_choices(ids)}
+    with_events = columns | {"died": _as_choices(of_deaths or recorded.columns)}
     return {
-        "rows": len(upload.table),
-        "one": dict.fromkeys(("id", "outcome", "date", "received"), _as_choices(names))
-        | {"measure": _MEASURES + sums},
+        "rows": len(files.main),
+        "hmis": form.is_hmis,
+        "one": {
+            "outcomes": columns | {"died": _as_choices([*names, *recorded.columns])},
+            "events": with_events | {"measure": _MEASURES + sums},
+            "stays": with_events | {"measure": _STAY_MEASURES[1:]},
+        },
         "likely": {
-            "id": _sole_match(names, "id") or _sole_match(names, r"(.*[\W_])?id"),
+            "id": (form.is_hmis and _sole_match(ids, "personal.?id")) or _sole_match(ids, "id") or _sole_match(ids, r"(.*[\W_])?id"),
+            "died": _sole_match(of_deaths, r".*(died|death).*|dod"),
             "outcome": registered and _sole_match(names, re.escape(fold(registered))),
             "date": _sole_match(names, r"(.*[\W_])?date([\W_].*)?"),
         },
@@ -89,14 +108,10 @@ def _column_choices(ledger: Ledger, upload: Upload, _: OutcomesForm) -> dict[str
             "outcomes": {
                 "also": _as_choices(names),
                 "covariates": _as_choices([*recorded.columns, *names]),
-                "by": _as_choices([*groups, *upload.groups]),
+                "by": _as_choices([*groups, *own_groups]),
             },
-            # An event's own columns describe no person, and come after the draw.
-            "events": {
-                "also": [("any", "Whether there was any event"), _MEASURES[0], *sums],
-                "covariates": _as_choices(recorded.columns),
-                "by": _as_choices(groups),
-            },
+            "events": about_people | {"also": [_ANY, _MEASURES[0], *sums]},
+            "stays": about_people | {"also": _STAY_MEASURES[:3]},
         },
     }
 
@@ -112,9 +127,11 @@ def _sole_match(names: list[str], pattern: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _effect(ledger: Ledger, upload: Upload, form: OutcomesForm) -> dict[str, Any]:
+def _effect(ledger: Ledger, files: Files, form: OutcomesForm) -> dict[str, Any]:
     """Return the finding and the report together, so that they agree even if the ledger changes afterwards."""
-    given: dict[str, Any] = {form.table.name: upload.table, **form.analysis}
+    given: dict[str, Any] = {form.table.name: files.main, **form.analysis}
+    if form.uses_deaths_file:
+        given["outcomes"] = files.deaths
     analysis, file = analyze(ledger, **given), queries.file_of(ledger)
     template = environment("needlot.web").get_template("outcomes_found.html")
     found = template.render(
