@@ -128,13 +128,17 @@ def _deaths(trial: Trial, predictors: Predictors) -> Deaths | None:
     def change(outcome: Floats | survival.EventTimes) -> Change:
         if isinstance(outcome, survival.EventTimes):
             bands = survival.need_bands(trial.score)
-            time = survival.time_to_event(draws, outcome.days, outcome.happened, outcome.horizon_days, bands, options.level)
+            time = survival.time_to_event(
+                draws, outcome.days, outcome.happened, outcome.horizon_days, bands, options.level
+            )
             if outcome is died:
                 return Change.of(time.risk, time.risk_without_offer, time.risk_with_offer)
             return Change.of(time.days_free, time.days_free_without_offer, time.days_free_with_offer)
         # A user's model was chosen for the primary outcome, and may not suit these.
         response = response_weights(draws, ~np.isnan(outcome), predictors)
-        main = estimands.main_estimates(predictors.fit(draws, outcome, None, options.seed, response), options.level)
+        main = estimands.main_estimates(
+            predictors.fit(draws, outcome, None, options.seed, response), options.level
+        )
         return Change.of(main.effect.estimate(options.level), main.without_offer, main.with_offer)
 
     dead = died.happened if isinstance(died, survival.EventTimes) else died == 1

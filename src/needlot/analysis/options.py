@@ -16,7 +16,12 @@ from needlot.periods import Duration
 from needlot.tables import Data
 
 _MEASURED = {"any": "any event", "count": "number of events", "time": "first event"}
-_MEASURED_IN_STAYS = {"any": "a new stay", "count": "number of new stays", "time": "a new stay", "days": "number of nights"}
+_MEASURED_IN_STAYS = {
+    "any": "a new stay",
+    "count": "number of new stays",
+    "time": "a new stay",
+    "days": "number of nights",
+}
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,12 @@ class AnalysisOptions:
                 opt.END,
             )
         if self.end and fold(self.end) == fold(self.date or ""):
-            raise input_error("{} and {} are both {}. Name a stay's start, and its end.", opt.DATE, opt.END, quoted(self.end))
+            raise input_error(
+                "{} and {} are both {}. Name a stay's start, and its end.",
+                opt.DATE,
+                opt.END,
+                quoted(self.end),
+            )
         if self.measure_kind in ("any", "time"):
             for amounts in (opt.CAP, opt.OUTCOME_RANGE):
                 if getattr(self, amounts.name) is not None and not (amounts is opt.CAP and self.also):

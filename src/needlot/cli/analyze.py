@@ -23,7 +23,15 @@ TRIAL = Option(
         "Usual options": (opt.OUTCOME, opt.ALSO, opt.DIED, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
         "The report": (opt.PROGRAMME, opt.BETTER, KEY),
         "Outcomes in another file": (opt.OUTCOMES, opt.ID, opt.ABSENT_IS_ZERO, opt.LOOSE_IDS),
-        "Dated events and stays": (opt.EVENTS, opt.DATE, opt.END, opt.WITHIN, opt.THROUGH, opt.ARRIVED, opt.MEASURE),
+        "Dated events and stays": (
+            opt.EVENTS,
+            opt.DATE,
+            opt.END,
+            opt.WITHIN,
+            opt.THROUGH,
+            opt.ARRIVED,
+            opt.MEASURE,
+        ),
         "The trial's columns": (
             opt.OFFERED,
             opt.PROBABILITY,

@@ -65,13 +65,23 @@ OUTCOME_RANGE = Option("outcome_range", Range("0:365"), "The outcome's limits, f
 RECEIVED = Option(
     "received", Column(), "Whether each person really took part, or for what share of the time."
 )
-EVENTS = Option("events", FileName(), "A table with a row for each dated event or stay, joined by id; or an HMIS export, as a zip or a folder.")
+EVENTS = Option(
+    "events",
+    FileName(),
+    "A table with a row for each dated event or stay, joined by id; or an HMIS export, as a zip or a folder.",
+)
 DATE = Option("date", Column(), "The column of the events' dates.")
-END = Option("end", Column(), "For stays, the column of the days on which they ended. Empty means still open.")
+END = Option(
+    "end", Column(), "For stays, the column of the days on which they ended. Empty means still open."
+)
 WITHIN = Option("within", Period(), "How long each person is followed from arrival, if not as registered.")
 THROUGH = Option("through", Day(), "The last day that the table of events covers.")
 ARRIVED = Option("arrived", Column(), "The column of the days on which people came. A ledger has its own.")
-MEASURE = Option("measure", _Measure(), "What to make of each person's events; else any, or for stays the days (nights) in them.")
+MEASURE = Option(
+    "measure",
+    _Measure(),
+    "What to make of each person's events; else any, or for stays the days (nights) in them.",
+)
 DIED = Option("died", Column(), "Dates of death, in the trial or the table of outcomes. Empty means alive.")
 STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")
 WEIGHT = Option("weight", Column(), "Survey weights: how many people each row stands for.")

@@ -41,7 +41,9 @@ class Deaths(Change):
     @classmethod
     def from_risk(cls, risk: Change, not_offered: int, offered: int, days: Change | None) -> "Deaths":
         rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
-        return cls(**vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days)
+        return cls(
+            **vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days
+        )
 
 
 def no_deaths(draws: Draws, level: float) -> Change:

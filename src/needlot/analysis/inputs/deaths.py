@@ -34,7 +34,11 @@ class DeathOutcomes:
 
 
 def read_deaths(
-    joined: Joined, person: Ints, options: AnalysisOptions, events: EventOutcomes | None, zone: datetime.tzinfo | None
+    joined: Joined,
+    person: Ints,
+    options: AnalysisOptions,
+    events: EventOutcomes | None,
+    zone: datetime.tzinfo | None,
 ) -> DeathOutcomes | None:
     """Return the outcomes of every row of the trial. `person` is the row of each id's person."""
     if not options.died:
@@ -62,11 +66,17 @@ def read_deaths(
             f"People with an event or a night after their date of death: {too_late.sum():,}. It still counts in the "
             "outcome. Check the dates, and end any stay that was left open."
         )
-    return DeathOutcomes(EventTimes(lived, died, horizon) if options.measure_kind == "time" else died * 1.0, free)
+    return DeathOutcomes(
+        EventTimes(lived, died, horizon) if options.measure_kind == "time" else died * 1.0, free
+    )
 
 
 def _read_days(
-    joined: Joined, person: Ints, options: AnalysisOptions, arrivals: Dates | None, zone: datetime.tzinfo | None
+    joined: Joined,
+    person: Ints,
+    options: AnalysisOptions,
+    arrivals: Dates | None,
+    zone: datetime.tzinfo | None,
 ) -> tuple[Dates, Flags]:
     """Return each person's earliest date of death under any of their ids, and for whom nothing is known."""
     assert options.died

@@ -144,8 +144,8 @@ def under_way_warnings(people: int) -> Iterator[str]:
     """Warn that new stays can mislead, if some people were in a stay when they arrived."""
     if people:
         yield (
-            f"People who were in a stay on the night of their arrival cannot start a new one until it ends: {people:,}. "
-            "So shorter stays can show as more new ones. "
+            f"People who were in a stay on the night of their arrival cannot start a new one until it ends: "
+            f"{people:,}. So shorter stays can show as more new ones. "
         ) + Message("The nights have no such fault: {}.", opt.MEASURE.set_to("days"))
 
 

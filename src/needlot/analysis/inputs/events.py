@@ -8,7 +8,13 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.inputs.deleted import MAY_MARK_DELETED, without_deleted
-from needlot.analysis.inputs.event_checks import changed_id_warnings, coverage_warnings, repeat_warnings, under_way_warnings, whole_stay_warnings
+from needlot.analysis.inputs.event_checks import (
+    changed_id_warnings,
+    coverage_warnings,
+    repeat_warnings,
+    under_way_warnings,
+    whole_stay_warnings,
+)
 from needlot.analysis.inputs.from_export import is_export
 from needlot.analysis.inputs.hmis import HmisStays
 from needlot.analysis.inputs.joining import NO_ROW, TrialIds, match_events
@@ -161,7 +167,11 @@ def measure_events(
     followed = np.where(closed, horizon, np.maximum((through - arrivals).astype(int), 0))
 
     # An HMIS export states the days that it covers.
-    gaps = [] if isinstance(table, HmisStays) else list(coverage_warnings(table.source, seen, arrivals.min(), ends.max(), through))
+    gaps = (
+        []
+        if isinstance(table, HmisStays)
+        else list(coverage_warnings(table.source, seen, arrivals.min(), ends.max(), through))
+    )
     theirs, windows = table.columns[table.name(options.id)], (arrivals, np.minimum(ends, through))
     gaps += changed_id_warnings(table.source, theirs, dates, inside, matched, windows, lags)
     outcomes, notes, counted = {}, [], inside & closed[person]
@@ -176,7 +186,9 @@ def measure_events(
         if stays and kind == "days":
             outcome = stays.nights(arrivals + DAY, ends)
         elif stays and kind != "sum":
-            outcome = np.bincount(person[inside & is_event], minlength=size) * 1.0 if kind == "count" else happened
+            outcome = (
+                np.bincount(person[inside & is_event], minlength=size) * 1.0 if kind == "count" else happened
+            )
             repeats += under_way_warnings(int(stays.nights(arrivals, arrivals).sum()))
         elif kind in _ADDED_UP:
             remedy = "This event is in a person's window. Fill it in, with 0 if there was none."

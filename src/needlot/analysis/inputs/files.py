@@ -20,7 +20,9 @@ def read_files(data: Data, options: AnalysisOptions) -> tuple[Table, Table | Non
     """Return the tables of the trial, of the outcomes and of the events. The last two may be None."""
     table, other = _read_trial_and_outcomes(data, options)
     events = None if options.events is None else read_events(options.events, options)
-    table.check_declared(*(each for each in (other, events) if each is not None and not isinstance(each, HmisStays)))
+    table.check_declared(
+        *(each for each in (other, events) if each is not None and not isinstance(each, HmisStays))
+    )
     return table, other, events
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from needlot.analysis.inputs.archive import is_archive, read_columns, unpacked
 from needlot.options import analysis as opt
 from needlot.options import input_error
 from needlot.tables import File, Table
-from needlot.tables.archive import is_archive, read_columns, unpacked
 from needlot.tables.dates import END, EVENT, read_dates
 from needlot.tables.values import cells
 
@@ -54,7 +54,9 @@ def read_hmis(data: object) -> HmisStays | None:
         )
     notes = [note for each in (export, projects, enrolments, exits, services) for note in each.notes]
     columns = {name: stays[name] for name in ("PersonalID", "EntryDate", "ExitDate")}
-    return HmisStays(enrolments.source, columns, stays["row"].to_numpy(), notes, first_day=first, last_day=last)
+    return HmisStays(
+        enrolments.source, columns, stays["row"].to_numpy(), notes, first_day=first, last_day=last
+    )
 
 
 def hmis_options(stays: HmisStays, given: dict[str, Any]) -> dict[str, Any]:
@@ -78,16 +80,23 @@ def hmis_options(stays: HmisStays, given: dict[str, Any]) -> dict[str, Any]:
 
 def _read_live_rows(file: File, names: tuple[str, ...]) -> Table:
     table = read_columns(file, names)
-    return table.take(cells.is_missing(table.text("DateDeleted")).to_numpy()) if "DateDeleted" in names else table
+    return (
+        table.take(cells.is_missing(table.text("DateDeleted")).to_numpy())
+        if "DateDeleted" in names
+        else table
+    )
 
 
 def _shelter_enrolments(projects: Table, enrolments: Table) -> pl.DataFrame:
     kinds, ids = projects.numbers("ProjectType", None), projects.text("ProjectID")
     if unknown := (~enrolments.text("ProjectID").is_in(ids.implode())).sum():
         enrolments.notes.append(
-            f"Rows of {enrolments.source} whose project is deleted, or is not in Project.csv, are left out: {unknown:,}."
+            f"Rows of {enrolments.source} whose project is deleted, or is not in Project.csv, are left out: "
+            f"{unknown:,}."
         )
-    kept = enrolments.take(enrolments.text("ProjectID").is_in(ids.filter(np.isin(kinds, _SHELTERS)).implode()).to_numpy())
+    kept = enrolments.take(
+        enrolments.text("ProjectID").is_in(ids.filter(np.isin(kinds, _SHELTERS)).implode()).to_numpy()
+    )
     return pl.DataFrame(
         {
             "row": kept.rows,

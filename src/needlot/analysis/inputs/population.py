@@ -70,7 +70,9 @@ def with_follow_up(population: Population, closed: Flags, options: AnalysisOptio
     return replace(population, in_study=keep, excluded=replace(population.excluded, still_open=still_open))
 
 
-def with_coverage(population: Population, arrivals: Dates, first_day: datetime.date, notes: list[str]) -> Population:
+def with_coverage(
+    population: Population, arrivals: Dates, first_day: datetime.date, notes: list[str]
+) -> Population:
     """Leave out the people whose window starts before the `first_day` that an export covers."""
     early = arrivals < np.datetime64(first_day - datetime.timedelta(1))
     if not (count := int((population.in_study & early).sum())):

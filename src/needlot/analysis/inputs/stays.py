@@ -1,13 +1,14 @@
 """Merge each person's overlapping stays, and count their nights between two days."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.tables.dates import Dates
 
-DAY = np.timedelta64(1, "D")
+DAY: Any = np.timedelta64(1, "D")  # NumPy's types take a date plus this to be a length of time
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,9 @@ def rose(analysis: Analysis) -> str | None:
     """Return a clause which says that deaths rose, or None if they did not."""
     if not (analysis.deaths and analysis.deaths.rose):
         return None
-    return "deaths rose" if analysis.deaths.ci_low > 0 and not analysis.early_look else "deaths may have risen"
+    return (
+        "deaths rose" if analysis.deaths.ci_low > 0 and not analysis.early_look else "deaths may have risen"
+    )
 
 
 def finding(analysis: Analysis) -> list[str]:
@@ -46,9 +48,17 @@ def evidence(analysis: Analysis) -> list[str | Grid]:
     for name, each in (("Risk of death", deaths), (_days_name(analysis), deaths.days_alive_and_free)):
         if each:
             fmt = EffectFormat(each is deaths, each.std_error)
-            rows.append([name, fmt.level(each.without_offer), fmt.level(each.with_offer), *fmt.row("", each)[1:]])
+            rows.append(
+                [name, fmt.level(each.without_offer), fmt.level(each.with_offer), *fmt.row("", each)[1:]]
+            )
     within = analysis.options.within
-    header = ["", *map(words.sentence, arm_wording(analysis).arms), "Change", interval_name(analysis), "p-value"]
+    header = [
+        "",
+        *map(words.sentence, arm_wording(analysis).arms),
+        "Change",
+        interval_name(analysis),
+        "p-value",
+    ]
     return [
         Grid(f"Deaths within {within.describe()}" if within else "Deaths, at any date", header, rows),
         "The counts are as recorded, and the rest is weighted by the chances. The change in risk is in points. People "

@@ -27,7 +27,8 @@ def events(analysis: Analysis) -> list[str | Grid]:
     }
     text = (
         f"Each person's window runs from the day after their arrival to {options.within.describe()} after it, and "
-        f"only {'nights and new stays' if options.end else 'events'} in it are outcomes. The events are taken to be complete through {options.through}."
+        f"only {'nights and new stays' if options.end else 'events'} in it are outcomes. The events are taken to "
+        f"be complete through {options.through}."
     )
     if options.end:
         text += (
@@ -72,7 +73,8 @@ def time_to_event(analysis: Analysis) -> list[str | Grid]:
     header = ["", *arms, "Change", interval_name(analysis), "p-value"]
     text = (
         "The change in risk is in points. Days free are the mean days before a first event"
-        f"{' or death' * bool(analysis.deaths)}, counted up to the horizon. Of {words.people(time.people)}, {time.events:,} had an event."
+        f"{' or death' * bool(analysis.deaths)}, counted up to the horizon. "
+        f"Of {words.people(time.people)}, {time.events:,} had an event."
     )
     if time.censored:
         alike = "others in their arm" + (" and band of need" if time.bands > 1 else "")

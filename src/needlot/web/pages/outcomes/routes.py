@@ -88,7 +88,9 @@ def _column_choices(ledger: Ledger, files: Files, form: OutcomesForm) -> dict[st
     ids = (of_deaths or ["id", *recorded.columns]) if form.is_hmis else names
     # An event's own columns describe no person, and come after the draw.
     about_people = {"covariates": _as_choices(recorded.columns), "by": _as_choices(groups)}
-    columns = dict.fromkeys(("outcome", "date", "end", "received"), _as_choices(names)) | {"id": _as_choices(ids)}
+    columns = dict.fromkeys(("outcome", "date", "end", "received"), _as_choices(names)) | {
+        "id": _as_choices(ids)
+    }
     with_events = columns | {"died": _as_choices(of_deaths or recorded.columns)}
     return {
         "rows": len(files.main),
@@ -99,7 +101,9 @@ def _column_choices(ledger: Ledger, files: Files, form: OutcomesForm) -> dict[st
             "stays": with_events | {"measure": _STAY_MEASURES[1:]},
         },
         "likely": {
-            "id": (form.is_hmis and _sole_match(ids, "personal.?id")) or _sole_match(ids, "id") or _sole_match(ids, r"(.*[\W_])?id"),
+            "id": (form.is_hmis and _sole_match(ids, "personal.?id"))
+            or _sole_match(ids, "id")
+            or _sole_match(ids, r"(.*[\W_])?id"),
             "died": _sole_match(of_deaths, r".*(died|death).*|dod"),
             "outcome": registered and _sole_match(names, re.escape(fold(registered))),
             "date": _sole_match(names, r"(.*[\W_])?date([\W_].*)?"),

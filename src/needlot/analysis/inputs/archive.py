@@ -50,7 +50,9 @@ def unpacked(file: File, names: Sequence[str], what: str) -> Iterator[list[File]
                 f"{source} cannot be unpacked: it is damaged, has a password, or is compressed in an unusual way. "
                 "Unzip it yourself and give the folder, or export it again."
             ) from None
-        yield [replace(file, path=at, name=f"{name} in {source}") for at, name in zip(paths, names, strict=True)]
+        yield [
+            replace(file, path=at, name=f"{name} in {source}") for at, name in zip(paths, names, strict=True)
+        ]
 
 
 def _find(members: Sequence[str], names: Sequence[str], source: str, what: str) -> list[str]:
@@ -96,8 +98,12 @@ def read_columns(file: File, names: Sequence[str]) -> Table:
     source = file.name or str(file.path)
     with suppress(pl.exceptions.PolarsError, OSError), Path(file.path).open("rb") as stream:
         check_limit(source, Path(file.path).stat().st_size, MAX_BYTES, "bytes")
-        if names[0].encode() in stream.read(4096):  # so it is not gzipped, which Polars would unpack with no limit
-            scan = pl.scan_csv(file.path, infer_schema=False, encoding="utf8-lossy", glob=False).select(names)
+        if names[0].encode() in stream.read(
+            4096
+        ):  # so it is not gzipped, which Polars would unpack with no limit
+            scan = pl.scan_csv(Path(file.path), infer_schema=False, encoding="utf8-lossy", glob=False).select(
+                names
+            )
             scan = scan.with_row_index("row", 2).filter(pl.any_horizontal(pl.col(names).is_not_null()))
             frame = scan.head(MAX_ROWS + 1).collect(engine="streaming")
             check_limit(source, len(frame), MAX_ROWS, "rows")
