@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from accessibility import serious_findings
 from fastapi.testclient import TestClient
+from hmis_export import export_files, zipped
 from service import serving
 
 import needlot as nl
@@ -125,6 +126,25 @@ def test_the_command_makes_the_same_report(ledger, tmp_path, monkeypatch, conten
     written = (tmp_path / "effect" / "report.html").read_bytes().decode()
     assert [line[:600] for line in set(written.split("\n")) ^ set(found["report"].split("\n"))] == []
     assert "Person-" not in found["page"] + found["report"]
+
+
+def test_an_export_and_a_file_of_deaths_give_a_command_that_does_the_same(
+    ledger, tmp_path, monkeypatch, capsys
+):
+    export = zipped(export_files([f"E{at},{id},0,2024-0{1 + at % 8}-15," for at, id in enumerate(IDS[::2])]))
+    deaths = ("id,died\n" + "".join(f"{id},2024-03-01\n" for id in IDS[1::6])).encode()
+    client, files = client_of(ledger), {"file": "hmis.zip", "deaths-file": "deaths.csv", "size": len(export)}
+    lists = send(client, "columns", export + deaths, **files)
+    assert lists["hmis"] and (lists["likely"]["id"], lists["likely"]["died"]) == ("id", "died")
+    page = html.unescape(send(client, "effect", export + deaths, id="id", died="died", **files)["page"])
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hmis.zip").write_bytes(export)
+    (tmp_path / "deaths.csv").write_bytes(deaths)
+    with pytest.raises(SystemExit, match="0"):
+        main(shlex.split(re.search("<pre>(.*)</pre>", page)[1])[1:])
+    said = re.search("<p>(Deaths were.*not in a stay.*?)</p>", page)[1]
+    assert said in " ".join(capsys.readouterr().out.split())
+    assert "is not an HMIS" in send(client, "columns", zipped({"a.txt": ""}), file="a.zip")["error"]
 
 
 def test_refusals_name_controls(ledger):
