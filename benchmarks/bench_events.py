@@ -1,10 +1,11 @@
 """Time to an event in simulated trials whose truth is known, and the whole command on a large file of events.
 
-python bench_events.py [reference|needier_later|speed] [--trials 2000] [--people 1000000]
+python bench_events.py [reference|needier_later|speed|stays] [--trials 2000] [--people 1000000]
 """
 
 import argparse
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -105,7 +106,43 @@ def speed(given):
             report("  against a quarter of the size", taken[1] / taken[0], "times", below=5)
 
 
-PARTS = {part.__name__: part for part in (reference, needier_later, speed)}
+def write_export(path, stays):
+    """An HMIS export with files as wide as real ones. A tenth of the stays are in a night-by-night shelter."""
+    stays = stays.with_row_index("EnrollmentID").with_columns(
+        ProjectID=(pl.col("EnrollmentID") % 10 == 0).cast(int)
+    )
+    beds = stays.filter(ProjectID=1).select("EnrollmentID", RecordType=200, DateProvided="booked")
+    files = {
+        "Export": (pl.DataFrame({"ExportStartDate": "2023-01-01", "ExportEndDate": "2026-06-18"}), 19),
+        "Project": (pl.DataFrame({"ProjectID": [0, 1], "ProjectType": [0, 1]}), 19),
+        "Enrollment": (stays.select("EnrollmentID", "ProjectID", PersonalID="id", EntryDate="booked"), 70),
+        "Exit": (stays.select("EnrollmentID", ExitDate="left").drop_nulls(), 44),
+        "Services": (beds, 18),
+    }
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, (frame, width) in files.items():
+            others = {f"Other{at}": pl.lit(99, pl.Int8) for at in range(frame.width + 1, width)}
+            archive.writestr(f"{name}.csv", frame.with_columns(**others, DateDeleted=None).write_csv())
+
+
+def stays(given):
+    """As many stays as --people, five for each person."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, rng = Path(name), np.random.default_rng(1)
+        command = write_files(folder, given.people // 5)
+        rows = pl.read_csv(folder / "events.csv", try_parse_dates=True)
+        left = rows["booked"].to_numpy() + rng.geometric(1 / 40, len(rows))
+        rows = rows.with_columns(left=np.where(rng.random(len(rows)) < 0.02, np.datetime64("NaT"), left))
+        rows.write_csv(folder / "events.csv")
+        write_export(folder / "export.zip", rows)
+        export = [*command[:3], folder / "export.zip", "--within", "12m"]
+        for what, words in (("a CSV file", [*command, "--end", "left"]), ("an HMIS export", export)):
+            elapsed, peak = in_new_process("-m", "needlot", *words)
+            report(f"{len(rows):,} stays of {given.people // 5:,} people, in {what}", elapsed, "s", below=15)
+            report("  peak memory", peak, "GB", below=1)
+
+
+PARTS = {part.__name__: part for part in (reference, needier_later, speed, stays)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
