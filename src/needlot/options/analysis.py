@@ -80,7 +80,7 @@ ARRIVED = Option("arrived", Column(), "The column of the days on which people ca
 MEASURE = Option(
     "measure",
     _Measure(),
-    "What to make of each person's events; else any, or for stays the days (nights) in them.",
+    "What to make of each person's events. If not given, whether there was any; for stays, the nights.",
 )
 DIED = Option("died", Column(), "Dates of death, in the trial or the table of outcomes. Empty means alive.")
 STRATA = Option("strata", Column(), "Sites, schools or batches within which the lottery was run.")

@@ -74,7 +74,7 @@ def _range_title(analysis: Analysis, better: str | None) -> str:
     side = "lower" if high < 0 else "higher"
     if not is_settled(analysis):
         return f"The range is on the {side} side, but is in doubt"
-    if rise := deaths.rose(analysis):
+    if (rise := deaths.rose(analysis)) and better in (None, side):
         return f"The range is on the {side} side, but {rise}"
     if better:
         side = "better" if side == better else "worse"

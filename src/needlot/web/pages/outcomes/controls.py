@@ -72,7 +72,7 @@ class OutcomesForm:
 
     @property
     def uses_deaths_file(self) -> bool:
-        return self.size is not None and self.table is opt.EVENTS and opt.DIED.name in self.analysis
+        return self.size is not None and self.table is opt.EVENTS
 
     def _given(self, options: list[Option[Any]]) -> dict[str, Any]:
         typed = {}
@@ -98,7 +98,7 @@ class OutcomesForm:
         elif self.table is opt.OUTCOMES:
             needed, unused = (opt.ID, opt.OUTCOME), [*_FOR_EVENTS, *[opt.WITHIN] * (not self._is_list)]
         given = self._given([option for option in _ANALYSIS_OPTIONS if option not in unused])
-        for option in needed:
+        for option in (*needed, *[opt.DIED] * self.uses_deaths_file):
             if option.name not in given:
                 raise input_error("{} is empty. Fill it in.", option)
         return given
