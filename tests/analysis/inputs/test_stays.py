@@ -72,6 +72,8 @@ def test_ends_that_are_empty_or_stand_ins_leave_a_stay_open():
     found = read(trial_of(["2024-03-01"] * 5), stays, also="any", **STAYS)
     assert found.outcome.tolist() == [12, 12, 12, 0, 1] and found.also["any"].all()
     assert found.events.open_stays == 3 and any("read as no end yet" in note for note in found.notes)
+    unended = read(trial_of(["2024-03-01"] * 5), stays | {"end": [""] * 5}, **STAYS)
+    assert "has an end" in " ".join(unended.notes) and "has an end" not in " ".join(found.notes)
 
 
 @pytest.mark.parametrize(

@@ -154,6 +154,10 @@ def measure_events(
         left = read_dates(table, options.end, None, use=END, zone=zone)
         rule = f"That is before the stay's start, in {quoted(options.date)}. Correct one of the two dates."
         table.refuse(options.end, matched & (left < dates), rule)
+        if np.isnat(left).all():
+            table.notes.append(
+                f"No stay in {table.source} has an end, so all run through {through}. Check the column {quoted(options.end)}."
+            )
         stays = Stays.merge(person, dates, np.fmin(left, through + DAY), covered)
         is_event = np.bincount(stays.first_row, minlength=len(table)) > 0
         counts = replace(counts, open_stays=int((covered & np.isnat(left)).sum()))
