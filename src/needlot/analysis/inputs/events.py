@@ -156,7 +156,8 @@ def measure_events(
         table.refuse(options.end, matched & (left < dates), rule)
         if np.isnat(left).all():
             table.notes.append(
-                f"No stay in {table.source} has an end, so all run through {through}. Check the column {quoted(options.end)}."
+                f"No stay in {table.source} has an end, so all run through {through}. "
+                f"Check the column {quoted(options.end)}."
             )
         stays = Stays.merge(person, dates, np.fmin(left, through + DAY), covered)
         is_event = np.bincount(stays.first_row, minlength=len(table)) > 0
