@@ -10,7 +10,7 @@ from needlot.analysis.checks import diagnostics
 from needlot.analysis.checks.before_estimation import TrialChecks
 from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators import estimands, survival, targets
-from needlot.analysis.estimators.deaths import Change, Deaths, no_deaths
+from needlot.analysis.estimators.deaths import Change, Deaths, judge_deaths, no_deaths, with_means
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit, is_binary
 from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
@@ -132,19 +132,19 @@ def _deaths(trial: Trial, predictors: Predictors) -> Deaths | None:
                 draws, outcome.days, outcome.happened, outcome.horizon_days, bands, options.level
             )
             if outcome is died:
-                return Change.of(time.risk, time.risk_without_offer, time.risk_with_offer)
-            return Change.of(time.days_free, time.days_free_without_offer, time.days_free_with_offer)
+                return with_means(time.risk, time.risk_without_offer, time.risk_with_offer)
+            return with_means(time.days_free, time.days_free_without_offer, time.days_free_with_offer)
         # A user's model was chosen for the primary outcome, and may not suit these.
         response = response_weights(draws, ~np.isnan(outcome), predictors)
         main = estimands.main_estimates(
             predictors.fit(draws, outcome, None, options.seed, response), options.level
         )
-        return Change.of(main.effect.estimate(options.level), main.without_offer, main.with_offer)
+        return with_means(main.effect.estimate(options.level), main.without_offer, main.with_offer)
 
     dead = died.happened if isinstance(died, survival.EventTimes) else died == 1
     without, offered = (int(dead[arm].sum()) for arm in (~draws.offered, draws.offered))
     risk = change(died) if dead.any() else no_deaths(draws, options.level)
-    return Deaths.from_risk(risk, without, offered, None if free is None else change(free))
+    return judge_deaths(risk, without, offered, None if free is None else change(free))
 
 
 def _groupings(trial: Trial) -> Iterator[tuple[str, targets.Groups]]:

@@ -16,10 +16,6 @@ class Change(Estimate):
     without_offer: float
     with_offer: float
 
-    @classmethod
-    def of(cls, effect: Estimate, without: Estimate, offered: Estimate) -> "Change":
-        return cls(**vars(effect), without_offer=without.estimate, with_offer=offered.estimate)
-
 
 @dataclass(frozen=True)
 class Deaths(Change):
@@ -38,12 +34,14 @@ class Deaths(Change):
     rose: bool
     days_alive_and_free: Change | None
 
-    @classmethod
-    def from_risk(cls, risk: Change, not_offered: int, offered: int, days: Change | None) -> "Deaths":
-        rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
-        return cls(
-            **vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days
-        )
+
+def with_means(effect: Estimate, without: Estimate, offered: Estimate) -> Change:
+    return Change(**vars(effect), without_offer=without.estimate, with_offer=offered.estimate)
+
+
+def judge_deaths(risk: Change, not_offered: int, offered: int, days: Change | None) -> Deaths:
+    rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
+    return Deaths(**vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days)
 
 
 def no_deaths(draws: Draws, level: float) -> Change:

@@ -27,6 +27,7 @@ class Duplicates:
 
     @property
     def count(self) -> int:
+        """How many there are in both arms."""
         return self.offered + self.not_offered
 
 
