@@ -206,7 +206,12 @@ class _Arms:
         without, offered = self.without, self.offered
         value = on_without * without.values[measure] + on_offered * offered.values[measure]
         influence = on_without * without.influence[measure] + on_offered * offered.influence[measure]
-        return Contrast.of(float(value), len(self.draws) * influence, self.draws)
+        found = Contrast.of(float(value), len(self.draws) * influence, self.draws)
+        return (
+            replace(found, limits=(-1.0, 1.0))
+            if (measure, on_without, on_offered) == (_RISK, -1, 1)
+            else found
+        )
 
 
 def _grid(horizon: float) -> Floats:
