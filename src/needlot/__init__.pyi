@@ -5,6 +5,8 @@ from .analysis.checks.diagnostics import Bounds as Bounds
 from .analysis.checks.diagnostics import OfferCheck as OfferCheck
 from .analysis.checks.ledger import LedgerCheck as LedgerCheck
 from .analysis.checks.thin_evidence import ThinEvidence as ThinEvidence
+from .analysis.estimators.deaths import Change as Change
+from .analysis.estimators.deaths import Deaths as Deaths
 from .analysis.estimators.early_look import EarlyLook as EarlyLook
 from .analysis.estimators.estimands import Breakdown as Breakdown
 from .analysis.estimators.estimands import TakeUp as TakeUp
