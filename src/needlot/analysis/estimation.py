@@ -34,8 +34,9 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         fit = _fit_outcome(trial, predictors, trial.outcome)
         time, main = None, estimands.main_estimates(fit, level)
         breakdown = partial(estimands.breakdown, fit)
-    take_up = (
-        None if trial.received is None else estimands.take_up(main.effect, predictors, trial.received, level)
+    take_up, in_service = (
+        None if each is None else estimands.take_up(main.effect, predictors, each, level)
+        for each in (trial.received, trial.in_service)
     )
     also, thin_outcomes = _further_outcomes(trial, predictors)
     margin = _describe_margin(trial) if draws.at_margin else None
@@ -69,7 +70,9 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         focus="people at the margin" if margin else trial.focus,
         practice=bool(trial.ledger and trial.ledger.practice),
         margin=margin,
-        waiting_list=WaitingList.of(trial.follow_up, take_up) if trial.follow_up and take_up else None,
+        waiting_list=WaitingList.of(trial.follow_up, take_up, in_service or take_up)
+        if trial.follow_up and take_up
+        else None,
         also=also,
         early_look=_early_look(trial, main.effect),
         complete_cases=None if known.all() else _complete_cases(trial),

@@ -108,6 +108,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     if follow_up and timed:
         needed &= table.binary("horizon_closed") == 1
     received = read_take_up(joined, every_id, options, offered, needed)
+    in_service = from_list.time_in_service(table, options, received) if follow_up else None
     score_name, score = columns.read_score(table, options)
     covariates, matrix = read_covariates(joined, options, events.before if events and not timed else None)
     draws = Draws(p, offered, columns.read_clusters(table, options.cluster))
@@ -120,7 +121,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
     # 4. Sort them. Further outcomes and groups only break ties, so that they cannot change the main estimate.
     keys = [draws.cluster, p, score, *matrix.T, offered, outcomes.main, received, weights]
     keys += [times.days if times else None, *(each.codes for each in strata)]
-    keys += [*outcomes.also.values(), *(each.codes for each in groups.values())]
+    keys += [in_service, *outcomes.also.values(), *(each.codes for each in groups.values())]
     keys += deaths.sort_keys if deaths else []
     order = canonical_order(*(key for key in keys if key is not None))
     draws = weighted_for(options.estimand, _number_singletons(replace(draws, target=weights).take(order)))
@@ -132,6 +133,7 @@ def read_tables(data: Data, options: AnalysisOptions, ledger: "LedgerContext | N
         also={name: values[order] for name, values in outcomes.also.items()},
         has_record=outcomes.has_record[order],
         received=None if received is None else received[order],
+        in_service=None if in_service is None else in_service[order],
         score=draws.p if score is None else score[order],
         score_name=score_name,
         covariates=covariates,

@@ -5,7 +5,13 @@ from needlot.analysis.result import Analysis
 from needlot.periods import Duration
 from needlot.report.effect import deaths, finding, outcomes
 from needlot.report.effect.checklist import CheckStatus, checklist, checklist_summary
-from needlot.report.effect.formatting import EffectFormat, arm_wording, excludes_zero, outcome_name
+from needlot.report.effect.formatting import (
+    EffectFormat,
+    arm_wording,
+    excludes_zero,
+    outcome_name,
+    service_name,
+)
 
 
 class FirstPage:
@@ -74,7 +80,8 @@ class FirstPage:
             f"The first two figures are estimated {kind}{name} for the same people. The result is for people"
         )
         if analysis.margin:
-            text += f" at the margin: those whom a few more {wording.more} would reach."
+            whom = "near the line" if analysis.waiting_list else f"whom a few more {wording.more} would reach"
+            text += f" at the margin: those {whom}."
         else:
             among = f", among {analysis.focus}" if analysis.focus else ""
             text += f" whose {wording.given} was left to chance{among}."
@@ -90,6 +97,14 @@ class FirstPage:
             had = f"for {ahead} of the {length.describe()}" if length else f"in {ahead} of cases"
             text += " Priority means a ticket ahead of the line where places ran out."
             text += f" People with it were served {had}, against {behind} for the rest."
+            if (effect := queue.service_effect).estimate is not None:
+                asked = (
+                    "Would more places help? For each further person served, the"
+                    if analysis.margin
+                    else "The"
+                )
+                size = self.fmt.with_interval(effect, "likely range")
+                text += f" {asked} effect of {service_name(queue)} is {size}."
         elif took := analysis.take_up:
             offered, without = (words.percent(each, 0) for each in (took.with_offer, took.without_offer))
             unknown = f" (unknown for {words.people(took.missing)})" if took.missing else ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from needlot import words
 from needlot.analysis.estimators.estimands import TakeUp
 from needlot.analysis.estimators.inference import Estimate
-from needlot.analysis.estimators.waiting_list import ServiceEffect
+from needlot.analysis.estimators.waiting_list import ServiceEffect, WaitingList
 from needlot.analysis.result import Analysis
 
 
@@ -122,3 +122,13 @@ _PRIORITY = ArmWording(
 
 def arm_wording(analysis: Analysis) -> ArmWording:
     return _PRIORITY if analysis.waiting_list else _OFFER
+
+
+MORE_PLACES = (
+    'This answers "would more places help?": it is the effect on the people whom a few more {} would reach, if '
+    "everyone's odds were raised alike."
+)
+
+
+def service_name(queue: WaitingList) -> str:
+    return "being served at once, for as long as people usually stay," if queue.within else "service"

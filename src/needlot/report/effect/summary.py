@@ -12,11 +12,13 @@ from needlot.report.common.departures import departure_grids
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.effect import deaths, finding, outcomes
 from needlot.report.effect.formatting import (
+    MORE_PLACES,
     EffectFormat,
     arm_wording,
     excludes_zero,
     interval_name,
     outcome_name,
+    service_name,
 )
 
 Parts = list[str | Grid]
@@ -84,13 +86,11 @@ class AnalysisText:
         assumed, effect, length = queue.assumptions, queue.service_effect, Duration.parse(queue.within or "")
         ahead, behind = words.percent(queue.service_ahead), words.percent(queue.service_behind)
         if length:
-            whole = f"a full {length.describe()} of service"
             had = (
                 f"People ahead of the line were in service for {ahead} of the {length.describe()} from their "
                 f"arrival, and those behind it for {behind}"
             )
         else:
-            whole = "service"
             had = f"Of people ahead of the line, {ahead} were served, and of those behind it, {behind}"
         parts: Parts = [
             assumed["effect"],
@@ -104,8 +104,13 @@ class AnalysisText:
             )
         if effect.estimate is not None:
             size = self.fmt.with_interval(effect, self.interval)
+            scaled = (
+                f" That is the effect of priority over its head start of {100 * queue.head_start:.1f} points."
+            )
             parts.append(
-                f"For those whom priority moved, the effect of {whole} is {size}. {assumed['service_effect']}"
+                f"For those whom priority moved, the effect of {service_name(queue)} is {size}.{scaled * bool(length)}"
+                + f" {MORE_PLACES.format(self.wording.more)}" * bool(self.analysis.margin)
+                + f" {assumed['service_effect']}"
             )
         return [*parts, assumed["intervals"]]
 
@@ -121,9 +126,13 @@ class AnalysisText:
         )
         measure = f"score ({margin.score})" if margin.score else "chance"
         span = low if low == high else f"from {low} to {high}"
+        what = (
+            "This is the effect of priority at the margin."
+            if self.analysis.waiting_list
+            else MORE_PLACES.format(self.wording.more)
+        )
         return (
-            'This answers "would more places help?": it is the effect on the people whom a few more '
-            f"{self.wording.more} would reach, if everyone's odds were raised alike. It rests on the "
+            f"{what} It rests on the "
             f"{words.people(self.analysis.in_study)} {self.left_to_chance()}, "
             "and counts most those whose chance was nearest to even. The "
             f"{words.people(margin.people)} whose {measure} is {span} carry "

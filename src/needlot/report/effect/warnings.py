@@ -155,10 +155,10 @@ def _list_warnings(queue: WaitingList) -> Iterator[str]:
         )
     elif queue.horizon_open:
         yield f"The horizon has not closed for {still_open}. They are left out, whatever their outcome so far."
-    if queue.service_gained < LITTLE_SERVICE:
+    if queue.head_start < LITTLE_SERVICE:
         yield (
-            f"Priority gained little service ({queue.service_gained:.2f}, where 1 is the most). So its effect will "
-            "be small even if the service works well, and the effect of service is poorly measured."
+            f"Priority gained little service (a head start of {queue.head_start:.2f}, where 1 is the most). So "
+            "its effect will be small even if the service works well, and the effect of service is poorly measured."
         )
     if queue.service_effect.ci_low is None:
         yield "Priority changed service too little to put limits on the effect on those whom it moved."

@@ -156,15 +156,17 @@ def _list_sections(version: Version, order: str, design: str) -> dict[str, str]:
     weighted = " Both are taken at the margin: each person counts by q(1-q)." if rules.estimand else ""
     return {
         "Estimand": "First, the effect of priority: of one person's being ahead of the line and not behind it, in "
-        "this queue at this supply of places. Second, the effect of being served at once, for as long as people usually "
-        f"stay, on those whose service their priority moved.{weighted} They cover {describe_covered(rules)}, of those who join the "
+        "this queue at this supply of places. Second, the effect of being served at once, for as long as people "
+        f"usually stay, on those whose service their priority moved.{weighted} "
+        f"They cover {describe_covered(rules)}, of those who join the "
         "list. People are analysed by their first ticket, whether or not they are offered a place, decline, leave or "
         f"are served by override. {_FIRST_CHANCE}",
         "Design": f"{design} It is run as a waiting list. A random number U and a chance p give the ticket "
         f"U(1-p) / ((1-U)p), which is fixed on arrival. {_ORDERS[order]} A place that is freed is offered again.",
         "Estimator": "Augmented inverse probability weighting, with being ahead of the line as the offer and q as its "
         f"chance; {_MODEL} Service is the "
-        "share of the follow-up period since service began (in a one-off pool with no such period, yes or no). The effect "
+        "share of the follow-up period since service began (in a one-off pool with no such period, yes or no). "
+        "The effect "
         "of service is the effect of priority on the outcome divided by its effect on service, with Anderson and "
         f"Rubin's interval. Households are clusters. {_interval(plan)} {_TIME} Having ever had an offer is not "
         "random, and is never used as the comparison.",
