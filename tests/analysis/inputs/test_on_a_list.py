@@ -211,3 +211,31 @@ def test_traps_are_refused(rolling, added, options, reason):
 def test_a_list_with_no_answers_is_refused():
     with pytest.raises(nl.NeedlotError, match="Record the answers"):
         nl.analyze(exact(service_spells="", nights=[1, 5, 3, 4]), "nights")
+
+
+@pytest.fixture(scope="module")
+def short(rolling):
+    """The same people and outcomes, but each leaves the programme after 91 days."""
+    start = pl.col("service_spells").str.slice(0, 10).str.to_date("%Y-%m-%d", strict=False)
+    ended = pl.format("{}/{}", start, start.dt.offset_by("91d")).fill_null("")
+    return line.with_line(rolling.with_columns(service_spells=ended), "12m")
+
+
+@pytest.mark.parametrize("dropped", [[], ["since_served"]], ids=["a new export", "an older one"])
+def test_a_lasting_benefit_is_scaled_by_the_time_since_service_began(rolling, short, dropped):
+    whole, found = (nl.analyze(each, "nights").waiting_list for each in (rolling, short.drop(dropped)))
+    assert found.service_effect.ci_low < -10 < found.service_effect.ci_high
+    assert found.head_start == pytest.approx(whole.service_gained)
+    assert found.service_gained < 91 / 365 < found.head_start
+
+
+def test_a_table_without_spells_says_what_it_cannot_know(short):
+    found = nl.analyze(short.drop("since_served", "service_spells"), "nights")
+    assert any("does not say when service began" in each for each in found.warnings)
+    assert not any("service began" in each for each in nl.analyze(short, "nights").warnings)
+
+
+def test_more_places_is_answered_by_the_effect_of_service(short):
+    found = nl.analyze(short, "nights", focus="margin")
+    (answer,) = (part for part in found.summary().parts if "would more places help?" in str(part))
+    assert f"{found.waiting_list.service_effect.estimate:.1f}" in answer and "being served at once" in answer
