@@ -2,6 +2,7 @@ import gc
 import json
 import os
 import shutil
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -115,6 +116,24 @@ def page(browser):
         tab.on("pageerror", lambda error: errors.append(str(error)))
         yield tab
     assert errors == []
+
+
+@pytest.fixture(scope="session")
+def rscript():
+    """Run R code in a folder, and return what it prints."""
+    program = shutil.which("Rscript") or skip_missing_tool("R")
+
+    def run(code, folder):
+        code = f'if (!requireNamespace("estimatr", quietly = TRUE)) quit(status = 77); {code}'
+        ran = subprocess.run(
+            [program, "-e", code], cwd=folder, capture_output=True, text=True, timeout=TIMEOUT_SECONDS
+        )
+        if ran.returncode == 77:
+            skip_missing_tool("R's package estimatr")
+        assert ran.returncode == 0, ran.stderr
+        return ran.stdout
+
+    return run
 
 
 @pytest.fixture(scope="session")
