@@ -1,0 +1,1 @@
+"""Combine the summaries of several sites. No person's row is needed."""
