@@ -9,6 +9,10 @@ from needlot.analysis.estimators.inference import Estimate
 _ROSE_BELOW = 0.10
 
 
+def has_risen(estimate: float, p_value: float) -> bool:
+    return estimate > 0 and p_value < _ROSE_BELOW
+
+
 @dataclass(frozen=True)
 class Change(Estimate):
     """An effect, with the means `without_offer` and `with_offer` that it is the difference of."""
@@ -40,7 +44,7 @@ def with_means(effect: Estimate, without: Estimate, offered: Estimate) -> Change
 
 
 def judge_deaths(risk: Change, not_offered: int, offered: int, days: Change | None) -> Deaths:
-    rose = bool(offered and risk.estimate > 0 and risk.p_value < _ROSE_BELOW)
+    rose = offered > 0 and has_risen(risk.estimate, risk.p_value)
     return Deaths(**vars(risk), not_offered=not_offered, offered=offered, rose=rose, days_alive_and_free=days)
 
 

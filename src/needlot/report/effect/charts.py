@@ -34,7 +34,7 @@ NamedEstimates = Sequence[tuple[str, Estimate]]
 def answer_chart(analysis: Analysis, better: str | None = None) -> charts.Spec:
     """Plot the main estimate and its interval, on an axis that is centred on no change."""
     fmt, (low, high) = EffectFormat.of(analysis), deciding_interval(analysis)
-    row = _row("", fmt.scale, analysis.effect.estimate, low, high, True)
+    row = interval_row("", fmt.scale, analysis.effect.estimate, low, high, True)
     reach = 1.25 * max(abs(row["low"]), abs(row["high"])) or 1
     x = _change_axis(_unit(analysis), domain=[-reach, reach], nice=False)
     y = {"value": 68}
@@ -118,13 +118,13 @@ def _forest_plot(analysis: Analysis, title: str, sides: NamedEstimates, better: 
         *((name, each.estimate, each.ci_low, each.ci_high) for name, each in sides),
     ]
     rows = [
-        _row(f"{name}: {fmt.amount(value)}", fmt.scale, value, low, high, at == 0)
+        interval_row(f"{name}: {fmt.amount(value)}", fmt.scale, value, low, high, at == 0)
         for at, (name, value, low, high) in enumerate(found)
     ]
     subtitle = f"{_measure(analysis)}, with {interval_name(analysis)}s"
     subtitle += ". Only the wider one, on top, can justify stopping early" * bool(analysis.early_look)
     measure = _unit(analysis) + (f" ({better} is better)" if better else "")
-    return charts.chart(title, _interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
+    return charts.chart(title, interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
 
 
 def further_chart(analysis: Analysis) -> charts.Spec:
@@ -135,7 +135,7 @@ def further_chart(analysis: Analysis) -> charts.Spec:
         fmt = EffectFormat(each.is_binary, each.std_error)
         clear = each.adjusted_p_value < 1 - analysis.options.level and not analysis.early_look
         label = f"{name}: {fmt.amount(each.estimate)}{fmt.unit}, {'clear' if clear else 'not clear'}"
-        rows.append(_row(label, scale, each.estimate, each.ci_low, each.ci_high, clear))
+        rows.append(interval_row(label, scale, each.estimate, each.ci_low, each.ci_high, clear))
     measure = "Change, in percentage points" if in_points else "Change, in standard deviations"
     count = sum(bool(row["main"]) for row in rows)
     title = (
@@ -145,7 +145,7 @@ def further_chart(analysis: Analysis) -> charts.Spec:
     )
     subtitle = f"Effect of {arm_wording(analysis).cause}, with unadjusted {interval_name(analysis)}s"
     subtitle += "; simulated outcomes" * analysis.options.simulated
-    return charts.chart(title, _interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
+    return charts.chart(title, interval_layers(rows, measure), subtitle, height=_ROW * len(rows))
 
 
 def curves_chart(analysis: Analysis, time: TimeToEvent, better: str | None = None) -> charts.Spec:
@@ -192,11 +192,11 @@ def _change_axis(measure: str, **scale: Any) -> charts.Spec:
     return x | {"axis": x["axis"] | {"grid": False, "tickCount": 5}}
 
 
-def _row(name: str, scale: float, value: float, low: float, high: float, main: bool) -> charts.Spec:
+def interval_row(name: str, scale: float, value: float, low: float, high: float, main: bool) -> charts.Spec:
     return {"name": name, "value": scale * value, "low": scale * low, "high": scale * high, "main": main}
 
 
-def _interval_layers(rows: charts.Rows, measure: str) -> list[charts.Spec]:
+def interval_layers(rows: charts.Rows, measure: str) -> list[charts.Spec]:
     """Draw each row's interval with its name above it, so that long names fit even on a phone."""
 
     def by_emphasis(main: object, side: object) -> charts.Spec:

@@ -45,11 +45,11 @@ def deciding_interval(analysis: Analysis) -> tuple[float, float]:
 def is_settled(analysis: Analysis) -> bool:
     """Whether the verdict states a direction without reservation."""
     return excludes_zero(*deciding_interval(analysis)) and not (
-        _reason_invalid(analysis) or _reason_tentative(analysis)
+        reason_invalid(analysis) or _reason_tentative(analysis)
     )
 
 
-def _reason_invalid(analysis: Analysis) -> str | None:
+def reason_invalid(analysis: Analysis) -> str | None:
     """Return why no interval can be trusted, or None."""
     if analysis.ledger and analysis.ledger.replay == "failed":
         return "the ledger fails verification"
@@ -59,7 +59,7 @@ def _reason_invalid(analysis: Analysis) -> str | None:
 def verdict(analysis: Analysis) -> str:
     cause, outcome = arm_wording(analysis).cause, outcome_name(analysis)
     way = "raised" if analysis.effect.estimate > 0 else "lowered"
-    if fault := _reason_invalid(analysis):
+    if fault := reason_invalid(analysis):
         said = f"the effect of {cause} on {outcome} is in doubt, because {fault}."
     elif not excludes_zero(*deciding_interval(analysis)):
         yet = " yet" if analysis.early_look else ""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from needlot import words
 from needlot.analysis.estimators.estimands import TakeUp
 from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.regression import Regression
 from needlot.analysis.estimators.waiting_list import ServiceEffect, WaitingList
 from needlot.analysis.result import Analysis
 
@@ -47,7 +48,7 @@ class EffectFormat:
         ends = self.between(estimate.ci_low, estimate.ci_high)
         return f"{self.amount(estimate.estimate)}{self.unit} ({interval}: {ends})"
 
-    def row(self, name: str, estimate: Estimate | None) -> list[str]:
+    def row(self, name: str, estimate: Estimate | Regression | None) -> list[str]:
         if estimate is None:
             return [name, "too few", "-", "-"]
         ends = self.between(estimate.ci_low, estimate.ci_high)
@@ -93,7 +94,7 @@ class ArmWording:
     title: str
 
 
-_OFFER = ArmWording(
+OFFER = ArmWording(
     cause="the offer",
     given="offer",
     arms=("not offered", "offered"),
@@ -106,7 +107,7 @@ _OFFER = ArmWording(
     title="What the offer did",
 )
 _LINE = ("behind the line", "ahead of the line")
-_PRIORITY = ArmWording(
+PRIORITY = ArmWording(
     cause="priority",
     given="priority",
     arms=_LINE,
@@ -121,7 +122,7 @@ _PRIORITY = ArmWording(
 
 
 def arm_wording(analysis: Analysis) -> ArmWording:
-    return _PRIORITY if analysis.waiting_list else _OFFER
+    return PRIORITY if analysis.waiting_list else OFFER
 
 
 MORE_PLACES = (
