@@ -11,6 +11,7 @@ from .analysis.estimators.early_look import EarlyLook as EarlyLook
 from .analysis.estimators.estimands import Breakdown as Breakdown
 from .analysis.estimators.estimands import TakeUp as TakeUp
 from .analysis.estimators.inference import Estimate as Estimate
+from .analysis.estimators.regression import Regression as Regression
 from .analysis.estimators.secondary import Secondary as Secondary
 from .analysis.estimators.survival import Curves as Curves
 from .analysis.estimators.survival import TimeToEvent as TimeToEvent
@@ -75,11 +76,16 @@ from .lottery.results import BatchCheck as BatchCheck
 from .lottery.results import Offer as Offer
 from .lottery.results import Offers as Offers
 from .policy.policy import Policy as Policy
+from .pooling.combine import Heterogeneity as Heterogeneity
+from .pooling.pool import pool as pool
+from .pooling.result import Pooled as Pooled
+from .pooling.result import Site as Site
 from .report.common.summary import Command as Command
 from .report.common.summary import Grid as Grid
 from .report.common.summary import Summary as Summary
 from .report.decision import decision_report as decision_report
 from .report.effect.document import effect_report as effect_report
+from .report.pooled import pooled_report as pooled_report
 from .scoring.fitting import score as score
 from .scoring.quality import Quality as Quality
 from .scoring.result import Scoring as Scoring

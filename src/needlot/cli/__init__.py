@@ -16,6 +16,7 @@ from needlot.cli import (
     lottery,
     offer,
     person,
+    pool,
     repair,
     score,
     serve,
@@ -59,6 +60,7 @@ for _command in (
     design.design,
     chances.chances,
     analyze.analyze,
+    pool.pool,
     study.study,
     serve.serve,
 ):

@@ -1,0 +1,33 @@
+"""needlot pool"""
+
+import needlot as nl
+from needlot.cli.command import command
+from needlot.cli.common import JSON, OUT_FOLDER
+from needlot.cli.output import show, write_out
+from needlot.errors import NeedlotError
+from needlot.options import Option, OptionValues
+from needlot.options.analysis import PROGRAMME
+from needlot.options.kinds import FileName
+
+SITES = Option(
+    "sites",
+    FileName("FOLDER..."),
+    "Each site's folder from analyze, or its summary.json alone.",
+    required=True,
+    repeatable=True,
+)
+
+
+@command(
+    SITES,
+    sections={"Options": (OUT_FOLDER, PROGRAMME, JSON)},
+    example="needlot pool north south east --out together",
+)
+def pool(given: OptionValues) -> None:
+    """Combine several sites' results, without anyone's row."""
+    pooled = nl.pool(given.each(SITES))
+    if out := given.get(OUT_FOLDER):
+        if (out / "summary.json").exists():
+            raise NeedlotError(f"{out} is a site's folder, whose own report would be lost. Choose another.")
+        write_out({out / "report.html": nl.pooled_report(pooled, **given.keywords([PROGRAMME])).encode()})
+    show(pooled.summary(), pooled.to_dict(), given[JSON])
