@@ -8,6 +8,7 @@ import numpy as np
 
 from needlot.analysis.checks import diagnostics
 from needlot.analysis.checks.before_estimation import TrialChecks
+from needlot.analysis.checks.identity import fingerprint_draws
 from needlot.analysis.checks.thin_evidence import thin_evidence
 from needlot.analysis.estimators import estimands, survival, targets
 from needlot.analysis.estimators.deaths import Change, Deaths, judge_deaths, no_deaths, with_means
@@ -15,8 +16,10 @@ from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.inference import Contrast, Estimate, Fit, is_binary
 from needlot.analysis.estimators.missing_outcomes import attrition, response_weights
 from needlot.analysis.estimators.outcome_model import Predictors, make_folds
+from needlot.analysis.estimators.regression import regress
 from needlot.analysis.estimators.secondary import Secondary, secondary_effects
 from needlot.analysis.estimators.waiting_list import WaitingList
+from needlot.analysis.inputs.terms import regression_terms
 from needlot.analysis.inputs.trial import Trial
 from needlot.analysis.result import Analysis
 from needlot.arrays import Floats
@@ -41,6 +44,7 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
     also, thin_outcomes = _further_outcomes(trial, predictors)
     margin = _describe_margin(trial) if draws.at_margin else None
     registered = trial.ledger.versions[-1] if trial.ledger else None
+    terms = None if time and time.censored else regression_terms(trial)
     analysis = Analysis(
         people=int(known.sum()),
         effect=main.effect.estimate(level),
@@ -55,8 +59,8 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         take_up=None if trial.follow_up else take_up,
         bounds=diagnostics.worst_case_bounds(trial, predictors),
         arms={
-            "not_offered": diagnostics.describe_arm(trial, False, fit.response),
-            "offered": diagnostics.describe_arm(trial, True, fit.response),
+            "not_offered": diagnostics.describe_arm(trial, False, fit.response, main.without_offer.estimate),
+            "offered": diagnostics.describe_arm(trial, True, fit.response, main.with_offer.estimate),
         },
         offer_check=checks.offers,
         balance=diagnostics.balance_table(trial, fit.response),
@@ -90,6 +94,9 @@ def estimate_effects(trial: Trial, checks: TrialChecks) -> Analysis:
         **vars(trial.excluded),
         with_event=int(np.nansum(trial.outcome)) if is_binary(trial.outcome) else None,
         deaths=_deaths(trial, predictors),
+        regression=regress(draws, trial.outcome, fit.response, terms, level) if terms else None,
+        _terms=terms,
+        _draws_fingerprint=fingerprint_draws(trial),
         _freedom=(main.effect.freedom, main.average_effect.freedom),
     )
     analysis.warnings.extend(report.analysis_warnings(analysis))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, is_dataclass
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -13,6 +14,7 @@ from needlot.analysis.estimators.deaths import Deaths
 from needlot.analysis.estimators.early_look import EarlyLook
 from needlot.analysis.estimators.estimands import Breakdown, TakeUp
 from needlot.analysis.estimators.inference import Estimate, Fit
+from needlot.analysis.estimators.regression import Regression, Terms
 from needlot.analysis.estimators.secondary import Secondary
 from needlot.analysis.estimators.survival import TimeToEvent
 from needlot.analysis.estimators.targets import AtMargin, Estimand
@@ -24,6 +26,7 @@ from needlot.analysis.options import AnalysisOptions
 from needlot.options import analysis as opt
 from needlot.options import input_error
 from needlot.shown import Summarisable, report
+from needlot.tables.writing import PathLike, write_files
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,6 +82,8 @@ class Analysis(Summarisable):
         with_event: How many of those analysed had a yes/no outcome.
         duplicates: The later ids of people who were entered twice, by arm. They are left out.
         deaths: With `died`, deaths by arm, and the effect on the days alive and free of the event.
+        regression: The same estimand by a standard regression, as a check. None where times to an event are
+            censored, or an arm rests on one cluster or person.
     """
 
     people: int
@@ -128,6 +133,9 @@ class Analysis(Summarisable):
     with_event: int | None = None
     duplicates: Duplicates | None = None
     deaths: Deaths | None = None
+    regression: Regression | None = None
+    _terms: Terms | None = None
+    _draws_fingerprint: str = ""
     _freedom: tuple[float, float] = (math.inf, math.inf)
 
     @property
@@ -152,6 +160,28 @@ class Analysis(Summarisable):
         """The share of the people in the study who have a record of their outcome."""
         return sum(arm.matched for arm in self.arms.values()) / self.in_study
 
+    @property
+    def standardised_effect(self) -> float | None:
+        """The effect over the root mean square of the two arms' standard deviations, or None if both are 0."""
+        pooled = math.sqrt(sum(arm.sd**2 for arm in self.arms.values()) / 2)
+        return self.effect.estimate / pooled if pooled > 1e-9 * abs(self.effect.estimate) else None
+
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        programme: str | None = None,
+        better: str | None = None,
+        replication: bool = False,
+    ) -> None:
+        """Write to `folder` the report, and the summary that `pool` reads. Neither holds anyone's row.
+
+        `programme` and `better` are as in `effect_report`. `replication` adds a table of people's rows without ids or
+        dates, and an R script that reproduces the estimates from it.
+        """
+        files = report.effect_files(self, programme, better, replication)
+        write_files({Path(folder, name): content for name, content in files.items()})
+
     def predictions(self) -> pl.DataFrame:
         """Return the data and predictions that another implementation needs to check the estimate.
 
@@ -159,11 +189,7 @@ class Analysis(Summarisable):
         `probability`. With survey weights, it is also weighted by `weight`. Where outcomes are missing, each
         residual is multiplied by `response`.
         """
-        if (fit := self._fit) is None:
-            raise input_error(
-                "The time to an event is estimated from curves, with no predictions. For those, give {}.",
-                opt.MEASURE.set_to("any"),
-            )
+        fit, _ = fitted(self)
         columns = {
             "probability": fit.draws.p,
             "offered": fit.draws.offered.astype(int),
@@ -178,12 +204,13 @@ class Analysis(Summarisable):
     def to_dict(self) -> dict[str, Any]:
         """Every figure by name, ready for JSON."""
         shown = {
-            name: each for name, each in vars(self).items() if name not in ("options", "_fit", "_freedom")
+            name: each for name, each in vars(self).items() if name != "options" and not name.startswith("_")
         }
         return _as_json(shown) | {
             "estimand": self.estimand,
             "arrivals": self.arrivals,
             "match_rate": self.match_rate,
+            "standardised_effect": self.standardised_effect,
             "level": self.options.level,
             "simulated": self.options.simulated,
         }
@@ -199,6 +226,22 @@ class Analysis(Summarisable):
 def degrees_of_freedom(analysis: Analysis) -> tuple[float, float]:
     """Return the effective degrees of freedom of the main effect and of the average effect."""
     return analysis._freedom  # noqa: SLF001
+
+
+def fitted(analysis: Analysis) -> tuple[Fit, Terms]:
+    """Return each person's data and predictions, and the regression's covariates."""
+    fit, terms = analysis._fit, analysis._terms  # noqa: SLF001
+    if fit is None or terms is None:
+        raise input_error(
+            "The time to an event is estimated from curves, with no predictions to check or replicate. For those, "
+            "give {}.",
+            opt.MEASURE.set_to("any"),
+        )
+    return fit, terms
+
+
+def draws_fingerprint(analysis: Analysis) -> str:
+    return analysis._draws_fingerprint  # noqa: SLF001
 
 
 def _as_json(value: Any) -> Any:

@@ -6,14 +6,20 @@ from typing import Any
 import needlot as nl
 from needlot.cli.command import command
 from needlot.cli.common import JSON, OUT_FOLDER, READING, file
-from needlot.cli.output import show, write_out
-from needlot.options import Option, OptionValues
+from needlot.cli.output import show, warn, write_out
+from needlot.options import Option, OptionValues, input_error
 from needlot.options import analysis as opt
-from needlot.options.kinds import Text
+from needlot.options.kinds import Switch, Text
 from needlot.options.lottery import KEY
 
 TRIAL = Option(
     "trial", Text("TRIAL"), "A table with each person's chance and offer, or a ledger.", required=True
+)
+REPLICATION = Option(
+    "replication",
+    Switch(),
+    "Also write people's rows without ids or dates, and an R script to check the result.",
+    False,
 )
 
 
@@ -21,7 +27,7 @@ TRIAL = Option(
     TRIAL,
     sections={
         "Usual options": (opt.OUTCOME, opt.ALSO, opt.DIED, opt.COVARIATES, opt.BY, OUT_FOLDER, JSON),
-        "The report": (opt.PROGRAMME, opt.BETTER, KEY),
+        "The report": (opt.PROGRAMME, opt.BETTER, KEY, REPLICATION),
         "Outcomes in another file": (opt.OUTCOMES, opt.ID, opt.ABSENT_IS_ZERO, opt.LOOSE_IDS),
         "Dated events and stays": (
             opt.EVENTS,
@@ -57,7 +63,10 @@ TRIAL = Option(
 def analyze(given: OptionValues) -> None:
     """Estimate the effect of the offer, or of priority on a waiting list."""
     from needlot.lottery.storage.location import is_ledger
+    from needlot.report.effect.files import effect_files
 
+    if given[REPLICATION] and not given.get(OUT_FOLDER):
+        raise input_error("{} writes files. Name their folder with {}.", REPLICATION, OUT_FOLDER)
     trial, outcomes, events = given[TRIAL], given.get(opt.OUTCOMES), given.get(opt.EVENTS)
     with ExitStack() as stack:
         source: Any = file(trial, given)
@@ -70,6 +79,8 @@ def analyze(given: OptionValues) -> None:
             **given.keywords(opt.FORWARDED),
         )
     if out := given.get(OUT_FOLDER):
-        page = nl.effect_report(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER)))
-        write_out({out / "report.html": page.encode()}, trial, outcomes, events)
+        files = effect_files(analysis, **given.keywords((opt.PROGRAMME, opt.BETTER, REPLICATION)))
+        write_out({out / name: content for name, content in files.items()}, trial, outcomes, events)
+        if given[REPLICATION]:
+            warn(["replication.csv is still people's rows, so guard it. To pool, send only summary.json."])
     show(analysis.summary(), analysis.to_dict(), given[JSON])

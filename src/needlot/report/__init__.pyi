@@ -19,6 +19,7 @@ from .design.waiting_list import waiting_list_plan_summary as waiting_list_plan_
 from .design.waiting_list import waiting_list_plan_warnings as waiting_list_plan_warnings
 from .design.warnings import design_warnings as design_warnings
 from .effect.charts import estimates_chart as estimates_chart
+from .effect.files import effect_files as effect_files
 from .effect.summary import analysis_summary as analysis_summary
 from .effect.warnings import analysis_warnings as analysis_warnings
 from .lottery.analysis_plan import analysis_plan as analysis_plan
@@ -31,6 +32,8 @@ from .lottery.status import status_actions as status_actions
 from .lottery.status import status_summary as status_summary
 from .lottery.status import status_warnings as status_warnings
 from .lottery.terms import terms_warnings as terms_warnings
+from .pooled import pooled_chart as pooled_chart
+from .pooled import pooled_summary as pooled_summary
 from .scoring import calibration_chart as calibration_chart
 from .scoring import protected_warnings as protected_warnings
 from .scoring import scorecard_warnings as scorecard_warnings

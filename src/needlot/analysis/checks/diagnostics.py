@@ -25,6 +25,7 @@ class Arm:
     """One arm's counts and weights.
 
     `effective_people` is Kish's effective sample size. `heaviest` is how few people carry half of the weight.
+    `sd` is the outcome's standard deviation, under the weights.
     """
 
     people: int
@@ -33,12 +34,21 @@ class Arm:
     weighted_missing_share: float
     effective_people: float
     heaviest: int
+    sd: float = 0.0
 
 
-def describe_arm(trial: Trial, offered: bool, response: Floats | None) -> Arm:
+def describe_arm(trial: Trial, offered: bool, response: Floats | None, mean: float) -> Arm:
     inside = trial.draws.offered == offered
     weight, missing = trial.draws.weight[inside], np.isnan(trial.outcome[inside])
-    used = np.sort((weight if response is None else weight * response[inside])[~missing])[::-1]
+    used = (weight if response is None else weight * response[inside])[~missing]
+    seen = trial.outcome[inside][~missing]
+    # With censored times, only the curve knows the risk.
+    variance = (
+        mean * (1 - mean)
+        if trial.times
+        else np.average((seen - np.average(seen, weights=used)) ** 2, weights=used)
+    )
+    used = np.sort(used)[::-1]
     return Arm(
         people=len(weight),
         matched=int(trial.has_record[inside].sum()),
@@ -46,6 +56,7 @@ def describe_arm(trial: Trial, offered: bool, response: Floats | None) -> Arm:
         weighted_missing_share=float(np.average(missing, weights=weight)),
         effective_people=float(used.sum() ** 2 / (used**2).sum()),
         heaviest=int(np.searchsorted(np.cumsum(used), used.sum() / 2)) + 1,
+        sd=math.sqrt(max(variance, 0.0)),
     )
 
 
@@ -74,12 +85,13 @@ def check_offers(draws: Draws) -> OfferCheck:
 
 @dataclass(frozen=True)
 class Balance:
-    """Weighted means among the people analysed. `gap` is their difference in standard deviations."""
+    """Weighted means among the people analysed. `gap` is their difference over `sd`, the standard deviation."""
 
     name: str
     without_offer: float
     with_offer: float
     gap: float
+    sd: float = 0.0
 
 
 def balance_table(trial: Trial, response: Floats | None) -> list[Balance]:
@@ -92,7 +104,13 @@ def balance_table(trial: Trial, response: Floats | None) -> list[Balance]:
         without, offered = (float(weight @ values / weight.sum()) for weight in weights)
         deviation = math.sqrt(np.average((values - np.average(values, weights=target)) ** 2, weights=target))
         gap = (offered - without) / deviation if deviation > 1e-12 else 0.0
-        return Balance(name, centre + spread * without, centre + spread * offered, gap)
+        return Balance(
+            name,
+            centre + spread * without,
+            centre + spread * offered,
+            gap,
+            spread * deviation * (deviation > 1e-12),
+        )
 
     rows = [row("Chance", trial.draws.p)]
     if trial.score_name and trial.score_name not in trial.covariates.names:

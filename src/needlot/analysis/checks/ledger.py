@@ -29,6 +29,7 @@ class LedgerCheck:
         overridden: How many people had an override or a withdrawal.
         corrected: How many people's inputs were corrected.
         departures: Every departure from the lottery, by cause and member of staff, as `Status` has them.
+        fingerprint, head: The fingerprint of the ledger's key, and its head, as `verify` gives them.
     """
 
     replay: Replay
@@ -37,11 +38,14 @@ class LedgerCheck:
     overridden: int
     corrected: int
     departures: list[Departures] = field(default_factory=list)
+    fingerprint: str = ""
+    head: str = ""
 
 
 def check_ledger(ledger: "Ledger", context: "LedgerContext") -> LedgerCheck:
     """Replay the ledger if that is possible. An analysis needs no key, so it goes on either way."""
-    recorded = context.overridden, context.corrected, context.departures
+    head = ":".join(map(str, queries.head(ledger)))
+    recorded = context.overridden, context.corrected, context.departures, ledger.key_fingerprint, head
 
     def unchecked(why: Replay) -> LedgerCheck:
         return LedgerCheck(why, None, None, *recorded)
