@@ -6,7 +6,7 @@ from needlot.analysis.result import Analysis
 from needlot.options import analysis as opt
 from needlot.options.arguments import require_instance
 from needlot.report.common.page import render_page
-from needlot.report.effect import charts, deaths, outcomes
+from needlot.report.effect import charts, deaths, methods, outcomes
 from needlot.report.effect.first_page import FirstPage
 from needlot.report.effect.summary import AnalysisText
 from needlot.report.effect.warnings import late_members
@@ -40,6 +40,7 @@ def effect_report(analysis: Analysis, *, programme: str | None = None, better: s
         outcomes=outcomes,
         deaths=deaths.evidence(analysis),
         charts=charts,
+        methods=methods,
         left_out=_left_out(analysis),
     )
 

@@ -172,6 +172,8 @@ class AnalysisText:
         if ratio:
             interval = f"{ratio.ci_low:.3f} to {ratio.ci_high:,.3f}"
             rows.append([f"Ratio, {self.wording.ratio}", f"{ratio.estimate:.3f}", interval, ""])
+        if analysis.regression:
+            rows.append(fmt.row("Check: by standard regression", analysis.regression))
         label, other, meaning = self.other_estimand()
         rows += [fmt.row("Check: by inverse weighting", analysis.inverse_weighted), fmt.row(label, other)]
         title = f"Estimates for {self.outcome}{self.where}" + ", changes in points" * fmt.is_share
@@ -280,7 +282,13 @@ class AnalysisText:
     def soundness(self) -> Parts:
         check = self.analysis.offer_check
         rows = [
-            [row.name, words.number(row.without_offer), words.number(row.with_offer), f"{row.gap:+.2f}"]
+            [
+                row.name,
+                words.number(row.without_offer),
+                words.number(row.with_offer),
+                words.number(row.sd),
+                f"{row.gap:+.2f}",
+            ]
             for row in self.analysis.balance
         ]
         tests = [
@@ -293,7 +301,14 @@ class AnalysisText:
                 f"Before the draw, the arms differed by {verdict} a fair lottery would explain (one joint test: "
                 f"p-value {words.p_value(p_value)}). Judge by that test, since single gaps can be large by chance."
             )
-        return [*tests, Grid(f"Balance{self.where}, after weighting", ["", *self.arms, "Gap in SDs"], rows)]
+        return [
+            *tests,
+            Grid(
+                f"Balance{self.where}, after weighting: means at baseline",
+                ["", *self.arms, "SD", "Gap in SDs"],
+                rows,
+            ),
+        ]
 
     def departures(self) -> Parts:
         ledger = self.analysis.ledger
