@@ -17,6 +17,7 @@ from needlot.cli import main
 from needlot.lottery import clock
 from needlot.lottery.monitoring.workload import Band
 from needlot.policy.scale import Scale
+from needlot.pooling.file import SummaryFile
 from needlot.report.lottery.status_charts import band_name
 from needlot.web.app import create_app
 
@@ -181,6 +182,9 @@ def test_from_status_to_the_report_in_a_browser(ledger, tmp_path, page):
         with page.expect_download() as saved:
             page.click("#report")
         assert page.inner_text("#result .lead b") in html.unescape(saved.value.path().read_text("utf-8"))
+        with page.expect_download() as saved:
+            page.click("#summary")
+        assert SummaryFile.load(saved.value.path()).ledger
         assert serious_findings(page) == []
         page.check("#absent-is-zero")
         assert page.locator("#report").count() == 0

@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const form = byId("choices"), picker = byId("file"), deathsPicker = byId("deaths-file"), result = byId("result");
 const welcome = [...result.childNodes];
-let file = null, lists = null, report = null, latest = 0;
+let file = null, lists = null, downloads = null, latest = 0;
 
 // The result must match the current controls, so a reply to an earlier request is dropped.
 function resetResult() {
@@ -115,15 +115,19 @@ form.addEventListener("submit", async (event) => {
   if (!lists) return readColumns();
   const found = await post("effect");
   if (!found) return;
-  report = found.report;
+  downloads = {
+    report: new File([found.report], "effect.html", { type: "text/html" }),
+    summary: new File([found.summary], "summary.json", { type: "application/json" }),
+  };
   result.replaceChildren(...new DOMParser().parseFromString(found.page, "text/html").body.childNodes);
   result.focus();
 });
 
 result.addEventListener("click", ({ target }) => {
-  if (target.id !== "report") return;
-  const href = URL.createObjectURL(new Blob([report], { type: "text/html" }));
-  Object.assign(document.createElement("a"), { href, download: "effect.html" }).click();
+  const saved = downloads?.[target.id];
+  if (!saved) return;
+  const href = URL.createObjectURL(saved);
+  Object.assign(document.createElement("a"), { href, download: saved.name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });
 

@@ -17,6 +17,7 @@ from needlot.names import fold
 from needlot.options import reading, spelled
 from needlot.report.common.page import environment
 from needlot.report.effect.document import effect_report
+from needlot.report.effect.files import site_summary
 from needlot.report.effect.first_page import FirstPage
 from needlot.tables.limits import MAX_GROUPS
 from needlot.web.http.access import ServedLedger, router_for
@@ -144,4 +145,8 @@ def _effect(ledger: Ledger, files: Files, form: OutcomesForm) -> dict[str, Any]:
         command=form.command(file.name if file else "LEDGER"),
         has_file=bool(file),
     )
-    return {"page": found, "report": effect_report(analysis, **form.report)}
+    return {
+        "page": found,
+        "report": effect_report(analysis, **form.report),
+        "summary": site_summary(analysis).text(),
+    }
