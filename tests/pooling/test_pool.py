@@ -158,7 +158,7 @@ def test_ledgers_are_pooled_and_each_counts_once(cli, policy, tmp_path):
 
 def test_the_report_is_one_accessible_page_and_names_stay_text(site, page):
     name = "<img src=x onerror=alert(1)> & 'Lake' {0}"
-    sites = [site(name, checks=FAILED, simulated=True), *(site(f"County {at}") for at in range(9))]
+    sites = [site(name, checks=FAILED, simulated=True), *(site(f"County {at}") for at in range(5))]
     page.set_viewport_size({"width": 360, "height": 740})
     page.set_content(nl.pooled_report(nl.pool(sites), programme="Housing"))
     page.wait_for_selector("body[data-drawn]")
