@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from needlot.analysis.estimators.early_look import _SPENT_EARLY, EarlyLook
+from needlot.analysis.estimators.early_look import SPENT_EARLY, EarlyLook
 from needlot.analysis.estimators.inference import Estimate
 from needlot.errors import NeedlotError
 from needlot.options.kinds import FileName
@@ -114,5 +114,5 @@ def _early_look(files: list[SummaryFile], effect: Estimate, level: float) -> Ear
         return None
     planned = sum(file.people / (file.early_look.share if file.early_look else 1) for file in files)
     share = sum(file.people for file in files) / planned
-    reach = -effect.std_error * NormalDist().inv_cdf((1 - level) * _SPENT_EARLY / 2) / math.sqrt(share)
+    reach = -effect.std_error * NormalDist().inv_cdf((1 - level) * SPENT_EARLY / 2) / math.sqrt(share)
     return EarlyLook(share, effect.estimate - reach, effect.estimate + reach)

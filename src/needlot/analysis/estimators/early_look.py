@@ -7,7 +7,7 @@ from statistics import NormalDist
 from needlot.analysis.estimators.inference import Contrast
 
 # All early looks together spend this share of alpha, so the final test needs no adjustment.
-_SPENT_EARLY = 1 / 10
+SPENT_EARLY = 1 / 10
 # Without a horizon, missing outcomes up to this share are taken to be lost, and more to be still awaited.
 _MOST_LOST = 0.2
 
@@ -23,7 +23,7 @@ class EarlyLook:
     @classmethod
     def of(cls, effect: Contrast, share: float, level: float) -> "EarlyLook":
         """For needlot's own use: widen the interval of `effect`, given `share` of the planned sample."""
-        critical = NormalDist().inv_cdf(1 - (1 - level) * _SPENT_EARLY / 2) / math.sqrt(share)
+        critical = NormalDist().inv_cdf(1 - (1 - level) * SPENT_EARLY / 2) / math.sqrt(share)
         wide = effect.estimate_at(critical)
         return cls(share, wide.ci_low, wide.ci_high)
 
