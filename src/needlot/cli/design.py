@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 COHORT = file_argument("COHORT", "A table of people like those who will arrive.")
 CHARTS = Option("charts", opt.CHART_FORMAT, "Also save each chart of the report.")
-_SIZES = (opt.PLACES, opt.ARRIVALS, opt.YEARS, opt.BUDGET)
+_SIZES = (opt.PLACES, opt.ARRIVALS, opt.YEARS, opt.BUDGET, opt.SITES)
 _AIMS = (opt.TARGETING, opt.RECALL, opt.MAX_SAMPLE)
-_LIST_OPTIONS = (opt.WITHIN, opt.ORDER, opt.SAMPLE, opt.ARRIVALS_PER_MONTH)
+_ONLY_FOR_LISTS = (opt.WITHIN, opt.BACKLOG, opt.PLACES_EVERY, opt.ORDER)
+_LIST_OPTIONS = (*_ONLY_FOR_LISTS, opt.SAMPLE, opt.ARRIVALS_PER_MONTH)
 _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENCE)
 
 
@@ -27,7 +28,7 @@ _REAL_RECALL_OPTIONS = (opt.REAL_RECALL, opt.OUTCOME, opt.HOLDOUT, opt.CONFIDENC
     COHORT,
     sections={
         "Usual options": (opt.SCORE, *_SIZES, *_AIMS, opt.PROGRAMME, OUT_FOLDER, JSON),
-        "A waiting list": (opt.WAITING_LIST, opt.WITHIN, opt.ORDER),
+        "A waiting list": (opt.WAITING_LIST, *_ONLY_FOR_LISTS),
         "The cohort": (
             opt.SCORE_RANGE,
             opt.LOW_IS_NEEDY,
@@ -101,7 +102,7 @@ def _check_combinations(given: OptionValues) -> None:
     for option, settled_by in ((opt.SAMPLE, opt.YEARS), (opt.ARRIVALS_PER_MONTH, opt.ARRIVALS)):
         if option in given and settled_by in given:
             raise input_error("{} already follows from {}. Leave it out.", option, settled_by)
-    for of_list in (opt.WITHIN, opt.ORDER):
+    for of_list in _ONLY_FOR_LISTS:
         if of_list in given and not given[opt.WAITING_LIST]:
             raise input_error("{} is for a waiting list. Add {}, or leave it out.", of_list, opt.WAITING_LIST)
     if given[opt.WAITING_LIST] and opt.MAX_SAMPLE in given:
@@ -111,6 +112,11 @@ def _check_combinations(given: OptionValues) -> None:
             opt.MAX_SAMPLE,
             opt.YEARS,
             opt.SAMPLE,
+        )
+    if opt.MAX_SAMPLE in given and given[opt.SITES] > 1:
+        raise input_error(
+            "{} picks a design for one agency alone. With {}, give {} or {} in its place.",
+            *(opt.MAX_SAMPLE, opt.SITES, opt.YEARS, opt.SAMPLE),
         )
     if CHARTS in given and OUT_FOLDER not in given:
         raise input_error("{} needs a folder to write to. Add {} DIR.", CHARTS, OUT_FOLDER)

@@ -56,4 +56,5 @@ def _solver_key(options: DesignOptions) -> Hashable:
         and options.variance.model == "agnostic"
         and all(isinstance(limit, Parity) for limit in options.constraints)
     )
-    return tuple(value for name, value in vars(options).items() if not (ignores_effect and name == "effect"))
+    ignored = ("sites", "effect") if ignores_effect else ("sites",)
+    return tuple(value for name, value in vars(options).items() if name not in ignored)

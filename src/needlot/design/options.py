@@ -50,6 +50,7 @@ class DesignOptions:
     places: float | None
     arrivals: float | None
     years: float | None
+    sites: int
 
     @classmethod
     def of(cls, **given: Any) -> "DesignOptions":

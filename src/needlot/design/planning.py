@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from needlot.design.measures.power import PowerModel
 from needlot.design.measures.scenario import Scenario
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.options import DesignOptions
@@ -30,7 +31,7 @@ class Alternative:
     Attributes:
         kind: "plain", "everyone", "neediest", "margin", "less_targeting", or "group" for a focus by column.
         design: The design, with all its figures and its policy.
-        sample: The people who will arrive in all.
+        sample: The people who will arrive in all, at each site.
         changes: The options by which its problem differs from the one that was asked.
     """
 
@@ -76,9 +77,19 @@ class Alternative:
         return self.design.power(self.sample) if self.sample and self.design.sample_size else None
 
     @property
+    def people_needed(self) -> int | None:
+        """The arrivals, at each site, that the assumed effect needs."""
+        return self.design.people_needed
+
+    @property
+    def sites_needed(self) -> int | None:
+        """How many agencies with this sample would detect the assumed effect, if they pooled their results."""
+        return self.design.power_model.sites_needed(self.sample) if self.sample and self.people_needed else None
+
+    @property
     def is_enough(self) -> bool | None:
         """Whether the sample is as large as the assumed effect needs."""
-        needed = self.design.sample_size
+        needed = self.people_needed
         return needed <= self.sample if needed and self.sample else None
 
     @property
@@ -90,7 +101,7 @@ class Alternative:
     @property
     def years_needed(self) -> float | None:
         """How many years' arrivals the assumed effect needs."""
-        needed, arrivals = self.design.sample_size, self._scenario.options.arrivals
+        needed, arrivals = self.people_needed, self._scenario.options.arrivals
         return needed / arrivals if needed and arrivals else None
 
     @property
@@ -111,11 +122,12 @@ class Alternative:
 
     def figures(self) -> dict[str, Any]:
         """For needlot's own use: what planning adds to a design's own figures."""
-        detects = ("detectable_effect", "detectable_rates", "power")
+        detects = ("detectable_effect", "detectable_rates", "power", "people_needed", "sites_needed")
         in_years = ("years_needed", "offers_a_year", "neediest_unserved_a_year")
         return {
             "budget": self._scenario.options.budget,
             "sample": self.sample,
+            "sites": self._scenario.options.sites,
             "outcome_rate": self.design.outcome_rate,
         } | {name: getattr(self, name) for name in (*detects, *in_years)}
 
@@ -173,7 +185,7 @@ class Planning(Summarisable):
     @property
     def best(self) -> Alternative:
         """The choice that needs the smallest sample for the assumed effect, regardless of its targeting."""
-        return min((self.chosen, *self.options), key=_sample_cost)
+        return min((self.chosen, *self.options), key=lambda each: each.people_needed or _sample_cost(each))
 
     def relative_sample(self, option: Alternative) -> float:
         """The ratio of the sample that `option` needs to that of the first choice, the plain lottery.
@@ -247,6 +259,7 @@ def less_targeting(chosen: Alternative) -> float:
                 near = formulation.approximate(level, near)
             except ConvergenceError:
                 continue
-            if (formulation.measure(near).sample_size or 0) <= chosen.sample:
+            model = PowerModel.of_lottery(formulation.scenario, formulation.stand_in.chances(near))
+            if model.is_enough(chosen.sample):
                 return level
     return levels[(len(levels) - 1) // 2]

@@ -69,6 +69,7 @@ class Problem:
         places: Places that open in a year. The budget is then places / (take-up x arrivals).
         arrivals: People, or households, who arrive in a year.
         years: How long the lottery will run. The sample is then arrivals x years.
+        sites: How many agencies like this one will pool their results. Every other number is for one.
         missing: Codes that mean unknown, by column: `{"points": [98, 99]}`. "none" says that all are real.
 
     Example:
@@ -106,6 +107,7 @@ class Problem:
         arrivals: float | None = None,
         years: float | None = None,
         missing: ByColumn | None = None,
+        sites: int = opt.SITES.default,
     ) -> None:
         arguments = locals()
         options = DesignOptions.of(**{field.name: arguments[field.name] for field in fields(DesignOptions)})

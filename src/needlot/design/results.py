@@ -1,7 +1,7 @@
 """The public results of solving a problem: a design, and a frontier of designs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol, overload
 
@@ -17,14 +17,11 @@ from needlot.design.measures.stability import Stability, stability
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.optimisation.to_policy import make_policy
-from needlot.design.search import smallest_effect
+from needlot.design.measures.power import PowerModel
 from needlot.options import Option, input_error
 from needlot.options import design as opt
 from needlot.policy.policy import Policy
 from needlot.shown import Summarisable, report
-
-# Relative, and well past the digits that are shown.
-_EFFECT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,29 +125,36 @@ class Design(Summarisable, Figures):
             )
         return self.sample_size
 
+    @cached_property
+    def power_model(self) -> PowerModel:
+        """For needlot's own use: what the analysis's test can detect under these chances."""
+        return PowerModel.of_lottery(self._scenario, self.stand_in_chances)
+
+    @property
+    def people_needed(self) -> int | None:
+        """The arrivals, at each site, with which the analysis's own test detects the assumed effect.
+
+        `sample_size` is the large-sample formula's figure for one site, and is too low for a small study.
+        """
+        return self.power_model.people_needed if self.sample_size else None
+
     def months(self, arrivals_per_month: float) -> float:
         """How many months enrolment takes, if `arrivals_per_month` people arrive."""
         arrivals = opt.ARRIVALS_PER_MONTH.check(arrivals_per_month)
-        return self.require_sample_size(opt.ARRIVALS_PER_MONTH) / arrivals
+        by_formula = self.require_sample_size(opt.ARRIVALS_PER_MONTH)
+        return (self.people_needed or by_formula) / arrivals
 
     def power(self, sample: int) -> float:
-        """The chance that a study of `sample` people detects the assumed effect."""
+        """The chance that a study of `sample` people, at each site, detects the assumed effect."""
         sample = opt.SAMPLE.check(sample)
         self.require_sample_size(opt.SAMPLE)
-        evaluator = self._scenario.evaluator
-        needed = evaluator.required_sample(evaluator.variance(self.stand_in_chances))
-        return evaluator.power(sample, needed) if needed else 0.0
+        return self.power_model.power(sample)
 
     def detectable_effect(self, sample: int) -> float | None:
-        """The smallest `effect` that `sample` people can detect; None if they can detect none."""
-        sample, effect = opt.SAMPLE.check(sample), self._scenario.options.effect
+        """The smallest `effect` that `sample` people, at each site, can detect; None if they can detect none."""
+        sample = opt.SAMPLE.check(sample)
         self.require_sample_size(opt.SAMPLE)
-
-        def detects(size: float) -> bool:
-            evaluator = self._scenario.evaluator_for(replace(effect, size=size))
-            return (evaluator.required_sample(evaluator.variance(self.stand_in_chances)) or 0) <= sample
-
-        return smallest_effect(detects, effect.outcome_sd, _EFFECT_TOLERANCE)
+        return self.power_model.detectable_effect(sample)
 
     def stability(self, error: float | str = opt.ERROR.default) -> Stability:
         """Estimate how far the limits may drift on new arrivals, and the cohort needed to keep within `error`."""
@@ -170,6 +174,8 @@ class Design(Summarisable, Figures):
             "duality_gap": self.duality_gap,
             "worst_violation": self.worst_violation,
             "prices": self.prices,
+            "people_needed": self.people_needed,
+            "sites": self._scenario.options.sites,
             "covers": self.covers,
             "groups": self.groups,
             "budget": self._scenario.options.budget,

@@ -12,6 +12,7 @@ from needlot.options.kinds import (
     FileName,
     Names,
     Number,
+    Period,
     Range,
     Remark,
     Share,
@@ -86,6 +87,9 @@ ARRIVALS = Option(
     "arrivals", POSITIVE, "People, or households, who arrive in a year.", label="Arrivals a year"
 )
 YEARS = Option("years", POSITIVE, "How many years the lottery will run.", label="Years")
+SITES = Option(
+    "sites", Count(1, 1000, "K"), "Plan for this many agencies like yours, pooled.", 1, label="Agencies"
+)
 FILL = Option(
     "fill",
     Switch(),
@@ -204,6 +208,10 @@ VARIANCE_COLUMNS = Option(
 # A waiting list
 WAITING_LIST = replace(lottery.WAITING_LIST, help="Plan a waiting list, by simulating its queue.")
 WITHIN, ORDER = replace(lottery.WITHIN, label="Horizon"), lottery.ORDER
+BACKLOG = Option("backlog", Count(0, 10**6), "People already waiting on the first day.", 0, label="Backlog")
+PLACES_EVERY = Option(
+    "places_every", Period(), "Places open together this often, such as 3m.", label="Places open every"
+)
 
 # Further questions
 ARRIVALS_PER_MONTH = Option("arrivals_per_month", POSITIVE, "Say how many months enrolment takes.")
@@ -235,5 +243,6 @@ FORWARDED = (
     PLACES,
     ARRIVALS,
     YEARS,
+    SITES,
 )
 PROGRAMME = Option("programme", Remark("NAME"), "The programme's name, for the report.", label="Programme")

@@ -105,6 +105,19 @@ class Outcome(StoredModel):
         from_take_up = self.take_up * (1 - self.take_up) * self.effect_scale**2
         return self.outcome_sd**2, self.outcome_sd**2 + from_take_up
 
+    def moments(self, people: ScoredPeople, service: Values) -> tuple[Values, Values]:
+        """Return the variance and third central moment, if `service` is the chance of getting the full effect."""
+        if self.variance_columns:
+            without, offered = self.variances(people)
+            return without + (offered - without) * np.minimum(service / self.take_up, 1), 0.0
+        if self.is_binary:
+            rate = self.risk(people) - self.fall(people) / self.take_up * service
+            variance = rate * (1 - rate)
+            return variance, variance * (1 - 2 * rate)
+        if self.outcome_sd is None:
+            return 1.0, 0.0
+        return self.outcome_sd**2 + self.effect_scale**2 * service * (1 - service), 0.0
+
     def simulate(self, people: ScoredPeople, took: Flags, rng: np.random.Generator) -> Floats:
         """Simulate outcomes, given who `took` a place. An outcome that is not binary has a baseline of zero."""
         fall = took * self.fall(people) / self.take_up

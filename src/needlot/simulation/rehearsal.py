@@ -35,7 +35,7 @@ class Rehearsal(Summarisable):
     """What simulated trials showed. From `rehearse`. Each `_error` is the simulation's standard error.
 
     Attributes:
-        trials, people: How many trials were simulated, and how many people arrived in each.
+        trials, people: How many trials were simulated, and how many people arrived in each, at each site.
         failed: Trials with nothing to compare, such as an empty arm. They are in no figure.
         true_effect: The effect that was simulated; for a design at the margin, the effect there. For a
             waiting list it is the effect of priority, itself found by simulation.
@@ -79,6 +79,8 @@ def rehearse(
 ) -> Rehearsal:
     """Simulate whole trials: people arrive from the cohort, are drawn, and are analysed as `analyze` would.
 
+    If the problem has several `sites`, each trial is run at all of them and pooled.
+
     Args:
         design: What `Problem.solve` or `plan_waiting_list` returns. It needs a sample size.
         trials: How many trials to simulate.
@@ -95,13 +97,16 @@ def rehearse(
     chosen = design.design if isinstance(design, WaitingListPlan) else design
     require_instance(chosen, Design, "what problem.solve() returns")
     trials, rng = opt.REHEARSE.check(trials), np.random.default_rng(seed)
+    sites = scenario_of(chosen).options.sites
     planned = chosen.require_sample_size("A rehearsal")
     if isinstance(design, WaitingListPlan):
         size = _PEOPLE.check((design.sample or design.sample_size or planned) if people is None else people)
-        truth, estimates = _queue_trials(design.queue(size), _with_progress(trials, progress), rng)
+        truth, estimates = _queue_trials(design.queue(size), _with_progress(trials * sites, progress), rng)
     else:
         size = _PEOPLE.check(planned if people is None else people)
-        truth, estimates = _lottery_trials(design, size, _with_progress(trials, progress), rng)
+        truth, estimates = _lottery_trials(design, size, _with_progress(trials * sites, progress), rng)
+    if sites > 1:
+        estimates = list(_pooled(estimates, sites, scenario_of(chosen).evaluator.z_critical))
     found = [
         (each.estimate - truth, each.ci_low <= truth <= each.ci_high, each.ci_low * each.ci_high > 0)
         for each in estimates
@@ -113,6 +118,15 @@ def rehearse(
     means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / math.sqrt(len(found))
     each_with_error = np.column_stack([means, errors]).ravel().tolist()
     return Rehearsal(trials, size, trials - len(found), truth, *each_with_error)
+
+
+def _pooled(estimates: list[Estimate], sites: int, z: float) -> Iterator[Estimate]:
+    """Pool each run of `sites` estimates. The sites are of one size, and so have equal weights."""
+    for start in range(0, len(estimates) - sites + 1, sites):
+        group = estimates[start : start + sites]
+        mean = sum(each.estimate for each in group) / sites
+        error = math.hypot(*(each.std_error for each in group)) / sites
+        yield Estimate(mean, error, mean - z * error, mean + z * error, math.nan)
 
 
 def _with_progress(trials: int, progress: Progress | None) -> Iterator[int]:

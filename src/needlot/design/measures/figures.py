@@ -27,7 +27,8 @@ class Figures:
         utility: The need that is met, per arrival.
         recall: The share of all need that is met.
         targeting: Need met, as a share of what serving strictly by need would meet.
-        sample_size: Arrivals needed to detect the assumed effect; None where no risk or outcome is assumed.
+        sample_size: Arrivals needed to detect the assumed effect, by the large-sample formula; None where no
+            risk or outcome is assumed.
         sample_size_ratio: That sample over a plain lottery's.
         neediest_unserved: Of 1,000 arrivals, those whom need alone would serve and this design does not.
     """
@@ -144,10 +145,6 @@ class Evaluator:
         outcome = self.rules.outcome
         gain = max(self.effect / (outcome.take_up * outcome.effect_scale), floor)
         return self.share * gain / objective**2
-
-    def power(self, sample: float, needed: float) -> float:
-        """Return the power of `sample` people, for an effect that `needed` people detect with the planned power."""
-        return NormalDist().cdf(math.sqrt(self.z_squared * sample / needed) - self.z_critical)
 
     def required_sample(self, variance: float) -> float | None:
         """Return the sample size before rounding up, or None if the assumptions do not give one."""

@@ -16,7 +16,7 @@ from needlot.report.design.planning import choices_grid, commands
 from needlot.report.design.policy import describe_score
 from needlot.report.design.rates import describe_years, rounded_up, years_needed
 from needlot.report.design.warnings import design_warnings
-from needlot.simulation.queues.plan import ROLLING_ALLOWANCE, WaitingListPlan
+from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.simulation.queues.runs import PATIENCE
 
 
@@ -182,8 +182,7 @@ def _assumptions(plan: WaitingListPlan) -> str:
         f"The simulation starts from an empty list, {order}, and follows {size}. Arrivals and places come at random "
         f"times. It assumes that people wait {PATIENCE:g} months on average before they leave, and that "
         + accepted
-        + f" Answers are instant, and service does not end. The sample includes {words.share(ROLLING_ALLOWANCE)} more "
-        "than the formula gives, as a rolling list needs."
+        + " Answers are instant, and service does not end."
     )
 
 

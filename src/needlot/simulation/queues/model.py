@@ -11,25 +11,32 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.lottery.monitoring.line import Line, place_line, service_share
-from needlot.lottery.rules.draw import rank, ticket
 
 
 @dataclass(frozen=True)
 class Supply:
-    """Arrivals and places per month. If `within` is None it is a one-off pool, and only their ratio matters."""
+    """Arrivals and places per month. If `within` is None it is a one-off pool, and only their ratio matters.
+
+    `backlog` people arrive at time zero. Places open together `every` so many months, or else one by one.
+    """
 
     arrivals: float
     places: float
     within: float | None
+    backlog: int = 0
+    every: float | None = None
 
     def times(self, people: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draw the times of arrivals and of places, until the first `people` have been followed for `within`."""
+        """Draw the times of arrivals and of places, until the backlog and `people` more have been followed."""
         if self.within is None:
             return np.zeros(people), np.zeros(round(people * self.places / self.arrivals))
         enrolled = np.cumsum(rng.exponential(1 / self.arrivals, people))
         later = enrolled[-1] + np.sort(rng.random(rng.poisson(self.arrivals * self.within))) * self.within
         end = enrolled[-1] + self.within
-        return np.concatenate([enrolled, later]), np.sort(rng.random(rng.poisson(self.places * end))) * end
+        opens = np.sort(rng.random(rng.poisson(self.places * end))) * end
+        if self.every:
+            opens = np.ceil(opens / self.every) * self.every
+        return np.concatenate([np.zeros(self.backlog), enrolled, later]), opens
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,11 @@ class Applicants:
 
 
 def tickets(u: Floats, p: Floats) -> Floats:
-    return np.array(list(map(ticket, u.tolist(), p.tolist())), dtype=float)
+    return u * (1 - p) / ((1 - u) * np.where(p > 0, p, np.nan))
 
 
 def ranks(order: str, tickets: Floats) -> Floats:
-    return np.array([own if math.isnan(own) else rank(order, own) for own in tickets.tolist()])
+    return tickets if order == "ticket" else np.minimum(np.floor(tickets), 1)
 
 
 def make_offers(ranks: Floats, people: Applicants, opens: Floats) -> tuple[Ints, Floats]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design, scenario_of
-from needlot.design.search import smallest_effect
+from needlot.design.measures.power import PowerModel
 from needlot.options import design as opt
 from needlot.options import input_error
 from needlot.options.arguments import check_keywords, require_instance
@@ -22,11 +24,12 @@ from needlot.simulation.queues.runs import PATIENCE, QueueRun, QueueSimulator
 from needlot.simulation.queues.sample import ServiceByArm
 from needlot.simulation.queues.waits import PlannedWaits, first_come, summarise_waits
 
-# The formula alone overstates a rolling list's simulated power by a few points.
-ROLLING_ALLOWANCE = 0.1
+# What `sample_size` adds to the large-sample formula for a rolling list.
+_ROLLING_ALLOWANCE = 0.1
 # The size simulated when neither a sample nor a risk gives the number enrolled.
 _USUAL_MONTHS, _USUAL_POOL = 36, 1000
-_EFFECT_TOLERANCE = 1e-4
+# A list whose length is within this factor of another's gains much the same service.
+_SIMILAR_LENGTH = 1.15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,8 +42,10 @@ class WaitingListPlan(Summarisable):
         design: The design whose chances set the tickets. Its own figures are those of a yes/no lottery.
         within: How long each person is followed from arrival, such as "12m". A pool may have none.
         order: "ticket" or "date".
-        sample: The people who will arrive in all.
+        sample: The people who will arrive in all, at each site. A backlog is on top of them.
         arrivals_per_month: How fast they arrive; None for a one-off pool.
+        backlog: The people who wait on the first day. They are drawn then, and join the study.
+        places_every: How often places open together, such as "3m"; None if they open one by one.
         choice: For needlot's own use.
     """
 
@@ -50,6 +55,8 @@ class WaitingListPlan(Summarisable):
     sample: int | None
     arrivals_per_month: float | None
     choice: Alternative | None = field(default=None)
+    backlog: int = 0
+    places_every: str | None = None
 
     @property
     def _scenario(self) -> Scenario:
@@ -64,7 +71,10 @@ class WaitingListPlan(Summarisable):
         """For needlot's own use: this list, enrolling `size` draws."""
         options, pace, horizon = self._scenario.options, self.arrivals_per_month, self.horizon
         filled = options.budget * options.effect.take_up
-        supply = Supply(pace, pace * filled, horizon.months) if pace and horizon else Supply(1, filled, None)
+        supply = Supply(1, filled, None)
+        if pace and horizon:
+            every = opt.PLACES_EVERY.optional(self.places_every)
+            supply = Supply(pace, pace * filled, horizon.months, self.backlog, every.months if every else None)
         return QueueSimulator(self._scenario, self.design.stand_in_chances, supply, self.order, size)
 
     @cached_property
@@ -91,18 +101,18 @@ class WaitingListPlan(Summarisable):
             return self._scenario.rules.outcome
         return self._scenario.outcome_for(replace(self._scenario.options.effect, size=size))
 
-    def _needed(self, size: float | None = None) -> float | None:
+    def _needed(self) -> float | None:
         """Return the sample size before rounding. Without a risk, the result is only proportional to it."""
-        variance = self._service.relative_variance(self._outcome(size)) if self._service else None
+        variance = self._service.relative_variance(self._outcome()) if self._service else None
         if variance is None:
             return None
         evaluator = self._scenario.evaluator
-        allowance = 1 + ROLLING_ALLOWANCE if self.arrivals_per_month else 1
+        allowance = 1 + _ROLLING_ALLOWANCE if self.arrivals_per_month else 1
         return allowance * evaluator.z_squared * variance / evaluator.share
 
     @cached_property
     def sample_size(self) -> int | None:
-        """The arrivals needed to detect the effect of priority, if service has the assumed effect."""
+        """The people needed at one site by the large-sample formula. Plan by `people_needed`."""
         needed = self._needed() if self.design.sample_size else None
         return math.ceil(needed) if needed else None
 
@@ -113,29 +123,59 @@ class WaitingListPlan(Summarisable):
         plain = evaluator.z_squared * evaluator.lottery_variance / evaluator.share
         return needed * evaluator.effect**2 / plain if needed and plain else None
 
+    @cached_property
+    def _power_model(self) -> PowerModel | None:
+        if not (self.sample_size and (arms := self._service)):
+            return None
+        share = np.full(len(arms.chance), 1 / len(arms.chance))
+        service = arms.behind, arms.ahead
+        return PowerModel(self._scenario, arms.people, share, arms.chance, service, self.backlog)
+
+    @cached_property
+    def people_needed(self) -> int | None:
+        """The arrivals, at each site, with which the analysis's own test detects the effect of priority."""
+        if not (self._power_model and (first := self._power_model.people_needed)):
+            return None
+        length = self.simulated_sample
+        if not self.arrivals_per_month or 1 / _SIMILAR_LENGTH < first / length < _SIMILAR_LENGTH:
+            return first
+        # Priority gains more service on a longer list, so simulate one of about the length that is needed.
+        other = max(first, length // 4, 1)
+        model = replace(self, sample=other)._power_model
+        if other == length or not (model and (second := model.people_needed)):
+            return first
+        if (first > length) == (second > other):
+            return second
+        # The answer lies between the two lengths. The list's start counts in proportion to 1 / length.
+        slope = (first - second) / (1 / length - 1 / other)
+        limit = second - slope / other
+        return math.ceil(limit / 2 + math.sqrt(max(limit**2 / 4 + slope, 0)))
+
     @property
     def years_needed(self) -> float | None:
         """How many years' arrivals the assumed effect needs."""
-        needed, pace = self.sample_size, self.arrivals_per_month
+        needed, pace = self.people_needed, self.arrivals_per_month
         return needed / pace / 12 if needed and pace else None
+
+    @property
+    def sites_needed(self) -> int | None:
+        """How many agencies with this list would detect the assumed effect, if they pooled their results."""
+        return self._power_model.sites_needed(self.sample) if self.sample and self._power_model else None
 
     @property
     def power(self) -> float | None:
         """The chance that the `sample` detects the effect of priority, if service has the assumed effect."""
-        if not (self.sample and self.sample_size):
-            return None
-        return self._scenario.evaluator.power(self.sample, self.sample_size)
+        return self._power_model.power(self.sample) if self.sample and self._power_model else None
+
+    @property
+    def is_enough(self) -> bool | None:
+        """Whether the sample is as large as the assumed effect needs."""
+        return self._power_model.is_enough(self.sample) if self.sample and self._power_model else None
 
     @cached_property
     def detectable_effect(self) -> float | None:
         """The smallest `effect` of full service that the `sample` can detect. Also None if it can detect none."""
-        if not (self.sample_size and (sample := self.sample)):
-            return None
-
-        def detects(size: float) -> bool:
-            return (self._needed(size) or math.inf) <= sample
-
-        return smallest_effect(detects, self._outcome().outcome_sd, _EFFECT_TOLERANCE)
+        return self._power_model.detectable_effect(self.sample) if self.sample and self._power_model else None
 
     @property
     def detectable_rates(self) -> tuple[float, float] | None:
@@ -218,6 +258,8 @@ class WaitingListPlan(Summarisable):
         options = self._scenario.options
         settings: list[tuple[Any, Any]] = [
             (opt.WITHIN, self.within),
+            (opt.BACKLOG, self.backlog or None),
+            (opt.PLACES_EVERY, self.places_every),
             (opt.ORDER, None if self.order == opt.ORDER.default else self.order),
             (opt.SAMPLE, None if options.sample else self.sample),
             (opt.ARRIVALS_PER_MONTH, None if options.arrivals else self.arrivals_per_month),
@@ -240,7 +282,9 @@ class WaitingListPlan(Summarisable):
         options = self._scenario.options
         own = ("sample", "sample_size", "sample_size_ratio", "years_needed", "power", "outcome_rate")
         detects = ("detectable_effect", "detectable_rates", "service_gained", "command")
-        return {name: getattr(self, name) for name in (*own, *detects)} | {
+        needs = ("people_needed", "sites_needed")
+        return {name: getattr(self, name) for name in (*own, *detects, *needs)} | {
+            "sites": options.sites,
             "budget": options.budget,
             "focus": options.focus,
             "targeting": self.design.targeting,
@@ -257,6 +301,8 @@ class WaitingListPlan(Summarisable):
             "waiting_list": {
                 "within": self.within,
                 "order": self.order,
+                "backlog": self.backlog,
+                "places_every": self.places_every,
                 "arrivals_per_month": self.arrivals_per_month,
                 "patience_months": PATIENCE if self.arrivals_per_month else None,
                 "take_up": self._scenario.options.effect.take_up,
@@ -286,6 +332,8 @@ def plan_waiting_list(
     order: str = opt.ORDER.default,
     sample: int | None = None,
     arrivals_per_month: float | None = None,
+    backlog: int = opt.BACKLOG.default,
+    places_every: str | None = None,
 ) -> WaitingListPlan:
     """Plan a waiting list, by simulating its queue. The same arguments always give the same plan.
 
@@ -297,6 +345,8 @@ def plan_waiting_list(
         order: "ticket", or "date" for date order within two tiers.
         sample: The people who will arrive in all, if the problem has no `years`.
         arrivals_per_month: How fast they arrive, if the problem has no `arrivals`.
+        backlog: The people who already wait on the first day. They are drawn then, and join the study.
+        places_every: How often places open together, such as "3m". If not given, they open one by one.
 
     Example:
         >>> import needlot as nl
@@ -319,6 +369,12 @@ def plan_waiting_list(
             "another length.",
             opt.WITHIN.set_to("12m"),
         )
-    return WaitingListPlan(
-        design, str(horizon) if horizon else None, opt.ORDER.check(order), options.sample or sample, pace
-    )
+    backlog, every = opt.BACKLOG.check(backlog), opt.PLACES_EVERY.optional(places_every)
+    if not pace and (backlog or every):
+        raise input_error(
+            "{} is for people who arrive over time, and this is a one-off pool. Give {} and {}, or leave it out.",
+            *(opt.BACKLOG if backlog else opt.PLACES_EVERY, opt.PLACES, opt.ARRIVALS),
+        )
+    within, places_every = (str(length) if length else None for length in (horizon, every))
+    order, sample = opt.ORDER.check(order), options.sample or sample
+    return WaitingListPlan(design, within, order, sample, pace, None, backlog, places_every)

@@ -38,7 +38,7 @@ class QueueRun:
 
 @dataclass(frozen=True, eq=False)
 class QueueSimulator:
-    """Simulates lists that enrol `size` people, with the given `chances` on the scenario's stand-in."""
+    """Simulates lists that enrol any backlog and `size` people more, with the given `chances` on the scenario's stand-in."""
 
     scenario: Scenario
     chances: Floats
@@ -49,6 +49,10 @@ class QueueSimulator:
     @property
     def cohort(self) -> Cohort:
         return self.scenario.cohort
+
+    @property
+    def enrolled(self) -> int:
+        return self.supply.backlog + self.size
 
     @cached_property
     def covered(self) -> Flags:
@@ -61,17 +65,23 @@ class QueueSimulator:
         leaves = arrived + rng.exponential(PATIENCE, count)
         people = Applicants(p, tickets(rng.random(count), p), arrived, leaves, rng.random(count) < take_up)
         served = serve(ranks(self.order, people.ticket), people, opens, self.supply.within)
-        drawn, line = find_line(people, served, self.size, self.order)
+        drawn, line = find_line(people, served, self.enrolled, self.order)
         inside = self.covered[rows[drawn]]
         return QueueRun(rows, people, opens, served, drawn[inside], line.chance[inside], line.ahead[inside])
 
     def runs(self) -> Iterator[QueueRun]:
         """Yield enough runs for a plan, from a fixed seed."""
-        rng, count = np.random.default_rng(0), self.size + self.supply.arrivals * (self.supply.within or 0)
+        rng, count = np.random.default_rng(0), self.enrolled + self.supply.arrivals * (self.supply.within or 0)
         return (self.run(rng) for _ in range(min(math.ceil(_PEOPLE / count), _MOST_RUNS)))
 
     def scaled_down(self) -> "QueueSimulator":
         """Return a similar simulator that is small enough to run quickly."""
-        supply, scale = self.supply, min(1.0, _MOST_A_MONTH / self.supply.arrivals)
-        slower = replace(supply, arrivals=supply.arrivals * scale, places=supply.places * scale)
+        supply = self.supply
+        scale = min(1.0, _MOST_A_MONTH / supply.arrivals, _MOST_ENROLLED / max(supply.backlog, 1))
+        slower = replace(
+            supply,
+            arrivals=supply.arrivals * scale,
+            places=supply.places * scale,
+            backlog=round(supply.backlog * scale),
+        )
         return replace(self, supply=slower, size=min(math.ceil(self.size * scale), _MOST_ENROLLED))

@@ -76,19 +76,8 @@ class ServiceByArm:
         """Return the variance divided by the squared effect, or None if priority has no benefit."""
         if (effect := self.effect(outcome)) <= 0:
             return None
-        each = self._variance(outcome, self.ahead) / self.chance
-        each = each + self._variance(outcome, self.behind) / (1 - self.chance)
+        each = outcome.moments(self.people, self.ahead)[0] / self.chance
+        each = each + outcome.moments(self.people, self.behind)[0] / (1 - self.chance)
         if outcome.gives_sample_size:
             each = each + (self.fall(outcome, self.ahead - self.behind) - effect) ** 2
         return len(self.weight) * self.mean(self.weight * each) / effect**2
-
-    def _variance(self, outcome: Outcome, service: Floats) -> Values:
-        if outcome.variance_columns:
-            without, offered = outcome.variances(self.people)
-            return without + (offered - without) * np.minimum(service / outcome.take_up, 1)
-        if outcome.is_binary:
-            rate = outcome.risk(self.people) - self.fall(outcome, service)
-            return rate * (1 - rate)
-        if outcome.outcome_sd is None:
-            return 1.0
-        return outcome.outcome_sd**2 + outcome.effect_scale**2 * service * (1 - service)

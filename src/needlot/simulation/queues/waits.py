@@ -45,7 +45,7 @@ def summarise_waits(
     queue: QueueSimulator, runs: Sequence[QueueRun], served: Sequence[Placements]
 ) -> PlannedWaits:
     scenario, rows = queue.scenario, np.concatenate([run.rows for run in runs])
-    enrolled = np.concatenate([np.arange(len(run.rows)) < queue.size for run in runs])
+    enrolled = np.concatenate([np.arange(len(run.rows)) < queue.enrolled for run in runs])
     offered, reached, placed, wait = (
         np.concatenate([getattr(each, name) for each in served])
         for name in ("offered", "reached", "placed", "wait")
