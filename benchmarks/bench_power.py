@@ -37,7 +37,11 @@ def years(cohorts):
 
 def sites(cohorts):
     found = [(cohort, "small", 0.9, focus, {"sites": 3}, None) for cohort in cohorts for focus in FOCUS]
-    return [*found, ("rand", "small", 0.95, None, {"sites": 10}, None), ("rand", "county", 0.9, None, {"sites": 3}, {})]
+    return [
+        *found,
+        ("rand", "small", 0.95, None, {"sites": 10}, None),
+        ("rand", "county", 0.9, None, {"sites": 3}, {}),
+    ]
 
 
 def amounts(_):
@@ -52,7 +56,9 @@ def compare(cohort, agency, targeting, focus, options, queue, trials, seed):
 
     def plan(problem):
         design = problem.solve(targeting)
-        return nl.Planning.of(design).chosen if queue is None else nl.plan_waiting_list(design, "12m", **queue)
+        return (
+            nl.Planning.of(design).chosen if queue is None else nl.plan_waiting_list(design, "12m", **queue)
+        )
 
     if effect := options.get("effect"):
         told = plan(problem)
@@ -78,6 +84,10 @@ if __name__ == "__main__":
         for cohort, *case in PARTS[part](files):
             name = " ".join(str(each) for each in (part, cohort, *case) if each)
             name += " list" * (case[-1] is not None)
-            effect, sample, power, found = compare(files[cohort], *case, given.trials, zlib.crc32(name.encode()))
-            name += f": {effect:.1%} in {sample:,}, {power:.1%} for {found.power:.1%} ± {found.power_error:.1%}"
+            effect, sample, power, found = compare(
+                files[cohort], *case, given.trials, zlib.crc32(name.encode())
+            )
+            name += (
+                f": {effect:.1%} in {sample:,}, {power:.1%} for {found.power:.1%} ± {found.power_error:.1%}"
+            )
             report(name, 100 * abs(power - found.power), "points", below=3)

@@ -46,7 +46,7 @@ def other_effects(design: Design) -> list[OtherEffect]:
     for shape in SHAPES if outcome.is_binary else (effect.shape,):
         size = average / (mean_risk if shape == "proportional" else 1)
         for times in _EFFECT_MULTIPLES:
-            if outcome.is_binary and size * times > 1:
+            if outcome.has_risk and size * times > 1:
                 continue
             evaluator = scenario.evaluator_for(replace(effect, shape=shape, size=size * times))
             needed, ratio = evaluator.size_and_ratio(evaluator.variance(p))

@@ -10,7 +10,7 @@ from needlot.arrays import Floats
 from needlot.design.inputs.cohort import Cohort
 from needlot.design.inputs.focus import find_subset
 from needlot.design.inputs.households import check_equal_weights, neediest_members
-from needlot.design.inputs.past_outcomes import learn_risk
+from needlot.design.inputs.past_outcomes import learn_risk, read_outcomes
 from needlot.design.inputs.score import fit_scale
 from needlot.design.options import RISK_SOURCES, DesignOptions
 from needlot.errors import NeedlotError
@@ -62,7 +62,7 @@ def load(data: Data, options: DesignOptions) -> LoadedCohort:
         name: table.labels(name, options.missing_group, None if options.drop_missing else _GROUP)
         for name in options.group_columns
     }
-    outcomes = table.binary(options.risk_from, None) if options.risk_from else None
+    outcomes = read_outcomes(table, options.risk_from, score) if options.risk_from else None
     homes = read_ids(table, options.household, required=False) if options.household else None
     keep = np.ones(len(table), dtype=bool)
     for values in numbers.values():
@@ -128,7 +128,7 @@ def _check_one_risk_source(options: DesignOptions) -> None:
     risk = opt.RISK if isinstance(options.risk, str) else opt.BASE_RATE
     other = opt.OUTCOME_SD if options.risk is None else risk
     raise input_error(
-        "{} learns the risk of a yes/no outcome from the cohort, so it cannot go with {}. Give one.",
+        "{} learns the outcome from the cohort, so it cannot go with {}. Give one.",
         opt.RISK_FROM,
         other,
     )
@@ -170,6 +170,13 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
     effect, risk, variance = options.effect, options.risk, options.variance
     _check_one_risk_source(options)
     is_unstated = risk is None and effect.outcome_sd is None and options.risk_from is None
+    amounts = cohort.risk_curve.amounts if cohort.risk_curve else None
+    if amounts and effect.shape != "proportional":
+        raise input_error(
+            "{} is {}, but the effect on a count or an amount is a share of its mean. Leave the shape out.",
+            opt.EFFECT_SHAPE,
+            effect.shape,
+        )
     outcome = Outcome.model_validate(
         {
             "model": variance.model,
@@ -179,7 +186,7 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             "risk_curve": cohort.risk_curve,
             "risk_column": risk if isinstance(risk, str) else None,
             "base_rate": None if isinstance(risk, str) else risk,
-            "outcome_sd": effect.outcome_sd,
+            "outcome_sd": float(f"{amounts.deviation:.4g}") if amounts else effect.outcome_sd,
             "effect_shape": effect.shape,
             "effect_scale": effect.size,
             "take_up": effect.take_up,

@@ -84,7 +84,9 @@ class Alternative:
     @property
     def sites_needed(self) -> int | None:
         """How many agencies with this sample would detect the assumed effect, if they pooled their results."""
-        return self.design.power_model.sites_needed(self.sample) if self.sample and self.people_needed else None
+        return (
+            self.design.power_model.sites_needed(self.sample) if self.sample and self.people_needed else None
+        )
 
     @property
     def is_enough(self) -> bool | None:

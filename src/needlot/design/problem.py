@@ -64,7 +64,8 @@ class Problem:
         group: A column of groups to give figures for. By itself it limits nothing.
         drop_missing: Leave out, and count, rows with a missing value.
         missing_group: The label for people with no group, such as "Unknown".
-        risk_from: A yes/no column of the cohort's past outcomes, from which to learn the risk at each score.
+        risk_from: A column of the cohort's past outcomes, from which to learn the risk at each score or, for a
+            count or an amount, its mean and variance.
         household: A column of households. Each counts once, at its neediest member.
         places: Places that open in a year. The budget is then places / (take-up x arrivals).
         arrivals: People, or households, who arrive in a year.

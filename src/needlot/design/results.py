@@ -12,12 +12,12 @@ from needlot.arrays import Floats
 from needlot.design.measures import by_score
 from needlot.design.measures.figures import Figures
 from needlot.design.measures.margin import Margin, measure_margin
+from needlot.design.measures.power import PowerModel
 from needlot.design.measures.scenario import Scenario
 from needlot.design.measures.stability import Stability, stability
 from needlot.design.optimisation.formulation import Formulation
 from needlot.design.optimisation.optimiser import Optimum
 from needlot.design.optimisation.to_policy import make_policy
-from needlot.design.measures.power import PowerModel
 from needlot.options import Option, input_error
 from needlot.options import design as opt
 from needlot.policy.policy import Policy

@@ -156,7 +156,10 @@ PRECISION = Option(
 FOCUS = Option("focus", Text("margin|top:0.3|COL=VALUE"), "Whose effect is wanted, if not everyone's.")
 RISK = Option("risk", Column(), "Each person's risk, if the score is no probability.", python="risk=COLUMN")
 RISK_FROM = Option(
-    "risk_from", Column(), "Learn risk from this yes/no column of past outcomes.", label="Past outcome"
+    "risk_from",
+    Column(),
+    "Learn risk from this column of past outcomes: yes/no, counts or amounts.",
+    label="Past outcome",
 )
 BASE_RATE = Option(
     "base_rate",

@@ -1,10 +1,12 @@
 """What is assumed about the outcome: its risk, the effect on it, and its variances."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, InstanceOf, model_validator
 
 from needlot.arrays import Flags, Floats, Values
 from needlot.policy.people import ScoredPeople
@@ -14,12 +16,43 @@ from needlot.policy.stored import StoredModel
 _WORST_RISK, _WORST_VARIANCE = 0.5, 0.25
 
 
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """How a count or an amount varies about its mean, which is `unit` times the risk curve. Only plans use it.
+
+    `ratios` holds, for each band of need between the `cuts`, equally likely outcomes as multiples of their mean.
+    """
+
+    unit: float  # a power of two, so that scaling by it changes no chance
+    deviation: float
+    cuts: Floats
+    ratios: Floats
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return np.array([(self.ratios**power).mean(axis=1) for power in (2, 3)])
+
+    def moments(self, need: Floats, mean: Values, size: float, service: Values) -> tuple[Values, Values]:
+        """Return the variance and third central moment, if the outcome falls by `size` with chance `service`."""
+        square, cube = self._moments[:, np.searchsorted(self.cuts, need)]
+        first, second, third = (1 - service + service * (1 - size) ** power for power in (1, 2, 3))
+        variance = np.maximum(square * second - first**2, 0)
+        return mean**2 * variance, mean**3 * (cube * third - 3 * first * variance - first**3)
+
+    def draw(self, need: Floats, rng: np.random.Generator) -> Floats:
+        return self.ratios[
+            np.searchsorted(self.cuts, need), rng.integers(self.ratios.shape[1], size=len(need))
+        ]
+
+
 class RiskCurve(StoredModel):
     """A piecewise linear curve, which is constant before the first knot and after the last."""
 
     learnt_from: str  # the cohort's column of past outcomes, which arrivals do not need
     needs: tuple[float, ...]
     risks: tuple[float, ...]
+    # Never stored. A file shows that the outcome is an amount by its `outcome_sd`, and no chance needs more.
+    amounts: InstanceOf[Amounts] | None = Field(default=None, exclude=True)
 
     @model_validator(mode="after")
     def _validate_knots(self) -> Self:
@@ -60,9 +93,23 @@ class Outcome(StoredModel):
     since_format_2 = ("risk_curve",)
 
     @property
-    def is_binary(self) -> bool:
+    def has_risk(self) -> bool:
+        """Whether each person has a risk or, for a count or an amount, a mean."""
         sources = (self.risk_column, self.base_rate, self.risk_curve)
         return self.risk_is_score or any(source is not None for source in sources)
+
+    @property
+    def is_binary(self) -> bool:
+        return self.has_risk and self.outcome_sd is None
+
+    @property
+    def amounts(self) -> Amounts | None:
+        return self.risk_curve.amounts if self.risk_curve else None
+
+    @property
+    def effect_unit(self) -> float:
+        """What `fall` is divided by in the margin's objective, so that no price depends on the outcome's units."""
+        return self.take_up * self.effect_scale * (self.amounts.unit if self.amounts else 1)
 
     @property
     def gives_sample_size(self) -> bool:
@@ -77,14 +124,14 @@ class Outcome(StoredModel):
 
     def risk(self, people: ScoredPeople) -> Values:
         if self.risk_curve is not None:
-            return self.risk_curve.at(people.need)
+            return self.risk_curve.at(people.need) * (self.amounts.unit if self.amounts else 1)
         if self.risk_column is not None:
             return people.numbers[self.risk_column]
         return people.need if self.base_rate is None else self.base_rate
 
     def fall(self, people: ScoredPeople) -> Values:
         """Return how much an offer lowers each person's expected outcome."""
-        if not self.is_binary:
+        if not self.has_risk:
             return self.take_up * self.effect_scale
         risk = self.risk(people)
         if self.effect_shape == "proportional":
@@ -96,6 +143,8 @@ class Outcome(StoredModel):
         """Return the assumed variances without and with an offer, for formula (sample-size) of docs/method.md."""
         if self.variance_columns:
             return people.numbers[self.variance_columns[0]], people.numbers[self.variance_columns[1]]
+        if self.amounts:
+            return self.moments(people, 0.0)[0], self.moments(people, self.take_up)[0]
         if self.is_binary:
             risk = self.risk(people)
             lowered = risk - self.fall(people)
@@ -110,6 +159,8 @@ class Outcome(StoredModel):
         if self.variance_columns:
             without, offered = self.variances(people)
             return without + (offered - without) * np.minimum(service / self.take_up, 1), 0.0
+        if self.amounts:
+            return self.amounts.moments(people.need, self.risk(people), self.effect_scale, service)
         if self.is_binary:
             rate = self.risk(people) - self.fall(people) / self.take_up * service
             variance = rate * (1 - rate)
@@ -119,8 +170,10 @@ class Outcome(StoredModel):
         return self.outcome_sd**2 + self.effect_scale**2 * service * (1 - service), 0.0
 
     def simulate(self, people: ScoredPeople, took: Flags, rng: np.random.Generator) -> Floats:
-        """Simulate outcomes, given who `took` a place. An outcome that is not binary has a baseline of zero."""
+        """Simulate outcomes, given who `took` a place. An outcome with no risk has a baseline of zero."""
         fall = took * self.fall(people) / self.take_up
+        if self.amounts:
+            return (self.risk(people) - fall) * self.amounts.draw(people.need, rng)
         if self.is_binary:
             return (rng.random(len(people)) < self.risk(people) - fall).astype(float)
         if self.variance_columns:

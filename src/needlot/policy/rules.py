@@ -71,8 +71,7 @@ class Rules(StoredModel):
 
         outcome = self.outcome
         if self.estimand == "margin":
-            # Divide out the effect's size, so that the prices do not depend on the outcome's units.
-            return Overlap(adjusted(outcome.fall(people) / (outcome.take_up * outcome.effect_scale)))
+            return Overlap(adjusted(outcome.fall(people) / outcome.effect_unit))
         without, offered = outcome.weights(people)
         return VarianceBound(adjusted(without), adjusted(offered))
 

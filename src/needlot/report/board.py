@@ -10,8 +10,16 @@ from needlot.report.design.charts import served_chart
 from needlot.report.design.margin import margin_scores
 from needlot.report.design.planning import Choice
 from needlot.report.design.policy import neediest_end
-from needlot.report.design.rates import describe_years, fall_in_points, fall_in_rate, rounded_up, years_needed
-from needlot.report.design.waiting_list import within_horizon
+from needlot.report.design.rates import (
+    at_each_site,
+    describe_pooling,
+    describe_years,
+    fall_in_points,
+    fall_in_rate,
+    rounded_up,
+    years_needed,
+)
+from needlot.report.design.waiting_list import describe_supply, within_horizon
 from needlot.simulation.queues.plan import WaitingListPlan
 
 _PARITY_MEASURES = {
@@ -23,15 +31,6 @@ _PARITY_MEASURES = {
 
 def _join(sentences: Sequence[str]) -> str:
     return " ".join(filter(None, sentences))
-
-
-def _sample_size(choice: Choice) -> int | None:
-    return choice.sample_size if isinstance(choice, WaitingListPlan) else choice.design.sample_size
-
-
-def _is_enough(choice: Choice) -> bool:
-    needed = _sample_size(choice)
-    return bool(needed and choice.sample and needed <= choice.sample)
 
 
 def board(
@@ -55,15 +54,16 @@ class Board:
     """The page's text and chart."""
 
     def __init__(self, choice: Choice, choices: Sequence[Choice], arrivals_per_month: float | None) -> None:
-        self.sufficient = [each for each in choices if _is_enough(each)]
+        self.sufficient = [each for each in choices if each.is_enough]
         self.has_choices = bool(choices)
-        self.choice, self.design, self.needed = choice, choice.design, _sample_size(choice)
+        self.choice, self.design, self.needed = choice, choice.design, choice.people_needed
         self.scenario = scenario_of(choice.design)
         self.options, self.rules = self.scenario.options, self.scenario.rules
         self.unit, self.counted = self.scenario.unit, self.scenario.counted
         self.plan = plan = choice if isinstance(choice, WaitingListPlan) else None
         self.chart, self.chart_says = served_chart(plan or self.design)
         self.within = within_horizon(plan) if plan else ""
+        self.each_site = at_each_site(self.scenario)
         self.kind = "waiting list" if plan else "lottery"
         self.rival = "first come, first served" if plan else "a plain lottery"
         self.horizon = plan.horizon.describe() if plan and plan.horizon else None
@@ -84,8 +84,8 @@ class Board:
     @property
     def study_length(self) -> str:
         if self.options.years:
-            return f"in {describe_years(self.options.years)}"
-        return f"with {self.counted(self.choice.sample or 0)} in the study"
+            return f"in {describe_years(self.options.years)}{self.each_site}"
+        return f"with {self.counted(self.choice.sample or 0)} in the study{self.each_site}"
 
     def effect(self, size: float | None = None) -> str:
         effect = self.options.effect
@@ -110,9 +110,10 @@ class Board:
             return f"This {self.kind} can measure the programme's effect, but we cannot yet say how soon."
         if choice.sample is None:
             takes = f", which takes {self.duration}" if self.duration else ""
-            return f"To show whether the programme works, {this} needs {self.counted(self.needed)} in the study{takes}."
+            needs = f"{self.counted(self.needed)} in the study{self.each_site}"
+            return f"To show whether the programme works, {this} needs {needs}{takes}."
         start = f"{words.sentence(self.study_length)}, {this}"
-        if _is_enough(choice):
+        if choice.is_enough:
             return f"{start} is likely to detect the effect that we assume."
         if choice.detectable_effect is None:
             return f"{start} cannot reliably detect any effect, however large."
@@ -122,7 +123,8 @@ class Board:
     @property
     def certainty(self) -> str:
         """How sure the `answer` is, and whether another design would do better."""
-        return _join([self._describe_assumption(), self._describe_other_choices()])
+        pooling = "" if self.choice.is_enough else describe_pooling(self.choice.sites_needed)
+        return _join([self._describe_assumption(), pooling, self._describe_other_choices()])
 
     def _describe_assumption(self) -> str:
         if self.ratio is None:
@@ -143,7 +145,7 @@ class Board:
 
     def _describe_other_choices(self) -> str:
         enough = self.sufficient
-        if not (enough and self.needed and self.choice.sample) or _is_enough(self.choice):
+        if not (enough and self.needed and self.choice.sample) or self.choice.is_enough:
             return ""
         number = "One other design" if len(enough) == 1 else f"{len(enough)} other designs"
         return f"{number} could detect it, by favouring the neediest less or asking a different question."
@@ -165,7 +167,7 @@ class Board:
                 found.append((f"{self.ratio:.2f} times", label))
             return [*found, (words.count(self.missed), f"of the neediest go without {self.period}")]
         if self.choice.power is None:
-            found.append((words.count(self.needed), f"{self.unit} needed in the study"))
+            found.append((words.count(self.needed), f"{self.unit} needed in the study{self.each_site}"))
         else:
             label = f"chance of detecting the assumed effect {self.study_length}"
             found.append((_format_power(self.choice.power), label))
@@ -197,6 +199,8 @@ class Board:
             how,
             f"A {neediest_end(self.rules.score)} score ({self.rules.score.column}) means high need.",
         ]
+        if self.plan and (supply := describe_supply(self.plan)):
+            found.append(supply)
         if self.rules.has_bands:
             found.append(f"Those with {' and those with '.join(self.rules.describe_bands('are '))}.")
             if self.plan and self.rules.always_above is not None:
@@ -247,10 +251,10 @@ class Board:
             return ""
         if (plan := self.plan) and self.needed and "plain" not in plan.impossible:
             plain = plan.options[0]
-            if plain.sample_size:
+            if plain.people_needed:
                 return (
-                    f"The study needs {self.needed / plain.sample_size:.2f} times as many {self.unit} as "
-                    f"{plain.name.lower()}. Run as a waiting list too, that needs {plain.sample_size:,}."
+                    f"The study needs {self.needed / plain.people_needed:.2f} times as many {self.unit} as "
+                    f"{plain.name.lower()}. Run as a waiting list too, that needs {plain.people_needed:,}."
                 )
         rival = "a plain yes/no lottery" if plan else "a plain lottery"
         question = " that asks the same question" * bool(self.rules.focus or self.rules.has_bands)
@@ -300,7 +304,7 @@ class Board:
         follow = f"{self.horizon} after the last arrives" if self.horizon else "once their outcomes are known"
         return [
             *found,
-            f"The assumed effect needs {self.counted(self.needed)}{takes}. The answer comes {follow}.",
+            f"The assumed effect needs {self.counted(self.needed)}{self.each_site}{takes}. The answer comes {follow}.",
         ]
 
 

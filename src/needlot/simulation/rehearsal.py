@@ -11,7 +11,6 @@ from needlot.analysis.estimators.draws import Draws
 from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.estimators.outcome_model import FOLDS, Predictors, make_folds
 from needlot.analysis.estimators.targets import Estimand, estimand_weights, weighted_for
-from needlot.analysis.estimators.waiting_list import estimate_priority
 from needlot.arrays import Flags, Floats
 from needlot.design.queries import full_cohort_chances
 from needlot.design.results import Design, scenario_of
@@ -175,8 +174,9 @@ def _queue_trials(
         outcome = assumed.simulate(people, rng.random(len(service)) < service, rng)
         if len(service) >= FOLDS and 0 < run.ahead.sum() < len(service) and np.ptp(outcome):
             lead = people.numbers.get(assumed.risk_column or "", people.need)
-            fit = estimate_priority(run.chance, run.ahead, outcome, service, lead, rng, level, estimand)
-            found.append(fit[0])
+            draws = weighted_for(estimand, Draws(run.chance, run.ahead))
+            fit = Predictors(lead, np.empty((len(lead), 0)), make_folds(draws, rng)).fit(draws, outcome)
+            found.append(fit.contrast().estimate(level))
     # The true effect comes from simulated service alone, independently of the estimator.
     smaller = queue.scaled_down()
     by_arm = ServiceByArm.of(smaller, list(smaller.runs()))

@@ -1,4 +1,4 @@
-"""Learn the risk at each need from a cohort's past yes/no outcomes."""
+"""Learn the risk at each need from a cohort's past outcomes, or the mean and spread of a count or an amount."""
 
 import math
 
@@ -9,8 +9,9 @@ from needlot.errors import NeedlotError
 from needlot.names import quoted
 from needlot.options import Message, input_error, reading
 from needlot.options import design as opt
-from needlot.policy.outcome import RiskCurve, locate
+from needlot.policy.outcome import Amounts, RiskCurve, locate
 from needlot.policy.scale import Scale
+from needlot.tables import Table
 
 # With fewer of either outcome, even the overall rate has a margin of error of nearly half its size.
 LEAST_EVENTS = 20
@@ -22,6 +23,23 @@ _CURVATURE_PENALTY, _SLOPE_PENALTY = 2.0, 0.01
 _LEAST_RISK = 1e-4
 # Thresholds for the trend of outcomes with need, in standard errors.
 _CLEAR_TREND, _CERTAIN_TREND = 2.0, 3.0
+# An amount's spread is learnt in up to this many bands of need, each with about this many outcomes above zero or more.
+_MOST_BANDS, _EVENTS_PER_BAND = 5, 200
+_RATIOS_PER_BAND = 2**14
+
+
+def read_outcomes(table: Table, column: str, score: str) -> Floats:
+    """Return yes/no outcomes as 1 and 0, or else counts or amounts. An unknown outcome is NaN."""
+    if (answers := table.try_binary(column)) is not None:
+        return answers
+    parsed = table.parse(table.text(column).unique()).values.to_numpy()
+    distinct = np.unique(parsed[~np.isnan(parsed)])
+    # Two codes are a yes and a no, and probabilities or scores are no outcomes: `binary` says why it refuses them.
+    if len(distinct) <= 2 or distinct[-1] <= 1 or table.name(column) == table.name(score):
+        return table.binary(column, None)
+    values = table.measured(column, None)
+    table.refuse(column, values < 0, "A count or an amount cannot be negative. Correct it.")
+    return values
 
 
 def learn_risk(
@@ -36,8 +54,47 @@ def learn_risk(
         )
     need, outcomes = need[known], outcomes[known]
     weight = np.ones(len(need)) if counts is None else _effective_counts(counts[known])
-    _check_informative(column, need, outcomes, weight)
+    if outcomes.max(initial=0) <= 1:
+        _check_informative(column, need, outcomes, weight)
+        return _fit_curve(column, scale, need, outcomes, weight, notes), notes
+    if (events := round(weight[outcomes > 0].sum())) < LEAST_EVENTS or not np.ptp(outcomes):
+        raise NeedlotError(
+            f"Column {quoted(column)} has {events:,} values above zero, and "
+            + Message(
+                "{} needs at least {}, which must differ. Use a longer history.", opt.RISK_FROM, LEAST_EVENTS
+            )
+        )
+    unit, mean = 2.0 ** math.ceil(math.log2(outcomes.max())), np.average(outcomes, weights=weight)
+    variance = np.average((outcomes - mean) ** 2, weights=weight)
+    # As shares of the unit, amounts vary less than yes/no outcomes do, so each counts for more (quasi-likelihood).
+    curve = _fit_curve(column, scale, need, outcomes / unit, weight * mean * (unit - mean) / variance, notes)
+    spread = _ratios_by_band(need, outcomes / curve.at(need), weight, events)
+    return curve.model_copy(update={"amounts": Amounts(unit, math.sqrt(variance), *spread)}), notes
 
+
+def _ratios_by_band(need: Floats, ratios: Floats, weight: Floats, events: int) -> tuple[Floats, Floats]:
+    """Return the cuts between bands of need, and each band's evenly spaced quantiles, scaled to a mean of one."""
+    count, positive = min(_MOST_BANDS, max(1, events // _EVENTS_PER_BAND)), ratios > 0
+    ends = np.quantile(
+        need[positive], np.arange(1, count + 1) / count, weights=weight[positive], method="inverted_cdf"
+    )
+    cuts = np.unique(ends)[:-1]
+    band, shares = np.searchsorted(cuts, need), (np.arange(_RATIOS_PER_BAND) + 0.5) / _RATIOS_PER_BAND
+    # The last quantile is the largest value, so that no band is all zeros.
+    shares[-1] = 1
+    found = np.array(
+        [
+            np.quantile(ratios[band == at], shares, weights=weight[band == at], method="inverted_cdf")
+            for at in range(len(cuts) + 1)
+        ]
+    )
+    return cuts, found / found.mean(axis=1, keepdims=True)
+
+
+def _fit_curve(
+    column: str, scale: Scale, need: Floats, outcomes: Floats, weight: Floats, notes: list[str]
+) -> RiskCurve:
+    """Fit the curve to outcomes from 0 to 1, and add to `notes` if it hardly rises."""
     knots = _knots(need, weight)
     piece, along = locate(knots, need)
     # Pool nearby needs, so that the fit takes the same time for any size of cohort.
@@ -59,7 +116,7 @@ def learn_risk(
     spread = math.sqrt(np.average((need - np.average(need, weights=weight)) ** 2, weights=weight))
     risks = _fit(np.diff(knots) / max(spread, np.ptp(knots) / 100), places, people, events)
     rounded = tuple(float(f"{risk:.4g}") for risk in np.clip(risks, _LEAST_RISK, 1 - _LEAST_RISK))
-    return RiskCurve(learnt_from=column, needs=tuple(knots.tolist()), risks=rounded), notes
+    return RiskCurve(learnt_from=column, needs=tuple(knots.tolist()), risks=rounded)
 
 
 def _effective_counts(weights: Floats) -> Floats:

@@ -106,8 +106,10 @@ class Evaluator:
 
     def outcome_rates(self, p: Values) -> tuple[float, float] | None:
         """Return the bad outcome's rate without and with an offer, or None if it is not a yes/no outcome."""
-        if not self.rules.outcome.is_binary:
-            return None
+        return self.outcome_means(p) if self.rules.outcome.is_binary else None
+
+    def outcome_means(self, p: Values) -> tuple[float, float]:
+        """Return the mean without and with an offer, of an outcome that `has_risk`."""
         without = self._weighted(self.rules.outcome.risk, p)
         return without, max(0.0, without - self.effect_for(p))
 
@@ -142,8 +144,7 @@ class Evaluator:
         """Return the change in the solver's loss per unit of `objective`, to convert its gap and prices."""
         if self.rules.estimand is None:
             return self.share
-        outcome = self.rules.outcome
-        gain = max(self.effect / (outcome.take_up * outcome.effect_scale), floor)
+        gain = max(self.effect / self.rules.outcome.effect_unit, floor)
         return self.share * gain / objective**2
 
     def required_sample(self, variance: float) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 
-from needlot.arrays import Floats, Values, take_rows
+from needlot.arrays import Floats, Values
 from needlot.design.measures.scenario import Scenario
 from needlot.design.search import bisect, smallest_effect
 from needlot.policy.outcome import Outcome
@@ -82,7 +82,7 @@ class PowerModel:
     def of_lottery(cls, scenario: Scenario, p: Floats) -> "PowerModel":
         """Return the model of a yes/no lottery with the chances `p`."""
         within, service = scenario.evaluator.within, (0.0, scenario.options.effect.take_up)
-        return cls(scenario, within.people, within.weights, take_rows(p, scenario.evaluator.covered), service)
+        return cls(scenario, within.people, within.weights, p[scenario.evaluator.covered], service)
 
     @cached_property
     def _weight(self) -> Values:

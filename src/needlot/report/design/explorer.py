@@ -9,7 +9,7 @@ from needlot.report.common.summary import Summary
 from needlot.report.design import waiting_list
 from needlot.report.design.command import Setting, reading_settings, shell_command
 from needlot.report.design.planning import NAMES, Choice
-from needlot.report.design.rates import rounded_up, years_needed
+from needlot.report.design.rates import at_each_site, rounded_up, years_needed
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.tables import File
 
@@ -29,14 +29,14 @@ _UNKNOWN = "Not known"
 def choice_cells(choice: Choice, ratio: float | None) -> list[str]:
     """Return a cell for each of `HEADINGS`. `ratio` is the sample needed, relative to a plain lottery's."""
     scenario = scenario_of(choice.design)
-    reach, study = (choice.waits, choice) if isinstance(choice, WaitingListPlan) else (choice.design,) * 2
+    reach = choice.waits if isinstance(choice, WaitingListPlan) else choice.design
     among = scenario.options.arrivals or 1000
     neediest = round(scenario.options.budget * among)
     served = max(0, neediest - round(reach.neediest_unserved * among / 1000))
     if choice.years_needed:
         needs = years_needed(choice.years_needed)
-    elif study.sample_size:
-        needs = scenario.counted(study.sample_size)
+    elif choice.people_needed:
+        needs = scenario.counted(choice.people_needed)
     else:
         needs = f"{ratio:.2f} times a plain lottery" if ratio else _UNKNOWN
     power = choice.power
@@ -63,6 +63,8 @@ def how_to_read(choice: Alternative) -> str:
         f"The chance and what the study needs assume a fall of {words.share(options.effect.size)} in the bad "
         "outcome. Each fall is relative, among those whom that choice is about."
     )
+    if options.sites > 1:
+        text += f" The study is run{at_each_site(scenario)}, and pooled."
     if choice.sample is None:
         return text + Message(" For the chance, give {}, {} and {}.", opt.PLACES, opt.ARRIVALS, opt.YEARS)
     return text

@@ -13,7 +13,9 @@ from needlot.report.common.summary import Command, Grid, Summary
 from needlot.report.design import summary
 from needlot.report.design.margin import margin_parts, margin_scores
 from needlot.report.design.rates import (
+    at_each_site,
     describe_effect,
+    describe_pooling,
     describe_years,
     fall_in_rate,
     rounded_up,
@@ -62,13 +64,24 @@ def planning_summary(planning: Planning, answers: Sequence[str] = ()) -> Summary
 
 
 def verdict(planning: Planning) -> list[str]:
-    """Say whether the sample is enough and, if it is not, which choices would be."""
+    """Say whether the sample is enough and, if it is not, which choices or how many agencies would be."""
+    chosen, best = planning.chosen, planning.best
+    found = _compare_with_sample(planning)
+    if chosen.is_enough is not False or not chosen.sites_needed:
+        return found
+    pooling = f"With this design, {describe_pooling(chosen.sites_needed)}"
+    if not best.is_enough and best.sites_needed and best.sites_needed < chosen.sites_needed:
+        pooling += f" With {_in_sentence(best)}, {best.sites_needed:,} could."
+    return [*found, pooling + Message(" To plan for that, give {}.", opt.SITES)]
+
+
+def _compare_with_sample(planning: Planning) -> list[str]:
     chosen, best = planning.chosen, planning.best
     scenario = scenario_of(chosen.design)
     options = scenario.options
     if chosen.is_enough is None or chosen.sample is None:
         return []
-    within = f"with {scenario.counted(chosen.sample)}"
+    within = f"with {scenario.counted(chosen.sample)}{at_each_site(scenario)}"
     if options.years:
         within = f"in {describe_years(options.years)}, {within}"
     aim = f"{options.effect.describe()}{',' * (options.effect.take_up < 1)} {within}"
@@ -78,7 +91,7 @@ def verdict(planning: Planning) -> list[str]:
         return [
             f"This design cannot reliably detect {aim}. Of the choices below, {words.joined(enough)} can."
         ]
-    needs = scenario.counted(best.design.sample_size or 0)
+    needs = scenario.counted(best.people_needed or 0)
     if best.years_needed:
         needs = f"{years_needed(best.years_needed)} ({needs})"
     text = (
@@ -142,9 +155,11 @@ def _cells(option: Alternative, ratio: float) -> dict[str, str | None]:
         detects = f"{words.percent(rates[0], 0)} to {words.percent(rates[1], 0)}"
     elif rates:
         detects = fall_in_rate(rates)
+    elif size and effect.outcome_sd is None:
+        detects = f"{words.share(rounded_up(size))} fall"
     else:
         detects = f"{rounded_up(size):g}" if size else "nothing" if option.power is not None else ""
-    needed, years = design.sample_size, option.years_needed
+    needed, years = option.people_needed, option.years_needed
     has_rate = design.outcome_rate is not None and not rates
     return {
         "Targeting": words.percent(design.targeting, 0),
@@ -168,7 +183,7 @@ def _how_to_read(planning: Planning) -> str:
     if chosen.design.sample_size is None:
         return text + Message(
             "Ratio: the sample needed, over the first choice's, if all gain alike. The score is no "
-            "risk, so rates, power and years are unknown. For those, name a yes/no column of past outcomes with "
+            "risk, so rates, power and years are unknown. For those, name a column of past outcomes with "
             "{}, or give the outcome's rate with {}.",
             opt.RISK_FROM,
             opt.BASE_RATE,
@@ -177,7 +192,8 @@ def _how_to_read(planning: Planning) -> str:
         text += "Can detect: the smallest fall in the outcome's rate, among those whom that choice is about. "
     if chosen.power is not None:
         text += "Power: the chance of detecting the assumed effect. "
-    text += f"{'Years' if options.arrivals else 'Study needs'}: what {options.effect.describe()} needs."
+    text += f"{'Years' if options.arrivals else 'Study needs'}: what {options.effect.describe()} needs"
+    text += f"{at_each_site(scenario)}."
     if options.arrivals and not options.years:
         return text + Message(" For the effect that you could detect in a set time, add {}.", opt.YEARS)
     return text

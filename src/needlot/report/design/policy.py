@@ -54,9 +54,14 @@ def describe_span(span: tuple[float, float]) -> str:
 
 
 def describe_risk(outcome: Outcome) -> str | None:
-    """Say where the risk comes from. Return None if the outcome is not yes/no."""
-    if not outcome.is_binary:
+    """Say where the risk comes from. Return None if the outcome has none."""
+    if not outcome.has_risk:
         return None
+    if not outcome.is_binary:
+        return (
+            "The bad outcome is a count or an amount. Without the service, its mean and variance at each score are "
+            f"{_risk_source(outcome)}."
+        )
     text = f"Without the service, the risk of the bad outcome is {_risk_source(outcome)}"
     if curve := outcome.risk_curve:
         least, most = words.percent(curve.risks[0]), words.percent(curve.risks[-1])

@@ -53,6 +53,10 @@ def assumed_outcome(scenario: Scenario, p: Values, whose: str = "this design's")
         among = f" among {rules.focus.description}" if rules.focus else ""
         among += " in the lottery" if rules.has_bands and not where else ""
         return f"The outcome's rate{where}{among} is assumed to fall from {fall_in_rate(rates)}."
+    if rules.outcome.amounts:
+        where = f" at {whose} margin" if rules.estimand == "margin" else ""
+        without, offered = map(words.number, evaluator.outcome_means(p))
+        return f"The outcome's mean{where} is assumed to fall from {without} to {offered}."
     if rules.outcome.outcome_sd is None:
         return ""
     return (
@@ -66,6 +70,16 @@ def assumed_for(scenario: Scenario, design: Figures | None = None, whose: str = 
     if isinstance(design, Design):
         return assumed_outcome(scenario_of(design), design.stand_in_chances, whose)
     return assumed_outcome(scenario, scenario.options.budget, "a plain lottery's")
+
+
+def at_each_site(scenario: Scenario) -> str:
+    """Return what follows a sample or a time if several agencies pool their results, or else ""."""
+    sites = scenario.options.sites
+    return f" at each of {sites:,} agencies" if sites > 1 else ""
+
+
+def describe_pooling(sites: int | None) -> str:
+    return f"{sites:,} agencies like this one could detect it, by pooling their results." if sites else ""
 
 
 def describe_years(years: float) -> str:

@@ -17,7 +17,10 @@ from needlot.report.common.summary import Grid, Summary
 from needlot.report.design.margin import margin_parts
 from needlot.report.design.policy import describe_covered, describe_risk, describe_score
 from needlot.report.design.rates import (
+    assumed_outcome,
+    at_each_site,
     describe_effect,
+    describe_pooling,
     describe_years,
     fall_in_points,
     fall_in_rate,
@@ -105,7 +108,8 @@ def _describe_power(scenario: Scenario, asked: Alternative, beside_choices: bool
     if asked.sample is None or asked.power is None:
         return ""
     options = scenario.options
-    sample = f"In {describe_years(options.years or 0)}, {scenario.counted(asked.sample)} arrive."
+    arrive = f"{scenario.counted(asked.sample)} arrive{at_each_site(scenario)}"
+    sample = f"In {describe_years(options.years or 0)}, {arrive}."
     if asked.detectable_effect is None:
         smallest = "The sample is too small to detect any effect with this design."
     else:
@@ -115,8 +119,8 @@ def _describe_power(scenario: Scenario, asked: Alternative, beside_choices: bool
         return smallest
     return (
         f"{sample} {smallest} Its power, the chance of detecting the effect that is assumed below, is "
-        f"{words.percent(asked.power, 0)}."
-    )
+        f"{words.percent(asked.power, 0)}. {'' if asked.is_enough else describe_pooling(asked.sites_needed)}"
+    ).rstrip()
 
 
 def _describe_sample(scenario: Scenario, asked: Alternative) -> str:
@@ -126,14 +130,18 @@ def _describe_sample(scenario: Scenario, asked: Alternative) -> str:
     takes = f" That takes {years_needed(asked.years_needed)}." if asked.years_needed else ""
     return (
         f"To detect {options.effect.describe()} ({words.share(options.power)} power, "
-        f"{words.share(options.alpha)} significance), the study needs {scenario.counted(design.sample_size)}: "
-        f"{design.sample_size_ratio:.2f} times the {words.count(design.rct.sample_size)} of a plain lottery.{takes}"
+        f"{words.share(options.alpha)} significance), the study needs "
+        f"{scenario.counted(design.people_needed or 0)}{at_each_site(scenario)}.{takes} The large-sample formula, "
+        f"by which designs are compared, gives {words.count(design.sample_size)}{' in all' * (options.sites > 1)}: "
+        f"{design.sample_size_ratio:.2f} times the {words.count(design.rct.sample_size)} of a plain lottery."
     )
 
 
 def _assumed_rate(scenario: Scenario, p: Values) -> str:
     """Describe the outcome that the sample size assumes under the chances `p`. Return "" if there is none."""
     effect = scenario.options.effect
+    if scenario.rules.outcome.amounts:
+        return assumed_outcome(scenario, p)
     if (rates := scenario.outcome_rates(p)) is None:
         deviation = effect.outcome_sd
         return f"This assumes that the outcome's standard deviation is {deviation:g}." if deviation else ""
@@ -175,6 +183,11 @@ def assumptions(scenario: Scenario) -> list[str]:
             f"finding. They take it that every outcome is recorded, and that "
             f"{scenario.unit} are drawn one by one."
         )
+        found.append(
+            "Power, years and the smallest effect are for the test that the analysis uses. The samples on the "
+            "frontier and in the tables that compare designs are from the large-sample formula, for one agency, and "
+            "are too low for a small study."
+        )
     return [*found, "One person's offer does not change another's outcome."]
 
 
@@ -194,7 +207,7 @@ def describe_detectable(design: Design, sample: int, size: float | None) -> str:
     scenario = scenario_of(design)
     effect = replace(scenario.options.effect, size=size)
     rates = scenario.outcome_rates(design.stand_in_chances, size)
-    text = f"The smallest effect that a sample of {sample:,} can detect is {effect.describe()}."
+    text = f"The smallest effect that a sample of {sample:,}{at_each_site(scenario)} can detect is {effect.describe()}."
     return text + (f" Its rate would go from {fall_in_rate(rates)}." if rates else "")
 
 

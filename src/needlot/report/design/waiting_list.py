@@ -14,10 +14,19 @@ from needlot.periods import DAYS_A_MONTH
 from needlot.report.common.summary import Command, Grid, Summary
 from needlot.report.design.planning import choices_grid, commands
 from needlot.report.design.policy import describe_score
-from needlot.report.design.rates import describe_years, rounded_up, years_needed
+from needlot.report.design.rates import (
+    at_each_site,
+    describe_pooling,
+    describe_years,
+    rounded_up,
+    years_needed,
+)
 from needlot.report.design.warnings import design_warnings
 from needlot.simulation.queues.plan import WaitingListPlan
 from needlot.simulation.queues.runs import PATIENCE
+
+# A backlog, or places that open together, are warned of if they multiply the sample by this much.
+_COSTLY = 1.2
 
 
 def waiting_list_plan_summary(plan: WaitingListPlan, answers: Sequence[str] = ()) -> Summary:
@@ -38,7 +47,53 @@ def waiting_list_plan_warnings(plan: WaitingListPlan) -> list[str]:
             "Your limits hold for the chances. On a waiting list they hold only roughly for who is served, since "
             "the line moves with the supply of places."
         )
+    return found + _supply_warnings(plan)
+
+
+def _supply_warnings(plan: WaitingListPlan) -> list[str]:
+    """Say what a backlog, or places that open together, cost the study, and what would win it back."""
+
+    def costs_much(without: WaitingListPlan) -> bool:
+        ours, theirs = plan.sample_size_ratio, without.sample_size_ratio
+        return bool(theirs and (ours is None or ours > _COSTLY * theirs))
+
+    found = []
+    if plan.backlog and costs_much(cleared := replace(plan, backlog=0)):
+        found.append(
+            f"The backlog weakens the study, since new arrivals queue behind it: this list {_reach(plan)}. With no "
+            f"backlog it {_reach(cleared)}. To win that back, settle the backlog before the study starts, such as "
+            "by a one-off pool with places of its own."
+        )
+    if plan.places_every and costs_much(steady := replace(plan, places_every=None)):
+        pool = replace(steady, arrivals_per_month=None, backlog=0)
+        found.append(
+            f"Places that open together weaken the study, since people wait for them or leave: this list "
+            f"{_reach(plan)}. With places that open one by one, it {_reach(steady)}. Or draw each intake as a pool, "
+            f"and follow people from the day that its places open: if nobody has left by then, that {_reach(pool)}."
+        )
     return found
+
+
+def _reach(plan: WaitingListPlan) -> str:
+    """Say what a list can learn, in words that follow its name."""
+    if plan.sample_size_ratio is None:
+        return "can learn nothing"
+    if plan.power is None:
+        return f"needs {plan.sample_size_ratio:.2f} times the sample of a plain yes/no lottery"
+    size, effect = plan.detectable_effect, scenario_of(plan.design).options.effect
+    least = replace(effect, size=rounded_up(size), take_up=1.0).describe() if size else "no effect"
+    return f"has {words.percent(plan.power, 0)} power, and can reliably detect {least}"
+
+
+def describe_supply(plan: WaitingListPlan) -> str:
+    """Describe the backlog and how often places open. Return "" if the plan has neither."""
+    found = []
+    if plan.backlog:
+        waiting = scenario_of(plan.design).counted(plan.backlog)
+        found.append(f"The backlog of {waiting} is drawn on the first day, and joins the study.")
+    if every := opt.PLACES_EVERY.optional(plan.places_every):
+        found.append(f"Places open together, every {every.describe().removeprefix('1 ')}.")
+    return " ".join(found)
 
 
 def headline(plan: WaitingListPlan) -> list[str]:
@@ -72,14 +127,16 @@ def _describe_effect(plan: WaitingListPlan, size: float | None = None) -> str:
 
 
 def _describe_power(scenario: Scenario, plan: WaitingListPlan) -> str:
-    if plan.power is None or plan.sample is None or plan.sample_size is None:
+    if plan.power is None or plan.sample is None:
         return ""
     sample = f"With {scenario.counted(plan.sample)}"
     if years := scenario.options.years:
         sample += f" in {describe_years(years)}"
-    power = words.percent(plan.power, 0)
-    can = "can" if plan.sample_size <= plan.sample else "cannot reliably"
+    sample, power = sample + at_each_site(scenario), words.percent(plan.power, 0)
+    can = "can" if plan.is_enough else "cannot reliably"
     text = f"{sample}, this {_kind(plan)} {can} detect {_describe_effect(plan)}: its power is {power}."
+    if not plan.is_enough:
+        text += f" {describe_pooling(plan.sites_needed)}"
     if plan.detectable_effect is None:
         return f"{text} That sample is too small to detect any effect."
     text += f" The smallest effect that it can detect is {_describe_effect(plan, plan.detectable_effect)}."
@@ -98,17 +155,19 @@ def _describe_sample(scenario: Scenario, plan: WaitingListPlan) -> str:
         covers += f" It says nothing of {words.joined(scenario.rules.describe_bands())}."
     if plan.sample_size_ratio is None:
         return f"In the simulation, priority gained no service, so no sample can be planned. {covers}"
-    if plan.sample_size is None:
+    if plan.people_needed is None:
         return (
             f"This {_kind(plan)} needs {plan.sample_size_ratio:.2f} times as many {scenario.unit} as a "
             f"plain yes/no lottery, if all gain alike. {covers}"
         )
     text = (
         f"To detect {_describe_effect(plan)} ({words.share(options.power)} power, {words.share(options.alpha)} "
-        f"significance), the study needs {scenario.counted(plan.sample_size)}."
+        f"significance), the study needs {scenario.counted(plan.people_needed)}{at_each_site(scenario)}."
     )
     if plan.years_needed and plan.horizon:
         text += f" That takes {years_needed(plan.years_needed)}, and {plan.horizon.describe()} more to follow the last."
+    if scenario.rules.outcome.amounts:
+        return f"{text} {covers}"
     if plan.outcome_rate is None or plan.rates is None:
         return f"{text} {covers} This assumes that the outcome's standard deviation is {options.effect.outcome_sd:g}."
     return (
@@ -178,9 +237,17 @@ def _assumptions(plan: WaitingListPlan) -> str:
             + Message("Nobody leaves, and {} For people who arrive over time, ", accepted)
             + Message("give {}, {} and {} in place of {}.", *HEADCOUNTS, opt.BUDGET)
         )
+    start = "" if plan.backlog else Message(" It starts from an empty list ({}).", opt.BACKLOG)
+    places = (
+        ""
+        if plan.places_every
+        else Message(" Places open one by one, at random times ({}).", opt.PLACES_EVERY)
+    )
     return (
-        f"The simulation starts from an empty list, {order}, and follows {size}. Arrivals and places come at random "
-        f"times. It assumes that people wait {PATIENCE:g} months on average before they leave, and that "
+        f"The simulation follows {size} who arrive at random times, {order}. {describe_supply(plan)}".rstrip()
+        + start
+        + places
+        + f" It assumes that people wait {PATIENCE:g} months on average before they leave, and that "
         + accepted
         + " Answers are instant, and service does not end."
     )
@@ -218,6 +285,6 @@ def _cells(plan: WaitingListPlan) -> dict[str, str | None]:
         "Rate": None if plan.outcome_rate is None else words.percent(plan.outcome_rate, 0),
         "Detects": detects,
         "Power": None if plan.power is None else words.percent(plan.power, 0),
-        "Study needs": words.count(plan.sample_size) if plan.sample_size else None,
+        "Study needs": words.count(plan.people_needed) if plan.people_needed else None,
         "Ratio": f"{ratio:.2f}" if ratio and not plan.sample_size else None,
     }

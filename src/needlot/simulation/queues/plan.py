@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from needlot.design.measures.power import PowerModel
 from needlot.design.measures.scenario import Scenario
 from needlot.design.planning import Alternative, Planning
 from needlot.design.results import Design, scenario_of
-from needlot.design.measures.power import PowerModel
 from needlot.options import design as opt
 from needlot.options import input_error
 from needlot.options.arguments import check_keywords, require_instance
@@ -74,7 +74,9 @@ class WaitingListPlan(Summarisable):
         supply = Supply(1, filled, None)
         if pace and horizon:
             every = opt.PLACES_EVERY.optional(self.places_every)
-            supply = Supply(pace, pace * filled, horizon.months, self.backlog, every.months if every else None)
+            supply = Supply(
+                pace, pace * filled, horizon.months, self.backlog, every.months if every else None
+            )
         return QueueSimulator(self._scenario, self.design.stand_in_chances, supply, self.order, size)
 
     @cached_property
@@ -124,7 +126,8 @@ class WaitingListPlan(Summarisable):
         return needed * evaluator.effect**2 / plain if needed and plain else None
 
     @cached_property
-    def _power_model(self) -> PowerModel | None:
+    def power_model(self) -> PowerModel | None:
+        """For needlot's own use: what the analysis's test can detect on the simulated list."""
         if not (self.sample_size and (arms := self._service)):
             return None
         share = np.full(len(arms.chance), 1 / len(arms.chance))
@@ -134,14 +137,14 @@ class WaitingListPlan(Summarisable):
     @cached_property
     def people_needed(self) -> int | None:
         """The arrivals, at each site, with which the analysis's own test detects the effect of priority."""
-        if not (self._power_model and (first := self._power_model.people_needed)):
+        if not (self.power_model and (first := self.power_model.people_needed)):
             return None
         length = self.simulated_sample
         if not self.arrivals_per_month or 1 / _SIMILAR_LENGTH < first / length < _SIMILAR_LENGTH:
             return first
         # Priority gains more service on a longer list, so simulate one of about the length that is needed.
         other = max(first, length // 4, 1)
-        model = replace(self, sample=other)._power_model
+        model = replace(self, sample=other).power_model
         if other == length or not (model and (second := model.people_needed)):
             return first
         if (first > length) == (second > other):
@@ -160,22 +163,22 @@ class WaitingListPlan(Summarisable):
     @property
     def sites_needed(self) -> int | None:
         """How many agencies with this list would detect the assumed effect, if they pooled their results."""
-        return self._power_model.sites_needed(self.sample) if self.sample and self._power_model else None
+        return self.power_model.sites_needed(self.sample) if self.sample and self.power_model else None
 
     @property
     def power(self) -> float | None:
         """The chance that the `sample` detects the effect of priority, if service has the assumed effect."""
-        return self._power_model.power(self.sample) if self.sample and self._power_model else None
+        return self.power_model.power(self.sample) if self.sample and self.power_model else None
 
     @property
     def is_enough(self) -> bool | None:
         """Whether the sample is as large as the assumed effect needs."""
-        return self._power_model.is_enough(self.sample) if self.sample and self._power_model else None
+        return self.power_model.is_enough(self.sample) if self.sample and self.power_model else None
 
     @cached_property
     def detectable_effect(self) -> float | None:
         """The smallest `effect` of full service that the `sample` can detect. Also None if it can detect none."""
-        return self._power_model.detectable_effect(self.sample) if self.sample and self._power_model else None
+        return self.power_model.detectable_effect(self.sample) if self.sample and self.power_model else None
 
     @property
     def detectable_rates(self) -> tuple[float, float] | None:

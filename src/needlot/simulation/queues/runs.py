@@ -38,7 +38,7 @@ class QueueRun:
 
 @dataclass(frozen=True, eq=False)
 class QueueSimulator:
-    """Simulates lists that enrol any backlog and `size` people more, with the given `chances` on the scenario's stand-in."""
+    """Simulates lists that enrol any backlog and `size` more people, with `chances` on the scenario's stand-in."""
 
     scenario: Scenario
     chances: Floats
@@ -71,7 +71,10 @@ class QueueSimulator:
 
     def runs(self) -> Iterator[QueueRun]:
         """Yield enough runs for a plan, from a fixed seed."""
-        rng, count = np.random.default_rng(0), self.enrolled + self.supply.arrivals * (self.supply.within or 0)
+        rng, count = (
+            np.random.default_rng(0),
+            self.enrolled + self.supply.arrivals * (self.supply.within or 0),
+        )
         return (self.run(rng) for _ in range(min(math.ceil(_PEOPLE / count), _MOST_RUNS)))
 
     def scaled_down(self) -> "QueueSimulator":

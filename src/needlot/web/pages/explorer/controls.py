@@ -21,6 +21,7 @@ _DESIGN_OPTIONS: tuple[Option[Any], ...] = (
     opt.SCORE,
     opt.BUDGET,
     *HEADCOUNTS,
+    opt.SITES,
     opt.TARGETING,
     opt.EFFECT,
     opt.GROUP,
@@ -40,6 +41,7 @@ _DESIGN_OPTIONS: tuple[Option[Any], ...] = (
     opt.NEVER_BELOW,
     opt.HOUSEHOLD,
 )
+_LIST_OPTIONS: tuple[Option[Any], ...] = (opt.WITHIN, opt.BACKLOG, opt.PLACES_EVERY)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Control:
 
 
 CONTROLS = {
-    option.name: Control(option) for option in (*_DESIGN_OPTIONS, opt.WITHIN, opt.PROGRAMME, *reading.ALL)
+    option.name: Control(option) for option in (*_DESIGN_OPTIONS, *_LIST_OPTIONS, opt.PROGRAMME, *reading.ALL)
 }
 
 
@@ -121,8 +123,9 @@ class Controls:
         return self._given((opt.TARGETING,))[opt.TARGETING]
 
     @property
-    def within(self) -> str | None:
-        return self.typed.get(opt.WITHIN.name) or None
+    def waiting_list(self) -> dict[str, Any]:
+        """The arguments of `plan_waiting_list`."""
+        return {option.name: text for option in _LIST_OPTIONS if (text := self.typed.get(Control(option).id))}
 
     @property
     def programme(self) -> str | None:

@@ -121,7 +121,7 @@ def _selected_lottery(workspace: Workspace, controls: Controls) -> Alternative:
 
 
 def _waiting_list(upload: Upload, controls: Controls) -> WaitingListPlan:
-    return upload.slow.waiting_list(controls.options, controls.targeting, controls.within)
+    return upload.slow.waiting_list(controls.options, controls.targeting, **controls.waiting_list)
 
 
 def _selected(upload: Upload, controls: Controls) -> Choice:

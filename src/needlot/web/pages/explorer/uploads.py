@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from needlot.design.cache import ProblemCache
 from needlot.design.loading import LoadedCohort, load
@@ -38,8 +39,8 @@ class Workspace(ProblemCache):
     def _planning(self, options: DesignOptions, targeting: float) -> Planning:
         return self.problem(options).plan(targeting)
 
-    def _waiting_list(self, options: DesignOptions, targeting: float, within: str | None) -> WaitingListPlan:
-        return plan_waiting_list(self.problem(options).solve(targeting), within)
+    def _waiting_list(self, options: DesignOptions, targeting: float, **settings: Any) -> WaitingListPlan:
+        return plan_waiting_list(self.problem(options).solve(targeting), **settings)
 
 
 class Upload:
