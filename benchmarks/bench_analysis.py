@@ -70,13 +70,13 @@ def everyone(given):
 
 
 def margin(given):
-    """A fall of 30%, at the size planned for 80% power and 90% targeting."""
+    """A fall of 30%, at the size that is needed for 80% power and 90% targeting."""
     power = 0.8
     for budget in (0.15, 0.3):
         design = nl.Problem(nl.demo_cohort(), "risk", budget, focus="margin", effect=0.3, power=power).solve(
             0.9
         )
-        found = rehearsed(design, f"at the margin, budget {budget:.0%}", given.trials)
+        found = rehearsed(design, f"at the margin, budget {budget:.0%}", given.trials, design.people_needed)
         report("  coverage", 100 * found.coverage, "%", above=94)
         report("  coverage", 100 * found.coverage, "%", below=96.5)
         report("  power's distance from the plan", 100 * abs(found.power - power), "points", below=3)

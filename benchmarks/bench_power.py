@@ -5,6 +5,7 @@ effect needs. Cohorts in ../shared/data are skipped if they are absent.
 """
 
 import argparse
+import re
 import zlib
 from itertools import product
 from pathlib import Path
@@ -76,6 +77,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all of them if not given")
     parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--only", default="", help="a regular expression that a case's name must match")
     parser.add_argument("--data", type=Path, default=SHARED)
     given = parser.parse_args()
     files = {name: given.data / f"{name}_scored.csv" for name in ("reentry", "readmission")}
@@ -84,6 +86,8 @@ if __name__ == "__main__":
         for cohort, *case in PARTS[part](files):
             name = " ".join(str(each) for each in (part, cohort, *case) if each)
             name += " list" * (case[-1] is not None)
+            if not re.search(given.only, name):
+                continue
             effect, sample, power, found = compare(
                 files[cohort], *case, given.trials, zlib.crc32(name.encode())
             )

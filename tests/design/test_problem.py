@@ -26,8 +26,8 @@ def test_figures_follow_their_definitions(cohort, take_up):
     assert p @ m / m.sum() == pytest.approx(0.55) == design.recall
     assert design.neediest_unserved == pytest.approx(300 * (1 - p[m > np.quantile(m, 0.7)]).mean(), abs=0.2)
     assert design.rct.neediest_unserved == pytest.approx(210)
-    assert design.months(500) == design.sample_size / 500
-    assert design.detectable_effect(design.sample_size) == pytest.approx(0.1, rel=1e-3)
+    assert design.months(500) == design.people_needed / 500
+    assert design.detectable_effect(design.people_needed) == pytest.approx(0.1, rel=1e-3)
     assert design.detectable_effect(5) is None
 
 

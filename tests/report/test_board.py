@@ -112,7 +112,7 @@ def test_the_margin_has_its_price():
 def test_a_waiting_list_has_its_own_figures():
     plan = nl.plan_waiting_list(solve(places=24, arrivals=120, years=2, risk=0.4), within="6m")
     said = text(board(plan))
-    assert f"needs {plan.sample_size:,} people" in said and f"{plan.design.sample_size:,}" not in said
+    assert f"needs {plan.people_needed:,} people" in said and f"{plan.design.sample_size:,}" not in said
     assert "first come, first served" in said and "6 months after the last arrives" in said
 
 
@@ -131,9 +131,9 @@ def busy_list():
 def test_a_list_is_compared_with_the_plain_lottery_in_its_table(busy_list):
     plan, said, printed = busy_list
     plain = plan.to_dict()["options"][0]
-    assert plain["kind"] == "plain" and f"{plain['sample_size']:,}" in printed
+    assert plain["kind"] == "plain" and f"{plain['people_needed']:,}" in printed
     assert (
-        f"needs {plan.sample_size / plain['sample_size']:.2f} times as many people as a plain lottery."
+        f"needs {plan.people_needed / plain['people_needed']:.2f} times as many people as a plain lottery."
         in said
     )
 

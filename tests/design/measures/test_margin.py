@@ -119,8 +119,8 @@ def test_the_sample_size_and_rates_follow_their_definitions():
     z = NormalDist().inv_cdf(0.975) + NormalDist().inv_cdf(0.8)
     assert design.sample_size == np.ceil(z**2 * terms.mean() / np.mean(w * fall) ** 2)
     assert (design.margin.effect, design.outcome_rate) == pytest.approx((effect, w @ m / w.sum()))
-    assert design.power(design.sample_size) == pytest.approx(0.8, abs=1e-3)
-    assert design.detectable_effect(design.sample_size) == pytest.approx(0.3, abs=1e-3)
+    assert design.power(design.people_needed) == pytest.approx(0.8, abs=1e-3)
+    assert design.detectable_effect(design.people_needed) == pytest.approx(0.3, abs=1e-3)
     within = (m >= design.margin.low_score) & (m <= design.margin.high_score)
     assert 0.8 <= w[within].sum() / w.sum() < 0.9
 

@@ -123,9 +123,10 @@ def test_every_figure_and_command_is_the_lists(cli, tmp_path):
     )
     assert (plan["sample_size"], plan["within"], plan["order"]) == (size, "12m", "date")
     assert plan["outcome_rate"] == pytest.approx(1 / 3, abs=0.001)
-    assert f"the study needs {size:,} people" in " ".join(again.out.split())
+    needs = f"the study needs {chosen['people_needed']:,} people"
+    assert needs in " ".join(again.out.split())
     page = (tmp_path / "design/report.html").read_text()
-    assert page.index(f"the study needs {size:,} people") < page.index("as a yes/no lottery")
+    assert page.index(needs) < page.index("as a yes/no lottery")
     assert nl.Policy.load(tmp_path / "design/policy.json").fingerprint in page
 
 
