@@ -14,13 +14,15 @@ from needlot.policy.stored import StoredModel
 
 # The variance of a yes-or-no outcome is greatest at a risk of one half.
 _WORST_RISK, _WORST_VARIANCE = 0.5, 0.25
+# An amount's moments are tabulated under caps from its mean upwards, with this many caps to each doubling.
+_CAP_STEPS, _CAP_DOUBLINGS = 8, 24
 
 
 @dataclass(frozen=True, eq=False)
 class Amounts:
     """How a count or an amount varies about its mean, which is `unit` times the risk curve. Only plans use it.
 
-    `ratios` holds, for each band of need between the `cuts`, equally likely outcomes as multiples of their mean.
+    `ratios` holds, for each band of need between the `cuts`, equally likely multiples of the mean, in order.
     """
 
     unit: float  # a power of two, so that scaling by it changes no chance
@@ -29,13 +31,32 @@ class Amounts:
     ratios: Floats
 
     @cached_property
-    def _moments(self) -> Floats:
-        return np.array([(self.ratios**power).mean(axis=1) for power in (2, 3)])
+    def _capped_moments(self) -> Floats:
+        """The ratios' second and third moments about one, by band and by cap. The last cap is above them all."""
+        found = np.empty((2, len(self.ratios), _CAP_STEPS * _CAP_DOUBLINGS))
+        caps, count = 2 ** (np.arange(found.shape[2]) / _CAP_STEPS), self.ratios.shape[1]
+        for band, ratios in enumerate(self.ratios):
+            under = np.searchsorted(ratios, caps)
+            for at, power in enumerate((2, 3)):
+                sums = np.append(0, np.cumsum((ratios - 1) ** power))
+                found[at, band] = (sums[under] + (count - under) * (caps - 1) ** power) / count
+        return found
 
-    def moments(self, need: Floats, mean: Values, size: float, service: Values) -> tuple[Values, Values]:
+    @property
+    def skewness(self) -> float:
+        """The skewness about the mean, in the band where it is greatest."""
+        second, third = self._capped_moments[:, :, -1]
+        return float((third / np.maximum(second, 1e-12) ** 1.5).max())
+
+    def moments(
+        self, need: Floats, mean: Values, size: float, service: Values, most: Values
+    ) -> tuple[Values, Values]:
         """Return the variance and third central moment, if the outcome falls by `size` with chance `service`."""
-        square, cube = self._moments[:, np.searchsorted(self.cuts, need)]
         first, second, third = (1 - service + service * (1 - size) ** power for power in (1, 2, 3))
+        ratio = 1 + most / np.maximum(mean * first, 1e-12 * self.unit)
+        step = np.minimum(np.log2(ratio) * _CAP_STEPS + 0.5, _CAP_STEPS * _CAP_DOUBLINGS - 1)
+        spread, skew = self._capped_moments[:, np.searchsorted(self.cuts, need), step.astype(int)]
+        square, cube = 1 + spread, 1 + 3 * spread + skew
         variance = np.maximum(square * second - first**2, 0)
         return mean**2 * variance, mean**3 * (cube * third - 3 * first * variance - first**3)
 
@@ -154,13 +175,16 @@ class Outcome(StoredModel):
         from_take_up = self.take_up * (1 - self.take_up) * self.effect_scale**2
         return self.outcome_sd**2, self.outcome_sd**2 + from_take_up
 
-    def moments(self, people: ScoredPeople, service: Values) -> tuple[Values, Values]:
-        """Return the variance and third central moment, if `service` is the chance of getting the full effect."""
+    def moments(self, people: ScoredPeople, service: Values, most: Values = np.inf) -> tuple[Values, Values]:
+        """Return the variance and third central moment, if `service` is the chance of getting the full effect.
+
+        A count or an amount is taken to exceed its mean by no more than `most`.
+        """
         if self.variance_columns:
             without, offered = self.variances(people)
             return without + (offered - without) * np.minimum(service / self.take_up, 1), 0.0
         if self.amounts:
-            return self.amounts.moments(people.need, self.risk(people), self.effect_scale, service)
+            return self.amounts.moments(people.need, self.risk(people), self.effect_scale, service, most)
         if self.is_binary:
             rate = self.risk(people) - self.fall(people) / self.take_up * service
             variance = rate * (1 - rate)

@@ -20,6 +20,8 @@ _FITTING_COST = 2.0
 _STEEPEST_SLOPE = 0.7
 # The share of the observed variance's movement that is left once it is pooled with the modelled variance.
 _OBSERVED_SHARE = 0.7
+# One person's amount counts for at most this many standard errors. The usual trial draws none that is larger.
+_MOST_INFLUENCE = 1.0
 # Relative, and well past the digits that are shown.
 _EFFECT_TOLERANCE = 1e-6
 # No search goes past this many people or sites.
@@ -35,6 +37,7 @@ class Sampling:
     arm_variances: tuple[float, float]
     third_moments: tuple[float, float]
     freedom: float
+    is_amount: bool
 
     def power(self, people: float, z: float, sites: int) -> float:
         """Return the chance of finding the fall, with this many `people` in the estimate at each site."""
@@ -44,6 +47,9 @@ class Sampling:
         error = math.sqrt(self.variance / total)
         variance = error**2 * (1 + _FITTING_COST / freedom)
         skew = (self.third_moments[1] - self.third_moments[0]) / self.variance**1.5 / math.sqrt(total)
+        if self.is_amount and skew < 0:
+            # A very large amount without an offer widens the interval by more than it adds to the fall.
+            skew /= -2
         slope, moving = 0.0, 1.0
         # Pooled sites are tested by their usual standard errors, with no lean.
         if sites == 1:
@@ -103,15 +109,19 @@ class PowerModel:
     def _mean(self, values: Values) -> float:
         return float((self.share * values).sum())
 
-    def _sampling(self, outcome: Outcome) -> Sampling:
+    def _sampling(self, outcome: Outcome, cap: float = math.inf) -> Sampling:
+        """`cap` is the most that one person's weighted amount can exceed its mean by."""
         fall = outcome.fall(self.people) / outcome.take_up * (self.service[1] - self.service[0])
         effect, arms = self._mean(self._weight * fall), []
         for inverse, service in zip(self._inverse_weights, self.service, strict=True):
-            (second, third), weight = outcome.moments(self.people, service), self._weight * inverse
+            (second, third), weight = (
+                outcome.moments(self.people, service, cap / inverse),
+                self._weight * inverse,
+            )
             arms.append((self._mean(weight * second), self._mean(weight * inverse * third)))
         variances, thirds = zip(*arms, strict=True)
         variance = sum(variances) + self._mean((self._weight * (fall - effect)) ** 2)
-        return Sampling(effect, variance, variances, thirds, self._freedom)
+        return Sampling(effect, variance, variances, thirds, self._freedom, outcome.amounts is not None)
 
     @cached_property
     def _assumed(self) -> Sampling:
@@ -120,13 +130,15 @@ class PowerModel:
     def power(self, sample: float, sites: int | None = None, size: float | None = None) -> float:
         """Return the chance of detecting the effect. `sites` and the effect's `size` replace those assumed."""
         scenario, options = self.scenario, self.scenario.options
-        sampling = (
-            self._assumed
-            if size is None
-            else self._sampling(scenario.outcome_for(replace(options.effect, size=size)))
-        )
+        outcome, sampling, sites = scenario.rules.outcome, self._assumed, sites or options.sites
+        if size is not None:
+            sampling = self._sampling(outcome := scenario.outcome_for(replace(options.effect, size=size)))
         people = (sample + self.backlog) * scenario.covered_share
-        return sampling.power(people, scenario.evaluator.z_critical, sites or options.sites)
+        if outcome.amounts:
+            sampling = self._sampling(
+                outcome, _MOST_INFLUENCE * math.sqrt(sampling.variance * people * sites)
+            )
+        return sampling.power(people, scenario.evaluator.z_critical, sites)
 
     def is_enough(self, sample: float, sites: int | None = None, size: float | None = None) -> bool:
         return self.power(sample, sites, size) >= self.scenario.options.power

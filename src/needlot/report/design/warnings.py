@@ -14,6 +14,8 @@ from needlot.options import Message
 from needlot.options import design as opt
 from needlot.report.design.policy import describe_span
 
+# Past this skewness of a count or an amount, the formula for power can miss by more than 3 points.
+_VERY_SKEWED = 4
 _MARGIN_REASON = "A design for the margin draws those who are assumed to gain most towards an even chance. "
 _NO_SAMPLE_SIZE = (
     "There is no sample size, only its ratio to a plain lottery's. For one, give the risk of the bad outcome "
@@ -77,6 +79,11 @@ def _risk_warnings(scenario: Scenario) -> list[str]:
             "bad outcome. If it is a rank, the sample size can be several times too small: "
             + Message("give {} or {}. ", opt.RISK_FROM, opt.BASE_RATE)
             + Message("If it really is the risk, name its column with {} too.", opt.RISK)
+        ]
+    if rules.outcome.amounts and rules.outcome.amounts.skewness > _VERY_SKEWED:
+        return [
+            "The outcome has a few very large values, so the power given here can be out by 10 points. "
+            + Message("Check it with {} 1000, or cap the outcome.", opt.REHEARSE)
         ]
     if rules.outcome.base_rate is None:
         return []
