@@ -294,7 +294,8 @@ class Board:
             return [*found, "We cannot say when until we know how common the bad outcome is."]
         choice = self.choice
         if choice.sample and choice.detectable_effect:
-            have = f", with {self.counted(choice.sample)} in the study" * bool(self.options.years)
+            where = "at each" if self.each_site else "in the study"
+            have = f", with {self.counted(choice.sample)} {where}" * bool(self.options.years)
             rates = f" (from {fall_in_rate(choice.detectable_rates)})" if choice.detectable_rates else ""
             found.append(
                 f"{words.sentence(self.study_length)}{have}, the least that we can reliably detect is "

@@ -99,7 +99,8 @@ def frontier_chart(
     if rivals and (jump := rivals.discontinuity):
         people = jump.sample_size or jump.sample_size_ratio
         marks.append({"targeting": 1, "people": people, "point": "Strict cutoff"})
-    sample = scenario.options.sample if frontier.rct.sample_size else None
+    own = scenario.options.sample
+    sample = own * scenario.options.sites if own and frontier.rct.sample_size else None
     x, y = frontier_axes(
         [*frontier, frontier.rct], [*(mark["people"] for mark in marks), *filter(None, [sample])]
     )
@@ -110,6 +111,7 @@ def frontier_chart(
         setting,
         "For the effect at each design's own margin." if scenario.at_margin else "",
         assumed_for(scenario, chosen, whose),
+        "By the large-sample formula: a small study needs more." if frontier.rct.sample_size else "",
         _RULES_KEEP_LESS if len(curves) > 1 else "",
         _CUTOFF_LEARNS_LESS if rivals and rivals.discontinuity else "",
         _SHADING if shaded else "",
@@ -124,7 +126,9 @@ def frontier_chart(
     says = (
         f"The study needs {_sample(first, unit)} at {_at(first)}, and {_sample(last, unit)} at {_at(last)}."
     )
-    says += f" The {sample:,} that you can get are enough for designs below the level line." if sample else ""
+    says += (
+        f" The {sample:,} that you can get are too few for designs above the level line." if sample else ""
+    )
     subtitle = _subtitle(frontier_measure(frontier.rct, scenario), notes)
     return charts.chart(title, layers, subtitle, 280, says)
 

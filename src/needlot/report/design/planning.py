@@ -69,7 +69,7 @@ def verdict(planning: Planning) -> list[str]:
     found = _compare_with_sample(planning)
     if chosen.is_enough is not False or not chosen.sites_needed:
         return found
-    pooling = f"With this design, {describe_pooling(chosen.sites_needed)}"
+    pooling = describe_pooling(chosen.sites_needed)
     if not best.is_enough and best.sites_needed and best.sites_needed < chosen.sites_needed:
         pooling += f" With {_in_sentence(best)}, {best.sites_needed:,} could."
     return [*found, pooling + Message(" To plan for that, give {}.", opt.SITES)]
