@@ -20,6 +20,8 @@ _FITTING_COST = 2.0
 _STEEPEST_SLOPE = 0.7
 # The share of the observed variance's movement that is left once it is pooled with the modelled variance.
 _OBSERVED_SHARE = 0.7
+# With fewer degrees of freedom than this, the correction for skew would give a handful of people some power.
+_LEAST_FREEDOM = 5
 # One person's amount counts for at most this many standard errors. The usual trial draws none that is larger.
 _MOST_INFLUENCE = 1.0
 # Relative, and well past the digits that are shown.
@@ -62,6 +64,7 @@ class Sampling:
             moving = _OBSERVED_SHARE
         # A trial that overstates the fall also understates its variance, so the interval's end varies the more.
         extra = moving * skew * z / 2 * error / math.hypot(z * slope / 2, math.sqrt(variance))
+        extra *= min(1.0, freedom / _LEAST_FREEDOM)
         # This is 1 + extra to first order, and is never negative.
         spread = math.sqrt(variance) * (extra + math.hypot(1, extra))
         return NormalDist().cdf((self.effect - half_width(z, variance, slope)) / spread)

@@ -185,8 +185,8 @@ def assumptions(scenario: Scenario) -> list[str]:
         )
         found.append(
             "Power, years and the smallest effect are for the test that the analysis uses. The samples on the "
-            "frontier and in the tables that compare designs are from the large-sample formula, count all agencies, and "
-            "are too low for a small study."
+            "frontier and in the tables that compare designs are from the large-sample formula, count all "
+            "agencies, and are too low for a small study."
         )
     return [*found, "One person's offer does not change another's outcome."]
 
