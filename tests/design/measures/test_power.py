@@ -45,7 +45,7 @@ def test_a_large_study_needs_what_the_formula_gives():
 def test_the_agencies_that_it_names_are_just_enough():
     alone = problem(effect=0.2).plan()
     sites = alone.chosen.sites_needed
-    assert f"{sites} agencies like this one could detect it" in text(alone)
+    assert f"{sites} agencies like this one could detect the assumed effect" in text(alone)
     fewer, enough = (problem(effect=0.2, sites=count).plan() for count in (sites - 1, sites))
     assert enough.chosen.is_enough and not fewer.chosen.is_enough
     assert f"900 people at each of {sites} agencies" in text(enough)

@@ -79,7 +79,11 @@ def at_each_site(scenario: Scenario) -> str:
 
 
 def describe_pooling(sites: int | None) -> str:
-    return f"By pooling their results, {sites:,} agencies like this one could detect it." if sites else ""
+    return (
+        f"By pooling their results, {sites:,} agencies like this one could detect the assumed effect."
+        if sites
+        else ""
+    )
 
 
 def describe_years(years: float) -> str:
