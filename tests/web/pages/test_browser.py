@@ -43,7 +43,7 @@ def test_exploring(page, tmp_path):
         page.fill("#targeting", "85")
         page.get_by_label("Slide budget").press("ArrowRight")
         design = nl.Problem(path, "p", 0.31, [nl.Parity(MARKUP, "recall")]).solve(0.85)
-        assert f"needs {design.sample_size:,} people" in wait_for_result()
+        assert f"needs {design.people_needed:,} people" in wait_for_result()
         assert "<img src=x" in page.text_content("#policy svg")
         saved = {}
         for name in ("Policy", "Report", "Command"):
