@@ -10,15 +10,10 @@ import scipy
 from needlot.analysis.estimators.arm_variance import ArmVariance, arm_variances
 from needlot.analysis.estimators.draws import Draws
 from needlot.arrays import Flags, Floats
+from needlot.score_interval import LEAST_VARIANCE, half_width, variance_slopes
 
 # The degrees of freedom of the modelled variance, when it is pooled with the observed one.
 _PRIOR_FREEDOM = 50
-# The variance under any hypothesis is at least this share of the estimated variance.
-_LEAST_VARIANCE = 0.35
-# Above this skewness, an arm has too few events for its slope to offset the other arm's.
-_TOO_SKEWED = 0.7
-# Below this skewness, two-sided coverage is hardly affected, so the correction is scaled down to keep power.
-_SLIGHT_SKEW = 0.35
 
 
 def is_binary(outcome: Floats) -> bool:
@@ -73,13 +68,9 @@ class Contrast:
     def estimate_at(self, z: float) -> Estimate:
         """Return the score interval: each value within `z` standard errors, as computed under that value."""
         variance = self.corrected_variance
-        least = _LEAST_VARIANCE * variance
-        below, above = (
-            z * max(z * slope / 2 + math.hypot(z * slope / 2, math.sqrt(variance)), math.sqrt(least))
-            for slope in self.slopes
-        )
+        below, above = (half_width(z, variance, slope) for slope in self.slopes)
         towards_zero = self.slopes[0] if self.value > 0 else self.slopes[1]
-        error = math.sqrt(max(variance + towards_zero * abs(self.value), least))
+        error = math.sqrt(max(variance + towards_zero * abs(self.value), LEAST_VARIANCE * variance))
         t = abs(self.value) / error if error else math.inf if self.value else 0.0
         p_value = 2 * float(scipy.special.stdtr(max(self.draws.units - 1, 1), -t))
         value, low, high = (
@@ -87,23 +78,6 @@ class Contrast:
             for each in (self.value, self.value - below, self.value + above)
         )
         return Estimate(value, math.sqrt(self.variance), low, high, p_value)
-
-
-def _variance_slopes(arms: list[tuple[float, ArmVariance]], expected: float) -> tuple[float, float]:
-    """Combine the arms' slopes, each given with its coefficient, by their shares of the `expected` variance."""
-    below = above = most = 0.0
-    for on, arm in arms:
-        if not arm.variance:
-            continue
-        slope = on * arm.slope * (on**2 * arm.variance / expected)
-        skew = abs(arm.slope) / math.sqrt(arm.variance)
-        if len(arms) == 1:
-            return -slope, slope
-        offset, most = max(0.0, 1 - (skew / _TOO_SKEWED) ** 2), max(most, skew)
-        below += max(-slope, -slope * offset)
-        above += max(slope, slope * offset)
-    kept = min(1.0, most / _SLIGHT_SKEW)
-    return kept * below, kept * above
 
 
 def _degrees_of_freedom(draws: Draws, on_without: float, on_offered: float) -> float:
@@ -180,9 +154,8 @@ class Fit:
         expected = draws.covariance(explained, explained) + sum(on**2 * arm.variance for on, arm in arms)
         freedom = _degrees_of_freedom(draws, on_without, on_offered)
         blend = (freedom * variance + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
-        found = Contrast(
-            value, influence, variance, max(variance, blend), freedom, draws, _variance_slopes(arms, expected)
-        )
+        slopes = variance_slopes([(on, arm.variance, arm.slope) for on, arm in arms], expected)
+        found = Contrast(value, influence, variance, max(variance, blend), freedom, draws, slopes)
         if self.binary and (on_without, on_offered) in (
             (1, 0),
             (0, 1),
