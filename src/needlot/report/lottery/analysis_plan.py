@@ -184,7 +184,8 @@ def _sample_size(version: Version) -> str:
     if plan.sample_size:
         found.append(
             f"{words.people(plan.sample_size)}, to detect {plan.effect}{' at the margin' if rules.estimand else ''} "
-            f"with {words.share(plan.power)} power in a two-sided test at {words.share(plan.alpha)}."
+            f"with {words.share(plan.power)} power in a two-sided test at {words.share(plan.alpha)}. That is by "
+            "the large-sample formula, for this agency alone. A small study needs more."
         )
         if risk := describe_risk(rules.outcome):
             found.append(risk)
