@@ -133,7 +133,14 @@ def test_an_export_gives_the_nights_in_shelter(tmp_path, monkeypatch, form):
     found = read(trial_of(["2024-03-01"] * 8 + ["2023-12-31", "2023-12-30"]), path, within="30d")
     assert found.outcome.tolist() == [7, 12, 2, 3, 0, 0, 0, 0, 0] and found.options.through == THROUGH
     assert found.excluded.without_record == 1 and "not fully covered" in " ".join(found.notes)
-    assert not any("Client" in name for name in opened)
+    assert not any("Client" in name for name in opened) and "no bed night" not in " ".join(found.notes)
+
+
+def test_a_night_by_night_shelter_with_no_bed_night_is_warned_of(tmp_path):
+    files = export_files(["E0,P0,1,2024-03-20,", "E1,P1,2,2024-03-20,"])
+    (path := tmp_path / "export.zip").write_bytes(zipped(files))
+    found = read(trial_of(["2024-03-01"] * 2), path, within="30d")
+    assert found.outcome.tolist() == [0, 12] and "no bed night" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from needlot.analysis.inputs.archive import is_archive, read_columns, unpacked
+from needlot.names import listed
 from needlot.options import analysis as opt
 from needlot.options import input_error
 from needlot.tables import File, Table
@@ -46,7 +47,14 @@ def read_hmis(data: object) -> HmisStays | None:
     if len(export) != 1:
         raise input_error("{} has {} rows, and should have one. Export it again.", export.source, len(export))
     first, last = (read_dates(export, name, use=EVENT)[0].item() for name in _COLUMNS["Export.csv"])
-    stays = _stays(_shelter_enrolments(projects, enrolments), exits, services)
+    sheltered = _shelter_enrolments(projects, enrolments)
+    stays = _stays(sheltered, exits, services)
+    if empty := set(sheltered.filter("by_night")["ProjectID"].unique()) - set(stays["ProjectID"].unique()):
+        projects.notes.append(
+            f"Night-by-night shelters (type 1) in {projects.source} that have enrolments but no bed night, and so add "
+            f"no nights: {listed(sorted(empty))}. In an export older than HUD's FY2024 format, type 1 is any "
+            "emergency shelter. If this is one, export again."
+        )
     if not len(stays):
         raise input_error(
             "{} has no stay in emergency shelter, transitional housing or a safe haven. Export those projects too.",
@@ -102,6 +110,7 @@ def _shelter_enrolments(projects: Table, enrolments: Table) -> pl.DataFrame:
             "row": kept.rows,
             "EnrollmentID": _one_each(kept),
             "PersonalID": kept.text("PersonalID"),
+            "ProjectID": kept.text("ProjectID"),
             "EntryDate": _dates(kept, "EntryDate"),
             "by_night": kept.text("ProjectID").is_in(ids.filter(kinds == _NIGHT_BY_NIGHT).implode()),
         }
