@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from needlot.analysis.estimators.inference import Estimate
+from needlot.analysis.estimators.inference import Estimate, student_estimate
 from needlot.arrays import Floats
 
 
@@ -32,7 +32,7 @@ def weighted_mean(estimates: Floats, errors: Floats, people: Floats, level: floa
     An estimate is correlated with its own standard error, so weights of 1/SE² would bias the mean.
     """
     shares = people / people.sum()
-    return _estimate(float(shares @ estimates), math.hypot(*(shares * errors)), math.inf, level)
+    return student_estimate(float(shares @ estimates), math.hypot(*(shares * errors)), math.inf, level)
 
 
 def heterogeneity(estimates: Floats, errors: Floats, level: float) -> Heterogeneity:
@@ -45,10 +45,4 @@ def heterogeneity(estimates: Floats, errors: Floats, level: float) -> Heterogene
     mean = float(np.average(estimates, weights=weights))
     error = math.sqrt(np.average((estimates - mean) ** 2, weights=weights) / freedom)
     p_value = float(scipy.special.chdtrc(freedom, q))
-    return Heterogeneity(q, p_value, tau_squared, _estimate(mean, error, freedom, level))
-
-
-def _estimate(value: float, error: float, freedom: float, level: float) -> Estimate:
-    reach = error * float(scipy.special.stdtrit(freedom, (1 + level) / 2))
-    t = abs(value) / error if error else math.inf if value else 0.0
-    return Estimate(value, error, value - reach, value + reach, 2 * float(scipy.special.stdtr(freedom, -t)))
+    return Heterogeneity(q, p_value, tau_squared, student_estimate(mean, error, freedom, level))

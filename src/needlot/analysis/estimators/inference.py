@@ -36,6 +36,17 @@ class Estimate:
     p_value: float
 
 
+def student_estimate(value: float, error: float, freedom: float, level: float) -> Estimate:
+    """Return the usual symmetric interval and p-value, from Student's distribution."""
+    reach = error * float(scipy.special.stdtrit(freedom, (1 + level) / 2))
+    return Estimate(value, error, value - reach, value + reach, _p_value(value, error, freedom))
+
+
+def _p_value(value: float, error: float, freedom: float) -> float:
+    t = abs(value) / error if error else math.inf if value else 0.0
+    return 2 * float(scipy.special.stdtr(freedom, -t))
+
+
 @dataclass(frozen=True)
 class Contrast:
     """A point estimate with its influence function and variance.
@@ -71,8 +82,7 @@ class Contrast:
         below, above = (half_width(z, variance, slope) for slope in self.slopes)
         towards_zero = self.slopes[0] if self.value > 0 else self.slopes[1]
         error = math.sqrt(max(variance + towards_zero * abs(self.value), LEAST_VARIANCE * variance))
-        t = abs(self.value) / error if error else math.inf if self.value else 0.0
-        p_value = 2 * float(scipy.special.stdtr(max(self.draws.units - 1, 1), -t))
+        p_value = _p_value(self.value, error, max(self.draws.units - 1, 1))
         value, low, high = (
             min(max(each, self.limits[0]), self.limits[1])
             for each in (self.value, self.value - below, self.value + above)

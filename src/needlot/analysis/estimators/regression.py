@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.inference import student_estimate
 from needlot.arrays import Floats, Ints
 
 _BLOCK = 8192
@@ -98,11 +99,9 @@ def regress(
     value, variance, trace, square = found.tolist()
     if not 0 < square < 1.001 * trace**2:  # there is always at least one degree of freedom
         return None
-    error, freedom = math.sqrt(variance), trace**2 / square
-    reach = error * float(scipy.special.stdtrit(freedom, (1 + level) / 2))
-    t = abs(value) / error if error else math.inf if value else 0.0
-    p_value = 2 * float(scipy.special.stdtr(freedom, -t))
-    return Regression(value, error, value - reach, value + reach, p_value, freedom, terms.names)
+    freedom = trace**2 / square
+    effect = student_estimate(value, math.sqrt(variance), freedom, level)
+    return Regression(**vars(effect), degrees_of_freedom=freedom, covariates=terms.names)
 
 
 def _blocks(draws: Draws, rows: Ints) -> list[Ints]:
