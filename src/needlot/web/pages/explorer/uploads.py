@@ -48,7 +48,7 @@ class Upload:
 
     def __init__(self, content: bytes, file: File) -> None:
         self.file = file
-        with _temporary_file(content, file) as copy:
+        with temporary_file(content, file) as copy:
             self.table = read_table(copy, everything=True)
         self.columns = list(self.table.columns)
         self.groups = [name for name, column in self.table.columns.items() if column.n_unique() <= MAX_GROUPS]
@@ -77,7 +77,7 @@ class Upload:
 
     def _check_heading(self, name: str) -> None:
         """Raise if the command line could not name this column, because its heading is repeated or blank."""
-        with _temporary_file(self._content, self.file) as copy:
+        with temporary_file(self._content, self.file) as copy:
             try:
                 read_table(copy, [name])
             except FieldError:
@@ -102,7 +102,7 @@ class Upload:
 
 
 @contextmanager
-def _temporary_file(content: bytes, file: File) -> Iterator[File]:
+def temporary_file(content: bytes, file: File) -> Iterator[File]:
     """Write the content to a temporary file, since the readers take a path."""
     with tempfile.TemporaryDirectory(prefix="needlot-") as folder:
         suffix = Path(file.path).suffix
