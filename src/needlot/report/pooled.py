@@ -12,6 +12,7 @@ from needlot.report.common import charts
 from needlot.report.common.page import render_page
 from needlot.report.common.summary import Grid, Summary
 from needlot.report.effect.charts import interval_layers, interval_row
+from needlot.report.effect.deaths import describe_rise, no_benefit
 from needlot.report.effect.formatting import OFFER, PRIORITY, EffectFormat, excludes_zero
 
 _ROW = 36  # pixels
@@ -52,8 +53,7 @@ class PooledText:
         whom = "people at the margin" if pooled.estimand == "margin" else pooled.focus
         text = f"In these {self.count} sites together, {f'among {whom}, ' if whom else ''}{said}."
         if (deaths := pooled.deaths) and has_risen(deaths.estimate, deaths.p_value):
-            rise = "rose" if deaths.ci_low > 0 and not pooled.early_look else "may have risen"
-            text += f" Deaths {rise}, so this is no sign of a benefit."
+            text += f" {no_benefit(describe_rise(deaths, bool(pooled.early_look)))}"
         return text
 
     def certainty(self) -> str:

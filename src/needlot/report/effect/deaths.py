@@ -1,6 +1,7 @@
 """What the summary and the first page say about deaths."""
 
 from needlot import words
+from needlot.analysis.estimators.inference import Estimate
 from needlot.analysis.result import Analysis
 from needlot.report.common.summary import Grid
 from needlot.report.effect.formatting import EffectFormat, arm_wording, interval_name
@@ -10,14 +11,20 @@ def rose(analysis: Analysis) -> str | None:
     """Return a clause which says that deaths rose, or None if they did not."""
     if not (analysis.deaths and analysis.deaths.rose):
         return None
-    return (
-        "deaths rose" if analysis.deaths.ci_low > 0 and not analysis.early_look else "deaths may have risen"
-    )
+    return describe_rise(analysis.deaths, bool(analysis.early_look))
+
+
+def describe_rise(deaths: Estimate, is_early_look: bool) -> str:
+    return "deaths rose" if deaths.ci_low > 0 and not is_early_look else "deaths may have risen"
+
+
+def no_benefit(rise: str) -> str:
+    return f"{words.sentence(rise)}, so this is no sign of a benefit."
 
 
 def finding(analysis: Analysis) -> list[str]:
     if rise := rose(analysis):
-        return [f"{words.sentence(rise)}, so this is no sign of a benefit. {figures(analysis)[0]}"]
+        return [f"{no_benefit(rise)} {figures(analysis)[0]}"]
     return figures(analysis)
 
 

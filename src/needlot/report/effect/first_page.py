@@ -31,7 +31,7 @@ class FirstPage:
     def answer(self) -> str:
         verdict = finding.verdict(self.analysis)
         if rise := deaths.rose(self.analysis):
-            verdict += f" {words.sentence(rise)}, so this is no sign of a benefit."
+            verdict += f" {deaths.no_benefit(rise)}"
         if not (self.better and finding.is_settled(self.analysis)):
             return verdict
         helped = (self.analysis.effect.estimate < 0) == (self.better == "lower")
