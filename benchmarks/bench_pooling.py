@@ -53,7 +53,7 @@ if __name__ == "__main__":
             )
             error = (covered * (1 - covered) / len(groups)) ** 0.5
             name = f"  {size} sites, {len(groups):,} times: coverage (simulation error {100 * error:.2f})"
-            report(name, 100 * covered, "%", **({"above": 94} if covered < LEVEL else {"below": 96}))
+            report(name, 100 * covered, "%", above=94, below=96)
             report("    power", 100 * np.mean([each.ci_high < 0 for each in pooled]), "%")
             report("    mean estimate", 100 * np.mean([each.estimate for each in pooled]), "points")
             by_precision = [np.average(values, weights=errors**-2) for values, errors in groups]

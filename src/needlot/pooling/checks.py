@@ -87,9 +87,8 @@ def site_warnings(sites: Summaries) -> Iterator[str]:
         yield f"No follow-up is stated for {unstated}. Check that it is the same as at the other sites."
     if len({site.cap for site in sites.values()}) > 1:
         yield "The sites' amounts are not capped alike, so their outcomes differ a little in meaning."
-    if (made_up := named(lambda site: site.simulated or site.practice)) and named(
-        lambda site: not (site.simulated or site.practice)
-    ):
+    made_up = named(lambda site: site.simulated or site.practice)
+    if made_up and named(lambda site: not (site.simulated or site.practice)):
         yield f"Real results are pooled with simulated or practice ones: {made_up}. Leave those out."
     for name, site in sites.items():
         said = [f"{check.name}: {check.explanation}" for check in site.checks if check.status == "failed"]

@@ -43,9 +43,8 @@ def pool(sites: Sequence[PathLike]) -> Pooled:
     estimates, errors = np.array([(file.effect.estimate, file.effect.std_error) for file in files]).T
     effect, deaths = weighted_mean(estimates, errors, people, level), None
     warnings = list(site_warnings(found))
-    if len(died := [(file.deaths.estimate, file.deaths.std_error) for file in files if file.deaths]) == len(
-        files
-    ):
+    died = [(file.deaths.estimate, file.deaths.std_error) for file in files if file.deaths]
+    if len(died) == len(files):
         deaths = weighted_mean(np.array(died)[:, 0], np.array(died)[:, 1], people, level)
     elif died:
         warnings.append(f"Deaths are not pooled, since only {len(died)} of the {len(files)} sites gave them.")
@@ -93,18 +92,8 @@ def _site(name: str, file: SummaryFile, everyone: int) -> Site:
         effect=Estimate(**file.effect.model_dump()),
         early_look=EarlyLook(**file.early_look.model_dump()) if file.early_look else None,
         failed_checks=[check.name for check in file.checks if check.status == "failed"],
-        **file.model_dump(
-            include={
-                "outcome",
-                "people",
-                "without_offer",
-                "with_offer",
-                "doubt",
-                "provisional",
-                "simulated",
-                "practice",
-            }
-        ),
+        **file.model_dump(include={"outcome", "people", "without_offer", "with_offer"}),
+        **file.model_dump(include={"doubt", "provisional", "simulated", "practice"}),
     )
 
 

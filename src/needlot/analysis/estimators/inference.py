@@ -166,11 +166,8 @@ class Fit:
         blend = (freedom * variance + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
         slopes = variance_slopes([(on, arm.variance, arm.slope) for on, arm in arms], expected)
         found = Contrast(value, influence, variance, max(variance, blend), freedom, draws, slopes)
-        if self.binary and (on_without, on_offered) in (
-            (1, 0),
-            (0, 1),
-            (-1, 1),
-        ):  # a rate, or their difference
+        # A rate, or the difference of two, cannot pass these limits.
+        if self.binary and (on_without, on_offered) in ((1, 0), (0, 1), (-1, 1)):
             return replace(found, limits=(min(on_without, 0.0), 1.0))
         return found
 

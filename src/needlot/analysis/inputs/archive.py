@@ -98,13 +98,11 @@ def read_columns(file: File, names: Sequence[str]) -> Table:
     source = file.name or str(file.path)
     with suppress(pl.exceptions.PolarsError, OSError), Path(file.path).open("rb") as stream:
         check_limit(source, Path(file.path).stat().st_size, MAX_BYTES, "bytes")
-        if names[0].encode() in stream.read(
-            4096
-        ):  # so it is not gzipped, which Polars would unpack with no limit
-            scan = pl.scan_csv(Path(file.path), infer_schema=False, encoding="utf8-lossy", glob=False).select(
-                names
-            )
-            scan = scan.with_row_index("row", 2).filter(pl.any_horizontal(pl.col(names).is_not_null()))
+        # A readable heading shows that it is not gzipped, which Polars would unpack with no limit.
+        if names[0].encode() in stream.read(4096):
+            scan = pl.scan_csv(Path(file.path), infer_schema=False, encoding="utf8-lossy", glob=False)
+            scan = scan.select(names).with_row_index("row", 2)
+            scan = scan.filter(pl.any_horizontal(pl.col(names).is_not_null()))
             frame = scan.head(MAX_ROWS + 1).collect(engine="streaming")
             check_limit(source, len(frame), MAX_ROWS, "rows")
             columns = {name: frame[name].fill_null("") for name in names}

@@ -77,8 +77,8 @@ class EventOutcomes:
         return replace(self, outcomes={name: each[rows] for name, each in self.outcomes.items()}, **arrays)
 
     def counts_by_arm(self, offered: Flags) -> EventCounts:
-        within, without = (int(self.same_day[arm].sum()) for arm in (offered, ~offered))
-        return replace(self.counts, same_day_offered=within, same_day_not_offered=without)
+        with_offer, without = (int(self.same_day[arm].sum()) for arm in (offered, ~offered))
+        return replace(self.counts, same_day_offered=with_offer, same_day_not_offered=without)
 
 
 def _measures(options: AnalysisOptions) -> dict[str, tuple[str, str]]:
