@@ -11,6 +11,7 @@ import numpy as np
 
 from needlot.arrays import Flags, Floats, Ints
 from needlot.lottery.monitoring.line import Line, place_line, service_share
+from needlot.lottery.rules.draw import rank, ticket
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,11 @@ class Applicants:
 
 
 def tickets(u: Floats, p: Floats) -> Floats:
-    return u * (1 - p) / ((1 - u) * np.where(p > 0, p, np.nan))
+    return np.array(list(map(ticket, u.tolist(), p.tolist())), dtype=float)
 
 
 def ranks(order: str, tickets: Floats) -> Floats:
-    return tickets if order == "ticket" else np.minimum(np.floor(tickets), 1)
+    return np.array([own if math.isnan(own) else rank(order, own) for own in tickets.tolist()])
 
 
 def make_offers(ranks: Floats, people: Applicants, opens: Floats) -> tuple[Ints, Floats]:
