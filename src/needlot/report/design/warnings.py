@@ -55,6 +55,14 @@ def design_warnings(design: Design, fills_places: bool = False) -> list[str]:
             + (_MARGIN_REASON if scenario.at_margin and fall_varies else "")
             + "Check the table of chances."
         )
+    if options.sites > 1 and not options.years:
+        found.append(
+            Message(
+                "The policy records the sample that one agency would need alone, so each site's analysis would count "
+                "as an early look. Give {} before you use it.",
+                opt.YEARS,
+            )
+        )
     if design.sample_size is None:
         found.append(_NO_SAMPLE_SIZE)
     return found + _risk_warnings(scenario) + _small_cohort_warnings(scenario, p)
