@@ -98,12 +98,10 @@ class FirstPage:
             text += " Priority means a ticket ahead of the line where places ran out."
             text += f" People with it were served {had}, against {behind} for the rest."
             if (effect := queue.service_effect).estimate is not None:
-                asked = (
-                    "Would more places help? For each further person served, the"
-                    if analysis.margin
-                    else "The"
-                )
+                asked = "Would more places help? For each further person, the" if analysis.margin else "The"
                 size = self.fmt.with_interval(effect, "likely range")
+                if analysis.early_look:  # that range is not widened for it
+                    size = f"{self.fmt.amount(effect.estimate)}{self.fmt.unit} so far, and as uncertain as the rest"
                 text += f" {asked} effect of {service_name(queue)} is {size}."
         elif took := analysis.take_up:
             offered, without = (words.percent(each, 0) for each in (took.with_offer, took.without_offer))
