@@ -75,12 +75,14 @@ class PooledText:
         return text
 
     def elsewhere(self) -> str:
-        spread = self.pooled.heterogeneity
+        spread, own = self.pooled.heterogeneity, self.pooled.effect
         differ = "differ" if spread.p_value < 1 - self.pooled.level else "do not clearly differ"
         return (
             f"The sites' effects {differ} (Q = {spread.q:,.2f}, p-value {words.p_value(spread.p_value)}). The mean "
             f"effect to expect in other sites like these is {self.fmt.with_interval(spread.effect, self.interval)}. "
             "With few sites that says little, so it is not the verdict."
+            + " These sites agree unusually well, which makes that interval too narrow."
+            * (spread.effect.ci_high - spread.effect.ci_low < own.ci_high - own.ci_low)
         )
 
     def table(self) -> Grid:
