@@ -174,3 +174,10 @@ def test_the_sample_export_matches_its_reference(shared):
     trial = trial_of(["2021-09-30"] * len(ids)).with_columns(id=ids)
     nights = nl.analyze(trial, events=path, within="12m").predictions()["outcome"]
     assert (len(nights), nights.sum(), (nights > 0).sum()) == (4146, 29118, 421)
+
+
+def test_an_export_of_changes_alone_is_refused(tmp_path):
+    about = "ExportStartDate,ExportEndDate,ExportDirective\n2024-01-01,2024-12-31,1\n"
+    (path := tmp_path / "export.zip").write_bytes(zipped(FILES | {"Export.csv": about}))
+    with pytest.raises(NeedlotError, match="only changed records"):
+        read(trial_of(["2024-03-01"]), path, within="30d")

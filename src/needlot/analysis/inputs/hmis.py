@@ -12,7 +12,7 @@ from needlot.analysis.inputs.archive import is_archive, read_columns, unpacked
 from needlot.names import listed
 from needlot.options import analysis as opt
 from needlot.options import input_error
-from needlot.tables import File, Table
+from needlot.tables import File, Table, read_table
 from needlot.tables.dates import END, EVENT, read_dates
 from needlot.tables.values import cells
 
@@ -25,6 +25,8 @@ _COLUMNS = {
 }
 # HUD's codes. The project types are shelter by entry and exit or night by night, transitional housing and safe haven.
 _SHELTERS, _NIGHT_BY_NIGHT, _BED_NIGHT = (0, 1, 2, 8), 1, 200
+# A 1 in either of these marks an export of changed records alone.
+_ONLY_CHANGES = ("ExportPeriodType", "ExportDirective")
 
 
 @dataclass(kw_only=True)
@@ -44,6 +46,7 @@ def read_hmis(data: object) -> HmisStays | None:
         return None
     with unpacked(file, list(_COLUMNS), "an HMIS CSV export") as files:
         export, projects, enrolments, exits, services = map(_read_live_rows, files, _COLUMNS.values())
+        _check_whole(read_table(files[0], _COLUMNS["Export.csv"], optional=_ONLY_CHANGES))
     if len(export) != 1:
         raise input_error("{} has {} rows, and should have one. Export it again.", export.source, len(export))
     first, last = (read_dates(export, name, use=EVENT)[0].item() for name in _COLUMNS["Export.csv"])
@@ -84,6 +87,12 @@ def hmis_options(stays: HmisStays, given: dict[str, Any]) -> dict[str, Any]:
     columns = {id if name == "PersonalID" else name: each for name, each in stays.columns.items()}
     events = replace(stays, columns=columns)
     return given | {"events": events, "id": id, "date": "EntryDate", "end": "ExitDate", "through": through}
+
+
+def _check_whole(export: Table) -> None:
+    for name in filter(export.has, _ONLY_CHANGES):
+        rule = "It holds only changed records, so stays are missing. Export a reporting period, as a full refresh."
+        export.refuse(name, export.text(name) == "1", rule)
 
 
 def _read_live_rows(file: File, names: tuple[str, ...]) -> Table:
