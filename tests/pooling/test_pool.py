@@ -165,3 +165,9 @@ def test_the_report_is_one_accessible_page_and_names_stay_text(site, page):
     assert page.locator("tbody th").first.inner_text() == name and not page.locator("img").count()
     assert fits_viewport(page) and serious_findings(page) == []
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter"))) == 1
+
+
+@pytest.mark.parametrize(("other", "is_said"), [(-0.051, True), (-0.15, False)])
+def test_a_second_interval_that_is_narrower_than_the_first_is_called_too_narrow(site, other, is_said):
+    found = nl.pool([site("a", effect=effect(-0.05, 0.03)), site("b", effect=effect(other, 0.03))])
+    assert ("too narrow" in " ".join(str(found).split())) is is_said

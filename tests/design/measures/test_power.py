@@ -102,3 +102,10 @@ def test_a_list_loses_power_to_its_supply_and_says_what_wins_it_back(supply, rem
     assert f"--{next(iter(supply)).replace('_', '-')}" in plan.command
     with pytest.raises(nl.NeedlotError, match="one-off pool"):
         nl.plan_waiting_list(nl.Problem(PEOPLE, "risk", 0.3).solve(), **supply)
+
+
+def test_a_plan_for_several_sites_warns_if_it_has_no_years():
+    def warns(problem):
+        return any("early look" in each for each in problem.solve().warnings)
+
+    assert warns(nl.Problem(PEOPLE, "risk", 0.3, sites=3)) and not warns(problem(sites=3))
