@@ -201,6 +201,12 @@ def make_outcome(options: DesignOptions, cohort: Cohort, scale: Scale) -> Outcom
             *RISK_SOURCES,
         )
     if variance.model != "agnostic" and not (outcome.is_binary or variance.columns):
+        if outcome.risk_curve:
+            raise input_error(
+                "The {} variance model is for a yes/no outcome, and column {} holds counts or amounts. Name a column "
+                "of 0 and 1 with {}, or set {} to agnostic.",
+                *(variance.model, quoted(outcome.risk_curve.learnt_from), opt.RISK_FROM, opt.VARIANCE),
+            )
         raise input_error(
             "The {} variance model needs each person's risk of a yes/no outcome. Give {}, {} or {}, or set "
             "{} to agnostic.",
