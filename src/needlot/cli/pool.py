@@ -20,7 +20,7 @@ SITES = Option(
 
 @command(
     SITES,
-    sections={"Options": (OUT_FOLDER, PROGRAMME, JSON)},
+    sections={"Usual options": (OUT_FOLDER, PROGRAMME, JSON)},
     example="needlot pool north south east --out together",
 )
 def pool(given: OptionValues) -> None:

@@ -13,7 +13,7 @@ from needlot.policy.stored import StoredModel
 
 NAME = "summary.json"
 _MOST_BYTES = 1_000_000
-_REMEDY = f"Use the {NAME} that `needlot analyze --out FOLDER` wrote."
+_REMEDY = f"Use the {NAME} from the folder that the site's analysis wrote."
 
 
 def _duration(text: str) -> str:
