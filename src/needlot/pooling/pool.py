@@ -1,15 +1,13 @@
 """Read the sites' summaries, check them, and combine them."""
 
-import math
 import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import NormalDist
 
 import numpy as np
 
-from needlot.analysis.estimators.early_look import SPENT_EARLY, EarlyLook
+from needlot.analysis.estimators.early_look import EarlyLook, early_critical_value
 from needlot.analysis.estimators.inference import Estimate
 from needlot.errors import NeedlotError
 from needlot.options.kinds import FileName
@@ -103,5 +101,5 @@ def _early_look(files: list[SummaryFile], effect: Estimate, level: float) -> Ear
         return None
     planned = sum(file.people / (file.early_look.share if file.early_look else 1) for file in files)
     share = sum(file.people for file in files) / planned
-    reach = -effect.std_error * NormalDist().inv_cdf((1 - level) * SPENT_EARLY / 2) / math.sqrt(share)
+    reach = effect.std_error * early_critical_value(share, level)
     return EarlyLook(share, effect.estimate - reach, effect.estimate + reach)

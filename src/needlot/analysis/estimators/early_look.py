@@ -7,9 +7,14 @@ from statistics import NormalDist
 from needlot.analysis.estimators.inference import Contrast
 
 # All early looks together spend this share of alpha, so the final test needs no adjustment.
-SPENT_EARLY = 1 / 10
+_SPENT_EARLY = 1 / 10
 # Without a horizon, missing outcomes up to this share are taken to be lost, and more to be still awaited.
 _MOST_LOST = 0.2
+
+
+def early_critical_value(share: float, level: float) -> float:
+    """Return how many standard errors an interval must reach, with `share` of the planned sample in."""
+    return NormalDist().inv_cdf(1 - (1 - level) * _SPENT_EARLY / 2) / math.sqrt(share)
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,7 @@ class EarlyLook:
     @classmethod
     def of(cls, effect: Contrast, share: float, level: float) -> "EarlyLook":
         """For needlot's own use: widen the interval of `effect`, given `share` of the planned sample."""
-        critical = NormalDist().inv_cdf(1 - (1 - level) * SPENT_EARLY / 2) / math.sqrt(share)
-        wide = effect.estimate_at(critical)
+        wide = effect.estimate_at(early_critical_value(share, level))
         return cls(share, wide.ci_low, wide.ci_high)
 
 
