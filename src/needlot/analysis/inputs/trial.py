@@ -70,7 +70,7 @@ class Trial:
     also: dict[str, Floats]
     has_record: Flags
     received: Floats | None
-    in_service: Floats | None  # on a list, where it differs from `received`, the time since service began
+    in_service: Floats | None  # on a list, the share of the horizon in service, if `received` differs from it
     score: Floats  # the chance, where `score_name` is None
     score_name: str | None
     covariates: Covariates
