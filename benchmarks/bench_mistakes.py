@@ -18,13 +18,13 @@ import polars as pl
 from measure import report
 
 import needlot as nl
-from needlot.analysis.estimators.waiting_list import estimate_priority
 from needlot.analysis.inputs.duplicates import count_duplicates
 from needlot.report.effect.warnings import ONE_ARM_BELOW
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from ledgers import COHORT
 from mistake_cases import trial
+from queue_cases import estimate_priority  # noqa: E402
 
 SIZE, OUTCOME_SETS = 6000, 4
 POLICY = nl.Problem(nl.demo_cohort(), "risk", 0.3).solve(0.9).policy

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 import needlot as nl
-from needlot.analysis.estimators.waiting_list import estimate_priority
+from needlot.analysis.estimators.draws import Draws
+from needlot.analysis.estimators.estimands import take_up
+from needlot.analysis.estimators.outcome_model import Predictors, make_folds
 from needlot.simulation.queues import model as queue
 
 NEED = betaincinv(2, 4, (np.arange(1000) + 0.5) / 1000)
@@ -89,3 +91,11 @@ def compared(case, trials, seed=0):
         "coverage for service": share([holds(each, case.service) for each in services], case.service_covers),
         "power": share([not holds(effect, 0) for effect in effects], case.power),
     }
+
+
+def estimate_priority(chance, ahead, outcome, service, score, rng):
+    """Estimate the effects of priority and of service from arrays, as `analyze` does."""
+    draws = Draws(chance, ahead)
+    predictors = Predictors(score, np.empty((len(draws), 0)), make_folds(draws, rng))
+    effect = predictors.fit(draws, outcome).contrast()
+    return effect.estimate(0.95), take_up(effect, predictors, service, 0.95)

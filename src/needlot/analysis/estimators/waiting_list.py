@@ -2,14 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from needlot.analysis.estimators.draws import Draws
-from needlot.analysis.estimators.estimands import TakeUp, take_up
-from needlot.analysis.estimators.inference import Estimate
-from needlot.analysis.estimators.outcome_model import Predictors, make_folds
-from needlot.analysis.estimators.targets import Estimand, weighted_for
-from needlot.arrays import Flags, Floats
+from needlot.analysis.estimators.estimands import TakeUp
 from needlot.periods import Duration
 
 # Below this share of the horizon, priority brings service forward too little for a trial to say much.
@@ -25,26 +18,6 @@ _ASSUMPTIONS = {
     "nobody's service later, and that the effect is in proportion to the time since service began.",
     "intervals": "The standard errors under a queue rest on simulation, and not on proof.",
 }
-
-
-def estimate_priority(
-    chance: Floats,
-    ahead: Flags,
-    outcome: Floats,
-    service: Floats,
-    score: Floats,
-    rng: np.random.Generator,
-    level: float = 0.95,
-    estimand: Estimand = "average",
-) -> tuple[Estimate, TakeUp]:
-    """Estimate the effects of priority and of service from arrays, as `analyze` does.
-
-    Both arms must have people. The service gained is the second result's `difference.estimate`.
-    """
-    draws = weighted_for(estimand, Draws(chance, ahead))
-    predictors = Predictors(score, np.empty((len(draws), 0)), make_folds(draws, rng))
-    effect = predictors.fit(draws, outcome).contrast()
-    return effect.estimate(level), take_up(effect, predictors, service, level)
 
 
 @dataclass(frozen=True)
